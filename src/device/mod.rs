@@ -1,0 +1,1 @@
+//! Files, block devices and wrappers: the only code that writes to an image.

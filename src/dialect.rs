@@ -1,0 +1,60 @@
+//! Dialects, as the `KEY=VALUE` pairs that users type.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+/// A reading of a format, as `KEY=VALUE` pairs such as `endian=big` or `sector-size=256`.
+///
+/// Given as an option, each pair pins its value and the rest is detected. Numbers are decimal.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Dialect(BTreeMap<String, String>);
+
+impl Dialect {
+    /// A dialect that pins nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// This dialect with `key` set to `value`.
+    #[must_use]
+    pub fn with(mut self, key: &str, value: impl ToString) -> Self {
+        self.0.insert(key.to_owned(), value.to_string());
+        self
+    }
+
+    /// The value of `key`, if it has one.
+    pub fn get(&self, key: &str) -> Option<&str> {
+        self.0.get(key).map(String::as_str)
+    }
+
+    /// The pairs, in order of key.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(key, value)| (&**key, &**value))
+    }
+
+    pub(crate) fn number(&self, key: &str) -> Option<u64> {
+        self.get(key)?.parse().ok()
+    }
+
+    #[must_use]
+    pub(crate) fn without(mut self, key: &str) -> Self {
+        self.0.remove(key);
+        self
+    }
+
+    /// This dialect with every pair of `pins` laid over it.
+    #[must_use]
+    pub(crate) fn overlaid(mut self, pins: &Dialect) -> Self {
+        self.0.extend(pins.0.clone());
+        self
+    }
+}
+
+impl fmt::Display for Dialect {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, (key, value)) in self.iter().enumerate() {
+            write!(f, "{}{key}={value}", if index == 0 { "" } else { " " })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! Whole trees in memory, to and from images.
+
+use std::io::{self, Write};
+
+use crate::limits::Limits;
+use crate::tree::{Kind, Node, Tree, TreePath};
+use crate::volume::{BuildOptions, Catalog, Contents, Driver, EntryId, Refusal, Scan, Unreadable};
+
+/// Everything that a scan reached, with its contents. Of two entries with one path, the first stays.
+pub(crate) fn read_tree(
+    scan: &dyn Scan,
+    bytes: &[u8],
+    limits: &Limits,
+) -> Result<Tree, Unreadable> {
+    let catalog = scan.catalog();
+    let mut budget = limits.extracted_bytes;
+    let mut tree = Tree::new();
+    for id in catalog.ids().skip(1).rev() {
+        let mut data = Vec::new();
+        for extent in scan.extents(bytes, id) {
+            budget = budget
+                .checked_sub(extent.len() as u64)
+                .ok_or(Unreadable::TooLarge(limits.extracted_bytes))?;
+            data.extend_from_slice(&bytes[extent]);
+        }
+        tree.insert(
+            catalog.path(id),
+            Node { kind: catalog[id].kind, mode: catalog[id].mode, data },
+        );
+    }
+    Ok(tree)
+}
+
+/// A new image that holds `tree`.
+pub(crate) fn build(
+    driver: &dyn Driver,
+    tree: &Tree,
+    options: &BuildOptions,
+) -> Result<Vec<u8>, Vec<Refusal>> {
+    let (catalog, mut contents) = source(tree)?;
+    let blueprint = driver.lay_out(&catalog, options)?;
+    let mut image = Vec::new();
+    blueprint
+        .write(&mut contents, &mut image)
+        .map_err(|error| vec![Refusal { path: None, reason: error.to_string() }])?;
+    image.resize(blueprint.image_len() as usize, 0);
+    Ok(image)
+}
+
+/// The contents of each entry, by its index.
+struct TreeContents<'a>(Vec<&'a [u8]>);
+
+impl Contents for TreeContents<'_> {
+    fn copy(&mut self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {
+        out.write_all(self.0[entry.index()])
+    }
+}
+
+/// The tree as a catalog, breadth first with each directory in order of name.
+fn source(tree: &Tree) -> Result<(Catalog, TreeContents<'_>), Vec<Refusal>> {
+    let mut nodes: Vec<(Vec<&[u8]>, &TreePath, &Node)> =
+        tree.iter().map(|(path, node)| (path.names().collect(), path, node)).collect();
+    nodes.sort_by(|(a, ..), (b, ..)| (a.len(), a).cmp(&(b.len(), b)));
+
+    let mut catalog = Catalog::new();
+    let mut contents: Vec<&[u8]> = vec![&[]];
+    let mut directories = std::collections::HashMap::from([(&[][..], EntryId::ROOT)]);
+    let mut refusals = Vec::new();
+    for (names, path, node) in &nodes {
+        let Some(&parent) = names.split_last().and_then(|(_, above)| directories.get(above)) else {
+            refusals.push(Refusal {
+                path: Some((*path).clone()),
+                reason: "it is not in a directory of the tree".into(),
+            });
+            continue;
+        };
+        let data: &[u8] = if node.kind == Kind::Directory { &[] } else { &node.data };
+        let id = catalog.push(parent, path.name(), node.kind, node.mode, data.len() as u64);
+        contents.push(data);
+        if node.kind == Kind::Directory {
+            directories.insert(names, id);
+        }
+    }
+    if refusals.is_empty() { Ok((catalog, TreeContents(contents))) } else { Err(refusals) }
+}

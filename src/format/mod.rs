@@ -1,0 +1,35 @@
+//! The formats, one folder each, and what can be done with any of them in memory.
+
+mod memory;
+
+pub(crate) use memory::{build, read_tree};
+
+use crate::dialect::Dialect;
+use crate::volume::{Driver, Probe, Rule, Unreadable};
+
+/// Every format, in the order in which detection tries them.
+pub(crate) static ALL: &[&dyn Driver] = &[];
+
+pub(crate) fn by_name(name: &str) -> Option<&'static dyn Driver> {
+    ALL.iter().copied().find(|driver| driver.name().eq_ignore_ascii_case(name))
+}
+
+pub(crate) fn rules() -> impl Iterator<Item = &'static Rule> {
+    ALL.iter().flat_map(|driver| driver.rules()).copied()
+}
+
+pub(crate) fn rule(name: &str) -> Option<&'static Rule> {
+    rules().find(|rule| rule.name == name)
+}
+
+/// The format whose header starts at the first byte. An intact header beats a damaged one.
+pub(crate) fn detect(bytes: &[u8], pins: &Dialect) -> Option<(&'static dyn Driver, Probe)> {
+    let found = ALL.iter().filter_map(|&driver| Some((driver, driver.probe(bytes, pins)?)));
+    found.min_by_key(|(_, probe)| !probe.intact)
+}
+
+/// The error for bytes in which [`detect`] finds nothing.
+pub(crate) fn not_found() -> Unreadable {
+    let signatures: Vec<&str> = ALL.iter().map(|driver| driver.signature()).collect();
+    Unreadable::NotFound(signatures.join(", "))
+}

@@ -1,0 +1,69 @@
+//! What a check tells its caller.
+
+use crate::dialect::Dialect;
+use crate::tree::TreePath;
+use crate::volume::{Grade, Rule, Severity, Usage};
+
+/// One cause of trouble, or one fact worth knowing.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Finding {
+    /// The rule that is broken.
+    pub rule: &'static Rule,
+    /// The rule's severity, or a note if the rule is allowed.
+    pub severity: Severity,
+    /// Where, in bytes from the start of the file system.
+    pub offset: u64,
+    /// How many bytes.
+    pub length: u64,
+    /// The file or directory that it concerns.
+    pub path: Option<TreePath>,
+    /// One line, with anything from the image escaped.
+    pub message: String,
+    /// Further lines, such as the chain that loops.
+    pub details: Vec<String>,
+    /// Other rules that the same cause breaks, each with its message.
+    pub consequences: Vec<(&'static Rule, String)>,
+    /// The repair that is planned, or was made.
+    pub repair: Option<Repair>,
+    /// Why it is not repaired, and what would help.
+    pub obstacle: Option<String>,
+}
+
+/// One change that a repair makes.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Repair {
+    /// What is done, in one line.
+    pub action: String,
+    /// How sure it is.
+    pub grade: Grade,
+    /// Whether it was made, and not only planned.
+    pub applied: bool,
+}
+
+/// The result of a check or a repair.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The dialect that the image follows.
+    pub dialect: Dialect,
+    /// The findings, the most severe first.
+    pub findings: Vec<Finding>,
+    /// Rules with more findings than the limit, and how many were left out.
+    pub omitted: Vec<(&'static Rule, usize)>,
+    /// Files and directories whose contents or names may differ from what was stored, once the
+    /// repairs are made.
+    pub may_differ: Vec<TreePath>,
+    /// Remarks about the whole run, such as a limit that was reached.
+    pub remarks: Vec<String>,
+    /// The errors found, omitted ones included. A strict check counts warnings too.
+    pub errors_found: usize,
+    /// The errors in the image as it is left, counted the same way.
+    pub errors_left: usize,
+    /// The regular files in the image as it is left.
+    pub files: u64,
+    pub(crate) usage: Usage,
+    /// The weakest grade in a plan that leaves no errors; `None` if there is no such plan.
+    pub(crate) cure: Option<Grade>,
+}

@@ -1,0 +1,1 @@
+//! Generated trees, placements and operations.

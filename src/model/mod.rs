@@ -1,0 +1,1 @@
+//! The independent model: the slow, obvious reading of the format pages.

@@ -1,0 +1,15 @@
+//! Why an image cannot be checked at all.
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Unreadable {
+    /// Holds what was looked for.
+    #[error("no file system found; looked for {0}")]
+    NotFound(String),
+    /// A revision that is recognised and left alone.
+    #[error("{0}")]
+    Unsupported(String),
+    #[error("directories nest deeper than the limit of {0}; raise it with --max-depth")]
+    TooDeep(u32),
+    #[error("the files add up to more than the limit of {0} bytes; raise it with --max-extract")]
+    TooLarge(u64),
+}

@@ -1,0 +1,137 @@
+//! The contract between the formats and everything that uses them. It names no format.
+
+mod build;
+mod catalog;
+mod edit;
+mod error;
+mod field;
+mod fix;
+pub(crate) mod names;
+mod problem;
+mod rule;
+mod setting;
+
+use std::ops::Range;
+
+pub(crate) use build::{Blueprint, BuildOptions, Contents, Refusal};
+pub(crate) use catalog::{Catalog, Entry, EntryId};
+pub(crate) use edit::EditError;
+pub(crate) use error::Unreadable;
+pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, Role};
+pub use fix::Grade;
+pub(crate) use fix::{Candidate, Mender, Step};
+pub(crate) use problem::{Problem, ProblemKey, Problems};
+pub(crate) use rule::rules;
+pub use rule::{Basis, Rule, Severity};
+pub(crate) use setting::{Choice, Setting, Values, choice};
+
+use crate::dialect::Dialect;
+use crate::limits::Limits;
+use crate::patch::Workspace;
+use crate::tree::{Kind, Operation};
+
+/// One file system format. Offsets everywhere count from the start of the file system.
+pub(crate) trait Driver: Sync {
+    /// The name that users type and that starts each rule name: `nicefs`.
+    fn name(&self) -> &'static str;
+
+    /// The name in prose: `NiceFS`.
+    fn title(&self) -> &'static str;
+
+    /// What detection looks for, as a phrase for "no file system found" messages.
+    fn signature(&self) -> &'static str;
+
+    /// Every rule. Where one fault breaks several, the earliest names it.
+    fn rules(&self) -> &'static [&'static Rule];
+
+    /// The dialect keys that apply.
+    fn settings(&self) -> &'static [Setting];
+
+    /// Whether a file system starts at the first byte, judged from its header alone.
+    fn probe(&self, bytes: &[u8], pins: &Dialect) -> Option<Probe>;
+
+    /// Offsets in a dump at which [`Driver::probe`] is worth asking, in one quick pass.
+    fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize>;
+
+    /// Reads and checks all metadata. Without a header, it searches for the rest.
+    fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable>;
+
+    /// Places `source` in a new file system, or names everything that does not fit.
+    fn lay_out<'a>(
+        &self,
+        source: &'a Catalog,
+        options: &BuildOptions,
+    ) -> Result<Box<dyn Blueprint + 'a>, Vec<Refusal>>;
+
+    /// The mode to store for a host file with these permission bits.
+    fn mode_from_host(&self, kind: Kind, permissions: u32) -> u32;
+
+    /// The permission bits to give an extracted file. Never more than `0o777`.
+    fn mode_to_host(&self, kind: Kind, mode: u32) -> u32;
+}
+
+/// What a header says about its file system.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Probe {
+    /// False for a header that is recognisable but damaged: good enough where a file system is
+    /// expected to start, too weak for a search through a dump.
+    pub intact: bool,
+    /// The bytes that the header claims. For a format that states no size, those in use so far.
+    pub len: u64,
+    /// Whether the file system may use whatever follows `len`, up to the end of its device.
+    pub open_ended: bool,
+}
+
+/// How to read an image.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct ScanOptions {
+    pub pins: Dialect,
+    /// Require a bootable volume.
+    pub boot: bool,
+    pub limits: Limits,
+}
+
+/// Size and use of a file system, in its own unit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Usage {
+    /// `byte`, `sector` or `block`.
+    pub unit: &'static str,
+    pub unit_bytes: usize,
+    /// The number of the unit at offset 0.
+    pub first_unit: u64,
+    pub used: u64,
+    pub total: u64,
+}
+
+/// What one pass over an image found. Methods that take `bytes` expect the bytes that were scanned.
+pub(crate) trait Scan: Send + Sync {
+    /// The dialect, with a value for every setting.
+    fn dialect(&self) -> Dialect;
+
+    /// Empty for a format without labels.
+    fn label(&self) -> &[u8];
+
+    fn usage(&self) -> Usage;
+
+    /// Every entry that could be reached. Names are unsafe to use as paths if there are errors.
+    fn catalog(&self) -> &Catalog;
+
+    fn problems(&self) -> &Problems;
+
+    /// Where a file's contents or a link's target lie, in order and inside `bytes`. They add up to
+    /// less than the entry's size only in an image with errors.
+    fn extents(&self, bytes: &[u8], entry: EntryId) -> Vec<Range<usize>>;
+
+    /// Every field, and who owns each byte.
+    fn map(&self, bytes: &[u8]) -> Map;
+
+    /// Applies `operation` to an image without errors. The scan need not be renewed between
+    /// operations. Call it through [`Scan::apply`].
+    fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError>;
+
+    /// Applies `operation`, or changes nothing.
+    fn apply(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
+        let mark = image.mark();
+        self.edit(image, operation).inspect_err(|_| image.roll_back(mark))
+    }
+}

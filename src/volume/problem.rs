@@ -1,0 +1,92 @@
+//! What a scan records as it goes.
+
+use std::fmt::Display;
+use std::ops::Range;
+
+use super::{EntryId, Rule, Severity};
+
+/// One broken rule at one place.
+#[derive(Clone, Debug)]
+pub(crate) struct Problem {
+    pub rule: &'static Rule,
+    pub range: Range<usize>,
+    pub entry: Option<EntryId>,
+    /// A first line, then any lines of detail. Empty past the limit for the rule.
+    pub message: String,
+}
+
+/// Identifies a problem from one scan to the next.
+pub(crate) type ProblemKey = (&'static str, usize);
+
+impl Problem {
+    pub fn key(&self) -> ProblemKey {
+        (self.rule.name, self.range.start)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Problems {
+    list: Vec<Problem>,
+    counts: Vec<(&'static Rule, usize)>,
+    described_per_rule: usize,
+}
+
+impl Problems {
+    pub fn new(described_per_rule: usize) -> Self {
+        Self { list: Vec::new(), counts: Vec::new(), described_per_rule }
+    }
+
+    /// Records a problem. `message` is only rendered while the rule is under its limit.
+    #[cold]
+    pub fn add(
+        &mut self,
+        rule: &'static Rule,
+        range: Range<usize>,
+        entry: Option<EntryId>,
+        message: impl Display,
+    ) {
+        let known = self.counts.iter().position(|&(counted, _)| counted == rule);
+        let index = known.unwrap_or_else(|| {
+            self.counts.push((rule, 0));
+            self.counts.len() - 1
+        });
+        self.counts[index].1 += 1;
+        let described = self.counts[index].1 <= self.described_per_rule;
+        let message = if described { message.to_string() } else { String::new() };
+        self.list.push(Problem { rule, range, entry, message });
+    }
+
+    pub fn iter(&self) -> std::slice::Iter<'_, Problem> {
+        self.list.iter()
+    }
+
+    pub fn of(&self, rule: &'static Rule) -> impl Iterator<Item = &Problem> {
+        self.iter().filter(move |problem| problem.rule == rule)
+    }
+
+    /// Each rule that is broken, and how often.
+    pub fn by_rule(&self) -> &[(&'static Rule, usize)] {
+        &self.counts
+    }
+
+    pub fn has(&self, rule: &'static Rule) -> bool {
+        self.counts.iter().any(|&(counted, _)| counted == rule)
+    }
+
+    pub fn count(&self, severity: Severity) -> usize {
+        self.counts
+            .iter()
+            .filter(|(rule, _)| rule.severity == severity)
+            .map(|(_, count)| count)
+            .sum()
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.count(Severity::Error) > 0
+    }
+
+    /// Errors, then warnings: of two dialects that fit, the one with less wins.
+    pub fn badness(&self) -> (usize, usize) {
+        (self.count(Severity::Error), self.count(Severity::Warning))
+    }
+}

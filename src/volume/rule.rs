@@ -1,0 +1,84 @@
+//! Rules as data.
+
+use std::fmt;
+
+/// How much a finding matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Severity {
+    /// A recognised dialect, or a fact worth knowing.
+    Note,
+    /// Legal but suspect, or against a "should".
+    Warning,
+    /// Against the format, or the data cannot be read reliably.
+    Error,
+}
+
+impl fmt::Display for Severity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Note => "note",
+            Self::Warning => "warning",
+            Self::Error => "error",
+        })
+    }
+}
+
+/// What a rule rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Basis {
+    /// The format's author states it.
+    Spec,
+    /// The author leaves it open, and this is fsvet's choice.
+    Ruling,
+}
+
+impl fmt::Display for Basis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Spec => "spec",
+            Self::Ruling => "ruling",
+        })
+    }
+}
+
+/// One thing that a check looks for.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Rule {
+    /// `format.what-is-wrong`. It never changes.
+    pub name: &'static str,
+    /// The severity of its findings, unless the check allows the rule.
+    pub severity: Severity,
+    /// What it rests on.
+    pub basis: Basis,
+    /// What it means.
+    pub meaning: &'static str,
+    /// How it is repaired.
+    pub repair: &'static str,
+}
+
+impl PartialEq for Rule {
+    fn eq(&self, other: &Self) -> bool {
+        // Each rule is a static of its own.
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Eq for Rule {}
+
+/// Declares a format's rules, one static each, and `ALL` in the order given.
+macro_rules! rules {
+    ($format:literal: $($id:ident $name:literal $severity:ident $basis:ident $meaning:literal $repair:literal;)*) => {
+        $(pub(super) static $id: $crate::volume::Rule = $crate::volume::Rule {
+            name: concat!($format, ".", $name),
+            severity: $crate::volume::Severity::$severity,
+            basis: $crate::volume::Basis::$basis,
+            meaning: $meaning,
+            repair: $repair,
+        };)*
+        pub(super) static ALL: &[&$crate::volume::Rule] = &[$(&$id),*];
+    };
+}
+pub(crate) use rules;

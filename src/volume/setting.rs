@@ -1,0 +1,93 @@
+//! The dialect keys that a format understands.
+
+/// One key of a dialect.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Setting {
+    pub key: &'static str,
+    pub values: Values,
+    /// `None` where the value follows from the others.
+    pub default: Option<&'static str>,
+    pub help: &'static str,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Values {
+    Words(&'static [&'static str]),
+    /// Both ends included.
+    Range(u64, u64),
+    /// Both ends included.
+    PowersOfTwo(u64, u64),
+}
+
+impl Values {
+    pub fn accepts(&self, value: &str) -> bool {
+        let within =
+            |low: u64, high: u64| value.parse().ok().filter(|number| (low..=high).contains(number));
+        match *self {
+            Self::Words(words) => words.contains(&value),
+            Self::Range(low, high) => within(low, high).is_some(),
+            Self::PowersOfTwo(low, high) => within(low, high).is_some_and(u64::is_power_of_two),
+        }
+    }
+}
+
+impl std::fmt::Display for Values {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Words(words) => f.write_str(&words.join(" or ")),
+            Self::Range(low, high) => write!(f, "a number from {low} to {high}"),
+            Self::PowersOfTwo(low, high) => write!(f, "a power of two from {low} to {high}"),
+        }
+    }
+}
+
+/// A setting whose values are words, as an enum. The first is the default.
+pub(crate) trait Choice: Copy + PartialEq + 'static {
+    const SETTING: Setting;
+    const ALL: &'static [Self];
+
+    fn word(self) -> &'static str;
+
+    /// The values that `pins` leaves possible, the default first.
+    fn allowed(pins: &crate::Dialect) -> impl Iterator<Item = Self> + Clone {
+        let pinned = pins.get(Self::SETTING.key);
+        Self::ALL
+            .iter()
+            .copied()
+            .filter(move |value| pinned.is_none_or(|word| word == value.word()))
+    }
+
+    /// The pinned value, or else the default.
+    fn chosen(pins: &crate::Dialect) -> Self {
+        Self::allowed(pins).next().unwrap_or(Self::ALL[0])
+    }
+
+    /// `dialect` with this value in it.
+    fn noted(self, dialect: crate::Dialect) -> crate::Dialect {
+        dialect.with(Self::SETTING.key, self.word())
+    }
+}
+
+/// Implements [`Choice`] for an enum.
+macro_rules! choice {
+    ($type:ty, $key:literal, $help:literal, $($variant:ident = $word:literal),+) => {
+        impl $crate::volume::Choice for $type {
+            const SETTING: $crate::volume::Setting = $crate::volume::Setting {
+                key: $key,
+                values: $crate::volume::Values::Words(&[$($word),+]),
+                default: Some([$($word),+][0]),
+                help: $help,
+            };
+            const ALL: &'static [Self] = &[$(Self::$variant),+];
+
+            fn word(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word),+
+                }
+            }
+        }
+    };
+}
+pub(crate) use choice;
+
+choice!(super::ByteOrder, "endian", "byte order", Little = "little", Big = "big");
