@@ -1,0 +1,123 @@
+//! How a command ends: exit statuses, and failures with their messages.
+
+use std::fmt::Display;
+use std::path::Path;
+
+use super::output;
+
+/// An exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Status(pub u8);
+
+impl Status {
+    pub const SUCCESS: Self = Self(0);
+    /// The command failed, or for `conform` and `fuzz` the program under test did.
+    pub const FAILED: Self = Self(1);
+    /// An image with errors, or a tree that the format cannot hold.
+    pub const REFUSED: Self = Self(65);
+
+    // The bits of fsck(8).
+    pub const CORRECTED: Self = Self(1);
+    pub const ERRORS_LEFT: Self = Self(4);
+    pub const COULD_NOT_CHECK: Self = Self(8);
+}
+
+impl std::ops::BitOrAssign for Status {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}
+
+/// What a command returns.
+pub(super) type Outcome = Result<Status, Failure>;
+
+/// Why a command stopped. Any error converts into one with `?`.
+#[derive(Debug)]
+pub(super) struct Failure {
+    cause: Cause,
+    message: String,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Cause {
+    CouldNotRun,
+    Usage,
+    Refused,
+}
+
+impl Failure {
+    /// The command could not do its work.
+    pub fn new(message: impl Display) -> Self {
+        Self { cause: Cause::CouldNotRun, message: message.to_string() }
+    }
+
+    /// The arguments make no sense.
+    pub fn usage(message: impl Display) -> Self {
+        Self { cause: Cause::Usage, message: message.to_string() }
+    }
+
+    /// The image has errors, or the format cannot hold the tree.
+    pub fn refused(message: impl Display) -> Self {
+        Self { cause: Cause::Refused, message: message.to_string() }
+    }
+
+    /// This failure with the file that it concerns in front.
+    #[must_use]
+    pub fn about(self, path: &Path) -> Self {
+        Self { message: format!("{}: {}", output::shown(path), self.message), ..self }
+    }
+
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+}
+
+impl<E: std::error::Error> From<E> for Failure {
+    fn from(error: E) -> Self {
+        Self::new(error)
+    }
+}
+
+/// Names the file that an error concerns: `fs::read(path).about(path)?`.
+pub(super) trait About<T> {
+    fn about(self, path: &Path) -> Result<T, Failure>;
+}
+
+impl<T, E: Into<Failure>> About<T> for Result<T, E> {
+    fn about(self, path: &Path) -> Result<T, Failure> {
+        self.map_err(|error| error.into().about(path))
+    }
+}
+
+/// The statuses with which a command says that it did not get to a result.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Convention {
+    could_not_run: Status,
+    usage: Status,
+}
+
+impl Convention {
+    pub fn of(command: Option<&str>) -> Self {
+        match command {
+            Some("fsck") => Self { could_not_run: Status::COULD_NOT_CHECK, usage: Status(16) },
+            Some("conform" | "fuzz") => Self { could_not_run: Status(2), usage: Status(2) },
+            _ => Self { could_not_run: Status::FAILED, usage: Status(2) },
+        }
+    }
+
+    pub fn report(self, failure: &Failure) -> Status {
+        output::complain(&failure.message);
+        match failure.cause {
+            Cause::CouldNotRun => self.could_not_run,
+            Cause::Usage => self.usage,
+            Cause::Refused => Status::REFUSED,
+        }
+    }
+
+    /// Prints what clap has to say, which may be the help or the version that was asked for.
+    pub fn report_usage(self, error: &clap::Error) -> Status {
+        // Nobody may be listening, and there is nowhere else to say so.
+        let _ = error.print();
+        if error.use_stderr() { self.usage } else { Status::SUCCESS }
+    }
+}

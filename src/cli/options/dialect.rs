@@ -1,0 +1,119 @@
+//! The flags that pin a dialect.
+
+use std::fmt::Write;
+
+use super::{Format, size};
+use crate::cli::failure::Failure;
+use crate::dialect::Dialect;
+use crate::format;
+use crate::text::Escaped;
+use crate::volume::Setting;
+
+#[derive(clap::Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Dialect")]
+pub(in crate::cli) struct DialectOptions {
+    /// Byte order (esromfs, EMBFS)
+    #[arg(long, value_name = "ORDER", value_parser = ["little", "big"], ignore_case = true)]
+    endian: Option<String>,
+
+    /// Width of a sector address (EMBFS)
+    #[arg(long, value_name = "BITS", value_parser = ["28", "48"])]
+    lba: Option<String>,
+
+    /// Structures have no alignment padding (EMBFS)
+    #[arg(long)]
+    packed: bool,
+
+    /// The superblock's magic number (EMBFS)
+    #[arg(long, value_name = "N")]
+    magic: Option<String>,
+
+    /// Bytes in a sector (EMBFS, NiceFS)
+    #[arg(long, value_name = "N")]
+    sector_size: Option<String>,
+
+    /// Revision of the format (NiceFS)
+    #[arg(long, value_parser = ["counted", "slotted"], ignore_case = true)]
+    revision: Option<String>,
+
+    /// Any dialect key, the rarer ones too; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = pair, value_delimiter = ',')]
+    #[arg(long_help = all_keys())]
+    dialect: Vec<(String, String)>,
+}
+
+impl DialectOptions {
+    /// The pinned values. With a format each must apply to it. Without one each must apply to some
+    /// format, and the others ignore it, so that one call can check images of several formats.
+    pub fn pins(&self, format: Option<Format>) -> Result<Dialect, Failure> {
+        let mut pins = Dialect::new();
+        for (key, value) in self.pairs() {
+            let value = size(value).map_or_else(|_| value.to_lowercase(), |n| n.to_string());
+            validate(format, key, &value).map_err(Failure::usage)?;
+            if let Some(earlier) = pins.get(key).filter(|&earlier| earlier != value) {
+                return Err(Failure::usage(format!("{key} cannot be both {earlier} and {value}")));
+            }
+            pins = pins.with(key, value);
+        }
+        if pins.get("layout") == Some("i386") && pins.get("lba") == Some("28") {
+            return Err(Failure::usage("layout=i386 has 48-bit LBAs, so lba cannot be 28"));
+        }
+        if pins.get("magic-order") == Some("swapped") && pins.get("endian") == Some("little") {
+            return Err(Failure::usage("magic-order=swapped exists only with endian=big"));
+        }
+        Ok(pins)
+    }
+
+    fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        let flags = [
+            ("endian", self.endian.as_deref()),
+            ("lba", self.lba.as_deref()),
+            ("layout", self.packed.then_some("packed")),
+            ("magic", self.magic.as_deref()),
+            ("sector-size", self.sector_size.as_deref()),
+            ("revision", self.revision.as_deref()),
+        ];
+        let given = flags.into_iter().filter_map(|(key, value)| Some((key, value?)));
+        given.chain(self.dialect.iter().map(|(key, value)| (key.as_str(), value.as_str())))
+    }
+}
+
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
+    Ok((key.trim().to_lowercase().replace('_', "-"), value.trim().to_owned()))
+}
+
+fn validate(format: Option<Format>, key: &str, value: &str) -> Result<(), String> {
+    let formats = if format.is_some() { format.as_slice() } else { format::ALL };
+    let settings = || {
+        formats.iter().flat_map(|&format| format.settings().iter().map(move |one| (format, one)))
+    };
+    let matching: Vec<(Format, &Setting)> = settings().filter(|(_, one)| one.key == key).collect();
+    if matching.iter().any(|(_, setting)| setting.values.accepts(value)) {
+        return Ok(());
+    }
+    if matching.is_empty() {
+        let mut keys: Vec<&str> = settings().map(|(_, setting)| setting.key).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        let scope = format.map_or("any format", |format| format.title());
+        let (key, keys) = (Escaped(key.as_bytes()), keys.join(", "));
+        return Err(format!("`{key}` is not a dialect key of {scope}; the keys are {keys}"));
+    }
+    let allowed: Vec<String> = matching
+        .iter()
+        .map(|(format, setting)| format!("{} takes {}", format.title(), setting.values))
+        .collect();
+    Err(format!("{key} cannot be `{}`; {}", Escaped(value.as_bytes()), allowed.join(", ")))
+}
+
+fn all_keys() -> String {
+    let mut help = String::from("Any dialect key, the rarer ones too; may be repeated");
+    for format in format::ALL {
+        let _ = write!(help, "\n\n{}:", format.title());
+        for Setting { key, values, help: meaning, .. } in format.settings() {
+            let _ = write!(help, "\n- {key}: {meaning} ({values})");
+        }
+    }
+    help
+}

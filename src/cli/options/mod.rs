@@ -1,0 +1,37 @@
+//! Options and kinds of value that several commands share.
+
+mod dialect;
+mod limits;
+mod size;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+pub(super) use dialect::DialectOptions;
+pub(super) use limits::LimitOptions;
+pub(super) use size::size;
+
+use crate::format;
+use crate::volume::{Driver, Rule};
+
+/// A FORMAT argument.
+pub(super) type Format = &'static dyn Driver;
+
+/// Parses a FORMAT: `#[arg(value_parser = options::format(), ignore_case = true)]`.
+pub(super) fn format() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(format::ALL.iter().map(|driver| driver.name()))
+        .try_map(|name| format::by_name(&name).ok_or("no such format"))
+}
+
+/// Parses a RULE: `#[arg(value_parser = options::rule)]`.
+pub(super) fn rule(name: &str) -> Result<&'static Rule, String> {
+    let name = name.to_ascii_lowercase();
+    format::rule(&name).ok_or_else(|| {
+        let wanted = name.split_once('.').map_or(&*name, |(_, what)| what);
+        let similar: Vec<&str> =
+            format::rules().map(|rule| rule.name).filter(|known| known.contains(wanted)).collect();
+        match similar.len() {
+            1..=6 => format!("no such rule; did you mean {}?", similar.join(" or ")),
+            _ => "no such rule; `fsvet explain` lists them".to_owned(),
+        }
+    })
+}

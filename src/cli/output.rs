@@ -1,0 +1,126 @@
+//! Standard output and standard error. `println!` would panic on a closed pipe.
+
+use std::fmt::{self, Display};
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use anstream::{AutoStream, ColorChoice};
+use anstyle::{AnsiColor, Style};
+
+use crate::text::Escaped;
+use crate::volume::Severity;
+
+pub(super) const BOLD: Style = Style::new().bold();
+pub(super) const BAD: Style = AnsiColor::Red.on_default().bold();
+pub(super) const DOUBTFUL: Style = AnsiColor::Yellow.on_default().bold();
+pub(super) const GOOD: Style = AnsiColor::Green.on_default().bold();
+pub(super) const ASIDE: Style = AnsiColor::Cyan.on_default().bold();
+
+pub(super) fn severity_style(severity: Severity) -> Style {
+    match severity {
+        Severity::Error => BAD,
+        Severity::Warning => DOUBTFUL,
+        Severity::Note => ASIDE,
+    }
+}
+
+/// Styles text if it is going to a terminal that wants colour.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Palette {
+    coloured: bool,
+}
+
+impl Palette {
+    pub fn paint(self, style: Style, text: impl Display) -> impl Display {
+        let style = if self.coloured { style } else { Style::new() };
+        fmt::from_fn(move |f| {
+            write!(f, "{style}")?;
+            text.fmt(f)?;
+            write!(f, "{style:#}")
+        })
+    }
+}
+
+/// Buffered standard output. Once its reader has gone it discards what it is given, so that the
+/// command can finish its work and exit with its true status.
+pub(super) struct Output {
+    buffer: BufWriter<Pipe>,
+    terminal: bool,
+    palette: Palette,
+}
+
+impl Output {
+    pub fn stdout() -> Self {
+        let stdout = io::stdout();
+        let terminal = stdout.is_terminal();
+        let coloured = terminal && AutoStream::choice(&stdout) != ColorChoice::Never;
+        let buffer = BufWriter::with_capacity(64 << 10, Pipe { closed: false });
+        Self { buffer, terminal, palette: Palette { coloured } }
+    }
+
+    pub fn palette(&self) -> Palette {
+        self.palette
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        self.terminal
+    }
+
+    /// Whether the reader has gone. A command that only prints may stop then.
+    pub fn is_closed(&self) -> bool {
+        self.buffer.get_ref().closed
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.buffer.write_all(bytes)?;
+        if self.terminal && bytes.contains(&b'\n') {
+            self.buffer.flush()?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.buffer.flush()
+    }
+}
+
+/// The descriptor itself, without the line buffer that `io::Stdout` puts in front of it.
+struct Pipe {
+    closed: bool,
+}
+
+impl Write for Pipe {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.closed {
+            return Ok(bytes.len());
+        }
+        match rustix::io::write(io::stdout(), bytes).map_err(io::Error::from) {
+            Ok(written) => Ok(written),
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                self.closed = true;
+                Ok(bytes.len())
+            }
+            Err(error) => {
+                Err(io::Error::new(error.kind(), format!("cannot write the output: {error}")))
+            }
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Prints `fsvet: MESSAGE` on standard error.
+pub(super) fn complain(message: impl Display) {
+    // Nobody may be listening, and there is nowhere else to say so.
+    let _ = io::stderr().write_all(format!("fsvet: {message}\n").as_bytes());
+}
+
+/// A host path that is safe to print.
+pub(super) fn shown(path: &Path) -> Escaped<'_> {
+    Escaped(path.as_os_str().as_bytes())
+}

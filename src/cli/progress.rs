@@ -1,0 +1,68 @@
+//! Progress bars on standard error, for work that turns out to be long.
+
+use std::io::{self, IsTerminal};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+/// Work that is done sooner than this shows no bar.
+const PATIENCE: Duration = Duration::from_millis(500);
+
+/// A bar that appears only on a terminal, and is wiped when it is dropped. Threads may share it.
+pub(super) struct Progress {
+    label: &'static str,
+    template: &'static str,
+    total: u64,
+    done: AtomicU64,
+    /// `None` without a terminal.
+    started: Option<Instant>,
+    bar: OnceLock<ProgressBar>,
+}
+
+impl Progress {
+    /// A bar over `total` things, such as images or cases.
+    pub fn items(label: &'static str, total: u64) -> Self {
+        Self::new(label, "{prefix} [{bar:30}] {pos}/{len} {wide_msg}", total)
+    }
+
+    /// A bar over `total` bytes.
+    pub fn bytes(label: &'static str, total: u64) -> Self {
+        Self::new(label, "{prefix} [{bar:30}] {bytes}/{total_bytes} {wide_msg}", total)
+    }
+
+    fn new(label: &'static str, template: &'static str, total: u64) -> Self {
+        let started = io::stderr().is_terminal().then(Instant::now);
+        Self { label, template, total, done: AtomicU64::new(0), started, bar: OnceLock::new() }
+    }
+
+    pub fn advance(&self, amount: u64) {
+        let Some(started) = self.started else { return };
+        let done = self.done.fetch_add(amount, Ordering::Relaxed) + amount;
+        if started.elapsed() >= PATIENCE {
+            self.bar.get_or_init(|| self.new_bar()).set_position(done);
+        }
+    }
+
+    /// Takes the bar off the screen while `print` runs.
+    pub fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
+        match self.bar.get() {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
+    }
+
+    fn new_bar(&self) -> ProgressBar {
+        let style = ProgressStyle::with_template(self.template).expect("the templates are valid");
+        ProgressBar::new(self.total).with_style(style.progress_chars("=> ")).with_prefix(self.label)
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        if let Some(bar) = self.bar.get() {
+            bar.finish_and_clear();
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! A scratch directory in which to run `fsvet`.
+#![allow(dead_code)]
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+pub const FSVET: &str = env!("CARGO_BIN_EXE_fsvet");
+pub const FORMATS: [&str; 3] = ["esromfs", "embfs", "nicefs"];
+
+/// A path in this repository.
+pub fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A temporary directory that is the working directory of every command run through it.
+pub struct Sandbox(TempDir);
+
+impl Sandbox {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// Writes a file, and the directories above it.
+    pub fn write(&self, name: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read(&self, name: impl AsRef<Path>) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    /// Overwrites some bytes of a file.
+    pub fn poke(&self, name: &str, offset: usize, bytes: &[u8]) {
+        let mut contents = self.read(name);
+        contents[offset..offset + bytes.len()].copy_from_slice(bytes);
+        self.write(name, contents);
+    }
+
+    /// The sorted names in a directory.
+    pub fn names(&self, directory: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(directory)).unwrap();
+        let mut names: Vec<String> =
+            entries.map(|entry| entry.unwrap().file_name().to_string_lossy().into()).collect();
+        names.sort();
+        names
+    }
+
+    /// `program` with `arguments`, which are split as a shell would.
+    pub fn command(&self, program: impl AsRef<Path>, arguments: &str) -> Command {
+        let mut command = Command::new(program.as_ref());
+        command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
+        command
+    }
+
+    /// Runs `fsvet` with `arguments`, which are split as a shell would.
+    pub fn fsvet(&self, arguments: &str) -> Run {
+        self.fsvet_with_input(arguments, "")
+    }
+
+    pub fn fsvet_with_input(&self, arguments: &str, input: impl AsRef<[u8]>) -> Run {
+        Run::of(self.command(FSVET, arguments), input.as_ref())
+    }
+
+    /// Runs a line of `sh`, in which `$FSVET` is the binary.
+    pub fn shell(&self, script: &str) -> Run {
+        let mut command = self.command("sh", "-c");
+        command.arg(script).env("FSVET", FSVET);
+        Run::of(command, b"")
+    }
+
+    /// Runs `fsvet mkfs ARGUMENTS` on the tree in `listing`.
+    #[track_caller]
+    pub fn mkfs(&self, arguments: &str, listing: &str) {
+        self.fsvet_with_input(&format!("mkfs {arguments} --from-listing -"), listing).exits(0);
+    }
+
+    /// The sorted lines that `fsvet dump ARGUMENTS` prints.
+    #[track_caller]
+    pub fn dump(&self, arguments: &str) -> String {
+        sorted_lines(&self.fsvet(&format!("dump {arguments}")).exits(0).stdout)
+    }
+}
+
+pub fn sorted_lines(text: &str) -> String {
+    let mut lines: Vec<&str> = text.lines().collect();
+    lines.sort_unstable();
+    lines.iter().flat_map(|&line| [line, "\n"]).collect()
+}
+
+/// A command that has ended. Its assertions chain, and show all of it when they fail.
+pub struct Run {
+    command: String,
+    /// `None` after a signal or a time-out.
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stdout_bytes: Vec<u8>,
+    pub stderr: String,
+}
+
+impl Run {
+    pub fn of(command: Command, input: &[u8]) -> Self {
+        let shown = format!("{command:?}");
+        let output = assert_cmd::Command::from_std(command)
+            .write_stdin(input)
+            .timeout(Duration::from_secs(300))
+            .output()
+            .unwrap();
+        Self {
+            command: shown,
+            status: output.status.code(),
+            stdout: String::from_utf8_lossy(&output.stdout).into(),
+            stdout_bytes: output.stdout,
+            stderr: String::from_utf8_lossy(&output.stderr).into(),
+        }
+    }
+
+    #[track_caller]
+    pub fn exits(self, status: i32) -> Self {
+        assert!(self.status == Some(status), "expected status {status}\n{self}");
+        self
+    }
+
+    /// Asserts that standard output contains `text`.
+    #[track_caller]
+    pub fn prints(self, text: &str) -> Self {
+        assert!(self.stdout.contains(text), "expected {text:?} on stdout\n{self}");
+        self
+    }
+
+    /// Asserts that standard error contains `text`.
+    #[track_caller]
+    pub fn complains(self, text: &str) -> Self {
+        assert!(self.stderr.contains(text), "expected {text:?} on stderr\n{self}");
+        self
+    }
+
+    /// Each line of standard output as JSON.
+    #[track_caller]
+    pub fn json(&self) -> Vec<serde_json::Value> {
+        self.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+}
+
+impl std::fmt::Display for Run {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { command, status, stdout, stderr, .. } = self;
+        write!(f, "{command}\nstatus: {status:?}\nstdout:\n{stdout:.4000}\nstderr:\n{stderr:.4000}")
+    }
+}
