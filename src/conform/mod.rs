@@ -1,1 +1,3 @@
 //! The conformance suite for readers, writers and drivers.
+
+pub(crate) mod case;

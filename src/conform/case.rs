@@ -1,0 +1,122 @@
+//! A case: one input for a program under test, and what it probes.
+//!
+//! A case holds no expected result. That comes from the model, given the input and the group.
+
+use std::fmt;
+
+use crate::dialect::Dialect;
+use crate::tree::{Operation, Tree};
+use crate::volume::Basis;
+
+/// What a program under test does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Role {
+    /// Lists an image. Takes [`Input::Image`].
+    Reader,
+    /// Unpacks an image. Takes [`Input::Image`], and has the same cases as a reader.
+    Extractor,
+    /// Builds an image. Takes [`Input::Tree`].
+    Writer,
+    /// Changes an image. Takes [`Input::Operations`].
+    Driver,
+}
+
+impl Role {
+    pub const ALL: [Self; 4] = [Self::Reader, Self::Extractor, Self::Writer, Self::Driver];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Reader => "reader",
+            Self::Extractor => "extractor",
+            Self::Writer => "writer",
+            Self::Driver => "driver",
+        }
+    }
+}
+
+/// How much a case demands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Group {
+    /// Exactly the expected result.
+    Valid,
+    /// An image with errors, on which a program must end in time with 0 or 65, or a tree that the
+    /// format cannot hold, which a writer must refuse.
+    Damaged,
+    /// A corner where honest programs differ. An input in which the model finds no fault must give
+    /// the expected result; any other, such as an image with a wrong checksum, must be refused.
+    /// A driver must also leave a file unchanged when it runs out of room.
+    Optional,
+}
+
+impl Group {
+    pub const ALL: [Self; 3] = [Self::Valid, Self::Damaged, Self::Optional];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Valid => "valid",
+            Self::Damaged => "damaged",
+            Self::Optional => "optional",
+        }
+    }
+}
+
+/// What a program is given.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Input {
+    /// For a reader or an extractor.
+    Image(Vec<u8>),
+    /// For a writer.
+    Tree(Tree),
+    /// For a driver.
+    Operations { image: Vec<u8>, operations: Vec<Operation> },
+}
+
+/// One test of a program.
+pub(crate) struct Case {
+    /// `GROUP/FEATURE/WHAT`, such as `valid/chain/backwards`: `a-z`, `0-9` and `-` between the
+    /// slashes, and unique among the cases of one format and role.
+    pub name: String,
+    pub group: Group,
+    /// The row of the closing table that counts this case.
+    pub feature: &'static str,
+    /// One sentence on what it probes.
+    pub about: String,
+    /// Whether what it probes is stated by the spec, or is our ruling.
+    pub basis: Basis,
+    /// The keys in which the image departs from the run's dialect. Empty for most cases.
+    pub dialect: Dialect,
+    build: Box<dyn Fn() -> Input + Send + Sync>,
+}
+
+impl Case {
+    /// The case `GROUP/FEATURE/WHAT`. `build` runs only when the input is needed.
+    pub fn new(
+        group: Group,
+        feature: &'static str,
+        what: impl fmt::Display,
+        basis: Basis,
+        about: impl Into<String>,
+        build: impl Fn() -> Input + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            name: format!("{}/{feature}/{what}", group.name()),
+            group,
+            feature,
+            about: about.into(),
+            basis,
+            dialect: Dialect::new(),
+            build: Box::new(build),
+        }
+    }
+
+    /// This case, with an image that follows `dialect` where that differs from the run's.
+    #[must_use]
+    pub fn in_dialect(self, dialect: Dialect) -> Self {
+        Self { dialect, ..self }
+    }
+
+    /// Builds the input. It is the same every time.
+    pub fn input(&self) -> Input {
+        (self.build)()
+    }
+}
