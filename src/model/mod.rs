@@ -1,1 +1,66 @@
 //! The independent model: the slow, obvious reading of the format pages.
+//!
+//! It shares no constant, parser or helper with the real formats, so that agreement between the
+//! two means something. It stops at the first error and repairs nothing.
+
+mod bounds;
+mod bytes;
+mod embfs;
+mod esromfs;
+mod nicefs;
+mod operations;
+mod reading;
+mod room;
+
+use crate::dialect::Dialect;
+use crate::tree::{Operation, Tree};
+
+pub(crate) use bounds::{Bounds, Objection};
+pub(crate) use reading::{Basis, Flaw, Reading};
+pub(crate) use room::{Fit, Room};
+
+const MODELS: &[&dyn Model] = &[&esromfs::Esromfs, &embfs::Embfs, &nicefs::Nicefs];
+
+/// The model of the format called `name`.
+pub(crate) fn by_name(name: &str) -> Option<&'static dyn Model> {
+    MODELS.iter().copied().find(|model| model.name() == name)
+}
+
+/// What one format's images mean, and what it can hold.
+///
+/// Where a method takes a `dialect`, a key that is left out has its default value.
+pub(crate) trait Model: Sync {
+    /// The format's name, as users type it.
+    fn name(&self) -> &'static str;
+
+    /// Every key with its default, except EMBFS `inode-start`, whose default follows the others.
+    fn default_dialect(&self) -> Dialect;
+
+    /// Reads `image` in the best dialect that `pins` allow, or gives its first error.
+    fn decode(&self, image: &[u8], pins: &Dialect) -> Result<Reading, Flaw>;
+
+    /// The limits on names, modes, sizes and counts.
+    fn bounds(&self, dialect: &Dialect) -> Bounds;
+
+    /// The fewest blocks that the files and directories of `tree` take when none is shared.
+    /// In esromfs a block is a byte.
+    fn blocks_needed(&self, tree: &Tree, dialect: &Dialect) -> u64;
+
+    /// The bytes of the smallest image that holds `tree` with no warning.
+    fn smallest_image(&self, tree: &Tree, dialect: &Dialect) -> u64;
+
+    /// Everything in `tree` that the format cannot hold.
+    fn objections(&self, tree: &Tree, dialect: &Dialect) -> Vec<Objection> {
+        self.bounds(dialect).objections(tree, self.smallest_image(tree, dialect))
+    }
+
+    /// Applies `operation` as if room were endless, or changes nothing and says why it must fail.
+    fn apply(
+        &self,
+        tree: &mut Tree,
+        operation: &Operation,
+        dialect: &Dialect,
+    ) -> Result<(), String> {
+        operations::apply(tree, operation, &self.bounds(dialect))
+    }
+}

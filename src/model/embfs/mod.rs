@@ -1,0 +1,95 @@
+//! EMBFS: a superblock, twelve inodes, and up to eight sectors a file.
+
+mod checksum;
+mod files;
+mod layout;
+mod superblock;
+
+use super::bytes::Endian;
+use super::reading::{allows, best};
+use super::room::Packing;
+use super::{Bounds, Flaw, Model, Reading};
+use crate::dialect::Dialect;
+use crate::tree::{Kind, Tree};
+use layout::{INODES, Layout, NAME_BYTES, POINTERS};
+use superblock::{Superblock, TableEnd, View, legal_sector_size};
+
+const DEFAULT_SECTOR_SIZE: usize = 512;
+
+pub(super) struct Embfs;
+
+impl Model for Embfs {
+    fn name(&self) -> &'static str {
+        "embfs"
+    }
+
+    fn default_dialect(&self) -> Dialect {
+        Dialect::new()
+            .with("endian", "little")
+            .with("lba", 28)
+            .with("layout", "natural")
+            .with("magic", 0x4D45)
+            .with("version", 1)
+            .with("sector-size", DEFAULT_SECTOR_SIZE)
+            .with("inode-end", "exclusive")
+            .with("inode-count", "total")
+            .with("checksum", "low")
+    }
+
+    fn decode(&self, image: &[u8], pins: &Dialect) -> Result<Reading, Flaw> {
+        // The likeliest views go first, so that it is their error that is told when all fail.
+        let mut views = views(image, pins);
+        views.sort_by_cached_key(View::implausibility);
+        let attempts = views.into_iter().flat_map(|view| {
+            TableEnd::likeliest_first(view)
+                .into_iter()
+                .filter(|end| allows(pins, "inode-end", end.name()))
+                .map(move |end| files::read(&Superblock::read(view, end, pins)?, pins))
+        });
+        best(attempts).unwrap_or_else(|| Err(Flaw::no_dialect(pins)))
+    }
+
+    fn bounds(&self, dialect: &Dialect) -> Bounds {
+        let sector_size = sector_size(dialect);
+        Bounds {
+            kinds: &[Kind::File],
+            name_bytes: NAME_BYTES,
+            names_are_utf8: true,
+            mode: u16::MAX.into(),
+            file_bytes: (POINTERS * sector_size).min(i16::MAX as usize) as u64,
+            directory_entries: INODES as u64,
+            image_bytes: i32::MAX as u64 * sector_size as u64,
+            editable: true,
+        }
+    }
+
+    fn blocks_needed(&self, tree: &Tree, dialect: &Dialect) -> u64 {
+        packing(sector_size(dialect)).blocks_needed(tree)
+    }
+
+    fn smallest_image(&self, tree: &Tree, dialect: &Dialect) -> u64 {
+        let (layout, sector_size) = (Layout::of(dialect), sector_size(dialect));
+        let before_table =
+            layout.superblock_sectors(sector_size) + self.blocks_needed(tree, dialect);
+        let table_start = before_table.max(dialect.number("inode-start").unwrap_or(0));
+        let sectors = table_start.saturating_add(layout.table_sectors(sector_size));
+        sectors.saturating_mul(sector_size as u64)
+    }
+}
+
+/// `image` in each byte order and layout that `pins` allow, the default first.
+fn views<'a>(image: &'a [u8], pins: &Dialect) -> Vec<View<'a>> {
+    [Endian::Little, Endian::Big]
+        .into_iter()
+        .filter(|endian| allows(pins, "endian", endian.name()))
+        .flat_map(|endian| Layout::allowed(pins).map(move |layout| View { image, endian, layout }))
+        .collect()
+}
+
+fn sector_size(dialect: &Dialect) -> usize {
+    dialect.number("sector-size").and_then(legal_sector_size).unwrap_or(DEFAULT_SECTOR_SIZE)
+}
+
+fn packing(sector_size: usize) -> Packing {
+    Packing { bytes_per_block: sector_size as u64, slots_per_block: None, files_keep_blocks: true }
+}

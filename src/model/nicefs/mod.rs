@@ -1,0 +1,118 @@
+//! NiceFS: chains of blocks, a free list and a high-water mark.
+
+mod decode;
+
+use super::reading::{allows, best};
+use super::room::Packing;
+use super::{Bounds, Flaw, Model, Reading};
+use crate::dialect::Dialect;
+use crate::tree::{Kind, Tree};
+
+const MAGIC: &[u8] = b"NiceFS1\0";
+/// The default comes first.
+const SECTOR_SIZES: [usize; 7] = [512, 64, 128, 256, 1024, 2048, 4096];
+const BLOCK_HEADER_BYTES: usize = 32;
+const SLOT_BYTES: usize = 32;
+/// The boot sector and the superblock.
+const LEADING_SECTORS: usize = 2;
+const LAST_SECTOR: usize = 65_534;
+const LARGEST_SIZE: u64 = (1 << 20) - 1;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Revision {
+    Counted,
+    Slotted,
+}
+
+impl Revision {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Counted => "counted",
+            Self::Slotted => "slotted",
+        }
+    }
+}
+
+pub(super) struct Nicefs;
+
+impl Model for Nicefs {
+    fn name(&self) -> &'static str {
+        "nicefs"
+    }
+
+    fn default_dialect(&self) -> Dialect {
+        dialect_of(SECTOR_SIZES[0], Revision::Counted)
+    }
+
+    fn decode(&self, image: &[u8], pins: &Dialect) -> Result<Reading, Flaw> {
+        let has_magic = |&size: &usize| image.get(size..size + MAGIC.len()) == Some(MAGIC);
+        let sizes: Vec<usize> = SECTOR_SIZES
+            .into_iter()
+            .filter(|&size| pins.number("sector-size").is_none_or(|pinned| pinned == size as u64))
+            .filter(has_magic)
+            .collect();
+        if sizes.is_empty() {
+            return Err(missing_magic(image, pins));
+        }
+        let attempts = sizes.into_iter().flat_map(|size| {
+            [Revision::Counted, Revision::Slotted]
+                .into_iter()
+                .filter(|revision| allows(pins, "revision", revision.name()))
+                .map(move |revision| decode::decode(image, size, revision))
+        });
+        best(attempts).unwrap_or_else(|| Err(Flaw::no_dialect(pins)))
+    }
+
+    fn bounds(&self, dialect: &Dialect) -> Bounds {
+        let slotted = dialect.get("revision") == Some(Revision::Slotted.name());
+        Bounds {
+            kinds: &[Kind::File, Kind::Directory],
+            name_bytes: 16,
+            names_are_utf8: false,
+            mode: 7,
+            file_bytes: LARGEST_SIZE,
+            directory_entries: if slotted { u64::MAX } else { LARGEST_SIZE },
+            image_bytes: (LAST_SECTOR * sector_size(dialect)) as u64,
+            editable: true,
+        }
+    }
+
+    fn blocks_needed(&self, tree: &Tree, dialect: &Dialect) -> u64 {
+        packing(sector_size(dialect)).blocks_needed(tree)
+    }
+
+    fn smallest_image(&self, tree: &Tree, dialect: &Dialect) -> u64 {
+        (LEADING_SECTORS as u64 + self.blocks_needed(tree, dialect)) * sector_size(dialect) as u64
+    }
+}
+
+fn sector_size(dialect: &Dialect) -> usize {
+    let asked = dialect.number("sector-size");
+    SECTOR_SIZES.into_iter().find(|&size| asked == Some(size as u64)).unwrap_or(SECTOR_SIZES[0])
+}
+
+fn dialect_of(sector_size: usize, revision: Revision) -> Dialect {
+    Dialect::new().with("sector-size", sector_size).with("revision", revision.name())
+}
+
+fn packing(sector_size: usize) -> Packing {
+    let data_bytes = sector_size - BLOCK_HEADER_BYTES;
+    Packing {
+        bytes_per_block: data_bytes as u64,
+        slots_per_block: Some((data_bytes / SLOT_BYTES) as u64),
+        files_keep_blocks: false,
+    }
+}
+
+fn missing_magic(image: &[u8], pins: &Dialect) -> Flaw {
+    let expected = sector_size(pins);
+    let lies_at = |size: &usize| image.get(*size..).is_some_and(|rest| rest.starts_with(MAGIC));
+    match SECTOR_SIZES.into_iter().find(lies_at) {
+        // The spec leaves the sector size to the drive.
+        Some(found) => Flaw::ruling(
+            found,
+            format!("the superblock is placed for sectors of {found} bytes, not {expected}"),
+        ),
+        None => Flaw::spec(expected, "sector 2 does not start with `NiceFS1` and a NUL"),
+    }
+}
