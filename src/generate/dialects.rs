@@ -1,0 +1,41 @@
+//! Drawing a dialect.
+
+use arbitrary::Unstructured;
+
+use super::{Budget, Draw};
+use crate::dialect::Dialect;
+
+/// Which of the keys that are not pinned may leave their default.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Variety {
+    /// Every one.
+    Any,
+    /// Only those that an image states itself, as in a conformance run.
+    Stated,
+}
+
+/// One key of a format's dialects.
+pub(crate) struct Key {
+    pub name: &'static str,
+    /// The default comes first.
+    pub values: &'static [&'static str],
+    /// Whether a reader learns the value from the image, and so has to cope with any.
+    pub stated: bool,
+}
+
+pub(super) fn draw(
+    u: &mut Unstructured<'_>,
+    keys: &[Key],
+    variety: Variety,
+    budget: &Budget,
+) -> Dialect {
+    keys.iter().fold(Dialect::new(), |dialect, key| {
+        let varies = key.stated || variety == Variety::Any;
+        let drawn = if varies { u.pick(key.values) } else { None };
+        let affordable = |value: &&&str| {
+            key.name != "sector-size"
+                || value.parse().is_ok_and(|size: usize| size <= budget.largest_sector)
+        };
+        dialect.with(key.name, drawn.filter(affordable).unwrap_or(&key.values[0]))
+    })
+}
