@@ -11,6 +11,8 @@ mod nicefs;
 mod operations;
 mod reading;
 mod room;
+#[cfg(test)]
+mod tests;
 
 use crate::dialect::Dialect;
 use crate::tree::{Operation, Tree};

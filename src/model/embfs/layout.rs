@@ -99,12 +99,7 @@ impl Layout {
             inode_start: fields.integer(self.lba_bytes()),
             inode_end: fields.integer(self.lba_bytes()),
             reserved: fields.skip(1, 16).array(1, RESERVED_BYTES),
-            // The i386 dialect is defined to have the superblock of the natural layout.
-            size: fields.end.next_multiple_of(if self.alignment == 1 {
-                1
-            } else {
-                self.lba_bytes()
-            }),
+            size: fields.end.next_multiple_of(self.lba_bytes().min(self.alignment)),
         }
     }
 
@@ -153,5 +148,39 @@ impl Struct {
     fn skip(&mut self, width: usize, length: usize) -> &mut Self {
         self.array(width, length);
         self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn offsets_are_those_that_gcc_gives() {
+        let superblocks = LAYOUTS.map(Layout::superblock).map(|s| {
+            [
+                s.num_inodes.offset,
+                s.sector_size.offset,
+                s.inode_end.offset,
+                s.reserved.offset,
+                s.size,
+            ]
+        });
+        let inodes =
+            LAYOUTS.map(Layout::inode).map(|i| [i.pointers.offset, i.flags.offset, i.size]);
+        assert_eq!(
+            superblocks,
+            [
+                [4, 20, 28, 48, 512],
+                [4, 20, 32, 56, 520],
+                [2, 18, 24, 44, 506],
+                [2, 18, 28, 52, 514],
+                [4, 20, 32, 56, 520]
+            ]
+        );
+        assert_eq!(
+            inodes,
+            [[132, 166, 180], [136, 202, 232], [132, 166, 180], [132, 198, 224], [132, 198, 224]]
+        );
     }
 }
