@@ -19,6 +19,8 @@ mod generate;
 
 mod limits;
 
+mod locate;
+
 mod model;
 
 mod patch;

@@ -1,6 +1,7 @@
 //! The command line: one file a command, and the only code that prints.
 
 mod failure;
+mod open;
 mod options;
 mod output;
 mod progress;
@@ -8,6 +9,8 @@ mod progress;
 mod completions;
 
 mod explain;
+
+mod undo;
 
 mod man;
 
@@ -37,6 +40,8 @@ struct Cli {
 enum Command {
     Explain(explain::Args),
 
+    Undo(undo::Args),
+
     Completions(completions::Args),
 
     Man(man::Args),
@@ -46,6 +51,8 @@ impl Command {
     fn run(self, out: &mut Output) -> Outcome {
         match self {
             Self::Explain(args) => explain::run(&args, out),
+
+            Self::Undo(args) => undo::run(&args, out),
 
             Self::Completions(args) => completions::run(&args, out),
 

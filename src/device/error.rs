@@ -1,0 +1,80 @@
+//! Why a device cannot be read or written.
+
+use std::fmt::{self, Display};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use crate::text::Escaped;
+
+/// The messages do not name the image; the caller does.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error("cannot {action}: {cause}")]
+    Io { action: String, cause: io::Error },
+    /// What was to go into a new image could not be read.
+    #[error("{0}")]
+    Contents(io::Error),
+    #[error("it is {0}, not an image file or a block device")]
+    NotAnImage(&'static str),
+    #[error("the file shrank or could not be read while it was in use")]
+    Vanished,
+    #[error("{0} holds more than the limit of {1} bytes; raise it with --max-decompressed")]
+    TooLarge(&'static str, u64),
+    #[error("there is not enough memory for its {0} bytes")]
+    OutOfMemory(usize),
+    #[error("it is wrapped more than {0} times over")]
+    TooManyLayers(usize),
+    #[error("{0}; `fsvet extract --salvage` takes what it still holds")]
+    DamagedWrapper(String),
+    #[error("a stream cannot be changed in place; write a copy with `fsck -y -o`")]
+    Stream,
+    #[error("it is open for reading only")]
+    ReadOnly,
+    #[error("another process is writing to it and holds its lock")]
+    Locked,
+    #[error("the change reaches past the end of the image")]
+    PastTheEnd,
+    #[error("the change would overwrite data at offset {0:#x}, outside the file system")]
+    OutsideFileSystem(usize),
+    #[error("the file system needs {needed} bytes, and there is room for {room}")]
+    NoRoom { needed: u64, room: u64 },
+    #[error("a compressed or HEX image on a block device cannot be replaced atomically")]
+    PackedDevice,
+    #[error("it exists; use --force to overwrite it")]
+    Exists,
+    #[error("{} is the image itself; name another file for the copy", Shown(.0))]
+    SameFile(PathBuf),
+    #[error("{} exists and is not a regular file", Shown(.0))]
+    NotAFile(PathBuf),
+    #[error("nothing to undo: there is no journal at {}", Shown(.0))]
+    NoJournal(PathBuf),
+    #[error("{} is not an undo journal; it was left alone", Shown(.0))]
+    NotAJournal(PathBuf),
+    #[error("the undo journal {} is damaged", Shown(.0))]
+    DamagedJournal(PathBuf),
+    #[error("the undo journal {} has version {}; a newer fsvet can read it", Shown(.0), .1)]
+    NewerJournal(PathBuf, u32),
+    #[error("it has changed since the repair that {} records; nothing was undone", Shown(.0))]
+    Changed(PathBuf),
+}
+
+/// A host path, safe to print.
+pub(super) struct Shown<'a>(pub &'a Path);
+
+impl Display for Shown<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Escaped(self.0.as_os_str().as_bytes()).fmt(f)
+    }
+}
+
+/// Says what was being done when a system call failed.
+pub(super) trait Context<T> {
+    fn during(self, action: impl Display) -> Result<T, Error>;
+}
+
+impl<T, E: Into<io::Error>> Context<T> for Result<T, E> {
+    fn during(self, action: impl Display) -> Result<T, Error> {
+        self.map_err(|cause| Error::Io { action: action.to_string(), cause: cause.into() })
+    }
+}

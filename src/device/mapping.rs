@@ -1,0 +1,168 @@
+//! Memory maps that survive a file that shrinks or a disk that fails.
+//!
+//! Touching such a page raises SIGBUS. The handler here puts zeros in its place and raises a flag,
+//! which the reader checks before it believes what it has read.
+#![allow(unsafe_code)]
+
+use std::ffi::{c_int, c_void};
+use std::fs::File;
+use std::ops::{Deref, DerefMut, Range};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
+use std::sync::{Arc, OnceLock};
+use std::{io, mem, ptr};
+
+use memmap2::{Mmap, MmapMut, MmapOptions};
+
+/// Raised when a page of a map could not be read.
+pub(super) type Fault = Arc<AtomicBool>;
+
+/// A map with its place in the handler's table.
+pub(super) struct Guarded<M> {
+    map: M,
+    slot: &'static Slot,
+    _fault: Fault,
+}
+
+impl Guarded<Mmap> {
+    pub fn read_only(file: &File, len: usize, fault: &Fault) -> io::Result<Self> {
+        // SAFETY: the map is only read as plain bytes, and pages that go away are replaced.
+        Self::guard(unsafe { MmapOptions::new().len(len).map(file) }?, fault)
+    }
+}
+
+impl<M: Deref<Target = [u8]>> Guarded<M> {
+    fn guard(map: M, fault: &Fault) -> io::Result<Self> {
+        HANDLER.get_or_init(install);
+        let flag = Arc::as_ptr(fault).cast_mut();
+        let claim = |slot: &&Slot| {
+            slot.fault.compare_exchange(ptr::null_mut(), flag, SeqCst, SeqCst).is_ok()
+        };
+        let slot = SLOTS.iter().find(claim).ok_or(io::Error::other("too many images are open"))?;
+        let addresses = map.as_ptr_range();
+        slot.start.store(addresses.start.addr(), SeqCst);
+        slot.end.store(addresses.end.addr(), SeqCst);
+        Ok(Self { map, slot, _fault: Arc::clone(fault) })
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.map
+    }
+}
+
+impl<M> Drop for Guarded<M> {
+    fn drop(&mut self) {
+        self.slot.end.store(0, SeqCst);
+        self.slot.fault.store(ptr::null_mut(), SeqCst);
+    }
+}
+
+/// A private, writable copy of part of a device.
+pub(crate) struct Scratch(Backing);
+
+enum Backing {
+    Memory(Vec<u8>),
+    CopyOnWrite(Guarded<MmapMut>),
+}
+
+impl Scratch {
+    pub(super) fn map(file: &File, range: Range<usize>, fault: &Fault) -> io::Result<Self> {
+        let mut options = MmapOptions::new();
+        options.offset(range.start as u64).len(range.len()).no_reserve_swap();
+        // SAFETY: as for the read-only map; writes never reach the file.
+        let map = unsafe { options.map_copy(file) }?;
+        Ok(Self(Backing::CopyOnWrite(Guarded::guard(map, fault)?)))
+    }
+}
+
+impl From<Vec<u8>> for Scratch {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self(Backing::Memory(bytes))
+    }
+}
+
+impl Deref for Scratch {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        match &self.0 {
+            Backing::Memory(bytes) => bytes,
+            Backing::CopyOnWrite(guarded) => &guarded.map,
+        }
+    }
+}
+
+impl DerefMut for Scratch {
+    fn deref_mut(&mut self) -> &mut [u8] {
+        match &mut self.0 {
+            Backing::Memory(bytes) => bytes,
+            Backing::CopyOnWrite(guarded) => &mut guarded.map,
+        }
+    }
+}
+
+/// The addresses of one map. A signal handler can take no lock, hence a fixed table of atomics.
+struct Slot {
+    start: AtomicUsize,
+    end: AtomicUsize,
+    /// Null while the slot is free.
+    fault: AtomicPtr<AtomicBool>,
+}
+
+impl Slot {
+    const fn free() -> Self {
+        let fault = AtomicPtr::new(ptr::null_mut());
+        Self { start: AtomicUsize::new(0), end: AtomicUsize::new(0), fault }
+    }
+
+    fn holds(&self, address: usize) -> bool {
+        address < self.end.load(SeqCst) && self.start.load(SeqCst) <= address
+    }
+}
+
+static SLOTS: [Slot; 2048] = [const { Slot::free() }; 2048];
+
+struct Handler {
+    previous: libc::sigaction,
+    page_size: usize,
+}
+
+static HANDLER: OnceLock<Handler> = OnceLock::new();
+
+fn install() -> Handler {
+    // SAFETY: zeros are a valid `sigaction`, and `on_sigbus` only makes signal-safe calls.
+    unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        let mut previous = mem::zeroed();
+        action.sa_sigaction = on_sigbus as *const () as usize;
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
+        libc::sigaction(libc::SIGBUS, &action, &mut previous);
+        Handler { previous, page_size: libc::sysconf(libc::_SC_PAGESIZE) as usize }
+    }
+}
+
+extern "C" fn on_sigbus(signal: c_int, info: *mut libc::siginfo_t, _context: *mut c_void) {
+    let Some(handler) = HANDLER.get() else { return };
+    // SAFETY: the kernel passes a valid `info`. The thread that faulted borrows the map, which
+    // keeps its slot and its flag alive, and the new pages replace only pages of that map.
+    unsafe {
+        let address = (*info).si_addr().addr();
+        if let Some(slot) = SLOTS.iter().find(|slot| slot.holds(address)) {
+            (*slot.fault.load(SeqCst)).store(true, SeqCst);
+            let page = address - address % handler.page_size;
+            let zeros = libc::mmap(
+                page as *mut c_void,
+                slot.end.load(SeqCst) - page,
+                libc::PROT_READ | libc::PROT_WRITE,
+                libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED | libc::MAP_NORESERVE,
+                -1,
+                0,
+            );
+            if zeros != libc::MAP_FAILED {
+                return;
+            }
+        }
+        // Not ours: the access is retried and meets whatever handled the signal before.
+        libc::sigaction(signal, &handler.previous, ptr::null_mut());
+    }
+}

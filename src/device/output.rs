@@ -1,0 +1,185 @@
+//! New files that appear whole or not at all.
+
+use std::fs::{self, File, Metadata, Permissions};
+use std::io::{self, BufWriter, Read, Write};
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use tempfile::NamedTempFile;
+
+use super::error::{Context, Error, Shown};
+use super::journal::lock;
+use super::source::Medium;
+use super::{CHUNK, directory_of, is_zero, sync_directory_of};
+
+/// A file under construction. Dropping it leaves nothing behind.
+pub(super) struct Output {
+    temporary: NamedTempFile,
+    path: PathBuf,
+    /// The file that it will replace, locked.
+    replaced: Option<Medium>,
+    overwrite: bool,
+}
+
+impl Output {
+    pub fn begin(path: &Path, overwrite: bool) -> Result<Self, Error> {
+        let replaced = match fs::metadata(path) {
+            Ok(metadata) if !metadata.is_file() => return Err(Error::NotAFile(path.to_owned())),
+            Ok(_) if !overwrite => return Err(Error::Exists),
+            Ok(_) => Some(lock(&Path::new(".").join(path))?),
+            Err(_) => None,
+        };
+        let path = follow_links(path);
+        let temporary = tempfile::Builder::new()
+            .prefix(".fsvet-")
+            .permissions(Permissions::from_mode(0o666))
+            .tempfile_in(directory_of(&path))
+            .map_err(|error| io::Error::from(error.kind()))
+            .during(format_args!("create {}", Shown(&path)))?;
+        let output = Self { temporary, path, replaced, overwrite };
+        if let Some(replaced) = &output.replaced {
+            inherit(output.temporary.as_file(), &replaced.metadata);
+        }
+        Ok(output)
+    }
+
+    fn written<T>(&self, result: io::Result<T>) -> Result<T, Error> {
+        result.during(format_args!("write {}", Shown(&self.path)))
+    }
+
+    pub fn write_at(&self, offset: usize, bytes: &[u8]) -> Result<(), Error> {
+        self.written(self.temporary.as_file().write_all_at(bytes, offset as u64))
+    }
+
+    pub fn set_len(&self, len: u64) -> Result<(), Error> {
+        self.written(self.temporary.as_file().set_len(len))
+    }
+
+    pub fn sync(&self) -> Result<(), Error> {
+        self.written(self.temporary.as_file().sync_all())
+    }
+
+    /// Gives the file its name.
+    pub fn finish(self) -> Result<(), Error> {
+        let Self { temporary, path, replaced, overwrite } = self;
+        let persisted =
+            if overwrite { temporary.persist(&path) } else { temporary.persist_noclobber(&path) };
+        let result = match persisted.map_err(|failure| failure.error) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                return Err(Error::Exists);
+            }
+            Ok(_) if replaced.is_some() => sync_directory_of(&path),
+            result => result.map(drop),
+        };
+        result.during(format_args!("create {}", Shown(&path)))
+    }
+}
+
+/// Where a chain of links ends, even if nothing is there yet.
+fn follow_links(path: &Path) -> PathBuf {
+    const MOST_LINKS: usize = 40;
+    let target = |link: &PathBuf| Some(directory_of(link).join(fs::read_link(link).ok()?));
+    let chain = std::iter::successors(Some(path.to_owned()), target);
+    chain.take(MOST_LINKS).last().unwrap_or_default()
+}
+
+/// Gives `file` the owner and permissions of the file that it replaces, as far as we may.
+pub(super) fn inherit(file: &File, from: &Metadata) {
+    // Only root may give files away, and some file systems have no permissions to set.
+    let _ = std::os::unix::fs::fchown(file, Some(from.uid()), None);
+    let _ = std::os::unix::fs::fchown(file, None, Some(from.gid()));
+    let _ = file.set_permissions(from.permissions());
+}
+
+/// How to create an image.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct NewImage {
+    /// What `fill` leaves out of this length is zeros.
+    pub len: u64,
+    pub gzip: bool,
+    pub overwrite: bool,
+}
+
+/// Creates an image from what `fill` writes. After a failure, what was at `path` is still there.
+pub(crate) fn create(
+    path: &Path,
+    new: NewImage,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Error> {
+    let output = Output::begin(path, new.overwrite)?;
+    let mut sink = Sink { output: &output, len: 0, failure: None };
+    let buffered = BufWriter::with_capacity(4 * CHUNK, &mut sink);
+    let filled = if new.gzip { compress(buffered, new.len, fill) } else { store(buffered, fill) };
+    if let Some(failure) = sink.failure {
+        return Err(failure);
+    }
+    filled.map_err(Error::Contents)?;
+    output.set_len(if new.gzip { sink.len as u64 } else { new.len })?;
+    // A power cut must not trade an image that was there for an empty one.
+    if output.replaced.is_some() {
+        output.sync()?;
+    }
+    output.finish()
+}
+
+fn store(
+    mut out: impl Write,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    fill(&mut out)?;
+    out.flush()
+}
+
+fn compress(
+    out: impl Write,
+    len: u64,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut counted = Counted { out: GzEncoder::new(out, Compression::default()), len: 0 };
+    let mut buffered = BufWriter::with_capacity(CHUNK, &mut counted);
+    fill(&mut buffered)?;
+    buffered.into_inner()?;
+    io::copy(&mut io::repeat(0).take(len.saturating_sub(counted.len)), &mut counted.out)?;
+    counted.out.finish()?.flush()
+}
+
+struct Counted<W> {
+    out: W,
+    len: u64,
+}
+
+impl<W: Write> Write for Counted<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.out.write(bytes).inspect(|&written| self.len += written as u64)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
+/// Appends to an output, leaves holes for zeros, and tells its own failures from its caller's.
+struct Sink<'a> {
+    output: &'a Output,
+    len: usize,
+    failure: Option<Error>,
+}
+
+impl Write for Sink<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if !is_zero(bytes)
+            && let Err(failure) = self.output.write_at(self.len, bytes)
+        {
+            self.failure = Some(failure);
+            return Err(io::ErrorKind::Other.into());
+        }
+        self.len += bytes.len();
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,230 @@
+//! The bytes of a file, block device or stream, exactly as they are stored.
+
+use std::fs::{self, File, Metadata, OpenOptions};
+use std::io::{self, IsTerminal, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
+
+use memmap2::Mmap;
+use rustix::fs::OFlags;
+
+use super::CHUNK;
+use super::error::{Context, Error};
+use super::mapping::{Fault, Guarded, Scratch};
+use crate::limits::Limits;
+
+/// Below this size one `read` is cheaper than a map.
+const SMALLEST_MAPPED: usize = 128 << 10;
+
+/// Below this length a copy from the map is cheaper than a `read`.
+const SHORTEST_STREAMED: usize = 4 << 10;
+
+pub(crate) fn is_block_device(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| metadata.file_type().is_block_device())
+}
+
+pub(super) fn same_file(a: &Metadata, b: &Metadata) -> bool {
+    let devices = a.file_type().is_block_device() && b.file_type().is_block_device();
+    (a.dev(), a.ino()) == (b.dev(), b.ino()) || devices && a.rdev() == b.rdev()
+}
+
+/// An open file, block device or pipe.
+pub(super) struct Medium {
+    pub file: File,
+    pub metadata: Metadata,
+    /// The file's own name, never that of a link to it. `None` for a stream.
+    pub path: Option<PathBuf>,
+}
+
+impl Medium {
+    /// Opens `path`, or standard input for `-`. It never waits, not even for a FIFO's writer.
+    pub fn open(path: &Path) -> Result<Self, Error> {
+        let (file, path) = if path.as_os_str() == "-" {
+            let input = io::stdin().as_fd().try_clone_to_owned();
+            (File::from(input.during("read standard input")?), None)
+        } else {
+            open_through_links(path).during("open it")?
+        };
+        let metadata = file.metadata().during("examine it")?;
+        let kind = metadata.file_type();
+        if kind.is_dir() {
+            return Err(Error::NotAnImage("a directory"));
+        }
+        if kind.is_char_device() {
+            let what = if file.is_terminal() { "a terminal" } else { "a character device" };
+            return Err(Error::NotAnImage(what));
+        }
+        let path = path.filter(|_| kind.is_file() || kind.is_block_device());
+        Ok(Self { file, metadata, path })
+    }
+
+    pub fn is_block_device(&self) -> bool {
+        self.metadata.file_type().is_block_device()
+    }
+
+    /// The length, unless it can only be read from front to back.
+    fn len(&self) -> io::Result<Option<u64>> {
+        let mut file = &self.file;
+        if self.is_block_device() {
+            return file.seek(SeekFrom::End(0)).map(Some);
+        }
+        let whole =
+            self.metadata.is_file() && (self.path.is_some() || file.stream_position()? == 0);
+        Ok(whole.then_some(self.metadata.len()))
+    }
+}
+
+/// Refusing links at first saves resolving the names that are none.
+fn open_through_links(path: &Path) -> io::Result<(File, Option<PathBuf>)> {
+    let open = |flags| OpenOptions::new().read(true).custom_flags(flags).open(path);
+    match open(libc::O_NONBLOCK | libc::O_NOFOLLOW) {
+        Err(error) if error.raw_os_error() == Some(libc::ELOOP) => {
+            Ok((open(libc::O_NONBLOCK)?, fs::canonicalize(path).ok()))
+        }
+        result => Ok((result?, Some(path.to_owned()))),
+    }
+}
+
+/// Receives a piece of a device and its offset.
+pub(super) type Visitor<'a> = &'a mut dyn FnMut(usize, &[u8]) -> Result<(), Error>;
+
+pub(super) struct Source {
+    store: Store,
+    metadata: Option<Metadata>,
+}
+
+enum Store {
+    Memory(Vec<u8>),
+    Mapped { file: File, map: Guarded<Mmap>, fault: Fault },
+}
+
+impl Source {
+    pub fn load(medium: Medium, limits: &Limits) -> Result<Self, Error> {
+        let len = medium.len().during("measure it")?;
+        let Medium { file, metadata, .. } = medium;
+        let store = match len.map(usize::try_from) {
+            None => Store::Memory(read_stream(&file, limits.decompressed_bytes)?),
+            Some(Ok(len)) if len < SMALLEST_MAPPED => {
+                let mut bytes = vec![0; len];
+                read_at(&file, 0, &mut bytes)?;
+                Store::Memory(bytes)
+            }
+            Some(len) => {
+                let fault = Fault::default();
+                let len = len.map_err(io::Error::other).during("map it")?;
+                let map = Guarded::read_only(&file, len, &fault).during("map it")?;
+                Store::Mapped { file, map, fault }
+            }
+        };
+        Ok(Self { store, metadata: Some(metadata) })
+    }
+
+    #[cfg(any(test, feature = "harness"))]
+    pub fn in_memory(bytes: Vec<u8>) -> Self {
+        Self { store: Store::Memory(bytes), metadata: None }
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        match &self.store {
+            Store::Memory(bytes) => bytes,
+            Store::Mapped { map, .. } => map.bytes(),
+        }
+    }
+
+    pub fn is_block_device(&self) -> bool {
+        self.metadata.as_ref().is_some_and(|metadata| metadata.file_type().is_block_device())
+    }
+
+    /// Whether `path` leads to this very file.
+    pub fn is_at(&self, path: &Path) -> bool {
+        let other = fs::metadata(path).ok();
+        self.metadata.as_ref().zip(other).is_some_and(|(own, other)| same_file(own, &other))
+    }
+
+    pub fn confirm(&self) -> Result<(), Error> {
+        let Store::Mapped { file, map, fault } = &self.store else { return Ok(()) };
+        // A cut inside the last page that is read raises no fault.
+        let now = file.metadata().during("examine it")?;
+        let shrank = now.is_file() && now.len() < map.bytes().len() as u64;
+        if shrank || fault.load(Ordering::SeqCst) { Err(Error::Vanished) } else { Ok(()) }
+    }
+
+    pub fn scratch(&self, range: Range<usize>) -> Result<Scratch, Error> {
+        match &self.store {
+            Store::Mapped { file, fault, .. } if !range.is_empty() => {
+                Scratch::map(file, range, fault).during("map a working copy")
+            }
+            _ => Ok(Scratch::from(self.bytes()[range].to_vec())),
+        }
+    }
+
+    pub fn stream(&self, range: Range<usize>, out: &mut dyn Write) -> io::Result<()> {
+        let file = match &self.store {
+            Store::Mapped { file, .. } if range.len() >= SHORTEST_STREAMED => file,
+            _ => return out.write_all(&self.bytes()[range]),
+        };
+        let mut buffer = vec![0; range.len().min(CHUNK)];
+        for offset in range.clone().step_by(CHUNK) {
+            let chunk = &mut buffer[..CHUNK.min(range.end - offset)];
+            read_at(file, offset, chunk).map_err(io::Error::other)?;
+            out.write_all(chunk)?;
+        }
+        Ok(())
+    }
+
+    /// Shows `range` to `visit` piece by piece, without the holes of a sparse file.
+    pub fn visit_data(&self, range: Range<usize>, visit: Visitor<'_>) -> Result<(), Error> {
+        let file = match &self.store {
+            Store::Memory(bytes) => return visit_memory(bytes, range, visit),
+            Store::Mapped { file, .. } => file,
+        };
+        let mut buffer = vec![0; range.len().min(CHUNK)];
+        let mut offset = range.start;
+        while offset < range.end {
+            let Some(data) = next_data(file, offset).filter(|&data| data < range.end) else {
+                break;
+            };
+            let chunk = &mut buffer[..CHUNK.min(range.end - data)];
+            read_at(file, data, chunk)?;
+            visit(data, chunk)?;
+            offset = data + chunk.len();
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn visit_memory(
+    bytes: &[u8],
+    range: Range<usize>,
+    visit: Visitor<'_>,
+) -> Result<(), Error> {
+    let mut chunks = range.clone().step_by(CHUNK).zip(bytes[range].chunks(CHUNK));
+    chunks.try_for_each(|(offset, chunk)| visit(offset, chunk))
+}
+
+/// The first offset from `offset` on that is not in a hole.
+pub(super) fn next_data(file: &File, offset: usize) -> Option<usize> {
+    match rustix::fs::seek(file, rustix::fs::SeekFrom::Data(offset as u64)) {
+        Ok(data) => usize::try_from(data).ok(),
+        Err(rustix::io::Errno::NXIO) => None,
+        // The medium cannot tell.
+        Err(_) => Some(offset),
+    }
+}
+
+fn read_at(file: &File, offset: usize, buffer: &mut [u8]) -> Result<(), Error> {
+    match file.read_exact_at(buffer, offset as u64) {
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(Error::Vanished),
+        result => result.during(format_args!("read at offset {offset:#x}")),
+    }
+}
+
+fn read_stream(file: &File, limit: u64) -> Result<Vec<u8>, Error> {
+    rustix::fs::fcntl_setfl(file, OFlags::empty()).during("read it")?;
+    let mut bytes = Vec::new();
+    file.take(limit.saturating_add(1)).read_to_end(&mut bytes).during("read it")?;
+    if bytes.len() as u64 > limit { Err(Error::TooLarge("the stream", limit)) } else { Ok(bytes) }
+}

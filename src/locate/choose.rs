@@ -1,0 +1,185 @@
+//! Which of the file systems on a device the user means, or why there is none.
+
+use super::reading::Reading;
+use super::search::{DUMP_REACH, Finder, MOST_SUSPECTS};
+use super::{Area, Choice, Found, OpenError, foreign};
+use crate::device::{Device, is_blank};
+use crate::format;
+use crate::text::Count;
+use crate::volume::Driver;
+
+/// The partition that `choice` names or whose offset lies in, or else the whole device, and the
+/// chosen offset from the start of the device.
+pub(super) fn place(device: &Device, choice: &Choice) -> Result<(Area, Option<usize>), OpenError> {
+    let whole = Area::whole(device);
+    let mut area = match choice.partition {
+        Some(number) => partition(whole.parts(device), number)?,
+        None => whole,
+    };
+    let Some(offset) = choice.offset else { return Ok((area, None)) };
+    let len = area.range.len();
+    let inside = usize::try_from(offset).ok().filter(|&offset| offset <= len);
+    let start = area.range.start + inside.ok_or(OpenError::PastTheEnd { offset, len })?;
+    let encloses =
+        |part: &Area, area: &Area| part.range.contains(&start) && part.range != area.range;
+    while let Some(part) = area.parts(device).into_iter().find(|part| encloses(part, &area)) {
+        area = part;
+    }
+    Ok((area, Some(start)))
+}
+
+fn partition(parts: Vec<Area>, wanted: u32) -> Result<Area, OpenError> {
+    let numbers: Vec<String> =
+        parts.iter().filter_map(Area::number).map(|n| n.to_string()).collect();
+    match parts.into_iter().find(|part| part.number() == Some(wanted)) {
+        Some(part) => Ok(part),
+        None if numbers.is_empty() => Err(OpenError::NoTable),
+        None => Err(OpenError::NoPartition { wanted, present: numbers.join(", ") }),
+    }
+}
+
+impl Finder<'_> {
+    pub fn choose(&self, choice: &Choice) -> Result<Found, OpenError> {
+        let (area, start) = place(self.device, choice)?;
+        if let Some(start) = start {
+            return self.choose_at(start, &area, choice.format);
+        }
+        let (mut wanted, others): (Vec<Found>, Vec<Found>) = self
+            .search(&area)?
+            .into_iter()
+            .partition(|found| choice.format.is_none_or(|format| found.is(format)));
+        if wanted.len() > 1 {
+            return Err(self.several(&wanted));
+        }
+        match (wanted.pop(), choice.format) {
+            (Some(Found { probe: None, driver, .. }), None) => {
+                Err(OpenError::LostHeader { title: driver.title(), name: driver.name() })
+            }
+            (Some(found), _) => Ok(found),
+            (None, Some(format)) => self.without_header(format, &area, &others),
+            (None, None) => Err(self.nothing_in(&area)),
+        }
+    }
+
+    fn choose_at(
+        &self,
+        start: usize,
+        area: &Area,
+        format: Option<&'static dyn Driver>,
+    ) -> Result<Found, OpenError> {
+        let mut found = match format {
+            Some(format) => {
+                let probe = format.probe(self.bytes(&(start..area.range.end)), &self.options.pins);
+                Found::new(format, probe, start, area)
+            }
+            None => self.header_at(start, area).ok_or_else(|| {
+                self.nothing_in(&Area { range: start..area.range.end, ..area.clone() })
+            })?,
+        };
+        if found.starts_its_area() && found.is_open_ended() {
+            let is_neighbour = |other: &&Found| other.region.start >= found.stated_end();
+            let neighbour = self.search(area)?.iter().find(is_neighbour).map(|it| it.region.start);
+            found.region.end = neighbour.unwrap_or(found.region.end);
+        }
+        Ok(found)
+    }
+
+    fn several(&self, found: &[Found]) -> OpenError {
+        OpenError::Several(found.iter().map(|found| self.list(found).to_string()).collect())
+    }
+
+    /// Where a file system of `format` that has lost its header would be.
+    fn without_header(
+        &self,
+        format: &'static dyn Driver,
+        area: &Area,
+        others: &[Found],
+    ) -> Result<Found, OpenError> {
+        let occupant = |place: &Area| {
+            let within = |other: &&Found| {
+                place.range.contains(&other.region.start)
+                    && other.starts_its_area()
+                    && self.read(other).is_some_and(Reading::is_convincing)
+            };
+            let own = others.iter().find(within).map(|other| other.driver.title());
+            own.or_else(|| foreign::identify(self.bytes(&place.range)).map(|foreign| foreign.name))
+        };
+        let headless = |place: &Area| {
+            let probe = format.probe(self.bytes(&place.range), &self.options.pins);
+            Found::new(format, probe, place.range.start, place)
+        };
+        let sound = |found: &Found| self.read(found).map_or(0, |reading| reading.sound);
+
+        let parts = area.parts(self.device);
+        let mut vacant: Vec<Found> = parts
+            .iter()
+            .filter(|part| occupant(part).is_none() && !is_blank(self.bytes(&part.range)))
+            .take(MOST_SUSPECTS)
+            .map(headless)
+            .collect();
+        if vacant.len() > 1 {
+            vacant.retain(|found| sound(found) > 0);
+        }
+        if vacant.len() > 1 {
+            return Err(self.several(&vacant));
+        }
+        let whole = headless(area);
+        let other = others.first().map(|other| other.driver.title());
+        match (vacant.pop(), occupant(area)) {
+            (Some(part), None) if sound(&whole) > sound(&part) => Ok(whole),
+            (Some(part), _) => Ok(part),
+            (None, None) if parts.is_empty() && other.is_none() || sound(&whole) > 0 => Ok(whole),
+            (None, occupant) => Err(match occupant.or(other) {
+                Some(found) => OpenError::OtherFormat { found, wanted: format.title() },
+                None => self.nothing_in(area),
+            }),
+        }
+    }
+
+    /// Says what `area` holds instead of a file system, or what was looked for.
+    pub fn nothing_in(&self, area: &Area) -> OpenError {
+        let bytes = self.bytes(&area.range);
+        if let Some(foreign) = foreign::identify(bytes) {
+            let titles: Vec<&str> = format::ALL.iter().map(|driver| driver.title()).collect();
+            let (name, titles) = (foreign.name, titles.join(", "));
+            return OpenError::NotFound(format!("it is {name}; fsvet reads only {titles}"));
+        }
+        let mut lines = vec![format::not_found().to_string()];
+        if bytes.is_empty() {
+            lines.push("it is empty".to_owned());
+        } else if self.device.occupied(sample(area)).is_ok_and(|spans| spans.is_empty()) {
+            lines.push(format!("its {} are blank", Count(sample(area).len() as u64, "byte")));
+        }
+        lines.extend(area.parts(self.device).iter().take(16).map(|part| self.describe(part)));
+        if bytes.len() > DUMP_REACH && !self.exhaustive {
+            lines.push("only the first GiB was searched; `fsvet scan` searches it all".to_owned());
+        }
+        lines.extend(self.shortfall());
+        if self.options.pins.iter().next().is_some() {
+            lines.push(format!("only the dialect {} was tried", self.options.pins));
+        }
+        lines.push(
+            "if a header was lost, name its format with -t to search for the rest".to_owned(),
+        );
+        OpenError::NotFound(lines.join("\n  "))
+    }
+
+    /// Says so if the search was cut short.
+    pub fn shortfall(&self) -> Option<String> {
+        let advice = "--offset opens one that lies further on";
+        self.gave_up().then(|| {
+            format!("the search stopped at its limit of {MOST_SUSPECTS} headers; {advice}")
+        })
+    }
+
+    fn describe(&self, part: &Area) -> String {
+        let label = part.labels().last().unwrap_or_default();
+        let foreign = foreign::identify(self.bytes(&part.range));
+        format!("{label} holds {}", foreign.map_or("nothing known", |foreign| foreign.name))
+    }
+}
+
+/// As much of an area as a search reads.
+fn sample(area: &Area) -> std::ops::Range<usize> {
+    area.range.start..area.range.end.min(area.range.start + DUMP_REACH)
+}

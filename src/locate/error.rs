@@ -1,0 +1,36 @@
+//! Why no file system was opened.
+
+use crate::device;
+use crate::volume::Unreadable;
+
+/// The messages do not name the image; the caller does.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum OpenError {
+    #[error(transparent)]
+    Device(#[from] device::Error),
+    #[error(transparent)]
+    Unreadable(#[from] Unreadable),
+    /// Holds the whole explanation, which may run over several lines.
+    #[error("{0}")]
+    NotFound(String),
+    /// Holds a line for each.
+    #[error(
+        "it holds {} file systems; choose one with --partition, --offset or -t:\n  {}",
+        .0.len(),
+        .0.join("\n  ")
+    )]
+    Several(Vec<String>),
+    #[error(
+        "it looks like {title} whose header is lost; give `-t {name}` to open it as that, or \
+         --offset to open an image that it holds as a file"
+    )]
+    LostHeader { title: &'static str, name: &'static str },
+    #[error("it holds {found}, not {wanted}; add --offset to search for a lost header regardless")]
+    OtherFormat { found: &'static str, wanted: &'static str },
+    #[error("it has no MBR, GPT, OSDI or MTPT table with a partition in it")]
+    NoTable,
+    #[error("it has no partition {wanted}, only {present}")]
+    NoPartition { wanted: u32, present: String },
+    #[error("offset {offset:#x} is past the end, which is at {len:#x}")]
+    PastTheEnd { offset: u64, len: usize },
+}

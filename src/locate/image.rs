@@ -1,0 +1,154 @@
+//! One file system, opened.
+
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use super::reading::Reading;
+use super::search::Finder;
+use super::{Choice, Found, OpenError, open_device};
+use crate::device::{Access, Device, Error, Purpose, Scratch};
+use crate::patch::Patch;
+use crate::volume::{Driver, ScanOptions};
+
+/// A file system in its device. Offsets count from the start of the file system.
+pub(crate) struct Image {
+    device: Device,
+    found: Found,
+    /// The device offset from which on the bytes are something else's, though they can be read.
+    fence: Option<usize>,
+}
+
+impl Image {
+    /// Opens the file system that `choice` describes in `path`, or in standard input for `-`.
+    pub fn open(
+        path: &Path,
+        choice: &Choice,
+        options: &ScanOptions,
+        access: Access<'_>,
+    ) -> Result<Self, OpenError> {
+        Self::on(open_device(path, options, access)?, choice, options)
+    }
+
+    pub(super) fn on(
+        mut device: Device,
+        choice: &Choice,
+        options: &ScanOptions,
+    ) -> Result<Self, OpenError> {
+        let mut finder = Finder::new(&device, options);
+        finder.preferred = choice.format;
+        let mut found = finder.choose(choice).or_else(|error| {
+            device.confirm()?;
+            Err(error)
+        })?;
+        if choice.offset.is_none() && !found.starts_its_area() {
+            let (title, offset) = (found.driver.title(), found.region.start);
+            device.note(format!("found {title} at offset {offset:#x}"));
+        }
+        reveal_erased_tail(&mut device, &mut found)?;
+        let fence = fence(&device, &found);
+        // Damage may have lowered the stated size, so only a sound one is held to it when read.
+        if let Some(fence) = fence
+            && found.is_open_ended()
+            && Finder::new(&device, options).read(&found).is_some_and(Reading::is_clean)
+        {
+            found.region.end = fence;
+        }
+        Ok(Self { device, found, fence })
+    }
+
+    pub fn driver(&self) -> &'static dyn Driver {
+        self.found.driver
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.device.bytes()[self.found.region.clone()]
+    }
+
+    /// A private copy of [`Image::bytes`]. Of a large file, only the pages written cost memory.
+    pub fn scratch(&self) -> Result<Scratch, Error> {
+        self.device.scratch(self.found.region.clone())
+    }
+
+    /// Writes a range of [`Image::bytes`] to `out` without keeping it in memory.
+    pub fn stream(&self, range: Range<usize>, out: &mut dyn Write) -> io::Result<()> {
+        let base = self.found.region.start;
+        self.device.stream(base + range.start..base + range.end, out)
+    }
+
+    /// How long the file system may become in a copy, or 0 if that would move or cover anything.
+    pub fn growth_limit(&self) -> u64 {
+        let len = self.device.bytes().len();
+        let alone = self.found.region == (0..len) && self.found.area.partitions.is_empty();
+        let tail = self.found.stated_end().min(len)..len;
+        let owns_tail = self.found.is_open_ended() || self.found.probe.is_none();
+        let tail_is_free =
+            || owns_tail || self.device.occupied(tail).is_ok_and(|spans| spans.is_empty());
+        self.device.copy_limit().filter(|_| alone && tail_is_free()).unwrap_or(0)
+    }
+
+    /// What the user should hear about, whatever the command.
+    pub fn notes(&self) -> &[String] {
+        self.device.notes()
+    }
+
+    /// What the file system lies in, such as "gzip, OSDI partition 2". `None` for a bare image.
+    pub fn location(&self) -> Option<String> {
+        let wrappers = self.device.wrappers().into_iter().map(str::to_owned);
+        let steps: Vec<String> = wrappers.chain(self.found.labels()).collect();
+        (!steps.is_empty()).then(|| steps.join(", "))
+    }
+
+    /// Fails if some of what was read may be wrong, because the file shrank or a read failed.
+    pub fn confirm(&self) -> Result<(), Error> {
+        self.device.confirm()
+    }
+
+    /// Writes `patch` in place, all or nothing. After a repair, gives the undo journal's path.
+    pub fn commit(self, patch: &Patch, purpose: Purpose) -> Result<Option<PathBuf>, Error> {
+        self.admit(patch, self.bytes().len() as u64)?;
+        let Range { start, end } = self.found.region;
+        let used = start..self.found.stated_end().max(start + patch.end()).min(end);
+        self.device.commit(used, patch, purpose)
+    }
+
+    /// Writes a copy of the whole file with `patch` applied, in the same wrappers.
+    pub fn write_copy(&self, patch: &Patch, out: &Path) -> Result<(), Error> {
+        self.admit(patch, self.growth_limit().max(self.bytes().len() as u64))?;
+        self.device.write_copy(self.found.region.start, patch, out)
+    }
+
+    fn admit(&self, patch: &Patch, limit: u64) -> Result<(), Error> {
+        if patch.end() as u64 > limit {
+            return Err(Error::PastTheEnd);
+        }
+        match self.fence {
+            Some(fence) if self.found.region.start + patch.end() > fence => {
+                Err(Error::OutsideFileSystem(fence))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Lengthens a region that ends with a HEX file's last record to its stated size.
+pub(super) fn reveal_erased_tail(device: &mut Device, found: &mut Found) -> Result<(), Error> {
+    if found.region.end == device.bytes().len() {
+        let partition_end = found.area.partitions.iter().map(|part| part.range.end).min();
+        device.extend_erased(partition_end.unwrap_or(found.stated_end()))?;
+        found.region.end = device.bytes().len();
+        found.area.range.end = found.region.end;
+    }
+    Ok(())
+}
+
+/// Where the padding ends behind a file system that lies amid other data.
+fn fence(device: &Device, found: &Found) -> Option<usize> {
+    if found.starts_its_area() || !found.is_intact() {
+        return None;
+    }
+    let tail = device.bytes().get(found.stated_end()..found.region.end)?;
+    let padding = tail.first().filter(|byte| matches!(byte, 0 | 0xff));
+    let len = tail.iter().position(|byte| Some(byte) != padding)?;
+    Some(found.stated_end() + len)
+}

@@ -1,0 +1,129 @@
+//! Finds the file systems on a device and opens the one that the user means.
+
+mod choose;
+mod error;
+mod foreign;
+mod image;
+mod reading;
+mod search;
+mod site;
+mod survey;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::path::Path;
+
+pub(crate) use error::OpenError;
+pub(crate) use image::Image;
+pub(crate) use site::Site;
+pub(crate) use survey::{Listing, survey};
+
+use crate::device::partition::{self, Partition};
+use crate::device::{self, Access, Device};
+use crate::format;
+use crate::volume::{Driver, Probe, ScanOptions};
+
+/// Which file system the user asks for. What is left open is detected.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Choice {
+    pub format: Option<&'static dyn Driver>,
+    /// From the start of the partition, if one is chosen, or else of the unpacked device.
+    pub offset: Option<u64>,
+    pub partition: Option<u32>,
+}
+
+fn open_device(
+    path: &Path,
+    options: &ScanOptions,
+    access: Access<'_>,
+) -> Result<Device, device::Error> {
+    Device::open(path, access, &options.limits, &|bytes| starts_intact(bytes, options))
+}
+
+fn starts_intact(bytes: &[u8], options: &ScanOptions) -> bool {
+    format::detect(bytes, &options.pins).is_some_and(|(_, probe)| probe.intact)
+}
+
+/// A whole device, or a partition of it.
+#[derive(Clone, Debug)]
+struct Area {
+    /// Inside the device, even if a table states more.
+    range: Range<usize>,
+    /// The partitions that lead here, outermost first, with ranges from the start of the device.
+    partitions: Vec<Partition>,
+}
+
+impl Area {
+    fn whole(device: &Device) -> Self {
+        Self { range: 0..device.bytes().len(), partitions: Vec::new() }
+    }
+
+    /// The partitions in this area's own table.
+    fn parts(&self, device: &Device) -> Vec<Area> {
+        let Range { start, end } = self.range;
+        let part = |mut partition: Partition| {
+            let stated = &partition.range;
+            partition.range = stated.start.checked_add(start)?..stated.end.checked_add(start)?;
+            let range = partition.range.start.min(end)..partition.range.end.min(end);
+            Some(Area { range, partitions: [&self.partitions[..], &[partition]].concat() })
+        };
+        partition::read(&device.bytes()[start..end]).into_iter().filter_map(part).collect()
+    }
+
+    /// Its number in the outermost table.
+    fn number(&self) -> Option<u32> {
+        self.partitions.first().map(|partition| partition.number)
+    }
+
+    /// "OSDI partition 2", for each table on the way.
+    fn labels(&self) -> impl Iterator<Item = String> {
+        let label = |part: &Partition| format!("{} partition {}", part.scheme, part.number);
+        self.partitions.iter().map(label)
+    }
+}
+
+/// A file system on a device.
+#[derive(Clone)]
+struct Found {
+    driver: &'static dyn Driver,
+    /// `None` if the header is lost.
+    probe: Option<Probe>,
+    /// From its first byte to the last that it could use.
+    region: Range<usize>,
+    area: Area,
+}
+
+impl Found {
+    fn new(driver: &'static dyn Driver, probe: Option<Probe>, start: usize, area: &Area) -> Self {
+        Self { driver, probe, region: start..area.range.end, area: area.clone() }
+    }
+
+    fn is(&self, driver: &dyn Driver) -> bool {
+        self.driver.name() == driver.name()
+    }
+
+    fn is_intact(&self) -> bool {
+        self.probe.as_ref().is_some_and(|probe| probe.intact)
+    }
+
+    fn is_open_ended(&self) -> bool {
+        self.probe.as_ref().is_some_and(|probe| probe.open_ended)
+    }
+
+    fn starts_its_area(&self) -> bool {
+        self.region.start == self.area.range.start
+    }
+
+    /// Where the header says that it ends. That may be past the end of the device.
+    fn stated_end(&self) -> usize {
+        let len = self.probe.as_ref().map_or(0, |probe| probe.len);
+        self.region.start.saturating_add(usize::try_from(len).unwrap_or(usize::MAX))
+    }
+
+    /// "OSDI partition 2", "offset 0x1000", both or neither.
+    fn labels(&self) -> impl Iterator<Item = String> {
+        let offset = format!("offset {:#x}", self.region.start);
+        self.area.labels().chain((!self.starts_its_area()).then_some(offset))
+    }
+}

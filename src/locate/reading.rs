@@ -1,0 +1,105 @@
+//! Weighs a possible file system by what a scan makes of it.
+
+use std::collections::HashSet;
+
+use super::Found;
+use super::search::Finder;
+use crate::dialect::Dialect;
+use crate::fsck;
+use crate::patch::Workspace;
+use crate::volume::{Driver, EntryId, Scan, Severity, Unreadable};
+
+/// How well some bytes read as a file system.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Reading {
+    /// Entries that nothing is wrong with. Chance produces none.
+    pub sound: usize,
+    pub errors: usize,
+    /// Whether the header is also found with every dialect key at its default.
+    pub usual: bool,
+}
+
+impl Reading {
+    pub fn is_clean(self) -> bool {
+        self.errors == 0
+    }
+
+    pub fn is_convincing(self) -> bool {
+        self.is_clean() || self.sound > 0
+    }
+
+    /// Greater is better.
+    pub fn rank(self) -> impl Ord {
+        (self.is_clean(), self.sound, std::cmp::Reverse(self.errors), self.usual)
+    }
+}
+
+impl Finder<'_> {
+    /// `None` if the format finds nothing there.
+    pub fn read(&self, found: &Found) -> Option<Reading> {
+        let usual = self.is_usual(found);
+        match found.driver.scan(self.bytes(&found.region), &self.options) {
+            Ok(scan) => {
+                let problems = scan.problems();
+                let troubled: HashSet<EntryId> = problems
+                    .iter()
+                    .filter(|problem| problem.rule.severity > Severity::Note)
+                    .filter_map(|problem| problem.entry)
+                    .collect();
+                let sound =
+                    scan.catalog().ids().skip(1).filter(|id| !troubled.contains(id)).count();
+                Some(Reading { sound, errors: problems.count(Severity::Error), usual })
+            }
+            Err(Unreadable::NotFound(_)) => None,
+            // It is recognised, and whoever opens it learns why it cannot be read.
+            Err(_) => Some(Reading { sound: 1, errors: 1, usual }),
+        }
+    }
+
+    pub fn is_usual(&self, found: &Found) -> bool {
+        let pins = defaults(found.driver).overlaid(&self.options.pins);
+        found.driver.probe(self.bytes(&found.region), &pins).is_some()
+    }
+
+    /// Takes out of `others` each that is only a file in `outer`, and tells whether there was one.
+    pub fn absorb(&self, outer: &Found, others: &mut Vec<Found>) -> bool {
+        let before = others.len();
+        let bytes = self.bytes(&outer.region);
+        let Ok(scan) = outer.driver.scan(bytes, &self.options) else { return false };
+        remove_files(&*scan, bytes, outer, others);
+        // The damage may be what hides the file.
+        if scan.problems().has_errors()
+            && !others.is_empty()
+            && let Ok(mut scratch) = self.device.scratch(outer.region.clone())
+        {
+            let mut repaired = Workspace::new(&mut scratch);
+            if let Ok((scan, _)) = fsck::salvage(outer.driver, &mut repaired, &self.options) {
+                remove_files(&*scan, &repaired, outer, others);
+            }
+        }
+        others.len() < before
+    }
+}
+
+fn defaults(driver: &dyn Driver) -> Dialect {
+    let pairs = driver.settings().iter().filter_map(|one| Some((one.key, one.default?)));
+    pairs.fold(Dialect::new(), |dialect, (key, value)| dialect.with(key, value))
+}
+
+/// Removes each of `others` that starts in a file that is large enough to be it. Its own files,
+/// which a search from the wrong start may come upon, are all smaller.
+fn remove_files(scan: &dyn Scan, bytes: &[u8], outer: &Found, others: &mut Vec<Found>) {
+    let catalog = scan.catalog();
+    let stated_len = |inner: &Found| (inner.stated_end() - inner.region.start) as u64;
+    let shortest = others.iter().map(stated_len).min().unwrap_or(u64::MAX);
+    // A repair keeps unowned bytes as loose files, which proves nothing about whose they are.
+    let loose = catalog.child(EntryId::ROOT, b"lost+found");
+    let is_loose = |id: EntryId| Some(catalog[id].parent) == loose;
+    for id in catalog.ids().filter(|&id| catalog[id].size >= shortest && !is_loose(id)) {
+        let extents = scan.extents(bytes, id);
+        others.retain(|inner| {
+            let start = inner.region.start.wrapping_sub(outer.region.start);
+            catalog[id].size < stated_len(inner) || !extents.iter().any(|at| at.contains(&start))
+        });
+    }
+}

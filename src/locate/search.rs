@@ -1,0 +1,279 @@
+//! The search for file systems: at the start of an area, in its partitions, and through a dump.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::reading::Reading;
+use super::{Area, Found, foreign};
+use crate::device::{Device, Error};
+use crate::format;
+use crate::volume::{Driver, ScanOptions};
+
+/// Every header, with all that it says about where its file system starts, lies within this many
+/// bytes of that start.
+const HEADER_REACH: usize = 8 << 10;
+
+/// How far opening an image looks for a first file system. `scan` looks everywhere.
+pub(super) const DUMP_REACH: usize = 1 << 30;
+
+/// How far it looks for a second one behind the first.
+const TAIL_REACH: usize = 64 << 20;
+
+/// How many tables deep partitions are followed.
+const DEEPEST_TABLE: usize = 3;
+
+/// How many headers in a dump are followed up with a scan.
+pub(super) const MOST_SUSPECTS: usize = 256;
+
+/// How many of those that came to nothing are asked whether they hold the others as files.
+const MOST_ENCLOSURES: usize = 8;
+
+pub(super) struct Finder<'a> {
+    pub device: &'a Device,
+    pub options: ScanOptions,
+    /// The format that wins where two headers claim one offset.
+    pub preferred: Option<&'static dyn Driver>,
+    /// Search every byte, however long that takes.
+    pub exhaustive: bool,
+    suspects: Cell<usize>,
+}
+
+impl<'a> Finder<'a> {
+    pub fn new(device: &'a Device, options: &ScanOptions) -> Self {
+        let mut options = ScanOptions { boot: false, ..options.clone() };
+        options.limits.findings_per_rule = 0;
+        Self { device, options, preferred: None, exhaustive: false, suspects: Cell::new(0) }
+    }
+
+    pub fn bytes(&self, range: &Range<usize>) -> &'a [u8] {
+        &self.device.bytes()[range.clone()]
+    }
+
+    /// Whether the search ended at [`MOST_SUSPECTS`].
+    pub fn gave_up(&self) -> bool {
+        self.suspects.get() > MOST_SUSPECTS
+    }
+
+    /// The file systems in `area`, in order of offset.
+    pub fn search(&self, area: &Area) -> Result<Vec<Found>, Error> {
+        let head = self.header_at(area.range.start, area);
+        // A table in the last bytes of a file system is one of its files.
+        let fills = |head: &Found| {
+            head.is_intact() && !head.is_open_ended() && head.stated_end() >= area.range.end
+        };
+        if head.as_ref().is_some_and(fills) {
+            return Ok(Vec::from_iter(head));
+        }
+        let mut found = self.search_partitions(area)?;
+        if let Some(head) = &head {
+            found.retain(|inner| {
+                inner.starts_its_area() && (inner.is_intact() || !head.is_intact())
+            });
+        }
+        if found.is_empty() {
+            found = self.search_unpartitioned(area, head)?;
+        }
+        if !found.iter().any(Found::starts_its_area) {
+            self.unmask(area, &mut found);
+        }
+        Ok(found)
+    }
+
+    /// The file system whose header lies at `start`.
+    pub fn header_at(&self, start: usize, area: &Area) -> Option<Found> {
+        let bytes = self.bytes(&(start..area.range.end));
+        let probed = |&driver: &&'static dyn Driver| {
+            Some(Found::new(driver, Some(driver.probe(bytes, &self.options.pins)?), start, area))
+        };
+        let mut claims: Vec<Found> = format::ALL.iter().filter_map(probed).collect();
+        if claims.iter().any(Found::is_intact) {
+            claims.retain(Found::is_intact);
+        }
+        // A format that leaves its first sector alone keeps the header of what was there before.
+        let is_newer = |claim: &Found| {
+            claim.is_open_ended() && self.read(claim).is_some_and(|it| it.is_clean() && it.usual)
+        };
+        let preferred =
+            claims.iter().position(|claim| self.preferred.is_some_and(|it| claim.is(it)));
+        let index = preferred.or_else(|| Some(1 + claims.iter().skip(1).position(is_newer)?));
+        claims.into_iter().nth(index.unwrap_or(0))
+    }
+
+    fn search_partitions(&self, area: &Area) -> Result<Vec<Found>, Error> {
+        if area.partitions.len() >= DEEPEST_TABLE {
+            return Ok(Vec::new());
+        }
+        let mut parts = area.parts(self.device);
+        // A partition that contains its own table would list itself again.
+        parts.retain(|part| area.partitions.is_empty() || part.range != area.range);
+        parts.sort_by_key(|part| part.range.start);
+        let mut found = Vec::new();
+        let mut searched_to = area.range.start;
+        for part in &parts {
+            if part.range.start >= searched_to {
+                found.extend(self.search(part)?);
+                searched_to = part.range.end;
+            } else {
+                found.extend(self.header_at(part.range.start, part));
+            }
+        }
+        found.sort_by_key(|found| (found.region.start, !found.starts_its_area()));
+        found.dedup_by_key(|found| found.region.start);
+        Ok(found)
+    }
+
+    fn search_unpartitioned(&self, area: &Area, head: Option<Found>) -> Result<Vec<Found>, Error> {
+        let foreign = || foreign::identify(self.bytes(&area.range));
+        let head = head.map(|head| self.settle_head(head)).filter(|head| {
+            head.is_intact()
+                || foreign().is_none()
+                || self.read(head).is_some_and(Reading::is_convincing)
+        });
+        let Some(head) = head else {
+            let claimed = foreign().map_or(0, |it| usize::try_from(it.len).unwrap_or(usize::MAX));
+            let start = area.range.start.saturating_add(claimed);
+            let (found, doubtful) = self.search_dump(area, start, DUMP_REACH)?;
+            return Ok(fence(self.weigh(found, doubtful)));
+        };
+        // Behind the file system of a partition or a real drive lies old data, not a neighbour.
+        if !area.partitions.is_empty() || self.device.is_block_device() && !self.exhaustive {
+            return Ok(vec![head]);
+        }
+        let (mut found, _) = self.search_dump(area, head.stated_end(), TAIL_REACH)?;
+        found.retain(|other| other.region.start > head.region.start);
+        if !found.is_empty() {
+            self.absorb(&head, &mut found);
+        }
+        found.insert(0, head);
+        Ok(fence(found))
+    }
+
+    /// The convincing file systems from `start` on, and the headers that came to nothing.
+    fn search_dump(
+        &self,
+        area: &Area,
+        start: usize,
+        reach: usize,
+    ) -> Result<(Vec<Found>, Vec<Found>), Error> {
+        let end = if self.exhaustive { usize::MAX } else { start.saturating_add(reach) };
+        let range = start.min(area.range.end)..end.min(area.range.end);
+        let mut hits = self.likely_starts(&range)?;
+        let (mut found, mut doubtful) = (Vec::new(), Vec::new());
+        while let Some(((start, _), driver)) = hits.pop_first() {
+            let Some(suspect) = self.probe(driver, start, area) else { continue };
+            self.suspects.update(|count| count + 1);
+            if self.gave_up() {
+                break;
+            }
+            let rivals = self.rivals(&suspect);
+            for rival in &rivals {
+                hits.remove(&(rival.region.start, driver.name()));
+            }
+            match self.best_of(rivals.into_iter().chain([suspect])) {
+                Some((best, reading)) if reading.is_convincing() => {
+                    hits = hits.split_off(&(best.stated_end(), ""));
+                    found.push(best);
+                }
+                best => doubtful.extend(best.map(|(best, _)| best)),
+            }
+        }
+        Ok((found, doubtful))
+    }
+
+    fn likely_starts(&self, range: &Range<usize>) -> Result<Hits, Error> {
+        let mut hits = Hits::new();
+        for span in self.device.occupied(range.clone())? {
+            let start = span.start.saturating_sub(HEADER_REACH).max(range.start);
+            let bytes = self.bytes(&(start..range.end.min(span.end + HEADER_REACH)));
+            for &driver in format::ALL {
+                let offsets = driver.likely_offsets(bytes, &self.options.pins);
+                hits.extend(offsets.into_iter().map(|at| ((start + at, driver.name()), driver)));
+            }
+        }
+        Ok(hits)
+    }
+
+    fn probe(&self, driver: &'static dyn Driver, start: usize, area: &Area) -> Option<Found> {
+        let probe = driver.probe(self.bytes(&(start..area.range.end)), &self.options.pins)?;
+        Some(Found::new(driver, Some(probe), start, area))
+    }
+
+    /// The later starts that the same header allows. Where a format does not store its sector
+    /// size, a header at one offset fits a different start for each size.
+    fn rivals(&self, found: &Found) -> Vec<Found> {
+        if !found.is_open_ended() {
+            return Vec::new();
+        }
+        let bytes = self.bytes(&found.region);
+        let starts_within = |len: usize| {
+            found.driver.likely_offsets(&bytes[..len.min(bytes.len())], &self.options.pins)
+        };
+        // The shortest prefix that shows this header shows no later one.
+        let prefixes = (6..HEADER_REACH.ilog2()).map(|shift| (1 << shift) + 64);
+        let starts = prefixes.map(starts_within).find(|starts| starts.contains(&0));
+        let later = starts.into_iter().flatten().filter(|&start| start > 0);
+        later
+            .filter_map(|start| self.probe(found.driver, found.region.start + start, &found.area))
+            .collect()
+    }
+
+    fn best_of(&self, choices: impl Iterator<Item = Found>) -> Option<(Found, Reading)> {
+        let read = choices.filter_map(|found| self.read(&found).map(|reading| (found, reading)));
+        read.max_by_key(|(_, reading)| reading.rank())
+    }
+
+    /// The start of an area is where a file system is expected, so a rival must be plainly better.
+    fn settle_head(&self, head: Found) -> Found {
+        let bytes = self.bytes(&head.region);
+        let ordinary = || bytes.starts_with(&[0; 64]) && self.is_usual(&head);
+        if !head.is_open_ended() || ordinary() {
+            return head;
+        }
+        let Some(own) = self.read(&head).filter(|own| !own.is_clean()) else { return head };
+        match self.best_of(self.rivals(&head).into_iter()) {
+            Some((rival, other)) if other.sound > own.sound && other.errors <= own.errors => rival,
+            _ => head,
+        }
+    }
+
+    /// Falls back on badly damaged file systems, which may also hold the sound ones as files.
+    fn weigh(&self, mut found: Vec<Found>, mut doubtful: Vec<Found>) -> Vec<Found> {
+        if found.is_empty() {
+            doubtful.retain(|it| it.is_intact() && it.stated_end() <= self.device.capacity());
+            return doubtful;
+        }
+        doubtful.truncate(MOST_ENCLOSURES);
+        doubtful.retain(|outer| self.absorb(outer, &mut found));
+        found.extend(doubtful);
+        found.sort_by_key(|found| found.region.start);
+        found
+    }
+
+    /// Replaces those of `found` that are files in a file system without a header by that one.
+    fn unmask(&self, area: &Area, found: &mut Vec<Found>) {
+        for &driver in format::ALL {
+            let start = area.range.start;
+            let outer = self.probe(driver, start, area);
+            let outer = outer.unwrap_or_else(|| Found::new(driver, None, start, area));
+            let is_rival = outer.is_intact() && outer.is_open_ended();
+            if !found.is_empty() && !is_rival && self.absorb(&outer, found) {
+                found.insert(0, outer);
+                return;
+            }
+        }
+    }
+}
+
+/// Where to probe, in order of offset and then of format.
+type Hits = BTreeMap<(usize, &'static str), &'static dyn Driver>;
+
+/// Ends each region where the next begins.
+fn fence(mut found: Vec<Found>) -> Vec<Found> {
+    for index in 1..found.len() {
+        let next = found[index].region.start;
+        let region = &mut found[index - 1].region;
+        region.end = next.max(region.start);
+    }
+    found
+}
