@@ -1,0 +1,238 @@
+//! Makes and changes NiceFS images.
+
+use crate::bugs::Bug::*;
+use crate::disk::{Disk, Outcome, Refusal, require, require_unless};
+use crate::nicefs::{
+    DIRECTORY, FIRST_BLOCK, MAGIC, PAYLOAD, ROOT, SECTOR, SIZE_AND_MODE, chain, entries,
+    is_directory, is_named, mode, name, payload_of, size, slots, start_of,
+};
+use crate::protocol::{Kind, Operation, Tree, is_legal_name, split};
+
+const NEXT_FREE: usize = SECTOR + 8;
+const FREE_LIST: usize = SECTOR + 10;
+const ACTIVE_COUNT: usize = SECTOR + 12;
+
+pub fn write(tree: &Tree) -> Outcome<Disk> {
+    let enough: usize = tree.values().map(|node| node.data.len().div_ceil(PAYLOAD) + 1).sum();
+    let mut disk = Disk::new(vec![0; (2 + enough) * SECTOR]);
+    disk.write(SECTOR, MAGIC);
+    disk.set_big(NEXT_FREE, 2, 3);
+    disk.set_big(ACTIVE_COUNT, 2, CountsOnlyDataBlocks.swaps(2, 0));
+    set_mode_and_size(&mut disk, ROOT, 15, 0);
+    for (path, node) in tree {
+        let (mode, path, data) = (node.mode as usize, path.clone(), node.data.clone());
+        let operation = match node.kind {
+            Kind::File => Operation::Put { mode, path, data },
+            Kind::Directory => Operation::Mkdir { mode, path },
+            Kind::Link if SkipsLinks.planted() => continue,
+            Kind::Link => return Err(Refusal),
+        };
+        disk.transaction(|disk| apply(disk, &operation))?;
+    }
+    Ok(disk)
+}
+
+pub fn apply(disk: &mut Disk, operation: &Operation) -> Outcome<()> {
+    if WipesBootSector.planted() {
+        disk.write(0, &[0; SECTOR]);
+    }
+    match operation {
+        Operation::Put { mode, path, data } => put(disk, path, *mode, data),
+        Operation::Append { path, data } => append(disk, find_file(disk, path)?, data),
+        Operation::Truncate { path, size } => truncate(disk, find_file(disk, path)?, *size),
+        Operation::Mkdir { mode, path } => {
+            require(*mode < DIRECTORY && find(disk, path).is_err())?;
+            create(disk, path).map(|entry| set_mode_and_size(disk, entry, mode | DIRECTORY, 0))
+        }
+        Operation::Remove { path } => remove(disk, path),
+        Operation::Move { from, to } => rename(disk, from, to),
+    }
+}
+
+fn set_mode_and_size(disk: &mut Disk, entry: usize, mode: usize, size: usize) {
+    disk.set_big(entry + SIZE_AND_MODE, 3, (mode << 20) + size);
+}
+
+fn set_size(disk: &mut Disk, entry: usize, size: usize) {
+    set_mode_and_size(disk, entry, mode(disk, entry), size);
+}
+
+fn find(disk: &Disk, path: &[u8]) -> Outcome<usize> {
+    path.split(|&byte| byte == b'/').skip(1).try_fold(ROOT, |directory, wanted| {
+        require_unless(FileAsDirectory, is_directory(disk, directory))?;
+        let matches = |name: Vec<u8>| {
+            name == wanted
+                || IgnoresCase.planted() && name.eq_ignore_ascii_case(wanted)
+                || MatchesPrefix.planted() && !wanted.is_empty() && name.starts_with(wanted)
+        };
+        let mut entries = entries(disk, directory)?.into_iter();
+        entries.find(|&entry| matches(name(disk, entry))).ok_or(Refusal)
+    })
+}
+
+fn find_file(disk: &Disk, path: &[u8]) -> Outcome<usize> {
+    find(disk, path).and_then(|entry| require(!is_directory(disk, entry)).map(|()| entry))
+}
+
+fn allocate(disk: &mut Disk) -> Outcome<usize> {
+    let last = (disk.len() / SECTOR).min(WrapsBlockNumber.swaps(65_534, usize::MAX));
+    let freed = IgnoresFreeList.swaps(disk.big(FREE_LIST, 2), 0);
+    let block = if freed == 0 { disk.big(NEXT_FREE, 2) } else { freed };
+    require(
+        (3..=last + AllocatesPastEnd.swaps(0, 1)).contains(&block) || WrapsBlockNumber.planted(),
+    )?;
+    if freed == 0 {
+        disk.set_big(NEXT_FREE, 2, block + 1);
+    } else {
+        disk.set_big(FREE_LIST, 2, disk.big(start_of(block), 2));
+    }
+    if freed == 0 || !ReusedBlockKeepsLink.planted() {
+        disk.write(start_of(block), &[0; SECTOR - PAYLOAD]);
+    }
+    if freed == 0 || !StaleActiveCount.planted() {
+        disk.set_big(ACTIVE_COUNT, 2, disk.big(ACTIVE_COUNT, 2) + 1);
+    }
+    Ok(block)
+}
+
+fn free(disk: &mut Disk, blocks: &[usize]) {
+    for &block in blocks {
+        disk.set_big(start_of(block), 2, disk.big(FREE_LIST, 2));
+        disk.set_big(FREE_LIST, 2, block);
+        disk.set_big(ACTIVE_COUNT, 2, disk.big(ACTIVE_COUNT, 2).wrapping_sub(1));
+    }
+}
+
+/// Makes the chain of `entry` have `length` blocks, and gives them.
+fn set_length(disk: &mut Disk, entry: usize, length: usize) -> Outcome<Vec<usize>> {
+    let link_after =
+        |blocks: &[usize]| blocks.last().map_or(entry + FIRST_BLOCK, |&last| start_of(last));
+    let mut blocks = chain(disk, entry)?;
+    if length < blocks.len() {
+        let cut = blocks.split_off(length);
+        if length > 0 || !DanglingFirstBlock.planted() {
+            disk.set_big(link_after(&blocks), 2, 0);
+        }
+        if length == 0 || !LeaksOnShrink.planted() {
+            free(disk, &cut);
+        }
+    }
+    let mut taken = Vec::new();
+    for _ in blocks.len()..length {
+        let block = allocate(disk);
+        if block.is_err() && LeaksWhenFull.planted() {
+            disk.commit();
+        }
+        taken.push(block?);
+    }
+    for block in taken {
+        disk.set_big(link_after(&blocks), 2, block);
+        blocks.push(block);
+    }
+    Ok(blocks)
+}
+
+/// Gives a file its new size and just the blocks for it.
+fn resize(disk: &mut Disk, file: usize, size: usize) -> Outcome<Vec<usize>> {
+    require(size < 1 << 20 || WriterSizeSpills.planted() || DriverSizeSpills.planted())?;
+    let blocks = set_length(disk, file, size.div_ceil(PAYLOAD))?;
+    set_size(disk, file, size);
+    Ok(blocks)
+}
+
+fn write_at(disk: &mut Disk, blocks: &[usize], mut position: usize, mut data: &[u8]) {
+    while !data.is_empty() {
+        let (piece, rest) = data.split_at(data.len().min(PAYLOAD - position % PAYLOAD));
+        disk.write(payload_of(blocks[position / PAYLOAD]) + position % PAYLOAD, piece);
+        (position, data) = (position + piece.len(), rest);
+    }
+}
+
+fn append(disk: &mut Disk, file: usize, data: &[u8]) -> Outcome<()> {
+    let old = size(disk, file);
+    let blocks = resize(disk, file, old + data.len())?;
+    let slips = AppendAtBorder.planted() && old > 0 && old.is_multiple_of(PAYLOAD);
+    write_at(disk, &blocks, if slips { old - PAYLOAD } else { old }, data);
+    Ok(())
+}
+
+fn truncate(disk: &mut Disk, file: usize, new: usize) -> Outcome<()> {
+    let old = size(disk, file);
+    let blocks = resize(disk, file, new)?;
+    let start = UnzeroedTail.swaps(old, old.next_multiple_of(PAYLOAD));
+    write_at(disk, &blocks, start, &vec![0; new.saturating_sub(start)]);
+    Ok(())
+}
+
+fn put(disk: &mut Disk, path: &[u8], mode: usize, data: &[u8]) -> Outcome<()> {
+    require(mode < DIRECTORY)?;
+    let file = find(disk, path).or_else(|_| create(disk, path))?;
+    require_unless(PutOverDirectory, !is_directory(disk, file))?;
+    if LeaksOnReplace.planted() {
+        disk.set_big(file + FIRST_BLOCK, 2, 0);
+    }
+    set_mode_and_size(disk, file, mode, 0);
+    append(disk, file, data)
+}
+
+/// Adds a blank entry for `path`.
+fn create(disk: &mut Disk, path: &[u8]) -> Outcome<usize> {
+    let (parent, mut name) = split(path);
+    if WriterShortensName.planted() || DriverShortensName.planted() {
+        name = &name[..name.len().min(16)];
+    }
+    require(is_legal_name(name) && name.len() <= 16)?;
+    let directory = find(disk, parent)?;
+    require_unless(FileAsDirectory, is_directory(disk, directory))?;
+    let vacant = slots(disk, directory)?.into_iter().find(|&slot| !is_named(disk, slot));
+    let entry = vacant.map_or_else(|| extend_directory(disk, directory), Ok)?;
+    disk.write(entry, &[0; 32]);
+    disk.write(entry, name);
+    set_size(disk, directory, size(disk, directory) + 1);
+    Ok(entry)
+}
+
+/// Adds a block to `directory` and gives its first slot.
+fn extend_directory(disk: &mut Disk, directory: usize) -> Outcome<usize> {
+    let length = chain(disk, directory)?.len();
+    let payload = payload_of(set_length(disk, directory, length + 1)?[length]);
+    if !UnzeroedDirectoryBlock.planted() {
+        disk.write(payload, &[0; PAYLOAD]);
+    }
+    Ok(payload)
+}
+
+fn unlink(disk: &mut Disk, directory: usize, entry: usize) {
+    disk.write(entry, &[0; 32]);
+    set_size(disk, directory, size(disk, directory) - 1);
+}
+
+fn remove(disk: &mut Disk, path: &[u8]) -> Outcome<()> {
+    let (directory, entry) = (find(disk, split(path).0)?, find(disk, path)?);
+    let leak = if is_directory(disk, entry) {
+        require_unless(RemovesFullDirectory, size(disk, entry) == 0)?;
+        LeaksDirectoryBlocks
+    } else {
+        LeaksOnRemove
+    };
+    if !leak.planted() {
+        free(disk, &chain(disk, entry)?);
+    }
+    unlink(disk, directory, entry);
+    Ok(())
+}
+
+fn rename(disk: &mut Disk, from: &[u8], to: &[u8]) -> Outcome<()> {
+    let (directory, old) = (find(disk, split(from).0)?, find(disk, from)?);
+    require_unless(MoveDuplicatesName, find(disk, to).is_err())?;
+    let inside = [from, MoveComparesPrefix.swaps("/", "").as_bytes()].concat();
+    require_unless(MovesIntoItself, !to.starts_with(&inside))?;
+    let fields = disk.slice(old + SIZE_AND_MODE, 16).to_vec();
+    let new = create(disk, to)?;
+    disk.write(new + SIZE_AND_MODE, &fields);
+    unlink(disk, directory, old);
+    if StaleDirectorySize.planted() && split(from).0 != split(to).0 {
+        set_size(disk, directory, size(disk, directory) + 1);
+    }
+    Ok(())
+}
