@@ -1,0 +1,150 @@
+/* Prints the listing of an esromfs image.
+ *
+ *     cc -o esromfs-reader esromfs-reader.c
+ *     fsvet conform esromfs --reader './esromfs-reader {image}'
+ */
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { HEADER_BYTES = 19, COUNT_BYTES = 4, ENTRY_BYTES = 11, EXIT_REFUSED = 65 };
+enum type { TYPE_FILE, TYPE_DIRECTORY, TYPE_LINK };
+
+/* A directory that is being listed. */
+struct frame {
+    uint32_t next_entry, entries_left;
+    size_t path_length;
+};
+
+static uint8_t *image;
+static size_t image_size;
+static bool big_endian;
+
+static bool *walked; /* by byte: whether it was read as part of an entry */
+static uint8_t *path;
+static struct frame *stack;
+
+static void require(bool condition, const char *complaint) {
+    if (!condition) {
+        fprintf(stderr, "esromfs-reader: %s\n", complaint);
+        exit(EXIT_REFUSED);
+    }
+}
+
+static void *or_die(void *pointer) {
+    if (!pointer) {
+        perror("esromfs-reader");
+        exit(EXIT_FAILURE);
+    }
+    return pointer;
+}
+
+/* Every read goes through here. It subtracts, because address + length could wrap. */
+static const uint8_t *bytes_at(size_t address, size_t length) {
+    require(address <= image_size && length <= image_size - address, "address out of range");
+    return image + address;
+}
+
+static uint32_t u32(const uint8_t *bytes) {
+    uint32_t value = 0;
+    for (int i = 0; i < 4; i++)
+        value = value << 8 | bytes[big_endian ? i : 3 - i];
+    return value;
+}
+
+static void print_encoded(const uint8_t *bytes, size_t length) {
+    for (size_t i = 0; i < length; i++) {
+        if (bytes[i] < '!' || bytes[i] > '~' || bytes[i] == '%')
+            printf("%%%02X", bytes[i]);
+        else
+            putchar(bytes[i]);
+    }
+}
+
+static void load(const char *name) {
+    FILE *file = or_die(fopen(name, "rb"));
+    fseek(file, 0, SEEK_END);
+    long length = ftell(file);
+    require(length >= HEADER_BYTES, "too short for a header");
+    rewind(file);
+    image = or_die(malloc((size_t)length));
+    image_size = fread(image, 1, (size_t)length, file);
+    fclose(file);
+
+    const uint8_t *header = bytes_at(0, HEADER_BYTES);
+    require(memcmp(header, "\x3B\x8F\x2F\x32", 4) == 0, "wrong magic");
+    require(header[4] <= 1 && header[5] == 0, "unknown byte order or version");
+    big_endian = header[4] == 1;
+    require(u32(header + 6) <= image_size, "truncated image");
+    image_size = u32(header + 6);
+}
+
+static struct frame open_directory(uint32_t address, size_t path_length) {
+    uint32_t count = u32(bytes_at(address, COUNT_BYTES));
+    return (struct frame){address + COUNT_BYTES, count, path_length};
+}
+
+/* No byte may be in two entries. That ends cycles, and bounds both the path and the stack. */
+static const uint8_t *take_entry(struct frame *directory) {
+    uint32_t length = ENTRY_BYTES + bytes_at(directory->next_entry, ENTRY_BYTES)[10];
+    const uint8_t *entry = bytes_at(directory->next_entry, length);
+    while (length-- > 0) {
+        require(!walked[directory->next_entry], "a directory is reached twice");
+        walked[directory->next_entry++] = true;
+    }
+    directory->entries_left--;
+    return entry;
+}
+
+/* Puts the entry's name after the first `start` bytes of the path, and gives the new length. */
+static size_t extend_path(size_t start, const uint8_t *entry) {
+    const uint8_t *name = entry + ENTRY_BYTES;
+    size_t length = entry[10];
+    if (length > 0 && name[length - 1] == '\0')
+        length--;
+    bool empty_or_dots = length <= 2 && memcmp(name, "..", length) == 0;
+    require(!empty_or_dots && !memchr(name, '/', length) && !memchr(name, 0, length), "bad name");
+    path[start] = '/';
+    memcpy(path + start + 1, name, length);
+    return start + 1 + length;
+}
+
+static void list(void) {
+    size_t depth = 0;
+    stack[depth++] = open_directory(u32(bytes_at(14, 4)), 0);
+    while (depth > 0) {
+        struct frame *directory = &stack[depth - 1];
+        if (directory->entries_left == 0) {
+            depth--;
+            continue;
+        }
+        const uint8_t *entry = take_entry(directory);
+        uint32_t size = u32(entry + 1), address = u32(entry + 5);
+        size_t path_length = extend_path(directory->path_length, entry);
+        require(entry[0] <= TYPE_LINK, "unknown type");
+
+        printf("%c %d ", "fdl"[entry[0]], entry[9] & 1);
+        print_encoded(path, path_length);
+        putchar(' ');
+        if (entry[0] == TYPE_DIRECTORY)
+            stack[depth++] = open_directory(address, path_length);
+        else if (size > 0) /* the address of an empty file means nothing */
+            print_encoded(bytes_at(address, size), size);
+        putchar('\n');
+    }
+}
+
+int main(int argc, char **argv) {
+    if (argc != 2) {
+        fputs("usage: esromfs-reader IMAGE\n", stderr);
+        return 2;
+    }
+    load(argv[1]);
+    walked = or_die(calloc(image_size + 1, sizeof *walked));
+    path = or_die(malloc(image_size + 1));
+    stack = or_die(calloc(image_size / ENTRY_BYTES + 1, sizeof *stack));
+    list();
+    return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+}
