@@ -74,7 +74,7 @@ impl Layout {
     pub fn allowed(pins: &Dialect) -> impl Iterator<Item = Self> {
         let lba_is_implied = pins.get("layout") == Some("i386");
         LAYOUTS.into_iter().filter(move |layout| {
-            let lba_fits = pins.number("lba").is_none_or(|bits| bits == layout.lba_bits.into());
+            let lba_fits = pins.number("lba").is_none_or(|bits| bits == u64::from(layout.lba_bits));
             allows(pins, "layout", layout.name) && (lba_fits || lba_is_implied)
         })
     }
