@@ -8,6 +8,8 @@ use super::{Draw, Shape};
 /// What a file's bytes look like.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Texture {
+    /// `a` to `p`, which a listing shows as they are.
+    Letters,
     /// Lines of words.
     Text,
     /// Every byte value, with no period that could hide a misplaced block.
@@ -23,6 +25,10 @@ impl Texture {
         let mut rng = Rng::with_seed(seed);
         let mut bytes = vec![0; length];
         match self {
+            Self::Letters => {
+                rng.fill(&mut bytes);
+                bytes.iter_mut().for_each(|byte| *byte = b'a' + *byte % 16);
+            }
             Self::Text => return text(length, &mut rng),
             Self::Binary => rng.fill(&mut bytes),
             Self::EndsInZeros => {

@@ -14,6 +14,8 @@ mod operations;
 mod place;
 mod placement;
 mod shape;
+#[cfg(test)]
+mod tests;
 mod trees;
 
 use arbitrary::Unstructured;

@@ -3,7 +3,7 @@
 use arbitrary::Unstructured;
 use fastrand::Rng;
 
-use super::{Draw, Shape};
+use super::{Draw, Shape, Texture};
 
 const USUAL: [&str; 16] = [
     "a", "b", "init.lua", "bin", "lib", "etc", "boot", "README", "main.c", "config", "data.bin",
@@ -54,8 +54,7 @@ pub(super) fn draw(
 }
 
 pub(super) fn letters(length: usize, seed: u64) -> Vec<u8> {
-    let mut rng = Rng::with_seed(seed);
-    (0..length).map(|_| rng.u8(b'a'..=b'z')).collect()
+    Texture::Letters.bytes(length, seed)
 }
 
 fn odd(length: usize, utf8: bool, seed: u64) -> Vec<u8> {

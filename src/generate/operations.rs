@@ -142,8 +142,7 @@ impl Planner<'_, '_> {
         let too_large = self.shape.largest_file + 1;
         Some(match self.u.within(0..=16) {
             0 | 1 => Operation::Put { mode, path: self.impossible_path()?, data },
-            2 => Operation::Put { mode, path: self.directory(), data },
-            3 => Operation::Put { mode: self.shape.largest_mode + 1, path: self.file()?.0, data },
+            2 | 3 => Operation::Put { mode, path: self.directory(), data },
             4 => Operation::Append { path: self.not_a_file()?, data },
             5 => Operation::Truncate { path: self.not_a_file()?, size: 1 },
             6 => Operation::Truncate { path: self.file()?.0, size: too_large as u64 },

@@ -43,6 +43,15 @@ impl Slot {
         self.offset + self.width
     }
 
+    pub fn load(self, structure: &[u8], endian: Endian) -> u64 {
+        let bytes = structure[self.offset..self.end()].iter();
+        let append = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
+        match endian {
+            Endian::Little => bytes.rev().fold(0, append),
+            Endian::Big => bytes.fold(0, append),
+        }
+    }
+
     /// Stores as many of the low bytes of `value` as fit.
     pub fn store(self, structure: &mut [u8], endian: Endian, value: u64) {
         let bytes = &mut structure[self.offset..self.end()];
