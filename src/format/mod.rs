@@ -1,6 +1,9 @@
 //! The formats, one folder each, and what can be done with any of them in memory.
 
+mod embfs;
+mod esromfs;
 mod memory;
+mod nicefs;
 
 pub(crate) use memory::{build, read_tree};
 
@@ -8,7 +11,7 @@ use crate::dialect::Dialect;
 use crate::volume::{Driver, Probe, Rule, Unreadable};
 
 /// Every format, in the order in which detection tries them.
-pub(crate) static ALL: &[&dyn Driver] = &[];
+pub(crate) static ALL: &[&dyn Driver] = &[&esromfs::Esromfs, &nicefs::NiceFs, &embfs::Embfs];
 
 pub(crate) fn by_name(name: &str) -> Option<&'static dyn Driver> {
     ALL.iter().copied().find(|driver| driver.name().eq_ignore_ascii_case(name))

@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::EntryId;
+use super::{Catalog, EntryId};
 use crate::dialect::Dialect;
 use crate::tree::TreePath;
 
@@ -22,6 +22,37 @@ pub(crate) struct BuildOptions {
 pub(crate) struct Refusal {
     pub path: Option<TreePath>,
     pub reason: String,
+}
+
+impl Refusal {
+    /// A refusal that concerns the whole file system.
+    pub fn general(reason: impl ToString) -> Self {
+        Self { path: None, reason: reason.to_string() }
+    }
+
+    /// One refusal for each objection to each entry of `source`.
+    pub fn of_entries<I>(source: &Catalog, objections: impl Fn(EntryId) -> I) -> Vec<Self>
+    where
+        I: IntoIterator<Item = Option<String>>,
+    {
+        let mut refusals = Vec::new();
+        for id in source.ids().skip(1) {
+            let reasons = objections(id).into_iter().flatten();
+            refusals.extend(reasons.map(|reason| Self { path: Some(source.path(id)), reason }));
+        }
+        refusals
+    }
+}
+
+/// Why `value`, which is `what`, cannot be stored where `limit` is the most.
+pub(crate) fn over_limit(what: &str, value: u64, limit: u64) -> Option<String> {
+    (value > limit).then(|| format!("{what} is {value}; the limit is {limit}"))
+}
+
+/// The objection to a `--size` that is less than the `needed` bytes.
+pub(crate) fn too_small(size: Option<u64>, needed: u64) -> Option<Refusal> {
+    let size = size.filter(|&size| size < needed)?;
+    Some(Refusal::general(format_args!("the file system needs {needed} bytes; the size is {size}")))
 }
 
 impl fmt::Display for Refusal {

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::Unreadable;
+use crate::limits::Limits;
 use crate::tree::{Kind, TreePath};
 
 /// An entry's place in its catalog.
@@ -102,6 +104,17 @@ impl Catalog {
     pub fn lineage(&self, id: EntryId) -> impl Iterator<Item = EntryId> {
         std::iter::successors(Some(id), |&id| Some(self[id].parent))
             .take_while(|&id| id != EntryId::ROOT)
+    }
+
+    /// Whether `id` is `directory`, or lies below it.
+    pub fn is_inside(&self, id: EntryId, directory: EntryId) -> bool {
+        directory == EntryId::ROOT || self.lineage(id).any(|above| above == directory)
+    }
+
+    /// Fails if the children of `directory` lie deeper than the limit.
+    pub fn check_depth(&self, directory: EntryId, limits: &Limits) -> Result<(), Unreadable> {
+        let too_deep = self[directory].depth >= limits.depth && self.children(directory).len() > 0;
+        if too_deep { Err(Unreadable::TooDeep(limits.depth)) } else { Ok(()) }
     }
 
     pub fn name(&self, id: EntryId) -> &[u8] {

@@ -25,3 +25,16 @@ pub(crate) enum EditError {
     #[error("{0} images are read-only; extract the files and build a new one with mkfs")]
     ReadOnly(&'static str),
 }
+
+impl EditError {
+    /// Fails with the first objection to `path`, if there is one.
+    pub fn unless_none(
+        path: &TreePath,
+        objections: impl IntoIterator<Item = Option<String>>,
+    ) -> Result<(), Self> {
+        match objections.into_iter().flatten().next() {
+            Some(reason) => Err(Self::OverLimit(path.clone(), reason)),
+            None => Ok(()),
+        }
+    }
+}

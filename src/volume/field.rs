@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::EntryId;
-use crate::patch::Write;
+use crate::patch::{Workspace, Write};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ByteOrder {
@@ -87,6 +87,10 @@ impl Field {
         self.offset..self.offset + self.width
     }
 
+    pub fn slice<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
+        &bytes[self.range()]
+    }
+
     pub fn is_number(&self) -> bool {
         !matches!(self.kind, FieldKind::Name | FieldKind::Reserved)
     }
@@ -96,7 +100,7 @@ impl Field {
         u64::MAX >> (64 - self.bits)
     }
 
-    #[inline]
+    #[inline(always)]
     fn raw(&self, bytes: &[u8]) -> u64 {
         let append = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
         match self.order {
@@ -105,7 +109,7 @@ impl Field {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, bytes: &[u8]) -> u64 {
         self.raw(bytes) & self.max()
     }
@@ -118,6 +122,11 @@ impl Field {
     pub fn set(&self, bytes: &mut [u8], value: u64) {
         let encoded = self.encode(bytes, value);
         bytes[self.range()].copy_from_slice(&encoded[..self.width]);
+    }
+
+    pub fn store(&self, image: &mut Workspace<'_>, value: u64) {
+        let encoded = self.encode(image, value);
+        image.write(self.offset, &encoded[..self.width]);
     }
 
     fn encode(&self, bytes: &[u8], value: u64) -> [u8; 8] {

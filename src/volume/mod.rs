@@ -1,6 +1,7 @@
 //! The contract between the formats and everything that uses them. It names no format.
 
 mod build;
+pub(crate) mod bytes;
 mod catalog;
 mod edit;
 mod error;
@@ -13,14 +14,14 @@ mod setting;
 
 use std::ops::Range;
 
-pub(crate) use build::{Blueprint, BuildOptions, Contents, Refusal};
+pub(crate) use build::{Blueprint, BuildOptions, Contents, Refusal, over_limit, too_small};
 pub(crate) use catalog::{Catalog, Entry, EntryId};
 pub(crate) use edit::EditError;
 pub(crate) use error::Unreadable;
 pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, Role};
 pub use fix::Grade;
 pub(crate) use fix::{Candidate, Mender, Step};
-pub(crate) use problem::{Problem, ProblemKey, Problems};
+pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub(crate) use rule::rules;
 pub use rule::{Basis, Rule, Severity};
 pub(crate) use setting::{Choice, Setting, Values, choice};
@@ -29,6 +30,9 @@ use crate::dialect::Dialect;
 use crate::limits::Limits;
 use crate::patch::Workspace;
 use crate::tree::{Kind, Operation};
+
+/// The directory in the root to which a repair moves what it cannot put back.
+pub(crate) const LOST_AND_FOUND: &[u8] = b"lost+found";
 
 /// One file system format. Offsets everywhere count from the start of the file system.
 pub(crate) trait Driver: Sync {

@@ -1,1 +1,194 @@
 //! The rules for names that every format shares.
+
+use std::ops::Range;
+
+use foldhash::{HashMap, HashMapExt, HashSet};
+
+use super::{Catalog, EntryId, Problems, Rule};
+use crate::text::Escaped;
+
+/// What makes `name` unusable in any format, as the end of the sentence "the name ...".
+pub(crate) fn flaw(name: &[u8]) -> Option<&'static str> {
+    match name {
+        [] => Some("is empty"),
+        b"." | b".." => Some("is reserved for paths"),
+        _ => name.iter().find_map(|&byte| match byte {
+            b'/' => Some("contains a slash"),
+            0 => Some("contains a NUL byte"),
+            _ => None,
+        }),
+    }
+}
+
+/// Why a format whose names have up to `longest` bytes cannot store `name`.
+pub(crate) fn objection(name: &[u8], longest: usize) -> Option<String> {
+    match flaw(name) {
+        Some(flaw) => Some(format!("the name {flaw}")),
+        None if name.len() > longest => {
+            Some(format!("the name has {} bytes; the limit is {longest}", name.len()))
+        }
+        None => None,
+    }
+}
+
+/// A format's two rules for names.
+pub(crate) struct NameRules {
+    pub bad: &'static Rule,
+    pub duplicate: &'static Rule,
+}
+
+impl NameRules {
+    /// Checks the names in `directory`. `place` says where an entry's name is stored.
+    pub fn check(
+        &self,
+        catalog: &Catalog,
+        directory: EntryId,
+        place: impl Fn(EntryId) -> Range<usize>,
+        problems: &mut Problems,
+    ) {
+        let mut sorted = true;
+        let mut previous = None;
+        for id in catalog.children(directory) {
+            let name = catalog.name(id);
+            if let Some(flaw) = flaw(name) {
+                problems.add(
+                    self.bad,
+                    place(id),
+                    Some(id),
+                    format_args!("the name `{}` {flaw}", Escaped(name)),
+                );
+            }
+            sorted = sorted && previous < Some(name);
+            previous = Some(name);
+        }
+        if sorted {
+            return;
+        }
+        for id in repeats(catalog, directory) {
+            let name = Escaped(catalog.name(id));
+            problems.add(
+                self.duplicate,
+                place(id),
+                Some(id),
+                format_args!("the name `{name}` is used twice in one directory"),
+            );
+        }
+    }
+
+    /// A new name for each entry that breaks one of these rules. `room` is the longest name that
+    /// an entry can take.
+    pub fn substitutes(
+        catalog: &Catalog,
+        entries: impl Iterator<Item = EntryId>,
+        room: impl Fn(EntryId) -> usize,
+    ) -> Vec<(EntryId, Vec<u8>)> {
+        let mut namers: HashMap<EntryId, Namer> = HashMap::new();
+        let mut seen = HashSet::default();
+        entries
+            .filter(|&id| seen.insert(id))
+            .map(|id| {
+                let directory = catalog[id].parent;
+                let namer =
+                    namers.entry(directory).or_insert_with(|| Namer::of(catalog, directory));
+                (id, namer.fresh(catalog.name(id), room(id)))
+            })
+            .collect()
+    }
+}
+
+/// Of each pair of entries with one name, the one more likely to be damaged: the one that is out
+/// of order among its neighbours, or else the later.
+fn repeats(catalog: &Catalog, directory: EntryId) -> Vec<EntryId> {
+    let children: Vec<EntryId> = catalog.children(directory).collect();
+    let disorder = |at: usize| {
+        let near = &children[at.saturating_sub(1)..children.len().min(at + 2)];
+        near.windows(2).filter(|pair| catalog.name(pair[0]) > catalog.name(pair[1])).count()
+    };
+    let mut holders = HashMap::with_capacity(children.len());
+    let mut repeats = Vec::new();
+    for (at, &id) in children.iter().enumerate() {
+        let holder = holders.entry(catalog.name(id)).or_insert(at);
+        if *holder != at && flaw(catalog.name(id)).is_none() {
+            let blamed =
+                if disorder(*holder) > disorder(at) { std::mem::replace(holder, at) } else { at };
+            repeats.push(children[blamed]);
+        }
+    }
+    repeats
+}
+
+/// Hands out valid names that are new to a directory.
+#[derive(Default)]
+pub(crate) struct Namer {
+    taken: HashSet<Vec<u8>>,
+    serial: u32,
+}
+
+impl Namer {
+    pub fn of(catalog: &Catalog, directory: EntryId) -> Self {
+        Self {
+            taken: catalog.children(directory).map(|id| catalog.name(id).to_vec()).collect(),
+            serial: 0,
+        }
+    }
+
+    /// A name as close to `wanted` as possible. It passes `room` only where no shorter one is free.
+    pub fn fresh(&mut self, wanted: &[u8], room: usize) -> Vec<u8> {
+        let stem: Vec<u8> = match wanted {
+            [] => b"_".to_vec(),
+            b"." | b".." => vec![b'_'; wanted.len()],
+            _ => wanted
+                .iter()
+                .map(|&byte| if byte == b'/' || byte == 0 { b'_' } else { byte })
+                .collect(),
+        };
+        let mut name = shortened(&stem, room).to_vec();
+        while flaw(&name).is_some() || !self.taken.insert(name.clone()) {
+            self.serial += 1;
+            let marked = format!("~{}", self.serial);
+            let suffix = if marked.len() > room { &marked[1..] } else { &marked };
+            name =
+                [shortened(&stem, room.saturating_sub(suffix.len())), suffix.as_bytes()].concat();
+        }
+        name
+    }
+}
+
+/// At most `room` bytes of `name`, without cutting a UTF-8 character.
+fn shortened(name: &[u8], room: usize) -> &[u8] {
+    match str::from_utf8(name) {
+        Ok(text) => &name[..text.floor_char_boundary(room)],
+        Err(_) => &name[..name.len().min(room)],
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tree::Kind;
+
+    fn directory(names: &[&str]) -> Catalog {
+        let mut catalog = Catalog::new();
+        for name in names {
+            catalog.push(EntryId::ROOT, name.as_bytes(), Kind::File, 0, 0);
+        }
+        catalog
+    }
+
+    #[test]
+    fn of_two_equal_names_the_one_out_of_order_is_blamed() {
+        for (names, blamed) in [(["c", "b", "c"], 1), (["a", "b", "a"], 3), (["a", "a", "b"], 2)] {
+            let repeats = repeats(&directory(&names), EntryId::ROOT);
+            assert_eq!(repeats.iter().map(|id| id.index()).collect::<Vec<_>>(), [blamed]);
+        }
+    }
+
+    #[test]
+    fn fresh_names_are_valid_unused_and_short_enough() {
+        let mut namer = Namer::of(&directory(&["a_b", "éé", "x"]), EntryId::ROOT);
+        assert_eq!(namer.fresh(b"a/b", 16), b"a_b~1");
+        assert_eq!(namer.fresh("éé".as_bytes(), 5), "é~2".as_bytes());
+        assert_eq!(namer.fresh(b"..", 16), b"__");
+        assert_eq!(namer.fresh(b"x", 1), b"3");
+    }
+}

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::ops::Range;
 
-use super::{EntryId, Rule, Severity};
+use super::{EntryId, Rule, Severity, Unreadable};
 
 /// One broken rule at one place.
 #[derive(Clone, Debug)]
@@ -88,5 +88,33 @@ impl Problems {
     /// Errors, then warnings: of two dialects that fit, the one with less wins.
     pub fn badness(&self) -> (usize, usize) {
         (self.count(Severity::Error), self.count(Severity::Warning))
+    }
+}
+
+/// The reading of an image with the fewest errors, then the fewest warnings, then the earliest.
+/// A reading that passes a limit fails the scan, unless another has no errors.
+pub(crate) fn best_reading<T>(
+    readings: impl Iterator<Item = Result<T, Unreadable>>,
+    problems: impl Fn(&T) -> &Problems,
+) -> Result<Option<T>, Unreadable> {
+    let mut best: Option<T> = None;
+    let mut failure = None;
+    for reading in readings {
+        match reading {
+            Ok(reading) if problems(&reading).badness() == (0, 0) => return Ok(Some(reading)),
+            Ok(reading)
+                if best
+                    .as_ref()
+                    .is_none_or(|best| problems(&reading).badness() < problems(best).badness()) =>
+            {
+                best = Some(reading)
+            }
+            Ok(_) => {}
+            Err(error) => failure = Some(error),
+        }
+    }
+    match failure {
+        Some(error) if best.as_ref().is_none_or(|best| problems(best).has_errors()) => Err(error),
+        _ => Ok(best),
     }
 }

@@ -1,5 +1,7 @@
 //! The dialect keys that a format understands.
 
+use crate::dialect::Dialect;
+
 /// One key of a dialect.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Setting {
@@ -48,22 +50,22 @@ pub(crate) trait Choice: Copy + PartialEq + 'static {
 
     fn word(self) -> &'static str;
 
+    fn is_allowed(self, pins: &Dialect) -> bool {
+        pins.get(Self::SETTING.key).is_none_or(|word| word == self.word())
+    }
+
     /// The values that `pins` leaves possible, the default first.
-    fn allowed(pins: &crate::Dialect) -> impl Iterator<Item = Self> + Clone {
-        let pinned = pins.get(Self::SETTING.key);
-        Self::ALL
-            .iter()
-            .copied()
-            .filter(move |value| pinned.is_none_or(|word| word == value.word()))
+    fn allowed(pins: &Dialect) -> impl Iterator<Item = Self> + Clone {
+        Self::ALL.iter().copied().filter(|value| value.is_allowed(pins))
     }
 
     /// The pinned value, or else the default.
-    fn chosen(pins: &crate::Dialect) -> Self {
+    fn chosen(pins: &Dialect) -> Self {
         Self::allowed(pins).next().unwrap_or(Self::ALL[0])
     }
 
     /// `dialect` with this value in it.
-    fn noted(self, dialect: crate::Dialect) -> crate::Dialect {
+    fn noted(self, dialect: Dialect) -> Dialect {
         dialect.with(Self::SETTING.key, self.word())
     }
 }

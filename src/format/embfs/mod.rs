@@ -1,0 +1,125 @@
+//! EMBFS: twelve inodes of up to eight sectors, with checksums.
+
+mod check;
+mod detect;
+mod dialect;
+mod edit;
+mod fields;
+mod layout;
+mod read;
+mod rules;
+mod write;
+
+use std::ops::Range;
+
+use self::read::Partition;
+use crate::dialect::Dialect;
+use crate::patch::Workspace;
+use crate::tree::{Kind, Operation};
+use crate::volume::bytes::first_bytes;
+use crate::volume::{
+    Blueprint, BuildOptions, Catalog, Driver, EditError, EntryId, Map, Probe, Problems, Refusal,
+    Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
+};
+
+pub(crate) struct Embfs;
+
+impl Driver for Embfs {
+    fn name(&self) -> &'static str {
+        "embfs"
+    }
+
+    fn title(&self) -> &'static str {
+        "EMBFS"
+    }
+
+    fn signature(&self) -> &'static str {
+        "an EMBFS superblock with a legal sector size, inode count and table position"
+    }
+
+    fn rules(&self) -> &'static [&'static Rule] {
+        rules::ALL
+    }
+
+    fn settings(&self) -> &'static [Setting] {
+        dialect::SETTINGS
+    }
+
+    fn probe(&self, bytes: &[u8], pins: &Dialect) -> Option<Probe> {
+        detect::probe(bytes, pins)
+    }
+
+    fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize> {
+        detect::likely_offsets(dump, pins)
+    }
+
+    fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
+        match detect::scan(bytes, options) {
+            Some(partition) => Ok(Box::new(partition)),
+            None => Err(Unreadable::NotFound(self.signature().into())),
+        }
+    }
+
+    fn lay_out<'a>(
+        &self,
+        source: &'a Catalog,
+        options: &BuildOptions,
+    ) -> Result<Box<dyn Blueprint + 'a>, Vec<Refusal>> {
+        Ok(Box::new(write::Plan::new(source, options)?))
+    }
+
+    fn mode_from_host(&self, _: Kind, permissions: u32) -> u32 {
+        permissions & 0o777
+    }
+
+    /// The spec leaves the flags undefined, so a file whose owner could not read it gets a plain mode.
+    fn mode_to_host(&self, kind: Kind, mode: u32) -> u32 {
+        match kind {
+            Kind::Directory => 0o755,
+            _ if mode & 0o400 == 0 => 0o644,
+            _ => mode & 0o777,
+        }
+    }
+}
+
+impl Scan for Partition {
+    fn dialect(&self) -> Dialect {
+        self.dialect()
+    }
+
+    fn label(&self) -> &[u8] {
+        &self.label
+    }
+
+    fn usage(&self) -> Usage {
+        Usage {
+            unit: "sector",
+            unit_bytes: self.geometry.sector_len,
+            first_unit: 0,
+            used: self.used_sectors(),
+            total: self.size().min(self.image_sectors),
+        }
+    }
+
+    fn catalog(&self) -> &Catalog {
+        &self.catalog
+    }
+
+    fn problems(&self) -> &Problems {
+        &self.problems
+    }
+
+    fn extents(&self, _: &[u8], entry: EntryId) -> Vec<Range<usize>> {
+        let Some(file) = self.file(entry) else { return Vec::new() };
+        let sectors = file.inode.sectors().iter().take_while(|&&lba| self.is_usable(lba));
+        first_bytes(sectors.map(|&lba| self.geometry.sector(lba)), file.inode.len())
+    }
+
+    fn map(&self, bytes: &[u8]) -> Map {
+        self.field_map(bytes.len())
+    }
+
+    fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
+        self.apply_operation(image, operation)
+    }
+}

@@ -1,0 +1,218 @@
+//! Reads the inode table, and settles the dialect.
+
+use std::ops::Range;
+
+use super::dialect::{self, Checksum, InodeCount, TableEnd};
+use super::layout::{Geometry, Inode, Lba, MAX_SECTORS, Superblock};
+use crate::dialect::Dialect;
+use crate::patch::Write;
+use crate::tree::Kind;
+use crate::volume::bytes::until_nul;
+use crate::volume::{Catalog, Choice, EntryId, Field, Problems, ScanOptions};
+
+/// An inode in use.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct File {
+    pub id: EntryId,
+    pub inode: Inode,
+    /// What i_checksum should be, if the contents can be read.
+    pub computed: Option<u16>,
+}
+
+impl File {
+    pub fn is_verified(&self) -> bool {
+        self.computed == Some(self.inode.checksum)
+    }
+}
+
+/// An EMBFS partition as one pass found it.
+#[derive(Clone)]
+pub(super) struct Partition {
+    /// Where things are, even if the superblock says otherwise.
+    pub geometry: Geometry,
+    pub superblock: Superblock,
+    pub table_end: TableEnd,
+    pub inode_count: InodeCount,
+    pub checksum: Checksum,
+    pub label: Vec<u8>,
+    pub image_sectors: u64,
+    pub catalog: Catalog,
+    pub files: Vec<File>,
+    pub problems: Problems,
+    /// What would restore a lost superblock.
+    pub restoration: Vec<Write>,
+}
+
+impl Partition {
+    /// Reads the table at `geometry`, as much of it as the image has. It records no problems.
+    pub fn read(
+        bytes: &[u8],
+        geometry: Geometry,
+        superblock: Superblock,
+        options: &ScanOptions,
+    ) -> Self {
+        let (layout, pins) = (geometry.layout, &options.pins);
+        let mut catalog = Catalog::new();
+        let mut files = Vec::new();
+        for offset in geometry
+            .inodes()
+            .filter(|&offset| offset + layout.inode_len <= bytes.len() && bytes[offset] != 0)
+        {
+            let inode = Inode::read(bytes, layout, offset);
+            let (name, flags) = (
+                until_nul(layout.name.at(offset).slice(bytes)),
+                layout.flags.at(offset).get(bytes),
+            );
+            let id =
+                catalog.push(EntryId::ROOT, name, Kind::File, flags as u32, inode.len() as u64);
+            files.push(File { id, inode, computed: None });
+        }
+        let wrong_bits = |stored: u64, expected: u64| (stored ^ expected).count_ones();
+        let end_misfit = |end: &TableEnd| {
+            superblock.inode_end.0.saturating_add(end.shortfall()) != geometry.table_end().0
+        };
+        let mut partition = Self {
+            geometry,
+            superblock,
+            table_end: TableEnd::allowed(pins)
+                .min_by_key(end_misfit)
+                .unwrap_or(TableEnd::Exclusive),
+            inode_count: InodeCount::allowed(pins)
+                .min_by_key(|count| wrong_bits(superblock.num_inodes, count.of(files.len())))
+                .unwrap_or(InodeCount::Total),
+            checksum: Checksum::chosen(pins),
+            label: until_nul(layout.label.slice(bytes)).to_vec(),
+            image_sectors: geometry.sectors(bytes.len()),
+            catalog,
+            files,
+            problems: Problems::new(options.limits.findings_per_rule),
+            restoration: Vec::new(),
+        };
+        partition.settle_checksum(bytes, pins);
+        partition
+    }
+
+    /// Takes the kind of checksum that the fewest files fail.
+    fn settle_checksum(&mut self, bytes: &[u8], pins: &Dialect) {
+        let mut fewest = usize::MAX;
+        for kind in Checksum::allowed(pins) {
+            let files: Vec<File> = self
+                .files
+                .iter()
+                .map(|file| File { computed: self.compute(bytes, kind, &file.inode), ..*file })
+                .collect();
+            // A file that cannot be read still tells against checksums that are always 0.
+            let fails = |file: &&File| {
+                if kind == Checksum::Zero { file.inode.checksum != 0 } else { !file.is_verified() }
+            };
+            let failures = files.iter().filter(fails).count();
+            if failures < fewest {
+                (fewest, self.checksum, self.files) = (failures, kind, files);
+            }
+            if fewest == 0 {
+                break;
+            }
+        }
+    }
+
+    /// The checksum of `inode`'s contents, if its sizes are sound and its sectors exist.
+    pub fn compute(&self, bytes: &[u8], kind: Checksum, inode: &Inode) -> Option<u16> {
+        let readable = inode.has_sound_sizes(self.geometry.sector_len)
+            && inode.sectors().iter().all(|lba| lba.0 < self.image_sectors);
+        readable.then(|| {
+            kind.of(
+                inode.sectors().iter().map(|&lba| &bytes[self.geometry.sector(lba)]),
+                inode.len(),
+            )
+        })
+    }
+
+    pub fn dialect(&self) -> Dialect {
+        let layout = self.geometry.layout;
+        let numbers = Dialect::new()
+            .with(dialect::MAGIC.key, self.superblock.magic)
+            .with(dialect::VERSION.key, self.superblock.version)
+            .with(dialect::SECTOR_SIZE.key, self.geometry.sector_len)
+            .with(dialect::INODE_START.key, self.geometry.table);
+        let structs = layout.order.noted(layout.width.noted(layout.packing.noted(numbers)));
+        self.table_end.noted(self.inode_count.noted(self.checksum.noted(structs)))
+    }
+
+    pub fn has_sound_size(&self) -> bool {
+        (self.geometry.table_end().0..=MAX_SECTORS).contains(&self.superblock.part_size)
+    }
+
+    /// The sectors of the partition: as stated, where that is possible.
+    pub fn size(&self) -> u64 {
+        if self.has_sound_size() {
+            self.superblock.part_size
+        } else {
+            self.image_sectors.min(MAX_SECTORS)
+        }
+    }
+
+    /// The first LBA after the table, as stated.
+    pub fn stated_table_end(&self) -> Lba {
+        Lba(self.superblock.inode_end.0.saturating_add(self.table_end.shortfall()))
+    }
+
+    /// The sectors set aside for the table: as stated, where that is possible.
+    pub fn table(&self) -> Range<Lba> {
+        let (stated, least) = (self.stated_table_end(), self.geometry.table_end());
+        self.geometry.table..if (least..=Lba(self.size())).contains(&stated) {
+            stated
+        } else {
+            least
+        }
+    }
+
+    /// Why no file may use `lba`, as the end of a sentence.
+    pub fn forbids(&self, lba: Lba) -> Option<&'static str> {
+        match lba.0 {
+            number if number >= self.size() => Some("past the end of the partition"),
+            number if number >= self.geometry.layout.lba_limit() => Some("too wide for an LBA"),
+            number if number < self.geometry.superblock_sectors() => Some("in the superblock"),
+            _ => self.table().contains(&lba).then_some("in the inode table"),
+        }
+    }
+
+    /// Whether `lba` is a data sector that the image has.
+    pub fn is_usable(&self, lba: Lba) -> bool {
+        self.forbids(lba).is_none() && lba.0 < self.image_sectors
+    }
+
+    /// Each pointer in use, with its file and its index.
+    pub fn pointers(&self) -> impl Iterator<Item = (&File, usize, Lba)> {
+        self.files.iter().flat_map(|file| {
+            file.inode.sectors().iter().enumerate().map(move |(index, &lba)| (file, index, lba))
+        })
+    }
+
+    /// The usable sectors that no file has, in order.
+    pub fn unowned(&self) -> impl Iterator<Item = Lba> {
+        let owned: Vec<Lba> = self.pointers().map(|(.., lba)| lba).collect();
+        let (table, end) = (
+            self.table(),
+            self.size().min(self.image_sectors).min(self.geometry.layout.lba_limit()),
+        );
+        let outside_table =
+            (self.geometry.superblock_sectors()..table.start.0.min(end)).chain(table.end.0..end);
+        outside_table.map(Lba).filter(move |lba| !owned.contains(lba))
+    }
+
+    /// What s_part_used should be.
+    pub fn used_sectors(&self) -> u64 {
+        let table = self.table();
+        self.geometry.superblock_sectors()
+            + (table.end.0 - table.start.0)
+            + self.pointers().count() as u64
+    }
+
+    pub fn file(&self, id: EntryId) -> Option<&File> {
+        self.files.iter().find(|file| file.id == id)
+    }
+
+    pub fn field(file: &File, field: Field) -> Field {
+        field.at(file.inode.offset).of(file.id)
+    }
+}

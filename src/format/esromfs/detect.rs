@@ -1,0 +1,113 @@
+//! Recognises a header, damaged or not.
+
+use super::layout::{self, DirSize, Header, MagicOrder, Style};
+use super::read::Rom;
+use super::rules;
+use crate::dialect::Dialect;
+use crate::volume::bytes::differing_bits;
+use crate::volume::{ByteOrder, Choice, Probe, ScanOptions, Unreadable, best_reading};
+
+/// A magic number that differs in more bits than this is chance.
+const DAMAGED_BITS: u32 = 2;
+
+impl MagicOrder {
+    pub fn suits(self, order: ByteOrder) -> bool {
+        self == Self::Little || order == ByteOrder::Big
+    }
+}
+
+fn stated_order(bytes: &[u8]) -> Option<ByteOrder> {
+    [ByteOrder::Little, ByteOrder::Big].get(usize::from(bytes[layout::BYTE_ORDER.offset])).copied()
+}
+
+/// The magic number at the start of `bytes`, and whether it is whole.
+fn magic(bytes: &[u8], pins: &Dialect) -> Option<(MagicOrder, bool)> {
+    let bytes = bytes.get(..layout::LABEL.offset).map(|_| bytes)?;
+    MagicOrder::allowed(pins).find_map(|magic| match differing_bits(bytes, &magic.bytes()) {
+        0 => Some((magic, true)),
+        bits => (bits <= DAMAGED_BITS
+            && sound_size(bytes).is_some_and(|size| size as usize <= bytes.len()))
+        .then_some((magic, false)),
+    })
+}
+
+/// The size of the file system, if the header agrees with itself.
+fn sound_size(bytes: &[u8]) -> Option<u32> {
+    let header = Header::read(bytes, stated_order(bytes)?);
+    let root_inside = (header.len()..header.size as usize).contains(&header.root.start());
+    (bytes[layout::VERSION.offset] == 0
+        && header.label_len > 0
+        && root_inside
+        && header.root.size < header.size)
+        .then_some(header.size)
+}
+
+pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
+    let (_, whole) = magic(bytes, pins)?;
+    let size = sound_size(bytes);
+    Some(Probe {
+        intact: whole && size.is_some(),
+        len: size.map_or(bytes.len() as u64, u64::from),
+        open_ended: false,
+    })
+}
+
+/// Reads the image in the byte order that it states, or in the other if only that makes sense.
+pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Rom>, Unreadable> {
+    let Some((magic, whole)) = magic(bytes, &options.pins) else { return Ok(None) };
+    let stated = stated_order(bytes);
+    let mut orders: Vec<ByteOrder> =
+        ByteOrder::allowed(&options.pins).filter(|&order| magic.suits(order)).collect();
+    orders.sort_by_key(|&order| Some(order) != stated);
+    let root_inside = |order: ByteOrder| Header::read(bytes, order).root.start() < bytes.len();
+    let stated_will_do = stated.is_some_and(|order| {
+        magic.suits(order)
+            && (root_inside(order) || !ByteOrder::ALL.iter().copied().any(root_inside))
+    });
+    let plausible = |&order: &ByteOrder| {
+        Some(order) == stated
+            || !stated_will_do
+            || Header::read(bytes, order).size as usize <= bytes.len() && root_inside(order)
+    };
+    let readings = orders.into_iter().filter(plausible).map(|order| {
+        let style = Style { order, magic, dir_size: DirSize::Bytes };
+        let mut rom = Rom::read(bytes, style, Header::read(bytes, order), options)?.check(bytes);
+        if stated != Some(order) {
+            let message = format_args!(
+                "the byte order is {}, but the image is {}-endian",
+                bytes[layout::BYTE_ORDER.offset],
+                order.word()
+            );
+            rom.problems.add(&rules::BAD_BYTE_ORDER, layout::BYTE_ORDER.range(), None, message);
+        }
+        Ok(rom)
+    });
+    // In the wrong order hardly anything can be read, so there is hardly anything to find fault with.
+    let mut readings: Vec<_> = readings.collect();
+    let most = readings.iter().flatten().map(|rom| rom.catalog.len()).max();
+    readings.retain(|reading| {
+        reading
+            .as_ref()
+            .map_or(true, |rom| Some(rom.catalog.len()) == most || !rom.problems.has_errors())
+    });
+    let Some(mut rom) = best_reading(readings.into_iter(), |rom| &rom.problems)? else {
+        return Ok(None);
+    };
+    if !whole {
+        rom.problems.add(
+            &rules::BAD_MAGIC,
+            layout::MAGIC.range(),
+            None,
+            "the magic number is damaged",
+        );
+    }
+    if let version @ 1.. = bytes[layout::VERSION.offset] {
+        rom.problems.add(
+            &rules::BAD_VERSION,
+            layout::VERSION.range(),
+            None,
+            format_args!("the version is {version}"),
+        );
+    }
+    Ok(Some(rom))
+}

@@ -1,0 +1,73 @@
+//! The esromfs rules.
+
+crate::volume::rules! { "esromfs":
+    HEADER_LOST "header-lost" Error Spec
+        "The image has no header, but holds a directory tree. Only a check that is told the format looks for this."
+        "Builds a new header around the directory that nothing points to.";
+    BAD_MAGIC "bad-magic" Error Spec
+        "The magic number is damaged, in a header that is otherwise sound."
+        "Writes the magic number again.";
+    BAD_BYTE_ORDER "bad-byte-order" Error Spec
+        "The byte-order field is neither 0 nor 1, or the image only makes sense in the other order."
+        "Stores the order in which the image makes sense.";
+    BAD_VERSION "bad-version" Error Ruling
+        "The version is not 0, the only one that is defined."
+        "Stores 0, but only if all the rest checks clean as version 0.";
+    TRUNCATED "truncated" Error Ruling
+        "The image is shorter than the size in its header."
+        "Corrects the size, and shortens the files that lost their end.";
+    BAD_SIZE "bad-size" Error Spec
+        "The size in the header is less than the header itself."
+        "Stores a size that holds every extent.";
+    EMPTY_LABEL "empty-label" Error Spec
+        "The label's length is 0; it must be from 1 to 255."
+        "Gives the label the bytes that follow the header.";
+    DIRECTORY_CYCLE "directory-cycle" Error Ruling
+        "A directory has the address of a directory that contains it."
+        "Points it at the unowned directory that fits; without one, removes the entry.";
+    DIRECTORY_SHARED "directory-shared" Error Ruling
+        "Two entries lead to one directory that is not empty."
+        "Points one at the unowned directory that fits; without one, removes the second entry.";
+    ADDRESS_OUT_OF_RANGE "address-out-of-range" Error Spec
+        "A file, link or directory reaches past the end of the file system."
+        "Moves or resizes it to the gap that fits; without one, keeps the part that is there and moves unowned data to /lost+found.";
+    EXTENT_OVERLAP "extent-overlap" Error Ruling
+        "Two extents overlap in part, or one overlaps the header or a directory."
+        "Moves or resizes one to the gap that fits; without one, gives each its own copy.";
+    BAD_DIRECTORY "bad-directory" Error Spec
+        "A directory's count promises more entries than can be read there."
+        "Corrects the address, the count or a name's length; failing that, keeps the entries that can be read and moves unowned data to /lost+found.";
+    DIRECTORY_SIZE "directory-size" Error Ruling
+        "A directory's size does not agree with the entries that its count covers."
+        "Corrects whichever of the size, the count and the address leaves no data unowned.";
+    BAD_TYPE "bad-type" Error Spec
+        "An entry's type is not 0, 1 or 2."
+        "Stores the type that its contents fit.";
+    EMPTY_LINK "empty-link" Error Ruling
+        "A link has no target."
+        "Gives it the gap at its address; without one, makes it an empty file.";
+    BAD_NAME "bad-name" Error Ruling
+        "A name is empty, `.` or `..`, or contains a slash or an inner NUL."
+        "Renames the entry.";
+    DUPLICATE_NAME "duplicate-name" Error Ruling
+        "Two entries of one directory have the same name."
+        "Renames one of them.";
+    SHARED_EXTENT "shared-extent" Warning Ruling
+        "Files or links have the very same extent, or empty directories share one count. A writer may do this to save space."
+        "With --strict, gives each its own copy.";
+    TRAILING_NUL "trailing-nul" Warning Ruling
+        "A name ends with a NUL, like a C string. Readers should drop it."
+        "With --strict, stores the name without it.";
+    RESERVED_ATTRIBUTE "reserved-attribute" Warning Spec
+        "An attribute bit other than bit 0 is set."
+        "With --strict, clears it.";
+    BROKEN_LINK "broken-link" Warning Ruling
+        "A link's target does not exist in the image, or the link leads to itself."
+        "Left alone: the target may exist once the image is mounted.";
+    DIALECT "dialect" Note Ruling
+        "The magic number is byte-swapped, or directory sizes leave out the count or count entries."
+        "Nothing to repair; writes keep the dialect.";
+    UNKNOWN_DIALECT "unknown-dialect" Note Ruling
+        "Three or more files, and all that have contents, break one rule. The image may follow a dialect that fsvet does not know."
+        "Nothing is repaired without --force.";
+}

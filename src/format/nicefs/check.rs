@@ -1,0 +1,401 @@
+//! Judges what the walk found.
+
+use std::fmt::{self, Display};
+
+use foldhash::HashSet;
+
+use super::layout::{self, Block, ENTRY_LEN, FIXED_SECTORS, Revision, Slot};
+use super::read::{End, Owner, Volume};
+use super::rules;
+use crate::text::Count;
+use crate::volume::names::NameRules;
+use crate::volume::{EntryId, Problems, Rule};
+
+const NAME_RULES: NameRules =
+    NameRules { bad: &rules::BAD_NAME, duplicate: &rules::DUPLICATE_NAME };
+
+impl Volume {
+    /// Records every problem.
+    pub fn check(mut self, bytes: &[u8], boot: bool) -> Self {
+        self.reserved = self.reserved_run(bytes);
+        let mut checker = Checker { volume: &self, bytes, problems: self.problems.clone() };
+        checker.superblock();
+        let entangled = checker.chain_ends();
+        checker.sizes_and_names(&entangled);
+        checker.stale_slots();
+        checker.accounts();
+        checker.reserved_bytes();
+        checker.dialect();
+        if boot {
+            checker.bootable();
+        }
+        self.problems = checker.problems;
+        self
+    }
+
+    /// How many unowned blocks from 3 on were set aside rather than lost. The count of active
+    /// blocks decides. Where other damage blurs it, what could be boot code is taken for boot code.
+    fn reserved_run(&self, bytes: &[u8]) -> usize {
+        let run = self.limit.below().take_while(|&block| self.is_unowned(block)).count();
+        let Some(lost @ 1..) = self.superblock.active.checked_sub(FIXED_SECTORS + self.used) else {
+            return run;
+        };
+        let unowned = self.unowned_count();
+        if lost == unowned {
+            return 0;
+        }
+        let lost_in_run = if lost < unowned { lost.saturating_sub(unowned - run) } else { 0 };
+        let tail = self.limit.below().take(run).skip(run - lost_in_run);
+        let boot_code =
+            tail.enumerate().filter(|&(_, block)| !self.looks_written(bytes, block)).last();
+        run - lost_in_run + boot_code.map_or(0, |(at, _)| at + 1)
+    }
+
+    /// Whether a file's chain has just the blocks that `size` needs, or one spare.
+    pub fn fits(&self, size: u32, blocks: usize) -> bool {
+        let needed = self.geometry.blocks_for_size(size);
+        blocks == needed
+            || blocks == needed + 1 && (size as usize).is_multiple_of(self.geometry.payload_len())
+    }
+
+    /// Whether the image ends before a block that is in use or free.
+    fn is_truncated(&self) -> bool {
+        let counted =
+            self.superblock.active >= self.image_end.index() || self.image_end < Block::FIRST;
+        self.superblock.next_free > self.image_end
+            && (counted || self.owners().any(|owner| self.is_cut_off(owner)))
+    }
+
+    pub fn is_cut_off(&self, owner: Owner) -> bool {
+        matches!(self.chain(owner).end, End::OutOfRange(block)
+            if block >= self.image_end.max(Block::FIRST) && block < self.superblock.next_free)
+    }
+
+    /// `owner` in a sentence.
+    pub fn describe(&self, owner: Owner) -> impl Display {
+        fmt::from_fn(move |f| match owner {
+            Owner::Entry(id) => self.catalog.path(id).fmt(f),
+            Owner::FreeList => f.write_str("the free list"),
+        })
+    }
+
+    /// The pointer after `block` in a sentence.
+    pub fn describe_pointer(&self, owner: Owner, block: Block) -> impl Display {
+        fmt::from_fn(move |f| match (owner, block.is_null()) {
+            (Owner::Entry(_), true) => write!(f, "firstBlock of {}", self.describe(owner)),
+            (Owner::FreeList, true) => f.write_str("freeList"),
+            (_, false) => write!(f, "nextBlock of block {block}"),
+        })
+    }
+
+    /// A line of detail that shows how a chain gets to `target`.
+    fn trail(&self, owner: Owner, target: Block) -> impl Display {
+        const SHOWN: usize = 8;
+        fmt::from_fn(move |f| {
+            f.write_str(if owner == Owner::FreeList { "\nfree list: " } else { "\nchain: " })?;
+            let skipped = usize::from(self.chain(owner).len).saturating_sub(SHOWN);
+            if skipped > 0 {
+                write!(f, "({}) -> ", Count(skipped as u64, "block"))?;
+            }
+            self.blocks(owner).skip(skipped).try_for_each(|block| write!(f, "{block} -> "))?;
+            target.fmt(f)
+        })
+    }
+}
+
+struct Checker<'a> {
+    volume: &'a Volume,
+    bytes: &'a [u8],
+    problems: Problems,
+}
+
+impl Checker<'_> {
+    fn superblock(&mut self) {
+        let volume = self.volume;
+        let (geometry, next_free) = (volume.geometry, volume.superblock.next_free);
+        let place = geometry.superblock(layout::NEXT_FREE).range();
+        let sectors = Count(geometry.sectors(self.bytes.len()) as u64, "sector");
+        if volume.is_truncated() {
+            let message = format_args!(
+                "the image has {sectors}, but the volume reaches to sector {}",
+                next_free.0 - 1
+            );
+            self.problems.add(&rules::TRUNCATED, place, None, message);
+        } else if next_free != volume.limit || next_free < Block::FIRST {
+            self.problems.add(
+                &rules::NEXT_FREE_OUT_OF_RANGE,
+                place,
+                None,
+                format_args!("nextFreeBlock is {next_free} in an image of {sectors}"),
+            );
+        }
+        if !volume.superblock.root.is_directory() {
+            let place = layout::MODE.at(geometry.root_slot()).range();
+            self.problems.add(
+                &rules::ROOT_NOT_DIRECTORY,
+                place,
+                Some(EntryId::ROOT),
+                "the root entry is not marked as a directory",
+            );
+        }
+    }
+
+    /// Reports each chain that does not end with a null. Returns the entries that another chain
+    /// runs into: a wrong length there has the same cause.
+    fn chain_ends(&mut self) -> HashSet<EntryId> {
+        let volume = self.volume;
+        let mut entangled = HashSet::default();
+        for owner in volume.owners() {
+            let chain = volume.chain(owner);
+            let pointer = volume.describe_pointer(owner, chain.last);
+            let mut add = |rule: &'static Rule, target: Block, message: fmt::Arguments<'_>| {
+                let message = format_args!("{message}{}", volume.trail(owner, target));
+                self.problems.add(rule, volume.last_pointer(owner).range(), owner.entry(), message);
+            };
+            match chain.end {
+                End::Null => {}
+                End::OutOfRange(_) if volume.is_cut_off(owner) => {}
+                End::OutOfRange(block) => {
+                    let why = fmt::from_fn(|f| match block < Block::FIRST {
+                        true => f.write_str("data blocks start at 3"),
+                        false => write!(f, "nextFreeBlock is {}", volume.superblock.next_free),
+                    });
+                    add(
+                        &rules::BLOCK_OUT_OF_RANGE,
+                        block,
+                        format_args!("{pointer} is {block}, but {why}"),
+                    );
+                }
+                End::Cycle(block) => {
+                    let target = fmt::from_fn(|f| match block == chain.last {
+                        true => f.write_str("to itself"),
+                        false => write!(f, "back to block {block}"),
+                    });
+                    match owner {
+                        Owner::FreeList => add(
+                            &rules::FREE_LIST_CYCLE,
+                            block,
+                            format_args!("free block {} points {target}", chain.last),
+                        ),
+                        Owner::Entry(_) => add(
+                            &rules::CHAIN_CYCLE,
+                            block,
+                            format_args!("{pointer} points {target}"),
+                        ),
+                    }
+                }
+                End::Shared(block) | End::NotEntries(block) => match volume.owner(block) {
+                    Some(other) => {
+                        entangled.extend(other.entry());
+                        let rule = if volume.contains(other, owner) {
+                            &rules::DIRECTORY_CYCLE
+                        } else {
+                            &rules::CROSS_LINK
+                        };
+                        let (one, other) = (volume.describe(owner), volume.describe(other));
+                        add(
+                            rule,
+                            block,
+                            format_args!("block {block} belongs to both {one} and {other}"),
+                        );
+                    }
+                    None => add(
+                        &rules::BAD_DIRECTORY_BLOCK,
+                        block,
+                        format_args!("{pointer} leads to block {block}, which holds no entries"),
+                    ),
+                },
+            }
+        }
+        entangled
+    }
+
+    fn sizes_and_names(&mut self, entangled: &HashSet<EntryId>) {
+        let volume = self.volume;
+        for id in volume.catalog.ids() {
+            let record = volume.record(id);
+            let whole = || record.chain.end == End::Null && !entangled.contains(&id);
+            let (size, blocks) = (record.size, usize::from(record.chain.len));
+            let place = volume.size_field(id).range();
+            if volume.is_directory(id) {
+                let name = |child: EntryId| layout::NAME.at(volume.record(child).offset).range();
+                NAME_RULES.check(&volume.catalog, id, name, &mut self.problems);
+                let found = volume.catalog.children(id).len();
+                if volume.revision == Revision::Slotted && size != 0 {
+                    self.problems.add(
+                        &rules::DIRECTORY_SIZE,
+                        place,
+                        Some(id),
+                        format_args!("the size is {size}, but in the slotted revision it is 0"),
+                    );
+                } else if found < size as usize && whole() {
+                    let found = Count(found as u64, "entry");
+                    self.problems.add(
+                        &rules::DIRECTORY_SIZE,
+                        place,
+                        Some(id),
+                        format_args!("the size is {size}, but the directory holds {found}"),
+                    );
+                }
+            } else if blocks != volume.geometry.blocks_for_size(size) && whole() {
+                let needed = Count(volume.geometry.blocks_for_size(size) as u64, "block");
+                let rule = if volume.fits(size, blocks) {
+                    &rules::SPARE_BLOCK
+                } else {
+                    &rules::CHAIN_LENGTH
+                };
+                self.problems.add(
+                    rule,
+                    place,
+                    Some(id),
+                    format_args!("a size of {size} needs {needed}, but the chain has {blocks}"),
+                );
+            }
+        }
+    }
+
+    fn stale_slots(&mut self) {
+        let volume = self.volume;
+        for slots in volume.stale.chunk_by(|a, b| a.0 == b.0) {
+            let (id, first) = slots[0];
+            let (size, more) = (volume.record(id).size, Count(slots.len() as u64, "named slot"));
+            if slots
+                .iter()
+                .any(|&(_, offset)| volume.is_leaked(Slot::read(self.bytes, offset).first()))
+            {
+                let message = format_args!(
+                    "the size is {size}, but that leaves out {more} whose blocks have no other owner"
+                );
+                self.problems.add(
+                    &rules::DIRECTORY_SIZE,
+                    volume.size_field(id).range(),
+                    Some(id),
+                    message,
+                );
+            } else {
+                self.problems.add(
+                    &rules::STALE_SLOT,
+                    first..first + ENTRY_LEN,
+                    Some(id),
+                    format_args!("{more} past the directory's size of {size}"),
+                );
+            }
+        }
+    }
+
+    /// Reserved and leaked blocks, and the count of active ones.
+    fn accounts(&mut self) {
+        let volume = self.volume;
+        let geometry = volume.geometry;
+        if volume.reserved > 0 {
+            let start = geometry.sector(Block::FIRST).start;
+            let count = Count(volume.reserved as u64, "block");
+            let place = start..start + volume.reserved * geometry.sector_len;
+            self.problems.add(
+                &rules::RESERVED_RUN,
+                place,
+                None,
+                format_args!("{count} set aside from block 3 on"),
+            );
+        }
+        // Where nextFreeBlock is wrong, nobody knows which blocks should have an owner.
+        if volume.limit != volume.superblock.next_free {
+            return;
+        }
+        let leaked = volume.unowned_count() - volume.reserved;
+        if leaked > 0 {
+            for group in volume.leaks(self.bytes) {
+                self.problems.add(&rules::LEAKED_BLOCK, geometry.sector(group.first), None, &group);
+            }
+        }
+        let (active, expected) = (volume.superblock.active, FIXED_SECTORS + volume.used);
+        if active != expected && active != expected + leaked {
+            let place = geometry.superblock(layout::ACTIVE_COUNT).range();
+            self.problems.add(
+                &rules::ACTIVE_COUNT,
+                place,
+                None,
+                format_args!("activeBlockCount is {active}, but {expected} blocks are active"),
+            );
+        }
+    }
+
+    /// One warning for each directory's entries, and one for each owner's blocks.
+    fn reserved_bytes(&mut self) {
+        let volume = self.volume;
+        let root = (!volume.superblock.root.reserved_is_zero()).then_some([EntryId::ROOT]);
+        let siblings = volume
+            .untidy_entries
+            .chunk_by(|&a, &b| volume.catalog[a].parent == volume.catalog[b].parent);
+        for entries in root.iter().map(|root| &root[..]).chain(siblings) {
+            let place = layout::ENTRY_RESERVED.at(volume.record(entries[0]).offset).range();
+            let count = Count(entries.len() as u64, "entry");
+            self.problems.add(
+                &rules::RESERVED_BYTES,
+                place,
+                Some(entries[0]),
+                format_args!("reserved bytes are not zero in {count}"),
+            );
+        }
+        let mut blocks: Vec<(EntryId, Block)> = volume
+            .untidy_blocks
+            .iter()
+            .filter_map(|&block| Some((volume.owner(block)?.entry()?, block)))
+            .collect();
+        blocks.sort_unstable();
+        for blocks in blocks.chunk_by(|a, b| a.0 == b.0) {
+            let (id, first) = blocks[0];
+            let place = layout::BLOCK_RESERVED.at(volume.geometry.sector(first).start).range();
+            let count = Count(blocks.len() as u64, "block header");
+            self.problems.add(
+                &rules::RESERVED_BYTES,
+                place,
+                Some(id),
+                format_args!("reserved bytes are not zero in {count}"),
+            );
+        }
+    }
+
+    fn dialect(&mut self) {
+        let volume = self.volume;
+        let sector_len = volume.geometry.sector_len;
+        if sector_len != layout::SECTOR_SIZES[0] {
+            let place = volume.geometry.superblock(layout::MAGIC).range();
+            self.problems.add(
+                &rules::DIALECT,
+                place,
+                None,
+                format_args!("sectors have {sector_len} bytes (sector-size={sector_len})"),
+            );
+        }
+        if volume.revision == Revision::Slotted {
+            let place = volume.size_field(EntryId::ROOT).range();
+            self.problems.add(
+                &rules::DIALECT,
+                place,
+                None,
+                "directories have size 0, and every named slot is an entry (revision=slotted)",
+            );
+        }
+    }
+
+    fn bootable(&mut self) {
+        let volume = self.volume;
+        let init = volume.catalog.child(EntryId::ROOT, b"init.lua");
+        let message = match init {
+            None => "there is no /init.lua to boot from",
+            Some(id) if volume.is_directory(id) => "/init.lua is a directory",
+            Some(_) => return,
+        };
+        let offset = volume.record(init.unwrap_or(EntryId::ROOT)).offset;
+        self.problems.add(&rules::NOT_BOOTABLE, offset..offset + ENTRY_LEN, init, message);
+    }
+}
+
+impl Volume {
+    /// Whether both are directories, and `inner` lies below `outer`.
+    fn contains(&self, outer: Owner, inner: Owner) -> bool {
+        let (Owner::Entry(outer), Owner::Entry(inner)) = (outer, inner) else { return false };
+        self.is_directory(inner) && self.catalog.is_inside(inner, outer)
+    }
+}

@@ -1,0 +1,76 @@
+//! The NiceFS rules.
+
+crate::volume::rules! { "nicefs":
+    SUPERBLOCK_LOST "superblock-lost" Error Spec
+        "Sector 2 holds no superblock, but the sectors after it hold a directory tree. Only a check that is told the format looks for this."
+        "Builds a new superblock around the directory that nothing points to.";
+    BAD_MAGIC "bad-magic" Error Spec
+        "The superblock's signature is a few bits away from `NiceFS1`."
+        "Writes the signature again.";
+    TRUNCATED "truncated" Error Ruling
+        "The image ends before blocks that are in use."
+        "Fits the volume to the image, and shortens the files that lost blocks.";
+    NEXT_FREE_OUT_OF_RANGE "next-free-out-of-range" Error Ruling
+        "nextFreeBlock is below 3, or more than one past the last sector."
+        "Sets it just past the highest block that is in use or free.";
+    ROOT_NOT_DIRECTORY "root-not-directory" Error Ruling
+        "The root entry lacks the directory bit."
+        "Sets the bit.";
+    FREE_LIST_CYCLE "free-list-cycle" Error Ruling
+        "The free list leads back to one of its own blocks, so a driver would hand that block out twice."
+        "Joins the rest of the list on again if activeBlockCount shows that it was free; otherwise ends the list there.";
+    CHAIN_CYCLE "chain-cycle" Error Ruling
+        "The blocks of a file or directory lead back to one of their own."
+        "Joins on the unowned chain of just the missing length; without one, ends the chain there.";
+    DIRECTORY_CYCLE "directory-cycle" Error Ruling
+        "A directory uses a block of a directory that contains it."
+        "Points it at the unowned directory that fits; without one, cuts it off there.";
+    BLOCK_OUT_OF_RANGE "block-out-of-range" Error Ruling
+        "A block number is neither 0 nor from 3 to nextFreeBlock - 1."
+        "Joins on the unowned chain of just the missing length; without one, ends the chain there and shortens the file.";
+    CROSS_LINK "cross-link" Error Ruling
+        "One block belongs to two chains, or is both free and in use."
+        "Gives the unowned chain that fits back to the owner that lost it; without one, gives each file its own copy.";
+    BAD_DIRECTORY_BLOCK "bad-directory-block" Error Ruling
+        "A directory leads to a block in which most slots cannot be entries."
+        "Points it at the unowned directory that fits; without one, ends the directory before that block.";
+    CHAIN_LENGTH "chain-length" Error Ruling
+        "A file has more or fewer blocks than its size needs."
+        "Joins on a missing tail, or corrects the size from the chain.";
+    DIRECTORY_SIZE "directory-size" Error Spec
+        "A directory's size is not its number of entries: slots are missing, or those past it own blocks. In the slotted revision, it is not 0."
+        "Joins on missing blocks, or counts the entries again.";
+    BAD_NAME "bad-name" Error Ruling
+        "A name is `.` or `..`, or contains a slash."
+        "Renames the entry.";
+    DUPLICATE_NAME "duplicate-name" Error Ruling
+        "Two entries of one directory have the same name."
+        "Renames one of them.";
+    LEAKED_BLOCK "leaked-block" Error Ruling
+        "Blocks below nextFreeBlock are neither in use nor on the free list."
+        "Frees blank blocks. Moves files and whole directories to /lost+found.";
+    ACTIVE_COUNT "active-count" Error Spec
+        "activeBlockCount is not 2 plus the blocks of all files and directories."
+        "Counts again, once nothing else is wrong.";
+    NOT_BOOTABLE "not-bootable" Error Ruling
+        "Booting loads /init.lua, which is missing or is a directory. Checked only with --boot."
+        "Not repaired: store the file with `fsvet put`.";
+    RESERVED_RUN "reserved-run" Warning Ruling
+        "Blocks from 3 on have no owner, and activeBlockCount leaves them out. `mkfs.nicefs -F` sets sectors aside this way."
+        "Left alone, because they may hold boot code.";
+    SPARE_BLOCK "spare-block" Warning Ruling
+        "A file that ends at the end of a block has one more block."
+        "With --strict, takes the block off the file.";
+    STALE_SLOT "stale-slot" Warning Ruling
+        "A directory has named slots past its size. They are not entries."
+        "With --strict, clears them.";
+    RESERVED_BYTES "reserved-bytes" Warning Spec
+        "The reserved bytes of an entry or a block header are not zero."
+        "With --strict, clears them.";
+    DIALECT "dialect" Note Ruling
+        "The image follows the slotted revision, or its sectors do not have 512 bytes."
+        "Nothing to repair; writes keep the dialect.";
+    UNKNOWN_DIALECT "unknown-dialect" Note Ruling
+        "Three or more files, and all that have contents, break one rule. The image may follow a dialect that fsvet does not know."
+        "Nothing is repaired without --force.";
+}

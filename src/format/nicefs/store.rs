@@ -1,0 +1,151 @@
+//! Allocates, links and frees blocks in place, for edits and repairs.
+//!
+//! The free list, and any chain that is passed in, must be sound.
+
+use super::layout::{self, Block, ENTRY_LEN, FIRST_BLOCK, Geometry, Revision, SIZE, Slot};
+use crate::patch::Workspace;
+use crate::volume::{EditError, Field};
+
+pub(super) struct Store<'a, 'w> {
+    pub image: &'a mut Workspace<'w>,
+    pub geometry: Geometry,
+    pub revision: Revision,
+}
+
+impl Store<'_, '_> {
+    pub fn slot(&self, offset: usize) -> Slot {
+        Slot::read(self.image, offset)
+    }
+
+    pub fn point(&mut self, pointer: Field, block: Block) {
+        pointer.store(self.image, block.into());
+    }
+
+    /// The blocks of the entry at `offset`.
+    pub fn chain(&self, offset: usize) -> Vec<Block> {
+        let some = |block: Block| (!block.is_null()).then_some(block);
+        let next =
+            |&block: &Block| some(Block::read(self.geometry.next_pointer(block), self.image));
+        std::iter::successors(some(self.slot(offset).first()), next).collect()
+    }
+
+    fn count_active(&mut self, change: i64) {
+        let count = self.geometry.superblock(layout::ACTIVE_COUNT);
+        count.store(self.image, count.get(self.image).saturating_add_signed(change));
+    }
+
+    /// A zeroed block: the one freed last, or else the next that was never used.
+    pub fn allocate(&mut self) -> Result<Block, EditError> {
+        let (free_list, next_free) = (
+            self.geometry.superblock(layout::FREE_LIST),
+            self.geometry.superblock(layout::NEXT_FREE),
+        );
+        let mut block = Block::read(free_list, self.image);
+        if block.is_null() {
+            block = Block::read(next_free, self.image);
+            if block >= self.geometry.end(self.image.len()) {
+                return Err(EditError::NoRoom);
+            }
+            self.point(next_free, block.after());
+        } else {
+            self.point(free_list, Block::read(self.geometry.next_pointer(block), self.image));
+        }
+        self.image.zero(self.geometry.sector(block));
+        self.count_active(1);
+        Ok(block)
+    }
+
+    /// Puts `block` at the head of the free list, without counting it.
+    pub fn push_free(&mut self, block: Block) {
+        let free_list = self.geometry.superblock(layout::FREE_LIST);
+        self.point(self.geometry.next_pointer(block), Block::read(free_list, self.image));
+        self.point(free_list, block);
+    }
+
+    /// Gives the entry at `offset` just `len` blocks, and returns them.
+    pub fn set_chain_len(&mut self, offset: usize, len: usize) -> Result<Vec<Block>, EditError> {
+        let mut chain = self.chain(offset);
+        let geometry = self.geometry;
+        let last_pointer = |chain: &[Block]| {
+            chain.last().map_or(FIRST_BLOCK.at(offset), |&last| geometry.next_pointer(last))
+        };
+        // Backwards, so that the blocks are reused in the order that they had.
+        for block in chain.split_off(len.min(chain.len())).into_iter().rev() {
+            self.push_free(block);
+            self.count_active(-1);
+        }
+        self.point(last_pointer(&chain), Block::NULL);
+        while chain.len() < len {
+            let block = self.allocate()?;
+            self.point(last_pointer(&chain), block);
+            chain.push(block);
+        }
+        Ok(chain)
+    }
+
+    /// Makes the file at `offset` its first `kept` bytes followed by `data`.
+    pub fn rewrite_from(
+        &mut self,
+        offset: usize,
+        kept: usize,
+        data: &[u8],
+    ) -> Result<(), EditError> {
+        let size = (kept + data.len()) as u32;
+        let chain = self.set_chain_len(offset, self.geometry.blocks_for_size(size))?;
+        let payload_len = self.geometry.payload_len();
+        let (mut skip, mut rest) = (kept % payload_len, data);
+        for &block in &chain[kept / payload_len..] {
+            let payload = self.geometry.payload(block);
+            let (start, piece);
+            (start, (piece, rest)) =
+                (payload.start + skip, rest.split_at(rest.len().min(payload_len - skip)));
+            self.image.write(start, piece);
+            self.image.zero(start + piece.len()..payload.end);
+            skip = 0;
+        }
+        SIZE.at(offset).store(self.image, size.into());
+        Ok(())
+    }
+
+    /// The offsets of the entries of the directory at `offset`.
+    pub fn entries(&self, offset: usize) -> Vec<usize> {
+        let count = match self.revision {
+            Revision::Counted => self.slot(offset).size() as usize,
+            Revision::Slotted => usize::MAX,
+        };
+        let slots = self.chain(offset).into_iter().flat_map(|block| self.geometry.slots(block));
+        slots.filter(|&slot| self.slot(slot).is_named()).take(count).collect()
+    }
+
+    /// Changes the list of entries of the directory at `offset`, and stores it without holes, stale
+    /// slots or spare blocks. Returns where the entries now are.
+    pub fn change_entries(
+        &mut self,
+        offset: usize,
+        change: impl FnOnce(&mut Vec<Slot>),
+    ) -> Result<Vec<usize>, EditError> {
+        let mut entries: Vec<Slot> =
+            self.entries(offset).into_iter().map(|entry| self.slot(entry)).collect();
+        change(&mut entries);
+        if entries.len() > layout::MAX_SIZE as usize {
+            return Err(EditError::NoRoom);
+        }
+        let geometry = self.geometry;
+        let chain =
+            self.set_chain_len(offset, entries.len().div_ceil(geometry.slots_per_block()))?;
+        let mut places: Vec<usize> =
+            chain.into_iter().flat_map(|block| geometry.slots(block)).collect();
+        for (index, &place) in places.iter().enumerate() {
+            self.image.write(place, entries.get(index).map_or(&[0; ENTRY_LEN], |entry| &entry.0));
+        }
+        SIZE.at(offset).store(self.image, self.revision.directory_size(entries.len()).into());
+        places.truncate(entries.len());
+        Ok(places)
+    }
+
+    /// Adds `entry` to the directory at `offset`, and returns where it is.
+    pub fn insert(&mut self, offset: usize, entry: Slot) -> Result<usize, EditError> {
+        let places = self.change_entries(offset, |entries| entries.push(entry))?;
+        Ok(places[places.len() - 1])
+    }
+}
