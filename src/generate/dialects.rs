@@ -1,5 +1,7 @@
 //! Drawing a dialect.
 
+use std::collections::BTreeSet;
+
 use arbitrary::Unstructured;
 
 use super::{Budget, Draw};
@@ -17,10 +19,16 @@ pub(crate) enum Variety {
 /// One key of a format's dialects.
 pub(crate) struct Key {
     pub name: &'static str,
-    /// The default comes first.
+    /// The default comes first. A value that is repeated is drawn more often.
     pub values: &'static [&'static str],
     /// Whether a reader learns the value from the image, and so has to cope with any.
     pub stated: bool,
+}
+
+impl Key {
+    pub fn distinct_values(&self) -> impl Iterator<Item = &'static str> {
+        BTreeSet::from_iter(self.values.iter().copied()).into_iter()
+    }
 }
 
 pub(super) fn draw(

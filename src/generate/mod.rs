@@ -64,6 +64,11 @@ pub(crate) trait Generator: Sync {
     /// What the format can hold.
     fn shape(&self, dialect: &Dialect) -> Shape;
 
+    /// The byte order of the format's numbers.
+    fn endian(&self, dialect: &Dialect) -> Endian {
+        Endian::of(dialect)
+    }
+
     /// The quirks that mean something in this format.
     fn quirks(&self) -> &'static [Quirk];
 

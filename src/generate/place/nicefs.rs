@@ -81,6 +81,10 @@ impl Generator for Nicefs {
         }
     }
 
+    fn endian(&self, _: &Dialect) -> Endian {
+        Endian::Big
+    }
+
     fn quirks(&self) -> &'static [Quirk] {
         &[Quirk::ReservedSet, Quirk::SpareBlock, Quirk::ReservedRun, Quirk::StaleSlots]
     }
@@ -97,7 +101,7 @@ impl Generator for Nicefs {
         let sector = sector_size(dialect);
         let sectors = plan.next_free.0 - 1 + placement.spare;
         let mut writer = Writer {
-            canvas: Canvas::new(sectors * sector, Endian::Big, placement)?,
+            canvas: Canvas::new(sectors * sector, self.endian(dialect), placement)?,
             sites: vec![Site::default(); outline.items.len()],
             items: &outline.items,
             plan: &plan,

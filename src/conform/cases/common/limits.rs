@@ -1,0 +1,149 @@
+//! Trees for writers only: those just past a limit, and those that fill a volume.
+
+use crate::conform::cases::parts::{Part, crowd, directory, drawn, file, insert, link, long_name};
+use crate::conform::cases::recipe::{damaged, valid};
+use crate::conform::cases::{Recipe, Run};
+use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK};
+use crate::generate::{Budget, Shape};
+use crate::tree::{Kind, TreePath};
+use crate::volume::Basis::{Ruling, Spec};
+
+pub(super) fn generated(_: &Run) -> Vec<Recipe> {
+    let case = |seed: u64| {
+        let budget = if seed > 6 { Budget::CAMPAIGN } else { Budget::SMALL };
+        valid(format!("seed-{seed}"), Spec, "A generated tree mixes names, sizes and kinds.")
+            .holding([drawn(100 + seed, budget)])
+    };
+    (1..=8).map(case).collect()
+}
+
+pub(super) fn names(run: &Run) -> Vec<Recipe> {
+    let Shape { longest_name: longest, directories, utf8_names, .. } = run.shape;
+    let (over, full) = (long_name(longest + 1), long_name(longest));
+    let over_in_bytes = "é".repeat(longest / 2 + 1);
+    let not_utf8 = |what: &str, about: &str, name: &[u8]| {
+        damaged(what, Spec, about).holding([file(name, 3)]).only_if(utf8_names)
+    };
+    vec![
+        damaged("too-long", Spec, "A name is one byte over the limit.").holding([file(&over, 3)]),
+        damaged("too-long-among-others", Spec, "A name over the limit lies between legal ones.")
+            .holding([file("/0", 3), file(&over, 4), file("/z", 5)]),
+        damaged("too-long-in-bytes", Spec, "A name is over the limit in bytes, not in characters.")
+            .holding([file(over_in_bytes, 3)]),
+        damaged("too-long-twins", Spec, "Cutting a name to fit would make it another's.")
+            .holding([file(full, 3), file(&over, 4)]),
+        damaged("far-too-long", Spec, "A name has 255 bytes.")
+            .holding([file(long_name(255), 3)])
+            .only_if(longest < 255),
+        damaged(
+            "too-long-directory",
+            Spec,
+            "An empty directory's name is one byte over the limit.",
+        )
+        .holding([directory(&over)])
+        .only_if(directories),
+        damaged("too-long-inside", Spec, "A name in a subdirectory is one byte over the limit.")
+            .holding([file(format!("/dir/sub/{over}"), 3)])
+            .only_if(directories),
+        not_utf8("latin1", "A name is Latin-1, not UTF-8.", b"caf\xe9s"),
+        not_utf8("cut-character", "A name ends in the middle of a character.", b"a\xe6\x97"),
+    ]
+}
+
+pub(super) fn sizes(run: &Run) -> Vec<Recipe> {
+    let largest = run.shape.largest_file;
+    let case = |what: &str, about: &str, size: usize| {
+        damaged(what, Ruling, about)
+            .holding([file("/a", 3), file("/data", size)])
+            .only_if(size > largest && size < 1 << 24)
+    };
+    let wrapped = if largest < 1 << 16 { 1 << 16 } else { 1 << 20 } + 5;
+    vec![
+        case("past-the-limit", "A file is one byte over the limit.", largest.saturating_add(1)),
+        case("negative", "A file's 32,768 bytes are negative as 16 signed bits.", 1 << 15),
+        case("wraps-around", "A file's size would be 5 if it were cut to its field.", wrapped),
+    ]
+}
+
+pub(super) fn kinds(run: &Run) -> Vec<Recipe> {
+    let Shape { directories, links, .. } = run.shape;
+    vec![
+        damaged("directory", Ruling, "The tree has a directory, and the format has none.")
+            .holding([file("/a", 3), file("/dir/inner", 4)])
+            .only_if(!directories),
+        damaged("empty-directory", Ruling, "An empty directory must not be dropped in silence.")
+            .holding([file("/a", 3), directory("/dir")])
+            .only_if(!directories),
+        damaged("link", Ruling, "The tree has a link, and the format has none.")
+            .holding([file("/a", 3), link("/link", "a")])
+            .only_if(!links),
+        damaged("dangling-link", Ruling, "A link to nothing must not be dropped in silence.")
+            .holding([file("/a", 3), link("/link", "missing")])
+            .only_if(!links),
+    ]
+}
+
+pub(super) fn capacity(run: &Run) -> Vec<Recipe> {
+    match run.generator.name() {
+        "embfs" => inode_capacity(&run.shape),
+        "nicefs" => block_capacity(&run.shape),
+        _ => byte_capacity(),
+    }
+}
+
+fn byte_capacity() -> Vec<Recipe> {
+    vec![
+        valid("addresses-past-65535", Spec, "Small files add up to more than 65,535 bytes.")
+            .holding((0..5).map(|n| file(format!("/dir{n}/file"), 20_000))),
+    ]
+}
+
+fn inode_capacity(shape: &Shape) -> Vec<Recipe> {
+    let most = shape.most_entries;
+    let name = |n: usize| format!("{n:02}{}", long_name(shape.longest_name - 2));
+    vec![
+        valid("everything-full", Spec, "Every inode has the longest name and the largest file.")
+            .holding((0..most).map(|n| file(name(n), shape.largest_file))),
+        damaged("one-file-too-many", Spec, "There are 13 files for 12 inodes.")
+            .holding([crowd("", most + 1)]),
+        damaged("empty-files-count", Spec, "Thirteen empty files need thirteen inodes too.")
+            .holding((0..=most).map(|n| file(n.to_string(), 0))),
+        damaged("far-too-many", Spec, "There are 260 files, which one byte would count as 4.")
+            .holding([crowd("", 260)]),
+    ]
+}
+
+fn block_capacity(shape: &Shape) -> Vec<Recipe> {
+    let all = LAST_BLOCK + 1 - FIRST_DATA_BLOCK;
+    vec![
+        valid("blocks-past-255", Spec, "The files need block numbers of more than one byte.")
+            .holding((0..4).map(|n| file(format!("/dir{n}/file"), 70 * shape.block))),
+        valid("blocks-past-32767", Spec, "The files need block numbers that use all 16 bits.")
+            .holding([filling_blocks(shape, 32_800)]),
+        valid("last-block", Ruling, "The tightest image of the tree ends at block 65,534.")
+            .holding([filling_blocks(shape, all)]),
+        damaged("one-block-too-many", Ruling, "The tree needs block 65,535.")
+            .holding([filling_blocks(shape, all + 1)]),
+        damaged("far-too-large", Spec, "The tree needs block numbers that wrap around 16 bits.")
+            .holding([filling_blocks(shape, all + 100)]),
+    ]
+}
+
+/// Large files in a NiceFS root, which together with the root take exactly `blocks` blocks.
+pub(in crate::conform::cases) fn filling_blocks(shape: &Shape, blocks: usize) -> Part {
+    let block = shape.block;
+    let files = blocks.div_ceil(shape.largest_file / block);
+    let data_blocks = blocks - files.div_ceil(shape.entries_per_block.unwrap_or(1));
+    Part::new(blocks * block, move |tree, run| {
+        for index in 0..files {
+            let share = (data_blocks + index) / files;
+            let mut data = vec![b'a' + (index % 26) as u8; share * block];
+            // Numbering the blocks is much quicker than drawing every byte, and shows as much.
+            for (number, chunk) in data.chunks_mut(block).enumerate() {
+                let stamp = number.to_string();
+                chunk[..stamp.len()].copy_from_slice(stamp.as_bytes());
+            }
+            insert(tree, run, TreePath::new(format!("/large{index}")), Kind::File, data);
+        }
+    })
+}

@@ -1,0 +1,26 @@
+//! The cases that only esromfs has.
+
+mod damaged;
+mod valid;
+
+use super::Catalogue;
+
+pub(super) const CATALOGUE: Catalogue = Catalogue {
+    format: "esromfs",
+    images: &[
+        ("attributes", valid::attributes),
+        ("label", valid::labels),
+        ("placement", valid::placements),
+        ("address", valid::addresses),
+        ("byte-order", valid::byte_orders),
+        ("header", damaged::header),
+        ("address", damaged::addresses),
+        ("size", damaged::sizes),
+        ("directory", damaged::counts),
+        ("entry", damaged::entries),
+        ("cycle", damaged::cycles),
+        ("overlap", damaged::overlaps),
+        ("truncated", damaged::truncated),
+    ],
+    scripts: None,
+};

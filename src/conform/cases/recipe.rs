@@ -1,0 +1,161 @@
+//! How to make the input of one case.
+
+use std::fmt::Display;
+
+use super::parts::{self, Part};
+use super::run::{LARGEST_IMAGE, Run};
+use super::specimen::Specimen;
+use crate::conform::case::{Case, Group, Input, Role};
+use crate::generate::{Budget, Placement, Variety, with_seed};
+use crate::tree::{Operation, Tree};
+use crate::volume::Basis;
+
+type Edit = dyn Fn(&mut Specimen) + Send + Sync;
+type Script = dyn Fn(&Tree, &Run) -> Vec<Operation> + Send + Sync;
+
+/// Unless told otherwise: [`parts::usual`], tightly placed in the run's dialect.
+pub(super) struct Recipe {
+    pub group: Group,
+    what: String,
+    basis: Basis,
+    about: String,
+    applies: bool,
+    setting: Option<Setting>,
+    parts: Vec<Part>,
+    placement: Placement,
+    edit: Option<Box<Edit>>,
+    script: Option<Box<Script>>,
+}
+
+/// One key in which a recipe leaves the run's dialect.
+struct Setting {
+    key: &'static str,
+    value: String,
+    /// Whether the case has no point without it.
+    essential: bool,
+}
+
+pub(super) fn valid(what: impl Display, basis: Basis, about: impl Into<String>) -> Recipe {
+    Recipe {
+        group: Group::Valid,
+        what: what.to_string(),
+        basis,
+        about: about.into(),
+        applies: true,
+        setting: None,
+        parts: vec![parts::usual()],
+        placement: Placement::default(),
+        edit: None,
+        script: None,
+    }
+}
+
+pub(super) fn damaged(what: impl Display, basis: Basis, about: impl Into<String>) -> Recipe {
+    valid(what, basis, about).in_group(Group::Damaged)
+}
+
+pub(super) fn optional(what: impl Display, basis: Basis, about: impl Into<String>) -> Recipe {
+    valid(what, basis, about).in_group(Group::Optional)
+}
+
+impl Recipe {
+    pub fn in_group(self, group: Group) -> Self {
+        Self { group, ..self }
+    }
+
+    pub fn holding(self, parts: impl IntoIterator<Item = Part>) -> Self {
+        Self { parts: parts.into_iter().collect(), ..self }
+    }
+
+    /// Changes the placement.
+    pub fn placed(mut self, change: impl FnOnce(&mut Placement)) -> Self {
+        change(&mut self.placement);
+        self
+    }
+
+    /// Changes the bytes once they are placed.
+    pub fn edited(self, edit: impl Fn(&mut Specimen) + Send + Sync + 'static) -> Self {
+        Self { edit: Some(Box::new(edit)), ..self }
+    }
+
+    /// Gives a driver its operations, which may depend on the tree that it starts from.
+    pub fn running(
+        self,
+        script: impl Fn(&Tree, &Run) -> Vec<Operation> + Send + Sync + 'static,
+    ) -> Self {
+        Self { script: Some(Box::new(script)), ..self }
+    }
+
+    pub fn only_if(self, condition: bool) -> Self {
+        Self { applies: self.applies && condition, ..self }
+    }
+
+    /// Sets a dialect key. The case is left out if the pins forbid that.
+    pub fn requiring(self, key: &'static str, value: impl Display) -> Self {
+        Self { setting: Some(Setting { key, value: value.to_string(), essential: true }), ..self }
+    }
+
+    /// Sets a dialect key if the pins allow it.
+    pub fn preferring(self, key: &'static str, value: impl Display) -> Self {
+        Self { setting: Some(Setting { key, value: value.to_string(), essential: false }), ..self }
+    }
+
+    /// Draws the placement, and the key that images state themselves, from `seed`.
+    pub fn generated(self, seed: u64, budget: &Budget, run: &Run) -> Self {
+        let (placement, dialect) = with_seed(!seed, |u| {
+            let placement = Placement::draw(u, budget);
+            (placement, run.generator.dialect(u, &run.pins, Variety::Stated, budget))
+        });
+        let stated = run.generator.keys().iter().find(|key| key.stated);
+        let recipe = Self { placement, ..self };
+        match stated.and_then(|key| Some((key.name, dialect.get(key.name)?))) {
+            Some((key, value)) => recipe.preferring(key, value),
+            None => recipe,
+        }
+    }
+
+    /// Roughly the bytes of the input, where that can be many.
+    pub fn weight(&self, run: &Run) -> usize {
+        let Placement { skip, spare, padding, .. } = self.placement;
+        let parts: usize = self.parts.iter().map(|part| part.weight).sum();
+        parts + (skip + spare) * run.unit() + padding
+    }
+
+    /// `None` if the case has no meaning in `base`.
+    pub fn into_case(self, feature: &'static str, role: Role, base: &Run) -> Option<Case> {
+        let run = match &self.setting {
+            Some(Setting { key, value, essential }) => {
+                base.variant(key, value).or_else(|| (!essential).then(|| base.clone()))?
+            }
+            None => base.clone(),
+        };
+        if !self.applies || self.weight(&run) > LARGEST_IMAGE {
+            return None;
+        }
+        let departures = run.departures_from(base);
+        let (group, what, basis, about) =
+            (self.group, self.what.clone(), self.basis, self.about.clone());
+        let build = move || self.input(role, &run);
+        Some(Case::new(group, feature, what, basis, about, build).in_dialect(departures))
+    }
+
+    fn input(&self, role: Role, run: &Run) -> Input {
+        let mut tree = Tree::new();
+        self.parts.iter().for_each(|part| part.add_to(&mut tree, run));
+        if role == Role::Writer {
+            return Input::Tree(tree);
+        }
+        let placed = run.generator.place(&tree, &run.dialect, &self.placement);
+        let placed = placed.expect("a recipe is left out of any dialect that cannot hold it");
+        let mut specimen = Specimen::new(placed, &run.dialect, run.generator.endian(&run.dialect));
+        if let Some(edit) = &self.edit {
+            edit(&mut specimen);
+        }
+        match &self.script {
+            Some(script) => {
+                Input::Operations { image: specimen.bytes, operations: script(&tree, run) }
+            }
+            None => Input::Image(specimen.bytes),
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Each case is what its group says it is, in every dialect.
+
+use std::collections::BTreeSet;
+
+use super::*;
+use crate::conform::case::{Group, Input};
+use crate::model::{self, Fit, Model};
+use crate::tree::Operation;
+
+const ROLES: [Role; 3] = [Role::Reader, Role::Writer, Role::Driver];
+
+/// Outside the default dialect only lighter cases are built, to keep the tests quick.
+const LIGHT: usize = 40 << 10;
+
+fn pins(pairs: &str) -> Dialect {
+    let pairs = pairs.split_whitespace().map(|pair| pair.split_once('=').unwrap());
+    pairs.fold(Dialect::new(), |pins, (key, value)| pins.with(key, value))
+}
+
+fn cases_up_to(weight: usize, format: &str, role: Role, pins: &Dialect) -> Vec<Case> {
+    let run = Run::new(format, pins).unwrap();
+    let light = recipes(&run, role).into_iter().filter(|(_, recipe)| recipe.weight(&run) <= weight);
+    light.filter_map(|(feature, recipe)| recipe.into_case(feature, role, &run)).collect()
+}
+
+/// What is wrong with `case` in the model's eyes.
+fn judge(model: &dyn Model, case: &Case, dialect: &Dialect) -> Result<(), String> {
+    let (image, operations) = match case.input() {
+        Input::Image(image) => (image, Vec::new()),
+        Input::Operations { image, operations } => (image, operations),
+        Input::Tree(tree) => {
+            return match (case.group, model.objections(&tree, dialect).first()) {
+                (Group::Damaged, None) => Err("the format can hold it".into()),
+                (Group::Valid | Group::Optional, Some(objection)) => Err(objection.to_string()),
+                _ => Ok(()),
+            };
+        }
+    };
+    let must_fail = case.group == Group::Damaged || case.name.starts_with("optional/checksum/");
+    match model.decode(&image, dialect) {
+        Err(flaw) if must_fail && flaw.basis != model::Basis::TooLarge => Ok(()),
+        Err(flaw) => Err(flaw.to_string()),
+        Ok(_) if must_fail => Err("it has no error".into()),
+        Ok(reading) => match (case.group, case.feature, reading.warnings.first()) {
+            (Group::Valid, _, Some(warning)) => Err(warning.to_string()),
+            (_, "warning", None) => Err("it has no warning".into()),
+            _ => judge_script(model, case, reading, &operations),
+        },
+    }
+}
+
+/// A script must fail where it says so, and be sure of room unless that is its point.
+fn judge_script(
+    model: &dyn Model,
+    case: &Case,
+    start: model::Reading,
+    operations: &[Operation],
+) -> Result<(), String> {
+    let model::Reading { mut tree, mut room, dialect, .. } = start;
+    let mut fates = Vec::new();
+    for operation in operations {
+        let fit = model.apply(&mut tree, operation, &dialect).map(|()| room.fit(operation, &tree));
+        fit.iter().for_each(|_| room.record(operation, &tree));
+        fates.push(fit.ok());
+    }
+    let is_tight = fates.iter().flatten().any(|&fit| fit != Fit::Surely);
+    let may_be_tight = ["/full/", "/filling-", "/no-block-65535", "/table-at-the-end"]
+        .iter()
+        .any(|part| case.name.contains(part));
+    match case.feature {
+        _ if is_tight && !may_be_tight => Err(format!("room is short: {fates:?}")),
+        "refusal" if !fates.contains(&None) => Err("nothing fails".into()),
+        "put" | "append" | "truncate" | "rm" | "mkdir" | "name" if fates.contains(&None) => {
+            Err(format!("something fails: {fates:?}"))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn assert_sound(format: &str, dialects: &[&str]) {
+    let model = model::by_name(format).unwrap();
+    let mut faults = Vec::new();
+    for (pins, weight) in
+        dialects.iter().map(|pairs| (pins(pairs), LIGHT)).chain([(pins(""), usize::MAX)])
+    {
+        for role in ROLES {
+            for case in cases_up_to(weight, format, role, &pins) {
+                let fault = judge(model, &case, &dialect_of(format, &pins, &case)).err();
+                faults.extend(fault.map(|why| format!("[{pins}] {role:?} {}: {why}", case.name)));
+            }
+        }
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+const ESROMFS: &[&str] =
+    &["endian=big dir-size=body", "magic-order=swapped dir-size=entries", "endian=little"];
+const EMBFS: &[&str] = &[
+    "lba=48 sector-size=128 checksum=high",
+    "layout=packed endian=big sector-size=16384 inode-end=inclusive",
+    "layout=i386 inode-count=used checksum=zero inode-start=9",
+    "lba=48 layout=packed sector-size=4096 checksum=sectors magic=0 version=7",
+    "inode-start=1 checksum=high-sectors",
+];
+const NICEFS: &[&str] =
+    &["revision=slotted", "sector-size=64", "sector-size=128 revision=slotted", "sector-size=4096"];
+
+#[test]
+fn the_model_agrees_with_each_esromfs_case() {
+    assert_sound("esromfs", ESROMFS);
+}
+
+#[test]
+fn the_model_agrees_with_each_embfs_case() {
+    assert_sound("embfs", EMBFS);
+}
+
+#[test]
+fn the_model_agrees_with_each_nicefs_case() {
+    assert_sound("nicefs", NICEFS);
+}
+
+#[test]
+fn names_are_unique_and_plain_and_each_case_has_one_sentence() {
+    for (format, dialects) in [("esromfs", ESROMFS), ("embfs", EMBFS), ("nicefs", NICEFS)] {
+        for (pairs, role) in
+            dialects.iter().chain(&[""]).flat_map(|pairs| ROLES.map(|role| (pairs, role)))
+        {
+            let mut names = BTreeSet::new();
+            for Case { name, about, .. } in all(format, role, &pins(pairs)) {
+                let plain = |byte: u8| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'/');
+                assert!(name.bytes().all(plain) && name.split('/').count() == 3, "{name}");
+                assert!(about.ends_with('.') && !about.contains(". "), "{name}: {about}");
+                assert!(names.insert(name.clone()), "{format} [{pairs}] has {name} twice");
+            }
+            let least = if (format, role) == ("esromfs", Role::Driver) { 0 } else { 50 };
+            assert!(names.len() >= least, "{format} [{pairs}] {role:?}: {}", names.len());
+        }
+    }
+}
+
+#[test]
+fn pins_leave_out_the_cases_that_go_against_them() {
+    let departures = |format, pairs| -> BTreeSet<String> {
+        let cases = all(format, Role::Reader, &pins(pairs));
+        let valid = cases.iter().filter(|case| case.group == Group::Valid);
+        valid.flat_map(|case| case.dialect.iter().map(|(key, _)| key.to_owned())).collect()
+    };
+    assert!(departures("esromfs", "").iter().eq(["endian"]));
+    assert!(departures("embfs", "").iter().eq(["sector-size"]));
+    assert!(departures("nicefs", "").is_empty());
+    assert!(departures("esromfs", "endian=little").is_empty());
+    assert!(departures("esromfs", "magic-order=swapped").is_empty());
+    assert!(departures("embfs", "sector-size=512").is_empty());
+    for impossible in ["inode-start=0", "inode-start=1 lba=48", "inode-start=99999999999"] {
+        assert!(all("embfs", Role::Reader, &pins(impossible)).is_empty());
+    }
+}
