@@ -43,7 +43,7 @@ pub(crate) enum Error {
     PackedDevice,
     #[error("it exists; use --force to overwrite it")]
     Exists,
-    #[error("{} is the image itself; name another file for the copy", Shown(.0))]
+    #[error("{} is the image itself; name another file for the output", Shown(.0))]
     SameFile(PathBuf),
     #[error("{} exists and is not a regular file", Shown(.0))]
     NotAFile(PathBuf),

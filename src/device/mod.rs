@@ -6,6 +6,8 @@ mod mapping;
 mod output;
 pub(crate) mod partition;
 mod source;
+#[cfg(test)]
+mod tests;
 mod wrapper;
 
 use std::io::{self, Write};
@@ -13,6 +15,10 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub(crate) use error::Error;
+#[cfg(feature = "harness")]
+pub(crate) use journal::fuzz_journal;
+#[cfg(test)]
+pub(crate) use journal::survives_every_cut;
 use journal::{Disk, Paths, Recovery};
 pub(crate) use journal::{Purpose, Undone};
 pub(crate) use mapping::Scratch;
@@ -91,7 +97,7 @@ impl Device {
             (Medium::open(path)?, Some(disk))
         } else {
             let medium = Medium::open(path)?;
-            if Paths::of(&medium, access.undo_file).is_some_and(|paths| paths.has_pending()) {
+            if has_pending_journal(&medium, access.undo_file) {
                 notes.push(Recovery::AWAITED.to_owned());
             }
             (medium, None)
@@ -239,12 +245,22 @@ impl Device {
         Ok((purpose == Purpose::Repair).then(|| disk.undo_path().to_owned()))
     }
 
+    /// The file that [`Device::write_copy`] would write.
+    #[cfg(any(test, feature = "harness"))]
+    pub fn patched(&self, base: usize, patch: &Patch) -> Result<Vec<u8>, Error> {
+        let mut file = self.source.bytes().to_vec();
+        if let Some(unpacked) = &self.unpacked {
+            return unpacked.repack(&file, base, patch);
+        }
+        for write in &patch.writes {
+            file[base..][write.range()].copy_from_slice(&write.bytes);
+        }
+        Ok(file)
+    }
+
     /// Writes the whole file to `out` in the same wrappers, with `patch` applied at `base`.
     pub fn write_copy(&self, base: usize, patch: &Patch, out: &Path) -> Result<(), Error> {
-        if self.source.is_at(out) {
-            return Err(Error::SameFile(out.to_owned()));
-        }
-        let output = Output::begin(out, true)?;
+        let output = self.output(out)?;
         let file = self.source.bytes();
         match &self.unpacked {
             Some(unpacked) if !patch.is_empty() => {
@@ -264,6 +280,32 @@ impl Device {
         output.sync()?;
         output.finish()
     }
+
+    /// Writes `bytes` to `out`, atomically and never over this device.
+    pub fn write_beside(&self, out: &Path, bytes: &[u8]) -> Result<(), Error> {
+        let output = self.output(out)?;
+        output.write_at(0, bytes)?;
+        self.confirm()?;
+        output.finish()
+    }
+
+    fn output(&self, out: &Path) -> Result<Output, Error> {
+        if self.source.is_at(out) {
+            return Err(Error::SameFile(out.to_owned()));
+        }
+        Output::begin(out, true)
+    }
+}
+
+/// Whether a write to the image at `path` has begun and not finished.
+pub(crate) fn is_interrupted(path: &Path, undo_file: Option<&Path>) -> bool {
+    // Opening a FIFO just to look would cost it its writer.
+    let is_stored = std::fs::metadata(path).is_ok_and(|it| it.is_file()) || is_block_device(path);
+    is_stored && Medium::open(path).is_ok_and(|medium| has_pending_journal(&medium, undo_file))
+}
+
+fn has_pending_journal(medium: &Medium, undo_file: Option<&Path>) -> bool {
+    Paths::of(medium, undo_file).is_some_and(|paths| paths.has_pending())
 }
 
 /// Puts back the bytes from before the last repair of the image at `path`.

@@ -155,6 +155,7 @@ impl Finder<'_> {
             lines.push("only the first GiB was searched; `fsvet scan` searches it all".to_owned());
         }
         lines.extend(self.shortfall());
+        lines.extend_from_slice(self.device.notes());
         if self.options.pins.iter().next().is_some() {
             lines.push(format!("only the dialect {} was tried", self.options.pins));
         }

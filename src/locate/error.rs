@@ -34,3 +34,18 @@ pub(crate) enum OpenError {
     #[error("offset {offset:#x} is past the end, which is at {len:#x}")]
     PastTheEnd { offset: u64, len: usize },
 }
+
+impl OpenError {
+    /// Whether the file was read, and what it holds is the trouble.
+    pub fn is_about_contents(&self) -> bool {
+        use device::Error::{DamagedWrapper, TooLarge, TooManyLayers};
+        matches!(
+            self,
+            Self::Device(DamagedWrapper(_) | TooLarge(..) | TooManyLayers(_))
+                | Self::Unreadable(_)
+                | Self::NotFound(_)
+                | Self::LostHeader { .. }
+                | Self::OtherFormat { .. }
+        )
+    }
+}

@@ -118,6 +118,11 @@ impl Image {
         self.device.write_copy(self.found.region.start, patch, out)
     }
 
+    /// Writes something about the image to `out`, atomically and never over the image itself.
+    pub fn write_beside(&self, out: &Path, bytes: &[u8]) -> Result<(), Error> {
+        self.device.write_beside(out, bytes)
+    }
+
     fn admit(&self, patch: &Patch, limit: u64) -> Result<(), Error> {
         if patch.end() as u64 > limit {
             return Err(Error::PastTheEnd);

@@ -3,6 +3,8 @@
 mod choose;
 mod error;
 mod foreign;
+#[cfg(any(test, feature = "harness"))]
+mod fuzz;
 mod image;
 mod reading;
 mod search;
@@ -15,6 +17,8 @@ use std::ops::Range;
 use std::path::Path;
 
 pub(crate) use error::OpenError;
+#[cfg(any(test, feature = "harness"))]
+pub(crate) use fuzz::fuzz_wrappers;
 pub(crate) use image::Image;
 pub(crate) use site::Site;
 pub(crate) use survey::{Listing, survey};

@@ -22,7 +22,15 @@ pub(crate) struct Site {
     range: Range<usize>,
     /// Whether it was given by an offset, so that nothing records where it ends.
     unbounded: bool,
-    occupant: Option<String>,
+    occupant: Option<Occupant>,
+}
+
+/// What is there now.
+enum Occupant {
+    /// Holds its description.
+    FileSystem(String),
+    PartitionTable,
+    Data,
 }
 
 impl Site {
@@ -58,7 +66,21 @@ impl Site {
 
     /// What formatting would destroy, as far as its first bytes tell.
     pub fn occupant(&self) -> Option<String> {
-        self.occupant.clone()
+        self.occupant.as_ref().map(|occupant| match occupant {
+            Occupant::FileSystem(description) => description.clone(),
+            Occupant::PartitionTable => "a partition table".to_owned(),
+            Occupant::Data => "data".to_owned(),
+        })
+    }
+
+    /// Whether a file system is there now, or a table of partitions that may hold some.
+    pub fn holds_file_system(&self) -> bool {
+        matches!(self.occupant, Some(Occupant::FileSystem(_) | Occupant::PartitionTable))
+    }
+
+    /// What is there now.
+    pub fn bytes(&self) -> &[u8] {
+        &self.device.bytes()[self.range.clone()]
     }
 
     pub fn notes(&self) -> &[String] {
@@ -89,17 +111,17 @@ impl Site {
     }
 }
 
-fn occupant(device: &Device, options: &ScanOptions, area: &Area) -> Option<String> {
+fn occupant(device: &Device, options: &ScanOptions, area: &Area) -> Option<Occupant> {
     let finder = Finder::new(device, options);
     let bytes = finder.bytes(&area.range);
     if let Some(found) = finder.header_at(area.range.start, area) {
-        Some(format!("a file system ({})", found.driver.title()))
+        Some(Occupant::FileSystem(format!("a file system ({})", found.driver.title())))
     } else if let Some(foreign) = foreign::identify(bytes) {
-        Some(foreign.name.to_owned())
+        Some(Occupant::FileSystem(foreign.name.to_owned()))
     } else if !area.parts(device).is_empty() {
-        Some("a partition table".to_owned())
+        Some(Occupant::PartitionTable)
     } else {
-        (!is_blank(&bytes[..bytes.len().min(HEADERS)])).then(|| "data".to_owned())
+        (!is_blank(&bytes[..bytes.len().min(HEADERS)])).then_some(Occupant::Data)
     }
 }
 

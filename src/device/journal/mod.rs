@@ -6,17 +6,27 @@
 
 mod disk;
 mod files;
+#[cfg(any(test, feature = "harness"))]
+mod fuzz;
 mod record;
 mod storage;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod trial;
+#[cfg(any(test, feature = "harness"))]
+mod twin;
 
 use std::ops::Range;
 
 pub(super) use disk::{Disk, Paths, lock};
 use files::{Files, digest_of};
+#[cfg(any(test, feature = "harness"))]
+pub(crate) use fuzz::fuzz_journal;
 use record::{Change, Exchange, Flaw, Journal, MAGIC};
 use storage::{Slot, Storage};
+#[cfg(test)]
+pub(crate) use trial::survives_every_cut;
 
 use super::error::{Error, Shown};
 use crate::patch::Patch;

@@ -139,7 +139,11 @@ pub(super) fn unpack(file: &[u8], limit: u64) -> Result<Layer, Error> {
     data.sort_by_key(|data| data.address);
     let len = data.iter().map(Data::end).max().unwrap_or(0) - lowest;
     let within_limit = usize::try_from(len).ok().filter(|_| len <= limit);
-    let len = within_limit.ok_or(Error::TooLarge("the HEX file's address range", limit))?;
+    let Some(len) = within_limit else {
+        // A bad address record scatters the data, and is then the cause to name.
+        let too_large = Error::TooLarge("the HEX file's address range", limit);
+        return Err(records.damage.map_or(too_large, Error::DamagedWrapper));
+    };
 
     let mut contents = Vec::new();
     extend(&mut contents, len, ERASED_BYTE)?;
