@@ -17,6 +17,8 @@ mod fsck;
 
 mod generate;
 
+mod inspect;
+
 mod limits;
 
 mod locate;

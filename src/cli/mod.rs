@@ -10,6 +10,10 @@ mod completions;
 
 mod explain;
 
+mod inspect;
+
+mod scan;
+
 mod undo;
 
 mod man;
@@ -40,6 +44,10 @@ struct Cli {
 enum Command {
     Explain(explain::Args),
 
+    Inspect(inspect::Args),
+
+    Scan(scan::Args),
+
     Undo(undo::Args),
 
     Completions(completions::Args),
@@ -51,6 +59,10 @@ impl Command {
     fn run(self, out: &mut Output) -> Outcome {
         match self {
             Self::Explain(args) => explain::run(&args, out),
+
+            Self::Inspect(args) => inspect::run(&args, out),
+
+            Self::Scan(args) => scan::run(&args, out),
 
             Self::Undo(args) => undo::run(&args, out),
 

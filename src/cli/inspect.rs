@@ -1,0 +1,278 @@
+//! `fsvet inspect`.
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::os::unix::ffi::OsStringExt;
+use std::path::PathBuf;
+
+use anstyle::{AnsiColor, Style};
+
+use super::failure::{About, Failure};
+use super::open::OpenArgs;
+use super::options::{self, DialectOptions, LimitOptions};
+use super::output::{BAD, BOLD, complain, severity_style, shown};
+use super::{Outcome, Output, Status};
+use crate::device::Access;
+use crate::fsck::{self, Finding, Policy};
+use crate::inspect::{Cell, Inspection, Line, Target, Use};
+use crate::locate::Image;
+use crate::patch::Workspace;
+use crate::text::{Count, Escaped};
+use crate::tree::{Kind, TreePath};
+use crate::volume::{Grade, ScanOptions, Usage};
+
+const MAP_COLUMNS: usize = 64;
+const MAP_ROWS: usize = 16;
+
+/// How many runs of the layout are listed without --all.
+const MOST_RUNS: usize = 100;
+
+/// Show every structure of an image and who owns each byte
+///
+/// It never writes to the image, and works on damaged ones.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  fsvet inspect drive.img
+  fsvet inspect drive.img --path /init.lua
+  fsvet inspect drive.img --html drive.html")]
+pub(super) struct Args {
+    /// The image, or - for standard input
+    image: PathBuf,
+
+    /// Dump the bytes from this offset in the file system on, with each field's name and value
+    #[arg(long, value_name = "OFFSET", value_parser = options::size, group = "target")]
+    at: Option<u64>,
+
+    /// Dump this block or sector, numbered as the format does (esromfs: 512 bytes each, from 0)
+    #[arg(long, value_name = "N", value_parser = options::size, group = "target")]
+    block: Option<u64>,
+
+    /// Dump the entry and the contents of this file or directory
+    #[arg(long, value_name = "PATH", group = "target")]
+    path: Option<OsString>,
+
+    /// Dump at most this many bytes [default: 256 with --at, 16K otherwise]
+    #[arg(long, value_name = "SIZE", value_parser = options::size, requires = "target")]
+    length: Option<u64>,
+
+    /// Cut neither the layout nor a dump short
+    #[arg(long, conflicts_with = "length")]
+    all: bool,
+
+    /// Write a self-contained page with a map, the files and the findings; - for standard output
+    #[arg(long, value_name = "FILE", conflicts_with = "target")]
+    html: Option<PathBuf>,
+
+    #[command(flatten)]
+    open: OpenArgs,
+
+    #[command(flatten)]
+    dialect: DialectOptions,
+
+    #[command(flatten)]
+    limits: LimitOptions,
+}
+
+impl Args {
+    fn target(&self) -> Option<Target> {
+        let path = self.path.clone().map(|path| {
+            let path = path.into_vec();
+            Target::Path(TreePath::new(path.strip_suffix(b"/").unwrap_or(&path)))
+        });
+        self.at.map(Target::At).or(self.block.map(Target::Block)).or(path)
+    }
+
+    fn dump_len(&self) -> usize {
+        let default = if self.at.is_some() { 256 } else { 16 << 10 };
+        let len = if self.all { u64::MAX } else { self.length.unwrap_or(default) };
+        usize::try_from(len).unwrap_or(usize::MAX)
+    }
+}
+
+pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
+    let pins = args.dialect.pins(args.open.format)?;
+    let options = ScanOptions { pins, limits: args.limits.limits(), boot: false };
+    let image = args.open.open(&args.image, &options, Access::SALVAGE).about(&args.image)?;
+    for note in image.notes() {
+        complain(format_args!("{}: {note}", shown(&args.image)));
+    }
+    inspect(args, &image, options, out).about(&args.image)?;
+    Ok(Status::SUCCESS)
+}
+
+fn inspect(args: &Args, image: &Image, scan: ScanOptions, out: &mut Output) -> Result<(), Failure> {
+    let (driver, bytes) = (image.driver(), image.bytes());
+    let policy = Policy { scan, apply: Some(Grade::Lossy), ..Policy::default() };
+    let scan = driver.scan(bytes, &policy.scan)?;
+    let mut scratch = image.scratch()?;
+    let mut repaired = Workspace::new(&mut scratch);
+    let report = fsck::repair(driver, &mut repaired, &policy)?;
+    let inspection = Inspection::new(driver, bytes, &*scan, &report, &repaired);
+    image.confirm()?;
+
+    let (name, location) = (shown(&args.image).to_string(), image.location());
+    if let Some(path) = &args.html {
+        let page = inspection.page(&name, location.as_deref(), &repaired.patch());
+        if path.as_os_str() == "-" {
+            out.write_all(page.as_bytes())?;
+        } else {
+            image.write_beside(path, page.as_bytes())?;
+        }
+    } else if let Some(target) = args.target() {
+        dump(&inspection, &target, args.dump_len(), out)?;
+    } else {
+        geometry(&inspection, &name, location.as_deref(), out)?;
+        block_map(&inspection, out)?;
+        layout(&inspection, if args.all { usize::MAX } else { MOST_RUNS }, out)?;
+        findings(&inspection, out)?;
+    }
+    Ok(image.confirm()?)
+}
+
+fn geometry(
+    inspection: &Inspection<'_>,
+    name: &str,
+    location: Option<&str>,
+    out: &mut Output,
+) -> io::Result<()> {
+    let Inspection { driver, scan, .. } = inspection;
+    let Usage { unit, unit_bytes, used, total, .. } = inspection.usage;
+    let location = location.map(|location| format!(" in {location}")).unwrap_or_default();
+    writeln!(out, "{}: {}{location}", out.palette().paint(BOLD, name), driver.title())?;
+    if !scan.label().is_empty() {
+        writeln!(out, "  label    \"{}\"", Escaped(scan.label()))?;
+    }
+    writeln!(out, "  dialect  {}", scan.dialect())?;
+    let each = if unit_bytes == 1 { String::new() } else { format!(" of {unit_bytes} bytes") };
+    writeln!(out, "  size     {}{each}", Count(total, unit))?;
+    let percent = 100.0 * used as f64 / total.max(1) as f64;
+    writeln!(out, "  used     {} ({percent:.0}%)", Count(used, unit))?;
+    let [files, directories, links] =
+        [(Kind::File, "file"), (Kind::Directory, "directory"), (Kind::Link, "link")]
+            .map(|(kind, noun)| Count(scan.catalog().count(kind), noun));
+    writeln!(out, "  holds    {files}, {directories}, {links}")?;
+
+    writeln!(out, "\n{}", out.palette().paint(BOLD, "Header"))?;
+    let width = inspection.header().map(|(_, name, _)| name.len()).max().unwrap_or(0);
+    for (offset, name, value) in inspection.header() {
+        writeln!(out, "  {offset:#06x}  {name:width$}  {value}")?;
+    }
+    Ok(())
+}
+
+fn symbol(used_as: Use) -> (char, Style) {
+    match used_as {
+        Use::Unused => ('.', Style::new().dimmed()),
+        Use::Free => ('-', AnsiColor::Cyan.on_default()),
+        Use::Reserved => ('r', Style::new()),
+        Use::Data => ('#', AnsiColor::Green.on_default()),
+        Use::Table => ('D', AnsiColor::Blue.on_default().bold()),
+        Use::Header => ('H', AnsiColor::Magenta.on_default().bold()),
+        Use::Leaked => ('?', AnsiColor::Yellow.on_default().bold()),
+        Use::Shared => ('X', BAD),
+    }
+}
+
+fn block_map(inspection: &Inspection<'_>, out: &mut Output) -> io::Result<()> {
+    let palette = out.palette();
+    let Usage { unit, unit_bytes, .. } = inspection.usage;
+    let cell_len = inspection.cell_len(MAP_COLUMNS * MAP_ROWS);
+    let scale = Count((cell_len / unit_bytes) as u64, unit);
+    writeln!(out, "\n{} ({scale} a character)", palette.paint(BOLD, "Map"))?;
+    let cells = inspection.cells(cell_len);
+    let width = inspection.address(inspection.len()).len();
+    for (row, cells) in cells.chunks(MAP_COLUMNS).enumerate() {
+        write!(out, "  {:>width$}  ", inspection.address(row * MAP_COLUMNS * cell_len))?;
+        for &Cell { used_as, finding } in cells {
+            let (glyph, style) = finding.map_or(symbol(used_as), |it| ('!', severity_style(it)));
+            write!(out, "{}", palette.paint(style, glyph))?;
+        }
+        writeln!(out)?;
+    }
+    writeln!(out)?;
+    for (used_as, bytes) in inspection.totals() {
+        let (glyph, style) = symbol(used_as);
+        let amount = Count(bytes.div_ceil(unit_bytes) as u64, unit);
+        writeln!(out, "  {} {:9}  {amount}", palette.paint(style, glyph), used_as.name())?;
+    }
+    if let Some(worst) = cells.iter().filter_map(|cell| cell.finding).max() {
+        writeln!(out, "  {} a finding", palette.paint(severity_style(worst), '!'))?;
+    }
+    Ok(())
+}
+
+fn layout(inspection: &Inspection<'_>, most: usize, out: &mut Output) -> io::Result<()> {
+    writeln!(out, "\n{}", out.palette().paint(BOLD, "Layout"))?;
+    let (listed, rest) = inspection.spans().split_at(inspection.spans().len().min(most));
+    let width = listed.iter().map(|span| inspection.place(&span.range).len()).max().unwrap_or(0);
+    for span in listed {
+        let (place, what) = (inspection.place(&span.range), inspection.describe_span(span));
+        writeln!(out, "  {place:width$}  {what}")?;
+    }
+    if !rest.is_empty() {
+        writeln!(out, "  and {} more; --all lists them", rest.len())?;
+    }
+    Ok(())
+}
+
+fn findings(inspection: &Inspection<'_>, out: &mut Output) -> io::Result<()> {
+    let report = inspection.report;
+    if !report.findings.is_empty() {
+        writeln!(out, "\n{}", out.palette().paint(BOLD, "Findings"))?;
+    }
+    for found in &report.findings {
+        write!(out, "  {:#06x}  ", found.offset)?;
+        finding(found, out)?;
+    }
+    for (rule, count) in &report.omitted {
+        writeln!(out, "  and {count} more of {}", rule.name)?;
+    }
+    Ok(())
+}
+
+fn finding(finding: &Finding, out: &mut Output) -> io::Result<()> {
+    let title = format!("{}[{}]", finding.severity, finding.rule.name);
+    let title = out.palette().paint(severity_style(finding.severity), title);
+    writeln!(out, "{title}: {}", finding.message)
+}
+
+fn dump(
+    inspection: &Inspection<'_>,
+    target: &Target,
+    mut budget: usize,
+    out: &mut Output,
+) -> Result<(), Failure> {
+    let mut left_out = 0;
+    for range in inspection.ranges(target)? {
+        let len = range.len().min(budget);
+        budget -= len;
+        left_out += range.len() - len;
+        if len > 0 {
+            inspection.dump(range.start..range.start + len, &mut |it| line(it, out))?;
+        }
+    }
+    if left_out > 0 && !matches!(target, Target::At(_)) {
+        writeln!(out, "and {} more; --all shows them", Count(left_out as u64, "byte"))?;
+    }
+    Ok(())
+}
+
+fn line(line: Line<'_>, out: &mut Output) -> io::Result<()> {
+    let palette = out.palette();
+    match line {
+        Line::Heading(used_as, text) => writeln!(out, "{}", palette.paint(symbol(used_as).1, text)),
+        Line::Row { offset, bytes, note } => {
+            let hex: String = bytes.iter().map(|byte| format!("{byte:02x} ")).collect();
+            if note.is_empty() {
+                let visible =
+                    |&byte: &u8| if matches!(byte, b' '..=b'~') { byte as char } else { '.' };
+                let text: String = bytes.iter().map(visible).collect();
+                writeln!(out, "  {offset:08x}  {hex:48} |{text}|")
+            } else {
+                writeln!(out, "  {offset:08x}  {hex:48} {}", palette.paint(BOLD, note))
+            }
+        }
+        Line::Repeated(len) => writeln!(out, "  *         the same for {len} more bytes"),
+        Line::Finding(found) => write!(out, "            ^ ").and_then(|()| finding(found, out)),
+    }
+}

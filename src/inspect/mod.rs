@@ -1,0 +1,125 @@
+//! What is where in an image, for any format: a layout, a block map, annotated bytes and a page.
+
+mod chains;
+mod dump;
+mod html;
+mod layout;
+
+use std::ops::Range;
+
+pub(crate) use dump::{Line, Target};
+pub(crate) use layout::{Cell, Span, Use};
+
+use crate::fsck::{Finding, Report};
+use crate::text::Escaped;
+use crate::volume::{Driver, EntryId, Field, FieldKind, Map, Scan, Usage};
+
+/// An image with everything that is known about it.
+pub(crate) struct Inspection<'a> {
+    pub driver: &'a dyn Driver,
+    pub bytes: &'a [u8],
+    pub scan: &'a dyn Scan,
+    pub report: &'a Report,
+    pub usage: Usage,
+    /// The image once every planned repair is made.
+    repaired: &'a [u8],
+    map: Map,
+    /// The fields of `map` that have any bytes, in order of offset.
+    fields: Vec<Field>,
+    /// The indices of the regions of `map`, in order of offset.
+    by_start: Vec<usize>,
+    spans: Vec<Span>,
+}
+
+impl<'a> Inspection<'a> {
+    pub fn new(
+        driver: &'a dyn Driver,
+        bytes: &'a [u8],
+        scan: &'a dyn Scan,
+        report: &'a Report,
+        repaired: &'a [u8],
+    ) -> Self {
+        let (map, usage) = (scan.map(bytes), scan.usage());
+        let mut fields: Vec<Field> = map.fields.iter().copied().filter(|it| it.width > 0).collect();
+        fields.sort_by_key(|field| field.offset);
+        fields.dedup();
+        let stated =
+            usize::try_from(usage.total).unwrap_or(usize::MAX).saturating_mul(usage.unit_bytes);
+        let spans = layout::spans(&map.regions, stated.min(bytes.len()));
+        let mut by_start: Vec<usize> = (0..map.regions.len()).collect();
+        by_start.sort_by_key(|&index| map.regions[index].range.start);
+        Self { driver, bytes, scan, report, usage, repaired, map, fields, by_start, spans }
+    }
+
+    /// The length of the file system, as far as the image holds it.
+    pub fn len(&self) -> usize {
+        self.spans.last().map_or(0, |span| span.range.end)
+    }
+
+    /// Every byte with its use, in order.
+    pub fn spans(&self) -> &[Span] {
+        &self.spans
+    }
+
+    /// "blocks 3-7", or "bytes 0x13-0x2f" in a format without blocks.
+    pub fn place(&self, range: &Range<usize>) -> String {
+        let Usage { unit, unit_bytes, .. } = self.usage;
+        let (first, last) = (range.start, range.end.saturating_sub(1).max(range.start));
+        if first / unit_bytes == last / unit_bytes {
+            format!("{unit} {}", self.address(first))
+        } else {
+            format!("{unit}s {}-{}", self.address(first), self.address(last))
+        }
+    }
+
+    /// The number by which the format knows the unit at `offset`.
+    pub fn address(&self, offset: usize) -> String {
+        match self.usage.unit_bytes {
+            1 => format!("{offset:#x}"),
+            len => ((offset / len) as u64 + self.usage.first_unit).to_string(),
+        }
+    }
+
+    /// Where the unit numbered `address` starts.
+    fn offset_of(&self, address: u64) -> Option<usize> {
+        let index = usize::try_from(address.checked_sub(self.usage.first_unit)?).ok()?;
+        index.checked_mul(self.usage.unit_bytes)
+    }
+
+    /// "data of /init.lua", "free list", "unused".
+    pub fn describe(&self, used_as: Use, owner: Option<EntryId>) -> String {
+        match owner {
+            Some(id) => format!("{} of {}", used_as.name(), self.scan.catalog().path(id)),
+            None => used_as.name().to_owned(),
+        }
+    }
+
+    /// The value of `field` in `bytes`, safe to print.
+    fn value(&self, field: &Field, bytes: &[u8]) -> String {
+        let raw = &bytes[field.range()];
+        match field.kind {
+            FieldKind::Name => {
+                let len = raw.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+                format!("\"{}\"", Escaped(&raw[..len]))
+            }
+            FieldKind::Reserved if raw.iter().all(|&byte| byte == 0) => "zeros".to_owned(),
+            FieldKind::Reserved => "not all zeros".to_owned(),
+            FieldKind::Magic | FieldKind::Checksum => format!("{:#x}", field.get(bytes)),
+            FieldKind::Pointer if self.usage.unit_bytes == 1 => format!("{:#x}", field.get(bytes)),
+            _ => field.get(bytes).to_string(),
+        }
+    }
+
+    /// The value that the planned repair gives `field`, if that is another.
+    fn repaired_value(&self, field: &Field) -> Option<String> {
+        let differs = self.repaired.get(field.range())? != &self.bytes[field.range()];
+        let value = differs.then(|| self.value(field, self.repaired))?;
+        (value != self.value(field, self.bytes)).then_some(value)
+    }
+}
+
+/// The bytes that a finding is about; at least one.
+fn range_of(finding: &Finding) -> Range<usize> {
+    let start = usize::try_from(finding.offset).unwrap_or(usize::MAX);
+    start..start.saturating_add(usize::try_from(finding.length).unwrap_or(usize::MAX).max(1))
+}
