@@ -17,6 +17,9 @@ mod fsck;
 
 mod generate;
 
+#[cfg(feature = "cli")]
+mod host;
+
 mod inspect;
 
 mod limits;

@@ -1,0 +1,290 @@
+//! A catalog and its contents, written into a host directory.
+
+use std::fs::File;
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::os::fd::BorrowedFd;
+use std::path::Path;
+
+use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, RawMode};
+use rustix::io::Errno;
+
+use super::cursor::Cursor;
+use super::names::HostNames;
+use super::{PathError, Visit, Walk};
+use crate::tree::{Kind, TreePath};
+use crate::volume::{Catalog, EntryId};
+
+/// No host takes a link target as long as this.
+const TARGET_MAX: u64 = 64 << 10;
+
+/// Where extracted entries come from.
+pub(crate) trait Origin {
+    fn catalog(&self) -> &Catalog;
+
+    /// The permission bits to give the entry.
+    fn permissions(&self, entry: EntryId) -> u32;
+
+    /// Writes a file's contents or a link's target.
+    fn copy(&self, entry: EntryId, out: &mut dyn Write) -> io::Result<()>;
+}
+
+/// What is at an entry's place on the host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Place {
+    Free,
+    /// A directory that was there before. It keeps its mode.
+    Directory,
+    /// Something else that was there before.
+    Taken,
+    /// The entry, in a place that was free.
+    Created,
+}
+
+/// One tree on its way into one directory. It follows no link below that directory.
+pub(crate) struct Extraction<'a> {
+    origin: &'a dyn Origin,
+    names: HostNames<'a>,
+    cursor: Cursor,
+    /// By entry.
+    places: Vec<Place>,
+}
+
+impl<'a> Extraction<'a> {
+    /// Creates `directory` if it is missing, and looks at what it holds already.
+    pub fn prepare(origin: &'a dyn Origin, directory: &Path) -> io::Result<Self> {
+        std::fs::create_dir_all(directory)?;
+        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        let mut extraction = Self {
+            origin,
+            names: HostNames::new(origin.catalog()),
+            cursor: Cursor::new(fs::open(directory, flags, Mode::empty())?),
+            places: vec![Place::Free; origin.catalog().len()],
+        };
+        extraction.survey();
+        Ok(extraction)
+    }
+
+    /// The paths at which something would be overwritten.
+    pub fn conflicts(&self) -> Vec<TreePath> {
+        let catalog = self.origin.catalog();
+        let taken = catalog.ids().filter(|id| self.places[id.index()] == Place::Taken);
+        taken.map(|id| catalog.path(id)).collect()
+    }
+
+    /// Each entry whose own name is unsafe or repeated, with the name that it gets.
+    pub fn renamed(&self) -> impl Iterator<Item = (TreePath, &[u8])> {
+        let catalog = self.origin.catalog();
+        let substitutes = catalog.ids().filter_map(|id| Some((id, self.names.substitute(id)?)));
+        substitutes.map(|(id, name)| (catalog.path(id), name))
+    }
+
+    /// Writes every entry, replacing the [`conflicts`](Self::conflicts), and tells `failed` of each
+    /// that the host will not take. No file is left in part. A full disk ends it with an error.
+    pub fn write(&mut self, mut failed: impl FnMut(PathError)) -> Result<(), PathError> {
+        let catalog = self.origin.catalog();
+        let mut walk = Walk::below(catalog, EntryId::ROOT);
+        let mut finished = Vec::new();
+        while let Some(visit) = walk.next() {
+            match visit {
+                Visit::Leave(id) => finished.push(id),
+                Visit::Enter(id) => {
+                    let Err(error) = self.write_entry(id) else { continue };
+                    let failure = PathError { path: catalog.path(id), error };
+                    if is_full(&failure.error) {
+                        return Err(failure);
+                    }
+                    failed(failure);
+                    if catalog[id].kind == Kind::Directory {
+                        walk.skip_rest_of(id);
+                    }
+                }
+            }
+        }
+        // Last of all, because a directory's mode may shut us out of it.
+        for id in finished {
+            if let Err(error) = self.set_directory_mode(id) {
+                failed(PathError { path: catalog.path(id), error });
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes what [`write`](Self::write) created before it ended with an error.
+    pub fn take_back(&mut self) -> io::Result<()> {
+        let catalog = self.origin.catalog();
+        for id in Walk::below(catalog, EntryId::ROOT).bottom_up() {
+            if self.places[id.index()] == Place::Created {
+                let is_directory = catalog[id].kind == Kind::Directory;
+                let flags = if is_directory { AtFlags::REMOVEDIR } else { AtFlags::empty() };
+                let parent = self.cursor.open(&self.names, catalog[id].parent)?;
+                fs::unlinkat(parent, self.names.get(id), flags)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn survey(&mut self) {
+        let catalog = self.origin.catalog();
+        let mut existing = vec![EntryId::ROOT];
+        while let Some(directory) = existing.pop() {
+            // What cannot be looked at counts as free: creating it will fail, and say why.
+            let Ok(parent) = self.cursor.open(&self.names, directory) else { continue };
+            for id in catalog.children(directory) {
+                let stat = fs::statat(parent, self.names.get(id), AtFlags::SYMLINK_NOFOLLOW);
+                let found = stat.map(|stat| FileType::from_raw_mode(stat.st_mode));
+                self.places[id.index()] = match (found, catalog[id].kind) {
+                    (Err(_), _) => Place::Free,
+                    (Ok(FileType::Directory), Kind::Directory) => {
+                        existing.push(id);
+                        Place::Directory
+                    }
+                    (Ok(_), _) => Place::Taken,
+                };
+            }
+        }
+    }
+
+    fn write_entry(&mut self, id: EntryId) -> io::Result<()> {
+        let entry = &self.origin.catalog()[id];
+        let parent = self.cursor.open(&self.names, entry.parent)?;
+        let name = self.names.get(id);
+        match self.places[id.index()] {
+            Place::Directory | Place::Created => {}
+            Place::Free => {
+                create(self.origin, id, parent, name)?;
+                self.places[id.index()] = Place::Created;
+            }
+            Place::Taken if entry.kind == Kind::Directory => {
+                fs::unlinkat(parent, name, AtFlags::empty())?;
+                create(self.origin, id, parent, name)?;
+            }
+            Place::Taken => {
+                // The old file stays until the new one is whole, and is never written through.
+                let temporary = format!(".fsvet-{:016x}", fastrand::u64(..));
+                create(self.origin, id, parent, temporary.as_bytes())?;
+                let renamed = fs::renameat(parent, &temporary, parent, name);
+                remove_on_error(renamed.map_err(io::Error::from), parent, temporary.as_bytes())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn set_directory_mode(&mut self, id: EntryId) -> io::Result<()> {
+        if self.places[id.index()] != Place::Directory {
+            fs::fchmod(self.cursor.open(&self.names, id)?, mode_of(self.origin, id))?;
+        }
+        Ok(())
+    }
+}
+
+/// Creates the entry as `name`, and fails if anything has that name.
+fn create(origin: &dyn Origin, id: EntryId, parent: BorrowedFd<'_>, name: &[u8]) -> io::Result<()> {
+    let entry = &origin.catalog()[id];
+    match entry.kind {
+        Kind::Directory => Ok(fs::mkdirat(parent, name, Mode::RWXU)?),
+        Kind::Link if entry.size > TARGET_MAX => Err(Errno::NAMETOOLONG.into()),
+        Kind::Link => {
+            let mut target = Vec::new();
+            origin.copy(id, &mut target)?;
+            if target.contains(&0) {
+                return Err(io::Error::other("a link on the host cannot hold a NUL in its target"));
+            }
+            Ok(fs::symlinkat(target, parent, name)?)
+        }
+        Kind::File => {
+            let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
+            let file = File::from(fs::openat(parent, name, flags, Mode::RUSR | Mode::WUSR)?);
+            remove_on_error(fill(origin, id, &file), parent, name)
+        }
+    }
+}
+
+fn fill(origin: &dyn Origin, id: EntryId, file: &File) -> io::Result<()> {
+    let capacity = origin.catalog()[id].size.min(256 << 10);
+    let mut out = BufWriter::with_capacity(capacity as usize, file);
+    origin.copy(id, &mut out)?;
+    out.flush()?;
+    match fs::fchmod(file, mode_of(origin, id)) {
+        // A host file system without modes, such as FAT, still takes the contents.
+        Ok(()) | Err(Errno::PERM | Errno::NOTSUP) => Ok(()),
+        Err(error) => Err(error.into()),
+    }
+}
+
+fn remove_on_error(result: io::Result<()>, parent: BorrowedFd<'_>, name: &[u8]) -> io::Result<()> {
+    // The first error is the one to report.
+    result.inspect_err(|_| _ = fs::unlinkat(parent, name, AtFlags::empty()))
+}
+
+fn mode_of(origin: &dyn Origin, id: EntryId) -> Mode {
+    Mode::from_raw_mode(origin.permissions(id) as RawMode)
+}
+
+fn is_full(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Every file and link holds `..`; a file named `full` runs out of disk half-way.
+    struct Fake(Catalog);
+
+    impl Origin for Fake {
+        fn catalog(&self) -> &Catalog {
+            &self.0
+        }
+
+        fn permissions(&self, _: EntryId) -> u32 {
+            0o700
+        }
+
+        fn copy(&self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {
+            out.write_all(b"..")?;
+            if self.0.name(entry) == b"full" { Err(ErrorKind::StorageFull.into()) } else { Ok(()) }
+        }
+    }
+
+    fn names_in(directory: &Path) -> Vec<String> {
+        let entries = std::fs::read_dir(directory).unwrap();
+        let mut names: Vec<String> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    #[test]
+    fn a_link_and_a_directory_of_one_name_do_not_lead_outside() {
+        let mut catalog = Catalog::new();
+        catalog.push(EntryId::ROOT, b"x", Kind::Link, 0, 2);
+        let twin = catalog.push(EntryId::ROOT, b"x", Kind::Directory, 0, 0);
+        let up = catalog.push(EntryId::ROOT, b"..", Kind::Directory, 0, 0);
+        catalog.push(EntryId::ROOT, b"x/escaped", Kind::File, 0, 2);
+        catalog.push(twin, b"escaped", Kind::File, 0, 2);
+        catalog.push(up, b"escaped", Kind::File, 0, 2);
+        let (origin, outside) = (Fake(catalog), tempfile::tempdir().unwrap());
+        let inside = outside.path().join("out");
+        let mut extraction = Extraction::prepare(&origin, &inside).unwrap();
+        extraction.write(|failure| panic!("{failure}")).unwrap();
+        assert_eq!(names_in(outside.path()), ["out"]);
+        assert_eq!(names_in(&inside), ["..~2", "x", "x_escaped~3", "x~1"]);
+        assert_eq!(names_in(&inside.join("x~1")), ["escaped"]);
+    }
+
+    #[test]
+    fn after_a_full_disk_everything_new_can_be_taken_back() {
+        let mut catalog = Catalog::new();
+        let directory = catalog.push(EntryId::ROOT, b"d", Kind::Directory, 0, 0);
+        catalog.push(directory, b"a", Kind::File, 0, 2);
+        catalog.push(directory, b"full", Kind::File, 0, 2);
+        let (origin, target) = (Fake(catalog), tempfile::tempdir().unwrap());
+        std::fs::write(target.path().join("older"), "").unwrap();
+        let mut extraction = Extraction::prepare(&origin, target.path()).unwrap();
+        let failure = extraction.write(|failure| panic!("{failure}")).unwrap_err();
+        assert_eq!(failure.path, "/d/full".into());
+        assert_eq!(names_in(&target.path().join("d")), ["a"]);
+        extraction.take_back().unwrap();
+        assert_eq!(names_in(target.path()), ["older"]);
+    }
+}

@@ -1,0 +1,26 @@
+//! Host directories to a catalog with its contents, and back.
+//!
+//! Everything is reached through directory descriptors, so a tree may lie deeper than `PATH_MAX`.
+
+mod cursor;
+mod extract;
+mod names;
+mod read_ahead;
+mod source;
+mod walk;
+
+use std::io;
+
+pub(crate) use extract::{Extraction, Origin};
+pub(crate) use source::{FileId, Source};
+pub(crate) use walk::{Visit, Walk};
+
+use crate::tree::TreePath;
+
+/// A path in a tree that the host would not read or write.
+#[derive(Debug, thiserror::Error)]
+#[error("{path}: {error}")]
+pub(crate) struct PathError {
+    pub path: TreePath,
+    pub error: io::Error,
+}
