@@ -13,8 +13,6 @@ impl Status {
     pub const SUCCESS: Self = Self(0);
     /// The command failed, or for `conform` and `fuzz` the program under test did.
     pub const FAILED: Self = Self(1);
-    /// An image with errors, or a tree that the format cannot hold.
-    pub const REFUSED: Self = Self(65);
 
     // The bits of fsck(8).
     pub const CORRECTED: Self = Self(1);
@@ -94,15 +92,19 @@ impl<T, E: Into<Failure>> About<T> for Result<T, E> {
 pub(super) struct Convention {
     could_not_run: Status,
     usage: Status,
+    refused: Status,
 }
 
 impl Convention {
     pub fn of(command: Option<&str>) -> Self {
-        match command {
-            Some("fsck") => Self { could_not_run: Status::COULD_NOT_CHECK, usage: Status(16) },
-            Some("conform" | "fuzz") => Self { could_not_run: Status(2), usage: Status(2) },
-            _ => Self { could_not_run: Status::FAILED, usage: Status(2) },
-        }
+        let (could_not_run, usage, refused) = match command {
+            Some("fsck") => (Status::COULD_NOT_CHECK, Status(16), Status::COULD_NOT_CHECK),
+            Some("conform" | "fuzz") => (Status(2), Status(2), Status(2)),
+            // These play the roles of a program under test, for which 1 would be a crash.
+            Some("dump" | "extract" | "apply" | "mkfs") => (Status::FAILED, Status(2), Status(65)),
+            _ => (Status::FAILED, Status(2), Status::FAILED),
+        };
+        Self { could_not_run, usage, refused }
     }
 
     pub fn report(self, failure: &Failure) -> Status {
@@ -110,7 +112,7 @@ impl Convention {
         match failure.cause {
             Cause::CouldNotRun => self.could_not_run,
             Cause::Usage => self.usage,
-            Cause::Refused => Status::REFUSED,
+            Cause::Refused => self.refused,
         }
     }
 

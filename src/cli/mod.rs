@@ -1,12 +1,28 @@
 //! The command line: one file a command, and the only code that prints.
 
+mod edit;
 mod failure;
+mod input;
+mod lookup;
+mod mounted;
 mod open;
 mod options;
 mod output;
 mod progress;
 
+mod apply;
+mod cat;
 mod completions;
+mod dump;
+mod extract;
+mod fsck;
+mod links;
+mod ls;
+mod mkdir;
+mod mkfs;
+mod mv;
+mod put;
+mod rm;
 
 mod explain;
 
@@ -25,6 +41,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use failure::{Convention, Failure, Outcome, Status};
+use links::Invocation;
 use output::Output;
 
 /// Checks, repairs, builds and reads esromfs, EMBFS and NiceFS images, and tests other programs
@@ -33,8 +50,9 @@ use output::Output;
 #[command(name = "fsvet", bin_name = "fsvet", version, propagate_version = true)]
 #[command(max_term_width = 100, args_override_self = true)]
 #[command(after_help = "Examples:
-  fsvet explain
-  fsvet help explain")]
+  fsvet mkfs nicefs drive.img --from files --size 1M
+  fsvet fsck drive.img
+  fsvet help fsck")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -42,6 +60,17 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Fsck(fsck::Args),
+    Mkfs(mkfs::Args),
+    Ls(ls::Args),
+    Cat(cat::Args),
+    Dump(dump::Args),
+    Extract(extract::Args),
+    Put(put::Args),
+    Mkdir(mkdir::Args),
+    Rm(rm::Args),
+    Mv(mv::Args),
+    Apply(apply::Args),
     Explain(explain::Args),
 
     Inspect(inspect::Args),
@@ -53,11 +82,23 @@ enum Command {
     Completions(completions::Args),
 
     Man(man::Args),
+    Links(links::Args),
 }
 
 impl Command {
     fn run(self, out: &mut Output) -> Outcome {
         match self {
+            Self::Fsck(args) => fsck::run(&args, out),
+            Self::Mkfs(args) => mkfs::run(&args, out),
+            Self::Ls(args) => ls::run(&args, out),
+            Self::Cat(args) => cat::run(&args, out),
+            Self::Dump(args) => dump::run(&args, out),
+            Self::Extract(args) => extract::run(&args, out),
+            Self::Put(args) => put::run(&args),
+            Self::Mkdir(args) => mkdir::run(&args),
+            Self::Rm(args) => rm::run(&args),
+            Self::Mv(args) => mv::run(&args),
+            Self::Apply(args) => apply::run(&args, out),
             Self::Explain(args) => explain::run(&args, out),
 
             Self::Inspect(args) => inspect::run(&args, out),
@@ -69,25 +110,37 @@ impl Command {
             Self::Completions(args) => completions::run(&args, out),
 
             Self::Man(args) => man::run(&args),
+            Self::Links(args) => links::run(&args, out),
         }
     }
 }
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let arguments: Vec<OsString> = std::env::args_os().collect();
-    let convention = Convention::of(arguments.get(1).and_then(|name| name.to_str()));
-    let status = match Cli::try_parse_from(arguments) {
-        Ok(cli) => finish(convention, |out| cli.command.run(out)),
-        Err(error) => convention.report_usage(&error),
+    let status = match Invocation::of(std::env::args_os().collect()) {
+        Invocation::Fsvet(arguments) => {
+            let convention = Convention::of(arguments.get(1).and_then(|name| name.to_str()));
+            execute(arguments, convention, |cli: Cli, out| cli.command.run(out))
+        }
+        Invocation::Mkfs(arguments) => {
+            execute(arguments, Convention::of(Some("mkfs")), |link: mkfs::Link, out| link.run(out))
+        }
     };
     ExitCode::from(status.0)
 }
 
-/// Runs `command`, flushes what it printed and reports its failure, if any.
-fn finish(convention: Convention, command: impl FnOnce(&mut Output) -> Outcome) -> Status {
+/// Parses `arguments`, runs `command`, flushes what it printed and reports its failure, if any.
+fn execute<P: Parser>(
+    arguments: Vec<OsString>,
+    convention: Convention,
+    command: impl FnOnce(P, &mut Output) -> Outcome,
+) -> Status {
+    let parsed = match P::try_parse_from(arguments) {
+        Ok(parsed) => parsed,
+        Err(error) => return convention.report_usage(&error),
+    };
     let mut out = Output::stdout();
-    let outcome = command(&mut out);
+    let outcome = command(parsed, &mut out);
     let flushed = out.flush().map_err(Failure::from);
     match outcome.and_then(|status| flushed.map(|()| status)) {
         Ok(status) => status,
@@ -104,6 +157,7 @@ mod tests {
     #[test]
     fn the_command_list_is_consistent() {
         Cli::command().debug_assert();
+        mkfs::Link::command().debug_assert();
     }
 
     #[test]

@@ -55,7 +55,7 @@ impl Output {
         let stdout = io::stdout();
         let terminal = stdout.is_terminal();
         let coloured = terminal && AutoStream::choice(&stdout) != ColorChoice::Never;
-        let buffer = BufWriter::with_capacity(64 << 10, Pipe { closed: false });
+        let buffer = BufWriter::with_capacity(64 << 10, Pipe::default());
         Self { buffer, terminal, palette: Palette { coloured } }
     }
 
@@ -70,6 +70,27 @@ impl Output {
     /// Whether the reader has gone. A command that only prints may stop then.
     pub fn is_closed(&self) -> bool {
         self.buffer.get_ref().closed
+    }
+
+    /// Runs `print` with a writer that fails once the reader has gone, which is then no error.
+    pub fn until_closed(
+        &mut self,
+        print: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let printed = print(&mut UntilClosed(self));
+        if self.is_closed() { Ok(()) } else { printed }
+    }
+}
+
+struct UntilClosed<'a>(&'a mut Output);
+
+impl Write for UntilClosed<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.0.is_closed() { Err(io::ErrorKind::BrokenPipe.into()) } else { self.0.write(bytes) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
     }
 }
 
@@ -88,13 +109,15 @@ impl Write for Output {
 }
 
 /// The descriptor itself, without the line buffer that `io::Stdout` puts in front of it.
+#[derive(Default)]
 struct Pipe {
     closed: bool,
+    failed: bool,
 }
 
 impl Write for Pipe {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.closed {
+        if self.closed || self.failed {
             return Ok(bytes.len());
         }
         match rustix::io::write(io::stdout(), bytes).map_err(io::Error::from) {
@@ -103,7 +126,10 @@ impl Write for Pipe {
                 self.closed = true;
                 Ok(bytes.len())
             }
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => Err(error),
             Err(error) => {
+                // Reported once; what is still buffered goes nowhere.
+                self.failed = true;
                 Err(io::Error::new(error.kind(), format!("cannot write the output: {error}")))
             }
         }
@@ -118,6 +144,11 @@ impl Write for Pipe {
 pub(super) fn complain(message: impl Display) {
     // Nobody may be listening, and there is nowhere else to say so.
     let _ = io::stderr().write_all(format!("fsvet: {message}\n").as_bytes());
+}
+
+/// Prints `fsvet: PATH: MESSAGE` on standard error.
+pub(super) fn complain_about(path: &Path, message: impl Display) {
+    complain(format_args!("{}: {message}", shown(path)));
 }
 
 /// A host path that is safe to print.

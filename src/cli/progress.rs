@@ -1,6 +1,6 @@
 //! Progress bars on standard error, for work that turns out to be long.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -45,6 +45,11 @@ impl Progress {
         }
     }
 
+    /// `out`, advancing the bar by each byte that it takes.
+    pub fn counting(&self, out: impl Write) -> impl Write {
+        Counting { progress: self, out }
+    }
+
     /// Takes the bar off the screen while `print` runs.
     pub fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
         match self.bar.get() {
@@ -64,5 +69,20 @@ impl Drop for Progress {
         if let Some(bar) = self.bar.get() {
             bar.finish_and_clear();
         }
+    }
+}
+
+struct Counting<'a, W> {
+    progress: &'a Progress,
+    out: W,
+}
+
+impl<W: Write> Write for Counting<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.out.write(bytes).inspect(|&written| self.progress.advance(written as u64))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
     }
 }

@@ -48,7 +48,8 @@ pub(crate) fn build(
 }
 
 /// The contents of each entry, by its index.
-struct TreeContents<'a>(Vec<&'a [u8]>);
+#[derive(Clone)]
+pub(crate) struct TreeContents<'a>(Vec<&'a [u8]>);
 
 impl Contents for TreeContents<'_> {
     fn copy(&mut self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {
@@ -57,7 +58,7 @@ impl Contents for TreeContents<'_> {
 }
 
 /// The tree as a catalog, breadth first with each directory in order of name.
-fn source(tree: &Tree) -> Result<(Catalog, TreeContents<'_>), Vec<Refusal>> {
+pub(crate) fn source(tree: &Tree) -> Result<(Catalog, TreeContents<'_>), Vec<Refusal>> {
     let mut nodes: Vec<(Vec<&[u8]>, &TreePath, &Node)> =
         tree.iter().map(|(path, node)| (path.names().collect(), path, node)).collect();
     nodes.sort_by(|(a, ..), (b, ..)| (a.len(), a).cmp(&(b.len(), b)));

@@ -5,7 +5,7 @@ mod esromfs;
 mod memory;
 mod nicefs;
 
-pub(crate) use memory::{build, read_tree};
+pub(crate) use memory::{TreeContents, build, read_tree, source};
 
 use crate::dialect::Dialect;
 use crate::volume::{Driver, Probe, Rule, Unreadable};

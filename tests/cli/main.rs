@@ -2,4 +2,10 @@
 
 mod support;
 
+mod edit;
+mod extract;
 mod frame;
+mod fsck;
+mod links;
+mod mkfs;
+mod read;

@@ -1,7 +1,9 @@
 //! A scratch directory in which to run `fsvet`.
 #![allow(dead_code)]
 
+use std::collections::BTreeMap;
 use std::fs;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
@@ -17,15 +19,33 @@ pub fn repository(path: &str) -> PathBuf {
 }
 
 /// A temporary directory that is the working directory of every command run through it.
-pub struct Sandbox(TempDir);
+pub struct Sandbox {
+    directory: TempDir,
+    binary: PathBuf,
+    /// The user and group to run commands as, if not our own.
+    user: Option<u32>,
+}
 
 impl Sandbox {
     pub fn new() -> Self {
-        Self(TempDir::new().unwrap())
+        Self { directory: TempDir::new().unwrap(), binary: FSVET.into(), user: None }
+    }
+
+    /// A sandbox whose commands are bound by file permissions, even if the tests run as root.
+    pub fn unprivileged() -> Self {
+        const NOBODY: u32 = 65_534;
+        let mut sandbox = Self::new();
+        if rustix::process::geteuid().is_root() {
+            // The build directory may be closed to that user.
+            sandbox.shell(&format!("cp \"$FSVET\" .fsvet && chown {NOBODY} . .fsvet")).exits(0);
+            sandbox.binary = sandbox.path(".fsvet");
+            sandbox.user = Some(NOBODY);
+        }
+        sandbox
     }
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
-        self.0.path().join(name)
+        self.directory.path().join(name)
     }
 
     /// Writes a file, and the directories above it.
@@ -56,10 +76,29 @@ impl Sandbox {
         names
     }
 
+    /// The contents of every file below a directory, by path. A directory's path ends in `/`.
+    pub fn tree(&self, directory: &str) -> BTreeMap<String, Vec<u8>> {
+        let mut tree = BTreeMap::new();
+        for name in self.names(directory) {
+            let path = format!("{directory}/{name}");
+            let kind = self.path(&path).symlink_metadata().unwrap().file_type();
+            if kind.is_dir() {
+                let below = self.tree(&path).into_iter().chain([(String::new(), Vec::new())]);
+                tree.extend(below.map(|(rest, contents)| (format!("{name}/{rest}"), contents)));
+            } else if kind.is_file() {
+                tree.insert(name, self.read(&path));
+            }
+        }
+        tree
+    }
+
     /// `program` with `arguments`, which are split as a shell would.
     pub fn command(&self, program: impl AsRef<Path>, arguments: &str) -> Command {
         let mut command = Command::new(program.as_ref());
-        command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
+        command.args(shlex::split(arguments).unwrap()).current_dir(self.directory.path());
+        if let Some(user) = self.user {
+            command.uid(user).gid(user);
+        }
         command
     }
 
@@ -69,13 +108,13 @@ impl Sandbox {
     }
 
     pub fn fsvet_with_input(&self, arguments: &str, input: impl AsRef<[u8]>) -> Run {
-        Run::of(self.command(FSVET, arguments), input.as_ref())
+        Run::of(self.command(&self.binary, arguments), input.as_ref())
     }
 
     /// Runs a line of `sh`, in which `$FSVET` is the binary.
     pub fn shell(&self, script: &str) -> Run {
         let mut command = self.command("sh", "-c");
-        command.arg(script).env("FSVET", FSVET);
+        command.arg(script).env("FSVET", &self.binary);
         Run::of(command, b"")
     }
 

@@ -1,0 +1,63 @@
+//! What `put`, `mkdir`, `rm`, `mv` and `apply` share.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use super::mounted::{MountArgs, Mounted};
+use super::open::UndoArgs;
+use super::{Failure, Outcome, Status, lookup};
+use crate::tree::{Kind, Operation, TreePath};
+use crate::volume::{Catalog, EditError};
+
+#[derive(clap::Args)]
+pub(super) struct EditArgs {
+    #[command(flatten)]
+    undo: UndoArgs,
+
+    #[command(flatten)]
+    mount: MountArgs,
+}
+
+impl EditArgs {
+    /// Locks the image, and refuses it if it has errors.
+    pub fn mount(&self, image: &Path) -> Result<Mounted, Failure> {
+        self.mount.mount_sound(image, self.undo.write())
+    }
+}
+
+/// Applies all of `operations`, or none.
+pub(super) fn apply_all(mounted: Mounted, operations: &[Operation]) -> Outcome {
+    mounted.edit(|scan, image| {
+        let applied = operations.iter().try_for_each(|operation| scan.apply(image, operation));
+        applied.map(|()| Status::SUCCESS).map_err(|error| match error {
+            EditError::NoRoom => Failure::new(format!("{error}; `mkfs --size` makes a larger one")),
+            _ => Failure::new(error),
+        })
+    })
+}
+
+pub(super) fn is_directory(catalog: &Catalog, path: &TreePath) -> bool {
+    catalog.find(path).is_some_and(|id| catalog[id].kind == Kind::Directory)
+}
+
+/// Where something called `name` goes: into `typed` if that is a directory or ends in `/`, as with
+/// cp(1), and otherwise at `typed`.
+pub(super) fn destination(catalog: &Catalog, typed: &OsStr, name: Option<&[u8]>) -> TreePath {
+    let path = lookup::tree_path(typed);
+    match name {
+        Some(name) if typed.as_bytes().ends_with(b"/") || is_directory(catalog, &path) => {
+            path.join(name)
+        }
+        _ => path,
+    }
+}
+
+/// Parses a MODE: decimal as in the listing, or octal after `0` or `0o`.
+pub(super) fn mode(text: &str) -> Result<u32, &'static str> {
+    let parsed = match text.strip_prefix("0o").or(text.strip_prefix('0')) {
+        Some(octal) if !octal.is_empty() => u32::from_str_radix(octal, 8),
+        _ => text.parse(),
+    };
+    parsed.map_err(|_| "expected a number such as 5, or 0644 for octal")
+}

@@ -1,0 +1,174 @@
+//! `fsvet extract`.
+
+use std::fmt::Write as _;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use super::failure::About;
+use super::mounted::{self, MountArgs};
+use super::progress::Progress;
+use super::{Failure, Outcome, Output, Status, output};
+use crate::device::Access;
+use crate::fsck::{self, Report};
+use crate::host::{Extraction, Origin};
+use crate::locate::Image;
+use crate::patch::Workspace;
+use crate::text::{Count, Escaped};
+use crate::tree::{Kind, TreePath};
+use crate::volume::{Catalog, EntryId, Scan};
+
+const CONFLICTS_SHOWN: usize = 20;
+
+/// Unpack an image into a directory
+///
+/// Nothing is written outside DIR, and no link inside it is followed. Without --salvage, an image
+/// with errors is refused with status 65.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  fsvet extract boot.img files
+  fsvet extract --salvage damaged.img rescued")]
+pub(super) struct Args {
+    /// An image file or a block device; - is standard input
+    image: PathBuf,
+
+    /// Where the files go; created if it is missing
+    dir: PathBuf,
+
+    /// Take all that can be read from a damaged image, without writing to it
+    #[arg(long)]
+    salvage: bool,
+
+    /// Replace files and links that exist in DIR
+    #[arg(short, long, alias = "overwrite")]
+    force: bool,
+
+    #[command(flatten)]
+    mount: MountArgs,
+}
+
+pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
+    if args.salvage {
+        return salvage(args, out);
+    }
+    let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
+    let total = mounted::total_bytes(mounted.catalog(), mounted.image.bytes(), &mounted.options)
+        .about(&args.image)?;
+    let files = Files::new(&mounted.image, &*mounted.scan, None, total);
+    unpack(args, &files, out)
+}
+
+fn salvage(args: &Args, out: &mut Output) -> Outcome {
+    let (image, options) = args.mount.open(&args.image, Access::SALVAGE)?;
+    let mut scratch = image.scratch().about(&args.image)?;
+    let mut workspace = Workspace::new(&mut scratch);
+    let salvaged = fsck::salvage(image.driver(), &mut workspace, &options);
+    image.confirm().about(&args.image)?;
+    let (scan, report) = salvaged.map_err(Failure::refused).about(&args.image)?;
+    let total = mounted::total_bytes(scan.catalog(), &workspace, &options).about(&args.image)?;
+    let repaired = (report.errors_found > 0).then_some(&*workspace);
+    let status = unpack(args, &Files::new(&image, &*scan, repaired, total), out)?;
+    describe_salvage(args, &*scan, &report, out)?;
+    Ok(status)
+}
+
+fn unpack(args: &Args, files: &Files<'_>, out: &mut Output) -> Outcome {
+    let mut extraction = Extraction::prepare(files, &args.dir).about(&args.dir)?;
+    let conflicts = extraction.conflicts();
+    if !conflicts.is_empty() && !args.force {
+        return Err(overwriting(&conflicts).about(&args.dir));
+    }
+    for (path, name) in extraction.renamed() {
+        writeln!(out, "{path}: the name is unsafe or repeated; using {}", Escaped(name))?;
+    }
+    let mut failures = 0;
+    let written = extraction.write(|failure| {
+        failures += 1;
+        files.progress.suspend(|| output::complain_about(&args.dir, failure));
+    });
+    if let Err(full) = written {
+        let taken_back = !args.salvage && extraction.take_back().is_ok();
+        let left = if taken_back { "the new files were removed" } else { "only a part is there" };
+        return Err(Failure::new(format!("{full}; {left}")).about(&args.dir));
+    }
+    if failures > 0 {
+        let entries = Count(failures, "entry");
+        output::complain_about(&args.dir, format!("{entries} could not be extracted"));
+        return Ok(Status::FAILED);
+    }
+    Ok(Status::SUCCESS)
+}
+
+fn overwriting(conflicts: &[TreePath]) -> Failure {
+    let mut message = String::from("nothing was extracted; use --force to replace what exists:");
+    for path in conflicts.iter().take(CONFLICTS_SHOWN) {
+        let _ = write!(message, "\n  {path}");
+    }
+    if conflicts.len() > CONFLICTS_SHOWN {
+        let _ = write!(message, "\n  and {} more", conflicts.len() - CONFLICTS_SHOWN);
+    }
+    Failure::new(message)
+}
+
+fn describe_salvage(
+    args: &Args,
+    scan: &dyn Scan,
+    report: &Report,
+    out: &mut Output,
+) -> io::Result<()> {
+    let catalog = scan.catalog();
+    for remark in &report.remarks {
+        writeln!(out, "note: {remark}")?;
+    }
+    let still_damaged = mounted::errors(scan).filter_map(|error| error.entry);
+    let mut doubtful: Vec<TreePath> = still_damaged.map(|id| catalog.path(id)).collect();
+    doubtful.extend(report.may_differ.iter().cloned());
+    doubtful.sort_unstable();
+    doubtful.dedup();
+    if !doubtful.is_empty() {
+        writeln!(out, "These may differ from what was stored:")?;
+    }
+    for path in doubtful {
+        writeln!(out, "  {path}")?;
+    }
+    let (image, files) = (output::shown(&args.image), Count(catalog.count(Kind::File), "file"));
+    let errors = Count(report.errors_found as u64, "error");
+    writeln!(out, "{image}: salvaged {files} past {errors}; the image is unchanged.")
+}
+
+/// The files of a scan.
+struct Files<'a> {
+    image: &'a Image,
+    scan: &'a dyn Scan,
+    /// The bytes that were scanned, if they are not the image's own.
+    repaired: Option<&'a [u8]>,
+    progress: Progress,
+}
+
+impl<'a> Files<'a> {
+    fn new(image: &'a Image, scan: &'a dyn Scan, repaired: Option<&'a [u8]>, total: u64) -> Self {
+        Self { image, scan, repaired, progress: Progress::bytes("Extracting", total) }
+    }
+}
+
+impl Origin for Files<'_> {
+    fn catalog(&self) -> &Catalog {
+        self.scan.catalog()
+    }
+
+    fn permissions(&self, entry: EntryId) -> u32 {
+        let entry = &self.catalog()[entry];
+        self.image.driver().mode_to_host(entry.kind, entry.mode)
+    }
+
+    fn copy(&self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {
+        let mut out = self.progress.counting(out);
+        if let Some(bytes) = self.repaired {
+            for extent in self.scan.extents(bytes, entry) {
+                out.write_all(&bytes[extent])?;
+            }
+        } else {
+            mounted::copy(self.image, self.scan, entry, &mut out)?;
+        }
+        self.image.confirm().map_err(io::Error::other)
+    }
+}

@@ -1,0 +1,189 @@
+//! The report of a check, for a person to read.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::Args;
+use super::examine::{Checked, Written};
+use crate::cli::output::{self, ASIDE, BAD, BOLD, GOOD, Palette};
+use crate::fsck::{Finding, Repair, Report};
+use crate::text::Count;
+use crate::volume::{Grade, Severity};
+
+pub(super) fn write(
+    out: &mut Vec<u8>,
+    args: &Args,
+    image: &Path,
+    checked: &Checked,
+    palette: Palette,
+) -> io::Result<()> {
+    let report = &checked.report;
+    let mut page = Page { out, args, image, checked, report, palette };
+    for finding in &report.findings {
+        page.finding(finding)?;
+    }
+    page.remarks()?;
+    page.summary()
+}
+
+struct Page<'a> {
+    out: &'a mut Vec<u8>,
+    args: &'a Args,
+    image: &'a Path,
+    checked: &'a Checked,
+    report: &'a Report,
+    palette: Palette,
+}
+
+impl Page<'_> {
+    fn finding(&mut self, finding: &Finding) -> io::Result<()> {
+        let Finding { severity, rule, message, .. } = finding;
+        let style = output::severity_style(*severity);
+        let title = self.palette.paint(style, format!("{severity}[{}]", rule.name));
+        writeln!(self.out, "{title}: {}", self.palette.paint(BOLD, message))?;
+        self.place(finding)?;
+        for detail in &finding.details {
+            self.aside(detail)?;
+        }
+        for (rule, message) in &finding.consequences {
+            self.aside(format_args!("as a result: {message} [{}]", rule.name))?;
+        }
+        if let Some(Repair { action, grade, applied }) = &finding.repair {
+            let verb = if *applied { "repaired" } else { "repair" };
+            let cost = if *grade == Grade::Lossy { "" } else { ", loses nothing" };
+            self.aside(format_args!("{verb}: {action} ({grade}{cost})"))?;
+        }
+        if let Some(obstacle) = &finding.obstacle {
+            self.aside(format_args!("not repaired: {obstacle}"))?;
+        }
+        writeln!(self.out)
+    }
+
+    fn place(&mut self, finding: &Finding) -> io::Result<()> {
+        let arrow = self.palette.paint(ASIDE, "-->");
+        write!(self.out, "  {arrow} {}", output::shown(self.image))?;
+        let usage = self.report.usage;
+        if usage.unit_bytes > 1 {
+            let sector = finding.offset / usage.unit_bytes as u64 + usage.first_unit;
+            write!(self.out, ", sector {sector}")?;
+        }
+        write!(self.out, ", byte {:#x}", finding.offset)?;
+        if let Some(path) = &finding.path {
+            write!(self.out, ", in {path}")?;
+        }
+        writeln!(self.out)
+    }
+
+    fn aside(&mut self, text: impl Display) -> io::Result<()> {
+        writeln!(self.out, "   {} {text}", self.palette.paint(ASIDE, "="))
+    }
+
+    fn remarks(&mut self) -> io::Result<()> {
+        let start = self.out.len();
+        for (rule, count) in &self.report.omitted {
+            let name = rule.name;
+            writeln!(
+                self.out,
+                "{count} more of {name} not shown; raise --max-findings to see them."
+            )?;
+        }
+        for remark in &self.report.remarks {
+            writeln!(self.out, "{}: {remark}", self.palette.paint(ASIDE, "note"))?;
+        }
+        if !self.report.may_differ.is_empty() {
+            writeln!(self.out, "Once repaired, these may differ from what was stored:")?;
+            for path in &self.report.may_differ {
+                writeln!(self.out, "  {path}")?;
+            }
+        }
+        if self.out.len() > start {
+            writeln!(self.out)?;
+        }
+        Ok(())
+    }
+
+    fn summary(&mut self) -> io::Result<()> {
+        let Report { usage, files, dialect, .. } = self.report;
+        let image = output::shown(self.image);
+        if self.args.verbose {
+            writeln!(self.out, "{image}: dialect {dialect}")?;
+        }
+        write!(self.out, "{}: {}", self.palette.paint(BOLD, image), self.checked.format.title())?;
+        if let Some(location) = &self.checked.location {
+            write!(self.out, " ({location})")?;
+        }
+        let files = Count(*files, "file");
+        write!(self.out, ", {files}, {}/{} {}s; ", usage.used, usage.total, usage.unit)?;
+        self.verdict()?;
+        self.next_step()?;
+        writeln!(self.out)?;
+        self.what_was_written()
+    }
+
+    fn verdict(&mut self) -> io::Result<()> {
+        let (found, left) = (self.report.errors_found, self.report.errors_left);
+        let errors = Count(found as u64, "error");
+        let changed = matches!(self.checked.written, Written::InPlace { .. } | Written::Copy(_));
+        let verdict = match left {
+            0 if found == 0 => "clean".to_owned(),
+            0 => format!("{errors} repaired"),
+            _ if changed => format!("{errors} found, {left} left"),
+            _ => errors.to_string(),
+        };
+        write!(self.out, "{}", self.palette.paint(if left == 0 { GOOD } else { BAD }, verdict))?;
+        match self.warnings() {
+            0 => write!(self.out, "."),
+            _ if self.args.strict => write!(self.out, " (warnings count)."),
+            warnings => write!(self.out, ", {}.", Count(warnings as u64, "warning")),
+        }
+    }
+
+    fn warnings(&self) -> usize {
+        let shown = self.report.findings.iter().filter(|it| it.severity == Severity::Warning);
+        let omitted = self.report.omitted.iter().filter(|(rule, _)| {
+            rule.severity == Severity::Warning && !self.args.allow.contains(rule)
+        });
+        shown.count() + omitted.map(|(_, count)| count).sum::<usize>()
+    }
+
+    fn next_step(&mut self) -> io::Result<()> {
+        if self.report.errors_left == 0 || matches!(self.checked.written, Written::Failed) {
+            return Ok(());
+        }
+        let mut repairs = self.report.findings.iter().filter_map(|it| it.repair.as_ref());
+        let advice = match self.report.cure {
+            Some(Grade::Exact) if self.args.weakest_repair().is_none() => "Run with -p to repair.",
+            Some(Grade::Lossy) if !self.args.yes => "Run with -y to repair, at some loss.",
+            Some(_) if !self.args.yes => "Run with -y to repair.",
+            _ if !self.args.yes && repairs.any(|repair| !repair.applied) => {
+                "Run with -y to repair what can be."
+            }
+            _ => "`fsvet extract --salvage` takes out what can be read.",
+        };
+        write!(self.out, " {advice}")
+    }
+
+    fn what_was_written(&mut self) -> io::Result<()> {
+        let image = output::shown(self.image);
+        match &self.checked.written {
+            Written::Nothing | Written::Failed => Ok(()),
+            Written::Copy(copy) => {
+                writeln!(self.out, "Wrote {}; {image} is unchanged.", output::shown(copy))
+            }
+            Written::InPlace { journal } => {
+                write!(self.out, "To undo: fsvet undo {}", shell_word(self.image))?;
+                if self.args.undo.undo_file.is_some() {
+                    write!(self.out, " --undo-file {}", shell_word(journal))?;
+                }
+                writeln!(self.out)
+            }
+        }
+    }
+}
+
+/// `path` as it would be typed.
+fn shell_word(path: &Path) -> String {
+    let shown = output::shown(path).to_string();
+    shlex::try_quote(&shown).map_or_else(|_| shown.clone(), Into::into)
+}

@@ -1,0 +1,114 @@
+//! Where a new file system goes.
+
+use std::io::{self, Write};
+
+use super::Args;
+use crate::cli::failure::About;
+use crate::cli::{Failure, input, output};
+use crate::device::{self, Access, Device, NewImage};
+use crate::dialect::Dialect;
+use crate::format;
+use crate::locate::Site;
+use crate::volume::{Blueprint, ScanOptions};
+
+pub(super) enum Target {
+    /// A file of its own.
+    NewFile,
+    /// A device, or a part of a file that exists.
+    Existing(Box<Site>),
+}
+
+impl Target {
+    pub fn choose(args: &Args, options: &ScanOptions) -> Result<Self, Failure> {
+        if input::is_stdin(&args.image) {
+            return Err(Failure::usage("IMAGE must be a file or a block device"));
+        }
+        let placed = args.place.offset.is_some() || args.place.partition.is_some();
+        if !placed && !device::is_block_device(&args.image) {
+            return Ok(Self::NewFile);
+        }
+        Self::existing(args, options, |site| site.occupant())
+    }
+
+    /// The place in what exists, unless `obstacle` finds something there and `--force` is missing.
+    pub fn existing(
+        args: &Args,
+        options: &ScanOptions,
+        obstacle: impl FnOnce(&Site) -> Option<String>,
+    ) -> Result<Self, Failure> {
+        if args.gzip {
+            return Err(Failure::usage("--gzip makes a new file, and cannot format what exists"));
+        }
+        let site = Site::open(&args.image, &args.place.choice(), options, Access::WRITE);
+        let site = site.about(&args.image)?;
+        for note in site.notes() {
+            output::complain_about(&args.image, note);
+        }
+        if let Some(occupant) = (!args.force).then(|| obstacle(&site)).flatten() {
+            let refusal = format!("there is {occupant} there; use --force to overwrite it");
+            return Err(Failure::new(refusal).about(&args.image));
+        }
+        Ok(Self::Existing(Box::new(site)))
+    }
+
+    /// The size to use if none is given.
+    pub fn natural_size(&self) -> Option<u64> {
+        match self {
+            Self::NewFile => None,
+            Self::Existing(site) => site.natural_size(),
+        }
+    }
+
+    pub fn write(
+        self,
+        args: &Args,
+        blueprint: &dyn Blueprint,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), device::Error> {
+        let len = blueprint.image_len();
+        match self {
+            Self::Existing(site) => site.format(len, blueprint.kept(), fill),
+            Self::NewFile => {
+                let boot = boot_sector(args, blueprint).unwrap_or_default();
+                let new = NewImage { len, gzip: args.gzip, overwrite: args.force };
+                device::create(&args.image, new, |out| fill(&mut Overlay { start: &boot, out }))
+            }
+        }
+    }
+}
+
+/// The first bytes of the file that is replaced, if the format leaves them alone. The header of
+/// another file system is not kept, since the new image would be taken for that one.
+fn boot_sector(args: &Args, blueprint: &dyn Blueprint) -> Option<Vec<u8>> {
+    let kept = blueprint.kept();
+    if kept.is_empty() || !args.force || !args.image.is_file() {
+        return None;
+    }
+    let old = Device::open(&args.image, Access::READ, &args.limits.limits(), &|_| false).ok()?;
+    let sector = &old.bytes()[..kept.end.min(old.bytes().len())];
+    let format_of = |bytes| format::detect(bytes, &Dialect::new()).map(|(found, _)| found.name());
+    let harmless = format_of(sector).is_none()
+        && format_of(old.bytes()).is_none_or(|name| name == args.format.name());
+    harmless.then(|| sector.to_vec())
+}
+
+/// Writes `start` in place of the first bytes that it is given.
+struct Overlay<'a> {
+    start: &'a [u8],
+    out: &'a mut dyn Write,
+}
+
+impl Write for Overlay<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.start.is_empty() {
+            return self.out.write(bytes);
+        }
+        let written = self.out.write(&self.start[..self.start.len().min(bytes.len())])?;
+        self.start = &self.start[written..];
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
