@@ -8,6 +8,7 @@ mod mounted;
 mod open;
 mod options;
 mod output;
+mod programs;
 mod progress;
 
 mod apply;
@@ -23,6 +24,8 @@ mod mkfs;
 mod mv;
 mod put;
 mod rm;
+
+mod conform;
 
 mod explain;
 
@@ -79,6 +82,8 @@ enum Command {
 
     Undo(undo::Args),
 
+    Conform(conform::Args),
+
     Completions(completions::Args),
 
     Man(man::Args),
@@ -106,6 +111,8 @@ impl Command {
             Self::Scan(args) => scan::run(&args, out),
 
             Self::Undo(args) => undo::run(&args, out),
+
+            Self::Conform(args) => conform::run(&args, out),
 
             Self::Completions(args) => completions::run(&args, out),
 

@@ -3,8 +3,10 @@
 //! A case holds no expected result. That comes from the model, given the input and the group.
 
 use std::fmt;
+use std::sync::Arc;
 
 use crate::dialect::Dialect;
+use crate::text::Count;
 use crate::tree::{Operation, Tree};
 use crate::volume::Basis;
 
@@ -23,6 +25,10 @@ pub(crate) enum Role {
 
 impl Role {
     pub const ALL: [Self; 4] = [Self::Reader, Self::Extractor, Self::Writer, Self::Driver];
+
+    pub fn by_name(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|role| role.name().eq_ignore_ascii_case(name))
+    }
 
     pub fn name(self) -> &'static str {
         match self {
@@ -61,7 +67,7 @@ impl Group {
 }
 
 /// What a program is given.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Input {
     /// For a reader or an extractor.
     Image(Vec<u8>),
@@ -71,7 +77,42 @@ pub(crate) enum Input {
     Operations { image: Vec<u8>, operations: Vec<Operation> },
 }
 
+impl Input {
+    pub fn image(&self) -> Option<&[u8]> {
+        match self {
+            Self::Image(image) | Self::Operations { image, .. } => Some(image),
+            Self::Tree(_) => None,
+        }
+    }
+
+    /// The bytes of the image, or of the tree's paths and contents.
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Image(image) | Self::Operations { image, .. } => image.len(),
+            Self::Tree(tree) => {
+                tree.iter().map(|(path, node)| path.as_bytes().len() + node.data.len()).sum()
+            }
+        }
+    }
+}
+
+impl fmt::Display for Input {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let size = Count(self.size() as u64, "byte");
+        match self {
+            Self::Image(_) => write!(f, "an image of {size}"),
+            Self::Tree(tree) => {
+                write!(f, "a tree of {}, {size}", Count(tree.len() as u64, "entry"))
+            }
+            Self::Operations { operations, .. } => {
+                write!(f, "{} on an image of {size}", Count(operations.len() as u64, "operation"))
+            }
+        }
+    }
+}
+
 /// One test of a program.
+#[derive(Clone)]
 pub(crate) struct Case {
     /// `GROUP/FEATURE/WHAT`, such as `valid/chain/backwards`: `a-z`, `0-9` and `-` between the
     /// slashes, and unique among the cases of one format and role.
@@ -85,7 +126,7 @@ pub(crate) struct Case {
     pub basis: Basis,
     /// The keys in which the image departs from the run's dialect. Empty for most cases.
     pub dialect: Dialect,
-    build: Box<dyn Fn() -> Input + Send + Sync>,
+    build: Arc<dyn Fn() -> Input + Send + Sync>,
 }
 
 impl Case {
@@ -105,7 +146,7 @@ impl Case {
             about: about.into(),
             basis,
             dialect: Dialect::new(),
-            build: Box::new(build),
+            build: Arc::new(build),
         }
     }
 

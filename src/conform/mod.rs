@@ -1,4 +1,45 @@
 //! The conformance suite for readers, writers and drivers.
+//!
+//! `fsvet conform` runs it on a program in any language. Rust code can also run it from a
+//! `#[test]`: implement [`Reader`], [`Writer`] or [`Driver`] and hand that to a [`Suite`]. The
+//! cases and verdicts are the same, and a panic fails its case. There is no time limit, so use the
+//! command to find out which input makes your code hang.
+//!
+//! ```
+//! use fsvet::Tree;
+//! use fsvet::conform::{Declined, Reader, Suite};
+//!
+//! /// The first draft of a reader, which checks the magic number and finds no files.
+//! struct Draft;
+//!
+//! impl Reader for Draft {
+//!     fn read(&self, image: &[u8]) -> Result<Tree, Declined> {
+//!         match image {
+//!             [0x3b, 0x8f, 0x2f, 0x32, ..] => Ok(Tree::new()),
+//!             _ => Err(Declined::Refused),
+//!         }
+//!     }
+//! }
+//!
+//! // A test would return or unwrap this, and so print the report.
+//! let outcome = Suite::new("esromfs").filter("valid/name").check_reader(&Draft);
+//! assert!(outcome.unwrap_err().to_string().contains("an entry is missing"));
+//! ```
 
 pub(crate) mod case;
 pub(crate) mod cases;
+pub(crate) mod failure;
+pub(crate) mod filter;
+pub(crate) mod judge;
+pub(crate) mod known;
+pub(crate) mod parallel;
+pub(crate) mod program;
+mod remedy;
+pub(crate) mod report;
+pub(crate) mod results;
+pub(crate) mod run;
+pub(crate) mod subject;
+mod suite;
+
+pub use subject::Reply;
+pub use suite::{Declined, Driver, Reader, Suite, SuiteError, Writer};

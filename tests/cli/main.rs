@@ -9,3 +9,5 @@ mod fsck;
 mod links;
 mod mkfs;
 mod read;
+
+mod conform;

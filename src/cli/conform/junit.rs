@@ -1,0 +1,45 @@
+//! `conform --junit`: a test suite for each role.
+
+use quick_junit::{NonSuccessKind, Report, SerializeError, TestCase, TestCaseStatus, TestSuite};
+
+use crate::conform::report::describe;
+use crate::conform::results::{Record, Results, Status};
+
+pub(super) fn render(results: &Results) -> Result<String, SerializeError> {
+    let format = results.judge.format();
+    let mut report = Report::new(format!("fsvet conform {format}"));
+    for role in results.roles() {
+        let name = format!("{format}.{}", role.name());
+        let mut suite = TestSuite::new(&name);
+        for record in results.records.iter().filter(|record| record.role == role) {
+            let mut case = TestCase::new(&record.case.name, status(record));
+            case.set_classname(&name).set_time(record.elapsed);
+            suite.add_test_case(case);
+        }
+        // Without this, a run in which everything was skipped would show as green.
+        if results.unproven.contains(&role) {
+            let mut failure = TestCaseStatus::non_success(NonSuccessKind::Failure);
+            failure.set_message("no valid case passed");
+            let mut case = TestCase::new("some valid case passes", failure);
+            case.set_classname(&name);
+            suite.add_test_case(case);
+        }
+        report.add_test_suite(suite);
+    }
+    report.to_string()
+}
+
+fn status(record: &Record) -> TestCaseStatus {
+    let (mut status, prefix) = match record.status {
+        Status::Passed => return TestCaseStatus::success(),
+        Status::Failed => (TestCaseStatus::non_success(NonSuccessKind::Failure), ""),
+        Status::Differs => (TestCaseStatus::skipped(), "optional: "),
+        Status::Known => (TestCaseStatus::skipped(), "known failure: "),
+        Status::Skipped => (TestCaseStatus::skipped(), ""),
+    };
+    let cause = record.failure().map(|failure| failure.cause.as_str());
+    status
+        .set_message(format!("{prefix}{}", cause.or(record.skipped_because()).unwrap_or_default()));
+    status.set_description(describe(record).to_string());
+    status
+}

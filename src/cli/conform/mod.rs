@@ -1,0 +1,214 @@
+//! `fsvet conform`
+
+mod json;
+mod junit;
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::failure::{About, Failure, Outcome, Status};
+use super::options::{self, Format};
+use super::output::{self, Output};
+use super::programs::{self, ProgramOptions};
+use super::progress::Progress;
+use crate::conform::case::Role;
+use crate::conform::cases;
+use crate::conform::filter::Filter;
+use crate::conform::judge::Trial;
+use crate::conform::known::KnownFailures;
+use crate::conform::program::Program;
+use crate::conform::report::Report;
+use crate::conform::results::{self, Reproduction, Results};
+use crate::conform::run::Plan;
+use crate::conform::subject::Subject;
+use crate::text::Count;
+
+/// Run the conformance suite on someone else's program
+///
+/// Each command is split into words as a shell would, and run without one. It exits with 0 when it
+/// is done, 65 to refuse its input, or 77 if it does not support it; anything else is a failure.
+///
+/// A listing has a line of `KIND MODE PATH [DATA]` for each entry, as `fsvet dump` prints it. The
+/// operations and replies are those of `fsvet apply`.
+///
+/// Exits with 0 if the programs passed, 1 if one failed, and 2 if the suite could not run.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  fsvet conform esromfs --reader './reader {image}'
+  fsvet conform embfs --packed --writer './mkfs {dir} {image}' --junit report.xml
+  fsvet conform nicefs --driver 'lua5.2 driver.lua {image}' --known-failures known.txt
+  fsvet conform nicefs --list --filter 'damaged/*'
+  fsvet conform nicefs --export cases")]
+pub(super) struct Args {
+    /// The format that the programs implement
+    #[arg(value_parser = options::format(), ignore_case = true)]
+    format: Format,
+
+    /// Run only the cases whose names match; may be repeated
+    #[arg(long, value_name = "GLOB")]
+    filter: Vec<String>,
+
+    /// Stop at the first failure
+    #[arg(long)]
+    fail_fast: bool,
+
+    /// Let the cases in FILE fail: a line of `[ROLE] NAME` for each, `#` for comments
+    #[arg(long, value_name = "FILE")]
+    known_failures: Option<PathBuf>,
+
+    /// Write the cases that failed to FILE, for --known-failures
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["filter", "fail_fast"])]
+    save_failures: Option<PathBuf>,
+
+    /// Describe every failure in full, and not only one of each cause
+    #[arg(long, short)]
+    verbose: bool,
+
+    /// Print the results as one JSON object
+    #[arg(long)]
+    json: bool,
+
+    /// Also write the results to FILE as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+
+    /// List the cases, and run nothing
+    #[arg(long, conflicts_with_all = ["junit", "save_failures"])]
+    list: bool,
+
+    /// Write the cases to DIR as plain files, and run nothing
+    #[arg(long, value_name = "DIR")]
+    #[arg(conflicts_with_all = ["list", "filter", "json", "junit", "reader", "extractor", "writer", "driver"])]
+    export: Option<PathBuf>,
+
+    #[command(flatten)]
+    programs: ProgramOptions,
+}
+
+pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
+    let plan = plan(args)?;
+    if let Some(directory) = &args.export {
+        let count =
+            cases::export(plan.judge.format(), &plan.judge.given, directory).about(directory)?;
+        writeln!(out, "{}: {}", output::shown(directory), Count(count as u64, "case"))?;
+        return Ok(Status::SUCCESS);
+    }
+    if args.list {
+        return list(args, &plan, out);
+    }
+
+    let programs = args.programs.to_run(&plan.judge)?;
+    let total = count_cases(&plan, programs.iter().map(|program| program.role))?;
+    let subjects: Vec<&dyn Subject> = programs.iter().map(|program| program as _).collect();
+    let progress = Progress::items("cases", total as u64);
+    let outcome = plan.run(&subjects, &|| progress.advance(1));
+    drop(progress);
+    let mut results = match outcome {
+        Ok(results) => results,
+        Err(halt) => return programs::halted(halt),
+    };
+
+    for program in &programs {
+        keep_inputs(args, program, &mut results);
+        if results.with(results::Status::Failed).any(|record| record.role == program.role) {
+            programs::mention_slip(program);
+        }
+    }
+    report(args, &results, out)?;
+    Ok(if results.passed() { Status::SUCCESS } else { Status::FAILED })
+}
+
+fn plan(args: &Args) -> Result<Plan, Failure> {
+    let known = match &args.known_failures {
+        Some(path) => KnownFailures::parse(&fs::read(path).about(path)?).about(path)?,
+        None => KnownFailures::default(),
+    };
+    Ok(Plan {
+        judge: args.programs.judge(args.format)?,
+        filter: Filter::new(&args.filter).map_err(Failure::usage)?,
+        known,
+        jobs: args.programs.jobs(),
+        fail_fast: args.fail_fast,
+    })
+}
+
+fn count_cases(plan: &Plan, roles: impl Iterator<Item = Role>) -> Result<usize, Failure> {
+    match roles.map(|role| plan.cases(role).len()).sum() {
+        0 => Err(Failure::usage("--filter matches no case; --list shows their names")),
+        total => Ok(total),
+    }
+}
+
+fn list(args: &Args, plan: &Plan, out: &mut Output) -> Outcome {
+    let mut roles: Vec<Role> = args.programs.named(&plan.judge)?.iter().map(|it| it.role).collect();
+    if roles.is_empty() {
+        // An extractor has the reader's cases.
+        roles = vec![Role::Reader, Role::Writer, Role::Driver];
+    }
+    count_cases(plan, roles.iter().copied())?;
+    for role in roles {
+        let cases = plan.cases(role);
+        let width = cases.iter().map(|case| case.name.len()).max().unwrap_or(0);
+        for case in &cases {
+            if args.json {
+                writeln!(out, "{}", json::case(role, case))?;
+            } else {
+                writeln!(
+                    out,
+                    "{} {:width$}  {} ({})",
+                    role.name(),
+                    case.name,
+                    case.about,
+                    case.basis
+                )?;
+            }
+        }
+    }
+    Ok(Status::SUCCESS)
+}
+
+/// Saves the inputs on which `program` failed, and notes how to run each again.
+fn keep_inputs(args: &Args, program: &Program, results: &mut Results) {
+    let mut can_save = true;
+    let own = results.records.iter_mut().filter(|record| record.role == program.role);
+    for record in own.filter(|record| record.failure().is_some()) {
+        // A run that passes leaves nothing behind, unless it is told where.
+        let is_wanted = record.has_failed() || args.programs.has_out();
+        let place = args.programs.out(&results.judge, program.role).join(&record.case.name);
+        let mut saved = None;
+        if can_save && is_wanted {
+            let saving = program.save(&results.judge, &Trial::of(&record.case), &place);
+            saved = programs::or_warn(saving.about(&place));
+            can_save = saved.is_some();
+        }
+        let start = args.programs.command("conform", &results.judge, program);
+        let command = format!("{start} --filter {}", record.case.name);
+        record.reproduction = Some(Reproduction { saved, command });
+    }
+}
+
+fn report(args: &Args, results: &Results, out: &mut Output) -> Result<(), Failure> {
+    if args.json {
+        writeln!(out, "{}", json::results(results))?;
+    } else {
+        let paint = &programs::painter(out.palette());
+        write!(out, "{}", Report { results, verbose: args.verbose, paint })?;
+    }
+    if let Some(path) = &args.junit {
+        write_file(path, &junit::render(results)?)?;
+    }
+    if let Some(path) = &args.save_failures {
+        let failed =
+            results.with(results::Status::Failed).chain(results.with(results::Status::Known));
+        write_file(path, &KnownFailures::render(failed.map(|it| (it.role, &*it.case.name))))?;
+    }
+    Ok(())
+}
+
+fn write_file(path: &Path, text: &str) -> Result<(), Failure> {
+    path.parent()
+        .map_or(Ok(()), fs::create_dir_all)
+        .and_then(|()| fs::write(path, text))
+        .about(path)
+}

@@ -1,0 +1,138 @@
+//! Verdicts. What is right comes from the model alone.
+
+mod compare;
+mod hearing;
+mod replay;
+
+use super::case::{Case, Group, Input, Role};
+use super::failure::Failure;
+use super::program;
+use super::subject::{Answer, Halt, Subject};
+use crate::dialect::Dialect;
+use crate::format;
+use crate::generate::{self, Generator};
+use crate::model::{self, Model, Reading};
+use hearing::Hearing;
+pub(crate) use replay::paths;
+
+/// Keys whose other values are only worth a note, so a writer may choose them unless they are given.
+pub(super) const FREE_KEYS: [&str; 2] = ["magic", "version"];
+
+#[derive(Clone, Debug)]
+pub(crate) enum Verdict {
+    Passed,
+    Skipped(String),
+    Failed(Failure),
+}
+
+/// A verdict, and what the subject had to say.
+#[derive(Clone, Debug)]
+pub(crate) struct Judgement {
+    pub verdict: Verdict,
+    pub stderr: Vec<u8>,
+}
+
+impl Judgement {
+    pub fn failure(&self) -> Option<&Failure> {
+        match &self.verdict {
+            Verdict::Failed(failure) => Some(failure),
+            _ => None,
+        }
+    }
+}
+
+/// An input and how much is demanded on it.
+#[derive(Clone, Debug)]
+pub(crate) struct Trial {
+    pub group: Group,
+    /// The keys in which the image departs from the run's dialect.
+    pub dialect: Dialect,
+    pub input: Input,
+}
+
+impl Trial {
+    pub fn of(case: &Case) -> Self {
+        Self { group: case.group, dialect: case.dialect.clone(), input: case.input() }
+    }
+}
+
+/// Judges subjects in one format and dialect.
+#[derive(Clone)]
+pub(crate) struct Judge {
+    pub model: &'static dyn Model,
+    pub generator: &'static dyn Generator,
+    /// The dialect options that the user gave.
+    pub given: Dialect,
+    /// Optional failures count.
+    pub strict: bool,
+}
+
+impl Judge {
+    pub fn new(format: &str, given: Dialect, strict: bool) -> Result<Self, String> {
+        let ((model, generator), driver) = model::by_name(format)
+            .zip(generate::by_name(format))
+            .zip(format::by_name(format))
+            .ok_or_else(|| format!("there is no format `{format}`"))?;
+        for (key, value) in given.iter() {
+            if !driver.settings().iter().any(|it| it.key == key && it.values.accepts(value)) {
+                return Err(format!("{format} has no dialect with {key:?} = {value:?}"));
+            }
+        }
+        Ok(Self { model, generator, given, strict })
+    }
+
+    pub fn format(&self) -> &'static str {
+        self.model.name()
+    }
+
+    /// The run's dialect: every key but those that an image states itself, unless they are given.
+    pub fn dialect(&self) -> Dialect {
+        let stated = self.generator.keys().iter().filter(|key| key.stated);
+        let defaults = self.generator.default_dialect(&self.given);
+        stated.fold(defaults, |dialect, key| dialect.without(key.name)).overlaid(&self.given)
+    }
+
+    /// What an image must follow to have no errors in this run.
+    pub fn pins(&self, departures: &Dialect) -> Dialect {
+        let fixed = FREE_KEYS.iter().fold(self.dialect(), |dialect, key| dialect.without(key));
+        fixed.overlaid(&self.given).overlaid(departures)
+    }
+
+    /// The model's reading of the trial's image, unless it has none or is damaged.
+    pub fn reading(&self, trial: &Trial) -> Option<Reading> {
+        let image = trial.input.image().filter(|_| trial.group != Group::Damaged)?;
+        self.model.decode(image, &self.pins(&trial.dialect)).ok()
+    }
+
+    pub fn counts(&self, failure: &Failure) -> bool {
+        self.strict || !failure.optional
+    }
+
+    pub fn try_on(&self, subject: &dyn Subject, trial: &Trial) -> Result<Judgement, Halt> {
+        let reading = self.reading(trial);
+        let expected = reading.as_ref().map(|reading| &reading.tree);
+        let attempt = subject.attempt(&trial.input, expected)?;
+        let hearing = Hearing { judge: self, subject, trial, stderr: &attempt.stderr };
+        let mut verdict = hearing.verdict(attempt.answer, reading.as_ref());
+
+        if let (Verdict::Failed(Failure { runaway: false, .. }), Role::Extractor, Some(tree)) =
+            (&verdict, subject.role(), expected)
+            && let Some(Answer::Inapplicable(reason)) = program::beyond_host(tree)?
+        {
+            verdict = Verdict::Skipped(reason);
+        }
+        if let Verdict::Failed(failure) = &mut verdict {
+            failure.optional |= trial.group == Group::Optional;
+        }
+        Ok(Judgement { verdict, stderr: attempt.stderr })
+    }
+
+    /// The mode bit that makes a file executable, where the format has one.
+    fn executable_bit(&self) -> Option<u32> {
+        match self.format() {
+            "esromfs" => Some(1),
+            "nicefs" => Some(4),
+            _ => None,
+        }
+    }
+}

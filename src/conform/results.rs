@@ -1,0 +1,175 @@
+//! What a run of the suite found.
+
+use std::time::Duration;
+
+use super::case::{Case, Group, Role};
+use super::failure::Failure;
+use super::judge::{Judge, Judgement, Verdict};
+use super::known::Entry;
+use super::program::Saved;
+use super::run::Plan;
+use crate::volume::Basis;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    Passed,
+    Failed,
+    /// It failed in an optional corner, in a run that is not strict.
+    Differs,
+    /// It failed, as the file of known failures says.
+    Known,
+    Skipped,
+}
+
+impl Status {
+    pub const ALL: [Self; 5] =
+        [Self::Passed, Self::Failed, Self::Differs, Self::Known, Self::Skipped];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Passed => "passed",
+            Self::Failed => "failed",
+            Self::Differs => "differs",
+            Self::Known => "known",
+            Self::Skipped => "skipped",
+        }
+    }
+}
+
+/// How to see a failure again.
+#[derive(Clone, Debug)]
+pub(crate) struct Reproduction {
+    pub saved: Option<Saved>,
+    /// The `fsvet` command that runs and judges this one input.
+    pub command: String,
+}
+
+/// One case on one subject.
+pub(crate) struct Record {
+    pub role: Role,
+    pub case: Case,
+    pub status: Status,
+    pub judgement: Judgement,
+    /// What the input is, in a few words.
+    pub input: String,
+    pub input_size: usize,
+    /// It is a driver's case without operations.
+    pub asks_nothing: bool,
+    pub elapsed: Duration,
+    pub reproduction: Option<Reproduction>,
+}
+
+impl Record {
+    pub fn has_failed(&self) -> bool {
+        self.status == Status::Failed
+    }
+
+    pub fn failure(&self) -> Option<&Failure> {
+        self.judgement.failure()
+    }
+
+    /// Whether it shows that the subject can do its job at all.
+    pub fn proves_competence(&self) -> bool {
+        self.is_valid_and_right() && !self.asks_nothing
+    }
+
+    pub fn is_valid_and_right(&self) -> bool {
+        self.case.group == Group::Valid && matches!(self.status, Status::Passed | Status::Differs)
+    }
+
+    /// Whether it fails only by a ruling of ours, and not by the spec or the protocol.
+    pub fn is_against_ruling(&self) -> bool {
+        self.failure()
+            .is_some_and(|it| it.against_ruling.unwrap_or(self.case.basis == Basis::Ruling))
+    }
+
+    pub fn skipped_because(&self) -> Option<&str> {
+        match &self.judgement.verdict {
+            Verdict::Skipped(reason) => Some(reason),
+            _ => None,
+        }
+    }
+}
+
+/// Failures that share a cause, each set with its smallest input first.
+pub(crate) fn by_cause<'a>(records: impl Iterator<Item = &'a Record>) -> Vec<Vec<&'a Record>> {
+    let key = |record: &'a Record| (record.role, record.failure().map(Failure::key));
+    let mut causes: Vec<Vec<&Record>> = Vec::new();
+    for record in records {
+        match causes.iter_mut().find(|alike| key(alike[0]) == key(record)) {
+            Some(alike) => alike.push(record),
+            None => causes.push(vec![record]),
+        }
+    }
+    for alike in &mut causes {
+        alike.sort_by_key(|record| (record.case.group, record.input_size));
+    }
+    causes
+}
+
+pub(crate) struct Results {
+    pub judge: Judge,
+    pub records: Vec<Record>,
+    /// Cases that were chosen, but not reached.
+    pub not_run: usize,
+    /// Roles in which no valid case passed.
+    pub unproven: Vec<Role>,
+    /// Known failures whose cases all passed.
+    pub now_passing: Vec<Entry>,
+    /// Known failures that name no case.
+    pub unmatched: Vec<Entry>,
+}
+
+impl Results {
+    pub(super) fn new(judge: Judge) -> Self {
+        Self {
+            judge,
+            records: Vec::new(),
+            not_run: 0,
+            unproven: Vec::new(),
+            now_passing: Vec::new(),
+            unmatched: Vec::new(),
+        }
+    }
+
+    pub fn passed(&self) -> bool {
+        self.unproven.is_empty() && self.with(Status::Failed).next().is_none()
+    }
+
+    pub fn with(&self, status: Status) -> impl Iterator<Item = &Record> {
+        self.records.iter().filter(move |record| record.status == status)
+    }
+
+    /// The roles that have a record, in order.
+    pub fn roles(&self) -> impl Iterator<Item = Role> {
+        Role::ALL.into_iter().filter(|&role| self.records.iter().any(|record| record.role == role))
+    }
+
+    /// Finds the entries that the file of known failures could do without.
+    pub(super) fn review_known(&mut self, plan: &Plan) {
+        if plan.known.entries().is_empty() {
+            return;
+        }
+        let all_cases = Role::ALL.map(|role| (role, plan.all_cases(role)));
+        let was_run = |role| self.roles().any(|run| run == role);
+        let has_passed = |role: Role, name: &str| {
+            self.with(Status::Passed).any(|record| record.role == role && record.case.name == name)
+        };
+        let (mut now_passing, mut unmatched) = (Vec::new(), Vec::new());
+        for entry in plan.known.entries() {
+            let mut covered: Vec<(Role, &str)> = all_cases
+                .iter()
+                .flat_map(|(role, cases)| cases.iter().map(|case| (*role, case.name.as_str())))
+                .filter(|&(role, name)| entry.covers(role, name))
+                .collect();
+            if covered.is_empty() {
+                unmatched.push(entry.clone());
+            }
+            covered.retain(|&(role, _)| was_run(role));
+            if !covered.is_empty() && covered.iter().all(|&(role, name)| has_passed(role, name)) {
+                now_passing.push(entry.clone());
+            }
+        }
+        (self.now_passing, self.unmatched) = (now_passing, unmatched);
+    }
+}

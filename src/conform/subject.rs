@@ -1,0 +1,84 @@
+//! The thing under test, be it a program or a Rust value, and what it can answer.
+
+use std::{fmt, io};
+
+use super::case::{Input, Role};
+use super::failure::Failure;
+use crate::tree::Tree;
+
+pub(crate) trait Subject: Sync {
+    fn role(&self) -> Role;
+
+    /// Runs on `input`. `expected` is the tree of an image without errors; it only sets how much
+    /// output is too much, and whether the output is worth reading.
+    fn attempt(&self, input: &Input, expected: Option<&Tree>) -> Result<Attempt, Halt>;
+
+    /// Whether trees come or go by way of a host directory, which cannot show all of them.
+    fn uses_host_directory(&self) -> bool {
+        false
+    }
+}
+
+pub(crate) struct Attempt {
+    pub answer: Answer,
+    pub stderr: Vec<u8>,
+}
+
+impl Attempt {
+    pub fn quiet(answer: Answer) -> Self {
+        Self { answer, stderr: Vec::new() }
+    }
+}
+
+pub(crate) enum Answer {
+    /// What a reader listed or an extractor unpacked.
+    Tree(Tree),
+    /// What a writer built.
+    Image(Vec<u8>),
+    /// What a driver said and left.
+    Edited {
+        replies: Vec<Reply>,
+        image: Vec<u8>,
+    },
+    /// It claims success, but what it produced cannot be used.
+    Garbled(Failure),
+    Refused,
+    Unsupported,
+    /// It did something that no input excuses.
+    Broke(Failure),
+    /// It was not run, or cannot be judged, for this reason.
+    Inapplicable(String),
+}
+
+/// A driver's answer to one operation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reply {
+    /// The operation was carried out.
+    Ok,
+    /// The operation is not possible, and nothing changed.
+    Fail,
+    /// The driver lacks this operation, and nothing changed.
+    Unsupported,
+}
+
+impl fmt::Display for Reply {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Ok => "ok",
+            Self::Fail => "fail",
+            Self::Unsupported => "unsupported",
+        })
+    }
+}
+
+/// Why a run cannot go on. None of these is a verdict on the subject.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Halt {
+    #[error("cannot start `{program}`: {reason}")]
+    CannotStart { program: String, reason: String },
+    #[error("interrupted")]
+    Interrupted,
+    #[error("cannot set up a case: {0}")]
+    Io(#[from] io::Error),
+}
