@@ -23,7 +23,7 @@ impl Default for Limits {
             decompressed_bytes: 1 << 30,
             extracted_bytes: 8 << 30,
             findings_per_rule: 100,
-            repair_effort: 100_000_000,
+            repair_effort: 400_000_000,
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::{Deref, Range};
 
 /// Bytes to store at an offset from the start of the file system.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Write {
     pub offset: usize,
     pub bytes: Vec<u8>,

@@ -1,11 +1,17 @@
 //! The check-plan-apply loop. It knows no format by name.
 
+mod ledger;
+mod plan;
 mod report;
+mod search;
+mod suspicion;
 
 pub use report::{Finding, Repair, Report};
 
+use self::ledger::Ledger;
+use self::plan::Planner;
 use crate::patch::Workspace;
-use crate::volume::{Driver, Grade, Rule, Scan, ScanOptions, Unreadable};
+use crate::volume::{Driver, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
 
 /// What counts as an error, and how far a repair may go.
 #[derive(Clone, Debug, Default)]
@@ -25,6 +31,31 @@ pub(crate) struct Policy {
     pub grow_to: u64,
 }
 
+impl Policy {
+    fn severity(&self, rule: &'static Rule) -> Severity {
+        if self.allowed.contains(&rule) { Severity::Note } else { rule.severity }
+    }
+
+    /// Whether breaking `rule` counts as an error.
+    fn counts(&self, rule: &'static Rule) -> bool {
+        self.severity(rule) >= if self.strict { Severity::Warning } else { Severity::Error }
+    }
+
+    fn errors(&self, scan: &dyn Scan) -> usize {
+        scan.problems()
+            .by_rule()
+            .iter()
+            .filter(|&&(rule, _)| self.counts(rule))
+            .map(|(_, count)| count)
+            .sum()
+    }
+}
+
+/// The place of `rule` in its format's table.
+fn rank(driver: &dyn Driver, rule: &'static Rule) -> usize {
+    driver.rules().iter().take_while(|&&earlier| earlier != rule).count()
+}
+
 /// Checks `bytes` without planning anything. The report is final if it has no errors; otherwise
 /// [`repair`] gives a better one.
 pub(crate) fn check(
@@ -32,7 +63,8 @@ pub(crate) fn check(
     bytes: &[u8],
     policy: &Policy,
 ) -> Result<Report, Unreadable> {
-    Err(crate::format::not_found())
+    let scan = driver.scan(bytes, &policy.scan)?;
+    Ok(Ledger::new(driver, policy, &*scan).report(&*scan, None, None))
 }
 
 /// Checks `image` and plans its repair. Those repairs that `policy.apply` permits are left in
@@ -42,7 +74,7 @@ pub(crate) fn repair(
     image: &mut Workspace<'_>,
     policy: &Policy,
 ) -> Result<Report, Unreadable> {
-    Err(crate::format::not_found())
+    Ok(Planner::new(driver, image, policy, false)?.run()?.1)
 }
 
 /// Makes every repair that it can in `image`, and scans the result. Errors may remain.
@@ -51,5 +83,13 @@ pub(crate) fn salvage(
     image: &mut Workspace<'_>,
     options: &ScanOptions,
 ) -> Result<(Box<dyn Scan>, Report), Unreadable> {
-    Err(crate::format::not_found())
+    let policy = Policy {
+        scan: options.clone(),
+        apply: Some(Grade::Lossy),
+        restamp: true,
+        force: true,
+        grow_to: u64::MAX,
+        ..Policy::default()
+    };
+    Planner::new(driver, image, &policy, true)?.run()
 }

@@ -1,5 +1,7 @@
 //! What a check tells its caller.
 
+use std::ops::Range;
+
 use crate::dialect::Dialect;
 use crate::tree::TreePath;
 use crate::volume::{Grade, Rule, Severity, Usage};
@@ -28,6 +30,31 @@ pub struct Finding {
     pub repair: Option<Repair>,
     /// Why it is not repaired, and what would help.
     pub obstacle: Option<String>,
+}
+
+impl Finding {
+    /// `text` is the message, and then a line for each detail.
+    pub(super) fn new(
+        rule: &'static Rule,
+        severity: Severity,
+        range: Range<usize>,
+        path: Option<TreePath>,
+        text: &str,
+    ) -> Self {
+        let mut lines = text.lines().map(str::to_owned);
+        Self {
+            rule,
+            severity,
+            offset: range.start as u64,
+            length: range.len() as u64,
+            path,
+            message: lines.next().unwrap_or_default(),
+            details: lines.collect(),
+            consequences: Vec::new(),
+            repair: None,
+            obstacle: None,
+        }
+    }
 }
 
 /// One change that a repair makes.

@@ -20,7 +20,7 @@ pub(crate) use edit::EditError;
 pub(crate) use error::Unreadable;
 pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, Role};
 pub use fix::Grade;
-pub(crate) use fix::{Candidate, Mender, Step};
+pub(crate) use fix::{Candidate, Costs, Leeway, Mender, Repairable, Stage, Step, Touched};
 pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub(crate) use rule::rules;
 pub use rule::{Basis, Rule, Severity};
@@ -108,7 +108,7 @@ pub(crate) struct Usage {
 }
 
 /// What one pass over an image found. Methods that take `bytes` expect the bytes that were scanned.
-pub(crate) trait Scan: Send + Sync {
+pub(crate) trait Scan: Repairable + Send + Sync {
     /// The dialect, with a value for every setting.
     fn dialect(&self) -> Dialect;
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use foldhash::{HashMap, HashMapExt, HashSet};
 
-use super::{Catalog, EntryId, Problems, Rule};
+use super::{Catalog, EntryId, Grade, Mender, Problems, Rule, Scan};
 use crate::text::Escaped;
 
 /// What makes `name` unusable in any format, as the end of the sentence "the name ...".
@@ -74,26 +74,36 @@ impl NameRules {
             );
         }
     }
+}
 
-    /// A new name for each entry that breaks one of these rules. `room` is the longest name that
-    /// an entry can take.
-    pub fn substitutes(
-        catalog: &Catalog,
-        entries: impl Iterator<Item = EntryId>,
-        room: impl Fn(EntryId) -> usize,
-    ) -> Vec<(EntryId, Vec<u8>)> {
-        let mut namers: HashMap<EntryId, Namer> = HashMap::new();
-        let mut seen = HashSet::default();
-        entries
-            .filter(|&id| seen.insert(id))
-            .map(|id| {
-                let directory = catalog[id].parent;
-                let namer =
-                    namers.entry(directory).or_insert_with(|| Namer::of(catalog, directory));
-                (id, namer.fresh(catalog.name(id), room(id)))
-            })
-            .collect()
+/// A new name for each entry that breaks one of `rules`, recorded as its repair but not stored.
+/// `wish` gives the name to stay close to, and the length to keep to.
+pub(crate) fn rename(
+    scan: &dyn Scan,
+    mender: &mut Mender<'_, '_>,
+    rules: &[&'static Rule],
+    wish: impl Fn(&[u8]) -> (Vec<u8>, usize),
+) -> Vec<(EntryId, Vec<u8>)> {
+    let catalog = scan.catalog();
+    let mut namers: HashMap<EntryId, Namer> = HashMap::new();
+    let mut seen = HashSet::default();
+    let mut renamed = Vec::new();
+    for (problem, id) in mender.wanted_entries(scan.problems(), rules) {
+        if seen.insert(id) {
+            let directory = catalog[id].parent;
+            let namer = namers.entry(directory).or_insert_with(|| Namer::of(catalog, directory));
+            let (wanted, room) = wish(catalog.name(id));
+            let name = namer.fresh(&wanted, room.max(1));
+            mender.record(
+                problem,
+                Grade::Inferred,
+                format_args!("rename it to `{}`", Escaped(&name)),
+            );
+            mender.touch(id);
+            renamed.push((id, name));
+        }
     }
+    renamed
 }
 
 /// Of each pair of entries with one name, the one more likely to be damaged: the one that is out

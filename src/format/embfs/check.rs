@@ -15,9 +15,9 @@ const NAME_RULES: NameRules =
 
 impl Partition {
     /// Records every problem.
-    pub fn check(mut self, bytes: &[u8], pins: &Dialect) -> Self {
+    pub fn check(mut self, bytes: &[u8]) -> Self {
         let mut checker = Checker { partition: &self, problems: self.problems.clone() };
-        checker.identity(pins);
+        checker.identity(&self.pins);
         checker.geometry();
         checker.names();
         for file in &self.files {

@@ -37,7 +37,7 @@ impl Guess {
     }
 
     fn read(&self, bytes: &[u8], options: &ScanOptions) -> Partition {
-        Partition::read(bytes, self.geometry, self.superblock, options).check(bytes, &options.pins)
+        Partition::read(bytes, self.geometry, self.superblock, options).check(bytes)
     }
 
     /// A damaged superblock needs a second witness: the usual magic number, or a file whose checksum holds.

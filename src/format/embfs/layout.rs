@@ -303,6 +303,19 @@ impl Inode {
             [..stated.unwrap_or_else(|| self.pointers.iter().take_while(|lba| lba.0 != 0).count())]
     }
 
+    pub fn with_size(self, size: i16) -> Self {
+        Self { size, ..self }
+    }
+
+    pub fn with_sector_count(self, sector_count: i16) -> Self {
+        Self { sector_count, ..self }
+    }
+
+    pub fn with_pointer(mut self, index: usize, lba: Lba) -> Self {
+        self.pointers[index] = lba;
+        self
+    }
+
     pub fn len(&self) -> usize {
         self.size.max(0) as usize
     }

@@ -4,10 +4,14 @@ mod check;
 mod detect;
 mod dialect;
 mod edit;
+mod explain;
 mod fields;
 mod layout;
+mod mend;
 mod read;
+mod rescue;
 mod rules;
+mod variants;
 mod write;
 
 use std::ops::Range;
@@ -18,8 +22,9 @@ use crate::patch::Workspace;
 use crate::tree::{Kind, Operation};
 use crate::volume::bytes::first_bytes;
 use crate::volume::{
-    Blueprint, BuildOptions, Catalog, Driver, EditError, EntryId, Map, Probe, Problems, Refusal,
-    Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, Driver, EditError, EntryId, Map,
+    Mender, Probe, Problem, Problems, Refusal, Repairable, Rule, Scan, ScanOptions, Setting,
+    Unreadable, Usage,
 };
 
 pub(crate) struct Embfs;
@@ -54,10 +59,14 @@ impl Driver for Embfs {
     }
 
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
-        match detect::scan(bytes, options) {
-            Some(partition) => Ok(Box::new(partition)),
-            None => Err(Unreadable::NotFound(self.signature().into())),
-        }
+        // A superblock that only a pin hides is not lost.
+        let rescued = || {
+            detect::probe(bytes, &Dialect::new())
+                .is_none()
+                .then(|| rescue::rescue(bytes, options))?
+        };
+        let partition = detect::scan(bytes, options).or_else(rescued);
+        Ok(Box::new(partition.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
     }
 
     fn lay_out<'a>(
@@ -121,5 +130,25 @@ impl Scan for Partition {
 
     fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
         self.apply_operation(image, operation)
+    }
+}
+
+impl Repairable for Partition {
+    fn settled(&self) -> Dialect {
+        let layout = self.geometry.layout;
+        let structs = layout.order.noted(layout.width.noted(layout.packing.noted(Dialect::new())));
+        if self.possible_checksums().len() == 1 { self.checksum.noted(structs) } else { structs }
+    }
+
+    fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {
+        self.explain(bytes, problem)
+    }
+
+    fn costs(&self) -> Costs {
+        Costs { candidates: 1 << 18, scan: 1 << 14 }
+    }
+
+    fn mend(&self, mender: &mut Mender<'_, '_>) {
+        self.mend_next(mender);
     }
 }

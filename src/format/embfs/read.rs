@@ -34,6 +34,7 @@ pub(super) struct Partition {
     pub table_end: TableEnd,
     pub inode_count: InodeCount,
     pub checksum: Checksum,
+    pub pins: Dialect,
     pub label: Vec<u8>,
     pub image_sectors: u64,
     pub catalog: Catalog,
@@ -81,6 +82,7 @@ impl Partition {
                 .min_by_key(|count| wrong_bits(superblock.num_inodes, count.of(files.len())))
                 .unwrap_or(InodeCount::Total),
             checksum: Checksum::chosen(pins),
+            pins: pins.clone(),
             label: until_nul(layout.label.slice(bytes)).to_vec(),
             image_sectors: geometry.sectors(bytes.len()),
             catalog,
@@ -112,6 +114,14 @@ impl Partition {
             if fewest == 0 {
                 break;
             }
+        }
+    }
+
+    /// The kind of checksum that the image follows; while no file confirms one, each that it might.
+    pub fn possible_checksums(&self) -> Vec<Checksum> {
+        match self.witnesses() > 0 || self.checksum == Checksum::Zero {
+            true => vec![self.checksum],
+            false => Checksum::allowed(&self.pins).filter(|&kind| kind != Checksum::Zero).collect(),
         }
     }
 

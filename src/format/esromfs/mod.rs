@@ -1,12 +1,20 @@
 //! esromfs: a read-only tree of extents.
 
+mod adopt;
 mod check;
 mod detect;
+mod explain;
 mod fields;
 mod layout;
 mod links;
+mod mend;
+mod orphans;
 mod read;
+mod refit;
+mod rescue;
+mod rewrite;
 mod rules;
+mod space;
 mod write;
 
 use std::ops::Range;
@@ -17,8 +25,9 @@ use crate::dialect::Dialect;
 use crate::patch::Workspace;
 use crate::tree::{Kind, Operation};
 use crate::volume::{
-    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, Driver, EditError, EntryId, Map, Probe,
-    Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, ByteOrder, Candidate, Catalog, Choice, Costs, Driver, EditError,
+    EntryId, Map, Mender, Probe, Problem, Problems, Refusal, Repairable, Rule, Scan, ScanOptions,
+    Setting, Unreadable, Usage,
 };
 
 pub(crate) struct Esromfs;
@@ -55,10 +64,14 @@ impl Driver for Esromfs {
     }
 
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
-        match detect::scan(bytes, options)? {
-            Some(rom) => Ok(Box::new(rom)),
-            None => Err(Unreadable::NotFound(self.signature().into())),
-        }
+        // A header that only a pin hides is not lost.
+        let rescued = || {
+            detect::probe(bytes, &Dialect::new())
+                .is_none()
+                .then(|| rescue::rescue(bytes, options))?
+        };
+        let rom = detect::scan(bytes, options)?.or_else(rescued);
+        Ok(Box::new(rom.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
     }
 
     fn lay_out<'a>(
@@ -118,5 +131,29 @@ impl Scan for Rom {
 
     fn edit(&self, _: &mut Workspace<'_>, _: &Operation) -> Result<(), EditError> {
         Err(EditError::ReadOnly(Esromfs.title()))
+    }
+}
+
+impl Repairable for Rom {
+    /// The header states the byte order, and no candidate trades one kind of size for another.
+    fn settled(&self) -> Dialect {
+        Dialect::new()
+    }
+
+    fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {
+        self.explain(bytes, problem)
+    }
+
+    fn costs(&self) -> Costs {
+        let scan = 1024 + 16 * self.catalog.len() as u64 + 32 * self.problems.iter().len() as u64;
+        Costs { candidates: scan, scan }
+    }
+
+    fn oddness(&self, bytes: &[u8]) -> u64 {
+        space::Space::new(self, bytes, None).oddness()
+    }
+
+    fn mend(&self, mender: &mut Mender<'_, '_>) {
+        self.mend_next(mender);
     }
 }

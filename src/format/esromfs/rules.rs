@@ -71,3 +71,7 @@ crate::volume::rules! { "esromfs":
         "Three or more files, and all that have contents, break one rule. The image may follow a dialect that fsvet does not know."
         "Nothing is repaired without --force.";
 }
+
+/// The rules that a directory breaks when it cannot be read as its entry says.
+pub(super) static OF_DIRECTORIES: &[&crate::volume::Rule] =
+    &[&DIRECTORY_CYCLE, &DIRECTORY_SHARED, &BAD_DIRECTORY, &DIRECTORY_SIZE];

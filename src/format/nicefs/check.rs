@@ -41,13 +41,12 @@ impl Volume {
             return run;
         };
         let unowned = self.unowned_count();
-        if lost == unowned {
-            return 0;
-        }
-        let lost_in_run = if lost < unowned { lost.saturating_sub(unowned - run) } else { 0 };
+        let lost_in_run = if lost <= unowned { lost.saturating_sub(unowned - run) } else { 0 };
         let tail = self.limit.below().take(run).skip(run - lost_in_run);
-        let boot_code =
-            tail.enumerate().filter(|&(_, block)| !self.looks_written(bytes, block)).last();
+        let boot_code = tail
+            .enumerate()
+            .filter(|&(_, block)| !self.looks_written(bytes, block) && !self.looks_chained(block))
+            .last();
         run - lost_in_run + boot_code.map_or(0, |(at, _)| at + 1)
     }
 

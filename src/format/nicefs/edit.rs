@@ -65,8 +65,13 @@ impl Store<'_, '_> {
 
     fn unlink(&mut self, path: &TreePath) -> Result<(), EditError> {
         let parent = self.parent(path)?;
-        self.change_entries(parent, |entries| entries.retain(|entry| !has_name(entry, path.name())))
-            .map(drop)
+        // The last entry fills the hole, so that no other has to move.
+        let remove = |entries: &mut Vec<Slot>| {
+            if let Some(index) = entries.iter().position(|entry| has_name(entry, path.name())) {
+                entries.swap_remove(index);
+            }
+        };
+        self.change_entries(parent, remove).map(drop)
     }
 
     /// The offset of the entry at `path`.

@@ -1,57 +1,38 @@
 //! NiceFS: chains of blocks with a free list.
 
+mod adopt;
 mod check;
+mod detect;
 mod edit;
+mod explain;
 mod fields;
 mod indexed;
 mod layout;
+mod mend;
 mod orphans;
 mod read;
+mod reconnect;
+mod rescue;
 mod rules;
 mod store;
 mod write;
 
 use std::ops::Range;
 
-use self::layout::{
-    Block, FIXED_SECTORS, Geometry, Revision, SIGNATURE, SUPERBLOCK_LEN, Superblock,
-};
+use self::layout::{FIXED_SECTORS, Revision, SIGNATURE};
 use self::read::{End, Volume};
 use self::store::Store;
 use crate::dialect::Dialect;
 use crate::patch::Workspace;
 use crate::tree::{Kind, Operation};
-use crate::volume::bytes::{differing_bits, first_bytes};
+use crate::volume::bytes::first_bytes;
 use crate::volume::{
-    Blueprint, BuildOptions, Catalog, Choice, Driver, EditError, EntryId, Map, Probe, Problems,
-    Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, Driver, EditError, EntryId, Map,
+    Mender, Probe, Problem, Problems, Refusal, Repairable, Rule, Scan, ScanOptions, Setting,
+    Unreadable, Usage,
 };
 
 pub(crate) struct NiceFs;
-
-/// A signature that differs in more bits than this is another revision's, or chance.
-const DAMAGED_BITS: u32 = 4;
-
-fn geometries(pins: &Dialect) -> impl Iterator<Item = Geometry> + Clone + use<> {
-    let pinned = pins.number(layout::SECTOR_SIZE.key);
-    let sizes = layout::SECTOR_SIZES
-        .into_iter()
-        .filter(move |&len| pinned.is_none_or(|pinned| pinned == len as u64));
-    sizes.map(|sector_len| Geometry { sector_len })
-}
-
-/// The geometries that find the signature, or failing that a damaged one, and whether it is intact.
-fn signed(bytes: &[u8], pins: &Dialect) -> (Vec<Geometry>, bool) {
-    let within = |bits: u32| {
-        let near = |geometry: &Geometry| {
-            let superblock = bytes.get(geometry.sector_len..geometry.sector_len + SUPERBLOCK_LEN);
-            superblock.is_some_and(|superblock| differing_bits(superblock, SIGNATURE) <= bits)
-        };
-        geometries(pins).filter(near).collect::<Vec<_>>()
-    };
-    let intact = within(0);
-    if intact.is_empty() { (within(DAMAGED_BITS), false) } else { (intact, true) }
-}
 
 impl Driver for NiceFs {
     fn name(&self) -> &'static str {
@@ -75,48 +56,19 @@ impl Driver for NiceFs {
     }
 
     fn probe(&self, bytes: &[u8], pins: &Dialect) -> Option<Probe> {
-        let (geometries, intact) = signed(bytes, pins);
-        let geometry = *geometries.first()?;
-        let superblock = Superblock::read(bytes, geometry);
-        let sectors = superblock.next_free.max(Block::FIRST).index() - 1;
-        // The signature alone also occurs in drivers and in documents about the format.
-        let sane = superblock.root.is_directory() && superblock.active <= sectors;
-        Some(Probe {
-            intact: intact && sane,
-            len: (sectors * geometry.sector_len) as u64,
-            open_ended: true,
-        })
+        detect::probe(bytes, pins)
     }
 
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize> {
         let starts = |at: usize| {
-            geometries(pins).filter_map(move |geometry| at.checked_sub(geometry.sector_len))
+            detect::geometries(pins).filter_map(move |geometry| at.checked_sub(geometry.sector_len))
         };
         memchr::memmem::find_iter(dump, SIGNATURE).flat_map(starts).collect()
     }
 
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
-        let (geometries, intact) = signed(bytes, &options.pins);
-        let dialects = geometries.into_iter().flat_map(|geometry| {
-            Revision::allowed(&options.pins).map(move |revision| (geometry, revision))
-        });
-        let readings = dialects.map(|(geometry, revision)| {
-            Ok(Volume::read(bytes, geometry, revision, Superblock::read(bytes, geometry), options)?
-                .check(bytes, options.boot))
-        });
-        let Some(mut volume) = crate::volume::best_reading(readings, |volume| &volume.problems)?
-        else {
-            return Err(Unreadable::NotFound(self.signature().into()));
-        };
-        let revision_open = options.pins.get(Revision::SETTING.key).is_none();
-        if revision_open && volume.problems.has_errors() && indexed::is_indexed(&volume, bytes) {
-            return Err(Unreadable::Unsupported(indexed::REFUSAL.into()));
-        }
-        if !intact {
-            let place = volume.geometry.superblock(layout::MAGIC).range();
-            volume.problems.add(&rules::BAD_MAGIC, place, None, "the signature is damaged");
-        }
-        Ok(Box::new(volume))
+        let volume = detect::scan(bytes, options)?;
+        Ok(Box::new(volume.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
     }
 
     fn lay_out<'a>(
@@ -184,5 +136,36 @@ impl Scan for Volume {
 
     fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
         Store { image, geometry: self.geometry, revision: self.revision }.apply(operation)
+    }
+}
+
+impl Repairable for Volume {
+    fn settled(&self) -> Dialect {
+        // While no entry can be read, a root of size 0 suits both revisions.
+        let revision_shows = self.catalog.len() > 1 || self.superblock.root.size() > 0;
+        if revision_shows { self.dialect() } else { self.dialect().without(Revision::SETTING.key) }
+    }
+
+    fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {
+        self.explain(bytes, problem)
+    }
+
+    fn costs(&self) -> Costs {
+        let scan = self.limit.index() as u64
+            + 8 * self.catalog.len() as u64
+            + 32 * self.problems.iter().len() as u64;
+        Costs { candidates: 1024, scan: 1024 + scan }
+    }
+
+    fn residue(&self) -> u64 {
+        if self.limit == self.superblock.next_free {
+            (self.unowned_count() - self.reserved) as u64
+        } else {
+            0
+        }
+    }
+
+    fn mend(&self, mender: &mut Mender<'_, '_>) {
+        self.mend_next(mender);
     }
 }

@@ -4,11 +4,11 @@ use std::fmt;
 
 use foldhash::{HashMap, HashSet};
 
-use super::layout::{BLOCK_RESERVED, Block, Slot};
-use super::read::Volume;
+use super::layout::{Block, Slot, Superblock};
+use super::read::{Record, Volume};
 use crate::text::Count;
-use crate::volume::bytes::{is_blank, is_zero};
-use crate::volume::names;
+use crate::volume::bytes::is_blank;
+use crate::volume::{EntryId, ScanOptions, names};
 
 /// Where a chain leads if it is followed through any owner's blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +22,9 @@ pub(super) struct Orphans {
     /// By block. `None` where the chain loops or leaves the volume.
     runs: Vec<Option<Run>>,
     /// The unowned blocks that no leaked block points to.
-    pub heads: Vec<Block>,
+    heads: Vec<Block>,
+    /// The first block above all that have an owner.
+    pub top: Block,
     heads_by_len: HashMap<u16, Vec<Block>>,
 }
 
@@ -35,6 +37,11 @@ impl Orphans {
         self.heads.binary_search(&block).is_ok()
     }
 
+    /// The heads, unless there are so many that the damage is no stray pointer.
+    pub fn few_heads(&self) -> &[Block] {
+        if self.heads.len() <= 1024 { &self.heads } else { &[] }
+    }
+
     pub fn heads_of_len(&self, len: usize) -> &[Block] {
         u16::try_from(len)
             .ok()
@@ -45,7 +52,10 @@ impl Orphans {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Holds {
+    /// Blank blocks that are not linked to each other.
     Nothing,
+    /// A chain of blank blocks.
+    Zeros,
     Data,
     /// This many, not counting those in directories below.
     Entries(usize),
@@ -72,7 +82,7 @@ impl fmt::Display for Leak {
             )?,
         }
         match self.holds {
-            Holds::Nothing => f.write_str("\ncontents: blank"),
+            Holds::Nothing | Holds::Zeros => f.write_str("\ncontents: blank"),
             Holds::Data => f.write_str("\ncontents: data"),
             Holds::Entries(count) => {
                 write!(f, "\ncontents: a directory of {}", Count(count as u64, "entry"))
@@ -92,7 +102,12 @@ impl Volume {
                     heads_by_len.entry(run.len).or_default().push(head);
                 }
             }
-            Orphans { runs, heads, heads_by_len }
+            let top = self
+                .limit
+                .below()
+                .rfind(|&block| !self.is_unowned(block))
+                .map_or(Block::FIRST, Block::after);
+            Orphans { runs, heads, top, heads_by_len }
         })
     }
 
@@ -122,11 +137,12 @@ impl Volume {
 
     fn heads(&self, wanted: impl Fn(Block) -> bool) -> Vec<Block> {
         let mut blocks: Vec<Block> = self.limit.below().filter(|&block| wanted(block)).collect();
-        let followers: HashSet<Block> = blocks
-            .iter()
-            .filter(|&&block| !self.is_reserved(block))
-            .map(|&block| self.next(block))
-            .collect();
+        // Old data on a drive points anywhere, and must not hide the start of a real chain.
+        let leads_on = |&&block: &&Block| {
+            !self.is_reserved(block) && (self.is_tidy(block) || !self.is_tidy(self.next(block)))
+        };
+        let followers: HashSet<Block> =
+            blocks.iter().filter(leads_on).map(|&block| self.next(block)).collect();
         blocks.retain(|block| !followers.contains(block));
         blocks
     }
@@ -157,7 +173,7 @@ impl Volume {
                     first,
                     chain,
                     blocks,
-                    holds: if blank { Holds::Nothing } else { Holds::Data },
+                    holds: if blank { Holds::Zeros } else { Holds::Data },
                 }),
             }
         }
@@ -217,13 +233,51 @@ impl Volume {
         placed && names::flaw(slot.name(&mut Default::default())).is_none()
     }
 
+    fn is_tidy(&self, block: Block) -> bool {
+        self.untidy_blocks.binary_search(&block).is_err()
+    }
+
+    /// Whether a driver seems to have linked `block` to another.
+    pub fn looks_chained(&self, block: Block) -> bool {
+        self.is_tidy(block) && self.is_valid(self.next(block))
+    }
+
     /// Whether a driver seems to have stored something in `block`: a tidy header, and data.
     pub fn looks_written(&self, bytes: &[u8], block: Block) -> bool {
-        let sector = &bytes[self.geometry.sector(block)];
-        let next = self.next(block);
-        (next.is_null() || self.is_valid(next))
-            && is_zero(BLOCK_RESERVED.slice(sector))
-            && !is_blank(&bytes[self.geometry.payload(block)])
+        self.is_tidy(block) && !is_blank(&bytes[self.geometry.payload(block)])
+    }
+
+    /// The named slots in the chain from `first`, if it ends.
+    pub fn entries_from(&self, bytes: &[u8], first: Block) -> usize {
+        let len = self.orphans().run(first).map_or(1, |run| run.len.into());
+        self.follow(first).take(len).map(|block| self.named_slots(bytes, block).count()).sum()
+    }
+
+    /// The top and the used blocks that the volume would have if nextFreeBlock set no limit.
+    pub fn unbounded(&self, bytes: &[u8]) -> Option<&(Block, usize)> {
+        let read = || {
+            let superblock = Superblock { next_free: self.image_end, ..self.superblock };
+            let volume = Self::read(
+                bytes,
+                self.geometry,
+                self.revision,
+                superblock,
+                &ScanOptions::default(),
+            )
+            .ok()?;
+            Some((volume.orphans().top, volume.used))
+        };
+        self.unbounded.get_or_init(read).as_ref()
+    }
+
+    /// A few files whose contents look like a directory of as many entries as their size.
+    pub fn misfiled_directories(&self, bytes: &[u8]) -> &[EntryId] {
+        let is_misfiled = |&id: &EntryId| {
+            let Record { size, chain, .. } = *self.record(id);
+            let small = chain.len == 1 && size as usize <= self.geometry.slots_per_block();
+            small && !self.is_directory(id) && self.looks_like_directory(bytes, chain.first)
+        };
+        self.misfiled.get_or_init(|| self.catalog.ids().filter(is_misfiled).take(16).collect())
     }
 }
 

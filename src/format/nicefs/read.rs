@@ -87,6 +87,8 @@ pub(super) struct Volume {
     /// What would restore a lost superblock.
     pub restoration: Vec<Write>,
     pub orphans: OnceLock<Orphans>,
+    pub unbounded: OnceLock<Option<(Block, usize)>>,
+    pub misfiled: OnceLock<Vec<EntryId>>,
 }
 
 impl Volume {
@@ -120,9 +122,12 @@ impl Volume {
             problems: Problems::new(options.limits.findings_per_rule),
             restoration: Vec::new(),
             orphans: OnceLock::new(),
+            unbounded: OnceLock::new(),
+            misfiled: OnceLock::new(),
         };
         volume.read_block_headers(bytes);
         volume.read_tree(bytes, &options.limits)?;
+        volume.stale.sort_by_key(|&(directory, _)| directory);
         volume.used = volume.records.iter().map(|record| usize::from(record.chain.len)).sum();
         volume.free = volume.claim(Owner::FreeList, superblock.free_list);
         Ok(volume)
@@ -321,6 +326,12 @@ impl Volume {
 
     pub fn record(&self, id: EntryId) -> &Record {
         &self.records[id.index()]
+    }
+
+    /// The offsets of a directory's stale slots.
+    pub fn stale_slots(&self, id: EntryId) -> &[(EntryId, usize)] {
+        let start = self.stale.partition_point(|&(directory, _)| directory < id);
+        &self.stale[start..self.stale.partition_point(|&(directory, _)| directory <= id)]
     }
 
     pub fn is_directory(&self, id: EntryId) -> bool {

@@ -74,3 +74,16 @@ crate::volume::rules! { "nicefs":
         "Three or more files, and all that have contents, break one rule. The image may follow a dialect that fsvet does not know."
         "Nothing is repaired without --force.";
 }
+
+/// The rules that concern one chain. The first [`OF_CHAIN_ENDS`] are about how it ends.
+pub(super) static OF_CHAINS: &[&crate::volume::Rule] = &[
+    &FREE_LIST_CYCLE,
+    &CHAIN_CYCLE,
+    &DIRECTORY_CYCLE,
+    &BLOCK_OUT_OF_RANGE,
+    &CROSS_LINK,
+    &BAD_DIRECTORY_BLOCK,
+    &CHAIN_LENGTH,
+    &DIRECTORY_SIZE,
+];
+pub(super) const OF_CHAIN_ENDS: usize = 6;

@@ -1,0 +1,217 @@
+//! Lets a file's checksum say which sector or which length is right.
+//!
+//! The checksum has 16 bits, so every variant that is tried is one more chance in 65,536 of
+//! blessing bad data. Likely variants are therefore tried first and few, and only a match that
+//! is unique in its round counts.
+
+use super::dialect::Checksum;
+use super::layout::{Inode, Lba};
+use super::read::{File, Partition};
+use crate::volume::Candidate;
+use crate::volume::bytes::{ending_doubt, is_blank, written_len};
+
+/// The unowned sectors that are looked at, and those with data that are tried for a pointer that
+/// is surely wrong, or for every pointer if nothing shows which is.
+const SECTORS_SEEN: usize = 1 << 16;
+const SECTORS_TRIED: usize = 1024;
+const SECTORS_TRIED_BLINDLY: usize = 4;
+/// The most bytes to run through the CRC in one round.
+const CRC_BUDGET: usize = 16 << 20;
+
+pub(super) struct Variants<'a> {
+    partition: &'a Partition,
+    bytes: &'a [u8],
+    file: &'a File,
+    /// The pointers that are out of range or shared.
+    broken: Vec<usize>,
+}
+
+impl<'a> Variants<'a> {
+    pub fn new(partition: &'a Partition, bytes: &'a [u8], file: &'a File) -> Self {
+        let is_broken = |lba: Lba| {
+            !partition.is_usable(lba)
+                || partition.pointers().filter(|&(.., other)| other == lba).count() > 1
+        };
+        let broken = file
+            .inode
+            .sectors()
+            .iter()
+            .enumerate()
+            .filter(|&(_, &lba)| is_broken(lba))
+            .map(|(index, _)| index)
+            .collect();
+        Self { partition, bytes, file, broken }
+    }
+
+    pub fn candidates(&self) -> Vec<Candidate> {
+        let rounds: [fn(&Self) -> Vec<Inode>; 4] =
+            [Self::one_bit, Self::visible_sizes, Self::other_sectors, Self::every_size];
+        for round in rounds {
+            let mut variants = round(self);
+            variants.truncate(
+                CRC_BUDGET
+                    / (self.file.inode.sectors().len().max(1) * self.partition.geometry.sector_len),
+            );
+            let matches: Vec<(Inode, Checksum)> = variants
+                .into_iter()
+                .filter_map(|inode| Some((inode, self.matching_kind(&inode)?)))
+                .collect();
+            let Some(&(first, kind)) = matches.first() else { continue };
+            let all_alike = |told_apart: fn(&Self, &Inode) -> Vec<u8>| {
+                matches.iter().all(|(inode, _)| told_apart(self, inode) == told_apart(self, &first))
+            };
+            let credible = match kind {
+                Checksum::Low | Checksum::High => all_alike(Self::contents),
+                Checksum::Sectors | Checksum::HighSectors => all_alike(Self::whole_sectors),
+                Checksum::Zero => true,
+            };
+            return matches
+                .iter()
+                .filter(|_| credible)
+                .take(16)
+                .map(|(inode, _)| self.candidate(inode))
+                .collect();
+        }
+        Vec::new()
+    }
+
+    /// While no file confirms the dialect, each kind of checksum is possible.
+    fn matching_kind(&self, inode: &Inode) -> Option<Checksum> {
+        let partition = self.partition;
+        let others = |index: usize| {
+            self.broken.contains(&index) && inode.pointers[index] == self.file.inode.pointers[index]
+        };
+        let sound = inode.sectors().iter().all(|&lba| partition.is_usable(lba))
+            && !((0..inode.sectors().len()).any(others) && self.broken.len() == 1);
+        let holds =
+            |&kind: &Checksum| partition.compute(self.bytes, kind, inode) == Some(inode.checksum);
+        partition
+            .possible_checksums()
+            .iter()
+            .copied()
+            .filter(|_| sound && *inode != self.file.inode)
+            .find(holds)
+    }
+
+    fn whole_sectors(&self, inode: &Inode) -> Vec<u8> {
+        inode
+            .sectors()
+            .iter()
+            .flat_map(|&lba| &self.bytes[self.partition.geometry.sector(lba)])
+            .copied()
+            .collect()
+    }
+
+    fn contents(&self, inode: &Inode) -> Vec<u8> {
+        let mut contents = self.whole_sectors(inode);
+        contents.truncate(inode.len());
+        contents
+    }
+
+    fn candidate(&self, inode: &Inode) -> Candidate {
+        let geometry = self.partition.geometry;
+        let changed = || {
+            inode.numbers(geometry.layout).filter(|&(field, value)| field.get(self.bytes) != value)
+        };
+        let changes: Vec<String> = changed()
+            .map(|(field, value)| {
+                format!("{} from {} to {value}", field.name, field.get(self.bytes))
+            })
+            .collect();
+        let proof = if self.partition.checksum == Checksum::Zero {
+            ""
+        } else {
+            ", which satisfies the checksum"
+        };
+        let writes = changed().map(|(field, value)| field.write(self.bytes, value)).collect();
+        let sector = |lba: &Lba| &self.bytes[geometry.sector(*lba)];
+        let tail_len = inode
+            .len()
+            .saturating_sub(inode.sectors().len().saturating_sub(1) * geometry.sector_len);
+        let blank = inode.sectors().iter().filter(|lba| is_blank(sector(lba))).count() as u32;
+        let doubt = 8 * blank
+            + inode.sectors().last().map_or(0, |last| ending_doubt(sector(last), tail_len));
+        Candidate::new(self.bytes, writes, format_args!("change {}{proof}", changes.join(" and ")))
+            .touching([self.file.id])
+            .doubted(doubt)
+    }
+
+    fn near_sectors(&self, index: usize) -> impl Iterator<Item = Lba> {
+        let field = Partition::field(self.file, self.partition.geometry.layout.pointers[index]);
+        let is_unowned = |&lba: &Lba| {
+            self.partition.is_usable(lba)
+                && self.partition.pointers().all(|(.., owned)| owned != lba)
+        };
+        field.one_bit_away(self.bytes).map(Lba).filter(is_unowned)
+    }
+
+    /// One flipped bit in a size or a pointer, or one in each of a few broken pointers.
+    fn one_bit(&self) -> Vec<Inode> {
+        let inode = self.file.inode;
+        let sizes = (0..i16::BITS).flat_map(|bit| {
+            [
+                inode.with_size(inode.size ^ 1 << bit),
+                inode.with_sector_count(inode.sector_count ^ 1 << bit),
+            ]
+        });
+        let flipped = |index: usize, inode: Inode| {
+            self.near_sectors(index).map(move |lba| inode.with_pointer(index, lba))
+        };
+        let singles = (0..inode.sectors().len())
+            .filter(|index| self.broken.is_empty() || self.broken.contains(index))
+            .flat_map(|index| flipped(index, inode));
+        let pairs = match self.broken[..] {
+            [first, second] => {
+                flipped(first, inode).flat_map(|inode| flipped(second, inode)).collect()
+            }
+            _ => Vec::new(),
+        };
+        sizes.chain(singles).chain(pairs).collect()
+    }
+
+    /// The sizes that the sectors suggest: all those with a pointer, up to where the data ends.
+    fn visible_sizes(&self) -> Vec<Inode> {
+        let (inode, geometry) = (self.file.inode, self.partition.geometry);
+        let by_size = inode.with_sector_count(inode.len().div_ceil(geometry.sector_len) as i16);
+        let last = inode.sectors().last().filter(|&&lba| self.partition.is_usable(lba));
+        let by_data = last.map(|&lba| {
+            (inode.sectors().len() - 1) * geometry.sector_len
+                + written_len(&self.bytes[geometry.sector(lba)])
+        });
+        [by_size].into_iter().chain(by_data.map(|size| inode.with_size(size as i16))).collect()
+    }
+
+    fn other_sectors(&self) -> Vec<Inode> {
+        let (inode, geometry) = (self.file.inode, self.partition.geometry);
+        let (suspects, most) = match self.broken[..] {
+            [] if inode.has_sound_sizes(geometry.sector_len) => {
+                (0..inode.sectors().len(), SECTORS_TRIED_BLINDLY)
+            }
+            [index] => (index..index + 1, SECTORS_TRIED),
+            _ => return Vec::new(),
+        };
+        let unowned = || self.partition.unowned().take(SECTORS_SEEN);
+        let is_blank = |lba: &Lba| is_blank(&self.bytes[geometry.sector(*lba)]);
+        let mut sectors: Vec<Lba> = unowned().filter(|lba| !is_blank(lba)).take(most + 1).collect();
+        // Without a checksum, only the one sector with data is any evidence.
+        let unchecked = self.partition.checksum == Checksum::Zero;
+        if sectors.len() > if unchecked { 1 } else { most } {
+            return Vec::new();
+        }
+        sectors.extend(unowned().find(is_blank).filter(|_| !unchecked));
+        suspects
+            .flat_map(|index| sectors.iter().map(move |&lba| inode.with_pointer(index, lba)))
+            .collect()
+    }
+
+    /// Every size that ends in the last sector, if the stored one does not.
+    fn every_size(&self) -> Vec<Inode> {
+        let (inode, sector_len) = (self.file.inode, self.partition.geometry.sector_len);
+        let held = inode.sectors().len() * sector_len;
+        let sizes =
+            held.saturating_sub(sector_len - 1)..=held.min(self.partition.geometry.max_file_size());
+        let surely_wrong = inode.size < 0 || !sizes.contains(&inode.len());
+        let telling = matches!(self.partition.checksum, Checksum::Low | Checksum::High);
+        sizes.filter(|_| surely_wrong && telling).map(|size| inode.with_size(size as i16)).collect()
+    }
+}

@@ -1,0 +1,104 @@
+//! Finds the sector size and the revision.
+
+use super::layout::{self, Block, Geometry, Revision, SIGNATURE, SUPERBLOCK_LEN, Superblock};
+use super::read::Volume;
+use super::{indexed, rescue, rules};
+use crate::dialect::Dialect;
+use crate::volume::bytes::differing_bits;
+use crate::volume::{Choice, Probe, ScanOptions, Unreadable, best_reading};
+
+/// A signature that differs in more bits than this is another revision's, or chance.
+const DAMAGED_BITS: u32 = 4;
+
+pub(super) fn geometries(pins: &Dialect) -> impl Iterator<Item = Geometry> + Clone + use<> {
+    let pinned = pins.number(layout::SECTOR_SIZE.key);
+    let sizes = layout::SECTOR_SIZES
+        .into_iter()
+        .filter(move |&len| pinned.is_none_or(|pinned| pinned == len as u64));
+    sizes.map(|sector_len| Geometry { sector_len })
+}
+
+/// The geometries that find the signature, or failing that a damaged one, and whether it is intact.
+fn signed(bytes: &[u8], pins: &Dialect) -> (Vec<Geometry>, bool) {
+    let within = |bits: u32| {
+        let near = |geometry: &Geometry| {
+            let superblock = bytes.get(geometry.sector_len..geometry.sector_len + SUPERBLOCK_LEN);
+            superblock.is_some_and(|superblock| differing_bits(superblock, SIGNATURE) <= bits)
+        };
+        geometries(pins).filter(near).collect::<Vec<_>>()
+    };
+    let intact = within(0);
+    if intact.is_empty() { (within(DAMAGED_BITS), false) } else { (intact, true) }
+}
+
+pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
+    let (geometries, intact) = signed(bytes, pins);
+    let geometry = *geometries.first()?;
+    let superblock = Superblock::read(bytes, geometry);
+    let sectors = superblock.next_free.max(Block::FIRST).index() - 1;
+    // The signature alone also occurs in drivers and in documents about the format.
+    let sane = superblock.root.is_directory() && superblock.active <= sectors;
+    Some(Probe {
+        intact: intact && sane,
+        len: (sectors * geometry.sector_len) as u64,
+        open_ended: true,
+    })
+}
+
+pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Volume>, Unreadable> {
+    let (found, intact) = signed(bytes, &options.pins);
+    let readings = found.into_iter().map(|geometry| read_either_revision(bytes, geometry, options));
+    let Some(mut volume) = best_reading(readings, |volume| &volume.problems)? else {
+        // A superblock that only a pinned sector size hides is not lost.
+        let hidden = probe(bytes, &Dialect::new()).is_some();
+        return Ok(if hidden {
+            None
+        } else {
+            rescue::rescue(bytes, geometries(&options.pins), options)
+        });
+    };
+    let revision_open = options.pins.get(Revision::SETTING.key).is_none();
+    if revision_open && volume.problems.has_errors() && indexed::is_indexed(&volume, bytes) {
+        return Err(Unreadable::Unsupported(indexed::REFUSAL.into()));
+    }
+    if !intact {
+        let place = volume.geometry.superblock(layout::MAGIC).range();
+        volume.problems.add(&rules::BAD_MAGIC, place, None, "the signature is damaged");
+    }
+    Ok(Some(volume))
+}
+
+/// Where both revisions have errors, the directories vote. Counting errors would favour
+/// `counted` for a slotted volume, since it sees none of the entries.
+fn read_either_revision(
+    bytes: &[u8],
+    geometry: Geometry,
+    options: &ScanOptions,
+) -> Result<Volume, Unreadable> {
+    let read = |revision| {
+        Ok(Volume::read(bytes, geometry, revision, Superblock::read(bytes, geometry), options)?
+            .check(bytes, options.boot))
+    };
+    let first = read(Revision::chosen(&options.pins))?;
+    let (errors, warnings) = first.problems.badness();
+    let plainly_counted = first.revision_votes() > 1;
+    if errors + warnings == 0 || plainly_counted || Revision::allowed(&options.pins).count() == 1 {
+        return Ok(first);
+    }
+    let slotted = read(Revision::Slotted)?;
+    let votes =
+        if errors > 0 && slotted.problems.has_errors() { slotted.revision_votes() } else { 0 };
+    let prefer_slotted = votes < 0 || votes == 0 && slotted.problems.badness() < (errors, warnings);
+    Ok(if prefer_slotted { slotted } else { first })
+}
+
+impl Volume {
+    /// The directories that have a size, less those that have named slots and none.
+    fn revision_votes(&self) -> isize {
+        let vote = |id| match self.record(id).size {
+            0 => -isize::from(self.catalog.children(id).len() + self.stale_slots(id).len() > 0),
+            _ => 1,
+        };
+        self.catalog.ids().filter(|&id| self.is_directory(id)).map(vote).sum()
+    }
+}

@@ -1,0 +1,329 @@
+//! For each problem, the guesses at what the damage was.
+
+use super::layout::{
+    self, Block, DIRECTORY, ENTRY_LEN, FIXED_SECTORS, MAX_SIZE, PERMISSIONS, Revision, SIGNATURE,
+    Slot,
+};
+use super::read::{End, Owner, Volume};
+use super::reconnect::Suspicion;
+use super::rules;
+use crate::patch::Write;
+use crate::volume::bytes::{ending_doubt, is_blank, written_len};
+use crate::volume::names::Namer;
+use crate::volume::{Candidate, Choice, EntryId, LOST_AND_FOUND, Problem};
+
+/// Past this many blocks, a chain's fault is only looked for where it shows.
+const SHORT_CHAIN: usize = 32;
+
+impl Volume {
+    pub fn explain(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {
+        let is = |rule| problem.rule == rule;
+        let owner = problem.entry.map_or(Owner::FreeList, Owner::Entry);
+        let mut candidates = Vec::new();
+        if is(&rules::BAD_MAGIC) {
+            candidates.push(
+                Candidate::restore(
+                    bytes,
+                    self.geometry.superblock(layout::MAGIC),
+                    SIGNATURE,
+                    "write the signature again",
+                )
+                .exact(),
+            );
+        } else if is(&rules::ROOT_NOT_DIRECTORY) {
+            candidates.push(self.other_kind(bytes, EntryId::ROOT).exact());
+        } else if is(&rules::NEXT_FREE_OUT_OF_RANGE)
+            || is(&rules::TRUNCATED) && !self.owners().any(|owner| self.is_cut_off(owner))
+        {
+            candidates.extend(
+                self.next_free_values(bytes, self.orphans().top).map(Candidate::only_if_complete),
+            );
+        } else if is(&rules::LEAKED_BLOCK) {
+            let first = Block((problem.range.start / self.geometry.sector_len + 1) as u16);
+            candidates.extend(self.lowered_next_free(bytes, first));
+            candidates.extend(self.owners_for(bytes, first));
+        } else if rules::OF_CHAINS.contains(&problem.rule) {
+            candidates.extend(self.explain_chain(bytes, owner));
+        }
+        candidates
+    }
+
+    fn explain_chain(&self, bytes: &[u8], owner: Owner) -> Vec<Candidate> {
+        let chain = self.chain(owner);
+        let mut candidates = match chain.end {
+            End::Shared(block) => self.explain_cross_link(bytes, owner, block),
+            End::OutOfRange(block) => self.raised_next_free(bytes, block),
+            _ => Vec::new(),
+        };
+        let len = usize::from(chain.len);
+        let reach = match owner {
+            Owner::Entry(id) if !self.is_directory(id) => {
+                self.geometry.blocks_for_size(self.record(id).size) + 1
+            }
+            _ => len,
+        };
+        for link in
+            self.links(bytes, owner).filter(|link| link.position <= reach || link.position == len)
+        {
+            let strong = link.position == len || chain.end == End::Null && len <= SHORT_CHAIN;
+            candidates.extend(self.reconnections(
+                bytes,
+                link,
+                if strong { Suspicion::Strong } else { Suspicion::Slight },
+            ));
+        }
+        if let Owner::Entry(id) = owner {
+            candidates.extend(self.wrong_kind(bytes, id));
+            if chain.end == End::Null {
+                candidates.extend(if self.is_directory(id) {
+                    self.directory_sizes(bytes, id)
+                } else {
+                    self.file_sizes(bytes, id)
+                });
+            }
+        }
+        candidates
+    }
+
+    /// Either of the two pointers to `block` may be wrong. Each guess is also judged by how well
+    /// the shared blocks suit the owner that would keep them.
+    fn explain_cross_link(&self, bytes: &[u8], owner: Owner, block: Block) -> Vec<Candidate> {
+        let (Some(second), Some(first)) =
+            (self.links(bytes, owner).last(), self.link_to(bytes, block))
+        else {
+            return Vec::new();
+        };
+        let is_found = |owner: Owner| {
+            owner
+                .entry()
+                .and_then(|id| self.catalog.lineage(id).last())
+                .is_some_and(|top| self.catalog.name(top) == LOST_AND_FOUND)
+        };
+        let sides = [(second, first), (first, second)].into_iter().flat_map(|(wrong, right)| {
+            let doubt =
+                self.link_doubt(bytes, right, block) + if is_found(right.owner) { 32 } else { 0 };
+            self.reconnections(bytes, wrong, Suspicion::Strong)
+                .into_iter()
+                .map(move |candidate| candidate.doubted(doubt))
+        });
+        sides.collect()
+    }
+
+    fn other_kind(&self, bytes: &[u8], id: EntryId) -> Candidate {
+        let offset = self.record(id).offset;
+        let slot = Slot::read(bytes, offset);
+        let action = format_args!(
+            "mark {} as a {}",
+            self.catalog.path(id),
+            if slot.is_directory() { "file" } else { "directory" }
+        );
+        Candidate::new(
+            bytes,
+            vec![Write { offset, bytes: slot.with_mode(slot.mode() ^ DIRECTORY).0.to_vec() }],
+            action,
+        )
+        .touching([id])
+    }
+
+    fn wrong_kind(&self, bytes: &[u8], id: EntryId) -> Option<Candidate> {
+        let record = self.record(id);
+        let holds_entries = self.looks_like_directory(bytes, record.chain.first);
+        let fits_as_file = || {
+            self.orphans()
+                .run(record.chain.first)
+                .is_some_and(|run| self.fits(record.size, run.len.into()))
+        };
+        let wrong = if self.is_directory(id) {
+            id != EntryId::ROOT && !holds_entries && fits_as_file()
+        } else {
+            holds_entries
+        };
+        // A wiped directory would pass for a small file too.
+        let wiped = self.is_directory(id) && self.catalog.children(id).len() == 0;
+        wrong.then(|| {
+            if wiped {
+                self.other_kind(bytes, id).only_if_complete()
+            } else {
+                self.other_kind(bytes, id)
+            }
+        })
+    }
+
+    /// Sizes that fit the chain: one bit away, or where the data in the last block ends.
+    fn file_sizes(&self, bytes: &[u8], id: EntryId) -> Vec<Candidate> {
+        let (chain, field) = (self.record(id).chain, self.size_field(id));
+        let blocks = usize::from(chain.len);
+        let last = if blocks == 0 { &[][..] } else { &bytes[self.geometry.payload(chain.last)] };
+        let ends_visibly = (1..last.len()).contains(&written_len(last));
+        let visible_end =
+            ends_visibly.then(|| ((blocks - 1) * last.len() + written_len(last)) as u64);
+        let sizes = field
+            .one_bit_away(bytes)
+            .chain(visible_end)
+            .filter(|&size| size <= MAX_SIZE.into() && self.fits(size as u32, blocks));
+        sizes
+            .map(|size| {
+                Candidate::set(bytes, field, size)
+                    .doubted(2 * ending_doubt(last, self.geometry.tail_len(size as u32)))
+            })
+            .collect()
+    }
+
+    fn directory_sizes(&self, bytes: &[u8], id: EntryId) -> Vec<Candidate> {
+        let field = self.size_field(id);
+        let listed = self.catalog.children(id).len() as u64;
+        let named = listed + self.stale_slots(id).len() as u64;
+        let sizes: Vec<u64> = match self.revision {
+            Revision::Slotted => vec![0],
+            Revision::Counted => field
+                .one_bit_away(bytes)
+                .filter(|size| (listed..=named).contains(size))
+                .chain((named > listed).then_some(named))
+                .collect(),
+        };
+        let doubt = if listed == 0 || self.looks_like_directory(bytes, self.record(id).chain.first)
+        {
+            0
+        } else {
+            16
+        };
+        let mut candidates: Vec<Candidate> = sizes
+            .into_iter()
+            .map(|size| Candidate::set(bytes, field, size).doubted(doubt))
+            .collect();
+        if self.revision == Revision::Counted && u64::from(self.record(id).size) == listed + 1 {
+            candidates.extend(self.nameless_entry(bytes, id));
+        }
+        candidates
+    }
+
+    /// The guess that the one missing entry has only lost its name.
+    fn nameless_entry(&self, bytes: &[u8], id: EntryId) -> Option<Candidate> {
+        let mut slots = self
+            .blocks(Owner::Entry(id))
+            .flat_map(|block| self.geometry.slots(block))
+            .map(|offset| (offset, Slot::read(bytes, offset)));
+        let (offset, slot) =
+            slots.find(|(_, slot)| !slot.is_named() && self.is_unowned(slot.first()))?;
+        let name = Namer::of(&self.catalog, id)
+            .fresh(format!("#{}", slot.first()).as_bytes(), layout::NAME.width);
+        let action =
+            format_args!("call the entry that lost its name {}", self.catalog.path(id).join(&name));
+        Some(
+            Candidate::new(
+                bytes,
+                vec![Write { offset, bytes: slot.named(&name).0.to_vec() }],
+                action,
+            )
+            .touching([id]),
+        )
+    }
+
+    /// Values of nextFreeBlock that are `least` or more: one bit away, or `least` itself.
+    fn next_free_values(&self, bytes: &[u8], least: Block) -> impl Iterator<Item = Candidate> {
+        let field = self.geometry.superblock(layout::NEXT_FREE);
+        let possible = u64::from(least)..=self.image_end.into();
+        let values = field
+            .one_bit_away(bytes)
+            .chain([least.into()])
+            .filter(move |value| possible.contains(value));
+        values
+            .map(move |value| Candidate::set(bytes, field, value))
+            .map(|candidate| if self.count_agrees() { candidate.exact() } else { candidate })
+    }
+
+    /// The guess that `block` is fine, and nextFreeBlock too low.
+    fn raised_next_free(&self, bytes: &[u8], block: Block) -> Vec<Candidate> {
+        if !(self.limit..self.image_end).contains(&block) {
+            return Vec::new();
+        }
+        let Some(&(top, used)) = self.unbounded(bytes) else { return Vec::new() };
+        let confirmed = self.superblock.active == FIXED_SECTORS + used;
+        let credible = confirmed || used > self.used && self.superblock.active > self.limit.index();
+        self.next_free_values(bytes, top).filter(|_| credible).collect()
+    }
+
+    /// The guess that the leak at `first` only lies above the real nextFreeBlock.
+    fn lowered_next_free(&self, bytes: &[u8], first: Block) -> Vec<Candidate> {
+        let top = self.orphans().top;
+        let above = || (top.0..self.limit.0).map(Block);
+        if first < top
+            || top == Block::FIRST
+            || above().any(|block| self.looks_written(bytes, block))
+        {
+            return Vec::new();
+        }
+        let blank = above().all(|block| is_blank(&bytes[self.geometry.sector(block)]));
+        self.next_free_values(bytes, top).filter(|candidate| blank || candidate.bits == 1).collect()
+    }
+
+    /// Guesses at whose the unowned chain at `first` was, where no other problem shows it.
+    fn owners_for(&self, bytes: &[u8], first: Block) -> Vec<Candidate> {
+        if self.orphans().few_heads().is_empty() {
+            return Vec::new();
+        }
+        let neighbours = (0..u16::BITS).map(|bit| Block(first.0 ^ 1 << bit));
+        let mut links: Vec<_> = neighbours.filter_map(|block| self.link_to(bytes, block)).collect();
+        if first.0.is_power_of_two() {
+            let open_ended = |owner: &Owner| {
+                owner
+                    .entry()
+                    .is_none_or(|id| self.revision == Revision::Slotted && self.is_directory(id))
+            };
+            let owners = self
+                .owners()
+                .filter(open_ended)
+                .filter(|&owner| self.chain(owner).end == End::Null);
+            links.extend(
+                owners.take(SHORT_CHAIN).filter_map(|owner| self.links(bytes, owner).last()),
+            );
+        }
+        let mut candidates: Vec<Candidate> = links
+            .into_iter()
+            .filter_map(|link| self.reconnection(bytes, link, first, Suspicion::Slight))
+            .collect();
+        candidates.extend(self.files_that_list(bytes, first).map(|id| self.other_kind(bytes, id)));
+        candidates.extend(self.as_root(bytes, first));
+        candidates
+    }
+
+    /// Files that read as a directory with an entry at `first`.
+    fn files_that_list<'a>(
+        &'a self,
+        bytes: &'a [u8],
+        first: Block,
+    ) -> impl Iterator<Item = EntryId> {
+        let lists = move |&id: &EntryId| {
+            self.named_slots(bytes, self.record(id).chain.first).any(|slot| slot.first() == first)
+        };
+        self.misfiled_directories(bytes).iter().copied().filter(lists)
+    }
+
+    /// The guess that the root entry was wiped, and led to `first`.
+    fn as_root(&self, bytes: &[u8], first: Block) -> Vec<Candidate> {
+        let root = &self.superblock.root;
+        let sound_and_empty = root.is_directory()
+            && root.size() == 0
+            && self.record(EntryId::ROOT).chain.end == End::Null;
+        if self.catalog.len() > 1 || sound_and_empty || !self.looks_like_directory(bytes, first) {
+            return Vec::new();
+        }
+        let offset = self.geometry.root_slot() + layout::MODE.offset;
+        let candidate = |revision: &Revision| {
+            let slot = Slot::new(
+                b"",
+                DIRECTORY | PERMISSIONS,
+                revision.directory_size(self.entries_from(bytes, first)),
+                first,
+            );
+            let write = Write { offset, bytes: slot.0[layout::MODE.offset..ENTRY_LEN].to_vec() };
+            Candidate::new(
+                bytes,
+                vec![write],
+                format_args!("make the directory at block {first} the root"),
+            )
+            .only_if_complete()
+        };
+        Revision::ALL.iter().map(candidate).collect()
+    }
+}

@@ -1,0 +1,126 @@
+//! Finds the volume in an image that has lost its superblock.
+
+use std::cmp::Reverse;
+
+use super::layout::{
+    Block, DIRECTORY, FIXED_SECTORS, Geometry, PERMISSIONS, Revision, Slot, Superblock,
+};
+use super::orphans::Holds;
+use super::read::{End, Volume};
+use super::rules;
+use crate::patch::Write;
+use crate::volume::{Choice, Problems, ScanOptions};
+
+/// Freed directories look like roots too, so the largest few are compared.
+const ROOTS_TRIED: usize = 8;
+
+/// The volume with the most bytes in sound chains below one directory that nothing points to.
+pub(super) fn rescue(
+    bytes: &[u8],
+    geometries: impl Iterator<Item = Geometry>,
+    options: &ScanOptions,
+) -> Option<Volume> {
+    let volumes = geometries
+        .filter(|geometry| geometry.end(bytes.len()) > Block::FIRST)
+        .flat_map(|geometry| rooted_volumes(bytes, geometry, options));
+    let judged = volumes.filter_map(|volume| Some((soundness(&volume)?, volume)));
+    let (_, volume) = judged.min_by_key(|&(soundness, _)| Reverse(soundness))?;
+    restored(bytes, &volume, options)
+}
+
+fn whole_image(bytes: &[u8], geometry: Geometry, root: Slot) -> Superblock {
+    Superblock {
+        next_free: geometry.end(bytes.len()),
+        free_list: Block::NULL,
+        active: FIXED_SECTORS,
+        root,
+    }
+}
+
+fn rooted_volumes(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Vec<Volume> {
+    let Ok(bare) = Volume::read(
+        bytes,
+        geometry,
+        Revision::Counted,
+        whole_image(bytes, geometry, Slot::default()),
+        options,
+    ) else {
+        return Vec::new();
+    };
+    let mut tops = bare.leaks(bytes);
+    tops.retain(|leak| matches!(leak.holds, Holds::Entries(_)));
+    tops.sort_by_key(|leak| Reverse(leak.blocks));
+    let readings = tops.iter().take(ROOTS_TRIED).flat_map(|top| {
+        let entries = bare.entries_from(bytes, top.first);
+        Revision::allowed(&options.pins).map(move |revision| {
+            let root = Slot::new(
+                b"",
+                DIRECTORY | PERMISSIONS,
+                revision.directory_size(entries),
+                top.first,
+            );
+            Volume::read(bytes, geometry, revision, whole_image(bytes, geometry, root), options)
+        })
+    });
+    readings.flatten().collect()
+}
+
+/// The entries whose chains fit them less those that do not, if that is evidence enough.
+fn soundness(volume: &Volume) -> Option<usize> {
+    let is_sound = |id| {
+        let record = volume.record(id);
+        let fits = match volume.is_directory(id) {
+            true => {
+                record.size == volume.revision.directory_size(volume.catalog.children(id).len())
+            }
+            false => volume.fits(record.size, record.chain.len.into()),
+        };
+        fits && record.chain.end == End::Null
+    };
+    let entries = volume.catalog.len() - 1;
+    let sound = volume.catalog.ids().skip(1).filter(|&id| is_sound(id)).count();
+    (sound > 0 && sound * 4 >= entries * 3).then(|| 2 * sound - entries)
+}
+
+/// `found` under a superblock that just holds it, with the writes that store that superblock.
+fn restored(bytes: &[u8], found: &Volume, options: &ScanOptions) -> Option<Volume> {
+    let geometry = found.geometry;
+    let next_free = found.orphans().top;
+    let superblock =
+        Superblock { next_free, active: FIXED_SECTORS + found.used, ..found.superblock };
+    let mut volume = Volume::read(bytes, geometry, found.revision, superblock, options).ok()?;
+
+    let free = former_free_list(found, next_free);
+    let stored = Superblock { free_list: free.first().copied().unwrap_or_default(), ..superblock };
+    let header = Write { offset: geometry.sector_len, bytes: stored.encode().to_vec() };
+    let successors = free.iter().copied().skip(1).chain([Block::NULL]);
+    let links = free
+        .iter()
+        .zip(successors)
+        .map(|(&block, next)| geometry.next_pointer(block).write(bytes, next.into()));
+    let place = header.range();
+    volume.restoration = links.chain([header]).collect();
+
+    volume.problems = Problems::new(options.limits.findings_per_rule);
+    let message = format_args!(
+        "sector 2 holds no superblock, but block {} holds a directory that nothing points to",
+        superblock.root.first()
+    );
+    volume.problems.add(&rules::SUPERBLOCK_LOST, place, None, message);
+    Some(volume)
+}
+
+/// The unowned blocks below `end`, if they all lie on one chain, as those of a free list do.
+/// A run from block 3 on may be boot code, and stays set aside.
+fn former_free_list(volume: &Volume, end: Block) -> Vec<Block> {
+    let unowned: Vec<Block> = end
+        .below()
+        .skip_while(|&block| volume.is_unowned(block))
+        .filter(|&block| volume.is_unowned(block))
+        .collect();
+    let runs = unowned.iter().filter_map(|&block| Some((volume.orphans().run(block)?.len, block)));
+    let Some((_, head)) = runs.max() else { return Vec::new() };
+    let chain: Vec<Block> =
+        volume.follow(head).filter(|block| unowned.binary_search(block).is_ok()).collect();
+    if chain.len() == unowned.len() { chain } else { Vec::new() }
+}

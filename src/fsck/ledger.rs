@@ -1,0 +1,270 @@
+//! Keeps track of which repair settles which problem, and turns that into a report.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use foldhash::{HashMap, HashSet};
+
+use super::{Finding, Policy, Repair, Report, rank};
+use crate::dialect::Dialect;
+use crate::tree::{Kind, TreePath};
+use crate::volume::{Driver, Grade, Problem, ProblemKey, Rule, Scan, Severity, Step, Touched};
+
+/// Paths repeat their directories, so a list of them could dwarf the image.
+const MAX_PATH_BYTES: usize = 32 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct RepairId(usize);
+
+/// A finding, and what became of it.
+struct Case {
+    finding: Finding,
+    repairs: Vec<RepairId>,
+    /// Whether it is told as a consequence of another.
+    folded: bool,
+}
+
+pub(super) struct Ledger<'a> {
+    driver: &'a dyn Driver,
+    policy: &'a Policy,
+    dialect: Dialect,
+    cases: Vec<Case>,
+    /// Every problem that is not settled yet, with its case unless it is past the limit.
+    open: HashMap<ProblemKey, Option<usize>>,
+    /// For each rule: findings told, and findings only counted.
+    tallies: Vec<(usize, usize)>,
+    repairs: Vec<(String, Grade)>,
+    obstacles: HashMap<ProblemKey, &'static str>,
+    general_obstacle: Option<&'static str>,
+    may_differ: BTreeSet<TreePath>,
+    path_bytes: usize,
+    remarks: Vec<String>,
+}
+
+impl<'a> Ledger<'a> {
+    pub fn new(driver: &'a dyn Driver, policy: &'a Policy, scan: &dyn Scan) -> Self {
+        let mut ledger = Self {
+            driver,
+            policy,
+            dialect: scan.dialect(),
+            cases: Vec::new(),
+            open: HashMap::default(),
+            tallies: vec![(0, 0); driver.rules().len()],
+            repairs: Vec::new(),
+            obstacles: HashMap::default(),
+            general_obstacle: None,
+            may_differ: BTreeSet::new(),
+            path_bytes: 0,
+            remarks: Vec::new(),
+        };
+        scan.problems().iter().for_each(|problem| ledger.open_case(scan, problem));
+        ledger
+    }
+
+    fn open_case(&mut self, scan: &dyn Scan, problem: &Problem) {
+        let (told, counted) = &mut self.tallies[rank(self.driver, problem.rule)];
+        let tell = !problem.message.is_empty() && *told < self.policy.scan.limits.findings_per_rule;
+        *(if tell { told } else { counted }) += 1;
+        self.open.insert(problem.key(), tell.then_some(self.cases.len()));
+        if tell {
+            let path = problem.entry.map(|id| scan.catalog().path(id));
+            let finding = Finding::new(
+                problem.rule,
+                self.policy.severity(problem.rule),
+                problem.range.clone(),
+                path,
+                &problem.message,
+            );
+            self.cases.push(Case { finding, repairs: Vec::new(), folded: false });
+        }
+    }
+
+    /// Closes the problems that `after` no longer has, and opens the errors that it brings to light.
+    fn move_on(
+        &mut self,
+        before: &dyn Scan,
+        after: &dyn Scan,
+    ) -> Vec<(&'static Rule, Option<usize>)> {
+        let left: HashSet<ProblemKey> = after.problems().iter().map(Problem::key).collect();
+        let gone = before.problems().iter().filter(|problem| !left.contains(&problem.key()));
+        let closed = gone
+            .filter_map(|problem| Some((problem.rule, self.open.remove(&problem.key())?)))
+            .collect();
+        for problem in after.problems().iter().filter(|problem| self.policy.counts(problem.rule)) {
+            if !self.open.contains_key(&problem.key()) {
+                self.open_case(after, problem);
+            }
+        }
+        closed
+    }
+
+    fn add_repair(&mut self, action: String, grade: Grade) -> RepairId {
+        self.repairs.push((action, grade));
+        RepairId(self.repairs.len() - 1)
+    }
+
+    /// Records a candidate. All that it settles has one cause, and becomes one finding.
+    pub fn explained(
+        &mut self,
+        before: &dyn Scan,
+        after: &dyn Scan,
+        action: String,
+        grade: Grade,
+    ) -> RepairId {
+        let repair = self.add_repair(action, grade);
+        let mut closed = self.move_on(before, after);
+        closed.sort_by_key(|&(rule, case)| {
+            (!self.policy.counts(rule), rank(self.driver, rule), case.is_none())
+        });
+        let Some((&(_, cause), effects)) = closed.split_first() else { return repair };
+        for &(rule, case) in effects {
+            let (told, counted) = &mut self.tallies[rank(self.driver, rule)];
+            *(if case.is_some() { told } else { counted }) -= 1;
+            let Some(case) = case else { continue };
+            self.cases[case].folded = true;
+            let message = self.cases[case].finding.message.clone();
+            if let Some(cause) = cause.filter(|_| rule.severity > Severity::Note) {
+                self.cases[cause].finding.consequences.push((rule, message));
+            }
+        }
+        if let Some(cause) = cause {
+            self.cases[cause].repairs.push(repair);
+        }
+        repair
+    }
+
+    /// Records steps of last resort. A problem that goes without a step of its own shares the first.
+    pub fn mended(
+        &mut self,
+        before: &dyn Scan,
+        after: &dyn Scan,
+        steps: Vec<Step>,
+    ) -> Vec<RepairId> {
+        let mut repairs = Vec::new();
+        for Step { problem, action, grade } in steps {
+            if let Some(&Some(case)) = self.open.get(&problem).filter(|_| !action.is_empty()) {
+                repairs.push(self.add_repair(action, grade));
+                self.cases[case].repairs.extend(repairs.last());
+            }
+        }
+        for (rule, case) in self.move_on(before, after) {
+            if let Some(case) =
+                case.filter(|&case| self.policy.counts(rule) && self.cases[case].repairs.is_empty())
+            {
+                self.cases[case].repairs.extend(repairs.first());
+            }
+        }
+        repairs
+    }
+
+    pub fn touch(&mut self, scan: &dyn Scan, touched: impl IntoIterator<Item = Touched>) {
+        for touched in touched {
+            if self.path_bytes > MAX_PATH_BYTES {
+                return self.remark("more files may differ than can be listed".into());
+            }
+            let path = match touched {
+                Touched::Entry(id) => scan.catalog().path(id),
+                Touched::New(path) => path,
+            };
+            self.path_bytes += path.as_bytes().len();
+            self.may_differ.insert(path);
+        }
+    }
+
+    pub fn block(&mut self, obstacles: Vec<(ProblemKey, &'static str)>) {
+        self.obstacles.extend(obstacles);
+    }
+
+    pub fn block_all(&mut self, why: &'static str) {
+        self.general_obstacle = Some(why);
+    }
+
+    pub fn remark(&mut self, remark: String) {
+        if !self.remarks.contains(&remark) {
+            self.remarks.push(remark);
+        }
+    }
+
+    pub fn suspect_dialect(&mut self, broken: &'static Rule) {
+        let Some(&rule) =
+            self.driver.rules().iter().find(|rule| rule.name.ends_with(".unknown-dialect"))
+        else {
+            return;
+        };
+        let message = format!(
+            "every file breaks {}, which looks like an unknown dialect rather than damage",
+            broken.name
+        );
+        let finding = Finding::new(rule, Severity::Note, 0..0, None, &message);
+        self.cases.push(Case { finding, repairs: Vec::new(), folded: false });
+    }
+
+    /// Says why each error that the whole plan leaves in `planned` stays.
+    pub fn conclude(&mut self, planned: &dyn Scan) {
+        let left = || planned.problems().iter().filter(|problem| self.policy.counts(problem.rule));
+        for problem in left() {
+            let Some(&Some(case)) = self.open.get(&problem.key()) else { continue };
+            let why = self.general_obstacle.or(self.obstacles.get(&problem.key()).copied());
+            let why = why.unwrap_or(if problem.rule.severity == Severity::Error {
+                "it can only be repaired after the other errors"
+            } else {
+                problem.rule.repair
+            });
+            self.cases[case].finding.obstacle = Some(why.to_owned());
+        }
+        let errors = left().filter(|problem| problem.rule.severity == Severity::Error);
+        let files: Vec<_> = errors
+            .filter_map(|problem| problem.entry)
+            .filter(|&id| planned.catalog()[id].kind == Kind::File)
+            .collect();
+        self.touch(planned, files.into_iter().map(Touched::Entry));
+    }
+
+    /// The report on an image that is `left` as it is, after the `applied` repairs if it was changed.
+    pub fn report(
+        self,
+        left: &dyn Scan,
+        applied: Option<Vec<RepairId>>,
+        cure: Option<Grade>,
+    ) -> Report {
+        let changed = applied.is_some();
+        let applied: HashSet<RepairId> = applied.into_iter().flatten().collect();
+        let cases = self.cases.into_iter().filter(|case| !case.folded);
+        let mut findings: Vec<Finding> = cases
+            .map(|Case { finding, repairs, .. }| {
+                let steps = || repairs.iter().map(|id| &self.repairs[id.0]);
+                let repair = steps().map(|&(_, grade)| grade).max().map(|grade| Repair {
+                    action: steps()
+                        .map(|(action, _)| action.as_str())
+                        .collect::<Vec<_>>()
+                        .join("; "),
+                    grade,
+                    applied: repairs.iter().all(|id| applied.contains(id)),
+                });
+                Finding { repair, ..finding }
+            })
+            .collect();
+        findings.sort_by_key(|finding| Reverse(finding.severity));
+        let tallies = self.driver.rules().iter().copied().zip(self.tallies);
+        let errors_found = tallies
+            .clone()
+            .filter(|&(rule, _)| self.policy.counts(rule))
+            .map(|(_, (told, counted))| told + counted)
+            .sum();
+        Report {
+            dialect: if changed { left.dialect() } else { self.dialect },
+            findings,
+            omitted: tallies
+                .map(|(rule, (_, counted))| (rule, counted))
+                .filter(|&(_, counted)| counted > 0)
+                .collect(),
+            may_differ: self.may_differ.into_iter().collect(),
+            remarks: self.remarks,
+            errors_found,
+            errors_left: if changed { self.policy.errors(left) } else { errors_found },
+            files: left.catalog().count(Kind::File),
+            usage: left.usage(),
+            cure,
+        }
+    }
+}
