@@ -3,7 +3,7 @@
 use crate::dialect::Dialect;
 use crate::generate::{self, Generator, Shape, embfs};
 
-/// A case whose image would be larger is left out. Block 65,534 fits with sectors up to 1,024 bytes.
+/// A case with a larger image is left out. Block 65,534 fits with sectors of up to 1,024 bytes.
 pub(super) const LARGEST_IMAGE: usize = 72 << 20;
 
 #[derive(Clone)]

@@ -6,6 +6,8 @@ use super::*;
 use crate::conform::case::{Group, Input};
 use crate::model::{self, Fit, Model};
 use crate::tree::Operation;
+use crate::volume::{Rule, ScanOptions, Severity};
+use crate::{format, fsck};
 
 const ROLES: [Role; 3] = [Role::Reader, Role::Writer, Role::Driver];
 
@@ -23,6 +25,15 @@ fn cases_up_to(weight: usize, format: &str, role: Role, pins: &Dialect) -> Vec<C
     light.filter_map(|(feature, recipe)| recipe.into_case(feature, role, &run)).collect()
 }
 
+/// Each set of pins to try, with the weight of the heaviest case to build under it.
+fn runs(dialects: &[&str]) -> Vec<(Dialect, usize)> {
+    dialects.iter().map(|pairs| (pins(pairs), LIGHT)).chain([(pins(""), usize::MAX)]).collect()
+}
+
+fn has_errors(case: &Case) -> bool {
+    case.group == Group::Damaged || case.name.starts_with("optional/checksum/")
+}
+
 /// What is wrong with `case` in the model's eyes.
 fn judge(model: &dyn Model, case: &Case, dialect: &Dialect) -> Result<(), String> {
     let (image, operations) = match case.input() {
@@ -36,7 +47,7 @@ fn judge(model: &dyn Model, case: &Case, dialect: &Dialect) -> Result<(), String
             };
         }
     };
-    let must_fail = case.group == Group::Damaged || case.name.starts_with("optional/checksum/");
+    let must_fail = has_errors(case);
     match model.decode(&image, dialect) {
         Err(flaw) if must_fail && flaw.basis != model::Basis::TooLarge => Ok(()),
         Err(flaw) => Err(flaw.to_string()),
@@ -64,9 +75,10 @@ fn judge_script(
         fates.push(fit.ok());
     }
     let is_tight = fates.iter().flatten().any(|&fit| fit != Fit::Surely);
-    let may_be_tight = ["/full/", "/filling-", "/no-block-65535", "/table-at-the-end"]
-        .iter()
-        .any(|part| case.name.contains(part));
+    let may_be_tight =
+        ["/full/", "/filling-", "/no-block-65535", "/before-padding", "/table-at-the-end"]
+            .iter()
+            .any(|part| case.name.contains(part));
     match case.feature {
         _ if is_tight && !may_be_tight => Err(format!("room is short: {fates:?}")),
         "refusal" if !fates.contains(&None) => Err("nothing fails".into()),
@@ -80,9 +92,7 @@ fn judge_script(
 fn assert_sound(format: &str, dialects: &[&str]) {
     let model = model::by_name(format).unwrap();
     let mut faults = Vec::new();
-    for (pins, weight) in
-        dialects.iter().map(|pairs| (pins(pairs), LIGHT)).chain([(pins(""), usize::MAX)])
-    {
+    for (pins, weight) in runs(dialects) {
         for role in ROLES {
             for case in cases_up_to(weight, format, role, &pins) {
                 let fault = judge(model, &case, &dialect_of(format, &pins, &case)).err();
@@ -155,4 +165,69 @@ fn pins_leave_out_the_cases_that_go_against_them() {
     for impossible in ["inode-start=0", "inode-start=1 lba=48", "inode-start=99999999999"] {
         assert!(all("embfs", Role::Reader, &pins(impossible)).is_empty());
     }
+}
+
+/// The errors and warnings that a check finds, or `None` if it finds no file system.
+fn faults(format: &str, image: &[u8], scan: ScanOptions) -> Option<Vec<&'static Rule>> {
+    let policy = fsck::Policy { scan, ..fsck::Policy::default() };
+    let report = fsck::check(format::by_name(format).unwrap(), image, &policy).ok()?;
+    let rules = report.findings.iter().flat_map(|finding| {
+        finding.consequences.iter().map(|(rule, _)| *rule).chain([finding.rule])
+    });
+    Some(rules.filter(|rule| rule.severity > Severity::Note).collect())
+}
+
+fn image_of(case: &Case) -> Vec<u8> {
+    match case.input() {
+        Input::Image(image) | Input::Operations { image, .. } => image,
+        Input::Tree(_) => unreachable!("{} is for writers", case.name),
+    }
+}
+
+fn assert_fsck_agrees(format: &str, dialects: &[&str]) {
+    let mut unbroken: BTreeSet<&str> = format::rules()
+        .filter(|rule| rule.name.starts_with(format) && rule.severity > Severity::Note)
+        .map(|rule| rule.name)
+        .collect();
+    // Only a check that is asked to looks for this, and most cases would break it.
+    unbroken.remove("nicefs.not-bootable");
+    let mut disagreements = Vec::new();
+    for (pins, weight) in runs(dialects) {
+        for role in [Role::Reader, Role::Driver] {
+            for case in cases_up_to(weight, format, role, &pins) {
+                let scan =
+                    ScanOptions { pins: dialect_of(format, &pins, &case), ..Default::default() };
+                let found = faults(format, &image_of(&case), scan);
+                let worst = found.as_ref().map_or(Some(Severity::Error), |rules| {
+                    rules.iter().map(|rule| rule.severity).max()
+                });
+                let agrees = match case.group {
+                    Group::Valid => worst.is_none(),
+                    _ => (worst == Some(Severity::Error)) == has_errors(&case),
+                };
+                let names: Vec<&str> = found.iter().flatten().map(|rule| rule.name).collect();
+                unbroken.retain(|rule| !names.contains(rule));
+                if !agrees {
+                    disagreements.push(format!("[{pins}] {role:?} {}: {names:?}", case.name));
+                }
+            }
+        }
+    }
+    assert!(disagreements.is_empty(), "{}", disagreements.join("\n"));
+    assert!(unbroken.is_empty(), "no case breaks {unbroken:?}");
+}
+
+#[test]
+fn fsck_agrees_with_each_esromfs_case_and_each_rule_has_one() {
+    assert_fsck_agrees("esromfs", ESROMFS);
+}
+
+#[test]
+fn fsck_agrees_with_each_embfs_case_and_each_rule_has_one() {
+    assert_fsck_agrees("embfs", EMBFS);
+}
+
+#[test]
+fn fsck_agrees_with_each_nicefs_case_and_each_rule_has_one() {
+    assert_fsck_agrees("nicefs", NICEFS);
 }

@@ -54,6 +54,9 @@ pub(super) fn puts(run: &Run) -> Vec<Recipe> {
         script("modes", Spec, "Files get each mode from 0 to 7.", |_| {
             (0..8).map(|mode| put_with(mode, format!("/mode-{mode}"), "x"))
         }),
+        script("only-a-name", Spec, "An empty file with mode 0 is still a file.", |_| {
+            [put_with(0, "/a", ""), put("/b", 3)]
+        }),
         script("replace-mode", Ruling, "Replacing a file replaces its mode.", |_| {
             [put_with(6, "/file", "one"), put_with(1, "/file", "two")]
         }),

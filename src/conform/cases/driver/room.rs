@@ -1,7 +1,6 @@
 //! Finding room: reusing it, on a fragmented volume, and when there is none.
 
 use super::steps::{append, mv, put, rm, script, truncate};
-use crate::conform::case::Group;
 use crate::conform::cases::parts::{file, usual};
 use crate::conform::cases::{Recipe, Run};
 use crate::generate::{Chains, Fill, Placement};
@@ -89,18 +88,6 @@ pub(super) fn full(run: &Run) -> Vec<Recipe> {
             vec![put("/new", b + 1)]
         })
         .placed(|p| p.padding = run.unit() - 1),
-        tight("replace-keeps-file", "A file outlives a put that has no room.", 2, |b| {
-            vec![put("/file", 4 * b)]
-        })
-        .in_group(Group::Optional),
-        tight("append-keeps-file", "An append that has no room adds nothing.", 2, |b| {
-            vec![append("/file", 3 * b)]
-        })
-        .in_group(Group::Optional),
-        tight("put-leaves-nothing", "A put that has no room leaves no file.", 2, |b| {
-            vec![put("/new", 3 * b)]
-        })
-        .in_group(Group::Optional),
         script("file-by-file", Spec, "Files are added until there is no room.", fill_up)
             .placed(|p| p.spare = 12),
         script(

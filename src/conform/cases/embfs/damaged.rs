@@ -26,6 +26,11 @@ pub(super) fn superblock(run: &Run) -> Vec<Recipe> {
     let fields = Layout::of(&run.dialect).superblock;
     let (inodes, size, sector) = (fields.num_inodes, fields.part_size, fields.sector_size);
     vec![
+        damaged("wiped", Spec, "The superblock is zeros, and the rest is intact.")
+            .edited(move |image| image.bytes[..fields.size].fill(0)),
+        damaged("magic", Ruling, "The magic is not the one that the run pins.")
+            .edited(move |image| image.add(0, fields.magic, 1))
+            .only_if(run.pins.get("magic").is_some()),
         set("inodes-zero", Ruling, "`s_num_inodes` is 0, yet there are files.", inodes, 0),
         set("inodes-13", Spec, "`s_num_inodes` is one more than the table holds.", inodes, 13),
         set("inodes-highest", Spec, "`s_num_inodes` is 2^31 - 1.", inodes, 0x7fff_ffff),

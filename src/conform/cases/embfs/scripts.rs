@@ -84,6 +84,10 @@ pub(super) fn allocation(run: &Run) -> Vec<Recipe> {
             .preferring("sector-size", 128)
             .holding([usual()])
             .placed(|p| p.skip = 65_535),
+        script("before-padding", Spec, "Sectors after the partition are no room.", |b| {
+            [put("/a", b + 1)]
+        })
+        .placed(|p| (p.spare, p.padding) = (1, 4 * run.unit())),
         script("everything-full", Spec, "Each inode gets the largest file.", move |_| {
             (0..INODES).map(move |n| put(format!("/file{n}"), largest))
         })

@@ -48,6 +48,8 @@ pub(super) fn header(_: &Run) -> Vec<Recipe> {
         set("label-empty", Spec, "The label's length is 0.", header::LABEL_LENGTH, 0),
         set("label-past-end", Spec, "The label runs out of the image.", header::LABEL_LENGTH, 255)
             .holding([file("/file", 5)]),
+        damaged("wiped", Spec, "The header is zeros, and the rest is intact.")
+            .edited(|image| image.bytes[..header::LABEL].fill(0)),
         damaged("then-noise", Spec, "Random bytes follow a sound header.").edited(|image| {
             let root = image.start("/");
             image.write(root, &Texture::Binary.bytes(image.bytes.len() - root, 1));

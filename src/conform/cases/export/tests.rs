@@ -29,7 +29,8 @@ fn assert_current(format: &str) {
     render(model::by_name(format).unwrap(), &Dialect::new(), &mut compare).unwrap();
     assert!(
         stale.is_empty(),
-        "{} files are out of date, such as {:?}. Run `cargo run -- conform {format} --export {relative}`",
+        "{} files are out of date, such as {:?}. To regenerate them, run\n\
+         `cargo run -- conform {format} --export {relative}`",
         stale.len(),
         stale.first(),
     );

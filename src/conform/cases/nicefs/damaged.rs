@@ -26,6 +26,8 @@ pub(super) fn superblocks(run: &Run) -> Vec<Recipe> {
             .edited(move |image| image.write(at, b"NiceFS2")),
         damaged("magic-unterminated", Spec, "The magic lacks its NUL.")
             .edited(move |image| image.write(at, b"NiceFS10")),
+        damaged("wiped", Spec, "The superblock is zeros, and the rest is intact.")
+            .edited(move |image| image.bytes[at..2 * at].fill(0)),
         damaged("in-sector-1", Spec, "Sector 1 is missing, so the superblock comes first.")
             .edited(move |image| drop(image.bytes.drain(..at))),
         set("next-free-zero", Ruling, "`nextFreeBlock` is 0.", NEXT_FREE_BLOCK, 0),

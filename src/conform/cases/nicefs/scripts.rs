@@ -5,7 +5,7 @@ use super::leave_deleted_copy;
 use crate::conform::case::Group;
 use crate::conform::cases::common::filling_blocks;
 use crate::conform::cases::driver::steps::{append, mkdir, mv, put, rm, script, truncate};
-use crate::conform::cases::parts::{crowd, directory, file, long_name, usual};
+use crate::conform::cases::parts::{crowd, directory, file, long_name, nest, usual};
 use crate::conform::cases::{Recipe, Run};
 use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK, entry};
 use crate::generate::{Fill, Holes, Order, Quirk};
@@ -77,6 +77,18 @@ pub(super) fn directories(run: &Run) -> Vec<Recipe> {
             [append("/x", 4), put("/y", 9), mv("/y", "/w"), rm("/z")]
         })
         .holding([crowd("", per_block), file("/x", 3), file("/y", 4), file("/z", 5)]),
+        script(
+            "parent-in-second-block",
+            Spec,
+            "A directory's size is kept in a later block.",
+            |_| [put("/z/a", 3), mkdir("/z/b"), put("/z/b/c", 4), rm("/z/a")],
+        )
+        .holding([crowd("", per_block), directory("/z")]),
+        script("deep", Spec, "Files are changed 20 directories down.", |_| {
+            let path = |name: &str| "/d".repeat(20) + name;
+            [put(path("/new"), 3), append(path("/leaf"), 4), mv(path("/new"), "/new")]
+        })
+        .holding([nest(20, "d")]),
         script("last-block-emptied", Spec, "The only entry of a second block goes.", |_| {
             [rm("/z")]
         })
@@ -267,6 +279,8 @@ pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
             [put("/a", 65_530), append("/a", 10), put("/b", 65_540), truncate("/b", 65_535)]
         })
         .placed(|p| p.spare = 4 * 65_540 / block + 20),
+        script("drive-past-65536", Ruling, "A drive's sectors would count as 2 in 16 bits.", churn)
+            .placed(|p| p.spare = 65_536),
         script("no-block-65535", Ruling, "A larger drive still ends at block 65,534.", |b| {
             [put("/a", 8 * b), put("/b", 13 * b), put("/c", 20 * b), put("/d", b)]
         })
