@@ -9,6 +9,7 @@
 mod contents;
 mod dialects;
 mod draw;
+mod mutate;
 mod names;
 mod operations;
 mod place;
@@ -23,6 +24,7 @@ use arbitrary::Unstructured;
 pub(crate) use contents::Texture;
 pub(crate) use dialects::Variety;
 pub(crate) use draw::{Draw, with_seed};
+pub(crate) use mutate::{Mutation, Mutator, mutate};
 pub(crate) use operations::Workload;
 pub(crate) use place::{Endian, Placed, Site, Slot, Unplaceable, embfs, esromfs, nicefs};
 pub(crate) use placement::{Chains, Fill, Gaps, Holes, Order, Placement, Position, Quirk};

@@ -28,7 +28,7 @@ pub(crate) use setting::{Choice, Setting, Values, choice};
 
 use crate::dialect::Dialect;
 use crate::limits::Limits;
-use crate::patch::Workspace;
+use crate::patch::{Workspace, Write};
 use crate::tree::{Kind, Operation};
 
 /// The directory in the root to which a repair moves what it cannot put back.
@@ -128,6 +128,12 @@ pub(crate) trait Scan: Repairable + Send + Sync {
 
     /// Every field, and who owns each byte.
     fn map(&self, bytes: &[u8]) -> Map;
+
+    /// The writes that make every checksum fit `changed`, which is the scanned image with other
+    /// bytes in places.
+    fn restamp(&self, _changed: &[u8]) -> Vec<Write> {
+        Vec::new()
+    }
 
     /// Applies `operation` to an image without errors. The scan need not be renewed between
     /// operations. Call it through [`Scan::apply`].

@@ -18,7 +18,7 @@ use std::ops::Range;
 
 use self::read::Partition;
 use crate::dialect::Dialect;
-use crate::patch::Workspace;
+use crate::patch::{Workspace, Write};
 use crate::tree::{Kind, Operation};
 use crate::volume::bytes::first_bytes;
 use crate::volume::{
@@ -126,6 +126,10 @@ impl Scan for Partition {
 
     fn map(&self, bytes: &[u8]) -> Map {
         self.field_map(bytes.len())
+    }
+
+    fn restamp(&self, changed: &[u8]) -> Vec<Write> {
+        self.files.iter().filter_map(|file| self.new_checksum(changed, file)).collect()
     }
 
     fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {

@@ -137,6 +137,15 @@ impl Partition {
         })
     }
 
+    /// The write that corrects the checksum of `file`, whose inode or contents may have changed.
+    pub fn new_checksum(&self, changed: &[u8], file: &File) -> Option<Write> {
+        let layout = self.geometry.layout;
+        let inode = Inode::read(changed, layout, file.inode.offset);
+        let computed = self.compute(changed, self.checksum, &inode)?;
+        let field = Self::field(file, layout.checksum);
+        (computed != inode.checksum).then(|| field.write(changed, computed.into()))
+    }
+
     pub fn dialect(&self) -> Dialect {
         let layout = self.geometry.layout;
         let numbers = Dialect::new()

@@ -1,0 +1,105 @@
+//! Field-aware mutation. It knows no format by name: all it needs is in the field map.
+
+mod mutation;
+mod names;
+mod numbers;
+mod structures;
+
+use arbitrary::Unstructured;
+
+use self::mutation::Change;
+pub(crate) use self::mutation::Mutation;
+use super::Draw;
+use crate::dialect::Dialect;
+use crate::volume::{Area, Driver, Field, FieldKind, Map, Scan, ScanOptions};
+
+/// Makes one mutation in `image`. If no file system can be read there, it changes a byte.
+pub(crate) fn mutate(
+    driver: &dyn Driver,
+    image: &mut Vec<u8>,
+    pins: &Dialect,
+    u: &mut Unstructured<'_>,
+) -> Mutation {
+    match driver.scan(image, &ScanOptions { pins: pins.clone(), ..ScanOptions::default() }) {
+        Ok(scan) => Mutator::new(scan, image).mutate(image, None, u),
+        Err(_) => Mutation::make(structures::poke(image, 0..image.len(), u), image),
+    }
+}
+
+/// Mutates the image that it was made for. To use it again, revert the mutation first.
+pub(crate) struct Mutator {
+    scan: Box<dyn Scan>,
+    map: Map,
+    areas: Vec<Area>,
+}
+
+impl Mutator {
+    pub fn new(scan: Box<dyn Scan>, image: &[u8]) -> Self {
+        let map = scan.map(image);
+        let mut areas = vec![Area::Header, Area::Table, Area::Chain, Area::FreeList];
+        areas.retain(|&area| map.fields.iter().any(|field| field.area == area));
+        Self { scan, map, areas }
+    }
+
+    /// Makes one mutation, in the area `aim` if the image has one.
+    pub fn mutate(
+        &self,
+        image: &mut Vec<u8>,
+        aim: Option<Area>,
+        u: &mut Unstructured<'_>,
+    ) -> Mutation {
+        const TRIES: usize = 4;
+        let changes = (0..TRIES).find_map(|_| self.draw(image, aim, u).filter(|c| c.alters(image)));
+        let change = changes.unwrap_or_else(|| structures::poke(image, 0..image.len(), u));
+        let hides = !change.cuts() && !change.concerns(FieldKind::Checksum) && u.one_in(2);
+        let mut mutation = Mutation::make(change, image);
+        mutation.name_owner(self.scan.catalog());
+        if hides {
+            mutation.restamp(self.scan.restamp(image), image);
+        }
+        mutation
+    }
+
+    fn draw(&self, image: &[u8], aim: Option<Area>, u: &mut Unstructured<'_>) -> Option<Change> {
+        let aim = aim.filter(|area| self.areas.contains(area));
+        let area = aim.or_else(|| u.pick(&self.areas).copied())?;
+        if u.one_in(6) {
+            return self.structure_change(image, aim, u);
+        }
+        let field = self.field_in(area, image, u)?;
+        match field.kind {
+            FieldKind::Name => self.name_change(image, field, u),
+            FieldKind::Reserved => Some(names::scribble(image, field, u)),
+            _ => self.number_change(image, field, u),
+        }
+    }
+
+    /// Draws the kind first, so that a long run of like fields does not crowd out the rest.
+    fn field_in(&self, area: Area, image: &[u8], u: &mut Unstructured<'_>) -> Option<Field> {
+        use FieldKind::*;
+        const KINDS: [FieldKind; 17] = [
+            Pointer, Pointer, Pointer, Pointer, Pointer, Size, Size, Size, Count, Count, Name,
+            Name, Tag, Flags, Magic, Checksum, Reserved,
+        ];
+        let present = |kind| self.map.fields.iter().any(|f| f.area == area && f.kind == kind);
+        let kinds: Vec<FieldKind> = KINDS.into_iter().filter(|&kind| present(kind)).collect();
+        let kind = *u.pick(&kinds)?;
+        let suits = |field: &Field| field.area == area && field.kind == kind;
+        let in_use = |field: &Field| field.slice(image).iter().any(|&byte| byte != 0);
+        let used = if u.one_in(2) { None } else { self.field(u, |f| suits(f) && in_use(f)) };
+        used.or_else(|| self.field(u, suits))
+    }
+
+    fn field(&self, u: &mut Unstructured<'_>, suits: impl Fn(&Field) -> bool) -> Option<Field> {
+        pick_where(u, &self.map.fields, suits).copied()
+    }
+}
+
+fn pick_where<'a, T>(
+    u: &mut Unstructured<'_>,
+    items: &'a [T],
+    suits: impl Fn(&T) -> bool,
+) -> Option<&'a T> {
+    let count = items.iter().filter(|item| suits(item)).count();
+    items.iter().filter(|item| suits(item)).nth(u.within(0..=count.checked_sub(1)?))
+}
