@@ -17,6 +17,10 @@ mod fsck;
 
 mod generate;
 
+#[cfg(any(test, feature = "harness"))]
+#[doc(hidden)]
+pub mod harness;
+
 #[cfg(feature = "cli")]
 mod host;
 

@@ -1,0 +1,275 @@
+//! The promises of a repair, as checks on an image whose undamaged form is known.
+
+use std::ops::Range;
+
+use crate::format;
+use crate::fsck::{self, Policy, Report};
+use crate::limits::Limits;
+use crate::model;
+use crate::patch::{Patch, Workspace};
+use crate::tree::{Kind, Tree, TreePath};
+use crate::volume::{
+    Area, Driver, EntryId, FieldKind, Grade, Map, Role, Scan, ScanOptions, Severity,
+};
+
+/// An image without errors, read once for any number of trials.
+pub(crate) struct Original<'a> {
+    driver: &'a dyn Driver,
+    pub bytes: &'a [u8],
+    pub scan: Box<dyn Scan>,
+    pub map: Map,
+    pub tree: Tree,
+}
+
+/// What `fsck -y` made of a damaged image.
+pub(crate) struct Outcome {
+    pub report: Report,
+    pub image: Vec<u8>,
+    pub tree: Tree,
+    /// Files that the damage did not touch, and that lost their path or bytes all the same. The
+    /// promises allow that only where the report lists them.
+    pub bystanders: usize,
+}
+
+/// Repairs `damaged`, and says which promise that breaks, if any. `None` is an image that could
+/// not be read, and so was not written to.
+pub(crate) fn check_promises(
+    driver: &dyn Driver,
+    original: &[u8],
+    damaged: &[u8],
+) -> Result<Option<Outcome>, String> {
+    Original::new(driver, original)?.repair(damaged, &Policy::default())
+}
+
+fn ensure(holds: bool, broken: impl FnOnce() -> String) -> Result<(), String> {
+    if holds { Ok(()) } else { Err(broken()) }
+}
+
+fn run(driver: &dyn Driver, image: &[u8], policy: &Policy) -> Option<(Report, Patch)> {
+    let mut scratch = image.to_vec();
+    let mut workspace = Workspace::new(&mut scratch);
+    let report = fsck::repair(driver, &mut workspace, policy).ok()?;
+    Some((report, workspace.patch()))
+}
+
+impl<'a> Original<'a> {
+    pub fn new(driver: &'a dyn Driver, bytes: &'a [u8]) -> Result<Self, String> {
+        let scan = driver
+            .scan(bytes, &ScanOptions::default())
+            .map_err(|error| format!("the original: {error}"))?;
+        ensure(!scan.problems().has_errors(), || "the original has errors".into())?;
+        let tree = format::read_tree(&*scan, bytes, &Limits::default())
+            .map_err(|error| error.to_string())?;
+        Ok(Self { driver, bytes, map: scan.map(bytes), scan, tree })
+    }
+
+    /// Like [`check_promises`], with the options of `policy`.
+    pub fn repair(&self, damaged: &[u8], policy: &Policy) -> Result<Option<Outcome>, String> {
+        let policy = Policy { apply: Some(Grade::Lossy), ..policy.clone() };
+        let Some((report, patch)) = run(self.driver, damaged, &policy) else { return Ok(None) };
+        let mut image = damaged.to_vec();
+        patch.apply(&mut image);
+        ensure(report.errors_found > 0 || patch.is_empty(), || {
+            "an image without errors was written to".into()
+        })?;
+        ensure(image.len() as u64 <= policy.grow_to.max(damaged.len() as u64), || {
+            "the image grew".into()
+        })?;
+        self.one_run_is_enough(&report, &image, &policy)?;
+
+        let scan = self
+            .driver
+            .scan(&image, &policy.scan)
+            .map_err(|error| format!("the repaired image: {error}"))?;
+        let tree = format::read_tree(&*scan, &image, &Limits::default())
+            .map_err(|error| error.to_string())?;
+        let mut outcome = Outcome { report, image, tree, bystanders: 0 };
+        let damage = changed_ranges(self.bytes, damaged);
+        // With the header wrong and more besides, nothing says what the rest of the image was.
+        let header = |range: &Range<usize>| {
+            self.map
+                .regions
+                .iter()
+                .any(|region| region.role == Role::Header && meet(&region.range, range))
+        };
+        if !patch.is_empty() && (self.is_one_field(&damage) || !damage.iter().any(header)) {
+            self.bounds_are_kept(&patch, &policy)?;
+            outcome.bystanders = self.bystanders(&damage, &outcome)?;
+        }
+        Ok(Some(outcome))
+    }
+
+    fn one_run_is_enough(
+        &self,
+        report: &Report,
+        image: &[u8],
+        policy: &Policy,
+    ) -> Result<(), String> {
+        let second = fsck::check(self.driver, image, policy)
+            .map_err(|error| format!("the second check: {error}"))?;
+        ensure((second.errors_left == 0) == (report.errors_left == 0), || {
+            format!(
+                "{} errors were said to be left, but the second check finds {:?}",
+                report.errors_left, second.findings
+            )
+        })?;
+        if report.errors_left > 0 {
+            let explained = report.findings.iter().any(|finding| finding.obstacle.is_some())
+                || !report.omitted.is_empty();
+            return ensure(explained, || {
+                format!("errors are left without a reason: {:?}", report.findings)
+            });
+        }
+        let unrepaired = report.findings.iter().find(|finding| {
+            finding.severity == Severity::Error
+                && !finding.repair.as_ref().is_some_and(|repair| repair.applied)
+        });
+        ensure(unrepaired.is_none() || !report.omitted.is_empty(), || {
+            format!("an error is gone without a repair: {unrepaired:?}")
+        })?;
+        match model::by_name(self.driver.name()).map(|model| model.decode(image, &policy.scan.pins))
+        {
+            Some(Err(flaw)) if flaw.basis != model::Basis::TooLarge => {
+                Err(format!("the model rejects the repaired image: {flaw}"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether a check without repairs shows the same plan, and `-p` leaves every file as `-y` does
+    /// or as it was.
+    pub fn gentler_runs_agree(&self, damaged: &[u8], outcome: &Outcome) -> Result<(), String> {
+        let plan = |report: &Report| {
+            report
+                .findings
+                .iter()
+                .map(|finding| finding.repair.clone().map(|repair| (repair.action, repair.grade)))
+                .collect::<Vec<_>>()
+        };
+        let with = |apply| {
+            run(self.driver, damaged, &Policy { apply, ..Policy::default() })
+                .ok_or("a gentler run cannot read the image")
+        };
+        let (checked, untouched) = with(None)?;
+        ensure(untouched.is_empty(), || "a check wrote to the image".into())?;
+        ensure(plan(&checked) == plan(&outcome.report), || "a check shows another plan".into())?;
+
+        let (preened, patch) = with(Some(Grade::Exact))?;
+        let mut applied = preened
+            .findings
+            .iter()
+            .filter_map(|finding| finding.repair.as_ref())
+            .filter(|repair| repair.applied);
+        ensure(applied.all(|repair| repair.grade == Grade::Exact), || {
+            "-p made a repair that is not exact".into()
+        })?;
+        let mut image = damaged.to_vec();
+        patch.apply(&mut image);
+        let finished = self.repair(&image, &Policy::default())?;
+        ensure(finished.is_some_and(|finished| finished.tree == outcome.tree), || {
+            "-p and then -y gives another tree than -y".into()
+        })
+    }
+
+    fn is_one_field(&self, damage: &[Range<usize>]) -> bool {
+        let holds_all = |range: Range<usize>| {
+            damage.iter().all(|hit| range.start <= hit.start && hit.end <= range.end)
+        };
+        self.map.fields.iter().any(|field| holds_all(field.range()))
+    }
+
+    /// Sector 1 of NiceFS, and whatever follows a file system that states its size.
+    fn bounds_are_kept(&self, patch: &Patch, policy: &Policy) -> Result<(), String> {
+        let probe = self
+            .driver
+            .probe(self.bytes, &self.scan.dialect())
+            .filter(|probe| probe.intact && !probe.open_ended && policy.grow_to == 0);
+        let boot_sector = self
+            .map
+            .regions
+            .iter()
+            .filter(|region| region.role == Role::Reserved && region.range.start == 0);
+        let mut forbidden = boot_sector
+            .map(|region| region.range.clone())
+            .chain(probe.map(|probe| probe.len as usize..usize::MAX));
+        let hit =
+            forbidden.find(|range| patch.writes.iter().any(|write| meet(&write.range(), range)));
+        ensure(hit.is_none(), || {
+            format!("the repair wrote to bytes {hit:?}, which are not the file system's")
+        })
+    }
+
+    /// The entries whose own fields or contents were damaged.
+    fn victims(&self, damage: &[Range<usize>]) -> Vec<EntryId> {
+        let catalog = self.scan.catalog();
+        let mut victims = Vec::new();
+        for hit in damage {
+            let mut explained = false;
+            for field in self.map.fields.iter().filter(|field| meet(&field.range(), hit)) {
+                explained |= field.offset <= hit.start && hit.end <= field.range().end;
+                // The length of a name also says where the following entries are.
+                let shifts_others =
+                    field.kind == FieldKind::Size && field.area == Area::Table && field.width == 1;
+                victims.extend(
+                    field.owner.map(|id| if shifts_others { catalog[id].parent } else { id }),
+                );
+            }
+            let regions =
+                self.map.regions.iter().filter(|region| !explained && meet(&region.range, hit));
+            victims.extend(regions.filter_map(|region| region.owner));
+        }
+        victims
+    }
+
+    fn bystanders(&self, damage: &[Range<usize>], outcome: &Outcome) -> Result<usize, String> {
+        let catalog = self.scan.catalog();
+        let victims = self.victims(damage);
+        let untouched = catalog.ids().filter(|&id| {
+            catalog[id].kind != Kind::Directory
+                && !victims.iter().any(|&victim| catalog.is_inside(id, victim))
+        });
+        let data = |tree: &'_ Tree, path: &TreePath| tree.get(path).map(|node| node.data.clone());
+        let changed: Vec<TreePath> = untouched
+            .map(|id| catalog.path(id))
+            .filter(|path| data(&outcome.tree, path) != data(&self.tree, path))
+            .collect();
+        // An image that is left with errors has made no claim to be whole.
+        let unlisted = changed
+            .iter()
+            .find(|path| !outcome.lists(path))
+            .filter(|_| outcome.report.errors_left == 0);
+        ensure(unlisted.is_none(), || {
+            format!(
+                "{unlisted:?} was not damaged, but has changed and is not listed: {:?}",
+                outcome.report.findings
+            )
+        })?;
+        Ok(if outcome.report.errors_left == 0 { changed.len() } else { 0 })
+    }
+}
+
+impl Outcome {
+    /// Whether the report says that `path`, or a directory above it, may differ.
+    pub fn lists(&self, path: &TreePath) -> bool {
+        std::iter::successors(Some(path.clone()), TreePath::parent)
+            .any(|path| self.report.may_differ.contains(&path))
+    }
+}
+
+fn meet(a: &Range<usize>, b: &Range<usize>) -> bool {
+    a.start < b.end && b.start < a.end
+}
+
+/// The runs of bytes that differ, or that `damaged` has lost at its end.
+fn changed_ranges(original: &[u8], damaged: &[u8]) -> Vec<Range<usize>> {
+    let mut ranges: Vec<Range<usize>> = Vec::new();
+    for offset in
+        (0..original.len()).filter(|&offset| damaged.get(offset) != Some(&original[offset]))
+    {
+        match ranges.last_mut() {
+            Some(last) if last.end == offset => last.end += 1,
+            _ => ranges.push(offset..offset + 1),
+        }
+    }
+    ranges
+}
