@@ -185,6 +185,7 @@ fn an_offset_changes_nothing_around_the_file_system() {
     let sandbox = Sandbox::new();
     let flash = [[b'x'; 4096], [0xff; 4096], [b'y'; 4096]].concat();
     sandbox.write("flash.bin", &flash);
+    sandbox.fsvet("mkfs esromfs flash.bin --offset 8190").exits(1).complains("overwrite data");
     sandbox.mkfs("esromfs flash.bin --offset 4K", "f 1 /a hello\n");
     assert_eq!(sandbox.dump("flash.bin"), "f 1 /a hello\n");
     let after = sandbox.read("flash.bin");

@@ -2,10 +2,11 @@
 
 use std::fs::File;
 use std::io;
+use std::path::Path;
 
 use clap::Parser;
 
-use super::target::Target;
+use super::target::{Care, Target};
 use crate::cli::failure::About;
 use crate::cli::{Failure, Outcome, Output, options};
 
@@ -42,22 +43,19 @@ pub(in crate::cli) struct Link {
 }
 
 impl Link {
-    pub fn run(&self, out: &mut Output) -> Outcome {
-        let args = &self.args;
-        let options = args.scan_options()?;
-        let size = self.blocks.map(|blocks| blocks.saturating_mul(BLOCK_BYTES)).or(args.size);
-        if !args.image.exists() {
-            return super::build(args, Target::choose(args, &options)?, size, &options, out);
+    pub fn run(self, out: &mut Output) -> Outcome {
+        let size = self.blocks.map(|blocks| blocks.saturating_mul(BLOCK_BYTES));
+        let args = super::Args { size: size.or(self.args.size), ..self.args };
+        let exists = args.image.exists();
+        let target = if exists { Target::existing(&args)? } else { Target::choose(&args)? };
+        if exists && self.check {
+            read_through(&args.image).about(&args.image)?;
         }
-        let target = Target::existing(args, &options, |site| {
-            site.occupant().filter(|_| site.holds_file_system())
-        })?;
-        if self.check {
-            let read =
-                File::open(&args.image).and_then(|mut all| io::copy(&mut all, &mut io::sink()));
-            read.map_err(|error| Failure::new(format!("not all of it can be read: {error}")))
-                .about(&args.image)?;
-        }
-        super::build(args, target, size, &options, out)
+        super::build(&args, target, Care::FileSystems, out)
     }
+}
+
+fn read_through(device: &Path) -> Result<u64, Failure> {
+    let read = File::open(device).and_then(|mut file| io::copy(&mut file, &mut io::sink()));
+    read.map_err(|error| Failure::new(format!("not all of it can be read: {error}")))
 }

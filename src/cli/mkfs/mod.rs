@@ -15,12 +15,12 @@ use super::failure::About;
 use super::open::PlaceArgs;
 use super::options::{self, DialectOptions, Format, LimitOptions};
 use super::progress::Progress;
-use super::{Outcome, Output, Status, output};
+use super::{Failure, Outcome, Output, Status, output};
 use crate::text::Count;
 use crate::tree::Kind;
 use crate::volume::{BuildOptions, ScanOptions};
 use origin::Origin;
-use target::Target;
+use target::{Care, Target};
 
 /// Build an image
 ///
@@ -79,33 +79,31 @@ pub(super) struct Args {
 }
 
 impl Args {
-    fn scan_options(&self) -> Result<ScanOptions, super::Failure> {
+    fn scan_options(&self) -> Result<ScanOptions, Failure> {
         let pins = self.dialect.pins(Some(self.format))?;
         Ok(ScanOptions { pins, boot: false, limits: self.limits.limits() })
     }
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    let options = args.scan_options()?;
-    build(args, Target::choose(args, &options)?, args.size, &options, out)
+    build(args, Target::choose(args)?, Care::AnyData, out)
 }
 
-fn build(
-    args: &Args,
-    target: Target,
-    size: Option<u64>,
-    options: &ScanOptions,
-    out: &mut Output,
-) -> Outcome {
+fn build(args: &Args, target: Target, care: Care, out: &mut Output) -> Outcome {
+    let options = args.scan_options()?;
     let build_options = BuildOptions {
-        dialect: options.pins.clone(),
-        size: size.or(target.natural_size()),
+        dialect: options.pins,
+        size: args.size.or(target.natural_size()),
         label: args.label.clone().map(OsString::into_vec),
     };
     let listed = origin::read_listing(args)?;
     let origin = Origin::open(args, &listed, &options.limits)?;
     let catalog = origin.catalog();
     let blueprint = origin.lay_out(args, &build_options, &options.limits)?;
+    if let Some(victim) = target.victim(&*blueprint, care).filter(|_| !args.force) {
+        let refusal = format!("that would overwrite {victim}; use --force to do so");
+        return Err(Failure::new(refusal).about(&args.image));
+    }
     let progress = Progress::bytes("Building", catalog.ids().map(|id| catalog[id].size).sum());
     let written = target.write(args, &*blueprint, |out| {
         origin.with_contents(|contents| blueprint.write(contents, &mut progress.counting(out)))

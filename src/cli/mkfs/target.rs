@@ -9,7 +9,7 @@ use crate::device::{self, Access, Device, NewImage};
 use crate::dialect::Dialect;
 use crate::format;
 use crate::locate::Site;
-use crate::volume::{Blueprint, ScanOptions};
+use crate::volume::Blueprint;
 
 pub(super) enum Target {
     /// A file of its own.
@@ -18,8 +18,15 @@ pub(super) enum Target {
     Existing(Box<Site>),
 }
 
+/// What is overwritten only with `--force`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Care {
+    AnyData,
+    FileSystems,
+}
+
 impl Target {
-    pub fn choose(args: &Args, options: &ScanOptions) -> Result<Self, Failure> {
+    pub fn choose(args: &Args) -> Result<Self, Failure> {
         if input::is_stdin(&args.image) {
             return Err(Failure::usage("IMAGE must be a file or a block device"));
         }
@@ -27,26 +34,18 @@ impl Target {
         if !placed && !device::is_block_device(&args.image) {
             return Ok(Self::NewFile);
         }
-        Self::existing(args, options, |site| site.occupant())
+        Self::existing(args)
     }
 
-    /// The place in what exists, unless `obstacle` finds something there and `--force` is missing.
-    pub fn existing(
-        args: &Args,
-        options: &ScanOptions,
-        obstacle: impl FnOnce(&Site) -> Option<String>,
-    ) -> Result<Self, Failure> {
+    pub fn existing(args: &Args) -> Result<Self, Failure> {
         if args.gzip {
             return Err(Failure::usage("--gzip makes a new file, and cannot format what exists"));
         }
-        let site = Site::open(&args.image, &args.place.choice(), options, Access::WRITE);
+        let options = args.scan_options()?;
+        let site = Site::open(&args.image, &args.place.choice(), &options, Access::WRITE);
         let site = site.about(&args.image)?;
         for note in site.notes() {
             output::complain_about(&args.image, note);
-        }
-        if let Some(occupant) = (!args.force).then(|| obstacle(&site)).flatten() {
-            let refusal = format!("there is {occupant} there; use --force to overwrite it");
-            return Err(Failure::new(refusal).about(&args.image));
         }
         Ok(Self::Existing(Box::new(site)))
     }
@@ -57,6 +56,24 @@ impl Target {
             Self::NewFile => None,
             Self::Existing(site) => site.natural_size(),
         }
+    }
+
+    /// What writing `blueprint` would destroy, of the things that `care` protects.
+    pub fn victim(&self, blueprint: &dyn Blueprint, care: Care) -> Option<String> {
+        let Self::Existing(site) = self else { return None };
+        if site.holds_file_system() {
+            return site.occupant();
+        }
+        if care == Care::FileSystems {
+            return None;
+        }
+        if site.natural_size().is_some() {
+            return site.occupant();
+        }
+        // Amid other data, only the bytes that are overwritten count.
+        let end = site.bytes().len().min(blueprint.image_len() as usize);
+        let overwritten = site.bytes().get(blueprint.kept().end..end)?;
+        (!device::is_blank(overwritten)).then(|| "data".to_owned())
     }
 
     pub fn write(
