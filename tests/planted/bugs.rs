@@ -44,6 +44,17 @@ bugs! {
         DropsDirectoryMode: "reads the executable bit only for files",
         UnescapedPercent: "prints % as it is",
         SignExtendedEscape: "prints bytes over 127 as %FFFFFFxx",
+        SwapsSixteenBits: "converts only the low half of a big-endian integer",
+        SixteenBitCount: "keeps a directory's count in 16 bits",
+        SignedAddress: "checks only the upper bound of a signed address",
+        CountPastEnd: "checks that a directory's count starts in the image, but not that it ends there",
+        NoTypeCheck: "indexes a table with an entry's type",
+        GuardsOnlyRoot: "looks only for cycles that lead back to the root",
+        GuardsOnlyDepth: "limits the depth, but lists a shared directory each time it is reached",
+        VisitedIncludesFiles: "refuses any address that it has seen, even that of an empty file",
+        ShortLinkBuffer: "has 256 bytes for a link's target",
+        ReadsBeforeEmptyName: "looks at a name's last byte even if it has none",
+        RefusesLeadingDots: "refuses every name that starts with two dots",
     }
     esromfs extractor {
         SkipsEmptyDirectories: "makes directories only on the way to a file",
@@ -81,6 +92,13 @@ bugs! {
         NoTableCheck: "trusts s_inode_start",
         NoSectorSizeCheck: "divides by a sector size of 0",
         NoNegativeSizeCheck: "checks only the upper bound of a signed size",
+        SignedFirstByte: "takes an inode to be used if its first char is above 0",
+        TrimsName: "strips NULs from a name's end instead of stopping at the first",
+        WantsZeroSlack: "assumes zeros after the end of a file",
+        WrappingOffset: "multiplies an LBA by the sector size in 32 bits before checking",
+        NoSectorCountCheck: "trusts i_size_phys",
+        TablePastEnd: "checks that the table starts in the image, but not that it ends there",
+        SizeFromImage: "wants the image to end where the partition does",
     }
     embfs extractor {
         SkipsEmptyFiles: "creates a file when it writes the first byte",
@@ -107,6 +125,10 @@ bugs! {
         KeepsOldFlags: "keeps the flags of a file that it replaces",
         ReplaceNeedsFreeInode: "looks for a free inode before it looks for the file",
         OverflowsSize: "lets a file in large sectors pass 32767 bytes",
+        ReusedInodeKeepsSectors: "takes over the stale pointers of a free inode",
+        DeletedFilesKeepSectors: "counts the sectors of free inodes as used",
+        AllocatesInSuperblock: "takes the superblock to have one sector, however small",
+        ComparesShortNames: "compares only 127 bytes of names",
     }
     nicefs reader {
         ContiguousChain: "reads on from firstBlock",
@@ -126,6 +148,14 @@ bugs! {
         NoNestingGuard: "follows a directory into itself",
         NoBlockCheck: "trusts block numbers",
         TrustsFileSize: "reads as many blocks as the size says, however short the chain",
+        ShortChainLimit: "guards against cycles with a limit of 2048 blocks",
+        GuardsOnlyFirstBlock: "looks only for cycles that lead back to a chain's first block",
+        NamedByFirstByte: "takes a slot that starts with NUL to be empty",
+        EmptyMeansZeroed: "takes a slot to be empty only if all 32 bytes are 0",
+        ByteDirectorySize: "keeps a directory's size in 8 bits",
+        RefusesLastSector: "forgets that sectors count from 1 when it checks a block number",
+        ChecksRootName: "wants the root's name to be empty",
+        NoSuperblockCheck: "reads the superblock of an image that ends inside it",
     }
     nicefs extractor {
         LossyNames: "passes names through a UTF-8 decoder",
@@ -163,6 +193,15 @@ bugs! {
         IgnoresCase: "compares names without regard to case",
         MatchesPrefix: "compares only as many bytes as the wanted name has",
         WipesBootSector: "writes sector 1 back as zeros",
+        SignedAllocation: "finds no room above block 32767",
+        MoveDropsHighSize: "carries only 16 bits of the size to the new entry",
+        MoveLosesEntryWhenFull: "removes the old entry before it knows that the new one has room",
+        RoomIgnoresFreeList: "judges room by nextFreeBlock alone",
+        InsertsAtSize: "puts a new entry in slot number `size`, whatever holes there are",
+        ReusedSlotKeepsFields: "writes only the name into an empty slot",
+        DropsOldFreeList: "makes a freed chain the whole free list",
+        AssumesFreshZeros: "does not clear the header of a block that was never used",
+        ShortLineBuffer: "reads operations into a buffer of 64 KiB",
     }
 }
 

@@ -28,8 +28,10 @@ impl Geometry {
         require_unless(NoSectorSizeCheck, sector.is_power_of_two() && sector >= 128)?;
         let part_size = disk.little(8, 4);
         require(part_size <= disk.len() / sector)?;
+        require_if(SizeFromImage, part_size * sector == disk.len())?;
         let table = FixedTablePosition.swaps(disk.little(24, 4), 1)..disk.little(28, 4);
-        require_unless(NoTableCheck, table.start * sector + TABLE_BYTES <= part_size * sector)?;
+        let table_end = table.start * sector + TablePastEnd.swaps(TABLE_BYTES, 1);
+        require_unless(NoTableCheck, table_end <= part_size * sector)?;
         Ok(Self { sector, part_size, table })
     }
 
@@ -50,7 +52,8 @@ pub fn read(disk: &Disk) -> Outcome<Tree> {
     let mut tree = Tree::new();
     for inode in geometry.inodes() {
         let is_empty = disk.little(inode + SIZE_VIRT, 2) == 0;
-        let is_free = disk[inode] == 0 && FreeMeansZeroed.swaps(true, is_empty);
+        let is_unnamed = SignedFirstByte.swaps(disk[inode] == 0, disk[inode].cast_signed() <= 0);
+        let is_free = is_unnamed && FreeMeansZeroed.swaps(true, is_empty);
         if is_free && StopsAtFreeInode.planted() {
             break;
         }
@@ -69,13 +72,17 @@ pub fn read(disk: &Disk) -> Outcome<Tree> {
 }
 
 pub fn name(disk: &Disk, inode: usize) -> &[u8] {
-    until_nul(disk.slice(inode, UnterminatedName.swaps(NAME_BYTES, INODE_BYTES)))
+    let field = disk.slice(inode, UnterminatedName.swaps(NAME_BYTES, INODE_BYTES));
+    let end = field.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+    TrimsName.swaps(until_nul(field), &field[..end])
 }
 
 /// The LBAs of a file's sectors.
 pub fn sectors(disk: &Disk, inode: usize) -> Vec<usize> {
     let pointer = |index: usize| disk.little(inode + POINTERS + 4 * index, NarrowLba.swaps(4, 2));
-    (0..disk.little(inode + SIZE_PHYS, 2).min(8))
+    let count = disk.little(inode + SIZE_PHYS, 2);
+    assert!(count <= 8 || !NoSectorCountCheck.planted(), "array overrun");
+    (0..count.min(8))
         .map(|index| ContiguousSectors.swaps(pointer(index), pointer(0) + index))
         .collect()
 }
@@ -83,12 +90,14 @@ pub fn sectors(disk: &Disk, inode: usize) -> Vec<usize> {
 pub fn contents(disk: &Disk, geometry: &Geometry, inode: usize) -> Outcome<Vec<u8>> {
     let mut data = Vec::new();
     for lba in sectors(disk, inode) {
-        require_unless(NoPointerCheck, lba < geometry.part_size)?;
+        let offset = (lba * geometry.sector) & WrappingOffset.swaps(!0, 0xffff_ffff);
+        require_unless(NoPointerCheck, offset < geometry.part_size * geometry.sector)?;
         require_if(DataAfterTable, lba >= geometry.table.end)?;
         data.extend_from_slice(disk.slice(lba * geometry.sector, geometry.sector));
     }
     let mut size = disk.little(inode + SIZE_VIRT, 2);
     require(size <= data.len() || size >= 0x8000 && NoNegativeSizeCheck.planted())?;
+    require_if(WantsZeroSlack, data.iter().skip(size).all(|&byte| byte == 0))?;
     assert!(size <= 4096 || !SectorBuffer.planted(), "buffer overrun");
     if LastSectorModulo.planted() && size > 0 {
         size = data.len() - geometry.sector + size % geometry.sector;

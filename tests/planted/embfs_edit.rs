@@ -47,7 +47,7 @@ pub fn apply(disk: &mut Disk, operation: &Operation) -> Outcome<()> {
             volume.set_name(volume.find(from)?, to)?;
         }
     }
-    let used = volume.first_free_lba() + volume.geometry.table.len() + volume.in_use().len();
+    let used = volume.superblock_sectors() + volume.geometry.table.len() + volume.in_use().len();
     disk.set_little(12, 4, used);
     Ok(())
 }
@@ -63,22 +63,26 @@ impl Volume<'_> {
     }
 
     fn find(&self, path: &[u8]) -> Outcome<usize> {
-        self.files().find(|&inode| name(self.disk, inode) == &path[1..]).ok_or(Refusal)
+        let compared = ComparesShortNames.swaps(usize::MAX, NAME_BYTES - 1);
+        let wanted = || path[1..].iter().take(compared);
+        self.files()
+            .find(|&inode| name(self.disk, inode).iter().take(compared).eq(wanted()))
+            .ok_or(Refusal)
     }
 
     fn in_use(&self) -> Vec<usize> {
-        self.files().flat_map(|inode| sectors(self.disk, inode)).collect()
+        let inodes = DeletedFilesKeepSectors.swaps(self.files().collect(), self.geometry.inodes());
+        inodes.into_iter().flat_map(|inode| sectors(self.disk, inode)).collect()
     }
 
-    /// The first LBA after the superblock.
-    fn first_free_lba(&self) -> usize {
-        512_usize.div_ceil(self.geometry.sector)
+    fn superblock_sectors(&self) -> usize {
+        AllocatesInSuperblock.swaps(512_usize.div_ceil(self.geometry.sector), 1)
     }
 
     fn allocate(&self) -> Outcome<usize> {
         let in_use = self.in_use();
         let highest = in_use.iter().copied().max().unwrap_or(0);
-        let first = self.first_free_lba().max(NeverReusesSectors.swaps(0, highest));
+        let first = self.superblock_sectors().max(NeverReusesSectors.swaps(0, highest));
         let table = AllocatesAfterLbaSix.swaps(self.geometry.table.clone(), 0..6);
         (first..self.geometry.part_size + AllocatesPastPartition.swaps(0, 1))
             .find(|lba| !table.contains(lba) && !in_use.contains(lba))
@@ -104,7 +108,8 @@ impl Volume<'_> {
         let existing = self.find(path).ok();
         let inode = existing.or(free).ok_or(Refusal)?;
         if existing.is_none() {
-            self.disk.write(inode, &[0; INODE_BYTES]);
+            self.disk
+                .write(inode, &vec![0; ReusedInodeKeepsSectors.swaps(INODE_BYTES, NAME_BYTES)]);
             self.set_name(inode, path)?;
         }
         if existing.is_none() || !KeepsOldFlags.planted() {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::bugs::{Bug::*, spend};
-use crate::disk::{Disk, Outcome, Refusal, require, require_if, require_unless};
+use crate::disk::{Disk, Outcome, require, require_if, require_unless};
 use crate::protocol::{Kind, Node, Tree, is_legal_name, join, split, until_nul};
 
 const MAGIC: [u8; 4] = [0x3b, 0x8f, 0x2f, 0x32];
@@ -39,7 +39,7 @@ pub fn read(disk: &Disk) -> Outcome<Tree> {
 impl Reader<'_> {
     fn number(&self, offset: usize) -> usize {
         if self.disk[4] == 1 && !IgnoresByteOrder.planted() {
-            self.disk.big(offset, 4)
+            self.disk.big(offset, 4) & SwapsSixteenBits.swaps(!0, 0xffff)
         } else {
             self.disk.little(offset, 4)
         }
@@ -50,13 +50,12 @@ impl Reader<'_> {
     }
 
     fn directory(&mut self, path: &[u8], address: usize) -> Outcome<()> {
-        require(address + 4 <= self.size)?;
+        require(address + CountPastEnd.swaps(4, 1) <= self.size)?;
         let count = UnswappedCount.swaps(self.number(address), self.disk.little(address, 4));
-        let count = NarrowCount.swaps(count, count & 0xff);
+        let count = count & NarrowCount.swaps(!0, 0xff) & SixteenBitCount.swaps(!0, 0xffff);
         spend(TrustsCount.swaps(0, count * 16));
-        require_unless(NoCycleGuard, count == 0 || self.visited.insert(address))?;
-        if ShallowStack.planted() {
-            assert!(path.iter().filter(|&&byte| byte == b'/').count() < 16, "stack overrun");
+        if count > 0 {
+            self.guard(path, address)?;
         }
         let mut entry = address + 4;
         for _ in 0..count {
@@ -65,15 +64,31 @@ impl Reader<'_> {
             require_if(SignedNameLength, length < 128)?;
             require_unless(NoNameCheck, entry + 11 + length <= self.size)?;
             let name = self.disk.slice(entry + 11, length);
+            assert!(length > 0 || !ReadsBeforeEmptyName.planted(), "buffer underrun");
+            require_if(RefusesLeadingDots, !name.starts_with(b".."))?;
             self.entry(join(path, name.strip_suffix(&[0]).unwrap_or(name))?, entry)?;
             entry += 11 + length;
         }
         Ok(())
     }
 
+    /// Keeps the walk from going on for ever.
+    fn guard(&mut self, path: &[u8], address: usize) -> Outcome<()> {
+        let depth = || path.iter().filter(|&&byte| byte == b'/').count();
+        assert!(!ShallowStack.planted() || depth() < 16, "stack overrun");
+        if GuardsOnlyRoot.planted() {
+            require(path.is_empty() || address != self.address(14))
+        } else if GuardsOnlyDepth.planted() {
+            require(depth() < 2048)
+        } else {
+            require_unless(NoCycleGuard, self.visited.insert(address))
+        }
+    }
+
     fn entry(&mut self, mut path: Vec<u8>, entry: usize) -> Outcome<()> {
         path.truncate(ShortPathBuffer.swaps(usize::MAX, 256));
-        let kind = *KINDS.get(usize::from(self.disk[entry])).ok_or(Refusal)?;
+        require_unless(NoTypeCheck, self.disk[entry] <= 2)?;
+        let kind = KINDS[usize::from(self.disk[entry])];
         let mut node = Node { kind, mode: (self.disk[entry + 9] & 1).into(), data: Vec::new() };
         let address = self.address(entry + 5);
         if kind == Kind::Directory {
@@ -81,9 +96,13 @@ impl Reader<'_> {
             node.mode = DropsDirectoryMode.swaps(node.mode, 0);
             self.unread.push((path.clone(), address));
         } else {
+            require_if(VisitedIncludesFiles, address == 0 || self.visited.insert(address))?;
             node.kind = LinkAsFile.swaps(kind, Kind::File);
             node.data =
                 self.contents(address, self.number(entry + 1) & NarrowSize.swaps(!0, 0xffff))?;
+        }
+        if kind == Kind::Link {
+            node.data.truncate(ShortLinkBuffer.swaps(usize::MAX, 256));
         }
         self.tree.insert(path, node);
         Ok(())
@@ -94,6 +113,7 @@ impl Reader<'_> {
             return Ok(Vec::new());
         }
         let end = (address + size) & WrappingExtentCheck.swaps(!0, 0xffff_ffff);
+        let end = if address >= 1 << 31 { SignedAddress.swaps(end, 0) } else { end };
         require_unless(NoExtentCheck, end + ExtentOffByOne.swaps(0, 1) <= self.size)?;
         let contents = self.disk.slice(address, size);
         Ok(if ContentAsString.planted() { until_nul(contents) } else { contents }.to_vec())

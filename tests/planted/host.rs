@@ -27,14 +27,15 @@ pub fn extract(tree: &Tree, directory: &str, executable: u32) -> Outcome<()> {
 }
 
 fn host_path(directory: &str, path: &[u8]) -> Outcome<PathBuf> {
-    // Even the bug that escapes goes up only one level, which is still the case's own directory.
-    require(path.split(|&byte| byte == b'/').filter(|&name| name == b"..").count() <= 1)?;
     let lossy = String::from_utf8_lossy(path);
     let path = Bug::LossyNames.swaps(path, lossy.as_bytes());
     let host = PathBuf::from(OsStr::from_bytes(&[directory.as_bytes(), path].concat()));
-    require(
-        !host.ancestors().take_while(|&step| step != Path::new(directory)).any(Path::is_symlink),
-    )?;
+    if Bug::EscapesDirectory.planted() {
+        // It goes up only one level and through no link, so it stays in the case's own directory.
+        require(path.split(|&byte| byte == b'/').filter(|&name| name == b"..").count() <= 1)?;
+        let mut steps = host.ancestors().take_while(|&step| step != Path::new(directory));
+        require(!steps.any(Path::is_symlink))?;
+    }
     Ok(host)
 }
 

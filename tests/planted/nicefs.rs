@@ -15,9 +15,10 @@ pub const FIRST_BLOCK: usize = 19;
 pub const DIRECTORY: usize = 8;
 
 pub fn read(disk: &Disk) -> Outcome<Tree> {
-    require(
-        disk.len() >= 2 * SECTOR && disk.slice(SECTOR, 8) == MAGIC && is_directory(disk, ROOT),
-    )?;
+    require(disk.get(SECTOR..SECTOR + 8) == Some(MAGIC))?;
+    require_unless(NoSuperblockCheck, disk.len() >= 2 * SECTOR)?;
+    require(is_directory(disk, ROOT))?;
+    require_if(ChecksRootName, !is_named(disk, ROOT))?;
     let (mut tree, mut visited) = (Tree::new(), BTreeSet::new());
     let mut unread = vec![(Vec::new(), ROOT)];
     while let Some((parent, directory)) = unread.pop() {
@@ -71,9 +72,15 @@ pub fn chain(disk: &Disk, entry: usize) -> Outcome<Vec<usize>> {
     while block != 0 {
         require_if(SignedBlockNumber, block < 0x8000)?;
         require_unless(NoBlockCheck, (3..=disk.len() / SECTOR).contains(&block))?;
-        require_unless(NoChainGuard, blocks.len() < disk.len() / SECTOR)?;
+        require_if(RefusesLastSector, block < disk.len() / SECTOR)?;
+        require_if(ShortChainLimit, blocks.len() < 2048)?;
+        require_if(GuardsOnlyFirstBlock, blocks.first() != Some(&block))?;
+        if NoChainGuard.planted() || GuardsOnlyFirstBlock.planted() {
+            spend(SECTOR);
+        } else {
+            require(blocks.len() < disk.len() / SECTOR)?;
+        }
         require_if(ForwardChainsOnly, blocks.last() < Some(&block))?;
-        spend(NoChainGuard.swaps(0, SECTOR));
         blocks.push(block);
         block = disk.big(start_of(block), 2);
     }
@@ -90,11 +97,12 @@ pub fn slots(disk: &Disk, directory: usize) -> Outcome<Vec<usize>> {
 }
 
 pub fn is_named(disk: &Disk, slot: usize) -> bool {
-    disk.slice(slot, 16) != [0; 16]
+    let examined = NamedByFirstByte.swaps(EmptyMeansZeroed.swaps(16, 32), 1);
+    disk.slice(slot, examined).iter().any(|&byte| byte != 0)
 }
 
 pub fn entries(disk: &Disk, directory: usize) -> Outcome<Vec<usize>> {
-    let count = size(disk, directory);
+    let count = size(disk, directory) & ByteDirectorySize.swaps(!0, 0xff);
     let slots = slots(disk, directory)?.into_iter().take(CountsEmptySlots.swaps(usize::MAX, count));
     let slots = slots.take_while(|&slot| !StopsAtEmptySlot.planted() || is_named(disk, slot));
     Ok(slots.filter(|&slot| is_named(disk, slot)).take(count).collect())

@@ -1,7 +1,7 @@
 //! Makes and changes NiceFS images.
 
 use crate::bugs::Bug::*;
-use crate::disk::{Disk, Outcome, Refusal, require, require_unless};
+use crate::disk::{Disk, Outcome, Refusal, require, require_if, require_unless};
 use crate::nicefs::{
     DIRECTORY, FIRST_BLOCK, MAGIC, PAYLOAD, ROOT, SECTOR, SIZE_AND_MODE, chain, entries,
     is_directory, is_named, mode, name, payload_of, size, slots, start_of,
@@ -81,12 +81,15 @@ fn allocate(disk: &mut Disk) -> Outcome<usize> {
     require(
         (3..=last + AllocatesPastEnd.swaps(0, 1)).contains(&block) || WrapsBlockNumber.planted(),
     )?;
+    require_if(SignedAllocation, block < 0x8000)?;
+    require_if(RoomIgnoresFreeList, disk.big(NEXT_FREE, 2) <= last)?;
     if freed == 0 {
         disk.set_big(NEXT_FREE, 2, block + 1);
     } else {
         disk.set_big(FREE_LIST, 2, disk.big(start_of(block), 2));
     }
-    if freed == 0 || !ReusedBlockKeepsLink.planted() {
+    let uncleared = if freed == 0 { AssumesFreshZeros } else { ReusedBlockKeepsLink };
+    if !uncleared.planted() {
         disk.write(start_of(block), &[0; SECTOR - PAYLOAD]);
     }
     if freed == 0 || !StaleActiveCount.planted() {
@@ -96,6 +99,9 @@ fn allocate(disk: &mut Disk) -> Outcome<usize> {
 }
 
 fn free(disk: &mut Disk, blocks: &[usize]) {
+    if !blocks.is_empty() && DropsOldFreeList.planted() {
+        disk.set_big(FREE_LIST, 2, 0);
+    }
     for &block in blocks {
         disk.set_big(start_of(block), 2, disk.big(FREE_LIST, 2));
         disk.set_big(FREE_LIST, 2, block);
@@ -184,9 +190,11 @@ fn create(disk: &mut Disk, path: &[u8]) -> Outcome<usize> {
     require(is_legal_name(name) && name.len() <= 16)?;
     let directory = find(disk, parent)?;
     require_unless(FileAsDirectory, is_directory(disk, directory))?;
-    let vacant = slots(disk, directory)?.into_iter().find(|&slot| !is_named(disk, slot));
+    let slots = slots(disk, directory)?;
+    let first_unnamed = slots.iter().find(|&&slot| !is_named(disk, slot));
+    let vacant = InsertsAtSize.swaps(first_unnamed, slots.get(size(disk, directory))).copied();
     let entry = vacant.map_or_else(|| extend_directory(disk, directory), Ok)?;
-    disk.write(entry, &[0; 32]);
+    disk.write(entry, &vec![0; ReusedSlotKeepsFields.swaps(32, 16)]);
     disk.write(entry, name);
     set_size(disk, directory, size(disk, directory) + 1);
     Ok(entry)
@@ -228,8 +236,15 @@ fn rename(disk: &mut Disk, from: &[u8], to: &[u8]) -> Outcome<()> {
     let inside = [from, MoveComparesPrefix.swaps("/", "").as_bytes()].concat();
     require_unless(MovesIntoItself, !to.starts_with(&inside))?;
     let fields = disk.slice(old + SIZE_AND_MODE, 16).to_vec();
-    let new = create(disk, to)?;
+    let new = create(disk, to);
+    let is_full = disk.big(FREE_LIST, 2) == 0 && disk.big(NEXT_FREE, 2) > disk.len() / SECTOR;
+    if new.is_err() && is_full && MoveLosesEntryWhenFull.planted() {
+        unlink(disk, directory, old);
+        disk.commit();
+    }
+    let new = new?;
     disk.write(new + SIZE_AND_MODE, &fields);
+    set_size(disk, new, size(disk, new) & MoveDropsHighSize.swaps(!0, 0xffff));
     unlink(disk, directory, old);
     if StaleDirectorySize.planted() && split(from).0 != split(to).0 {
         set_size(disk, directory, size(disk, directory) + 1);

@@ -96,6 +96,7 @@ pub fn print_listing(tree: &Tree) {
 fn parse_lines<T>(parse: impl Fn([&str; 4]) -> T) -> impl Iterator<Item = T> {
     io::stdin().lines().map(move |line| {
         let line = line.expect("the input is text");
+        assert!(line.len() < 1 << 16 || !Bug::ShortLineBuffer.planted(), "buffer overrun");
         let mut words = line.split(' ');
         parse(std::array::from_fn(|_| words.next().unwrap_or_default()))
     })
