@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::is_zero;
+use crate::volume::bytes::{is_zero, until_nul};
 
 /// The sector size of MBR, and the usual one of the others.
 const SECTOR: usize = 512;
@@ -48,10 +48,6 @@ fn big(bytes: &[u8]) -> u64 {
 fn sectors(first: u64, count: u64, sector_size: usize) -> Option<Range<usize>> {
     let offset = |lba: u64| usize::try_from(lba).ok()?.checked_mul(sector_size);
     Some(offset(first)?..offset(first.checked_add(count)?)?).filter(|range| !range.is_empty())
-}
-
-fn until_nul(name: &[u8]) -> Vec<u8> {
-    name.iter().copied().take_while(|&byte| byte != 0).collect()
 }
 
 /// Reads the primary table, or the backup at the end if that is damaged.
@@ -162,7 +158,7 @@ fn osdi(drive: &[u8]) -> Option<Vec<Partition>> {
     let partitions = used.filter_map(|(record, number)| {
         let first = little(&record[..4]).checked_sub(1)?;
         let range = sectors(first, little(&record[4..8]), SECTOR)?;
-        Some(Partition { scheme: "OSDI", number, range, name: until_nul(&record[19..]) })
+        Some(Partition { scheme: "OSDI", number, range, name: until_nul(&record[19..]).to_vec() })
     });
     Some(partitions.collect())
 }
@@ -176,7 +172,7 @@ fn mtpt(drive: &[u8]) -> Option<Vec<Partition>> {
     let partitions = used.filter_map(|(record, number)| {
         let first = big(&record[24..28]).checked_sub(1)?;
         let range = sectors(first, big(&record[28..32]), records.len())?;
-        Some(Partition { scheme: "MTPT", number, range, name: until_nul(&record[..20]) })
+        Some(Partition { scheme: "MTPT", number, range, name: until_nul(&record[..20]).to_vec() })
     });
     Some(partitions.collect())
 }

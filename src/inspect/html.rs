@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::chains::Ending;
 use super::{Inspection, Use, range_of};
+use crate::device::merge;
 use crate::fsck::Finding;
 use crate::patch::Patch;
 use crate::text::Escaped;
@@ -208,14 +209,7 @@ fn ending((owner, ending): (Option<EntryId>, Ending)) -> Value {
 
 /// `[offset, length, hex]` for each run of `ranges`, in order. The hex leaves out trailing zeros.
 fn excerpts(bytes: &[u8], mut ranges: Vec<Range<usize>>) -> Value {
-    ranges.sort_unstable_by_key(|range| range.start);
-    ranges.dedup_by(|next, run| {
-        let touches = next.start <= run.end;
-        if touches {
-            run.end = run.end.max(next.end);
-        }
-        touches
-    });
+    merge(&mut ranges);
     let runs = ranges.into_iter().filter(|range| range.start < bytes.len());
     runs.map(|range| {
         let run = &bytes[range.start..range.end.min(bytes.len())];

@@ -12,7 +12,7 @@ pub(crate) use layout::{Cell, Span, Use};
 
 use crate::fsck::{Finding, Report};
 use crate::text::Escaped;
-use crate::volume::{Driver, EntryId, Field, FieldKind, Map, Scan, Usage};
+use crate::volume::{Driver, EntryId, Field, FieldKind, Map, Role, Scan, Usage};
 
 /// An image with everything that is known about it.
 pub(crate) struct Inspection<'a> {
@@ -39,7 +39,11 @@ impl<'a> Inspection<'a> {
         report: &'a Report,
         repaired: &'a [u8],
     ) -> Self {
-        let (map, usage) = (scan.map(bytes), scan.usage());
+        let (mut map, usage) = (scan.map(bytes), scan.usage());
+        // In a format without directories, the one table lists the root.
+        for table in map.regions.iter_mut().filter(|region| region.role == Role::Table) {
+            table.owner.get_or_insert(EntryId::ROOT);
+        }
         let mut fields: Vec<Field> = map.fields.iter().copied().filter(|it| it.width > 0).collect();
         fields.sort_by_key(|field| field.offset);
         fields.dedup();

@@ -6,13 +6,16 @@ use std::ops::Range;
 
 use super::reading::Reading;
 use super::{Area, Found, foreign};
-use crate::device::{Device, Error};
+use crate::device::{self, Device, Error};
 use crate::format;
 use crate::volume::{Driver, ScanOptions};
 
 /// Every header, with all that it says about where its file system starts, lies within this many
 /// bytes of that start.
 const HEADER_REACH: usize = 8 << 10;
+
+/// Blank bytes are skipped, except for this many, which may be the rest of a file system.
+const BLANK_REACH: usize = 16 << 20;
 
 /// How far opening an image looks for a first file system. `scan` looks everywhere.
 pub(super) const DUMP_REACH: usize = 1 << 30;
@@ -183,9 +186,15 @@ impl<'a> Finder<'a> {
 
     fn likely_starts(&self, range: &Range<usize>) -> Result<Hits, Error> {
         let mut hits = Hits::new();
-        for span in self.device.occupied(range.clone())? {
+        let widen = |span: Range<usize>| {
             let start = span.start.saturating_sub(HEADER_REACH).max(range.start);
-            let bytes = self.bytes(&(start..range.end.min(span.end + HEADER_REACH)));
+            start..range.end.min(span.end + BLANK_REACH)
+        };
+        let mut spans: Vec<_> =
+            self.device.occupied(range.clone())?.into_iter().map(widen).collect();
+        device::merge(&mut spans);
+        for span in spans {
+            let (start, bytes) = (span.start, self.bytes(&span));
             for &driver in format::ALL {
                 let offsets = driver.likely_offsets(bytes, &self.options.pins);
                 hits.extend(offsets.into_iter().map(|at| ((start + at, driver.name()), driver)));
