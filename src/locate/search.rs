@@ -136,7 +136,12 @@ impl<'a> Finder<'a> {
         let Some(head) = head else {
             let claimed = foreign().map_or(0, |it| usize::try_from(it.len).unwrap_or(usize::MAX));
             let start = area.range.start.saturating_add(claimed);
-            let (found, doubtful) = self.search_dump(area, start, DUMP_REACH)?;
+            let (mut found, mut doubtful) = self.search_dump(area, start, DUMP_REACH)?;
+            // What the partitions hold has been judged already.
+            for part in area.parts(self.device) {
+                found.retain(|it| !part.range.contains(&it.region.start));
+                doubtful.retain(|it| !part.range.contains(&it.region.start));
+            }
             return Ok(fence(self.weigh(found, doubtful)));
         };
         // Behind the file system of a partition or a real drive lies old data, not a neighbour.
