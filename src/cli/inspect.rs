@@ -2,15 +2,15 @@
 
 use std::ffi::OsString;
 use std::io::{self, Write};
-use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 
 use anstyle::{AnsiColor, Style};
 
 use super::failure::{About, Failure};
-use super::open::OpenArgs;
-use super::options::{self, DialectOptions, LimitOptions};
-use super::output::{BAD, BOLD, complain, severity_style, shown};
+use super::lookup::tree_path;
+use super::mounted::MountArgs;
+use super::options;
+use super::output::{BAD, BOLD, severity_style, shown};
 use super::{Outcome, Output, Status};
 use crate::device::Access;
 use crate::fsck::{self, Finding, Policy};
@@ -18,7 +18,7 @@ use crate::inspect::{Cell, Inspection, Line, Target, Use};
 use crate::locate::Image;
 use crate::patch::Workspace;
 use crate::text::{Count, Escaped};
-use crate::tree::{Kind, TreePath};
+use crate::tree::Kind;
 use crate::volume::{Grade, ScanOptions, Usage};
 
 const MAP_COLUMNS: usize = 64;
@@ -64,21 +64,12 @@ pub(super) struct Args {
     html: Option<PathBuf>,
 
     #[command(flatten)]
-    open: OpenArgs,
-
-    #[command(flatten)]
-    dialect: DialectOptions,
-
-    #[command(flatten)]
-    limits: LimitOptions,
+    mount: MountArgs,
 }
 
 impl Args {
     fn target(&self) -> Option<Target> {
-        let path = self.path.clone().map(|path| {
-            let path = path.into_vec();
-            Target::Path(TreePath::new(path.strip_suffix(b"/").unwrap_or(&path)))
-        });
+        let path = self.path.as_deref().map(|path| Target::Path(tree_path(path)));
         self.at.map(Target::At).or(self.block.map(Target::Block)).or(path)
     }
 
@@ -90,12 +81,9 @@ impl Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    let pins = args.dialect.pins(args.open.format)?;
-    let options = ScanOptions { pins, limits: args.limits.limits(), boot: false };
-    let image = args.open.open(&args.image, &options, Access::SALVAGE).about(&args.image)?;
-    for note in image.notes() {
-        complain(format_args!("{}: {note}", shown(&args.image)));
-    }
+    // The statuses of the reader's role do not apply here.
+    let opened = args.mount.open(&args.image, Access::SALVAGE);
+    let (image, options) = opened.map_err(|failure| Failure::new(failure.message()))?;
     inspect(args, &image, options, out).about(&args.image)?;
     Ok(Status::SUCCESS)
 }

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::failure::About;
 use super::options::{DialectOptions, LimitOptions};
-use super::output::{complain, shown};
+use super::output::complain_about;
 use super::{Outcome, Output, Status};
 use crate::locate::{self, Listing};
 use crate::text::Escaped;
@@ -42,7 +42,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let options = ScanOptions { pins, limits: args.limits.limits(), boot: false };
     let survey = locate::survey(&args.file, &options).about(&args.file)?;
     for note in &survey.notes {
-        complain(format_args!("{}: {note}", shown(&args.file)));
+        complain_about(&args.file, note);
     }
     if let Some(failure) = survey.failure {
         return Err(failure).about(&args.file);

@@ -1,0 +1,95 @@
+//! `undo`, writes that are cut short, and the lock.
+
+use std::fs::File;
+
+use crate::support::Sandbox;
+
+/// The low byte of activeBlockCount.
+const ACTIVE_COUNT: usize = 512 + 13;
+
+/// A NiceFS image whose unused blocks lie beyond its first 64 KiB.
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.mkfs("nicefs a.img --size 256K", &format!("f 7 /big {}", "x".repeat(100_000)));
+    sandbox
+}
+
+#[test]
+fn undo_restores_the_bytes_once_and_only_while_nothing_has_changed() {
+    let sandbox = sandbox();
+    sandbox.poke("a.img", ACTIVE_COUNT, &[0]);
+    let damaged = sandbox.read("a.img");
+    sandbox.fsvet("fsck -y a.img").exits(1);
+    sandbox.fsvet("fsck -y a.img").exits(0);
+
+    sandbox.poke("a.img", 200_000, &[1]);
+    sandbox.fsvet("undo a.img").exits(1).complains("has changed since");
+    sandbox.poke("a.img", 200_000, &[0]);
+    sandbox.fsvet("undo a.img -t nicefs").exits(0).prints("undid the last repair");
+    assert!(sandbox.read("a.img") == damaged);
+    sandbox.fsvet("undo a.img").exits(1).complains("nothing to undo");
+    assert_eq!(sandbox.names("."), ["a.img"]);
+}
+
+#[test]
+fn no_journal_means_no_repair() {
+    let sandbox = sandbox();
+    sandbox.poke("a.img", ACTIVE_COUNT, &[0]);
+    let damaged = sandbox.read("a.img");
+    for (journal, reason) in
+        [("missing/j", "cannot write missing/j"), ("a.img", "not an undo journal")]
+    {
+        sandbox.fsvet(&format!("fsck -y a.img --undo-file {journal}")).exits(12).complains(reason);
+        assert!(sandbox.read("a.img") == damaged);
+    }
+}
+
+/// The kernel kills the process at its first write past the limit, after the superblock's.
+const KILLED_EDIT: &str = "ulimit -c 0; ulimit -f 64; echo 'put 7 /new data' | $FSVET apply a.img";
+
+#[test]
+fn a_killed_edit_is_noticed_by_readers_and_rolled_back_by_the_next_writer() {
+    for (writer, status) in [("undo a.img", 0), ("fsck -y a.img", 0), ("rm a.img /new", 1)] {
+        let sandbox = sandbox();
+        let before = sandbox.read("a.img");
+        assert_ne!(sandbox.shell(KILLED_EDIT).status, Some(0));
+        let torn = sandbox.read("a.img");
+        assert!(torn != before);
+
+        sandbox.fsvet("fsck a.img").complains("interrupted");
+        assert!(sandbox.read("a.img") == torn);
+        sandbox.fsvet(writer).exits(status);
+        assert!(sandbox.read("a.img") == before, "{writer}");
+        assert_eq!(sandbox.names("."), ["a.img"]);
+    }
+}
+
+#[test]
+fn a_write_that_fails_is_rolled_back_at_once() {
+    let sandbox = sandbox();
+    let before = sandbox.read("a.img");
+    sandbox.shell(&format!("trap '' XFSZ; {KILLED_EDIT}")).exits(1).complains("cannot write a.img");
+    assert!(sandbox.read("a.img") == before);
+    assert_eq!(sandbox.names("."), ["a.img"]);
+}
+
+#[test]
+fn the_journal_of_a_killed_edit_is_not_applied_to_a_new_image() {
+    let sandbox = sandbox();
+    sandbox.shell(KILLED_EDIT);
+    sandbox.mkfs("nicefs b.img --size 256K", "f 7 /other text");
+    sandbox.write("a.img", sandbox.read("b.img"));
+    sandbox.fsvet("mkdir a.img /d").exits(0).complains("does not match this image");
+    assert_eq!(sandbox.dump("a.img"), "d 7 /d\nf 7 /other text\n");
+}
+
+#[test]
+fn a_lock_keeps_out_writers_but_not_readers() {
+    let sandbox = sandbox();
+    let holder = File::open(sandbox.path("a.img")).unwrap();
+    holder.lock().unwrap();
+    sandbox.fsvet("fsck a.img").exits(0);
+    sandbox.fsvet("rm a.img /big").exits(1).complains("lock");
+    holder.unlock().unwrap();
+    sandbox.fsvet("rm a.img /big").exits(0);
+}
