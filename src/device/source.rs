@@ -7,6 +7,7 @@ use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
 use memmap2::Mmap;
 use rustix::fs::OFlags;
@@ -21,6 +22,8 @@ const SMALLEST_MAPPED: usize = 128 << 10;
 
 /// Below this length a copy from the map is cheaper than a `read`.
 const SHORTEST_STREAMED: usize = 4 << 10;
+
+const WRITER_PATIENCE: Duration = Duration::from_millis(500);
 
 pub(crate) fn is_block_device(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| metadata.file_type().is_block_device())
@@ -40,7 +43,7 @@ pub(super) struct Medium {
 }
 
 impl Medium {
-    /// Opens `path`, or standard input for `-`. It never waits, not even for a FIFO's writer.
+    /// Opens `path`, or standard input for `-`. It does not wait for a FIFO's writer.
     pub fn open(path: &Path) -> Result<Self, Error> {
         let (file, path) = if path.as_os_str() == "-" {
             let input = io::stdin().as_fd().try_clone_to_owned();
@@ -225,6 +228,12 @@ fn read_at(file: &File, offset: usize, buffer: &mut [u8]) -> Result<(), Error> {
 fn read_stream(file: &File, limit: u64) -> Result<Vec<u8>, Error> {
     rustix::fs::fcntl_setfl(file, OFlags::empty()).during("read it")?;
     let mut bytes = Vec::new();
-    file.take(limit.saturating_add(1)).read_to_end(&mut bytes).during("read it")?;
+    // A FIFO reads as empty until its writer has opened it, which may be about to happen.
+    let deadline = Instant::now() + WRITER_PATIENCE;
+    while file.take(limit.saturating_add(1)).read_to_end(&mut bytes).during("read it")? == 0
+        && Instant::now() < deadline
+    {
+        std::thread::sleep(WRITER_PATIENCE / 100);
+    }
     if bytes.len() as u64 > limit { Err(Error::TooLarge("the stream", limit)) } else { Ok(bytes) }
 }

@@ -11,12 +11,13 @@ use crate::device::{Access, Device, Error, Purpose, Scratch};
 use crate::patch::Patch;
 use crate::volume::{Driver, ScanOptions};
 
+/// No format without a stated size can use more than this.
+const LONGEST_OPEN_ENDED: usize = 256 << 20;
+
 /// A file system in its device. Offsets count from the start of the file system.
 pub(crate) struct Image {
     device: Device,
     found: Found,
-    /// The device offset from which on the bytes are something else's, though they can be read.
-    fence: Option<usize>,
 }
 
 impl Image {
@@ -46,15 +47,14 @@ impl Image {
             device.note(format!("found {title} at offset {offset:#x}"));
         }
         reveal_erased_tail(&mut device, &mut found)?;
-        let fence = fence(&device, &found);
         // Damage may have lowered the stated size, so only a sound one is held to it when read.
-        if let Some(fence) = fence
-            && found.is_open_ended()
+        if found.is_open_ended()
+            && let Some(fence) = fence(&device, &found, found.region.start + LONGEST_OPEN_ENDED)
             && Finder::new(&device, options).read(&found).is_some_and(Reading::is_clean)
         {
             found.region.end = fence;
         }
-        Ok(Self { device, found, fence })
+        Ok(Self { device, found })
     }
 
     pub fn driver(&self) -> &'static dyn Driver {
@@ -127,12 +127,8 @@ impl Image {
         if patch.end() as u64 > limit {
             return Err(Error::PastTheEnd);
         }
-        match self.fence {
-            Some(fence) if self.found.region.start + patch.end() > fence => {
-                Err(Error::OutsideFileSystem(fence))
-            }
-            _ => Ok(()),
-        }
+        let fence = fence(&self.device, &self.found, self.found.region.start + patch.end());
+        fence.map_or(Ok(()), |offset| Err(Error::OutsideFileSystem(offset)))
     }
 }
 
@@ -147,12 +143,12 @@ pub(super) fn reveal_erased_tail(device: &mut Device, found: &mut Found) -> Resu
     Ok(())
 }
 
-/// Where the padding ends behind a file system that lies amid other data.
-fn fence(device: &Device, found: &Found) -> Option<usize> {
+/// Where the padding ends behind a file system that lies amid other data, if before `end`.
+fn fence(device: &Device, found: &Found, end: usize) -> Option<usize> {
     if found.starts_its_area() || !found.is_intact() {
         return None;
     }
-    let tail = device.bytes().get(found.stated_end()..found.region.end)?;
+    let tail = device.bytes().get(found.stated_end()..found.region.end.min(end))?;
     let padding = tail.first().filter(|byte| matches!(byte, 0 | 0xff));
     let len = tail.iter().position(|byte| Some(byte) != padding)?;
     Some(found.stated_end() + len)

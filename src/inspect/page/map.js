@@ -1,7 +1,7 @@
 // The map: a cell for each block, coloured by owner, with the chosen chain drawn over it.
 
 /**
- * @typedef {object} Highlight
+ * @typedef {object} Spotlight
  * @property {Extent[]} chain The blocks to light up, in order.
  * @property {number} [loopTo] The place in `chain` that its last block leads back to.
  * @property {Extent} [focus] What was clicked, or what a finding is about.
@@ -14,8 +14,8 @@ const LARGEST_CELL = 28;
 const TALLEST_CANVAS = 16000;
 
 class BlockMap {
-  /** @type {Highlight} */
-  highlight = { chain: [] };
+  /** @type {Spotlight} */
+  spotlight = { chain: [] };
   zoom = 0;
   /** The side of a cell in CSS pixels. */
   side = 1;
@@ -69,15 +69,15 @@ class BlockMap {
   zoomBy(step) {
     const before = this.side;
     this.zoom = Math.max(0, this.zoom + step);
-    this.show(this.highlight);
+    this.show(this.spotlight);
     if (step > 0 && this.side === before) this.zoom -= step;
   }
 
-  /** @param {Highlight} highlight */
-  show(highlight) {
-    this.highlight = highlight;
+  /** @param {Spotlight} spotlight */
+  show(spotlight) {
+    this.spotlight = spotlight;
     this.draw();
-    const first = highlight.focus ?? highlight.chain[0];
+    const first = spotlight.focus ?? spotlight.chain[0];
     const y = first ? this.centre(first.start)[1] - this.frame.scrollTop : 0;
     if (y < 0 || y > this.frame.clientHeight) this.frame.scrollTop += y - this.frame.clientHeight / 2;
   }
@@ -111,7 +111,7 @@ class BlockMap {
 
   draw() {
     this.layOut();
-    const { pen, side, highlight: { chain, loopTo, focus } } = this;
+    const { pen, side, spotlight: { chain, loopTo, focus } } = this;
     const lit = new Uint8Array(this.cells.length);
     for (const extent of focus ? [...chain, focus] : chain) {
       for (const cell of this.cellsOf(extent)) lit[cell] = 1;
