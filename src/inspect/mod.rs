@@ -4,6 +4,8 @@ mod chains;
 mod dump;
 mod html;
 mod layout;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
@@ -108,7 +110,9 @@ impl<'a> Inspection<'a> {
             }
             FieldKind::Reserved if raw.iter().all(|&byte| byte == 0) => "zeros".to_owned(),
             FieldKind::Reserved => "not all zeros".to_owned(),
-            FieldKind::Magic | FieldKind::Checksum => format!("{:#x}", field.get(bytes)),
+            FieldKind::Magic | FieldKind::Checksum | FieldKind::Flags => {
+                format!("{:#x}", field.get(bytes))
+            }
             FieldKind::Pointer if self.usage.unit_bytes == 1 => format!("{:#x}", field.get(bytes)),
             _ => field.get(bytes).to_string(),
         }

@@ -7,7 +7,7 @@ use super::search::Finder;
 use crate::dialect::Dialect;
 use crate::fsck;
 use crate::patch::Workspace;
-use crate::volume::{Driver, EntryId, Scan, Severity, Unreadable};
+use crate::volume::{Driver, EntryId, LOST_AND_FOUND, Scan, Severity, Unreadable};
 
 /// How well some bytes read as a file system.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,7 +93,7 @@ fn remove_files(scan: &dyn Scan, bytes: &[u8], outer: &Found, others: &mut Vec<F
     let stated_len = |inner: &Found| (inner.stated_end() - inner.region.start) as u64;
     let shortest = others.iter().map(stated_len).min().unwrap_or(u64::MAX);
     // A repair keeps unowned bytes as loose files, which proves nothing about whose they are.
-    let loose = catalog.child(EntryId::ROOT, b"lost+found");
+    let loose = catalog.child(EntryId::ROOT, LOST_AND_FOUND);
     let is_loose = |id: EntryId| Some(catalog[id].parent) == loose;
     for id in catalog.ids().filter(|&id| catalog[id].size >= shortest && !is_loose(id)) {
         let extents = scan.extents(bytes, id);

@@ -41,7 +41,7 @@ fn a_dump_names_each_field_with_its_value_owner_finding_and_repair() {
             .prints("00000a00  00 05 ")
             .prints("nextBlock = 5, repair makes it 0  (/loop)\n            ^ error[nicefs.chain-cycle]");
     }
-    sandbox.fsvet("inspect a.img --path /loop").prints("size = 1000  (/loop)");
+    sandbox.fsvet("inspect a.img --path /loop").prints("fileSize = 1000  (/loop)");
     sandbox.fsvet("inspect a.img --path /loop --length 40").prints("and 1528 bytes more");
 }
 
@@ -83,22 +83,4 @@ fn hostile_names_stay_text() {
             assert!(!run.stdout.contains('\x1b'));
         }
     }
-}
-
-#[test]
-fn every_image_of_the_corpus_can_be_inspected() {
-    let sandbox = Sandbox::new();
-    let mut inspected = 0;
-    for format in FORMATS {
-        for entry in std::fs::read_dir(crate::support::repository("corpus").join(format)).unwrap() {
-            sandbox.write("a.img", std::fs::read(entry.unwrap().path()).unwrap());
-            let expected =
-                i32::from(sandbox.fsvet(&format!("fsck -t {format} a.img")).status == Some(8));
-            for view in ["", "--at 0 --all", "--html a.html"] {
-                sandbox.fsvet(&format!("inspect -t {format} a.img {view}")).exits(expected);
-            }
-            inspected += 1 - expected;
-        }
-    }
-    assert!(inspected > 30);
 }

@@ -1,0 +1,58 @@
+use super::*;
+use crate::format;
+use crate::fsck::{self, Policy};
+use crate::patch::Workspace;
+use crate::tree::{Node, Tree};
+use crate::volume::{BuildOptions, Grade};
+
+/// Builds every view of `bytes`, and asserts that the layout and the dump leave out no byte.
+fn inspect(driver: &dyn Driver, bytes: &[u8]) {
+    let policy = Policy { apply: Some(Grade::Lossy), ..Policy::default() };
+    let Ok(scan) = driver.scan(bytes, &policy.scan) else { return };
+    let mut scratch = bytes.to_vec();
+    let mut repaired = Workspace::new(&mut scratch);
+    let report = fsck::repair(driver, &mut repaired, &policy).unwrap();
+    let inspection = Inspection::new(driver, bytes, &*scan, &report, &repaired);
+
+    let accounted: usize = inspection.totals().iter().map(|&(_, bytes)| bytes).sum();
+    assert!(accounted == inspection.len() && accounted <= bytes.len());
+    assert!(inspection.cells(inspection.cell_len(16)).len() <= 16);
+    assert!(inspection.page("a.img", None, &repaired.patch()).ends_with("</html>\n"));
+
+    let mut reached = 0;
+    let dumped = inspection.dump(0..bytes.len(), &mut |line| {
+        match line {
+            Line::Row { offset, .. } if offset > reached => return Err(reached),
+            Line::Row { offset, bytes, .. } => reached = reached.max(offset + bytes.len()),
+            Line::Repeated(len) => reached += len,
+            Line::Heading(..) | Line::Finding(_) => {}
+        }
+        Ok(())
+    });
+    assert!(dumped.is_ok() && reached >= bytes.len(), "{dumped:?}");
+    for id in scan.catalog().ids() {
+        let ranges = inspection.ranges(&Target::Path(scan.catalog().path(id))).unwrap_or_default();
+        assert!(ranges.iter().all(|range| range.end <= bytes.len()));
+    }
+}
+
+#[test]
+fn every_view_copes_with_any_damaged_number_and_with_truncation() {
+    let mut tree = Tree::new();
+    tree.insert("/a", Node::file(1, [7; 600]));
+    tree.insert("/b", Node::file(1, "b"));
+    for &driver in format::ALL {
+        let image = format::build(driver, &tree, &BuildOptions::default()).unwrap();
+        let map = driver.scan(&image, &Default::default()).unwrap().map(&image);
+        for field in map.fields.iter().filter(|field| field.is_number()) {
+            for value in [0, 3, field.max()] {
+                let mut damaged = image.clone();
+                field.set(&mut damaged, value);
+                inspect(driver, &damaged);
+            }
+        }
+        for len in (0..image.len()).step_by(image.len() / 23) {
+            inspect(driver, &image[..len]);
+        }
+    }
+}
