@@ -22,6 +22,22 @@ pub(crate) struct Patch {
 }
 
 impl Patch {
+    /// The writes that turn `old` into `new`, which is at least as long.
+    pub fn between(old: &[u8], new: &[u8]) -> Self {
+        const PIECE: usize = 64;
+        let mut scratch = old.to_vec();
+        let mut workspace = Workspace::new(&mut scratch);
+        workspace.grow(new.len());
+        for (index, piece) in new.chunks(PIECE).enumerate() {
+            let offset = index * PIECE;
+            if workspace[offset..][..piece.len()] != *piece {
+                // Byte by byte, since a neighbour that has not changed may not be ours to write.
+                (offset..).zip(piece).for_each(|(at, &byte)| workspace.write(at, &[byte]));
+            }
+        }
+        workspace.patch()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.writes.is_empty()
     }

@@ -27,6 +27,8 @@ mod rm;
 
 mod conform;
 
+mod damage;
+
 mod explain;
 
 mod inspect;
@@ -82,6 +84,8 @@ enum Command {
 
     Undo(undo::Args),
 
+    Damage(damage::Args),
+
     Conform(conform::Args),
 
     Completions(completions::Args),
@@ -111,6 +115,8 @@ impl Command {
             Self::Scan(args) => scan::run(&args, out),
 
             Self::Undo(args) => undo::run(&args, out),
+
+            Self::Damage(args) => damage::run(&args, out),
 
             Self::Conform(args) => conform::run(&args, out),
 

@@ -15,12 +15,12 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub(crate) use error::Error;
-#[cfg(feature = "harness")]
-pub(crate) use journal::fuzz_journal;
 #[cfg(test)]
 pub(crate) use journal::survives_every_cut;
 use journal::{Disk, Paths, Recovery};
 pub(crate) use journal::{Purpose, Undone};
+#[cfg(any(test, feature = "harness"))]
+pub(crate) use journal::{fuzz_journal, undoes_exactly};
 pub(crate) use mapping::Scratch;
 use output::Output;
 pub(crate) use output::{NewImage, create};

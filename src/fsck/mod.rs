@@ -7,6 +7,7 @@ mod search;
 mod suspicion;
 
 pub use report::{Finding, Repair, Report};
+pub(crate) use suspicion::rule_that_all_files_break;
 
 use self::ledger::Ledger;
 use self::plan::Planner;

@@ -9,7 +9,7 @@ const ENOUGH_FILES: usize = 3;
 
 /// An error rule that every file breaks. Empty files get a say only if few have contents, since
 /// most rules cannot fail for them.
-pub(super) fn rule_that_all_files_break(scan: &dyn Scan, policy: &Policy) -> Option<&'static Rule> {
+pub(crate) fn rule_that_all_files_break(scan: &dyn Scan, policy: &Policy) -> Option<&'static Rule> {
     let catalog = scan.catalog();
     let mut files: Vec<_> = catalog.ids().filter(|&id| catalog[id].kind == Kind::File).collect();
     if files.iter().filter(|&&id| catalog[id].size > 0).count() >= ENOUGH_FILES {

@@ -7,6 +7,7 @@
 //! makes them a third opinion on the bytes.
 
 mod contents;
+mod damage;
 mod dialects;
 mod draw;
 mod mutate;
@@ -22,6 +23,7 @@ mod trees;
 use arbitrary::Unstructured;
 
 pub(crate) use contents::Texture;
+pub(crate) use damage::{Check, DamageError, Request, damage};
 pub(crate) use dialects::Variety;
 pub(crate) use draw::{Draw, with_seed};
 pub(crate) use mutate::{Mutation, Mutator, mutate};

@@ -1,3 +1,18 @@
 //! Entry points for this repository's fuzz targets, benchmarks and campaigns. Not a stable API.
 
 mod promises;
+
+mod agreement;
+mod mutator;
+mod repairs;
+mod round_trips;
+mod sequences;
+mod subject;
+pub mod targets;
+#[cfg(test)]
+mod tests;
+mod texts;
+
+pub use mutator::mutate;
+use promises::ensure;
+use subject::{Subject, Verdict, pinned};

@@ -41,7 +41,7 @@ pub(crate) fn check_promises(
     Original::new(driver, original)?.repair(damaged, &Policy::default())
 }
 
-fn ensure(holds: bool, broken: impl FnOnce() -> String) -> Result<(), String> {
+pub(super) fn ensure(holds: bool, broken: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(broken()) }
 }
 
@@ -50,6 +50,68 @@ fn run(driver: &dyn Driver, image: &[u8], policy: &Policy) -> Option<(Report, Pa
     let mut workspace = Workspace::new(&mut scratch);
     let report = fsck::repair(driver, &mut workspace, policy).ok()?;
     Some((report, workspace.patch()))
+}
+
+/// Repairs `damaged`, and checks the promises that do not depend on what it was before.
+pub(super) fn repair_unknown(
+    driver: &dyn Driver,
+    damaged: &[u8],
+    policy: &Policy,
+) -> Result<Option<(Outcome, Patch)>, String> {
+    let policy = Policy { apply: Some(Grade::Lossy), ..policy.clone() };
+    let Some((report, patch)) = run(driver, damaged, &policy) else { return Ok(None) };
+    let mut image = damaged.to_vec();
+    patch.apply(&mut image);
+    ensure(report.errors_found > 0 || patch.is_empty(), || {
+        "an image without errors was written to".into()
+    })?;
+    ensure(image.len() as u64 <= policy.grow_to.max(damaged.len() as u64), || {
+        "the image grew".into()
+    })?;
+    one_run_is_enough(driver, &report, &image, &policy)?;
+
+    let scan = driver
+        .scan(&image, &policy.scan)
+        .map_err(|error| format!("the repaired image: {error}"))?;
+    let tree =
+        format::read_tree(&*scan, &image, &Limits::default()).map_err(|error| error.to_string())?;
+    Ok(Some((Outcome { report, image, tree, bystanders: 0 }, patch)))
+}
+
+fn one_run_is_enough(
+    driver: &dyn Driver,
+    report: &Report,
+    image: &[u8],
+    policy: &Policy,
+) -> Result<(), String> {
+    let second =
+        fsck::check(driver, image, policy).map_err(|error| format!("the second check: {error}"))?;
+    ensure((second.errors_left == 0) == (report.errors_left == 0), || {
+        format!(
+            "{} errors were said to be left, but the second check finds {:?}",
+            report.errors_left, second.findings
+        )
+    })?;
+    if report.errors_left > 0 {
+        let explained = report.findings.iter().any(|finding| finding.obstacle.is_some())
+            || !report.omitted.is_empty();
+        return ensure(explained, || {
+            format!("errors are left without a reason: {:?}", report.findings)
+        });
+    }
+    let unrepaired = report.findings.iter().find(|finding| {
+        finding.severity == Severity::Error
+            && !finding.repair.as_ref().is_some_and(|repair| repair.applied)
+    });
+    ensure(unrepaired.is_none() || !report.omitted.is_empty(), || {
+        format!("an error is gone without a repair: {unrepaired:?}")
+    })?;
+    match model::by_name(driver.name()).map(|model| model.decode(image, &policy.scan.pins)) {
+        Some(Err(flaw)) if flaw.basis != model::Basis::TooLarge => {
+            Err(format!("the model rejects the repaired image: {flaw}"))
+        }
+        _ => Ok(()),
+    }
 }
 
 impl<'a> Original<'a> {
@@ -65,25 +127,9 @@ impl<'a> Original<'a> {
 
     /// Like [`check_promises`], with the options of `policy`.
     pub fn repair(&self, damaged: &[u8], policy: &Policy) -> Result<Option<Outcome>, String> {
-        let policy = Policy { apply: Some(Grade::Lossy), ..policy.clone() };
-        let Some((report, patch)) = run(self.driver, damaged, &policy) else { return Ok(None) };
-        let mut image = damaged.to_vec();
-        patch.apply(&mut image);
-        ensure(report.errors_found > 0 || patch.is_empty(), || {
-            "an image without errors was written to".into()
-        })?;
-        ensure(image.len() as u64 <= policy.grow_to.max(damaged.len() as u64), || {
-            "the image grew".into()
-        })?;
-        self.one_run_is_enough(&report, &image, &policy)?;
-
-        let scan = self
-            .driver
-            .scan(&image, &policy.scan)
-            .map_err(|error| format!("the repaired image: {error}"))?;
-        let tree = format::read_tree(&*scan, &image, &Limits::default())
-            .map_err(|error| error.to_string())?;
-        let mut outcome = Outcome { report, image, tree, bystanders: 0 };
+        let Some((mut outcome, patch)) = repair_unknown(self.driver, damaged, policy)? else {
+            return Ok(None);
+        };
         let damage = changed_ranges(self.bytes, damaged);
         // With the header wrong and more besides, nothing says what the rest of the image was.
         let header = |range: &Range<usize>| {
@@ -93,47 +139,10 @@ impl<'a> Original<'a> {
                 .any(|region| region.role == Role::Header && meet(&region.range, range))
         };
         if !patch.is_empty() && (self.is_one_field(&damage) || !damage.iter().any(header)) {
-            self.bounds_are_kept(&patch, &policy)?;
+            self.bounds_are_kept(&patch, policy)?;
             outcome.bystanders = self.bystanders(&damage, &outcome)?;
         }
         Ok(Some(outcome))
-    }
-
-    fn one_run_is_enough(
-        &self,
-        report: &Report,
-        image: &[u8],
-        policy: &Policy,
-    ) -> Result<(), String> {
-        let second = fsck::check(self.driver, image, policy)
-            .map_err(|error| format!("the second check: {error}"))?;
-        ensure((second.errors_left == 0) == (report.errors_left == 0), || {
-            format!(
-                "{} errors were said to be left, but the second check finds {:?}",
-                report.errors_left, second.findings
-            )
-        })?;
-        if report.errors_left > 0 {
-            let explained = report.findings.iter().any(|finding| finding.obstacle.is_some())
-                || !report.omitted.is_empty();
-            return ensure(explained, || {
-                format!("errors are left without a reason: {:?}", report.findings)
-            });
-        }
-        let unrepaired = report.findings.iter().find(|finding| {
-            finding.severity == Severity::Error
-                && !finding.repair.as_ref().is_some_and(|repair| repair.applied)
-        });
-        ensure(unrepaired.is_none() || !report.omitted.is_empty(), || {
-            format!("an error is gone without a repair: {unrepaired:?}")
-        })?;
-        match model::by_name(self.driver.name()).map(|model| model.decode(image, &policy.scan.pins))
-        {
-            Some(Err(flaw)) if flaw.basis != model::Basis::TooLarge => {
-                Err(format!("the model rejects the repaired image: {flaw}"))
-            }
-            _ => Ok(()),
-        }
     }
 
     /// Whether a check without repairs shows the same plan, and `-p` leaves every file as `-y` does

@@ -2,6 +2,7 @@
 
 mod support;
 
+mod damage;
 mod edit;
 mod extract;
 mod frame;

@@ -30,3 +30,12 @@ pub(crate) fn fuzz_journal(data: &[u8]) {
         assert!(undo(&mut twin).is_ok() || twin.contents(Slot::Image) == Some(image));
     }
 }
+
+/// Whether `undo` brings back `image` after a repair has written `repair` through the journal.
+pub(crate) fn undoes_exactly(image: &[u8], repair: &Patch) -> bool {
+    let mut twin = Twin::holding(&[(Slot::Image, image)]);
+    patch(&mut twin, 0, repair, 0..image.len(), Purpose::Repair).is_ok()
+        && twin.contents(Slot::Image) != Some(image)
+        && undo(&mut twin).is_ok()
+        && twin.contents(Slot::Image) == Some(image)
+}

@@ -22,7 +22,7 @@ use std::ops::Range;
 pub(super) use disk::{Disk, Paths, lock};
 use files::{Files, digest_of};
 #[cfg(any(test, feature = "harness"))]
-pub(crate) use fuzz::fuzz_journal;
+pub(crate) use fuzz::{fuzz_journal, undoes_exactly};
 use record::{Change, Exchange, Flaw, Journal, MAGIC};
 use storage::{Slot, Storage};
 #[cfg(test)]

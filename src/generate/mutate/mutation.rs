@@ -124,6 +124,17 @@ impl Mutation {
         }
     }
 
+    /// Whether it is one slip: a single field or bit, or the end of the image.
+    pub fn is_single(&self) -> bool {
+        let is_single = match &self.change {
+            Change::Numbers(values) => values.len() == 1,
+            Change::Bytes { write, .. } => write.bytes.len() == 1,
+            Change::Copy { .. } => false,
+            Change::Text { .. } | Change::Truncate { .. } => true,
+        };
+        is_single && !self.restamped
+    }
+
     /// Takes the mutation back.
     pub fn revert(self, image: &mut Vec<u8>) {
         image.extend(self.cut_off);

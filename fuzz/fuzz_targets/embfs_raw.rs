@@ -1,0 +1,3 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|image: &[u8]| fsvet::harness::targets::raw("embfs", image));

@@ -1,0 +1,82 @@
+use super::*;
+use crate::format;
+use crate::fsck;
+use crate::patch::Workspace;
+use crate::tree::{Node, Tree};
+use crate::volume::BuildOptions;
+
+fn request(rule: &str, seed: u64) -> Request {
+    Request {
+        rule: format::rule(rule),
+        seed,
+        grow_to: u64::MAX,
+        may_shrink: true,
+        ..Request::default()
+    }
+}
+
+fn mkfs(driver: &dyn Driver, tree: &Tree) -> Vec<u8> {
+    format::build(driver, tree, &BuildOptions::default()).unwrap()
+}
+
+fn one_file() -> Tree {
+    Tree::from_iter([("/a", Node::file(0, "some text"))])
+}
+
+fn reported(driver: &dyn Driver, damaged: &Damaged) -> Vec<&'static str> {
+    let mut image = damaged.image.clone();
+    let report = fsck::repair(driver, &mut Workspace::new(&mut image), &damaged.check.policy);
+    report.unwrap().findings.iter().map(|finding| finding.rule.name).collect()
+}
+
+#[test]
+fn makes_first_what_a_rule_needs() {
+    for (rule, step) in [
+        ("nicefs.free-list-cycle", "to make a free list"),
+        ("nicefs.directory-cycle", "these are added"),
+        ("nicefs.reserved-run", "laid out anew"),
+        ("esromfs.broken-link", "/damage-l0"),
+        ("nicefs.dialect", "the dialect becomes"),
+    ] {
+        let driver = format::by_name(rule.split('.').next().unwrap()).unwrap();
+        let damaged = damage(driver, &mkfs(driver, &Tree::new()), &request(rule, 1)).unwrap();
+        assert!(reported(driver, &damaged).contains(&rule), "{rule}");
+        assert!(damaged.steps.join("\n").contains(step), "{rule}: {:?}", damaged.steps);
+    }
+}
+
+#[test]
+fn without_a_rule_the_seed_chooses_an_error() {
+    for &driver in format::ALL {
+        let image = mkfs(driver, &one_file());
+        let copy = |seed| damage(driver, &image, &request("", seed)).unwrap();
+        let copies: Vec<Damaged> = (0..8).map(copy).collect();
+        for damaged in &copies {
+            assert_eq!(damaged.rule.severity, Severity::Error);
+            assert!(reported(driver, damaged).contains(&damaged.rule.name));
+        }
+        assert_eq!(copy(0).image, copies[0].image);
+        assert!(copies.iter().any(|damaged| damaged.rule != copies[0].rule));
+    }
+}
+
+#[test]
+fn says_what_is_missing() {
+    let driver = format::by_name("nicefs").unwrap();
+    let fixed_size = Request { grow_to: 0, ..request("nicefs.reserved-run", 0) };
+    let error = damage(driver, &mkfs(driver, &Tree::new()), &fixed_size).unwrap_err();
+    assert!(error.to_string().contains("no room"), "{error}");
+}
+
+#[test]
+#[ignore = "slow without optimisation; the corpus test covers each rule on one image"]
+fn breaks_every_rule_in_empty_and_tiny_images() {
+    for &driver in format::ALL {
+        for (tree, seed) in [(Tree::new(), 0), (one_file(), 1)] {
+            for rule in driver.rules() {
+                let damaged = damage(driver, &mkfs(driver, &tree), &request(rule.name, seed));
+                assert!(reported(driver, &damaged.unwrap()).contains(&rule.name), "{}", rule.name);
+            }
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Damaged images for the promises of a repair.
+
+use arbitrary::Unstructured;
+
+use super::promises::{self, Original, Outcome};
+use super::{Subject, Verdict, ensure};
+use crate::device;
+use crate::dialect::Dialect;
+use crate::fsck::Policy;
+use crate::generate::{self, Draw};
+use crate::patch::Patch;
+
+/// The choices that go to the options and the mutations; the rest make the image.
+const BYTES_FOR_DAMAGE: usize = 64;
+/// How far a repaired copy may grow.
+pub(super) const COPY_BYTES: u64 = 1 << 20;
+
+/// A valid image, the same after some mutations, and how to repair it.
+pub(super) struct Trial {
+    pub original: Vec<u8>,
+    pub damaged: Vec<u8>,
+    pub policy: Policy,
+    mutations: Vec<generate::Mutation>,
+}
+
+impl Trial {
+    pub fn draw(subject: Subject, choices: &[u8]) -> Self {
+        let (for_damage, for_image) = choices.split_at(choices.len().min(BYTES_FOR_DAMAGE));
+        let original = subject.sample(&mut Unstructured::new(for_image)).placed.image;
+        let u = &mut Unstructured::new(for_damage);
+        let (policy, mut damaged) = (policy(u), original.clone());
+        let mutations = (0..u.one_of([1, 1, 1, 2, 2, 3, 5]))
+            .map(|_| generate::mutate(subject.driver, &mut damaged, &Dialect::new(), u))
+            .collect();
+        Self { original, damaged, policy, mutations }
+    }
+
+    pub fn run(&self, subject: Subject) -> Verdict {
+        of_pair(subject, &self.original, &self.damaged, &self.policy).map_err(|fault| {
+            let Policy { strict, restamp, force, grow_to, .. } = self.policy;
+            let mutations: String = self.mutations.iter().map(|it| format!("\n  {it}")).collect();
+            format!("{fault}\nwith strict {strict}, restamp {restamp}, force {force}, grow_to {grow_to}, after{mutations}")
+        })
+    }
+}
+
+/// Mostly a plain `-y`, and sometimes with `--strict`, `--restamp`, `--force` or `-o`.
+fn policy(u: &mut Unstructured<'_>) -> Policy {
+    Policy {
+        strict: u.one_in(6),
+        restamp: u.one_in(4),
+        force: u.one_in(4),
+        grow_to: if u.one_in(4) { COPY_BYTES } else { 0 },
+        ..Policy::default()
+    }
+}
+
+pub(super) fn of_input(subject: Subject, input: &[u8]) -> Verdict {
+    match subject.driver.probe(input, &Dialect::new()) {
+        Some(_) => of_image(subject, input, &Policy::default()),
+        None => Trial::draw(subject, input).run(subject),
+    }
+}
+
+/// The promises that can be checked without knowing what the image was.
+pub(super) fn of_image(subject: Subject, damaged: &[u8], policy: &Policy) -> Verdict {
+    let repaired = promises::repair_unknown(subject.driver, damaged, policy)?;
+    repaired.map_or(Ok(()), |(outcome, _)| can_be_undone(damaged, &outcome))
+}
+
+pub(super) fn of_pair(
+    subject: Subject,
+    original: &[u8],
+    damaged: &[u8],
+    policy: &Policy,
+) -> Verdict {
+    let outcome = Original::new(subject.driver, original)?.repair(damaged, policy)?;
+    outcome.map_or(Ok(()), |outcome| can_be_undone(damaged, &outcome))
+}
+
+/// Only a copy can grow, and a copy needs no undo.
+fn can_be_undone(damaged: &[u8], outcome: &Outcome) -> Verdict {
+    let patch = Patch::between(damaged, &outcome.image);
+    let is_in_place = !patch.is_empty() && patch.end() <= damaged.len();
+    ensure(!is_in_place || device::undoes_exactly(damaged, &patch), || {
+        "undo does not restore the bytes".into()
+    })
+}

@@ -1,0 +1,58 @@
+//! The bodies of the fuzz targets. Each panics if it finds a fault.
+
+use arbitrary::Unstructured;
+
+use super::{Subject, Verdict, agreement, repairs, round_trips, sequences, texts};
+
+#[track_caller]
+fn insist(verdict: Verdict) {
+    if let Err(fault) = verdict {
+        panic!("{fault}");
+    }
+}
+
+/// Any bytes through detection, reading and checking.
+pub fn raw(format: &str, image: &[u8]) {
+    let subject = Subject::named(format);
+    insist(agreement::on_detection(subject, image));
+    insist(agreement::on_image(subject, image));
+}
+
+/// An image from [`super::mutate`] through reading and checking.
+pub fn mutated(format: &str, image: &[u8]) {
+    insist(agreement::on_image(Subject::named(format), image));
+}
+
+/// The promises of a repair. `input` is an image, or else the choices that make and damage one.
+pub fn repair(format: &str, input: &[u8]) {
+    insist(repairs::of_input(Subject::named(format), input));
+}
+
+/// Round trips and a sequence of operations, against the model.
+pub fn model(format: &str, choices: &[u8]) {
+    let (subject, u) = (Subject::named(format), &mut Unstructured::new(choices));
+    insist(round_trips::placed(subject, u).and_then(|sample| {
+        round_trips::built(subject, &sample.tree, &sample.dialect)?;
+        sequences::drawn(subject, &sample, u).map(drop)
+    }));
+}
+
+/// A listing through its parser, and its tree through every `mkfs`.
+pub fn listing(text: &[u8]) {
+    insist(texts::listing(text));
+}
+
+/// Operations through their parser and every driver.
+pub fn operations(text: &[u8]) {
+    insist(texts::operations(text));
+}
+
+/// A journal through decoding, recovery and undo.
+pub fn journal(file: &[u8]) {
+    crate::device::fuzz_journal(file);
+}
+
+/// A file through gzip, Intel HEX, partition tables and the search through a dump.
+pub fn wrappers(file: &[u8]) {
+    crate::locate::fuzz_wrappers(file);
+}

@@ -1,0 +1,123 @@
+//! Keeps corpus/ current, and replays it through the fuzz targets.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::{files_below, repository, specimens};
+use crate::fsck::Policy;
+use crate::harness::{Subject, repairs, targets};
+
+const REGENERATE: &str = "REGENERATE_CORPUS";
+
+fn short_name(rule: &str) -> &str {
+    rule.split_once('.').unwrap().1
+}
+
+fn is_regression(path: &Path) -> bool {
+    path.parent().is_some_and(|directory| directory.ends_with("regressions"))
+}
+
+/// Every generated file of one format, by path.
+fn generated(subject: Subject, directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let mut files = BTreeMap::new();
+    for (name, image) in specimens::clean(subject) {
+        files.insert(directory.join(format!("clean/{name}.img")), image);
+    }
+    for &rule in subject.driver.rules() {
+        let (image, expected) = specimens::breaking(subject, rule);
+        let first_check = expected.split("\n$ ").nth(1).unwrap();
+        assert!(first_check.contains(&format!("[{}]", rule.name)), "{}:\n{expected}", rule.name);
+        let path = directory.join(short_name(rule.name));
+        files.insert(path.with_extension("img"), image);
+        files.insert(path.with_extension("expected"), expected.into_bytes());
+    }
+    files
+}
+
+fn is_current_and_replays(format: &str) {
+    let (subject, directory) = (Subject::named(format), repository("corpus").join(format));
+    let wanted = generated(subject, &directory);
+    let stored = || files_below(&directory).into_iter().filter(|path| !is_regression(path));
+    if std::env::var_os(REGENERATE).is_some() {
+        stored().for_each(|path| fs::remove_file(path).unwrap());
+        for (path, bytes) in &wanted {
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, bytes).unwrap();
+        }
+    }
+    let differs = |path: &PathBuf| fs::read(path).ok().as_ref() != wanted.get(path);
+    let stale: Vec<PathBuf> = wanted.keys().cloned().chain(stored()).filter(differs).collect();
+    assert!(
+        stale.is_empty(),
+        "run `{REGENERATE}=1 cargo test --lib corpus` and read the diff; stale: {stale:#?}"
+    );
+    for path in files_below(&directory).iter().filter(|path| has_extension(path, "img")) {
+        replay(subject, path);
+    }
+}
+
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found == extension)
+}
+
+/// A regression image is repaired with every option. A `.was` file is what it was before the damage.
+fn replay(subject: Subject, path: &Path) {
+    println!("{}", path.display());
+    let (format, image) = (subject.driver.name(), fs::read(path).unwrap());
+    targets::raw(format, &image);
+    let original = fs::read(path.with_extension("was"));
+    for options in 0..if is_regression(path) { 16 } else { 1 } {
+        let is_set = |bit: u32| options >> bit & 1 == 1;
+        let policy = Policy {
+            strict: is_set(0),
+            restamp: is_set(1),
+            force: is_set(2),
+            grow_to: if is_set(3) { repairs::COPY_BYTES } else { 0 },
+            ..Policy::default()
+        };
+        match &original {
+            Ok(original) => repairs::of_pair(subject, original, &image, &policy).unwrap(),
+            Err(_) => repairs::of_image(subject, &image, &policy).unwrap(),
+        }
+    }
+}
+
+#[test]
+fn esromfs() {
+    is_current_and_replays("esromfs");
+}
+
+#[test]
+fn embfs() {
+    is_current_and_replays("embfs");
+}
+
+#[test]
+fn nicefs() {
+    is_current_and_replays("nicefs");
+}
+
+#[test]
+fn every_format_has_a_test_above() {
+    let formats: Vec<&str> = Subject::all().map(|subject| subject.driver.name()).collect();
+    assert_eq!(formats, ["esromfs", "nicefs", "embfs"]);
+}
+
+#[test]
+fn the_other_parsers_replay_their_seeds() {
+    let parsers: [(&str, fn(&[u8])); 4] = [
+        ("listing", targets::listing),
+        ("operations", targets::operations),
+        ("journal", targets::journal),
+        ("wrappers", targets::wrappers),
+    ];
+    for (name, target) in parsers {
+        let seeds = files_below(&repository("corpus").join(name));
+        assert!(!seeds.is_empty(), "corpus/{name} has no seeds");
+        for path in seeds {
+            println!("{}", path.display());
+            target(&fs::read(path).unwrap());
+        }
+    }
+}

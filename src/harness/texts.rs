@@ -1,0 +1,46 @@
+//! The two text protocols: whatever parses is written back the same, and can be acted on.
+
+use super::{Subject, Verdict, ensure, round_trips, sequences};
+use crate::dialect::Dialect;
+use crate::tree::{self, Tree, operation};
+use crate::volume::BuildOptions;
+use crate::{format, text};
+
+/// Room for a few files, so that a short script can fill it.
+const DISK_BYTES: u64 = 8 << 10;
+
+pub(super) fn listing(text: &[u8]) -> Verdict {
+    let tree = match tree::listing::parse(text) {
+        Ok(tree) => tree,
+        Err(error) => return is_printable(&error.to_string()),
+    };
+    let again = tree::listing::parse(&tree::listing::render(&tree));
+    ensure(again.as_ref().ok() == Some(&tree), || format!("{tree:?} reads back as {again:?}"))?;
+    Subject::all().try_for_each(|subject| round_trips::built(subject, &tree, &Dialect::new()))
+}
+
+pub(super) fn operations(text: &[u8]) -> Verdict {
+    let mut operations = Vec::new();
+    for (_, line) in text::lines(&text::decode(text)) {
+        match operation::parse(line) {
+            Ok(operation) => operations.extend(operation),
+            Err(reason) => is_printable(&reason)?,
+        }
+    }
+    for operation in &operations {
+        let again = operation::parse(operation.to_string().as_bytes());
+        ensure(again == Ok(Some(operation.clone())), || {
+            format!("{operation:?} reads back as {again:?}")
+        })?;
+    }
+    Subject::all().try_for_each(|subject| {
+        let options = BuildOptions { size: Some(DISK_BYTES), ..BuildOptions::default() };
+        let image = format::build(subject.driver, &Tree::new(), &options);
+        let image = image.map_err(|refusals| format!("{refusals:?}"))?;
+        sequences::follow(subject, image, &subject.model.default_dialect(), &operations).map(drop)
+    })
+}
+
+fn is_printable(message: &str) -> Verdict {
+    ensure(!message.chars().any(char::is_control), || format!("{message:?} is not printable"))
+}
