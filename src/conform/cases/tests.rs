@@ -106,10 +106,10 @@ fn assert_sound(format: &str, dialects: &[&str]) {
 const ESROMFS: &[&str] =
     &["endian=big dir-size=body", "magic-order=swapped dir-size=entries", "endian=little"];
 const EMBFS: &[&str] = &[
-    "lba=48 sector-size=128 checksum=high",
+    "lba=48 layout=packed sector-size=128 checksum=high",
     "layout=packed endian=big sector-size=16384 inode-end=inclusive",
     "layout=i386 inode-count=used checksum=zero inode-start=9",
-    "lba=48 layout=packed sector-size=4096 checksum=sectors magic=0 version=7",
+    "lba=48 sector-size=4096 checksum=sectors magic=0 version=7",
     "inode-start=1 checksum=high-sectors",
 ];
 const NICEFS: &[&str] =

@@ -75,7 +75,7 @@ pub(super) fn counts(run: &Run) -> Vec<Recipe> {
             .only_if(run.shape.longest_name > 240),
         optional("65540-entries", Spec, "The root has more entries than 16 bits can count.")
             .holding([crowd("", 65_540)])
-            .only_if(run.shape.directories && slots != Some(1)),
+            .only_if(slots.is_some_and(|slots| slots > 1)),
     ]);
     recipes
 }

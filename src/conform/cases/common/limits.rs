@@ -1,7 +1,7 @@
 //! Trees for writers only: those just past a limit, and those that fill a volume.
 
 use crate::conform::cases::parts::{Part, crowd, directory, drawn, file, insert, link, long_name};
-use crate::conform::cases::recipe::{damaged, valid};
+use crate::conform::cases::recipe::{damaged, optional, valid};
 use crate::conform::cases::{Recipe, Run};
 use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK};
 use crate::generate::{Budget, Shape};
@@ -95,6 +95,8 @@ fn byte_capacity() -> Vec<Recipe> {
     vec![
         valid("addresses-past-65535", Spec, "Small files add up to more than 65,535 bytes.")
             .holding((0..5).map(|n| file(format!("/dir{n}/file"), 20_000))),
+        optional("65540-entries", Spec, "The root's count needs more than 16 bits.")
+            .holding([crowd("", 65_540)]),
     ]
 }
 
@@ -137,7 +139,8 @@ pub(in crate::conform::cases) fn filling_blocks(shape: &Shape, blocks: usize) ->
     Part::new(blocks * block, move |tree, run| {
         for index in 0..files {
             let share = (data_blocks + index) / files;
-            let mut data = vec![b'a' + (index % 26) as u8; share * block];
+            // A size short of the border leaves a writer no reason to add a spare block.
+            let mut data = vec![b'a' + (index % 26) as u8; share * block - 1];
             // Numbering the blocks is much quicker than drawing every byte, and shows as much.
             for (number, chunk) in data.chunks_mut(block).enumerate() {
                 let stamp = number.to_string();

@@ -36,6 +36,20 @@ pub(super) fn limits(run: &Run) -> Vec<Recipe> {
             largest - 3,
             |_| append("/file", 4),
         ),
+        on_file("mv-largest", "A renamed file keeps every bit of its size.", largest, |_| {
+            mv("/file", "/new")
+        }),
+        on_file("cut-largest", "The largest file is cut by one byte.", largest, |most| {
+            truncate("/file", most - 1)
+        }),
+        on_file("rm-largest", "The largest file frees all its blocks.", largest, |_| rm("/file")),
+        script(
+            "beside-largest",
+            Ruling,
+            "The entries around the largest file come and go.",
+            |_| [rm("/a"), put("/b", 3), mv("/z", "/y")],
+        )
+        .holding([file("/a", 3), file("/file", largest), file("/z", 4)]),
         on_file("extend-to-largest", "A file is extended to the limit.", 5, |most| {
             truncate("/file", most)
         }),

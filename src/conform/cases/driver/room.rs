@@ -26,6 +26,20 @@ pub(super) fn reuse(run: &Run) -> Vec<Recipe> {
         case("after-truncate", "The blocks that were cut off are used again.", |size, _| {
             vec![truncate("/file", 0), append("/file", size)]
         }),
+        script(
+            "by-another-file",
+            Spec,
+            "An old file grows into the blocks of removed ones.",
+            |b| [rm("/b"), rm("/c"), rm("/d"), rm("/e"), rm("/f"), append("/a", b)],
+        )
+        .holding(
+            ["/b", "/c", "/d", "/e", "/f"]
+                .map(|path| file(path, run.shape.block + 1))
+                .into_iter()
+                .chain([file("/a", 5)]),
+        )
+        .placed(|p| p.spare = 0)
+        .only_if(run.pins.get("inode-start").is_none()),
         case("after-refusal", "An operation that fails keeps no blocks.", |size, _| {
             vec![put("/missing/file", size), put("/file", size)]
         }),

@@ -52,7 +52,8 @@ pub(super) fn superblock(run: &Run) -> Vec<Recipe> {
 }
 
 pub(super) fn table(run: &Run) -> Vec<Recipe> {
-    let fields = Layout::of(&run.dialect).superblock;
+    let geometry = Layout::of(&run.dialect);
+    let fields = &geometry.superblock;
     let (start, end, size) = (fields.inode_start, fields.inode_end, fields.part_size);
     let moved = |what: &str, about: &str, to: fn(&Specimen) -> u64| {
         damaged(what, Spec, about).edited(move |image| {
@@ -61,7 +62,29 @@ pub(super) fn table(run: &Run) -> Vec<Recipe> {
             image.set(0, end, lba.wrapping_add(length));
         })
     };
+    // The inodes that do lie inside are free, so a reader gets as far as the others.
+    let straddling = |what: &str, about: &str, stated_end: fn(u64, u64) -> u64| {
+        damaged(what, Spec, about)
+            .placed(|p| p.spare = 1)
+            .edited(move |image| {
+                let (length, sectors) =
+                    (image.get(0, end) - image.get(0, start), image.get(0, size));
+                image.set(0, start, sectors - 1);
+                image.set(0, end, stated_end(sectors - 1 + length, sectors));
+            })
+            .only_if(geometry.table_sectors() > 1)
+    };
     vec![
+        straddling(
+            "runs-out",
+            "The table starts in the last sector, and ends outside.",
+            |true_end, _| true_end,
+        ),
+        straddling(
+            "runs-out-unstated",
+            "The table runs out of the image, but its stated end does not.",
+            |_, sectors| sectors,
+        ),
         moved("on-superblock", "The inode table starts at LBA 0.", |_| 0),
         moved("past-end", "The table starts where the image ends.", |image| {
             image.get(0, layout(image).superblock.part_size)

@@ -1,18 +1,19 @@
 //! What only an EMBFS driver has to get right.
 
-use super::{first_lba, leave_deleted_copy, point};
+use super::{first_lba, layout, leave_deleted_copy, point};
 use crate::conform::case::Group;
 use crate::conform::cases::driver::steps::{
     append, mkdir, mv, put, put_with, rm, script, truncate,
 };
 use crate::conform::cases::parts::{crowd, file, long_name, usual};
+use crate::conform::cases::specimen::Specimen;
 use crate::conform::cases::{Recipe, Run};
-use crate::generate::embfs::{INODES, NAME_BYTES};
+use crate::generate::embfs::{INODES, Layout, NAME_BYTES, POINTERS};
 use crate::generate::{Fill, Holes, Position};
 use crate::tree::Operation;
 use crate::volume::Basis::{Ruling, Spec};
 
-pub(super) fn inodes(_: &Run) -> Vec<Recipe> {
+pub(super) fn inodes(run: &Run) -> Vec<Recipe> {
     let full = || [crowd("", INODES)];
     vec![
         script("all-twelve", Spec, "Twelve files are made.", |_| {
@@ -48,6 +49,15 @@ pub(super) fn inodes(_: &Run) -> Vec<Recipe> {
         })
         .holding([usual()])
         .edited(|image| leave_deleted_copy(image, "/first")),
+        script(
+            "deleted-holds-no-room",
+            Ruling,
+            "The sectors that a free inode names are free.",
+            |b| [put("/new", b + 1)],
+        )
+        .placed(|p| (p.free, p.spare) = (POINTERS, 0))
+        .edited(leave_deleted_owner_of_free_sectors)
+        .only_if(run.pins.get("inode-start").is_none()),
         script("all-flags", Ruling, "Flags keep all 16 bits through every change.", |_| {
             [
                 put_with(0xffff, "/a", "x"),
@@ -57,6 +67,16 @@ pub(super) fn inodes(_: &Run) -> Vec<Recipe> {
             ]
         }),
     ]
+}
+
+/// Makes the last inode a free one whose pointers name the free sectors.
+fn leave_deleted_owner_of_free_sectors(image: &mut Specimen) {
+    let Layout { inode, sector, .. } = layout(image);
+    let last = image.extents("/")[0].end - inode.size;
+    image.set(last, inode.size_phys, POINTERS as u64);
+    for (index, free) in image.free.clone().iter().enumerate() {
+        image.set(last, inode.pointer.nth(index), (free.start / sector) as u64);
+    }
 }
 
 pub(super) fn allocation(run: &Run) -> Vec<Recipe> {

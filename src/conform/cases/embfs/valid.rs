@@ -87,7 +87,7 @@ pub(super) fn table_positions(run: &Run) -> Vec<Recipe> {
 }
 
 pub(super) fn inodes(run: &Run) -> Vec<Recipe> {
-    let Layout { inode, .. } = Layout::of(&run.dialect);
+    let Layout { inode, sector, .. } = Layout::of(&run.dialect);
     let dense = 0x0141.min(run.shape.largest_file);
     vec![
         valid("first-free", Ruling, "The first inode is free, and later ones are in use.")
@@ -122,7 +122,8 @@ pub(super) fn inodes(run: &Run) -> Vec<Recipe> {
         ),
         valid("thirteenth", Spec, "The bytes after the twelfth inode look like one more.")
             .holding([crowd("", INODES)])
-            .edited(|image| image.write(image.extents("/")[0].end, b"ghost")),
+            .edited(|image| image.write(image.extents("/")[0].end, b"ghost"))
+            .only_if(!(INODES * inode.size).is_multiple_of(sector)),
     ]
 }
 

@@ -9,6 +9,7 @@ pub(super) const CATALOGUE: Catalogue = Catalogue {
     format: "esromfs",
     images: &[
         ("attributes", valid::attributes),
+        ("directory", valid::counts),
         ("label", valid::labels),
         ("placement", valid::placements),
         ("address", valid::addresses),

@@ -24,6 +24,13 @@ pub(super) fn attributes(_: &Run) -> Vec<Recipe> {
     ]
 }
 
+pub(super) fn counts(_: &Run) -> Vec<Recipe> {
+    vec![
+        valid("65540-entries", Spec, "The root has more entries than 16 bits can count.")
+            .holding([crowd("", 65_540)]),
+    ]
+}
+
 pub(super) fn labels(_: &Run) -> Vec<Recipe> {
     let case = |what: &str, about: &str, label: &[u8]| {
         valid(what, Spec, about).placed(|p| p.label = label.to_vec())

@@ -5,11 +5,11 @@ use super::leave_deleted_copy;
 use crate::conform::case::Group;
 use crate::conform::cases::common::filling_blocks;
 use crate::conform::cases::driver::steps::{append, mkdir, mv, put, rm, script, truncate};
-use crate::conform::cases::parts::{crowd, directory, file, long_name, nest, usual};
+use crate::conform::cases::parts::{crowd, directory, file, long_name, nest, usual, with_mode};
 use crate::conform::cases::{Recipe, Run};
 use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK, entry};
 use crate::generate::{Fill, Holes, Order, Quirk};
-use crate::tree::Operation;
+use crate::tree::{Kind, Operation};
 use crate::volume::Basis::{Ruling, Spec};
 
 fn slots(block: usize) -> usize {
@@ -22,15 +22,14 @@ fn populate(directory: &str, count: usize) -> impl Iterator<Item = Operation> {
 }
 
 pub(super) fn mkdirs(_: &Run) -> Vec<Recipe> {
-    let with_mode =
-        |mode: u32| Operation::Mkdir { mode, path: format!("/mode-{mode}").as_str().into() };
+    let make = |mode: u32| Operation::Mkdir { mode, path: format!("/mode-{mode}").as_str().into() };
     vec![
         script("empty", Spec, "A directory is made and left empty.", |_| [mkdir("/dir")]),
         script("nested", Spec, "Directories are made in each other, and a file in each.", |_| {
             [mkdir("/a"), mkdir("/a/b"), mkdir("/a/b/c"), put("/a/b/c/f", 5), put("/a/f", 6)]
         }),
         script("modes", Spec, "Directories get each set of permissions.", move |_| {
-            (0..8).map(with_mode)
+            (0..8).map(make)
         }),
         script("longest-name", Spec, "A directory has a 16-byte name, and is entered.", |_| {
             [mkdir(long_name(16)), put(format!("{}/file", long_name(16)), 5)]
@@ -154,6 +153,18 @@ pub(super) fn moves(run: &Run) -> Vec<Recipe> {
         case("into-full-directory", "A move makes its target grow.", "/file", "/dir/file")
             .holding([crowd("/dir", slots(run.shape.block)), file("/file", 5)])
             .placed(|p| p.spare += 2 * slots(run.shape.block)),
+        case(
+            "largest-file",
+            "A file that moves keeps every bit of its size.",
+            "/file",
+            "/dir/file",
+        )
+        .holding([directory("/dir"), file("/file", run.shape.largest_file)]),
+        case("large-directory", "A directory that moves keeps a size over 255.", "/dir", "/to/dir")
+            .holding([crowd("/dir", 260), directory("/to")])
+            .placed(|p| p.spare += 260),
+        case("directory-mode", "A directory that moves keeps its mode.", "/dir", "/to/dir")
+            .holding([with_mode("/dir".into(), Kind::Directory, 5), directory("/to")]),
         script("then-used", Ruling, "A moved directory is used under its new name only.", |_| {
             [mv("/dir", "/new"), put("/new/sub/a", 3), put("/dir/b", 4), rm("/new/inner")]
         })
@@ -263,8 +274,16 @@ pub(super) fn free_lists(_: &Run) -> Vec<Recipe> {
 
 pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
     let block = run.shape.block;
-    let churn =
-        |b: usize| [put("/a", 9 * b), put("/b", 3), rm("/a"), mkdir("/d"), put("/d/c", 2 * b)];
+    let churn = |b: usize| {
+        [
+            put("/a", 9 * b),
+            put("/b", 3),
+            rm("/a"),
+            mkdir("/d"),
+            put("/d/c", 2 * b),
+            mv("/b", "/d/b"),
+        ]
+    };
     let last_free = LAST_BLOCK + 1 - FIRST_DATA_BLOCK - 20;
     vec![
         script("past-255", Spec, "Block numbers and both counters grow past one byte.", churn)
