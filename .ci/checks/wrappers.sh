@@ -79,11 +79,13 @@ echo 'print("hi")' >tree/init.lua
 for format in esromfs embfs nicefs; do
   exits 0 "$FSVET" mkfs $format bare.img --from tree --size 64K --force
   "$FSVET" dump bare.img | sort >expected
-  # Flip a bit in the first pointer to the contents of /numbers.
+  # Flip a high bit in the first pointer to the contents of /numbers.
   pointer=$("$FSVET" inspect bare.img --path /numbers | awk '/address|i_offset|firstBlock/ && !seen++ { print $1 }')
+  high=$((0x$pointer + 2))
+  [ $format != nicefs ] || high=$((0x$pointer))
   cp bare.img damaged.img
-  byte=$(od -An -tu1 -j $((0x$pointer + 1)) -N1 bare.img)
-  printf '%b' "\\0$(printf %o $((byte ^ 128)))" | put damaged.img $((0x$pointer + 1))
+  byte=$(od -An -tu1 -j "$high" -N1 bare.img)
+  printf '%b' "\\0$(printf %o $((byte ^ 128)))" | put damaged.img "$high"
 
   for layers in gzip members hex based_hex mbr logical gpt osdi mtpt dump \
     osdi+gzip gpt+gzip dump+based_hex mbr+hex+gzip; do

@@ -5,14 +5,18 @@ use std::collections::HashSet;
 use super::Found;
 use super::search::Finder;
 use crate::dialect::Dialect;
-use crate::fsck;
+use crate::fsck::{self, Policy};
 use crate::patch::Workspace;
-use crate::volume::{Driver, EntryId, LOST_AND_FOUND, Scan, Severity, Unreadable};
+use crate::volume::{Catalog, Driver, EntryId, Grade, LOST_AND_FOUND, Scan, Severity, Unreadable};
+
+/// How many repairs one search may try out. Together they get the effort of one.
+const MOST_REPAIRS: usize = 32;
 
 /// How well some bytes read as a file system.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Reading {
-    /// Entries that nothing is wrong with. Chance produces none.
+    /// Entries that have contents and nothing wrong with them. Chance produces none, though a line
+    /// of text followed by zeros does read as an empty file.
     pub sound: usize,
     pub errors: usize,
     /// Whether the header is also found with every dialect key at its default.
@@ -30,7 +34,7 @@ impl Reading {
 
     /// Greater is better.
     pub fn rank(self) -> impl Ord {
-        (self.is_clean(), self.sound, std::cmp::Reverse(self.errors), self.usual)
+        (self.is_clean(), self.sound, self.usual, std::cmp::Reverse(self.errors))
     }
 }
 
@@ -40,20 +44,36 @@ impl Finder<'_> {
         let usual = self.is_usual(found);
         match found.driver.scan(self.bytes(&found.region), &self.options) {
             Ok(scan) => {
-                let problems = scan.problems();
-                let troubled: HashSet<EntryId> = problems
-                    .iter()
-                    .filter(|problem| problem.rule.severity > Severity::Note)
-                    .filter_map(|problem| problem.entry)
-                    .collect();
-                let sound =
-                    scan.catalog().ids().skip(1).filter(|id| !troubled.contains(id)).count();
-                Some(Reading { sound, errors: problems.count(Severity::Error), usual })
+                let errors = scan.problems().count(Severity::Error);
+                let sound = match sound_entries(&*scan) {
+                    0 if errors > 0 && found.is_open_ended() => self.sound_once_repaired(found),
+                    sound => sound,
+                };
+                Some(Reading { sound, errors, usual })
             }
             Err(Unreadable::NotFound(_)) => None,
             // It is recognised, and whoever opens it learns why it cannot be read.
             Err(_) => Some(Reading { sound: 1, errors: 1, usual }),
         }
+    }
+
+    /// One bad pointer can hide every file, and leave nothing to tell the true start from a rival.
+    fn sound_once_repaired(&self, found: &Found) -> usize {
+        self.repairs.update(|count| count + 1);
+        let scratch =
+            (self.repairs.get() <= MOST_REPAIRS).then(|| self.device.scratch(found.region.clone()));
+        let Some(Ok(mut scratch)) = scratch else { return 0 };
+        let mut repaired = Workspace::new(&mut scratch);
+        let mut policy = Policy {
+            scan: self.options.clone(),
+            apply: Some(Grade::Inferred),
+            ..Policy::default()
+        };
+        policy.scan.limits.repair_effort /= MOST_REPAIRS as u64;
+        let cured =
+            fsck::repair(found.driver, &mut repaired, &policy).is_ok_and(|it| it.errors_left == 0);
+        let scan = cured.then(|| found.driver.scan(&repaired, &self.options).ok()).flatten();
+        scan.map_or(0, |scan| sound_entries(&*scan))
     }
 
     pub fn is_usual(&self, found: &Found) -> bool {
@@ -81,6 +101,20 @@ impl Finder<'_> {
     }
 }
 
+fn sound_entries(scan: &dyn Scan) -> usize {
+    let problems = scan.problems().iter().filter(|problem| problem.rule.severity > Severity::Note);
+    let troubled: HashSet<EntryId> = problems.filter_map(|problem| problem.entry).collect();
+    let catalog = scan.catalog();
+    let is_sound =
+        |&id: &EntryId| catalog[id].size > 0 && !troubled.contains(&id) && !is_loose(catalog, id);
+    catalog.ids().filter(is_sound).count()
+}
+
+/// A repair keeps unowned bytes as loose files, which proves nothing about whose they are.
+fn is_loose(catalog: &Catalog, id: EntryId) -> bool {
+    catalog[id].depth == 2 && catalog.name(catalog[id].parent) == LOST_AND_FOUND
+}
+
 fn defaults(driver: &dyn Driver) -> Dialect {
     let pairs = driver.settings().iter().filter_map(|one| Some((one.key, one.default?)));
     pairs.fold(Dialect::new(), |dialect, (key, value)| dialect.with(key, value))
@@ -92,10 +126,7 @@ fn remove_files(scan: &dyn Scan, bytes: &[u8], outer: &Found, others: &mut Vec<F
     let catalog = scan.catalog();
     let stated_len = |inner: &Found| (inner.stated_end() - inner.region.start) as u64;
     let shortest = others.iter().map(stated_len).min().unwrap_or(u64::MAX);
-    // A repair keeps unowned bytes as loose files, which proves nothing about whose they are.
-    let loose = catalog.child(EntryId::ROOT, LOST_AND_FOUND);
-    let is_loose = |id: EntryId| Some(catalog[id].parent) == loose;
-    for id in catalog.ids().filter(|&id| catalog[id].size >= shortest && !is_loose(id)) {
+    for id in catalog.ids().filter(|&id| catalog[id].size >= shortest && !is_loose(catalog, id)) {
         let extents = scan.extents(bytes, id);
         others.retain(|inner| {
             let start = inner.region.start.wrapping_sub(outer.region.start);

@@ -39,6 +39,8 @@ pub(super) struct Finder<'a> {
     pub preferred: Option<&'static dyn Driver>,
     /// Search every byte, however long that takes.
     pub exhaustive: bool,
+    /// How many repairs have been tried out.
+    pub repairs: Cell<usize>,
     suspects: Cell<usize>,
 }
 
@@ -46,7 +48,14 @@ impl<'a> Finder<'a> {
     pub fn new(device: &'a Device, options: &ScanOptions) -> Self {
         let mut options = ScanOptions { boot: false, ..options.clone() };
         options.limits.findings_per_rule = 0;
-        Self { device, options, preferred: None, exhaustive: false, suspects: Cell::new(0) }
+        Self {
+            device,
+            options,
+            preferred: None,
+            exhaustive: false,
+            repairs: Cell::new(0),
+            suspects: Cell::new(0),
+        }
     }
 
     pub fn bytes(&self, range: &Range<usize>) -> &'a [u8] {
@@ -246,7 +255,7 @@ impl<'a> Finder<'a> {
         }
         let Some(own) = self.read(&head).filter(|own| !own.is_clean()) else { return head };
         match self.best_of(self.rivals(&head).into_iter()) {
-            Some((rival, other)) if other.sound > own.sound && other.errors <= own.errors => rival,
+            Some((rival, other)) if other.sound > own.sound => rival,
             _ => head,
         }
     }

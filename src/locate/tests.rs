@@ -195,6 +195,33 @@ fn nicefs_is_found_in_a_dump_whatever_its_sector_size() {
 }
 
 #[test]
+fn a_damaged_file_system_is_still_found_at_its_true_start() {
+    let mut tree = Tree::new();
+    tree.insert("/a", Node::file(1, "one line\n"));
+    tree.insert("/b", Node::file(1, "text ".repeat(500)));
+    let sized = |size: u32| (driver("nicefs"), Dialect::new().with("sector-size", size));
+    let others = ["esromfs", "embfs"].map(|name| (driver(name), Dialect::new()));
+    for (driver, dialect) in [128, 512, 1024].map(sized).into_iter().chain(others) {
+        let image = build_with(driver, &tree, dialect.clone(), None);
+        let map = driver.scan(&image, &ScanOptions::default()).unwrap().map(&image);
+        let numbers = map.fields.iter().filter(|it| it.owner.is_some());
+        for field in
+            numbers.filter(|it| matches!(it.kind, FieldKind::Pointer | FieldKind::Size)).take(8)
+        {
+            let mut damaged = image.clone();
+            field.set(&mut damaged, field.get(&image) ^ 1 << (field.bits - 1));
+            for start in [0, 512, 4001] {
+                let file = [&noise(start)[..], &damaged, &[0xff; 9000]].concat();
+                let found = open(&file, Choice::default()).map(|it| file.len() - it.bytes().len());
+                let case =
+                    format!("{} {dialect}: {} at {}", driver.name(), field.name, field.offset);
+                assert_eq!(found.map_err(|it| it.to_string()), Ok(start), "{case}");
+            }
+        }
+    }
+}
+
+#[test]
 fn signatures_in_program_code_are_not_file_systems() {
     let mut firmware = noise(1 << 16);
     assert!(refusal(&firmware, Choice::default()).contains("name its format with -t"));

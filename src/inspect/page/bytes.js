@@ -3,21 +3,37 @@
 const ROW_BYTES = 16;
 /** How much of a long extent is shown at a time. */
 const PAGE_BYTES = 512;
+const MOST_PLANNED_ROWS = 20;
 
 /**
  * @param {Extent} extent
  * @param {Extent} [marked]
+ * @param {number} [firstPage] How much is shown at first.
  */
-function drawBytes({ start, end }, marked) {
+function drawBytes({ start, end }, marked, firstPage = PAGE_BYTES) {
   const table = element("table", "");
   let position = start;
-  const more = button("tool", showPage, "Show more");
-  function showPage() {
-    position = appendRows(table, { start: position, end: Math.min(end, position + PAGE_BYTES) }, marked);
+  const more = button("tool", () => showPage(PAGE_BYTES), "Show more");
+  /** @param {number} length */
+  function showPage(length) {
+    position = appendRows(table, { start: position, end: Math.min(end, position + length) }, marked);
     more.hidden = position >= end;
   }
-  showPage();
+  showPage(firstPage);
   return element("div", "", table, more);
+}
+
+/**
+ * The fields outside `shown` that the planned repair changes, if there are any.
+ * @param {Extent} shown
+ */
+function drawPlan(shown) {
+  /** @param {Field} field */
+  const isWanted = ([start, , , , , planned]) => planned !== undefined && (start < shown.start || start >= shown.end);
+  const changed = fields.filter(isWanted);
+  const rows = changed.slice(0, MOST_PLANNED_ROWS).map((field) => row(extentOf(field), fieldNote(field), undefined));
+  const rest = changed.length > rows.length ? `and ${changed.length - rows.length} more` : "";
+  return rows.length > 0 ? element("div", "", element("table", "", ...rows), element("p", "aside", rest)) : undefined;
 }
 
 /**

@@ -99,6 +99,7 @@ function chooseOffset(offset, owner) {
 /** @param {Finding} finding */
 function chooseFinding(finding) {
   const focus = { start: finding.offset, end: finding.offset + finding.length };
+  const shown = surroundings(focus);
   const owner = finding.entry === NOBODY ? ownersAt(finding.offset)[0] : finding.entry;
   if (finding.entry !== NOBODY) fileTree.reveal(finding.entry);
   markCurrent(byId("findings").children[facts.findings.indexOf(finding)]);
@@ -108,7 +109,8 @@ function chooseFinding(finding) {
     ...finding.details.map((detail) => element("p", "", detail)),
     repairOf(finding),
     showChain(owner, focus),
-    section(`Bytes in ${facts.unit} ${addressOf(focus.start)}`, drawBytes(surroundings(focus), focus)),
+    section(`At ${facts.unit} ${addressOf(focus.start)}`, drawBytes(shown, focus, 6 * ROW_BYTES)),
+    section("Other fields that the repair of this image changes", drawPlan(shown)),
   );
 }
 

@@ -2,6 +2,16 @@
 
 const PAGE_ENTRIES = 200;
 
+const collator = new Intl.Collator("en", { numeric: true });
+
+/**
+ * @param {number} a
+ * @param {number} b
+ */
+function byName(a, b) {
+  return collator.compare(entries[a][1], entries[b][1]);
+}
+
 class FileTree {
   /** @type {Map<number, HTMLElement>} */
   rows = new Map();
@@ -64,7 +74,8 @@ class FileTree {
     if (!this.pagers.has(id)) {
       const list = element("div", "children");
       row.after(list);
-      this.pagers.set(id, this.paginate(list, childrenOf.get(id) ?? [], (child) => entries[child][1]));
+      const children = (childrenOf.get(id) ?? []).toSorted(byName);
+      this.pagers.set(id, this.paginate(list, children, (child) => entries[child][1]));
     }
     row.ariaExpanded = String(open);
     row.nextElementSibling?.toggleAttribute("hidden", !open);
