@@ -58,7 +58,7 @@ impl Finder<'_> {
     }
 
     /// One bad pointer can hide every file, and leave nothing to tell the true start from a rival.
-    fn sound_once_repaired(&self, found: &Found) -> usize {
+    pub fn sound_once_repaired(&self, found: &Found) -> usize {
         self.repairs.update(|count| count + 1);
         let scratch =
             (self.repairs.get() <= MOST_REPAIRS).then(|| self.device.scratch(found.region.clone()));

@@ -263,7 +263,8 @@ impl<'a> Finder<'a> {
     /// Falls back on badly damaged file systems, which may also hold the sound ones as files.
     fn weigh(&self, mut found: Vec<Found>, mut doubtful: Vec<Found>) -> Vec<Found> {
         if found.is_empty() {
-            doubtful.retain(|it| it.is_intact() && it.stated_end() <= self.device.capacity());
+            let fits = |it: &Found| it.is_intact() && it.stated_end() <= self.device.capacity();
+            doubtful.retain(|it| fits(it) || self.sound_once_repaired(it) > 0);
             return doubtful;
         }
         doubtful.truncate(MOST_ENCLOSURES);

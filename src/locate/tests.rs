@@ -223,15 +223,20 @@ fn a_damaged_file_system_is_still_found_at_its_true_start() {
 
 #[test]
 fn signatures_in_program_code_are_not_file_systems() {
-    let mut firmware = noise(1 << 16);
+    let mut firmware = noise(1 << 15);
     assert!(refusal(&firmware, Choice::default()).contains("name its format with -t"));
-    for at in (5000..60_000).step_by(5000) {
+    for at in (5000..30_000).step_by(5000) {
         put(&mut firmware, at, b"NiceFS1\0");
         put(&mut firmware, at + 99, b"\x3b\x8f\x2f\x32\0\0");
     }
     assert!(refusal(&firmware, Choice::default()).starts_with("no file system found"));
-    firmware.extend(build(driver("embfs")));
-    assert_sample(&firmware, Choice::default(), "offset 0x10000");
+    for &driver in format::ALL {
+        assert_sample(
+            &[&firmware[..], &build(driver)].concat(),
+            Choice::default(),
+            "offset 0x8000",
+        );
+    }
 }
 
 #[test]
