@@ -74,7 +74,7 @@ impl Mounted {
     /// What to tell the user if the image has errors.
     fn damage(&self) -> Option<String> {
         let first = errors(&*self.scan).next()?;
-        Some(format!("the image has errors: {}", advice(first)))
+        Some(format!("it has errors, the first being: {}", advice(first)))
     }
 
     /// The status of a command that has shown what it could reach: a failure if there may be more.

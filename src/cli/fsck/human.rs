@@ -92,7 +92,7 @@ impl Page<'_> {
             writeln!(self.out, "{}: {remark}", self.palette.paint(ASIDE, "note"))?;
         }
         if !self.report.may_differ.is_empty() {
-            writeln!(self.out, "Once repaired, these may differ from what was stored:")?;
+            writeln!(self.out, "These may differ from what was stored:")?;
             for path in &self.report.may_differ {
                 writeln!(self.out, "  {path}")?;
             }
