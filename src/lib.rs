@@ -5,6 +5,8 @@
 #[doc(hidden)]
 pub mod cli;
 
+mod blackbox;
+
 pub mod conform;
 
 mod device;

@@ -29,6 +29,8 @@ mod conform;
 
 mod damage;
 
+mod fuzz;
+
 mod explain;
 
 mod inspect;
@@ -88,6 +90,8 @@ enum Command {
 
     Conform(conform::Args),
 
+    Fuzz(fuzz::Args),
+
     Completions(completions::Args),
 
     Man(man::Args),
@@ -119,6 +123,8 @@ impl Command {
             Self::Damage(args) => damage::run(&args, out),
 
             Self::Conform(args) => conform::run(&args, out),
+
+            Self::Fuzz(args) => fuzz::run(&args, out),
 
             Self::Completions(args) => completions::run(&args, out),
 

@@ -32,6 +32,11 @@ impl Progress {
         Self::new(label, "{prefix} [{bar:30}] {bytes}/{total_bytes} {wide_msg}", total)
     }
 
+    /// A line that shows what [`Progress::say`] is told, for work of no known length.
+    pub fn status(label: &'static str) -> Self {
+        Self::new(label, "{prefix} {elapsed}: {wide_msg}", 0)
+    }
+
     fn new(label: &'static str, template: &'static str, total: u64) -> Self {
         let started = io::stderr().is_terminal().then(Instant::now);
         Self { label, template, total, done: AtomicU64::new(0), started, bar: OnceLock::new() }
@@ -42,6 +47,13 @@ impl Progress {
         let done = self.done.fetch_add(amount, Ordering::Relaxed) + amount;
         if started.elapsed() >= PATIENCE {
             self.bar.get_or_init(|| self.new_bar()).set_position(done);
+        }
+    }
+
+    /// Shows a message, which is only made if there is a bar to show it.
+    pub fn say(&self, message: impl FnOnce() -> String) {
+        if self.started.is_some_and(|started| started.elapsed() >= PATIENCE) {
+            self.bar.get_or_init(|| self.new_bar()).set_message(message());
         }
     }
 

@@ -60,16 +60,12 @@ impl Plan {
                 results.not_run += chosen;
                 continue;
             }
-            let has_valid = cases.iter().any(|case| case.group == Group::Valid);
+
             let mut records = self.run_cases(subject, &cases, progress)?;
             results.not_run += chosen - records.len();
 
-            let is_proven = match has_valid {
-                true => records.iter().any(Record::proves_competence),
-                false => self.passes_some_valid_case(subject)?,
-            };
             let failed_fast = self.fail_fast && records.iter().any(Record::has_failed);
-            if !is_proven && !failed_fast {
+            if !failed_fast && !self.is_proven(subject, &records)? {
                 results.unproven.push(subject.role());
             }
             if !self.fail_fast {
@@ -128,8 +124,22 @@ impl Plan {
         })
     }
 
-    /// A program that refuses everything passes every damaged case, so a run of those alone
-    /// proves nothing without this.
+    /// Whether some valid case passes. Where a filter has left none that could, others are tried:
+    /// a program that refuses everything passes every damaged case.
+    fn is_proven(&self, subject: &dyn Subject, records: &[Record]) -> Result<bool, Halt> {
+        if records.iter().any(Record::proves_competence) {
+            return Ok(true);
+        }
+        let missed_chance = |record: &Record| {
+            record.case.group == Group::Valid
+                && matches!(record.status, Status::Failed | Status::Skipped)
+        };
+        if self.filter.takes_all() || records.iter().any(missed_chance) {
+            return Ok(false);
+        }
+        self.passes_some_valid_case(subject)
+    }
+
     fn passes_some_valid_case(&self, subject: &dyn Subject) -> Result<bool, Halt> {
         let mut records = Vec::new();
         for case in self.all_cases(subject.role()).iter().filter(|case| case.group == Group::Valid)

@@ -51,11 +51,13 @@ fn causes(run: &Run) -> Vec<String> {
     causes
 }
 
+/// A debug build is too slow for every case; .ci/checks/conform.sh runs them all.
 #[test]
 fn our_own_commands_pass_in_every_role() {
     for format in FORMATS {
         let sandbox = sandbox();
-        let run = sandbox.fsvet(&format!("conform {format} {}", own_commands(format, "")));
+        let some = "--filter '*/{basic,cycle,dialect,name,put,refusal}' --strict";
+        let run = sandbox.fsvet(&format!("conform {format} {} {some}", own_commands(format, "")));
         run.exits(0).prints(" passed, 0 failed");
         assert_eq!(sandbox.names("."), ["fsvet", "sloppy.sh"]);
     }
@@ -68,7 +70,7 @@ fn our_own_commands_pass_in_other_dialects() {
         ("embfs", "--packed --lba 48 --endian big --sector-size 256 --dialect checksum=high"),
         ("nicefs", "--revision slotted --sector-size 128"),
     ] {
-        let some = "--filter 'valid/*/*-a*' --filter '*/mv'";
+        let some = "--filter '*/{basic,mv}'";
         sandbox()
             .fsvet(&format!("conform {format} {} {some}", own_commands(format, dialect)))
             .exits(0);
@@ -224,8 +226,11 @@ fn another_dialect_is_told_the_option_that_accepts_it() {
 #[test]
 fn json_and_junit_agree_with_the_list_of_cases() {
     let sandbox = sandbox();
-    let run =
-        |flags| sandbox.fsvet(&format!("conform embfs {SLOPPY} --filter '*/size' --json {flags}"));
+    let run = |flags| {
+        sandbox.fsvet(&format!(
+            "conform embfs {SLOPPY} --filter '*/size' --filter valid/basic --json {flags}"
+        ))
+    };
     let report = &run("--junit reports/r.xml").exits(1).json()[0];
     let names = |cases: &[Value]| cases.iter().map(|case| case["name"].clone()).collect::<Vec<_>>();
     let listed = names(&run("--list").exits(0).json());

@@ -15,3 +15,5 @@ mod mkfs;
 mod read;
 
 mod conform;
+
+mod fuzz;

@@ -121,8 +121,8 @@ impl Hearing<'_> {
         let end = match self.decode_product(after) {
             Ok(end) => end,
             Err(failure) => {
-                // A wrong reply is nearer to the cause than the damage that it led to.
-                session.check_replies()?;
+                // A wrong `ok` is nearer to the cause than the damage that it led to.
+                session.check_successes()?;
                 return Err(
                     self.with_remedy(failure, after, |end| session.check(&end.tree).is_ok())
                 );

@@ -10,8 +10,10 @@ use super::program;
 use super::subject::{Answer, Halt, Subject};
 use crate::dialect::Dialect;
 use crate::format;
-use crate::generate::{self, Generator};
+use crate::generate::{self, Generator, Placement};
 use crate::model::{self, Model, Reading};
+use crate::tree::Tree;
+use crate::volume::Driver;
 use hearing::Hearing;
 pub(crate) use replay::paths;
 
@@ -61,6 +63,8 @@ impl Trial {
 pub(crate) struct Judge {
     pub model: &'static dyn Model,
     pub generator: &'static dyn Generator,
+    /// Names the settings, and later explains and mutates images. It has no say in a verdict.
+    pub driver: &'static dyn Driver,
     /// The dialect options that the user gave.
     pub given: Dialect,
     /// Optional failures count.
@@ -78,7 +82,10 @@ impl Judge {
                 return Err(format!("{format} has no dialect with {key:?} = {value:?}"));
             }
         }
-        Ok(Self { model, generator, given, strict })
+        let plain = generator.default_dialect(&given);
+        let empty = generator.place(&Tree::new(), &plain, &Placement::default());
+        empty.map_err(|error| format!("with {given}, {error}"))?;
+        Ok(Self { model, generator, driver, given, strict })
     }
 
     pub fn format(&self) -> &'static str {

@@ -7,7 +7,7 @@
 
 use super::compare;
 use crate::conform::failure::Failure;
-use crate::conform::program::excerpt;
+use crate::conform::program::abridged;
 use crate::conform::subject::Reply;
 use crate::model::{Fit, Model, Reading, Room};
 use crate::tree::{Node, Operation, Tree, TreePath};
@@ -31,8 +31,8 @@ impl Session<'_> {
         Err(Failure { optional: true, details: exact.details, ..changed })
     }
 
-    /// Judges the replies alone, for when the image cannot be read.
-    pub fn check_replies(&self) -> Result<(), Failure> {
+    /// Finds an `ok` that is wrong whatever the image holds, for when that cannot be read.
+    pub fn check_successes(&self) -> Result<(), Failure> {
         self.follow(Mercy::Always).map(drop)
     }
 
@@ -54,7 +54,7 @@ impl Session<'_> {
                 let line = operation.to_string();
                 let verb = line.split(' ').next().unwrap_or_default();
                 Failure::new(format!("`{verb}` {cause}"))
-                    .with("operation", format!("line {}: {}", index + 1, excerpt(line.as_bytes())))
+                    .with("operation", format!("line {}: {}", index + 1, abridged(line.as_bytes())))
                     .contrasting(expected, reply)
             })?;
         }
@@ -80,7 +80,8 @@ impl Session<'_> {
         // A half-written file may have taken any amount of room.
         let may_lack_room =
             !state.doubts.is_empty() || state.room.fit(operation, &after) != Fit::Surely;
-        if !may_lack_room || matches!(operation, Operation::Remove { .. }) {
+        let is_excused = may_lack_room && !matches!(operation, Operation::Remove { .. });
+        if !is_excused && !matches!(mercy, Mercy::Always) {
             return Err(("fails where it must succeed", "ok: it is legal and has room".into()));
         }
         for path in paths(operation) {
@@ -112,6 +113,7 @@ type WrongReply = (&'static str, String);
 #[derive(Clone, Copy)]
 enum Mercy<'a> {
     None,
+    /// Any failure of a legal operation does, and none is wrong.
     Always,
     /// Unless the final tree proves that it did not change.
     UnlessIntactIn(&'a Tree),

@@ -19,7 +19,7 @@ use super::case::{Input, Role};
 use super::failure::Failure;
 use super::subject::{Answer, Attempt, Halt, Reply, Subject};
 use crate::text::{self, Count, Escaped};
-use crate::tree::{Operation, Tree, listing};
+use crate::tree::{Operation, Tree, listing, percent};
 use process::{Allowance, Ending, Finished};
 use scratch::Scratch;
 
@@ -235,7 +235,7 @@ impl Run<'_> {
 }
 
 /// The start of `line`, escaped.
-pub(crate) fn excerpt(line: &[u8]) -> String {
+pub(super) fn excerpt(line: &[u8]) -> String {
     const SHOWN: usize = 100;
     match line.split_at_checked(SHOWN) {
         Some((start, rest @ [_, ..])) => {
@@ -243,6 +243,20 @@ pub(crate) fn excerpt(line: &[u8]) -> String {
         }
         _ => Escaped(line).to_string(),
     }
+}
+
+/// A line of a listing or of operations, with each long word cut down to its start and its size.
+pub(crate) fn abridged(line: &[u8]) -> String {
+    let words = line.split(|&byte| byte == b' ').map(|word| {
+        let shown = if word.starts_with(b"/") { 80 } else { 24 };
+        match percent::decode(word) {
+            Ok(bytes) if bytes.len() > shown => {
+                format!("{}... ({} bytes)", percent::encode(&bytes[..shown]), bytes.len())
+            }
+            _ => Escaped(word).to_string(),
+        }
+    });
+    words.collect::<Vec<_>>().join(" ")
 }
 
 fn signal_name(signal: i32) -> String {

@@ -1,0 +1,239 @@
+//! The fuzzing loop.
+//!
+//! Inputs are started in order, and the loop pauses whenever one fails in a new way, until all
+//! before it are done. So each finding is the first of its kind in the sequence, however many
+//! jobs there are.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::num::{NonZeroU64, NonZeroUsize};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::finding::{Finding, Origin, Sighting};
+use super::{draw, finding};
+use crate::conform::case::{Group, Role};
+use crate::conform::judge::{Judge, Verdict};
+use crate::conform::parallel;
+use crate::conform::program::Program;
+use crate::conform::run::RUNAWAYS_TOLERATED;
+use crate::conform::subject::Halt;
+
+/// With this many findings there is enough to fix.
+const MOST_FINDINGS: usize = 20;
+
+/// How long one failure is shrunk for at least, if the campaign is over, and at most.
+const SHRINKING: (Duration, Duration) = (Duration::from_secs(5), Duration::from_secs(30));
+
+/// Every `count`th input, from number `index - 1` on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Shard {
+    pub index: NonZeroU64,
+    pub count: NonZeroU64,
+}
+
+pub(crate) struct Campaign<'a> {
+    pub judge: &'a Judge,
+    pub programs: &'a [Program],
+    pub seed: u64,
+    pub shard: Shard,
+    /// The length of the sequence, over all shards.
+    pub runs: Option<u64>,
+    pub time: Option<Duration>,
+    pub jobs: NonZeroUsize,
+    pub fail_fast: bool,
+}
+
+/// Follows a campaign as it goes.
+pub(crate) trait Observer: Sync {
+    fn ran(&self, tally: &Tally);
+    fn shrinking(&self, cause: &str);
+    fn found(&self, program: &Program, finding: Finding) -> io::Result<()>;
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tally {
+    /// Runs by group, without those that shrinking took.
+    pub runs: BTreeMap<Group, u64>,
+    pub skipped: u64,
+    /// Failing runs, repeats included.
+    pub failed: u64,
+    pub findings: usize,
+    /// How many valid inputs passed, for each role that has had one.
+    pub proofs: BTreeMap<Role, u64>,
+    pub interrupted: bool,
+    /// The time that the proofs took.
+    proof_time: Duration,
+    runaways: usize,
+}
+
+impl Tally {
+    pub fn total(&self) -> u64 {
+        self.runs.values().sum()
+    }
+
+    /// A time limit that is enough for most runs. Hangs are slow to wait for at the real one.
+    fn hasty_limit(&self, program: &Program) -> Duration {
+        let usual = self.proof_time.div_f64(self.proofs.values().sum::<u64>().max(1) as f64);
+        (4 * usual).clamp(program.timeout / 20, program.timeout)
+    }
+
+    fn is_hopeless(&self) -> bool {
+        self.proofs.values().all(|&count| count == 0) && self.runaways >= RUNAWAYS_TOLERATED
+    }
+}
+
+#[derive(Default)]
+struct State {
+    tally: Tally,
+    /// How many inputs of this shard have been taken.
+    taken: u64,
+    /// The failures that have been reported.
+    reported: Vec<Sighting>,
+    /// Failures of kinds that have not.
+    fresh: Vec<Sighting>,
+}
+
+impl Campaign<'_> {
+    pub fn run(&self, observer: &dyn Observer) -> Result<Tally, Halt> {
+        let started = Instant::now();
+        let mut state = State::default();
+        while !self.is_over(&state, started) {
+            let shared = Mutex::new(state);
+            let outcome = self.run_until_news(&shared, started, observer);
+            state = shared.into_inner().unwrap_or_else(PoisonError::into_inner);
+            match outcome {
+                Err(Halt::Interrupted) => state.tally.interrupted = true,
+                other => other?,
+            }
+            self.report_news(&mut state, started, observer)?;
+        }
+        Ok(state.tally)
+    }
+
+    fn is_over(&self, state: &State, started: Instant) -> bool {
+        let enough = if self.fail_fast { 1 } else { MOST_FINDINGS };
+        state.tally.interrupted
+            || state.tally.findings >= enough
+            || state.tally.is_hopeless()
+            || self.runs.is_some_and(|runs| self.number(state.taken) >= runs)
+            || self.time.is_some_and(|time| started.elapsed() >= time)
+    }
+
+    /// The place in the whole sequence of this shard's input `nth`.
+    fn number(&self, nth: u64) -> u64 {
+        nth.wrapping_mul(self.shard.count.get()).wrapping_add(self.shard.index.get() - 1)
+    }
+
+    fn run_until_news(
+        &self,
+        shared: &Mutex<State>,
+        started: Instant,
+        observer: &dyn Observer,
+    ) -> Result<(), Halt> {
+        let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let roles: Vec<Role> = self.programs.iter().map(|program| program.role).collect();
+        parallel::count_up(self.jobs, |_| {
+            let mut state = lock();
+            if self.is_over(&state, started) || !state.fresh.is_empty() {
+                return Ok(false);
+            }
+            let number = self.number(state.taken);
+            state.taken += 1;
+            drop(state);
+
+            let (recipe, trial) = draw::input(self.judge, &roles, self.seed, number)
+                .ok_or_else(|| io::Error::other("no input can be made in this dialect"))?;
+            let program = lock().with_fitting_limit(self.program(recipe.role));
+            let begun = Instant::now();
+            let judgement = self.judge.try_on(&program, &trial)?;
+            let origin = Origin {
+                seed: self.seed,
+                number,
+                after: started.elapsed(),
+                input: trial.input.to_string(),
+            };
+
+            let mut state = lock();
+            state.note(self.judge, Sighting { recipe, trial, judgement, origin }, begun.elapsed());
+            observer.ran(&state.tally);
+            Ok(true)
+        })
+    }
+
+    fn program(&self, role: Role) -> &Program {
+        let found = self.programs.iter().find(|program| program.role == role);
+        found.expect("recipes are drawn for the programs' roles")
+    }
+
+    fn report_news(
+        &self,
+        state: &mut State,
+        started: Instant,
+        observer: &dyn Observer,
+    ) -> Result<(), Halt> {
+        let mut fresh = std::mem::take(&mut state.fresh);
+        fresh.sort_by_key(|sighting| sighting.origin.number);
+        for sighting in fresh {
+            if state.is_reported(&sighting) || self.fail_fast && state.tally.findings > 0 {
+                continue;
+            }
+            observer.shrinking(sighting.judgement.failure().map_or("", |failure| &failure.cause));
+            let program = self.program(sighting.recipe.role);
+            let left = self.time.map_or(SHRINKING.1, |time| time.saturating_sub(started.elapsed()));
+            let effort = finding::Effort {
+                time: left.clamp(SHRINKING.0, SHRINKING.1),
+                hasty_limit: state.tally.hasty_limit(program),
+            };
+            let smallest = match sighting.shrunk(self.judge, program, effort) {
+                Err(Halt::Interrupted) => {
+                    state.tally.interrupted = true;
+                    sighting
+                }
+                other => other?,
+            };
+            state.tally.findings += 1;
+            observer.found(program, Finding::of(self.judge, &smallest))?;
+            state.reported.push(smallest);
+        }
+        Ok(())
+    }
+}
+
+impl State {
+    fn note(&mut self, judge: &Judge, sighting: Sighting, took: Duration) {
+        let (tally, group) = (&mut self.tally, sighting.trial.group);
+        *tally.runs.entry(group).or_default() += 1;
+        if group == Group::Valid {
+            tally.proofs.entry(sighting.recipe.role).or_default();
+        }
+        match &sighting.judgement.verdict {
+            Verdict::Skipped(_) => tally.skipped += 1,
+            Verdict::Failed(failure) if judge.counts(failure) => {
+                tally.failed += 1;
+                tally.runaways += usize::from(failure.runaway && group == Group::Valid);
+                if !self.is_reported(&sighting) {
+                    self.fresh.push(sighting);
+                }
+            }
+            _ if group == Group::Valid => {
+                *tally.proofs.entry(sighting.recipe.role).or_default() += 1;
+                tally.proof_time += took;
+            }
+            _ => {}
+        }
+    }
+
+    fn is_reported(&self, sighting: &Sighting) -> bool {
+        self.reported.iter().any(|known| known.is_like(sighting))
+    }
+
+    /// Once a program is known to hang, each further hang is a repeat and not worth the full wait.
+    fn with_fitting_limit(&self, program: &Program) -> Program {
+        let hangs = |known: &Sighting| known.recipe.role == program.role && known.is_time_out();
+        match self.reported.iter().any(hangs) {
+            true => Program { timeout: self.tally.hasty_limit(program), ..program.clone() },
+            false => program.clone(),
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! Mutations as changes to named fields, so that they can follow an image as it shrinks.
+//!
+//! Removing a file moves all that comes after it. "Byte 0x1200 becomes 9" then means something
+//! else, while "the second `nextBlock` of /a gets the value of its `firstBlock`" is still a cycle.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use arbitrary::Unstructured;
+
+use super::recipe::Recipe;
+use crate::conform::case::Role;
+use crate::conform::judge::Judge;
+use crate::dialect::Dialect;
+
+use crate::generate::{Draw, mutate};
+use crate::tree::TreePath;
+use crate::volume::{Field, FieldKind, ScanOptions};
+
+/// A new value this close to the old one is taken for a step from it.
+const NEAR: u64 = 2;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Damage(Vec<Change>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Change {
+    Field(Address, Value),
+    /// Bytes that belong to no field.
+    Bytes {
+        offset: usize,
+        bytes: Vec<u8>,
+    },
+    /// The image ends here.
+    Length(usize),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Value {
+    /// Laid over the start of the field.
+    Bytes(Vec<u8>),
+    Number(u64),
+    /// The old value and this, wrapping.
+    Step(u64),
+    /// What that pointer holds.
+    Like(Address),
+}
+
+/// Names a field in any image that has it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Address {
+    owner: Option<TreePath>,
+    name: &'static str,
+    /// How many fields with this owner and name come before it.
+    rank: usize,
+}
+
+/// The fields of an image without errors.
+pub(super) struct Atlas(Vec<(Address, Field)>);
+
+impl Atlas {
+    pub fn of(judge: &Judge, dialect: &Dialect, image: &[u8]) -> Option<Self> {
+        let options = ScanOptions { pins: dialect.clone(), ..ScanOptions::default() };
+        let scan = judge.driver.scan(image, &options).ok()?;
+        let mut seen = HashMap::new();
+        let addressed = scan.map(image).fields.into_iter().map(|field| {
+            let rank =
+                *seen.entry((field.owner, field.name)).and_modify(|rank| *rank += 1).or_insert(0);
+            let owner = field.owner.map(|id| scan.catalog().path(id));
+            (Address { owner, name: field.name, rank }, field)
+        });
+        Some(Self(addressed.collect()))
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = &Field> {
+        self.0.iter().map(|(_, field)| field)
+    }
+
+    fn find(&self, address: &Address) -> Option<&Field> {
+        self.0.iter().find(|(other, _)| other == address).map(|(_, field)| field)
+    }
+
+    /// What `field` holds in `mutant`, in terms that outlast a change of layout.
+    fn value(&self, field: &Field, sound: &[u8], mutant: &[u8]) -> Value {
+        if !field.is_number() {
+            return Value::Bytes(mutant[field.range()].to_vec());
+        }
+        let (old, new) = (field.get(sound), field.get(mutant));
+        let is_pointer = |field: &Field| field.kind == FieldKind::Pointer;
+        let twin = self.0.iter().find(|(_, other)| is_pointer(other) && other.get(sound) == new);
+        match twin {
+            _ if new == 0 => Value::Number(0),
+            Some((address, _)) if is_pointer(field) => Value::Like(address.clone()),
+            _ if old.abs_diff(new) <= NEAR => Value::Step(new.wrapping_sub(old)),
+            _ => Value::Number(new),
+        }
+    }
+}
+
+impl Damage {
+    /// A few mutations of the image that `recipe` makes.
+    pub fn draw(u: &mut Unstructured<'_>, judge: &Judge, recipe: &Recipe) -> Option<Self> {
+        let sound = recipe.sound_image(judge)?;
+        let atlas = Atlas::of(judge, &recipe.dialect, &sound)?;
+        if recipe.role == Role::Extractor && u.one_in(8) {
+            return Self::climbing_name(u, &atlas);
+        }
+        let mut mutant = sound.clone();
+        for _ in 0..u.one_of([1, 1, 1, 2, 3]) {
+            mutate(judge.driver, &mut mutant, &recipe.dialect, u);
+        }
+        Some(Self::between(&atlas, &sound, mutant))
+    }
+
+    /// Starts a name with `../`, which leads an unwary extractor out of its directory.
+    fn climbing_name(u: &mut Unstructured<'_>, atlas: &Atlas) -> Option<Self> {
+        const WAY_UP: &[u8] = b"../";
+        let has_room = |(address, field): &&(Address, Field)| {
+            let name = address.owner.as_ref().map_or(&[][..], TreePath::name);
+            field.kind == FieldKind::Name && name.len() > WAY_UP.len()
+        };
+        let names: Vec<_> = atlas.0.iter().filter(has_room).collect();
+        let (address, _) = u.pick(&names)?;
+        Some(Self(vec![Change::Field(address.clone(), Value::Bytes(WAY_UP.into()))]))
+    }
+
+    fn between(atlas: &Atlas, sound: &[u8], mut mutant: Vec<u8>) -> Self {
+        let length = mutant.len();
+        mutant.truncate(sound.len());
+        mutant.extend_from_slice(&sound[mutant.len()..]);
+
+        let mut changes = Vec::new();
+        let mut explained = sound.to_vec();
+        for (address, field) in &atlas.0 {
+            let differs = match field.is_number() {
+                true => field.get(sound) != field.get(&mutant),
+                false => sound[field.range()] != mutant[field.range()],
+            };
+            if differs {
+                changes.push(Change::Field(address.clone(), atlas.value(field, sound, &mutant)));
+                explained[field.range()].copy_from_slice(&mutant[field.range()]);
+            }
+        }
+        for offset in (0..sound.len()).filter(|&offset| explained[offset] != mutant[offset]) {
+            match changes.last_mut() {
+                Some(Change::Bytes { offset: start, bytes }) if *start + bytes.len() == offset => {
+                    bytes.push(mutant[offset]);
+                }
+                _ => changes.push(Change::Bytes { offset, bytes: vec![mutant[offset]] }),
+            }
+        }
+        changes.extend((length < sound.len()).then_some(Change::Length(length)));
+        Self(changes)
+    }
+
+    /// `sound` with the damage done, unless it lacks a place for some of it.
+    pub fn apply(&self, judge: &Judge, dialect: &Dialect, sound: Vec<u8>) -> Option<Vec<u8>> {
+        if self.0.is_empty() {
+            return Some(sound);
+        }
+        let atlas = Atlas::of(judge, dialect, &sound)?;
+        let mut image = sound.clone();
+        for change in &self.0 {
+            match change {
+                Change::Field(address, value) => {
+                    let field = atlas.find(address)?;
+                    let number = match value {
+                        Value::Bytes(bytes) => {
+                            image[field.range()]
+                                .iter_mut()
+                                .zip(bytes)
+                                .for_each(|(old, new)| *old = *new);
+                            continue;
+                        }
+                        Value::Number(number) => *number,
+                        Value::Step(step) => field.get(&sound).wrapping_add(*step),
+                        Value::Like(other) => atlas.find(other)?.get(&sound),
+                    };
+                    field.set(&mut image, number);
+                }
+                Change::Bytes { offset, bytes } => {
+                    image.get_mut(*offset..offset + bytes.len())?.copy_from_slice(bytes);
+                }
+                Change::Length(length) => image.truncate(*length),
+            }
+        }
+        Some(image)
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn remove(&mut self, range: Range<usize>) {
+        self.0.drain(range);
+    }
+
+    /// The paths by which fields are named.
+    pub fn owners_mut(&mut self) -> impl Iterator<Item = &mut TreePath> {
+        let addresses = self.0.iter_mut().flat_map(|change| match change {
+            Change::Field(address, Value::Like(other)) => vec![address, other],
+            Change::Field(address, _) => vec![address],
+            _ => Vec::new(),
+        });
+        addresses.filter_map(|address| address.owner.as_mut())
+    }
+}

@@ -1,0 +1,180 @@
+//! The sequence of inputs. Each depends on the seed and its own number alone.
+
+use arbitrary::Unstructured;
+
+use super::damage::Damage;
+use super::recipe::{LONGEST_SURE_NAME, Recipe};
+use crate::conform::case::Role;
+use crate::conform::judge::{Judge, Trial};
+use crate::generate::{self, Budget, Draw, Placement, Shape, Texture, Variety, Workload};
+use crate::tree::{Node, Tree, TreePath};
+
+/// The largest image that is made on purpose. It lets a 512-byte sector's number pass 16 bits.
+const LARGEST_IMAGE: usize = 36 << 20;
+
+/// How often one input is drawn afresh because it came out unusable, as a mutant with a warning is.
+const TRIES: u64 = 100;
+
+/// Input number `index` of the sequence `seed`, for one of `roles`.
+pub(super) fn input(
+    judge: &Judge,
+    roles: &[Role],
+    seed: u64,
+    index: u64,
+) -> Option<(Recipe, Trial)> {
+    (0..TRIES).find_map(|attempt| {
+        let place = [index, attempt].map(u64::to_le_bytes);
+        let own_seed = xxhash_rust::xxh3::xxh3_64_with_seed(place.as_flattened(), seed);
+        let recipe = generate::with_seed(own_seed, |u| recipe(u, judge, roles))?;
+        recipe.cook(judge).map(|trial| (recipe, trial))
+    })
+}
+
+fn recipe(u: &mut Unstructured<'_>, judge: &Judge, roles: &[Role]) -> Option<Recipe> {
+    let role = *u.pick(roles)?;
+    let is_damaged = match role {
+        Role::Reader | Role::Extractor => !u.one_in(3),
+        Role::Writer | Role::Driver => u.one_in(5),
+    };
+    let mut recipe = sound(u, judge, role, is_damaged);
+    let shape = judge.generator.shape(&recipe.dialect);
+    if !is_damaged && u.one_in(6) {
+        reach_corner(u, &shape, &mut recipe);
+    }
+    if role == Role::Driver {
+        add_operations(u, judge, &shape, &mut recipe);
+    }
+    match role {
+        _ if !is_damaged => {}
+        Role::Writer => pass_limit(u, &shape, &mut recipe.tree),
+        _ => recipe.damage = Damage::draw(u, judge, &recipe)?,
+    }
+    Some(recipe)
+}
+
+fn sound(u: &mut Unstructured<'_>, judge: &Judge, role: Role, keep_small: bool) -> Recipe {
+    let mut budget = match u.within(0..=9) {
+        0..=3 => Budget::TINY,
+        9 if !keep_small => Budget::CAMPAIGN,
+        _ => Budget::SMALL,
+    };
+    if !judge.strict {
+        budget.longest_name = LONGEST_SURE_NAME;
+    }
+    let generator = judge.generator;
+    let dialect = match role {
+        // A writer may keep to the default sector size, and with it to the default limits.
+        Role::Writer => generator.default_dialect(&judge.given),
+        _ => generator.dialect(u, &judge.given, Variety::Stated, &budget),
+    };
+    let mut placement = Placement::draw(u, &budget);
+    if judge.strict && u.one_in(4) {
+        placement = placement.with_some_of(generator.quirks(), u);
+    }
+    let tree = generator.tree(u, &dialect, &budget);
+    Recipe { role, tree, dialect, placement, damage: Damage::default(), operations: Vec::new() }
+}
+
+/// A number at or next to two to the power of one of `exponents`.
+fn near_power<const N: usize>(u: &mut Unstructured<'_>, exponents: [u32; N]) -> usize {
+    (1 << u.one_of(exponents)) + u.within(0..=2) - 1
+}
+
+/// Pushes one quantity to where a narrower or signed integer, or a fixed buffer, gives out.
+fn reach_corner(u: &mut Unstructured<'_>, shape: &Shape, recipe: &mut Recipe) {
+    let unit = recipe.dialect.number("sector-size").unwrap_or(1) as usize;
+    let distance = match unit {
+        1 => near_power(u, [8, 15, 15, 16, 16, 16, 20, 24]),
+        _ => near_power(u, [7, 7, 8, 8, 8, 12, 15, 16]),
+    };
+    let distance = distance.min(LARGEST_IMAGE / unit);
+    match u.within(0..=7) {
+        // A little short, so that the files straddle the border, or end at the format's limit.
+        0..=2 => recipe.placement.skip = distance.saturating_sub(u.one_of([4, 8, 16, 100])),
+        3 => recipe.placement.spare = distance,
+        4 | 5 => add_large_file(u, shape, &mut recipe.tree),
+        6 if shape.directories => add_deep_directory(u, &mut recipe.tree),
+        _ => {
+            let count = near_power(u, [5, 6, 7, 8, 8, 8, 10]);
+            fill_root(count.min(shape.most_entries), &mut recipe.tree);
+        }
+    }
+}
+
+fn add_large_file(u: &mut Unstructured<'_>, shape: &Shape, tree: &mut Tree) {
+    let size = near_power(u, [12, 15, 15, 16, 16, 17, 19, 20]).min(shape.largest_file);
+    if tree.len() < shape.most_entries {
+        tree.insert("/large", Node::file(0, Texture::Binary.bytes(size, u.seed())));
+    }
+}
+
+fn add_deep_directory(u: &mut Unstructured<'_>, tree: &mut Tree) {
+    let mut path = TreePath::from("/deep");
+    for _ in 0..near_power(u, [3, 4, 5, 6]) {
+        tree.insert(path.clone(), Node::directory(1));
+        path = path.join(b"d");
+    }
+    tree.insert(path, Node::file(1, "bottom"));
+}
+
+/// Adds small files until the root has `count` entries.
+fn fill_root(count: usize, tree: &mut Tree) {
+    let present = tree.iter().filter(|(path, _)| path.names().count() == 1).count();
+    for number in present..count {
+        let data = if number % 8 == 0 { number.to_string() } else { String::new() };
+        tree.insert(TreePath::new(format!("n{number}")), Node::file(1, data));
+    }
+}
+
+fn add_operations(u: &mut Unstructured<'_>, judge: &Judge, shape: &Shape, recipe: &mut Recipe) {
+    let (steps, blocks) = (u.one_of([4, 12, 30, 80]), u.one_of([1, 3, 3, 9]));
+    let mut workload = Workload { steps, largest_write: blocks * shape.block, fills: u.one_in(4) };
+    if u.one_in(30) {
+        workload =
+            Workload { steps: 6, largest_write: shape.largest_file.min(70_000), fills: false };
+    }
+    recipe.placement.spare += match workload.fills {
+        true => u.within(0..=2 * steps.min(20)),
+        false => (workload.steps * (workload.largest_write / shape.block + 2)).min(1000),
+    };
+    recipe.operations = judge.generator.operations(u, &recipe.tree, &recipe.dialect, &workload);
+}
+
+/// Adds something that some format cannot hold. The model says whether this one can.
+fn pass_limit(u: &mut Unstructured<'_>, shape: &Shape, tree: &mut Tree) {
+    let excess = u.one_of([1, 1, 2, 100]);
+    let (name, node) = match u.within(0..=5) {
+        0 => (vec![b'n'; shape.longest_name + excess], Node::file(0, "x")),
+        1 if shape.largest_file < LARGEST_IMAGE => {
+            (b"big".to_vec(), Node::file(0, Texture::Binary.bytes(shape.largest_file + excess, 0)))
+        }
+        2 if shape.most_entries < usize::from(u8::MAX) => {
+            return fill_root(shape.most_entries + excess, tree);
+        }
+        3 => (b"caf\xe9".to_vec(), Node::file(0, "x")),
+        4 => (b"directory".to_vec(), Node::directory(0)),
+        _ => {
+            tree.insert("/target", Node::file(0, "x"));
+            (b"link".to_vec(), Node::link(0, "target"))
+        }
+    };
+    tree.insert(TreePath::new(name), node);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::conform::case::Group;
+    use crate::dialect::Dialect;
+
+    #[test]
+    fn every_role_gets_valid_and_damaged_inputs_and_optional_ones_only_if_strict() {
+        for (role, strict) in Role::ALL.into_iter().zip([true, false, false, false]) {
+            let judge =
+                Judge::new("nicefs", Dialect::new().with("sector-size", 64), strict).unwrap();
+            let trials = (0..30).map(|index| input(&judge, &[role], 1, index).unwrap().1);
+            let groups: Vec<Group> = trials.map(|trial| trial.group).collect();
+            assert_eq!(Group::ALL.map(|group| groups.contains(&group)), [true, true, strict]);
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! From a failing run to something that a person can act on: shrunk, and explained.
+
+use std::time::{Duration, Instant};
+
+use super::recipe::Recipe;
+use super::shrink::{damage_anew, shrink};
+use crate::conform::case::{Group, Input, Role};
+use crate::conform::failure::Failure;
+use crate::conform::judge::{Judge, Judgement, Trial};
+use crate::conform::program::{Program, TIMES_OUT, abridged};
+use crate::conform::subject::Halt;
+use crate::dialect::Dialect;
+
+use crate::fsck::{self, Policy};
+use crate::generate::Placement;
+use crate::text::{self, Count};
+use crate::tree::{Tree, listing};
+use crate::volume::Severity;
+
+/// How many lines of each kind an explanation has.
+const LINES_SHOWN: usize = 8;
+
+/// Where in a campaign a failure came up.
+#[derive(Clone, Debug)]
+pub(crate) struct Origin {
+    pub seed: u64,
+    /// Its place in the sequence, from 0.
+    pub number: u64,
+    pub after: Duration,
+    /// What the input was before it was shrunk.
+    pub input: String,
+}
+
+/// One run, with the recipe for its input.
+#[derive(Clone)]
+pub(super) struct Sighting {
+    pub recipe: Recipe,
+    pub trial: Trial,
+    pub judgement: Judgement,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    pub time: Duration,
+    /// Stands in for the time limit while a hang is shrunk.
+    pub hasty_limit: Duration,
+}
+
+impl Sighting {
+    /// Whether the two probably have one cause.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.recipe.role == other.recipe.role && self.fails_as(&other.judgement)
+    }
+
+    fn fails_as(&self, other: &Judgement) -> bool {
+        self.judgement.failure().map(Failure::key) == other.failure().map(Failure::key)
+    }
+
+    pub fn is_time_out(&self) -> bool {
+        self.judgement.failure().is_some_and(|failure| failure.cause == TIMES_OUT)
+    }
+
+    /// The simplest input that was seen to fail in the same way under the real time limit.
+    pub fn shrunk(&self, judge: &Judge, program: &Program, effort: Effort) -> Result<Self, Halt> {
+        let timeout = if self.is_time_out() { effort.hasty_limit } else { program.timeout };
+        let hasty = Program { timeout, ..program.clone() };
+        let (started, mut halt) = (Instant::now(), None);
+        let plain = judge.generator.default_dialect(&judge.given);
+        let still_fails = &mut |recipe: &Recipe| {
+            let again = self.again(judge, &hasty, recipe).map_err(|error| halt = Some(error));
+            again.ok().filter(|_| started.elapsed() < effort.time).map(|again| again.is_some())
+        };
+        let mut recipe = shrink(self.recipe.clone(), &plain, still_fails);
+        while let Some(smaller) = damage_anew(judge, &recipe, still_fails) {
+            recipe = shrink(smaller, &plain, still_fails);
+        }
+        halt.map_or(Ok(()), Err)?;
+        Ok(self.again(judge, program, &recipe)?.unwrap_or_else(|| self.clone()))
+    }
+
+    /// Runs `recipe`, and gives that run if it fails as this one did.
+    fn again(
+        &self,
+        judge: &Judge,
+        program: &Program,
+        recipe: &Recipe,
+    ) -> Result<Option<Self>, Halt> {
+        // Damage may go, but none may come: a valid input makes the stronger case.
+        let trial =
+            recipe.cook(judge).filter(|it| [Group::Valid, self.trial.group].contains(&it.group));
+        let Some(trial) = trial else { return Ok(None) };
+        let judgement = judge.try_on(program, &trial)?;
+        let is_same =
+            self.fails_as(&judgement) && judgement.failure().is_some_and(|it| judge.counts(it));
+        let origin = self.origin.clone();
+        Ok(is_same.then(|| Self { recipe: recipe.clone(), trial, judgement, origin }))
+    }
+}
+
+/// One way in which a program fails.
+#[derive(Clone, Debug)]
+pub(crate) struct Finding {
+    pub role: Role,
+    pub trial: Trial,
+    pub judgement: Judgement,
+    /// What is special about the input, as labelled groups of lines.
+    pub explanation: Vec<(&'static str, Vec<String>)>,
+    /// `None` when a saved input is replayed.
+    pub origin: Option<Origin>,
+}
+
+impl Finding {
+    pub(super) fn new(judge: &Judge, role: Role, trial: Trial, judgement: Judgement) -> Self {
+        Self { role, explanation: explain(judge, &trial), trial, judgement, origin: None }
+    }
+
+    pub(super) fn of(judge: &Judge, sighting: &Sighting) -> Self {
+        let Sighting { recipe, trial, judgement, origin } = sighting.clone();
+        let mut finding = Self::new(judge, recipe.role, trial, judgement);
+        let layout = layout(judge, &recipe);
+        if recipe.role != Role::Writer && !layout.is_empty() {
+            finding.explanation.insert(0, ("layout", vec![layout.join(", ")]));
+        }
+        Self { origin: Some(origin), ..finding }
+    }
+}
+
+fn explain(judge: &Judge, trial: &Trial) -> Vec<(&'static str, Vec<String>)> {
+    let tree = match &trial.input {
+        Input::Tree(tree) => Some(tree.clone()),
+        _ => judge.reading(trial).map(|reading| reading.tree),
+    };
+    let operations = match &trial.input {
+        Input::Operations { operations, .. } => &operations[..],
+        _ => &[],
+    };
+    let image = trial.input.image().filter(|_| trial.group != Group::Valid);
+    let mut parts = vec![
+        ("faults", image.map(|image| faults(judge, image)).unwrap_or_default()),
+        ("tree", tree.as_ref().map(tree_lines).unwrap_or_default()),
+        ("sequence", operations.iter().map(|it| abridged(it.to_string().as_bytes())).collect()),
+    ];
+    parts.retain(|(_, lines)| !lines.is_empty());
+    for (_, lines) in &mut parts {
+        if lines.len() > LINES_SHOWN + 1 {
+            let rest = lines.split_off(LINES_SHOWN).len();
+            lines.push(format!("[{} left out]", Count(rest as u64, "line")));
+        }
+    }
+    parts
+}
+
+fn tree_lines(tree: &Tree) -> Vec<String> {
+    text::lines(&listing::render(tree)).map(|(_, line)| abridged(line)).collect()
+}
+
+/// What `fsck` says of `image`, or else the model.
+fn faults(judge: &Judge, image: &[u8]) -> Vec<String> {
+    let mut policy = Policy::default();
+    policy.scan.pins = judge.pins(&Dialect::new());
+    let report = fsck::check(judge.driver, image, &policy);
+    let findings = report.into_iter().flat_map(|report| report.findings);
+    let lines: Vec<String> = findings
+        .filter(|finding| finding.severity != Severity::Note)
+        .map(|finding| format!("{} [{}]", finding.message, finding.rule.name))
+        .collect();
+    if !lines.is_empty() {
+        return lines;
+    }
+    judge.model.decode(image, &policy.scan.pins).err().iter().map(ToString::to_string).collect()
+}
+
+/// The freedoms of placement that shrinking could not take away.
+fn layout(judge: &Judge, recipe: &Recipe) -> Vec<String> {
+    let (it, plain) = (&recipe.placement, Placement::default());
+    let unit =
+        if recipe.dialect.get("sector-size").is_some() { "unused sector" } else { "unused byte" };
+    let units = |count: usize| Count(count as u64, unit);
+    let traits = [
+        (it.skip > 0, format!("{} before the first file", units(it.skip))),
+        (it.free > 0, format!("{} among the files", units(it.free))),
+        (it.spare > 0, format!("{} at the end", units(it.spare))),
+        (it.extents != plain.extents, "files stored out of order".into()),
+        (it.entries != plain.entries, "entries out of order".into()),
+        (it.chains != plain.chains, "fragmented files".into()),
+        (it.free_list != plain.free_list, "a free list out of order".into()),
+        (it.root != plain.root, "the root not first".into()),
+        (it.gaps != plain.gaps, "gaps between extents".into()),
+        (it.holes != plain.holes, "unused slots".into()),
+        (it.fill != plain.fill, "unused bytes that are not 0".into()),
+        (it.fill_idle_fields, "unused fields that are not 0".into()),
+        (it.padding > 0, "padding after the file system".into()),
+        (!it.label.is_empty(), "another label".into()),
+    ];
+    let defaults = judge.generator.default_dialect(&judge.given);
+    let stated = recipe.dialect.iter().filter(|&(key, value)| defaults.get(key) != Some(value));
+    let stated = stated.map(|(key, value)| format!("{key}={value}"));
+    stated.chain(traits.into_iter().filter_map(|(holds, text)| holds.then_some(text))).collect()
+}

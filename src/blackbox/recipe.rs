@@ -1,0 +1,107 @@
+//! An input as the choices that made it, which can be simplified where its bytes cannot.
+
+use super::damage::Damage;
+use crate::conform::case::{Group, Input, Role};
+use crate::conform::judge::{self, Judge, Trial};
+use crate::dialect::Dialect;
+use crate::generate::Placement;
+use crate::model::Basis;
+use crate::tree::{Operation, Tree, TreePath};
+
+/// The esromfs spec can be read as forbidding longer names, so those are optional.
+pub(super) const LONGEST_SURE_NAME: usize = 244;
+
+/// A role ignores the parts that it has no use for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Recipe {
+    pub role: Role,
+    pub tree: Tree,
+    pub dialect: Dialect,
+    pub placement: Placement,
+    pub damage: Damage,
+    pub operations: Vec<Operation>,
+}
+
+impl Recipe {
+    /// `None` if the parts do not go together, or the run would not count a failure on them.
+    pub fn cook(&self, judge: &Judge) -> Option<Trial> {
+        let image = || self.damage.apply(judge, &self.dialect, self.sound_image(judge)?);
+        let input = match self.role {
+            Role::Reader | Role::Extractor => Input::Image(image()?),
+            Role::Writer => Input::Tree(self.tree.clone()),
+            Role::Driver => {
+                Input::Operations { image: image()?, operations: self.operations.clone() }
+            }
+        };
+        classify(judge, input).filter(|trial| judge.strict || trial.group != Group::Optional)
+    }
+
+    pub fn sound_image(&self, judge: &Judge) -> Option<Vec<u8>> {
+        let placed = judge.generator.place(&self.tree, &self.dialect, &self.placement);
+        Some(placed.ok()?.image)
+    }
+
+    /// Every path in the tree or in an operation, each once.
+    pub fn paths(&self) -> Vec<TreePath> {
+        let named = self.operations.iter().flat_map(judge::paths);
+        let mut paths: Vec<TreePath> =
+            self.tree.iter().map(|(path, _)| path).chain(named).cloned().collect();
+        paths.sort();
+        paths.dedup();
+        paths.retain(|path| !path.is_root());
+        paths
+    }
+
+    /// Moves `from`, with all below it, to `to` wherever it is named.
+    pub fn rename(&mut self, from: &TreePath, to: &TreePath) {
+        let rename = |path: &mut TreePath| {
+            if let Some(rest @ ([] | [b'/', ..])) = path.as_bytes().strip_prefix(from.as_bytes()) {
+                *path = TreePath::new([to.as_bytes(), rest].concat());
+            }
+        };
+        let mut nodes: Vec<_> =
+            self.tree.iter().map(|(path, node)| (path.clone(), node.clone())).collect();
+        nodes.iter_mut().for_each(|(path, _)| rename(path));
+        self.tree = nodes.into_iter().collect();
+        self.operations.iter_mut().flat_map(paths_mut).for_each(rename);
+        self.damage.owners_mut().for_each(rename);
+    }
+}
+
+fn paths_mut(operation: &mut Operation) -> Vec<&mut TreePath> {
+    match operation {
+        Operation::Move { from, to } => vec![from, to],
+        Operation::Put { path, .. }
+        | Operation::Append { path, .. }
+        | Operation::Truncate { path, .. }
+        | Operation::Mkdir { path, .. }
+        | Operation::Remove { path } => vec![path],
+    }
+}
+
+/// Lets the model say which group `input` is in. `None` if it gives no verdict.
+pub(super) fn classify(judge: &Judge, input: Input) -> Option<Trial> {
+    let group = match &input {
+        Input::Image(image) | Input::Operations { image, .. } => image_group(judge, image)?,
+        Input::Tree(tree) if !judge.model.objections(tree, &judge.dialect()).is_empty() => {
+            Group::Damaged
+        }
+        Input::Tree(tree) => {
+            let dialect = judge.generator.default_dialect(&judge.given);
+            let placed = judge.generator.place(tree, &dialect, &Placement::default()).ok()?;
+            image_group(judge, &placed.image)?
+        }
+    };
+    Some(Trial { group, dialect: Dialect::new(), input })
+}
+
+fn image_group(judge: &Judge, image: &[u8]) -> Option<Group> {
+    let reading = match judge.model.decode(image, &judge.pins(&Dialect::new())) {
+        Ok(reading) => reading,
+        Err(flaw) => return (flaw.basis != Basis::TooLarge).then_some(Group::Damaged),
+    };
+    let is_plain = reading.warnings.is_empty()
+        && reading.dialect.clone().overlaid(&judge.dialect()) == reading.dialect
+        && reading.tree.iter().all(|(path, _)| path.name().len() <= LONGEST_SURE_NAME);
+    Some(if is_plain { Group::Valid } else { Group::Optional })
+}
