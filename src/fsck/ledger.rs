@@ -62,6 +62,10 @@ impl<'a> Ledger<'a> {
     }
 
     fn open_case(&mut self, scan: &dyn Scan, problem: &Problem) {
+        // The same rule broken at the same byte has the same cause.
+        if self.policy.counts(problem.rule) && self.open.contains_key(&problem.key()) {
+            return;
+        }
         let (told, counted) = &mut self.tallies[rank(self.driver, problem.rule)];
         let tell = !problem.message.is_empty() && *told < self.policy.scan.limits.findings_per_rule;
         *(if tell { told } else { counted }) += 1;
@@ -91,9 +95,7 @@ impl<'a> Ledger<'a> {
             .filter_map(|problem| Some((problem.rule, self.open.remove(&problem.key())?)))
             .collect();
         for problem in after.problems().iter().filter(|problem| self.policy.counts(problem.rule)) {
-            if !self.open.contains_key(&problem.key()) {
-                self.open_case(after, problem);
-            }
+            self.open_case(after, problem);
         }
         closed
     }

@@ -21,6 +21,11 @@ pub(crate) fn written_len(bytes: &[u8]) -> usize {
     }
 }
 
+/// The length of the blank run that `bytes` start with.
+pub(crate) fn blank_len(bytes: &[u8]) -> usize {
+    bytes.iter().take_while(|&&byte| byte == bytes[0] && matches!(byte, 0 | 0xff)).count()
+}
+
 /// The part of `bytes` before the first NUL.
 pub(crate) fn until_nul(bytes: &[u8]) -> &[u8] {
     &bytes[..bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len())]

@@ -1,8 +1,10 @@
 //! Recognises a superblock by its geometry, since EMBFS has no fixed magic number.
 
-use super::dialect::{self, DEFAULT_MAGIC, SECTOR_SIZES};
+use std::cmp::Reverse;
+
+use super::dialect::{self, Checksum, DEFAULT_MAGIC, SECTOR_SIZES};
 use super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS, Superblock};
-use super::read::Partition;
+use super::read::{File, Partition};
 use crate::dialect::Dialect;
 use crate::volume::{Probe, ScanOptions};
 
@@ -54,15 +56,13 @@ impl Guess {
 impl Partition {
     /// The files that confirm this reading of the image.
     pub fn witnesses(&self) -> usize {
-        let in_range = |lba: &Lba| self.is_usable(*lba);
-        self.files
-            .iter()
-            .filter(|file| {
-                file.inode.len() > 0
-                    && file.is_verified()
-                    && file.inode.sectors().iter().all(in_range)
-            })
-            .count()
+        // A checksum that is always 0 proves nothing, so then the pointers have to.
+        let holds = |file: &&File| {
+            file.is_verified()
+                && (self.checksum != Checksum::Zero
+                    || file.inode.sectors().iter().all(|&lba| self.is_usable(lba)))
+        };
+        self.files.iter().filter(|file| file.inode.len() > 0).filter(holds).count()
     }
 }
 
@@ -166,10 +166,16 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     }
     readings.into_iter().min_by_key(|partition| {
         let damaged = partition.problems.has_errors();
-        (
-            damaged,
-            std::cmp::Reverse(if damaged { partition.witnesses() } else { 0 }),
-            partition.problems.badness(),
-        )
+        let sound = partition.files.iter().filter(|file| {
+            file.inode.has_sound_sizes(partition.geometry.sector_len) && file.inode.len() > 0
+        });
+        let evidence = damaged.then(|| {
+            (
+                partition.witnesses(),
+                sound.count(),
+                partition.superblock.inode_start == partition.geometry.table,
+            )
+        });
+        (damaged, Reverse(evidence), partition.problems.badness())
     })
 }

@@ -10,11 +10,12 @@ use super::read::{File, Partition};
 use crate::volume::Candidate;
 use crate::volume::bytes::{ending_doubt, is_blank, written_len};
 
-/// The unowned sectors that are looked at, and those with data that are tried for a pointer that
-/// is surely wrong, or for every pointer if nothing shows which is.
+/// The most unowned sectors to look at.
 const SECTORS_SEEN: usize = 1 << 16;
-const SECTORS_TRIED: usize = 1024;
-const SECTORS_TRIED_BLINDLY: usize = 4;
+/// The most variants with another sector: for a pointer that is surely wrong, and for a file in
+/// which only the checksum shows anything.
+const TRIED_FOR_BROKEN: usize = 1024;
+const TRIED_BLINDLY: usize = 64;
 /// The most bytes to run through the CRC in one round.
 const CRC_BUDGET: usize = 16 << 20;
 
@@ -185,9 +186,9 @@ impl<'a> Variants<'a> {
         let (inode, geometry) = (self.file.inode, self.partition.geometry);
         let (suspects, most) = match self.broken[..] {
             [] if inode.has_sound_sizes(geometry.sector_len) => {
-                (0..inode.sectors().len(), SECTORS_TRIED_BLINDLY)
+                (0..inode.sectors().len(), TRIED_BLINDLY / inode.sectors().len().max(1))
             }
-            [index] => (index..index + 1, SECTORS_TRIED),
+            [index] => (index..index + 1, TRIED_FOR_BROKEN),
             _ => return Vec::new(),
         };
         let unowned = || self.partition.unowned().take(SECTORS_SEEN);
@@ -198,7 +199,10 @@ impl<'a> Variants<'a> {
         if sectors.len() > if unchecked { 1 } else { most } {
             return Vec::new();
         }
-        sectors.extend(unowned().find(is_blank).filter(|_| !unchecked));
+        let filled_with = |fill: u8| {
+            unowned().find(|lba| self.bytes[geometry.sector(*lba).start] == fill && is_blank(lba))
+        };
+        sectors.extend([0, 0xff].into_iter().filter(|_| !unchecked).filter_map(filled_with));
         suspects
             .flat_map(|index| sectors.iter().map(move |&lba| inode.with_pointer(index, lba)))
             .collect()

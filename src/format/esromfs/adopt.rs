@@ -6,10 +6,10 @@ use super::layout::{Extent, MAX_NAME};
 use super::orphans::{self, Table};
 use super::read::{Rom, Walk};
 use super::rewrite::{NewEntry, NoRoom, Rewrite};
-use super::space::Space;
+use super::space::{Space, without};
 use crate::text::Count;
 use crate::tree::{Kind, TreePath};
-use crate::volume::bytes::{is_blank, written_len};
+use crate::volume::bytes::{blank_len, is_blank, written_len};
 use crate::volume::names::Namer;
 use crate::volume::{EntryId, Grade, LOST_AND_FOUND, Mender, Problem, Touched};
 
@@ -139,28 +139,9 @@ fn written_part(bytes: &[u8], gap: &Range<usize>) -> Range<usize> {
     if front.len() == gap.len() && is_blank(front) {
         return gap.end..gap.end;
     }
-    let lead =
-        front.iter().take_while(|&&byte| byte == front[0] && matches!(byte, 0 | 0xff)).count();
+    let lead = blank_len(front);
     let start = gap.start + if lead >= LONG_BLANK { lead } else { 0 };
     let back = &bytes[start.max(gap.end.saturating_sub(MAX_BLANK))..gap.end];
     let tail = back.len() - written_len(back);
     start..gap.end - if tail >= LONG_BLANK { tail } else { 0 }
-}
-
-/// What is left of `gaps` without the `taken` ranges.
-fn without(gaps: &[Range<usize>], mut taken: Vec<Range<usize>>) -> Vec<Range<usize>> {
-    taken.sort_unstable_by_key(|range| range.start);
-    let mut taken = taken.into_iter().peekable();
-    let mut left = Vec::new();
-    let mut covered = 0;
-    for gap in gaps {
-        covered = covered.max(gap.start);
-        while let Some(range) = taken.next_if(|range| range.start < gap.end) {
-            left.push(covered..range.start);
-            covered = covered.max(range.end);
-        }
-        left.push(covered..gap.end);
-    }
-    left.retain(|range| !range.is_empty());
-    left
 }

@@ -1,7 +1,7 @@
 //! For each problem, the guesses at what the damage was.
 
 use super::layout::{self, COUNT, DirSize, KINDS};
-use super::orphans::{self, Table};
+use super::orphans::{self, Subtree, Table};
 use super::read::{Claim, Rom, Walk};
 use super::refit::Misfit;
 use super::rules;
@@ -11,6 +11,8 @@ use crate::volume::{Candidate, EntryId, Problem, names};
 
 /// How many of the extents in one overlap, or of the entries before a bad one, are suspected.
 const SUSPECTS: usize = 4;
+/// How many unowned directories are looked at, from the largest down.
+const MANY: usize = 256;
 
 impl Rom {
     pub fn explain(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {
@@ -90,15 +92,17 @@ impl Rom {
             let size = self.style.dir_size.of(len, entries);
             let table = stated.start..stated.start + len;
             if space.margins(&table).is_some()
-                && (size > self.record(id).extent.size || !space.shows_loss(&table))
+                && (size > self.record(id).extent.size || !space.shows_loss(vec![table]))
             {
                 candidates.push(Candidate::set(bytes, self.size_field(id), size.into()));
             }
         }
-        if id != EntryId::ROOT
-            && (stated.is_empty() || space.margins(&stated).is_some())
-            && !space.shows_loss(&stated)
-        {
+        let table =
+            Table::read(bytes, stated.start, self.style.order, usize::MAX, &mut bytes.len());
+        let has_entries =
+            self.catalog.children(id).len() > 0 || table.is_some_and(|table| table.entries > 0);
+        let is_unowned = stated.is_empty() || space.margins(&stated).is_some();
+        if id != EntryId::ROOT && !has_entries && is_unowned && !space.shows_loss(vec![stated]) {
             candidates.extend(self.kinds(bytes, id, &[Kind::File]));
         }
         candidates
@@ -167,16 +171,15 @@ impl Rom {
             .map(|address| Candidate::set(bytes, field, address as u64))
             .collect();
         if candidates.iter().all(|candidate| candidate.bits > 1) {
-            let tables = orphans::subtrees(bytes, self.style.order, &space.gaps)
-                .into_iter()
-                .map(|subtree| subtree.table);
             let lost_root = id == EntryId::ROOT && self.record(id).table_len == 0;
-            candidates.extend(
-                tables
-                    .filter(|table| lost_root || table.has_size(size))
-                    .take(SUSPECTS)
-                    .map(|table| self.pointed_at(bytes, id, table)),
-            );
+            let suits = |subtree: &Subtree| {
+                subtree.table.has_size(size)
+                    || lost_root && !space.shows_loss(subtree.ranges.clone())
+            };
+            let subtrees = orphans::subtrees(bytes, self.style.order, &space.gaps);
+            let fitting =
+                subtrees.iter().take(MANY).filter(|subtree| suits(subtree)).take(SUSPECTS);
+            candidates.extend(fitting.map(|subtree| self.pointed_at(bytes, id, subtree.table)));
         }
         candidates
     }
@@ -225,8 +228,13 @@ impl Rom {
         let children = self.catalog.children(id);
         let flawed =
             children.clone().find(|&child| names::flaw(self.catalog.name(child)).is_some());
-        for child in children.rev().take(SUSPECTS).chain(flawed) {
-            let field = self.entry_field(child, layout::NAME_LEN);
+        let unread = start + COUNT.width.max(record.table_len as usize);
+        let offsets =
+            children.rev().take(SUSPECTS).chain(flawed).map(|child| self.record(child).offset);
+        for offset in
+            offsets.chain([unread]).filter(|offset| offset + layout::NAME.offset <= bytes.len())
+        {
+            let field = layout::NAME_LEN.at(offset).of(id);
             candidates.extend(
                 field.one_bit_away(bytes).map(|len| Candidate::set(bytes, field, len).doubted(4)),
             );

@@ -6,11 +6,13 @@ use super::layout::{self, Extent};
 use super::read::{Claim, Rom};
 use super::space::Space;
 use crate::tree::Kind;
-use crate::volume::bytes::written_len;
+use crate::volume::bytes::{blank_len, ending_doubt, written_len};
 use crate::volume::{Candidate, EntryId, Field};
 
 /// The most gaps to try that are more than a bit away.
 const DISTANT_GAPS: usize = 8;
+/// How much of a gap is searched for the start or the end of its data.
+const SAMPLE: usize = 1 << 20;
 
 /// A file, a link or the header's label, which may have the wrong address or size.
 pub(super) struct Misfit<'a> {
@@ -53,27 +55,16 @@ impl<'a> Misfit<'a> {
         let near = field
             .one_bit_away(self.bytes)
             .filter(|&address| self.suits(address as usize, 1) || self.is_shared(address as u32));
-        let starts = self
-            .space
-            .gaps
-            .iter()
-            .filter(|gap| gap.len() >= self.extent.size as usize)
-            .flat_map(|gap| self.starts_in(gap));
+        let roomy = || self.space.gaps.iter().filter(|gap| gap.len() >= self.extent.size as usize);
+        let aligned = roomy().map(|gap| gap.start.next_multiple_of(self.space.alignment));
+        let starts = aligned.chain(roomy().map(|gap| {
+            gap.start + blank_len(&self.bytes[gap.start..gap.end.min(gap.start + SAMPLE)])
+        }));
         let distant = starts
             .filter(|&address| self.suits(address, 2))
             .take(DISTANT_GAPS)
             .map(|address| address as u64);
         near.chain(distant).map(|address| Candidate::set(self.bytes, field, address)).collect()
-    }
-
-    /// Where a writer would have put the extent in `gap`, and where the data in it starts.
-    fn starts_in(&self, gap: &Range<usize>) -> [usize; 2] {
-        let sample = &self.bytes[gap.start..gap.end.min(gap.start + (1 << 20))];
-        let blank = sample
-            .iter()
-            .take_while(|&&byte| byte == sample[0] && matches!(byte, 0 | 0xff))
-            .count();
-        [gap.start.next_multiple_of(self.space.alignment), gap.start + blank]
     }
 
     /// Whether the extent fits a gap at `address`, leaving only filler on this many `sides`.
@@ -111,15 +102,35 @@ impl<'a> Misfit<'a> {
             .filter(|&size| self.certain || self.leaves_nothing(start + size as usize, gap_end));
         sizes
             .map(|size| {
-                Candidate::set(self.bytes, field, size).doubted((room - size).min(3) as u32)
+                Candidate::set(self.bytes, field, size)
+                    .doubted(self.size_doubt(start..start + size as usize, gap_end))
             })
             .collect()
     }
 
+    fn size_doubt(&self, range: Range<usize>, gap_end: usize) -> u32 {
+        const CONTEXT: usize = 8;
+        // Only the stated size of the file system speaks against a file that is all there.
+        let whole =
+            self.certain && self.extent.size > 0 && self.extent.end() <= self.bytes.len() as u64;
+        let context = range.len().min(CONTEXT);
+        match range.len() {
+            0 if self.extent.address == 0 => 0,
+            0 => 12,
+            _ if whole => 8,
+            _ if self.space.padding == 0 => u32::from(range.end < gap_end),
+            _ => ending_doubt(
+                &self.bytes[range.end - context..gap_end.min(range.end + SAMPLE)],
+                context,
+            ),
+        }
+    }
+
     fn size_to_fill(&self, room: Range<usize>) -> u64 {
-        let blank_tail = room.len()
-            - written_len(&self.bytes[room.start.max(room.end.saturating_sub(1 << 20))..room.end])
-            - room.len().saturating_sub(1 << 20);
+        let sample =
+            &self.bytes[room.start.max(room.end.saturating_sub(SAMPLE)).min(self.bytes.len())
+                ..room.end.min(self.bytes.len())];
+        let blank_tail = sample.len() - written_len(sample);
         let is_last = room.end == self.rom.bounds().end;
         let is_padded =
             self.space.padding > 0 || is_last && blank_tail > 64 || self.space.gaps.len() > 2;

@@ -89,14 +89,8 @@ impl<'a> Space<'a> {
 
     /// Whether unowned data outside `except` shows that something was lost. It does not in an
     /// image that has old data between most of its extents.
-    pub fn shows_loss(&self, except: &Range<usize>) -> bool {
-        let pieces = self.gaps.iter().flat_map(|gap| {
-            [
-                gap.start..gap.end.min(except.start).max(gap.start),
-                gap.start.max(except.end).min(gap.end)..gap.end,
-            ]
-        });
-        let strays = pieces.filter(|piece| !self.is_filler(piece)).count();
+    pub fn shows_loss(&self, except: Vec<Range<usize>>) -> bool {
+        let strays = without(&self.gaps, except).iter().filter(|gap| !self.is_filler(gap)).count();
         strays > 0 && (self.blank_padding && self.padding > 0 || strays <= (self.claims / 2).max(2))
     }
 
@@ -123,4 +117,22 @@ impl<'a> Space<'a> {
         self.gaps.iter().map(|gap| u64::from(oddness(gap))).sum::<u64>()
             + 8 * self.misaligned as u64
     }
+}
+
+/// What is left of `gaps` without the `taken` ranges.
+pub(super) fn without(gaps: &[Range<usize>], mut taken: Vec<Range<usize>>) -> Vec<Range<usize>> {
+    taken.sort_unstable_by_key(|range| range.start);
+    let mut taken = taken.into_iter().peekable();
+    let mut left = Vec::new();
+    let mut covered = 0;
+    for gap in gaps {
+        covered = covered.max(gap.start);
+        while let Some(range) = taken.next_if(|range| range.start < gap.end) {
+            left.push(covered..range.start);
+            covered = covered.max(range.end);
+        }
+        left.push(covered..gap.end);
+    }
+    left.retain(|range| !range.is_empty());
+    left
 }

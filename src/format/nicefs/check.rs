@@ -37,17 +37,22 @@ impl Volume {
     /// blocks decides. Where other damage blurs it, what could be boot code is taken for boot code.
     fn reserved_run(&self, bytes: &[u8]) -> usize {
         let run = self.limit.below().take_while(|&block| self.is_unowned(block)).count();
-        let Some(lost @ 1..) = self.superblock.active.checked_sub(FIXED_SECTORS + self.used) else {
+        if run == 0 || self.count_agrees() {
             return run;
-        };
+        }
         let unowned = self.unowned_count();
-        let lost_in_run = if lost <= unowned { lost.saturating_sub(unowned - run) } else { 0 };
-        let tail = self.limit.below().take(run).skip(run - lost_in_run);
-        let boot_code = tail
-            .enumerate()
-            .filter(|&(_, block)| !self.looks_written(bytes, block) && !self.looks_chained(block))
-            .last();
-        run - lost_in_run + boot_code.map_or(0, |(at, _)| at + 1)
+        let uncounted = match self.superblock.active.checked_sub(FIXED_SECTORS + self.used) {
+            Some(lost) if lost == unowned && unowned > run => return 0,
+            Some(lost) if lost <= unowned => run.min(unowned - lost),
+            _ => 0,
+        };
+        let chained =
+            self.limit.below().filter(|&block| self.is_unowned(block) && self.looks_chained(block));
+        let linked: HashSet<Block> = chained.flat_map(|block| [block, self.next(block)]).collect();
+        let could_be_boot_code =
+            |block: &Block| !self.looks_written(bytes, *block) && !linked.contains(block);
+        uncounted
+            + self.limit.below().take(run).skip(uncounted).take_while(could_be_boot_code).count()
     }
 
     /// Whether a file's chain has just the blocks that `size` needs, or one spare.

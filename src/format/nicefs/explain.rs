@@ -5,7 +5,7 @@ use super::layout::{
     Slot,
 };
 use super::read::{End, Owner, Volume};
-use super::reconnect::Suspicion;
+use super::reconnect::{Link, Suspicion};
 use super::rules;
 use crate::patch::Write;
 use crate::volume::bytes::{ending_doubt, is_blank, written_len};
@@ -140,12 +140,11 @@ impl Volume {
         };
         // A wiped directory would pass for a small file too.
         let wiped = self.is_directory(id) && self.catalog.children(id).len() == 0;
-        wrong.then(|| {
-            if wiped {
-                self.other_kind(bytes, id).only_if_complete()
-            } else {
-                self.other_kind(bytes, id)
-            }
+        let candidate = wrong.then(|| self.other_kind(bytes, id))?;
+        Some(if wiped {
+            candidate.only_if_complete().doubted(if record.chain.end == End::Null { 4 } else { 0 })
+        } else {
+            candidate
         })
     }
 
@@ -157,16 +156,23 @@ impl Volume {
         let ends_visibly = (1..last.len()).contains(&written_len(last));
         let visible_end =
             ends_visibly.then(|| ((blocks - 1) * last.len() + written_len(last)) as u64);
-        let sizes = field
+        let mut sizes: Vec<u64> = field
             .one_bit_away(bytes)
             .chain(visible_end)
-            .filter(|&size| size <= MAX_SIZE.into() && self.fits(size as u32, blocks));
-        sizes
-            .map(|size| {
-                Candidate::set(bytes, field, size)
-                    .doubted(2 * ending_doubt(last, self.geometry.tail_len(size as u32)))
-            })
-            .collect()
+            .filter(|&size| size <= MAX_SIZE.into() && self.fits(size as u32, blocks))
+            .collect();
+        sizes.sort_unstable();
+        let candidate = |size: u64| {
+            let candidate = Candidate::set(bytes, field, size);
+            // A file may well end in zeros, so where its data ends is the weaker sign.
+            let doubt = if candidate.bits > 1 {
+                4
+            } else {
+                2 * ending_doubt(last, self.geometry.tail_len(size as u32))
+            };
+            candidate.doubted(doubt)
+        };
+        sizes.into_iter().map(candidate).collect()
     }
 
     fn directory_sizes(&self, bytes: &[u8], id: EntryId) -> Vec<Candidate> {
@@ -262,9 +268,41 @@ impl Volume {
         if self.orphans().few_heads().is_empty() {
             return Vec::new();
         }
-        let neighbours = (0..u16::BITS).map(|bit| Block(first.0 ^ 1 << bit));
-        let mut links: Vec<_> = neighbours.filter_map(|block| self.link_to(bytes, block)).collect();
-        if first.0.is_power_of_two() {
+        // The chain may start in what was taken for the reserved run.
+        let reserved = self.limit.below().take(self.reserved.min(SHORT_CHAIN));
+        let heads = reserved
+            .filter(|&block| self.follow(block).take(SHORT_CHAIN).any(|later| later == first))
+            .chain([first]);
+        let reconnections = |head: Block| {
+            let rejoined = self
+                .follow(head)
+                .take(self.unowned_count() + 1)
+                .find(|&block| !self.is_unowned(block));
+            let reconnect = move |link| self.reconnection(bytes, link, head, Suspicion::Slight);
+            // With nothing to show for it but one bit, a guess has to explain everything.
+            let near = self
+                .links_near(bytes, head)
+                .into_iter()
+                .filter_map(reconnect)
+                .map(Candidate::only_if_complete);
+            rejoined
+                .and_then(|block| self.link_to(bytes, block))
+                .and_then(reconnect)
+                .into_iter()
+                .chain(near)
+        };
+        let mut candidates: Vec<Candidate> = heads.flat_map(reconnections).collect();
+        candidates.extend(self.files_that_list(bytes, first).map(|id| self.other_kind(bytes, id)));
+        candidates.extend(self.as_root(bytes, first));
+        candidates
+    }
+
+    /// The pointers that are one bit away from `head`.
+    fn links_near(&self, bytes: &[u8], head: Block) -> Vec<Link> {
+        let neighbours = (0..u16::BITS).map(|bit| Block(head.0 ^ 1 << bit));
+        let mut links: Vec<Link> =
+            neighbours.filter_map(|block| self.link_to(bytes, block)).collect();
+        if head.0.is_power_of_two() {
             let open_ended = |owner: &Owner| {
                 owner
                     .entry()
@@ -278,13 +316,7 @@ impl Volume {
                 owners.take(SHORT_CHAIN).filter_map(|owner| self.links(bytes, owner).last()),
             );
         }
-        let mut candidates: Vec<Candidate> = links
-            .into_iter()
-            .filter_map(|link| self.reconnection(bytes, link, first, Suspicion::Slight))
-            .collect();
-        candidates.extend(self.files_that_list(bytes, first).map(|id| self.other_kind(bytes, id)));
-        candidates.extend(self.as_root(bytes, first));
-        candidates
+        links
     }
 
     /// Files that read as a directory with an entry at `first`.

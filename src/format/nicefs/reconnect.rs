@@ -107,8 +107,12 @@ impl Volume {
             let write = self.pointer_after(link.owner, link.after).write(bytes, target.into());
             Candidate::new(bytes, vec![write], action).touching(link.owner.entry()).recovering()
         };
+        let ends_alike =
+            || self.orphans().run(target).is_some_and(|run| run.last == self.free.last);
         match link.owner {
-            Owner::FreeList if self.count_agrees() && (near || self.free.end != End::Null) => {
+            Owner::FreeList
+                if self.count_agrees() && (near || self.free.end != End::Null || ends_alike()) =>
+            {
                 Some(candidate().exact())
             }
             Owner::FreeList => clear.then(candidate),
