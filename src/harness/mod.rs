@@ -1,5 +1,6 @@
 //! Entry points for this repository's fuzz targets, benchmarks and campaigns. Not a stable API.
 
+pub mod campaign;
 mod promises;
 
 mod agreement;
