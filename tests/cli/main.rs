@@ -12,6 +12,7 @@ mod inspect;
 mod journal;
 mod links;
 mod mkfs;
+mod planted;
 mod read;
 
 mod conform;

@@ -1,0 +1,18 @@
+#!/bin/bash
+# The program that bugs are planted in must pass the whole suite, in every role, when it has none.
+# `cargo test` runs it only on the cases that catch its bugs.
+set -euo pipefail
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+rustc --edition 2024 -O -o "$work/planted" tests/planted/planted.rs
+
+for format in esromfs embfs nicefs; do
+    program="'$work/planted' $format"
+    roles=(--reader "$program reader {image}" --extractor "$program extractor {image} {dir}")
+    if [ "$format" != esromfs ]; then
+        roles+=(--driver "$program driver {image}")
+    fi
+    "$FSVET" conform "$format" --out "$work/failures" "${roles[@]}" --writer "$program writer {dir} {image}"
+    "$FSVET" conform "$format" --out "$work/failures" --writer "$program writer {image}"
+done

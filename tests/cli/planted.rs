@@ -1,0 +1,114 @@
+//! Measures the conformance suite: it must catch each bug planted in an otherwise correct program.
+
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+use std::{env, fs, process};
+
+use crate::support::{FSVET, Run, Sandbox, repository};
+
+/// The program in tests/planted. Cargo builds no examples for `cargo test --test cli`, so it is
+/// compiled here.
+pub fn program() -> &'static Path {
+    static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
+        let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join("planted");
+        // Another test process may be running the last build, so this one takes its place whole.
+        let fresh = program.with_file_name(format!("planted-{}", process::id()));
+        let rustc = env::var_os("RUSTC").unwrap_or_else(|| "rustc".into());
+        let mut command = process::Command::new(rustc);
+        command.args(["--edition=2024", "-Copt-level=1", "-o"]).arg(&fresh);
+        command.arg(repository("tests/planted/planted.rs"));
+        Run::of(command, b"").exits(0);
+        fs::rename(fresh, &program).unwrap();
+        program
+    });
+    &PROGRAM
+}
+
+/// The operands of each way to play `role`.
+fn operands(role: &str) -> &'static [&'static str] {
+    match role {
+        "extractor" => &["{image} {dir}"],
+        // Some trees cannot be put in a directory, and some bugs show only when one is read.
+        "writer" => &["{dir} {image}", "{image}"],
+        _ => &["{image}"],
+    }
+}
+
+/// Bugs that the suite reports but, by design, fails only with `--strict`.
+const TOLERATED: [&str; 2] = ["drops-executable-bit", "sixteen-bit-count"];
+
+/// The case that caught `bug` when the list was made. Trying it first saves minutes.
+fn witness(bug: &str) -> Option<&'static str> {
+    let mut lines = include_str!("../planted/witnesses.txt").lines();
+    lines.find_map(|line| line.strip_prefix(bug)?.strip_prefix(' '))
+}
+
+struct Part {
+    format: &'static str,
+    role: &'static str,
+}
+
+impl Part {
+    fn bugs(&self) -> Vec<String> {
+        let list = Run::of(Sandbox::new().command(program(), "--list"), b"").exits(0).stdout;
+        let suffix = format!(" {} {}", self.format, self.role);
+        list.lines().filter_map(|line| line.strip_suffix(&suffix)).map(String::from).collect()
+    }
+
+    fn conform(&self, arguments: &str, options: &str) -> Run {
+        let Self { format, role } = self;
+        let sandbox = Sandbox::new();
+        std::os::unix::fs::symlink(program(), sandbox.path("planted")).unwrap();
+        let player = format!("--{role} './planted {format} {role} {arguments}'");
+        let mut command = sandbox.command(FSVET, &format!("conform {format} {player} {options}"));
+        command.env("RUST_BACKTRACE", "0");
+        Run::of(command, b"")
+    }
+
+    /// A case that `bug` fails, among those that `filter` matches.
+    fn catcher(&self, bug: &str, filter: &str) -> Option<String> {
+        let strict = if TOLERATED.contains(&bug) { "--strict" } else { "" };
+        let options = format!("--fail-fast --json --filter '{filter}' {strict}");
+        let failed_run = operands(self.role)
+            .iter()
+            .map(|operands| self.conform(&format!("--bug {bug} {operands}"), &options))
+            .find(|run| run.status == Some(1))?;
+        let report = failed_run.json().remove(0);
+        let case = report["cases"].as_array()?.iter().find(|case| case["status"] == "failed")?;
+        case["name"].as_str().map(String::from)
+    }
+
+    fn measure(&self) {
+        let (mut filters, mut survivors) = (String::new(), Vec::new());
+        for bug in self.bugs() {
+            let quickly = witness(&bug).and_then(|case| self.catcher(&bug, case));
+            match quickly.or_else(|| self.catcher(&bug, "**")) {
+                Some(case) => filters += &format!(" --filter {case}"),
+                None => survivors.push(bug),
+            }
+        }
+        assert!(survivors.is_empty(), "these bugs were not caught: {survivors:?}");
+        assert!(!filters.is_empty(), "there are no bugs to catch");
+        // Without the bugs the same cases pass, so it was the bugs that they caught.
+        for operands in operands(self.role) {
+            self.conform(operands, &format!("--strict{filters}")).exits(0);
+        }
+    }
+}
+
+macro_rules! measure {
+    ($($format:ident: $($role:ident)*;)*) => {$(
+        mod $format {$(
+            #[test]
+            fn $role() {
+                super::Part { format: stringify!($format), role: stringify!($role) }.measure();
+            }
+        )*}
+    )*};
+}
+
+measure! {
+    esromfs: reader extractor writer;
+    embfs: reader extractor writer driver;
+    nicefs: reader extractor writer driver;
+}
