@@ -34,8 +34,8 @@ fn operands(role: &str) -> &'static [&'static str] {
     }
 }
 
-/// Bugs that the suite reports but, by design, fails only with `--strict`.
-const TOLERATED: [&str; 2] = ["drops-executable-bit", "sixteen-bit-count"];
+/// The bug that the suite reports but, by design, fails only with `--strict`.
+const TOLERATED: &str = "drops-executable-bit";
 
 /// The case that caught `bug` when the list was made. Trying it first saves minutes.
 fn witness(bug: &str) -> Option<&'static str> {
@@ -67,7 +67,7 @@ impl Part {
 
     /// A case that `bug` fails, among those that `filter` matches.
     fn catcher(&self, bug: &str, filter: &str) -> Option<String> {
-        let strict = if TOLERATED.contains(&bug) { "--strict" } else { "" };
+        let strict = if bug == TOLERATED { "--strict" } else { "" };
         let options = format!("--fail-fast --json --filter '{filter}' {strict}");
         let failed_run = operands(self.role)
             .iter()
