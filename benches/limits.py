@@ -53,7 +53,9 @@ CASES = {
     "shared-contents": Case("esromfs, 1,000,000 files share 1 MB", worst.shared_contents),
     "shared-directories": Case("esromfs, 2^500 paths", worst.nested(500, "ab")),
     "deep": Case("esromfs, 100,000 levels deep", worst.nested(100_000, "a")),
-    "nicefs-directory": Case("NiceFS, 980,000 entries in one directory", worst.nicefs_one_directory),
+    "nicefs-directory": Case(
+        "NiceFS, 980,000 entries in one directory", worst.nicefs_one_directory
+    ),
     "nicefs-chain": Case("NiceFS, 5,000 files share 60,000 blocks", worst.nicefs_shared_chain),
     "nicefs-orphans": Case("NiceFS, 60,000 one-block orphans", worst.nicefs_orphans),
     "nicefs-shared": Case("NiceFS, 2^500 paths", worst.nicefs_shared_directories),

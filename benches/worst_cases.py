@@ -53,7 +53,7 @@ class NiceFs:
     def chain(self, payloads: list[bytes]) -> int:
         first = FIRST_BLOCK + len(self.blocks)
         following = [*range(first + 1, first + len(payloads)), 0]
-        for block, payload in zip(following, payloads):
+        for block, payload in zip(following, payloads, strict=True):
             self.blocks.append(struct.pack(">H30x480s", block, payload))
         return first
 

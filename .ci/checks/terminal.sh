@@ -30,6 +30,6 @@ for command in 'NO_COLOR=1 $FSVET fsck a.img' '$FSVET fsck a.img | cat'; do
     grep -qx $'a.img: NiceFS, .*; clean.\r' shown || fail "\`$command\` is not plain text"
 done
 
-on_terminal '{ sleep 2; cat a.img; } | $FSVET fsck a.img - a.img'
+on_terminal '{ sleep 2; cat a.img; } | $FSVET fsck -'
 grep -q 'Checking \[' shown || fail "no progress bar on long work"
 echo "colour and progress bars appear only where they should"

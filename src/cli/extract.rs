@@ -15,7 +15,7 @@ use crate::locate::Image;
 use crate::patch::Workspace;
 use crate::text::{Count, Escaped};
 use crate::tree::{Kind, TreePath};
-use crate::volume::{Catalog, EntryId, Scan};
+use crate::volume::{Catalog, EntryId, Scan, ScanOptions};
 
 const CONFLICTS_SHOWN: usize = 20;
 
@@ -47,26 +47,38 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    if args.salvage {
-        return salvage(args, out);
+    if !args.salvage {
+        let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
+        return extract_sound(args, &mounted.image, &*mounted.scan, &mounted.options, out);
     }
-    let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
-    let total = mounted::total_bytes(mounted.catalog(), mounted.image.bytes(), &mounted.options)
-        .about(&args.image)?;
-    let files = Files::new(&mounted.image, &*mounted.scan, None, total);
-    unpack(args, &files, out)
+    let (image, options) = args.mount.open(&args.image, Access::SALVAGE)?;
+    let scan = image.driver().scan(image.bytes(), &options).ok();
+    image.confirm().about(&args.image)?;
+    match scan.filter(|scan| !scan.problems().has_errors()) {
+        Some(scan) => extract_sound(args, &image, &*scan, &options, out),
+        None => salvage(args, &image, &options, out),
+    }
 }
 
-fn salvage(args: &Args, out: &mut Output) -> Outcome {
-    let (image, options) = args.mount.open(&args.image, Access::SALVAGE)?;
+fn extract_sound(
+    args: &Args,
+    image: &Image,
+    scan: &dyn Scan,
+    options: &ScanOptions,
+    out: &mut Output,
+) -> Outcome {
+    let total = mounted::total_bytes(scan.catalog(), image.bytes(), options).about(&args.image)?;
+    unpack(args, &Files::new(image, scan, None, total), out)
+}
+
+fn salvage(args: &Args, image: &Image, options: &ScanOptions, out: &mut Output) -> Outcome {
     let mut scratch = image.scratch().about(&args.image)?;
     let mut workspace = Workspace::new(&mut scratch);
-    let salvaged = fsck::salvage(image.driver(), &mut workspace, &options);
+    let salvaged = fsck::salvage(image.driver(), &mut workspace, options);
     image.confirm().about(&args.image)?;
     let (scan, report) = salvaged.map_err(Failure::refused).about(&args.image)?;
-    let total = mounted::total_bytes(scan.catalog(), &workspace, &options).about(&args.image)?;
-    let repaired = (report.errors_found > 0).then_some(&*workspace);
-    let status = unpack(args, &Files::new(&image, &*scan, repaired, total), out)?;
+    let total = mounted::total_bytes(scan.catalog(), &workspace, options).about(&args.image)?;
+    let status = unpack(args, &Files::new(image, &*scan, Some(&workspace), total), out)?;
     describe_salvage(args, &*scan, &report, out)?;
     Ok(status)
 }

@@ -14,32 +14,24 @@ mod progress;
 mod apply;
 mod cat;
 mod completions;
+mod conform;
+mod damage;
 mod dump;
+mod explain;
 mod extract;
 mod fsck;
+mod fuzz;
+mod inspect;
 mod links;
 mod ls;
+mod man;
 mod mkdir;
 mod mkfs;
 mod mv;
 mod put;
 mod rm;
-
-mod conform;
-
-mod damage;
-
-mod fuzz;
-
-mod explain;
-
-mod inspect;
-
 mod scan;
-
 mod undo;
-
-mod man;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -79,21 +71,13 @@ enum Command {
     Mv(mv::Args),
     Apply(apply::Args),
     Explain(explain::Args),
-
     Inspect(inspect::Args),
-
     Scan(scan::Args),
-
     Undo(undo::Args),
-
     Damage(damage::Args),
-
     Conform(conform::Args),
-
     Fuzz(fuzz::Args),
-
     Completions(completions::Args),
-
     Man(man::Args),
     Links(links::Args),
 }
@@ -113,21 +97,13 @@ impl Command {
             Self::Mv(args) => mv::run(&args),
             Self::Apply(args) => apply::run(&args, out),
             Self::Explain(args) => explain::run(&args, out),
-
             Self::Inspect(args) => inspect::run(&args, out),
-
             Self::Scan(args) => scan::run(&args, out),
-
             Self::Undo(args) => undo::run(&args, out),
-
             Self::Damage(args) => damage::run(&args, out),
-
             Self::Conform(args) => conform::run(&args, out),
-
             Self::Fuzz(args) => fuzz::run(&args, out),
-
             Self::Completions(args) => completions::run(&args, out),
-
             Self::Man(args) => man::run(&args),
             Self::Links(args) => links::run(&args, out),
         }

@@ -16,7 +16,7 @@ use crate::volume::{Catalog, EntryId, Problem, Scan, ScanOptions, Severity, Unre
 #[derive(clap::Args)]
 pub(super) struct MountArgs {
     #[command(flatten)]
-    open: OpenArgs,
+    pub open: OpenArgs,
 
     #[command(flatten)]
     dialect: DialectOptions,
@@ -26,10 +26,14 @@ pub(super) struct MountArgs {
 }
 
 impl MountArgs {
+    pub fn scan_options(&self) -> Result<ScanOptions, Failure> {
+        let pins = self.dialect.pins(self.open.format)?;
+        Ok(ScanOptions { pins, boot: false, limits: self.limits.limits() })
+    }
+
     /// Opens the image. One whose bytes are at fault is refused, and any other cause is a failure.
     pub fn open(&self, path: &Path, access: Access<'_>) -> Result<(Image, ScanOptions), Failure> {
-        let pins = self.dialect.pins(self.open.format)?;
-        let options = ScanOptions { pins, boot: false, limits: self.limits.limits() };
+        let options = self.scan_options()?;
         let opened = self.open.open(path, &options, access).map_err(|error| {
             if error.is_about_contents() { Failure::refused(error) } else { Failure::new(error) }
         });

@@ -63,10 +63,6 @@ impl Output {
         self.palette
     }
 
-    pub fn is_terminal(&self) -> bool {
-        self.terminal
-    }
-
     /// Whether the reader has gone. A command that only prints may stop then.
     pub fn is_closed(&self) -> bool {
         self.buffer.get_ref().closed

@@ -3,6 +3,8 @@
 use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -24,12 +26,12 @@ pub(super) struct Progress {
 impl Progress {
     /// A bar over `total` things, such as images or cases.
     pub fn items(label: &'static str, total: u64) -> Self {
-        Self::new(label, "{prefix} [{bar:30}] {pos}/{len} {wide_msg}", total)
+        Self::new(label, "{prefix} [{bar:30}] {pos}/{len} {elapsed}", total)
     }
 
     /// A bar over `total` bytes.
     pub fn bytes(label: &'static str, total: u64) -> Self {
-        Self::new(label, "{prefix} [{bar:30}] {bytes}/{total_bytes} {wide_msg}", total)
+        Self::new(label, "{prefix} [{bar:30}] {bytes}/{total_bytes} {elapsed}", total)
     }
 
     /// A line that shows what [`Progress::say`] is told, for work of no known length.
@@ -55,6 +57,23 @@ impl Progress {
         if self.started.is_some_and(|started| started.elapsed() >= PATIENCE) {
             self.bar.get_or_init(|| self.new_bar()).set_message(message());
         }
+    }
+
+    /// Runs `work`, and shows the bar in time even if one step of it takes long.
+    pub fn during(&self, work: impl FnOnce()) {
+        if self.started.is_none() {
+            return work();
+        }
+        let (working, done) = mpsc::channel::<()>();
+        thread::scope(|scope| {
+            scope.spawn(move || {
+                while done.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
+                    self.advance(0);
+                }
+            });
+            work();
+            drop(working);
+        });
     }
 
     /// `out`, advancing the bar by each byte that it takes.

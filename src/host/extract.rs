@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, ErrorKind, Write};
-use std::os::fd::BorrowedFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 
 use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, RawMode};
@@ -171,7 +171,7 @@ impl<'a> Extraction<'a> {
 
     fn set_directory_mode(&mut self, id: EntryId) -> io::Result<()> {
         if self.places[id.index()] != Place::Directory {
-            fs::fchmod(self.cursor.open(&self.names, id)?, mode_of(self.origin, id))?;
+            set_mode(self.cursor.open(&self.names, id)?, self.origin.permissions(id))?;
         }
         Ok(())
     }
@@ -204,7 +204,11 @@ fn fill(origin: &dyn Origin, id: EntryId, file: &File) -> io::Result<()> {
     let mut out = BufWriter::with_capacity(capacity as usize, file);
     origin.copy(id, &mut out)?;
     out.flush()?;
-    match fs::fchmod(file, mode_of(origin, id)) {
+    set_mode(file.as_fd(), origin.permissions(id))
+}
+
+fn set_mode(file: BorrowedFd<'_>, permissions: u32) -> io::Result<()> {
+    match fs::fchmod(file, Mode::from_raw_mode(permissions as RawMode)) {
         // A host file system without modes, such as FAT, still takes the contents.
         Ok(()) | Err(Errno::PERM | Errno::NOTSUP) => Ok(()),
         Err(error) => Err(error.into()),
@@ -214,10 +218,6 @@ fn fill(origin: &dyn Origin, id: EntryId, file: &File) -> io::Result<()> {
 fn remove_on_error(result: io::Result<()>, parent: BorrowedFd<'_>, name: &[u8]) -> io::Result<()> {
     // The first error is the one to report.
     result.inspect_err(|_| _ = fs::unlinkat(parent, name, AtFlags::empty()))
-}
-
-fn mode_of(origin: &dyn Origin, id: EntryId) -> Mode {
-    Mode::from_raw_mode(origin.permissions(id) as RawMode)
 }
 
 fn is_full(error: &io::Error) -> bool {

@@ -2,11 +2,13 @@
 
 mod support;
 
+mod conform;
 mod damage;
 mod edit;
 mod extract;
 mod frame;
 mod fsck;
+mod fuzz;
 mod images;
 mod inspect;
 mod journal;
@@ -14,7 +16,3 @@ mod links;
 mod mkfs;
 mod planted;
 mod read;
-
-mod conform;
-
-mod fuzz;

@@ -1,5 +1,4 @@
 //! A scratch directory in which to run `fsvet`.
-#![allow(dead_code)]
 
 use std::collections::BTreeMap;
 use std::fs;

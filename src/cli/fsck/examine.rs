@@ -33,7 +33,7 @@ pub(super) struct Checked {
 
 pub(super) enum Written {
     Nothing,
-    /// A repair was asked for and could not be stored. The report is only a plan.
+    /// The repair could not be planned or stored, and the image is as it was.
     Failed,
     InPlace {
         journal: PathBuf,
@@ -86,21 +86,23 @@ impl Job<'_> {
         let attempt = match &self.args.output {
             Some(output) => self.repair_copy(&image, &report, output),
             None if wants_repair => self.repair_in_place(),
-            None => {
-                return match self.plan(&image, report, Written::Nothing) {
-                    Ok(checked) => (Some(checked), None),
-                    Err(failure) => (None, Some(failure)),
-                };
+            None if report.errors_found == 0 => {
+                return (Some(Checked::new(&image, report, Written::Nothing)), None);
             }
+            None => self.plan(&image).map(|plan| Checked::new(&image, plan, Written::Nothing)),
         };
         match attempt {
             Ok(checked) => (Some(checked), None),
-            Err(failure) => (self.plan(&image, report, Written::Failed).ok(), Some(failure)),
+            // What the check found is still true.
+            Err(failure) => {
+                let report = self.plan(&image).unwrap_or(report);
+                (Some(Checked::new(&image, report, Written::Failed)), Some(failure))
+            }
         }
     }
 
     fn open(&mut self, access: Access<'_>) -> Result<Image, Failure> {
-        let image = self.args.open.open(self.path, &self.policy.scan, access)?;
+        let image = self.args.mount.open.open(self.path, &self.policy.scan, access)?;
         self.format = Some(image.driver());
         for note in image.notes() {
             if !self.notes.contains(note) {
@@ -123,17 +125,9 @@ impl Job<'_> {
         Ok((image, report?))
     }
 
-    /// Adds what a repair would do to the report of a check.
-    fn plan(
-        &self,
-        image: &Image,
-        mut report: Report,
-        written: Written,
-    ) -> Result<Checked, Failure> {
-        if report.errors_found > 0 {
-            report = repair(image, &Policy { apply: None, ..self.policy.clone() })?.0;
-        }
-        Ok(Checked::new(image, report, written))
+    /// The report of a check, with what a repair would do.
+    fn plan(&self, image: &Image) -> Result<Report, Failure> {
+        Ok(repair(image, &Policy { apply: None, ..self.policy.clone() })?.0)
     }
 
     fn repair_copy(&self, image: &Image, report: &Report, out: &Path) -> Result<Checked, Failure> {

@@ -12,8 +12,9 @@ use std::sync::Mutex;
 
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
-use super::open::{OpenArgs, UndoArgs};
-use super::options::{self, DialectOptions, LimitOptions};
+use super::mounted::MountArgs;
+use super::open::UndoArgs;
+use super::options;
 use super::output::Palette;
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status};
@@ -93,13 +94,7 @@ pub(super) struct Args {
     undo: UndoArgs,
 
     #[command(flatten)]
-    open: OpenArgs,
-
-    #[command(flatten)]
-    dialect: DialectOptions,
-
-    #[command(flatten)]
-    limits: LimitOptions,
+    mount: MountArgs,
 }
 
 /// Flags that fsck(8) and boot scripts pass to every checker.
@@ -120,9 +115,8 @@ struct IgnoredFlags {
 
 impl Args {
     fn policy(&self) -> Result<Policy, Failure> {
-        let pins = self.dialect.pins(self.open.format)?;
         Ok(Policy {
-            scan: ScanOptions { pins, boot: self.boot, limits: self.limits.limits() },
+            scan: ScanOptions { boot: self.boot, ..self.mount.scan_options()? },
             strict: self.strict,
             allowed: self.allow.clone(),
             apply: self.weakest_repair(),
@@ -174,12 +168,14 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
         progress.advance(1);
         sequence.lock().expect("printing does not panic").submit(index, printout);
     };
-    if args.may_run_in_parallel() {
-        // A bridge hands the images out in order, so that output flows from the start.
-        args.images.iter().enumerate().par_bridge().for_each(check);
-    } else {
-        args.images.iter().enumerate().for_each(check);
-    }
+    progress.during(|| {
+        if args.may_run_in_parallel() {
+            // A bridge hands the images out in order, so that output flows from the start.
+            args.images.iter().enumerate().par_bridge().for_each(check);
+        } else {
+            args.images.iter().enumerate().for_each(check);
+        }
+    });
     Ok(sequence.into_inner().expect("printing does not panic").finish())
 }
 
