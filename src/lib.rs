@@ -1,47 +1,57 @@
 //! Checks, repairs, builds and reads esromfs, EMBFS and NiceFS images.
-#![allow(dead_code, unused_imports)]
+//!
+//! [`Format`] works on images in memory. Files, wrappers and the undo journal belong to the `fsvet`
+//! command. To test your own reader, writer or driver, see [`conform`]. Turn off the default `cli`
+//! feature to leave out what only the command needs.
+//!
+//! ```
+//! use fsvet::{BuildOptions, Format, Grade, Node, Options, Tree};
+//!
+//! let nicefs = Format::by_name("nicefs").unwrap();
+//! let tree = Tree::from_iter([("/init.lua", Node::file(5, "print('hi')\n".repeat(100)))]);
+//! let mut image = nicefs.build(&tree, &BuildOptions::default())?;
+//!
+//! // Flip a bit in the pointer from the file's first block to its second.
+//! image[3 * 512] ^= 0x40;
+//! let options = Options::default();
+//! let report = nicefs.check(&image, &options)?;
+//! assert_eq!(report.findings[0].rule.name, "nicefs.block-out-of-range");
+//!
+//! nicefs.repair(&mut image, Grade::Inferred, &options)?;
+//! assert_eq!(nicefs.read(&image, &options)?, tree);
+//! # Ok::<(), fsvet::Error>(())
+//! ```
+// Without the command, much of the crate has no caller.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod api;
+mod blackbox;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-
-mod blackbox;
-
 pub mod conform;
-
 mod device;
-
 mod dialect;
-
 mod format;
-
 mod fsck;
-
 mod generate;
-
 #[cfg(any(test, feature = "harness"))]
 #[doc(hidden)]
 pub mod harness;
-
 #[cfg(feature = "cli")]
 mod host;
-
 mod inspect;
-
 mod limits;
-
 mod locate;
-
 mod model;
-
 mod patch;
-
 mod text;
-
 mod tree;
-
 mod volume;
 
+pub use api::{BuildOptions, Error, ErrorKind, Format, Options};
 pub use dialect::Dialect;
+pub use fsck::{Finding, Repair, Report};
 pub use limits::Limits;
 pub use tree::{Kind, Node, Operation, Tree, TreePath};
+pub use volume::{Basis, Grade, Rule, Severity};

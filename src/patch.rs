@@ -55,6 +55,18 @@ impl Patch {
     }
 }
 
+/// Sorts `ranges` and joins those that touch.
+pub(crate) fn merge(ranges: &mut Vec<Range<usize>>) {
+    ranges.sort_unstable_by_key(|range| range.start);
+    ranges.dedup_by(|next, run| {
+        let touches = next.start <= run.end;
+        if touches {
+            run.end = run.end.max(next.end);
+        }
+        touches
+    });
+}
+
 /// A point in a workspace's history.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Mark {
@@ -117,14 +129,7 @@ impl<'a> Workspace<'a> {
     pub fn patch(&self) -> Patch {
         let mut ranges: Vec<Range<usize>> = self.overwritten.iter().map(Write::range).collect();
         ranges.push(self.scratch.len()..self.len());
-        ranges.sort_unstable_by_key(|range| range.start);
-        ranges.dedup_by(|next, merged| {
-            let touches = next.start <= merged.end;
-            if touches {
-                merged.end = merged.end.max(next.end);
-            }
-            touches
-        });
+        merge(&mut ranges);
         let writes = ranges
             .into_iter()
             .filter(|range| !range.is_empty())

@@ -126,9 +126,7 @@ pub(super) fn copy(
 /// Names an error, and the commands that help with it.
 pub(super) fn advice(error: &Problem) -> String {
     format!(
-        "{} [{}]\n`fsvet fsck` reports and repairs errors; `fsvet extract --salvage` reads past them",
-        error.message.lines().next().filter(|line| !line.is_empty()).unwrap_or("it breaks a rule"),
-        error.rule.name
+        "{error}\n`fsvet fsck` reports and repairs errors; `fsvet extract --salvage` reads past them"
     )
 }
 

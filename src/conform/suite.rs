@@ -265,6 +265,6 @@ mod tests {
         assert_eq!(check(Suite::new("fat")), "there is no format `fat`");
         assert_eq!(check(Suite::new("esromfs")), "no driver case is chosen");
         let misspelt = Suite::new("embfs").dialect(Dialect::new().with("lba", 32));
-        assert_eq!(check(misspelt), r#"embfs has no dialect with "lba" = "32""#);
+        assert_eq!(check(misspelt), "lba cannot be `32`; EMBFS takes 28 or 48");
     }
 }

@@ -46,18 +46,6 @@ pub(crate) fn is_blank(bytes: &[u8]) -> bool {
     is_zero(bytes) || bytes.chunks(CHUNK).all(|chunk| chunk == &ERASED[..chunk.len()])
 }
 
-/// Sorts `ranges` and joins those that touch.
-pub(crate) fn merge(ranges: &mut Vec<Range<usize>>) {
-    ranges.sort_unstable_by_key(|range| range.start);
-    ranges.dedup_by(|next, run| {
-        let touches = next.start <= run.end;
-        if touches {
-            run.end = run.end.max(next.end);
-        }
-        touches
-    });
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mode {
     Read,

@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 
 use super::chains::Ending;
 use super::{Inspection, Use, range_of};
-use crate::device::merge;
 use crate::fsck::Finding;
 use crate::patch::Patch;
+use crate::patch::merge;
 use crate::text::Escaped;
 use crate::tree::Kind;
 use crate::volume::{EntryId, Field, Role};

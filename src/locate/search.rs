@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use super::reading::Reading;
 use super::{Area, Found, foreign};
-use crate::device::{self, Device, Error};
-use crate::format;
+use crate::device::{Device, Error};
 use crate::volume::{Driver, ScanOptions};
+use crate::{format, patch};
 
 /// Every header, with all that it says about where its file system starts, lies within this many
 /// bytes of that start.
@@ -206,7 +206,7 @@ impl<'a> Finder<'a> {
         };
         let mut spans: Vec<_> =
             self.device.occupied(range.clone())?.into_iter().map(widen).collect();
-        device::merge(&mut spans);
+        patch::merge(&mut spans);
         for span in spans {
             let (start, bytes) = (span.start, self.bytes(&span));
             for &driver in format::ALL {

@@ -8,12 +8,15 @@ use super::{Catalog, EntryId};
 use crate::dialect::Dialect;
 use crate::tree::TreePath;
 
+/// How to build an image. Start from `BuildOptions::default()`.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct BuildOptions {
-    /// Settings that are left out take their defaults.
+#[non_exhaustive]
+pub struct BuildOptions {
+    /// The dialect to write. Keys that are left out take their defaults.
     pub dialect: Dialect,
-    /// Without one, the file system just fits its contents.
+    /// The image's length in bytes. Without one, it just fits its contents.
     pub size: Option<u64>,
+    /// The label, for a format that has one.
     pub label: Option<Vec<u8>>,
 }
 

@@ -14,17 +14,18 @@ mod setting;
 
 use std::ops::Range;
 
-pub(crate) use build::{Blueprint, BuildOptions, Contents, Refusal, over_limit, too_small};
-pub(crate) use catalog::{Catalog, Entry, EntryId};
+pub use build::BuildOptions;
+pub(crate) use build::{Blueprint, Contents, Refusal, over_limit, too_small};
+pub(crate) use catalog::{Catalog, EntryId};
 pub(crate) use edit::EditError;
 pub(crate) use error::Unreadable;
 pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, Role};
 pub use fix::Grade;
-pub(crate) use fix::{Candidate, Costs, Leeway, Mender, Repairable, Stage, Step, Touched};
+pub(crate) use fix::{Candidate, Costs, Leeway, Mender, Repairable, Step, Touched};
 pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub(crate) use rule::rules;
 pub use rule::{Basis, Rule, Severity};
-pub(crate) use setting::{Choice, Setting, Values, choice};
+pub(crate) use setting::{Choice, Setting, Values, choice, validate_pin};
 
 use crate::dialect::Dialect;
 use crate::limits::Limits;

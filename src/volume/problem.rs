@@ -24,6 +24,17 @@ impl Problem {
     }
 }
 
+impl Display for Problem {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            f,
+            "{} [{}]",
+            self.message.lines().next().unwrap_or("it breaks a rule"),
+            self.rule.name
+        )
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Problems {
     list: Vec<Problem>,

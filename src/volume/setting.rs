@@ -1,6 +1,8 @@
 //! The dialect keys that a format understands.
 
+use super::Driver;
 use crate::dialect::Dialect;
+use crate::text::Escaped;
 
 /// One key of a dialect.
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +43,33 @@ impl std::fmt::Display for Values {
             Self::PowersOfTwo(low, high) => write!(f, "a power of two from {low} to {high}"),
         }
     }
+}
+
+/// Fails unless one of `formats` has the setting `key` and takes `value` for it.
+pub(crate) fn validate_pin(formats: &[&dyn Driver], key: &str, value: &str) -> Result<(), String> {
+    let settings = || {
+        formats
+            .iter()
+            .flat_map(|format| format.settings().iter().map(|setting| (format.title(), setting)))
+    };
+    let matching: Vec<(&str, &Setting)> =
+        settings().filter(|(_, setting)| setting.key == key).collect();
+    if matching.iter().any(|(_, setting)| setting.values.accepts(value)) {
+        return Ok(());
+    }
+    if matching.is_empty() {
+        let mut keys: Vec<&str> = settings().map(|(_, setting)| setting.key).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        let scope = if let [format] = formats { format.title() } else { "any format" };
+        let (key, keys) = (Escaped(key.as_bytes()), keys.join(", "));
+        return Err(format!("`{key}` is not a dialect key of {scope}; the keys are {keys}"));
+    }
+    let allowed: Vec<String> = matching
+        .iter()
+        .map(|(title, setting)| format!("{title} takes {}", setting.values))
+        .collect();
+    Err(format!("{key} cannot be `{}`; {}", Escaped(value.as_bytes()), allowed.join(", ")))
 }
 
 /// A setting whose values are words, as an enum. The first is the default.

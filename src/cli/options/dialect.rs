@@ -6,8 +6,7 @@ use super::{Format, size};
 use crate::cli::failure::Failure;
 use crate::dialect::Dialect;
 use crate::format;
-use crate::text::Escaped;
-use crate::volume::Setting;
+use crate::volume::{Setting, validate_pin};
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Dialect")]
@@ -46,10 +45,11 @@ impl DialectOptions {
     /// The pinned values. With a format each must apply to it. Without one each must apply to some
     /// format, and the others ignore it, so that one call can check images of several formats.
     pub fn pins(&self, format: Option<Format>) -> Result<Dialect, Failure> {
+        let formats = if format.is_some() { format.as_slice() } else { format::ALL };
         let mut pins = Dialect::new();
         for (key, value) in self.pairs() {
             let value = size(value).map_or_else(|_| value.to_lowercase(), |n| n.to_string());
-            validate(format, key, &value).map_err(Failure::usage)?;
+            validate_pin(formats, key, &value).map_err(Failure::usage)?;
             if let Some(earlier) = pins.get(key).filter(|&earlier| earlier != value) {
                 return Err(Failure::usage(format!("{key} cannot be both {earlier} and {value}")));
             }
@@ -81,30 +81,6 @@ impl DialectOptions {
 fn pair(text: &str) -> Result<(String, String), &'static str> {
     let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
     Ok((key.trim().to_lowercase().replace('_', "-"), value.trim().to_owned()))
-}
-
-fn validate(format: Option<Format>, key: &str, value: &str) -> Result<(), String> {
-    let formats = if format.is_some() { format.as_slice() } else { format::ALL };
-    let settings = || {
-        formats.iter().flat_map(|&format| format.settings().iter().map(move |one| (format, one)))
-    };
-    let matching: Vec<(Format, &Setting)> = settings().filter(|(_, one)| one.key == key).collect();
-    if matching.iter().any(|(_, setting)| setting.values.accepts(value)) {
-        return Ok(());
-    }
-    if matching.is_empty() {
-        let mut keys: Vec<&str> = settings().map(|(_, setting)| setting.key).collect();
-        keys.sort_unstable();
-        keys.dedup();
-        let scope = format.map_or("any format", |format| format.title());
-        let (key, keys) = (Escaped(key.as_bytes()), keys.join(", "));
-        return Err(format!("`{key}` is not a dialect key of {scope}; the keys are {keys}"));
-    }
-    let allowed: Vec<String> = matching
-        .iter()
-        .map(|(format, setting)| format!("{} takes {}", format.title(), setting.values))
-        .collect();
-    Err(format!("{key} cannot be `{}`; {}", Escaped(value.as_bytes()), allowed.join(", ")))
 }
 
 fn all_keys() -> String {

@@ -13,7 +13,7 @@ use crate::format;
 use crate::generate::{self, Generator, Placement};
 use crate::model::{self, Model, Reading};
 use crate::tree::Tree;
-use crate::volume::Driver;
+use crate::volume::{Driver, validate_pin};
 use hearing::Hearing;
 pub(crate) use replay::paths;
 
@@ -77,11 +77,7 @@ impl Judge {
             .zip(generate::by_name(format))
             .zip(format::by_name(format))
             .ok_or_else(|| format!("there is no format `{format}`"))?;
-        for (key, value) in given.iter() {
-            if !driver.settings().iter().any(|it| it.key == key && it.values.accepts(value)) {
-                return Err(format!("{format} has no dialect with {key:?} = {value:?}"));
-            }
-        }
+        given.iter().try_for_each(|(key, value)| validate_pin(&[driver], key, value))?;
         let plain = generator.default_dialect(&given);
         let empty = generator.place(&Tree::new(), &plain, &Placement::default());
         empty.map_err(|error| format!("with {given}, {error}"))?;
