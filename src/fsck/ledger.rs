@@ -8,7 +8,9 @@ use foldhash::{HashMap, HashSet};
 use super::{Finding, Policy, Repair, Report, rank};
 use crate::dialect::Dialect;
 use crate::tree::{Kind, TreePath};
-use crate::volume::{Driver, Grade, Problem, ProblemKey, Rule, Scan, Severity, Step, Touched};
+use crate::volume::{
+    Candidate, Driver, Grade, Problem, ProblemKey, Rule, Scan, Severity, Step, Touched,
+};
 
 /// Paths repeat their directories, so a list of them could dwarf the image.
 const MAX_PATH_BYTES: usize = 32 << 20;
@@ -84,16 +86,15 @@ impl<'a> Ledger<'a> {
     }
 
     /// Closes the problems that `after` no longer has, and opens the errors that it brings to light.
-    fn move_on(
+    fn move_on<'p>(
         &mut self,
-        before: &dyn Scan,
+        before: &'p dyn Scan,
         after: &dyn Scan,
-    ) -> Vec<(&'static Rule, Option<usize>)> {
+    ) -> Vec<(&'p Problem, Option<usize>)> {
         let left: HashSet<ProblemKey> = after.problems().iter().map(Problem::key).collect();
         let gone = before.problems().iter().filter(|problem| !left.contains(&problem.key()));
-        let closed = gone
-            .filter_map(|problem| Some((problem.rule, self.open.remove(&problem.key())?)))
-            .collect();
+        let closed =
+            gone.filter_map(|problem| Some((problem, self.open.remove(&problem.key())?))).collect();
         for problem in after.problems().iter().filter(|problem| self.policy.counts(problem.rule)) {
             self.open_case(after, problem);
         }
@@ -110,16 +111,27 @@ impl<'a> Ledger<'a> {
         &mut self,
         before: &dyn Scan,
         after: &dyn Scan,
-        action: String,
-        grade: Grade,
+        candidate: &Candidate,
     ) -> RepairId {
-        let repair = self.add_repair(action, grade);
+        let repair = self.add_repair(candidate.action.clone(), candidate.grade);
         let mut closed = self.move_on(before, after);
-        closed.sort_by_key(|&(rule, case)| {
-            (!self.policy.counts(rule), rank(self.driver, rule), case.is_none())
+        // What seemed to lie below a damaged directory was never there.
+        let is_illusion = |problem: &Problem| {
+            problem
+                .entry
+                .zip(candidate.touches.first())
+                .is_some_and(|(id, &mended)| id != mended && before.catalog().is_inside(id, mended))
+        };
+        closed.sort_by_cached_key(|&(problem, case)| {
+            (
+                !self.policy.counts(problem.rule),
+                is_illusion(problem),
+                rank(self.driver, problem.rule),
+                case.is_none(),
+            )
         });
         let Some((&(_, cause), effects)) = closed.split_first() else { return repair };
-        for &(rule, case) in effects {
+        for &(&Problem { rule, .. }, case) in effects {
             let (told, counted) = &mut self.tallies[rank(self.driver, rule)];
             *(if case.is_some() { told } else { counted }) -= 1;
             let Some(case) = case else { continue };
@@ -149,7 +161,7 @@ impl<'a> Ledger<'a> {
                 self.cases[case].repairs.extend(repairs.last());
             }
         }
-        for (rule, case) in self.move_on(before, after) {
+        for (&Problem { rule, .. }, case) in self.move_on(before, after) {
             if let Some(case) =
                 case.filter(|&case| self.policy.counts(rule) && self.cases[case].repairs.is_empty())
             {
@@ -253,17 +265,34 @@ impl<'a> Ledger<'a> {
             .filter(|&(rule, _)| self.policy.counts(rule))
             .map(|(_, (told, counted))| told + counted)
             .sum();
+        let omitted: Vec<_> = tallies
+            .map(|(rule, (_, counted))| (rule, counted))
+            .filter(|&(_, counted)| counted > 0)
+            .collect();
+        let is_settled = |finding: &Finding| {
+            finding.obstacle.is_none()
+                && finding.repair.as_ref().is_some_and(|repair| repair.applied)
+        };
+        let unsettled = findings
+            .iter()
+            .filter(|finding| !is_settled(finding))
+            .map(|finding| (finding.rule, 1))
+            .chain(omitted.iter().copied());
+        let unsettled: usize =
+            unsettled.filter(|&(rule, _)| self.policy.counts(rule)).map(|(_, count)| count).sum();
         Report {
             dialect: if changed { left.dialect() } else { self.dialect },
             findings,
-            omitted: tallies
-                .map(|(rule, (_, counted))| (rule, counted))
-                .filter(|&(_, counted)| counted > 0)
-                .collect(),
+            omitted,
             may_differ: self.may_differ.into_iter().collect(),
             remarks: self.remarks,
             errors_found,
-            errors_left: if changed { self.policy.errors(left) } else { errors_found },
+            // One cause counts once, but whether any is left is for the scan to say.
+            errors_left: if changed {
+                unsettled.max(1).min(self.policy.errors(left))
+            } else {
+                errors_found
+            },
             files: left.catalog().count(Kind::File),
             usage: left.usage(),
             cure,

@@ -138,9 +138,9 @@ impl<'a, 'w> Planner<'a, 'w> {
     }
 
     pub fn accept(&mut self, candidate: Candidate, after: Box<dyn Scan>) {
-        let Candidate { writes, action, grade, touches, .. } = candidate;
+        let repair = self.ledger.explained(&*self.scan, &*after, &candidate);
+        let Candidate { writes, grade, touches, .. } = candidate;
         let before = self.write(&writes);
-        let repair = self.ledger.explained(&*self.scan, &*after, action, grade);
         self.ledger.touch(&*self.scan, touches.into_iter().map(Touched::Entry));
         self.advance(Change { before, grade, repairs: vec![repair], writes }, after);
     }

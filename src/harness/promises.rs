@@ -31,16 +31,6 @@ pub(crate) struct Outcome {
     pub bystanders: usize,
 }
 
-/// Repairs `damaged`, and says which promise that breaks, if any. `None` is an image that could
-/// not be read, and so was not written to.
-pub(crate) fn check_promises(
-    driver: &dyn Driver,
-    original: &[u8],
-    damaged: &[u8],
-) -> Result<Option<Outcome>, String> {
-    Original::new(driver, original)?.repair(damaged, &Policy::default())
-}
-
 pub(super) fn ensure(holds: bool, broken: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(broken()) }
 }
@@ -125,7 +115,8 @@ impl<'a> Original<'a> {
         Ok(Self { driver, bytes, map: scan.map(bytes), scan, tree })
     }
 
-    /// Like [`check_promises`], with the options of `policy`.
+    /// Repairs `damaged`, and says which promise that breaks, if any. `None` is an image that could
+    /// not be read, and so was not written to.
     pub fn repair(&self, damaged: &[u8], policy: &Policy) -> Result<Option<Outcome>, String> {
         let Some((mut outcome, patch)) = repair_unknown(self.driver, damaged, policy)? else {
             return Ok(None);

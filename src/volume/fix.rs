@@ -174,7 +174,17 @@ pub(crate) struct Mender<'a, 'w> {
 pub(crate) type Stage<S> = fn(&S, &mut Mender<'_, '_>);
 
 impl Mender<'_, '_> {
-    pub const NO_ROOM: &'static str = "there is no room for the repair; write a larger copy with -y -o OUT, or take the files with `fsvet extract --salvage`";
+    /// Why a repair that needs more room than there is stays undone, and what would help.
+    pub fn no_room(&self) -> &'static str {
+        match self.leeway.grow_to {
+            0 => {
+                "there is no room for the repair; write a larger copy with -y -o OUT, or take the files with `fsvet extract --salvage`"
+            }
+            _ => {
+                "there is no room for the repair, even in a copy; take the files with `fsvet extract --salvage`"
+            }
+        }
+    }
 
     /// Runs `stages` in order, up to the first that does something.
     pub fn first_of<S>(&mut self, scan: &S, stages: &[Stage<S>]) {

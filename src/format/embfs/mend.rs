@@ -77,7 +77,7 @@ impl Partition {
                 );
             }
             if !self.extend_to(mender, size) {
-                return mender.give_up(problem, Mender::NO_ROOM);
+                return mender.give_up(problem, mender.no_room());
             }
             return mender.set(
                 problem,
@@ -160,7 +160,7 @@ impl Partition {
             let Some(&first) = own.first() else { continue };
             let before = mender.image.mark();
             let result = if intact || self.may_restamp(mender) {
-                self.rebuilt(mender, file, &own).ok_or(Mender::NO_ROOM)
+                self.rebuilt(mender, file, &own).ok_or(mender.no_room())
             } else {
                 Err(NEEDS_RESTAMP)
             };

@@ -79,11 +79,16 @@ impl<'a> Variants<'a> {
     /// While no file confirms the dialect, each kind of checksum is possible.
     fn matching_kind(&self, inode: &Inode) -> Option<Checksum> {
         let partition = self.partition;
-        let others = |index: usize| {
-            self.broken.contains(&index) && inode.pointers[index] == self.file.inode.pointers[index]
-        };
+        let is_new = |lba: &Lba| !self.file.inode.sectors().contains(lba);
+        let still_broken =
+            |&index: &usize| inode.sectors().get(index).is_some_and(|lba| !is_new(lba));
         let sound = inode.sectors().iter().all(|&lba| partition.is_usable(lba))
-            && !((0..inode.sectors().len()).any(others) && self.broken.len() == 1);
+            && !(self.broken.len() == 1 && self.broken.iter().any(still_broken));
+        // Without a checksum, only data in a sector is any evidence that it was in use.
+        let has_data = |lba: &Lba| !is_blank(&self.bytes[partition.geometry.sector(*lba)]);
+        let sound = sound
+            && (partition.checksum != Checksum::Zero
+                || inode.sectors().iter().filter(|lba| is_new(lba)).all(has_data));
         let holds =
             |&kind: &Checksum| partition.compute(self.bytes, kind, inode) == Some(inode.checksum);
         partition
@@ -194,15 +199,13 @@ impl<'a> Variants<'a> {
         let unowned = || self.partition.unowned().take(SECTORS_SEEN);
         let is_blank = |lba: &Lba| is_blank(&self.bytes[geometry.sector(*lba)]);
         let mut sectors: Vec<Lba> = unowned().filter(|lba| !is_blank(lba)).take(most + 1).collect();
-        // Without a checksum, only the one sector with data is any evidence.
-        let unchecked = self.partition.checksum == Checksum::Zero;
-        if sectors.len() > if unchecked { 1 } else { most } {
+        if sectors.len() > if self.partition.checksum == Checksum::Zero { 1 } else { most } {
             return Vec::new();
         }
         let filled_with = |fill: u8| {
             unowned().find(|lba| self.bytes[geometry.sector(*lba).start] == fill && is_blank(lba))
         };
-        sectors.extend([0, 0xff].into_iter().filter(|_| !unchecked).filter_map(filled_with));
+        sectors.extend([0, 0xff].into_iter().filter_map(filled_with));
         suspects
             .flat_map(|index| sectors.iter().map(move |&lba| inode.with_pointer(index, lba)))
             .collect()

@@ -90,7 +90,7 @@ impl Rom {
             mender
                 .wanted(&self.problems, rules)
                 .into_iter()
-                .for_each(|problem| mender.give_up(problem, Mender::NO_ROOM));
+                .for_each(|problem| mender.give_up(problem, mender.no_room()));
         }
     }
 

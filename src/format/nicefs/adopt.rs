@@ -37,8 +37,12 @@ impl Volume {
     }
 
     pub fn free_blank_leaks(&self, mender: &mut Mender<'_, '_>) {
+        self.free(mender, self.wanted_leaks(mender, |leak| self.is_disposable(leak)), Grade::Exact);
+    }
+
+    fn free(&self, mender: &mut Mender<'_, '_>, leaks: Vec<(&Problem, Leak)>, grade: Grade) {
         let mut leaked = self.unowned_count() - self.reserved;
-        for (problem, leak) in self.wanted_leaks(mender, |leak| self.is_disposable(leak)) {
+        for (problem, leak) in leaks {
             let freed = self.with_room(mender, 0, |store| {
                 leak.chain.iter().rev().for_each(|&block| store.push_free(block));
                 Ok(())
@@ -54,7 +58,7 @@ impl Volume {
             count.store(mender.image, count.get(mender.image) - counted as u64);
             mender.record(
                 problem,
-                Grade::Exact,
+                grade,
                 format_args!("put {} on the free list", Count(leak.blocks as u64, "blank block")),
             );
         }
@@ -74,6 +78,14 @@ impl Volume {
             mender,
             self.wanted_leaks(mender, |leak| matches!(leak.holds, Holds::Data | Holds::Zeros)),
         );
+        if mender.steps.is_empty() {
+            // Zeros are not worth keeping at the price of the room that data needs.
+            self.free(
+                mender,
+                self.wanted_leaks(mender, |leak| leak.holds == Holds::Zeros),
+                Grade::Lossy,
+            );
+        }
     }
 
     fn adopt(&self, mender: &mut Mender<'_, '_>, leaks: Vec<(&Problem, Leak)>) {
@@ -128,6 +140,9 @@ impl Volume {
         let blocks = all().count().div_ceil(self.geometry.slots_per_block()) + 1;
         self.with_room(mender, blocks, |store| {
             all().for_each(|&(_, last)| store.point(self.geometry.next_pointer(last), Block::NULL));
+            if self.count_agrees() {
+                store.count_active(leaks.iter().map(|(_, leak)| leak.blocks as i64).sum());
+            }
             let offset = self.open(store, &home)?;
             store.change_entries(offset, |entries| entries.extend(all().map(|&(slot, _)| slot)))
         })?;

@@ -49,7 +49,7 @@ impl Volume {
             mender.wanted(&self.problems, &[&rules::TRUNCATED, &rules::NEXT_FREE_OUT_OF_RANGE])
         {
             if self.image_end < Block::FIRST && !self.grow(mender, FIXED_SECTORS) {
-                return mender.give_up(problem, Mender::NO_ROOM);
+                return mender.give_up(problem, mender.no_room());
             }
             // Blocks that were written may still be needed, though nothing leads to them now.
             let written = self
@@ -152,7 +152,7 @@ impl Volume {
             let (record, kept) = (self.record(id), self.size_held(id) as usize);
             let needed = self.geometry.blocks_for_size(record.size) - usize::from(record.chain.len);
             if needed > room {
-                mender.give_up(problem, Mender::NO_ROOM);
+                mender.give_up(problem, mender.no_room());
                 continue;
             }
             let extents = self.extents(mender.image, id).into_iter().skip(record.chain.len.into());
@@ -313,7 +313,7 @@ impl Volume {
                 geometry: self.geometry,
                 revision: self.revision,
             });
-            result.inspect_err(|_| mender.image.roll_back(before)).map_err(|_| Mender::NO_ROOM)
+            result.inspect_err(|_| mender.image.roll_back(before)).map_err(|_| mender.no_room())
         };
         attempt(mender).or_else(|_| {
             self.grow(mender, MAX_SECTORS.min(self.geometry.sectors(mender.image.len()) + blocks));

@@ -98,7 +98,8 @@ impl Volume {
         }
         let near = (self.target(&link).0 ^ target.0).is_power_of_two();
         // Such a chain may have a second fault, so it need not fit.
-        let clear = near && suspicion == Suspicion::Strong && self.orphans().is_head(target);
+        let suspected = suspicion == Suspicion::Strong || target == link.after.after();
+        let clear = near && suspected && self.orphans().is_head(target);
         let candidate = || {
             let action = format_args!(
                 "point {} at block {target}",

@@ -29,7 +29,7 @@ impl Store<'_, '_> {
         std::iter::successors(some(self.slot(offset).first()), next).collect()
     }
 
-    fn count_active(&mut self, change: i64) {
+    pub fn count_active(&mut self, change: i64) {
         let count = self.geometry.superblock(layout::ACTIVE_COUNT);
         count.store(self.image, count.get(self.image).saturating_add_signed(change));
     }

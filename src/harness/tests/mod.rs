@@ -1,6 +1,7 @@
 mod corpus;
 mod golden;
 mod properties;
+mod scenarios;
 mod specimens;
 
 use std::fs;

@@ -1,0 +1,147 @@
+use super::*;
+use Grade::*;
+
+/// Sectors: 1-5 the table, 6-8 /a, 9-10 /b.
+fn partition(options: &str) -> Patient {
+    Patient::new(
+        &format!("embfs size=16384 {options}"),
+        tree(&[("/a", 1300), ("/b", 600), ("/c", 0)]),
+    )
+}
+
+fn plain() -> Patient {
+    partition("lba=28")
+}
+
+#[test]
+fn the_checksum_says_which_sector_is_right() {
+    for options in ["checksum=low", "checksum=high", "checksum=sectors"] {
+        for (lba, rule) in [
+            (0, "lba-out-of-range"),
+            (5, "lba-out-of-range"),
+            (32, "lba-out-of-range"),
+            (6, "cross-link"),
+            (9, "cross-link"),
+            (20, "checksum-mismatch"),
+        ] {
+            partition(options).set("/a", "i_offset[1]", lba).comes_back(rule, Inferred);
+        }
+    }
+    partition("checksum=zero")
+        .set("/a", "i_offset[1]", 77)
+        .comes_back("lba-out-of-range", Inferred);
+    plain()
+        .set("/a", "i_offset[0]", 6 | 64)
+        .set("/a", "i_offset[2]", 8 | 256)
+        .comes_back("lba-out-of-range", Inferred);
+}
+
+#[test]
+fn the_checksum_says_which_length_is_right() {
+    plain().set("/a", "i_size_virt", 1111).comes_back("checksum-mismatch", Inferred);
+    plain().set("/a", "i_size_virt", 0x9999).comes_back("bad-size", Inferred);
+    plain().set("/a", "i_size_phys", 0).comes_back("bad-size", Inferred);
+    plain().set("/a", "i_size_phys", 7).comes_back("lba-out-of-range", Inferred);
+}
+
+#[test]
+fn damaged_data_is_never_blessed() {
+    for bit in (0..600 * 8).step_by(37) {
+        let mut patient = plain();
+        patient.image[9 * 512 + bit / 8] ^= 1 << (bit % 8);
+        patient.is_refused("--restamp");
+    }
+    plain().change("/b", "i_checksum", |checksum| checksum ^ 1).is_refused("--restamp");
+}
+
+#[test]
+fn a_match_must_be_unique() {
+    let mut patient = plain();
+    let stored = patient.get("/b", "i_checksum") as u16;
+    let start = patient.had("/b")[..512].to_vec();
+    let mut tails = (0_u32..).map(|n| [&n.to_le_bytes()[..], &[1; 84]].concat());
+    let impostor =
+        tails.find(|tail| crc32fast::hash(&[&start[..], tail].concat()) as u16 == stored).unwrap();
+    patient.image[20 * 512..][..88].copy_from_slice(&impostor);
+    patient.set("/b", "i_offset[1]", 999).is_refused("--restamp");
+}
+
+#[test]
+fn restamping_keeps_what_is_left_in_its_place() {
+    let mut patient = plain();
+    patient.policy.restamp = true;
+    patient.set("/a", "i_offset[1]", 999).image[7 * 512] ^= 1;
+    assert_eq!(listed(&patient.cure(Lossy)), ["/a"]);
+    let mut expected = patient.had("/a");
+    expected[512..1024].fill(0);
+    assert_eq!((patient.contents("/a"), patient.findings()), (expected, vec![]));
+}
+
+#[test]
+fn files_that_share_sound_sectors_get_copies() {
+    let mut patient = plain();
+    let (from, to) =
+        (patient.field("/b", "i_size_virt").offset, patient.field("/c", "i_size_virt").offset);
+    patient.image.copy_within(from..from + 38, to);
+    assert_eq!(listed(&patient.cure(Exact)), [""; 0]);
+    assert_eq!(
+        [patient.contents("/b"), patient.contents("/c")],
+        [patient.had("/b"), patient.had("/b")]
+    );
+}
+
+#[test]
+fn the_superblock_is_put_right() {
+    for options in ["lba=28", "lba=48 endian=big inode-end=inclusive magic=7 sector-size=256"] {
+        partition(options)
+            .change("", "s_sector_sz", |size| size | 1)
+            .comes_back("bad-sector-size", Inferred);
+        partition(options)
+            .change("", "s_inode_start", |lba| lba | 1 << 20)
+            .comes_back("bad-table-range", Inferred);
+        partition(options)
+            .change("", "s_inode_end", |lba| lba | 1 << 20)
+            .comes_back("bad-table-range", Inferred);
+        partition(options)
+            .change("", "s_part_size", |size| size | 1 << 20)
+            .comes_back("truncated", Inferred);
+        partition(options).set("", "s_part_size", 0).comes_back("bad-partition-size", Inferred);
+        partition(options).set("", "s_num_inodes", 13).comes_back("inode-count", Exact);
+    }
+    plain().set("", "s_inode_end", 22).comes_back("lba-out-of-range", Inferred);
+    Patient::new("embfs", plain().tree)
+        .set("", "s_part_size", 11 ^ 2)
+        .comes_back("lba-out-of-range", Inferred);
+}
+
+#[test]
+fn a_lost_superblock_is_rebuilt_around_the_table() {
+    for options in [
+        "lba=28",
+        "lba=48 endian=big",
+        "lba=48 layout=packed sector-size=256 inode-start=9 checksum=high",
+    ] {
+        let mut patient = partition(options);
+        patient.image[..512].fill(0);
+        patient.comes_back("superblock-lost", Inferred);
+    }
+}
+
+#[test]
+fn an_empty_stretch_is_not_taken_for_the_table() {
+    let mut patient = Patient::new("embfs size=32768", tree(&[("/a", 2692)]));
+    patient.set("/a", "i_offset[1]", 6).comes_back("cross-link", Inferred);
+}
+
+#[test]
+fn truncation_is_only_accepted_with_restamp() {
+    let mut patient = plain();
+    patient.image.truncate(10 * 512);
+    patient.is_refused("--restamp");
+    patient.policy.restamp = true;
+    assert_eq!(listed(&patient.cure(Lossy)), ["/b"]);
+    assert_eq!(
+        [patient.contents("/a"), patient.contents("/b")],
+        [patient.had("/a"), patient.had("/b")[..512].to_vec()]
+    );
+}

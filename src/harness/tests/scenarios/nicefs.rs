@@ -1,0 +1,223 @@
+use super::*;
+use Grade::*;
+
+/// Blocks: 3 root, 4-6 /a, 7-9 /b, 10 /d, 11 /d/e, 12-13 /d/f, 14 /d/e/g.
+fn volume(options: &str) -> Patient {
+    let entries =
+        [("/a", 1000), ("/b", 1300), ("/d/", 0), ("/d/e/", 0), ("/d/f", 500), ("/d/e/g", 9)];
+    Patient::new(&format!("nicefs {options}"), tree(&entries))
+}
+
+fn roomy() -> Patient {
+    volume("size=16384")
+}
+
+fn point(patient: &mut Patient, block: usize, next: u16) -> &mut Patient {
+    patient.image[(block - 1) * 512..][..2].copy_from_slice(&next.to_be_bytes());
+    patient
+}
+
+/// A volume as `mkfs.nicefs -F 10` leaves it, with boot code and a file.
+fn with_reserved_run() -> Patient {
+    let mut patient = Patient::new("nicefs size=16384", Tree::new());
+    patient.set("", "nextFreeBlock", 10).image[1024..4 * 512].copy_from_slice(&data(9, 1024));
+    patient.edited("put 3 /a one").edited("put 3 /b two")
+}
+
+#[test]
+fn a_stray_pointer_gets_its_tail_back_wherever_it_led() {
+    for (target, rule) in [
+        (0, "chain-length"),
+        (2, "block-out-of-range"),
+        (15, "block-out-of-range"),
+        (4, "chain-cycle"),
+        (6, "chain-length"),
+        (10, "cross-link"),
+        (12, "cross-link"),
+    ] {
+        point(&mut roomy(), 4, target).comes_back(rule, Inferred);
+    }
+}
+
+#[test]
+fn of_two_chains_of_one_length_the_slack_shows_whose_is_whose() {
+    point(&mut roomy(), 4, 8).comes_back("cross-link", Inferred);
+    point(&mut roomy(), 7, 5).comes_back("cross-link", Inferred);
+}
+
+#[test]
+fn a_directory_finds_its_block_again() {
+    for revision in ["counted", "slotted"] {
+        for (target, rule) in [
+            (3, "directory-cycle"),
+            (10, "directory-cycle"),
+            (4, "cross-link"),
+            (999, "block-out-of-range"),
+        ] {
+            volume(&format!("revision={revision}"))
+                .set("/d/e", "firstBlock", target)
+                .comes_back(rule, Inferred);
+        }
+        volume(&format!("revision={revision}"))
+            .set("/", "firstBlock", 67)
+            .comes_back("block-out-of-range", Inferred);
+    }
+}
+
+#[test]
+fn a_chain_that_only_lacks_its_end_is_ended_exactly() {
+    point(&mut roomy(), 6, 4).comes_back("chain-cycle", Exact);
+    point(&mut roomy(), 6, 900).comes_back("block-out-of-range", Exact);
+}
+
+#[test]
+fn a_size_follows_from_the_chain() {
+    roomy().change("/a", "fileSize", |size| size ^ 1 << 15).comes_back("chain-length", Inferred);
+    roomy().set("/a", "fileSize", 70_000).comes_back("chain-length", Inferred);
+    roomy().set("/", "fileSize", 1).comes_back("directory-size", Inferred);
+    roomy().set("/d", "fileSize", 66).comes_back("directory-size", Inferred);
+    volume("revision=slotted").set("/d", "fileSize", 4).comes_back("directory-size", Inferred);
+}
+
+#[test]
+fn the_directory_bit_follows_from_the_contents() {
+    roomy().change("/d", "fileMode", |mode| mode ^ 0x80).comes_back("leaked-block", Inferred);
+    roomy()
+        .change("/a", "fileMode", |mode| mode ^ 0x80)
+        .comes_back("bad-directory-block", Inferred);
+    roomy().change("/", "fileMode", |mode| mode ^ 0x80).comes_back("root-not-directory", Exact);
+}
+
+#[test]
+fn the_superblock_is_counted_again() {
+    roomy().set("", "activeBlockCount", 3).comes_back("active-count", Exact);
+    roomy().set("", "nextFreeBlock", 34).comes_back("next-free-out-of-range", Exact);
+    roomy().set("", "nextFreeBlock", 2).comes_back("next-free-out-of-range", Exact);
+    roomy().set("", "nextFreeBlock", 33).comes_back("leaked-block", Exact);
+    roomy().set("", "nextFreeBlock", 7).comes_back("block-out-of-range", Inferred);
+    roomy().change("", "header", |magic| magic ^ 0x100).comes_back("bad-magic", Exact);
+}
+
+#[test]
+fn a_free_list_is_joined_up_when_the_count_confirms_it() {
+    let freed = || roomy().edited("rm /b");
+    point(&mut freed(), 9, 7).comes_back("free-list-cycle", Exact);
+    point(&mut freed(), 7, 7).comes_back("free-list-cycle", Exact);
+    point(&mut freed(), 7, 9).comes_back("leaked-block", Exact);
+    point(&mut freed(), 9, 5).comes_back("cross-link", Exact);
+}
+
+#[test]
+fn unowned_data_is_kept_and_blank_blocks_are_freed() {
+    let mut patient = roomy().edited("rm /b");
+    patient.set("", "freeList", 0);
+    assert_eq!(patient.run(Some(Exact)).errors_left, 1);
+    assert_eq!(listed(&patient.cure(Lossy)), ["/lost+found/#7"]);
+    assert!(patient.contents("/lost+found/#7").starts_with(&roomy().had("/b")));
+
+    let mut patient = roomy().edited("rm /b");
+    patient.set("", "freeList", 0).image[6 * 512..9 * 512].fill(0);
+    patient.cure(Exact);
+    assert_eq!((patient.read(), patient.get("", "freeList")), (patient.tree.clone(), 7));
+}
+
+#[test]
+fn a_lost_subtree_keeps_its_names() {
+    let mut patient = roomy();
+    let entry = patient.field("/d", "name").offset;
+    patient.set("/", "fileSize", 2).image[entry..entry + 32].fill(0);
+    assert_eq!(patient.findings(), ["leaked-block"]);
+    patient.cure(Lossy);
+    assert_eq!(patient.contents("/lost+found/#10/e/g"), patient.had("/d/e/g"));
+    assert_eq!(patient.contents("/lost+found/#10/f"), patient.had("/d/f"));
+}
+
+#[test]
+fn without_room_a_copy_grows_and_salvage_still_reads() {
+    let mut patient = volume("sector-size=512");
+    patient.image[1024..1536].fill(0);
+    let mut scratch = patient.image.clone();
+    let (scan, _) =
+        fsck::salvage(patient.driver, &mut Workspace::new(&mut scratch), &Default::default())
+            .unwrap();
+    assert!(scan.catalog().find(&"/lost+found/#10/e/g".into()).is_some());
+
+    patient.run(Some(Lossy));
+    patient.on_a_copy().cure(Lossy);
+    assert_eq!(patient.contents("/lost+found/#10/f"), patient.had("/d/f"));
+}
+
+#[test]
+fn a_cross_link_that_nothing_explains_gives_each_file_a_copy() {
+    let share = |mut patient: Patient| {
+        patient = patient.edited("put 1 /c");
+        patient.set("/c", "firstBlock", 4).set("/c", "fileSize", 1000);
+        patient
+    };
+    let mut patient = share(roomy());
+    assert_eq!(listed(&patient.cure(Inferred)), ["/a", "/c"]);
+    assert_eq!(
+        [patient.contents("/a"), patient.contents("/c")],
+        [patient.had("/a"), patient.had("/a")]
+    );
+    share(volume("sector-size=512")).is_refused("-o OUT");
+}
+
+#[test]
+fn a_tail_that_is_gone_shortens_the_file() {
+    let mut patient = roomy();
+    point(&mut patient, 4, 999).image[4 * 512..6 * 512].fill(0);
+    assert_eq!(patient.run(None).cure, Some(Lossy));
+    patient.cure(Lossy);
+    assert_eq!(patient.contents("/a"), patient.had("/a")[..480]);
+}
+
+#[test]
+fn truncation_keeps_what_is_left() {
+    let mut patient = roomy();
+    patient.image.truncate(12 * 512);
+    assert_eq!(patient.findings()[0], "truncated");
+    assert_eq!(listed(&patient.cure(Lossy)), ["/d/e/g", "/d/f"]);
+    assert_eq!(patient.contents("/d/f"), patient.had("/d/f")[..480]);
+}
+
+#[test]
+fn reserved_sectors_stay_as_they_are() {
+    let harms: [fn(&mut Patient); 4] = [
+        |patient| _ = patient.change("", "activeBlockCount", |count| count + 7),
+        |patient| _ = patient.set("/a", "firstBlock", 999),
+        |patient| patient.image[9 * 512..10 * 512].fill(0),
+        |patient| patient.image[512..1024].fill(0),
+    ];
+    for harm in harms {
+        let mut patient = with_reserved_run();
+        harm(&mut patient);
+        patient.cure(Lossy);
+        assert!(patient.image[1024..9 * 512] == patient.original[1024..9 * 512]);
+        assert_eq!((patient.findings(), patient.get("", "freeList")), (vec!["reserved-run"], 0));
+    }
+}
+
+#[test]
+fn a_lost_superblock_or_root_entry_is_rebuilt() {
+    for options in ["sector-size=512", "sector-size=128 revision=slotted", "sector-size=2048"] {
+        let mut patient = volume(options);
+        let superblock = patient.field("", "header").offset;
+        patient.image[superblock..][..46].fill(0);
+        patient.comes_back("superblock-lost", Inferred);
+        patient.image[superblock + 14..][..32].fill(0);
+        patient.comes_back("root-not-directory", Inferred);
+    }
+    let mut patient = roomy().edited("rm /b");
+    patient.image[512..1024].fill(0);
+    patient.comes_back("superblock-lost", Inferred);
+}
+
+#[test]
+fn an_entry_that_lost_its_name_stays_in_its_directory() {
+    let mut patient = roomy();
+    let name = patient.field("/d/f", "name").range();
+    patient.image[name].fill(0);
+    patient.cure(Inferred);
+    assert_eq!(patient.contents("/d/#12"), patient.had("/d/f"));
+}
