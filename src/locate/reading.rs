@@ -15,6 +15,7 @@ const MOST_REPAIRS: usize = 32;
 /// How well some bytes read as a file system.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Reading {
+    pub has_entries: bool,
     /// Entries that have contents and nothing wrong with them. Chance produces none, though a line
     /// of text followed by zeros does read as an empty file.
     pub sound: usize,
@@ -49,11 +50,11 @@ impl Finder<'_> {
                     0 if errors > 0 && found.is_open_ended() => self.sound_once_repaired(found),
                     sound => sound,
                 };
-                Some(Reading { sound, errors, usual })
+                Some(Reading { has_entries: scan.catalog().len() > 1, sound, errors, usual })
             }
             Err(Unreadable::NotFound(_)) => None,
             // It is recognised, and whoever opens it learns why it cannot be read.
-            Err(_) => Some(Reading { sound: 1, errors: 1, usual }),
+            Err(_) => Some(Reading { has_entries: true, sound: 1, errors: 1, usual }),
         }
     }
 

@@ -253,11 +253,16 @@ impl<'a> Finder<'a> {
         if !head.is_open_ended() || ordinary() {
             return head;
         }
-        let Some(own) = self.read(&head).filter(|own| !own.is_clean()) else { return head };
-        match self.best_of(self.rivals(&head).into_iter()) {
-            Some((rival, other)) if other.sound > own.sound => rival,
-            _ => head,
-        }
+        let is_open_to_doubt = |own: &Reading| !own.is_clean() || !own.has_entries;
+        let Some(own) = self.read(&head).filter(is_open_to_doubt) else { return head };
+        let Some((rival, other)) = self.best_of(self.rivals(&head).into_iter()) else {
+            return head;
+        };
+        // An empty volume reads alike from each start, but erased flash ends at the true one.
+        let erased = bytes.iter().take_while(|&&byte| byte == 0xff).count();
+        let follows_padding = head.region.start + erased == rival.region.start;
+        let has_more = other.sound > own.sound || other.is_clean() && other.has_entries;
+        if has_more || follows_padding && other.sound == own.sound { rival } else { head }
     }
 
     /// Falls back on badly damaged file systems, which may also hold the sound ones as files.

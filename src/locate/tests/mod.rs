@@ -1,3 +1,7 @@
+mod samples;
+
+use samples::*;
+
 use super::*;
 use crate::device::{Mode, Purpose, survives_every_cut};
 use crate::dialect::Dialect;
@@ -5,127 +9,6 @@ use crate::fsck::{self, Policy};
 use crate::patch::{Patch, Workspace, Write};
 use crate::tree::{Node, Operation, Tree};
 use crate::volume::{BuildOptions, FieldKind, Grade};
-
-fn driver(name: &str) -> &'static dyn Driver {
-    format::by_name(name).unwrap()
-}
-
-fn sample() -> Tree {
-    let mut tree = Tree::new();
-    tree.insert("/a", Node::file(1, "alpha ".repeat(200)));
-    tree.insert("/b", Node::file(1, "beta"));
-    tree.insert("/c", Node::file(1, "gamma ".repeat(100)));
-    tree
-}
-
-fn build_with(driver: &dyn Driver, tree: &Tree, dialect: Dialect, size: Option<u64>) -> Vec<u8> {
-    format::build(driver, tree, &BuildOptions { dialect, size, label: None }).unwrap()
-}
-
-fn build(driver: &dyn Driver) -> Vec<u8> {
-    build_with(driver, &sample(), Dialect::new(), None)
-}
-
-fn noise(len: usize) -> Vec<u8> {
-    let mut bytes = vec![0; len];
-    fastrand::Rng::with_seed(len as u64).fill(&mut bytes);
-    bytes
-}
-
-fn open(file: &[u8], choice: Choice) -> Result<Image, OpenError> {
-    let options = ScanOptions::default();
-    let device = Device::in_memory(file.to_vec(), Mode::Read, &options.limits, &|_| false)?;
-    Image::on(device, &choice, &options)
-}
-
-fn as_format(driver: &'static dyn Driver) -> Choice {
-    Choice { format: Some(driver), ..Choice::default() }
-}
-
-fn partition(number: u32) -> Choice {
-    Choice { partition: Some(number), ..Choice::default() }
-}
-
-fn offset(offset: usize) -> Choice {
-    Choice { offset: Some(offset as u64), ..Choice::default() }
-}
-
-fn refusal(file: &[u8], choice: Choice) -> String {
-    open(file, choice).err().expect("it opened").to_string()
-}
-
-/// Asserts that `file` opens as the sample, without errors, at `location`.
-#[track_caller]
-fn assert_sample(file: &[u8], choice: Choice, location: &str) {
-    let image = open(file, choice).unwrap_or_else(|error| panic!("{location}: {error}"));
-    assert_eq!(image.location().unwrap_or_default(), location);
-    let options = ScanOptions::default();
-    let scan = image.driver().scan(image.bytes(), &options).unwrap();
-    assert!(!scan.problems().has_errors());
-    assert_eq!(format::read_tree(&*scan, image.bytes(), &options.limits).unwrap(), sample());
-}
-
-/// A drive with `scheme`'s table and each of `parts` in a partition, the first at LBA 1 or 3.
-fn drive(scheme: &str, parts: &[&[u8]]) -> Vec<u8> {
-    let mut drive = vec![0; if scheme == "GPT" { 1536 } else { 512 }];
-    let mut table = vec![0; 512];
-    for (index, part) in parts.iter().enumerate() {
-        let (first, count) = (drive.len() as u32 / 512, part.len().div_ceil(512) as u32);
-        drive.extend_from_slice(part);
-        drive.resize(drive.len().next_multiple_of(512), 0);
-        let [first_64, last_64] =
-            [first, first + count - 1].map(|lba| u64::from(lba).to_le_bytes());
-        let (at, fields): (usize, [&[u8]; 3]) = match scheme {
-            "MBR" => {
-                (450 + 16 * index, [b"\x83\0\0\0", &first.to_le_bytes(), &count.to_le_bytes()])
-            }
-            "OSDI" => {
-                (32 + 32 * index, [&(first + 1).to_le_bytes(), &count.to_le_bytes(), b"type"])
-            }
-            "MTPT" => {
-                (32 + 32 * index, [&[b'n'; 24], &(first + 1).to_be_bytes(), &count.to_be_bytes()])
-            }
-            _ => (128 * index, [&[1; 32], &first_64, &last_64]),
-        };
-        put(&mut table, at, &fields.concat());
-    }
-    match scheme {
-        "MBR" => put(&mut table, 510, b"\x55\xaa"),
-        "OSDI" => put(&mut table, 0, b"\x01\0\0\0\0\0\0\0OSDI\xaa\xaa\x55\x55"),
-        "MTPT" => put(&mut table, 20, b"mtpt"),
-        _ => put(&mut drive, 512, &gpt_header(&table)),
-    }
-    match scheme {
-        "MTPT" => drive.extend(table),
-        "GPT" => put(&mut drive, 1024, &table),
-        _ => put(&mut drive, 0, &table),
-    }
-    drive
-}
-
-fn gpt_header(entries: &[u8]) -> Vec<u8> {
-    let mut header = vec![0; 92];
-    put(&mut header, 0, b"EFI PART\0\0\x01\0\x5c");
-    (header[24], header[72], header[80], header[84]) = (1, 2, 4, 128);
-    put(&mut header, 88, &crc32fast::hash(entries).to_le_bytes());
-    let checksum = crc32fast::hash(&header);
-    put(&mut header, 16, &checksum.to_le_bytes());
-    header
-}
-
-fn put(target: &mut [u8], offset: usize, bytes: &[u8]) {
-    target[offset..offset + bytes.len()].copy_from_slice(bytes);
-}
-
-/// `image` with zeros for all its header's fields.
-fn beheaded(driver: &dyn Driver, image: &[u8]) -> Vec<u8> {
-    let map = driver.scan(image, &ScanOptions::default()).unwrap().map(image);
-    let mut image = image.to_vec();
-    for field in map.fields.iter().filter(|field| field.area == crate::volume::Area::Header) {
-        image[field.range()].fill(0);
-    }
-    image
-}
 
 const SCHEMES: [&str; 4] = ["MBR", "GPT", "OSDI", "MTPT"];
 
@@ -192,6 +75,13 @@ fn nicefs_is_found_in_a_dump_whatever_its_sector_size() {
             assert_sample(&file, Choice::default(), &format!("offset {start:#x}"));
         }
     }
+}
+
+#[test]
+fn an_empty_nicefs_starts_where_the_erased_flash_ends() {
+    let image = build_with(driver("nicefs"), &Tree::new(), Dialect::new(), Some(4096));
+    let file = [&[0xff; 512][..], &image].concat();
+    assert_eq!(open(&file, Choice::default()).unwrap().bytes(), image);
 }
 
 #[test]
