@@ -16,7 +16,7 @@ use crate::device::{self, Undone};
 #[command(after_help = "Examples:
   fsvet undo drive.img
   fsvet undo /dev/sdb1 --undo-file sdb1.undo")]
-#[command(mut_arg("format", hidden), mut_arg("offset", hidden), mut_arg("partition", hidden))]
+#[command(mut_args = hide_open_args)]
 pub(super) struct Args {
     /// The image that was repaired
     image: PathBuf,
@@ -29,8 +29,9 @@ pub(super) struct Args {
     _open: OpenArgs,
 }
 
-fn hidden(arg: clap::Arg) -> clap::Arg {
-    arg.hide(true)
+fn hide_open_args(arg: clap::Arg) -> clap::Arg {
+    let is_ignored = matches!(arg.get_id().as_str(), "format" | "offset" | "partition");
+    arg.hide(is_ignored)
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {

@@ -1,13 +1,13 @@
 //! New files that appear whole or not at all.
 
-use std::fs::{self, File, Metadata, Permissions};
+use std::fs::{self, File, Metadata};
 use std::io::{self, BufWriter, Read, Write};
-use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use tempfile::NamedTempFile;
+use tempfile::TempPath;
 
 use super::error::{Context, Error, Shown};
 use super::journal::lock;
@@ -16,7 +16,9 @@ use super::{CHUNK, directory_of, is_zero, sync_directory_of};
 
 /// A file under construction. Dropping it leaves nothing behind.
 pub(super) struct Output {
-    temporary: NamedTempFile,
+    file: File,
+    /// `None` while the file has no name at all, so that not even a kill leaves it behind.
+    temporary: Option<TempPath>,
     path: PathBuf,
     /// The file that it will replace, locked.
     replaced: Option<Medium>,
@@ -32,15 +34,18 @@ impl Output {
             Err(_) => None,
         };
         let path = follow_links(path);
-        let temporary = tempfile::Builder::new()
-            .prefix(".fsvet-")
-            .permissions(Permissions::from_mode(0o666))
-            .tempfile_in(directory_of(&path))
-            .map_err(|error| io::Error::from(error.kind()))
-            .during(format_args!("create {}", Shown(&path)))?;
-        let output = Self { temporary, path, replaced, overwrite };
+        let (file, temporary) = match nameless::create(directory_of(&path)) {
+            Some(file) => (file, None),
+            None => {
+                let open = |name: &Path| File::options().write(true).create_new(true).open(name);
+                let made = with_temporary_name(&path, open);
+                let (file, name) = made.during(format_args!("create {}", Shown(&path)))?;
+                (file, Some(name))
+            }
+        };
+        let output = Self { file, temporary, path, replaced, overwrite };
         if let Some(replaced) = &output.replaced {
-            inherit(output.temporary.as_file(), &replaced.metadata);
+            inherit(&output.file, &replaced.metadata);
         }
         Ok(output)
     }
@@ -50,30 +55,72 @@ impl Output {
     }
 
     pub fn write_at(&self, offset: usize, bytes: &[u8]) -> Result<(), Error> {
-        self.written(self.temporary.as_file().write_all_at(bytes, offset as u64))
+        self.written(self.file.write_all_at(bytes, offset as u64))
     }
 
     pub fn set_len(&self, len: u64) -> Result<(), Error> {
-        self.written(self.temporary.as_file().set_len(len))
+        self.written(self.file.set_len(len))
     }
 
     pub fn sync(&self) -> Result<(), Error> {
-        self.written(self.temporary.as_file().sync_all())
+        self.written(self.file.sync_all())
     }
 
     /// Gives the file its name.
     pub fn finish(self) -> Result<(), Error> {
-        let Self { temporary, path, replaced, overwrite } = self;
-        let persisted =
-            if overwrite { temporary.persist(&path) } else { temporary.persist_noclobber(&path) };
-        let result = match persisted.map_err(|failure| failure.error) {
+        let Self { file, temporary, path, replaced, overwrite } = self;
+        let link = || Ok(with_temporary_name(&path, |name| nameless::link(&file, name))?.1);
+        let persisted = temporary.map_or_else(link, Ok).and_then(|name: TempPath| {
+            let renamed =
+                if overwrite { name.persist(&path) } else { name.persist_noclobber(&path) };
+            renamed.map_err(|failure| failure.error)
+        });
+        let result = match persisted {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
                 return Err(Error::Exists);
             }
-            Ok(_) if replaced.is_some() => sync_directory_of(&path),
-            result => result.map(drop),
+            Ok(()) if replaced.is_some() => sync_directory_of(&path),
+            result => result,
         };
         result.during(format_args!("create {}", Shown(&path)))
+    }
+}
+
+/// Lets `make` create something under an unused name beside `path`.
+fn with_temporary_name<T>(
+    path: &Path,
+    make: impl FnMut(&Path) -> io::Result<T>,
+) -> io::Result<(T, TempPath)> {
+    Ok(tempfile::Builder::new().prefix(".fsvet-").make_in(directory_of(path), make)?.into_parts())
+}
+
+/// Files that get their name only once they are complete, where the system has them.
+mod nameless {
+    use std::fs::File;
+    use std::io;
+    use std::os::fd::AsRawFd;
+    use std::path::{Path, PathBuf};
+
+    use rustix::fs::{AtFlags, CWD};
+
+    fn handle(file: &File) -> PathBuf {
+        format!("/proc/self/fd/{}", file.as_raw_fd()).into()
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn create(directory: &Path) -> Option<File> {
+        use std::os::unix::fs::OpenOptionsExt;
+        let file = File::options().write(true).custom_flags(libc::O_TMPFILE).open(directory);
+        file.ok().filter(|file| handle(file).exists())
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub fn create(_directory: &Path) -> Option<File> {
+        None
+    }
+
+    pub fn link(file: &File, name: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(CWD, handle(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
     }
 }
 

@@ -31,8 +31,7 @@ pub(crate) struct Partition {
 /// The partitions of the first table on `drive` that has any. A protective or boot MBR often
 /// stands beside another table, so it comes last.
 pub(crate) fn read(drive: &[u8]) -> Vec<Partition> {
-    let schemes: [fn(&[u8]) -> Option<Vec<Partition>>; 4] = [gpt, osdi, mtpt, mbr];
-    let mut tables = schemes.into_iter().filter_map(|scheme| scheme(drive));
+    let mut tables = [gpt, osdi, mtpt, mbr].into_iter().filter_map(|scheme| scheme(drive));
     tables.find(|table| !table.is_empty()).unwrap_or_default()
 }
 

@@ -84,6 +84,16 @@ fn the_journal_of_a_killed_edit_is_not_applied_to_a_new_image() {
 }
 
 #[test]
+fn a_copy_that_is_cut_short_does_not_appear() {
+    let sandbox = sandbox();
+    assert_ne!(
+        sandbox.shell("ulimit -c 0; ulimit -f 64; $FSVET fsck -y -o b.img a.img").status,
+        Some(0)
+    );
+    assert!(!sandbox.path("b.img").exists());
+}
+
+#[test]
 fn a_lock_keeps_out_writers_but_not_readers() {
     let sandbox = sandbox();
     let holder = File::open(sandbox.path("a.img")).unwrap();
