@@ -141,6 +141,7 @@ impl Shrinker<'_> {
     fn cut_unused_space(&mut self) {
         self.lower(self.best.placement.skip, |it, skip| it.placement.skip = skip);
         self.lower(self.best.placement.spare, |it, spare| it.placement.spare = spare);
+        self.lower(self.best.placement.padding, |it, padding| it.placement.padding = padding);
     }
 
     fn simplify_placement(&mut self) {

@@ -22,7 +22,11 @@ pub(crate) fn count_up(
     let (next, stop) = (AtomicU64::new(0), AtomicBool::new(false));
     let worker = || {
         let _ends_the_others = Raise(&stop);
-        while !stop.load(Ordering::Relaxed) && work(next.fetch_add(1, Ordering::Relaxed))? {}
+        while !stop.load(Ordering::Relaxed) {
+            if !work(next.fetch_add(1, Ordering::Relaxed))? {
+                break;
+            }
+        }
         Ok(())
     };
     thread::scope(|scope| {

@@ -130,6 +130,7 @@ fn a_run_that_cannot_start_exits_2() {
     fs::set_permissions(sandbox.path("tool"), fs::Permissions::from_mode(0o755)).unwrap();
     for (arguments, complaint) in [
         ("nicefs --reader tool", "write ./tool"),
+        ("nicefs --reader 'A=1 ./tool'", "put `env` first"),
         ("nicefs", "name a program"),
         ("esromfs --driver true", "no driver role"),
         ("nicefs --reader true --filter nothing", "matches no case"),

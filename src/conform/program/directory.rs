@@ -148,7 +148,7 @@ mod tests {
         ]);
         write(&tree, &root).unwrap();
         for path in ["d/e/f", "d/e", "d"] {
-            fs::set_permissions(root.join(path), Permissions::from_mode(0)).unwrap();
+            fs::set_permissions(root.join(path), Permissions::from_mode(0o000)).unwrap();
         }
         assert_eq!(read(&root, 100), Ok(tree));
         assert!(read(&root, 5).unwrap_err().contains("far more"));

@@ -126,6 +126,12 @@ fn cannot_start(command: &Command, error: &io::Error) -> Halt {
             format!("it is not on PATH; write ./{program} for the one in this directory")
         }
         ErrorKind::NotFound if is_here => "the interpreter on its #! line is missing".to_owned(),
+        ErrorKind::NotFound if program.contains('=') => {
+            "no shell runs the command; to set a variable, put `env` first".to_owned()
+        }
+        ErrorKind::NotFound if program.starts_with(['~', '$']) => {
+            "no shell runs the command, so nothing in it is expanded".to_owned()
+        }
         ErrorKind::NotFound => "there is no such program".to_owned(),
         ErrorKind::PermissionDenied if is_here => "it is not executable".to_owned(),
         _ => error.to_string(),
