@@ -1,7 +1,12 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|image: &[u8]| fsvet::harness::targets::mutated("embfs", image));
+use fsvet::harness::{mutate, targets};
+use libfuzzer_sys::{Corpus, fuzz_mutator, fuzz_target};
 
-libfuzzer_sys::fuzz_mutator!(|buffer: &mut [u8], len: usize, max_len: usize, seed: u32| {
-    fsvet::harness::mutate("embfs", buffer, len, max_len, seed)
+fuzz_target!(|image: &[u8]| -> Corpus {
+    if targets::mutated("embfs", image) { Corpus::Keep } else { Corpus::Reject }
+});
+
+fuzz_mutator!(|buffer: &mut [u8], len: usize, max_len: usize, seed: u32| {
+    mutate("embfs", buffer, len, max_len, seed)
 });

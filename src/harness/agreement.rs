@@ -2,19 +2,29 @@
 
 use std::ops::Range;
 
-use super::{Subject, Verdict, ensure, pinned};
+use super::{Subject, Verdict, ensure};
 use crate::dialect::Dialect;
 use crate::fsck::{self, Policy};
 use crate::model::{Basis, Reading};
-use crate::volume::{Scan, Severity};
+use crate::volume::{Scan, ScanOptions, Severity, Unreadable};
 use crate::{Limits, format};
 
-/// Whether there are errors, and if not, what the tree is.
-pub(super) fn on_image(subject: Subject, image: &[u8]) -> Verdict {
-    let scan = subject.driver.scan(image, &pinned(&Dialect::new()));
+/// Whether there are errors, and if not, what the tree is. Gives the number of errors, if the
+/// image can be read.
+pub(super) fn on_image(subject: Subject, image: &[u8]) -> Verdict<Option<usize>> {
+    let scan = subject.driver.scan(image, &ScanOptions::silent(&Dialect::new()));
     if let Ok(scan) = &scan {
         stays_inside(&**scan, image)?;
     }
+    let errors = scan.as_ref().ok().map(|scan| scan.problems().count(Severity::Error));
+    with_the_model(subject, scan, image).map(|()| errors)
+}
+
+fn with_the_model(
+    subject: Subject,
+    scan: Result<Box<dyn Scan>, Unreadable>,
+    image: &[u8],
+) -> Verdict {
     match (scan, subject.model.decode(image, &Dialect::new())) {
         (_, Err(flaw)) if flaw.basis == Basis::TooLarge => Ok(()),
         (Err(_), Err(_)) => Ok(()),
@@ -43,7 +53,9 @@ pub(super) fn in_its_dialect(subject: Subject, scan: &dyn Scan, image: &[u8]) ->
 
 pub(super) fn has_no_errors(scan: &dyn Scan) -> Verdict {
     match scan.problems().iter().find(|problem| problem.rule.severity == Severity::Error) {
-        Some(error) => Err(format!("a valid image breaks {}: {}", error.rule.name, error.message)),
+        Some(error) => {
+            Err(format!("a valid image breaks {} at {:?}", error.rule.name, error.range))
+        }
         None => Ok(()),
     }
 }
@@ -79,8 +91,8 @@ pub(super) fn on_detection(subject: Subject, image: &[u8]) -> Verdict {
     let past_the_end = driver.likely_offsets(image, &pins).into_iter().find(|&at| at > image.len());
     ensure(past_the_end.is_none(), || format!("a search suggests offset {past_the_end:?}"))?;
     let is_detected = format::detect(image, &pins).is_some();
-    let policy = Policy { scan: pinned(&pins), ..Policy::default() };
-    let Ok(scan) = driver.scan(image, &policy.scan) else { return Ok(()) };
+    let policy = Policy::default();
+    let Ok(scan) = driver.scan(image, &ScanOptions::silent(&pins)) else { return Ok(()) };
     let is_valid = !scan.problems().has_errors();
     ensure(is_detected || !is_valid, || "a valid image is not detected".into())?;
     let report = fsck::check(driver, image, &policy).map_err(|error| error.to_string())?;

@@ -4,6 +4,7 @@ pub mod campaign;
 mod promises;
 
 mod agreement;
+pub mod bench;
 mod mutator;
 mod repairs;
 mod round_trips;
@@ -16,4 +17,4 @@ mod texts;
 
 pub use mutator::mutate;
 use promises::ensure;
-use subject::{Subject, Verdict, pinned};
+use subject::{Subject, Verdict};

@@ -6,8 +6,8 @@ use super::Subject;
 use crate::dialect::Dialect;
 use crate::generate::{self, Draw};
 
-/// A corpus drifts towards wrecks, so this often the mutator starts again from a valid image.
-const FRESH_ONE_IN: usize = 8;
+/// No mutation makes a new tree or layout, so this often the mutator starts from a new image.
+const FRESH_ONE_IN: usize = 16;
 /// Enough to draw a tiny image and its mutations.
 const BYTES_PER_CALL: usize = 384;
 

@@ -2,13 +2,13 @@
 
 use arbitrary::Unstructured;
 
-use super::{Subject, Verdict, agreement, ensure, pinned};
+use super::{Subject, Verdict, agreement, ensure};
 use crate::dialect::Dialect;
 use crate::format;
 use crate::generate::{Draw, Sample};
 use crate::model::Reading;
 use crate::tree::{Kind, Tree};
-use crate::volume::BuildOptions;
+use crate::volume::{BuildOptions, ScanOptions};
 
 /// Draws an image, sometimes with quirks, which must read as the tree that was placed.
 pub(super) fn placed(subject: Subject, u: &mut Unstructured<'_>) -> Verdict<Sample> {
@@ -52,7 +52,7 @@ pub(super) fn reads_as(
     tree: &Tree,
 ) -> Verdict<Reading> {
     let scan = |pins: &Dialect| {
-        subject.driver.scan(image, &pinned(pins)).map_err(|error| error.to_string())
+        subject.driver.scan(image, &ScanOptions::silent(pins)).map_err(|error| error.to_string())
     };
     agreement::has_no_errors(&*scan(&Dialect::new())?)?;
     let reading = agreement::in_its_dialect(subject, &*scan(dialect)?, image)?;

@@ -2,13 +2,13 @@
 
 use arbitrary::Unstructured;
 
-use super::{Subject, Verdict, ensure, pinned, round_trips};
+use super::{Subject, Verdict, ensure, round_trips};
 use crate::dialect::Dialect;
 use crate::generate::{Draw, Sample, Workload};
 use crate::model::{Fit, Reading};
 use crate::patch::Workspace;
 use crate::tree::Operation;
-use crate::volume::{EditError, Scan};
+use crate::volume::{EditError, Scan, ScanOptions};
 
 /// Draws operations for `sample` and follows them. Gives how many found the disk full.
 pub(super) fn drawn(subject: Subject, sample: &Sample, u: &mut Unstructured<'_>) -> Verdict<usize> {
@@ -26,7 +26,10 @@ pub(super) fn follow(
     dialect: &Dialect,
     operations: &[Operation],
 ) -> Verdict<usize> {
-    let scan = subject.driver.scan(&image, &pinned(dialect)).map_err(|error| error.to_string())?;
+    let scan = subject
+        .driver
+        .scan(&image, &ScanOptions::silent(dialect))
+        .map_err(|error| error.to_string())?;
     let expected = subject.model.decode(&image, dialect).map_err(|flaw| flaw.to_string())?;
     let mut session = Session { subject, scan, image, expected, refused_for_room: 0 };
     for (index, operation) in operations.iter().enumerate() {

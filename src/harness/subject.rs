@@ -3,10 +3,10 @@
 use arbitrary::Unstructured;
 
 use crate::dialect::Dialect;
+use crate::format;
 use crate::generate::{self, Budget, Generator, Sample, Variety};
 use crate::model::{self, Model};
-use crate::volume::{Driver, ScanOptions};
-use crate::{Limits, format};
+use crate::volume::Driver;
 
 /// Nothing, or a description of the fault that was found.
 pub(super) type Verdict<T = ()> = Result<T, String>;
@@ -36,10 +36,4 @@ impl Subject {
         let sample = self.generator.sample(u, &Dialect::new(), Variety::Any, &Budget::TINY);
         sample.expect("a tiny tree fits every dialect")
     }
-}
-
-/// How to scan with `pins`. Messages take time, so only the first of each rule is rendered.
-pub(super) fn pinned(pins: &Dialect) -> ScanOptions {
-    let limits = Limits { findings_per_rule: 1, ..Limits::default() };
-    ScanOptions { pins: pins.clone(), boot: false, limits }
 }

@@ -5,9 +5,10 @@ use arbitrary::Unstructured;
 use super::{Subject, Verdict, agreement, repairs, round_trips, sequences, texts};
 
 #[track_caller]
-fn insist(verdict: Verdict) {
-    if let Err(fault) = verdict {
-        panic!("{fault}");
+fn insist<T>(verdict: Verdict<T>) -> T {
+    match verdict {
+        Ok(value) => value,
+        Err(fault) => panic!("{fault}"),
     }
 }
 
@@ -18,9 +19,12 @@ pub fn raw(format: &str, image: &[u8]) {
     insist(agreement::on_image(subject, image));
 }
 
-/// An image from [`super::mutate`] through reading and checking.
-pub fn mutated(format: &str, image: &[u8]) {
-    insist(agreement::on_image(Subject::named(format), image));
+/// An image from [`super::mutate`] through reading and checking. Gives whether it is worth
+/// mutating further: the reader, the check and the model can only disagree near a valid image.
+pub fn mutated(format: &str, image: &[u8]) -> bool {
+    const MOST_ERRORS: usize = 2;
+    let errors = insist(agreement::on_image(Subject::named(format), image));
+    errors.is_some_and(|errors| errors <= MOST_ERRORS)
 }
 
 /// The promises of a repair. `input` is an image, or else the choices that make and damage one.

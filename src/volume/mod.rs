@@ -96,6 +96,14 @@ pub(crate) struct ScanOptions {
     pub limits: Limits,
 }
 
+impl ScanOptions {
+    /// For a scan whose messages nobody reads, and that need not spend time on them.
+    pub fn silent(pins: &Dialect) -> Self {
+        let limits = Limits { findings_per_rule: 0, ..Limits::default() };
+        Self { pins: pins.clone(), boot: false, limits }
+    }
+}
+
 /// Size and use of a file system, in its own unit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Usage {

@@ -106,7 +106,7 @@ fn damaged(bytes: &[u8], options: &ScanOptions) -> Vec<Guess> {
 }
 
 pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
-    let options = || ScanOptions { pins: pins.clone(), ..ScanOptions::default() };
+    let options = || ScanOptions::silent(pins);
     let guess =
         intact(bytes, pins).next().or_else(|| damaged(bytes, &options()).first().copied())?;
     let len = match guess.faults {
@@ -134,7 +134,7 @@ pub(super) fn likely_offsets(dump: &[u8], pins: &Dialect) -> Vec<usize> {
     let starts = sizes
         .flat_map(|(at, _)| field_offsets.iter().filter_map(move |&offset| at.checked_sub(offset)));
     // Program code is full of small numbers, so in a dump the geometry alone is not enough.
-    let options = ScanOptions { pins: pins.clone(), ..ScanOptions::default() };
+    let options = ScanOptions::silent(pins);
     starts
         .filter(|&start| {
             intact(&dump[start..], pins).any(|guess| guess.is_convincing(&dump[start..], &options))

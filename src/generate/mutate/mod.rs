@@ -20,7 +20,7 @@ pub(crate) fn mutate(
     pins: &Dialect,
     u: &mut Unstructured<'_>,
 ) -> Mutation {
-    match driver.scan(image, &ScanOptions { pins: pins.clone(), ..ScanOptions::default() }) {
+    match driver.scan(image, &ScanOptions::silent(pins)) {
         Ok(scan) => Mutator::new(scan, image).mutate(image, None, u),
         Err(_) => Mutation::make(structures::poke(image, 0..image.len(), u), image),
     }

@@ -71,7 +71,7 @@ fn fsck_and_the_model_agree_on_mutated_images() {
     holds(200, |subject, choices| {
         let image = repairs::Trial::draw(subject, choices).damaged;
         agreement::on_detection(subject, &image)?;
-        agreement::on_image(subject, &image)
+        agreement::on_image(subject, &image).map(drop)
     });
 }
 

@@ -1,0 +1,12 @@
+#!/bin/bash
+# Lints the fuzz crate, builds every target and runs each for a few seconds. It needs cargo-fuzz,
+# and takes some minutes.
+# needs: g++ python3
+set -euo pipefail
+
+cargo fmt --manifest-path fuzz/Cargo.toml --check
+cargo clippy --manifest-path fuzz/Cargo.toml --locked -- -D warnings
+
+state=target/fuzz-check
+rm -rf "$state"
+fuzz/campaign.py --each 3 --sanitizer none --no-minimise --state "$state"

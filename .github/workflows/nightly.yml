@@ -1,0 +1,65 @@
+name: Nightly fuzzing
+
+on:
+  schedule:
+    - cron: "17 2 * * *"
+  workflow_dispatch:
+    inputs:
+      seconds:
+        description: Seconds of fuzzing in each job
+        default: "3600"
+
+permissions:
+  contents: read
+
+jobs:
+  campaign:
+    name: ${{ matrix.group.name }}, sanitizer ${{ matrix.sanitizer }}
+    runs-on: ubuntu-24.04
+    timeout-minutes: 240
+    strategy:
+      fail-fast: false
+      matrix:
+        sanitizer: [none, address]
+        group:
+          - { name: esromfs, targets: "esromfs_*" }
+          - { name: embfs, targets: "embfs_*" }
+          - { name: nicefs, targets: "nicefs_*" }
+          - { name: parsers, targets: listing operations journal wrappers }
+    env:
+      JOB: ${{ matrix.group.name }}-${{ matrix.sanitizer }}
+    steps:
+      - uses: actions/checkout@v4
+      - name: Install Rust
+        run: rustup default ${{ matrix.sanitizer == 'none' && 'stable' || 'nightly' }}
+      - uses: Swatinem/rust-cache@v2
+        with:
+          workspaces: fuzz
+          key: ${{ matrix.sanitizer }}
+      - run: cargo install --locked cargo-fuzz
+      # A cache cannot be replaced, so each run saves its own and restores the newest.
+      - uses: actions/cache/restore@v4
+        with:
+          path: fuzz/corpus
+          key: corpus-${{ env.JOB }}-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: corpus-${{ env.JOB }}-
+      - name: Fuzz
+        shell: bash
+        env:
+          BUDGET: ${{ inputs.seconds || 3600 }}
+          SANITIZER: ${{ matrix.sanitizer }}
+          TARGETS: ${{ matrix.group.targets }}
+        run: |
+          read -ra targets <<<"$TARGETS"
+          fuzz/campaign.py --time "$BUDGET" --sanitizer "$SANITIZER" "${targets[@]}" |
+            tee -a "$GITHUB_STEP_SUMMARY"
+      - uses: actions/cache/save@v4
+        if: ${{ !cancelled() }}
+        with:
+          path: fuzz/corpus
+          key: corpus-${{ env.JOB }}-${{ github.run_id }}-${{ github.run_attempt }}
+      - uses: actions/upload-artifact@v4
+        if: ${{ failure() }}
+        with:
+          name: finds-${{ env.JOB }}
+          path: fuzz/artifacts

@@ -1,0 +1,148 @@
+"""Builds, seeds and runs the fuzz targets. The scripts beside this one share it."""
+
+import os
+import random
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+ROOT = Path(__file__).resolve().parent.parent
+CORPUS = ROOT / "corpus"
+# Generated images have at most about 14 KB.
+LONGEST_IMAGE = 16384
+LONGEST_TEXT = 2048
+RANDOM_SEEDS = 32
+RANDOM_SEED_BYTES = 400
+# An input of a few KB that takes this long, or this much, is a find.
+TIMEOUT_SECONDS = 20
+LARGEST_ALLOCATION_MB = 256
+
+
+@dataclass(frozen=True)
+class Target:
+    """A file in fuzz_targets/: FORMAT_KIND, or the name of a parser."""
+
+    name: str
+
+    @property
+    def format(self) -> str | None:
+        return self.name.split("_")[0] if "_" in self.name else None
+
+    @property
+    def kind(self) -> str:
+        return self.name.split("_")[-1]
+
+    def options(self) -> dict[str, int]:
+        takes_images = self.kind in ("raw", "mutate", "repair", "wrappers")
+        return {
+            "max_len": LONGEST_IMAGE if takes_images else LONGEST_TEXT,
+            # The usual schedule takes longer over each input than these targets do.
+            "entropic": 0,
+            "timeout": TIMEOUT_SECONDS,
+            "malloc_limit_mb": LARGEST_ALLOCATION_MB,
+        }
+
+    def seeds(self) -> list[bytes]:
+        if self.format is None:
+            return read_below(CORPUS / self.name, "*")
+        images = read_below(CORPUS / self.format, "*.img")
+        # These two read their input as a string of choices, which is best begun at random.
+        rng = random.Random(1)
+        choices = [rng.randbytes(RANDOM_SEED_BYTES) for _ in range(RANDOM_SEEDS)]
+        return {"model": choices, "repair": choices + images}.get(self.kind, images)
+
+
+def all_targets() -> list[Target]:
+    return [Target(path.stem) for path in sorted((ROOT / "fuzz/fuzz_targets").glob("*.rs"))]
+
+
+def read_below(directory: Path, pattern: str) -> list[bytes]:
+    return [path.read_bytes() for path in sorted(directory.rglob(pattern)) if path.is_file()]
+
+
+def write_seeds(seeds: list[bytes], directory: Path) -> None:
+    directory.mkdir(parents=True, exist_ok=True)
+    for index, seed in enumerate(seeds):
+        (directory / f"seed-{index}").write_bytes(seed)
+
+
+def nightly() -> list[str] | None:
+    """What to put after `cargo` to get a nightly compiler, if there is one."""
+    if "nightly" in subprocess.run(["rustc", "-V"], capture_output=True, text=True).stdout:
+        return []
+    if shutil.which("rustup") is None:
+        return None
+    toolchains = subprocess.run(["rustup", "toolchain", "list"], capture_output=True, text=True)
+    names = re.findall(r"^nightly\S*", toolchains.stdout, re.MULTILINE)
+    return [f"+{names[0]}"] if names else None
+
+
+def build(targets: list[Target], sanitizer: str, root: Path = ROOT) -> Path:
+    """Builds `targets` in the tree at `root`, and gives the directory of their programs."""
+    if shutil.which("cargo-fuzz") is None:
+        fail("cargo-fuzz is missing; run `cargo install cargo-fuzz`")
+    toolchain = [] if sanitizer == "none" else nightly()
+    if toolchain is None:
+        fail(f"the {sanitizer} sanitizer needs nightly Rust; pass --sanitizer none")
+    # Each sanitizer has a directory, so that one build does not undo another.
+    directory = root / "fuzz/target" / sanitizer
+    # One build is for speed. The other also traces comparisons, which takes 40% of the time.
+    depth = "--no-trace-compares" if sanitizer == "none" else "--debug-assertions"
+    command = ["cargo", *toolchain, "fuzz", "build", "-O", depth, "--sanitizer", sanitizer]
+    command += ["--target-dir", str(directory)]
+    for selection in [[]] if targets == all_targets() else [[it.name] for it in targets]:
+        if subprocess.run(command + selection, cwd=root).returncode != 0:
+            fail("the fuzz targets do not build")
+    return next(directory.glob(f"*/release/{targets[0].name}")).parent
+
+
+def fail(message: str) -> NoReturn:
+    print(f"{Path(sys.argv[0]).name}: {message}", file=sys.stderr)
+    sys.exit(2)
+
+
+@dataclass
+class Outcome:
+    failed: bool
+    executions: int
+    cpu_seconds: float
+
+    def rate(self) -> int:
+        """Executions a second of processor time, which other load hardly changes."""
+        return round(self.executions / self.cpu_seconds)
+
+
+class Fuzzer:
+    """One libFuzzer process. It writes its messages to `log`, and its finds beside that."""
+
+    def __init__(self, programs: Path, target: Target, arguments: list[str], log: Path) -> None:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        options = [f"-{name}={value}" for name, value in target.options().items()]
+        options += ["-print_final_stats=1", f"-artifact_prefix={log.parent}/"]
+        # The leak checker needs ptrace, which many containers forbid.
+        environment = {"ASAN_OPTIONS": "detect_leaks=0:detect_odr_violation=0", **os.environ}
+        self.log = log
+        with log.open("wb") as messages:
+            self.process = subprocess.Popen(
+                [programs / target.name, *options, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=messages,
+                stderr=messages,
+                env=environment,
+            )
+
+    def wait(self) -> Outcome:
+        _, status, usage = os.wait4(self.process.pid, 0)
+        self.process.returncode = os.waitstatus_to_exitcode(status)
+        counts = re.findall(rb"number_of_executed_units: (\d+)", self.log.read_bytes())
+        executions = int(counts[-1]) if counts else 0
+        return Outcome(self.process.returncode != 0, executions, usage.ru_utime + usage.ru_stime)
+
+
+def markdown(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)

@@ -1,0 +1,21 @@
+//! What the benchmarks time.
+
+use super::Subject;
+use crate::dialect::Dialect;
+use crate::fsck::{self, Policy};
+use crate::generate::{Budget, Fill, Placement, with_seed};
+
+/// A scattered image of about 40 entries, or of 12 in EMBFS, in the default dialect.
+pub fn image(format: &str) -> Vec<u8> {
+    let generator = Subject::named(format).generator;
+    let dialect = generator.default_dialect(&Dialect::new());
+    let tree = with_seed(1, |u| generator.tree(u, &dialect, &Budget::CAMPAIGN));
+    let placed = generator.place(&tree, &dialect, &Placement::scattered(1, Fill::Zeros));
+    placed.expect("the generator's own tree fits").image
+}
+
+/// Checks `image`, and gives the number of errors if it can be read.
+pub fn check(format: &str, image: &[u8]) -> Option<usize> {
+    let report = fsck::check(Subject::named(format).driver, image, &Policy::default());
+    report.ok().map(|report| report.errors_found)
+}
