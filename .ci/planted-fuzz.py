@@ -8,6 +8,7 @@ PATTERN is a regular expression that picks lines of `planted --list`. Exits with
 """
 
 import json
+import os
 import re
 import statistics
 import subprocess
@@ -20,11 +21,12 @@ from shlex import quote
 SECONDS_PER_BUG = 30
 TARGET = 0.9
 SOURCE = Path(__file__).resolve().parent.parent / "tests/planted/planted.rs"
-ARGUMENTS = {
-    "reader": "{image}",
-    "extractor": "{image} {dir}",
-    "writer": "{dir} {image}",
-    "driver": "{image}",
+# Some of a writer's bugs show only on a directory and some only on a listing; each gets half the time.
+OPERANDS = {
+    "reader": ["{image}"],
+    "extractor": ["{image} {dir}"],
+    "writer": ["{dir} {image}", "{image}"],
+    "driver": ["{image}"],
 }
 
 
@@ -38,20 +40,24 @@ class Find:
 
 def hunt(fsvet: str, planted: Path, bug: list[str], seed: str) -> Find | None:
     name, file_system, role = bug
-    program = f"{quote(str(planted))} {file_system} {role} --bug {name} {ARGUMENTS[role]}"
-    command = [fsvet, "fuzz", file_system, f"--{role}", program, "--fail-fast", "--json"]
-    command += ["--time", str(SECONDS_PER_BUG), "--seed", seed, "--out", str(planted.parent)]
-    run = subprocess.run(command, stdout=subprocess.PIPE, check=False)
-    if run.returncode not in (0, 1):
-        sys.exit(f"fsvet fuzz exited with {run.returncode} on {name}")
-    for finding in json.loads(run.stdout)["findings"]:
-        found = finding["found"]
-        summary = f"{finding['cause']}: {finding['input']}"
-        return Find(found["seconds"], found["run"], finding["input_bytes"], summary)
+    share = SECONDS_PER_BUG / len(OPERANDS[role])
+    for misses, operands in enumerate(OPERANDS[role]):
+        program = f"{quote(str(planted))} {file_system} {role} --bug {name} {operands}"
+        command = [fsvet, "fuzz", file_system, f"--{role}", program, "--fail-fast", "--json"]
+        command += ["--time", str(share), "--seed", seed, "--out", str(planted.parent)]
+        run = subprocess.run(command, stdout=subprocess.PIPE, check=False)
+        if run.returncode not in (0, 1):
+            sys.exit(f"fsvet fuzz exited with {run.returncode} on {name}")
+        for finding in json.loads(run.stdout)["findings"]:
+            seconds = misses * share + finding["found"]["seconds"]
+            summary = f"{finding['cause']}: {finding['input']}"
+            return Find(seconds, finding["found"]["run"], finding["input_bytes"], summary)
     return None
 
 
 def main(fsvet: str, seed: str = "1", pattern: str = "") -> int:
+    # A backtrace would take most of the time of each crash.
+    os.environ["RUST_BACKTRACE"] = "0"
     finds: list[Find] = []
     with tempfile.TemporaryDirectory() as work:
         planted = Path(work) / "planted"

@@ -15,7 +15,7 @@ use crate::dialect::Dialect;
 
 use crate::generate::{Draw, mutate};
 use crate::tree::TreePath;
-use crate::volume::{Field, FieldKind, ScanOptions};
+use crate::volume::{Area, Field, FieldKind, ScanOptions};
 
 /// A new value this close to the old one is taken for a step from it.
 const NEAR: u64 = 2;
@@ -80,6 +80,54 @@ impl Atlas {
         self.0.iter().find(|(other, _)| other == address).map(|(_, field)| field)
     }
 
+    /// A change that programs often get wrong and that chance seldom makes. A run of a process
+    /// is too slow to wait for it.
+    fn rare_change(&self, u: &mut Unstructured<'_>, role: Role, sound: &[u8]) -> Option<Change> {
+        let is_name = |field: &Field| field.kind == FieldKind::Name;
+        match u.within(0..=3) {
+            0 => {
+                let (_, field) = self.pick(u, |_, field| field.area == Area::Header)?;
+                Some(Change::Length(field.offset + u.within(0..=field.width)))
+            }
+            1 if role == Role::Extractor => {
+                let (address, _) = self.pick(u, |_, field| is_name(field) && field.width > 3)?;
+                Some(Change::Field(address.clone(), Value::Bytes(b"../".to_vec())))
+            }
+            2 => {
+                let (address, field) = self.pick(u, |_, field| is_name(field))?;
+                let mut name = sound[field.range()].to_vec();
+                name.insert(u.within(0..=1).min(name.len()), 0);
+                Some(Change::Field(address.clone(), Value::Bytes(name)))
+            }
+            _ => self.pointer_to_parent(u),
+        }
+    }
+
+    /// Makes an entry point to the directory that holds it.
+    fn pointer_to_parent(&self, u: &mut Unstructured<'_>) -> Option<Change> {
+        let is_first_pointer = |address: &Address, field: &Field| {
+            field.kind == FieldKind::Pointer && address.rank == 0
+        };
+        let (address, _) = self.pick(u, |address, field| {
+            is_first_pointer(address, field) && field.area == Area::Table
+        })?;
+        let parent = address.owner.as_ref()?.parent();
+        let (target, _) = self.pick(u, |other, field| {
+            is_first_pointer(other, field) && field.area != Area::Chain && other.owner == parent
+        })?;
+        Some(Change::Field(address.clone(), Value::Like(target.clone())))
+    }
+
+    fn pick(
+        &self,
+        u: &mut Unstructured<'_>,
+        suits: impl Fn(&Address, &Field) -> bool,
+    ) -> Option<&(Address, Field)> {
+        let suitable: Vec<_> =
+            self.0.iter().filter(|(address, field)| suits(address, field)).collect();
+        u.pick(&suitable).copied()
+    }
+
     /// What `field` holds in `mutant`, in terms that outlast a change of layout.
     fn value(&self, field: &Field, sound: &[u8], mutant: &[u8]) -> Value {
         if !field.is_number() {
@@ -102,26 +150,16 @@ impl Damage {
     pub fn draw(u: &mut Unstructured<'_>, judge: &Judge, recipe: &Recipe) -> Option<Self> {
         let sound = recipe.sound_image(judge)?;
         let atlas = Atlas::of(judge, &recipe.dialect, &sound)?;
-        if recipe.role == Role::Extractor && u.one_in(8) {
-            return Self::climbing_name(u, &atlas);
+        if u.one_in(5)
+            && let Some(change) = atlas.rare_change(u, recipe.role, &sound)
+        {
+            return Some(Self(vec![change]));
         }
         let mut mutant = sound.clone();
         for _ in 0..u.one_of([1, 1, 1, 2, 3]) {
             mutate(judge.driver, &mut mutant, &recipe.dialect, u);
         }
         Some(Self::between(&atlas, &sound, mutant))
-    }
-
-    /// Starts a name with `../`, which leads an unwary extractor out of its directory.
-    fn climbing_name(u: &mut Unstructured<'_>, atlas: &Atlas) -> Option<Self> {
-        const WAY_UP: &[u8] = b"../";
-        let has_room = |(address, field): &&(Address, Field)| {
-            let name = address.owner.as_ref().map_or(&[][..], TreePath::name);
-            field.kind == FieldKind::Name && name.len() > WAY_UP.len()
-        };
-        let names: Vec<_> = atlas.0.iter().filter(has_room).collect();
-        let (address, _) = u.pick(&names)?;
-        Some(Self(vec![Change::Field(address.clone(), Value::Bytes(WAY_UP.into()))]))
     }
 
     fn between(atlas: &Atlas, sound: &[u8], mut mutant: Vec<u8>) -> Self {

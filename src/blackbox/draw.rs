@@ -38,7 +38,7 @@ fn recipe(u: &mut Unstructured<'_>, judge: &Judge, roles: &[Role]) -> Option<Rec
     };
     let mut recipe = sound(u, judge, role, is_damaged);
     let shape = judge.generator.shape(&recipe.dialect);
-    if !is_damaged && u.one_in(6) {
+    if !is_damaged && u.one_in(4) {
         reach_corner(u, &shape, &mut recipe);
     }
     if role == Role::Driver {
@@ -85,17 +85,17 @@ fn reach_corner(u: &mut Unstructured<'_>, shape: &Shape, recipe: &mut Recipe) {
     let unit = recipe.dialect.number("sector-size").unwrap_or(1) as usize;
     let distance = match unit {
         1 => near_power(u, [8, 15, 15, 16, 16, 16, 20, 24]),
-        _ => near_power(u, [7, 7, 8, 8, 8, 12, 15, 16]),
+        _ => near_power(u, [7, 8, 8, 12, 15, 15, 16, 16]),
     };
     let distance = distance.min(LARGEST_IMAGE / unit);
     match u.within(0..=7) {
-        // A little short, so that the files straddle the border, or end at the format's limit.
-        0..=2 => recipe.placement.skip = distance.saturating_sub(u.one_of([4, 8, 16, 100])),
+        // At times a little short, so that the files straddle the border, or end at the format's limit.
+        0..=2 => recipe.placement.skip = distance.saturating_sub(u.one_of([0, 0, 4, 16])),
         3 => recipe.placement.spare = distance,
         4 | 5 => add_large_file(u, shape, &mut recipe.tree),
         6 if shape.directories => add_deep_directory(u, &mut recipe.tree),
         _ => {
-            let count = near_power(u, [5, 6, 7, 8, 8, 8, 10]);
+            let count = near_power(u, [5, 6, 7, 8, 8, 8, 9, 10]);
             fill_root(count.min(shape.most_entries), &mut recipe.tree);
         }
     }
