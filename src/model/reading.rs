@@ -14,8 +14,6 @@ pub(crate) struct Reading {
     /// The dialect that it was read in, with every key.
     pub dialect: Dialect,
     pub warnings: Vec<Flaw>,
-    /// Blocks that a driver can still allocate.
-    pub free_blocks: u64,
     /// Blocks that are neither in use nor free: the run that NiceFS may reserve from sector 3.
     /// If a driver makes this grow, it has leaked.
     pub unowned_blocks: u64,

@@ -52,7 +52,6 @@ pub(super) fn read(superblock: &Superblock, pins: &Dialect) -> Result<Reading, F
         tree: files.tree.finish(),
         dialect: superblock.dialect().with("inode-count", inode_count).with("checksum", checksum),
         warnings: [superblock.warnings(in_use), files.warnings].concat(),
-        free_blocks: capacity - in_use,
         unowned_blocks: 0,
         room: Room::new(packing(*sector_size), capacity, before_table, files.holdings),
     })

@@ -40,6 +40,8 @@ impl Model for Embfs {
         // The likeliest views go first, so that it is their error that is told when all fail.
         let mut views = views(image, pins);
         views.sort_by_cached_key(View::implausibility);
+        // The rest cannot be valid, so they would only word errors that nobody hears.
+        views.truncate(views.partition_point(|view| view.implausibility() == 0).max(1));
         let attempts = views.into_iter().flat_map(|view| {
             TableEnd::likeliest_first(view)
                 .into_iter()

@@ -247,7 +247,7 @@ impl<'a> Walk<'a> {
             }
         }
         let room = Room::new(BYTEWISE, self.volume.len() as u64, 0, BTreeMap::new());
-        Reading { tree, dialect, warnings, free_blocks: 0, unowned_blocks: 0, room }
+        Reading { tree, dialect, warnings, unowned_blocks: 0, room }
     }
 }
 

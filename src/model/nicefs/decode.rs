@@ -96,7 +96,6 @@ pub(super) fn decode(
         tree: walk.tree.finish(),
         dialect: dialect_of(sector_size, revision),
         warnings: walk.warnings,
-        free_blocks: (capacity - in_use) as u64,
         unowned_blocks: reserved as u64,
         room: Room::new(packing(sector_size), capacity as u64, 0, walk.holdings),
     })

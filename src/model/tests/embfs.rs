@@ -26,7 +26,7 @@ fn decode(image: &[u8]) -> Reading {
 fn reads_the_sample() {
     let reading = decode(&sample());
     assert_eq!(listed(&reading), "f 33188 /a 123456789\n");
-    assert_eq!((reading.warnings.len(), reading.free_blocks), (0, 1));
+    assert_eq!((reading.warnings.len(), reading.room.capacity), (0, 2));
     assert_eq!(reading.dialect, model("embfs").default_dialect().with("inode-start", 1));
     assert_eq!(model("embfs").smallest_image(&reading.tree, &reading.dialect), 7 * 512);
 }

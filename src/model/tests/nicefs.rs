@@ -32,7 +32,7 @@ fn accepts_what_the_authors_mkfs_writes() {
         assert!(reading.tree.is_empty());
         assert_eq!(reading.dialect, model("nicefs").default_dialect());
         assert_eq!((reading.warnings.len(), reading.unowned_blocks), (warnings, reserved));
-        assert_eq!(reading.free_blocks, 14 - reserved);
+        assert_eq!(reading.room.capacity, 14 - reserved);
     }
 }
 
@@ -42,7 +42,7 @@ fn reads_the_sample_in_both_revisions() {
         let reading = decode(&edited(sample(), &[(96, root_size)]));
         assert_eq!(listed(&reading), format!("f 5 /ab {}z\n", "x".repeat(32)));
         assert_eq!(reading.dialect.to_string(), format!("revision={revision} sector-size=64"));
-        assert_eq!((reading.warnings.len(), reading.free_blocks), (0, 3));
+        assert_eq!((reading.warnings.len(), reading.room.capacity), (0, 6));
         assert_eq!(model("nicefs").smallest_image(&reading.tree, &reading.dialect), 5 * 64);
     }
 }
