@@ -12,6 +12,9 @@ use crate::tree::{Node, Tree, TreePath};
 /// The largest image that is made on purpose. It lets a 512-byte sector's number pass 16 bits.
 const LARGEST_IMAGE: usize = 36 << 20;
 
+/// A driver that walks the whole image for each operation is slow but right, and must not time out.
+const STEPS_AT_EXTREMES: usize = 8;
+
 /// How often one input is drawn afresh because it came out unusable, as a mutant with a warning is.
 const TRIES: u64 = 100;
 
@@ -38,11 +41,15 @@ fn recipe(u: &mut Unstructured<'_>, judge: &Judge, roles: &[Role]) -> Option<Rec
     };
     let mut recipe = sound(u, judge, role, is_damaged);
     let shape = judge.generator.shape(&recipe.dialect);
-    if !is_damaged && u.one_in(4) {
+    let is_extreme = !is_damaged && u.one_in(4);
+    if is_extreme {
         reach_corner(u, &shape, &mut recipe);
     }
     if role == Role::Driver {
         add_operations(u, judge, &shape, &mut recipe);
+    }
+    if is_extreme {
+        recipe.operations.truncate(STEPS_AT_EXTREMES);
     }
     match role {
         _ if !is_damaged => {}
