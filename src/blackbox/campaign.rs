@@ -147,12 +147,8 @@ impl Campaign<'_> {
             let program = lock().with_fitting_limit(self.program(recipe.role));
             let begun = Instant::now();
             let judgement = self.judge.try_on(&program, &trial)?;
-            let origin = Origin {
-                seed: self.seed,
-                number,
-                after: started.elapsed(),
-                input: trial.input.to_string(),
-            };
+            let origin =
+                Origin { number, after: started.elapsed(), input: trial.input.to_string() };
 
             let mut state = lock();
             state.note(self.judge, Sighting { recipe, trial, judgement, origin }, begun.elapsed());

@@ -23,7 +23,6 @@ const LINES_SHOWN: usize = 8;
 /// Where in a campaign a failure came up.
 #[derive(Clone, Debug)]
 pub(crate) struct Origin {
-    pub seed: u64,
     /// Its place in the sequence, from 0.
     pub number: u64,
     pub after: Duration,
