@@ -1,5 +1,8 @@
 //! Damaged images for the promises of a repair.
 
+use std::path::PathBuf;
+use std::{env, fs, io};
+
 use arbitrary::Unstructured;
 
 use super::promises::{self, Original, Outcome};
@@ -12,6 +15,8 @@ use crate::patch::Patch;
 
 /// The choices that go to the options and the mutations; the rest make the image.
 const BYTES_FOR_DAMAGE: usize = 64;
+/// Names the path, without an extension, at which a trial leaves its two images.
+const SAVE_AS: &str = "FSVET_SAVE_TRIAL";
 /// How far a repaired copy may grow.
 pub(super) const COPY_BYTES: u64 = 1 << 20;
 
@@ -35,7 +40,15 @@ impl Trial {
         Self { original, damaged, policy, mutations }
     }
 
+    /// Choices mean other images once the generator changes, so a regression keeps the images.
+    fn save_if_asked(&self) -> io::Result<()> {
+        let Some(stem) = env::var_os(SAVE_AS).map(PathBuf::from) else { return Ok(()) };
+        fs::write(stem.with_extension("was"), &self.original)?;
+        fs::write(stem.with_extension("img"), &self.damaged)
+    }
+
     pub fn run(&self, subject: Subject) -> Verdict {
+        self.save_if_asked().map_err(|error| format!("{SAVE_AS}: {error}"))?;
         of_pair(subject, &self.original, &self.damaged, &self.policy).map_err(|fault| {
             let Policy { strict, restamp, force, grow_to, .. } = self.policy;
             let mutations: String = self.mutations.iter().map(|it| format!("\n  {it}")).collect();
