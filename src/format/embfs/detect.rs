@@ -161,7 +161,12 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
         }
         readings.push(partition);
     }
-    if readings.iter().all(|partition| partition.problems.has_errors()) {
+    // A checksum that holds settles where the table and the sectors lie.
+    let is_doubtful = |partition: &Partition| {
+        partition.problems.has_errors()
+            && (partition.checksum == Checksum::Zero || partition.witnesses() == 0)
+    };
+    if readings.iter().all(is_doubtful) {
         readings.extend(damaged(bytes, options).iter().map(|guess| guess.read(bytes, options)));
     }
     readings.into_iter().min_by_key(|partition| {
