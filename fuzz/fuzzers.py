@@ -37,11 +37,13 @@ class Target:
         return self.name.split("_")[-1]
 
     def options(self) -> dict[str, int]:
-        takes_images = self.kind in ("raw", "mutate", "repair", "wrappers")
+        takes_images = self.kind in ("raw", "mutate", "wrappers")
         return {
             "max_len": LONGEST_IMAGE if takes_images else LONGEST_TEXT,
             # The usual schedule takes longer over each input than these targets do.
             "entropic": 0,
+            # Field-aware mutations in a longer row leave little but wrecks.
+            "mutate_depth": 2 if self.kind == "mutate" else 5,
             "timeout": TIMEOUT_SECONDS,
             "malloc_limit_mb": LARGEST_ALLOCATION_MB,
         }
@@ -49,11 +51,11 @@ class Target:
     def seeds(self) -> list[bytes]:
         if self.format is None:
             return read_below(CORPUS / self.name, "*")
-        images = read_below(CORPUS / self.format, "*.img")
-        # These two read their input as a string of choices, which is best begun at random.
+        if self.kind in ("raw", "mutate"):
+            return read_below(CORPUS / self.format, "*.img")
+        # The others read their input as a string of choices, which is best begun at random.
         rng = random.Random(1)
-        choices = [rng.randbytes(RANDOM_SEED_BYTES) for _ in range(RANDOM_SEEDS)]
-        return {"model": choices, "repair": choices + images}.get(self.kind, images)
+        return [rng.randbytes(RANDOM_SEED_BYTES) for _ in range(RANDOM_SEEDS)]
 
 
 def all_targets() -> list[Target]:

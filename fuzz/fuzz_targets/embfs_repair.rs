@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| fsvet::harness::targets::repair("embfs", input));
+libfuzzer_sys::fuzz_target!(|choices: &[u8]| fsvet::harness::targets::repair("embfs", choices));

@@ -58,20 +58,13 @@ impl Trial {
 }
 
 /// Mostly a plain `-y`, and sometimes with `--strict`, `--restamp`, `--force` or `-o`.
-fn policy(u: &mut Unstructured<'_>) -> Policy {
+pub(super) fn policy(u: &mut Unstructured<'_>) -> Policy {
     Policy {
         strict: u.one_in(6),
         restamp: u.one_in(4),
         force: u.one_in(4),
         grow_to: if u.one_in(4) { COPY_BYTES } else { 0 },
         ..Policy::default()
-    }
-}
-
-pub(super) fn of_input(subject: Subject, input: &[u8]) -> Verdict {
-    match subject.driver.probe(input, &Dialect::new()) {
-        Some(_) => of_image(subject, input, &Policy::default()),
-        None => Trial::draw(subject, input).run(subject),
     }
 }
 

@@ -1,6 +1,7 @@
 //! The bodies of the fuzz targets. Each panics if it finds a fault.
 
 use arbitrary::Unstructured;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Subject, Verdict, agreement, repairs, round_trips, sequences, texts};
 
@@ -12,11 +13,17 @@ fn insist<T>(verdict: Verdict<T>) -> T {
     }
 }
 
-/// Any bytes through detection, reading and checking.
+/// Any bytes through detection, reading and checking, and some of them through a repair.
 pub fn raw(format: &str, image: &[u8]) {
     let subject = Subject::named(format);
     insist(agreement::on_detection(subject, image));
     insist(agreement::on_image(subject, image));
+    // A repair takes many times as long as the rest.
+    let [lot, options @ ..] = xxh3_64(image).to_le_bytes();
+    if lot.is_multiple_of(16) {
+        let policy = repairs::policy(&mut Unstructured::new(&options));
+        insist(repairs::of_image(subject, image, &policy));
+    }
 }
 
 /// An image from [`super::mutate`] through reading and checking. Gives whether it is worth
@@ -27,9 +34,10 @@ pub fn mutated(format: &str, image: &[u8]) -> bool {
     errors.is_some_and(|errors| errors <= MOST_ERRORS)
 }
 
-/// The promises of a repair. `input` is an image, or else the choices that make and damage one.
-pub fn repair(format: &str, input: &[u8]) {
-    insist(repairs::of_input(Subject::named(format), input));
+/// The promises of a repair. The `choices` make an image and damage it.
+pub fn repair(format: &str, choices: &[u8]) {
+    let subject = Subject::named(format);
+    insist(repairs::Trial::draw(subject, choices).run(subject));
 }
 
 /// Round trips and a sequence of operations, against the model.

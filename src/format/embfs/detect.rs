@@ -45,11 +45,9 @@ impl Guess {
     /// A damaged superblock needs a second witness: the usual magic number, or a file whose checksum holds.
     fn is_credible(&self, bytes: &[u8], options: &ScanOptions) -> bool {
         let magic = options.pins.number(dialect::MAGIC.key).unwrap_or(DEFAULT_MAGIC);
-        let partition = || self.read(bytes, options);
+        let speaks = |it: Partition| it.witnesses() > 0 || it.problems.badness() == (1, 0);
         self.geometry.fits(bytes.len())
-            && (self.superblock.magic == magic
-                || partition().witnesses() > 0
-                || partition().problems.badness() == (1, 0))
+            && (self.superblock.magic == magic || speaks(self.read(bytes, options)))
     }
 }
 
@@ -94,14 +92,17 @@ fn damaged(bytes: &[u8], options: &ScanOptions) -> Vec<Guess> {
         for sector_len in dialect::sector_sizes(pins) {
             let stated = Geometry { layout, sector_len, table: superblock.inode_start };
             let from_end = superblock.inode_end.0.wrapping_sub(stated.table_sectors());
-            let tables = [stated.table, Lba(from_end), Lba(from_end.wrapping_add(1))];
-            guesses
-                .extend(tables.map(|table| Guess::new(Geometry { table, ..stated }, superblock)));
+            let elsewhere = [Lba(from_end), Lba(from_end.wrapping_add(1))];
+            let elsewhere = elsewhere.into_iter().filter(|&table| table != stated.table);
+            for table in std::iter::once(stated.table).chain(elsewhere) {
+                let guess = Guess::new(Geometry { table, ..stated }, superblock);
+                if guess.faults == 1 && guess.is_possible(pins) && guess.is_credible(bytes, options)
+                {
+                    guesses.push(guess);
+                }
+            }
         }
     }
-    guesses.retain(|guess| {
-        guess.faults == 1 && guess.is_possible(pins) && guess.is_credible(bytes, options)
-    });
     guesses
 }
 

@@ -60,14 +60,16 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Rom>, U
         ByteOrder::allowed(&options.pins).filter(|&order| magic.suits(order)).collect();
     orders.sort_by_key(|&order| Some(order) != stated);
     let root_inside = |order: ByteOrder| Header::read(bytes, order).root.start() < bytes.len();
+    let size_fits = |order: ByteOrder| Header::read(bytes, order).size as usize <= bytes.len();
+    // Either number can be the one that is damaged, so one of them is witness enough.
     let stated_will_do = stated.is_some_and(|order| {
         magic.suits(order)
-            && (root_inside(order) || !ByteOrder::ALL.iter().copied().any(root_inside))
+            && (root_inside(order)
+                || size_fits(order)
+                || !ByteOrder::ALL.iter().copied().any(root_inside))
     });
     let plausible = |&order: &ByteOrder| {
-        Some(order) == stated
-            || !stated_will_do
-            || Header::read(bytes, order).size as usize <= bytes.len() && root_inside(order)
+        Some(order) == stated || !stated_will_do || size_fits(order) && root_inside(order)
     };
     let readings = orders.into_iter().filter(plausible).map(|order| {
         let style = Style { order, magic, dir_size: DirSize::Bytes };
