@@ -6,6 +6,7 @@ mod detect;
 mod edit;
 mod explain;
 mod fields;
+mod headers;
 mod indexed;
 mod layout;
 mod mend;

@@ -2,9 +2,8 @@
 
 use std::sync::OnceLock;
 
-use super::layout::{
-    self, BLOCK_HEADER_LEN, BLOCK_RESERVED, Block, Geometry, NEXT_BLOCK, Revision, Slot, Superblock,
-};
+use super::headers;
+use super::layout::{self, Block, Geometry, Revision, Slot, Superblock};
 use super::orphans::Orphans;
 use crate::limits::Limits;
 use crate::patch::Write;
@@ -103,6 +102,7 @@ impl Volume {
         let image_end = geometry.end(bytes.len());
         let in_range = (Block::FIRST..=image_end).contains(&superblock.next_free);
         let limit = if in_range { superblock.next_free } else { image_end };
+        let (next, untidy_blocks) = headers::read(bytes, geometry, limit);
         let mut volume = Self {
             geometry,
             revision,
@@ -112,10 +112,10 @@ impl Volume {
             catalog: Catalog::new(),
             records: vec![Record::new(geometry.root_slot(), &superblock.root)],
             free: Chain::default(),
-            next: vec![Block::NULL; limit.index()],
+            next,
             owners: vec![None; limit.index()],
             used: 0,
-            untidy_blocks: Vec::new(),
+            untidy_blocks,
             untidy_entries: Vec::new(),
             stale: Vec::new(),
             reserved: 0,
@@ -125,23 +125,12 @@ impl Volume {
             unbounded: OnceLock::new(),
             misfiled: OnceLock::new(),
         };
-        volume.read_block_headers(bytes);
+
         volume.read_tree(bytes, &options.limits)?;
         volume.stale.sort_by_key(|&(directory, _)| directory);
         volume.used = volume.records.iter().map(|record| usize::from(record.chain.len)).sum();
         volume.free = volume.claim(Owner::FreeList, superblock.free_list);
         Ok(volume)
-    }
-
-    /// One pass in order of address is far quicker than chasing pointers through the image.
-    fn read_block_headers(&mut self, bytes: &[u8]) {
-        for block in self.limit.below() {
-            let header = &bytes[self.geometry.sector(block).start..][..BLOCK_HEADER_LEN];
-            self.next[block.index()] = Block::read(NEXT_BLOCK, header);
-            if header[BLOCK_RESERVED.range()] != [0; BLOCK_RESERVED.width] {
-                self.untidy_blocks.push(block);
-            }
-        }
     }
 
     /// The first to reach a block keeps it. Directories go before files, so that a stray pointer
