@@ -61,9 +61,8 @@ impl Partition {
 
     fn mend_bounds(&self, mender: &mut Mender<'_, '_>) {
         let (geometry, layout) = (self.geometry, self.geometry.layout);
-        for problem in
-            mender.wanted(&self.problems, &[&rules::TRUNCATED, &rules::BAD_PARTITION_SIZE])
-        {
+        let sizes = mender.wanted(&self.problems, &[&rules::TRUNCATED, &rules::BAD_PARTITION_SIZE]);
+        if let Some(problem) = sizes.first() {
             let size =
                 self.image_sectors.max(geometry.table_end().0).min(super::layout::MAX_SECTORS);
             let loses_data = size > self.image_sectors

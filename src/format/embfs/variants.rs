@@ -25,6 +25,7 @@ pub(super) struct Variants<'a> {
     file: &'a File,
     /// The pointers that are out of range or shared.
     broken: Vec<usize>,
+    checksums: Vec<Checksum>,
 }
 
 impl<'a> Variants<'a> {
@@ -41,7 +42,7 @@ impl<'a> Variants<'a> {
             .filter(|&(_, &lba)| is_broken(lba))
             .map(|(index, _)| index)
             .collect();
-        Self { partition, bytes, file, broken }
+        Self { partition, bytes, file, broken, checksums: partition.possible_checksums() }
     }
 
     pub fn candidates(&self) -> Vec<Candidate> {
@@ -91,12 +92,7 @@ impl<'a> Variants<'a> {
                 || inode.sectors().iter().filter(|lba| is_new(lba)).all(has_data));
         let holds =
             |&kind: &Checksum| partition.compute(self.bytes, kind, inode) == Some(inode.checksum);
-        partition
-            .possible_checksums()
-            .iter()
-            .copied()
-            .filter(|_| sound && *inode != self.file.inode)
-            .find(holds)
+        self.checksums.iter().copied().filter(|_| sound && *inode != self.file.inode).find(holds)
     }
 
     fn whole_sectors(&self, inode: &Inode) -> Vec<u8> {

@@ -59,19 +59,13 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Rom>, U
     let mut orders: Vec<ByteOrder> =
         ByteOrder::allowed(&options.pins).filter(|&order| magic.suits(order)).collect();
     orders.sort_by_key(|&order| Some(order) != stated);
-    let root_inside = |order: ByteOrder| Header::read(bytes, order).root.start() < bytes.len();
-    let size_fits = |order: ByteOrder| Header::read(bytes, order).size as usize <= bytes.len();
-    // Either number can be the one that is damaged, so one of them is witness enough.
-    let stated_will_do = stated.is_some_and(|order| {
-        magic.suits(order)
-            && (root_inside(order)
-                || size_fits(order)
-                || !ByteOrder::ALL.iter().copied().any(root_inside))
-    });
-    let plausible = |&order: &ByteOrder| {
-        Some(order) == stated || !stated_will_do || size_fits(order) && root_inside(order)
+    // Overruling the header takes a header that fits the image in the other order.
+    let fits = |header: Header| {
+        header.root.start() < header.size as usize && header.size as usize <= bytes.len()
     };
-    let readings = orders.into_iter().filter(plausible).map(|order| {
+    let overruled = !stated.is_some_and(|order| orders.contains(&order));
+    orders.retain(|&order| overruled || Some(order) == stated || fits(Header::read(bytes, order)));
+    let readings = orders.into_iter().map(|order| {
         let style = Style { order, magic, dir_size: DirSize::Bytes };
         let mut rom = Rom::read(bytes, style, Header::read(bytes, order), options)?.check(bytes);
         if stated != Some(order) {

@@ -131,7 +131,14 @@ impl Rom {
             field.one_bit_away(bytes).chain([distant]).filter(|size| possible.contains(size));
         // Whatever lies past the end of a truncated image is gone, not misplaced.
         let cut = self.is_truncated() && self.catalog.ids().any(|id| self.is_cut_off(id));
-        sizes.filter(|_| !cut).map(|size| Candidate::set(bytes, field, size)).collect()
+        // What follows the file system is not ours to take on the word of one damaged entry.
+        let outside =
+            self.problems.of(&rules::ADDRESS_OUT_OF_RANGE).filter_map(|problem| problem.entry);
+        let witnesses =
+            outside.filter(|&id| !self.is_directory(id) && !self.is_cut_off(id)).take(3).count();
+        let doubtful = self.bounds().end < self.image_len && witnesses < 3;
+        let candidates = sizes.filter(|_| !cut).map(|size| Candidate::set(bytes, field, size));
+        candidates.map(|candidate| Candidate { must_finish: doubtful, ..candidate }).collect()
     }
 
     /// Whether some of an entry's contents lie past the end of the image.

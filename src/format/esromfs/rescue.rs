@@ -73,7 +73,8 @@ fn reach(rom: &Rom) -> u64 {
 }
 
 fn restored(bytes: &[u8], found: &Rom, options: &ScanOptions) -> Option<Rom> {
-    let first = found.claims.iter().find(|claim| claim.owner.is_some())?.extent.start();
+    let mut starts = found.claims.iter().map(|claim| claim.extent.start());
+    let first = starts.find(|&start| start > layout::LABEL.offset)?;
     let room = &bytes[layout::LABEL.offset..first.min(layout::LABEL.offset + layout::MAX_NAME)];
     let label =
         match room.iter().take_while(|&&byte| byte == b' ' || byte.is_ascii_graphic()).count() {
