@@ -71,10 +71,12 @@ impl Finder<'_> {
             ..Policy::default()
         };
         policy.scan.limits.repair_effort /= MOST_REPAIRS as u64;
-        let cured =
-            fsck::repair(found.driver, &mut repaired, &policy).is_ok_and(|it| it.errors_left == 0);
-        let scan = cured.then(|| found.driver.scan(&repaired, &self.options).ok()).flatten();
-        scan.map_or(0, |scan| sound_entries(&*scan))
+        let report = fsck::repair(found.driver, &mut repaired, &policy).ok();
+        let Some(report) = report.filter(|report| report.errors_left == 0) else { return 0 };
+        // Enough guesses make sense of any start, so each beyond the first counts against it.
+        let sound =
+            found.driver.scan(&repaired, &self.options).map_or(0, |scan| sound_entries(&*scan));
+        (sound + 1).saturating_sub(report.errors_found.max(1))
     }
 
     pub fn is_usual(&self, found: &Found) -> bool {

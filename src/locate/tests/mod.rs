@@ -278,7 +278,7 @@ fn real_repairs_and_edits_survive_every_cut() {
         }
         let mut scratch = damaged.clone();
         let mut repaired = Workspace::new(&mut scratch);
-        let policy = Policy { apply: Some(Grade::Lossy), ..Policy::default() };
+        let policy = Policy { apply: Some(Grade::Lossy), force: true, ..Policy::default() };
         fsck::repair(driver, &mut repaired, &policy).unwrap();
         survives_every_cut(&damaged, &repaired.patch(), Purpose::Repair);
 
