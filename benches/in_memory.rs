@@ -1,5 +1,5 @@
 //! Times the checker and the mutator without any file or process around them.
-#![expect(missing_docs, reason = "criterion's macros make undocumented public functions")]
+#![allow(missing_docs, reason = "criterion's macros make undocumented public functions")]
 
 use std::hint::black_box;
 

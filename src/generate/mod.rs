@@ -23,7 +23,9 @@ mod trees;
 use arbitrary::Unstructured;
 
 pub(crate) use contents::Texture;
-pub(crate) use damage::{Check, DamageError, Request, damage};
+#[cfg(test)]
+pub(crate) use damage::Check;
+pub(crate) use damage::{DamageError, Request, damage};
 pub(crate) use dialects::Variety;
 pub(crate) use draw::{Draw, with_seed};
 pub(crate) use mutate::{Mutation, Mutator, mutate};

@@ -16,3 +16,4 @@ mod links;
 mod mkfs;
 mod planted;
 mod read;
+mod readme;

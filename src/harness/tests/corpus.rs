@@ -106,7 +106,8 @@ fn every_format_has_a_test_above() {
 
 #[test]
 fn the_other_parsers_replay_their_seeds() {
-    let parsers: [(&str, fn(&[u8])); 4] = [
+    type Target = fn(&[u8]);
+    let parsers: [(&str, Target); 4] = [
         ("listing", targets::listing),
         ("operations", targets::operations),
         ("journal", targets::journal),

@@ -40,26 +40,52 @@ fn imports_are_seen_in_every_spelling() {
     assert_eq!(modules_used(source, 2), ["a", "b", "g", "d"]);
 }
 
+/// Fails if a file of `module`, other than its tests, imports what `may_use` rejects.
+fn assert_imports(module: &str, may_use: impl Fn(&str) -> bool) {
+    let source = repository("src");
+    let mut files = files_below(&source.join(module));
+    files.extend(Some(source.join(format!("{module}.rs"))).filter(|file| file.exists()));
+    assert!(!files.is_empty(), "src/{module} has moved");
+    for file in files.iter().filter(|file| file.extension().is_some_and(|it| it == "rs")) {
+        let inside = file.strip_prefix(&source).unwrap();
+        let depth = inside.iter().count() - usize::from(file.ends_with("mod.rs"));
+        let text = fs::read_to_string(file).unwrap();
+        let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+        let is_test =
+            inside.iter().any(|name| name == "tests" || name == "tests.rs") && module != "model";
+        for used in modules_used(code, depth).iter().filter(|_| !is_test) {
+            // A name with a capital is an item at the crate's root, as in a link in the docs.
+            let is_module = used.starts_with(char::is_lowercase);
+            assert!(
+                !is_module || used == module || may_use(used),
+                "{} uses {used}",
+                file.display()
+            );
+        }
+    }
+}
+
 /// Agreement between two copies of one mistake would prove nothing.
 #[test]
 fn the_model_and_the_formats_share_no_code() {
-    let model_may_use = |module: &str| ["model", "tree", "dialect", "text"].contains(&module);
-    let formats_may_use = |module: &str| !["model", "generate", "harness"].contains(&module);
-    let sides: [(&str, &dyn Fn(&str) -> bool); 4] = [
-        ("model", &model_may_use),
-        ("format", &formats_may_use),
-        ("volume", &formats_may_use),
-        ("fsck", &formats_may_use),
-    ];
-    for (side, may_use) in sides {
-        let files = files_below(&repository("src").join(side));
-        assert!(!files.is_empty(), "src/{side} has moved");
-        for file in files {
-            let inside = file.strip_prefix(repository("src")).unwrap();
-            let depth = inside.iter().count() - usize::from(file.ends_with("mod.rs"));
-            for module in modules_used(&fs::read_to_string(&file).unwrap(), depth) {
-                assert!(may_use(&module), "{} uses {module}", file.display());
-            }
-        }
+    assert_imports("model", |used| ["tree", "dialect", "text"].contains(&used));
+    for module in ["volume", "fsck", "format"] {
+        assert_imports(module, |used| used != "model");
     }
+}
+
+#[test]
+fn imports_follow_the_table_in_the_architecture_page() {
+    let page = fs::read_to_string(repository("docs/architecture.md")).unwrap();
+    let table = page.split("## ").find(|section| section.starts_with("Modules")).unwrap();
+    let cells = table.lines().filter_map(|row| row.strip_prefix("| `")?.split("` |").next());
+    let modules: Vec<&str> = cells.flat_map(|cell| cell.split("`, `")).collect();
+    assert_eq!(
+        modules.len() + ["lib.rs", "main.rs"].len(),
+        fs::read_dir(repository("src")).unwrap().count()
+    );
+    for (index, module) in modules.iter().enumerate() {
+        assert_imports(module, |used| modules[..index].contains(&used));
+    }
+    assert_imports("device", |used| used != "format");
 }
