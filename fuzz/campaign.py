@@ -23,7 +23,6 @@ from fuzzers import Fuzzer, Outcome, Target
 
 FIND_KINDS = ("crash", "timeout", "oom", "leak")
 SECONDS_TO_MINIMISE_A_CRASH = 15
-LONGEST_REASON = 400
 
 
 @dataclass
@@ -73,22 +72,19 @@ class Campaign:
             return find
         smaller = find.with_name(f"minimised-{find.name}")
         arguments = ["-minimize_crash=1", f"-max_total_time={SECONDS_TO_MINIMISE_A_CRASH}"]
-        arguments += [f"-exact_artifact_path={smaller}", str(find)]
+        # libFuzzer aborts if it is to minimise with a length limit set.
+        arguments += ["-max_len=0", f"-exact_artifact_path={smaller}", str(find)]
         Fuzzer(self.programs, target, arguments, find.with_name("minimise.log")).wait()
-        return smaller if smaller.exists() else find
+        if not smaller.exists():
+            return find
+        replay = Fuzzer(self.programs, target, [str(smaller)], find.with_name("replay.log"))
+        return smaller if replay.wait().failed else find
 
 
 def written_input(log: Path) -> Path | None:
     paths = re.findall(r"Test unit written to (.*)", log.read_text(errors="replace"))
     finds = [Path(path) for path in paths if Path(path).name.startswith(FIND_KINDS)]
     return finds[-1] if finds else None
-
-
-def reason(log: Path) -> str:
-    """The panic, or else the last thing that the fuzzer or the sanitizer said."""
-    text = log.read_text(errors="replace")
-    told = re.search(r"panicked at .*\n.*|SUMMARY: .*", text)
-    return " ".join((told[0] if told else text[-LONGEST_REASON:]).split())[:LONGEST_REASON]
 
 
 def row(result: Result) -> list[str]:
@@ -103,7 +99,7 @@ def summary(campaign: Campaign, sanitizer: str, results: list[Result]) -> str:
     text += fuzzers.markdown(header, [row(result) for result in results])
     for result in (result for result in results if result.outcome.failed):
         text += f"\n`{result.target.name}` failed; its log is {result.log}\n\n"
-        text += f"    {reason(result.log)}\n"
+        text += f"    {fuzzers.reason(result.log)}\n"
         if result.find:
             text += f"    replay: {campaign.programs / result.target.name} {result.find}\n"
     return text

@@ -20,6 +20,7 @@ RANDOM_SEED_BYTES = 400
 # An input of a few KB that takes this long, or this much, is a find.
 TIMEOUT_SECONDS = 20
 LARGEST_ALLOCATION_MB = 256
+LONGEST_REASON = 400
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,13 @@ class Fuzzer:
         counts = re.findall(rb"number_of_executed_units: (\d+)", self.log.read_bytes())
         executions = int(counts[-1]) if counts else 0
         return Outcome(self.process.returncode != 0, executions, usage.ru_utime + usage.ru_stime)
+
+
+def reason(log: Path) -> str:
+    """The panic, or else the last thing that the fuzzer or the sanitizer said."""
+    text = log.read_text(errors="replace")
+    told = re.search(r"panicked at .*\n.*|SUMMARY: .*", text)
+    return " ".join((told[0] if told else text[-LONGEST_REASON:]).split())[:LONGEST_REASON]
 
 
 def markdown(header: list[str], rows: list[list[str]]) -> str:

@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -124,7 +125,7 @@ def rules_row(programs: Path, target: Target, arguments: argparse.Namespace) -> 
                 missing, last_new = missing - new, now
         trial.stop()
         if trial.has_find():
-            fuzzers.fail(f"{target.name} has found a fault; run a campaign first")
+            fuzzers.fail(f"{target.name} has a find: {fuzzers.reason(trial.fuzzer.log)}")
     names = ", ".join(f"`{rule.partition('.')[2]}`" for rule in sorted(missing))
     triggered = f"{len(wanted) - len(missing)} of {len(wanted)}"
     return [f"`{target.name}`", triggered, f"{last_new:.1f} s", names or "none"]
@@ -135,7 +136,8 @@ def measure_rules(arguments: argparse.Namespace) -> bool:
         fuzzers.fail(f"{arguments.fsvet} is missing; run `cargo build --release`")
     targets = [Target(f"{format}_{kind}") for format in FORMATS for kind in ("mutate", "raw")]
     programs = fuzzers.build(targets, "none")
-    rows = [rules_row(programs, target, arguments) for target in targets]
+    with ThreadPoolExecutor() as pool:
+        rows = list(pool.map(lambda target: rules_row(programs, target, arguments), targets))
     print(fuzzers.markdown(["Target", "Error rules", "The last after", "Missed"], rows), end="")
     return all(row[-1] == "none" for row, it in zip(rows, targets) if it.kind == "mutate")
 

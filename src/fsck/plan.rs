@@ -69,10 +69,23 @@ impl<'a, 'w> Planner<'a, 'w> {
         let cure = self.changes.iter().map(|change| change.grade).max().filter(|_| cured);
         self.ledger.conclude(&*self.scan);
         let applied = self.keep_permitted();
-        // As the next check will see it, with nothing pinned but what the user pins.
-        let left = self.driver.scan(self.image, &self.policy.scan)?;
+        let left = self.scan_what_is_left(applied.is_some())?;
         let report = self.ledger.report(&*left, applied, cure);
         Ok((left, report))
+    }
+
+    /// The image as the next check will see it, with nothing pinned but what the user pins. If
+    /// that would hide errors by taking it for another dialect, the one that was repaired counts.
+    fn scan_what_is_left(&mut self, changed: bool) -> Result<Box<dyn Scan>, Unreadable> {
+        let next = self.driver.scan(self.image, &self.policy.scan)?;
+        let pins = &self.options.pins;
+        let drifts = changed && next.dialect().overlaid(pins) != next.dialect();
+        let meant = (drifts && self.errors(&*next) == 0).then(|| self.rescan().ok()).flatten();
+        let Some(meant) = meant.filter(|meant| self.errors(&**meant) > 0) else { return Ok(next) };
+        self.ledger.remark(format!(
+            "the image now also passes for another dialect, with other files; to see the errors that are left, pin {pins}"
+        ));
+        Ok(meant)
     }
 
     fn plan(&mut self) {

@@ -9,7 +9,7 @@ use crate::model;
 use crate::patch::{Patch, Workspace};
 use crate::tree::{Kind, Tree, TreePath};
 use crate::volume::{
-    Area, Driver, EntryId, FieldKind, Grade, Map, Role, Scan, ScanOptions, Severity,
+    Area, Driver, EntryId, FieldKind, Grade, Map, Role, Rule, Scan, ScanOptions, Severity,
 };
 
 /// An image without errors, read once for any number of trials.
@@ -76,7 +76,15 @@ fn one_run_is_enough(
 ) -> Result<(), String> {
     let second =
         fsck::check(driver, image, policy).map_err(|error| format!("the second check: {error}"))?;
-    ensure((second.errors_left == 0) == (report.errors_left == 0), || {
+    // Errors that are left may show only in the dialect that was repaired.
+    let shows_when_pinned = || {
+        let scan = driver.scan(image, &ScanOptions::silent(&report.dialect));
+        let is_grave = |&(rule, _): &(&Rule, usize)| {
+            rule.severity >= if policy.strict { Severity::Warning } else { Severity::Error }
+        };
+        report.errors_left > 0 && scan.is_ok_and(|it| it.problems().by_rule().iter().any(is_grave))
+    };
+    ensure((second.errors_left == 0) == (report.errors_left == 0) || shows_when_pinned(), || {
         format!(
             "{} errors were said to be left, but the second check finds {:?}",
             report.errors_left, second.findings
