@@ -4,15 +4,17 @@ use foldhash::{HashMap, HashSet};
 
 use super::plan::Planner;
 use crate::tree::Kind;
-use crate::volume::{Candidate, Problem, ProblemKey, Scan, Severity};
+use crate::volume::{Candidate, Grade, Problem, ProblemKey, Scan, Severity};
 
 /// Up to this many problems may have one cause, so their candidates compete.
 const FEW: usize = 8;
+/// Candidates whose improbability differs by no more than this cannot be told apart.
+const TOO_CLOSE: u64 = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Pass {
-    /// One flipped bit that cut something off. With several faults these go first, so that a
-    /// looser guess cannot take what belongs to them.
+    /// Only clear candidates. With several faults these go first, so that a looser guess cannot
+    /// take what belongs to them.
     Clear,
     All,
     /// Only candidates that leave no errors.
@@ -91,8 +93,7 @@ impl Planner<'_, '_> {
         }
         let mut seen = HashSet::default();
         candidates.retain(|candidate| {
-            let wanted = candidate.bits > 0
-                && (pass != Pass::Clear || candidate.bits == 1 && candidate.recovers);
+            let wanted = candidate.bits > 0 && (pass != Pass::Clear || candidate.clear);
             wanted && seen.insert(candidate.writes.clone())
         });
         candidates
@@ -150,6 +151,23 @@ impl Planner<'_, '_> {
             + self.with_writes(writes, |planner| trial.after.oddness(planner.image))
     }
 
+    /// Whether the likeliest trials blame different files. A wrong guess would then spoil one that
+    /// the damage did not touch, which the last resort does not.
+    fn is_toss_up(&self, ranked: &[(u64, Trial)]) -> bool {
+        let catalog = self.scan.catalog();
+        let blamed = |(_, trial): &(u64, Trial)| {
+            trial
+                .candidate
+                .touches
+                .first()
+                .copied()
+                .filter(|&id| catalog[id].kind != Kind::Directory)
+        };
+        let Some((best, rivals)) = ranked.split_first() else { return false };
+        let close = rivals.iter().take_while(|rival| rival.0 <= best.0 + TOO_CLOSE);
+        blamed(best).is_some_and(|file| close.filter_map(blamed).any(|other| other != file))
+    }
+
     fn accept_likeliest(&mut self, trials: Vec<Trial>) -> bool {
         let contested = trials.len() > 1;
         let mut ranked: Vec<(u64, Trial)> = trials
@@ -157,9 +175,12 @@ impl Planner<'_, '_> {
             .map(|trial| (if contested { self.improbability(&trial) } else { 0 }, trial))
             .collect();
         ranked.sort_by_key(|&(improbability, _)| improbability);
+        if self.is_toss_up(&ranked) {
+            return false;
+        }
         let mut ranked = ranked.into_iter().map(|(_, trial)| trial);
         let Some(Trial { mut candidate, after, .. }) = ranked.next() else { return false };
-        if candidate.grade != crate::volume::Grade::Exact {
+        if candidate.grade != Grade::Exact {
             // If a rival was the right one, its files are wrong now too.
             candidate.touches.extend(ranked.flat_map(|rival| rival.candidate.touches));
         }

@@ -73,8 +73,8 @@ pub(crate) struct Candidate {
     pub doubt: u32,
     /// Entries whose contents depend on this guess.
     pub touches: Vec<EntryId>,
-    /// Whether it gives unowned data an owner.
-    pub recovers: bool,
+    /// Whether so much speaks for it that, among several faults, it goes first.
+    pub clear: bool,
     /// Whether it is credible only if it leaves no errors at all.
     pub must_finish: bool,
 }
@@ -90,7 +90,7 @@ impl Candidate {
             bits,
             doubt: 0,
             touches: Vec::new(),
-            recovers: false,
+            clear: false,
             must_finish: false,
         }
     }
@@ -124,8 +124,8 @@ impl Candidate {
         Self { grade: Grade::Exact, touches: Vec::new(), ..self }
     }
 
-    pub fn recovering(self) -> Self {
-        Self { recovers: true, ..self }
+    pub fn clear_if(self, clear: bool) -> Self {
+        Self { clear, ..self }
     }
 
     pub fn only_if_complete(self) -> Self {

@@ -16,6 +16,8 @@ const SECTORS_SEEN: usize = 1 << 16;
 /// which only the checksum shows anything.
 const TRIED_FOR_BROKEN: usize = 1024;
 const TRIED_BLINDLY: usize = 64;
+/// Matches that the checksum cannot tell apart are left to the engine, up to this many.
+const MATCHES_OFFERED: usize = 16;
 /// The most bytes to run through the CRC in one round.
 const CRC_BUDGET: usize = 16 << 20;
 
@@ -48,51 +50,60 @@ impl<'a> Variants<'a> {
     pub fn candidates(&self) -> Vec<Candidate> {
         let rounds: [fn(&Self) -> Vec<Inode>; 4] =
             [Self::one_bit, Self::visible_sizes, Self::other_sectors, Self::every_size];
-        for round in rounds {
-            let mut variants = round(self);
-            variants.truncate(
-                CRC_BUDGET
-                    / (self.file.inode.sectors().len().max(1) * self.partition.geometry.sector_len),
-            );
-            let matches: Vec<(Inode, Checksum)> = variants
-                .into_iter()
-                .filter_map(|inode| Some((inode, self.matching_kind(&inode)?)))
-                .collect();
-            let Some(&(first, kind)) = matches.first() else { continue };
-            let all_alike = |told_apart: fn(&Self, &Inode) -> Vec<u8>| {
-                matches.iter().all(|(inode, _)| told_apart(self, inode) == told_apart(self, &first))
-            };
-            let credible = match kind {
-                Checksum::Low | Checksum::High => all_alike(Self::contents),
-                Checksum::Sectors | Checksum::HighSectors => all_alike(Self::whole_sectors),
-                Checksum::Zero => true,
-            };
-            return matches
-                .iter()
-                .filter(|_| credible)
-                .take(16)
-                .map(|(inode, _)| self.candidate(inode))
-                .collect();
-        }
-        Vec::new()
+        let mut matches = rounds.into_iter().map(|round| self.matches(round(self)));
+        let found = match self.partition.checksum {
+            // Without a checksum everything matches, and data in a sector is the only evidence.
+            Checksum::Zero => matches
+                .filter(|found| !found.is_empty())
+                .min_by_key(|found| !found.iter().any(|(inode, _)| self.gains_only_data(inode))),
+            _ => matches.find(|found| !found.is_empty()).filter(|found| self.is_unique(found)),
+        };
+        let mut candidates: Vec<Candidate> =
+            found.iter().flatten().map(|(inode, _)| self.candidate(inode)).collect();
+        candidates.sort_by_key(|candidate| candidate.doubt);
+        candidates.truncate(MATCHES_OFFERED);
+        candidates
     }
 
-    /// While no file confirms the dialect, each kind of checksum is possible.
-    fn matching_kind(&self, inode: &Inode) -> Option<Checksum> {
-        let partition = self.partition;
-        let is_new = |lba: &Lba| !self.file.inode.sectors().contains(lba);
-        let still_broken =
-            |&index: &usize| inode.sectors().get(index).is_some_and(|lba| !is_new(lba));
-        let sound = inode.sectors().iter().all(|&lba| partition.is_usable(lba))
-            && !(self.broken.len() == 1 && self.broken.iter().any(still_broken));
-        // Without a checksum, only data in a sector is any evidence that it was in use.
-        let has_data = |lba: &Lba| !is_blank(&self.bytes[partition.geometry.sector(*lba)]);
-        let sound = sound
-            && (partition.checksum != Checksum::Zero
-                || inode.sectors().iter().filter(|lba| is_new(lba)).all(has_data));
-        let holds =
-            |&kind: &Checksum| partition.compute(self.bytes, kind, inode) == Some(inode.checksum);
-        self.checksums.iter().copied().filter(|_| sound && *inode != self.file.inode).find(holds)
+    /// The variants that satisfy the checksum, each with its kind: while no file confirms the
+    /// dialect, any is possible.
+    fn matches(&self, variants: Vec<Inode>) -> Vec<(Inode, Checksum)> {
+        let bytes_each =
+            self.file.inode.sectors().len().max(1) * self.partition.geometry.sector_len;
+        let sound =
+            variants.into_iter().take(CRC_BUDGET / bytes_each).filter(|inode| self.is_sound(inode));
+        let matching = |inode: Inode| {
+            let holds = |&&kind: &&Checksum| {
+                self.partition.compute(self.bytes, kind, &inode) == Some(inode.checksum)
+            };
+            self.checksums.iter().find(holds).map(|&kind| (inode, kind))
+        };
+        sound.filter_map(matching).collect()
+    }
+
+    fn is_new(&self, lba: Lba) -> bool {
+        !self.file.inode.sectors().contains(&lba)
+    }
+
+    fn is_sound(&self, inode: &Inode) -> bool {
+        let keeps_fault = matches!(self.broken[..], [index] if inode.sectors().get(index).is_some_and(|&lba| !self.is_new(lba)));
+        *inode != self.file.inode
+            && !keeps_fault
+            && inode.sectors().iter().all(|&lba| self.partition.is_usable(lba))
+    }
+
+    fn gains_only_data(&self, inode: &Inode) -> bool {
+        let mut gained = inode.sectors().iter().filter(|&&lba| self.is_new(lba));
+        gained.all(|&lba| !is_blank(&self.bytes[self.partition.geometry.sector(lba)]))
+    }
+
+    /// Whether all matches have the same bytes, as far as the checksum covers them.
+    fn is_unique(&self, matches: &[(Inode, Checksum)]) -> bool {
+        let covered = |(inode, kind): &(Inode, Checksum)| match kind {
+            Checksum::Low | Checksum::High => self.contents(inode),
+            _ => self.whole_sectors(inode),
+        };
+        matches.windows(2).all(|pair| covered(&pair[0]) == covered(&pair[1]))
     }
 
     fn whole_sectors(&self, inode: &Inode) -> Vec<u8> {

@@ -91,10 +91,15 @@ impl Rom {
         if let Some((len, entries)) = self.measured(id) {
             let size = self.style.dir_size.of(len, entries);
             let table = stated.start..stated.start + len;
-            if space.margins(&table).is_some()
-                && (size > self.record(id).extent.size || !space.shows_loss(vec![table]))
+            let candidate = Candidate::set(bytes, self.size_field(id), size.into());
+            let hides_nothing = size > self.record(id).extent.size
+                || candidate.bits == 1
+                    && (entries > 0
+                        || space.margins(&stated).is_none()
+                        || stated.end == bytes.len());
+            if space.margins(&table).is_some() && (hides_nothing || !space.shows_loss(vec![table]))
             {
-                candidates.push(Candidate::set(bytes, self.size_field(id), size.into()));
+                candidates.push(candidate);
             }
         }
         let table =

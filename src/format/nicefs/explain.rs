@@ -55,22 +55,10 @@ impl Volume {
             End::OutOfRange(block) => self.raised_next_free(bytes, block),
             _ => Vec::new(),
         };
-        let len = usize::from(chain.len);
-        let reach = match owner {
-            Owner::Entry(id) if !self.is_directory(id) => {
-                self.geometry.blocks_for_size(self.record(id).size) + 1
+        for link in self.links(bytes, owner) {
+            if let Some(suspicion) = self.suspicion(&link) {
+                candidates.extend(self.reconnections(bytes, link, suspicion));
             }
-            _ => len,
-        };
-        for link in
-            self.links(bytes, owner).filter(|link| link.position <= reach || link.position == len)
-        {
-            let strong = link.position == len || chain.end == End::Null && len <= SHORT_CHAIN;
-            candidates.extend(self.reconnections(
-                bytes,
-                link,
-                if strong { Suspicion::Strong } else { Suspicion::Slight },
-            ));
         }
         if let Owner::Entry(id) = owner {
             candidates.extend(self.wrong_kind(bytes, id));
@@ -83,6 +71,23 @@ impl Volume {
             }
         }
         candidates
+    }
+
+    /// How much speaks for `link` being the fault in a chain that has one.
+    fn suspicion(&self, link: &Link) -> Option<Suspicion> {
+        let chain = self.chain(link.owner);
+        let file = link.owner.entry().filter(|&id| !self.is_directory(id));
+        let needed = file.map(|id| self.geometry.blocks_for_size(self.record(id).size));
+        // Old data and boot code do not have tidy block headers.
+        let turns_untidy = !self.is_tidy(self.target(link)) && self.is_tidy(link.after);
+        let is_short = usize::from(chain.len) <= SHORT_CHAIN;
+        if link.after == chain.last
+            || needed == Some(link.position)
+            || is_short && (chain.end == End::Null || turns_untidy)
+        {
+            return Some(Suspicion::Strong);
+        }
+        needed.is_none_or(|needed| link.position <= needed + 1).then_some(Suspicion::Slight)
     }
 
     /// Either of the two pointers to `block` may be wrong. Each guess is also judged by how well
@@ -246,7 +251,10 @@ impl Volume {
         let Some(&(top, used)) = self.unbounded(bytes) else { return Vec::new() };
         let confirmed = self.superblock.active == FIXED_SECTORS + used;
         let credible = confirmed || used > self.used && self.superblock.active > self.limit.index();
-        self.next_free_values(bytes, top).filter(|_| credible).collect()
+        self.next_free_values(bytes, top)
+            .filter(|_| credible)
+            .map(|candidate| candidate.clear_if(confirmed))
+            .collect()
     }
 
     /// The guess that the leak at `first` only lies above the real nextFreeBlock.

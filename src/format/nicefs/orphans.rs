@@ -25,6 +25,8 @@ pub(super) struct Orphans {
     heads: Vec<Block>,
     /// The first block above all that have an owner.
     pub top: Block,
+    /// Whether blocks mostly follow each other, as on a volume that was written in one go.
+    pub in_order: bool,
     heads_by_len: HashMap<u16, Vec<Block>>,
 }
 
@@ -107,7 +109,15 @@ impl Volume {
                 .below()
                 .rfind(|&block| !self.is_unowned(block))
                 .map_or(Block::FIRST, Block::after);
-            Orphans { runs, heads, top, heads_by_len }
+            let links = self
+                .limit
+                .below()
+                .filter(|&block| !self.is_unowned(block) && !self.next(block).is_null());
+            let in_order = links
+                .map(|block| if self.next(block) == block.after() { 1 } else { -3 })
+                .sum::<isize>()
+                > 0;
+            Orphans { runs, heads, top, in_order, heads_by_len }
         })
     }
 
@@ -191,16 +201,16 @@ impl Volume {
         self.geometry.slots(block).map(|offset| Slot::read(bytes, offset)).filter(Slot::is_named)
     }
 
-    /// Whether the chain from `head` holds entries, judged by its first block that has any.
+    /// Whether the chain from `head` holds entries, judged by its first few.
     pub fn looks_like_directory(&self, bytes: &[u8], head: Block) -> bool {
-        const EMPTY_BLOCKS: usize = 8;
-        let mut blocks = self.follow(head).take(EMPTY_BLOCKS);
-        let Some(block) = blocks.find(|&block| self.named_slots(bytes, block).next().is_some())
-        else {
-            return false;
-        };
+        const BLOCKS: usize = 16;
+        const SLOTS: usize = 16;
         let (mut named, mut sound, mut telling) = (0, 0, false);
-        for slot in self.named_slots(bytes, block) {
+        let blocks = self
+            .follow(head)
+            .take(BLOCKS)
+            .take_while(|&block| block == head || self.is_unowned(block));
+        for slot in blocks.flat_map(|block| self.named_slots(bytes, block)).take(SLOTS) {
             named += 1;
             if self.is_sound(&slot) {
                 sound += 1;
@@ -224,7 +234,7 @@ impl Volume {
             }
         };
         let placed = match first.is_null() {
-            true => size == 0 && slot.reserved_is_zero(),
+            true => size == 0,
             false => {
                 self.is_valid(first)
                     && (slot.reserved_is_zero() || self.is_unowned(first) && agrees())
@@ -233,7 +243,7 @@ impl Volume {
         placed && names::flaw(slot.name(&mut Default::default())).is_none()
     }
 
-    fn is_tidy(&self, block: Block) -> bool {
+    pub fn is_tidy(&self, block: Block) -> bool {
         self.untidy_blocks.binary_search(&block).is_err()
     }
 

@@ -106,7 +106,9 @@ impl Volume {
                 self.describe_pointer(link.owner, link.after)
             );
             let write = self.pointer_after(link.owner, link.after).write(bytes, target.into());
-            Candidate::new(bytes, vec![write], action).touching(link.owner.entry()).recovering()
+            Candidate::new(bytes, vec![write], action)
+                .touching(link.owner.entry())
+                .clear_if(near && !self.is_reserved(target))
         };
         let ends_alike =
             || self.orphans().run(target).is_some_and(|run| run.last == self.free.last);
@@ -202,7 +204,7 @@ impl Volume {
                 .map_or(Block::NULL, |earlier| self.record(earlier).chain.last),
             false => link.after,
         };
-        let distant = u32::from(before.after() != target);
+        let distant = if self.orphans().in_order && before.after() != target { 4 } else { 0 };
         if self.is_directory(id) {
             let full = link.after.is_null()
                 || self.named_slots(bytes, link.after).count() == self.geometry.slots_per_block();
