@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::plan::Planner;
 use crate::tree::Kind;
-use crate::volume::{Candidate, Grade, Problem, ProblemKey, Scan, Severity};
+use crate::volume::{Candidate, EntryId, Grade, Problem, ProblemKey, Scan, Severity};
 
 /// Up to this many problems may have one cause, so their candidates compete.
 const FEW: usize = 8;
@@ -55,7 +55,7 @@ impl Planner<'_, '_> {
             if self.exhausted {
                 break;
             }
-            if self.accept_likeliest(trials) {
+            if self.accept_likeliest(trials, &problems) {
                 progress = true;
                 current = self.problems_by_key();
             }
@@ -151,40 +151,47 @@ impl Planner<'_, '_> {
             + self.with_writes(writes, |planner| trial.after.oddness(planner.image))
     }
 
-    /// Whether the likeliest trials blame different files. A wrong guess would then spoil one that
-    /// the damage did not touch, which the last resort does not.
-    fn is_toss_up(&self, ranked: &[(u64, Trial)]) -> bool {
-        let catalog = self.scan.catalog();
-        let blamed = |(_, trial): &(u64, Trial)| {
-            trial
-                .candidate
-                .touches
-                .first()
-                .copied()
-                .filter(|&id| catalog[id].kind != Kind::Directory)
-        };
-        let Some((best, rivals)) = ranked.split_first() else { return false };
-        let close = rivals.iter().take_while(|rival| rival.0 <= best.0 + TOO_CLOSE);
-        blamed(best).is_some_and(|file| close.filter_map(blamed).any(|other| other != file))
+    /// Whether a wrong choice between two trials would spoil a file that the damage did not touch,
+    /// which the last resort does not.
+    fn blame_different_files(&self, one: &Trial, other: &Trial) -> bool {
+        let is_file = |id: &&EntryId| self.scan.catalog()[**id].kind != Kind::Directory;
+        let blamed = |trial: &Trial| trial.candidate.touches.first().filter(is_file).copied();
+        blamed(one).zip(blamed(other)).is_some_and(|(one, other)| one != other)
     }
 
-    fn accept_likeliest(&mut self, trials: Vec<Trial>) -> bool {
+    fn accept_likeliest(&mut self, trials: Vec<Trial>, problems: &[Problem]) -> bool {
         let contested = trials.len() > 1;
         let mut ranked: Vec<(u64, Trial)> = trials
             .into_iter()
             .map(|trial| (if contested { self.improbability(&trial) } else { 0 }, trial))
             .collect();
         ranked.sort_by_key(|&(improbability, _)| improbability);
-        if self.is_toss_up(&ranked) {
-            return false;
+        let mut ranked = ranked.into_iter();
+        let Some((least, mut best)) = ranked.next() else { return false };
+
+        // Trials that settle different problems are no rivals: each gets its turn.
+        let settled: Vec<&Problem> = problems
+            .iter()
+            .filter(|problem| problem.entry.is_some() && best.settles(problem))
+            .collect();
+        for (improbability, rival) in
+            ranked.filter(|(_, trial)| settled.iter().any(|problem| trial.settles(problem)))
+        {
+            if improbability <= least + TOO_CLOSE && self.blame_different_files(&best, &rival) {
+                return false;
+            }
+            if best.candidate.grade != Grade::Exact {
+                // If the rival was the right one, its files are wrong now too.
+                best.candidate.touches.extend(rival.candidate.touches);
+            }
         }
-        let mut ranked = ranked.into_iter().map(|(_, trial)| trial);
-        let Some(Trial { mut candidate, after, .. }) = ranked.next() else { return false };
-        if candidate.grade != Grade::Exact {
-            // If a rival was the right one, its files are wrong now too.
-            candidate.touches.extend(ranked.flat_map(|rival| rival.candidate.touches));
-        }
-        self.accept(candidate, after);
+        self.accept(best.candidate, best.after);
         true
+    }
+}
+
+impl Trial {
+    fn settles(&self, problem: &Problem) -> bool {
+        self.after.problems().iter().all(|left| left.key() != problem.key())
     }
 }

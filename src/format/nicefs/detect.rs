@@ -1,6 +1,8 @@
 //! Finds the sector size and the revision.
 
-use super::layout::{self, Block, Geometry, Revision, SIGNATURE, SUPERBLOCK_LEN, Superblock};
+use super::layout::{
+    self, Block, FIXED_SECTORS, Geometry, Revision, SIGNATURE, SUPERBLOCK_LEN, Superblock,
+};
 use super::read::Volume;
 use super::{indexed, rescue, rules};
 use crate::dialect::Dialect;
@@ -86,8 +88,13 @@ fn read_either_revision(
         return Ok(first);
     }
     let slotted = read(Revision::Slotted)?;
-    let votes =
-        if errors > 0 && slotted.problems.has_errors() { slotted.revision_votes() } else { 0 };
+    let votes = match errors > 0 && slotted.problems.has_errors() {
+        true if slotted.catalog.len() == 1 && slotted.superblock.root.size() == 0 => {
+            slotted.lost_revision_votes(bytes)
+        }
+        true => slotted.revision_votes(),
+        false => 0,
+    };
     let prefer_slotted = votes < 0 || votes == 0 && slotted.problems.badness() < (errors, warnings);
     Ok(if prefer_slotted { slotted } else { first })
 }
@@ -100,5 +107,22 @@ impl Volume {
             _ => 1,
         };
         self.catalog.ids().filter(|&id| self.is_directory(id)).map(vote).sum()
+    }
+
+    /// The same among lost directories. Where they do not tell, a root of size 0 that had a block does.
+    fn lost_revision_votes(&self, bytes: &[u8]) -> isize {
+        let directories = self
+            .limit
+            .below()
+            .filter(|&block| self.is_leaked(block) && self.looks_like_directory(bytes, block));
+        let slots = directories.flat_map(|block| self.named_slots(bytes, block));
+        let subdirectories = slots
+            .filter(|slot| slot.is_directory() && self.looks_like_directory(bytes, slot.first()));
+        let votes: isize = subdirectories.map(|slot| if slot.size() > 0 { 2 } else { -2 }).sum();
+        votes
+            - isize::from(
+                !self.superblock.root.first().is_null()
+                    && self.superblock.active > FIXED_SECTORS + self.used,
+            )
     }
 }

@@ -268,7 +268,9 @@ impl Volume {
             return Vec::new();
         }
         let blank = above().all(|block| is_blank(&bytes[self.geometry.sector(block)]));
-        self.next_free_values(bytes, top).filter(|candidate| blank || candidate.bits == 1).collect()
+        self.next_free_values(bytes, top)
+            .filter(|candidate| blank || candidate.bits == 1 && self.count_agrees())
+            .collect()
     }
 
     /// Guesses at whose the unowned chain at `first` was, where no other problem shows it.

@@ -142,8 +142,10 @@ impl Scan for Volume {
 
 impl Repairable for Volume {
     fn settled(&self) -> Dialect {
-        // While no entry can be read, a root of size 0 suits both revisions.
-        let revision_shows = self.catalog.len() > 1 || self.superblock.root.size() > 0;
+        // While no entry can be read, `counted` may only be the default.
+        let revision_shows = self.catalog.len() > 1
+            || self.superblock.root.size() > 0
+            || self.revision == Revision::Slotted;
         if revision_shows { self.dialect() } else { self.dialect().without(Revision::SETTING.key) }
     }
 

@@ -160,7 +160,15 @@ impl Volume {
     /// Every leaked block in just one group, directories first. Blank blocks on their own make one
     /// group, in which `chain` is not linked.
     pub fn leaks(&self, bytes: &[u8]) -> Vec<Leak> {
-        let heads = self.heads(|block| self.is_leaked(block));
+        let mut heads = self.heads(|block| self.is_leaked(block));
+        // A head that an untidy block points to waits, in case that block starts a real chain.
+        let targets: HashSet<Block> = self
+            .untidy_blocks
+            .iter()
+            .filter(|&&block| self.is_leaked(block))
+            .map(|&block| self.next(block))
+            .collect();
+        heads.sort_by_key(|head| targets.contains(head));
         let mut grouper = Grouper { volume: self, bytes, taken: vec![false; self.limit.index()] };
         let directories: Vec<Block> =
             heads.iter().copied().filter(|&head| self.looks_like_directory(bytes, head)).collect();

@@ -36,6 +36,18 @@ fn preening_makes_only_the_exact_repairs() {
 }
 
 #[test]
+fn several_faults_are_each_explained() {
+    for (format, field) in
+        [("esromfs", "address"), ("embfs", "i_offset[0]"), ("nicefs", "firstBlock")]
+    {
+        let mut patient = three_files(format);
+        patient.set("/a", field, 0x5555).set("/c", field, 0x5555);
+        assert_eq!(listed(&patient.cure(Inferred)), ["/a", "/c"]);
+        assert!(patient.image == patient.original, "{format}");
+    }
+}
+
+#[test]
 fn an_allowed_rule_is_left_alone() {
     let mut patient = three_files("nicefs");
     patient.policy.allowed = vec![format::rule("nicefs.active-count").unwrap()];

@@ -133,6 +133,26 @@ fn a_lost_subtree_keeps_its_names() {
 }
 
 #[test]
+fn a_wiped_root_does_not_change_the_revision() {
+    for revision in ["counted", "slotted"] {
+        let mut patient = volume(&format!("size=16384 revision={revision}"));
+        patient.image[1024..1536].fill(0);
+        assert_eq!(patient.cure(Lossy).dialect.get("revision"), Some(revision));
+        assert_eq!(patient.contents("/lost+found/#10/e/g"), patient.had("/d/e/g"));
+    }
+}
+
+#[test]
+fn a_toss_up_spoils_neither_file() {
+    let mut patient = Patient::new("nicefs size=8192", tree(&[("/a", 480), ("/b", 480)]));
+    patient.set("/a", "firstBlock", 5).cure(Lossy);
+    assert_eq!(
+        [patient.contents("/lost+found/#4"), patient.contents("/b")],
+        [patient.had("/a"), patient.had("/b")]
+    );
+}
+
+#[test]
 fn without_room_a_copy_grows_and_salvage_still_reads() {
     let mut patient = volume("sector-size=512");
     patient.image[1024..1536].fill(0);
@@ -183,7 +203,8 @@ fn truncation_keeps_what_is_left() {
 
 #[test]
 fn reserved_sectors_stay_as_they_are() {
-    let harms: [fn(&mut Patient); 4] = [
+    let harms: [fn(&mut Patient); 5] = [
+        |patient| _ = patient.set("/", "nextBlock", 4),
         |patient| _ = patient.change("", "activeBlockCount", |count| count + 7),
         |patient| _ = patient.set("/a", "firstBlock", 999),
         |patient| patient.image[9 * 512..10 * 512].fill(0),
