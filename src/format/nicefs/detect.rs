@@ -63,11 +63,26 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Volume>
     if revision_open && volume.problems.has_errors() && indexed::is_indexed(&volume, bytes) {
         return Err(Unreadable::Unsupported(indexed::REFUSAL.into()));
     }
+    if let Some(signature) =
+        other_version(bytes, volume.geometry).filter(|_| volume.problems.has_errors())
+    {
+        return Err(Unreadable::Unsupported(format!(
+            "the signature is `{signature}`, and the rest does not read as NiceFS1"
+        )));
+    }
     if !intact {
         let place = volume.geometry.superblock(layout::MAGIC).range();
         volume.problems.add(&rules::BAD_MAGIC, place, None, "the signature is damaged");
     }
     Ok(Some(volume))
+}
+
+/// The signature, if it ends in another digit. That may be a later version rather than damage.
+pub(super) fn other_version(bytes: &[u8], geometry: Geometry) -> Option<String> {
+    match geometry.superblock(layout::MAGIC).slice(bytes).strip_prefix(b"NiceFS")? {
+        &[digit @ (b'0' | b'2'..=b'9'), 0] => Some(format!("NiceFS{}", char::from(digit))),
+        _ => None,
+    }
 }
 
 /// Where both revisions have errors, the directories vote. Counting errors would favour

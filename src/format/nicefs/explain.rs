@@ -6,7 +6,7 @@ use super::layout::{
 };
 use super::read::{End, Owner, Volume};
 use super::reconnect::{Link, Suspicion};
-use super::rules;
+use super::{detect, rules};
 use crate::patch::Write;
 use crate::volume::bytes::{ending_doubt, is_blank, written_len};
 use crate::volume::names::Namer;
@@ -21,15 +21,10 @@ impl Volume {
         let owner = problem.entry.map_or(Owner::FreeList, Owner::Entry);
         let mut candidates = Vec::new();
         if is(&rules::BAD_MAGIC) {
-            candidates.push(
-                Candidate::restore(
-                    bytes,
-                    self.geometry.superblock(layout::MAGIC),
-                    SIGNATURE,
-                    "write the signature again",
-                )
-                .exact(),
-            );
+            let magic = self.geometry.superblock(layout::MAGIC);
+            let restored = Candidate::restore(bytes, magic, SIGNATURE, "write the signature again");
+            let is_sure = detect::other_version(bytes, self.geometry).is_none();
+            candidates.push(if is_sure { restored.exact() } else { restored });
         } else if is(&rules::ROOT_NOT_DIRECTORY) {
             candidates.push(self.other_kind(bytes, EntryId::ROOT).exact());
         } else if is(&rules::NEXT_FREE_OUT_OF_RANGE)

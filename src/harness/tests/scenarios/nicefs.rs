@@ -242,3 +242,13 @@ fn an_entry_that_lost_its_name_stays_in_its_directory() {
     patient.cure(Inferred);
     assert_eq!(patient.contents("/d/#12"), patient.had("/d/f"));
 }
+
+#[test]
+fn another_version_is_repaired_only_if_all_the_rest_is_sound() {
+    let mut patient = roomy();
+    patient.image[512 + 6] = b'2';
+    patient.clone().comes_back("bad-magic", Inferred);
+    patient.set("/a", "firstBlock", 999);
+    let refusal = patient.driver.scan(&patient.image, &Default::default()).err().unwrap();
+    assert!(refusal.to_string().contains("`NiceFS2`"));
+}
