@@ -95,6 +95,8 @@ fn read_at(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Partition
 
 fn is_convincing(partition: &Partition) -> bool {
     let with_contents = partition.files.iter().filter(|file| file.inode.size != 0).count();
-    let checked = partition.checksum != Checksum::Zero || !partition.problems.has_errors();
+    // Without checksums, any table of small numbers has a file or so that seems to hold.
+    let flawless = partition.problems.badness() == (0, 0) && partition.witnesses() > 1;
+    let checked = partition.checksum != Checksum::Zero || flawless;
     checked && partition.witnesses() > 0 && partition.witnesses() * 2 >= with_contents
 }

@@ -9,12 +9,16 @@ use super::orphans::Holds;
 use super::read::{End, Volume};
 use super::rules;
 use crate::patch::Write;
-use crate::volume::{Choice, Problems, ScanOptions};
+use crate::volume::{Choice, EntryId, Problems, ScanOptions};
 
 /// Freed directories look like roots too, so the largest few are compared.
 const ROOTS_TRIED: usize = 8;
+/// With fewer convincing files than this, a volume must have no flaw at all, and at most
+/// `SET_ASIDE` blocks for each file that nothing accounts for.
+const ENOUGH_WITNESSES: usize = 4;
+const SET_ASIDE: usize = 16;
 
-/// The volume with the most bytes in sound chains below one directory that nothing points to.
+/// The volume with the most sound entries below one directory that nothing points to.
 pub(super) fn rescue(
     bytes: &[u8],
     geometries: impl Iterator<Item = Geometry>,
@@ -23,8 +27,8 @@ pub(super) fn rescue(
     let volumes = geometries
         .filter(|geometry| geometry.end(bytes.len()) > Block::FIRST)
         .flat_map(|geometry| rooted_volumes(bytes, geometry, options));
-    let judged = volumes.filter_map(|volume| Some((soundness(&volume)?, volume)));
-    let (_, volume) = judged.min_by_key(|&(soundness, _)| Reverse(soundness))?;
+    let judged = volumes.filter_map(|volume| Some((evidence(bytes, &volume)?, volume)));
+    let (_, volume) = judged.min_by_key(|&(evidence, _)| Reverse(evidence))?;
     restored(bytes, &volume, options)
 }
 
@@ -65,21 +69,54 @@ fn rooted_volumes(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Ve
     readings.flatten().collect()
 }
 
-/// The entries whose chains fit them less those that do not, if that is evidence enough.
-fn soundness(volume: &Volume) -> Option<usize> {
-    let is_sound = |id| {
-        let record = volume.record(id);
-        let fits = match volume.is_directory(id) {
-            true => {
-                record.size == volume.revision.directory_size(volume.catalog.children(id).len())
-            }
-            false => volume.fits(record.size, record.chain.len.into()),
-        };
-        fits && record.chain.end == End::Null
+/// The sound entries less the others, if chance cannot account for them. Programs are full of small
+/// numbers that read as an entry or two, and `fsck -y` must not make a volume out of one.
+fn evidence(bytes: &[u8], volume: &Volume) -> Option<usize> {
+    let entries = || volume.catalog.ids().skip(1);
+    let sound = entries().filter(|&id| is_sound(volume, id)).count();
+    let files = entries().filter(|&id| volume.catalog[id].size > 0).count();
+    let witnesses = entries().filter(|&id| is_witness(bytes, volume, id)).count();
+    let many = witnesses >= ENOUGH_WITNESSES
+        && (sound == entries().len() || witnesses * 2 >= files && sound * 4 >= entries().len() * 3);
+
+    let is_plain = |id: EntryId| {
+        has_plain_name(bytes, volume, id)
+            && str::from_utf8(volume.catalog.name(id))
+                .is_ok_and(|name| !name.contains(char::is_control))
     };
-    let entries = volume.catalog.len() - 1;
-    let sound = volume.catalog.ids().skip(1).filter(|&id| is_sound(id)).count();
-    (sound > 0 && sound * 4 >= entries * 3).then(|| 2 * sound - entries)
+    let top = volume.orphans().top;
+    let unaccounted = || top.below().count() - volume.used - former_free_list(volume, top).len();
+    let flawless = sound == entries().len()
+        && witnesses == files
+        && (witnesses > 1 || entries().all(is_plain));
+    let few = sound > 0 && flawless && unaccounted() <= SET_ASIDE * witnesses;
+    (many || few).then(|| 2 * sound - entries().len())
+}
+
+fn is_sound(volume: &Volume, id: EntryId) -> bool {
+    let record = volume.record(id);
+    let fits = match volume.is_directory(id) {
+        true => record.size == volume.revision.directory_size(volume.catalog.children(id).len()),
+        false => volume.fits(record.size, record.chain.len.into()),
+    };
+    fits && record.chain.end == End::Null
+}
+
+/// Whether the name is stored without NULs before or inside it.
+fn has_plain_name(bytes: &[u8], volume: &Volume, id: EntryId) -> bool {
+    bytes[volume.record(id).offset..].starts_with(volume.catalog.name(id))
+}
+
+/// Whether a file is too good to be chance: a chain of the right length, or a tidy block with data.
+fn is_witness(bytes: &[u8], volume: &Volume, id: EntryId) -> bool {
+    let chain = volume.record(id).chain;
+    let is_file =
+        volume.catalog[id].size > 0 && is_sound(volume, id) && has_plain_name(bytes, volume, id);
+    let is_tidy = || {
+        volume.is_tidy(chain.first)
+            && Slot::read(bytes, volume.record(id).offset).reserved_is_zero()
+    };
+    is_file && (chain.len > 1 || is_tidy())
 }
 
 /// `found` under a superblock that just holds it, with the writes that store that superblock.

@@ -111,3 +111,24 @@ fn a_strict_repair_removes_the_warnings_and_keeps_the_tree() {
     }
     assert!(tidied > 100, "{tidied}");
 }
+
+#[test]
+fn no_file_system_is_made_out_of_a_program() {
+    // Like a program's tables: mostly zeros, with small numbers and a few letters between.
+    for seed in 0..40 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut byte = || match rng.u8(..16) {
+            0 | 1 => rng.u8(1..32),
+            2 => rng.u8(b'a'..=b'z'),
+            _ => 0,
+        };
+        let program: Vec<u8> = (0..16_384).map(|_| byte()).collect();
+        for driver in format::ALL {
+            assert!(
+                driver.scan(&program, &Default::default()).is_err(),
+                "{} {seed}",
+                driver.name()
+            );
+        }
+    }
+}

@@ -95,7 +95,7 @@ fn the_superblock_is_counted_again() {
     roomy().set("", "nextFreeBlock", 2).comes_back("next-free-out-of-range", Exact);
     roomy().set("", "nextFreeBlock", 33).comes_back("leaked-block", Exact);
     roomy().set("", "nextFreeBlock", 7).comes_back("block-out-of-range", Inferred);
-    roomy().change("", "header", |magic| magic ^ 0x100).comes_back("bad-magic", Exact);
+    roomy().change("", "header", |magic| magic ^ 0x1_0000).comes_back("bad-magic", Exact);
 }
 
 #[test]
