@@ -150,16 +150,9 @@ impl Files<'_> {
 
     /// Gives `path` the sector that `pointer` names.
     fn claim(&mut self, pointer: Field, index: usize, path: &TreePath) -> Result<u64, Flaw> {
-        let Superblock { view, part_size, table, .. } = self.superblock;
-        let lba = view.unsigned(pointer);
-        let trouble = if lba >= *part_size {
-            format!("but s_part_size is {part_size}")
-        } else if lba >> view.layout.lba_bits != 0 {
-            format!("which has more than {} bits", view.layout.lba_bits)
-        } else if lba < self.superblock.sectors() {
-            "which is in the superblock".to_owned()
-        } else if table.contains(&lba) {
-            "which is in the range of the inode table".to_owned()
+        let lba = self.superblock.view.unsigned(pointer);
+        let trouble = if let Some(objection) = self.superblock.objection_to_data_at(lba) {
+            objection
         } else if let Some(rival) = self.owners.insert(lba, path.clone()) {
             format!("which {rival} uses already")
         } else {

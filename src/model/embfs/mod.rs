@@ -2,6 +2,7 @@
 
 mod checksum;
 mod files;
+mod filled;
 mod layout;
 mod superblock;
 
@@ -42,6 +43,7 @@ impl Model for Embfs {
         views.sort_by_cached_key(View::implausibility);
         // The rest cannot be valid, so they would only word errors that nobody hears.
         views.truncate(views.partition_point(|view| view.implausibility() == 0).max(1));
+        filled::keep_fullest(&mut views);
         let attempts = views.into_iter().flat_map(|view| {
             TableEnd::likeliest_first(view)
                 .into_iter()

@@ -83,7 +83,7 @@ impl TableEnd {
     }
 }
 
-/// A superblock whose table lies inside a partition that lies inside the image.
+/// A superblock whose table lies inside its partition.
 pub(super) struct Superblock<'a> {
     pub view: View<'a>,
     pub fields: SuperblockFields,
@@ -95,7 +95,23 @@ pub(super) struct Superblock<'a> {
 }
 
 impl<'a> Superblock<'a> {
+    /// A superblock that keeps to `pins` and whose partition lies inside the image.
     pub fn read(view: View<'a>, table_end: TableEnd, pins: &Dialect) -> Result<Self, Flaw> {
+        let superblock = Self::stated(view, table_end)?;
+        superblock.check_not_truncated()?;
+        superblock.check_pins(pins)?;
+        Ok(superblock)
+    }
+
+    /// A superblock that makes sense with either table end, even if the image is truncated.
+    pub fn sound(view: View<'a>) -> Option<Self> {
+        TableEnd::likeliest_first(view)
+            .into_iter()
+            .find_map(|table_end| Self::stated(view, table_end).ok())
+            .filter(|superblock| view.unsigned(superblock.fields.num_inodes) <= INODES as u64)
+    }
+
+    fn stated(view: View<'a>, table_end: TableEnd) -> Result<Self, Flaw> {
         let fields = view.layout.superblock();
         if !view.has_superblock() {
             let (found, needed) = (view.image.len(), fields.size);
@@ -109,13 +125,12 @@ impl<'a> Superblock<'a> {
                     format!("s_sector_sz is {stored}, not a power of two from 128 to 16384");
                 Flaw::ruling(fields.sector_size.offset, message)
             })?;
-        let part_size = read_part_size(view, fields.part_size, sector_size)?;
+        let part_size = read_part_size(view, fields.part_size)?;
         let end = view.unsigned(fields.inode_end);
         let table = view.unsigned(fields.inode_start)
             ..end.saturating_add(u64::from(table_end == TableEnd::Inclusive));
         let superblock = Self { view, fields, sector_size, part_size, table, table_end };
         superblock.check_table()?;
-        superblock.check_pins(pins)?;
         Ok(superblock)
     }
 
@@ -127,6 +142,37 @@ impl<'a> Superblock<'a> {
     /// The sectors that twelve inodes fill.
     pub fn table_sectors(&self) -> u64 {
         self.view.layout.table_sectors(self.sector_size)
+    }
+
+    /// The whole sectors of the image.
+    pub fn sectors_present(&self) -> u64 {
+        (self.view.image.len() / self.sector_size) as u64
+    }
+
+    /// Why no file may have the sector `lba`, as the end of a sentence.
+    pub fn objection_to_data_at(&self, lba: u64) -> Option<String> {
+        let lba_bits = self.view.layout.lba_bits;
+        if lba >= self.part_size {
+            Some(format!("but s_part_size is {}", self.part_size))
+        } else if lba >> lba_bits != 0 {
+            Some(format!("which has more than {lba_bits} bits"))
+        } else if lba < self.sectors() {
+            Some("which is in the superblock".to_owned())
+        } else if self.table.contains(&lba) {
+            Some("which is in the range of the inode table".to_owned())
+        } else {
+            None
+        }
+    }
+
+    fn check_not_truncated(&self) -> Result<(), Flaw> {
+        let (stored, present) = (self.part_size, self.sectors_present());
+        if stored > present {
+            let message =
+                format!("s_part_size is {stored}, but the image has {present} whole sectors");
+            return Err(Flaw::ruling(self.fields.part_size.offset, message));
+        }
+        Ok(())
     }
 
     fn check_table(&self) -> Result<(), Flaw> {
@@ -213,16 +259,8 @@ impl<'a> Superblock<'a> {
     }
 }
 
-fn read_part_size(view: View, field: Field, sector_size: usize) -> Result<u64, Flaw> {
-    let (stored, present) = (view.signed(field), (view.image.len() / sector_size) as u64);
-    match u64::try_from(stored) {
-        Ok(sectors) if sectors <= present => Ok(sectors),
-        Ok(_) => Err(Flaw::ruling(
-            field.offset,
-            format!("s_part_size is {stored}, but the image has {present} whole sectors"),
-        )),
-        Err(_) => {
-            Err(Flaw::spec(field.offset, format!("s_part_size is {stored}, which is no size")))
-        }
-    }
+fn read_part_size(view: View, field: Field) -> Result<u64, Flaw> {
+    let stored = view.signed(field);
+    u64::try_from(stored)
+        .map_err(|_| Flaw::spec(field.offset, format!("s_part_size is {stored}, which is no size")))
 }

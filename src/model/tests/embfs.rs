@@ -60,6 +60,42 @@ fn reads_big_endian_packed_48_bit() {
     assert!(reading.dialect.to_string().contains("layout=packed lba=48"));
 }
 
+/// Nine sectors: a superblock of two that `natural` 48 and `i386` share, a table of six, and
+/// `123456789`. The table holds only what `inode` writes.
+fn wide_sample(inode: &[(usize, &str)]) -> Vec<u8> {
+    let counts = "454d 0000 0c000000 09000000 09000000 01000000 0002 0000";
+    let table = "0200000000000000 0800000000000000";
+    let image = edited(vec![0; 9 * 512], &[(0, counts), (24, table), (4096, "313233343536373839")]);
+    edited(image, inode)
+}
+
+#[test]
+fn damage_to_a_natural_48_bit_file_does_not_pass_as_an_empty_i386_image() {
+    // Inode 1 is at 1024 + 232. As i386, inodes 1 and 2 start at 1248 and 1472, which hold 0.
+    let image = wide_sample(&[(1256, "61"), (1384, "0900 0100"), (1392, "08"), (1456, "2639")]);
+    assert_eq!(listed(&decode(&image)), "f 0 /a 123456789\n");
+    let damages: &[Damage] = &[
+        (&[(4096, "30")], Ruling, 1456, "i_checksum of /a is 0x3926"),
+        // Filled by its sizes alone, then by its pointer alone.
+        (&[(1392, "09")], Ruling, 1392, "s_part_size is 9"),
+        (&[(1386, "09")], Ruling, 1386, "is 9, not 0 to 8"),
+    ];
+    assert_errors("embfs", &image, &Dialect::new(), damages);
+
+    let pins = Dialect::new().with("layout", "i386");
+    let pinned = model("embfs").decode(&edited(image, &[(4096, "30")]), &pins);
+    assert_eq!(listed(&pinned.unwrap()), "");
+}
+
+#[test]
+fn damage_to_an_i386_file_does_not_pass_as_an_empty_natural_image() {
+    // Inode 1 is at 1024 + 224. As natural, inodes 1 and 2 start at 1256 and 1488, which hold 0.
+    let image = wide_sample(&[(1248, "61"), (1376, "0900 0100 08"), (1444, "2639")]);
+    assert_eq!(decode(&image).dialect.get("layout"), Some("i386"));
+    let damage: Damage = (&[(4096, "30")], Ruling, 1444, "i_checksum of /a is 0x3926");
+    assert_errors("embfs", &image, &Dialect::new(), &[damage]);
+}
+
 #[test]
 fn finds_each_error() {
     let at = |field: usize| (INODE + field) as u64;

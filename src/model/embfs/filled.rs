@@ -1,0 +1,41 @@
+//! Chooses among layouts by how many files each can see.
+//!
+//! Layouts can share a superblock and differ in their inodes. The wrong one may then find only
+//! free inodes, and with them no errors, so errors alone would hide a damaged file.
+
+use super::layout::{INODES, InodeFields, POINTERS};
+use super::superblock::{Superblock, View};
+
+/// Drops each view that a view with a sound superblock beats in filled inodes.
+pub(super) fn keep_fullest(views: &mut Vec<View>) {
+    if views.len() > 1 {
+        let most = views.iter().filter_map(|&view| filled_inodes(view)).max();
+        views.retain(|&view| filled_inodes(view) == most);
+    }
+}
+
+/// `None` if the superblock is not sound.
+fn filled_inodes(view: View) -> Option<usize> {
+    let superblock = Superblock::sound(view)?;
+    let fields = view.layout.inode();
+    let table = usize::try_from(superblock.table.start * superblock.sector_size as u64);
+    let table = table.unwrap_or(usize::MAX);
+    let present = (view.image.len().saturating_sub(table) / fields.size).min(INODES);
+    let inodes = (0..present).map(|index| table + index * fields.size);
+    Some(inodes.filter(|&inode| is_filled(&superblock, &fields, inode)).count())
+}
+
+fn is_filled(superblock: &Superblock, fields: &InodeFields, inode: usize) -> bool {
+    let Superblock { view, sector_size, .. } = superblock;
+    let size = view.signed(fields.size_virt.at(inode));
+    let sectors = view.signed(fields.size_phys.at(inode));
+    let first = view.unsigned(fields.pointers.at(inode));
+
+    let in_use = view.image[inode] != 0;
+    let sizes_hold_data = (0..=POINTERS as i64).contains(&sectors)
+        && (1..=sectors * *sector_size as i64).contains(&size);
+    let points_at_data = (size != 0 || sectors != 0)
+        && first < superblock.sectors_present()
+        && superblock.objection_to_data_at(first).is_none();
+    in_use && (sizes_hold_data || points_at_data)
+}
