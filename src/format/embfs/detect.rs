@@ -3,8 +3,9 @@
 use std::cmp::Reverse;
 
 use super::dialect::{self, Checksum, DEFAULT_MAGIC, SECTOR_SIZES};
-use super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS, Superblock};
+use super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, Superblock};
 use super::read::{File, Partition};
+use super::rescue::resembles_table;
 use crate::dialect::Dialect;
 use crate::volume::{Probe, ScanOptions};
 
@@ -42,16 +43,53 @@ impl Guess {
         Partition::read(bytes, self.geometry, self.superblock, options).check(bytes)
     }
 
-    /// A damaged superblock needs a second witness: the usual magic number, or a file whose checksum holds.
+    /// Whether the table is there and seems to hold a file. That is far quicker than reading it.
+    fn shows_files(&self, bytes: &[u8]) -> bool {
+        self.geometry.fits(bytes.len())
+            && resembles_table(
+                &bytes[self.geometry.sector(self.geometry.table).start..],
+                self.geometry.layout,
+            )
+    }
+
+    /// A damaged superblock needs a second witness: the usual magic number, a file whose checksum
+    /// holds, or nothing else being amiss.
     fn is_credible(&self, bytes: &[u8], options: &ScanOptions) -> bool {
         let magic = options.pins.number(dialect::MAGIC.key).unwrap_or(DEFAULT_MAGIC);
-        let speaks = |it: Partition| it.witnesses() > 0 || it.problems.badness() == (1, 0);
+        let is_empty = self.superblock.part_used
+            == self.geometry.superblock_sectors() + self.geometry.table_sectors();
+        let is_confirmed = || {
+            let partition = self.read(bytes, options);
+            partition.witnesses() > 0 || partition.problems.badness() == (1, 0)
+        };
         self.geometry.fits(bytes.len())
-            && (self.superblock.magic == magic || speaks(self.read(bytes, options)))
+            && (self.superblock.magic == magic
+                || (is_empty || self.shows_files(bytes)) && is_confirmed())
     }
 }
 
 impl Partition {
+    /// What speaks for a reading that has errors, the weightiest first.
+    fn evidence(&self) -> impl Ord + use<> {
+        let sound = || {
+            self.files.iter().filter(|file| file.inode.has_sound_sizes(self.geometry.sector_len))
+        };
+
+        let named =
+            sound().filter(|file| str::from_utf8(self.catalog.name(file.id)).is_ok()).count();
+        (self.witnesses(), self.filled(), self.superblock.inode_start == self.geometry.table, named)
+    }
+
+    /// The inodes that have contents, by their sizes or by their first pointer.
+    fn filled(&self) -> usize {
+        let is_filled = |inode: &Inode| {
+            let has_size = inode.size != 0 || inode.sector_count != 0;
+            inode.has_sound_sizes(self.geometry.sector_len) && inode.size > 0
+                || has_size && self.is_usable(inode.pointers[0])
+        };
+        self.files.iter().filter(|file| is_filled(&file.inode)).count()
+    }
+
     /// The files that confirm this reading of the image.
     pub fn witnesses(&self) -> usize {
         // A checksum that is always 0 proves nothing, so then the pointers have to.
@@ -84,32 +122,37 @@ fn intact<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess>
     })
 }
 
-/// The credible readings in which one number is wrong.
-fn damaged(bytes: &[u8], options: &ScanOptions) -> Vec<Guess> {
-    let pins = &options.pins;
-    let mut guesses = Vec::new();
-    for (layout, superblock) in superblocks(bytes, pins) {
-        for sector_len in dialect::sector_sizes(pins) {
+/// The readings in which just one number is wrong.
+fn damaged<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess> {
+    // A sound superblock that only a pin rules out is not damaged.
+    let is_ruled_out = *pins != Dialect::new()
+        && intact(bytes, pins).next().is_none()
+        && intact(bytes, &Dialect::new()).next().is_some();
+    let near = superblocks(bytes, pins).filter(move |(_, superblock)| {
+        let is_hopeless = superblock.num_inodes > INODES as u64
+            && !SECTOR_SIZES.contains(&(superblock.sector_size as usize));
+        !is_ruled_out && !is_hopeless
+    });
+    let guesses = near.flat_map(|(layout, superblock)| {
+        dialect::sector_sizes(pins).flat_map(move |sector_len| {
             let stated = Geometry { layout, sector_len, table: superblock.inode_start };
             let from_end = superblock.inode_end.0.wrapping_sub(stated.table_sectors());
-            let elsewhere = [Lba(from_end), Lba(from_end.wrapping_add(1))];
-            let elsewhere = elsewhere.into_iter().filter(|&table| table != stated.table);
-            for table in std::iter::once(stated.table).chain(elsewhere) {
-                let guess = Guess::new(Geometry { table, ..stated }, superblock);
-                if guess.faults == 1 && guess.is_possible(pins) && guess.is_credible(bytes, options)
-                {
-                    guesses.push(guess);
-                }
-            }
-        }
-    }
-    guesses
+            let may_move = superblock.sector_size == sector_len as u64;
+            let elsewhere = [Lba(from_end), Lba(from_end.wrapping_add(1))]
+                .into_iter()
+                .filter(move |&table| may_move && table != stated.table);
+            std::iter::once(stated.table)
+                .chain(elsewhere)
+                .map(move |table| Guess::new(Geometry { table, ..stated }, superblock))
+        })
+    });
+    guesses.filter(|guess| guess.faults == 1 && guess.is_possible(pins))
 }
 
 pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
-    let options = || ScanOptions::silent(pins);
-    let guess =
-        intact(bytes, pins).next().or_else(|| damaged(bytes, &options()).first().copied())?;
+    let credible =
+        || damaged(bytes, pins).find(|guess| guess.is_credible(bytes, &ScanOptions::silent(pins)));
+    let guess = intact(bytes, pins).next().or_else(credible)?;
     let len = match guess.faults {
         0 => guess.superblock.part_size * guess.geometry.sector_len as u64,
         _ => bytes.len() as u64,
@@ -154,13 +197,12 @@ impl Guess {
 /// The best reading. If there are errors, a table that checksums confirm beats one with fewer
 /// errors, since an empty stretch of the image reads as a flawless table.
 pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
-    let mut readings = Vec::new();
-    for guess in intact(bytes, &options.pins) {
-        let partition = guess.read(bytes, options);
-        if partition.problems.badness() == (0, 0) {
-            return Some(partition);
-        }
-        readings.push(partition);
+    let mut readings: Vec<Partition> =
+        intact(bytes, &options.pins).map(|guess| guess.read(bytes, options)).collect();
+    // In the wrong layout a table can look flawless, because its inodes look free.
+    if readings.len() > 1 {
+        let most = readings.iter().map(Partition::filled).max();
+        readings.retain(|partition| Some(partition.filled()) == most);
     }
     // A checksum that holds settles where the table and the sectors lie.
     let is_doubtful = |partition: &Partition| {
@@ -168,20 +210,15 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
             && (partition.checksum == Checksum::Zero || partition.witnesses() == 0)
     };
     if readings.iter().all(is_doubtful) {
-        readings.extend(damaged(bytes, options).iter().map(|guess| guess.read(bytes, options)));
+        // Only files can speak against a superblock that is sound.
+        let is_sound = !readings.is_empty();
+        let rivals = damaged(bytes, &options.pins).filter(|guess| {
+            (!is_sound || guess.shows_files(bytes)) && guess.is_credible(bytes, options)
+        });
+        readings.extend(rivals.map(|guess| guess.read(bytes, options)));
     }
     readings.into_iter().min_by_key(|partition| {
-        let damaged = partition.problems.has_errors();
-        let sound = partition.files.iter().filter(|file| {
-            file.inode.has_sound_sizes(partition.geometry.sector_len) && file.inode.len() > 0
-        });
-        let evidence = damaged.then(|| {
-            (
-                partition.witnesses(),
-                sound.count(),
-                partition.superblock.inode_start == partition.geometry.table,
-            )
-        });
-        (damaged, Reverse(evidence), partition.problems.badness())
+        let evidence = partition.problems.has_errors().then(|| Reverse(partition.evidence()));
+        (evidence, partition.problems.badness())
     })
 }

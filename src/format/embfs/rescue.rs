@@ -60,7 +60,7 @@ pub(super) fn rescue(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
 }
 
 /// Whether some inode has contents, and at most two that are in use are absurd.
-fn resembles_table(bytes: &[u8], layout: &Layout) -> bool {
+pub(super) fn resembles_table(bytes: &[u8], layout: &Layout) -> bool {
     let (mut filled, mut absurd) = (0, 0);
     for inode in bytes.chunks_exact(layout.inode_len).take(INODES).filter(|inode| inode[0] != 0) {
         let count = layout.size_phys.get(inode) as usize;

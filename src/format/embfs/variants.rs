@@ -198,9 +198,12 @@ impl<'a> Variants<'a> {
         let (inode, geometry) = (self.file.inode, self.partition.geometry);
         let (suspects, most) = match self.broken[..] {
             [] if inode.has_sound_sizes(geometry.sector_len) => {
-                (0..inode.sectors().len(), TRIED_BLINDLY / inode.sectors().len().max(1))
+                ((0..inode.sectors().len()).collect(), TRIED_BLINDLY / inode.sectors().len().max(1))
             }
-            [index] => (index..index + 1, TRIED_FOR_BROKEN),
+            [_] => (self.broken.clone(), TRIED_FOR_BROKEN),
+            [one, other] if inode.pointers[one] == inode.pointers[other] => {
+                (self.broken.clone(), TRIED_FOR_BROKEN / 2)
+            }
             _ => return Vec::new(),
         };
         let unowned = || self.partition.unowned().take(SECTORS_SEEN);
@@ -214,6 +217,7 @@ impl<'a> Variants<'a> {
         };
         sectors.extend([0, 0xff].into_iter().filter_map(filled_with));
         suspects
+            .into_iter()
             .flat_map(|index| sectors.iter().map(move |&lba| inode.with_pointer(index, lba)))
             .collect()
     }

@@ -145,3 +145,25 @@ fn truncation_is_only_accepted_with_restamp() {
         [patient.had("/a"), patient.had("/b")[..512].to_vec()]
     );
 }
+
+#[test]
+fn damage_does_not_turn_one_wide_layout_into_the_other() {
+    for layout in ["layout=natural", "layout=i386"] {
+        let mut patient = partition(&format!("lba=48 {layout}")).edited("rm /a").edited("rm /c");
+        patient.clone().set("/b", "i_offset[0]", 999).comes_back("lba-out-of-range", Inferred);
+        assert_eq!(patient.clone().set("", "s_part_used", 1).read(), patient.tree);
+        patient.change("/b", "i_checksum", |sum| !sum).is_refused("--restamp");
+    }
+}
+
+#[test]
+fn a_sector_that_one_file_has_twice_is_replaced() {
+    plain().set("/a", "i_offset[2]", 7).comes_back("cross-link", Inferred);
+}
+
+#[test]
+fn a_wrong_pin_does_not_make_a_sound_superblock_damaged() {
+    let patient = plain();
+    let pins = Dialect::new().with("sector-size", 1024);
+    assert!(patient.driver.scan(&patient.image, &ScanOptions::silent(&pins)).is_err());
+}
