@@ -47,6 +47,7 @@ impl Patch {
         self.writes.last().map_or(0, |write| write.range().end)
     }
 
+    #[cfg(any(test, feature = "harness"))]
     pub fn apply(&self, image: &mut Vec<u8>) {
         image.resize(image.len().max(self.end()), 0);
         for write in &self.writes {

@@ -130,7 +130,7 @@ impl<'a> Ledger<'a> {
                 case.is_none(),
             )
         });
-        let Some((&(_, cause), effects)) = closed.split_first() else { return repair };
+        let Some((&(shown, cause), effects)) = closed.split_first() else { return repair };
         for &(&Problem { rule, .. }, case) in effects {
             let (told, counted) = &mut self.tallies[rank(self.driver, rule)];
             *(if case.is_some() { told } else { counted }) -= 1;
@@ -142,7 +142,15 @@ impl<'a> Ledger<'a> {
             }
         }
         if let Some(cause) = cause {
-            self.cases[cause].repairs.push(repair);
+            let Case { finding, repairs, .. } = &mut self.cases[cause];
+            repairs.push(repair);
+            // The fault may have shown in another entry than the one that is wrong.
+            if let (Some(&blamed), [write]) = (candidate.touches.first(), &candidate.writes[..])
+                && shown.entry != Some(blamed)
+            {
+                finding.path = Some(before.catalog().path(blamed));
+                (finding.offset, finding.length) = (write.offset as u64, write.bytes.len() as u64);
+            }
         }
         repair
     }

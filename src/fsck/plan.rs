@@ -67,6 +67,9 @@ impl<'a, 'w> Planner<'a, 'w> {
         self.plan();
         let cured = self.errors(&*self.scan) == 0;
         let cure = self.changes.iter().map(|change| change.grade).max().filter(|_| cured);
+        if cure == Some(Grade::Inferred) && self.scan.has_leftovers(self.image) {
+            self.ledger.remark("after the repair, some data belongs to no file. It may be old, or a sign of damage that breaks no rule; `fsvet inspect` shows where it is".into());
+        }
         self.ledger.conclude(&*self.scan);
         let applied = self.keep_permitted();
         let left = self.scan_what_is_left(applied.is_some())?;

@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::plan::Planner;
 use crate::tree::Kind;
-use crate::volume::{Candidate, EntryId, Grade, Problem, ProblemKey, Scan, Severity};
+use crate::volume::{Candidate, EntryId, Grade, Problem, ProblemKey, Scan, Severity, doubt};
 
 /// Up to this many problems may have one cause, so their candidates compete.
 const FEW: usize = 8;
@@ -143,11 +143,11 @@ impl Planner<'_, '_> {
 
     /// How unlikely it is that a trial undoes the real damage. One flipped bit is the likeliest.
     fn improbability(&mut self, trial: &Trial) -> u64 {
-        let Candidate { bits, doubt, writes, .. } = &trial.candidate;
-        let size = if *bits == 1 { 0 } else { 8 + bits.ilog2() };
+        let Candidate { bits, writes, .. } = &trial.candidate;
+        let size = if *bits == 1 { 0 } else { doubt::FAIR + bits.ilog2() };
         let warnings = trial.after.problems().count(Severity::Warning) as u64;
-        u64::from(size + doubt)
-            + 8 * warnings
+        u64::from(size + trial.candidate.doubt)
+            + u64::from(doubt::FAIR) * warnings
             + self.with_writes(writes, |planner| trial.after.oddness(planner.image))
     }
 

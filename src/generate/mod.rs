@@ -45,6 +45,7 @@ pub(crate) fn by_name(name: &str) -> Option<&'static dyn Generator> {
 }
 
 /// A tree, and one of the images that hold it.
+#[cfg(any(test, feature = "harness"))]
 #[derive(Clone, Debug)]
 pub(crate) struct Sample {
     pub tree: Tree,
@@ -120,6 +121,7 @@ pub(crate) trait Generator: Sync {
     }
 
     /// A dialect, a placement without quirks and a tree, and their image.
+    #[cfg(any(test, feature = "harness"))]
     fn sample(
         &self,
         u: &mut Unstructured<'_>,

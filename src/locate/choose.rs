@@ -4,9 +4,10 @@ use super::reading::Reading;
 use super::search::{DUMP_REACH, Finder, MOST_SUSPECTS};
 use super::{Area, Choice, Found, OpenError, foreign};
 use crate::device::{Device, is_blank};
+use crate::dialect::Dialect;
 use crate::format;
 use crate::text::Count;
-use crate::volume::Driver;
+use crate::volume::{Driver, ScanOptions};
 
 /// The partition that `choice` names or whose offset lies in, or else the whole device, and the
 /// chosen offset from the start of the device.
@@ -55,10 +56,26 @@ impl Finder<'_> {
             (Some(Found { probe: None, driver, .. }), None) => {
                 Err(OpenError::LostHeader { title: driver.title(), name: driver.name() })
             }
+            (Some(found), _) if self.is_misled_by_pins(&found) => Err(self.nothing_in(&area)),
             (Some(found), _) => Ok(found),
             (None, Some(format)) => self.without_header(format, &area, &others),
             (None, None) => Err(self.nothing_in(&area)),
         }
+    }
+
+    /// Whether `found` is only a shifted view of a file system that starts its area in another
+    /// dialect, as a wrong sector size makes of NiceFS.
+    fn is_misled_by_pins(&self, found: &Found) -> bool {
+        if found.starts_its_area() || self.options.pins == Dialect::new() {
+            return false;
+        }
+        let unpinned =
+            Finder::new(self.device, &ScanOptions { pins: Dialect::new(), ..self.options.clone() });
+        let head = unpinned
+            .header_at(found.area.range.start, &found.area)
+            .filter(|head| head.is(found.driver) && head.stated_end() > found.region.start);
+        let rank = |reading: Reading| (reading.is_clean(), reading.sound);
+        head.and_then(|head| unpinned.read(&head)).map(rank) > self.read(found).map(rank)
     }
 
     fn choose_at(

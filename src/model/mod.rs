@@ -36,6 +36,7 @@ pub(crate) trait Model: Sync {
     fn name(&self) -> &'static str;
 
     /// Every key with its default, except EMBFS `inode-start`, whose default follows the others.
+    #[cfg_attr(not(any(test, feature = "harness")), expect(dead_code, reason = "only checks ask"))]
     fn default_dialect(&self) -> Dialect;
 
     /// Reads `image` in the best dialect that `pins` allow, or gives its first error.

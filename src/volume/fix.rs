@@ -51,6 +51,11 @@ pub(crate) trait Repairable {
         0
     }
 
+    /// Whether the image, which has no errors now, holds data that looks as if it were lost.
+    fn has_leftovers(&self, _bytes: &[u8]) -> bool {
+        false
+    }
+
     /// Takes the next step of last resort. It is called on a new scan until it records none.
     fn mend(&self, mender: &mut Mender<'_, '_>);
 }
@@ -61,6 +66,18 @@ pub(crate) struct Costs {
     pub scan: u64,
 }
 
+/// Weights for the evidence against a candidate.
+pub(crate) mod doubt {
+    /// Decides between two that are otherwise alike.
+    pub const SLIGHT: u32 = 4;
+    /// As much as a new warning, or as changing more than one bit.
+    pub const FAIR: u32 = 8;
+    /// More than changing several bits.
+    pub const STRONG: u32 = 12;
+    /// More than all other evidence.
+    pub const DECISIVE: u32 = 32;
+}
+
 /// A guess at what some bytes held before the damage.
 #[derive(Clone, Debug)]
 pub(crate) struct Candidate {
@@ -69,7 +86,7 @@ pub(crate) struct Candidate {
     pub grade: Grade,
     /// The bits that it changes.
     pub bits: u32,
-    /// Evidence against it, where 8 is as much as a new warning.
+    /// Evidence against it; see [`doubt`].
     pub doubt: u32,
     /// Entries whose contents depend on this guess.
     pub touches: Vec<EntryId>,
@@ -129,7 +146,11 @@ impl Candidate {
     }
 
     pub fn only_if_complete(self) -> Self {
-        Self { must_finish: true, ..self }
+        self.only_if_complete_when(true)
+    }
+
+    pub fn only_if_complete_when(self, must_finish: bool) -> Self {
+        Self { must_finish, ..self }
     }
 }
 

@@ -106,25 +106,23 @@ pub(crate) fn rename(
     renamed
 }
 
-/// Of each pair of entries with one name, the one more likely to be damaged: the one that is out
-/// of order among its neighbours, or else the later.
+/// Of each pair of entries with one name, the later, since a reader finds the earlier. But if only
+/// the earlier keeps the directory from being in order, that is the damaged one.
 fn repeats(catalog: &Catalog, directory: EntryId) -> Vec<EntryId> {
-    let children: Vec<EntryId> = catalog.children(directory).collect();
-    let disorder = |at: usize| {
-        let near = &children[at.saturating_sub(1)..children.len().min(at + 2)];
-        near.windows(2).filter(|pair| catalog.name(pair[0]) > catalog.name(pair[1])).count()
+    let mut holders = HashMap::with_capacity(catalog.children(directory).len());
+    let valid = catalog.children(directory).filter(|&id| flaw(catalog.name(id)).is_none());
+    let pairs = valid.map(|id| (*holders.entry(catalog.name(id)).or_insert(id), id));
+    let pairs: Vec<(EntryId, EntryId)> =
+        pairs.filter(|(earlier, later)| earlier != later).collect();
+    let is_sorted_without = |odd: EntryId| {
+        catalog.children(directory).filter(|&id| id != odd).is_sorted_by_key(|id| catalog.name(id))
     };
-    let mut holders = HashMap::with_capacity(children.len());
-    let mut repeats = Vec::new();
-    for (at, &id) in children.iter().enumerate() {
-        let holder = holders.entry(catalog.name(id)).or_insert(at);
-        if *holder != at && flaw(catalog.name(id)).is_none() {
-            let blamed =
-                if disorder(*holder) > disorder(at) { std::mem::replace(holder, at) } else { at };
-            repeats.push(children[blamed]);
+    match pairs[..] {
+        [(earlier, later)] if is_sorted_without(earlier) && !is_sorted_without(later) => {
+            vec![earlier]
         }
+        _ => pairs.into_iter().map(|(_, later)| later).collect(),
     }
-    repeats
 }
 
 /// Hands out valid names that are new to a directory.

@@ -274,3 +274,12 @@ fn the_status_survives_a_closed_pipe() {
     let output = sandbox.command(FSVET, "fsck clean.img bad.img").stdout(writer).output().unwrap();
     assert_eq!((output.status.code(), &*output.stderr), (Some(4), &b""[..]));
 }
+
+#[test]
+fn a_wrong_sector_size_finds_no_shifted_volume_to_repair() {
+    let sandbox = Sandbox::new();
+    sandbox.mkfs("nicefs a.img --size 16K", "f 3 /a one\nf 3 /b two\n");
+    let before = sandbox.read("a.img");
+    sandbox.fsvet("fsck -y --sector-size 256 a.img").exits(8).complains("sector-size=256");
+    assert_eq!(sandbox.read("a.img"), before);
+}

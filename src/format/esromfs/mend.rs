@@ -42,14 +42,7 @@ impl Rom {
             self.restoration
                 .iter()
                 .for_each(|write| mender.image.write(write.offset, &write.bytes));
-            let root = self.header.root.address;
-            mender.record(
-                problem,
-                Grade::Inferred,
-                format_args!(
-                    "write a new header with the directory at byte 0x{root:x} as the root"
-                ),
-            );
+            mender.record(problem, Grade::Inferred, "write a new header");
         }
         for problem in mender.wanted(&self.problems, &[&rules::BAD_VERSION]) {
             mender.set(problem, Grade::Inferred, layout::VERSION, 0);

@@ -10,6 +10,7 @@ mod links;
 mod mend;
 mod orphans;
 mod read;
+mod redirect;
 mod refit;
 mod rescue;
 mod rewrite;
@@ -146,11 +147,18 @@ impl Repairable for Rom {
 
     fn costs(&self) -> Costs {
         let scan = 1024 + 16 * self.catalog.len() as u64 + 32 * self.problems.iter().len() as u64;
-        Costs { candidates: scan, scan }
+        // A guess may take a search of the unowned bytes.
+        let claimed: usize = self.claims.iter().map(|claim| claim.extent.size as usize).sum();
+        let unowned = self.image_len.saturating_sub(claimed).min(orphans::MAX_SEARCHED);
+        Costs { candidates: scan + unowned as u64 / 16, scan }
     }
 
     fn oddness(&self, bytes: &[u8]) -> u64 {
         space::Space::new(self, bytes, None).oddness()
+    }
+
+    fn has_leftovers(&self, bytes: &[u8]) -> bool {
+        space::Space::new(self, bytes, None).shows_loss(Vec::new())
     }
 
     fn mend(&self, mender: &mut Mender<'_, '_>) {

@@ -10,7 +10,7 @@ use crate::tree::Kind;
 use crate::volume::{ByteOrder, Choice, names};
 
 /// How much of the unowned space is searched, so that a huge sparse image stays cheap.
-const MAX_SEARCHED: usize = 256 << 20;
+pub(super) const MAX_SEARCHED: usize = 256 << 20;
 
 /// A directory that reads without a flaw.
 #[derive(Clone, Copy, Debug)]

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::layout::{self, Extent};
 use super::read::{Claim, Rom};
-use super::space::Space;
+use super::space::{MAX_PADDING, Space};
 use crate::tree::Kind;
 use crate::volume::bytes::{blank_len, ending_doubt, written_len};
-use crate::volume::{Candidate, EntryId, Field};
+use crate::volume::{Candidate, EntryId, Field, doubt};
 
 /// The most gaps to try that are more than a bit away.
 const DISTANT_GAPS: usize = 8;
@@ -74,7 +74,10 @@ impl<'a> Misfit<'a> {
         let snug = margins.iter().filter(|margin| margin.len() <= self.space.padding).count();
         let clean = margins.iter().filter(|margin| self.space.is_filler(margin)).count();
         // Blank space is everywhere, so it takes a close fit to show that a file was there.
-        let evidence = if self.space.is_blank(&range) { snug / 2 * 2 } else { clean };
+        let evidence = match self.space.is_blank(&range) {
+            true if snug < margins.len() => 0,
+            _ => clean,
+        };
         evidence >= sides || self.certain && sides == 1
     }
 
@@ -116,8 +119,8 @@ impl<'a> Misfit<'a> {
         let context = range.len().min(CONTEXT);
         match range.len() {
             0 if self.extent.address == 0 => 0,
-            0 => 12,
-            _ if whole => 8,
+            0 => doubt::STRONG,
+            _ if whole => doubt::FAIR,
             _ if self.space.padding == 0 => u32::from(range.end < gap_end),
             _ => ending_doubt(
                 &self.bytes[range.end - context..gap_end.min(range.end + SAMPLE)],
@@ -132,8 +135,9 @@ impl<'a> Misfit<'a> {
                 ..room.end.min(self.bytes.len())];
         let blank_tail = sample.len() - written_len(sample);
         let is_last = room.end == self.rom.bounds().end;
-        let is_padded =
-            self.space.padding > 0 || is_last && blank_tail > 64 || self.space.gaps.len() > 2;
+        let is_padded = self.space.padding > 0
+            || is_last && blank_tail > MAX_PADDING
+            || self.space.gaps.len() > 2;
         (room.len() - if is_padded { blank_tail } else { 0 }) as u64
     }
 
@@ -152,7 +156,7 @@ impl<'a> Misfit<'a> {
             self.space.gaps.iter().filter(|gap| gap.start >= gap_end && gap.start < old_end);
         let is_spare = |gap: &Range<usize>| {
             self.space.is_filler(gap)
-                || gap.end == self.rom.bounds().end && gap.end - old_end.min(gap.end) > 64
+                || gap.end == self.rom.bounds().end && gap.end - old_end.min(gap.end) > MAX_PADDING
         };
         self.space.is_filler(&(end.min(gap_end)..gap_end)) && later.all(is_spare)
     }

@@ -4,7 +4,9 @@ use super::layout::{self, DEFAULT_LABEL, DirSize, Extent, Header, MAX_FS_SIZE, M
 use super::orphans::{self, Table};
 use super::read::Rom;
 use super::rules;
+use super::space::Space;
 use crate::patch::Write;
+use crate::volume::bytes::written_len;
 use crate::volume::{ByteOrder, Choice, Problems, ScanOptions};
 
 /// A file may hold an image of its own, so the largest few trees are compared.
@@ -72,6 +74,16 @@ fn reach(rom: &Rom) -> u64 {
     rom.claims.iter().map(|claim| claim.extent.end()).max().unwrap_or(0)
 }
 
+/// Whether there are other directories, or data between the extents, which start at `first`. If no
+/// entry is to blame for that, the root is lost too and what was found is only a part of the tree.
+fn leaves_data_out(bytes: &[u8], found: &Rom, first: usize) -> bool {
+    let space = Space::new(found, bytes, None);
+    let label = 0..first.min(layout::LABEL.offset + layout::MAX_NAME + space.padding);
+    let padding = reach(found) as usize..found.image_len;
+    space.shows_loss(vec![label, padding])
+        || !orphans::subtrees(bytes, found.style.order, &space.gaps).is_empty()
+}
+
 fn restored(bytes: &[u8], found: &Rom, options: &ScanOptions) -> Option<Rom> {
     let mut starts = found.claims.iter().map(|claim| claim.extent.start());
     let first = starts.find(|&start| start > layout::LABEL.offset)?;
@@ -81,14 +93,22 @@ fn restored(bytes: &[u8], found: &Rom, options: &ScanOptions) -> Option<Rom> {
             0 => &DEFAULT_LABEL[..DEFAULT_LABEL.len().min(room.len())],
             survived => &room[..survived],
         };
-    let header = Header { size: reach(found) as u32, label_len: label.len() as u8, ..found.header };
+    let mut header =
+        Header { size: reach(found) as u32, label_len: label.len() as u8, ..found.header };
     let mut rom = Rom::read(bytes, found.style, header, options).ok()?;
+    if leaves_data_out(bytes, found, first) {
+        // The next step of the repair looks for a home for all that is unowned.
+        header.size = header.size.max(written_len(&bytes[..found.image_len]) as u32);
+        if !found.problems.has_errors() {
+            header.root = Extent::default();
+        }
+    }
     rom.restoration =
         vec![Write { offset: 0, bytes: [&header.encode(found.style), label].concat() }];
     rom.problems = Problems::new(options.limits.findings_per_rule);
     let message = format_args!(
         "there is no header, but byte 0x{:x} starts a directory that nothing points to",
-        header.root.address
+        found.header.root.address
     );
     rom.problems.add(&rules::HEADER_LOST, 0..layout::LABEL.offset, None, message);
     Some(rom)

@@ -7,7 +7,9 @@ use crate::volume::bytes::is_blank;
 
 const MAX_ALIGNMENT: usize = 4096;
 /// Without an alignment to explain it, a longer gap is no padding.
-const MAX_PADDING: usize = 64;
+pub(super) const MAX_PADDING: usize = 64;
+/// Fewer extents than this show no habit of leaving old data between them.
+const ENOUGH_CLAIMS: usize = 8;
 /// A gap is judged by this much of each end, so that a sparse image stays cheap.
 const SAMPLE: usize = 4096;
 
@@ -91,7 +93,8 @@ impl<'a> Space<'a> {
     /// image that has old data between most of its extents.
     pub fn shows_loss(&self, except: Vec<Range<usize>>) -> bool {
         let strays = without(&self.gaps, except).iter().filter(|gap| !self.is_filler(gap)).count();
-        strays > 0 && (self.blank_padding && self.padding > 0 || strays <= (self.claims / 2).max(2))
+        let is_habit = self.claims >= ENOUGH_CLAIMS && strays * 4 > self.claims * 3;
+        strays > 0 && !is_habit
     }
 
     /// The gap in which `address` lies.

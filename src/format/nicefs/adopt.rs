@@ -1,7 +1,7 @@
 //! Finds a home for leaked blocks: the free list if they are blank, and /lost+found otherwise.
 
 use super::layout::{self, Block, DIRECTORY, FIXED_SECTORS, MAX_SIZE, PERMISSIONS, Slot};
-use super::orphans::{Holds, Leak};
+use super::leaks::{Holds, Leak};
 use super::read::{End, Volume};
 use super::rules;
 use super::store::Store;

@@ -1,6 +1,6 @@
 //! Judges what the walk found.
 
-use std::fmt::{self, Display};
+use std::fmt;
 
 use foldhash::HashSet;
 
@@ -73,37 +73,6 @@ impl Volume {
     pub fn is_cut_off(&self, owner: Owner) -> bool {
         matches!(self.chain(owner).end, End::OutOfRange(block)
             if block >= self.image_end.max(Block::FIRST) && block < self.superblock.next_free)
-    }
-
-    /// `owner` in a sentence.
-    pub fn describe(&self, owner: Owner) -> impl Display {
-        fmt::from_fn(move |f| match owner {
-            Owner::Entry(id) => self.catalog.path(id).fmt(f),
-            Owner::FreeList => f.write_str("the free list"),
-        })
-    }
-
-    /// The pointer after `block` in a sentence.
-    pub fn describe_pointer(&self, owner: Owner, block: Block) -> impl Display {
-        fmt::from_fn(move |f| match (owner, block.is_null()) {
-            (Owner::Entry(_), true) => write!(f, "firstBlock of {}", self.describe(owner)),
-            (Owner::FreeList, true) => f.write_str("freeList"),
-            (_, false) => write!(f, "nextBlock of block {block}"),
-        })
-    }
-
-    /// A line of detail that shows how a chain gets to `target`.
-    fn trail(&self, owner: Owner, target: Block) -> impl Display {
-        const SHOWN: usize = 8;
-        fmt::from_fn(move |f| {
-            f.write_str(if owner == Owner::FreeList { "\nfree list: " } else { "\nchain: " })?;
-            let skipped = usize::from(self.chain(owner).len).saturating_sub(SHOWN);
-            if skipped > 0 {
-                write!(f, "({}) -> ", Count(skipped as u64, "block"))?;
-            }
-            self.blocks(owner).skip(skipped).try_for_each(|block| write!(f, "{block} -> "))?;
-            target.fmt(f)
-        })
     }
 }
 

@@ -59,6 +59,13 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Volume>
             rescue::rescue(bytes, geometries(&options.pins), options)
         });
     };
+    let superblock = volume.superblock;
+    let only_signature_left = superblock.root.first().is_null() && superblock.active == 0;
+    let rescued = only_signature_left
+        .then(|| rescue::rescue(bytes, std::iter::once(volume.geometry), options));
+    if let Some(rescued) = rescued.flatten() {
+        return Ok(Some(rescued));
+    }
     let revision_open = options.pins.get(Revision::SETTING.key).is_none();
     if revision_open && volume.problems.has_errors() && indexed::is_indexed(&volume, bytes) {
         return Err(Unreadable::Unsupported(indexed::REFUSAL.into()));

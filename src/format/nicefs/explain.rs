@@ -1,16 +1,14 @@
 //! For each problem, the guesses at what the damage was.
 
 use super::layout::{
-    self, Block, DIRECTORY, ENTRY_LEN, FIXED_SECTORS, MAX_SIZE, PERMISSIONS, Revision, SIGNATURE,
-    Slot,
+    self, Block, DIRECTORY, ENTRY_LEN, FIXED_SECTORS, PERMISSIONS, Revision, SIGNATURE, Slot,
 };
+use super::orphans::Above;
 use super::read::{End, Owner, Volume};
 use super::reconnect::{Link, Suspicion};
 use super::{detect, rules};
 use crate::patch::Write;
-use crate::volume::bytes::{ending_doubt, is_blank, written_len};
-use crate::volume::names::Namer;
-use crate::volume::{Candidate, Choice, EntryId, LOST_AND_FOUND, Problem};
+use crate::volume::{Candidate, Choice, EntryId, LOST_AND_FOUND, Problem, doubt};
 
 /// Past this many blocks, a chain's fault is only looked for where it shows.
 const SHORT_CHAIN: usize = 32;
@@ -47,7 +45,7 @@ impl Volume {
         let chain = self.chain(owner);
         let mut candidates = match chain.end {
             End::Shared(block) => self.explain_cross_link(bytes, owner, block),
-            End::OutOfRange(block) => self.raised_next_free(bytes, block),
+            End::OutOfRange(block) => self.raised_next_free(bytes, owner, block),
             _ => Vec::new(),
         };
         for link in self.links(bytes, owner) {
@@ -55,16 +53,8 @@ impl Volume {
                 candidates.extend(self.reconnections(bytes, link, suspicion));
             }
         }
-        if let Owner::Entry(id) = owner {
-            candidates.extend(self.wrong_kind(bytes, id));
-            if chain.end == End::Null {
-                candidates.extend(if self.is_directory(id) {
-                    self.directory_sizes(bytes, id)
-                } else {
-                    self.file_sizes(bytes, id)
-                });
-            }
-        }
+        candidates
+            .extend(owner.entry().into_iter().flat_map(|id| self.entry_candidates(bytes, id)));
         candidates
     }
 
@@ -100,129 +90,13 @@ impl Volume {
                 .is_some_and(|top| self.catalog.name(top) == LOST_AND_FOUND)
         };
         let sides = [(second, first), (first, second)].into_iter().flat_map(|(wrong, right)| {
-            let doubt =
-                self.link_doubt(bytes, right, block) + if is_found(right.owner) { 32 } else { 0 };
+            let doubt = self.link_doubt(bytes, right, block)
+                + if is_found(right.owner) { doubt::DECISIVE } else { 0 };
             self.reconnections(bytes, wrong, Suspicion::Strong)
                 .into_iter()
                 .map(move |candidate| candidate.doubted(doubt))
         });
         sides.collect()
-    }
-
-    fn other_kind(&self, bytes: &[u8], id: EntryId) -> Candidate {
-        let offset = self.record(id).offset;
-        let slot = Slot::read(bytes, offset);
-        let action = format_args!(
-            "mark {} as a {}",
-            self.catalog.path(id),
-            if slot.is_directory() { "file" } else { "directory" }
-        );
-        Candidate::new(
-            bytes,
-            vec![Write { offset, bytes: slot.with_mode(slot.mode() ^ DIRECTORY).0.to_vec() }],
-            action,
-        )
-        .touching([id])
-    }
-
-    fn wrong_kind(&self, bytes: &[u8], id: EntryId) -> Option<Candidate> {
-        let record = self.record(id);
-        let holds_entries = self.looks_like_directory(bytes, record.chain.first);
-        let fits_as_file = || {
-            self.orphans()
-                .run(record.chain.first)
-                .is_some_and(|run| self.fits(record.size, run.len.into()))
-        };
-        let wrong = if self.is_directory(id) {
-            id != EntryId::ROOT && !holds_entries && fits_as_file()
-        } else {
-            holds_entries
-        };
-        // A wiped directory would pass for a small file too.
-        let wiped = self.is_directory(id) && self.catalog.children(id).len() == 0;
-        let candidate = wrong.then(|| self.other_kind(bytes, id))?;
-        Some(if wiped {
-            candidate.only_if_complete().doubted(if record.chain.end == End::Null { 4 } else { 0 })
-        } else {
-            candidate
-        })
-    }
-
-    /// Sizes that fit the chain: one bit away, or where the data in the last block ends.
-    fn file_sizes(&self, bytes: &[u8], id: EntryId) -> Vec<Candidate> {
-        let (chain, field) = (self.record(id).chain, self.size_field(id));
-        let blocks = usize::from(chain.len);
-        let last = if blocks == 0 { &[][..] } else { &bytes[self.geometry.payload(chain.last)] };
-        let ends_visibly = (1..last.len()).contains(&written_len(last));
-        let visible_end =
-            ends_visibly.then(|| ((blocks - 1) * last.len() + written_len(last)) as u64);
-        let mut sizes: Vec<u64> = field
-            .one_bit_away(bytes)
-            .chain(visible_end)
-            .filter(|&size| size <= MAX_SIZE.into() && self.fits(size as u32, blocks))
-            .collect();
-        sizes.sort_unstable();
-        let candidate = |size: u64| {
-            let candidate = Candidate::set(bytes, field, size);
-            // A file may well end in zeros, so where its data ends is the weaker sign.
-            let doubt = if candidate.bits > 1 {
-                4
-            } else {
-                2 * ending_doubt(last, self.geometry.tail_len(size as u32))
-            };
-            candidate.doubted(doubt)
-        };
-        sizes.into_iter().map(candidate).collect()
-    }
-
-    fn directory_sizes(&self, bytes: &[u8], id: EntryId) -> Vec<Candidate> {
-        let field = self.size_field(id);
-        let listed = self.catalog.children(id).len() as u64;
-        let named = listed + self.stale_slots(id).len() as u64;
-        let sizes: Vec<u64> = match self.revision {
-            Revision::Slotted => vec![0],
-            Revision::Counted => field
-                .one_bit_away(bytes)
-                .filter(|size| (listed..=named).contains(size))
-                .chain((named > listed).then_some(named))
-                .collect(),
-        };
-        let doubt = if listed == 0 || self.looks_like_directory(bytes, self.record(id).chain.first)
-        {
-            0
-        } else {
-            16
-        };
-        let mut candidates: Vec<Candidate> = sizes
-            .into_iter()
-            .map(|size| Candidate::set(bytes, field, size).doubted(doubt))
-            .collect();
-        if self.revision == Revision::Counted && u64::from(self.record(id).size) == listed + 1 {
-            candidates.extend(self.nameless_entry(bytes, id));
-        }
-        candidates
-    }
-
-    /// The guess that the one missing entry has only lost its name.
-    fn nameless_entry(&self, bytes: &[u8], id: EntryId) -> Option<Candidate> {
-        let mut slots = self
-            .blocks(Owner::Entry(id))
-            .flat_map(|block| self.geometry.slots(block))
-            .map(|offset| (offset, Slot::read(bytes, offset)));
-        let (offset, slot) =
-            slots.find(|(_, slot)| !slot.is_named() && self.is_unowned(slot.first()))?;
-        let name = Namer::of(&self.catalog, id)
-            .fresh(format!("#{}", slot.first()).as_bytes(), layout::NAME.width);
-        let action =
-            format_args!("call the entry that lost its name {}", self.catalog.path(id).join(&name));
-        Some(
-            Candidate::new(
-                bytes,
-                vec![Write { offset, bytes: slot.named(&name).0.to_vec() }],
-                action,
-            )
-            .touching([id]),
-        )
     }
 
     /// Values of nextFreeBlock that are `least` or more: one bit away, or `least` itself.
@@ -239,33 +113,31 @@ impl Volume {
     }
 
     /// The guess that `block` is fine, and nextFreeBlock too low.
-    fn raised_next_free(&self, bytes: &[u8], block: Block) -> Vec<Candidate> {
+    fn raised_next_free(&self, bytes: &[u8], owner: Owner, block: Block) -> Vec<Candidate> {
         if !(self.limit..self.image_end).contains(&block) {
             return Vec::new();
         }
         let Some(&(top, used)) = self.unbounded(bytes) else { return Vec::new() };
         let confirmed = self.superblock.active == FIXED_SECTORS + used;
-        let credible = confirmed || used > self.used && self.superblock.active > self.limit.index();
+        let credible = confirmed || self.leads_beyond(bytes, owner);
         self.next_free_values(bytes, top)
             .filter(|_| credible)
-            .map(|candidate| candidate.clear_if(confirmed))
+            .map(|candidate| candidate.clear_if(true))
             .collect()
     }
 
     /// The guess that the leak at `first` only lies above the real nextFreeBlock.
     fn lowered_next_free(&self, bytes: &[u8], first: Block) -> Vec<Candidate> {
         let top = self.orphans().top;
-        let above = || (top.0..self.limit.0).map(Block);
-        if first < top
-            || top == Block::FIRST
-            || above().any(|block| self.looks_written(bytes, block))
-        {
+        if first < top || top == Block::FIRST {
             return Vec::new();
         }
-        let blank = above().all(|block| is_blank(&bytes[self.geometry.sector(block)]));
-        self.next_free_values(bytes, top)
-            .filter(|candidate| blank || candidate.bits == 1 && self.count_agrees())
-            .collect()
+        let is_credible = |candidate: &Candidate| match self.above_top(bytes) {
+            Above::Blank => true,
+            Above::OldData => candidate.bits == 1 && self.count_agrees(),
+            Above::Written => false,
+        };
+        self.next_free_values(bytes, top).filter(is_credible).collect()
     }
 
     /// Guesses at whose the unowned chain at `first` was, where no other problem shows it.

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
+use crate::patch::Write;
 use crate::volume::Area::{Chain, Header, Table};
 use crate::volume::FieldKind::{Count, Flags, Magic, Name, Pointer, Reserved, Size};
 use crate::volume::{Field, Setting, Values, choice};
@@ -191,6 +192,10 @@ impl Slot {
         let mut slot = Self::default();
         slot.0.copy_from_slice(&bytes[offset..offset + ENTRY_LEN]);
         slot
+    }
+
+    pub fn write(self, offset: usize) -> Write {
+        Write { offset, bytes: self.0.to_vec() }
     }
 
     pub fn named(mut self, name: &[u8]) -> Self {

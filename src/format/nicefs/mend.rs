@@ -14,6 +14,7 @@ impl Volume {
         let stages = [
             Self::restore_superblock,
             Self::mend_bounds,
+            Self::raise_next_free,
             Self::end_free_list,
             Self::cut_chains,
             Self::copy_shared_blocks,
@@ -33,13 +34,23 @@ impl Volume {
             self.restoration
                 .iter()
                 .for_each(|write| mender.image.write(write.offset, &write.bytes));
-            let root = self.superblock.root.first();
-            mender.record(
+            mender.record(problem, Grade::Inferred, "write a new superblock");
+        }
+    }
+
+    /// Blocks that were written and are pointed to belong to the volume, whatever nextFreeBlock says.
+    fn raise_next_free(&self, mender: &mut Mender<'_, '_>) {
+        let mut beyond =
+            self.broken_chains(mender).filter(|&(_, owner)| self.leads_beyond(mender.image, owner));
+        if let Some((problem, _)) = beyond.next()
+            && let Some(&(top, _)) = self.unbounded(mender.image)
+            && top > self.limit
+        {
+            mender.set(
                 problem,
                 Grade::Inferred,
-                format_args!(
-                    "write a new superblock with the directory at block {root} as the root"
-                ),
+                self.geometry.superblock(layout::NEXT_FREE),
+                top.into(),
             );
         }
     }
@@ -102,13 +113,7 @@ impl Volume {
             self.broken_chains(mender).filter(|&(_, owner)| self.needs_copy(owner).is_none())
         {
             let grade = self.cut(mender, owner);
-            mender.record(
-                problem,
-                grade,
-                std::fmt::from_fn(|f| {
-                    f.write_str(&self.describe_ending(owner, self.chain(owner).last))
-                }),
-            );
+            mender.record(problem, grade, self.describe_ending(owner, self.chain(owner).last));
         }
     }
 

@@ -9,13 +9,16 @@ mod fields;
 mod headers;
 mod indexed;
 mod layout;
+mod leaks;
 mod mend;
 mod orphans;
 mod read;
 mod reconnect;
 mod rescue;
+mod resize;
 mod rules;
 mod store;
+mod words;
 mod write;
 
 use std::ops::Range;
@@ -157,7 +160,7 @@ impl Repairable for Volume {
         let scan = self.limit.index() as u64
             + 8 * self.catalog.len() as u64
             + 32 * self.problems.iter().len() as u64;
-        Costs { candidates: 1024, scan: 1024 + scan }
+        Costs { candidates: 1024 + 16 * self.orphans().few_heads().len() as u64, scan: 1024 + scan }
     }
 
     fn residue(&self) -> u64 {

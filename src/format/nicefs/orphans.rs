@@ -1,14 +1,33 @@
-//! What the blocks without an owner look like: chains, directories and whole subtrees.
+//! Evidence about the blocks without an owner: where their chains lead, and what they look like.
 
-use std::fmt;
+use std::sync::OnceLock;
 
 use foldhash::{HashMap, HashSet};
 
-use super::layout::{Block, Slot, Superblock};
-use super::read::{Record, Volume};
-use crate::text::Count;
-use crate::volume::bytes::is_blank;
+use super::layout::{BLOCK_RESERVED, Block, Slot, Superblock};
+use super::read::{End, Owner, Record, Volume};
+use super::reconnect::Link;
+use crate::volume::bytes::{is_blank, is_zero};
 use crate::volume::{EntryId, ScanOptions, names};
+
+/// What a repair has worked out about one scan so far. A check without errors needs none of it.
+#[derive(Default)]
+pub(super) struct Evidence {
+    orphans: OnceLock<Orphans>,
+    unbounded: OnceLock<Option<(Block, usize)>>,
+    misfiled: OnceLock<Vec<EntryId>>,
+    above_top: OnceLock<Above>,
+    pub links: OnceLock<Vec<Option<Link>>>,
+}
+
+/// What the unowned blocks above all owned ones hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Above {
+    Blank,
+    /// Data without block headers, as on a drive that was used before.
+    OldData,
+    Written,
+}
 
 /// Where a chain leads if it is followed through any owner's blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +60,7 @@ impl Orphans {
 
     /// The heads, unless there are so many that the damage is no stray pointer.
     pub fn few_heads(&self) -> &[Block] {
-        if self.heads.len() <= 1024 { &self.heads } else { &[] }
+        if self.heads.len() <= 512 { &self.heads } else { &[] }
     }
 
     pub fn heads_of_len(&self, len: usize) -> &[Block] {
@@ -52,50 +71,9 @@ impl Orphans {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Holds {
-    /// Blank blocks that are not linked to each other.
-    Nothing,
-    /// A chain of blank blocks.
-    Zeros,
-    Data,
-    /// This many, not counting those in directories below.
-    Entries(usize),
-}
-
-/// Leaked blocks that belong together: a chain, with all that it leads to if it is a directory.
-#[derive(Clone, Debug)]
-pub(super) struct Leak {
-    pub first: Block,
-    /// The first chain alone.
-    pub chain: Vec<Block>,
-    pub blocks: usize,
-    pub holds: Holds,
-}
-
-impl fmt::Display for Leak {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.blocks {
-            1 => write!(f, "block {} is neither in use nor free", self.first)?,
-            blocks => write!(
-                f,
-                "{blocks} blocks, starting at block {}, are neither in use nor free",
-                self.first
-            )?,
-        }
-        match self.holds {
-            Holds::Nothing | Holds::Zeros => f.write_str("\ncontents: blank"),
-            Holds::Data => f.write_str("\ncontents: data"),
-            Holds::Entries(count) => {
-                write!(f, "\ncontents: a directory of {}", Count(count as u64, "entry"))
-            }
-        }
-    }
-}
-
 impl Volume {
     pub fn orphans(&self) -> &Orphans {
-        self.orphans.get_or_init(|| {
+        self.evidence.orphans.get_or_init(|| {
             let runs = self.runs();
             let heads = self.heads(|block| self.is_unowned(block));
             let mut heads_by_len: HashMap<u16, Vec<Block>> = HashMap::default();
@@ -145,7 +123,7 @@ impl Volume {
         runs
     }
 
-    fn heads(&self, wanted: impl Fn(Block) -> bool) -> Vec<Block> {
+    pub fn heads(&self, wanted: impl Fn(Block) -> bool) -> Vec<Block> {
         let mut blocks: Vec<Block> = self.limit.below().filter(|&block| wanted(block)).collect();
         // Old data on a drive points anywhere, and must not hide the start of a real chain.
         let leads_on = |&&block: &&Block| {
@@ -155,50 +133,6 @@ impl Volume {
             blocks.iter().filter(leads_on).map(|&block| self.next(block)).collect();
         blocks.retain(|block| !followers.contains(block));
         blocks
-    }
-
-    /// Every leaked block in just one group, directories first. Blank blocks on their own make one
-    /// group, in which `chain` is not linked.
-    pub fn leaks(&self, bytes: &[u8]) -> Vec<Leak> {
-        let mut heads = self.heads(|block| self.is_leaked(block));
-        // A head that an untidy block points to waits, in case that block starts a real chain.
-        let targets: HashSet<Block> = self
-            .untidy_blocks
-            .iter()
-            .filter(|&&block| self.is_leaked(block))
-            .map(|&block| self.next(block))
-            .collect();
-        heads.sort_by_key(|head| targets.contains(head));
-        let mut grouper = Grouper { volume: self, bytes, taken: vec![false; self.limit.index()] };
-        let directories: Vec<Block> =
-            heads.iter().copied().filter(|&head| self.looks_like_directory(bytes, head)).collect();
-        let children = grouper.children_of(&directories);
-        // Directories that only point to each other are left for the second round.
-        let tops = directories.iter().filter(|head| !children.contains(head)).chain(&directories);
-        let mut leaks: Vec<Leak> = tops.filter_map(|&head| grouper.subtree(head)).collect();
-
-        // A ring has no head, so every block gets a turn after the heads.
-        let starts =
-            heads.into_iter().chain(self.limit.below().filter(|&block| self.is_leaked(block)));
-        let mut blanks = Vec::new();
-        for first in starts {
-            let chain = grouper.take_chain(first);
-            let blank = chain.iter().all(|&block| is_blank(&bytes[self.geometry.payload(block)]));
-            match chain.len() {
-                0 => {}
-                1 if blank => blanks.push(first),
-                blocks => leaks.push(Leak {
-                    first,
-                    chain,
-                    blocks,
-                    holds: if blank { Holds::Zeros } else { Holds::Data },
-                }),
-            }
-        }
-        if let Some(&first) = blanks.first() {
-            leaks.push(Leak { first, blocks: blanks.len(), chain: blanks, holds: Holds::Nothing });
-        }
-        leaks
     }
 
     pub fn named_slots<'a>(
@@ -271,6 +205,28 @@ impl Volume {
         self.follow(first).take(len).map(|block| self.named_slots(bytes, block).count()).sum()
     }
 
+    /// Whether a chain leads to a block that was written, and that only nextFreeBlock excludes.
+    pub fn leads_beyond(&self, bytes: &[u8], owner: Owner) -> bool {
+        let End::OutOfRange(block) = self.chain(owner).end else { return false };
+        (self.limit.max(Block::FIRST)..self.image_end).contains(&block) && {
+            let sector = &bytes[self.geometry.sector(block)];
+            is_zero(BLOCK_RESERVED.slice(sector)) && !is_blank(sector)
+        }
+    }
+
+    /// Whether a chain ends properly, and agrees with its entry's size.
+    pub fn is_sound_chain(&self, owner: Owner) -> bool {
+        let chain = self.chain(owner);
+        let fits = |id: EntryId| match self.is_directory(id) {
+            true => {
+                self.record(id).size
+                    == self.revision.directory_size(self.catalog.children(id).len())
+            }
+            false => self.fits(self.record(id).size, chain.len.into()),
+        };
+        chain.end == End::Null && owner.entry().is_none_or(fits)
+    }
+
     /// The top and the used blocks that the volume would have if nextFreeBlock set no limit.
     pub fn unbounded(&self, bytes: &[u8]) -> Option<&(Block, usize)> {
         let read = || {
@@ -283,9 +239,33 @@ impl Volume {
                 &ScanOptions::default(),
             )
             .ok()?;
-            Some((volume.orphans().top, volume.used))
+            // A stray pointer into blank space does not count, and a tail that is cut off does.
+            let is_complete = volume.count_agrees();
+            let is_real = |&block: &Block| {
+                let has_neighbour = !volume.is_unowned(Block(block.0 - 1));
+                !volume.is_unowned(block)
+                    && (volume.looks_written(bytes, block) || is_complete || has_neighbour)
+            };
+            let mut top = volume.limit.below().rfind(is_real).map_or(Block::FIRST, Block::after);
+            while !is_complete && volume.is_valid(top) && volume.looks_written(bytes, top) {
+                top = top.after();
+            }
+            Some((top, volume.used))
         };
-        self.unbounded.get_or_init(read).as_ref()
+        self.evidence.unbounded.get_or_init(read).as_ref()
+    }
+
+    pub fn above_top(&self, bytes: &[u8]) -> Above {
+        let blocks = || (self.orphans().top.0..self.limit.0).map(Block);
+        *self.evidence.above_top.get_or_init(|| {
+            if blocks().any(|block| self.looks_written(bytes, block)) {
+                Above::Written
+            } else if blocks().all(|block| is_blank(&bytes[self.geometry.sector(block)])) {
+                Above::Blank
+            } else {
+                Above::OldData
+            }
+        })
     }
 
     /// A few files whose contents look like a directory of as many entries as their size.
@@ -295,50 +275,8 @@ impl Volume {
             let small = chain.len == 1 && size as usize <= self.geometry.slots_per_block();
             small && !self.is_directory(id) && self.looks_like_directory(bytes, chain.first)
         };
-        self.misfiled.get_or_init(|| self.catalog.ids().filter(is_misfiled).take(16).collect())
-    }
-}
-
-struct Grouper<'a> {
-    volume: &'a Volume,
-    bytes: &'a [u8],
-    taken: Vec<bool>,
-}
-
-impl Grouper<'_> {
-    fn take_chain(&mut self, first: Block) -> Vec<Block> {
-        let (volume, taken) = (self.volume, &mut self.taken);
-        volume
-            .follow(first)
-            .take_while(|&block| {
-                volume.is_leaked(block) && !std::mem::replace(&mut taken[block.index()], true)
-            })
-            .collect()
-    }
-
-    fn slots(&self, chain: &[Block]) -> Vec<Slot> {
-        chain.iter().flat_map(|&block| self.volume.named_slots(self.bytes, block)).collect()
-    }
-
-    /// The blocks that the entries of `directories` point to.
-    fn children_of(&mut self, directories: &[Block]) -> HashSet<Block> {
-        let blocks: Vec<Block> =
-            directories.iter().flat_map(|&head| self.take_chain(head)).collect();
-        blocks.iter().for_each(|block| self.taken[block.index()] = false);
-        self.slots(&blocks).iter().map(Slot::first).collect()
-    }
-
-    fn subtree(&mut self, first: Block) -> Option<Leak> {
-        let chain = self.take_chain(first);
-        let mut pending = self.slots(&chain);
-        let (entries, mut blocks) = (pending.len(), chain.len());
-        while let Some(slot) = pending.pop() {
-            let below = self.take_chain(slot.first());
-            blocks += below.len();
-            if slot.is_directory() {
-                pending.extend(self.slots(&below));
-            }
-        }
-        (blocks > 0).then_some(Leak { first, chain, blocks, holds: Holds::Entries(entries) })
+        self.evidence
+            .misfiled
+            .get_or_init(|| self.catalog.ids().filter(is_misfiled).take(16).collect())
     }
 }

@@ -1,10 +1,8 @@
 //! Follows every chain once, and records who owns each block.
 
-use std::sync::OnceLock;
-
 use super::headers;
 use super::layout::{self, Block, Geometry, Revision, Slot, Superblock};
-use super::orphans::Orphans;
+use super::orphans::Evidence;
 use crate::limits::Limits;
 use crate::patch::Write;
 use crate::tree::Kind;
@@ -85,9 +83,7 @@ pub(super) struct Volume {
     pub problems: Problems,
     /// What would restore a lost superblock.
     pub restoration: Vec<Write>,
-    pub orphans: OnceLock<Orphans>,
-    pub unbounded: OnceLock<Option<(Block, usize)>>,
-    pub misfiled: OnceLock<Vec<EntryId>>,
+    pub evidence: Evidence,
 }
 
 impl Volume {
@@ -121,9 +117,7 @@ impl Volume {
             reserved: 0,
             problems: Problems::new(options.limits.findings_per_rule),
             restoration: Vec::new(),
-            orphans: OnceLock::new(),
-            unbounded: OnceLock::new(),
-            misfiled: OnceLock::new(),
+            evidence: Evidence::default(),
         };
 
         volume.read_tree(bytes, &options.limits)?;

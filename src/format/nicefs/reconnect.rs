@@ -3,10 +3,13 @@
 use super::layout::{Block, FIXED_SECTORS, Revision};
 use super::read::{End, Owner, Volume};
 use crate::volume::bytes::{continuation_doubt, ending_doubt};
-use crate::volume::{Candidate, EntryId};
+use crate::volume::{Candidate, EntryId, doubt};
 
 /// The most targets to try for one pointer that are more than a bit away.
 const DISTANT_TARGETS: usize = 8;
+
+/// The pointers of a longer chain are looked up in a table.
+const LONG_CHAIN: u16 = 4096;
 
 /// A pointer in a chain.
 #[derive(Clone, Copy)]
@@ -44,7 +47,20 @@ impl Volume {
 
     /// The pointer through which `block`'s owner reaches it.
     pub fn link_to(&self, bytes: &[u8], block: Block) -> Option<Link> {
-        self.links(bytes, self.owner(block)?).find(|link| self.target(link) == block)
+        let owner = self.owner(block)?;
+        if self.chain(owner).len <= LONG_CHAIN {
+            return self.links(bytes, owner).find(|link| self.target(link) == block);
+        }
+        let all = self.evidence.links.get_or_init(|| {
+            let mut all = vec![None; self.limit.index()];
+            for owner in self.owners().filter(|&owner| self.chain(owner).len > LONG_CHAIN) {
+                self.links(bytes, owner)
+                    .zip(self.blocks(owner))
+                    .for_each(|(link, block)| all[block.index()] = Some(link));
+            }
+            all
+        });
+        all[block.index()]
     }
 
     pub fn target(&self, link: &Link) -> Block {
@@ -187,16 +203,9 @@ impl Volume {
         }
     }
 
-    pub fn describe_ending(&self, owner: Owner, last: Block) -> String {
-        match last.is_null() {
-            true => format!("leave {} without blocks", self.describe(owner)),
-            false => format!("end {} at block {last}", self.describe(owner)),
-        }
-    }
-
     /// Evidence against `link` leading to `target`, for telling apart chains of equal length.
     pub fn link_doubt(&self, bytes: &[u8], link: Link, target: Block) -> u32 {
-        let Owner::Entry(id) = link.owner else { return 4 };
+        let Owner::Entry(id) = link.owner else { return doubt::SLIGHT };
         let before = match link.after.is_null() {
             true => self
                 .catalog
@@ -204,14 +213,15 @@ impl Volume {
                 .map_or(Block::NULL, |earlier| self.record(earlier).chain.last),
             false => link.after,
         };
-        let distant = if self.orphans().in_order && before.after() != target { 4 } else { 0 };
+        let distant =
+            if self.orphans().in_order && before.after() != target { doubt::SLIGHT } else { 0 };
         if self.is_directory(id) {
             let full = link.after.is_null()
                 || self.named_slots(bytes, link.after).count() == self.geometry.slots_per_block();
-            return distant + if full { 0 } else { 4 };
+            return distant + if full { 0 } else { doubt::SLIGHT };
         }
         let payload = |block: Block| &bytes[self.geometry.payload(block)];
-        let Some(run) = self.orphans().run(target) else { return 12 };
+        let Some(run) = self.orphans().run(target) else { return doubt::STRONG };
         let tail_len = self.geometry.tail_len(self.record(id).size);
         let start = if run.len == 1 { &payload(target)[..tail_len] } else { payload(target) };
         let seam =

@@ -2,13 +2,16 @@
 
 use std::cmp::Reverse;
 
+use foldhash::HashSet;
+
 use super::layout::{
     Block, DIRECTORY, FIXED_SECTORS, Geometry, PERMISSIONS, Revision, Slot, Superblock,
 };
-use super::orphans::Holds;
-use super::read::{End, Volume};
+use super::leaks::Holds;
+use super::read::{Owner, Volume};
 use super::rules;
 use crate::patch::Write;
+use crate::volume::bytes::is_zero;
 use crate::volume::{Choice, EntryId, Problems, ScanOptions};
 
 /// Freed directories look like roots too, so the largest few are compared.
@@ -73,7 +76,7 @@ fn rooted_volumes(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Ve
 /// numbers that read as an entry or two, and `fsck -y` must not make a volume out of one.
 fn evidence(bytes: &[u8], volume: &Volume) -> Option<usize> {
     let entries = || volume.catalog.ids().skip(1);
-    let sound = entries().filter(|&id| is_sound(volume, id)).count();
+    let sound = entries().filter(|&id| volume.is_sound_chain(Owner::Entry(id))).count();
     let files = entries().filter(|&id| volume.catalog[id].size > 0).count();
     let witnesses = entries().filter(|&id| is_witness(bytes, volume, id)).count();
     let many = witnesses >= ENOUGH_WITNESSES
@@ -93,15 +96,6 @@ fn evidence(bytes: &[u8], volume: &Volume) -> Option<usize> {
     (many || few).then(|| 2 * sound - entries().len())
 }
 
-fn is_sound(volume: &Volume, id: EntryId) -> bool {
-    let record = volume.record(id);
-    let fits = match volume.is_directory(id) {
-        true => record.size == volume.revision.directory_size(volume.catalog.children(id).len()),
-        false => volume.fits(record.size, record.chain.len.into()),
-    };
-    fits && record.chain.end == End::Null
-}
-
 /// Whether the name is stored without NULs before or inside it.
 fn has_plain_name(bytes: &[u8], volume: &Volume, id: EntryId) -> bool {
     bytes[volume.record(id).offset..].starts_with(volume.catalog.name(id))
@@ -110,8 +104,9 @@ fn has_plain_name(bytes: &[u8], volume: &Volume, id: EntryId) -> bool {
 /// Whether a file is too good to be chance: a chain of the right length, or a tidy block with data.
 fn is_witness(bytes: &[u8], volume: &Volume, id: EntryId) -> bool {
     let chain = volume.record(id).chain;
-    let is_file =
-        volume.catalog[id].size > 0 && is_sound(volume, id) && has_plain_name(bytes, volume, id);
+    let is_file = volume.catalog[id].size > 0
+        && volume.is_sound_chain(Owner::Entry(id))
+        && has_plain_name(bytes, volume, id);
     let is_tidy = || {
         volume.is_tidy(chain.first)
             && Slot::read(bytes, volume.record(id).offset).reserved_is_zero()
@@ -122,13 +117,34 @@ fn is_witness(bytes: &[u8], volume: &Volume, id: EntryId) -> bool {
 /// `found` under a superblock that just holds it, with the writes that store that superblock.
 fn restored(bytes: &[u8], found: &Volume, options: &ScanOptions) -> Option<Volume> {
     let geometry = found.geometry;
-    let next_free = found.orphans().top;
+    let written = found.limit.below().rfind(|&block| found.looks_written(bytes, block));
+    let next_free = found.orphans().top.max(written.map_or(Block::FIRST, Block::after));
     let superblock =
         Superblock { next_free, active: FIXED_SECTORS + found.used, ..found.superblock };
     let mut volume = Volume::read(bytes, geometry, found.revision, superblock, options).ok()?;
 
-    let free = former_free_list(found, next_free);
-    let stored = Superblock { free_list: free.first().copied().unwrap_or_default(), ..superblock };
+    let mut free = former_free_list(found, next_free);
+    let mut stored =
+        Superblock { free_list: free.first().copied().unwrap_or_default(), ..superblock };
+    let unowned = next_free.below().filter(|&block| found.is_unowned(block));
+    let data = unowned.clone().filter(|&block| found.looks_written(bytes, block)).count();
+    let listed: HashSet<Block> = free.iter().copied().collect();
+    let wiped = unowned
+        .filter(|&block| is_zero(&bytes[geometry.sector(block)]) && !listed.contains(&block))
+        .take(3)
+        .count();
+    // With much data left over, or a block or two wiped, the root is lost too and `found` is only a
+    // part of the tree. Under an empty root, the next step takes it all to /lost+found.
+    if data > 0 && (1..=2).contains(&wiped) || free.is_empty() && data * 3 > found.used {
+        free.clear();
+        let root = Slot::new(b"", DIRECTORY | PERMISSIONS, 0, Block::NULL);
+        stored = Superblock {
+            free_list: Block::NULL,
+            active: superblock.active + data + wiped,
+            root,
+            ..superblock
+        };
+    }
     let header = Write { offset: geometry.sector_len, bytes: stored.encode().to_vec() };
     let successors = free.iter().copied().skip(1).chain([Block::NULL]);
     let links = free

@@ -132,3 +132,12 @@ fn no_file_system_is_made_out_of_a_program() {
         }
     }
 }
+
+#[test]
+fn what_follows_from_an_allowed_fault_is_allowed_too() {
+    let mut patient = three_files("nicefs size=16384");
+    patient.policy.allowed = vec![format::rule("nicefs.block-out-of-range").unwrap()];
+    let damaged = patient.set("/b", "firstBlock", 999).image.clone();
+    assert_eq!(patient.run(Some(Lossy)).errors_found, 0);
+    assert!(patient.image == damaged);
+}

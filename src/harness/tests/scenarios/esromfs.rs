@@ -134,3 +134,36 @@ fn links_are_followed_inside_the_image() {
         assert_eq!(findings, Vec::from_iter(broken.then_some("broken-link")), "{target}");
     }
 }
+
+#[test]
+fn a_subdirectory_does_not_stand_in_for_a_lost_root() {
+    let subtree = tight().get("/d", "address");
+    let mut misdirected = tight();
+    misdirected.set("/", "root address", 99_999).set("/b", "type", 9);
+    let mut wiped = tight();
+    wiped.image[..40].fill(0);
+    for mut patient in [misdirected, wiped] {
+        patient.on_a_copy().cure(Lossy);
+        assert_eq!(patient.contents(&format!("/lost+found/#{subtree:x}/f")), patient.had("/d/f"));
+        let data = [patient.had("/a"), patient.had("/b")].concat();
+        assert!(patient.read().iter().any(|(_, node)| node.data.ends_with(&data)));
+    }
+}
+
+#[test]
+fn any_length_of_a_name_is_recovered() {
+    for options in ["dir-size=bytes", "dir-size=entries"] {
+        for (path, len) in [("/a", 0), ("/b", 7), ("/d/e", 200)] {
+            let mut patient = rom(options);
+            patient.set(path, "name length", len).cure(Inferred);
+            assert!(patient.image == patient.original, "{options} {path}");
+        }
+    }
+}
+
+#[test]
+fn data_that_a_repair_leaves_unowned_is_pointed_out() {
+    assert_eq!(tight().set("/b", "size", 71).cure(Inferred).remarks, [""; 0]);
+    let report = tight().set("/b", "size", 71).set("/a", "size", 10).cure(Inferred);
+    assert!(report.remarks[0].contains("belongs to no file"));
+}

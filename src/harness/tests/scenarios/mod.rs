@@ -9,7 +9,7 @@ use crate::dialect::Dialect;
 use crate::fsck::{self, Policy, Report};
 use crate::patch::Workspace;
 use crate::tree::{Node, Tree, TreePath, operation};
-use crate::volume::{BuildOptions, Driver, Field, Grade, Severity};
+use crate::volume::{BuildOptions, Driver, Field, Grade, ScanOptions, Severity};
 use crate::{Limits, format};
 
 /// An image from our own mkfs, to be damaged.

@@ -252,3 +252,39 @@ fn another_version_is_repaired_only_if_all_the_rest_is_sound() {
     let refusal = patient.driver.scan(&patient.image, &Default::default()).err().unwrap();
     assert!(refusal.to_string().contains("`NiceFS2`"));
 }
+
+#[test]
+fn blocks_past_stale_counters_are_taken_back_in() {
+    let mut patient = roomy();
+    patient.set("", "nextFreeBlock", 8).set("", "activeBlockCount", 7);
+    for mut patient in [patient.clone(), point(&mut patient, 12, 29).clone()] {
+        patient.cure(Inferred);
+        assert!(patient.image == patient.original);
+    }
+}
+
+#[test]
+fn a_signature_without_its_superblock_is_not_the_indexed_revision() {
+    let mut patient = roomy();
+    patient.image[520..1024].fill(0);
+    patient.comes_back("superblock-lost", Inferred);
+}
+
+#[test]
+fn a_subdirectory_does_not_stand_in_for_a_lost_root() {
+    let mut patient = roomy();
+    patient.image[512..1536].fill(0);
+    patient.cure(Lossy);
+    assert_eq!(patient.contents("/lost+found/#10/f"), patient.had("/d/f"));
+    assert!(patient.contents("/lost+found/#7").starts_with(&patient.had("/b")));
+}
+
+#[test]
+fn a_finding_names_the_pointer_that_is_wrong() {
+    let mut patient = roomy().edited("rm /b");
+    let finding = point(&mut patient, 4, 9).run(None).findings.remove(0);
+    assert_eq!(
+        (finding.rule.name, finding.offset, finding.path),
+        ("nicefs.cross-link", 3 * 512, Some("/a".into()))
+    );
+}
