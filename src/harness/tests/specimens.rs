@@ -133,7 +133,9 @@ fn write_findings(report: &Report, text: &mut String) {
     for finding in &report.findings {
         let (severity, rule, offset) = (finding.severity, finding.rule.name, finding.offset);
         let path = finding.path.as_ref().map_or(String::new(), |path| format!(" {path}"));
-        writeln!(text, "{severity}[{rule}] {offset:#x}{path}: {}", finding.message).unwrap();
+        let (length, message) = (finding.length, &finding.message);
+        writeln!(text, "{severity}[{rule}] {offset:#x}+{length}{path}: {message}").unwrap();
+        finding.details.iter().for_each(|detail| writeln!(text, "  {detail}").unwrap());
     }
 }
 

@@ -3,6 +3,7 @@
 mod embfs;
 mod engine;
 mod esromfs;
+mod findings;
 mod nicefs;
 
 use crate::dialect::Dialect;
