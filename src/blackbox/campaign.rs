@@ -13,11 +13,14 @@ use std::time::{Duration, Instant};
 use super::finding::{Finding, Origin, Sighting};
 use super::{draw, finding};
 use crate::conform::case::{Group, Role};
-use crate::conform::judge::{Judge, Verdict};
+use crate::conform::judge::{Judge, Judgement, Trial, Verdict};
 use crate::conform::parallel;
-use crate::conform::program::Program;
+use crate::conform::program::{Program, TIMES_OUT};
 use crate::conform::run::RUNAWAYS_TOLERATED;
 use crate::conform::subject::Halt;
+
+/// From this many bytes on, an input gets a second try with more time.
+const HUGE_INPUT: usize = 4 << 20;
 
 /// With this many findings there is enough to fix.
 const MOST_FINDINGS: usize = 20;
@@ -146,7 +149,7 @@ impl Campaign<'_> {
                 .ok_or_else(|| io::Error::other("no input can be made in this dialect"))?;
             let program = lock().with_fitting_limit(self.program(recipe.role));
             let begun = Instant::now();
-            let judgement = self.judge.try_on(&program, &trial)?;
+            let judgement = self.try_patiently(&program, &trial)?;
             let origin =
                 Origin { number, after: started.elapsed(), input: trial.input.to_string() };
 
@@ -155,6 +158,16 @@ impl Campaign<'_> {
             observer.ran(&state.tally);
             Ok(true)
         })
+    }
+
+    /// A slow program on a huge input is no finding, so there a time-out has to happen twice.
+    fn try_patiently(&self, program: &Program, trial: &Trial) -> Result<Judgement, Halt> {
+        let judgement = self.judge.try_on(program, trial)?;
+        let timed_out = judgement.failure().is_some_and(|failure| failure.cause == TIMES_OUT);
+        if !timed_out || trial.input.size() < HUGE_INPUT {
+            return Ok(judgement);
+        }
+        self.judge.try_on(&Program { timeout: 4 * program.timeout, ..program.clone() }, trial)
     }
 
     fn program(&self, role: Role) -> &Program {

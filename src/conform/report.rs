@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use super::case::Role;
 use super::failure::Failure;
-use super::judge::Judge;
+use super::judge::{FREE_KEYS, Judge};
 use super::results::{self, Record, Reproduction, Results, Status};
 use crate::dialect::Dialect;
 use crate::text::{Count, Escaped};
@@ -163,7 +163,15 @@ pub(crate) fn conclusion(
 ) -> String {
     let failed = paint(Tone::Bad, "FAILED");
     let reason = |role: &Role| format!("{failed} {}: no valid case passed\n", role.name());
-    let reasons: String = unproven.iter().map(reason).collect();
+    let mut reasons: String = unproven.iter().map(reason).collect();
+    // No retrial can guess these, and a program that checks one refuses every image.
+    let free = judge.driver.settings().iter().filter(|setting| FREE_KEYS.contains(&setting.key));
+    for setting in free.filter(|it| !unproven.is_empty() && judge.given.get(it.key).is_none()) {
+        let (key, field) = (setting.key, setting.help);
+        reasons += &format!(
+            "note: the spec gives {field} no value; if yours differs from our ruling, pass --dialect {key}=N\n"
+        );
+    }
     let verdict = if passed { paint(Tone::Good, "passed") } else { failed };
     format!("{reasons}{} {verdict}", judge.format())
 }

@@ -53,7 +53,7 @@ pub(crate) struct Record {
     /// What the input is, in a few words.
     pub input: String,
     pub input_size: usize,
-    /// It is a driver's case without operations.
+    /// It is an image without files, or a driver's case without operations.
     pub asks_nothing: bool,
     pub elapsed: Duration,
     pub reproduction: Option<Reproduction>,

@@ -118,10 +118,23 @@ impl Plan {
             judgement,
             input: trial.input.to_string(),
             input_size: trial.input.size(),
-            asks_nothing: matches!(&trial.input, Input::Operations { operations, .. } if operations.is_empty()),
+            asks_nothing: case.group == Group::Valid && self.asks_nothing(&trial.input),
             elapsed: started.elapsed(),
             reproduction: None,
         })
+    }
+
+    /// Whether a program that does nothing at all passes on `input`.
+    fn asks_nothing(&self, input: &Input) -> bool {
+        match input {
+            Input::Operations { operations, .. } => operations.is_empty(),
+            Input::Image(image) => self
+                .judge
+                .model
+                .decode(image, &self.judge.given)
+                .is_ok_and(|reading| reading.tree.is_empty()),
+            Input::Tree(_) => false,
+        }
     }
 
     /// Whether some valid case passes. Where a filter has left none that could, others are tried:

@@ -271,3 +271,9 @@ fn a_time_out_and_ctrl_c_end_the_whole_process_group() {
         assert_eq!(sandbox.names("tmp"), [""; 0]);
     }
 }
+
+#[test]
+fn a_filter_does_not_let_a_program_that_does_nothing_pass() {
+    let run = Sandbox::new().fsvet("conform embfs --filter 'damaged/name' --reader 'true {image}'");
+    run.exits(1).prints("no valid case passed").prints("--dialect magic=N");
+}

@@ -183,6 +183,8 @@ impl Hearing<'_> {
         if remedy == Dialect::new() {
             return failure;
         }
-        Failure { against_ruling: Some(true), accepted_by: Some(remedy), ..failure }
+        // An image with little in it fits several dialects, so it cannot speak for the others.
+        let signature = format!("{} {remedy}", failure.signature);
+        Failure { against_ruling: Some(true), accepted_by: Some(remedy), signature, ..failure }
     }
 }
