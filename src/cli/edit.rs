@@ -28,10 +28,14 @@ impl EditArgs {
 
 /// Applies all of `operations`, or none.
 pub(super) fn apply_all(mounted: Mounted, operations: &[Operation]) -> Outcome {
+    let advice = match mounted.image.growth_limit() {
+        0 => "it ends with its partition, or at the first data that is not its own",
+        _ => "`mkfs --size` makes a larger one",
+    };
     mounted.edit(|scan, image| {
         let applied = operations.iter().try_for_each(|operation| scan.apply(image, operation));
         applied.map(|()| Status::SUCCESS).map_err(|error| match error {
-            EditError::NoRoom => Failure::new(format!("{error}; `mkfs --size` makes a larger one")),
+            EditError::NoRoom => Failure::new(format!("{error}; {advice}")),
             _ => Failure::new(error),
         })
     })

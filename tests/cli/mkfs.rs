@@ -1,6 +1,7 @@
 //! `mkfs`: what it builds, what it refuses and what it leaves alone.
 
 use std::fs;
+use std::io::Read;
 use std::os::unix::fs::symlink;
 
 use crate::support::{FORMATS, Sandbox, repository, sorted_lines};
@@ -170,7 +171,10 @@ fn the_nicefs_boot_sector_is_kept_but_an_old_header_is_not() {
     sandbox.write("a.img", [b'B'; 2000]);
     sandbox.fsvet("mkfs nicefs a.img --force --size 8K --gzip").exits(0);
     sandbox.fsvet("mkfs nicefs a.img --force --size 4K").exits(0);
-    assert_eq!(sandbox.read("a.img")[..513], [&[b'B'; 512][..], b"N"].concat());
+    let mut unpacked = Vec::new();
+    flate2::read::GzDecoder::new(&sandbox.read("a.img")[..]).read_to_end(&mut unpacked).unwrap();
+    assert_eq!(unpacked[..513], [&[b'B'; 512][..], b"N"].concat());
+    sandbox.write("a.img", unpacked);
     for old in ["esromfs", "embfs", "embfs --lba 48", "nicefs --sector-size 128"] {
         for place in ["", "--offset 0"] {
             sandbox.fsvet(&format!("mkfs {old} a.img --force --size 8K")).exits(0);
@@ -217,4 +221,13 @@ fn a_write_that_fails_leaves_nothing() {
     let limited = "trap '' XFSZ; ulimit -f 16; $FSVET mkfs esromfs a.img --from tree";
     sandbox.shell(limited).exits(1).complains("a.img");
     assert_eq!(fs::read_dir(sandbox.path(".")).unwrap().count(), 1);
+}
+
+#[test]
+fn a_gzipped_drive_stays_gzipped() {
+    let sandbox = Sandbox::new();
+    sandbox.mkfs("nicefs drive.bin --gzip", "f 3 /old\n");
+    sandbox.mkfs("nicefs drive.bin --force", "f 3 /new\n");
+    assert_eq!(sandbox.read("drive.bin")[..2], [0x1f, 0x8b]);
+    assert_eq!(sandbox.dump("drive.bin"), "f 3 /new\n");
 }

@@ -86,22 +86,33 @@ impl Target {
         match self {
             Self::Existing(site) => site.format(len, blueprint.kept(), fill),
             Self::NewFile => {
-                let boot = boot_sector(args, blueprint).unwrap_or_default();
-                let new = NewImage { len, gzip: args.gzip, overwrite: args.force };
+                let old = replaced(args);
+                let boot = old.as_ref().and_then(|old| boot_sector(args, old, blueprint));
+                let wrappers = old.map(|old| old.wrappers()).unwrap_or_default();
+                // A drive in an OpenComputers save has to stay compressed.
+                let gzip = args.gzip || wrappers.first() == Some(&"gzip");
+                if let Some(lost) = wrappers.iter().find(|&&wrapper| wrapper != "gzip") {
+                    let note = format!("the new image is not {lost}; --offset 0 formats inside it");
+                    output::complain_about(&args.image, note);
+                }
+                let boot = boot.unwrap_or_default();
+                let new = NewImage { len, gzip, overwrite: args.force };
                 device::create(&args.image, new, |out| fill(&mut Overlay { start: &boot, out }))
             }
         }
     }
 }
 
-/// The first bytes of the file that is replaced, if the format leaves them alone. The header of
-/// another file system is not kept, since the new image would be taken for that one.
-fn boot_sector(args: &Args, blueprint: &dyn Blueprint) -> Option<Vec<u8>> {
+/// The file that is about to be replaced.
+fn replaced(args: &Args) -> Option<Device> {
+    let open = || Device::open(&args.image, Access::READ, &args.limits.limits(), &|_| false).ok();
+    (args.force && args.image.is_file()).then(open)?
+}
+
+/// The first bytes of `old`, if the format leaves them alone. The header of another file system is
+/// not kept, since the new image would be taken for that one.
+fn boot_sector(args: &Args, old: &Device, blueprint: &dyn Blueprint) -> Option<Vec<u8>> {
     let kept = blueprint.kept();
-    if kept.is_empty() || !args.force || !args.image.is_file() {
-        return None;
-    }
-    let old = Device::open(&args.image, Access::READ, &args.limits.limits(), &|_| false).ok()?;
     let sector = &old.bytes()[..kept.end.min(old.bytes().len())];
     let format_of = |bytes| format::detect(bytes, &Dialect::new()).map(|(found, _)| found.name());
     let harmless = format_of(sector).is_none()
