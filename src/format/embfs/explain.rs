@@ -72,10 +72,11 @@ impl Partition {
 
     fn table_ranges(&self, bytes: &[u8]) -> Vec<Candidate> {
         let (geometry, layout) = (self.geometry, self.geometry.layout);
-        let ends = TableEnd::ALL.iter().map(|end| {
-            Candidate::set(bytes, layout.inode_end, geometry.table_end().0 - end.shortfall())
-        });
-        ends.chain([Candidate::set(bytes, layout.inode_start, geometry.table.0)]).collect()
+        if self.superblock.inode_start != geometry.table {
+            return vec![Candidate::set(bytes, layout.inode_start, geometry.table.0)];
+        }
+        let ends = TableEnd::ALL.iter().map(|end| geometry.table_end().0 - end.shortfall());
+        ends.map(|end| Candidate::set(bytes, layout.inode_end, end)).collect()
     }
 
     /// A range may look roomy only because it starts too early.

@@ -230,6 +230,20 @@ impl<'a> Variants<'a> {
             held.saturating_sub(sector_len - 1)..=held.min(self.partition.geometry.max_file_size());
         let surely_wrong = inode.size < 0 || !sizes.contains(&inode.len());
         let telling = matches!(self.partition.checksum, Checksum::Low | Checksum::High);
-        sizes.filter(|_| surely_wrong && telling).map(|size| inode.with_size(size as i16)).collect()
+        if !surely_wrong
+            || !telling
+            || !inode.sectors().iter().all(|&lba| self.partition.is_usable(lba))
+        {
+            return Vec::new();
+        }
+        // One running CRC finds the few sizes that are worth a closer look.
+        let (contents, mut crc, mut hashed) =
+            (self.whole_sectors(&inode), crc32fast::Hasher::new(), 0);
+        let may_match = |&size: &usize| {
+            crc.update(&contents[std::mem::replace(&mut hashed, size)..size]);
+            let value = crc.clone().finalize();
+            [value as u16, (value >> 16) as u16].contains(&inode.checksum)
+        };
+        sizes.filter(may_match).map(|size| inode.with_size(size as i16)).collect()
     }
 }

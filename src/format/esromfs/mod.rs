@@ -142,7 +142,12 @@ impl Repairable for Rom {
     }
 
     fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {
-        self.explain(bytes, problem)
+        let mut candidates = self.explain(bytes, problem);
+        // A misdirected directory may seem to lie outside the file system, where nothing is ours.
+        candidates.retain(|candidate| {
+            candidate.writes.iter().all(|write| write.range().end <= self.bounds().end)
+        });
+        candidates
     }
 
     fn costs(&self) -> Costs {

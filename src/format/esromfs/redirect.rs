@@ -7,7 +7,7 @@ use super::read::{Claim, Rom, Walk};
 use super::rescue;
 use super::space::Space;
 use crate::tree::Kind;
-use crate::volume::{Candidate, EntryId, doubt, names};
+use crate::volume::{Candidate, EntryId, Field, doubt, names};
 
 /// How many unowned directories are looked at, from the largest down, and how many are tried.
 const SUBTREES_SEEN: usize = 256;
@@ -162,26 +162,43 @@ impl<'a> Misread<'a> {
         let len = (gap_end - self.address).max(reach).min(LONGEST_TABLE);
         let mut copy = self.bytes[self.address..self.bytes.len().min(self.address + len)].to_vec();
 
-        let is_small = self.rom.catalog.children(self.id).len() <= SMALL_DIRECTORY;
-        let mut candidates: Vec<Candidate> =
-            self.count_by_size().into_iter().chain(self.name_lengths(is_small)).collect();
-        candidates.retain(|candidate| {
-            let write = &candidate.writes[0];
-            let place = write.offset - self.address..write.range().end - self.address;
-            let Some(changed) = copy.get_mut(place.clone()) else { return false };
-            changed.copy_from_slice(&write.bytes);
-            let table = self.table_at(&copy, 0);
-            copy[place].copy_from_slice(&self.bytes[write.range()]);
-            table.is_some_and(|table| table.has_size(self.size))
+        let mut is_cure = |&(field, value): &(Field, u64)| {
+            let local = Field { offset: field.offset - self.address, ..field };
+            local.range().end <= copy.len() && {
+                local.set(&mut copy, value);
+                let table = self.table_at(&copy, 0);
+                local.set(&mut copy, field.get(self.bytes));
+                table.is_some_and(|table| table.has_size(self.size))
+            }
+        };
+        let count = self.count_by_size().filter(&mut is_cure);
+        let try_any = !self.agrees() && self.rom.catalog.children(self.id).len() <= SMALL_DIRECTORY;
+        let lengths = self.name_lengths().flat_map(|field| {
+            let stored = field.get(self.bytes);
+            (1..=field.max())
+                .filter(move |len| try_any || (len ^ stored).is_power_of_two())
+                .map(move |len| (field, len))
         });
-        candidates
+        let names = lengths.filter(is_cure);
+        let candidate = |(field, value)| Candidate::set(self.bytes, field, value);
+        count
+            .map(candidate)
+            .into_iter()
+            .chain(names.map(|name| candidate(name).doubted(doubt::SLIGHT)))
+            .collect()
+    }
+
+    /// Whether it reads whole, and as its size says.
+    fn agrees(&self) -> bool {
+        self.rom
+            .measured(self.id)
+            .is_some_and(|(len, entries)| self.rom.style.dir_size.of(len, entries) == self.size)
     }
 
     /// The number of entries that fill the size, if the count does not already.
-    fn count_by_size(&self) -> Option<Candidate> {
+    fn count_by_size(&self) -> Option<(Field, u64)> {
         let (rom, dialect) = (self.rom, self.rom.style.dir_size);
-        if rom.measured(self.id).is_some_and(|(len, entries)| dialect.of(len, entries) == self.size)
-        {
+        if self.agrees() {
             return None;
         }
         let entries = layout::entries_after(self.bytes, self.address, rom.style.order);
@@ -199,12 +216,11 @@ impl<'a> Misread<'a> {
             dialect.of(table.len, table.entries) == self.size
                 || !is_sure && table.entries > 0 && table.has_size(self.size)
         })?;
-        Some(Candidate::set(self.bytes, rom.count_field(self.id), table.entries as u64))
+        Some((rom.count_field(self.id), table.entries as u64))
     }
 
-    /// Other lengths, `any` or those one bit away, for the last few names that were read, for the
-    /// next, and for the first that has a flaw.
-    fn name_lengths(&self, any: bool) -> impl Iterator<Item = Candidate> {
+    /// The lengths of the last few names that were read, of the next, and of the first with a flaw.
+    fn name_lengths(&self) -> impl Iterator<Item = Field> {
         let rom = self.rom;
         let children = rom.catalog.children(self.id);
         let flawed = children.clone().find(|&child| names::flaw(rom.catalog.name(child)).is_some());
@@ -213,10 +229,6 @@ impl<'a> Misread<'a> {
         let next = self.address + COUNT.width.max(rom.record(self.id).table_len as usize);
         let offsets =
             read.chain([next]).filter(|offset| offset + layout::NAME.offset <= self.bytes.len());
-        offsets.map(|offset| layout::NAME_LEN.at(offset).of(self.id)).flat_map(move |field| {
-            let lens = (1..=field.max())
-                .filter(move |&len| any || (len ^ field.get(self.bytes)).is_power_of_two());
-            lens.map(move |len| Candidate::set(self.bytes, field, len).doubted(doubt::SLIGHT))
-        })
+        offsets.map(|offset| layout::NAME_LEN.at(offset).of(self.id))
     }
 }
