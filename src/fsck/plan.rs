@@ -3,6 +3,7 @@
 use super::ledger::{Ledger, RepairId};
 use super::search::Pass;
 use super::{Policy, Report, suspicion};
+use crate::dialect::Dialect;
 use crate::patch::{Mark, Workspace, Write};
 use crate::volume::{
     Candidate, Driver, Grade, Leeway, Mender, Rule, Scan, ScanOptions, Touched, Unreadable,
@@ -12,6 +13,11 @@ use crate::volume::{
 const MAX_ROUNDS: usize = 64;
 /// What a repair may add to an image, beyond four times its length.
 const FREE_GROWTH: u64 = 64 << 20;
+
+const LEFTOVERS: &str = "after the repair, some data belongs to no file. It may be old, or a sign \
+    of damage that breaks no rule; `fsvet inspect` shows where it is";
+const MISREAD: &str = "the repaired image would be taken for another dialect; to repair it all the \
+    same, pin the dialect that -v shows";
 
 /// Changes that are made or left out together.
 struct Change {
@@ -64,15 +70,23 @@ impl<'a, 'w> Planner<'a, 'w> {
 
     /// Plans, and leaves in the image what the policy permits.
     pub fn run(mut self) -> Result<(Box<dyn Scan>, Report), Unreadable> {
+        let (start, pins) = (self.image.mark(), self.options.pins.clone());
         self.plan();
+        if !self.leeway.reading_only && self.would_be_misread() {
+            self.abandon(start, pins)?;
+        }
         let cured = self.errors(&*self.scan) == 0;
         let cure = self.changes.iter().map(|change| change.grade).max().filter(|_| cured);
         if cure == Some(Grade::Inferred) && self.scan.has_leftovers(self.image) {
-            self.ledger.remark("after the repair, some data belongs to no file. It may be old, or a sign of damage that breaks no rule; `fsvet inspect` shows where it is".into());
+            self.ledger.remark(LEFTOVERS.into());
         }
         self.ledger.conclude(&*self.scan);
         let applied = self.keep_permitted();
-        let left = self.scan_what_is_left(applied.is_some())?;
+        let left = if self.leeway.reading_only {
+            self.rescan()?
+        } else {
+            self.scan_what_is_left(applied.is_some())?
+        };
         let report = self.ledger.report(&*left, applied, cure);
         Ok((left, report))
     }
@@ -89,6 +103,26 @@ impl<'a, 'w> Planner<'a, 'w> {
             "the image now also passes for another dialect, with other files; to see the errors that are left, pin {pins}"
         ));
         Ok(meant)
+    }
+
+    /// Whether the next check would not see the image that the plan has cured.
+    fn would_be_misread(&self) -> bool {
+        let is_same = |next: Box<dyn Scan>| {
+            self.errors(&*next) == 0 && next.catalog().len() == self.scan.catalog().len()
+        };
+        let is_cured = !self.changes.is_empty() && self.errors(&*self.scan) == 0;
+        is_cured && !self.driver.scan(self.image, &self.policy.scan).is_ok_and(is_same)
+    }
+
+    /// Gives up the whole plan, and goes back to the `start` and its `pins`.
+    fn abandon(&mut self, start: Mark, pins: Dialect) -> Result<(), Unreadable> {
+        self.image.roll_back(start);
+        self.changes.clear();
+        self.options.pins = pins;
+        self.scan = self.driver.scan(self.image, &self.policy.scan)?;
+        self.ledger = Ledger::new(self.driver, self.policy, &*self.scan);
+        self.ledger.block_all(MISREAD);
+        Ok(())
     }
 
     fn plan(&mut self) {

@@ -11,7 +11,10 @@ impl Partition {
         let is = |rule| problem.rule == rule;
         let layout = self.geometry.layout;
         let file = problem.entry.and_then(|id| self.file(id));
+        // Until the superblock says where the table is, any other change may hide it.
+        let misplaced = self.superblock.inode_start != self.geometry.table;
         match file {
+            _ if misplaced => self.table_ranges(bytes),
             _ if is(&rules::BAD_SECTOR_SIZE) => {
                 vec![Candidate::set(bytes, layout.sector_size, self.geometry.sector_len as u64)]
             }
