@@ -144,8 +144,9 @@ impl<'a> Original<'a> {
         Ok(Some(outcome))
     }
 
-    /// Whether a check without repairs shows the same plan, and `-p` leaves every file as `-y` does
-    /// or as it was.
+    /// Whether a check without repairs shows the same plan, and `-p` makes only exact repairs. After
+    /// one fault, `-p` must not change what `-y` then makes of it; after several, the order of the
+    /// guesses may.
     pub fn gentler_runs_agree(&self, damaged: &[u8], outcome: &Outcome) -> Result<(), String> {
         let plan = |report: &Report| {
             report
@@ -171,6 +172,9 @@ impl<'a> Original<'a> {
         ensure(applied.all(|repair| repair.grade == Grade::Exact), || {
             "-p made a repair that is not exact".into()
         })?;
+        if !self.is_one_field(&changed_ranges(self.bytes, damaged)) {
+            return Ok(());
+        }
         let mut image = damaged.to_vec();
         patch.apply(&mut image);
         let finished = self.repair(&image, &Policy::default())?;

@@ -58,13 +58,14 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Rom>, U
     let stated = stated_order(bytes);
     let mut orders: Vec<ByteOrder> =
         ByteOrder::allowed(&options.pins).filter(|&order| magic.suits(order)).collect();
-    orders.sort_by_key(|&order| Some(order) != stated);
+
     // Overruling the header takes a header that fits the image in the other order.
     let fits = |header: Header| {
         header.root.start() < header.size as usize && header.size as usize <= bytes.len()
     };
     let overruled = !stated.is_some_and(|order| orders.contains(&order));
     orders.retain(|&order| overruled || Some(order) == stated || fits(Header::read(bytes, order)));
+    orders.sort_by_key(|&order| (!fits(Header::read(bytes, order)), Some(order) != stated));
     let readings = orders.into_iter().map(|order| {
         let style = Style { order, magic, dir_size: DirSize::Bytes };
         let mut rom = Rom::read(bytes, style, Header::read(bytes, order), options)?.check(bytes);

@@ -3,7 +3,7 @@
 
 use super::layout::{self, COUNT, DirSize};
 use super::orphans::{self, Subtree, Table};
-use super::read::{Claim, Rom, Walk};
+use super::read::{Claim, Rom};
 use super::rescue;
 use super::space::Space;
 use crate::tree::Kind;
@@ -150,16 +150,16 @@ impl<'a> Misread<'a> {
     /// Changes to the count or to a name's length after which the directory reads without a flaw,
     /// and agrees with its size.
     fn table_fields(&self) -> Vec<Candidate> {
-        let is_anothers = matches!(self.rom.record(self.id).walk, Walk::Repeats(_));
-        if is_anothers || self.address + COUNT.width > self.bytes.len() {
+        // Bytes that the header or another entry has are not this directory's to change.
+        let Some([_, after]) = self.space.margins(&(self.address..self.address + COUNT.width))
+        else {
             return Vec::new();
-        }
-        let gap_end = self.space.gap_at(self.address).map_or(self.address, |gap| gap.end);
+        };
         // Damaged entries claim bytes at random, so the table may reach past its gap.
         let longest_entry = layout::NAME.offset + layout::MAX_NAME;
         let unit = if self.rom.style.dir_size == DirSize::Entries { longest_entry } else { 1 };
         let reach = self.size as usize * unit + COUNT.width;
-        let len = (gap_end - self.address).max(reach).min(LONGEST_TABLE);
+        let len = (after.end - self.address).max(reach).min(LONGEST_TABLE);
         let mut copy = self.bytes[self.address..self.bytes.len().min(self.address + len)].to_vec();
 
         let mut is_cure = |&(field, value): &(Field, u64)| {

@@ -167,3 +167,16 @@ fn data_that_a_repair_leaves_unowned_is_pointed_out() {
     let report = tight().set("/b", "size", 71).set("/a", "size", 10).cure(Inferred);
     assert!(report.remarks[0].contains("belongs to no file"));
 }
+
+#[test]
+fn a_misdirected_directory_changes_nobody_elses_bytes() {
+    for address in [0, tight().get("/a", "address")] {
+        let mut patient = tight();
+        patient.set("/d/e", "address", address).set("/d/e", "size", 4);
+        patient.on_a_copy().cure(Lossy);
+        assert_eq!(
+            (&patient.image[..4], patient.contents("/a")),
+            (&patient.original[..4], patient.had("/a"))
+        );
+    }
+}
