@@ -210,11 +210,15 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
             && (partition.checksum == Checksum::Zero || partition.witnesses() == 0)
     };
     if readings.iter().all(is_doubtful) {
-        // Only files can speak against a superblock that is sound.
-        let is_sound = !readings.is_empty();
-        let rivals = damaged(bytes, &options.pins).filter(|guess| {
-            (!is_sound || guess.shows_files(bytes)) && guess.is_credible(bytes, options)
-        });
+        // Only files can speak against a superblock that is sound, and not against its layout.
+        let sound: Vec<&Layout> = readings.iter().map(|reading| reading.geometry.layout).collect();
+        let is_rival = |guess: &Guess| {
+            sound.is_empty()
+                || sound.iter().any(|&layout| std::ptr::eq(layout, guess.geometry.layout))
+                    && guess.shows_files(bytes)
+        };
+        let rivals = damaged(bytes, &options.pins)
+            .filter(|guess| is_rival(guess) && guess.is_credible(bytes, options));
         readings.extend(rivals.map(|guess| guess.read(bytes, options)));
     }
     readings.into_iter().min_by_key(|partition| {
