@@ -211,7 +211,8 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     };
     if readings.iter().all(is_doubtful) {
         // Only files can speak against a superblock that is sound, and not against its layout.
-        let sound: Vec<&Layout> = readings.iter().map(|reading| reading.geometry.layout).collect();
+        let sound: Vec<&Layout> =
+            intact(bytes, &options.pins).map(|guess| guess.geometry.layout).collect();
         let is_rival = |guess: &Guess| {
             sound.is_empty()
                 || sound.iter().any(|&layout| std::ptr::eq(layout, guess.geometry.layout))

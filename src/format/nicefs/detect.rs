@@ -49,8 +49,16 @@ pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
 
 pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Volume>, Unreadable> {
     let (found, intact) = signed(bytes, &options.pins);
-    let readings = found.into_iter().map(|geometry| read_either_revision(bytes, geometry, options));
-    let Some(mut volume) = best_reading(readings, |volume| &volume.problems)? else {
+    let mut readings: Vec<_> =
+        found.into_iter().map(|geometry| read_either_revision(bytes, geometry, options)).collect();
+    // With the wrong sector size little can be read, so there is little to find fault with.
+    let evidence =
+        |volume: &Volume| (volume.limit == volume.superblock.next_free, volume.catalog.len());
+    let best = readings.iter().flatten().map(evidence).max();
+    let may_be_right =
+        |volume: &Volume| !volume.problems.has_errors() || Some(evidence(volume)) == best;
+    readings.retain(|reading| reading.as_ref().map_or(true, may_be_right));
+    let Some(mut volume) = best_reading(readings.into_iter(), |volume| &volume.problems)? else {
         // A superblock that only a pinned sector size hides is not lost.
         let hidden = probe(bytes, &Dialect::new()).is_some();
         return Ok(if hidden {
