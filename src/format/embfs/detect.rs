@@ -77,7 +77,7 @@ impl Partition {
 
         let named =
             sound().filter(|file| str::from_utf8(self.catalog.name(file.id)).is_ok()).count();
-        (self.witnesses(), self.filled(), self.superblock.inode_start == self.geometry.table, named)
+        (self.witnesses(), self.filled(), named, self.superblock.inode_start == self.geometry.table)
     }
 
     /// The inodes that have contents, by their sizes or by their first pointer.
