@@ -40,6 +40,7 @@ class Campaign:
     state: Path
     seconds_each: int
     minimise: bool
+    seed: int | None
 
     def run(self, target: Target) -> Result:
         corpus = self.state / "corpus" / target.name
@@ -48,6 +49,8 @@ class Campaign:
         with tempfile.TemporaryDirectory() as seeds:
             fuzzers.write_seeds(target.seeds(), Path(seeds))
             arguments = [f"-max_total_time={self.seconds_each}", str(corpus), seeds]
+            if self.seed is not None:
+                arguments.insert(0, f"-seed={self.seed}")
             outcome = Fuzzer(self.programs, target, arguments, log).wait()
         find = written_input(log) if outcome.failed else None
         if self.minimise:
@@ -125,6 +128,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--sanitizer", choices=["address", "none"], help="[address if nightly Rust is present]"
     )
+    parser.add_argument("--seed", type=positive, help="libFuzzer's seed [a new one each run]")
     parser.add_argument("--state", type=Path, default=fuzzers.ROOT / "fuzz", help="[fuzz/]")
     parser.add_argument("--no-minimise", action="store_true", help="keep inputs as they are")
     return parser.parse_args()
@@ -147,6 +151,7 @@ def main() -> int:
     campaign = Campaign(
         programs=fuzzers.build(targets, sanitizer),
         state=arguments.state.resolve(),
+        seed=arguments.seed,
         seconds_each=arguments.each or max(1, arguments.time // rounds),
         minimise=not arguments.no_minimise,
     )

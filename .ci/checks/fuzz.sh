@@ -9,4 +9,5 @@ cargo clippy --manifest-path fuzz/Cargo.toml --locked -- -D warnings
 
 state=target/fuzz-check
 rm -rf "$state"
-fuzz/campaign.py --each 3 --sanitizer none --no-minimise --state "$state"
+# Seeded, so that a push fails for its own faults. Searching afresh is the nightly campaign's job.
+fuzz/campaign.py --each 3 --seed 1 --sanitizer none --no-minimise --state "$state"
