@@ -90,6 +90,17 @@ impl Partition {
         self.files.iter().filter(|file| is_filled(&file.inode)).count()
     }
 
+    /// Random bytes now and then pass for a filled inode, but then its neighbours are noise: neither
+    /// their sizes nor their names make sense.
+    fn filled_beyond_chance(&self) -> usize {
+        let is_noise = |file: &&File| {
+            !file.inode.has_sound_sizes(self.geometry.sector_len)
+                && str::from_utf8(self.catalog.name(file.id)).is_err()
+        };
+        let noise = self.files.iter().filter(is_noise).count();
+        self.filled().saturating_sub(noise)
+    }
+
     /// The files that confirm this reading of the image.
     pub fn witnesses(&self) -> usize {
         // A checksum that is always 0 proves nothing, so then the pointers have to.
@@ -201,8 +212,8 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
         intact(bytes, &options.pins).map(|guess| guess.read(bytes, options)).collect();
     // In the wrong layout a table can look flawless, because its inodes look free.
     if readings.len() > 1 {
-        let most = readings.iter().map(Partition::filled).max();
-        readings.retain(|partition| Some(partition.filled()) == most);
+        let most = readings.iter().map(Partition::filled_beyond_chance).max();
+        readings.retain(|partition| Some(partition.filled_beyond_chance()) == most);
     }
     // A checksum that holds settles where the table and the sectors lie.
     let is_doubtful = |partition: &Partition| {

@@ -122,3 +122,11 @@ fn the_other_parsers_replay_their_seeds() {
         }
     }
 }
+
+#[test]
+fn noise_in_another_layout_does_not_spoil_a_valid_embfs_image() {
+    let path = repository("corpus/embfs/regressions/noise-fills-a-table-in-another-layout.img");
+    let errors =
+        crate::harness::agreement::on_image(Subject::named("embfs"), &fs::read(path).unwrap());
+    assert_eq!(errors, Ok(Some(0)));
+}

@@ -3,7 +3,7 @@
 //! Layouts can share a superblock and differ in their inodes. The wrong one may then find only
 //! free inodes, and with them no errors, so errors alone would hide a damaged file.
 
-use super::layout::{INODES, InodeFields, POINTERS};
+use super::layout::{INODES, InodeFields, NAME_BYTES, POINTERS};
 use super::superblock::{Superblock, View};
 
 /// Drops each view that a view with a sound superblock beats in filled inodes.
@@ -22,7 +22,20 @@ fn filled_inodes(view: View) -> Option<usize> {
     let table = table.unwrap_or(usize::MAX);
     let present = (view.image.len().saturating_sub(table) / fields.size).min(INODES);
     let inodes = (0..present).map(|index| table + index * fields.size);
-    Some(inodes.filter(|&inode| is_filled(&superblock, &fields, inode)).count())
+    let noise = inodes.clone().filter(|&inode| is_noise(&superblock, &fields, inode)).count();
+    let filled = inodes.filter(|&inode| is_filled(&superblock, &fields, inode)).count();
+    Some(filled.saturating_sub(noise))
+}
+
+fn is_noise(superblock: &Superblock, fields: &InodeFields, inode: usize) -> bool {
+    let Superblock { view, sector_size, .. } = superblock;
+    let size = view.signed(fields.size_virt.at(inode));
+    let sectors = view.signed(fields.size_phys.at(inode));
+    let name = view.image[inode..inode + NAME_BYTES].split(|&byte| byte == 0).next();
+
+    let sizes_are_legal = (0..=POINTERS as i64).contains(&sectors)
+        && (0..=sectors * *sector_size as i64).contains(&size);
+    !sizes_are_legal && name.is_some_and(|name| str::from_utf8(name).is_err())
 }
 
 fn is_filled(superblock: &Superblock, fields: &InodeFields, inode: usize) -> bool {
