@@ -27,26 +27,30 @@ fn filled_inodes(view: View) -> Option<usize> {
     Some(filled.saturating_sub(noise))
 }
 
-fn is_noise(superblock: &Superblock, fields: &InodeFields, inode: usize) -> bool {
+/// `i_size_virt`, if both sizes are legal.
+fn legal_size(superblock: &Superblock, fields: &InodeFields, inode: usize) -> Option<i64> {
     let Superblock { view, sector_size, .. } = superblock;
     let size = view.signed(fields.size_virt.at(inode));
     let sectors = view.signed(fields.size_phys.at(inode));
-    let name = view.image[inode..inode + NAME_BYTES].split(|&byte| byte == 0).next();
-
-    let sizes_are_legal = (0..=POINTERS as i64).contains(&sectors)
+    let is_legal = (0..=POINTERS as i64).contains(&sectors)
         && (0..=sectors * *sector_size as i64).contains(&size);
-    !sizes_are_legal && name.is_some_and(|name| str::from_utf8(name).is_err())
+    is_legal.then_some(size)
+}
+
+fn is_noise(superblock: &Superblock, fields: &InodeFields, inode: usize) -> bool {
+    let name = superblock.view.image[inode..inode + NAME_BYTES].split(|&byte| byte == 0).next();
+    legal_size(superblock, fields, inode).is_none()
+        && name.is_some_and(|name| str::from_utf8(name).is_err())
 }
 
 fn is_filled(superblock: &Superblock, fields: &InodeFields, inode: usize) -> bool {
-    let Superblock { view, sector_size, .. } = superblock;
+    let view = &superblock.view;
     let size = view.signed(fields.size_virt.at(inode));
     let sectors = view.signed(fields.size_phys.at(inode));
     let first = view.unsigned(fields.pointers.at(inode));
 
     let in_use = view.image[inode] != 0;
-    let sizes_hold_data = (0..=POINTERS as i64).contains(&sectors)
-        && (1..=sectors * *sector_size as i64).contains(&size);
+    let sizes_hold_data = legal_size(superblock, fields, inode).is_some_and(|size| size > 0);
     let points_at_data = (size != 0 || sectors != 0)
         && first < superblock.sectors_present()
         && superblock.objection_to_data_at(first).is_none();
