@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Finding, Policy, Repair, Report, rank};
+use super::{Finding, Policy, Repair, Report, rank, rivals};
 use crate::dialect::Dialect;
 use crate::tree::{Kind, TreePath};
 use crate::volume::{
-    Candidate, Driver, Grade, Problem, ProblemKey, Rule, Scan, Severity, Step, Touched,
+    Candidate, Driver, Grade, Problem, ProblemKey, Rival, Rule, Scan, Severity, Step, Touched,
 };
 
 /// Paths repeat their directories, so a list of them could dwarf the image.
@@ -205,6 +205,10 @@ impl<'a> Ledger<'a> {
         if !self.remarks.contains(&remark) {
             self.remarks.push(remark);
         }
+    }
+
+    pub fn tell_of(&mut self, hidden: &[Rival]) {
+        self.remarks.extend(rivals::remark(hidden, &self.dialect));
     }
 
     pub fn suspect_dialect(&mut self, broken: &'static Rule) {

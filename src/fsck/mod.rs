@@ -3,6 +3,7 @@
 mod ledger;
 mod plan;
 mod report;
+mod rivals;
 mod search;
 mod suspicion;
 
@@ -65,7 +66,12 @@ pub(crate) fn check(
     policy: &Policy,
 ) -> Result<Report, Unreadable> {
     let scan = driver.scan(bytes, &policy.scan)?;
-    Ok(Ledger::new(driver, policy, &*scan).report(&*scan, None, None))
+    let mut ledger = Ledger::new(driver, policy, &*scan);
+    // A wrong reading that passes has warnings, for what the right one would account for.
+    if policy.errors(&*scan) == 0 && scan.problems().count(Severity::Warning) > 0 {
+        ledger.tell_of(&rivals::of(&*scan, bytes, &policy.scan));
+    }
+    Ok(ledger.report(&*scan, None, None))
 }
 
 /// Checks `image` and plans its repair. Those repairs that `policy.apply` permits are left in

@@ -1,8 +1,10 @@
 //! Plans a repair on a scratch copy: explain what can be explained, mend the rest, and repeat.
 
+use foldhash::HashSet;
+
 use super::ledger::{Ledger, RepairId};
 use super::search::Pass;
-use super::{Policy, Report, suspicion};
+use super::{Policy, Report, rivals, suspicion};
 use crate::dialect::Dialect;
 use crate::patch::{Mark, Workspace, Write};
 use crate::volume::{
@@ -11,6 +13,8 @@ use crate::volume::{
 
 /// Each round mends one kind of fault everywhere, so few are needed. This only guards the loop.
 const MAX_ROUNDS: usize = 64;
+/// Each candidate that is ruled out may cost a new plan.
+const MOST_RULED_OUT: usize = 8;
 /// What a repair may add to an image, beyond four times its length.
 const FREE_GROWTH: u64 = 64 << 20;
 
@@ -18,6 +22,9 @@ const LEFTOVERS: &str = "after the repair, some data belongs to no file. It may 
     of damage that breaks no rule; `fsvet inspect` shows where it is";
 const MISREAD: &str = "the repaired image would be taken for another dialect; to repair it all the \
     same, pin the dialect that -v shows";
+
+const TOSS_UP: &str = "the image can be read in two ways, and a repair could lose the files of the \
+    other; pin the dialect, or go on with --force";
 
 /// Changes that are made or left out together.
 struct Change {
@@ -35,6 +42,9 @@ pub(super) struct Planner<'a, 'w> {
     /// Of `image` as it is now.
     pub scan: Box<dyn Scan>,
     pub exhausted: bool,
+    /// Candidates that turned out to change bytes of no structure.
+    pub ruled_out: HashSet<Vec<Write>>,
+    misguided: Option<Vec<Vec<Write>>>,
     options: ScanOptions,
     leeway: Leeway,
     effort: u64,
@@ -54,6 +64,9 @@ impl<'a, 'w> Planner<'a, 'w> {
         let len = image.len() as u64;
         let grow_to =
             policy.grow_to.min(len + (4 * len + FREE_GROWTH).min(limits.extracted_bytes)) as usize;
+        let stated = driver.probe(image, &policy.scan.pins);
+        let stated = stated.filter(|probe| probe.intact && !probe.open_ended && grow_to == 0);
+        let own_bytes = stated.map_or(usize::MAX, |probe| probe.len as usize);
         Ok(Self {
             driver,
             policy,
@@ -62,7 +75,15 @@ impl<'a, 'w> Planner<'a, 'w> {
             options: pinned(policy, &*scan),
             scan,
             exhausted: false,
-            leeway: Leeway { restamp: policy.restamp, force: policy.force, reading_only, grow_to },
+            ruled_out: HashSet::default(),
+            misguided: None,
+            leeway: Leeway {
+                restamp: policy.restamp,
+                force: policy.force,
+                reading_only,
+                grow_to,
+                own_bytes,
+            },
             effort: limits.repair_effort,
             changes: Vec::new(),
         })
@@ -71,10 +92,28 @@ impl<'a, 'w> Planner<'a, 'w> {
     /// Plans, and leaves in the image what the policy permits.
     pub fn run(mut self) -> Result<(Box<dyn Scan>, Report), Unreadable> {
         let (start, pins) = (self.image.mark(), self.options.pins.clone());
+        let has_findings = self.scan.problems().badness() != (0, 0);
+        let rivals = has_findings.then(|| rivals::of(&*self.scan, self.image, &self.policy.scan));
         self.plan();
-        if !self.leeway.reading_only && self.would_be_misread() {
-            self.abandon(start, pins)?;
+        while let Some(misguided) = self.misguided.take() {
+            self.ruled_out.extend(misguided);
+            self.start_again(start, &pins)?;
+            self.plan();
         }
+        let hidden = rivals::hidden_from(&*self.scan, rivals.unwrap_or_default());
+        if !self.leeway.reading_only && self.would_be_misread() {
+            self.start_again(start, &pins)?;
+            self.ledger.block_all(MISREAD);
+        } else if !hidden.is_empty() && !self.changes.is_empty() {
+            if self.policy.force {
+                let paths = hidden.iter().flat_map(|rival| rival.entries.iter().cloned());
+                self.ledger.touch(&*self.scan, paths.map(Touched::New));
+            } else {
+                self.start_again(start, &pins)?;
+                self.ledger.block_all(TOSS_UP);
+            }
+        }
+        self.ledger.tell_of(&hidden);
         let cured = self.errors(&*self.scan) == 0;
         let cure = self.changes.iter().map(|change| change.grade).max().filter(|_| cured);
         if cure == Some(Grade::Inferred) && self.scan.has_leftovers(self.image) {
@@ -115,13 +154,12 @@ impl<'a, 'w> Planner<'a, 'w> {
     }
 
     /// Gives up the whole plan, and goes back to the `start` and its `pins`.
-    fn abandon(&mut self, start: Mark, pins: Dialect) -> Result<(), Unreadable> {
+    fn start_again(&mut self, start: Mark, pins: &Dialect) -> Result<(), Unreadable> {
         self.image.roll_back(start);
         self.changes.clear();
-        self.options.pins = pins;
+        self.options.pins = pins.clone();
         self.scan = self.driver.scan(self.image, &self.policy.scan)?;
         self.ledger = Ledger::new(self.driver, self.policy, &*self.scan);
-        self.ledger.block_all(MISREAD);
         Ok(())
     }
 
@@ -139,7 +177,13 @@ impl<'a, 'w> Planner<'a, 'w> {
             }
         }
         for _ in 0..MAX_ROUNDS {
+            let earlier = self.changes.len();
             self.search();
+            let misguided = self.misguided_since(earlier);
+            if !misguided.is_empty() && !self.exhausted && self.ruled_out.len() < MOST_RULED_OUT {
+                self.misguided = Some(misguided);
+                return;
+            }
             if self.exhausted && !self.policy.force {
                 self.ledger.block_all("the search for the damage reached its limit; raise it with --repair-effort, or go on to the last resort with --force");
                 break;
@@ -152,6 +196,20 @@ impl<'a, 'w> Planner<'a, 'w> {
             let effort = self.policy.scan.limits.repair_effort;
             self.ledger.remark(format!("the search for the damage stopped at its limit of {effort}; raise it with --repair-effort"));
         }
+    }
+
+    /// The candidates, after the `earlier` changes, that mended what later proved to be no structure,
+    /// such as a file that was taken for a directory. They would spoil data.
+    fn misguided_since(&self, earlier: usize) -> Vec<Vec<Write>> {
+        let [guesses @ .., _] = &self.changes[earlier..] else { return Vec::new() };
+        if guesses.is_empty() {
+            return Vec::new();
+        }
+        let starts: HashSet<usize> =
+            self.scan.map(self.image).fields.iter().map(|field| field.offset).collect();
+        let is_astray =
+            |change: &&Change| !change.writes.iter().any(|it| starts.contains(&it.offset));
+        guesses.iter().filter(is_astray).map(|change| change.writes.clone()).collect()
     }
 
     pub fn errors(&self, scan: &dyn Scan) -> usize {

@@ -94,7 +94,9 @@ impl Planner<'_, '_> {
         let mut seen = HashSet::default();
         candidates.retain(|candidate| {
             let wanted = candidate.bits > 0 && (pass != Pass::Clear || candidate.clear);
-            wanted && seen.insert(candidate.writes.clone())
+            wanted
+                && !self.ruled_out.contains(&candidate.writes)
+                && seen.insert(candidate.writes.clone())
         });
         candidates
     }

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 
 use super::bytes::differing_bits;
-use super::{EntryId, Field, Problem, ProblemKey, Problems, Rule, Severity};
+use super::{EntryId, Field, Problem, ProblemKey, Problems, Rule, ScanOptions, Severity};
 use crate::dialect::Dialect;
 use crate::patch::{Workspace, Write};
 use crate::tree::TreePath;
@@ -35,6 +35,11 @@ pub(crate) trait Repairable {
     /// The part of the dialect that the damage leaves in no doubt. A repair must keep it.
     fn settled(&self) -> Dialect;
 
+    /// The other readings of the image that `options` allow, and that are about as likely.
+    fn rivals(&self, _bytes: &[u8], _options: &ScanOptions) -> Vec<Rival> {
+        Vec::new()
+    }
+
     /// Guesses at what `problem`'s bytes held before the damage. The engine tries each.
     fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate>;
 
@@ -58,6 +63,15 @@ pub(crate) trait Repairable {
 
     /// Takes the next step of last resort. It is called on a new scan until it records none.
     fn mend(&self, mender: &mut Mender<'_, '_>);
+}
+
+/// Another way to read an image.
+#[derive(Clone, Debug)]
+pub(crate) struct Rival {
+    /// The pins that choose it.
+    pub dialect: Dialect,
+    /// What it finds in the root directory.
+    pub entries: Vec<TreePath>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -178,6 +192,9 @@ pub(crate) struct Leeway {
     pub reading_only: bool,
     /// The image may grow to this many bytes.
     pub grow_to: usize,
+    /// Space past this many bytes is not to be taken: a repair may have guessed that the file
+    /// system reaches further, but its header did not say so.
+    pub own_bytes: usize,
 }
 
 /// The image during a step of last resort, and the record of what is done to it.

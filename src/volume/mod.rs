@@ -21,7 +21,7 @@ pub(crate) use edit::EditError;
 pub(crate) use error::Unreadable;
 pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, Role};
 pub use fix::Grade;
-pub(crate) use fix::{Candidate, Costs, Leeway, Mender, Repairable, Step, Touched, doubt};
+pub(crate) use fix::{Candidate, Costs, Leeway, Mender, Repairable, Rival, Step, Touched, doubt};
 pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub(crate) use rule::rules;
 pub use rule::{Basis, Rule, Severity};

@@ -2,54 +2,40 @@
 
 use std::cmp::Reverse;
 
-use super::dialect::{self, Checksum, DEFAULT_MAGIC, SECTOR_SIZES};
-use super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, Superblock};
+use super::dialect::{self, DEFAULT_MAGIC, SECTOR_SIZES};
+use super::guess::{Guess, damaged, intact};
+use super::layout::{Inode, Layout, POINTERS};
 use super::read::{File, Partition};
 use super::rescue::resembles_table;
+use super::rules;
 use crate::dialect::Dialect;
-use crate::volume::{Probe, ScanOptions};
-
-/// One way to read a superblock.
-#[derive(Clone, Copy)]
-struct Guess {
-    geometry: Geometry,
-    superblock: Superblock,
-    /// How many of its numbers must be wrong for this reading to be right.
-    faults: usize,
-}
+use crate::volume::bytes::until_nul;
+use crate::volume::{Probe, Rival, ScanOptions, Severity};
 
 impl Guess {
-    fn new(geometry: Geometry, superblock: Superblock) -> Self {
-        let (least, size) = (geometry.table_end().0, superblock.part_size);
-        let sound_size = (least..=MAX_SECTORS).contains(&size);
-        let most = if sound_size { size } else { least };
-        let faults = [
-            superblock.sector_size != geometry.sector_len as u64,
-            superblock.inode_start != geometry.table,
-            !(least - 1..=most).contains(&superblock.inode_end.0),
-            !sound_size,
-            superblock.num_inodes > INODES as u64,
-        ];
-        Self { geometry, superblock, faults: faults.into_iter().filter(|&fault| fault).count() }
-    }
-
-    fn is_possible(&self, pins: &Dialect) -> bool {
-        let table = self.geometry.table.0;
-        (self.geometry.superblock_sectors()..MAX_SECTORS).contains(&table)
-            && pins.number(dialect::INODE_START.key).is_none_or(|pinned| pinned == table)
-    }
-
     fn read(&self, bytes: &[u8], options: &ScanOptions) -> Partition {
         Partition::read(bytes, self.geometry, self.superblock, options).check(bytes)
     }
 
-    /// Whether the table is there and seems to hold a file. That is far quicker than reading it.
-    fn shows_files(&self, bytes: &[u8]) -> bool {
+    /// Whether the table is there and seems to hold data. That is far quicker than reading it.
+    fn shows_data(&self, bytes: &[u8]) -> bool {
         self.geometry.fits(bytes.len())
             && resembles_table(
                 &bytes[self.geometry.sector(self.geometry.table).start..],
                 self.geometry.layout,
             )
+    }
+
+    /// The same for any file, even an empty one.
+    fn shows_a_file(&self, bytes: &[u8]) -> bool {
+        let (geometry, layout) = (self.geometry, self.geometry.layout);
+        let is_plausible = |offset: usize| {
+            bytes[offset] != 0
+                && layout.size_phys.at(offset).get(bytes) <= POINTERS as u64
+                && str::from_utf8(until_nul(layout.name.at(offset).slice(bytes))).is_ok()
+                && Inode::read(bytes, layout, offset).has_sound_sizes(geometry.sector_len)
+        };
+        geometry.fits(bytes.len()) && geometry.inodes().any(is_plausible)
     }
 
     /// A damaged superblock needs a second witness: the usual magic number, a file whose checksum
@@ -63,112 +49,25 @@ impl Guess {
             partition.witnesses() > 0 || partition.problems.badness() == (1, 0)
         };
         self.geometry.fits(bytes.len())
+            && (!self.is_far_fetched() || self.shows_a_file(bytes))
             && (self.superblock.magic == magic
-                || (is_empty || self.shows_files(bytes)) && is_confirmed())
-    }
-}
-
-impl Partition {
-    /// What speaks for a reading that has errors, the weightiest first.
-    fn evidence(&self) -> impl Ord + use<> {
-        let sound = || {
-            self.files.iter().filter(|file| file.inode.has_sound_sizes(self.geometry.sector_len))
-        };
-
-        let named =
-            sound().filter(|file| str::from_utf8(self.catalog.name(file.id)).is_ok()).count();
-        (self.witnesses(), self.filled(), named, self.superblock.inode_start == self.geometry.table)
+                || (is_empty || self.shows_data(bytes)) && is_confirmed())
     }
 
-    /// The inodes that have contents, by their sizes or by their first pointer.
-    fn filled(&self) -> usize {
-        let is_filled = |inode: &Inode| {
-            let has_size = inode.size != 0 || inode.sector_count != 0;
-            inode.has_sound_sizes(self.geometry.sector_len) && inode.size > 0
-                || has_size && self.is_usable(inode.pointers[0])
-        };
-        self.files.iter().filter(|file| is_filled(&file.inode)).count()
+    fn is_convincing(&self, bytes: &[u8], options: &ScanOptions) -> bool {
+        self.is_credible(bytes, options)
+            || self.geometry.fits(bytes.len())
+                && self.read(bytes, options).problems.badness() == (0, 0)
     }
-
-    /// Random bytes now and then pass for a filled inode, but then its neighbours are noise: neither
-    /// their sizes nor their names make sense.
-    fn filled_beyond_chance(&self) -> usize {
-        let is_noise = |file: &&File| {
-            !file.inode.has_sound_sizes(self.geometry.sector_len)
-                && str::from_utf8(self.catalog.name(file.id)).is_err()
-        };
-        let noise = self.files.iter().filter(is_noise).count();
-        self.filled().saturating_sub(noise)
-    }
-
-    /// The files that confirm this reading of the image.
-    pub fn witnesses(&self) -> usize {
-        // A checksum that is always 0 proves nothing, so then the pointers have to.
-        let holds = |file: &&File| {
-            file.is_verified()
-                && (self.checksum != Checksum::Zero
-                    || file.inode.sectors().iter().all(|&lba| self.is_usable(lba)))
-        };
-        self.files.iter().filter(|file| file.inode.len() > 0).filter(holds).count()
-    }
-}
-
-fn superblocks<'a>(
-    bytes: &'a [u8],
-    pins: &'a Dialect,
-) -> impl Iterator<Item = (&'static Layout, Superblock)> {
-    Layout::allowed(pins)
-        .filter(|layout| layout.superblock_len <= bytes.len())
-        .map(|layout| (layout, Superblock::read(bytes, layout)))
-}
-
-/// The readings in which every number of the superblock can be right.
-fn intact<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess> {
-    superblocks(bytes, pins).filter_map(|(layout, superblock)| {
-        let sector_len =
-            dialect::sector_sizes(pins).find(|&len| len as u64 == superblock.sector_size)?;
-        let guess =
-            Guess::new(Geometry { layout, sector_len, table: superblock.inode_start }, superblock);
-        (guess.faults == 0 && guess.is_possible(pins)).then_some(guess)
-    })
-}
-
-/// The readings in which just one number is wrong.
-fn damaged<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess> {
-    // A sound superblock that only a pin rules out is not damaged.
-    let is_ruled_out = *pins != Dialect::new()
-        && intact(bytes, pins).next().is_none()
-        && intact(bytes, &Dialect::new()).next().is_some();
-    let near = superblocks(bytes, pins).filter(move |(_, superblock)| {
-        let is_hopeless = superblock.num_inodes > INODES as u64
-            && !SECTOR_SIZES.contains(&(superblock.sector_size as usize));
-        !is_ruled_out && !is_hopeless
-    });
-    let guesses = near.flat_map(|(layout, superblock)| {
-        dialect::sector_sizes(pins).flat_map(move |sector_len| {
-            let stated = Geometry { layout, sector_len, table: superblock.inode_start };
-            let from_end = superblock.inode_end.0.wrapping_sub(stated.table_sectors());
-            let may_move = superblock.sector_size == sector_len as u64;
-            let elsewhere = [Lba(from_end), Lba(from_end.wrapping_add(1))]
-                .into_iter()
-                .filter(move |&table| may_move && table != stated.table);
-            std::iter::once(stated.table)
-                .chain(elsewhere)
-                .map(move |table| Guess::new(Geometry { table, ..stated }, superblock))
-        })
-    });
-    guesses.filter(|guess| guess.faults == 1 && guess.is_possible(pins))
 }
 
 pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
-    let credible =
-        || damaged(bytes, pins).find(|guess| guess.is_credible(bytes, &ScanOptions::silent(pins)));
-    let guess = intact(bytes, pins).next().or_else(credible)?;
-    let len = match guess.faults {
-        0 => guess.superblock.part_size * guess.geometry.sector_len as u64,
-        _ => bytes.len() as u64,
-    };
-    Some(Probe { intact: guess.faults == 0, len, open_ended: false })
+    if let Some(Guess { geometry, superblock }) = intact(bytes, pins).next() {
+        let len = superblock.part_size * geometry.sector_len as u64;
+        return Some(Probe { intact: true, len, open_ended: false });
+    }
+    let probe = Probe { intact: false, len: bytes.len() as u64, open_ended: false };
+    best_damaged(bytes, &ScanOptions::silent(pins)).map(|_| probe)
 }
 
 /// Offsets with a legal sector size where a superblock has it, and a file system that ends inside `dump`.
@@ -197,44 +96,96 @@ pub(super) fn likely_offsets(dump: &[u8], pins: &Dialect) -> Vec<usize> {
         .collect()
 }
 
-impl Guess {
-    fn is_convincing(&self, bytes: &[u8], options: &ScanOptions) -> bool {
-        self.is_credible(bytes, options)
-            || self.geometry.fits(bytes.len())
-                && self.read(bytes, options).problems.badness() == (0, 0)
-    }
+/// The best reading. A wrong one often has few errors, since an empty stretch of the image reads
+/// as a flawless table. So until a checksum confirms the table, others may take its place.
+pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
+    let Some(sound) = best_intact(bytes, options) else { return best_damaged(bytes, options) };
+    let better = match sound.problems.badness() {
+        (0, 0) => None,
+        (0, _) if sound.filled() > 0 => None,
+        (0, _) => misplaced_table(bytes, options),
+        _ if sound.is_settled() => None,
+        _ => best(damaged_with_files(bytes, options).filter(|other| other.outweighs(&sound))),
+    };
+    better.or(Some(sound))
 }
 
-/// The best reading. If there are errors, a table that checksums confirm beats one with fewer
-/// errors, since an empty stretch of the image reads as a flawless table.
-pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
-    let mut readings: Vec<Partition> =
-        intact(bytes, &options.pins).map(|guess| guess.read(bytes, options)).collect();
-    // In the wrong layout a table can look flawless, because its inodes look free.
-    if readings.len() > 1 {
-        let most = readings.iter().map(Partition::filled_beyond_chance).max();
-        readings.retain(|partition| Some(partition.filled_beyond_chance()) == most);
-    }
-    // A checksum that holds settles where the table and the sectors lie.
-    let is_doubtful = |partition: &Partition| {
-        partition.problems.has_errors()
-            && (partition.checksum == Checksum::Zero || partition.witnesses() == 0)
-    };
-    if readings.iter().all(is_doubtful) {
-        // Only files can speak against a superblock that is sound, and not against its layout.
-        let sound: Vec<&Layout> =
-            intact(bytes, &options.pins).map(|guess| guess.geometry.layout).collect();
-        let is_rival = |guess: &Guess| {
-            sound.is_empty()
-                || sound.iter().any(|&layout| std::ptr::eq(layout, guess.geometry.layout))
-                    && guess.shows_files(bytes)
-        };
-        let rivals = damaged(bytes, &options.pins)
-            .filter(|guess| is_rival(guess) && guess.is_credible(bytes, options));
-        readings.extend(rivals.map(|guess| guess.read(bytes, options)));
-    }
+/// Among readings with errors, the evidence counts for more than the number of errors.
+fn best(readings: impl IntoIterator<Item = Partition>) -> Option<Partition> {
     readings.into_iter().min_by_key(|partition| {
         let evidence = partition.problems.has_errors().then(|| Reverse(partition.evidence()));
         (evidence, partition.problems.badness())
     })
+}
+
+fn best_intact(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
+    let mut readings: Vec<Partition> =
+        intact(bytes, &options.pins).map(|guess| guess.read(bytes, options)).collect();
+    if readings.len() < 2 {
+        return readings.pop();
+    }
+    // In the wrong layout a table can look flawless, because its inodes look free.
+    let most = readings.iter().map(Partition::filled_beyond_chance).max();
+    readings.retain(|partition| Some(partition.filled_beyond_chance()) == most);
+    best(readings)
+}
+
+/// For a superblock that is sound in no layout that the pins allow.
+fn best_damaged(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
+    let is_pinned = options.pins != Dialect::new();
+    match is_pinned.then(|| best_intact(bytes, &ScanOptions::silent(&Dialect::new()))).flatten() {
+        // A sound superblock that only a pin rules out is not damaged, unless the files say so.
+        Some(sound) => {
+            best(damaged_with_files(bytes, options).filter(|it| it.is_a_match_for(&sound)))
+        }
+        None => {
+            let guesses = damaged(bytes, &options.pins).into_iter();
+            let credible = guesses.filter(|guess| guess.is_credible(bytes, options));
+            best(credible.map(|guess| guess.read(bytes, options)))
+        }
+    }
+}
+
+fn damaged_with_files(bytes: &[u8], options: &ScanOptions) -> impl Iterator<Item = Partition> {
+    let guesses = damaged(bytes, &options.pins).into_iter();
+    guesses
+        .filter(|guess| guess.shows_a_file(bytes) || guess.shows_data(bytes))
+        .map(|guess| guess.read(bytes, options))
+}
+
+/// A table with data, and nothing wrong but one end of its range.
+fn misplaced_table(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
+    damaged_with_files(bytes, options).find(|partition| {
+        partition.problems.badness() == (1, 0)
+            && partition.problems.has(&rules::BAD_TABLE_RANGE)
+            && partition.filled() > 0
+    })
+}
+
+/// The other readings that are about as likely as `chosen`.
+pub(super) fn rivals(chosen: &Partition, bytes: &[u8], pins: &Dialect) -> Vec<Rival> {
+    if chosen.is_settled() {
+        return Vec::new();
+    }
+    let options = ScanOptions::silent(pins);
+    let sound = intact(bytes, pins).map(|guess| guess.read(bytes, &options));
+    // Without any contents to show, it takes a reading that is otherwise sound to blame the superblock.
+    let damaged = damaged_with_files(bytes, &options)
+        .filter(|other| other.filled() > 0 || other.problems.count(Severity::Error) == 1);
+    let others = sound.chain(damaged).filter(|other| {
+        other.is_a_match_for(chosen) && other.whereabouts() != chosen.whereabouts()
+    });
+    // Read from the wrong place, the end of a long name passes for the name of an empty file.
+    let is_inside_a_name = |file: &&File| {
+        chosen.plausible_files().any(|own| {
+            let start = own.inode.offset;
+            (start + 1..start + chosen.catalog.name(own.id).len()).contains(&file.inode.offset)
+        })
+    };
+    let described = |other: Partition| {
+        let files = other.plausible_files().filter(|file| !is_inside_a_name(file));
+        let entries = files.map(|file| other.catalog.path(file.id)).collect();
+        Rival { dialect: other.whereabouts(), entries }
+    };
+    others.map(described).collect()
 }

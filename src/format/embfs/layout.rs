@@ -153,6 +153,10 @@ impl Layout {
         })
     }
 
+    pub fn dialect(&self) -> Dialect {
+        self.order.noted(self.width.noted(self.packing.noted(Dialect::new())))
+    }
+
     /// The first LBA that is too wide.
     pub fn lba_limit(&self) -> u64 {
         if self.width == LbaWidth::Narrow { 1 << 28 } else { 1 << 48 }

@@ -219,6 +219,7 @@ impl Partition {
         let blank = self
             .unowned()
             .take(1 << 16)
+            .filter(|&lba| geometry.sector(lba).end <= mender.leeway.own_bytes)
             .filter(|&lba| crate::volume::bytes::is_blank(&mender.image[geometry.sector(lba)]));
         let mut free = blank.take(POINTERS).collect::<Vec<Lba>>().into_iter();
         let mut part_size = self.size();

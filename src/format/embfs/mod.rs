@@ -4,8 +4,10 @@ mod check;
 mod detect;
 mod dialect;
 mod edit;
+mod evidence;
 mod explain;
 mod fields;
+mod guess;
 mod layout;
 mod mend;
 mod read;
@@ -23,7 +25,7 @@ use crate::tree::{Kind, Operation};
 use crate::volume::bytes::first_bytes;
 use crate::volume::{
     Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, Driver, EditError, EntryId, Map,
-    Mender, Probe, Problem, Problems, Refusal, Repairable, Rule, Scan, ScanOptions, Setting,
+    Mender, Probe, Problem, Problems, Refusal, Repairable, Rival, Rule, Scan, ScanOptions, Setting,
     Unreadable, Usage,
 };
 
@@ -139,9 +141,12 @@ impl Scan for Partition {
 
 impl Repairable for Partition {
     fn settled(&self) -> Dialect {
-        let layout = self.geometry.layout;
-        let structs = layout.order.noted(layout.width.noted(layout.packing.noted(Dialect::new())));
+        let structs = self.geometry.layout.dialect();
         if self.possible_checksums().len() == 1 { self.checksum.noted(structs) } else { structs }
+    }
+
+    fn rivals(&self, bytes: &[u8], options: &ScanOptions) -> Vec<Rival> {
+        detect::rivals(self, bytes, &options.pins)
     }
 
     fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {

@@ -146,15 +146,20 @@ impl Partition {
         (computed != inode.checksum).then(|| field.write(changed, computed.into()))
     }
 
-    pub fn dialect(&self) -> Dialect {
-        let layout = self.geometry.layout;
-        let numbers = Dialect::new()
-            .with(dialect::MAGIC.key, self.superblock.magic)
-            .with(dialect::VERSION.key, self.superblock.version)
+    /// The part of the dialect that says where each inode is.
+    pub fn whereabouts(&self) -> Dialect {
+        let place = self.geometry.layout.dialect();
+        place
             .with(dialect::SECTOR_SIZE.key, self.geometry.sector_len)
-            .with(dialect::INODE_START.key, self.geometry.table);
-        let structs = layout.order.noted(layout.width.noted(layout.packing.noted(numbers)));
-        self.table_end.noted(self.inode_count.noted(self.checksum.noted(structs)))
+            .with(dialect::INODE_START.key, self.geometry.table)
+    }
+
+    pub fn dialect(&self) -> Dialect {
+        let numbers = self
+            .whereabouts()
+            .with(dialect::MAGIC.key, self.superblock.magic)
+            .with(dialect::VERSION.key, self.superblock.version);
+        self.table_end.noted(self.inode_count.noted(self.checksum.noted(numbers)))
     }
 
     pub fn has_sound_size(&self) -> bool {

@@ -5,7 +5,7 @@ use super::read::Rom;
 use super::rules;
 use crate::dialect::Dialect;
 use crate::volume::bytes::differing_bits;
-use crate::volume::{ByteOrder, Choice, Probe, ScanOptions, Unreadable, best_reading};
+use crate::volume::{ByteOrder, Choice, Probe, ScanOptions, Severity, Unreadable, best_reading};
 
 /// A magic number that differs in more bits than this is chance.
 const DAMAGED_BITS: u32 = 2;
@@ -52,9 +52,26 @@ pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
     })
 }
 
-/// Reads the image in the byte order that it states, or in the other if only that makes sense.
 pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Rom>, Unreadable> {
     let Some((magic, whole)) = magic(bytes, &options.pins) else { return Ok(None) };
+    read(bytes, magic, whole, options)
+}
+
+/// An image that has lost its magic number and nothing else.
+pub(super) fn without_magic(bytes: &[u8], options: &ScanOptions) -> Option<Rom> {
+    bytes.get(..layout::LABEL.offset).and(Some(bytes)).and_then(sound_size)?;
+    let rom = read(bytes, MagicOrder::chosen(&options.pins), false, options).ok()??;
+    // Without entries it is only a few small numbers, as any file may have.
+    (rom.problems.count(Severity::Error) == 1 && rom.catalog.len() > 1).then_some(rom)
+}
+
+/// Reads the image in the byte order that it states, or in the other if only that makes sense.
+fn read(
+    bytes: &[u8],
+    magic: MagicOrder,
+    whole: bool,
+    options: &ScanOptions,
+) -> Result<Option<Rom>, Unreadable> {
     let stated = stated_order(bytes);
     let mut orders: Vec<ByteOrder> =
         ByteOrder::allowed(&options.pins).filter(|&order| magic.suits(order)).collect();

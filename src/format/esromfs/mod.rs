@@ -67,9 +67,9 @@ impl Driver for Esromfs {
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
         // A header that only a pin hides is not lost.
         let rescued = || {
-            detect::probe(bytes, &Dialect::new())
-                .is_none()
-                .then(|| rescue::rescue(bytes, options))?
+            detect::probe(bytes, &Dialect::new()).is_none().then(|| {
+                detect::without_magic(bytes, options).or_else(|| rescue::rescue(bytes, options))
+            })?
         };
         let rom = detect::scan(bytes, options)?.or_else(rescued);
         Ok(Box::new(rom.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))

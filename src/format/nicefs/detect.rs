@@ -1,13 +1,14 @@
 //! Finds the sector size and the revision.
 
 use super::layout::{
-    self, Block, FIXED_SECTORS, Geometry, Revision, SIGNATURE, SUPERBLOCK_LEN, Superblock,
+    self, Block, FIXED_SECTORS, Geometry, Revision, SIGNATURE, SUPERBLOCK_LEN, Slot, Superblock,
 };
-use super::read::Volume;
+use super::read::{Owner, Volume};
 use super::{indexed, rescue, rules};
 use crate::dialect::Dialect;
+use crate::tree::TreePath;
 use crate::volume::bytes::differing_bits;
-use crate::volume::{Choice, Probe, ScanOptions, Unreadable, best_reading};
+use crate::volume::{Choice, EntryId, Probe, Rival, ScanOptions, Unreadable, best_reading};
 
 /// A signature that differs in more bits than this is another revision's, or chance.
 const DAMAGED_BITS: u32 = 4;
@@ -58,14 +59,11 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Volume>
     let may_be_right =
         |volume: &Volume| !volume.problems.has_errors() || Some(evidence(volume)) == best;
     readings.retain(|reading| reading.as_ref().map_or(true, may_be_right));
-    let Some(mut volume) = best_reading(readings.into_iter(), |volume| &volume.problems)? else {
+    let Some(volume) = best_reading(readings.into_iter(), |volume| &volume.problems)? else {
         // A superblock that only a pinned sector size hides is not lost.
         let hidden = probe(bytes, &Dialect::new()).is_some();
-        return Ok(if hidden {
-            None
-        } else {
-            rescue::rescue(bytes, geometries(&options.pins), options)
-        });
+        let rescued = || rescue::rescue(bytes, geometries(&options.pins), options);
+        return Ok(if hidden { None } else { unsigned(bytes, options).or_else(rescued) });
     };
     let superblock = volume.superblock;
     let only_signature_left = superblock.root.first().is_null() && superblock.active == 0;
@@ -85,11 +83,34 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Volume>
             "the signature is `{signature}`, and the rest does not read as NiceFS1"
         )));
     }
-    if !intact {
-        let place = volume.geometry.superblock(layout::MAGIC).range();
-        volume.problems.add(&rules::BAD_MAGIC, place, None, "the signature is damaged");
-    }
-    Ok(Some(volume))
+    Ok(Some(if intact { volume } else { with_bad_signature(volume) }))
+}
+
+fn with_bad_signature(mut volume: Volume) -> Volume {
+    let place = volume.geometry.superblock(layout::MAGIC).range();
+    volume.problems.add(&rules::BAD_MAGIC, place, None, "the signature is damaged");
+    volume
+}
+
+/// A volume that has lost its signature and nothing else.
+fn unsigned(bytes: &[u8], options: &ScanOptions) -> Option<Volume> {
+    let has_root = |&geometry: &Geometry| {
+        bytes.len() >= 2 * geometry.sector_len && {
+            let superblock = Superblock::read(bytes, geometry);
+            superblock.root.is_directory()
+                && superblock.next_free <= geometry.end(bytes.len())
+                && (FIXED_SECTORS..superblock.next_free.index()).contains(&superblock.active)
+        }
+    };
+    let volumes = geometries(&options.pins)
+        .filter(has_root)
+        .filter_map(|geometry| read_either_revision(bytes, geometry, options).ok());
+    // Without entries it is only a few small numbers, as any file may have.
+    let is_convincing = |volume: &Volume| {
+        let (errors, warnings) = volume.problems.badness();
+        errors == 0 && (warnings == 0 || volume.catalog.len() > 1)
+    };
+    volumes.filter(is_convincing).max_by_key(|volume| volume.catalog.len()).map(with_bad_signature)
 }
 
 /// The signature, if it ends in another digit. That may be a later version rather than damage.
@@ -130,11 +151,30 @@ fn read_either_revision(
 }
 
 impl Volume {
-    /// The directories that have a size, less those that have named slots and none.
+    /// A slotted volume reads as an empty counted one, whose root has only stale slots. Those that
+    /// point to free blocks were deleted; the others may be entries.
+    pub fn slotted_rival(&self, bytes: &[u8], pins: &Dialect) -> Option<Rival> {
+        if self.superblock.root.size() > 0 || !Revision::Slotted.is_allowed(pins) {
+            return None;
+        }
+        let slots = self.stale_slots(EntryId::ROOT).iter().map(|&(_, at)| Slot::read(bytes, at));
+        let is_deleted =
+            |slot: &Slot| self.owner(slot.first()) == Some(Owner::FreeList) && self.count_agrees();
+        let path = |slot: Slot| TreePath::root().join(slot.name(&mut Default::default()));
+        let entries =
+            slots.filter(|slot| !is_deleted(slot) && !self.is_absurd(slot)).map(path).collect();
+        Some(Rival { dialect: Revision::Slotted.noted(Dialect::new()), entries })
+    }
+
+    /// The directories that have a size, less those that have named slots and none. A size that
+    /// the slots do not bear out may be that of a stray entry.
     fn revision_votes(&self) -> isize {
-        let vote = |id| match self.record(id).size {
-            0 => -isize::from(self.catalog.children(id).len() + self.stale_slots(id).len() > 0),
-            _ => 1,
+        let vote = |id| {
+            let named = self.catalog.children(id).len() + self.stale_slots(id).len();
+            match self.record(id).size as usize {
+                0 => -isize::from(named > 0),
+                size => isize::from(size <= named || id == EntryId::ROOT),
+            }
         };
         self.catalog.ids().filter(|&id| self.is_directory(id)).map(vote).sum()
     }

@@ -32,7 +32,7 @@ use crate::tree::{Kind, Operation};
 use crate::volume::bytes::first_bytes;
 use crate::volume::{
     Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, Driver, EditError, EntryId, Map,
-    Mender, Probe, Problem, Problems, Refusal, Repairable, Rule, Scan, ScanOptions, Setting,
+    Mender, Probe, Problem, Problems, Refusal, Repairable, Rival, Rule, Scan, ScanOptions, Setting,
     Unreadable, Usage,
 };
 
@@ -150,6 +150,10 @@ impl Repairable for Volume {
             || self.superblock.root.size() > 0
             || self.revision == Revision::Slotted;
         if revision_shows { self.dialect() } else { self.dialect().without(Revision::SETTING.key) }
+    }
+
+    fn rivals(&self, bytes: &[u8], options: &ScanOptions) -> Vec<Rival> {
+        Vec::from_iter(self.slotted_rival(bytes, &options.pins))
     }
 
     fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {

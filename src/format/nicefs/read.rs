@@ -233,7 +233,7 @@ impl Volume {
         absurd >= 2 && absurd * 2 > all
     }
 
-    fn is_absurd(&self, slot: &Slot) -> bool {
+    pub fn is_absurd(&self, slot: &Slot) -> bool {
         const FAR_ENOUGH: usize = 32;
         let needed = match (slot.is_directory(), self.revision) {
             (false, _) => self.geometry.blocks_for_size(slot.size()),

@@ -15,7 +15,7 @@ pub(super) fn keep_fullest(views: &mut Vec<View>) {
 }
 
 /// `None` if the superblock is not sound.
-fn filled_inodes(view: View) -> Option<usize> {
+pub(super) fn filled_inodes(view: View) -> Option<usize> {
     let superblock = Superblock::sound(view)?;
     let fields = view.layout.inode();
     let table = usize::try_from(superblock.table.start * superblock.sector_size as u64);

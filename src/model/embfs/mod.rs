@@ -4,6 +4,7 @@ mod checksum;
 mod files;
 mod filled;
 mod layout;
+mod misplaced;
 mod superblock;
 
 use super::bytes::Endian;
@@ -44,13 +45,13 @@ impl Model for Embfs {
         // The rest cannot be valid, so they would only word errors that nobody hears.
         views.truncate(views.partition_point(|view| view.implausibility() == 0).max(1));
         filled::keep_fullest(&mut views);
-        let attempts = views.into_iter().flat_map(|view| {
-            TableEnd::likeliest_first(view)
-                .into_iter()
-                .filter(|end| allows(pins, "inode-end", end.name()))
-                .map(move |end| files::read(&Superblock::read(view, end, pins)?, pins))
-        });
-        best(attempts).unwrap_or_else(|| Err(Flaw::no_dialect(pins)))
+        let has_nothing = views.iter().all(|&view| filled::filled_inodes(view) == Some(0));
+        let reading = best(views.into_iter().flat_map(|view| readings(view, pins)))
+            .unwrap_or_else(|| Err(Flaw::no_dialect(pins)))?;
+        if has_nothing && !reading.warnings.is_empty() {
+            misplaced::check(image, pins)?;
+        }
+        Ok(reading)
     }
 
     fn bounds(&self, dialect: &Dialect) -> Bounds {
@@ -81,12 +82,22 @@ impl Model for Embfs {
     }
 }
 
+/// `view` with each meaning of `s_inode_end` that `pins` allow.
+fn readings(view: View, pins: &Dialect) -> impl Iterator<Item = Result<Reading, Flaw>> {
+    TableEnd::likeliest_first(view)
+        .into_iter()
+        .filter(|end| allows(pins, "inode-end", end.name()))
+        .map(move |end| files::read(&Superblock::read(view, end, pins)?, pins))
+}
+
 /// `image` in each byte order and layout that `pins` allow, the default first.
 fn views<'a>(image: &'a [u8], pins: &Dialect) -> Vec<View<'a>> {
     [Endian::Little, Endian::Big]
         .into_iter()
         .filter(|endian| allows(pins, "endian", endian.name()))
-        .flat_map(|endian| Layout::allowed(pins).map(move |layout| View { image, endian, layout }))
+        .flat_map(|endian| {
+            Layout::allowed(pins).map(move |layout| View { image, endian, layout, supposed: None })
+        })
         .collect()
 }
 

@@ -17,18 +17,23 @@ pub(super) struct View<'a> {
     pub image: &'a [u8],
     pub endian: Endian,
     pub layout: Layout,
+    /// A field that is taken to hold another number than it does.
+    pub supposed: Option<(Field, u64)>,
 }
 
 impl View<'_> {
     pub fn unsigned(&self, field: Field) -> u64 {
-        self.endian.unsigned(self.image, field.offset, field.width)
+        match self.supposed {
+            Some((changed, number)) if changed.offset == field.offset => number,
+            _ => self.endian.unsigned(self.image, field.offset, field.width),
+        }
     }
 
     pub fn signed(&self, field: Field) -> i64 {
         self.endian.signed(self.image, field.offset, field.width)
     }
 
-    fn has_superblock(&self) -> bool {
+    pub fn has_superblock(&self) -> bool {
         self.image.len() >= self.layout.superblock().size
     }
 

@@ -1,0 +1,96 @@
+//! The ways to read a superblock, judged by its numbers alone.
+
+use super::dialect::{self, SECTOR_SIZES};
+use super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS, Superblock};
+use crate::dialect::Dialect;
+
+/// How many spare sectors a table may have, and still be found from its end.
+const MOST_SPARE: u64 = 16;
+
+/// One way to read a superblock.
+#[derive(Clone, Copy)]
+pub(super) struct Guess {
+    pub geometry: Geometry,
+    pub superblock: Superblock,
+}
+
+impl Guess {
+    /// How many numbers must be wrong for this reading to be right.
+    pub fn faults(&self) -> usize {
+        let Self { geometry, superblock } = self;
+        let (least, size) = (geometry.table_end().0, superblock.part_size);
+        let sound_size = (least..=MAX_SECTORS).contains(&size);
+        let most = if sound_size { size } else { least };
+        usize::from(superblock.sector_size != geometry.sector_len as u64)
+            + usize::from(superblock.inode_start != geometry.table)
+            + usize::from(!(least - 1..=most).contains(&superblock.inode_end.0))
+            + usize::from(!sound_size)
+            + usize::from(superblock.num_inodes > INODES as u64)
+    }
+
+    /// Whether it takes both a wrong start and spare sectors for the table to be where it is guessed.
+    pub fn is_far_fetched(&self) -> bool {
+        self.superblock.inode_start != self.geometry.table
+            && self.superblock.inode_end > self.geometry.table_end()
+    }
+
+    fn is_possible(&self, pins: &Dialect) -> bool {
+        let table = self.geometry.table.0;
+        (self.geometry.superblock_sectors()..MAX_SECTORS).contains(&table)
+            && pins.number(dialect::INODE_START.key).is_none_or(|pinned| pinned == table)
+    }
+}
+
+/// Each layout's reading that takes the superblock at its word, with a legal sector size or not.
+fn stated<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess> {
+    Layout::allowed(pins).filter(|layout| layout.superblock_len <= bytes.len()).filter_map(
+        |layout| {
+            let sector_len = layout.sector_size.get(bytes) as usize;
+            let is_hopeless =
+                !SECTOR_SIZES.contains(&sector_len) && layout.num_inodes.get(bytes) > INODES as u64;
+            (!is_hopeless).then(|| {
+                let superblock = Superblock::read(bytes, layout);
+                let geometry = Geometry { layout, sector_len, table: superblock.inode_start };
+                Guess { geometry, superblock }
+            })
+        },
+    )
+}
+
+/// The readings in which every number of the superblock can be right.
+pub(super) fn intact<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess> {
+    stated(bytes, pins).filter(|guess| {
+        dialect::sector_sizes(pins).any(|len| len == guess.geometry.sector_len)
+            && guess.faults() == 0
+            && guess.is_possible(pins)
+    })
+}
+
+/// The readings in which just one number is wrong, and whose table the image has.
+pub(super) fn damaged(bytes: &[u8], pins: &Dialect) -> Vec<Guess> {
+    let mut guesses = Vec::new();
+    for Guess { geometry: as_stated, superblock } in stated(bytes, pins) {
+        let mut consider = |geometry: Geometry| {
+            let guess = Guess { geometry, superblock };
+            if geometry.fits(bytes.len()) && guess.faults() == 1 && guess.is_possible(pins) {
+                guesses.push(guess);
+            }
+        };
+        for sector_len in dialect::sector_sizes(pins) {
+            consider(Geometry { sector_len, ..as_stated });
+            if sector_len == as_stated.sector_len && superblock.inode_end.0 <= superblock.part_size
+            {
+                starts_for_end(superblock.inode_end, as_stated)
+                    .filter(|&table| table != as_stated.table)
+                    .for_each(|table| consider(Geometry { table, ..as_stated }));
+            }
+        }
+    }
+    guesses
+}
+
+/// Where a table starts if `end` is exclusive, if it is inclusive, or if there are spare sectors.
+fn starts_for_end(end: Lba, geometry: Geometry) -> impl Iterator<Item = Lba> {
+    let exact = end.0.saturating_sub(geometry.table_sectors());
+    [exact, exact + 1].into_iter().chain((exact.saturating_sub(MOST_SPARE)..exact).rev()).map(Lba)
+}
