@@ -32,6 +32,10 @@ impl Dialect {
         self.0.iter().map(|(key, value)| (&**key, &**value))
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(crate) fn number(&self, key: &str) -> Option<u64> {
         self.get(key)?.parse().ok()
     }

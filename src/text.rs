@@ -1,7 +1,7 @@
 //! Text that crosses the program's edge: names from images going out, users' files coming in.
 
 use std::borrow::Cow;
-use std::fmt::{self, Write};
+use std::fmt;
 
 /// Shows untrusted bytes so that they cannot steer a terminal or forge a line.
 pub(crate) struct Escaped<'a>(pub &'a [u8]);
@@ -9,20 +9,29 @@ pub(crate) struct Escaped<'a>(pub &'a [u8]);
 impl fmt::Display for Escaped<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for chunk in self.0.utf8_chunks() {
-            for c in chunk.valid().chars() {
-                match c {
-                    '\\' => f.write_str("\\\\")?,
-                    _ if c.is_ascii_control() => write!(f, "\\x{:02x}", u32::from(c))?,
-                    _ if c.is_control() || is_invisible(c) => write!(f, "{}", c.escape_unicode())?,
-                    _ => f.write_char(c)?,
+            let (text, mut written) = (chunk.valid(), 0);
+            for (at, special) in
+                text.match_indices(|c: char| c == '\\' || c.is_control() || is_invisible(c))
+            {
+                f.write_str(&text[written..at])?;
+                written = at + special.len();
+                match special.as_bytes() {
+                    b"\\" => f.write_str("\\\\")?,
+                    &[byte] => write_hex(f, byte)?,
+                    _ => write!(f, "{}", special.escape_unicode())?,
                 }
             }
-            for byte in chunk.invalid() {
-                write!(f, "\\x{byte:02x}")?;
-            }
+            f.write_str(&text[written..])?;
+            chunk.invalid().iter().try_for_each(|&byte| write_hex(f, byte))?;
         }
         Ok(())
     }
+}
+
+fn write_hex(f: &mut fmt::Formatter<'_>, byte: u8) -> fmt::Result {
+    let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble)];
+    let escape = [b'\\', b'x', digit(byte >> 4), digit(byte & 15)];
+    f.write_str(str::from_utf8(&escape).map_err(|_| fmt::Error)?)
 }
 
 /// Characters that reorder or break the text around them, or that XML forbids.

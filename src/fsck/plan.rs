@@ -224,6 +224,13 @@ impl<'a, 'w> Planner<'a, 'w> {
         self.driver.scan(self.image, &self.options)
     }
 
+    /// A scan that is only judged, so that its problems need no words.
+    pub fn rescan_silently(&self) -> Result<Box<dyn Scan>, Unreadable> {
+        let mut options = self.options.clone();
+        options.limits.findings_per_rule = 0;
+        self.driver.scan(self.image, &options)
+    }
+
     /// Takes `cost` from the effort that is left, if there is that much.
     pub fn spend(&mut self, cost: u64) -> bool {
         self.exhausted |= cost > self.effort;
@@ -245,7 +252,11 @@ impl<'a, 'w> Planner<'a, 'w> {
         before
     }
 
-    pub fn accept(&mut self, candidate: Candidate, after: Box<dyn Scan>) {
+    /// Makes the change that `candidate` proposes, which left the image as in the silent scan `after`.
+    pub fn accept(&mut self, candidate: Candidate, mut after: Box<dyn Scan>) {
+        if self.errors(&*after) > 0 {
+            after = self.with_writes(&candidate.writes, Self::rescan).unwrap_or(after);
+        }
         let repair = self.ledger.explained(&*self.scan, &*after, &candidate);
         let Candidate { writes, grade, touches, .. } = candidate;
         let before = self.write(&writes);

@@ -118,7 +118,7 @@ impl Planner<'_, '_> {
             if !self.spend(self.scan.costs().scan) {
                 break;
             }
-            let Ok(after) = self.with_writes(&candidate.writes, |planner| planner.rescan()) else {
+            let Ok(after) = self.with_writes(&candidate.writes, Self::rescan_silently) else {
                 continue;
             };
             let damage = self.damage(&*after);

@@ -18,11 +18,16 @@ impl Endian {
 
     /// The `width` bytes at `offset`, which the caller has found to be there.
     pub fn unsigned(self, bytes: &[u8], offset: usize, width: usize) -> u64 {
-        let field = bytes[offset..offset + width].iter();
-        let push = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
+        let (field, mut wide) = (&bytes[offset..offset + width], [0; 8]);
         match self {
-            Self::Little => field.rev().fold(0, push),
-            Self::Big => field.fold(0, push),
+            Self::Little => {
+                wide[..width].copy_from_slice(field);
+                u64::from_le_bytes(wide)
+            }
+            Self::Big => {
+                wide[8 - width..].copy_from_slice(field);
+                u64::from_be_bytes(wide)
+            }
         }
     }
 

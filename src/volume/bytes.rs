@@ -28,7 +28,7 @@ pub(crate) fn blank_len(bytes: &[u8]) -> usize {
 
 /// The part of `bytes` before the first NUL.
 pub(crate) fn until_nul(bytes: &[u8]) -> &[u8] {
-    &bytes[..bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len())]
+    &bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())]
 }
 
 pub(crate) fn differing_bits(a: &[u8], b: &[u8]) -> u32 {

@@ -43,6 +43,11 @@ pub(crate) struct Catalog {
 impl Catalog {
     /// A catalog that holds only the root.
     pub fn new() -> Self {
+        Self::with_capacity(0, 0)
+    }
+
+    /// The same, with room for `count` more entries and for `name_bytes` of their names.
+    pub fn with_capacity(count: usize, name_bytes: usize) -> Self {
         let root = Entry {
             parent: EntryId::ROOT,
             kind: Kind::Directory,
@@ -52,7 +57,9 @@ impl Catalog {
             name_end: 0,
             children: 0..0,
         };
-        Self { entries: vec![root], names: Vec::new() }
+        let mut entries = Vec::with_capacity(count + 1);
+        entries.push(root);
+        Self { entries, names: Vec::with_capacity(name_bytes) }
     }
 
     /// Adds an entry. All children of one directory must be added one after another.

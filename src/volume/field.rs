@@ -103,9 +103,16 @@ impl Field {
     #[inline(always)]
     fn raw(&self, bytes: &[u8]) -> u64 {
         let append = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
+        // The usual widths need no loop, which matters where the width is not a constant.
+        let big_endian = match bytes[self.range()] {
+            [a, b] => u16::from_be_bytes([a, b]).into(),
+            [a, b, c, d] => u32::from_be_bytes([a, b, c, d]).into(),
+            [a, b, c, d, e, f, g, h] => u64::from_be_bytes([a, b, c, d, e, f, g, h]),
+            ref other => other.iter().fold(0, append),
+        };
         match self.order {
-            ByteOrder::Big => bytes[self.range()].iter().fold(0, append),
-            ByteOrder::Little => bytes[self.range()].iter().rev().fold(0, append),
+            ByteOrder::Big => big_endian,
+            ByteOrder::Little => big_endian.swap_bytes() >> (64 - 8 * self.width.clamp(1, 8)),
         }
     }
 

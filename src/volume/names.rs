@@ -12,11 +12,10 @@ pub(crate) fn flaw(name: &[u8]) -> Option<&'static str> {
     match name {
         [] => Some("is empty"),
         b"." | b".." => Some("is reserved for paths"),
-        _ => name.iter().find_map(|&byte| match byte {
-            b'/' => Some("contains a slash"),
+        _ => match name[memchr::memchr2(b'/', 0, name)?] {
             0 => Some("contains a NUL byte"),
-            _ => None,
-        }),
+            _ => Some("contains a slash"),
+        },
     }
 }
 

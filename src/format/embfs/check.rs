@@ -129,16 +129,10 @@ impl Checker<'_> {
                 .map_or(0..0, |file| Partition::field(file, partition.geometry.layout.name).range())
         };
         NAME_RULES.check(&partition.catalog, EntryId::ROOT, place, &mut self.problems);
-        for id in partition.catalog.children(EntryId::ROOT) {
-            let name = partition.catalog.name(id);
-            if str::from_utf8(name).is_err() {
-                self.problems.add(
-                    &rules::NAME_NOT_UTF8,
-                    place(id),
-                    Some(id),
-                    format_args!("the name `{}` is not UTF-8", Escaped(name)),
-                );
-            }
+        for file in partition.files.iter().filter(|file| !file.has_utf8_name) {
+            let name = Escaped(partition.catalog.name(file.id));
+            let message = format_args!("the name `{name}` is not UTF-8");
+            self.problems.add(&rules::NAME_NOT_UTF8, place(file.id), Some(file.id), message);
         }
     }
 

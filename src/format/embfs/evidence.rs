@@ -4,98 +4,81 @@ use std::cmp::{Ordering, Reverse};
 
 use super::dialect::Checksum;
 use super::layout::Inode;
-use super::read::{File, Partition};
+use super::read::Partition;
 use super::rules;
+
+/// How many of the inodes in use are of each kind.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tally {
+    /// With contents that satisfy the checksum or, where that is always 0, with legal pointers.
+    pub witnesses: usize,
+    /// The witnesses whose checksum is not one that blank bytes would give.
+    confirmed: usize,
+    /// With contents, by their sizes or by their first pointer.
+    pub filled: usize,
+    /// With a name and sizes that make sense.
+    plausible: usize,
+    /// With neither.
+    noise: usize,
+}
+
+impl Tally {
+    pub fn of(partition: &Partition) -> Self {
+        let mut tally = Self::default();
+        for file in &partition.files {
+            let Inode { size, sector_count, pointers, checksum, .. } = file.inode;
+            let has_sound_sizes = file.inode.has_sound_sizes(partition.geometry.sector_len);
+            let is_witness = size > 0
+                && file.is_verified()
+                && (partition.checksum != Checksum::Zero
+                    || file.inode.sectors().iter().all(|&lba| partition.is_usable(lba)));
+            let is_filled = has_sound_sizes && size > 0
+                || (size != 0 || sector_count != 0) && partition.is_usable(pointers[0]);
+            tally.witnesses += usize::from(is_witness);
+            tally.confirmed += usize::from(is_witness && checksum != 0 && checksum != u16::MAX);
+            tally.filled += usize::from(is_filled);
+            tally.plausible += usize::from(file.is_plausible);
+            tally.noise += usize::from(!has_sound_sizes && !file.has_utf8_name);
+        }
+        tally
+    }
+
+    /// Random bytes now and then pass for a filled inode, but then its neighbours are noise.
+    pub fn filled_beyond_chance(self) -> usize {
+        self.filled.saturating_sub(self.noise)
+    }
+
+    pub fn weight(self) -> (usize, usize) {
+        (self.confirmed, self.filled_beyond_chance())
+    }
+
+    /// Whether there may be as much to show here as in `other`.
+    pub fn is_a_match_for(self, other: Self) -> bool {
+        self.plausible > 0 && (self.confirmed, self.filled) >= other.weight()
+    }
+
+    /// Whether there is more to show here than in `other`, and only checksums make up for less.
+    pub fn outweighs(self, other: Self) -> bool {
+        match self.weight().cmp(&other.weight()) {
+            Ordering::Greater => {
+                self.confirmed > other.confirmed || self.plausible >= other.plausible
+            }
+            Ordering::Equal => self.plausible > other.plausible,
+            Ordering::Less => false,
+        }
+    }
+}
 
 impl Partition {
     /// What speaks for a reading that has errors, the weightiest first.
     pub fn evidence(&self) -> impl Ord + use<> {
+        let Tally { witnesses, plausible, noise, .. } = self.tally;
         let is_in_place = self.superblock.inode_start == self.geometry.table;
-        let plausible = self.plausible_files().count();
-        (self.weight(), self.witnesses(), plausible, Reverse(self.noise()), is_in_place)
-    }
-
-    /// The files whose checksums hold, and then those with contents.
-    fn weight(&self) -> (usize, usize) {
-        (self.confirmed(), self.filled_beyond_chance())
-    }
-
-    /// Blank bytes read as a checksum of 0 or 0xFFFF, and a few blank contents do have those.
-    fn confirmed(&self) -> usize {
-        let proves = |file: &&File| {
-            file.is_verified()
-                && file.inode.len() > 0
-                && ![0, u16::MAX].contains(&file.inode.checksum)
-        };
-        self.files.iter().filter(proves).count()
+        (self.tally.weight(), witnesses, plausible, Reverse(noise), is_in_place)
     }
 
     /// Whether the table can be nowhere else. In a roomy range it may start whole inodes later.
     pub fn is_settled(&self) -> bool {
-        self.confirmed() > 0 && !self.problems.has(&rules::ROOMY_TABLE)
-    }
-
-    /// The files that confirm this reading of the image.
-    pub fn witnesses(&self) -> usize {
-        // A checksum that is always 0 proves nothing, so then the pointers have to.
-        let holds = |file: &&File| {
-            file.is_verified()
-                && (self.checksum != Checksum::Zero
-                    || file.inode.sectors().iter().all(|&lba| self.is_usable(lba)))
-        };
-        self.files.iter().filter(|file| file.inode.len() > 0).filter(holds).count()
-    }
-
-    /// The files whose names and sizes make sense.
-    pub fn plausible_files(&self) -> impl Iterator<Item = &File> {
-        self.files.iter().filter(|file| self.has_sound_sizes(file) && self.has_sound_name(file))
-    }
-
-    /// The inodes that have contents, by their sizes or by their first pointer.
-    pub fn filled(&self) -> usize {
-        let is_filled = |file: &&File| {
-            let Inode { size, sector_count, pointers, .. } = file.inode;
-            self.has_sound_sizes(file) && size > 0
-                || (size != 0 || sector_count != 0) && self.is_usable(pointers[0])
-        };
-        self.files.iter().filter(is_filled).count()
-    }
-
-    /// Random bytes now and then pass for a filled inode, but then its neighbours are noise.
-    pub fn filled_beyond_chance(&self) -> usize {
-        self.filled().saturating_sub(self.noise())
-    }
-
-    /// The inodes of which neither the sizes nor the name make sense.
-    fn noise(&self) -> usize {
-        let is_noise = |file: &&File| !self.has_sound_sizes(file) && !self.has_sound_name(file);
-        self.files.iter().filter(is_noise).count()
-    }
-
-    /// Whether this reading may have as much to show for itself as `other`.
-    pub fn is_a_match_for(&self, other: &Self) -> bool {
-        self.plausible_files().next().is_some()
-            && (self.confirmed(), self.filled()) >= other.weight()
-    }
-
-    /// Whether this reading, which takes a number in the superblock to be wrong, is likelier than
-    /// one in which all are right. Only files can speak against that.
-    pub fn outweighs(&self, sound: &Self) -> bool {
-        let plausible = self.plausible_files().count().cmp(&sound.plausible_files().count());
-        match self.weight().cmp(&sound.weight()) {
-            Ordering::Greater => self.confirmed() > sound.confirmed() || plausible.is_ge(),
-            Ordering::Equal => {
-                plausible.is_gt() && self.problems.badness() <= sound.problems.badness()
-            }
-            Ordering::Less => false,
-        }
-    }
-
-    fn has_sound_sizes(&self, file: &File) -> bool {
-        file.inode.has_sound_sizes(self.geometry.sector_len)
-    }
-
-    fn has_sound_name(&self, file: &File) -> bool {
-        str::from_utf8(self.catalog.name(file.id)).is_ok()
+        self.tally.confirmed > 0 && !self.problems.has(&rules::ROOMY_TABLE)
     }
 }

@@ -91,6 +91,6 @@ impl Partition {
         let candidate = |end| {
             Candidate::set(bytes, self.geometry.layout.inode_start, start(end)).only_if_complete()
         };
-        TableEnd::ALL.iter().map(candidate).filter(|_| self.witnesses() == 0).collect()
+        TableEnd::ALL.iter().map(candidate).filter(|_| self.tally.witnesses == 0).collect()
     }
 }

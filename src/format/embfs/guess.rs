@@ -1,8 +1,12 @@
-//! The ways to read a superblock, judged by its numbers alone.
+//! The ways to read a superblock.
 
-use super::dialect::{self, SECTOR_SIZES};
-use super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS, Superblock};
+use super::dialect::{self, DEFAULT_MAGIC, SECTOR_SIZES};
+use super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS, POINTERS, Superblock};
+use super::read::Partition;
+use super::rescue::resembles_table;
 use crate::dialect::Dialect;
+use crate::volume::ScanOptions;
+use crate::volume::bytes::until_nul;
 
 /// How many spare sectors a table may have, and still be found from its end.
 const MOST_SPARE: u64 = 16;
@@ -16,7 +20,7 @@ pub(super) struct Guess {
 
 impl Guess {
     /// How many numbers must be wrong for this reading to be right.
-    pub fn faults(&self) -> usize {
+    fn faults(&self) -> usize {
         let Self { geometry, superblock } = self;
         let (least, size) = (geometry.table_end().0, superblock.part_size);
         let sound_size = (least..=MAX_SECTORS).contains(&size);
@@ -29,9 +33,45 @@ impl Guess {
     }
 
     /// Whether it takes both a wrong start and spare sectors for the table to be where it is guessed.
-    pub fn is_far_fetched(&self) -> bool {
+    fn is_far_fetched(&self) -> bool {
         self.superblock.inode_start != self.geometry.table
             && self.superblock.inode_end > self.geometry.table_end()
+    }
+
+    /// The partition, not yet checked.
+    pub fn read(&self, bytes: &[u8], options: &ScanOptions) -> Partition {
+        Partition::read(bytes, self.geometry, self.superblock, options)
+    }
+
+    /// Whether some inode has a name and sizes that make sense, or has at least a checksum to try.
+    /// That is far quicker than reading the table, which the image must have.
+    pub fn shows_a_file(&self, bytes: &[u8]) -> bool {
+        let Geometry { layout, sector_len, .. } = self.geometry;
+        self.geometry.inodes().filter(|&offset| bytes[offset] != 0).any(|offset| {
+            let inode = &bytes[offset..];
+            let (size, sectors) = (layout.size_virt.get(inode), layout.size_phys.get(inode));
+            sectors <= POINTERS as u64
+                && size <= sectors * sector_len as u64
+                && (size > 0 || str::from_utf8(until_nul(layout.name.slice(inode))).is_ok())
+        })
+    }
+
+    /// A damaged superblock needs a second witness: the usual magic number, a file whose checksum
+    /// holds, or nothing else being amiss.
+    pub fn is_credible(&self, bytes: &[u8], options: &ScanOptions) -> bool {
+        let Self { geometry, superblock } = self;
+        let magic = options.pins.number(dialect::MAGIC.key).unwrap_or(DEFAULT_MAGIC);
+        let is_empty =
+            superblock.part_used == geometry.superblock_sectors() + geometry.table_sectors();
+        let shows_data =
+            || resembles_table(&bytes[geometry.sector(geometry.table).start..], geometry.layout);
+        let is_confirmed = || {
+            let partition = self.read(bytes, options);
+            partition.tally.witnesses > 0 || partition.check(bytes).problems.badness() == (1, 0)
+        };
+        geometry.fits(bytes.len())
+            && (!self.is_far_fetched() || self.shows_a_file(bytes))
+            && (superblock.magic == magic || (is_empty || shows_data()) && is_confirmed())
     }
 
     fn is_possible(&self, pins: &Dialect) -> bool {
@@ -41,7 +81,7 @@ impl Guess {
     }
 }
 
-/// Each layout's reading that takes the superblock at its word, with a legal sector size or not.
+/// Each layout's reading that takes the superblock at its word. Its sector size may be illegal.
 fn stated<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess> {
     Layout::allowed(pins).filter(|layout| layout.superblock_len <= bytes.len()).filter_map(
         |layout| {

@@ -26,7 +26,7 @@ impl fmt::Display for Lba {
 }
 
 /// The superblock's fields, and an inode's from its own start.
-#[derive(Debug)]
+#[derive(Debug, PartialEq, Eq)]
 pub(super) struct Layout {
     pub order: ByteOrder,
     pub width: LbaWidth,
@@ -146,10 +146,12 @@ impl Layout {
     }
 
     pub fn allowed(pins: &Dialect) -> impl Iterator<Item = &'static Self> + Clone {
-        ALL.iter().filter(|layout| {
-            layout.order.is_allowed(pins)
-                && layout.width.is_allowed(pins)
-                && layout.packing.is_allowed(pins)
+        let is_free = pins.is_empty();
+        ALL.iter().filter(move |layout| {
+            is_free
+                || layout.order.is_allowed(pins)
+                    && layout.width.is_allowed(pins)
+                    && layout.packing.is_allowed(pins)
         })
     }
 
@@ -164,7 +166,7 @@ impl Layout {
 }
 
 /// A layout with a sector size and a place for the table.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Geometry {
     pub layout: &'static Layout,
     pub sector_len: usize,

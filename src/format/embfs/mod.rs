@@ -1,6 +1,7 @@
 //! EMBFS: twelve inodes of up to eight sectors, with checksums.
 
 mod check;
+mod choose;
 mod detect;
 mod dialect;
 mod edit;
@@ -67,7 +68,7 @@ impl Driver for Embfs {
                 .is_none()
                 .then(|| rescue::rescue(bytes, options))?
         };
-        let partition = detect::scan(bytes, options).or_else(rescued);
+        let partition = choose::best(bytes, options).or_else(rescued);
         Ok(Box::new(partition.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
     }
 
@@ -146,7 +147,7 @@ impl Repairable for Partition {
     }
 
     fn rivals(&self, bytes: &[u8], options: &ScanOptions) -> Vec<Rival> {
-        detect::rivals(self, bytes, &options.pins)
+        choose::rivals(self, bytes, &options.pins)
     }
 
     fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {

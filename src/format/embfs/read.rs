@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::dialect::{self, Checksum, InodeCount, TableEnd};
-use super::layout::{Geometry, Inode, Lba, MAX_SECTORS, Superblock};
+use super::evidence::Tally;
+use super::layout::{Geometry, INODES, Inode, Lba, MAX_SECTORS, NAME_LEN, Superblock};
 use crate::dialect::Dialect;
 use crate::patch::Write;
 use crate::tree::Kind;
@@ -17,6 +18,9 @@ pub(super) struct File {
     pub inode: Inode,
     /// What i_checksum should be, if the contents can be read.
     pub computed: Option<u16>,
+    pub has_utf8_name: bool,
+    /// Whether its sizes make sense too.
+    pub is_plausible: bool,
 }
 
 impl File {
@@ -39,6 +43,7 @@ pub(super) struct Partition {
     pub image_sectors: u64,
     pub catalog: Catalog,
     pub files: Vec<File>,
+    pub tally: Tally,
     pub problems: Problems,
     /// What would restore a lost superblock.
     pub restoration: Vec<Write>,
@@ -53,8 +58,8 @@ impl Partition {
         options: &ScanOptions,
     ) -> Self {
         let (layout, pins) = (geometry.layout, &options.pins);
-        let mut catalog = Catalog::new();
-        let mut files = Vec::new();
+        let mut catalog = Catalog::with_capacity(INODES, INODES * NAME_LEN / 2);
+        let mut files = Vec::with_capacity(INODES);
         for offset in geometry
             .inodes()
             .filter(|&offset| offset + layout.inode_len <= bytes.len() && bytes[offset] != 0)
@@ -66,7 +71,9 @@ impl Partition {
             );
             let id =
                 catalog.push(EntryId::ROOT, name, Kind::File, flags as u32, inode.len() as u64);
-            files.push(File { id, inode, computed: None });
+            let has_utf8_name = str::from_utf8(name).is_ok();
+            let is_plausible = has_utf8_name && inode.has_sound_sizes(geometry.sector_len);
+            files.push(File { id, inode, computed: None, has_utf8_name, is_plausible });
         }
         let wrong_bits = |stored: u64, expected: u64| (stored ^ expected).count_ones();
         let end_misfit = |end: &TableEnd| {
@@ -87,10 +94,12 @@ impl Partition {
             image_sectors: geometry.sectors(bytes.len()),
             catalog,
             files,
+            tally: Tally::default(),
             problems: Problems::new(options.limits.findings_per_rule),
             restoration: Vec::new(),
         };
         partition.settle_checksum(bytes, pins);
+        partition.tally = Tally::of(&partition);
         partition
     }
 
@@ -98,18 +107,17 @@ impl Partition {
     fn settle_checksum(&mut self, bytes: &[u8], pins: &Dialect) {
         let mut fewest = usize::MAX;
         for kind in Checksum::allowed(pins) {
-            let files: Vec<File> = self
-                .files
-                .iter()
-                .map(|file| File { computed: self.compute(bytes, kind, &file.inode), ..*file })
-                .collect();
-            // A file that cannot be read still tells against checksums that are always 0.
-            let fails = |file: &&File| {
-                if kind == Checksum::Zero { file.inode.checksum != 0 } else { !file.is_verified() }
-            };
-            let failures = files.iter().filter(fails).count();
+            let mut sums = [None; INODES];
+            let mut failures = 0;
+            for (sum, File { inode, .. }) in sums.iter_mut().zip(&self.files) {
+                *sum = self.compute(bytes, kind, inode);
+                // A file that cannot be read still tells against checksums that are always 0.
+                let expected = if kind == Checksum::Zero { Some(0) } else { *sum };
+                failures += usize::from(expected != Some(inode.checksum));
+            }
             if failures < fewest {
-                (fewest, self.checksum, self.files) = (failures, kind, files);
+                (fewest, self.checksum) = (failures, kind);
+                self.files.iter_mut().zip(sums).for_each(|(file, sum)| file.computed = sum);
             }
             if fewest == 0 {
                 break;
@@ -119,7 +127,7 @@ impl Partition {
 
     /// The kind of checksum that the image follows; while no file confirms one, each that it might.
     pub fn possible_checksums(&self) -> Vec<Checksum> {
-        match self.witnesses() > 0 || self.checksum == Checksum::Zero {
+        match self.tally.witnesses > 0 || self.checksum == Checksum::Zero {
             true => vec![self.checksum],
             false => Checksum::allowed(&self.pins).filter(|&kind| kind != Checksum::Zero).collect(),
         }

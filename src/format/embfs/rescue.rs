@@ -42,7 +42,7 @@ pub(super) fn rescue(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
         .filter(is_convincing);
     let mut partition = readings.min_by_key(|partition| {
         (
-            Reverse(partition.witnesses()),
+            Reverse(partition.tally.witnesses),
             partition.problems.badness(),
             Reverse(partition.files.len()),
         )
@@ -96,7 +96,7 @@ fn read_at(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Partition
 fn is_convincing(partition: &Partition) -> bool {
     let with_contents = partition.files.iter().filter(|file| file.inode.size != 0).count();
     // Without checksums, any table of small numbers has a file or so that seems to hold.
-    let flawless = partition.problems.badness() == (0, 0) && partition.witnesses() > 1;
+    let flawless = partition.problems.badness() == (0, 0) && partition.tally.witnesses > 1;
     let checked = partition.checksum != Checksum::Zero || flawless;
-    checked && partition.witnesses() > 0 && partition.witnesses() * 2 >= with_contents
+    checked && partition.tally.witnesses > 0 && partition.tally.witnesses * 2 >= with_contents
 }
