@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|choices: &[u8]| fsvet::harness::targets::model("esromfs", choices));
+use fsvet::harness::{Subject, targets};
+
+libfuzzer_sys::fuzz_target!(|choices: &[u8]| targets::model(Subject::ESROMFS, choices));

@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|image: &[u8]| fsvet::harness::targets::raw("nicefs", image));
+use fsvet::harness::{Subject, targets};
+
+libfuzzer_sys::fuzz_target!(|image: &[u8]| targets::raw(Subject::NICEFS, image));

@@ -5,13 +5,16 @@ mod esromfs;
 mod memory;
 mod nicefs;
 
+pub(crate) use embfs::Embfs;
+pub(crate) use esromfs::Esromfs;
 pub(crate) use memory::{TreeContents, build, read_tree, source};
+pub(crate) use nicefs::NiceFs;
 
 use crate::dialect::Dialect;
 use crate::volume::{Driver, Probe, Rule, Unreadable};
 
 /// Every format, in the order in which detection tries them.
-pub(crate) static ALL: &[&dyn Driver] = &[&esromfs::Esromfs, &nicefs::NiceFs, &embfs::Embfs];
+pub(crate) static ALL: &[&dyn Driver] = &[&Esromfs, &NiceFs, &Embfs];
 
 pub(crate) fn by_name(name: &str) -> Option<&'static dyn Driver> {
     ALL.iter().copied().find(|driver| driver.name().eq_ignore_ascii_case(name))

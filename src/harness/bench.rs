@@ -6,8 +6,8 @@ use crate::fsck::{self, Policy};
 use crate::generate::{Budget, Fill, Placement, with_seed};
 
 /// A scattered image of about 40 entries, or of 12 in EMBFS, in the default dialect.
-pub fn image(format: &str) -> Vec<u8> {
-    let generator = Subject::named(format).generator;
+pub fn image(subject: Subject) -> Vec<u8> {
+    let generator = subject.generator;
     let dialect = generator.default_dialect(&Dialect::new());
     let tree = with_seed(1, |u| generator.tree(u, &dialect, &Budget::CAMPAIGN));
     let placed = generator.place(&tree, &dialect, &Placement::scattered(1, Fill::Zeros));
@@ -15,7 +15,7 @@ pub fn image(format: &str) -> Vec<u8> {
 }
 
 /// Checks `image`, and gives the number of errors if it can be read.
-pub fn check(format: &str, image: &[u8]) -> Option<usize> {
-    let report = fsck::check(Subject::named(format).driver, image, &Policy::default());
+pub fn check(subject: Subject, image: &[u8]) -> Option<usize> {
+    let report = fsck::check(subject.driver, image, &Policy::default());
     report.ok().map(|report| report.errors_found)
 }

@@ -17,4 +17,5 @@ mod texts;
 
 pub use mutator::mutate;
 use promises::ensure;
-use subject::{Subject, Verdict};
+pub use subject::Subject;
+use subject::Verdict;

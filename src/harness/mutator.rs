@@ -13,8 +13,8 @@ const BYTES_PER_CALL: usize = 384;
 
 /// Mutates the image in the first `len` bytes of `buffer`, and gives its new length, which is at
 /// most `max_len`. The same arguments give the same result.
-pub fn mutate(format: &str, buffer: &mut [u8], len: usize, max_len: usize, seed: u32) -> usize {
-    let (subject, pins) = (Subject::named(format), Dialect::new());
+pub fn mutate(subject: Subject, buffer: &mut [u8], len: usize, max_len: usize, seed: u32) -> usize {
+    let pins = Dialect::new();
     let mut choices = [0; BYTES_PER_CALL];
     fastrand::Rng::with_seed(seed.into()).fill(&mut choices);
     let (for_damage, for_image) = choices.split_at(BYTES_PER_CALL / 8);

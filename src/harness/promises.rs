@@ -274,10 +274,11 @@ fn meet(a: &Range<usize>, b: &Range<usize>) -> bool {
 
 /// The runs of bytes that differ, or that `damaged` has lost at its end.
 fn changed_ranges(original: &[u8], damaged: &[u8]) -> Vec<Range<usize>> {
+    const PIECE: usize = 256;
     let mut ranges: Vec<Range<usize>> = Vec::new();
-    for offset in
-        (0..original.len()).filter(|&offset| damaged.get(offset) != Some(&original[offset]))
-    {
+    let pieces = (0..original.len()).step_by(PIECE).map(|at| at..original.len().min(at + PIECE));
+    let changed = pieces.filter(|piece| damaged.get(piece.clone()) != original.get(piece.clone()));
+    for offset in changed.flatten().filter(|&offset| damaged.get(offset) != original.get(offset)) {
         match ranges.last_mut() {
             Some(last) if last.end == offset => last.end += 1,
             _ => ranges.push(offset..offset + 1),

@@ -11,28 +11,44 @@ use crate::volume::Driver;
 /// Nothing, or a description of the fault that was found.
 pub(super) type Verdict<T = ()> = Result<T, String>;
 
+/// A format's driver, model and generator. A fuzz target that names just one is linked without the
+/// others, and so has fewer coverage counters to go through after each run.
 #[derive(Clone, Copy)]
-pub(super) struct Subject {
-    pub driver: &'static dyn Driver,
-    pub model: &'static dyn Model,
-    pub generator: &'static dyn Generator,
+pub struct Subject {
+    pub(super) driver: &'static dyn Driver,
+    pub(super) model: &'static dyn Model,
+    pub(super) generator: &'static dyn Generator,
 }
 
 impl Subject {
-    pub fn named(name: &str) -> Self {
-        let sides = (format::by_name(name), model::by_name(name), generate::by_name(name));
-        let (Some(driver), Some(model), Some(generator)) = sides else {
-            panic!("{name} lacks a driver, a model or a generator")
-        };
-        Self { driver, model, generator }
+    /// esromfs.
+    pub const ESROMFS: Self = Self {
+        driver: &format::Esromfs,
+        model: &model::Esromfs,
+        generator: &generate::esromfs::Esromfs,
+    };
+    /// NiceFS.
+    pub const NICEFS: Self = Self {
+        driver: &format::NiceFs,
+        model: &model::Nicefs,
+        generator: &generate::nicefs::Nicefs,
+    };
+    /// EMBFS.
+    pub const EMBFS: Self =
+        Self { driver: &format::Embfs, model: &model::Embfs, generator: &generate::embfs::Embfs };
+
+    /// Every format.
+    pub fn all() -> impl Iterator<Item = Self> {
+        [Self::ESROMFS, Self::NICEFS, Self::EMBFS].into_iter()
     }
 
-    pub fn all() -> impl Iterator<Item = Self> {
-        format::ALL.iter().map(|driver| Self::named(driver.name()))
+    /// The name that users type.
+    pub fn name(self) -> &'static str {
+        self.driver.name()
     }
 
     /// A valid image of a few KB, in any dialect.
-    pub fn sample(self, u: &mut Unstructured<'_>) -> Sample {
+    pub(super) fn sample(self, u: &mut Unstructured<'_>) -> Sample {
         let sample = self.generator.sample(u, &Dialect::new(), Variety::Any, &Budget::TINY);
         sample.expect("a tiny tree fits every dialect")
     }

@@ -14,8 +14,7 @@ fn insist<T>(verdict: Verdict<T>) -> T {
 }
 
 /// Any bytes through detection, reading and checking, and some of them through a repair.
-pub fn raw(format: &str, image: &[u8]) {
-    let subject = Subject::named(format);
+pub fn raw(subject: Subject, image: &[u8]) {
     insist(agreement::on_detection(subject, image));
     insist(agreement::on_image(subject, image));
     // A repair takes many times as long as the rest.
@@ -28,21 +27,20 @@ pub fn raw(format: &str, image: &[u8]) {
 
 /// An image from [`super::mutate`] through reading and checking. Gives whether it is worth
 /// mutating further: the reader, the check and the model can only disagree near a valid image.
-pub fn mutated(format: &str, image: &[u8]) -> bool {
+pub fn mutated(subject: Subject, image: &[u8]) -> bool {
     const MOST_ERRORS: usize = 2;
-    let errors = insist(agreement::on_image(Subject::named(format), image));
+    let errors = insist(agreement::on_image(subject, image));
     errors.is_some_and(|errors| errors <= MOST_ERRORS)
 }
 
 /// The promises of a repair. The `choices` make an image and damage it.
-pub fn repair(format: &str, choices: &[u8]) {
-    let subject = Subject::named(format);
+pub fn repair(subject: Subject, choices: &[u8]) {
     insist(repairs::Trial::draw(subject, choices).run(subject));
 }
 
 /// Round trips and a sequence of operations, against the model.
-pub fn model(format: &str, choices: &[u8]) {
-    let (subject, u) = (Subject::named(format), &mut Unstructured::new(choices));
+pub fn model(subject: Subject, choices: &[u8]) {
+    let u = &mut Unstructured::new(choices);
     insist(round_trips::placed(subject, u).and_then(|sample| {
         round_trips::built(subject, &sample.tree, &sample.dialect)?;
         sequences::drawn(subject, &sample, u).map(drop)

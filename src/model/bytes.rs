@@ -18,16 +18,14 @@ impl Endian {
 
     /// The `width` bytes at `offset`, which the caller has found to be there.
     pub fn unsigned(self, bytes: &[u8], offset: usize, width: usize) -> u64 {
-        let (field, mut wide) = (&bytes[offset..offset + width], [0; 8]);
+        let big = match bytes[offset..offset + width] {
+            [a, b] => u16::from_be_bytes([a, b]).into(),
+            [a, b, c, d] => u32::from_be_bytes([a, b, c, d]).into(),
+            ref field => field.iter().fold(0, |value: u64, &byte| value << 8 | u64::from(byte)),
+        };
         match self {
-            Self::Little => {
-                wide[..width].copy_from_slice(field);
-                u64::from_le_bytes(wide)
-            }
-            Self::Big => {
-                wide[8 - width..].copy_from_slice(field);
-                u64::from_be_bytes(wide)
-            }
+            Self::Big => big,
+            Self::Little => big.swap_bytes() >> (64 - 8 * width),
         }
     }
 
@@ -40,6 +38,11 @@ impl Endian {
 
 /// The offset of the first byte that is not 0 among the `length` at `offset`.
 pub(super) fn first_nonzero(image: &[u8], offset: usize, length: usize) -> Option<usize> {
-    let index = image[offset..offset + length].iter().position(|&byte| byte != 0)?;
+    let area = &image[offset..offset + length];
+    // Nearly every area is all 0, and a sum says so sooner than a search does.
+    if area.iter().fold(0, |bits, byte| bits | byte) == 0 {
+        return None;
+    }
+    let index = area.iter().position(|&byte| byte != 0)?;
     Some(offset + index)
 }

@@ -18,10 +18,13 @@ use crate::dialect::Dialect;
 use crate::tree::{Operation, Tree};
 
 pub(crate) use bounds::{Bounds, Objection};
+pub(crate) use embfs::Embfs;
+pub(crate) use esromfs::Esromfs;
+pub(crate) use nicefs::Nicefs;
 pub(crate) use reading::{Basis, Flaw, Reading};
 pub(crate) use room::{Fit, Room};
 
-const MODELS: &[&dyn Model] = &[&esromfs::Esromfs, &embfs::Embfs, &nicefs::Nicefs];
+const MODELS: &[&dyn Model] = &[&Esromfs, &Embfs, &Nicefs];
 
 /// The model of the format called `name`.
 pub(crate) fn by_name(name: &str) -> Option<&'static dyn Model> {

@@ -13,8 +13,14 @@ impl Partition {
         let file = problem.entry.and_then(|id| self.file(id));
         // Until the superblock says where the table is, any other change may hide it.
         let misplaced = self.superblock.inode_start != self.geometry.table;
+        // Every pointer of one file that is out of range has the same explanations.
+        let is_repeat = || {
+            let same = self.problems.of(problem.rule).find(|other| other.entry == problem.entry);
+            same.is_some_and(|first| first.range != problem.range)
+        };
         match file {
             _ if misplaced => self.table_ranges(bytes),
+            _ if is(&rules::LBA_OUT_OF_RANGE) && is_repeat() => Vec::new(),
             _ if is(&rules::BAD_SECTOR_SIZE) => {
                 vec![Candidate::set(bytes, layout.sector_size, self.geometry.sector_len as u64)]
             }

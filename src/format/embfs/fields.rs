@@ -4,10 +4,13 @@ use super::layout::Lba;
 use super::read::Partition;
 use crate::volume::{Map, Region, Role};
 
+const FIELDS_IN_INODE: usize = 16;
+
 impl Partition {
     pub fn field_map(&self, image_len: usize) -> Map {
         let (geometry, layout) = (self.geometry, self.geometry.layout);
         let mut map = Map::default();
+        map.fields.reserve((self.files.len() + 2) * FIELDS_IN_INODE);
         map.fields.extend(self.superblock.numbers(layout).map(|(field, _)| field));
         map.fields.extend([layout.label, layout.reserved]);
         let bytes_of = |start: Lba, end: Lba| {

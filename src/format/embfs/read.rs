@@ -210,7 +210,7 @@ impl Partition {
 
     /// Whether `lba` is a data sector that the image has.
     pub fn is_usable(&self, lba: Lba) -> bool {
-        self.forbids(lba).is_none() && lba.0 < self.image_sectors
+        lba.0 < self.image_sectors && self.forbids(lba).is_none()
     }
 
     /// Each pointer in use, with its file and its index.

@@ -36,8 +36,9 @@ pub(crate) struct Mutator {
 impl Mutator {
     pub fn new(scan: Box<dyn Scan>, image: &[u8]) -> Self {
         let map = scan.map(image);
+        let present = map.fields.iter().fold(0_u8, |areas, field| areas | 1 << field.area as u8);
         let mut areas = vec![Area::Header, Area::Table, Area::Chain, Area::FreeList];
-        areas.retain(|&area| map.fields.iter().any(|field| field.area == area));
+        areas.retain(|&area| present & 1 << area as u8 != 0);
         Self { scan, map, areas }
     }
 
@@ -81,8 +82,10 @@ impl Mutator {
             Pointer, Pointer, Pointer, Pointer, Pointer, Size, Size, Size, Count, Count, Name,
             Name, Tag, Flags, Magic, Checksum, Reserved,
         ];
-        let present = |kind| self.map.fields.iter().any(|f| f.area == area && f.kind == kind);
-        let kinds: Vec<FieldKind> = KINDS.into_iter().filter(|&kind| present(kind)).collect();
+        let in_area = self.map.fields.iter().filter(|field| field.area == area);
+        let present = in_area.fold(0_u16, |kinds, field| kinds | 1 << field.kind as u16);
+        let kinds: Vec<FieldKind> =
+            KINDS.into_iter().filter(|&kind| present & 1 << kind as u16 != 0).collect();
         let kind = *u.pick(&kinds)?;
         let suits = |field: &Field| field.area == area && field.kind == kind;
         let in_use = |field: &Field| field.slice(image).iter().any(|&byte| byte != 0);
@@ -100,6 +103,7 @@ fn pick_where<'a, T>(
     items: &'a [T],
     suits: impl Fn(&T) -> bool,
 ) -> Option<&'a T> {
-    let count = items.iter().filter(|item| suits(item)).count();
-    items.iter().filter(|item| suits(item)).nth(u.within(0..=count.checked_sub(1)?))
+    let mut suitable = Vec::with_capacity(items.len());
+    suitable.extend(items.iter().filter(|item| suits(item)));
+    suitable.get(u.within(0..=suitable.len().checked_sub(1)?)).copied()
 }

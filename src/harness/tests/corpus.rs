@@ -35,8 +35,8 @@ fn generated(subject: Subject, directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     files
 }
 
-fn is_current_and_replays(format: &str) {
-    let (subject, directory) = (Subject::named(format), repository("corpus").join(format));
+fn is_current_and_replays(subject: Subject) {
+    let directory = repository("corpus").join(subject.name());
     let wanted = generated(subject, &directory);
     let stored = || files_below(&directory).into_iter().filter(|path| !is_regression(path));
     if std::env::var_os(REGENERATE).is_some() {
@@ -64,8 +64,8 @@ fn has_extension(path: &Path, extension: &str) -> bool {
 /// A regression image is repaired with every option. A `.was` file is what it was before the damage.
 fn replay(subject: Subject, path: &Path) {
     println!("{}", path.display());
-    let (format, image) = (subject.driver.name(), fs::read(path).unwrap());
-    targets::raw(format, &image);
+    let image = fs::read(path).unwrap();
+    targets::raw(subject, &image);
     let original = fs::read(path.with_extension("was"));
     for options in 0..if is_regression(path) { 16 } else { 1 } {
         let is_set = |bit: u32| options >> bit & 1 == 1;
@@ -85,23 +85,24 @@ fn replay(subject: Subject, path: &Path) {
 
 #[test]
 fn esromfs() {
-    is_current_and_replays("esromfs");
+    is_current_and_replays(Subject::ESROMFS);
 }
 
 #[test]
 fn embfs() {
-    is_current_and_replays("embfs");
+    is_current_and_replays(Subject::EMBFS);
 }
 
 #[test]
 fn nicefs() {
-    is_current_and_replays("nicefs");
+    is_current_and_replays(Subject::NICEFS);
 }
 
 #[test]
 fn every_format_has_a_test_above() {
     let formats: Vec<&str> = Subject::all().map(|subject| subject.driver.name()).collect();
     assert_eq!(formats, ["esromfs", "nicefs", "embfs"]);
+    assert_eq!(formats.len(), crate::format::ALL.len());
 }
 
 #[test]
@@ -126,7 +127,6 @@ fn the_other_parsers_replay_their_seeds() {
 #[test]
 fn noise_in_another_layout_does_not_spoil_a_valid_embfs_image() {
     let path = repository("corpus/embfs/regressions/noise-fills-a-table-in-another-layout.img");
-    let errors =
-        crate::harness::agreement::on_image(Subject::named("embfs"), &fs::read(path).unwrap());
+    let errors = crate::harness::agreement::on_image(Subject::EMBFS, &fs::read(path).unwrap());
     assert_eq!(errors, Ok(Some(0)));
 }

@@ -25,7 +25,7 @@ fn image(len: usize, spans: &[(usize, &str)]) -> Vec<u8> {
 
 #[track_caller]
 fn is_golden(format: &str, dialect: Dialect, tree: &Tree, golden: &[u8]) {
-    let subject = Subject::named(format);
+    let subject = Subject::all().find(|subject| subject.name() == format).unwrap();
     let label = (format != "nicefs").then(|| b"L".to_vec());
     let options = BuildOptions { dialect: dialect.clone(), size: None, label };
     assert_eq!(format::build(subject.driver, tree, &options).unwrap(), golden);

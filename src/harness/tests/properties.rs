@@ -101,7 +101,7 @@ fn the_custom_mutator_is_repeatable_and_keeps_to_its_buffer() {
         let (seed, max_len) = (choices[0].into(), usize::from(choices[1]) * 32);
         let run = || {
             let mut buffer = [choices, &vec![0; max_len]].concat();
-            let len = mutate(subject.driver.name(), &mut buffer, choices.len(), max_len, seed);
+            let len = mutate(subject, &mut buffer, choices.len(), max_len, seed);
             buffer[..len].to_vec()
         };
         ensure(run() == run() && run().len() <= max_len, || format!("seed {seed}, {max_len} bytes"))

@@ -15,7 +15,7 @@ use crate::tree::{Node, TreePath};
 
 struct Files<'a> {
     superblock: &'a Superblock<'a>,
-    fields: InodeFields,
+    fields: &'static InodeFields,
     tree: GrowingTree,
     /// The file of each LBA in use.
     owners: BTreeMap<u64, TreePath>,
@@ -28,7 +28,7 @@ pub(super) fn read(superblock: &Superblock, pins: &Dialect) -> Result<Reading, F
     let Superblock { view, sector_size, part_size, table, .. } = superblock;
     let mut files = Files {
         superblock,
-        fields: view.layout.inode(),
+        fields: &view.layout.inode,
         tree: GrowingTree::for_image(view.image),
         owners: BTreeMap::new(),
         holdings: BTreeMap::new(),

@@ -9,21 +9,23 @@ use super::superblock::{Superblock, View};
 /// Drops each view that a view with a sound superblock beats in filled inodes.
 pub(super) fn keep_fullest(views: &mut Vec<View>) {
     if views.len() > 1 {
-        let most = views.iter().filter_map(|&view| filled_inodes(view)).max();
-        views.retain(|&view| filled_inodes(view) == most);
+        let counts: Vec<Option<usize>> = views.iter().map(|&view| filled_inodes(view)).collect();
+        let (most, mut counts) = (counts.iter().max(), counts.iter());
+        views.retain(|_| counts.next() == most);
     }
 }
 
 /// `None` if the superblock is not sound.
 pub(super) fn filled_inodes(view: View) -> Option<usize> {
     let superblock = Superblock::sound(view)?;
-    let fields = view.layout.inode();
+    let fields = &view.layout.inode;
     let table = usize::try_from(superblock.table.start * superblock.sector_size as u64);
     let table = table.unwrap_or(usize::MAX);
     let present = (view.image.len().saturating_sub(table) / fields.size).min(INODES);
     let inodes = (0..present).map(|index| table + index * fields.size);
-    let noise = inodes.clone().filter(|&inode| is_noise(&superblock, &fields, inode)).count();
-    let filled = inodes.filter(|&inode| is_filled(&superblock, &fields, inode)).count();
+    let in_use = inodes.filter(|&inode| view.image[inode] != 0);
+    let noise = in_use.clone().filter(|&inode| is_noise(&superblock, fields, inode)).count();
+    let filled = in_use.filter(|&inode| is_filled(&superblock, fields, inode)).count();
     Some(filled.saturating_sub(noise))
 }
 
@@ -38,9 +40,9 @@ fn legal_size(superblock: &Superblock, fields: &InodeFields, inode: usize) -> Op
 }
 
 fn is_noise(superblock: &Superblock, fields: &InodeFields, inode: usize) -> bool {
-    let name = superblock.view.image[inode..inode + NAME_BYTES].split(|&byte| byte == 0).next();
+    let name = || superblock.view.image[inode..inode + NAME_BYTES].split(|&byte| byte == 0).next();
     legal_size(superblock, fields, inode).is_none()
-        && name.is_some_and(|name| str::from_utf8(name).is_err())
+        && name().is_some_and(|name| str::from_utf8(name).is_err())
 }
 
 fn is_filled(superblock: &Superblock, fields: &InodeFields, inode: usize) -> bool {
@@ -49,10 +51,9 @@ fn is_filled(superblock: &Superblock, fields: &InodeFields, inode: usize) -> boo
     let sectors = view.signed(fields.size_phys.at(inode));
     let first = view.unsigned(fields.pointers.at(inode));
 
-    let in_use = view.image[inode] != 0;
     let sizes_hold_data = legal_size(superblock, fields, inode).is_some_and(|size| size > 0);
     let points_at_data = (size != 0 || sectors != 0)
         && first < superblock.sectors_present()
         && superblock.objection_to_data_at(first).is_none();
-    in_use && (sizes_hold_data || points_at_data)
+    sizes_hold_data || points_at_data
 }

@@ -2,8 +2,9 @@
 //!
 //! The offsets are worked out from the declarations and an alignment rule, not from a table.
 
+use std::sync::LazyLock;
+
 use crate::dialect::Dialect;
-use crate::model::reading::allows;
 
 pub(super) const INODES: usize = 12;
 pub(super) const POINTERS: usize = 8;
@@ -11,23 +12,24 @@ pub(super) const NAME_BYTES: usize = 128;
 pub(super) const RESERVED_BYTES: usize = 462;
 
 /// One way to compile the structs.
-#[derive(Clone, Copy)]
 pub(super) struct Layout {
     /// The value of the dialect key `layout`.
     pub name: &'static str,
     pub lba_bits: u32,
-    /// The greatest alignment that any field gets.
-    alignment: usize,
+    pub superblock: SuperblockFields,
+    pub inode: InodeFields,
 }
 
 /// The default comes first.
-const LAYOUTS: [Layout; 5] = [
-    Layout { name: "natural", lba_bits: 28, alignment: 8 },
-    Layout { name: "natural", lba_bits: 48, alignment: 8 },
-    Layout { name: "packed", lba_bits: 28, alignment: 1 },
-    Layout { name: "packed", lba_bits: 48, alignment: 1 },
-    Layout { name: "i386", lba_bits: 48, alignment: 4 },
-];
+static LAYOUTS: LazyLock<[Layout; 5]> = LazyLock::new(|| {
+    [
+        Layout::new("natural", 28, 8),
+        Layout::new("natural", 48, 8),
+        Layout::new("packed", 28, 1),
+        Layout::new("packed", 48, 1),
+        Layout::new("i386", 48, 4),
+    ]
+});
 
 /// The place of an integer field, or of the first element of an array.
 #[derive(Clone, Copy)]
@@ -70,57 +72,53 @@ pub(super) struct InodeFields {
 }
 
 impl Layout {
-    /// The layouts that `pins` allow. `i386` implies its own `lba`.
-    pub fn allowed(pins: &Dialect) -> impl Iterator<Item = Self> {
-        let lba_is_implied = pins.get("layout") == Some("i386");
-        LAYOUTS.into_iter().filter(move |layout| {
-            let lba_fits = pins.number("lba").is_none_or(|bits| bits == u64::from(layout.lba_bits));
-            allows(pins, "layout", layout.name) && (lba_fits || lba_is_implied)
-        })
-    }
-
-    pub fn of(dialect: &Dialect) -> Self {
-        Self::allowed(dialect).next().unwrap_or(LAYOUTS[0])
-    }
-
-    fn lba_bytes(self) -> usize {
-        if self.lba_bits == 28 { 4 } else { 8 }
-    }
-
-    pub fn superblock(self) -> SuperblockFields {
-        let mut fields = Struct::new(self);
-        SuperblockFields {
+    /// `alignment` is the greatest that any field gets.
+    fn new(name: &'static str, lba_bits: u32, alignment: usize) -> Self {
+        let lba_bytes = if lba_bits == 28 { 4 } else { 8 };
+        let mut fields = Struct { alignment, end: 0 };
+        let superblock = SuperblockFields {
             magic: fields.integer(2),
             num_inodes: fields.integer(4),
             part_size: fields.integer(4),
             part_used: fields.integer(4),
             version: fields.integer(4),
             sector_size: fields.integer(2),
-            inode_start: fields.integer(self.lba_bytes()),
-            inode_end: fields.integer(self.lba_bytes()),
+            inode_start: fields.integer(lba_bytes),
+            inode_end: fields.integer(lba_bytes),
             reserved: fields.skip(1, 16).array(1, RESERVED_BYTES),
-            size: fields.end.next_multiple_of(self.lba_bytes().min(self.alignment)),
-        }
-    }
-
-    pub fn inode(self) -> InodeFields {
-        let mut fields = Struct::new(self);
-        InodeFields {
+            size: fields.end.next_multiple_of(lba_bytes.min(alignment)),
+        };
+        let mut fields = Struct { alignment, end: 0 };
+        let inode = InodeFields {
             size_virt: fields.skip(1, NAME_BYTES).integer(2),
             size_phys: fields.integer(2),
-            pointers: fields.array(self.lba_bytes(), POINTERS),
+            pointers: fields.array(lba_bytes, POINTERS),
             checksum: fields.integer(2),
             flags: fields.integer(2),
-            size: fields.skip(self.lba_bytes(), 3).end,
-        }
+            size: fields.skip(lba_bytes, 3).end,
+        };
+        Self { name, lba_bits, superblock, inode }
     }
 
-    pub fn superblock_sectors(self, sector_size: usize) -> u64 {
-        self.superblock().size.div_ceil(sector_size) as u64
+    /// The layouts that `pins` allow. `i386` implies its own `lba`.
+    pub fn allowed(pins: &Dialect) -> impl Iterator<Item = &'static Self> {
+        let (name, lba_bits) = (pins.get("layout"), pins.number("lba"));
+        LAYOUTS.iter().filter(move |layout| {
+            let lba_fits = lba_bits.is_none_or(|bits| bits == u64::from(layout.lba_bits));
+            name.is_none_or(|name| name == layout.name) && (lba_fits || name == Some("i386"))
+        })
     }
 
-    pub fn table_sectors(self, sector_size: usize) -> u64 {
-        (INODES * self.inode().size).div_ceil(sector_size) as u64
+    pub fn of(dialect: &Dialect) -> &'static Self {
+        Self::allowed(dialect).next().unwrap_or(&LAYOUTS[0])
+    }
+
+    pub fn superblock_sectors(&self, sector_size: usize) -> u64 {
+        self.superblock.size.div_ceil(sector_size) as u64
+    }
+
+    pub fn table_sectors(&self, sector_size: usize) -> u64 {
+        (INODES * self.inode.size).div_ceil(sector_size) as u64
     }
 }
 
@@ -131,10 +129,6 @@ struct Struct {
 }
 
 impl Struct {
-    fn new(layout: Layout) -> Self {
-        Self { alignment: layout.alignment, end: 0 }
-    }
-
     fn array(&mut self, width: usize, length: usize) -> Field {
         let offset = self.end.next_multiple_of(width.min(self.alignment));
         self.end = offset + width * length;
@@ -157,7 +151,7 @@ mod tests {
 
     #[test]
     fn offsets_are_those_that_gcc_gives() {
-        let superblocks = LAYOUTS.map(Layout::superblock).map(|s| {
+        let superblocks = LAYOUTS.each_ref().map(|layout| &layout.superblock).map(|s| {
             [
                 s.num_inodes.offset,
                 s.sector_size.offset,
@@ -166,8 +160,10 @@ mod tests {
                 s.size,
             ]
         });
-        let inodes =
-            LAYOUTS.map(Layout::inode).map(|i| [i.pointers.offset, i.flags.offset, i.size]);
+        let inodes = LAYOUTS
+            .each_ref()
+            .map(|layout| &layout.inode)
+            .map(|i| [i.pointers.offset, i.flags.offset, i.size]);
         assert_eq!(
             superblocks,
             [

@@ -9,7 +9,7 @@ use crate::model::Flaw;
 /// Fails if another `s_inode_start` or `s_inode_end` gives an image with data and no warnings.
 pub(super) fn check(image: &[u8], pins: &Dialect) -> Result<(), Flaw> {
     for view in views(image, pins).into_iter().filter(View::has_superblock) {
-        let fields = view.layout.superblock();
+        let fields = &view.layout.superblock;
         let Some(sector_size) = legal_sector_size(view.unsigned(fields.sector_size)) else {
             continue;
         };

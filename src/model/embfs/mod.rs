@@ -18,7 +18,7 @@ use superblock::{Superblock, TableEnd, View, legal_sector_size};
 
 const DEFAULT_SECTOR_SIZE: usize = 512;
 
-pub(super) struct Embfs;
+pub(crate) struct Embfs;
 
 impl Model for Embfs {
     fn name(&self) -> &'static str {
@@ -39,16 +39,19 @@ impl Model for Embfs {
     }
 
     fn decode(&self, image: &[u8], pins: &Dialect) -> Result<Reading, Flaw> {
-        // The likeliest views go first, so that it is their error that is told when all fail.
+        // If no view is plausible, it is the likeliest whose error is told.
         let mut views = views(image, pins);
-        views.sort_by_cached_key(View::implausibility);
-        // The rest cannot be valid, so they would only word errors that nobody hears.
-        views.truncate(views.partition_point(|view| view.implausibility() == 0).max(1));
+        let doubts: Vec<usize> = views.iter().map(View::implausibility).collect();
+        let (least, mut doubts) = (doubts.iter().min(), doubts.iter());
+        views.retain(|_| doubts.next() == least);
+        if least != Some(&0) {
+            views.truncate(1);
+        }
         filled::keep_fullest(&mut views);
-        let has_nothing = views.iter().all(|&view| filled::filled_inodes(view) == Some(0));
-        let reading = best(views.into_iter().flat_map(|view| readings(view, pins)))
+        let has_nothing = || views.iter().all(|&view| filled::filled_inodes(view) == Some(0));
+        let reading = best(views.iter().flat_map(|&view| readings(view, pins)))
             .unwrap_or_else(|| Err(Flaw::no_dialect(pins)))?;
-        if has_nothing && !reading.warnings.is_empty() {
+        if !reading.warnings.is_empty() && has_nothing() {
             misplaced::check(image, pins)?;
         }
         Ok(reading)

@@ -16,7 +16,7 @@ pub(super) fn legal_sector_size(size: u64) -> Option<usize> {
 pub(super) struct View<'a> {
     pub image: &'a [u8],
     pub endian: Endian,
-    pub layout: Layout,
+    pub layout: &'static Layout,
     /// A field that is taken to hold another number than it does.
     pub supposed: Option<(Field, u64)>,
 }
@@ -34,7 +34,7 @@ impl View<'_> {
     }
 
     pub fn has_superblock(&self) -> bool {
-        self.image.len() >= self.layout.superblock().size
+        self.image.len() >= self.layout.superblock.size
     }
 
     /// How many fields of the superblock make no sense in this view.
@@ -42,7 +42,7 @@ impl View<'_> {
         if !self.has_superblock() {
             return usize::MAX;
         }
-        let fields = self.layout.superblock();
+        let fields = &self.layout.superblock;
         let part_size = self.unsigned(fields.part_size);
         let plausible = [
             legal_sector_size(self.unsigned(fields.sector_size)).is_some(),
@@ -74,7 +74,7 @@ impl TableEnd {
     /// The default first, unless the range is just the one that an inclusive end gives.
     pub fn likeliest_first(view: View) -> [Self; 2] {
         let looks_inclusive = || {
-            let fields = view.layout.superblock();
+            let fields = &view.layout.superblock;
             let sector_size = legal_sector_size(view.unsigned(fields.sector_size))?;
             let span =
                 view.unsigned(fields.inode_end).checked_sub(view.unsigned(fields.inode_start))?;
@@ -91,7 +91,7 @@ impl TableEnd {
 /// A superblock whose table lies inside its partition.
 pub(super) struct Superblock<'a> {
     pub view: View<'a>,
-    pub fields: SuperblockFields,
+    pub fields: &'static SuperblockFields,
     pub sector_size: usize,
     pub part_size: u64,
     /// The sectors set aside for the inodes.
@@ -117,7 +117,7 @@ impl<'a> Superblock<'a> {
     }
 
     fn stated(view: View<'a>, table_end: TableEnd) -> Result<Self, Flaw> {
-        let fields = view.layout.superblock();
+        let fields = &view.layout.superblock;
         if !view.has_superblock() {
             let (found, needed) = (view.image.len(), fields.size);
             let message = format!("the image has {found} bytes, but a superblock takes {needed}");

@@ -19,7 +19,7 @@ const ENTRY_BYTES: usize = 11;
 const BYTEWISE: Packing =
     Packing { bytes_per_block: 1, slots_per_block: None, files_keep_blocks: false };
 
-pub(super) struct Esromfs;
+pub(crate) struct Esromfs;
 
 impl Model for Esromfs {
     fn name(&self) -> &'static str {

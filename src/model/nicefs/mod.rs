@@ -33,7 +33,7 @@ impl Revision {
     }
 }
 
-pub(super) struct Nicefs;
+pub(crate) struct Nicefs;
 
 impl Model for Nicefs {
     fn name(&self) -> &'static str {
