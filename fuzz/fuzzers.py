@@ -43,8 +43,8 @@ class Target:
             "max_len": LONGEST_IMAGE if takes_images else LONGEST_TEXT,
             # The usual schedule takes longer over each input than these targets do.
             "entropic": 0,
-            # Field-aware mutations in a longer row leave little but wrecks.
-            "mutate_depth": 2 if self.kind == "mutate" else 5,
+            # The field-aware mutator makes its own short rows; longer ones leave only wrecks.
+            "mutate_depth": 1 if self.kind == "mutate" else 5,
             "timeout": TIMEOUT_SECONDS,
             "malloc_limit_mb": LARGEST_ALLOCATION_MB,
         }

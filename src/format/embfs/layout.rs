@@ -155,6 +155,17 @@ impl Layout {
         })
     }
 
+    fn read_pointers(&self, inode: &[u8]) -> [Lba; POINTERS] {
+        let bytes = &inode[self.pointers[0].offset..];
+        let numbers: [u64; POINTERS] = match (self.width, self.order) {
+            (LbaWidth::Narrow, ByteOrder::Little) => decode(bytes, u32::from_le_bytes),
+            (LbaWidth::Narrow, ByteOrder::Big) => decode(bytes, u32::from_be_bytes),
+            (LbaWidth::Wide, ByteOrder::Little) => decode(bytes, u64::from_le_bytes),
+            (LbaWidth::Wide, ByteOrder::Big) => decode(bytes, u64::from_be_bytes),
+        };
+        numbers.map(Lba)
+    }
+
     pub fn dialect(&self) -> Dialect {
         self.order.noted(self.width.noted(self.packing.noted(Dialect::new())))
     }
@@ -163,6 +174,14 @@ impl Layout {
     pub fn lba_limit(&self) -> u64 {
         if self.width == LbaWidth::Narrow { 1 << 28 } else { 1 << 48 }
     }
+}
+
+fn decode<const WIDTH: usize, N: Into<u64>>(
+    bytes: &[u8],
+    number: impl Fn([u8; WIDTH]) -> N,
+) -> [u64; POINTERS] {
+    let fields = &bytes.as_chunks().0[..POINTERS];
+    std::array::from_fn(|index| number(fields[index]).into())
 }
 
 /// A layout with a sector size and a place for the table.
@@ -281,7 +300,7 @@ impl Inode {
             offset,
             size: layout.size_virt.get(bytes) as i16,
             sector_count: layout.size_phys.get(bytes) as i16,
-            pointers: std::array::from_fn(|index| Lba(layout.pointers[index].get(bytes))),
+            pointers: layout.read_pointers(bytes),
             checksum: layout.checksum.get(bytes) as u16,
         }
     }

@@ -114,6 +114,9 @@ impl Partition {
                 // A file that cannot be read still tells against checksums that are always 0.
                 let expected = if kind == Checksum::Zero { Some(0) } else { *sum };
                 failures += usize::from(expected != Some(inode.checksum));
+                if failures == fewest {
+                    break;
+                }
             }
             if failures < fewest {
                 (fewest, self.checksum) = (failures, kind);

@@ -26,7 +26,8 @@ pub(crate) fn mutate(
     }
 }
 
-/// Mutates the image that it was made for. To use it again, revert the mutation first.
+/// Mutates the image that it was made for. A second mutation aims at the fields where they were
+/// before the first, which must not have shortened the image.
 pub(crate) struct Mutator {
     scan: Box<dyn Scan>,
     map: Map,
