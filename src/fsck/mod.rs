@@ -3,6 +3,7 @@
 mod ledger;
 mod plan;
 mod report;
+mod review;
 mod rivals;
 mod search;
 mod suspicion;

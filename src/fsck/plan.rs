@@ -4,8 +4,7 @@ use foldhash::HashSet;
 
 use super::ledger::{Ledger, RepairId};
 use super::search::Pass;
-use super::{Policy, Report, rivals, suspicion};
-use crate::dialect::Dialect;
+use super::{Policy, Report, suspicion};
 use crate::patch::{Mark, Workspace, Write};
 use crate::volume::{
     Candidate, Driver, Grade, Leeway, Mender, Rule, Scan, ScanOptions, Touched, Unreadable,
@@ -13,30 +12,23 @@ use crate::volume::{
 
 /// Each round mends one kind of fault everywhere, so few are needed. This only guards the loop.
 const MAX_ROUNDS: usize = 64;
-/// Each candidate that is ruled out may cost a new plan.
-const MOST_RULED_OUT: usize = 8;
 /// What a repair may add to an image, beyond four times its length.
 const FREE_GROWTH: u64 = 64 << 20;
 
 const LEFTOVERS: &str = "after the repair, some data belongs to no file. It may be old, or a sign \
     of damage that breaks no rule; `fsvet inspect` shows where it is";
-const MISREAD: &str = "the repaired image would be taken for another dialect; to repair it all the \
-    same, pin the dialect that -v shows";
-
-const TOSS_UP: &str = "the image can be read in two ways, and a repair could lose the files of the \
-    other; pin the dialect, or go on with --force";
 
 /// Changes that are made or left out together.
-struct Change {
+pub(super) struct Change {
     before: Mark,
     grade: Grade,
     repairs: Vec<RepairId>,
     /// Those of a candidate, which stands on its own. Empty for a step of last resort.
-    writes: Vec<Write>,
+    pub writes: Vec<Write>,
 }
 
 pub(super) struct Planner<'a, 'w> {
-    driver: &'a dyn Driver,
+    pub driver: &'a dyn Driver,
     pub policy: &'a Policy,
     pub image: &'a mut Workspace<'w>,
     /// Of `image` as it is now.
@@ -44,12 +36,11 @@ pub(super) struct Planner<'a, 'w> {
     pub exhausted: bool,
     /// Candidates that turned out to change bytes of no structure.
     pub ruled_out: HashSet<Vec<Write>>,
-    misguided: Option<Vec<Vec<Write>>>,
-    options: ScanOptions,
-    leeway: Leeway,
+    pub options: ScanOptions,
+    pub leeway: Leeway,
     effort: u64,
-    changes: Vec<Change>,
-    ledger: Ledger<'a>,
+    pub changes: Vec<Change>,
+    pub ledger: Ledger<'a>,
 }
 
 impl<'a, 'w> Planner<'a, 'w> {
@@ -76,7 +67,6 @@ impl<'a, 'w> Planner<'a, 'w> {
             scan,
             exhausted: false,
             ruled_out: HashSet::default(),
-            misguided: None,
             leeway: Leeway {
                 restamp: policy.restamp,
                 force: policy.force,
@@ -91,29 +81,7 @@ impl<'a, 'w> Planner<'a, 'w> {
 
     /// Plans, and leaves in the image what the policy permits.
     pub fn run(mut self) -> Result<(Box<dyn Scan>, Report), Unreadable> {
-        let (start, pins) = (self.image.mark(), self.options.pins.clone());
-        let has_findings = self.scan.problems().badness() != (0, 0);
-        let rivals = has_findings.then(|| rivals::of(&*self.scan, self.image, &self.policy.scan));
-        self.plan();
-        while let Some(misguided) = self.misguided.take() {
-            self.ruled_out.extend(misguided);
-            self.start_again(start, &pins)?;
-            self.plan();
-        }
-        let hidden = rivals::hidden_from(&*self.scan, rivals.unwrap_or_default());
-        if !self.leeway.reading_only && self.would_be_misread() {
-            self.start_again(start, &pins)?;
-            self.ledger.block_all(MISREAD);
-        } else if !hidden.is_empty() && !self.changes.is_empty() {
-            if self.policy.force {
-                let paths = hidden.iter().flat_map(|rival| rival.entries.iter().cloned());
-                self.ledger.touch(&*self.scan, paths.map(Touched::New));
-            } else {
-                self.start_again(start, &pins)?;
-                self.ledger.block_all(TOSS_UP);
-            }
-        }
-        self.ledger.tell_of(&hidden);
+        self.plan_and_review()?;
         let cured = self.errors(&*self.scan) == 0;
         let cure = self.changes.iter().map(|change| change.grade).max().filter(|_| cured);
         if cure == Some(Grade::Inferred) && self.scan.has_leftovers(self.image) {
@@ -130,40 +98,8 @@ impl<'a, 'w> Planner<'a, 'w> {
         Ok((left, report))
     }
 
-    /// The image as the next check will see it, with nothing pinned but what the user pins. If
-    /// that would hide errors by taking it for another dialect, the one that was repaired counts.
-    fn scan_what_is_left(&mut self, changed: bool) -> Result<Box<dyn Scan>, Unreadable> {
-        let next = self.driver.scan(self.image, &self.policy.scan)?;
-        let pins = &self.options.pins;
-        let drifts = changed && next.dialect().overlaid(pins) != next.dialect();
-        let meant = (drifts && self.errors(&*next) == 0).then(|| self.rescan().ok()).flatten();
-        let Some(meant) = meant.filter(|meant| self.errors(&**meant) > 0) else { return Ok(next) };
-        self.ledger.remark(format!(
-            "the image now also passes for another dialect, with other files; to see the errors that are left, pin {pins}"
-        ));
-        Ok(meant)
-    }
-
-    /// Whether the next check would not see the image that the plan has cured.
-    fn would_be_misread(&self) -> bool {
-        let is_same = |next: Box<dyn Scan>| {
-            self.errors(&*next) == 0 && next.catalog().len() == self.scan.catalog().len()
-        };
-        let is_cured = !self.changes.is_empty() && self.errors(&*self.scan) == 0;
-        is_cured && !self.driver.scan(self.image, &self.policy.scan).is_ok_and(is_same)
-    }
-
-    /// Gives up the whole plan, and goes back to the `start` and its `pins`.
-    fn start_again(&mut self, start: Mark, pins: &Dialect) -> Result<(), Unreadable> {
-        self.image.roll_back(start);
-        self.changes.clear();
-        self.options.pins = pins.clone();
-        self.scan = self.driver.scan(self.image, &self.policy.scan)?;
-        self.ledger = Ledger::new(self.driver, self.policy, &*self.scan);
-        Ok(())
-    }
-
-    fn plan(&mut self) {
+    /// Makes every change that it can. If it has to rule out a candidate, it stops there.
+    pub fn plan(&mut self) {
         if let Some(rule) = suspicion::rule_that_all_files_break(&*self.scan, self.policy) {
             // One wrong number in a header can make every file look wrong.
             if self.pass(Pass::Complete) {
@@ -179,9 +115,7 @@ impl<'a, 'w> Planner<'a, 'w> {
         for _ in 0..MAX_ROUNDS {
             let earlier = self.changes.len();
             self.search();
-            let misguided = self.misguided_since(earlier);
-            if !misguided.is_empty() && !self.exhausted && self.ruled_out.len() < MOST_RULED_OUT {
-                self.misguided = Some(misguided);
+            if self.rule_out_misguided(earlier) {
                 return;
             }
             if self.exhausted && !self.policy.force {
@@ -196,20 +130,6 @@ impl<'a, 'w> Planner<'a, 'w> {
             let effort = self.policy.scan.limits.repair_effort;
             self.ledger.remark(format!("the search for the damage stopped at its limit of {effort}; raise it with --repair-effort"));
         }
-    }
-
-    /// The candidates, after the `earlier` changes, that mended what later proved to be no structure,
-    /// such as a file that was taken for a directory. They would spoil data.
-    fn misguided_since(&self, earlier: usize) -> Vec<Vec<Write>> {
-        let [guesses @ .., _] = &self.changes[earlier..] else { return Vec::new() };
-        if guesses.is_empty() {
-            return Vec::new();
-        }
-        let starts: HashSet<usize> =
-            self.scan.map(self.image).fields.iter().map(|field| field.offset).collect();
-        let is_astray =
-            |change: &&Change| !change.writes.iter().any(|it| starts.contains(&it.offset));
-        guesses.iter().filter(is_astray).map(|change| change.writes.clone()).collect()
     }
 
     pub fn errors(&self, scan: &dyn Scan) -> usize {

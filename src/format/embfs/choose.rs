@@ -18,8 +18,7 @@ pub(super) fn best(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     };
     let better = match sound.problems.badness() {
         (0, 0) => None,
-        (0, _) if sound.tally.filled > 0 => None,
-        (0, _) => misplaced_table(bytes, options),
+        (0, _) => misplaced_table(&sound, bytes, options),
         _ if sound.is_settled() => None,
         _ => better_than(&sound, bytes, options),
     };
@@ -65,10 +64,11 @@ fn alternatives(bytes: &[u8], options: &ScanOptions) -> impl Iterator<Item = Par
     guesses.filter(|guess| guess.shows_a_file(bytes)).map(|guess| guess.read(bytes, options))
 }
 
-/// A table with data, and nothing wrong but one end of its range.
-fn misplaced_table(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
-    let with_data = alternatives(bytes, options).filter(|other| other.tally.filled > 0);
-    with_data.map(|other| other.check(bytes)).find(|other| {
+/// A table with more data than the `sound` one, and nothing wrong but one end of its range.
+fn misplaced_table(sound: &Partition, bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
+    let fuller =
+        alternatives(bytes, options).filter(|other| other.tally.filled > sound.tally.filled);
+    fuller.map(|other| other.check(bytes)).find(|other| {
         other.problems.badness() == (1, 0) && other.problems.has(&rules::BAD_TABLE_RANGE)
     })
 }

@@ -48,11 +48,10 @@ impl Model for Embfs {
             views.truncate(1);
         }
         filled::keep_fullest(&mut views);
-        let has_nothing = || views.iter().all(|&view| filled::filled_inodes(view) == Some(0));
         let reading = best(views.iter().flat_map(|&view| readings(view, pins)))
             .unwrap_or_else(|| Err(Flaw::no_dialect(pins)))?;
-        if !reading.warnings.is_empty() && has_nothing() {
-            misplaced::check(image, pins)?;
+        if !reading.warnings.is_empty() {
+            misplaced::check(image, filled::filled_inodes(views[0]), pins)?;
         }
         Ok(reading)
     }

@@ -167,3 +167,45 @@ fn a_wrong_pin_does_not_make_a_sound_superblock_damaged() {
     let pins = Dialect::new().with("sector-size", 1024);
     assert!(patient.driver.scan(&patient.image, &ScanOptions::silent(&pins)).is_err());
 }
+
+/// Each number that says where the table lies, a little off or with one bit flipped, in every layout.
+#[test]
+fn no_slip_in_the_superblock_hides_the_files() {
+    let layouts =
+        ["lba=28", "lba=28 layout=packed", "lba=48", "lba=48 layout=packed", "lba=48 layout=i386"];
+    let others = [
+        "sector-size=512",
+        "endian=big inode-start=4 checksum=zero",
+        "sector-size=128 inode-end=inclusive",
+        "sector-size=128 endian=big inode-start=12 inode-count=used",
+    ];
+    for options in layouts.iter().flat_map(|layout| others.map(|rest| format!("{layout} {rest}"))) {
+        let files = tree(&[("/a", 300), ("/b", 9), ("/c", 0)]);
+        let healthy = Patient::new(&format!("embfs size=8192 {options}"), files);
+        for name in ["s_inode_start", "s_inode_end", "s_sector_sz", "s_part_size"] {
+            let field = healthy.field("", name);
+            let stored = field.get(&healthy.image);
+            let near = (-2..=2).map(|step| stored.wrapping_add_signed(step));
+            for value in field.one_bit_away(&healthy.image).chain(near) {
+                let mut patient = healthy.clone();
+                field.set(&mut patient.image, value);
+                patient.cure(Inferred);
+                assert!(patient.read() == healthy.tree, "{options}: {name} is {value}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_table_that_starts_one_sector_late_is_an_error() {
+    partition("lba=48").set("", "s_inode_start", 3).comes_back("bad-table-range", Inferred);
+}
+
+#[test]
+fn pinning_the_right_layout_does_not_hide_a_damaged_superblock() {
+    let files = tree(&[("/a", 300), ("/b", 9)]);
+    let mut patient = Patient::new("embfs lba=48 sector-size=128 inode-end=inclusive", files);
+    patient.policy.scan.pins = Dialect::new().with("layout", "natural");
+    patient.change("", "s_inode_end", |end| end - 1).cure(Inferred);
+    assert_eq!(patient.read(), patient.tree);
+}

@@ -288,3 +288,31 @@ fn a_finding_names_the_pointer_that_is_wrong() {
         ("nicefs.cross-link", 3 * 512, Some("/a".into()))
     );
 }
+
+#[test]
+fn a_slotted_volume_that_passes_for_an_empty_one_waits_for_a_pin() {
+    let mut patient = Patient::new("nicefs revision=slotted", tree(&[("/a", 0), ("/b", 0)]));
+    patient.set("/a", "fileSize", 1024);
+    let remarks = fsck::check(patient.driver, &patient.image, &patient.policy).unwrap().remarks;
+    assert!(
+        remarks[0].contains("with revision=slotted it has other files, such as /b"),
+        "{remarks:?}"
+    );
+
+    patient.policy.strict = true;
+    patient.is_refused("pin the dialect");
+    let mut forced = patient.clone();
+    forced.policy.force = true;
+    assert_eq!(listed(&forced.cure(Lossy)), ["/b"]);
+
+    patient.policy.scan.pins = Dialect::new().with("revision", "slotted");
+    patient.cure(Lossy);
+    assert_eq!(patient.read(), patient.tree);
+}
+
+#[test]
+fn a_superblock_that_lost_only_its_signature_is_kept() {
+    for options in ["size=16384", "sector-size=128 revision=slotted"] {
+        volume(options).edited("rm /a").set("", "header", 0).comes_back("bad-magic", Exact);
+    }
+}
