@@ -118,7 +118,14 @@ impl Partition {
                     break;
                 }
             }
-            if failures < fewest {
+            // Without checksums, damaged files are accepted. So most files must show that there are none.
+            let is_minority = kind == Checksum::Zero
+                && fewest < usize::MAX
+                && failures > {
+                    let inodes = self.files.iter().map(|file| &file.inode);
+                    inodes.filter(|inode| inode.size != 0 && inode.checksum == 0).count()
+                };
+            if failures < fewest && !is_minority {
                 (fewest, self.checksum) = (failures, kind);
                 self.files.iter_mut().zip(sums).for_each(|(file, sum)| file.computed = sum);
             }
