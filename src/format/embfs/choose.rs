@@ -73,12 +73,15 @@ fn misplaced_table(sound: &Partition, bytes: &[u8], options: &ScanOptions) -> Op
     })
 }
 
-/// Only files can speak against a superblock that is `sound`, and empty ones hardly do.
+/// Only files can speak against a superblock that is `sound`. Chance makes a file or so out of any
+/// bytes, so they have to hold, or else `s_part_used` has to bear them out.
 fn better_than(sound: &Partition, bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     let fuller = alternatives(bytes, options).filter(|other| other.tally.outweighs(sound.tally));
     best_by(Partition::evidence, fuller, bytes).filter(|other| {
-        other.tally.weight() > sound.tally.weight()
-            || other.problems.badness() <= sound.problems.badness()
+        let is_weightier = other.tally.weight() > sound.tally.weight();
+        let adds_up = !other.problems.has(&rules::USED_COUNT);
+        is_weightier && (other.tally.witnesses > 0 || adds_up)
+            || adds_up && other.problems.badness() <= sound.problems.badness()
     })
 }
 

@@ -17,7 +17,7 @@ crate::volume::rules! { "embfs":
         "s_part_size is negative, or too small for the inode table."
         "Stores a size that holds the table and every file.";
     BAD_TABLE_RANGE "bad-table-range" Error Ruling
-        "s_inode_start and s_inode_end do not name room for 12 inodes between the superblock and the end of the partition."
+        "s_inode_start and s_inode_end do not name room for 12 inodes between the superblock and the end of the partition, or they miss a table that has more files and no flaw."
         "Stores the range in which the table is found.";
     INODE_COUNT "inode-count" Error Ruling
         "s_num_inodes is neither 12 nor the number of inodes in use."

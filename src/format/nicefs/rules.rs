@@ -5,7 +5,7 @@ crate::volume::rules! { "nicefs":
         "Sector 2 holds no superblock, but the sectors after it hold a directory tree. Only a check that is told the format looks for this."
         "Builds a new superblock around the directory that nothing points to.";
     BAD_MAGIC "bad-magic" Error Spec
-        "The superblock's signature is a few bits away from `NiceFS1`."
+        "The signature is a few bits away from `NiceFS1`, or is all that is wrong with the superblock."
         "Writes the signature again.";
     TRUNCATED "truncated" Error Ruling
         "The image ends before blocks that are in use."

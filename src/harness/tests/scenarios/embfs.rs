@@ -209,3 +209,22 @@ fn pinning_the_right_layout_does_not_hide_a_damaged_superblock() {
     patient.change("", "s_inode_end", |end| end - 1).cure(Inferred);
     assert_eq!(patient.read(), patient.tree);
 }
+
+#[test]
+fn a_table_that_is_cut_off_is_not_looked_for_in_the_data() {
+    let mut patient = Patient::new("embfs sector-size=4096 inode-start=4", tree(&[("/a", 9)]));
+    // With sectors of 512 bytes, this would name an empty file in sector 4.
+    patient.image[4 * 512] = b'x';
+    patient.image.truncate(3 * 4096);
+    assert_eq!(patient.findings()[0], "truncated");
+    let before = patient.image.clone();
+    assert!(patient.run(Some(Lossy)).errors_left > 0 && patient.image == before);
+}
+
+#[test]
+fn files_that_are_cut_off_do_not_make_the_checksums_count_for_nothing() {
+    let mut patient = partition("lba=28").edited("put 1 /d %FF");
+    assert_eq!(patient.get("/d", "i_checksum"), 0);
+    patient.image.truncate(6 * 512);
+    patient.is_refused("--restamp");
+}
