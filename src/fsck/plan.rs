@@ -1,6 +1,6 @@
 //! Plans a repair on a scratch copy: explain what can be explained, mend the rest, and repeat.
 
-use foldhash::HashSet;
+use std::ops::{ControlFlow, Range};
 
 use super::ledger::{Ledger, RepairId};
 use super::search::Pass;
@@ -34,8 +34,9 @@ pub(super) struct Planner<'a, 'w> {
     /// Of `image` as it is now.
     pub scan: Box<dyn Scan>,
     pub exhausted: bool,
-    /// Candidates that turned out to change bytes of no structure.
-    pub ruled_out: HashSet<Vec<Write>>,
+    /// Bytes that no candidate may change, as an earlier plan has shown.
+    pub off_limits: Vec<Range<usize>>,
+    pub restarts: usize,
     pub options: ScanOptions,
     pub leeway: Leeway,
     effort: u64,
@@ -66,7 +67,8 @@ impl<'a, 'w> Planner<'a, 'w> {
             options: pinned(policy, &*scan),
             scan,
             exhausted: false,
-            ruled_out: HashSet::default(),
+            off_limits: Vec::new(),
+            restarts: 0,
             leeway: Leeway {
                 restamp: policy.restamp,
                 force: policy.force,
@@ -98,25 +100,25 @@ impl<'a, 'w> Planner<'a, 'w> {
         Ok((left, report))
     }
 
-    /// Makes every change that it can. If it has to rule out a candidate, it stops there.
-    pub fn plan(&mut self) {
+    /// Makes every change that it can. It breaks off if one turns out to be misguided.
+    pub fn plan(&mut self) -> ControlFlow<()> {
         if let Some(rule) = suspicion::rule_that_all_files_break(&*self.scan, self.policy) {
             // One wrong number in a header can make every file look wrong.
             if self.pass(Pass::Complete) {
-                return;
+                return ControlFlow::Continue(());
             }
             self.ledger.suspect_dialect(rule);
             if !self.policy.force {
-                return self.ledger.block_all(
+                self.ledger.block_all(
                     "the image may follow an unknown dialect; --force repairs it all the same",
                 );
+                return ControlFlow::Continue(());
             }
         }
         for _ in 0..MAX_ROUNDS {
-            let earlier = self.changes.len();
             self.search();
-            if self.rule_out_misguided(earlier) {
-                return;
+            if self.finds_misguided() {
+                return ControlFlow::Break(());
             }
             if self.exhausted && !self.policy.force {
                 self.ledger.block_all("the search for the damage reached its limit; raise it with --repair-effort, or go on to the last resort with --force");
@@ -125,11 +127,15 @@ impl<'a, 'w> Planner<'a, 'w> {
             if self.errors(&*self.scan) == 0 || !self.mend() {
                 break;
             }
+            if self.finds_misguided() {
+                return ControlFlow::Break(());
+            }
         }
         if self.exhausted {
             let effort = self.policy.scan.limits.repair_effort;
             self.ledger.remark(format!("the search for the damage stopped at its limit of {effort}; raise it with --repair-effort"));
         }
+        ControlFlow::Continue(())
     }
 
     pub fn errors(&self, scan: &dyn Scan) -> usize {

@@ -1,16 +1,16 @@
 //! Second thoughts about a plan, each of which can keep the user from ending up worse off.
 
-use foldhash::HashSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::ledger::Ledger;
-use super::plan::{Change, Planner};
+use super::plan::Planner;
 use super::rivals;
 use crate::dialect::Dialect;
-use crate::patch::Mark;
-use crate::volume::{Scan, Touched, Unreadable};
+use crate::patch::{Mark, Write};
+use crate::volume::{Region, Role, Scan, Touched, Unreadable};
 
-/// Each candidate that is ruled out may cost a new plan.
-const MOST_RULED_OUT: usize = 8;
+/// How often a plan starts again for a misguided candidate. After that, what it spoils is listed.
+const MOST_RESTARTS: usize = 4;
 
 const MISREAD: &str = "the repaired image would be taken for another dialect; to repair it all the \
     same, pin the dialect that -v shows";
@@ -18,19 +18,15 @@ const TOSS_UP: &str = "the image can be read in two ways, and a repair could los
     other; pin the dialect, or go on with --force";
 
 impl Planner<'_, '_> {
-    /// Plans until no candidate is ruled out, and gives the plan up if it cannot be trusted.
+    /// Plans until no candidate is misguided, and gives the plan up if it cannot be trusted.
     pub(super) fn plan_and_review(&mut self) -> Result<(), Unreadable> {
         if self.scan.problems().badness() == (0, 0) {
             return Ok(());
         }
         let (start, pins) = (self.image.mark(), self.options.pins.clone());
         let rivals = rivals::of(&*self.scan, self.image, &self.policy.scan);
-        loop {
-            let ruled_out = self.ruled_out.len();
-            self.plan();
-            if self.ruled_out.len() == ruled_out {
-                break;
-            }
+        while self.plan().is_break() {
+            self.restarts += 1;
             self.start_again(start, &pins)?;
         }
         let hidden = rivals::hidden_from(&*self.scan, rivals);
@@ -49,23 +45,36 @@ impl Planner<'_, '_> {
         Ok(())
     }
 
-    /// Rules out the candidates, after the `earlier` changes, that mended what later proved to be no
-    /// structure, such as a file that was taken for a directory. Returns whether there were any.
-    pub(super) fn rule_out_misguided(&mut self, earlier: usize) -> bool {
-        let [guesses @ .., _] = &self.changes[earlier..] else { return false };
-        let before = self.ruled_out.len();
-        if guesses.is_empty() || self.exhausted || before >= MOST_RULED_OUT {
+    /// Looks for candidates that mended what has since proved to be something else, such as a file
+    /// that was taken for a directory. Returns whether to plan again, with that off limits.
+    pub(super) fn finds_misguided(&mut self) -> bool {
+        let [earlier @ .., _] = &self.changes[..] else { return false };
+        let stands = |write: &&Write| self.image.get(write.range()) == Some(&write.bytes);
+        let writes = earlier.iter().flat_map(|change| &change.writes).filter(stands);
+        let mut astray: BTreeMap<usize, usize> =
+            writes.map(|write| (write.offset, write.range().end)).collect();
+        if astray.is_empty() {
             return false;
         }
-        let mut astray: HashSet<usize> =
-            guesses.iter().flat_map(|change| &change.writes).map(|write| write.offset).collect();
-        for field in self.scan.map(self.image).fields {
+        let map = self.scan.map(self.image);
+        for field in &map.fields {
             astray.remove(&field.offset);
         }
-        let is_misguided =
-            |change: &&Change| change.writes.iter().all(|write| astray.contains(&write.offset));
-        self.ruled_out.extend(guesses.iter().filter(is_misguided).map(|it| it.writes.clone()));
-        self.ruled_out.len() > before
+        let (mut places, mut spoiled) = (Vec::new(), BTreeSet::new());
+        for Region { range, role, owner } in map.regions {
+            let hits = astray.range(..range.end).rev().take_while(|&(_, &end)| end > range.start);
+            for (&start, &end) in hits {
+                places.push(start..end);
+                spoiled.extend(owner.filter(|_| role == Role::Data));
+            }
+        }
+        if places.is_empty() || self.exhausted || self.restarts == MOST_RESTARTS {
+            self.ledger.touch(&*self.scan, spoiled.into_iter().map(Touched::Entry));
+            return false;
+        }
+        places.extend(spoiled.into_iter().flat_map(|id| self.scan.extents(self.image, id)));
+        self.off_limits.extend(places);
+        true
     }
 
     /// The image as the next check will see it, with nothing pinned but what the user pins. If

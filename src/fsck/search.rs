@@ -3,6 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::plan::Planner;
+use crate::patch::Write;
 use crate::tree::Kind;
 use crate::volume::{Candidate, EntryId, Grade, Problem, ProblemKey, Scan, Severity, doubt};
 
@@ -94,8 +95,13 @@ impl Planner<'_, '_> {
         let mut seen = HashSet::default();
         candidates.retain(|candidate| {
             let wanted = candidate.bits > 0 && (pass != Pass::Clear || candidate.clear);
+            let is_off_limits = |write: &Write| {
+                self.off_limits
+                    .iter()
+                    .any(|it| it.start < write.range().end && write.offset < it.end)
+            };
             wanted
-                && !self.ruled_out.contains(&candidate.writes)
+                && !candidate.writes.iter().any(is_off_limits)
                 && seen.insert(candidate.writes.clone())
         });
         candidates

@@ -97,6 +97,8 @@ impl Partition {
         let candidate = |end| {
             Candidate::set(bytes, self.geometry.layout.inode_start, start(end)).only_if_complete()
         };
-        TableEnd::ALL.iter().map(candidate).filter(|_| self.tally.witnesses == 0).collect()
+        let shows_a_file =
+            self.tally.witnesses > 0 || self.files.iter().any(|file| file.is_plausible);
+        TableEnd::ALL.iter().map(candidate).filter(|_| !shows_a_file).collect()
     }
 }
