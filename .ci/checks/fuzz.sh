@@ -5,7 +5,7 @@
 set -euo pipefail
 
 cargo fmt --manifest-path fuzz/Cargo.toml --check
-cargo clippy --manifest-path fuzz/Cargo.toml --locked -- -D warnings
+cargo clippy --manifest-path fuzz/Cargo.toml --locked --all-targets --no-default-features -- -D warnings
 
 state=target/fuzz-check
 rm -rf "$state"
