@@ -15,7 +15,10 @@ pub(crate) fn is_zero(bytes: &[u8]) -> bool {
 pub(crate) fn written_len(bytes: &[u8]) -> usize {
     match bytes.last() {
         Some(&fill @ (0 | 0xff)) => {
-            bytes.iter().rposition(|&byte| byte != fill).map_or(0, |last| last + 1)
+            let words = bytes.as_rchunks::<16>().1.iter().rev();
+            let blank_words = words.take_while(|&&word| word == [fill; 16]).count();
+            let rest = &bytes[..bytes.len() - 16 * blank_words];
+            rest.iter().rposition(|&byte| byte != fill).map_or(0, |last| last + 1)
         }
         _ => bytes.len(),
     }
@@ -79,4 +82,19 @@ pub(crate) fn continuation_doubt(before: &[u8], after: &[u8]) -> u32 {
         balance[usize::from(b >> 4)] -= 1;
     }
     (balance.iter().map(|difference| difference.unsigned_abs()).sum::<usize>() * 2 / len) as u32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_blank_tail_of_any_length_is_left_out() {
+        for (written, blank) in (0..40).flat_map(|written| (0..40).map(move |it| (written, it))) {
+            for fill in [0, 0xff] {
+                assert_eq!(written_len(&[vec![1; written], vec![fill; blank]].concat()), written);
+            }
+        }
+        assert_eq!(written_len(&[[0xff; 16], [0; 16]].concat()), 16);
+    }
 }

@@ -83,6 +83,12 @@ pub(crate) trait Choice: Copy + PartialEq + 'static {
         pins.get(Self::SETTING.key).is_none_or(|word| word == self.word())
     }
 
+    /// `None` without a pin, and `Some(None)` for one that names no value.
+    fn pinned(pins: &Dialect) -> Option<Option<Self>> {
+        let word = pins.get(Self::SETTING.key)?;
+        Some(Self::ALL.iter().copied().find(|value| value.word() == word))
+    }
+
     /// The values that `pins` leaves possible, the default first.
     fn allowed(pins: &Dialect) -> impl Iterator<Item = Self> + Clone {
         Self::ALL.iter().copied().filter(|value| value.is_allowed(pins))

@@ -146,12 +146,12 @@ impl Layout {
     }
 
     pub fn allowed(pins: &Dialect) -> impl Iterator<Item = &'static Self> + Clone {
-        let is_free = pins.is_empty();
+        let (order, width, packing) =
+            (ByteOrder::pinned(pins), LbaWidth::pinned(pins), Packing::pinned(pins));
         ALL.iter().filter(move |layout| {
-            is_free
-                || layout.order.is_allowed(pins)
-                    && layout.width.is_allowed(pins)
-                    && layout.packing.is_allowed(pins)
+            order.is_none_or(|order| order == Some(layout.order))
+                && width.is_none_or(|width| width == Some(layout.width))
+                && packing.is_none_or(|packing| packing == Some(layout.packing))
         })
     }
 
