@@ -59,7 +59,7 @@ pub(super) struct Args {
     #[arg(long)]
     restamp: bool,
 
-    /// Repair even an image that looks like an unknown dialect
+    /// Repair even an image that looks like an unknown dialect, or can be read in two ways
     #[arg(long)]
     force: bool,
 

@@ -8,7 +8,7 @@ use crate::volume::bytes::differing_bits;
 use crate::volume::{ByteOrder, Choice, Probe, ScanOptions, Severity, Unreadable, best_reading};
 
 /// A magic number that differs in more bits than this is chance.
-const DAMAGED_BITS: u32 = 2;
+pub(super) const DAMAGED_BITS: u32 = 2;
 
 impl MagicOrder {
     pub fn suits(self, order: ByteOrder) -> bool {
@@ -59,7 +59,7 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Rom>, U
 
 /// An image that has lost its magic number and nothing else.
 pub(super) fn without_magic(bytes: &[u8], options: &ScanOptions) -> Option<Rom> {
-    bytes.get(..layout::LABEL.offset).and(Some(bytes)).and_then(sound_size)?;
+    sound_size(bytes.get(..layout::LABEL.offset)?)?;
     let rom = read(bytes, MagicOrder::chosen(&options.pins), false, options).ok()??;
     // Without entries it is only a few small numbers, as any file may have.
     (rom.problems.count(Severity::Error) == 1 && rom.catalog.len() > 1).then_some(rom)

@@ -1,5 +1,6 @@
 //! For each problem, the guesses at what the damage was.
 
+use super::detect::DAMAGED_BITS;
 use super::layout::{self, KINDS};
 use super::read::{Rom, Walk};
 use super::redirect::Misread;
@@ -43,7 +44,8 @@ impl Rom {
         let is = |rule| problem.rule == rule;
         if is(&rules::BAD_MAGIC) {
             let (magic, action) = (self.style.magic.bytes(), "write the magic number again");
-            vec![Candidate::restore(bytes, layout::MAGIC, &magic, action).exact()]
+            let restored = Candidate::restore(bytes, layout::MAGIC, &magic, action);
+            vec![if restored.bits <= DAMAGED_BITS { restored.exact() } else { restored }]
         } else if is(&rules::BAD_BYTE_ORDER) {
             let candidate =
                 Candidate::set(bytes, layout::BYTE_ORDER, self.style.order_tag().into());

@@ -11,7 +11,7 @@ use crate::volume::bytes::differing_bits;
 use crate::volume::{Choice, EntryId, Probe, Rival, ScanOptions, Unreadable, best_reading};
 
 /// A signature that differs in more bits than this is another revision's, or chance.
-const DAMAGED_BITS: u32 = 4;
+pub(super) const DAMAGED_BITS: u32 = 4;
 
 pub(super) fn geometries(pins: &Dialect) -> impl Iterator<Item = Geometry> + Clone + use<> {
     let pinned = pins.number(layout::SECTOR_SIZE.key);

@@ -21,7 +21,8 @@ impl Volume {
         if is(&rules::BAD_MAGIC) {
             let magic = self.geometry.superblock(layout::MAGIC);
             let restored = Candidate::restore(bytes, magic, SIGNATURE, "write the signature again");
-            let is_sure = detect::other_version(bytes, self.geometry).is_none();
+            let is_sure = restored.bits <= detect::DAMAGED_BITS
+                && detect::other_version(bytes, self.geometry).is_none();
             candidates.push(if is_sure { restored.exact() } else { restored });
         } else if is(&rules::ROOT_NOT_DIRECTORY) {
             candidates.push(self.other_kind(bytes, EntryId::ROOT).exact());

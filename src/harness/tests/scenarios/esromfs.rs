@@ -184,6 +184,6 @@ fn a_misdirected_directory_changes_nobody_elses_bytes() {
 #[test]
 fn a_header_that_lost_only_its_magic_number_is_kept() {
     for options in ["endian=little", "endian=big"] {
-        rom(options).set("", "magic", 0).comes_back("bad-magic", Exact);
+        rom(options).set("", "magic", 0).comes_back("bad-magic", Inferred);
     }
 }

@@ -313,6 +313,6 @@ fn a_slotted_volume_that_passes_for_an_empty_one_waits_for_a_pin() {
 #[test]
 fn a_superblock_that_lost_only_its_signature_is_kept() {
     for options in ["size=16384", "sector-size=128 revision=slotted"] {
-        volume(options).edited("rm /a").set("", "header", 0).comes_back("bad-magic", Exact);
+        volume(options).edited("rm /a").set("", "header", 0).comes_back("bad-magic", Inferred);
     }
 }
