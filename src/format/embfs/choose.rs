@@ -20,7 +20,9 @@ pub(super) fn best(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
         (0, 0) => None,
         (0, _) => misplaced_table(&sound, bytes, options),
         _ if sound.is_settled() => None,
-        _ => better_than(&sound, bytes, options),
+        _ => better_than(&sound, bytes, options)
+            .or_else(|| misplaced_table(&sound, bytes, options))
+            .or_else(|| empty_table(&sound, bytes, options)),
     };
     better.or(Some(sound))
 }
@@ -73,6 +75,16 @@ fn misplaced_table(sound: &Partition, bytes: &[u8], options: &ScanOptions) -> Op
     })
 }
 
+/// For a `sound` reading that shows only noise: an empty table, as `s_part_used` says there is.
+fn empty_table(sound: &Partition, bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
+    if sound.tally.plausible + sound.tally.filled > 0 || sound.tally.noise == 0 {
+        return None;
+    }
+    let guesses = damaged(bytes, &options.pins).into_iter().filter(Guess::claims_no_data);
+    let mut readings = guesses.map(|guess| guess.read(bytes, options).check(bytes));
+    readings.find(|other| other.problems.badness() == (1, 0))
+}
+
 /// Only files can speak against a superblock that is `sound`. Chance makes a file or so out of any
 /// bytes, so they have to hold, or else `s_part_used` has to bear them out.
 fn better_than(sound: &Partition, bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
@@ -91,12 +103,15 @@ pub(super) fn rivals(chosen: &Partition, bytes: &[u8], pins: &Dialect) -> Vec<Ri
         return Vec::new();
     }
     let options = ScanOptions::silent(pins);
-    let competes = |other: &Partition| {
-        other.geometry != chosen.geometry && other.tally.is_a_match_for(chosen.tally)
-    };
-    let sound = intact(bytes, pins).map(|guess| guess.read(bytes, &options)).filter(competes);
+    let is_other = |other: &Partition| other.geometry != chosen.geometry;
+    let competes = |other: &Partition| other.tally.is_a_match_for(chosen.tally);
+    let sound = intact(bytes, pins)
+        .map(|guess| guess.read(bytes, &options))
+        .filter(is_other)
+        .filter(|other| competes(other) || other.tally.plausible > chosen.tally.plausible);
     // With no contents to show, only a reading that is otherwise sound can blame the superblock.
     let damaged = alternatives(bytes, &options)
+        .filter(is_other)
         .filter(competes)
         .map(|other| other.check(bytes))
         .filter(|other| other.tally.filled > 0 || other.problems.count(Severity::Error) == 1);

@@ -17,9 +17,9 @@ pub(super) struct Tally {
     /// With contents, by their sizes or by their first pointer.
     pub filled: usize,
     /// With a name and sizes that make sense.
-    plausible: usize,
+    pub plausible: usize,
     /// With neither.
-    noise: usize,
+    pub noise: usize,
 }
 
 impl Tally {
@@ -57,11 +57,13 @@ impl Tally {
         self.plausible > 0 && (self.confirmed, self.filled) >= other.weight()
     }
 
-    /// Whether there is more to show here than in `other`, and only checksums make up for less.
+    /// Whether there is more to show here than in `other`. One checksum does not make up for
+    /// fewer files, since a stray copy of an inode has one too.
     pub fn outweighs(self, other: Self) -> bool {
         match self.weight().cmp(&other.weight()) {
             Ordering::Greater => {
-                self.confirmed > other.confirmed || self.plausible >= other.plausible
+                let is_fuller = self.filled_beyond_chance() > other.filled_beyond_chance();
+                self.plausible >= other.plausible || self.confirmed > other.confirmed && is_fuller
             }
             Ordering::Equal => self.plausible > other.plausible,
             Ordering::Less => false,

@@ -38,6 +38,11 @@ impl Guess {
             && self.superblock.inode_end > self.geometry.table_end()
     }
 
+    pub fn claims_no_data(&self) -> bool {
+        self.superblock.part_used
+            == self.geometry.superblock_sectors() + self.geometry.table_sectors()
+    }
+
     /// The partition, not yet checked.
     pub fn read(&self, bytes: &[u8], options: &ScanOptions) -> Partition {
         Partition::read(bytes, self.geometry, self.superblock, options)
@@ -61,8 +66,6 @@ impl Guess {
     pub fn is_credible(&self, bytes: &[u8], options: &ScanOptions) -> bool {
         let Self { geometry, superblock } = self;
         let magic = options.pins.number(dialect::MAGIC.key).unwrap_or(DEFAULT_MAGIC);
-        let is_empty =
-            superblock.part_used == geometry.superblock_sectors() + geometry.table_sectors();
         let shows_data =
             || resembles_table(&bytes[geometry.sector(geometry.table).start..], geometry.layout);
         let is_confirmed = || {
@@ -71,7 +74,8 @@ impl Guess {
         };
         geometry.fits(bytes.len())
             && (!self.is_far_fetched() || self.shows_a_file(bytes))
-            && (superblock.magic == magic || (is_empty || shows_data()) && is_confirmed())
+            && (superblock.magic == magic
+                || (self.claims_no_data() || shows_data()) && is_confirmed())
     }
 
     fn is_possible(&self, pins: &Dialect) -> bool {
