@@ -45,6 +45,8 @@ class Target:
             "entropic": 0,
             # The field-aware mutator makes its own short rows; longer ones leave only wrecks.
             "mutate_depth": 1 if self.kind == "mutate" else 5,
+            # Counting each edge's hits would fill a repair corpus with the longest searches.
+            "use_counters": int(self.kind != "repair"),
             "timeout": TIMEOUT_SECONDS,
             "malloc_limit_mb": LARGEST_ALLOCATION_MB,
         }
