@@ -26,6 +26,7 @@
 
 mod api;
 mod blackbox;
+mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
@@ -33,7 +34,7 @@ pub mod conform;
 mod device;
 mod dialect;
 mod format;
-mod fsck;
+mod fs;
 mod generate;
 #[cfg(any(test, feature = "harness"))]
 #[doc(hidden)]
@@ -45,13 +46,13 @@ mod limits;
 mod locate;
 mod model;
 mod patch;
+mod repair;
 mod text;
 mod tree;
-mod volume;
 
 pub use api::{BuildOptions, Error, ErrorKind, Format, Options};
+pub use check::{Finding, Repair, Report};
 pub use dialect::Dialect;
-pub use fsck::{Finding, Repair, Report};
+pub use fs::{Basis, Grade, Rule, Severity};
 pub use limits::Limits;
 pub use tree::{Kind, Node, Operation, Tree, TreePath};
-pub use volume::{Basis, Grade, Rule, Severity};

@@ -9,14 +9,14 @@ pub use error::{Error, ErrorKind};
 pub use options::{BuildOptions, Options};
 
 use crate::dialect::Dialect;
+use crate::fs::{FileSystem, Grade, Rule, Scan, Severity, validate_pin};
 use crate::patch::Workspace;
 use crate::tree::{Operation, Tree};
-use crate::volume::{Driver, Grade, Rule, Scan, Severity, validate_pin};
-use crate::{format, fsck};
+use crate::{check, format, repair};
 
 /// A file system format. Its methods take the bytes of a bare image, without any wrapper.
 #[derive(Clone, Copy)]
-pub struct Format(&'static dyn Driver);
+pub struct Format(&'static dyn FileSystem);
 
 impl Format {
     /// Every format.
@@ -94,13 +94,13 @@ impl Format {
     }
 
     /// Checks `image`. Each error comes with the repair that [`Format::repair`] would make.
-    pub fn check(self, image: &[u8], options: &Options) -> Result<fsck::Report, Error> {
+    pub fn check(self, image: &[u8], options: &Options) -> Result<check::Report, Error> {
         let policy = options.policy(self, None)?;
-        let report = fsck::check(self.0, image, &policy)?;
+        let report = check::check(self.0, image, &policy)?;
         if report.errors_found == 0 {
             return Ok(report);
         }
-        Ok(fsck::repair(self.0, &mut Workspace::new(&mut image.to_vec()), &policy)?)
+        Ok(repair::repair(self.0, &mut Workspace::new(&mut image.to_vec()), &policy)?)
     }
 
     /// Makes the repairs that are at least as sure as `weakest`: [`Grade::Exact`] is `fsck -p`,
@@ -110,20 +110,20 @@ impl Format {
         image: &mut [u8],
         weakest: Grade,
         options: &Options,
-    ) -> Result<fsck::Report, Error> {
+    ) -> Result<check::Report, Error> {
         let policy = options.policy(self, Some(weakest))?;
         let mut workspace = Workspace::new(image);
         let before = workspace.mark();
-        Ok(fsck::repair(self.0, &mut workspace, &policy)
+        Ok(repair::repair(self.0, &mut workspace, &policy)
             .inspect_err(|_| workspace.roll_back(before))?)
     }
 
     /// Reads all that can be read from a damaged image. The report lists what may differ.
-    pub fn salvage(self, image: &[u8], options: &Options) -> Result<(Tree, fsck::Report), Error> {
+    pub fn salvage(self, image: &[u8], options: &Options) -> Result<(Tree, check::Report), Error> {
         let mut scratch = image.to_vec();
         let mut workspace = Workspace::new(&mut scratch);
         let (scan, report) =
-            fsck::salvage(self.0, &mut workspace, &options.policy(self, None)?.scan)?;
+            repair::salvage(self.0, &mut workspace, &options.policy(self, None)?.scan)?;
         Ok((format::read_tree(&*scan, &workspace, &options.limits)?, report))
     }
 

@@ -1,11 +1,11 @@
 //! Options for the library's calls.
 
 use super::{Error, ErrorKind, Format};
+use crate::check::Policy;
 use crate::dialect::Dialect;
-use crate::fsck::Policy;
+pub use crate::fs::BuildOptions;
+use crate::fs::{Grade, ScanOptions};
 use crate::limits::Limits;
-pub use crate::volume::BuildOptions;
-use crate::volume::{Grade, ScanOptions};
 
 /// How to read, check and repair an image. Start from `Options::default()`.
 #[derive(Clone, Debug, Default)]
@@ -36,7 +36,12 @@ impl Options {
             })
         };
         Ok(Policy {
-            scan: ScanOptions { pins: self.dialect.clone(), boot: self.boot, limits: self.limits },
+            scan: ScanOptions {
+                pins: self.dialect.clone(),
+                boot: self.boot,
+                limits: self.limits,
+                ..ScanOptions::default()
+            },
             strict: self.strict,
             allowed: self.allow.iter().map(rule).collect::<Result<_, _>>()?,
             apply,

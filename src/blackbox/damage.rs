@@ -13,9 +13,9 @@ use crate::conform::case::Role;
 use crate::conform::judge::Judge;
 use crate::dialect::Dialect;
 
+use crate::fs::{Area, Field, FieldKind, ScanOptions};
 use crate::generate::{Draw, mutate};
 use crate::tree::TreePath;
-use crate::volume::{Area, Field, FieldKind, ScanOptions};
 
 /// A new value this close to the old one is taken for a step from it.
 const NEAR: u64 = 2;

@@ -8,7 +8,7 @@ use super::damage::Atlas;
 use crate::conform::case::{Group, Role};
 use crate::conform::cases;
 use crate::conform::judge::Judge;
-use crate::volume::{Field, FieldKind};
+use crate::fs::{Field, FieldKind};
 
 /// Coverage-guided fuzzers do best on small inputs.
 const LARGEST_SEED: usize = 16 << 10;

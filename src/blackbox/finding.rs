@@ -11,11 +11,11 @@ use crate::conform::program::{Program, TIMES_OUT, abridged};
 use crate::conform::subject::Halt;
 use crate::dialect::Dialect;
 
-use crate::fsck::{self, Policy};
+use crate::check::{self, Policy};
+use crate::fs::Severity;
 use crate::generate::Placement;
 use crate::text::{self, Count};
 use crate::tree::{Tree, listing};
-use crate::volume::Severity;
 
 /// How many lines of each kind an explanation has.
 const LINES_SHOWN: usize = 8;
@@ -158,7 +158,7 @@ fn tree_lines(tree: &Tree) -> Vec<String> {
 fn faults(judge: &Judge, image: &[u8]) -> Vec<String> {
     let mut policy = Policy::default();
     policy.scan.pins = judge.pins(&Dialect::new());
-    let report = fsck::check(judge.driver, image, &policy);
+    let report = check::check(judge.driver, image, &policy);
     let findings = report.into_iter().flat_map(|report| report.findings);
     let lines: Vec<String> = findings
         .filter(|finding| finding.severity != Severity::Note)

@@ -9,8 +9,8 @@ use super::lookup::{self, LastLink};
 use super::mounted::{self, MountArgs, Mounted};
 use super::{Failure, Outcome, Output};
 use crate::device::Access;
+use crate::fs::EntryId;
 use crate::tree::{Kind, TreePath};
-use crate::volume::EntryId;
 
 /// Print files from an image
 ///

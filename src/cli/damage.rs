@@ -7,9 +7,9 @@ use super::failure::About;
 use super::mounted::{MountArgs, Mounted};
 use super::{Failure, Outcome, Output, Status, options, output};
 use crate::device::Access;
+use crate::fs::Rule;
 use crate::generate::{DamageError, Request, damage};
 use crate::patch::Patch;
-use crate::volume::Rule;
 
 /// Write a copy of an image that breaks a rule
 ///

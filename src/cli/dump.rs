@@ -7,9 +7,9 @@ use super::failure::About;
 use super::mounted::{self, MountArgs, Mounted};
 use super::{Outcome, Output, Status};
 use crate::device::Access;
+use crate::fs::EntryId;
 use crate::host::Walk;
 use crate::tree::{listing, percent};
-use crate::volume::EntryId;
 
 /// Print the whole tree as a listing: the reference reader
 ///

@@ -7,8 +7,8 @@ use std::path::Path;
 use super::mounted::{MountArgs, Mounted};
 use super::open::UndoArgs;
 use super::{Failure, Outcome, Status, lookup};
+use crate::fs::{Catalog, EditError};
 use crate::tree::{Kind, Operation, TreePath};
-use crate::volume::{Catalog, EditError};
 
 #[derive(clap::Args)]
 pub(super) struct EditArgs {

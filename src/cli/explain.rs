@@ -6,7 +6,7 @@ use super::options::{self, Format};
 use super::output::{BOLD, severity_style};
 use super::{Outcome, Output, Status};
 use crate::format;
-use crate::volume::{Basis, Rule};
+use crate::fs::{Basis, Rule};
 
 /// Say what a rule means, what it rests on and how it is repaired
 #[derive(clap::Args)]

@@ -8,14 +8,15 @@ use super::failure::About;
 use super::mounted::{self, MountArgs};
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status, output};
+use crate::check::Report;
 use crate::device::Access;
-use crate::fsck::{self, Report};
+use crate::fs::{Catalog, EntryId, Scan, ScanOptions};
 use crate::host::{Extraction, Origin};
 use crate::locate::Image;
 use crate::patch::Workspace;
+use crate::repair;
 use crate::text::{Count, Escaped};
 use crate::tree::{Kind, TreePath};
-use crate::volume::{Catalog, EntryId, Scan, ScanOptions};
 
 const CONFLICTS_SHOWN: usize = 20;
 
@@ -74,7 +75,7 @@ fn extract_sound(
 fn salvage(args: &Args, image: &Image, options: &ScanOptions, out: &mut Output) -> Outcome {
     let mut scratch = image.scratch().about(&args.image)?;
     let mut workspace = Workspace::new(&mut scratch);
-    let salvaged = fsck::salvage(image.driver(), &mut workspace, options);
+    let salvaged = repair::salvage(image.driver(), &mut workspace, options);
     image.confirm().about(&args.image)?;
     let (scan, report) = salvaged.map_err(Failure::refused).about(&args.image)?;
     let total = mounted::total_bytes(scan.catalog(), &workspace, options).about(&args.image)?;

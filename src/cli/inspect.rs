@@ -12,14 +12,15 @@ use super::mounted::MountArgs;
 use super::options;
 use super::output::{BAD, BOLD, severity_style, shown};
 use super::{Outcome, Output, Status};
+use crate::check::{Finding, Policy};
 use crate::device::Access;
-use crate::fsck::{self, Finding, Policy};
+use crate::fs::{Grade, ScanOptions, Usage};
 use crate::inspect::{Cell, Inspection, Line, Target, Use};
 use crate::locate::Image;
 use crate::patch::Workspace;
+use crate::repair;
 use crate::text::{Count, Escaped};
 use crate::tree::Kind;
-use crate::volume::{Grade, ScanOptions, Usage};
 
 const MAP_COLUMNS: usize = 64;
 const MAP_ROWS: usize = 16;
@@ -94,7 +95,7 @@ fn inspect(args: &Args, image: &Image, scan: ScanOptions, out: &mut Output) -> R
     let scan = driver.scan(bytes, &policy.scan)?;
     let mut scratch = image.scratch()?;
     let mut repaired = Workspace::new(&mut scratch);
-    let report = fsck::repair(driver, &mut repaired, &policy)?;
+    let report = repair::repair(driver, &mut repaired, &policy)?;
     let inspection = Inspection::new(driver, bytes, &*scan, &report, &repaired);
     image.confirm()?;
 

@@ -5,8 +5,8 @@ use std::os::unix::ffi::OsStrExt;
 
 use super::Failure;
 use super::mounted::Mounted;
+use crate::fs::EntryId;
 use crate::tree::{Kind, TreePath};
-use crate::volume::EntryId;
 
 /// As many as Linux follows.
 const MOST_LINKS: usize = 40;

@@ -8,9 +8,9 @@ use super::open::OpenArgs;
 use super::options::{DialectOptions, LimitOptions};
 use super::{Failure, Status, output};
 use crate::device::{Access, Purpose};
+use crate::fs::{Catalog, EntryId, Problem, Scan, ScanOptions, Severity, Unreadable};
 use crate::locate::Image;
 use crate::patch::Workspace;
-use crate::volume::{Catalog, EntryId, Problem, Scan, ScanOptions, Severity, Unreadable};
 
 /// How to find the file system in an image, and how to read it.
 #[derive(clap::Args)]
@@ -28,7 +28,7 @@ pub(super) struct MountArgs {
 impl MountArgs {
     pub fn scan_options(&self) -> Result<ScanOptions, Failure> {
         let pins = self.dialect.pins(self.open.format)?;
-        Ok(ScanOptions { pins, boot: false, limits: self.limits.limits() })
+        Ok(ScanOptions { pins, limits: self.limits.limits(), ..ScanOptions::default() })
     }
 
     /// Opens the image. One whose bytes are at fault is refused, and any other cause is a failure.

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::options::{self, Format};
 use crate::device::Access;
+use crate::fs::ScanOptions;
 use crate::locate::{Choice, Image, OpenError};
-use crate::volume::ScanOptions;
 
 #[derive(clap::Args, Clone, Default)]
 pub(super) struct OpenArgs {

@@ -10,9 +10,9 @@ use super::failure::About;
 use super::options::{DialectOptions, LimitOptions};
 use super::output::complain_about;
 use super::{Outcome, Output, Status};
+use crate::fs::ScanOptions;
 use crate::locate::{self, Listing};
 use crate::text::Escaped;
-use crate::volume::ScanOptions;
 
 /// List the file systems in a drive, a flash dump or any other file
 ///
@@ -39,7 +39,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let pins = args.dialect.pins(None)?;
-    let options = ScanOptions { pins, limits: args.limits.limits(), boot: false };
+    let options = ScanOptions { pins, limits: args.limits.limits(), ..ScanOptions::default() };
     let survey = locate::survey(&args.file, &options).about(&args.file)?;
     for note in &survey.notes {
         complain_about(&args.file, note);

@@ -6,9 +6,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::dialect::Dialect;
+use crate::fs::Basis;
 use crate::text::Count;
 use crate::tree::{Operation, Tree};
-use crate::volume::Basis;
 
 /// What a program under test does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -8,7 +8,7 @@ use super::judge::{Judge, Judgement, Verdict};
 use super::known::Entry;
 use super::program::Saved;
 use super::run::Plan;
-use crate::volume::Basis;
+use crate::fs::Basis;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Status {

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use crate::volume::bytes::{is_zero, until_nul};
+use crate::fs::bytes::{is_zero, until_nul};
 
 /// The sector size of MBR, and the usual one of the others.
 const SECTOR: usize = 512;

@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
+use crate::fs::{BuildOptions, Catalog, Contents, EntryId, FileSystem, Refusal, Scan, Unreadable};
 use crate::limits::Limits;
 use crate::tree::{Kind, Node, Tree, TreePath};
-use crate::volume::{BuildOptions, Catalog, Contents, Driver, EntryId, Refusal, Scan, Unreadable};
 
 /// Everything that a scan reached, with its contents. Of two entries with one path, the first stays.
 pub(crate) fn read_tree(
@@ -33,7 +33,7 @@ pub(crate) fn read_tree(
 
 /// A new image that holds `tree`.
 pub(crate) fn build(
-    driver: &dyn Driver,
+    driver: &dyn FileSystem,
     tree: &Tree,
     options: &BuildOptions,
 ) -> Result<Vec<u8>, Vec<Refusal>> {

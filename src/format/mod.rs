@@ -11,12 +11,12 @@ pub(crate) use memory::{TreeContents, build, read_tree, source};
 pub(crate) use nicefs::NiceFs;
 
 use crate::dialect::Dialect;
-use crate::volume::{Driver, Probe, Rule, Unreadable};
+use crate::fs::{FileSystem, Probe, Rule, Unreadable};
 
 /// Every format, in the order in which detection tries them.
-pub(crate) static ALL: &[&dyn Driver] = &[&Esromfs, &NiceFs, &Embfs];
+pub(crate) static ALL: &[&dyn FileSystem] = &[&Esromfs, &NiceFs, &Embfs];
 
-pub(crate) fn by_name(name: &str) -> Option<&'static dyn Driver> {
+pub(crate) fn by_name(name: &str) -> Option<&'static dyn FileSystem> {
     ALL.iter().copied().find(|driver| driver.name().eq_ignore_ascii_case(name))
 }
 
@@ -29,7 +29,7 @@ pub(crate) fn rule(name: &str) -> Option<&'static Rule> {
 }
 
 /// The format whose header starts at the first byte. An intact header beats a damaged one.
-pub(crate) fn detect(bytes: &[u8], pins: &Dialect) -> Option<(&'static dyn Driver, Probe)> {
+pub(crate) fn detect(bytes: &[u8], pins: &Dialect) -> Option<(&'static dyn FileSystem, Probe)> {
     let found = ALL.iter().filter_map(|&driver| Some((driver, driver.probe(bytes, pins)?)));
     found.min_by_key(|(_, probe)| !probe.intact)
 }

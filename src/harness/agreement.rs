@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::{Subject, Verdict, ensure};
+use crate::check::{self, Policy};
 use crate::dialect::Dialect;
-use crate::fsck::{self, Policy};
+use crate::fs::{Scan, ScanOptions, Severity, Unreadable};
 use crate::model::{Basis, Reading};
-use crate::volume::{Scan, ScanOptions, Severity, Unreadable};
 use crate::{Limits, format};
 
 /// Whether there are errors, and if not, what the tree is. Gives the number of errors, if the
@@ -95,7 +95,7 @@ pub(super) fn on_detection(subject: Subject, image: &[u8]) -> Verdict {
     let Ok(scan) = driver.scan(image, &ScanOptions::silent(&pins)) else { return Ok(()) };
     let is_valid = !scan.problems().has_errors();
     ensure(is_detected || !is_valid, || "a valid image is not detected".into())?;
-    let report = fsck::check(driver, image, &policy).map_err(|error| error.to_string())?;
+    let report = check::check(driver, image, &policy).map_err(|error| error.to_string())?;
     ensure((report.errors_found == 0) == is_valid, || {
         format!("the scan and fsck disagree about {:?}", report.findings)
     })?;

@@ -1,8 +1,8 @@
 //! What the benchmarks time.
 
 use super::Subject;
+use crate::check::{self, Policy};
 use crate::dialect::Dialect;
-use crate::fsck::{self, Policy};
 use crate::generate::{Budget, Fill, Placement, with_seed};
 
 /// A scattered image of about 40 entries, or of 12 in EMBFS, in the default dialect.
@@ -16,6 +16,6 @@ pub fn image(subject: Subject) -> Vec<u8> {
 
 /// Checks `image`, and gives the number of errors if it can be read.
 pub fn check(subject: Subject, image: &[u8]) -> Option<usize> {
-    let report = fsck::check(subject.driver, image, &Policy::default());
+    let report = check::check(subject.driver, image, &Policy::default());
     report.ok().map(|report| report.errors_found)
 }

@@ -8,8 +8,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Subject;
 use crate::dialect::Dialect;
+use crate::fs::ScanOptions;
 use crate::generate::{self, Draw, Mutator};
-use crate::volume::ScanOptions;
 
 /// No mutation makes a new tree or layout, so this often the mutator starts from a new image.
 const FRESH_ONE_IN: usize = 32;

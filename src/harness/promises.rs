@@ -2,19 +2,20 @@
 
 use std::ops::Range;
 
+use crate::check::{self, Policy, Report};
 use crate::format;
-use crate::fsck::{self, Policy, Report};
+use crate::fs::{
+    Area, EntryId, FieldKind, FileSystem, Grade, Map, Role, Rule, Scan, ScanOptions, Severity,
+};
 use crate::limits::Limits;
 use crate::model;
 use crate::patch::{Patch, Workspace};
+use crate::repair;
 use crate::tree::{Kind, Tree, TreePath};
-use crate::volume::{
-    Area, Driver, EntryId, FieldKind, Grade, Map, Role, Rule, Scan, ScanOptions, Severity,
-};
 
 /// An image without errors, read once for any number of trials.
 pub(crate) struct Original<'a> {
-    driver: &'a dyn Driver,
+    driver: &'a dyn FileSystem,
     pub bytes: &'a [u8],
     pub scan: Box<dyn Scan>,
     pub map: Map,
@@ -35,16 +36,16 @@ pub(super) fn ensure(holds: bool, broken: impl FnOnce() -> String) -> Result<(),
     if holds { Ok(()) } else { Err(broken()) }
 }
 
-fn run(driver: &dyn Driver, image: &[u8], policy: &Policy) -> Option<(Report, Patch)> {
+fn run(driver: &dyn FileSystem, image: &[u8], policy: &Policy) -> Option<(Report, Patch)> {
     let mut scratch = image.to_vec();
     let mut workspace = Workspace::new(&mut scratch);
-    let report = fsck::repair(driver, &mut workspace, policy).ok()?;
+    let report = repair::repair(driver, &mut workspace, policy).ok()?;
     Some((report, workspace.patch()))
 }
 
 /// Repairs `damaged`, and checks the promises that do not depend on what it was before.
 pub(super) fn repair_unknown(
-    driver: &dyn Driver,
+    driver: &dyn FileSystem,
     damaged: &[u8],
     policy: &Policy,
 ) -> Result<Option<(Outcome, Patch)>, String> {
@@ -69,13 +70,13 @@ pub(super) fn repair_unknown(
 }
 
 fn one_run_is_enough(
-    driver: &dyn Driver,
+    driver: &dyn FileSystem,
     report: &Report,
     image: &[u8],
     policy: &Policy,
 ) -> Result<(), String> {
-    let second =
-        fsck::check(driver, image, policy).map_err(|error| format!("the second check: {error}"))?;
+    let second = check::check(driver, image, policy)
+        .map_err(|error| format!("the second check: {error}"))?;
     // Errors that are left may show only in the dialect that was repaired.
     let shows_when_pinned = || {
         let scan = driver.scan(image, &ScanOptions::silent(&report.dialect));
@@ -113,7 +114,7 @@ fn one_run_is_enough(
 }
 
 impl<'a> Original<'a> {
-    pub fn new(driver: &'a dyn Driver, bytes: &'a [u8]) -> Result<Self, String> {
+    pub fn new(driver: &'a dyn FileSystem, bytes: &'a [u8]) -> Result<Self, String> {
         let scan = driver
             .scan(bytes, &ScanOptions::default())
             .map_err(|error| format!("the original: {error}"))?;

@@ -7,9 +7,9 @@ use arbitrary::Unstructured;
 
 use super::promises::{self, Original, Outcome};
 use super::{Subject, Verdict, ensure};
+use crate::check::Policy;
 use crate::device;
 use crate::dialect::Dialect;
-use crate::fsck::Policy;
 use crate::generate::{self, Draw};
 use crate::patch::Patch;
 

@@ -5,10 +5,10 @@ use arbitrary::Unstructured;
 use super::{Subject, Verdict, agreement, ensure};
 use crate::dialect::Dialect;
 use crate::format;
+use crate::fs::{BuildOptions, ScanOptions};
 use crate::generate::{Draw, Sample};
 use crate::model::Reading;
 use crate::tree::{Kind, Tree};
-use crate::volume::{BuildOptions, ScanOptions};
 
 /// Draws an image, sometimes with quirks, which must read as the tree that was placed.
 pub(super) fn placed(subject: Subject, u: &mut Unstructured<'_>) -> Verdict<Sample> {

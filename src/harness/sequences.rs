@@ -4,11 +4,11 @@ use arbitrary::Unstructured;
 
 use super::{Subject, Verdict, ensure, round_trips};
 use crate::dialect::Dialect;
+use crate::fs::{EditError, Scan, ScanOptions};
 use crate::generate::{Draw, Sample, Workload};
 use crate::model::{Fit, Reading};
 use crate::patch::Workspace;
 use crate::tree::Operation;
-use crate::volume::{EditError, Scan, ScanOptions};
 
 /// Draws operations for `sample` and follows them. Gives how many found the disk full.
 pub(super) fn drawn(subject: Subject, sample: &Sample, u: &mut Unstructured<'_>) -> Verdict<usize> {

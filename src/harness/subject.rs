@@ -4,9 +4,9 @@ use arbitrary::Unstructured;
 
 use crate::dialect::Dialect;
 use crate::format;
+use crate::fs::FileSystem;
 use crate::generate::{self, Budget, Generator, Sample, Variety};
 use crate::model::{self, Model};
-use crate::volume::Driver;
 
 /// Nothing, or a description of the fault that was found.
 pub(super) type Verdict<T = ()> = Result<T, String>;
@@ -15,7 +15,7 @@ pub(super) type Verdict<T = ()> = Result<T, String>;
 /// others, and so has fewer coverage counters to go through after each run.
 #[derive(Clone, Copy)]
 pub struct Subject {
-    pub(super) driver: &'static dyn Driver,
+    pub(super) driver: &'static dyn FileSystem,
     pub(super) model: &'static dyn Model,
     pub(super) generator: &'static dyn Generator,
 }

@@ -2,8 +2,8 @@
 
 use super::{Subject, Verdict, ensure, round_trips, sequences};
 use crate::dialect::Dialect;
+use crate::fs::BuildOptions;
 use crate::tree::{self, Tree, operation};
-use crate::volume::BuildOptions;
 use crate::{format, text};
 
 /// Room for a few files, so that a short script can fill it.

@@ -7,7 +7,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use rustix::fs::{self, Mode, OFlags};
 
 use super::names::HostNames;
-use crate::volume::EntryId;
+use crate::fs::EntryId;
 
 /// A tree may nest deeper than a process may have open files.
 const MOST_OPEN: usize = 32;

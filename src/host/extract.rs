@@ -11,8 +11,8 @@ use rustix::io::Errno;
 use super::cursor::Cursor;
 use super::names::HostNames;
 use super::{PathError, Visit, Walk};
+use crate::fs::{Catalog, EntryId};
 use crate::tree::{Kind, TreePath};
-use crate::volume::{Catalog, EntryId};
 
 /// No host takes a link target as long as this.
 const TARGET_MAX: u64 = 64 << 10;

@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use crate::volume::{Catalog, EntryId};
+use crate::fs::{Catalog, EntryId};
 
 /// The longest name that hosts take.
 const NAME_MAX: usize = 255;

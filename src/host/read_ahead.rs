@@ -10,8 +10,8 @@ use std::vec;
 use rayon::ScopeFifo;
 
 use super::source::{Opener, Source};
+use crate::fs::{Contents, EntryId};
 use crate::tree::Kind;
-use crate::volume::{Contents, EntryId};
 
 /// A batch holds at most this much. A larger file is copied in pieces of this size instead.
 const BATCH_BYTES: usize = 256 << 10;

@@ -12,8 +12,8 @@ use rustix::fs::{self, AtFlags, Dir, FileType, Mode, OFlags, Stat};
 
 use super::PathError;
 use super::read_ahead::ReadAhead;
+use crate::fs::{Catalog, Contents, EntryId, FileSystem, Refusal};
 use crate::tree::{Kind, TreePath};
-use crate::volume::{Catalog, Contents, Driver, EntryId, Refusal};
 
 const DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
@@ -63,7 +63,7 @@ impl Source {
     /// Directories deeper than `max_depth` are not entered.
     pub fn scan(
         directory: &Path,
-        driver: &dyn Driver,
+        driver: &dyn FileSystem,
         max_depth: u32,
         exclude: Option<FileId>,
     ) -> io::Result<Self> {
@@ -144,7 +144,7 @@ impl Source {
         &mut self,
         parent: EntryId,
         listing: io::Result<Listing>,
-        driver: &dyn Driver,
+        driver: &dyn FileSystem,
         exclude: Option<FileId>,
     ) {
         let listing = match listing {
@@ -161,7 +161,7 @@ impl Source {
         }
     }
 
-    fn add(&mut self, parent: EntryId, name: &[u8], stat: &Stat, driver: &dyn Driver) {
+    fn add(&mut self, parent: EntryId, name: &[u8], stat: &Stat, driver: &dyn FileSystem) {
         match kind_of(stat) {
             Ok(kind) => {
                 #[allow(clippy::unnecessary_cast, reason = "the type differs between systems")]

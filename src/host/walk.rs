@@ -2,8 +2,8 @@
 
 use std::cmp::Reverse;
 
+use crate::fs::{Catalog, EntryId};
 use crate::tree::Kind;
-use crate::volume::{Catalog, EntryId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Visit {

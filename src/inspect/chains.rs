@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::Inspection;
+use crate::fs::{Area, EntryId, Field, FieldKind, Role};
 use crate::tree::Kind;
-use crate::volume::{Area, EntryId, Field, FieldKind, Role};
 
 /// How the blocks of an entry, or those of the free list, go on past the last that was followed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::{Inspection, Use, range_of};
-use crate::fsck::Finding;
+use crate::check::Finding;
+use crate::fs::{Area, Field};
 use crate::tree::TreePath;
-use crate::volume::{Area, Field};
 
 /// The bytes in a full row.
 const ROW: usize = 16;

@@ -7,12 +7,12 @@ use serde_json::{Value, json};
 
 use super::chains::Ending;
 use super::{Inspection, Use, range_of};
-use crate::fsck::Finding;
+use crate::check::Finding;
+use crate::fs::{EntryId, Field, Role};
 use crate::patch::Patch;
 use crate::patch::merge;
 use crate::text::Escaped;
 use crate::tree::Kind;
-use crate::volume::{EntryId, Field, Role};
 
 const PAGE: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/page.css");

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Inspection, range_of};
-use crate::volume::{EntryId, Region, Role, Severity};
+use crate::fs::{EntryId, Region, Role, Severity};
 
 /// What a byte is used for. In a cell of the block map, a later use hides an earlier one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

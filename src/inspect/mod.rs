@@ -12,13 +12,13 @@ use std::ops::Range;
 pub(crate) use dump::{Line, Target};
 pub(crate) use layout::{Cell, Span, Use};
 
-use crate::fsck::{Finding, Report};
+use crate::check::{Finding, Report};
+use crate::fs::{EntryId, Field, FieldKind, FileSystem, Map, Role, Scan, Usage};
 use crate::text::Escaped;
-use crate::volume::{Driver, EntryId, Field, FieldKind, Map, Role, Scan, Usage};
 
 /// An image with everything that is known about it.
 pub(crate) struct Inspection<'a> {
-    pub driver: &'a dyn Driver,
+    pub driver: &'a dyn FileSystem,
     pub bytes: &'a [u8],
     pub scan: &'a dyn Scan,
     pub report: &'a Report,
@@ -35,7 +35,7 @@ pub(crate) struct Inspection<'a> {
 
 impl<'a> Inspection<'a> {
     pub fn new(
-        driver: &'a dyn Driver,
+        driver: &'a dyn FileSystem,
         bytes: &'a [u8],
         scan: &'a dyn Scan,
         report: &'a Report,

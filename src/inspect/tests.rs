@@ -1,17 +1,18 @@
 use super::*;
+use crate::check::Policy;
 use crate::format;
-use crate::fsck::{self, Policy};
+use crate::fs::{BuildOptions, Grade};
 use crate::patch::Workspace;
+use crate::repair;
 use crate::tree::{Node, Tree};
-use crate::volume::{BuildOptions, Grade};
 
 /// Builds every view of `bytes`, and asserts that the layout and the dump leave out no byte.
-fn inspect(driver: &dyn Driver, bytes: &[u8]) {
+fn inspect(driver: &dyn FileSystem, bytes: &[u8]) {
     let policy = Policy { apply: Some(Grade::Lossy), ..Policy::default() };
     let Ok(scan) = driver.scan(bytes, &policy.scan) else { return };
     let mut scratch = bytes.to_vec();
     let mut repaired = Workspace::new(&mut scratch);
-    let report = fsck::repair(driver, &mut repaired, &policy).unwrap();
+    let report = repair::repair(driver, &mut repaired, &policy).unwrap();
     let inspection = Inspection::new(driver, bytes, &*scan, &report, &repaired);
 
     let accounted: usize = inspection.totals().iter().map(|&(_, bytes)| bytes).sum();

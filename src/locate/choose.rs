@@ -6,8 +6,8 @@ use super::{Area, Choice, Found, OpenError, foreign};
 use crate::device::{Device, is_blank};
 use crate::dialect::Dialect;
 use crate::format;
+use crate::fs::{FileSystem, ScanOptions};
 use crate::text::Count;
-use crate::volume::{Driver, ScanOptions};
 
 /// The partition that `choice` names or whose offset lies in, or else the whole device, and the
 /// chosen offset from the start of the device.
@@ -82,7 +82,7 @@ impl Finder<'_> {
         &self,
         start: usize,
         area: &Area,
-        format: Option<&'static dyn Driver>,
+        format: Option<&'static dyn FileSystem>,
     ) -> Result<Found, OpenError> {
         let mut found = match format {
             Some(format) => {
@@ -108,7 +108,7 @@ impl Finder<'_> {
     /// Where a file system of `format` that has lost its header would be.
     fn without_header(
         &self,
-        format: &'static dyn Driver,
+        format: &'static dyn FileSystem,
         area: &Area,
         others: &[Found],
     ) -> Result<Found, OpenError> {

@@ -1,7 +1,7 @@
 //! Why no file system was opened.
 
 use crate::device;
-use crate::volume::Unreadable;
+use crate::fs::Unreadable;
 
 /// The messages do not name the image; the caller does.
 #[derive(Debug, thiserror::Error)]

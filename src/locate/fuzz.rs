@@ -3,9 +3,9 @@
 use super::{Choice, Image};
 use crate::device::{Device, Error, Mode};
 use crate::format;
+use crate::fs::ScanOptions;
 use crate::limits::Limits;
 use crate::patch::{Patch, Write};
-use crate::volume::ScanOptions;
 
 /// Opens `data` as a file in every way. Panics if a byte written back does not read back.
 pub(crate) fn fuzz_wrappers(data: &[u8]) {

@@ -8,8 +8,8 @@ use super::reading::Reading;
 use super::search::Finder;
 use super::{Choice, Found, OpenError, open_device};
 use crate::device::{Access, Device, Error, Purpose, Scratch};
+use crate::fs::{FileSystem, ScanOptions};
 use crate::patch::Patch;
-use crate::volume::{Driver, ScanOptions};
 
 /// No format without a stated size can use more than this.
 const LONGEST_OPEN_ENDED: usize = 256 << 20;
@@ -57,7 +57,7 @@ impl Image {
         Ok(Self { device, found })
     }
 
-    pub fn driver(&self) -> &'static dyn Driver {
+    pub fn driver(&self) -> &'static dyn FileSystem {
         self.found.driver
     }
 

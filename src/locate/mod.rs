@@ -26,12 +26,12 @@ pub(crate) use survey::{Listing, survey};
 use crate::device::partition::{self, Partition};
 use crate::device::{self, Access, Device};
 use crate::format;
-use crate::volume::{Driver, Probe, ScanOptions};
+use crate::fs::{FileSystem, Probe, ScanOptions};
 
 /// Which file system the user asks for. What is left open is detected.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Choice {
-    pub format: Option<&'static dyn Driver>,
+    pub format: Option<&'static dyn FileSystem>,
     /// From the start of the partition, if one is chosen, or else of the unpacked device.
     pub offset: Option<u64>,
     pub partition: Option<u32>,
@@ -90,7 +90,7 @@ impl Area {
 /// A file system on a device.
 #[derive(Clone)]
 struct Found {
-    driver: &'static dyn Driver,
+    driver: &'static dyn FileSystem,
     /// `None` if the header is lost.
     probe: Option<Probe>,
     /// From its first byte to the last that it could use.
@@ -99,11 +99,16 @@ struct Found {
 }
 
 impl Found {
-    fn new(driver: &'static dyn Driver, probe: Option<Probe>, start: usize, area: &Area) -> Self {
+    fn new(
+        driver: &'static dyn FileSystem,
+        probe: Option<Probe>,
+        start: usize,
+        area: &Area,
+    ) -> Self {
         Self { driver, probe, region: start..area.range.end, area: area.clone() }
     }
 
-    fn is(&self, driver: &dyn Driver) -> bool {
+    fn is(&self, driver: &dyn FileSystem) -> bool {
         self.driver.name() == driver.name()
     }
 

@@ -4,10 +4,11 @@ use std::collections::HashSet;
 
 use super::Found;
 use super::search::Finder;
+use crate::check::Policy;
 use crate::dialect::Dialect;
-use crate::fsck::{self, Policy};
+use crate::fs::{Catalog, EntryId, FileSystem, Grade, LOST_AND_FOUND, Scan, Severity, Unreadable};
 use crate::patch::Workspace;
-use crate::volume::{Catalog, Driver, EntryId, Grade, LOST_AND_FOUND, Scan, Severity, Unreadable};
+use crate::repair;
 
 /// How many repairs one search may try out. Together they get the effort of one.
 const MOST_REPAIRS: usize = 32;
@@ -71,7 +72,7 @@ impl Finder<'_> {
             ..Policy::default()
         };
         policy.scan.limits.repair_effort /= MOST_REPAIRS as u64;
-        let report = fsck::repair(found.driver, &mut repaired, &policy).ok();
+        let report = repair::repair(found.driver, &mut repaired, &policy).ok();
         let Some(report) = report.filter(|report| report.errors_left == 0) else { return 0 };
         // Enough guesses make sense of any start, so each beyond the first counts against it.
         let sound =
@@ -96,7 +97,7 @@ impl Finder<'_> {
             && let Ok(mut scratch) = self.device.scratch(outer.region.clone())
         {
             let mut repaired = Workspace::new(&mut scratch);
-            if let Ok((scan, _)) = fsck::salvage(outer.driver, &mut repaired, &self.options) {
+            if let Ok((scan, _)) = repair::salvage(outer.driver, &mut repaired, &self.options) {
                 remove_files(&*scan, &repaired, outer, others);
             }
         }
@@ -118,7 +119,7 @@ fn is_loose(catalog: &Catalog, id: EntryId) -> bool {
     catalog[id].depth == 2 && catalog.name(catalog[id].parent) == LOST_AND_FOUND
 }
 
-fn defaults(driver: &dyn Driver) -> Dialect {
+fn defaults(driver: &dyn FileSystem) -> Dialect {
     let pairs = driver.settings().iter().filter_map(|one| Some((one.key, one.default?)));
     pairs.fold(Dialect::new(), |dialect, (key, value)| dialect.with(key, value))
 }

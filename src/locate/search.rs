@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::reading::Reading;
 use super::{Area, Found, foreign};
 use crate::device::{Device, Error};
-use crate::volume::{Driver, ScanOptions};
+use crate::fs::{FileSystem, ScanOptions};
 use crate::{format, patch};
 
 /// Every header, with all that it says about where its file system starts, lies within this many
@@ -36,7 +36,7 @@ pub(super) struct Finder<'a> {
     pub device: &'a Device,
     pub options: ScanOptions,
     /// The format that wins where two headers claim one offset.
-    pub preferred: Option<&'static dyn Driver>,
+    pub preferred: Option<&'static dyn FileSystem>,
     /// Search every byte, however long that takes.
     pub exhaustive: bool,
     /// How many repairs have been tried out.
@@ -95,7 +95,7 @@ impl<'a> Finder<'a> {
     /// The file system whose header lies at `start`.
     pub fn header_at(&self, start: usize, area: &Area) -> Option<Found> {
         let bytes = self.bytes(&(start..area.range.end));
-        let probed = |&driver: &&'static dyn Driver| {
+        let probed = |&driver: &&'static dyn FileSystem| {
             Some(Found::new(driver, Some(driver.probe(bytes, &self.options.pins)?), start, area))
         };
         let mut claims: Vec<Found> = format::ALL.iter().filter_map(probed).collect();
@@ -217,7 +217,7 @@ impl<'a> Finder<'a> {
         Ok(hits)
     }
 
-    fn probe(&self, driver: &'static dyn Driver, start: usize, area: &Area) -> Option<Found> {
+    fn probe(&self, driver: &'static dyn FileSystem, start: usize, area: &Area) -> Option<Found> {
         let probe = driver.probe(self.bytes(&(start..area.range.end)), &self.options.pins)?;
         Some(Found::new(driver, Some(probe), start, area))
     }
@@ -295,7 +295,7 @@ impl<'a> Finder<'a> {
 }
 
 /// Where to probe, in order of offset and then of format.
-type Hits = BTreeMap<(usize, &'static str), &'static dyn Driver>;
+type Hits = BTreeMap<(usize, &'static str), &'static dyn FileSystem>;
 
 /// Ends each region where the next begins.
 fn fence(mut found: Vec<Found>) -> Vec<Found> {

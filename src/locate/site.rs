@@ -7,8 +7,8 @@ use std::path::Path;
 use super::search::Finder;
 use super::{Area, Choice, OpenError, choose, foreign, open_device};
 use crate::device::{Access, Device, Error, Purpose, is_blank};
+use crate::fs::ScanOptions;
 use crate::patch::{self, Patch};
-use crate::volume::ScanOptions;
 
 /// Clearing this much leaves no header of what was there before.
 const HEADERS: usize = 16 << 10;

@@ -7,13 +7,13 @@ use super::search::Finder;
 use super::{Area, Found, OpenError, foreign, open_device};
 use crate::device::Access;
 use crate::dialect::Dialect;
+use crate::fs::{FileSystem, ScanOptions};
 use crate::text::{Count, Escaped};
 use crate::tree::Kind;
-use crate::volume::{Driver, ScanOptions};
 
 /// One file system on a device.
 pub(crate) struct Listing {
-    pub driver: &'static dyn Driver,
+    pub driver: &'static dyn FileSystem,
     /// From the start of the unpacked device.
     pub offset: u64,
     /// The bytes that its header claims, or 0 if that is lost.

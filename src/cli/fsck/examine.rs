@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use super::Args;
+use crate::check::{self, Policy, Report};
 use crate::cli::options::Format;
 use crate::cli::{Failure, Status, output};
 use crate::device::{self, Access, Purpose};
-use crate::fsck::{self, Policy, Report};
 use crate::locate::Image;
 use crate::patch::{Patch, Workspace};
+use crate::repair;
 
 /// What became of one IMAGE argument.
 pub(super) struct Examined<'a> {
@@ -120,7 +121,7 @@ impl Job<'_> {
             self.open(undo.write())?;
         }
         let image = self.open(undo.read())?;
-        let report = fsck::check(image.driver(), image.bytes(), self.policy);
+        let report = check::check(image.driver(), image.bytes(), self.policy);
         image.confirm()?;
         Ok((image, report?))
     }
@@ -166,7 +167,7 @@ impl Checked {
 fn repair(image: &Image, policy: &Policy) -> Result<(Report, Patch), Failure> {
     let mut scratch = image.scratch()?;
     let mut workspace = Workspace::new(&mut scratch);
-    let report = fsck::repair(image.driver(), &mut workspace, policy);
+    let report = repair::repair(image.driver(), &mut workspace, policy);
     let patch = workspace.patch();
     image.confirm()?;
     Ok((report?, patch))

@@ -6,10 +6,10 @@ use std::path::Path;
 
 use super::Args;
 use super::examine::{Checked, Written};
+use crate::check::{Finding, Repair, Report};
 use crate::cli::output::{self, ASIDE, BAD, BOLD, GOOD, Palette};
-use crate::fsck::{Finding, Repair, Report};
+use crate::fs::{Grade, Severity};
 use crate::text::Count;
-use crate::volume::{Grade, Severity};
 
 pub(super) fn write(
     out: &mut Vec<u8>,

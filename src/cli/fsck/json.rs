@@ -8,8 +8,8 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::examine::{Checked, Examined, Written};
+use crate::check::Finding;
 use crate::cli::Failure;
-use crate::fsck::Finding;
 use crate::tree::{TreePath, percent};
 
 const SCHEMA: u32 = 1;

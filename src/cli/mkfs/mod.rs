@@ -16,9 +16,9 @@ use super::open::PlaceArgs;
 use super::options::{self, DialectOptions, Format, LimitOptions};
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status, output};
+use crate::fs::{BuildOptions, ScanOptions};
 use crate::text::Count;
 use crate::tree::Kind;
-use crate::volume::{BuildOptions, ScanOptions};
 use origin::Origin;
 use target::{Care, Target};
 
@@ -81,7 +81,7 @@ pub(super) struct Args {
 impl Args {
     fn scan_options(&self) -> Result<ScanOptions, Failure> {
         let pins = self.dialect.pins(Some(self.format))?;
-        Ok(ScanOptions { pins, boot: false, limits: self.limits.limits() })
+        Ok(ScanOptions { pins, limits: self.limits.limits(), ..ScanOptions::default() })
     }
 }
 

@@ -7,10 +7,10 @@ use crate::cli::failure::About;
 use crate::cli::{Failure, input, output};
 use crate::device;
 use crate::format::{self, TreeContents};
+use crate::fs::{Blueprint, BuildOptions, Catalog, Contents, Refusal, Unreadable};
 use crate::host::{FileId, PathError, Source};
 use crate::limits::Limits;
 use crate::tree::{Kind, Tree, listing};
-use crate::volume::{Blueprint, BuildOptions, Catalog, Contents, Refusal, Unreadable};
 
 pub(super) enum Origin<'a> {
     Directory(Source),

@@ -8,8 +8,8 @@ use crate::cli::{Failure, input, output};
 use crate::device::{self, Access, Device, NewImage};
 use crate::dialect::Dialect;
 use crate::format;
+use crate::fs::Blueprint;
 use crate::locate::Site;
-use crate::volume::Blueprint;
 
 pub(super) enum Target {
     /// A file of its own.

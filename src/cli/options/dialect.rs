@@ -6,7 +6,7 @@ use super::{Format, size};
 use crate::cli::failure::Failure;
 use crate::dialect::Dialect;
 use crate::format;
-use crate::volume::{Setting, validate_pin};
+use crate::fs::{Setting, validate_pin};
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Dialect")]

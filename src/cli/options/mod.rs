@@ -11,10 +11,10 @@ pub(super) use limits::LimitOptions;
 pub(super) use size::size;
 
 use crate::format;
-use crate::volume::{Driver, Rule};
+use crate::fs::{FileSystem, Rule};
 
 /// A FORMAT argument.
-pub(super) type Format = &'static dyn Driver;
+pub(super) type Format = &'static dyn FileSystem;
 
 /// Parses a FORMAT: `#[arg(value_parser = options::format(), ignore_case = true)]`.
 pub(super) fn format() -> impl TypedValueParser<Value = Format> {

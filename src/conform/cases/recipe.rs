@@ -6,9 +6,9 @@ use super::parts::{self, Part};
 use super::run::{LARGEST_IMAGE, Run};
 use super::specimen::Specimen;
 use crate::conform::case::{Case, Group, Input, Role};
+use crate::fs::Basis;
 use crate::generate::{Budget, Placement, Variety, with_seed};
 use crate::tree::{Operation, Tree};
-use crate::volume::Basis;
 
 type Edit = dyn Fn(&mut Specimen) + Send + Sync;
 type Script = dyn Fn(&Tree, &Run) -> Vec<Operation> + Send + Sync;

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use super::*;
 use crate::conform::case::{Group, Input};
+use crate::fs::{Rule, ScanOptions, Severity};
 use crate::model::{self, Fit, Model};
 use crate::tree::Operation;
-use crate::volume::{Rule, ScanOptions, Severity};
-use crate::{format, fsck};
+use crate::{check, format};
 
 const ROLES: [Role; 3] = [Role::Reader, Role::Writer, Role::Driver];
 
@@ -169,8 +169,8 @@ fn pins_leave_out_the_cases_that_go_against_them() {
 
 /// The errors and warnings that a check finds, or `None` if it finds no file system.
 fn faults(format: &str, image: &[u8], scan: ScanOptions) -> Option<Vec<&'static Rule>> {
-    let policy = fsck::Policy { scan, ..fsck::Policy::default() };
-    let report = fsck::check(format::by_name(format).unwrap(), image, &policy).ok()?;
+    let policy = check::Policy { scan, ..check::Policy::default() };
+    let report = check::check(format::by_name(format).unwrap(), image, &policy).ok()?;
     let rules = report.findings.iter().flat_map(|finding| {
         finding.consequences.iter().map(|(rule, _)| *rule).chain([finding.rule])
     });

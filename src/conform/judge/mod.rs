@@ -10,10 +10,10 @@ use super::program;
 use super::subject::{Answer, Halt, Subject};
 use crate::dialect::Dialect;
 use crate::format;
+use crate::fs::{FileSystem, validate_pin};
 use crate::generate::{self, Generator, Placement};
 use crate::model::{self, Model, Reading};
 use crate::tree::Tree;
-use crate::volume::{Driver, validate_pin};
 use hearing::Hearing;
 pub(crate) use replay::paths;
 
@@ -64,7 +64,7 @@ pub(crate) struct Judge {
     pub model: &'static dyn Model,
     pub generator: &'static dyn Generator,
     /// Names the settings, and later explains and mutates images. It has no say in a verdict.
-    pub driver: &'static dyn Driver,
+    pub driver: &'static dyn FileSystem,
     /// The dialect options that the user gave.
     pub given: Dialect,
     /// Optional failures count.

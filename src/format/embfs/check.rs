@@ -5,10 +5,10 @@ use super::layout::{INODES, Lba, POINTERS};
 use super::read::{File, Partition};
 use super::rules;
 use crate::dialect::Dialect;
+use crate::fs::bytes::is_zero;
+use crate::fs::names::NameRules;
+use crate::fs::{Choice, EntryId, Field, Problems};
 use crate::text::{Count, Escaped};
-use crate::volume::bytes::is_zero;
-use crate::volume::names::NameRules;
-use crate::volume::{Choice, EntryId, Field, Problems};
 
 const NAME_RULES: NameRules =
     NameRules { bad: &rules::BAD_NAME, duplicate: &rules::DUPLICATE_NAME };

@@ -9,7 +9,7 @@ use super::guess::{Guess, damaged, intact};
 use super::read::{File, Partition};
 use super::rules;
 use crate::dialect::Dialect;
-use crate::volume::{Rival, ScanOptions, Severity};
+use crate::fs::{Rival, ScanOptions, Severity};
 
 pub(super) fn best(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     let Some(sound) = best_intact(bytes, options) else {

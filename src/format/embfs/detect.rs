@@ -5,7 +5,7 @@ use super::dialect::SECTOR_SIZES;
 use super::guess::{Guess, intact};
 use super::layout::Layout;
 use crate::dialect::Dialect;
-use crate::volume::{Probe, ScanOptions};
+use crate::fs::{Probe, ScanOptions};
 
 pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
     if let Some(Guess { geometry, superblock }) = intact(bytes, pins).next() {

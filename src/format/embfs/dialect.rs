@@ -1,7 +1,7 @@
 //! The ways in which EMBFS writers differ.
 
 use crate::dialect::Dialect;
-use crate::volume::{ByteOrder, Choice, Setting, Values, choice};
+use crate::fs::{ByteOrder, Choice, Setting, Values, choice};
 
 pub(super) const DEFAULT_MAGIC: u64 = 0x4d45;
 pub(super) const DEFAULT_VERSION: u64 = 1;

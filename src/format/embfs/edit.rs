@@ -3,9 +3,9 @@
 use super::layout::{Inode, NAME_LEN};
 use super::read::{File, Partition};
 use super::write::{NO_DIRECTORIES, no_inode_left, objections};
+use crate::fs::{EditError, Scan, ScanOptions};
 use crate::patch::Workspace;
 use crate::tree::{Operation, TreePath};
-use crate::volume::{EditError, Scan, ScanOptions};
 
 impl Partition {
     /// The partition as `image` holds it now, in the same dialect.

@@ -4,7 +4,7 @@ use super::dialect::{self, TableEnd};
 use super::read::Partition;
 use super::rules;
 use super::variants::Variants;
-use crate::volume::{Candidate, Choice, Problem};
+use crate::fs::{Candidate, Choice, Problem};
 
 impl Partition {
     pub fn explain(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {

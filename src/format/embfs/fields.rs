@@ -2,7 +2,7 @@
 
 use super::layout::Lba;
 use super::read::Partition;
-use crate::volume::{Map, Region, Role};
+use crate::fs::{Map, Region, Role};
 
 const FIELDS_IN_INODE: usize = 16;
 

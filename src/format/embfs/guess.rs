@@ -5,8 +5,8 @@ use super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS, POINTERS, Superb
 use super::read::Partition;
 use super::rescue::resembles_table;
 use crate::dialect::Dialect;
-use crate::volume::ScanOptions;
-use crate::volume::bytes::until_nul;
+use crate::fs::ScanOptions;
+use crate::fs::bytes::until_nul;
 
 /// How many spare sectors a table may have, and still be found from its end.
 const MOST_SPARE: u64 = 16;

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::dialect::{LbaWidth, Packing};
 use crate::dialect::Dialect;
-use crate::volume::Area::{Header, Table};
-use crate::volume::FieldKind::{Checksum, Count, Flags, Magic, Name, Pointer, Reserved, Size, Tag};
-use crate::volume::{Area, ByteOrder, Choice, Field, FieldKind};
+use crate::fs::Area::{Header, Table};
+use crate::fs::FieldKind::{Checksum, Count, Flags, Magic, Name, Pointer, Reserved, Size, Tag};
+use crate::fs::{Area, ByteOrder, Choice, Field, FieldKind};
 
 pub(super) const INODES: usize = 12;
 pub(super) const POINTERS: usize = 8;

@@ -5,7 +5,7 @@ use super::edit::store_name;
 use super::layout::{Inode, Lba, NAME_LEN, POINTERS};
 use super::read::{File, Partition};
 use super::rules;
-use crate::volume::{Grade, Mender, Problem, Rule, names};
+use crate::fs::{Grade, Mender, Problem, Rule, names};
 
 const NEEDS_RESTAMP: &str = "nothing explains the damage to this file; --restamp accepts what is left of it and stores a new checksum";
 static OF_CONTENTS: [&Rule; 4] =
@@ -220,7 +220,7 @@ impl Partition {
             .unowned()
             .take(1 << 16)
             .filter(|&lba| geometry.sector(lba).end <= mender.leeway.own_bytes)
-            .filter(|&lba| crate::volume::bytes::is_blank(&mender.image[geometry.sector(lba)]));
+            .filter(|&lba| crate::fs::bytes::is_blank(&mender.image[geometry.sector(lba)]));
         let mut free = blank.take(POINTERS).collect::<Vec<Lba>>().into_iter();
         let mut part_size = self.size();
         for (index, lba) in inode.pointers[..count].iter_mut().enumerate() {

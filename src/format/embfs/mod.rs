@@ -21,18 +21,18 @@ use std::ops::Range;
 
 use self::read::Partition;
 use crate::dialect::Dialect;
+use crate::fs::bytes::first_bytes;
+use crate::fs::{
+    Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, EditError, EntryId, FileSystem,
+    Map, Mender, Probe, Problem, Problems, Refusal, Repairable, Rival, Rule, Scan, ScanOptions,
+    Setting, Unreadable, Usage,
+};
 use crate::patch::{Workspace, Write};
 use crate::tree::{Kind, Operation};
-use crate::volume::bytes::first_bytes;
-use crate::volume::{
-    Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, Driver, EditError, EntryId, Map,
-    Mender, Probe, Problem, Problems, Refusal, Repairable, Rival, Rule, Scan, ScanOptions, Setting,
-    Unreadable, Usage,
-};
 
 pub(crate) struct Embfs;
 
-impl Driver for Embfs {
+impl FileSystem for Embfs {
     fn name(&self) -> &'static str {
         "embfs"
     }

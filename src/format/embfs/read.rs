@@ -6,10 +6,10 @@ use super::dialect::{self, Checksum, InodeCount, TableEnd};
 use super::evidence::Tally;
 use super::layout::{Geometry, INODES, Inode, Lba, MAX_SECTORS, NAME_LEN, Superblock};
 use crate::dialect::Dialect;
+use crate::fs::bytes::until_nul;
+use crate::fs::{Catalog, Choice, EntryId, Field, Problems, ScanOptions};
 use crate::patch::Write;
 use crate::tree::Kind;
-use crate::volume::bytes::until_nul;
-use crate::volume::{Catalog, Choice, EntryId, Field, Problems, ScanOptions};
 
 /// An inode in use.
 #[derive(Clone, Copy, Debug)]

@@ -7,8 +7,8 @@ use super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, POINTERS}
 use super::read::Partition;
 use super::rules;
 use super::write::new_superblock;
+use crate::fs::{Problems, ScanOptions};
 use crate::patch::Write;
-use crate::volume::{Problems, ScanOptions};
 
 /// Every sector size is a multiple of this.
 const STEP: usize = 128;

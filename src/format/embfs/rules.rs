@@ -1,6 +1,6 @@
 //! The EMBFS rules.
 
-crate::volume::rules! { "embfs":
+crate::fs::rules! { "embfs":
     SUPERBLOCK_LOST "superblock-lost" Error Spec
         "Sector 0 holds no superblock, but a later sector holds an inode table. Only a check that is told the format looks for this."
         "Builds a new superblock around the table whose checksums hold.";

@@ -7,8 +7,8 @@
 use super::dialect::Checksum;
 use super::layout::{Inode, Lba};
 use super::read::{File, Partition};
-use crate::volume::Candidate;
-use crate::volume::bytes::{ending_doubt, is_blank, written_len};
+use crate::fs::Candidate;
+use crate::fs::bytes::{ending_doubt, is_blank, written_len};
 
 /// The most unowned sectors to look at.
 const SECTORS_SEEN: usize = 1 << 16;

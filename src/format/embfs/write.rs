@@ -5,11 +5,11 @@ use std::io::{self, Read, Write};
 use super::dialect::{self, Checksum, DEFAULT_MAGIC, DEFAULT_VERSION, InodeCount, TableEnd};
 use super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, NAME_LEN, Superblock};
 use crate::dialect::Dialect;
-use crate::tree::Kind;
-use crate::volume::{
+use crate::fs::{
     Blueprint, BuildOptions, Catalog, Choice, Contents, EntryId, Refusal, names, over_limit,
     too_small,
 };
+use crate::tree::Kind;
 
 pub(super) struct Plan<'a> {
     source: &'a Catalog,

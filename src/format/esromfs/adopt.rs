@@ -7,11 +7,11 @@ use super::orphans::{self, Table};
 use super::read::{Rom, Walk};
 use super::rewrite::{NewEntry, NoRoom, Rewrite};
 use super::space::{Space, without};
+use crate::fs::bytes::{blank_len, is_blank, written_len};
+use crate::fs::names::Namer;
+use crate::fs::{EntryId, Grade, LOST_AND_FOUND, Mender, Problem, Touched};
 use crate::text::Count;
 use crate::tree::{Kind, TreePath};
-use crate::volume::bytes::{blank_len, is_blank, written_len};
-use crate::volume::names::Namer;
-use crate::volume::{EntryId, Grade, LOST_AND_FOUND, Mender, Problem, Touched};
 
 /// A shorter blank run next to lost data may be part of it.
 const LONG_BLANK: usize = 32;

@@ -5,10 +5,10 @@ use std::fmt::{self, Display};
 use super::layout::{self, COUNT, DirSize, EXECUTABLE, MagicOrder};
 use super::read::{Claim, Rom, Walk};
 use super::{links, rules};
+use crate::fs::names::NameRules;
+use crate::fs::{EntryId, Problems};
 use crate::text::Count;
 use crate::tree::Kind;
-use crate::volume::names::NameRules;
-use crate::volume::{EntryId, Problems};
 
 const NAME_RULES: NameRules =
     NameRules { bad: &rules::BAD_NAME, duplicate: &rules::DUPLICATE_NAME };

@@ -4,8 +4,8 @@ use super::layout::{self, DirSize, Header, MagicOrder, Style};
 use super::read::Rom;
 use super::rules;
 use crate::dialect::Dialect;
-use crate::volume::bytes::differing_bits;
-use crate::volume::{ByteOrder, Choice, Probe, ScanOptions, Severity, Unreadable, best_reading};
+use crate::fs::bytes::differing_bits;
+use crate::fs::{ByteOrder, Choice, Probe, ScanOptions, Severity, Unreadable, best_reading};
 
 /// A magic number that differs in more bits than this is chance.
 pub(super) const DAMAGED_BITS: u32 = 2;

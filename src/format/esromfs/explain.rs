@@ -6,8 +6,8 @@ use super::read::{Rom, Walk};
 use super::redirect::Misread;
 use super::refit::Misfit;
 use super::rules;
+use crate::fs::{Candidate, EntryId, Problem};
 use crate::tree::Kind;
-use crate::volume::{Candidate, EntryId, Problem};
 
 /// How many of the extents in one overlap are suspected.
 const SUSPECTS: usize = 4;

@@ -2,7 +2,7 @@
 
 use super::layout;
 use super::read::Rom;
-use crate::volume::{EntryId, Field, Map, Region, Role};
+use crate::fs::{EntryId, Field, Map, Region, Role};
 
 impl Rom {
     pub fn field_map(&self, bytes: &[u8]) -> Map {

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use crate::dialect::Dialect;
+use crate::fs::Area::{Header as InHeader, Table};
+use crate::fs::FieldKind::{Count, Flags, Magic, Name, Pointer, Size, Tag};
+use crate::fs::{ByteOrder, Choice, Field, choice};
 use crate::tree::Kind;
-use crate::volume::Area::{Header as InHeader, Table};
-use crate::volume::FieldKind::{Count, Flags, Magic, Name, Pointer, Size, Tag};
-use crate::volume::{ByteOrder, Choice, Field, choice};
 
 // The header.
 pub(super) const MAGIC: Field = Field::new("magic", Magic, InHeader, 0, 4);

@@ -4,9 +4,9 @@ use foldhash::HashMap;
 
 use super::read::Rom;
 use super::rules;
+use crate::fs::{EntryId, Problems};
 use crate::text::Escaped;
 use crate::tree::Kind;
-use crate::volume::{EntryId, Problems};
 
 /// A longer chain of links is taken for a loop, as kernels do.
 const MAX_HOPS: u32 = 256;

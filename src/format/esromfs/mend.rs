@@ -9,9 +9,9 @@ use super::layout::{self, EXECUTABLE, Extent};
 use super::read::{Claim, Rom, Walk};
 use super::rewrite::{NoRoom, Rewrite};
 use super::rules;
+use crate::fs::{EntryId, Grade, Mender, Problem, Rule, names};
 use crate::text::Count;
 use crate::tree::Kind;
-use crate::volume::{EntryId, Grade, Mender, Problem, Rule, names};
 
 impl Rom {
     pub fn mend_next(&self, mender: &mut Mender<'_, '_>) {

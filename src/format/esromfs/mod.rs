@@ -23,17 +23,17 @@ use std::ops::Range;
 use self::layout::{DirSize, MagicOrder};
 use self::read::Rom;
 use crate::dialect::Dialect;
+use crate::fs::{
+    Blueprint, BuildOptions, ByteOrder, Candidate, Catalog, Choice, Costs, EditError, EntryId,
+    FileSystem, Map, Mender, Probe, Problem, Problems, Refusal, Repairable, Rule, Scan,
+    ScanOptions, Setting, Unreadable, Usage,
+};
 use crate::patch::Workspace;
 use crate::tree::{Kind, Operation};
-use crate::volume::{
-    Blueprint, BuildOptions, ByteOrder, Candidate, Catalog, Choice, Costs, Driver, EditError,
-    EntryId, Map, Mender, Probe, Problem, Problems, Refusal, Repairable, Rule, Scan, ScanOptions,
-    Setting, Unreadable, Usage,
-};
 
 pub(crate) struct Esromfs;
 
-impl Driver for Esromfs {
+impl FileSystem for Esromfs {
     fn name(&self) -> &'static str {
         "esromfs"
     }

@@ -6,8 +6,8 @@ use std::ops::Range;
 use foldhash::{HashMap, HashSet};
 
 use super::layout::{self, COUNT, DirSize, Extent, RawEntry};
+use crate::fs::{ByteOrder, Choice, names};
 use crate::tree::Kind;
-use crate::volume::{ByteOrder, Choice, names};
 
 /// How much of the unowned space is searched, so that a huge sparse image stays cheap.
 pub(super) const MAX_SEARCHED: usize = 256 << 20;

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::layout::{self, COUNT, DirSize, EXECUTABLE, Extent, Header, RawEntry, Style};
+use crate::fs::{Catalog, Choice, EntryId, Field, Problems, ScanOptions, Unreadable, names};
 use crate::patch::Write;
 use crate::tree::Kind;
-use crate::volume::{Catalog, Choice, EntryId, Field, Problems, ScanOptions, Unreadable, names};
 
 /// How far a directory could be read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -6,8 +6,8 @@ use super::orphans::{self, Subtree, Table};
 use super::read::{Claim, Rom};
 use super::rescue;
 use super::space::Space;
+use crate::fs::{Candidate, EntryId, Field, doubt, names};
 use crate::tree::Kind;
-use crate::volume::{Candidate, EntryId, Field, doubt, names};
 
 /// How many unowned directories are looked at, from the largest down, and how many are tried.
 const SUBTREES_SEEN: usize = 256;

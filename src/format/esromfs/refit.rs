@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::layout::{self, Extent};
 use super::read::{Claim, Rom};
 use super::space::{MAX_PADDING, Space};
+use crate::fs::bytes::{blank_len, ending_doubt, written_len};
+use crate::fs::{Candidate, EntryId, Field, doubt};
 use crate::tree::Kind;
-use crate::volume::bytes::{blank_len, ending_doubt, written_len};
-use crate::volume::{Candidate, EntryId, Field, doubt};
 
 /// The most gaps to try that are more than a bit away.
 const DISTANT_GAPS: usize = 8;

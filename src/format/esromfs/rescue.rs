@@ -5,9 +5,9 @@ use super::orphans::{self, Table};
 use super::read::Rom;
 use super::rules;
 use super::space::Space;
+use crate::fs::bytes::written_len;
+use crate::fs::{ByteOrder, Choice, Problems, ScanOptions};
 use crate::patch::Write;
-use crate::volume::bytes::written_len;
-use crate::volume::{ByteOrder, Choice, Problems, ScanOptions};
 
 /// A file may hold an image of its own, so the largest few trees are compared.
 const ROOTS_TRIED: usize = 4;

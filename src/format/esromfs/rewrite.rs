@@ -7,9 +7,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::layout::{self, Extent, MAX_FS_SIZE, RawEntry};
 use super::read::Rom;
+use crate::fs::EntryId;
 use crate::patch::Workspace;
 use crate::tree::Kind;
-use crate::volume::EntryId;
 
 /// Neither a blank gap nor growth can hold what a repair has to store.
 pub(super) struct NoRoom;

@@ -1,6 +1,6 @@
 //! The esromfs rules.
 
-crate::volume::rules! { "esromfs":
+crate::fs::rules! { "esromfs":
     HEADER_LOST "header-lost" Error Spec
         "The image has no header, but holds a directory tree. Only a check that is told the format looks for this."
         "Builds a new header around the directory that nothing points to.";
@@ -73,5 +73,5 @@ crate::volume::rules! { "esromfs":
 }
 
 /// The rules that a directory breaks when it cannot be read as its entry says.
-pub(super) static OF_DIRECTORIES: &[&crate::volume::Rule] =
+pub(super) static OF_DIRECTORIES: &[&crate::fs::Rule] =
     &[&DIRECTORY_CYCLE, &DIRECTORY_SHARED, &BAD_DIRECTORY, &DIRECTORY_SIZE];

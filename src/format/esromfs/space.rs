@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::read::{Claim, Rom};
-use crate::volume::bytes::is_blank;
+use crate::fs::bytes::is_blank;
 
 const MAX_ALIGNMENT: usize = 4096;
 /// Without an alignment to explain it, a longer gap is no padding.

@@ -6,11 +6,11 @@ use super::layout::{
     self, COUNT, DEFAULT_LABEL, DirSize, EXECUTABLE, Extent, Header, MAX_FS_SIZE, MAX_NAME,
     MagicOrder, RawEntry, Style,
 };
-use crate::tree::Kind;
-use crate::volume::{
+use crate::fs::{
     Blueprint, BuildOptions, ByteOrder, Catalog, Choice, Contents, EntryId, Refusal, names,
     over_limit, too_small,
 };
+use crate::tree::Kind;
 
 pub(super) struct Plan<'a> {
     source: &'a Catalog,

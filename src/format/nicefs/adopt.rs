@@ -5,10 +5,10 @@ use super::leaks::{Holds, Leak};
 use super::read::{End, Volume};
 use super::rules;
 use super::store::Store;
+use crate::fs::names::Namer;
+use crate::fs::{EditError, EntryId, Grade, LOST_AND_FOUND, Mender, Problem, Touched};
 use crate::text::Count;
 use crate::tree::TreePath;
-use crate::volume::names::Namer;
-use crate::volume::{EditError, EntryId, Grade, LOST_AND_FOUND, Mender, Problem, Touched};
 
 const READ_WRITE: u8 = 3;
 

@@ -7,9 +7,9 @@ use foldhash::HashSet;
 use super::layout::{self, Block, ENTRY_LEN, FIXED_SECTORS, Revision, Slot};
 use super::read::{End, Owner, Volume};
 use super::rules;
+use crate::fs::names::NameRules;
+use crate::fs::{EntryId, Problems, Rule};
 use crate::text::Count;
-use crate::volume::names::NameRules;
-use crate::volume::{EntryId, Problems, Rule};
 
 const NAME_RULES: NameRules =
     NameRules { bad: &rules::BAD_NAME, duplicate: &rules::DUPLICATE_NAME };

@@ -6,9 +6,9 @@ use super::layout::{
 use super::read::{Owner, Volume};
 use super::{indexed, rescue, rules};
 use crate::dialect::Dialect;
+use crate::fs::bytes::differing_bits;
+use crate::fs::{Choice, EntryId, Probe, Rival, ScanOptions, Unreadable, best_reading};
 use crate::tree::TreePath;
-use crate::volume::bytes::differing_bits;
-use crate::volume::{Choice, EntryId, Probe, Rival, ScanOptions, Unreadable, best_reading};
 
 /// A signature that differs in more bits than this is another revision's, or chance.
 pub(super) const DAMAGED_BITS: u32 = 4;

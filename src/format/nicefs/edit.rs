@@ -3,8 +3,8 @@
 use super::layout::{Block, DIRECTORY, Slot};
 use super::store::Store;
 use super::write::objections;
+use crate::fs::EditError;
 use crate::tree::{Operation, TreePath};
-use crate::volume::EditError;
 
 impl Store<'_, '_> {
     pub fn apply(&mut self, operation: &Operation) -> Result<(), EditError> {

@@ -7,8 +7,8 @@ use super::orphans::Above;
 use super::read::{End, Owner, Volume};
 use super::reconnect::{Link, Suspicion};
 use super::{detect, rules};
+use crate::fs::{Candidate, Choice, EntryId, LOST_AND_FOUND, Problem, doubt};
 use crate::patch::Write;
-use crate::volume::{Candidate, Choice, EntryId, LOST_AND_FOUND, Problem, doubt};
 
 /// Past this many blocks, a chain's fault is only looked for where it shows.
 const SHORT_CHAIN: usize = 32;

@@ -2,7 +2,7 @@
 
 use super::layout::{self, Block, FIXED_SECTORS};
 use super::read::{End, Owner, Volume};
-use crate::volume::{Area, EntryId, Field, Map, Region, Role};
+use crate::fs::{Area, EntryId, Field, Map, Region, Role};
 
 impl Volume {
     pub fn field_map(&self, image_len: usize) -> Map {

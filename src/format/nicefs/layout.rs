@@ -3,10 +3,10 @@
 use std::fmt;
 use std::ops::Range;
 
+use crate::fs::Area::{Chain, Header, Table};
+use crate::fs::FieldKind::{Count, Flags, Magic, Name, Pointer, Reserved, Size};
+use crate::fs::{Field, Setting, Values, choice};
 use crate::patch::Write;
-use crate::volume::Area::{Chain, Header, Table};
-use crate::volume::FieldKind::{Count, Flags, Magic, Name, Pointer, Reserved, Size};
-use crate::volume::{Field, Setting, Values, choice};
 
 pub(super) const SIGNATURE: &[u8; 8] = b"NiceFS1\0";
 

@@ -6,8 +6,8 @@ use foldhash::HashSet;
 
 use super::layout::{Block, Slot};
 use super::read::Volume;
+use crate::fs::bytes::is_blank;
 use crate::text::Count;
-use crate::volume::bytes::is_blank;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Holds {

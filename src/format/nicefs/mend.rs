@@ -4,8 +4,8 @@ use super::layout::{self, Block, ENTRY_LEN, FIXED_SECTORS, MAX_SECTORS, MAX_SIZE
 use super::read::{End, Owner, Volume};
 use super::rules;
 use super::store::Store;
+use crate::fs::{EditError, EntryId, Grade, Mender, Problem, Scan, names};
 use crate::text::Count;
-use crate::volume::{EditError, EntryId, Grade, Mender, Problem, Scan, names};
 
 impl Volume {
     /// Evidence is used up as this goes, so the order matters: bounds, chains, sizes, and only

@@ -27,18 +27,18 @@ use self::layout::{FIXED_SECTORS, Revision, SIGNATURE};
 use self::read::{End, Volume};
 use self::store::Store;
 use crate::dialect::Dialect;
+use crate::fs::bytes::first_bytes;
+use crate::fs::{
+    Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, EditError, EntryId, FileSystem,
+    Map, Mender, Probe, Problem, Problems, Refusal, Repairable, Rival, Rule, Scan, ScanOptions,
+    Setting, Unreadable, Usage,
+};
 use crate::patch::Workspace;
 use crate::tree::{Kind, Operation};
-use crate::volume::bytes::first_bytes;
-use crate::volume::{
-    Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, Driver, EditError, EntryId, Map,
-    Mender, Probe, Problem, Problems, Refusal, Repairable, Rival, Rule, Scan, ScanOptions, Setting,
-    Unreadable, Usage,
-};
 
 pub(crate) struct NiceFs;
 
-impl Driver for NiceFs {
+impl FileSystem for NiceFs {
     fn name(&self) -> &'static str {
         "nicefs"
     }

@@ -7,8 +7,8 @@ use foldhash::{HashMap, HashSet};
 use super::layout::{BLOCK_RESERVED, Block, Slot, Superblock};
 use super::read::{End, Owner, Record, Volume};
 use super::reconnect::Link;
-use crate::volume::bytes::{is_blank, is_zero};
-use crate::volume::{EntryId, ScanOptions, names};
+use crate::fs::bytes::{is_blank, is_zero};
+use crate::fs::{EntryId, ScanOptions, names};
 
 /// What a repair has worked out about one scan so far. A check without errors needs none of it.
 #[derive(Default)]

@@ -3,10 +3,10 @@
 use super::headers;
 use super::layout::{self, Block, Geometry, Revision, Slot, Superblock};
 use super::orphans::Evidence;
+use crate::fs::{Catalog, EntryId, Field, LOST_AND_FOUND, Problems, ScanOptions, Unreadable};
 use crate::limits::Limits;
 use crate::patch::Write;
 use crate::tree::Kind;
-use crate::volume::{Catalog, EntryId, Field, LOST_AND_FOUND, Problems, ScanOptions, Unreadable};
 
 /// What a chain belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,8 +2,8 @@
 
 use super::layout::{Block, FIXED_SECTORS, Revision};
 use super::read::{End, Owner, Volume};
-use crate::volume::bytes::{continuation_doubt, ending_doubt};
-use crate::volume::{Candidate, EntryId, doubt};
+use crate::fs::bytes::{continuation_doubt, ending_doubt};
+use crate::fs::{Candidate, EntryId, doubt};
 
 /// The most targets to try for one pointer that are more than a bit away.
 const DISTANT_TARGETS: usize = 8;

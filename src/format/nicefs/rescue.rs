@@ -10,9 +10,9 @@ use super::layout::{
 use super::leaks::Holds;
 use super::read::{Owner, Volume};
 use super::rules;
+use crate::fs::bytes::is_zero;
+use crate::fs::{Choice, EntryId, Problems, ScanOptions};
 use crate::patch::Write;
-use crate::volume::bytes::is_zero;
-use crate::volume::{Choice, EntryId, Problems, ScanOptions};
 
 /// Freed directories look like roots too, so the largest few are compared.
 const ROOTS_TRIED: usize = 8;

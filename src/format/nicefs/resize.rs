@@ -3,9 +3,9 @@
 use super::layout::{self, DIRECTORY, MAX_SIZE, Revision, Slot};
 use super::read::{End, Owner, Volume};
 
-use crate::volume::bytes::{ending_doubt, written_len};
-use crate::volume::names::Namer;
-use crate::volume::{Candidate, EntryId, doubt};
+use crate::fs::bytes::{ending_doubt, written_len};
+use crate::fs::names::Namer;
+use crate::fs::{Candidate, EntryId, doubt};
 
 impl Volume {
     pub fn entry_candidates(&self, bytes: &[u8], id: EntryId) -> Vec<Candidate> {

@@ -1,6 +1,6 @@
 //! The NiceFS rules.
 
-crate::volume::rules! { "nicefs":
+crate::fs::rules! { "nicefs":
     SUPERBLOCK_LOST "superblock-lost" Error Spec
         "Sector 2 holds no superblock, but the sectors after it hold a directory tree. Only a check that is told the format looks for this."
         "Builds a new superblock around the directory that nothing points to.";
@@ -76,7 +76,7 @@ crate::volume::rules! { "nicefs":
 }
 
 /// The rules that concern one chain. The first [`OF_CHAIN_ENDS`] are about how it ends.
-pub(super) static OF_CHAINS: &[&crate::volume::Rule] = &[
+pub(super) static OF_CHAINS: &[&crate::fs::Rule] = &[
     &FREE_LIST_CYCLE,
     &CHAIN_CYCLE,
     &DIRECTORY_CYCLE,

@@ -3,8 +3,8 @@
 //! The free list, and any chain that is passed in, must be sound.
 
 use super::layout::{self, Block, ENTRY_LEN, FIRST_BLOCK, Geometry, Revision, SIZE, Slot};
+use crate::fs::{EditError, Field};
 use crate::patch::Workspace;
-use crate::volume::{EditError, Field};
 
 pub(super) struct Store<'a, 'w> {
     pub image: &'a mut Workspace<'w>,

@@ -7,11 +7,11 @@ use super::layout::{
     self, BLOCK_HEADER_LEN, Block, DIRECTORY, FIXED_SECTORS, Geometry, MAX_SECTORS, MAX_SIZE,
     PERMISSIONS, Revision, Slot, Superblock,
 };
-use crate::tree::Kind;
-use crate::volume::{
+use crate::fs::{
     Blueprint, BuildOptions, Catalog, Choice, Contents, EntryId, Refusal, names, over_limit,
     too_small,
 };
+use crate::tree::Kind;
 
 pub(super) struct Plan<'a> {
     source: &'a Catalog,

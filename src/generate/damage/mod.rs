@@ -10,8 +10,8 @@ mod tests;
 
 use self::prepare::Preparation;
 use self::search::Search;
-use crate::fsck::Policy;
-use crate::volume::{Driver, Rule, Scan, ScanOptions, Severity, Unreadable};
+use crate::check::Policy;
+use crate::fs::{FileSystem, Rule, Scan, ScanOptions, Severity, Unreadable};
 
 /// What to break, and what may be done to get there.
 #[derive(Clone, Debug, Default)]
@@ -59,7 +59,7 @@ pub(crate) enum DamageError {
 
 /// A copy of `image` that `fsck` reports as breaking the rule. The same request gives the same bytes.
 pub(crate) fn damage(
-    driver: &dyn Driver,
+    driver: &dyn FileSystem,
     image: &[u8],
     request: &Request,
 ) -> Result<Damaged, DamageError> {
@@ -91,7 +91,7 @@ pub(crate) fn damage(
 
 /// The image that is to be damaged, and the request for it.
 struct Original<'a> {
-    driver: &'a dyn Driver,
+    driver: &'a dyn FileSystem,
     image: &'a [u8],
     scan: &'a dyn Scan,
     request: &'a Request,

@@ -3,11 +3,11 @@
 use super::Original;
 use crate::dialect::Dialect;
 use crate::format;
+use crate::fs::bytes::is_zero;
+use crate::fs::{EditError, Role, Severity};
 use crate::generate::{self, Generator, Placement, Quirk, Shape};
 use crate::patch::Workspace;
 use crate::tree::{Kind, Node, Operation, Tree, TreePath};
-use crate::volume::bytes::is_zero;
-use crate::volume::{EditError, Role, Severity};
 
 /// Enough for a cycle that does not lead back to the head of the list.
 const FREE_BLOCKS: usize = 3;

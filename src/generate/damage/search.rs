@@ -5,11 +5,12 @@ use fastrand::Rng;
 
 use super::prepare::Prepared;
 use super::{Check, Damaged, Original};
+use crate::check::{self, Report};
 use crate::format;
-use crate::fsck::{self, Report};
+use crate::fs::{Rule, Scan, Severity};
 use crate::generate::{Mutation, Mutator};
 use crate::patch::Workspace;
-use crate::volume::{Rule, Scan, Severity};
+use crate::repair;
 
 /// Many times what the rarest rule takes, in an image that has what the rule needs.
 const TRIALS: usize = 3000;
@@ -100,7 +101,7 @@ impl<'a> Search<'a> {
         let promising = match self.original.request.rule {
             // No scan reports this one: it is a remark on many errors of one rule.
             Some(rule) if rule.name.ends_with(".unknown-dialect") => {
-                fsck::rule_that_all_files_break(&*scan, policy).is_some()
+                check::rule_that_all_files_break(&*scan, policy).is_some()
             }
             _ => {
                 has_errors == (self.original.severity() == Severity::Error)
@@ -109,8 +110,8 @@ impl<'a> Search<'a> {
         };
         match (promising, has_errors) {
             (false, _) => None,
-            (true, false) => fsck::check(driver, image, policy).ok(),
-            (true, true) => fsck::repair(driver, &mut Workspace::new(image), policy).ok(),
+            (true, false) => check::check(driver, image, policy).ok(),
+            (true, true) => repair::repair(driver, &mut Workspace::new(image), policy).ok(),
         }
     }
 }

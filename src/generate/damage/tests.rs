@@ -1,9 +1,9 @@
 use super::*;
 use crate::format;
-use crate::fsck;
+use crate::fs::BuildOptions;
 use crate::patch::Workspace;
+use crate::repair;
 use crate::tree::{Node, Tree};
-use crate::volume::BuildOptions;
 
 fn request(rule: &str, seed: u64) -> Request {
     Request {
@@ -15,7 +15,7 @@ fn request(rule: &str, seed: u64) -> Request {
     }
 }
 
-fn mkfs(driver: &dyn Driver, tree: &Tree) -> Vec<u8> {
+fn mkfs(driver: &dyn FileSystem, tree: &Tree) -> Vec<u8> {
     format::build(driver, tree, &BuildOptions::default()).unwrap()
 }
 
@@ -23,9 +23,9 @@ fn one_file() -> Tree {
     Tree::from_iter([("/a", Node::file(0, "some text"))])
 }
 
-fn reported(driver: &dyn Driver, damaged: &Damaged) -> Vec<&'static str> {
+fn reported(driver: &dyn FileSystem, damaged: &Damaged) -> Vec<&'static str> {
     let mut image = damaged.image.clone();
-    let report = fsck::repair(driver, &mut Workspace::new(&mut image), &damaged.check.policy);
+    let report = repair::repair(driver, &mut Workspace::new(&mut image), &damaged.check.policy);
     report.unwrap().findings.iter().map(|finding| finding.rule.name).collect()
 }
 

@@ -11,11 +11,11 @@ use self::mutation::Change;
 pub(crate) use self::mutation::Mutation;
 use super::Draw;
 use crate::dialect::Dialect;
-use crate::volume::{Area, Driver, Field, FieldKind, Map, Scan, ScanOptions};
+use crate::fs::{Area, Field, FieldKind, FileSystem, Map, Scan, ScanOptions};
 
 /// Makes one mutation in `image`. If no file system can be read there, it changes a byte.
 pub(crate) fn mutate(
-    driver: &dyn Driver,
+    driver: &dyn FileSystem,
     image: &mut Vec<u8>,
     pins: &Dialect,
     u: &mut Unstructured<'_>,

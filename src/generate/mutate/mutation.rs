@@ -3,11 +3,11 @@
 use std::fmt;
 use std::ops::Range;
 
+use crate::fs::bytes::written_len;
+use crate::fs::{Catalog, Field, FieldKind};
 use crate::patch::Write;
 use crate::text::{Count, Escaped};
 use crate::tree::TreePath;
-use crate::volume::bytes::written_len;
-use crate::volume::{Catalog, Field, FieldKind};
 
 /// What is to be done to an image.
 #[derive(Clone, Debug)]

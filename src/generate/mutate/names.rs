@@ -4,9 +4,9 @@ use arbitrary::Unstructured;
 
 use super::Mutator;
 use super::mutation::Change;
+use crate::fs::bytes::until_nul;
+use crate::fs::{Field, FieldKind};
 use crate::generate::Draw;
-use crate::volume::bytes::until_nul;
-use crate::volume::{Field, FieldKind};
 
 impl Mutator {
     pub(super) fn name_change(

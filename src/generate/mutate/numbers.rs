@@ -4,8 +4,8 @@ use arbitrary::Unstructured;
 
 use super::mutation::{Change, NewValue};
 use super::{Mutator, pick_where};
+use crate::fs::{Area, Field, FieldKind, Region, Role};
 use crate::generate::Draw;
-use crate::volume::{Area, Field, FieldKind, Region, Role};
 
 impl Mutator {
     pub(super) fn number_change(

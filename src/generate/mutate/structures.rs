@@ -6,9 +6,9 @@ use arbitrary::Unstructured;
 
 use super::mutation::Change;
 use super::{Mutator, pick_where};
+use crate::fs::{Area, Role};
 use crate::generate::Draw;
 use crate::patch::Write;
-use crate::volume::{Area, Role};
 
 /// The largest sector of any format. Of a longer extent, only so much is wiped or copied.
 const LONGEST: usize = 16384;

@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 
+use crate::fs::{Area, EntryId, Field, FieldKind, Role};
 use crate::harness::promises::Original;
-use crate::volume::{Area, EntryId, Field, FieldKind, Role};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Harm {

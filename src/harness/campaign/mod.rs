@@ -11,11 +11,11 @@ use rayon::prelude::*;
 use self::harm::Harm;
 use self::tally::Tally;
 use super::promises::Original;
+use crate::check::Policy;
 use crate::dialect::Dialect;
 use crate::format;
-use crate::fsck::Policy;
+use crate::fs::{FileSystem, Role};
 use crate::generate::{self, Budget, Fill, Placement, Variety, with_seed};
-use crate::volume::{Driver, Role};
 
 /// Trials on each generated image.
 const TRIALS_PER_IMAGE: u64 = 20;
@@ -51,7 +51,7 @@ pub fn run(seed: u64, trials: u64, filter: &str) -> Results {
 }
 
 /// A well-used image in a dialect that it states itself.
-fn image(driver: &dyn Driver, fill: Fill, seed: u64, budget: &Budget) -> Option<Vec<u8>> {
+fn image(driver: &dyn FileSystem, fill: Fill, seed: u64, budget: &Budget) -> Option<Vec<u8>> {
     let generator = generate::by_name(driver.name())?;
     let spare = if driver.settings().iter().any(|setting| setting.key == "sector-size") {
         SPARE_SECTORS
@@ -70,7 +70,7 @@ fn image(driver: &dyn Driver, fill: Fill, seed: u64, budget: &Budget) -> Option<
     })
 }
 
-fn random_trials(driver: &dyn Driver, fill: Fill, harm: Harm, seed: u64, trials: u64) -> Tally {
+fn random_trials(driver: &dyn FileSystem, fill: Fill, harm: Harm, seed: u64, trials: u64) -> Tally {
     let on_one_image = |index: u64| {
         let seed = seed.wrapping_mul(1_000_003).wrapping_add(index);
         let bytes = image(driver, fill, seed, &Budget::CAMPAIGN)?;
@@ -95,7 +95,7 @@ fn random_trials(driver: &dyn Driver, fill: Fill, harm: Harm, seed: u64, trials:
 }
 
 /// Every single-bit flip of every byte of every field, and of the inode table.
-fn every_bit(driver: &dyn Driver, fill: Fill, seed: u64, budget: &Budget) -> Tally {
+fn every_bit(driver: &dyn FileSystem, fill: Fill, seed: u64, budget: &Budget) -> Tally {
     let is_varied = |bytes: &Vec<u8>| {
         Original::new(driver, bytes)
             .is_ok_and(|original| original.tree.len() >= budget.entries.end() * 2 / 3)

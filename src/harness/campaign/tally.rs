@@ -4,7 +4,7 @@ use std::fmt::{Display, Write};
 
 use super::harm::Harm;
 use super::{Results, on_a_copy};
-use crate::fsck::Policy;
+use crate::check::Policy;
 use crate::harness::promises::{Original, Outcome};
 use crate::tree::{Kind, Node, TreePath};
 
@@ -92,7 +92,7 @@ fn all_is_kept(original: &Original<'_>, outcome: &Outcome) -> bool {
         below if below.is_root() => {
             let holds = |found: &Node| found.data.starts_with(&node.data);
             node.kind == Kind::Directory
-                || crate::volume::bytes::is_blank(&node.data)
+                || crate::fs::bytes::is_blank(&node.data)
                 || outcome.tree.iter().any(|(_, found)| holds(found))
         }
         below => outcome

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{files_below, repository, specimens};
-use crate::fsck::Policy;
+use crate::check::Policy;
 use crate::harness::{Subject, repairs, targets};
 
 const REGENERATE: &str = "REGENERATE_CORPUS";

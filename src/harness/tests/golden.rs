@@ -2,9 +2,9 @@
 
 use crate::dialect::Dialect;
 use crate::format;
+use crate::fs::BuildOptions;
 use crate::harness::{Subject, round_trips};
 use crate::tree::{Node, Tree};
-use crate::volume::BuildOptions;
 
 /// An image of zeros but for `spans`. Each is an offset, and words of hex digits or `'text`.
 fn image(len: usize, spans: &[(usize, &str)]) -> Vec<u8> {

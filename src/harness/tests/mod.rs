@@ -69,7 +69,7 @@ fn assert_imports(module: &str, may_use: impl Fn(&str) -> bool) {
 #[test]
 fn the_model_and_the_formats_share_no_code() {
     assert_imports("model", |used| ["tree", "dialect", "text"].contains(&used));
-    for module in ["volume", "fsck", "format"] {
+    for module in ["fs", "check", "repair", "format"] {
         assert_imports(module, |used| used != "model");
     }
 }

@@ -2,14 +2,15 @@
 
 use std::fmt::Write;
 
+use crate::check::{Policy, Report};
 use crate::dialect::Dialect;
 use crate::format;
-use crate::fsck::{self, Policy, Report};
+use crate::fs::{Area, BuildOptions, Grade, Role, Rule, ScanOptions, Severity};
 use crate::generate::{Check, Request, damage};
 use crate::harness::Subject;
 use crate::patch::Workspace;
+use crate::repair;
 use crate::tree::{Kind, Node, Operation, Tree};
-use crate::volume::{Area, BuildOptions, Grade, Role, Rule, ScanOptions, Severity};
 
 /// The same few files in every format, as far as it has their kinds.
 fn tree(subject: Subject) -> Tree {
@@ -118,7 +119,7 @@ fn three_runs(subject: Subject, image: &[u8], rule: &'static Rule, mut check: Ch
     for (flag, apply) in [("", None), (" -y", Some(Grade::Lossy)), ("", None)] {
         let policy = Policy { apply, ..check.policy.clone() };
         let report =
-            fsck::repair(subject.driver, &mut Workspace::new(&mut image), &policy).unwrap();
+            repair::repair(subject.driver, &mut Workspace::new(&mut image), &policy).unwrap();
         writeln!(text, "\n$ fsck{options}{flag}").unwrap();
         match apply {
             None => write_findings(&report, &mut text),

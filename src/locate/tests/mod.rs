@@ -3,12 +3,13 @@ mod samples;
 use samples::*;
 
 use super::*;
+use crate::check::Policy;
 use crate::device::{Mode, Purpose, survives_every_cut};
 use crate::dialect::Dialect;
-use crate::fsck::{self, Policy};
+use crate::fs::{BuildOptions, FieldKind, Grade};
 use crate::patch::{Patch, Workspace, Write};
+use crate::repair;
 use crate::tree::{Node, Operation, Tree};
-use crate::volume::{BuildOptions, FieldKind, Grade};
 
 const SCHEMES: [&str; 4] = ["MBR", "GPT", "OSDI", "MTPT"];
 
@@ -151,7 +152,7 @@ fn several_file_systems_are_listed_and_refused() {
 }
 
 /// An image of `outer` that holds one of `inner` as a file.
-fn nested(outer: &dyn Driver, inner: &dyn Driver) -> Vec<u8> {
+fn nested(outer: &dyn FileSystem, inner: &dyn FileSystem) -> Vec<u8> {
     let mut small = Tree::new();
     small.insert("/inner", Node::file(1, "x"));
     let mut tree = sample();
@@ -175,7 +176,7 @@ fn an_image_held_as_a_file_is_never_opened_in_place_of_its_holder() {
             assert!(open(&lost, Choice::default()).map_or(true, is_outer), "{case}");
 
             let map = outer.scan(&image, &ScanOptions::default()).unwrap().map(&image);
-            let header = map.fields.iter().filter(|it| it.area == crate::volume::Area::Header);
+            let header = map.fields.iter().filter(|it| it.area == crate::fs::Area::Header);
             for field in header.filter(|field| field.is_number()) {
                 for value in field.one_bit_away(&image).take(14) {
                     let mut damaged = image.clone();
@@ -279,7 +280,7 @@ fn real_repairs_and_edits_survive_every_cut() {
         let mut scratch = damaged.clone();
         let mut repaired = Workspace::new(&mut scratch);
         let policy = Policy { apply: Some(Grade::Lossy), force: true, ..Policy::default() };
-        fsck::repair(driver, &mut repaired, &policy).unwrap();
+        repair::repair(driver, &mut repaired, &policy).unwrap();
         survives_every_cut(&damaged, &repaired.patch(), Purpose::Repair);
 
         let mut scratch = image.clone();

@@ -2,7 +2,7 @@
 
 use super::*;
 
-pub(super) fn driver(name: &str) -> &'static dyn Driver {
+pub(super) fn driver(name: &str) -> &'static dyn FileSystem {
     format::by_name(name).unwrap()
 }
 
@@ -15,7 +15,7 @@ pub(super) fn sample() -> Tree {
 }
 
 pub(super) fn build_with(
-    driver: &dyn Driver,
+    driver: &dyn FileSystem,
     tree: &Tree,
     dialect: Dialect,
     size: Option<u64>,
@@ -23,7 +23,7 @@ pub(super) fn build_with(
     format::build(driver, tree, &BuildOptions { dialect, size, label: None }).unwrap()
 }
 
-pub(super) fn build(driver: &dyn Driver) -> Vec<u8> {
+pub(super) fn build(driver: &dyn FileSystem) -> Vec<u8> {
     build_with(driver, &sample(), Dialect::new(), None)
 }
 
@@ -39,7 +39,7 @@ pub(super) fn open(file: &[u8], choice: Choice) -> Result<Image, OpenError> {
     Image::on(device, &choice, &options)
 }
 
-pub(super) fn as_format(driver: &'static dyn Driver) -> Choice {
+pub(super) fn as_format(driver: &'static dyn FileSystem) -> Choice {
     Choice { format: Some(driver), ..Choice::default() }
 }
 
@@ -119,10 +119,10 @@ pub(super) fn put(target: &mut [u8], offset: usize, bytes: &[u8]) {
 }
 
 /// `image` with zeros for all its header's fields.
-pub(super) fn beheaded(driver: &dyn Driver, image: &[u8]) -> Vec<u8> {
+pub(super) fn beheaded(driver: &dyn FileSystem, image: &[u8]) -> Vec<u8> {
     let map = driver.scan(image, &ScanOptions::default()).unwrap().map(image);
     let mut image = image.to_vec();
-    for field in map.fields.iter().filter(|field| field.area == crate::volume::Area::Header) {
+    for field in map.fields.iter().filter(|field| field.area == crate::fs::Area::Header) {
         image[field.range()].fill(0);
     }
     image

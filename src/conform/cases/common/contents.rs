@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use crate::conform::cases::parts::{Part, file, file_of, letters};
 use crate::conform::cases::recipe::valid;
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::{Shape, Texture};
-use crate::volume::Basis::{Ruling, Spec};
 
 pub(super) fn basics(_: &Run) -> Vec<Recipe> {
     vec![

@@ -6,7 +6,7 @@ use crate::conform::cases::parts::{crowd, directory, file, long_name, nest};
 use crate::conform::cases::recipe::{damaged, optional, valid};
 use crate::conform::cases::specimen::Specimen;
 use crate::conform::cases::{Recipe, Run};
-use crate::volume::Basis::{Ruling, Spec};
+use crate::fs::Basis::{Ruling, Spec};
 
 pub(super) fn shapes(run: &Run) -> Vec<Recipe> {
     let branches = (0..27).map(|n| file(format!("/d{}/d{}/f{}", n / 9, n / 3 % 3, n % 3), n % 2));

@@ -3,8 +3,8 @@
 use crate::conform::cases::parts::{crowd, directory, drawn, file, file_of, usual};
 use crate::conform::cases::recipe::{damaged, optional, valid};
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{self, Ruling, Spec};
 use crate::generate::{Budget, Fill, Order, Placement, Quirk, Texture};
-use crate::volume::Basis::{self, Ruling, Spec};
 
 pub(super) fn placements(_: &Run) -> Vec<Recipe> {
     vec![

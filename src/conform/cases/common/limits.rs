@@ -3,10 +3,10 @@
 use crate::conform::cases::parts::{Part, crowd, directory, drawn, file, insert, link, long_name};
 use crate::conform::cases::recipe::{damaged, optional, valid};
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK};
 use crate::generate::{Budget, Shape};
 use crate::tree::{Kind, TreePath};
-use crate::volume::Basis::{Ruling, Spec};
 
 pub(super) fn generated(_: &Run) -> Vec<Recipe> {
     let case = |seed: u64| {

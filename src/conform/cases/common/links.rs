@@ -3,7 +3,7 @@
 use crate::conform::cases::parts::{file, link, long_name};
 use crate::conform::cases::recipe::{optional, valid};
 use crate::conform::cases::{Recipe, Run};
-use crate::volume::Basis::{Ruling, Spec};
+use crate::fs::Basis::{Ruling, Spec};
 
 pub(super) fn resolving(run: &Run) -> Vec<Recipe> {
     let far = format!("{0}/{0}/{0}", long_name(100));

@@ -6,7 +6,7 @@ use crate::conform::cases::parts::{
 };
 use crate::conform::cases::recipe::{damaged, valid};
 use crate::conform::cases::{Recipe, Run};
-use crate::volume::Basis::{Ruling, Spec};
+use crate::fs::Basis::{Ruling, Spec};
 
 /// A file called `name`, and one that is listed after it.
 fn named(name: &[u8]) -> [Part; 2] {

@@ -5,9 +5,9 @@
 use super::steps::{append, mv, put, put_with, rm, script, truncate};
 use crate::conform::cases::parts::{file, long_name, usual, with_mode};
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::Fill;
 use crate::tree::{Kind, Operation};
-use crate::volume::Basis::{Ruling, Spec};
 
 /// One step on `/file`, which has `before` bytes, a neighbour, and old data all around it.
 fn on_file(

@@ -8,8 +8,8 @@ pub(super) mod steps;
 use super::parts::drawn;
 use super::recipe::valid;
 use super::{Family, Recipe, Run};
+use crate::fs::Basis::Ruling;
 use crate::generate::{Budget, Workload, with_seed};
-use crate::volume::Basis::Ruling;
 
 pub(super) const SCRIPTS: &[Family] = &[
     ("put", files::puts),

@@ -4,8 +4,8 @@ use super::steps::{append, mv, put, put_with, rm, script, truncate};
 use crate::conform::case::Group;
 use crate::conform::cases::parts::{file, long_name, usual};
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::tree::Operation;
-use crate::volume::Basis::{Ruling, Spec};
 
 fn refused<const N: usize>(what: &str, about: &str, operations: [Operation; N]) -> Recipe {
     script(what, Ruling, about, move |_| operations.clone()).holding([usual()])

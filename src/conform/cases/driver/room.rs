@@ -3,9 +3,9 @@
 use super::steps::{append, mv, put, rm, script, truncate};
 use crate::conform::cases::parts::{file, usual};
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::{Chains, Fill, Placement};
 use crate::tree::Operation;
-use crate::volume::Basis::{Ruling, Spec};
 
 /// Each round fits many times over, but all of them together only if freed blocks are used again.
 pub(super) fn reuse(run: &Run) -> Vec<Recipe> {

@@ -5,8 +5,8 @@ use std::fmt::Display;
 use crate::conform::cases::Recipe;
 use crate::conform::cases::parts::letters;
 use crate::conform::cases::recipe::valid;
+use crate::fs::Basis;
 use crate::tree::{Operation, TreePath};
-use crate::volume::Basis;
 
 /// Enough free blocks that no driver, however wasteful, runs out in an ordinary script.
 const AMPLE_ROOM: usize = 24;

@@ -5,9 +5,9 @@ use crate::conform::cases::parts::file;
 use crate::conform::cases::recipe::{damaged, optional};
 use crate::conform::cases::specimen::Specimen;
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{self, Ruling, Spec};
 use crate::generate::embfs::{Layout, NAME_BYTES};
 use crate::generate::{Slot, Texture};
-use crate::volume::Basis::{self, Ruling, Spec};
 
 /// -1 in a field of any width.
 const ALL_ONES: u64 = u64::MAX;

@@ -8,10 +8,10 @@ use crate::conform::cases::driver::steps::{
 use crate::conform::cases::parts::{crowd, file, long_name, usual};
 use crate::conform::cases::specimen::Specimen;
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::embfs::{INODES, Layout, NAME_BYTES, POINTERS};
 use crate::generate::{Fill, Holes, Position};
 use crate::tree::Operation;
-use crate::volume::Basis::{Ruling, Spec};
 
 pub(super) fn inodes(run: &Run) -> Vec<Recipe> {
     let full = || [crowd("", INODES)];

@@ -4,10 +4,10 @@ use super::leave_deleted_copy;
 use crate::conform::cases::parts::{Part, crowd, file, file_of, insert, long_name, with_mode};
 use crate::conform::cases::recipe::valid;
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::embfs::{INODES, Layout, NAME_BYTES};
 use crate::generate::{Chains, Fill, Holes, Position};
 use crate::tree::Kind;
-use crate::volume::Basis::{Ruling, Spec};
 
 /// The largest file that the case's own sector size allows.
 fn largest(path: &'static str) -> Part {

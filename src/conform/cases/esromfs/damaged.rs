@@ -5,9 +5,9 @@ use crate::conform::cases::parts::{file, link};
 use crate::conform::cases::recipe::damaged;
 use crate::conform::cases::specimen::Specimen;
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{self, Ruling, Spec};
 use crate::generate::esromfs::{COUNT, entry, header};
 use crate::generate::{Position, Slot, Texture};
-use crate::volume::Basis::{self, Ruling, Spec};
 
 const HIGHEST: u64 = u32::MAX as u64;
 

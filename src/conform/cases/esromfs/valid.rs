@@ -3,10 +3,10 @@
 use crate::conform::cases::parts::{crowd, file, file_of, long_name, with_mode};
 use crate::conform::cases::recipe::{optional, valid};
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::esromfs::{entry, header};
 use crate::generate::{Fill, Gaps, Order, Placement, Position};
 use crate::tree::Kind;
-use crate::volume::Basis::{Ruling, Spec};
 
 pub(super) fn attributes(_: &Run) -> Vec<Recipe> {
     let case = |what: &str, kind: Kind| {

@@ -6,10 +6,10 @@ use crate::conform::cases::parts::{crowd, directory, file};
 use crate::conform::cases::recipe::damaged;
 use crate::conform::cases::specimen::Specimen;
 use crate::conform::cases::{Recipe, Run, common};
+use crate::fs::Basis::{self, Ruling, Spec};
 use crate::generate::nicefs::superblock::{ACTIVE_BLOCK_COUNT, NEXT_FREE_BLOCK};
 use crate::generate::nicefs::{entry, is_slotted};
 use crate::generate::{Holes, Slot, Texture};
-use crate::volume::Basis::{self, Ruling, Spec};
 
 const LARGEST_SIZE: usize = (1 << entry::SIZE_BITS) - 1;
 

@@ -7,10 +7,10 @@ use crate::conform::cases::common::filling_blocks;
 use crate::conform::cases::driver::steps::{append, mkdir, mv, put, rm, script, truncate};
 use crate::conform::cases::parts::{crowd, directory, file, long_name, nest, usual, with_mode};
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK, entry};
 use crate::generate::{Fill, Holes, Order, Quirk};
 use crate::tree::{Kind, Operation};
-use crate::volume::Basis::{Ruling, Spec};
 
 fn slots(block: usize) -> usize {
     block / entry::BYTES

@@ -4,10 +4,10 @@ use super::{leave_deleted_copy, set_mode};
 use crate::conform::cases::parts::{crowd, directory, file, long_name, with_mode};
 use crate::conform::cases::recipe::{optional, valid};
 use crate::conform::cases::{Recipe, Run};
+use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK, entry, superblock};
 use crate::generate::{Chains, Fill, Holes, Order, Position};
 use crate::tree::Kind;
-use crate::volume::Basis::{Ruling, Spec};
 
 fn slots_per_block(run: &Run) -> usize {
     run.shape.block / entry::BYTES

@@ -25,8 +25,9 @@ fn preening_makes_only_the_exact_repairs() {
     let mut patient = three_files("nicefs");
     patient.change("", "header", |magic| magic ^ 1).set("/a", "firstBlock", 999);
     let report = patient.run(Some(Exact));
-    let applied =
-        |finding: &fsck::Finding| (finding.rule.name, finding.repair.as_ref().unwrap().applied);
+    let applied = |finding: &crate::check::Finding| {
+        (finding.rule.name, finding.repair.as_ref().unwrap().applied)
+    };
     assert_eq!(
         report.findings.iter().map(applied).collect::<Vec<_>>(),
         [("nicefs.block-out-of-range", false), ("nicefs.bad-magic", true)]

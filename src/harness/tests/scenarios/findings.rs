@@ -6,7 +6,7 @@ impl Patient {
     /// Each problem as `rule start..end: message`.
     fn problems(&self) -> Vec<String> {
         let scan = self.driver.scan(&self.image, &self.policy.scan).unwrap();
-        let line = |problem: &crate::volume::Problem| {
+        let line = |problem: &crate::fs::Problem| {
             let rule = problem.rule.name.split_once('.').unwrap().1;
             format!("{rule} {:?}: {}", problem.range, problem.message.replace('\n', " | "))
         };

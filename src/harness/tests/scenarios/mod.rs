@@ -6,17 +6,18 @@ mod esromfs;
 mod findings;
 mod nicefs;
 
+use crate::check::{Policy, Report};
 use crate::dialect::Dialect;
-use crate::fsck::{self, Policy, Report};
+use crate::fs::{BuildOptions, Field, FileSystem, Grade, ScanOptions, Severity};
 use crate::patch::Workspace;
+use crate::repair;
 use crate::tree::{Node, Tree, TreePath, operation};
-use crate::volume::{BuildOptions, Driver, Field, Grade, ScanOptions, Severity};
 use crate::{Limits, format};
 
 /// An image from our own mkfs, to be damaged.
 #[derive(Clone)]
 struct Patient {
-    driver: &'static dyn Driver,
+    driver: &'static dyn FileSystem,
     tree: Tree,
     original: Vec<u8>,
     image: Vec<u8>,
@@ -105,7 +106,7 @@ impl Patient {
         let mut scratch = self.image.clone();
         let mut workspace = Workspace::new(&mut scratch);
         let policy = Policy { apply, ..self.policy.clone() };
-        let report = fsck::repair(self.driver, &mut workspace, &policy).unwrap();
+        let report = repair::repair(self.driver, &mut workspace, &policy).unwrap();
         workspace.patch().apply(&mut self.image);
         report
     }

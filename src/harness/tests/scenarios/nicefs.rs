@@ -158,7 +158,7 @@ fn without_room_a_copy_grows_and_salvage_still_reads() {
     patient.image[1024..1536].fill(0);
     let mut scratch = patient.image.clone();
     let (scan, _) =
-        fsck::salvage(patient.driver, &mut Workspace::new(&mut scratch), &Default::default())
+        repair::salvage(patient.driver, &mut Workspace::new(&mut scratch), &Default::default())
             .unwrap();
     assert!(scan.catalog().find(&"/lost+found/#10/e/g".into()).is_some());
 
@@ -293,7 +293,8 @@ fn a_finding_names_the_pointer_that_is_wrong() {
 fn a_slotted_volume_that_passes_for_an_empty_one_waits_for_a_pin() {
     let mut patient = Patient::new("nicefs revision=slotted", tree(&[("/a", 0), ("/b", 0)]));
     patient.set("/a", "fileSize", 1024);
-    let remarks = fsck::check(patient.driver, &patient.image, &patient.policy).unwrap().remarks;
+    let remarks =
+        crate::check::check(patient.driver, &patient.image, &patient.policy).unwrap().remarks;
     assert!(
         remarks[0].contains("with revision=slotted it has other files, such as /b"),
         "{remarks:?}"

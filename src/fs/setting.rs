@@ -1,6 +1,6 @@
 //! The dialect keys that a format understands.
 
-use super::Driver;
+use super::FileSystem;
 use crate::dialect::Dialect;
 use crate::text::Escaped;
 
@@ -46,7 +46,11 @@ impl std::fmt::Display for Values {
 }
 
 /// Fails unless one of `formats` has the setting `key` and takes `value` for it.
-pub(crate) fn validate_pin(formats: &[&dyn Driver], key: &str, value: &str) -> Result<(), String> {
+pub(crate) fn validate_pin(
+    formats: &[&dyn FileSystem],
+    key: &str,
+    value: &str,
+) -> Result<(), String> {
     let settings = || {
         formats
             .iter()
@@ -108,10 +112,10 @@ pub(crate) trait Choice: Copy + PartialEq + 'static {
 /// Implements [`Choice`] for an enum.
 macro_rules! choice {
     ($type:ty, $key:literal, $help:literal, $($variant:ident = $word:literal),+) => {
-        impl $crate::volume::Choice for $type {
-            const SETTING: $crate::volume::Setting = $crate::volume::Setting {
+        impl $crate::fs::Choice for $type {
+            const SETTING: $crate::fs::Setting = $crate::fs::Setting {
                 key: $key,
-                values: $crate::volume::Values::Words(&[$($word),+]),
+                values: $crate::fs::Values::Words(&[$($word),+]),
                 default: Some([$($word),+][0]),
                 help: $help,
             };

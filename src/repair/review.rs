@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::ledger::Ledger;
 use super::plan::Planner;
-use super::rivals;
+use crate::check::ReportBuilder;
+use crate::check::ambiguity;
 use crate::dialect::Dialect;
+use crate::fs::{Region, Role, Scan, Touched, Unreadable};
 use crate::patch::{Mark, Write};
-use crate::volume::{Region, Role, Scan, Touched, Unreadable};
 
 /// How often a plan starts again for a misguided candidate. After that, what it spoils is listed.
 const MOST_RESTARTS: usize = 4;
@@ -24,24 +24,24 @@ impl Planner<'_, '_> {
             return Ok(());
         }
         let (start, pins) = (self.image.mark(), self.options.pins.clone());
-        let rivals = rivals::of(&*self.scan, self.image, &self.policy.scan);
+        let rivals = ambiguity::of(&*self.scan, self.image, &self.policy.scan);
         while self.plan().is_break() {
             self.restarts += 1;
             self.start_again(start, &pins)?;
         }
-        let hidden = rivals::hidden_from(&*self.scan, rivals);
+        let hidden = ambiguity::hidden_from(&*self.scan, rivals);
         let is_toss_up = !hidden.is_empty() && !self.changes.is_empty();
         if !self.leeway.reading_only && self.would_be_misread() {
             self.start_again(start, &pins)?;
-            self.ledger.block_all(MISREAD);
+            self.report.block_all(MISREAD);
         } else if is_toss_up && !self.policy.force {
             self.start_again(start, &pins)?;
-            self.ledger.block_all(TOSS_UP);
+            self.report.block_all(TOSS_UP);
         } else if is_toss_up {
             let paths = hidden.iter().flat_map(|rival| rival.entries.iter().cloned());
-            self.ledger.touch(&*self.scan, paths.map(Touched::New));
+            self.report.touch(&*self.scan, paths.map(Touched::New));
         }
-        self.ledger.tell_of(&hidden);
+        self.report.tell_of(&hidden);
         Ok(())
     }
 
@@ -69,7 +69,7 @@ impl Planner<'_, '_> {
             }
         }
         if places.is_empty() || self.exhausted || self.restarts == MOST_RESTARTS {
-            self.ledger.touch(&*self.scan, spoiled.into_iter().map(Touched::Entry));
+            self.report.touch(&*self.scan, spoiled.into_iter().map(Touched::Entry));
             return false;
         }
         places.extend(spoiled.into_iter().flat_map(|id| self.scan.extents(self.image, id)));
@@ -85,7 +85,7 @@ impl Planner<'_, '_> {
         let drifts = changed && next.dialect().overlaid(pins) != next.dialect();
         let meant = (drifts && self.errors(&*next) == 0).then(|| self.rescan().ok()).flatten();
         let Some(meant) = meant.filter(|meant| self.errors(&**meant) > 0) else { return Ok(next) };
-        self.ledger.remark(format!(
+        self.report.remark(format!(
             "the image now also passes for another dialect, with other files; to see the errors that are left, pin {pins}"
         ));
         Ok(meant)
@@ -106,7 +106,7 @@ impl Planner<'_, '_> {
         self.changes.clear();
         self.options.pins = pins.clone();
         self.scan = self.driver.scan(self.image, &self.policy.scan)?;
-        self.ledger = Ledger::new(self.driver, self.policy, &*self.scan);
+        self.report = ReportBuilder::new(self.driver, self.policy, &*self.scan);
         Ok(())
     }
 }

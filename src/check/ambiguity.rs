@@ -3,16 +3,16 @@
 use foldhash::HashSet;
 
 use crate::dialect::Dialect;
+use crate::fs::{EntryId, Rival, Scan, ScanOptions};
 use crate::tree::TreePath;
-use crate::volume::{EntryId, Rival, Scan, ScanOptions};
 
 /// The other readings of `bytes` that show entries which `scan` does not.
-pub(super) fn of(scan: &dyn Scan, bytes: &[u8], options: &ScanOptions) -> Vec<Rival> {
+pub(crate) fn of(scan: &dyn Scan, bytes: &[u8], options: &ScanOptions) -> Vec<Rival> {
     hidden_from(scan, scan.rivals(bytes, options))
 }
 
 /// `rivals`, each with only the entries that `scan` does not have, and only if there are any.
-pub(super) fn hidden_from(scan: &dyn Scan, mut rivals: Vec<Rival>) -> Vec<Rival> {
+pub(crate) fn hidden_from(scan: &dyn Scan, mut rivals: Vec<Rival>) -> Vec<Rival> {
     if !rivals.is_empty() {
         let catalog = scan.catalog();
         let seen: HashSet<TreePath> =
@@ -24,7 +24,7 @@ pub(super) fn hidden_from(scan: &dyn Scan, mut rivals: Vec<Rival>) -> Vec<Rival>
 }
 
 /// Tells the user of the first of the `hidden` rivals of a reading in the dialect `chosen`.
-pub(super) fn remark(hidden: &[Rival], chosen: &Dialect) -> Option<String> {
+pub(crate) fn remark(hidden: &[Rival], chosen: &Dialect) -> Option<String> {
     let rival = hidden.first()?;
     let (mut ours, mut theirs) = (Dialect::new(), Dialect::new());
     for (key, value) in rival.dialect.iter() {

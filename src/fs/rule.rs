@@ -71,14 +71,14 @@ impl Eq for Rule {}
 /// Declares a format's rules, one static each, and `ALL` in the order given.
 macro_rules! rules {
     ($format:literal: $($id:ident $name:literal $severity:ident $basis:ident $meaning:literal $repair:literal;)*) => {
-        $(pub(super) static $id: $crate::volume::Rule = $crate::volume::Rule {
+        $(pub(super) static $id: $crate::fs::Rule = $crate::fs::Rule {
             name: concat!($format, ".", $name),
-            severity: $crate::volume::Severity::$severity,
-            basis: $crate::volume::Basis::$basis,
+            severity: $crate::fs::Severity::$severity,
+            basis: $crate::fs::Basis::$basis,
             meaning: $meaning,
             repair: $repair,
         };)*
-        pub(super) static ALL: &[&$crate::volume::Rule] = &[$(&$id),*];
+        pub(super) static ALL: &[&$crate::fs::Rule] = &[$(&$id),*];
     };
 }
 pub(crate) use rules;

@@ -5,18 +5,18 @@ use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Finding, Policy, Repair, Report, rank, rivals};
+use super::{Finding, Policy, Repair, Report, ambiguity, rank};
 use crate::dialect::Dialect;
-use crate::tree::{Kind, TreePath};
-use crate::volume::{
-    Candidate, Driver, Grade, Problem, ProblemKey, Rival, Rule, Scan, Severity, Step, Touched,
+use crate::fs::{
+    Candidate, FileSystem, Grade, Problem, ProblemKey, Rival, Rule, Scan, Severity, Step, Touched,
 };
+use crate::tree::{Kind, TreePath};
 
 /// Paths repeat their directories, so a list of them could dwarf the image.
 const MAX_PATH_BYTES: usize = 32 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct RepairId(usize);
+pub(crate) struct RepairId(usize);
 
 /// A finding, and what became of it.
 struct Case {
@@ -26,8 +26,8 @@ struct Case {
     folded: bool,
 }
 
-pub(super) struct Ledger<'a> {
-    driver: &'a dyn Driver,
+pub(crate) struct ReportBuilder<'a> {
+    driver: &'a dyn FileSystem,
     policy: &'a Policy,
     dialect: Dialect,
     cases: Vec<Case>,
@@ -43,9 +43,9 @@ pub(super) struct Ledger<'a> {
     remarks: Vec<String>,
 }
 
-impl<'a> Ledger<'a> {
-    pub fn new(driver: &'a dyn Driver, policy: &'a Policy, scan: &dyn Scan) -> Self {
-        let mut ledger = Self {
+impl<'a> ReportBuilder<'a> {
+    pub fn new(driver: &'a dyn FileSystem, policy: &'a Policy, scan: &dyn Scan) -> Self {
+        let mut report = Self {
             driver,
             policy,
             dialect: scan.dialect(),
@@ -59,8 +59,8 @@ impl<'a> Ledger<'a> {
             path_bytes: 0,
             remarks: Vec::new(),
         };
-        scan.problems().iter().for_each(|problem| ledger.open_case(scan, problem));
-        ledger
+        scan.problems().iter().for_each(|problem| report.open_case(scan, problem));
+        report
     }
 
     fn open_case(&mut self, scan: &dyn Scan, problem: &Problem) {
@@ -208,7 +208,7 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn tell_of(&mut self, hidden: &[Rival]) {
-        self.remarks.extend(rivals::remark(hidden, &self.dialect));
+        self.remarks.extend(ambiguity::remark(hidden, &self.dialect));
     }
 
     pub fn suspect_dialect(&mut self, broken: &'static Rule) {

@@ -2,13 +2,13 @@
 
 use std::ops::{ControlFlow, Range};
 
-use super::ledger::{Ledger, RepairId};
 use super::search::Pass;
-use super::{Policy, Report, suspicion};
-use crate::patch::{Mark, Workspace, Write};
-use crate::volume::{
-    Candidate, Driver, Grade, Leeway, Mender, Rule, Scan, ScanOptions, Touched, Unreadable,
+use crate::check::{Policy, Report, unknown_dialect};
+use crate::check::{RepairId, ReportBuilder};
+use crate::fs::{
+    Candidate, FileSystem, Grade, Leeway, Mender, Rule, Scan, ScanOptions, Touched, Unreadable,
 };
+use crate::patch::{Mark, Workspace, Write};
 
 /// Each round mends one kind of fault everywhere, so few are needed. This only guards the loop.
 const MAX_ROUNDS: usize = 64;
@@ -28,7 +28,7 @@ pub(super) struct Change {
 }
 
 pub(super) struct Planner<'a, 'w> {
-    pub driver: &'a dyn Driver,
+    pub driver: &'a dyn FileSystem,
     pub policy: &'a Policy,
     pub image: &'a mut Workspace<'w>,
     /// Of `image` as it is now.
@@ -41,12 +41,12 @@ pub(super) struct Planner<'a, 'w> {
     pub leeway: Leeway,
     effort: u64,
     pub changes: Vec<Change>,
-    pub ledger: Ledger<'a>,
+    pub report: ReportBuilder<'a>,
 }
 
 impl<'a, 'w> Planner<'a, 'w> {
     pub fn new(
-        driver: &'a dyn Driver,
+        driver: &'a dyn FileSystem,
         image: &'a mut Workspace<'w>,
         policy: &'a Policy,
         reading_only: bool,
@@ -63,7 +63,7 @@ impl<'a, 'w> Planner<'a, 'w> {
             driver,
             policy,
             image,
-            ledger: Ledger::new(driver, policy, &*scan),
+            report: ReportBuilder::new(driver, policy, &*scan),
             options: pinned(policy, &*scan),
             scan,
             exhausted: false,
@@ -87,29 +87,29 @@ impl<'a, 'w> Planner<'a, 'w> {
         let cured = self.errors(&*self.scan) == 0;
         let cure = self.changes.iter().map(|change| change.grade).max().filter(|_| cured);
         if cure == Some(Grade::Inferred) && self.scan.has_leftovers(self.image) {
-            self.ledger.remark(LEFTOVERS.into());
+            self.report.remark(LEFTOVERS.into());
         }
-        self.ledger.conclude(&*self.scan);
+        self.report.conclude(&*self.scan);
         let applied = self.keep_permitted();
         let left = if self.leeway.reading_only {
             self.rescan()?
         } else {
             self.scan_what_is_left(applied.is_some())?
         };
-        let report = self.ledger.report(&*left, applied, cure);
+        let report = self.report.report(&*left, applied, cure);
         Ok((left, report))
     }
 
     /// Makes every change that it can. It breaks off if one turns out to be misguided.
     pub fn plan(&mut self) -> ControlFlow<()> {
-        if let Some(rule) = suspicion::rule_that_all_files_break(&*self.scan, self.policy) {
+        if let Some(rule) = unknown_dialect::rule_that_all_files_break(&*self.scan, self.policy) {
             // One wrong number in a header can make every file look wrong.
             if self.pass(Pass::Complete) {
                 return ControlFlow::Continue(());
             }
-            self.ledger.suspect_dialect(rule);
+            self.report.suspect_dialect(rule);
             if !self.policy.force {
-                self.ledger.block_all(
+                self.report.block_all(
                     "the image may follow an unknown dialect; --force repairs it all the same",
                 );
                 return ControlFlow::Continue(());
@@ -121,7 +121,7 @@ impl<'a, 'w> Planner<'a, 'w> {
                 return ControlFlow::Break(());
             }
             if self.exhausted && !self.policy.force {
-                self.ledger.block_all("the search for the damage reached its limit; raise it with --repair-effort, or go on to the last resort with --force");
+                self.report.block_all("the search for the damage reached its limit; raise it with --repair-effort, or go on to the last resort with --force");
                 break;
             }
             if self.errors(&*self.scan) == 0 || !self.mend() {
@@ -133,7 +133,7 @@ impl<'a, 'w> Planner<'a, 'w> {
         }
         if self.exhausted {
             let effort = self.policy.scan.limits.repair_effort;
-            self.ledger.remark(format!("the search for the damage stopped at its limit of {effort}; raise it with --repair-effort"));
+            self.report.remark(format!("the search for the damage stopped at its limit of {effort}; raise it with --repair-effort"));
         }
         ControlFlow::Continue(())
     }
@@ -143,7 +143,7 @@ impl<'a, 'w> Planner<'a, 'w> {
     }
 
     pub fn rank(&self, rule: &'static Rule) -> usize {
-        super::rank(self.driver, rule)
+        crate::check::rank(self.driver, rule)
     }
 
     pub fn rescan(&self) -> Result<Box<dyn Scan>, Unreadable> {
@@ -183,10 +183,10 @@ impl<'a, 'w> Planner<'a, 'w> {
         if self.errors(&*after) > 0 {
             after = self.with_writes(&candidate.writes, Self::rescan).unwrap_or(after);
         }
-        let repair = self.ledger.explained(&*self.scan, &*after, &candidate);
+        let repair = self.report.explained(&*self.scan, &*after, &candidate);
         let Candidate { writes, grade, touches, .. } = candidate;
         let before = self.write(&writes);
-        self.ledger.touch(&*self.scan, touches.into_iter().map(Touched::Entry));
+        self.report.touch(&*self.scan, touches.into_iter().map(Touched::Entry));
         self.advance(Change { before, grade, repairs: vec![repair], writes }, after);
     }
 
@@ -204,18 +204,18 @@ impl<'a, 'w> Planner<'a, 'w> {
         };
         self.scan.mend(&mut mender);
         let Mender { steps, touched, obstacles, .. } = mender;
-        self.ledger.block(obstacles);
+        self.report.block(obstacles);
         let grade =
             steps.iter().map(|step| step.grade).max().filter(|_| self.image.mark() != before);
         match grade.map(|grade| (grade, self.rescan())) {
             Some((grade, Ok(after))) => {
-                let repairs = self.ledger.mended(&*self.scan, &*after, steps);
-                self.ledger.touch(&*self.scan, touched);
+                let repairs = self.report.mended(&*self.scan, &*after, steps);
+                self.report.touch(&*self.scan, touched);
                 self.advance(Change { before, grade, repairs, writes: Vec::new() }, after);
                 return true;
             }
             Some((_, Err(error))) => {
-                self.ledger.remark(format!("a repair is left out, because after it: {error}"))
+                self.report.remark(format!("a repair is left out, because after it: {error}"))
             }
             None => {}
         }

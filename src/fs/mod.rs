@@ -11,6 +11,7 @@ pub(crate) mod names;
 mod problem;
 mod rule;
 mod setting;
+mod unknown;
 
 use std::ops::Range;
 
@@ -26,6 +27,7 @@ pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub(crate) use rule::rules;
 pub use rule::{Basis, Rule, Severity};
 pub(crate) use setting::{Choice, Setting, Values, choice, validate_pin};
+pub(crate) use unknown::Unknown;
 
 use crate::dialect::Dialect;
 use crate::limits::Limits;
@@ -36,7 +38,7 @@ use crate::tree::{Kind, Operation};
 pub(crate) const LOST_AND_FOUND: &[u8] = b"lost+found";
 
 /// One file system format. Offsets everywhere count from the start of the file system.
-pub(crate) trait Driver: Sync {
+pub(crate) trait FileSystem: Sync {
     /// The name that users type and that starts each rule name: `nicefs`.
     fn name(&self) -> &'static str;
 
@@ -55,7 +57,7 @@ pub(crate) trait Driver: Sync {
     /// Whether a file system starts at the first byte, judged from its header alone.
     fn probe(&self, bytes: &[u8], pins: &Dialect) -> Option<Probe>;
 
-    /// Offsets in a dump at which [`Driver::probe`] is worth asking, in one quick pass.
+    /// Offsets in a dump at which [`FileSystem::probe`] is worth asking, in one quick pass.
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize>;
 
     /// Reads and checks all metadata. Without a header, it searches for the rest.
@@ -94,13 +96,15 @@ pub(crate) struct ScanOptions {
     /// Require a bootable volume.
     pub boot: bool,
     pub limits: Limits,
+    /// What the device could not supply.
+    pub unknown: Unknown,
 }
 
 impl ScanOptions {
     /// For a scan whose messages nobody reads, and that need not spend time on them.
     pub fn silent(pins: &Dialect) -> Self {
         let limits = Limits { findings_per_rule: 0, ..Limits::default() };
-        Self { pins: pins.clone(), boot: false, limits }
+        Self { pins: pins.clone(), limits, ..Self::default() }
     }
 }
 

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::dialect::Dialect;
+use crate::fs::{Grade, Rule, Severity, Usage};
 use crate::tree::TreePath;
-use crate::volume::{Grade, Rule, Severity, Usage};
 
 /// One cause of trouble, or one fact worth knowing.
 #[derive(Clone, Debug)]
@@ -34,7 +34,7 @@ pub struct Finding {
 
 impl Finding {
     /// `text` is the message, and then a line for each detail.
-    pub(super) fn new(
+    pub(crate) fn new(
         rule: &'static Rule,
         severity: Severity,
         range: Range<usize>,

@@ -3,9 +3,9 @@
 use foldhash::{HashMap, HashSet};
 
 use super::plan::Planner;
+use crate::fs::{Candidate, EntryId, Grade, Problem, ProblemKey, Scan, Severity, doubt};
 use crate::patch::Write;
 use crate::tree::Kind;
-use crate::volume::{Candidate, EntryId, Grade, Problem, ProblemKey, Scan, Severity, doubt};
 
 /// Up to this many problems may have one cause, so their candidates compete.
 const FEW: usize = 8;

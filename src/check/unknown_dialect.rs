@@ -1,8 +1,8 @@
 //! Tells damage from a writer that reads the format in a way that we do not know.
 
 use super::Policy;
+use crate::fs::{Rule, Scan, Severity};
 use crate::tree::Kind;
-use crate::volume::{Rule, Scan, Severity};
 
 /// Fewer files than this can all be damaged alike by chance.
 const ENOUGH_FILES: usize = 3;

@@ -1,0 +1,71 @@
+//! Turns the problems of a scan into findings and a report. It knows no format by name.
+
+pub(crate) mod ambiguity;
+mod report;
+mod report_builder;
+pub(crate) mod unknown_dialect;
+
+pub use report::{Finding, Repair, Report};
+pub(crate) use unknown_dialect::rule_that_all_files_break;
+
+use crate::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
+pub(crate) use report_builder::{RepairId, ReportBuilder};
+
+/// What counts as an error, and how far a repair may go.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Policy {
+    pub scan: ScanOptions,
+    /// Warnings count as errors.
+    pub strict: bool,
+    /// These rules count as notes and stay unrepaired.
+    pub allowed: Vec<&'static Rule>,
+    /// The weakest grade of repair to make. `None` only plans.
+    pub apply: Option<Grade>,
+    /// Accept contents that fail their checksum, and store a new one.
+    pub restamp: bool,
+    /// Repair even what looks like an unknown dialect.
+    pub force: bool,
+    /// The file system may grow to this many bytes, as a copy may. 0 keeps it within its bounds.
+    pub grow_to: u64,
+}
+
+impl Policy {
+    pub fn severity(&self, rule: &'static Rule) -> Severity {
+        if self.allowed.contains(&rule) { Severity::Note } else { rule.severity }
+    }
+
+    /// Whether breaking `rule` counts as an error.
+    pub fn counts(&self, rule: &'static Rule) -> bool {
+        self.severity(rule) >= if self.strict { Severity::Warning } else { Severity::Error }
+    }
+
+    pub fn errors(&self, scan: &dyn Scan) -> usize {
+        scan.problems()
+            .by_rule()
+            .iter()
+            .filter(|&&(rule, _)| self.counts(rule))
+            .map(|(_, count)| count)
+            .sum()
+    }
+}
+
+/// The place of `rule` in its format's table.
+pub(crate) fn rank(driver: &dyn FileSystem, rule: &'static Rule) -> usize {
+    driver.rules().iter().take_while(|&&earlier| earlier != rule).count()
+}
+
+/// Checks `bytes` without planning anything. The report is final if it has no errors; otherwise
+/// a repair gives a better one.
+pub(crate) fn check(
+    driver: &dyn FileSystem,
+    bytes: &[u8],
+    policy: &Policy,
+) -> Result<Report, Unreadable> {
+    let scan = driver.scan(bytes, &policy.scan)?;
+    let mut report = ReportBuilder::new(driver, policy, &*scan);
+    // A wrong reading that passes has warnings, for what the right one would account for.
+    if policy.errors(&*scan) == 0 && scan.problems().count(Severity::Warning) > 0 {
+        report.tell_of(&ambiguity::of(&*scan, bytes, &policy.scan));
+    }
+    Ok(report.report(&*scan, None, None))
+}

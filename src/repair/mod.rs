@@ -1,0 +1,64 @@
+//! Plans a repair. It knows no format by name.
+
+mod plan;
+mod review;
+mod search;
+
+use self::plan::Planner;
+use crate::check::{Finding, Policy, Report};
+use crate::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
+use crate::patch::Workspace;
+
+/// Checks `image` and plans its repair. Those repairs that `policy.apply` permits are left in
+/// `image`, whose patch is then what to write.
+pub(crate) fn repair(
+    driver: &dyn FileSystem,
+    image: &mut Workspace<'_>,
+    policy: &Policy,
+) -> Result<Report, Unreadable> {
+    let policy = with_consequences_allowed(driver, image, policy)?;
+    Ok(Planner::new(driver, image, &policy, false)?.run()?.1)
+}
+
+/// `policy`, also allowing each rule that is broken only as a result of allowed ones. Mending those
+/// on their own would treat the symptom, and lose what a real repair brings back.
+fn with_consequences_allowed(
+    driver: &dyn FileSystem,
+    image: &mut Workspace<'_>,
+    policy: &Policy,
+) -> Result<Policy, Unreadable> {
+    let mut policy = policy.clone();
+    if policy.allowed.iter().all(|rule| rule.severity < Severity::Error) {
+        return Ok(policy);
+    }
+    let plain = Policy { allowed: Vec::new(), apply: None, ..policy.clone() };
+    let (_, report) = Planner::new(driver, image, &plain, false)?.run()?;
+    let (excused, others): (Vec<&Finding>, Vec<&Finding>) =
+        report.findings.iter().partition(|finding| policy.allowed.contains(&finding.rule));
+    let rules = |findings: Vec<&Finding>| -> Vec<&'static Rule> {
+        let effects =
+            findings.iter().flat_map(|finding| &finding.consequences).map(|&(rule, _)| rule);
+        findings.iter().map(|finding| finding.rule).chain(effects).collect()
+    };
+    let mut unexcused = rules(others);
+    unexcused.extend(report.omitted.iter().map(|&(rule, _)| rule));
+    policy.allowed.extend(rules(excused).into_iter().filter(|rule| !unexcused.contains(rule)));
+    Ok(policy)
+}
+
+/// Makes every repair that it can in `image`, and scans the result. Errors may remain.
+pub(crate) fn salvage(
+    driver: &dyn FileSystem,
+    image: &mut Workspace<'_>,
+    options: &ScanOptions,
+) -> Result<(Box<dyn Scan>, Report), Unreadable> {
+    let policy = Policy {
+        scan: options.clone(),
+        apply: Some(Grade::Lossy),
+        restamp: true,
+        force: true,
+        grow_to: u64::MAX,
+        ..Policy::default()
+    };
+    Planner::new(driver, image, &policy, true)?.run()
+}
