@@ -3,6 +3,7 @@
 pub(crate) mod ambiguity;
 mod report;
 mod report_builder;
+pub(crate) mod unknown;
 pub(crate) mod unknown_dialect;
 
 pub use report::{Finding, Repair, Report};
@@ -67,5 +68,5 @@ pub(crate) fn check(
     if policy.errors(&*scan) == 0 && scan.problems().count(Severity::Warning) > 0 {
         report.tell_of(&ambiguity::of(&*scan, bytes, &policy.scan));
     }
-    Ok(report.report(&*scan, None, None))
+    Ok(unknown::amend(report.report(&*scan, None, None), driver, &*scan, bytes, policy))
 }

@@ -27,7 +27,7 @@ pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub(crate) use rule::rules;
 pub use rule::{Basis, Rule, Severity};
 pub(crate) use setting::{Choice, Setting, Values, choice, validate_pin};
-pub(crate) use unknown::Unknown;
+pub(crate) use unknown::{Cause, DumpRule, Unknown};
 
 use crate::dialect::Dialect;
 use crate::limits::Limits;

@@ -68,9 +68,10 @@ impl PartialEq for Rule {
 
 impl Eq for Rule {}
 
-/// Declares a format's rules, one static each, and `ALL` in the order given.
+/// Declares a format's rules, one static each, and `ALL` in the order given. The rules about the
+/// dump, which are alike in every format, come last.
 macro_rules! rules {
-    ($format:literal: $($id:ident $name:literal $severity:ident $basis:ident $meaning:literal $repair:literal;)*) => {
+    (@rows $format:literal: $($id:ident $name:literal $severity:ident $basis:ident $meaning:literal $repair:literal;)*) => {
         $(pub(super) static $id: $crate::fs::Rule = $crate::fs::Rule {
             name: concat!($format, ".", $name),
             severity: $crate::fs::Severity::$severity,
@@ -79,6 +80,19 @@ macro_rules! rules {
             repair: $repair,
         };)*
         pub(super) static ALL: &[&$crate::fs::Rule] = &[$(&$id),*];
+    };
+    ($format:literal: $($rows:tt)*) => {
+        $crate::fs::rules! { @rows $format: $($rows)*
+            DAMAGED_WRAPPER "damaged-wrapper" Error Ruling
+                "The gzip stream or Intel HEX file that holds the image is cut short or corrupt."
+                "With -o, writes what it still holds to a new file.";
+            UNKNOWN_BYTES "unknown-bytes" Error Ruling
+                "A file or a structure lies in bytes that the dump lacks or has spoiled: an unreadable sector, a bad record, a missing block or a lost end."
+                "Not repaired: only a better dump can supply the bytes. `extract --salvage` gives the rest.";
+            ASSUMED_BYTES "assumed-bytes" Warning Ruling
+                "A file or a structure lies in a gap between the records of a dump, which is read as erased flash. Or the bytes that the dump lacks are only reserved ones, or those of the free list."
+                "Left alone: programmers leave out erased rows, so the bytes may well be right.";
+        }
     };
 }
 pub(crate) use rules;

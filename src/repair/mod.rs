@@ -5,7 +5,7 @@ mod review;
 mod search;
 
 use self::plan::Planner;
-use crate::check::{Finding, Policy, Report};
+use crate::check::{Finding, Policy, Report, unknown};
 use crate::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
 use crate::patch::Workspace;
 
@@ -17,7 +17,8 @@ pub(crate) fn repair(
     policy: &Policy,
 ) -> Result<Report, Unreadable> {
     let policy = with_consequences_allowed(driver, image, policy)?;
-    Ok(Planner::new(driver, image, &policy, false)?.run()?.1)
+    let plan = |image: &mut Workspace<'_>| Planner::new(driver, image, &policy, false)?.run();
+    Ok(unknown::around_repair(driver, image, &policy, plan)?.1)
 }
 
 /// `policy`, also allowing each rule that is broken only as a result of allowed ones. Mending those
@@ -60,5 +61,6 @@ pub(crate) fn salvage(
         grow_to: u64::MAX,
         ..Policy::default()
     };
-    Planner::new(driver, image, &policy, true)?.run()
+    let plan = |image: &mut Workspace<'_>| Planner::new(driver, image, &policy, true)?.run();
+    unknown::around_repair(driver, image, &policy, plan)
 }

@@ -187,6 +187,7 @@ fn image_of(case: &Case) -> Vec<u8> {
 fn assert_fsck_agrees(format: &str, dialects: &[&str]) {
     let mut unbroken: BTreeSet<&str> = format::rules()
         .filter(|rule| rule.name.starts_with(format) && rule.severity > Severity::Note)
+        .filter(|rule| crate::fs::DumpRule::of(rule).is_none())
         .map(|rule| rule.name)
         .collect();
     // Only a check that is asked to looks for this, and most cases would break it.

@@ -11,7 +11,7 @@ mod tests;
 use self::prepare::Preparation;
 use self::search::Search;
 use crate::check::Policy;
-use crate::fs::{FileSystem, Rule, Scan, ScanOptions, Severity, Unreadable};
+use crate::fs::{DumpRule, FileSystem, Rule, Scan, ScanOptions, Severity, Unreadable};
 
 /// What to break, and what may be done to get there.
 #[derive(Clone, Debug, Default)]
@@ -65,6 +65,10 @@ pub(crate) fn damage(
 ) -> Result<Damaged, DamageError> {
     if let Some(rule) = request.rule.filter(|rule| !driver.rules().contains(rule)) {
         return Err(DamageError::OtherFormat { rule: rule.name, format: driver.title() });
+    }
+    if let Some(rule) = request.rule.filter(|rule| DumpRule::of(rule).is_some()) {
+        let lack = "that rule is about a dump, not about the bytes of a file system".to_owned();
+        return Err(DamageError::Impossible { rule: rule.name, lack });
     }
     let scan = driver.scan(image, &request.scan)?;
     if scan.problems().has_errors() {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::{files_below, repository, specimens};
 use crate::check::Policy;
+use crate::fs::DumpRule;
 use crate::harness::{Subject, repairs, targets};
 
 const REGENERATE: &str = "REGENERATE_CORPUS";
@@ -24,7 +25,7 @@ fn generated(subject: Subject, directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     for (name, image) in specimens::clean(subject) {
         files.insert(directory.join(format!("clean/{name}.img")), image);
     }
-    for &rule in subject.driver.rules() {
+    for &rule in subject.driver.rules().iter().filter(|rule| DumpRule::of(rule).is_none()) {
         let (image, expected) = specimens::breaking(subject, rule);
         let first_check = expected.split("\n$ ").nth(1).unwrap();
         assert!(first_check.contains(&format!("[{}]", rule.name)), "{}:\n{expected}", rule.name);
