@@ -4,6 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use super::failure::About;
 use super::mounted::{MountArgs, Mounted};
 use super::open::UndoArgs;
 use super::{Failure, Outcome, Status, lookup};
@@ -20,9 +21,11 @@ pub(super) struct EditArgs {
 }
 
 impl EditArgs {
-    /// Locks the image, and refuses it if it has errors.
+    /// Locks the image, and refuses it if it has errors or may not be written.
     pub fn mount(&self, image: &Path) -> Result<Mounted, Failure> {
-        self.mount.mount_sound(image, self.undo.write())
+        let mounted = self.mount.mount_sound(image, self.undo.write())?;
+        mounted.image.ensure_writable().about(image)?;
+        Ok(mounted)
     }
 }
 

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::options::{self, Format};
 use crate::device::Access;
+use crate::device::partition::SECTOR_SIZES;
 use crate::fs::ScanOptions;
 use crate::locate::{Choice, Image, OpenError};
 
@@ -39,12 +40,26 @@ pub(super) struct PlaceArgs {
     /// The file system is in this partition, counted from 1
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     pub partition: Option<u32>,
+
+    /// The sector size in which the drive's MBR counts [default: the device's, or worked out]
+    #[arg(long, value_name = "N", value_parser = drive_sector_size)]
+    pub drive_sector_size: Option<usize>,
 }
 
 impl PlaceArgs {
     pub fn choice(&self) -> Choice {
-        Choice { format: None, offset: self.offset, partition: self.partition }
+        Choice {
+            format: None,
+            offset: self.offset,
+            partition: self.partition,
+            sector_size: self.drive_sector_size,
+        }
     }
+}
+
+fn drive_sector_size(text: &str) -> Result<usize, &'static str> {
+    let size = options::size(text).ok().and_then(|size| usize::try_from(size).ok());
+    size.filter(|size| SECTOR_SIZES.contains(size)).ok_or("expected 512, 1024, 2048 or 4096")
 }
 
 #[derive(clap::Args, Clone, Debug, Default)]

@@ -30,7 +30,8 @@ pub(super) struct Args {
 }
 
 fn hide_open_args(arg: clap::Arg) -> clap::Arg {
-    let is_ignored = matches!(arg.get_id().as_str(), "format" | "offset" | "partition");
+    let is_ignored =
+        matches!(arg.get_id().as_str(), "format" | "offset" | "partition" | "drive_sector_size");
     arg.hide(is_ignored)
 }
 

@@ -37,6 +37,25 @@ pub(crate) enum Error {
     PastTheEnd,
     #[error("the change would overwrite data at offset {0:#x}, outside the file system")]
     OutsideFileSystem(usize),
+    /// Holds the container, with its article.
+    #[error(
+        "the file system lies inside {0}, which a write could break; take it out first, or write \
+         a bare copy with `fsck -y -o`"
+    )]
+    InContainer(&'static str),
+    /// Holds what else claims the bytes, and the offset of the file system.
+    #[error(
+        "the same bytes also hold {0}, which may be newer; if that is a leftover, give \
+         --offset {1:#x} to write regardless"
+    )]
+    Contested(String, usize),
+    #[error(
+        "the change reaches past the end of the partition, at offset {0:#x}; correct the \
+         partition table first"
+    )]
+    PastThePartition(usize),
+    #[error("{0}; --undo-file keeps the journal in another place")]
+    JournalUnwritable(Box<Error>),
     #[error("the file system needs {needed} bytes, and there is room for {room}")]
     NoRoom { needed: u64, room: u64 },
     #[error("a compressed or HEX image on a block device cannot be replaced atomically")]

@@ -75,6 +75,7 @@ pub(crate) struct Device {
     unpacked: Option<Unpacked>,
     /// Present when opened for writing.
     disk: Option<Disk>,
+    sector_size: Option<usize>,
     limits: Limits,
     notes: Vec<String>,
 }
@@ -94,7 +95,7 @@ impl Device {
         let (medium, disk) = if access.mode == Mode::Write {
             let mut disk = Disk::lock(path, access.undo_file)?;
             notes.extend(journal::recover(&mut disk)?.note(&disk));
-            (Medium::open(path)?, Some(disk))
+            (disk.medium()?, Some(disk))
         } else {
             let medium = Medium::open(path)?;
             if has_pending_journal(&medium, access.undo_file) {
@@ -102,10 +103,13 @@ impl Device {
             }
             (medium, None)
         };
+        let sector_size = medium.sector_size();
         let source = Source::load(medium, limits)?;
         let unpacked = Unpacked::open(source.bytes(), limits, access.mode, is_image, &mut notes);
         source.confirm()?;
-        Ok(Self { source, unpacked: unpacked?, disk, limits: *limits, notes })
+        let unpacked = unpacked?;
+        let sector_size = sector_size.filter(|_| unpacked.is_none());
+        Ok(Self { source, unpacked, disk, sector_size, limits: *limits, notes })
     }
 
     /// A read-only device whose file holds `bytes`.
@@ -118,7 +122,14 @@ impl Device {
     ) -> Result<Self, Error> {
         let mut notes = Vec::new();
         let unpacked = Unpacked::open(&bytes, limits, mode, is_image, &mut notes)?;
-        Ok(Self { source: Source::in_memory(bytes), unpacked, disk: None, limits: *limits, notes })
+        Ok(Self {
+            source: Source::in_memory(bytes),
+            unpacked,
+            disk: None,
+            sector_size: None,
+            limits: *limits,
+            notes,
+        })
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -141,6 +152,15 @@ impl Device {
 
     pub fn is_block_device(&self) -> bool {
         self.source.is_block_device()
+    }
+
+    /// The drive's logical sector size. A file does not record it.
+    pub fn sector_size(&self) -> Option<usize> {
+        self.sector_size
+    }
+
+    pub fn set_sector_size(&mut self, size: usize) {
+        self.sector_size = Some(size);
     }
 
     /// How long the contents may become. A HEX file leaves out erased flash at its end.

@@ -45,11 +45,15 @@ pub(super) struct Medium {
 impl Medium {
     /// Opens `path`, or standard input for `-`. It does not wait for a FIFO's writer.
     pub fn open(path: &Path) -> Result<Self, Error> {
+        Self::open_with(path, File::options().read(true))
+    }
+
+    pub fn open_with(path: &Path, options: &OpenOptions) -> Result<Self, Error> {
         let (file, path) = if path.as_os_str() == "-" {
             let input = io::stdin().as_fd().try_clone_to_owned();
             (File::from(input.during("read standard input")?), None)
         } else {
-            open_through_links(path).during("open it")?
+            open_through_links(path, options).during("open it")?
         };
         let metadata = file.metadata().during("examine it")?;
         let kind = metadata.file_type();
@@ -68,6 +72,15 @@ impl Medium {
         self.metadata.file_type().is_block_device()
     }
 
+    /// The logical sector size of a block device.
+    pub fn sector_size(&self) -> Option<usize> {
+        #[cfg(target_os = "linux")]
+        if self.is_block_device() {
+            return rustix::fs::ioctl_blksszget(&self.file).ok().map(|size| size as usize);
+        }
+        None
+    }
+
     /// The length, unless it can only be read from front to back.
     fn len(&self) -> io::Result<Option<u64>> {
         let mut file = &self.file;
@@ -81,8 +94,8 @@ impl Medium {
 }
 
 /// Refusing links at first saves resolving the names that are none.
-fn open_through_links(path: &Path) -> io::Result<(File, Option<PathBuf>)> {
-    let open = |flags| OpenOptions::new().read(true).custom_flags(flags).open(path);
+fn open_through_links(path: &Path, options: &OpenOptions) -> io::Result<(File, Option<PathBuf>)> {
+    let open = |flags| options.clone().custom_flags(flags).open(path);
     match open(libc::O_NONBLOCK | libc::O_NOFOLLOW) {
         Err(error) if error.raw_os_error() == Some(libc::ELOOP) => {
             Ok((open(libc::O_NONBLOCK)?, fs::canonicalize(path).ok()))
@@ -104,22 +117,40 @@ enum Store {
     Mapped { file: File, map: Guarded<Mmap>, fault: Fault },
 }
 
+impl Store {
+    /// Maps a large file with `map`. Where that fails, as on FUSE with `direct_io`, it is read.
+    fn of(
+        file: File,
+        len: usize,
+        limits: &Limits,
+        map: impl FnOnce(&File, usize, &Fault) -> io::Result<Guarded<Mmap>>,
+    ) -> Result<Self, Error> {
+        if len >= SMALLEST_MAPPED {
+            let fault = Fault::default();
+            if let Ok(map) = map(&file, len, &fault) {
+                return Ok(Self::Mapped { file, map, fault });
+            }
+            if len as u64 > limits.decompressed_bytes {
+                return Err(Error::TooLarge("it cannot be mapped, and", limits.decompressed_bytes));
+            }
+        }
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(len).map_err(|_| Error::OutOfMemory(len))?;
+        bytes.resize(len, 0);
+        read_at(&file, 0, &mut bytes)?;
+        Ok(Self::Memory(bytes))
+    }
+}
+
 impl Source {
     pub fn load(medium: Medium, limits: &Limits) -> Result<Self, Error> {
         let len = medium.len().during("measure it")?;
         let Medium { file, metadata, .. } = medium;
-        let store = match len.map(usize::try_from) {
+        let store = match len {
             None => Store::Memory(read_stream(&file, limits.decompressed_bytes)?),
-            Some(Ok(len)) if len < SMALLEST_MAPPED => {
-                let mut bytes = vec![0; len];
-                read_at(&file, 0, &mut bytes)?;
-                Store::Memory(bytes)
-            }
             Some(len) => {
-                let fault = Fault::default();
-                let len = len.map_err(io::Error::other).during("map it")?;
-                let map = Guarded::read_only(&file, len, &fault).during("map it")?;
-                Store::Mapped { file, map, fault }
+                let len = usize::try_from(len).map_err(io::Error::other).during("map it")?;
+                Store::of(file, len, limits, Guarded::read_only)?
             }
         };
         Ok(Self { store, metadata: Some(metadata) })
@@ -236,4 +267,22 @@ fn read_stream(file: &File, limit: u64) -> Result<Vec<u8>, Error> {
         std::thread::sleep(WRITER_PATIENCE / 100);
     }
     if bytes.len() as u64 > limit { Err(Error::TooLarge("the stream", limit)) } else { Ok(bytes) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_cannot_be_mapped_is_read_up_to_the_limit() {
+        let contents = vec![7; SMALLEST_MAPPED];
+        let load = |limits: Limits| {
+            let mut file = tempfile::tempfile().unwrap();
+            file.write_all(&contents).unwrap();
+            Store::of(file, contents.len(), &limits, |_, _, _| Err(io::ErrorKind::Other.into()))
+        };
+        assert!(matches!(load(Limits::default()), Ok(Store::Memory(bytes)) if bytes == contents));
+        let small = Limits { decompressed_bytes: 9, ..Limits::default() };
+        assert!(matches!(load(small), Err(Error::TooLarge(..))));
+    }
 }

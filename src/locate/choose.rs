@@ -2,46 +2,44 @@
 
 use super::reading::Reading;
 use super::search::{DUMP_REACH, Finder, MOST_SUSPECTS};
-use super::{Area, Choice, Found, OpenError, foreign};
+use super::{Area, Choice, Found, OpenError, foreign, tables};
 use crate::device::{Device, is_blank};
 use crate::dialect::Dialect;
 use crate::format;
 use crate::fs::{FileSystem, ScanOptions};
 use crate::text::Count;
 
-/// The partition that `choice` names or whose offset lies in, or else the whole device, and the
-/// chosen offset from the start of the device.
-pub(super) fn place(device: &Device, choice: &Choice) -> Result<(Area, Option<usize>), OpenError> {
-    let whole = Area::whole(device);
-    let mut area = match choice.partition {
-        Some(number) => partition(whole.parts(device), number)?,
-        None => whole,
-    };
-    let Some(offset) = choice.offset else { return Ok((area, None)) };
+/// The innermost partition of `area` that `offset` lies in, or else `area`, and the offset from the
+/// start of the device.
+pub(super) fn place(
+    device: &Device,
+    mut area: Area,
+    offset: Option<u64>,
+) -> Result<(Area, Option<usize>), OpenError> {
+    let Some(offset) = offset else { return Ok((area, None)) };
     let len = area.range.len();
     let inside = usize::try_from(offset).ok().filter(|&offset| offset <= len);
     let start = area.range.start + inside.ok_or(OpenError::PastTheEnd { offset, len })?;
-    let encloses =
-        |part: &Area, area: &Area| part.range.contains(&start) && part.range != area.range;
-    while let Some(part) = area.parts(device).into_iter().find(|part| encloses(part, &area)) {
-        area = part;
-    }
-    Ok((area, Some(start)))
-}
-
-fn partition(parts: Vec<Area>, wanted: u32) -> Result<Area, OpenError> {
-    let numbers: Vec<String> =
-        parts.iter().filter_map(Area::number).map(|n| n.to_string()).collect();
-    match parts.into_iter().find(|part| part.number() == Some(wanted)) {
-        Some(part) => Ok(part),
-        None if numbers.is_empty() => Err(OpenError::NoTable),
-        None => Err(OpenError::NoPartition { wanted, present: numbers.join(", ") }),
+    loop {
+        let mut parts = area.parts(device);
+        parts.retain(|part| part.range.contains(&start) && part.range != area.range);
+        // Of two tables, the one with a partition at this very offset is meant. The shorter is safer.
+        match parts.into_iter().min_by_key(|part| (part.range.start != start, part.range.end)) {
+            // A table in its last sector is that of the area around it.
+            Some(part) if part.range == (start..area.range.end) => return Ok((part, Some(start))),
+            Some(part) => area = part,
+            None => return Ok((area, Some(start))),
+        }
     }
 }
 
 impl Finder<'_> {
     pub fn choose(&self, choice: &Choice) -> Result<Found, OpenError> {
-        let (area, start) = place(self.device, choice)?;
+        let area = match choice.partition {
+            Some(number) => self.partition(number)?,
+            None => Area::whole(self.device),
+        };
+        let (area, start) = place(self.device, area, choice.offset)?;
         if let Some(start) = start {
             return self.choose_at(start, &area, choice.format);
         }
@@ -49,6 +47,14 @@ impl Finder<'_> {
             .search(&area)?
             .into_iter()
             .partition(|found| choice.format.is_none_or(|format| found.is(format)));
+        // A file system that starts a partition is newer than one that the table cuts across.
+        let starts_a_partition =
+            |found: &Found| found.starts_its_area() && found.area.range != area.range;
+        if wanted.iter().any(starts_a_partition) {
+            for stray in wanted.extract_if(.., |found| !found.starts_its_area()) {
+                self.pass_over(&stray);
+            }
+        }
         if wanted.len() > 1 {
             return Err(self.several(&wanted));
         }
@@ -61,6 +67,18 @@ impl Finder<'_> {
             (None, Some(format)) => self.without_header(format, &area, &others),
             (None, None) => Err(self.nothing_in(&area)),
         }
+    }
+
+    /// Where two tables have a partition of this number, the one that holds a file system.
+    fn partition(&self, number: u32) -> Result<Area, OpenError> {
+        let parts = Area::whole(self.device).numbered(self.device, number)?;
+        let mut likely = parts.clone();
+        if parts.len() > 1 {
+            likely.retain(|part| self.header_at(part.range.start, part).is_some());
+            likely.sort_by_key(|part| part.range.end);
+            likely.dedup_by_key(|part| part.range.start);
+        }
+        <[Area; 1]>::try_from(likely).map(|[part]| part).map_err(|_| tables::disagreement(&parts))
     }
 
     /// Whether `found` is only a shifted view of a file system that starts its area in another
@@ -191,7 +209,7 @@ impl Finder<'_> {
     }
 
     fn describe(&self, part: &Area) -> String {
-        let label = part.labels().last().unwrap_or_default();
+        let label = part.label();
         let foreign = foreign::identify(self.bytes(&part.range));
         format!("{label} holds {}", foreign.map_or("nothing known", |foreign| foreign.name))
     }

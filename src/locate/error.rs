@@ -31,6 +31,17 @@ pub(crate) enum OpenError {
     NoTable,
     #[error("it has no partition {wanted}, only {present}")]
     NoPartition { wanted: u32, present: String },
+    /// Holds a line for each partition that has the number.
+    #[error(
+        "it has two partition tables that disagree; erase the old one, or give an offset:\n  {}",
+        .0.join("\n  ")
+    )]
+    TwoTables(Vec<String>),
+    #[error(
+        "nothing shows how long the sectors are that its MBR counts; give --drive-sector-size, \
+         which is 512 for most drives and 4096 for some"
+    )]
+    UnknownSectorSize,
     #[error("offset {offset:#x} is past the end, which is at {len:#x}")]
     PastTheEnd { offset: u64, len: usize },
 }

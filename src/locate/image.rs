@@ -4,10 +4,12 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::ownership::Claims;
 use super::reading::Reading;
 use super::search::Finder;
 use super::{Choice, Found, OpenError, open_device};
 use crate::device::{Access, Device, Error, Purpose, Scratch};
+use crate::dialect::Dialect;
 use crate::fs::{FileSystem, ScanOptions};
 use crate::patch::Patch;
 
@@ -17,7 +19,8 @@ const LONGEST_OPEN_ENDED: usize = 256 << 20;
 /// A file system in its device. Offsets count from the start of the file system.
 pub(crate) struct Image {
     device: Device,
-    found: Found,
+    pub(super) found: Found,
+    claims: Claims,
 }
 
 impl Image {
@@ -36,25 +39,33 @@ impl Image {
         choice: &Choice,
         options: &ScanOptions,
     ) -> Result<Self, OpenError> {
+        choice.describe_drive(&mut device);
         let mut finder = Finder::new(&device, options);
         finder.preferred = choice.format;
         let mut found = finder.choose(choice).or_else(|error| {
             device.confirm()?;
             Err(error)
         })?;
+        let mut notes = if choice.offset.is_none() { finder.notes.take() } else { Vec::new() };
         if choice.offset.is_none() && !found.starts_its_area() {
             let (title, offset) = (found.driver.title(), found.region.start);
-            device.note(format!("found {title} at offset {offset:#x}"));
+            notes.push(format!("found {title} at offset {offset:#x}"));
         }
         reveal_erased_tail(&mut device, &mut found)?;
+        let finder = Finder::new(&device, options);
+        let claims = finder.claims(&mut found, choice);
         // Damage may have lowered the stated size, so only a sound one is held to it when read.
         if found.is_open_ended()
             && let Some(fence) = fence(&device, &found, found.region.start + LONGEST_OPEN_ENDED)
-            && Finder::new(&device, options).read(&found).is_some_and(Reading::is_clean)
+            && finder.read(&found).is_some_and(Reading::is_clean)
         {
             found.region.end = fence;
         }
-        Ok(Self { device, found })
+        notes.extend(finder.notes.take());
+        for note in notes {
+            device.note(note);
+        }
+        Ok(Self { device, found, claims })
     }
 
     pub fn driver(&self) -> &'static dyn FileSystem {
@@ -79,12 +90,19 @@ impl Image {
     /// How long the file system may become in a copy, or 0 if that would move or cover anything.
     pub fn growth_limit(&self) -> u64 {
         let len = self.device.bytes().len();
-        let alone = self.found.region == (0..len) && self.found.area.partitions.is_empty();
+        let alone = self.found.region == (0..len)
+            && self.found.area.partitions.is_empty()
+            && self.claims.container.is_none();
         let tail = self.found.stated_end().min(len)..len;
         let owns_tail = self.found.is_open_ended() || self.found.probe.is_none();
         let tail_is_free =
             || owns_tail || self.device.occupied(tail).is_ok_and(|spans| spans.is_empty());
         self.device.copy_limit().filter(|_| alone && tail_is_free()).unwrap_or(0)
+    }
+
+    /// Fails if the file system lies in something that a write could break.
+    pub fn ensure_writable(&self) -> Result<(), Error> {
+        self.claims.admit_any(self.found.region.start)
     }
 
     /// What the user should hear about, whatever the command.
@@ -106,21 +124,44 @@ impl Image {
 
     /// Writes `patch` in place, all or nothing. After a repair, gives the undo journal's path.
     pub fn commit(self, patch: &Patch, purpose: Purpose) -> Result<Option<PathBuf>, Error> {
-        self.admit(patch, self.bytes().len() as u64)?;
+        self.admit_in_place(patch, purpose)?;
         let Range { start, end } = self.found.region;
         let used = start..self.found.stated_end().max(start + patch.end()).min(end);
         self.device.commit(used, patch, purpose)
     }
 
-    /// Writes a copy of the whole file with `patch` applied, in the same wrappers.
+    /// The file that [`Image::commit`] would leave.
+    #[cfg(test)]
+    pub(super) fn committed(&self, patch: &Patch, purpose: Purpose) -> Result<Vec<u8>, Error> {
+        self.admit_in_place(patch, purpose)?;
+        self.device.patched(self.found.region.start, patch)
+    }
+
+    /// Writes a copy of the whole file with `patch` applied, in the same wrappers. Of a file system
+    /// in a container, the copy holds that alone.
     pub fn write_copy(&self, patch: &Patch, out: &Path) -> Result<(), Error> {
         self.admit(patch, self.growth_limit().max(self.bytes().len() as u64))?;
+        if self.claims.container.is_some() {
+            let mut bare = self.scratch()?;
+            for write in &patch.writes {
+                bare[write.range()].copy_from_slice(&write.bytes);
+            }
+            // The repair may have corrected the size.
+            let probe = self.driver().probe(&bare, &Dialect::new());
+            let len = probe.map_or(bare.len(), |probe| probe.len.min(bare.len() as u64) as usize);
+            return self.write_beside(out, &bare[..len.max(patch.end())]);
+        }
         self.device.write_copy(self.found.region.start, patch, out)
     }
 
     /// Writes something about the image to `out`, atomically and never over the image itself.
     pub fn write_beside(&self, out: &Path, bytes: &[u8]) -> Result<(), Error> {
         self.device.write_beside(out, bytes)
+    }
+
+    fn admit_in_place(&self, patch: &Patch, purpose: Purpose) -> Result<(), Error> {
+        self.admit(patch, self.bytes().len() as u64)?;
+        self.claims.admit(self.found.region.start, patch, purpose)
     }
 
     fn admit(&self, patch: &Patch, limit: u64) -> Result<(), Error> {

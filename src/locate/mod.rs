@@ -6,10 +6,13 @@ mod foreign;
 #[cfg(any(test, feature = "harness"))]
 mod fuzz;
 mod image;
+mod leftovers;
+mod ownership;
 mod reading;
 mod search;
 mod site;
 mod survey;
+mod tables;
 #[cfg(test)]
 mod tests;
 
@@ -20,10 +23,11 @@ pub(crate) use error::OpenError;
 #[cfg(any(test, feature = "harness"))]
 pub(crate) use fuzz::fuzz_wrappers;
 pub(crate) use image::Image;
+pub(crate) use leftovers::BootSector;
 pub(crate) use site::Site;
 pub(crate) use survey::{Listing, survey};
 
-use crate::device::partition::{self, Partition};
+use crate::device::partition::Partition;
 use crate::device::{self, Access, Device};
 use crate::format;
 use crate::fs::{FileSystem, Probe, ScanOptions};
@@ -35,6 +39,16 @@ pub(crate) struct Choice {
     /// From the start of the partition, if one is chosen, or else of the unpacked device.
     pub offset: Option<u64>,
     pub partition: Option<u32>,
+    /// The drive's logical sector size, in which an MBR counts.
+    pub sector_size: Option<usize>,
+}
+
+impl Choice {
+    fn describe_drive(&self, device: &mut Device) {
+        if let Some(size) = self.sector_size {
+            device.set_sector_size(size);
+        }
+    }
 }
 
 fn open_device(
@@ -63,21 +77,14 @@ impl Area {
         Self { range: 0..device.bytes().len(), partitions: Vec::new() }
     }
 
-    /// The partitions in this area's own table.
-    fn parts(&self, device: &Device) -> Vec<Area> {
-        let Range { start, end } = self.range;
-        let part = |mut partition: Partition| {
-            let stated = &partition.range;
-            partition.range = stated.start.checked_add(start)?..stated.end.checked_add(start)?;
-            let range = partition.range.start.min(end)..partition.range.end.min(end);
-            Some(Area { range, partitions: [&self.partitions[..], &[partition]].concat() })
-        };
-        partition::read(&device.bytes()[start..end]).into_iter().filter_map(part).collect()
-    }
-
     /// Its number in the outermost table.
     fn number(&self) -> Option<u32> {
         self.partitions.first().map(|partition| partition.number)
+    }
+
+    /// "OSDI partition 2", in the innermost table.
+    fn label(&self) -> String {
+        self.labels().last().unwrap_or_default()
     }
 
     /// "OSDI partition 2", for each table on the way.

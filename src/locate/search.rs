@@ -1,6 +1,6 @@
 //! The search for file systems: at the start of an area, in its partitions, and through a dump.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ use crate::{format, patch};
 
 /// Every header, with all that it says about where its file system starts, lies within this many
 /// bytes of that start.
-const HEADER_REACH: usize = 8 << 10;
+pub(super) const HEADER_REACH: usize = 8 << 10;
 
 /// Blank bytes are skipped, except for this many, which may be the rest of a file system.
 const BLANK_REACH: usize = 16 << 20;
@@ -24,7 +24,7 @@ pub(super) const DUMP_REACH: usize = 1 << 30;
 const TAIL_REACH: usize = 64 << 20;
 
 /// How many tables deep partitions are followed.
-const DEEPEST_TABLE: usize = 3;
+pub(super) const DEEPEST_TABLE: usize = 3;
 
 /// How many headers in a dump are followed up with a scan.
 pub(super) const MOST_SUSPECTS: usize = 256;
@@ -41,6 +41,8 @@ pub(super) struct Finder<'a> {
     pub exhaustive: bool,
     /// How many repairs have been tried out.
     pub repairs: Cell<usize>,
+    /// What the user should hear about the choice.
+    pub notes: RefCell<Vec<String>>,
     suspects: Cell<usize>,
 }
 
@@ -54,6 +56,7 @@ impl<'a> Finder<'a> {
             preferred: None,
             exhaustive: false,
             repairs: Cell::new(0),
+            notes: RefCell::default(),
             suspects: Cell::new(0),
         }
     }
@@ -70,18 +73,15 @@ impl<'a> Finder<'a> {
     /// The file systems in `area`, in order of offset.
     pub fn search(&self, area: &Area) -> Result<Vec<Found>, Error> {
         let head = self.header_at(area.range.start, area);
-        // A table in the last bytes of a file system is one of its files.
-        let fills = |head: &Found| {
-            head.is_intact() && !head.is_open_ended() && head.stated_end() >= area.range.end
-        };
-        if head.as_ref().is_some_and(fills) {
-            return Ok(Vec::from_iter(head));
-        }
         let mut found = self.search_partitions(area)?;
         if let Some(head) = &head {
-            found.retain(|inner| {
-                inner.starts_its_area() && (inner.is_intact() || !head.is_intact())
-            });
+            found.retain(|inner| self.supersedes(inner, head));
+            let is_apart = |inner: &Found| {
+                inner.region.start >= head.stated_end() && !self.share_header(head, inner)
+            };
+            if head.is_intact() && !found.is_empty() && found.iter().all(is_apart) {
+                self.pass_over(head);
+            }
         }
         if found.is_empty() {
             found = self.search_unpartitioned(area, head)?;
@@ -90,6 +90,38 @@ impl<'a> Finder<'a> {
             self.unmask(area, &mut found);
         }
         Ok(found)
+    }
+
+    /// Whether `inner`, which lies in a partition, counts rather than `head`, which starts the drive.
+    /// Partitioning a drive leaves most of its old header in place.
+    pub fn supersedes(&self, inner: &Found, head: &Found) -> bool {
+        if !inner.starts_its_area() || head.is_intact() && !inner.is_intact() {
+            return false;
+        }
+        if inner.region.start == head.region.start {
+            // A table in the last bytes of a file system is one of its files.
+            return head.is_open_ended()
+                || !head.is_intact()
+                || head.stated_end() < head.region.end;
+        }
+        let merit = |found| self.read(found).map(|it| (it.is_clean(), it.sound));
+        let unconfined = Found { region: inner.region.start..head.region.end, ..inner.clone() };
+        !self.share_header(head, inner) || merit(&unconfined) >= merit(head)
+    }
+
+    /// Whether one header fits both starts, each with its own sector size.
+    pub fn share_header(&self, a: &Found, b: &Found) -> bool {
+        let (first, second) = if a.region.start < b.region.start { (a, b) } else { (b, a) };
+        self.rivals(first).iter().any(|rival| rival.region.start == second.region.start)
+    }
+
+    /// Notes a file system that is taken for a leftover.
+    pub fn pass_over(&self, found: &Found) {
+        let (title, offset) = (found.driver.title(), found.region.start);
+        self.notes.borrow_mut().push(format!(
+            "{title} at offset {offset:#x} starts no partition and is taken for a leftover; \
+             --offset {offset:#x} opens it"
+        ));
     }
 
     /// The file system whose header lies at `start`.
@@ -130,7 +162,11 @@ impl<'a> Finder<'a> {
                 found.extend(self.header_at(part.range.start, part));
             }
         }
-        found.sort_by_key(|found| (found.region.start, !found.starts_its_area()));
+        // Where two tables start a partition at one place, the shorter is the safer.
+        found.sort_by_key(|found| {
+            let is_cut = found.stated_end() > found.region.end;
+            (found.region.start, !found.starts_its_area(), is_cut, found.region.end)
+        });
         found.dedup_by_key(|found| found.region.start);
         Ok(found)
     }
@@ -143,7 +179,7 @@ impl<'a> Finder<'a> {
                 || self.read(head).is_some_and(Reading::is_convincing)
         });
         let Some(head) = head else {
-            let claimed = foreign().map_or(0, |it| usize::try_from(it.len).unwrap_or(usize::MAX));
+            let claimed = foreign().map_or(0, |it| it.opaque_len());
             let start = area.range.start.saturating_add(claimed);
             let (mut found, mut doubtful) = self.search_dump(area, start, DUMP_REACH)?;
             // What the partitions hold has been judged already.
@@ -196,6 +232,13 @@ impl<'a> Finder<'a> {
             }
         }
         Ok((found, doubtful))
+    }
+
+    /// Every offset in `range` at which a header may start.
+    pub fn headers_in(&self, range: &Range<usize>, area: &Area) -> Result<Vec<usize>, Error> {
+        let hits = self.likely_starts(range)?.into_iter();
+        let probed = hits.filter_map(|((start, _), driver)| self.probe(driver, start, area));
+        Ok(probed.map(|found| found.region.start).collect())
     }
 
     fn likely_starts(&self, range: &Range<usize>) -> Result<Hits, Error> {

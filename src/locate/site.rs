@@ -5,8 +5,9 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::search::Finder;
-use super::{Area, Choice, OpenError, choose, foreign, open_device};
-use crate::device::{Access, Device, Error, Purpose, is_blank};
+use super::{Area, BootSector, Choice, OpenError, choose, foreign, open_device, tables};
+use crate::device::{Access, Device, Error, Purpose, is_blank, partition};
+use crate::dialect::Dialect;
 use crate::fs::ScanOptions;
 use crate::patch::{self, Patch};
 
@@ -19,7 +20,8 @@ const PAGE: usize = 4 << 10;
 /// A partition, an offset or a whole device, about to be formatted.
 pub(crate) struct Site {
     device: Device,
-    range: Range<usize>,
+    area: Area,
+    options: ScanOptions,
     /// Whether it was given by an offset, so that nothing records where it ends.
     unbounded: bool,
     occupant: Option<Occupant>,
@@ -40,23 +42,42 @@ impl Site {
         options: &ScanOptions,
         access: Access<'_>,
     ) -> Result<Self, OpenError> {
-        let mut device = open_device(path, options, access)?;
-        let (mut area, start) = choose::place(&device, choice)?;
+        Self::on(open_device(path, options, access)?, choice, options)
+    }
+
+    pub(super) fn on(
+        mut device: Device,
+        choice: &Choice,
+        options: &ScanOptions,
+    ) -> Result<Self, OpenError> {
+        choice.describe_drive(&mut device);
+        let (mut area, start) = place(&device, choice)?;
         if let Some(partition) = area.partitions.last() {
-            device.extend_erased(partition.range.end)?;
-            (area, _) = choose::place(&device, choice)?;
+            let end = partition.range.end;
+            device.extend_erased(end)?;
+            let ends = area.partitions.iter().map(|partition| partition.range.end);
+            area.range.end = ends.fold(device.bytes().len(), usize::min);
+            area.range.start = partition.range.start.min(area.range.end);
         }
         let range = start.unwrap_or(area.range.start)..area.range.end;
         let unbounded = start.is_some() && (area.partitions.is_empty() || range != area.range);
-        let occupant = occupant(&device, options, &Area { range: range.clone(), ..area });
-        Ok(Self { device, range, unbounded, occupant })
+        // The old contents are in whatever dialect they were written in.
+        let options = ScanOptions { pins: Dialect::new(), ..options.clone() };
+        let outer = foreign::identify(&device.bytes()[area.range.clone()]);
+        let outer = outer.filter(|outer| outer.encloses(range.start - area.range.start));
+        let area = Area { range, ..area };
+        let occupant = match outer {
+            Some(outer) if start.is_some() => Some(Occupant::FileSystem(outer.name.to_owned())),
+            _ => occupant(&device, &options, &area),
+        };
+        Ok(Self { device, area, options, unbounded, occupant })
     }
 
     /// The most that fits.
     pub fn room(&self) -> u64 {
-        let at_the_end = self.unbounded && self.range.end == self.device.bytes().len();
-        let end = if at_the_end { self.device.capacity() } else { self.range.end };
-        (end - self.range.start) as u64
+        let at_the_end = self.unbounded && self.area.range.end == self.device.bytes().len();
+        let end = if at_the_end { self.device.capacity() } else { self.area.range.end };
+        (end - self.area.range.start) as u64
     }
 
     /// The size that fills a partition or a device. `None` at an offset.
@@ -80,35 +101,74 @@ impl Site {
 
     /// What is there now.
     pub fn bytes(&self) -> &[u8] {
-        &self.device.bytes()[self.range.clone()]
+        &self.device.bytes()[self.area.range.clone()]
     }
 
     pub fn notes(&self) -> &[String] {
         self.device.notes()
     }
 
-    /// Stores the file system of `len` bytes that `fill` writes, except for the bytes in `kept`.
+    /// Stores the file system of `len` bytes that `fill` writes, and erases what is stale.
     /// Nothing is written until `fill` has succeeded, and then all or nothing.
     pub fn format(
         mut self,
         len: u64,
-        kept: Range<usize>,
+        boot: &BootSector,
         fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<(), Error> {
+        let (region, patch) = self.plan(len, boot, fill)?;
+        self.device.commit(region, &patch, Purpose::Edit).map(drop)
+    }
+
+    /// The bytes of the device that [`Site::format`] is about, and its changes to them.
+    pub(super) fn plan(
+        &mut self,
+        len: u64,
+        boot: &BootSector,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(Range<usize>, Patch), Error> {
         if len > self.room() {
             return Err(Error::NoRoom { needed: len, room: self.room() });
         }
+        let (start, len) = (self.area.range.start, len as usize);
         // Amid other data, blank bytes are all that shows how far the file system may grow.
-        let cleared = if self.unbounded { len as usize } else { HEADERS.min(self.range.len()) };
-        let region = self.range.start..self.range.start + cleared.max(len as usize);
-        self.device.extend_erased(region.end)?;
-        let old = &self.device.bytes()[region.clone()];
-        let mut difference = Difference { old, kept, position: 0, patch: Patch::default() };
-        fill(&mut difference).map_err(Error::Contents)?;
-        difference.clear_to(cleared);
+        let (cleared, leftovers) = if self.unbounded {
+            (len, Vec::new())
+        } else {
+            let finder = Finder::new(&self.device, &self.options);
+            let leftovers = finder.leftovers(&self.area, len, !boot.bytes.is_empty())?;
+            (HEADERS.min(self.area.range.len()), leftovers)
+        };
+        let end = leftovers.last().map_or(0, |last| last.end).max(cleared).max(len);
+        self.device.extend_erased(start + end)?;
+        let old = &self.device.bytes()[start..start + end];
+        let mut difference = Difference { old, position: 0, patch: Patch::default() };
+        fill(&mut boot.overlay(&mut difference)).map_err(Error::Contents)?;
+        difference.clear(0..cleared);
+        for leftover in leftovers {
+            difference.clear(leftover);
+        }
         let patch = difference.patch;
-        self.device.commit(region, &patch, Purpose::Edit).map(drop)
+        Ok((start..start + len.max(patch.end()), patch))
     }
+}
+
+/// The place that `choice` names. Unlike a reader, a writer cannot afford to guess it.
+fn place(device: &Device, choice: &Choice) -> Result<(Area, Option<usize>), OpenError> {
+    let whole = Area::whole(device);
+    let Some(number) = choice.partition else {
+        let (area, start) = choose::place(device, whole.clone(), choice.offset)?;
+        // If two tables end a partition at this offset differently, neither bounds the place.
+        let differs = |part: &Area| Some(part.range.start) == start && part.range != area.range;
+        let is_disputed = area.partitions.len() == 1 && whole.parts(device).iter().any(differs);
+        return Ok((if is_disputed { whole } else { area }, start));
+    };
+    let parts = whole.numbered(device, number)?;
+    if !whole.layout(device).is_certain {
+        return Err(OpenError::UnknownSectorSize);
+    }
+    let [part] = <[Area; 1]>::try_from(parts).map_err(|parts| tables::disagreement(&parts))?;
+    choose::place(device, part, choice.offset)
 }
 
 fn occupant(device: &Device, options: &ScanOptions, area: &Area) -> Option<Occupant> {
@@ -116,9 +176,9 @@ fn occupant(device: &Device, options: &ScanOptions, area: &Area) -> Option<Occup
     let bytes = finder.bytes(&area.range);
     if let Some(found) = finder.header_at(area.range.start, area) {
         Some(Occupant::FileSystem(format!("a file system ({})", found.driver.title())))
-    } else if let Some(foreign) = foreign::identify(bytes) {
+    } else if let Some(foreign) = foreign::all(bytes).next() {
         Some(Occupant::FileSystem(foreign.name.to_owned()))
-    } else if !area.parts(device).is_empty() {
+    } else if !area.layout(device).tables.is_empty() || !partition::headers(bytes).is_empty() {
         Some(Occupant::PartitionTable)
     } else {
         (!is_blank(&bytes[..bytes.len().min(HEADERS)])).then_some(Occupant::Data)
@@ -128,7 +188,6 @@ fn occupant(device: &Device, options: &ScanOptions, area: &Area) -> Option<Occup
 /// Turns a stream of new bytes into a patch of those that differ from the old.
 struct Difference<'a> {
     old: &'a [u8],
-    kept: Range<usize>,
     position: usize,
     patch: Patch,
 }
@@ -137,7 +196,7 @@ impl Difference<'_> {
     fn put(&mut self, new: &[u8]) {
         let offset = self.position;
         self.position += new.len();
-        if self.kept.contains(&offset) || self.old[offset..self.position] == *new {
+        if self.old[offset..self.position] == *new {
             return;
         }
         match self.patch.writes.last_mut() {
@@ -146,18 +205,18 @@ impl Difference<'_> {
         }
     }
 
-    /// How many of the next `wanted` bytes lie in one page, and on one side of `kept`.
+    /// How many of the next `wanted` bytes lie in one page.
     fn step(&self, wanted: usize) -> usize {
-        let borders = [self.kept.start, self.kept.end, (self.position / PAGE + 1) * PAGE];
-        let ahead = borders.into_iter().filter(|&border| border > self.position);
-        ahead.chain([self.old.len(), self.position + wanted]).min().unwrap_or(0) - self.position
+        wanted.min(PAGE - self.position % PAGE).min(self.old.len() - self.position)
     }
 
-    /// Writes zeros up to `end`, unless all is blank already.
-    fn clear_to(&mut self, end: usize) {
-        if self.old.get(self.position..end).is_some_and(|rest| !is_blank(rest)) {
-            while self.position < end {
-                self.put(&[0; PAGE][..self.step(end - self.position)]);
+    /// Writes zeros over the part of `range` that lies ahead, unless it is blank already.
+    fn clear(&mut self, range: Range<usize>) {
+        let start = range.start.max(self.position);
+        if self.old.get(start..range.end).is_some_and(|rest| !is_blank(rest)) {
+            self.position = start;
+            while self.position < range.end {
+                self.put(&[0; PAGE][..self.step(range.end - self.position)]);
             }
         }
     }

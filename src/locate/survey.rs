@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use super::search::Finder;
-use super::{Area, Found, OpenError, foreign, open_device};
+use super::{Area, Choice, Found, OpenError, foreign, open_device};
 use crate::device::Access;
 use crate::dialect::Dialect;
 use crate::fs::{FileSystem, ScanOptions};
@@ -76,13 +76,17 @@ pub(crate) fn survey(path: &Path, options: &ScanOptions) -> Result<Survey, OpenE
         notes.extend(finder.shortfall());
         notes.extend(whole.parts(&device).iter().filter_map(|part| {
             let foreign = foreign::identify(finder.bytes(&part.range))?;
-            Some(format!("{} holds {}", part.labels().last()?, foreign.name))
+            Some(format!("{} holds {}", part.label(), foreign.name))
         }));
     }
     if let Some(last) = found.last_mut() {
         super::image::reveal_erased_tail(&mut device, last)?;
     }
     let finder = Finder::new(&device, options);
+    for found in &mut found {
+        finder.claims(found, &Choice::default());
+    }
+    notes.extend(finder.notes.take());
     let listings = found.iter().map(|found| finder.list(found)).collect();
     device.confirm()?;
     Ok(Survey { wrappers: device.wrappers(), listings, notes, failure })

@@ -6,10 +6,8 @@ use super::Args;
 use crate::cli::failure::About;
 use crate::cli::{Failure, input, output};
 use crate::device::{self, Access, Device, NewImage};
-use crate::dialect::Dialect;
-use crate::format;
 use crate::fs::Blueprint;
-use crate::locate::Site;
+use crate::locate::{BootSector, Site};
 
 pub(super) enum Target {
     /// A file of its own.
@@ -82,12 +80,16 @@ impl Target {
         blueprint: &dyn Blueprint,
         fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<(), device::Error> {
-        let len = blueprint.image_len();
-        match self {
-            Self::Existing(site) => site.format(len, blueprint.kept(), fill),
+        let (len, kept) = (blueprint.image_len(), blueprint.kept().end);
+        let boot = match self {
+            Self::Existing(site) => {
+                let boot = BootSector::of(site.bytes(), kept);
+                site.format(len, &boot, fill)?;
+                boot
+            }
             Self::NewFile => {
                 let old = replaced(args);
-                let boot = old.as_ref().and_then(|old| boot_sector(args, old, blueprint));
+                let boot = BootSector::of(old.as_ref().map_or(&[], Device::bytes), kept);
                 let wrappers = old.map(|old| old.wrappers()).unwrap_or_default();
                 // A drive in an OpenComputers save has to stay compressed.
                 let gzip = args.gzip || wrappers.first() == Some(&"gzip");
@@ -95,11 +97,15 @@ impl Target {
                     let note = format!("the new image is not {lost}; --offset 0 formats inside it");
                     output::complain_about(&args.image, note);
                 }
-                let boot = boot.unwrap_or_default();
                 let new = NewImage { len, gzip, overwrite: args.force };
-                device::create(&args.image, new, |out| fill(&mut Overlay { start: &boot, out }))
+                device::create(&args.image, new, |out| fill(&mut boot.overlay(out)))?;
+                boot
             }
+        };
+        for note in boot.notes().filter(|_| !args.quiet) {
+            output::complain_about(&args.image, note);
         }
+        Ok(())
     }
 }
 
@@ -107,36 +113,4 @@ impl Target {
 fn replaced(args: &Args) -> Option<Device> {
     let open = || Device::open(&args.image, Access::READ, &args.limits.limits(), &|_| false).ok();
     (args.force && args.image.is_file()).then(open)?
-}
-
-/// The first bytes of `old`, if the format leaves them alone. The header of another file system is
-/// not kept, since the new image would be taken for that one.
-fn boot_sector(args: &Args, old: &Device, blueprint: &dyn Blueprint) -> Option<Vec<u8>> {
-    let kept = blueprint.kept();
-    let sector = &old.bytes()[..kept.end.min(old.bytes().len())];
-    let format_of = |bytes| format::detect(bytes, &Dialect::new()).map(|(found, _)| found.name());
-    let harmless = format_of(sector).is_none()
-        && format_of(old.bytes()).is_none_or(|name| name == args.format.name());
-    harmless.then(|| sector.to_vec())
-}
-
-/// Writes `start` in place of the first bytes that it is given.
-struct Overlay<'a> {
-    start: &'a [u8],
-    out: &'a mut dyn Write,
-}
-
-impl Write for Overlay<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.start.is_empty() {
-            return self.out.write(bytes);
-        }
-        let written = self.out.write(&self.start[..self.start.len().min(bytes.len())])?;
-        self.start = &self.start[written..];
-        Ok(written)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.out.flush()
-    }
 }

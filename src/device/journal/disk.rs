@@ -20,6 +20,9 @@ use crate::device::sync_directory_of;
 const LOCK_PATIENCE: Duration = Duration::from_secs(3);
 
 /// Opens `path` and takes the writers' lock, which lasts as long as the result.
+///
+/// NFS grants the lock only to a descriptor that can write, and SMB lets no other descriptor touch
+/// the file, so all reading and writing goes through this one.
 pub(in crate::device) fn lock(path: &Path) -> Result<Medium, Error> {
     let deadline = Instant::now() + LOCK_PATIENCE;
     loop {
@@ -27,11 +30,19 @@ pub(in crate::device) fn lock(path: &Path) -> Result<Medium, Error> {
         if medium.path.is_none() {
             return Err(Error::Stream);
         }
+        // A file that we may not write can still be replaced, or turn out to need no change.
+        let (medium, refusal) =
+            match Medium::open_with(path, File::options().read(true).write(true)) {
+                Ok(writable) => (writable, None),
+                Err(refusal) => (medium, Some(refusal)),
+            };
         // The last holder may have replaced the file between our opening and our locking it.
         let is_current = || fs::metadata(path).is_ok_and(|now| same_file(&now, &medium.metadata));
         match medium.file.try_lock() {
             Ok(()) if is_current() => return Ok(medium),
-            Err(TryLockError::Error(error)) => return Err(error).during("lock it"),
+            Err(TryLockError::Error(error)) => {
+                return refusal.map_or_else(|| Err(error).during("lock it"), Err);
+            }
             _ if Instant::now() >= deadline => return Err(Error::Locked),
             _ => std::thread::sleep(Duration::from_millis(5)),
         }
@@ -88,13 +99,15 @@ fn suffixed(path: &Path, suffix: &str) -> PathBuf {
 pub(in crate::device) struct Disk {
     image: PathBuf,
     metadata: Metadata,
-    is_block_device: bool,
+    /// Whether it is a block device that has yet to be claimed.
+    may_be_mounted: bool,
     journals: Paths,
     replacement: PathBuf,
     stale: PathBuf,
+    /// The image and its replacement are locked.
     open: BTreeMap<Slot, File>,
-    /// The image as it was opened and each replacement, so that the lock outlives a rename.
-    locks: Vec<File>,
+    /// Files that were replaced and keep their lock, and the claim on a block device.
+    held: Vec<File>,
 }
 
 impl Disk {
@@ -112,11 +125,18 @@ impl Disk {
             stale: suffixed(&journals.undo, ".stale"),
             image,
             metadata: medium.metadata,
-            is_block_device,
+            may_be_mounted: is_block_device,
             journals,
-            open: BTreeMap::new(),
-            locks: vec![medium.file],
+            open: BTreeMap::from([(Slot::Image, medium.file)]),
+            held: Vec::new(),
         })
+    }
+
+    /// The image as it is now, through the descriptor that holds the lock.
+    pub fn medium(&mut self) -> Result<Medium, Error> {
+        let file = self.file(Slot::Image).and_then(File::try_clone).during("open it")?;
+        let metadata = file.metadata().during("examine it")?;
+        Ok(Medium { file, metadata, path: Some(self.image.clone()) })
     }
 
     pub fn undo_path(&self) -> &Path {
@@ -164,17 +184,16 @@ impl Storage for Disk {
     }
 
     fn claim_image(&mut self) -> io::Result<()> {
-        self.open.remove(&Slot::Image);
+        let locked = self.file(Slot::Image)?.metadata()?;
         // On a block device, O_EXCL fails while it is mounted.
-        let exclusive = if self.is_block_device { libc::O_EXCL } else { 0 };
+        let exclusive = if self.may_be_mounted { libc::O_EXCL } else { 0 };
         let file =
             OpenOptions::new().read(true).write(true).custom_flags(exclusive).open(&self.image)?;
-        let now = file.metadata()?;
-        let is_it = |lock: &File| lock.metadata().is_ok_and(|locked| same_file(&locked, &now));
-        if !self.locks.iter().any(is_it) {
+        if !same_file(&locked, &file.metadata()?) {
             return Err(io::Error::other("another file has taken its name"));
         }
-        self.open.insert(Slot::Image, file);
+        self.may_be_mounted = false;
+        self.held.push(file);
         Ok(())
     }
 
@@ -187,7 +206,6 @@ impl Storage for Disk {
         if slot == Slot::Replacement {
             inherit(&file, &self.metadata);
             file.try_lock()?;
-            self.locks.push(file.try_clone()?);
         }
         self.open.insert(slot, file);
         Ok(())
@@ -203,7 +221,10 @@ impl Storage for Disk {
 
     fn rename(&mut self, from: Slot, to: Slot) -> io::Result<()> {
         fs::rename(self.path(from), self.path(to))?;
-        self.open.retain(|&slot, _| slot != from && slot != to);
+        self.held.extend(self.open.remove(&to));
+        if let Some(file) = self.open.remove(&from) {
+            self.open.insert(to, file);
+        }
         Ok(())
     }
 

@@ -128,7 +128,8 @@ fn transact(
     if journal.purpose == Purpose::Repair && !may_be_journal(files, Slot::Undo)? {
         return Err(Error::NotAJournal(files.0.path(Slot::Undo).to_owned()));
     }
-    let written = files.store(Slot::Pending, &journal.encode()).and_then(|()| {
+    let stored = files.store(Slot::Pending, &journal.encode());
+    let written = stored.map_err(|error| Error::JournalUnwritable(error.into())).and_then(|()| {
         files.sync_name(Slot::Pending)?;
         write(files)?;
         match journal.purpose {

@@ -1,4 +1,7 @@
+mod history;
+mod past;
 mod samples;
+mod tools;
 
 use samples::*;
 
@@ -196,7 +199,7 @@ fn a_table_at_the_end_of_the_last_file_is_not_the_images_own() {
     let mut tree = Tree::new();
     tree.insert("/drive", Node::file(1, table));
     let image = build_with(driver("embfs"), &tree, Dialect::new(), None);
-    assert!(!partition::read(&image).is_empty());
+    assert!(device::partition::read(&image, None).last.is_some());
     assert_eq!(open(&image, Choice::default()).unwrap().bytes(), image);
 }
 

@@ -98,7 +98,11 @@ pub(super) fn drive(scheme: &str, parts: &[&[u8]]) -> Vec<u8> {
     }
     match scheme {
         "MTPT" => drive.extend(table),
-        "GPT" => put(&mut drive, 1024, &table),
+        "GPT" => {
+            put(&mut drive, 1024, &table);
+            put(&mut drive, 450, b"\xee\0\0\0\x01\0\0\0\xff\xff\xff\xff");
+            put(&mut drive, 510, b"\x55\xaa");
+        }
         _ => put(&mut drive, 0, &table),
     }
     drive
