@@ -71,9 +71,7 @@ impl Output {
         let Self { file, temporary, path, replaced, overwrite } = self;
         let link = || Ok(with_temporary_name(&path, |name| nameless::link(&file, name))?.1);
         let persisted = temporary.map_or_else(link, Ok).and_then(|name: TempPath| {
-            let renamed =
-                if overwrite { name.persist(&path) } else { name.persist_noclobber(&path) };
-            renamed.map_err(|failure| failure.error)
+            if overwrite { Ok(name.persist(&path)?) } else { rename_to_unused(name, &path) }
         });
         let result = match persisted {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
@@ -84,6 +82,18 @@ impl Output {
         };
         result.during(format_args!("create {}", Shown(&path)))
     }
+}
+
+/// Renames `name` to `path`, unless something is there.
+fn rename_to_unused(name: TempPath, path: &Path) -> io::Result<()> {
+    let Err(failure) = name.persist_noclobber(path) else { return Ok(()) };
+    // exFAT through FUSE can neither rename without replacing nor link. Creating an empty file
+    // takes the name just as surely, and fails if it is taken.
+    File::create_new(path)?;
+    failure.path.persist(path).map_err(|failure| {
+        let _ = fs::remove_file(path);
+        failure.error
+    })
 }
 
 /// Lets `make` create something under an unused name beside `path`.

@@ -4,6 +4,7 @@ mod support;
 
 mod conform;
 mod damage;
+mod drives;
 mod edit;
 mod extract;
 mod frame;

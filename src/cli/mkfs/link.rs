@@ -15,8 +15,8 @@ const BLOCK_BYTES: u64 = 1024;
 
 /// Build a file system on a device or in a file
 ///
-/// A device or file that exists is formatted at its own size. Only a file system that is already
-/// there needs --force.
+/// A device or file that exists is formatted at its own size. It takes --force only to overwrite
+/// a file system, a partition table, a swap area, an encrypted or RAID volume, or an archive.
 #[derive(Parser)]
 #[command(name = "fsvet", version, max_term_width = 100, args_override_self = true)]
 #[command(override_usage = "mkfs.FORMAT [OPTIONS] <IMAGE> [BLOCKS]")]

@@ -12,7 +12,7 @@ use std::path::PathBuf;
 pub(super) use link::Link;
 
 use super::failure::About;
-use super::open::PlaceArgs;
+use super::open::{PlaceArgs, UndoArgs};
 use super::options::{self, DialectOptions, Format, LimitOptions};
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status, output};
@@ -60,7 +60,7 @@ pub(super) struct Args {
     #[arg(long, conflicts_with_all = ["offset", "partition"])]
     gzip: bool,
 
-    /// Overwrite what is there; the boot sector of a NiceFS volume is still kept
+    /// Overwrite what is there; NiceFS still keeps the boot code and the table in sector 1
     #[arg(long, short, short_alias = 'F')]
     force: bool,
 
@@ -70,6 +70,9 @@ pub(super) struct Args {
 
     #[command(flatten)]
     place: PlaceArgs,
+
+    #[command(flatten)]
+    undo: UndoArgs,
 
     #[command(flatten)]
     dialect: DialectOptions,

@@ -40,7 +40,7 @@ impl Target {
             return Err(Failure::usage("--gzip makes a new file, and cannot format what exists"));
         }
         let options = args.scan_options()?;
-        let site = Site::open(&args.image, &args.place.choice(), &options, Access::WRITE);
+        let site = Site::open(&args.image, &args.place.choice(), &options, args.undo.write());
         let site = site.about(&args.image)?;
         for note in site.notes() {
             output::complain_about(&args.image, note);

@@ -240,3 +240,21 @@ impl Storage for Disk {
         sync_directory_of(self.path(slot))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_image_is_read_and_written_through_the_descriptor_that_holds_the_lock() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let mut disk = Disk::lock(file.path(), None).unwrap();
+        disk.claim_image().unwrap();
+        // Only the holder of the lock can take it again.
+        let written = disk.file(Slot::Image).unwrap();
+        written.try_lock().unwrap();
+        written.write_all_at(b"x", 0).unwrap();
+        disk.medium().unwrap().file.try_lock().unwrap();
+        assert!(file.as_file().try_lock().is_err());
+    }
+}
