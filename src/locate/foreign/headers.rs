@@ -6,8 +6,11 @@ use super::{Foreign, Kind};
 
 pub(super) fn find(bytes: &[u8]) -> impl Iterator<Item = Foreign> {
     let recognisers = [
+        Header::exfat,
+        Header::ntfs,
         Header::fat,
         Header::ext,
+        Header::iso9660,
         Header::romfs,
         Header::squashfs,
         Header::littlefs,
@@ -66,6 +69,27 @@ impl Header<'_> {
         let len = self.little(SUPERBLOCK + 4, 4)? * block_size;
         let name = "an ext2, ext3 or ext4 file system";
         self.has(MAGIC, b"\x53\xef").then(|| volume(name, Some(len), MAGIC..MAGIC + 2))
+    }
+
+    fn exfat(&self) -> Option<Foreign> {
+        let sector_size = 1 << self.little(108, 1)?.min(12);
+        let len = self.little(72, 8)?.checked_mul(sector_size).filter(|&len| len > 0);
+        self.has(3, b"EXFAT   ").then(|| volume("an exFAT file system", len, 3..11))
+    }
+
+    fn ntfs(&self) -> Option<Foreign> {
+        let len = self.little(40, 8)?.checked_mul(self.little(11, 2)?).filter(|&len| len > 0);
+        self.has(3, b"NTFS    ").then(|| volume("an NTFS file system", len, 3..11))
+    }
+
+    fn iso9660(&self) -> Option<Foreign> {
+        const DESCRIPTOR: usize = 32 << 10;
+        let stated = self.little(DESCRIPTOR + 80, 4)? * self.little(DESCRIPTOR + 128, 2)?;
+        let is_primary = self.has(DESCRIPTOR, b"\x01");
+        let len = (is_primary && stated > 0).then_some(stated);
+        let signature = DESCRIPTOR + 1..DESCRIPTOR + 6;
+        self.has(signature.start, b"CD001")
+            .then(|| volume("an ISO 9660 file system", len, signature))
     }
 
     fn romfs(&self) -> Option<Foreign> {

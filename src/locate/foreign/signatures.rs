@@ -53,8 +53,6 @@ type Row = (&'static str, Kind, &'static [Place], &'static [&'static [u8]]);
 
 #[rustfmt::skip]
 const SIGNATURES: &[Row] = &[
-    ("an exFAT file system", Volume, &[At(3)], &[b"EXFAT   "]),
-    ("an NTFS file system", Volume, &[At(3)], &[b"NTFS    "]),
     ("a ReFS file system", Volume, &[At(0)], &[b"\0\0\0ReFS\0"]),
     ("an XFS file system", Volume, &[At(0)], &[b"XFSB"]),
     ("a cramfs file system", Volume, &[At(0), At(512)], &[b"\x45\x3d\xcd\x28", b"\x28\xcd\x3d\x45"]),
@@ -68,7 +66,6 @@ const SIGNATURES: &[Row] = &[
     ("a UFS file system", Volume, &[At(8 * KIB + 1372), At(64 * KIB + 1372)],
         &[b"\x54\x19\x01\0", b"\0\x01\x19\x54", b"\x19\x01\x54\x19", b"\x19\x54\x01\x19"]),
     ("a JFS file system", Volume, &[At(32 * KIB)], &[b"JFS1"]),
-    ("an ISO 9660 file system", Volume, &[At(32 * KIB + 1)], &[b"CD001"]),
     ("a UDF file system", Volume, &[Every { first: 32 * KIB + 1, step: 2 * KIB, count: 8 }],
         &[b"BEA01", b"NSR02", b"NSR03"]),
     ("a Btrfs file system", Volume, &[At(64 * KIB + 64)], &[b"_BHRfS_M"]),

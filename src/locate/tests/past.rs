@@ -19,7 +19,7 @@ fn repartition(drive: &mut [u8], scheme: &str, sector: usize, parts: &[(usize, u
     write_table(drive, scheme, sector, &parts);
 }
 
-fn format_with_sample(drive: &mut Vec<u8>, name: &str, choice: Choice) {
+fn format_with_sample(drive: &mut [u8], name: &str, choice: Choice) {
     mkfs(drive, choice, driver(name), &sample(), Dialect::new(), None).unwrap();
 }
 
@@ -160,6 +160,21 @@ fn a_file_system_in_a_container_is_read_and_not_written() {
         assert!(site(&file, offset(file.len() - 4096)).unwrap().holds_file_system());
         file[512 + 512 + 13] -= 1;
         assert!(write_refusal(repaired(&open(&file, offset(512)).unwrap())).contains("inside"));
+    }
+}
+
+#[test]
+fn an_image_that_is_a_file_of_another_system_is_not_written() {
+    let iso = [(32 * KIB, &b"\x01CD001"[..]), (32 * KIB + 80, b"\x20"), (32 * KIB + 129, b"\x08")];
+    let exfat = [(3, &b"EXFAT   "[..]), (72, b"\x80"), (108, b"\x09")];
+    let ntfs = [(3, &b"NTFS    "[..]), (12, b"\x02"), (40, b"\x80")];
+    for fields in [iso, exfat, ntfs] {
+        let mut file = vec![0; 96 * KIB];
+        fields.iter().for_each(|(at, bytes)| put(&mut file, *at, bytes));
+        for (start, is_behind_it) in [(40 * KIB, false), (64 * KIB, true)] {
+            put(&mut file, start, &build(driver("nicefs")));
+            assert_eq!(open(&file, offset(start)).unwrap().ensure_writable().is_ok(), is_behind_it);
+        }
     }
 }
 

@@ -114,7 +114,7 @@ pub(super) fn write_foreign(place: &mut [u8], name: &str) {
 
 /// What `mkfs --force` does to `drive`. Without a `size`, it fills the place.
 pub(super) fn mkfs(
-    drive: &mut Vec<u8>,
+    drive: &mut [u8],
     choice: Choice,
     driver: &dyn FileSystem,
     tree: &Tree,
