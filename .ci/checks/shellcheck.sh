@@ -1,0 +1,7 @@
+#!/bin/bash
+# Lints the scripts that are listed here.
+# needs: shellcheck
+set -euo pipefail
+cd "$(dirname "$0")"
+
+shellcheck drives.sh hosts.sh shellcheck.sh
