@@ -25,7 +25,6 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod api;
-mod blackbox;
 mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -35,6 +34,7 @@ mod device;
 mod dialect;
 mod format;
 mod fs;
+mod fuzz;
 mod generate;
 #[cfg(any(test, feature = "harness"))]
 #[doc(hidden)]

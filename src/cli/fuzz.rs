@@ -14,12 +14,12 @@ use super::options::{self, Format};
 use super::output::{self, Output};
 use super::programs::{self, ProgramOptions};
 use super::progress::Progress;
-use crate::blackbox::{self, Campaign, Finding, Observer, Replay, Shard, Tally};
 use crate::conform::case::{Group, Role};
 use crate::conform::judge::{Judge, Verdict};
 use crate::conform::program::{Program, Saved, quote};
 use crate::conform::report::{self, Account};
 use crate::conform::results::Reproduction;
+use crate::fuzz::{self, Campaign, Finding, Observer, Replay, Shard, Tally};
 use crate::text::Count;
 
 const DEFAULT_TIME: Duration = Duration::from_secs(60);
@@ -91,7 +91,7 @@ fn shard(text: &str) -> Result<Shard, &'static str> {
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let judge = args.programs.judge(args.format)?;
     if let Some(directory) = &args.export {
-        let exported = blackbox::export(&judge, directory).about(directory)?;
+        let exported = fuzz::export(&judge, directory).about(directory)?;
         let (seeds, tokens) =
             (Count(exported.seeds as u64, "seed"), Count(exported.tokens as u64, "token"));
         writeln!(out, "{}: {seeds}, and a dictionary of {tokens}", output::shown(directory))?;

@@ -28,13 +28,13 @@
 
 pub(crate) mod case;
 pub(crate) mod cases;
+mod dialect_hint;
 pub(crate) mod failure;
 pub(crate) mod filter;
 pub(crate) mod judge;
 pub(crate) mod known;
 pub(crate) mod parallel;
 pub(crate) mod program;
-mod remedy;
 pub(crate) mod report;
 pub(crate) mod results;
 pub(crate) mod run;

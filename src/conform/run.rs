@@ -11,7 +11,7 @@ use super::judge::{Judge, Trial, Verdict};
 use super::known::KnownFailures;
 use super::results::{Record, Results, Status};
 use super::subject::{Halt, Subject};
-use super::{cases, parallel, remedy};
+use super::{cases, dialect_hint, parallel};
 
 /// A subject that has had to be stopped on this many valid cases, and has passed none, is given up
 /// on: waiting out every other case would tell nothing more.
@@ -69,7 +69,7 @@ impl Plan {
                 results.unproven.push(subject.role());
             }
             if !self.fail_fast {
-                remedy::suggest(self, subject, &mut records)?;
+                dialect_hint::suggest(self, subject, &mut records)?;
             }
             results.records.append(&mut records);
         }

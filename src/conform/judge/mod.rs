@@ -1,8 +1,8 @@
 //! Verdicts. What is right comes from the model alone.
 
 mod compare;
-mod hearing;
 mod replay;
+mod verdict;
 
 use super::case::{Case, Group, Input, Role};
 use super::failure::Failure;
@@ -14,8 +14,8 @@ use crate::fs::{FileSystem, validate_pin};
 use crate::generate::{self, Generator, Placement};
 use crate::model::{self, Model, Reading};
 use crate::tree::Tree;
-use hearing::Hearing;
 pub(crate) use replay::paths;
+use verdict::Hearing;
 
 /// Keys whose other values are only worth a note, so a writer may choose them unless they are given.
 pub(super) const FREE_KEYS: [&str; 2] = ["magic", "version"];
