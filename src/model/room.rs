@@ -28,6 +28,8 @@ pub(super) struct Packing {
     pub bytes_per_block: u64,
     /// `None` if entries lie in a table of their own and take no blocks.
     pub slots_per_block: Option<u64>,
+    /// `None` if the format has no index blocks.
+    pub numbers_per_index_block: Option<u64>,
     /// Whether a file may keep the blocks of its greatest size after it shrinks.
     pub files_keep_blocks: bool,
 }
@@ -35,18 +37,27 @@ pub(super) struct Packing {
 impl Packing {
     pub fn blocks_needed(self, tree: &Tree) -> u64 {
         let sizes = tree.iter().map(|(_, node)| node.data.len() as u64);
-        let files: u64 = sizes.map(|size| size.div_ceil(self.bytes_per_block)).sum();
+        let files: u64 =
+            sizes.map(|size| self.with_index(size.div_ceil(self.bytes_per_block))).sum();
         let directories = self.slots_per_block.map_or(0, |slots| {
-            entry_counts(tree).values().map(|count| count.div_ceil(slots)).sum()
+            entry_counts(tree).values().map(|count| self.with_index(count.div_ceil(slots))).sum()
         });
         files + directories
     }
 
+    /// `data_blocks`, and the index blocks that are enough to list them.
+    fn with_index(self, data_blocks: u64) -> u64 {
+        data_blocks
+            + self.numbers_per_index_block.map_or(0, |numbers| data_blocks.div_ceil(numbers))
+    }
+
     fn most_blocks(self, holding: Holding) -> u64 {
-        match holding {
+        let spare_index_block = u64::from(self.numbers_per_index_block.is_some());
+        let data_blocks = match holding {
             Holding::Bytes(size) => size / self.bytes_per_block + 1,
             Holding::Slots(count) => self.slots_per_block.map_or(0, |slots| count / slots + 1),
-        }
+        };
+        self.with_index(data_blocks) + spare_index_block
     }
 }
 
@@ -71,6 +82,8 @@ pub(crate) struct Room {
     obscure: u64,
     packing: Packing,
     holdings: BTreeMap<TreePath, Holding>,
+    /// The blocks that a path owned in the first image, for as long as it may keep them all.
+    owned: BTreeMap<TreePath, u64>,
 }
 
 impl Room {
@@ -80,13 +93,18 @@ impl Room {
         obscure: u64,
         holdings: BTreeMap<TreePath, Holding>,
     ) -> Self {
-        Self { capacity, obscure, packing, holdings }
+        Self { capacity, obscure, packing, holdings, owned: BTreeMap::new() }
+    }
+
+    /// Lets each path count as no less than the blocks that it has `owned`.
+    pub(super) fn owning(self, owned: BTreeMap<TreePath, u64>) -> Self {
+        Self { owned, ..self }
     }
 
     /// Whether there is room for `operation`, which results in the tree `after`.
     pub fn fit(&self, operation: &Operation, after: &Tree) -> Fit {
         let new_copy = |path| self.packing.most_blocks(fresh_holding(after, path));
-        let new_slot = u64::from(self.packing.slots_per_block.is_some());
+        let new_slot = self.packing.with_index(self.packing.slots_per_block.is_some().into());
         let wanted = match operation {
             Operation::Remove { .. } => 0,
             Operation::Move { .. } => new_slot,
@@ -95,7 +113,10 @@ impl Room {
                 new_copy(path) + new_slot
             }
         };
-        let held: u64 = self.holdings.values().map(|&held| self.packing.most_blocks(held)).sum();
+        let most_blocks = |(path, &holding)| {
+            self.packing.most_blocks(holding).max(self.owned.get(path).copied().unwrap_or(0))
+        };
+        let held: u64 = self.holdings.iter().map(most_blocks).sum();
         if self.packing.blocks_needed(after) > self.capacity {
             Fit::Never
         } else if wanted == 0 || held + wanted + self.obscure <= self.capacity {
@@ -110,12 +131,11 @@ impl Room {
         match operation {
             Operation::Remove { path } => {
                 self.holdings.remove(path);
+                self.owned.remove(path);
             }
             Operation::Move { from, to } => {
-                self.holdings = std::mem::take(&mut self.holdings)
-                    .into_iter()
-                    .map(|(path, held)| (moved(&path, from, to).unwrap_or(path), held))
-                    .collect();
+                move_keys(&mut self.holdings, from, to);
+                move_keys(&mut self.owned, from, to);
                 self.take_slot(to);
             }
             Operation::Put { path, .. }
@@ -132,6 +152,7 @@ impl Room {
             }
             _ => fresh,
         };
+        self.owned.remove(path);
         if self.holdings.insert(path.clone(), holding).is_none() {
             self.take_slot(path);
         }
@@ -143,6 +164,13 @@ impl Room {
             *count += 1;
         }
     }
+}
+
+fn move_keys<T>(map: &mut BTreeMap<TreePath, T>, from: &TreePath, to: &TreePath) {
+    *map = std::mem::take(map)
+        .into_iter()
+        .map(|(path, value)| (moved(&path, from, to).unwrap_or(path), value))
+        .collect();
 }
 
 /// What `path` holds when it has just been written.

@@ -108,5 +108,10 @@ fn sector_size(dialect: &Dialect) -> usize {
 }
 
 fn packing(sector_size: usize) -> Packing {
-    Packing { bytes_per_block: sector_size as u64, slots_per_block: None, files_keep_blocks: true }
+    Packing {
+        bytes_per_block: sector_size as u64,
+        slots_per_block: None,
+        numbers_per_index_block: None,
+        files_keep_blocks: true,
+    }
 }

@@ -16,8 +16,12 @@ const COUNT_BYTES: usize = 4;
 /// An entry up to its name.
 const ENTRY_BYTES: usize = 11;
 
-const BYTEWISE: Packing =
-    Packing { bytes_per_block: 1, slots_per_block: None, files_keep_blocks: false };
+const BYTEWISE: Packing = Packing {
+    bytes_per_block: 1,
+    slots_per_block: None,
+    numbers_per_index_block: None,
+    files_keep_blocks: false,
+};
 
 pub(crate) struct Esromfs;
 

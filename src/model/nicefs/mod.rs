@@ -1,10 +1,12 @@
-//! NiceFS: chains of blocks, a free list and a high-water mark.
+//! NiceFS: chains or lists of blocks, a free list and a high-water mark.
 
+mod chained;
 mod decode;
+mod indexed;
 
 use super::reading::{allows, best};
 use super::room::Packing;
-use super::{Bounds, Flaw, Model, Reading};
+use super::{Basis, Bounds, Flaw, Model, Reading};
 use crate::dialect::Dialect;
 use crate::tree::{Kind, Tree};
 
@@ -15,13 +17,15 @@ const BLOCK_HEADER_BYTES: usize = 32;
 const SLOT_BYTES: usize = 32;
 /// The boot sector and the superblock.
 const LEADING_SECTORS: usize = 2;
-const LAST_SECTOR: usize = 65_534;
+/// Beyond it, `nextFreeBlock` would overflow.
+const LAST_BLOCK: usize = 65_534;
 const LARGEST_SIZE: u64 = (1 << 20) - 1;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Revision {
     Counted,
     Slotted,
+    Indexed,
 }
 
 impl Revision {
@@ -29,6 +33,19 @@ impl Revision {
         match self {
             Self::Counted => "counted",
             Self::Slotted => "slotted",
+            Self::Indexed => "indexed",
+        }
+    }
+
+    fn of(dialect: &Dialect) -> Self {
+        let is_asked = |revision: &Self| dialect.get("revision") == Some(revision.name());
+        [Self::Slotted, Self::Indexed].into_iter().find(is_asked).unwrap_or(Self::Counted)
+    }
+
+    fn most_sectors(self) -> usize {
+        match self {
+            Self::Counted | Self::Slotted => LAST_BLOCK,
+            Self::Indexed => LEADING_SECTORS + LAST_BLOCK,
         }
     }
 }
@@ -54,31 +71,43 @@ impl Model for Nicefs {
         if sizes.is_empty() {
             return Err(missing_magic(image, pins));
         }
-        let attempts = sizes.into_iter().flat_map(|size| {
-            [Revision::Counted, Revision::Slotted]
-                .into_iter()
-                .filter(|revision| allows(pins, "revision", revision.name()))
-                .map(move |revision| decode::decode(image, size, revision))
-        });
-        best(attempts).unwrap_or_else(|| Err(Flaw::no_dialect(pins)))
+        let best_of = |revisions: &[Revision]| {
+            best(sizes.iter().flat_map(|&size| {
+                revisions
+                    .iter()
+                    .filter(|revision| allows(pins, "revision", revision.name()))
+                    .map(move |&revision| decode::decode(image, size, revision))
+            }))
+        };
+        let is_error = |verdict: &Result<Reading, Flaw>| {
+            verdict.as_ref().is_err_and(|flaw| flaw.basis != Basis::TooLarge)
+        };
+        // `indexed` is tried only if the older revisions fail, however many warnings they give.
+        match best_of(&[Revision::Counted, Revision::Slotted]) {
+            Some(older) if !is_error(&older) => older,
+            Some(older) => {
+                best_of(&[Revision::Indexed]).filter(|newer| !is_error(newer)).unwrap_or(older)
+            }
+            None => best_of(&[Revision::Indexed]).unwrap_or_else(|| Err(Flaw::no_dialect(pins))),
+        }
     }
 
     fn bounds(&self, dialect: &Dialect) -> Bounds {
-        let slotted = dialect.get("revision") == Some(Revision::Slotted.name());
+        let revision = Revision::of(dialect);
         Bounds {
             kinds: &[Kind::File, Kind::Directory],
             name_bytes: 16,
             names_are_utf8: false,
             mode: 7,
             file_bytes: LARGEST_SIZE,
-            directory_entries: if slotted { u64::MAX } else { LARGEST_SIZE },
-            image_bytes: (LAST_SECTOR * sector_size(dialect)) as u64,
+            directory_entries: if revision == Revision::Slotted { u64::MAX } else { LARGEST_SIZE },
+            image_bytes: (revision.most_sectors() * sector_size(dialect)) as u64,
             editable: true,
         }
     }
 
     fn blocks_needed(&self, tree: &Tree, dialect: &Dialect) -> u64 {
-        packing(sector_size(dialect)).blocks_needed(tree)
+        packing(sector_size(dialect), Revision::of(dialect)).blocks_needed(tree)
     }
 
     fn smallest_image(&self, tree: &Tree, dialect: &Dialect) -> u64 {
@@ -95,11 +124,13 @@ fn dialect_of(sector_size: usize, revision: Revision) -> Dialect {
     Dialect::new().with("sector-size", sector_size).with("revision", revision.name())
 }
 
-fn packing(sector_size: usize) -> Packing {
-    let data_bytes = sector_size - BLOCK_HEADER_BYTES;
+fn packing(sector_size: usize, revision: Revision) -> Packing {
+    let indexed = revision == Revision::Indexed;
+    let data_bytes = if indexed { sector_size } else { sector_size - BLOCK_HEADER_BYTES };
     Packing {
         bytes_per_block: data_bytes as u64,
         slots_per_block: Some((data_bytes / SLOT_BYTES) as u64),
+        numbers_per_index_block: indexed.then_some(indexed::numbers_per_block(sector_size) as u64),
         files_keep_blocks: false,
     }
 }

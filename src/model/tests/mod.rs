@@ -2,6 +2,7 @@
 
 mod embfs;
 mod esromfs;
+mod indexed;
 mod nicefs;
 mod operations;
 
@@ -57,12 +58,16 @@ fn assert_warnings(format: &str, clean: &[u8], pins: &Dialect, damages: &[Damage
 
 #[test]
 fn a_cut_is_an_error_and_no_changed_byte_causes_a_panic() {
-    let samples =
-        [("esromfs", esromfs::sample()), ("embfs", embfs::sample()), ("nicefs", nicefs::sample())];
-    for (format, image) in samples {
+    let samples = [
+        ("esromfs", esromfs::sample(), 0),
+        ("embfs", embfs::sample(), 0),
+        ("nicefs", nicefs::sample(), 2 * 64),
+        ("nicefs", indexed::sample(), 2 * 64),
+    ];
+    for (format, image, spare_bytes) in samples {
         let decode = |image: &[u8]| model(format).decode(image, &Dialect::new());
         for offset in 0..image.len().min(900) {
-            let cuts_only_spare_sectors = format == "nicefs" && offset >= 6 * 64;
+            let cuts_only_spare_sectors = offset >= image.len() - spare_bytes;
             assert_eq!(decode(&image[..offset]).is_ok(), cuts_only_spare_sectors, "{format}");
             for value in [0x00, 0x03, 0x80, 0xff] {
                 let mut changed = image.clone();
@@ -77,7 +82,7 @@ fn a_cut_is_an_error_and_no_changed_byte_causes_a_panic() {
 
 #[test]
 fn a_pin_that_names_no_dialect_is_an_error() {
-    let pins = Dialect::new().with("revision", "indexed");
+    let pins = Dialect::new().with("revision", "hashed");
     let flaw = model("nicefs").decode(&nicefs::sample(), &pins).unwrap_err();
-    assert_eq!(flaw.message, "the format has no dialect with revision=indexed");
+    assert_eq!(flaw.message, "the format has no dialect with revision=hashed");
 }

@@ -99,17 +99,26 @@ fn a_nicefs_volume_ends_at_sector_65534() {
 fn room_allows_for_wasteful_drivers() {
     let mut image = nicefs::sample();
     image.resize(12 * 64, 0);
+    assert_fits(
+        &image,
+        10,
+        &[
+            ("truncate /ab 191", Fit::Surely),
+            ("truncate /ab 288", Fit::Maybe),
+            ("truncate /ab 289", Fit::Never),
+            ("mv /ab /c", Fit::Maybe),
+            ("rm /c", Fit::Surely),
+            ("mkdir 7 /d", Fit::Surely),
+        ],
+    );
+}
+
+/// Carries out on a NiceFS image each operation that can fit.
+pub(super) fn assert_fits(image: &[u8], capacity: u64, script: &[(&str, Fit)]) {
     let Reading { mut tree, mut room, .. } =
-        model("nicefs").decode(&image, &Dialect::new()).unwrap();
-    assert_eq!(room.capacity, 10);
-    for (line, expected) in [
-        ("truncate /ab 191", Fit::Surely),
-        ("truncate /ab 288", Fit::Maybe),
-        ("truncate /ab 289", Fit::Never),
-        ("mv /ab /c", Fit::Maybe),
-        ("rm /c", Fit::Surely),
-        ("mkdir 7 /d", Fit::Surely),
-    ] {
+        model("nicefs").decode(image, &Dialect::new()).unwrap();
+    assert_eq!(room.capacity, capacity);
+    for &(line, expected) in script {
         let mut after = tree.clone();
         apply("nicefs", &mut after, line).unwrap();
         assert_eq!(room.fit(&parsed(line), &after), expected, "{line}");
