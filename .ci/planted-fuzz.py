@@ -27,6 +27,9 @@ OPERANDS = {
     "extractor": ["{image} {dir}"],
     "writer": ["{dir} {image}", "{image}"],
     "driver": ["{image}"],
+    "loader": ["{image} {path}"],
+    "formatter": ["{image}"],
+    "power-cuts": ["{image} {writes}"],
 }
 
 
@@ -43,7 +46,8 @@ def hunt(fsvet: str, planted: Path, bug: list[str], seed: str) -> Find | None:
     share = SECONDS_PER_BUG / len(OPERANDS[role])
     for misses, operands in enumerate(OPERANDS[role]):
         program = f"{quote(str(planted))} {file_system} {role} --bug {name} {operands}"
-        command = [fsvet, "fuzz", file_system, f"--{role}", program, "--fail-fast", "--json"]
+        options = ["--power-cuts", "--driver"] if role == "power-cuts" else [f"--{role}"]
+        command = [fsvet, "fuzz", file_system, *options, program, "--fail-fast", "--json"]
         command += ["--time", str(share), "--seed", seed, "--out", str(planted.parent)]
         run = subprocess.run(command, stdout=subprocess.PIPE, check=False)
         if run.returncode not in (0, 1):

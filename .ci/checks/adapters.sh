@@ -1,6 +1,6 @@
 #!/bin/bash
 # Runs the example adapters through the conformance suite, the compiled ones under sanitizers.
-# needs: gcc g++ lua5.2
+# needs: gcc g++ lua5.2 lua5.3 lua5.4 lua-check
 set -euo pipefail
 
 adapters=$PWD/conformance/adapters
@@ -20,10 +20,33 @@ conform esromfs --reader "'$work/esromfs-reader' {image}"
 
 for lba in 28 48; do
     g++ -std=c++17 "${flags[@]}" "-DEMBFS_${lba}BIT_LBA" -o "$work/embfs" "$adapters/embfs.cpp"
-    conform embfs --lba "$lba" \
-        --reader "'$work/embfs' list {image}" --writer "'$work/embfs' build {dir} {image}"
+    embfs="'$work/embfs'"
+    conform embfs --lba "$lba" --reader "$embfs list {image}" --writer "$embfs build {dir} {image}"
 done
+conform embfs --lba 48 --formatter "$embfs format {image}" --loader "$embfs load {image}" \
+    --driver "$embfs apply {image} {writes}" --power-cuts
 
-conform nicefs \
-    --reader "lua5.2 '$adapters/nicefs-reader.lua' {image}" \
-    --driver "lua5.2 '$adapters/nicefs-driver.lua' {image}"
+luacheck --quiet "$adapters"/*.lua tests/adapters/*.lua
+some=(--filter '*/{basic,lookup,noise,cycle,rm}')
+for lua in lua5.2 lua5.3 lua5.4; do
+    "$lua" tests/adapters/drive.lua "$adapters" "$work"
+    chosen=("${some[@]}")
+    [[ $lua != lua5.2 ]] || chosen=()
+    conform nicefs "${chosen[@]}" --timeout 30 \
+        --reader "$lua '$adapters/nicefs-reader.lua' {image}" \
+        --formatter "$lua '$adapters/nicefs-formatter.lua' {image}" \
+        --driver "$lua '$adapters/nicefs-driver.lua' {image} {writes}" --power-cuts
+done
+conform nicefs "${some[@]}" --loader "lua5.4 '$adapters/nicefs-loader.lua' {image} {path}"
+
+# A starting point builds and runs as it is written, and declines every case.
+"$FSVET" adapter embfs --lang c "$work/c"
+"$FSVET" adapter embfs --lang lua "$work/lua"
+gcc -std=c99 -pedantic "${flags[@]}" -o "$work/c/adapter" "$work/c/adapter.c"
+for start in "'$work/c/adapter'" "lua5.3 '$work/lua/adapter.lua'"; do
+    conform embfs --filter '*/{basic,put,blank}' --reader "$start list {image}" \
+        --loader "$start load {image} {path}" --formatter "$start format {image}" \
+        --writer "$start build {image}" --driver "$start apply {image} {writes}" --power-cuts \
+        >"$work/report" && exit 1
+    grep ' 0 failed, [0-9]* skipped$' "$work/report"
+done

@@ -1,10 +1,14 @@
-// Lists and builds EMBFS images, in the byte order and alignment of the machine it is built for.
+// Plays every role but the extractor for EMBFS, in the byte order and alignment of the machine it is
+// built for. Keep fsvet.h beside this file.
 //
 //     c++ -std=c++17 -o embfs embfs.cpp
 //     fsvet conform embfs --reader './embfs list {image}' --writer './embfs build {dir} {image}'
+//     fsvet conform embfs --loader './embfs load {image} {path}' --formatter './embfs format {image}'
+//     fsvet conform embfs --driver './embfs apply {image} {writes}' --power-cuts
 //
 // For 48-bit LBAs, build with -DEMBFS_48BIT_LBA and test with --lba 48.
 #include <algorithm>
+#include <cstddef>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
@@ -12,8 +16,11 @@
 #include <filesystem>
 #include <fstream>
 #include <iterator>
+#include <set>
 #include <string>
 #include <string_view>
+
+#include "fsvet.h"
 
 namespace {
 namespace fs = std::filesystem;
@@ -24,7 +31,7 @@ using Lba = uint64_t;
 using Lba = uint32_t;
 #endif
 
-constexpr int kInodes = 12, kPointers = 8, kExitRefused = 65;
+constexpr int kInodes = 12, kPointers = 8;
 constexpr size_t kWrittenSectorSize = 512;
 
 struct Superblock {
@@ -43,17 +50,10 @@ struct Inode {
     Lba i_acl_creat, i_acl_edit, i_acl_delet;
 };
 
-void require(bool condition, const char* complaint, int status = kExitRefused) {
-    if (!condition) {
-        std::fprintf(stderr, "embfs: %s\n", complaint);
-        std::exit(status);
-    }
-}
-
 std::string read_file(const fs::path& path) {
     std::string bytes(fs::file_size(path), '\0');
     std::ifstream file(path, std::ios::binary);
-    require(file.read(bytes.data(), bytes.size()).good(), "cannot read a file", EXIT_FAILURE);
+    fsvet_exit_unless(file.read(bytes.data(), bytes.size()).good(), EXIT_FAILURE, "cannot read");
     return bytes;
 }
 
@@ -85,62 +85,161 @@ bool is_utf8(std::string_view text) {
     return true;
 }
 
-void print_encoded(std::string_view bytes) {
-    for (unsigned char byte : bytes)
-        std::printf(byte < '!' || byte > '~' || byte == '%' ? "%%%02X" : "%c", byte);
+bool is_legal_name(std::string_view name) {
+    return !name.empty() && name.size() <= sizeof Inode::i_name && name != "." && name != ".." &&
+           name.find('/') == name.npos && name.find('\0') == name.npos && is_utf8(name);
+}
+
+// A name that fills its field has no NUL. That of a free inode is empty.
+std::string name_of(const Inode& inode) {
+    return {inode.i_name, std::find(inode.i_name, std::end(inode.i_name), '\0')};
+}
+
+bool set_name(Inode& inode, std::string_view name) {
+    if (!is_legal_name(name)) return false;
+    std::memset(inode.i_name, 0, sizeof inode.i_name);
+    name.copy(inode.i_name, sizeof inode.i_name);
+    return true;
 }
 
 class Volume {
 public:
-    explicit Volume(const fs::path& path) : image_(read_file(path)) {
-        require(image_.size() >= sizeof super_, "too short for a superblock");
-        std::memcpy(&super_, image_.data(), sizeof super_);
+    explicit Volume(fsvet_device& device) : device_(device) {
+        fsvet_require(fsvet_device_read(&device, 0, &super_, sizeof super_), "too short");
         int size = super_.s_sector_sz;
-        require(size >= 128 && (size & (size - 1)) == 0, "bad sector size");
-        require(super_.s_part_size >= 0 && size_t(super_.s_part_size) <= image_.size() / size,
-                "truncated image");
-        image_.resize(size_t(super_.s_part_size) * size);
+        fsvet_require(size >= 128 && (size & (size - 1)) == 0, "bad sector size");
+        sector_ = size;
+        fsvet_require(super_.s_part_size >= 0 && size_t(super_.s_part_size) <= device.size / sector_,
+                      "truncated image");
+        std::memcpy(table_, read(super_.s_inode_start, sizeof table_).data(), sizeof table_);
     }
 
-    void list() const {
-        Inode table[kInodes];
-        std::memcpy(table, bytes_at(super_.s_inode_start, sizeof table).data(), sizeof table);
-        for (const Inode& inode : table) {
-            // A name that fills its field has no NUL.
-            std::string name(inode.i_name, std::find(inode.i_name, std::end(inode.i_name), '\0'));
-            if (name.empty()) continue;
-            require(name != "." && name != ".." && name.find('/') == name.npos && is_utf8(name),
-                    "bad name");
-            std::printf("f %d /", static_cast<uint16_t>(inode.i_flags_perms));
-            print_encoded(name);
-            std::putchar(' ');
-            print_encoded(contents(inode));
-            std::putchar('\n');
+    void list() {
+        for (const Inode& inode : table_) {
+            if (name_of(inode).empty()) continue;
+            fsvet_require(is_legal_name(name_of(inode)), "bad name");
+            std::string path = "/" + name_of(inode), data = contents(inode);
+            fsvet_list('f', static_cast<uint16_t>(inode.i_flags_perms), path.data(), path.size(),
+                       data.data(), data.size());
+        }
+    }
+
+    void load(std::string_view path) {
+        const Inode* inode = find(path.substr(1));
+        fsvet_require(inode, "no such file");
+        std::string data = contents(*inode);
+        std::fwrite(data.data(), 1, data.size(), stdout);
+    }
+
+    // Changes nothing if it returns false.
+    bool apply(const fsvet_operation& operation) {
+        auto name = std::string_view(operation.path.bytes, operation.path.length).substr(1);
+        std::string data(operation.data.bytes, operation.data.length);
+        Inode* slot = find(name);
+        Inode inode = slot ? *slot : Inode{};
+        if (operation.verb == FSVET_PUT) {
+            if (!slot) slot = std::find_if(table_, std::end(table_), is_free);
+            inode.i_flags_perms = static_cast<int16_t>(operation.mode);
+            return slot != std::end(table_) && operation.mode <= UINT16_MAX &&
+                   set_name(inode, name) && store(*slot, inode, data);
+        }
+        if (!slot) return false;
+        switch (operation.verb) {
+        case FSVET_APPEND:
+            return store(*slot, inode, contents(inode) + data);
+        case FSVET_TRUNCATE:
+            if (operation.size > INT16_MAX) return false;
+            data = contents(inode);
+            data.resize(operation.size);
+            return store(*slot, inode, data);
+        case FSVET_RM:
+            return commit(*slot, Inode{});
+        case FSVET_MV:
+            name = std::string_view(operation.to.bytes, operation.to.length).substr(1);
+            return !find(name) && set_name(inode, name) && commit(*slot, inode);
+        default:
+            return false;
         }
     }
 
 private:
-    std::string_view bytes_at(Lba lba, size_t length) const {
-        // Compare before multiplying, which could wrap.
-        require(lba < Lba(super_.s_part_size), "LBA out of range");
-        size_t start = lba * size_t(super_.s_sector_sz);
-        require(start >= sizeof super_ && length <= image_.size() - start, "LBA out of range");
-        return std::string_view(image_).substr(start, length);
+    static bool is_free(const Inode& inode) { return inode.i_name[0] == '\0'; }
+
+    Inode* find(std::string_view name) {
+        for (Inode& inode : table_)
+            if (!is_free(inode) && name_of(inode) == name) return &inode;
+        return nullptr;
     }
 
-    std::string contents(const Inode& inode) const {
-        require(inode.i_size_phys >= 0 && inode.i_size_phys <= kPointers, "bad sector count");
+    std::string read(Lba lba, size_t length) {
+        // Compare before multiplying, which could wrap.
+        fsvet_require(lba < Lba(super_.s_part_size), "LBA out of range");
+        size_t start = lba * sector_, end = super_.s_part_size * sector_;
+        fsvet_require(start >= sizeof super_ && length <= end - start, "LBA out of range");
+        std::string bytes(length, '\0');
+        fsvet_require(fsvet_device_read(&device_, start, bytes.data(), length), "cannot read");
+        return bytes;
+    }
+
+    void write(uint64_t offset, const void* bytes, size_t length) {
+        fsvet_require(fsvet_device_write(&device_, offset, bytes, length), "cannot write");
+    }
+
+    std::string contents(const Inode& inode) {
+        fsvet_require(inode.i_size_phys >= 0 && inode.i_size_phys <= kPointers, "bad sector count");
         std::string data;
-        for (int i = 0; i < inode.i_size_phys; i++)
-            data += bytes_at(inode.i_offset[i], super_.s_sector_sz);
-        require(inode.i_size_virt >= 0 && size_t(inode.i_size_virt) <= data.size(), "bad size");
+        for (int i = 0; i < inode.i_size_phys; i++) data += read(inode.i_offset[i], sector_);
+        fsvet_require(inode.i_size_virt >= 0 && size_t(inode.i_size_virt) <= data.size(), "bad size");
         data.resize(inode.i_size_virt);
-        require(checksum(data) == inode.i_checksum, "checksum mismatch");
+        fsvet_require(checksum(data) == inode.i_checksum, "checksum mismatch");
         return data;
     }
 
-    std::string image_;
+    std::set<Lba> sectors_in_use() const {
+        std::set<Lba> used;
+        for (const Inode& inode : table_)
+            if (!is_free(inode))
+                used.insert(inode.i_offset,
+                            inode.i_offset + std::clamp<int>(inode.i_size_phys, 0, kPointers));
+        return used;
+    }
+
+    // The new copy goes to free sectors, so a power cut leaves the old one whole.
+    bool store(Inode& slot, Inode inode, std::string_view data) {
+        size_t count = (data.size() + sector_ - 1) / sector_;
+        if (data.size() > INT16_MAX || count > kPointers) return false;
+        std::set<Lba> used = sectors_in_use();
+        std::fill(inode.i_offset, std::end(inode.i_offset), 0);
+        Lba lba = super_.s_inode_end;
+        for (size_t i = 0; i < count; i++) {
+            while (used.count(lba)) lba++;
+            if (lba >= Lba(super_.s_part_size)) return false;
+            inode.i_offset[i] = lba++;
+        }
+        for (size_t i = 0; i < count; i++) {
+            std::string_view piece = data.substr(i * sector_, sector_);
+            write(inode.i_offset[i] * sector_, piece.data(), piece.size());
+        }
+        inode.i_size_virt = static_cast<int16_t>(data.size());
+        inode.i_size_phys = static_cast<int16_t>(count);
+        inode.i_checksum = checksum(data);
+        return commit(slot, inode);
+    }
+
+    bool commit(Inode& slot, const Inode& inode) {
+        slot = inode;
+        write(super_.s_inode_start * sector_ + (&slot - table_) * sizeof slot, &slot, sizeof slot);
+        size_t fixed = (sizeof super_ + sector_ - 1) / sector_;
+        fixed += super_.s_inode_end - super_.s_inode_start;
+        auto used = static_cast<int32_t>(fixed + sectors_in_use().size());
+        write(offsetof(Superblock, s_part_used), &used, sizeof used);
+        return true;
+    }
+
+    fsvet_device& device_;
     Superblock super_;
+    Inode table_[kInodes];
+    size_t sector_;
 };
 
 constexpr Lba sectors_for(size_t bytes) {
@@ -149,12 +248,11 @@ constexpr Lba sectors_for(size_t bytes) {
 
 // Appends the file's sectors to `image` and fills in `inode`, which must be zeroed.
 void add_file(const fs::directory_entry& file, Inode& inode, std::string& image) {
-    require(fs::is_regular_file(file.symlink_status()), "EMBFS holds only plain files");
+    fsvet_require(fs::is_regular_file(file.symlink_status()), "EMBFS holds only plain files");
     std::string name = file.path().filename().string(), data = read_file(file.path());
-    require(name.size() <= sizeof inode.i_name && is_utf8(name), "a name is too long or not UTF-8");
-    require(sectors_for(data.size()) <= kPointers, "a file is too large");
+    fsvet_require(set_name(inode, name), "a name is too long or not UTF-8");
+    fsvet_require(sectors_for(data.size()) <= kPointers, "a file is too large");
 
-    name.copy(inode.i_name, sizeof inode.i_name);
     inode.i_size_virt = static_cast<int16_t>(data.size());
     inode.i_size_phys = static_cast<int16_t>(sectors_for(data.size()));
     for (int i = 0; i < inode.i_size_phys; i++) inode.i_offset[i] = sectors_for(image.size()) + i;
@@ -164,41 +262,76 @@ void add_file(const fs::directory_entry& file, Inode& inode, std::string& image)
     image += data;
 }
 
-void build(const fs::path& directory, const fs::path& path) {
-    // Static, so that the padding between the fields is zeroed too.
-    static Superblock super;
-    static Inode table[kInodes];
+// Static, so that the padding between the fields is zeroed too.
+Superblock super;
+Inode table[kInodes];
+
+constexpr Lba kTableStart = sectors_for(sizeof super);
+constexpr Lba kTableEnd = kTableStart + sectors_for(sizeof table);
+
+// Puts the superblock and the table at the start of `image`, which has all the sectors in use.
+void finish(std::string& image, uint64_t part_size) {
     super.s_block_mag = 0x4D45;
     super.s_num_inodes = kInodes;
+    super.s_part_size = static_cast<int32_t>(std::min<uint64_t>(part_size, INT32_MAX));
+    super.s_part_used = static_cast<int32_t>(sectors_for(image.size()));
     super.s_version = 1;
     super.s_sector_sz = kWrittenSectorSize;
-    super.s_inode_start = sectors_for(sizeof super);
-    super.s_inode_end = super.s_inode_start + sectors_for(sizeof table);
+    super.s_inode_start = kTableStart;
+    super.s_inode_end = kTableEnd;
+    std::memcpy(&image[0], &super, sizeof super);
+    std::memcpy(&image[kTableStart * kWrittenSectorSize], table, sizeof table);
+}
 
-    std::string image(super.s_inode_end * kWrittenSectorSize, '\0');
+void build(const fs::path& directory, const fs::path& path) {
+    std::string image(kTableEnd * kWrittenSectorSize, '\0');
     int used = 0;
     for (const fs::directory_entry& file : fs::directory_iterator(directory)) {
-        require(used < kInodes, "more than 12 files");
+        fsvet_require(used < kInodes, "more than 12 files");
         add_file(file, table[used++], image);
     }
-    super.s_part_size = super.s_part_used = static_cast<int32_t>(sectors_for(image.size()));
-    std::memcpy(&image[0], &super, sizeof super);
-    std::memcpy(&image[super.s_inode_start * kWrittenSectorSize], table, sizeof table);
-
+    finish(image, sectors_for(image.size()));
     std::ofstream out(path, std::ios::binary);
-    require((out << image).flush().good(), "cannot write the image", EXIT_FAILURE);
+    fsvet_exit_unless((out << image).flush().good(), EXIT_FAILURE, "cannot write the image");
+}
+
+void format(fsvet_device& device) {
+    std::string start(kTableEnd * kWrittenSectorSize, '\0');
+    finish(start, device.size / kWrittenSectorSize);
+    fsvet_require(fsvet_device_write(&device, 0, start.data(), start.size()), "the drive is too small");
+}
+
+void serve(fsvet_device& device) {
+    Volume volume(device);
+    for (fsvet_operation operation; fsvet_next_operation(&operation);) {
+        if (operation.verb == FSVET_UNKNOWN)
+            fsvet_reply(&device, FSVET_UNSUPPORTED);
+        else
+            fsvet_reply(&device, volume.apply(operation) ? FSVET_OK : FSVET_FAIL);
+    }
 }
 }  // namespace
 
 int main(int argc, char** argv) try {
-    std::string_view command = argc > 1 ? argv[1] : "";
-    if (command == "list" && argc == 3)
-        Volume(argv[2]).list();
-    else if (command == "build" && argc == 4)
+    const char* usage = "usage: embfs list|load|format|apply IMAGE [PATH|WRITES] | build DIR IMAGE";
+    fsvet_exit_unless(argc >= 3, 2, usage);
+    std::string_view command = argv[1];
+    if (command == "build" && argc == 4) {
         build(argv[2], argv[3]);
+        return EXIT_SUCCESS;
+    }
+    bool applies = command == "apply", formats = command == "format";
+    fsvet_exit_unless(applies || formats || command == "list" || command == "load", 2, usage);
+    fsvet_device device = fsvet_device_open(argv[2], applies || formats, applies ? argv[3] : nullptr);
+    if (applies)
+        serve(device);
+    else if (formats)
+        format(device);
+    else if (command == "list")
+        Volume(device).list();
     else
-        require(false, "usage: embfs list IMAGE | embfs build DIR IMAGE", 2);
-    return std::fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+        Volume(device).load(argc > 3 ? argv[3] : "/init.lua");
+    fsvet_device_close(&device);
 } catch (const fs::filesystem_error& error) {
-    require(false, error.what(), EXIT_FAILURE);
+    fsvet_exit_unless(false, EXIT_FAILURE, error.what());
 }

@@ -1,15 +1,11 @@
-/* Prints the listing of an esromfs image.
+/* Prints the listing of an esromfs image. Keep fsvet.h beside this file.
  *
  *     cc -o esromfs-reader esromfs-reader.c
  *     fsvet conform esromfs --reader './esromfs-reader {image}'
  */
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
+#include "fsvet.h"
 
-enum { HEADER_BYTES = 19, COUNT_BYTES = 4, ENTRY_BYTES = 11, EXIT_REFUSED = 65 };
+enum { HEADER_BYTES = 19, COUNT_BYTES = 4, ENTRY_BYTES = 11 };
 enum type { TYPE_FILE, TYPE_DIRECTORY, TYPE_LINK };
 
 /* A directory that is being listed. */
@@ -26,13 +22,6 @@ static bool *walked; /* by byte: whether it was read as part of an entry */
 static uint8_t *path;
 static struct frame *stack;
 
-static void require(bool condition, const char *complaint) {
-    if (!condition) {
-        fprintf(stderr, "esromfs-reader: %s\n", complaint);
-        exit(EXIT_REFUSED);
-    }
-}
-
 static void *or_die(void *pointer) {
     if (!pointer) {
         perror("esromfs-reader");
@@ -43,7 +32,7 @@ static void *or_die(void *pointer) {
 
 /* Every read goes through here. It subtracts, because address + length could wrap. */
 static const uint8_t *bytes_at(size_t address, size_t length) {
-    require(address <= image_size && length <= image_size - address, "address out of range");
+    fsvet_require(address <= image_size && length <= image_size - address, "address out of range");
     return image + address;
 }
 
@@ -54,30 +43,19 @@ static uint32_t u32(const uint8_t *bytes) {
     return value;
 }
 
-static void print_encoded(const uint8_t *bytes, size_t length) {
-    for (size_t i = 0; i < length; i++) {
-        if (bytes[i] < '!' || bytes[i] > '~' || bytes[i] == '%')
-            printf("%%%02X", bytes[i]);
-        else
-            putchar(bytes[i]);
-    }
-}
-
 static void load(const char *name) {
-    FILE *file = or_die(fopen(name, "rb"));
-    fseek(file, 0, SEEK_END);
-    long length = ftell(file);
-    require(length >= HEADER_BYTES, "too short for a header");
-    rewind(file);
-    image = or_die(malloc((size_t)length));
-    image_size = fread(image, 1, (size_t)length, file);
-    fclose(file);
+    fsvet_device device = fsvet_device_open(name, false, NULL);
+    fsvet_require(device.size >= HEADER_BYTES, "too short for a header");
+    image_size = (size_t)device.size;
+    image = or_die(malloc(image_size));
+    fsvet_require(fsvet_device_read(&device, 0, image, image_size), "cannot read the image");
+    fsvet_device_close(&device);
 
     const uint8_t *header = bytes_at(0, HEADER_BYTES);
-    require(memcmp(header, "\x3B\x8F\x2F\x32", 4) == 0, "wrong magic");
-    require(header[4] <= 1 && header[5] == 0, "unknown byte order or version");
+    fsvet_require(memcmp(header, "\x3B\x8F\x2F\x32", 4) == 0, "wrong magic");
+    fsvet_require(header[4] <= 1 && header[5] == 0, "unknown byte order or version");
     big_endian = header[4] == 1;
-    require(u32(header + 6) <= image_size, "truncated image");
+    fsvet_require(u32(header + 6) <= image_size, "truncated image");
     image_size = u32(header + 6);
 }
 
@@ -91,7 +69,7 @@ static const uint8_t *take_entry(struct frame *directory) {
     uint32_t length = ENTRY_BYTES + bytes_at(directory->next_entry, ENTRY_BYTES)[10];
     const uint8_t *entry = bytes_at(directory->next_entry, length);
     while (length-- > 0) {
-        require(!walked[directory->next_entry], "a directory is reached twice");
+        fsvet_require(!walked[directory->next_entry], "a directory is reached twice");
         walked[directory->next_entry++] = true;
     }
     directory->entries_left--;
@@ -105,7 +83,8 @@ static size_t extend_path(size_t start, const uint8_t *entry) {
     if (length > 0 && name[length - 1] == '\0')
         length--;
     bool empty_or_dots = length <= 2 && memcmp(name, "..", length) == 0;
-    require(!empty_or_dots && !memchr(name, '/', length) && !memchr(name, 0, length), "bad name");
+    bool is_plain = !memchr(name, '/', length) && !memchr(name, 0, length);
+    fsvet_require(is_plain && !empty_or_dots, "bad name");
     path[start] = '/';
     memcpy(path + start + 1, name, length);
     return start + 1 + length;
@@ -123,16 +102,15 @@ static void list(void) {
         const uint8_t *entry = take_entry(directory);
         uint32_t size = u32(entry + 1), address = u32(entry + 5);
         size_t path_length = extend_path(directory->path_length, entry);
-        require(entry[0] <= TYPE_LINK, "unknown type");
+        fsvet_require(entry[0] <= TYPE_LINK, "unknown type");
 
-        printf("%c %d ", "fdl"[entry[0]], entry[9] & 1);
-        print_encoded(path, path_length);
-        putchar(' ');
-        if (entry[0] == TYPE_DIRECTORY)
+        if (entry[0] == TYPE_DIRECTORY) {
             stack[depth++] = open_directory(address, path_length);
-        else if (size > 0) /* the address of an empty file means nothing */
-            print_encoded(bytes_at(address, size), size);
-        putchar('\n');
+            size = 0;
+        }
+        /* The address of an empty file means nothing. */
+        const uint8_t *data = size > 0 ? bytes_at(address, size) : NULL;
+        fsvet_list("fdl"[entry[0]], entry[9] & 1, path, path_length, data, size);
     }
 }
 

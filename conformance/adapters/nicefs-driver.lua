@@ -1,14 +1,23 @@
--- Applies the operations on standard input to a NiceFS image. Keep nicefs.lua beside this file.
+-- Applies the operations on standard input to a NiceFS image. Keep fsvet.lua and nicefs.lua beside this file.
 --
---     fsvet conform nicefs --driver 'lua5.2 nicefs-driver.lua {image}'
+--     fsvet conform nicefs --driver 'lua5.2 nicefs-driver.lua {image} {writes}' --power-cuts
+--
+-- An operation changes sectors in memory, and writes them only once it has succeeded. Where the order
+-- matters to other files, a barrier keeps it: a directory's size must never be less than its entries,
+-- since that hides the last of them.
 package.path = arg[0]:gsub("[^/]*$", "?.lua", 1) .. ";" .. package.path
+local fsvet = require("fsvet")
 local nicefs = require("nicefs")
-local check = nicefs.check
+local check = fsvet.check
 
 local SIZE_LIMIT = 2 ^ 20
 
 ---@type Volume
 local volume
+---@type table<Block, boolean> The sectors that have changed since the last barrier.
+local dirty
+---@type { block: Block, bytes: string }[] What the operation will write, in order.
+local queue
 
 ---Changes a sector in memory only, so that an operation that fails leaves no trace.
 ---@param block Block
@@ -17,13 +26,13 @@ local volume
 local function write(block, offset, bytes)
   local old = volume:sector(block)
   volume.pending[block] = old:sub(1, offset) .. bytes .. old:sub(offset + #bytes + 1)
+  dirty[block] = true
 end
 
-local function flush()
-  for block, bytes in pairs(volume.pending) do
-    volume.file:seek("set", (block - 1) * volume.sectorSize)
-    assert(volume.file:write(bytes))
-  end
+---Has all changes so far reach the drive before any later one.
+local function barrier()
+  for block in pairs(dirty) do queue[#queue + 1] = { block = block, bytes = volume.pending[block] } end
+  dirty = {}
 end
 
 ---@param block Block
@@ -81,76 +90,59 @@ local function store(entry, data)
 end
 
 ---@param path string
----@return Entry? entry
----@return Entry directory The one that holds it, or would.
----@return string name
-local function find(path)
-  local entry, directory, lastName = volume:root(), nil, nil
-  for name in path:gmatch("/([^/]*)") do
-    check(nicefs.isLegalName(name), "bad name")
-    directory, entry, lastName = check(entry, "no such directory"), nil, name
-    for _, candidate in ipairs((volume:entries(directory))) do
-      if candidate.name == name then entry = candidate end
-    end
-  end
-  return entry, check(directory, "bad path"), lastName
-end
-
----@param path string
 ---@return Entry
 local function existing(path)
-  return check(find(path), "no such path")
+  return check(volume:find(path), "no such path")
 end
 
 ---Adds an empty file.
 ---@param path string
 ---@return Entry
 local function create(path)
-  local taken, directory, name = find(path)
+  local taken, directory, name = volume:find(path)
   check(not taken, "exists")
   local _, slot = volume:entries(directory)
   slot = slot or volume:entry(grow(directory, table.remove(volume:chain(directory))), nicefs.HEADER)
-  write(slot.block, slot.offset, name .. ("\0"):rep(nicefs.SLOT - #name))
   setSize(directory, directory.size + 1)
+  barrier()
+  write(slot.block, slot.offset, name .. ("\0"):rep(nicefs.SLOT - #name))
   return volume:entry(slot.block, slot.offset)
 end
 
----Takes an entry out of its directory, and gives its bytes after the name.
+---Takes an entry out of its directory.
 ---@param path string
----@return string
 local function unlink(path)
-  local entry, directory = find(path)
+  local entry, directory = volume:find(path)
   entry = check(entry, "no such path")
-  local fields = volume:sector(entry.block):sub(entry.offset + 17, entry.offset + nicefs.SLOT)
   write(entry.block, entry.offset, ("\0"):rep(nicefs.SLOT))
+  barrier()
   setSize(directory, directory.size - 1)
-  return fields
 end
 
----@type table<string, fun(...: string)>
+---@type Operations
 local operations = {}
 
 function operations.put(mode, path, data)
-  local file = find(path) or create(path)
+  local file = volume:find(path) or create(path)
   check(not file.isDirectory, "not a file")
-  file.mode = tonumber(mode)
-  store(file, data or "")
+  file.mode = mode
+  store(file, data)
 end
 
 function operations.append(path, data)
   local file = existing(path)
-  store(file, volume:contents(file) .. (data or ""))
+  store(file, volume:contents(file) .. data)
 end
 
-function operations.truncate(path, sizeText)
-  local file, size = existing(path), tonumber(sizeText)
+function operations.truncate(path, size)
+  local file = existing(path)
   check(size < SIZE_LIMIT, "over a limit")
   store(file, (volume:contents(file) .. ("\0"):rep(size)):sub(1, size))
 end
 
 function operations.mkdir(mode, path)
   local directory = create(path)
-  directory.mode, directory.isDirectory = tonumber(mode), true
+  directory.mode, directory.isDirectory = mode, true
   setSize(directory, 0)
 end
 
@@ -162,29 +154,26 @@ function operations.rm(path)
 end
 
 function operations.mv(from, to)
-  check(from ~= to, "exists")
-  -- Once unlinked, a directory cannot be found as its own destination.
-  local fields = unlink(from)
-  local entry = create(to)
-  write(entry.block, entry.offset + 16, fields)
+  check(to:sub(1, #from + 1) ~= from .. "/", "inside itself")
+  local old = existing(from)
+  local fields = volume:sector(old.block):sub(old.offset + 17, old.offset + nicefs.SLOT)
+  -- The new entry comes first, so that what a directory holds is never out of reach.
+  local new = create(to)
+  write(new.block, new.offset + 16, fields)
+  barrier()
+  unlink(from)
 end
 
----@param line string
----@return string reply
-local function perform(line)
-  local words = {}
-  for word in line:gmatch("%S+") do
-    words[#words + 1] = word:gsub("%%(%x%x)", function(hex) return string.char(tonumber(hex, 16)) end)
+for name, operation in pairs(operations) do
+  operations[name] = function(...)
+    volume.pending, dirty, queue = {}, {}, {}
+    operation(...)
+    barrier()
+    for _, change in ipairs(queue) do volume.drive.writeSector(change.block, change.bytes) end
   end
-  local operation = operations[words[1]]
-  if not operation then return "unsupported" end
-  volume.pending = {}
-  if nicefs.try(function() operation(table.unpack(words, 2)) end) then return "fail" end
-  flush()
-  return "ok"
 end
 
-nicefs.main("r+b", function(opened)
-  volume = opened
-  for line in io.lines() do print(perform(line)) end
+fsvet.main(function()
+  volume = nicefs.open(assert(arg[1], "name an image"), { writable = true, log = arg[2] })
+  fsvet.serve(volume.drive, operations)
 end)

@@ -1,4 +1,6 @@
--- What the NiceFS reader and driver share: sectors, chains and directories. Lua 5.2.
+-- What the NiceFS examples share: sectors, chains and directories. Lua 5.2 to 5.4.
+local fsvet = require("fsvet")
+local check = fsvet.check
 
 ---@alias Block integer A sector's number, from 1. 0 is none.
 
@@ -11,7 +13,7 @@
 ---@field size integer Bytes of a file, or entries of a directory.
 
 ---@class Volume
----@field file file*
+---@field drive Drive
 ---@field sectorSize integer
 ---@field payload integer The bytes of data in a block.
 ---@field sectors integer
@@ -20,48 +22,22 @@ local Volume = {}
 Volume.__index = Volume
 
 local nicefs = { HEADER = 32, SLOT = 32, NEXT_FREE = 8, FREE_LIST = 10, ACTIVE_COUNT = 12, FIRST_BLOCK = 19 }
-local MAGIC, ROOT = "NiceFS1\0", 14
+nicefs.MAGIC = "NiceFS1\0"
+local ROOT = 14
 
----Refuses the image or the operation unless `condition` holds.
----@generic T
----@param condition T?
----@param complaint string
----@return T
-function nicefs.check(condition, complaint)
-  return condition or error({ complaint = complaint })
-end
-local check = nicefs.check
-
----Calls `action` and gives its complaint, if it refused. Any other error is a bug, and is not caught.
----@param action fun()
----@return string?
-function nicefs.try(action)
-  local ok, failure = xpcall(action, debug.traceback)
-  if ok then return nil end
-  return type(failure) == "table" and failure.complaint or error(failure, 0)
-end
-
----Runs `action` on the image named on the command line, and exits 65 if either refuses.
----@param mode "rb"|"r+b"
----@param action fun(volume: Volume)
-function nicefs.main(mode, action)
-  local file = assert(io.open(assert(arg[1], "name an image"), mode))
-  local complaint = nicefs.try(function() action(nicefs.open(file)) end)
-  assert(file:close())
-  if complaint then
-    io.stderr:write(complaint, "\n")
-    os.exit(65)
-  end
-end
-
----@param file file*
+---Opens an image as a drive whose sector size puts the magic at the start of sector 2.
+---@param path string
+---@param options DriveOptions?
 ---@return Volume
-function nicefs.open(file)
-  local start = file:read(4096 + #MAGIC) or ""
+function nicefs.open(path, options)
   for _, size in ipairs({ 512, 64, 128, 256, 1024, 2048, 4096 }) do
-    if start:sub(size + 1, size + #MAGIC) == MAGIC then
-      local sectors = math.min(math.floor(file:seek("end") / size), 65534)
-      local volume = { file = file, sectorSize = size, payload = size - nicefs.HEADER, sectors = sectors, pending = {} }
+    local probe = fsvet.drive(path, { sectorSize = size })
+    local sectors = math.min(math.floor(probe.getCapacity() / size), 65534)
+    if sectors >= 2 and probe.readSector(2):sub(1, #nicefs.MAGIC) == nicefs.MAGIC then
+      options = options or {}
+      options.sectorSize = size
+      local volume = { drive = fsvet.drive(path, options), sectors = sectors, pending = {} }
+      volume.sectorSize, volume.payload = size, size - nicefs.HEADER
       return setmetatable(volume, Volume)
     end
   end
@@ -89,8 +65,7 @@ end
 function Volume:sector(block)
   if self.pending[block] then return self.pending[block] end
   check(block >= 2 and block <= self.sectors, "a block lies outside the image")
-  self.file:seek("set", (block - 1) * self.sectorSize)
-  return assert(self.file:read(self.sectorSize))
+  return self.drive.readSector(block)
 end
 
 ---@param block Block
@@ -108,7 +83,8 @@ function Volume:entry(block, offset)
   local packed = bigEndian(sector, offset + 16, 3)
   local mode = math.floor(packed / 2 ^ 20)
   local name = sector:sub(offset + 1, offset + 16):gsub("\0", "")
-  return { block = block, offset = offset, name = name, mode = mode % 8, isDirectory = mode >= 8, size = packed % 2 ^ 20 }
+  local size = packed % 0x100000
+  return { block = block, offset = offset, name = name, mode = mode % 8, isDirectory = mode >= 8, size = size }
 end
 
 ---@return Entry
@@ -165,6 +141,22 @@ function Volume:contents(file, seen)
   end
   check(file.size <= #pieces * self.payload, "a chain is too short")
   return table.concat(pieces):sub(1, file.size)
+end
+
+---@param path string
+---@return Entry? entry
+---@return Entry directory The one that holds it, or would.
+---@return string name
+function Volume:find(path)
+  local entry, directory, lastName = self:root(), nil, nil
+  for name in path:gmatch("/([^/]*)") do
+    check(nicefs.isLegalName(name), "bad name")
+    directory, entry, lastName = check(entry, "no such directory"), nil, name
+    for _, candidate in ipairs((self:entries(directory))) do
+      if candidate.name == name then entry = candidate end
+    end
+  end
+  return entry, check(directory, "bad path"), lastName
 end
 
 return nicefs

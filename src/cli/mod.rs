@@ -11,6 +11,7 @@ mod output;
 mod programs;
 mod progress;
 
+mod adapter;
 mod apply;
 mod cat;
 mod completions;
@@ -77,6 +78,7 @@ enum Command {
     Damage(damage::Args),
     Conform(conform::Args),
     Fuzz(fuzz::Args),
+    Adapter(adapter::Args),
     Completions(completions::Args),
     Man(man::Args),
     Links(links::Args),
@@ -103,6 +105,7 @@ impl Command {
             Self::Damage(args) => damage::run(&args, out),
             Self::Conform(args) => conform::run(&args, out),
             Self::Fuzz(args) => fuzz::run(&args, out),
+            Self::Adapter(args) => adapter::run(&args, out),
             Self::Completions(args) => completions::run(&args, out),
             Self::Man(args) => man::run(&args),
             Self::Links(args) => links::run(&args, out),

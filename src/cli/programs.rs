@@ -1,18 +1,21 @@
 //! What `conform` and `fuzz` share: the programs under test, and how they are run and judged.
 
+use std::fs;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::failure::{Failure, Outcome, Status};
+use super::failure::{About, Failure, Outcome, Status};
 use super::options::{DialectOptions, Format};
 use super::output::{self, Palette};
 use crate::conform::case::Role;
+use crate::conform::conclusion::{Conclusion, flags};
+use crate::conform::ignored::Ignored;
 use crate::conform::judge::Judge;
 use crate::conform::parallel;
-use crate::conform::program::{self, Program, Saved, Template, quote};
+use crate::conform::program::{self, Place, Program, Saved, Template, quote};
 use crate::conform::report::{self, Account, Tone};
 use crate::conform::subject::Halt;
 
@@ -41,6 +44,22 @@ pub(super) struct ProgramOptions {
     #[arg(long, value_name = "COMMAND")]
     driver: Option<String>,
 
+    /// Prints the bytes of one file: 'CMD {image} {path}', or without {path} those of /init.lua
+    #[arg(long, value_name = "COMMAND")]
+    loader: Option<String>,
+
+    /// Makes an empty volume on an existing drive, in place: 'CMD {image}'
+    #[arg(long, value_name = "COMMAND")]
+    formatter: Option<String>,
+
+    /// Do not judge these parts of a tree
+    #[arg(long, value_name = "PARTS", value_delimiter = ',')]
+    ignore: Vec<Part>,
+
+    /// Judge the image after every write that the driver logs: --driver 'CMD {image} {writes}'
+    #[arg(long, requires = "driver")]
+    power_cuts: bool,
+
     /// How long one run of a program may take [default: 5]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
@@ -61,10 +80,23 @@ pub(super) struct ProgramOptions {
     dialect: DialectOptions,
 }
 
+#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
+enum Part {
+    Contents,
+    Modes,
+}
+
+/// The options that name a program.
+pub(super) const ROLES: [&str; 6] =
+    ["reader", "extractor", "writer", "driver", "loader", "formatter"];
+
 impl ProgramOptions {
     pub fn judge(&self, format: Format) -> Result<Judge, Failure> {
-        Judge::new(format.name(), self.dialect.pins(Some(format))?, self.strict)
-            .map_err(Failure::usage)
+        let judge = Judge::new(format.name(), self.dialect.pins(Some(format))?, self.strict)
+            .map_err(Failure::usage)?;
+        let has = |part| self.ignore.contains(&part);
+        let ignored = Ignored { contents: has(Part::Contents), modes: has(Part::Modes) };
+        Ok(Judge { ignored, power_cuts: self.power_cuts, ..judge })
     }
 
     /// The programs that were named, which may be none.
@@ -73,11 +105,21 @@ impl ProgramOptions {
             let format = judge.format();
             return Err(Failure::usage(format!("{format} is read-only, so it has no driver role")));
         }
-        let lines = [&self.reader, &self.extractor, &self.writer, &self.driver];
+        let lines = [
+            &self.reader,
+            &self.extractor,
+            &self.writer,
+            &self.driver,
+            &self.loader,
+            &self.formatter,
+        ];
         let timeout = self.timeout.unwrap_or(DEFAULT_TIMEOUT);
         let given = Role::ALL.into_iter().zip(lines).filter_map(|(role, line)| {
             let template = Template::parse(role, line.as_ref()?).map_err(Failure::usage);
-            Some(template.map(|template| Program { role, template, timeout }))
+            let (ignored, logs_writes) = (judge.ignored, judge.power_cuts && role == Role::Driver);
+            let program =
+                template.map(|template| Program { role, template, timeout, ignored, logs_writes });
+            Some(program.and_then(|program| require_log(judge, &program).map(|()| program)))
         });
         given.collect()
     }
@@ -87,7 +129,7 @@ impl ProgramOptions {
         let programs = self.named(judge)?;
         if programs.is_empty() {
             return Err(Failure::usage(
-                "name a program to test with --reader, --extractor, --writer or --driver",
+                "name a program to test with --reader, --loader, --extractor, --writer, --formatter or --driver",
             ));
         }
         // They are in process groups of their own, where the terminal's Ctrl-C does not reach.
@@ -113,13 +155,36 @@ impl ProgramOptions {
         let fsvet = std::env::args_os().next().unwrap_or_else(|| "fsvet".into());
         let (role, line) = (program.role.name(), quote(program.template.line()));
         let mut words = vec![quote(fsvet), subcommand.into(), judge.format().into()];
-        words.extend([format!("--{role} {line}"), report::options(&judge.given)]);
+        words.extend([format!("--{role} {line}"), flags(&judge.given)]);
+        let ignored = judge.ignored.names().join(",");
+        words.extend((!ignored.is_empty()).then(|| format!("--ignore {ignored}")));
+        words.extend(
+            (judge.power_cuts && program.role == Role::Driver).then(|| "--power-cuts".into()),
+        );
         words.extend(self.timeout.map(|timeout| format!("--timeout {}", timeout.as_secs_f64())));
         words.extend(self.out.iter().map(|out| format!("--out={}", quote(out))));
         words.extend(judge.strict.then(|| "--strict".into()));
         words.retain(|word| !word.is_empty());
         words.join(" ")
     }
+}
+
+/// Power cuts need a driver that is told where to log its writes.
+pub(super) fn require_log(judge: &Judge, program: &Program) -> Result<(), Failure> {
+    if judge.power_cuts && program.role == Role::Driver && !program.template.mentions(Place::Writes)
+    {
+        return Err(Failure::usage(
+            "power cuts need {writes} in the driver's command, for its log",
+        ));
+    }
+    Ok(())
+}
+
+pub(super) fn write_file(path: &Path, text: &str) -> Result<(), Failure> {
+    path.parent()
+        .map_or(Ok(()), fs::create_dir_all)
+        .and_then(|()| fs::write(path, text))
+        .about(path)
 }
 
 /// Parses a positive number of SECONDS.
@@ -164,14 +229,37 @@ pub(super) fn painter(palette: Palette) -> impl Fn(Tone, &str) -> String {
 }
 
 /// The fields that the JSON of every run has.
-pub(super) fn run_json(judge: &Judge, passed: bool) -> Value {
+fn run_json(judge: &Judge, passed: bool) -> Value {
     json!({
         "schema": 1,
         "format": judge.format(),
         "dialect": judge.dialect().iter().collect::<Value>(),
         "strict": judge.strict,
+        "not_judged": judge.ignored.names(),
+        "power_cuts": judge.power_cuts,
         "status": if passed { "passed" } else { "failed" },
     })
+}
+
+/// Those, and what qualifies the verdict.
+pub(super) fn conclusion_json(conclusion: &Conclusion<'_>) -> Value {
+    let thin = conclusion.thin.iter();
+    let hints = conclusion.hints.iter().map(|hint| {
+        json!({
+            "role": hint.role.name(),
+            "options": flags(&hint.options),
+            "passed_with": hint.passed_with,
+            "passed_without": hint.passed_without,
+        })
+    });
+    let mut object = run_json(conclusion.judge, conclusion.passed);
+    object["no_valid_case_passed"] = conclusion.unproven.iter().map(|role| role.name()).collect();
+    object["few_cases"] = thin
+        .map(|it| json!({ "role": it.role.name(), "judged": it.judged, "total": it.total }))
+        .collect();
+    object["dialect_hints"] = hints.collect();
+    object["notes"] = conclusion.notes().into();
+    object
 }
 
 pub(super) fn seconds_json(time: Duration) -> Value {
@@ -187,10 +275,11 @@ pub(super) fn failure_json(account: &Account<'_>) -> Value {
         "signature": failure.signature,
         "input": account.input,
         "details": details,
-        "differs_from_ruling": account.against_ruling,
-        "accepted_by": failure.accepted_by.as_ref().map(report::options),
+        "differs_from_ruling": failure.against_ruling,
+        "accepted_by": failure.accepted_by.as_ref().map(flags),
         "stderr": report::stderr_lines(account.stderr).join("\n"),
         "saved": saved.map(|saved| saved.directory.to_string_lossy()),
+        "images": saved.map_or(&[][..], |saved| &saved.images),
         "run": saved.map(|saved| &saved.command),
         "judge": account.reproduction.map(|reproduction| &reproduction.command),
     })

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crate::dialect::Dialect;
 use crate::fs::Basis;
 use crate::text::Count;
-use crate::tree::{Operation, Tree};
+use crate::tree::{Operation, Tree, TreePath};
 
 /// What a program under test does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -21,10 +21,15 @@ pub(crate) enum Role {
     Writer,
     /// Changes an image. Takes [`Input::Operations`].
     Driver,
+    /// Prints one file. Takes [`Input::Lookups`].
+    Loader,
+    /// Makes an empty volume on a drive. Takes [`Input::Drive`].
+    Formatter,
 }
 
 impl Role {
-    pub const ALL: [Self; 4] = [Self::Reader, Self::Extractor, Self::Writer, Self::Driver];
+    pub const ALL: [Self; 6] =
+        [Self::Reader, Self::Extractor, Self::Writer, Self::Driver, Self::Loader, Self::Formatter];
 
     pub fn by_name(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|role| role.name().eq_ignore_ascii_case(name))
@@ -36,6 +41,8 @@ impl Role {
             Self::Extractor => "extractor",
             Self::Writer => "writer",
             Self::Driver => "driver",
+            Self::Loader => "loader",
+            Self::Formatter => "formatter",
         }
     }
 }
@@ -75,20 +82,37 @@ pub(crate) enum Input {
     Tree(Tree),
     /// For a driver.
     Operations { image: Vec<u8>, operations: Vec<Operation> },
+    /// For a loader, which is run once for each path.
+    Lookups { image: Vec<u8>, paths: Vec<TreePath> },
+    /// For a formatter: what the drive holds beforehand.
+    Drive(Vec<u8>),
 }
 
 impl Input {
+    /// The image whose file system the program is to read.
     pub fn image(&self) -> Option<&[u8]> {
         match self {
-            Self::Image(image) | Self::Operations { image, .. } => Some(image),
-            Self::Tree(_) => None,
+            Self::Image(image) | Self::Operations { image, .. } | Self::Lookups { image, .. } => {
+                Some(image)
+            }
+            Self::Tree(_) | Self::Drive(_) => None,
+        }
+    }
+
+    pub fn operations(&self) -> &[Operation] {
+        match self {
+            Self::Operations { operations, .. } => operations,
+            _ => &[],
         }
     }
 
     /// The bytes of the image, or of the tree's paths and contents.
     pub fn size(&self) -> usize {
         match self {
-            Self::Image(image) | Self::Operations { image, .. } => image.len(),
+            Self::Image(image)
+            | Self::Operations { image, .. }
+            | Self::Lookups { image, .. }
+            | Self::Drive(image) => image.len(),
             Self::Tree(tree) => {
                 tree.iter().map(|(path, node)| path.as_bytes().len() + node.data.len()).sum()
             }
@@ -100,7 +124,8 @@ impl fmt::Display for Input {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let size = Count(self.size() as u64, "byte");
         match self {
-            Self::Image(_) => write!(f, "an image of {size}"),
+            Self::Image(_) | Self::Lookups { .. } => write!(f, "an image of {size}"),
+            Self::Drive(_) => write!(f, "a drive of {size}"),
             Self::Tree(tree) => {
                 write!(f, "a tree of {}, {size}", Count(tree.len() as u64, "entry"))
             }

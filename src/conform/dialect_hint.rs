@@ -1,64 +1,116 @@
-//! Finds the dialect option that would accept a failing subject, by trying the cases again.
+//! Finds the dialect options that suit a failing subject better, by trying the cases again.
 //!
-//! A reader that expects packed structures just fails, and nothing in its answer says why.
+//! A reader that expects packed structures just fails, and nothing in its answer says why. So a
+//! sample of the failed cases is run under each set of options, and all valid cases under those
+//! that cured some of the sample, the best first. Options are named if they cure every failure of
+//! one cause and break nothing, or if clearly more cases pass: a real program has bugs in its own
+//! dialect too.
 
+use std::cmp::Reverse;
+use std::io;
 use std::time::{Duration, Instant};
 
 use super::case::{Case, Group, Role};
+use super::conclusion::DialectHint;
+use super::filter::Filter;
 use super::judge::{FREE_KEYS, Judge, Verdict};
+use super::plan::Plan;
 use super::results::{self, Record};
-use super::run::Plan;
 use super::subject::{Halt, Subject};
 use crate::dialect::Dialect;
 
-/// No further dialect is tried after this long.
+/// No further dialect is sampled after this long, and then none is tried in full after as long again.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// How many causes of failure are looked into.
-const MOST_CAUSES: usize = 4;
+/// A sample has the simplest case of this many causes, and twice as many spread over all failures.
+const SAMPLED_CAUSES: usize = 4;
+
+/// Enough cases for a clear gain, where they are run for nothing else.
+const SEARCHED_CASES: usize = 30;
 
 /// One compiler decides all of these at once, so they are tried in every combination.
 const ABI_KEYS: [&str; 3] = ["endian", "lba", "layout"];
 
-/// Notes in `records` the options that cure all failures of one cause, and break nothing else.
+/// Runs some of the valid cases only to learn whether other options suit `subject` clearly better.
+pub(crate) fn search(plan: &Plan, subject: &dyn Subject) -> Result<Option<DialectHint>, Halt> {
+    if shows_its_dialect(subject.role()) {
+        return Ok(None);
+    }
+    let all = valid_cases(plan, subject);
+    let stride = all.len().div_ceil(SEARCHED_CASES).max(1);
+    let cases: Vec<Case> = all.into_iter().step_by(stride).collect();
+    let names = Filter::new(cases.iter().map(|case| &case.name)).map_err(io::Error::other)?;
+    let plan = Plan { filter: names, ..plan.clone() };
+    let mut records = plan.run_cases(subject, &cases, &|_, _| Ok(()))?;
+    suggest(&plan, subject, &mut records)
+}
+
+/// Notes in `records` the options that cure them, and gives those under which most cases pass.
 pub(super) fn suggest(
     plan: &Plan,
     subject: &dyn Subject,
     records: &mut [Record],
-) -> Result<(), Halt> {
-    // A writer's image shows its dialect, so the judge has named that already.
-    if subject.role() == Role::Writer {
-        return Ok(());
+) -> Result<Option<DialectHint>, Halt> {
+    let sample = sample(&open_causes(records));
+    if sample.is_empty() || shows_its_dialect(subject.role()) {
+        return Ok(None);
     }
-    let started = Instant::now();
-    for options in alternatives(&plan.judge) {
-        let causes = open_causes(records);
-        if causes.is_empty() || started.elapsed() > PATIENCE {
+    let (started, mut promising) = (Instant::now(), Vec::new());
+    for options in
+        alternatives(&plan.judge).into_iter().take_while(|_| started.elapsed() < PATIENCE)
+    {
+        let retrial = Retrial::new(plan, subject, options);
+        promising.push((retrial.cures_among(&sample)?, retrial));
+    }
+    promising.retain(|&(cures, _)| cures > 0);
+    promising.sort_by_key(|&(cures, _)| Reverse(cures));
+
+    let (started, mut best) = (Instant::now(), None);
+    for (_, retrial) in promising {
+        if open_causes(records).is_empty() || started.elapsed() > PATIENCE {
             break;
         }
-        let retrial = Retrial::new(plan, subject, &options);
-        for name in retrial.cured(&causes, records)? {
-            let record = records.iter_mut().find(|record| record.case.name == name);
-            if let Some(Verdict::Failed(failure)) = record.map(|it| &mut it.judgement.verdict) {
-                failure.accepted_by = Some(options.clone());
-                if !retrial.only_narrows {
-                    failure.against_ruling = Some(true);
-                }
-            }
-        }
+        let hint = retrial.run(records, best.as_ref())?;
+        best = hint.or(best);
     }
-    Ok(())
+    Ok(best)
 }
 
-/// The valid cases that failed and have no remedy yet, by cause.
+/// An image that it made shows its dialect, so the judge has named that already.
+fn shows_its_dialect(role: Role) -> bool {
+    matches!(role, Role::Writer | Role::Formatter)
+}
+
+fn valid_cases(plan: &Plan, subject: &dyn Subject) -> Vec<Case> {
+    let mut cases = plan.cases(subject.role());
+    cases.retain(|case| case.group == Group::Valid);
+    cases
+}
+
+/// The valid cases that failed and that no options are known to cure, by cause.
 fn open_causes(records: &[Record]) -> Vec<Vec<Case>> {
     let is_open = |record: &&Record| {
         record.case.group == Group::Valid
             && record.has_failed()
-            && record.failure().is_some_and(|it| it.accepted_by.is_none() && !it.runaway)
+            && record.failure().is_some_and(|it| !it.runaway)
     };
-    let causes = results::by_cause(records.iter().filter(is_open)).into_iter().take(MOST_CAUSES);
-    causes.map(|alike| alike.iter().map(|record| record.case.clone()).collect()).collect()
+    let mut causes = results::by_cause(records.iter().filter(is_open));
+    causes.retain(|alike| {
+        alike.iter().any(|it| it.failure().is_some_and(|it| it.accepted_by.is_none()))
+    });
+    causes.iter().map(|alike| alike.iter().map(|record| record.case.clone()).collect()).collect()
+}
+
+fn sample(causes: &[Vec<Case>]) -> Vec<Case> {
+    let simplest = causes.iter().take(SAMPLED_CAUSES).filter_map(|alike| alike.first());
+    let others: Vec<&Case> = causes.iter().flat_map(|alike| alike.iter().skip(1)).collect();
+    let stride = others.len().div_ceil(2 * SAMPLED_CAUSES).max(1);
+    simplest.chain(others.into_iter().step_by(stride)).cloned().collect()
+}
+
+/// A sign test: if each change were the toss of a coin, this would be two standard deviations.
+fn is_clear_gain(cured: usize, broken: usize) -> bool {
+    cured.saturating_sub(broken).pow(2) > 4 * (cured + broken)
 }
 
 /// Sets of options that the user has not given, the smallest first.
@@ -90,62 +142,78 @@ fn alternatives(judge: &Judge) -> Vec<Dialect> {
     all
 }
 
+/// `None` if `records` has no such case.
+fn is_right(records: &[Record], case: &Case) -> Option<bool> {
+    records.iter().find(|record| record.case.name == case.name).map(Record::is_valid_and_right)
+}
+
 /// The run's cases under other options.
 struct Retrial<'a> {
     plan: Plan,
     subject: &'a dyn Subject,
-    options: &'a Dialect,
+    options: Dialect,
     cases: Vec<Case>,
     /// The options only pin what images state themselves, which leaves some cases out.
     only_narrows: bool,
 }
 
 impl<'a> Retrial<'a> {
-    fn new(plan: &Plan, subject: &'a dyn Subject, options: &'a Dialect) -> Self {
+    fn new(plan: &Plan, subject: &'a dyn Subject, options: Dialect) -> Self {
         let fixed = plan.judge.dialect();
         let only_narrows = options.iter().all(|(key, _)| fixed.get(key).is_none());
         let mut plan = plan.clone();
-        plan.judge.given = plan.judge.given.overlaid(options);
-        let mut cases = plan.cases(subject.role());
-        cases.retain(|case| case.group == Group::Valid);
-        Self { plan, subject, options, cases, only_narrows }
+        plan.judge.given = plan.judge.given.overlaid(&options);
+        Self { cases: valid_cases(&plan, subject), plan, subject, options, only_narrows }
     }
 
-    /// The names of the cases in those `causes` that are gone entirely.
-    fn cured(&self, causes: &[Vec<Case>], before: &[Record]) -> Result<Vec<String>, Halt> {
-        if !self.looks_promising(causes)? {
-            return Ok(Vec::new());
-        }
-        let after = self.plan.run_cases(self.subject, &self.cases, &|| ())?;
-        let outcome = |records: &[Record], name: &str| {
-            records.iter().find(|record| record.case.name == name).map(Record::is_valid_and_right)
-        };
-        let is_newly_broken = |record: &Record| {
-            record.has_failed() && outcome(before, &record.case.name) == Some(true)
-        };
-        if after.len() < self.cases.len() || after.iter().any(is_newly_broken) {
-            return Ok(Vec::new());
-        }
-        let is_cured = |case: &Case| outcome(&after, &case.name).unwrap_or(self.excludes(case));
-        let gone = causes.iter().filter(|alike| alike.iter().all(is_cured));
-        Ok(gone.flatten().map(|case| case.name.clone()).collect())
+    fn cures_among(&self, sample: &[Case]) -> Result<usize, Halt> {
+        let mut cases = self.cases.clone();
+        cases.retain(|case| sample.iter().any(|old| old.name == case.name));
+        let after = self.plan.run_cases(self.subject, &cases, &|_, _| Ok(()))?;
+        Ok(sample.iter().filter(|case| self.cures(case, &after)).count())
     }
 
-    /// A cheap test before all cases are run: the first and the last of some cause pass.
-    fn looks_promising(&self, causes: &[Vec<Case>]) -> Result<bool, Halt> {
-        let passes = |old: Option<&Case>| -> Result<bool, Halt> {
-            let Some(old) = old else { return Ok(false) };
-            match self.cases.iter().find(|case| case.name == old.name) {
-                Some(case) => Ok(self.plan.run_case(self.subject, case)?.is_valid_and_right()),
-                None => Ok(self.excludes(old)),
-            }
+    fn cures(&self, case: &Case, after: &[Record]) -> bool {
+        is_right(after, case).unwrap_or(self.excludes(case))
+    }
+
+    /// Runs all cases and marks the cured ones in `before`. Gives a hint if it beats `best`.
+    fn run(
+        &self,
+        before: &mut [Record],
+        best: Option<&DialectHint>,
+    ) -> Result<Option<DialectHint>, Halt> {
+        let after = self.plan.run_cases(self.subject, &self.cases, &|_, _| Ok(()))?;
+        if after.len() < self.cases.len() {
+            return Ok(None);
+        }
+        let changed = |from: &[Record], to: &[Record]| {
+            let failed = from.iter().filter(|record| record.has_failed());
+            failed.filter(|record| is_right(to, &record.case) == Some(true)).count()
         };
-        for alike in causes {
-            if passes(alike.first())? && passes(alike.last())? {
-                return Ok(true);
+        let (gained, broken) = (changed(before, &after), changed(&after, before));
+        let passed =
+            |records: &[Record]| records.iter().filter(|it| it.is_valid_and_right()).count();
+        let hint = DialectHint {
+            role: self.subject.role(),
+            options: self.options.clone(),
+            passed_without: passed(before),
+            passed_with: passed(&after),
+        };
+        let is_best = is_clear_gain(gained, broken)
+            && hint.passed_with > best.map_or(hint.passed_without, |best| best.passed_with);
+
+        let mut causes = open_causes(before);
+        let is_gone = |alike: &[Case]| broken == 0 && alike.iter().all(|it| self.cures(it, &after));
+        causes.retain(|alike| is_best || is_gone(alike));
+        for case in causes.iter().flatten().filter(|case| self.cures(case, &after)) {
+            let record = before.iter_mut().find(|record| record.case.name == case.name);
+            if let Some(Verdict::Failed(failure)) = record.map(|it| &mut it.judgement.verdict) {
+                failure.accepted_by = Some(self.options.clone());
+                failure.against_ruling |= !self.only_narrows;
             }
         }
-        Ok(false)
+        Ok(is_best.then_some(hint))
     }
 
     /// Whether `case` probes a value that the options rule out.

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use crate::dialect::Dialect;
+use crate::tree::TreePath;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Failure {
@@ -10,16 +11,35 @@ pub(crate) struct Failure {
     pub cause: String,
     /// Tells failures with one symptom apart: the gist of a crash message, for example.
     pub signature: String,
-    /// Labelled lines, such as `expected` and `actual`. Anything untrusted in them is escaped.
+    /// Labelled lines, such as `expected` and `actual`. Anything untrusted in them is escaped,
+    /// so a line end in a text is ours.
     pub details: Vec<(&'static str, String)>,
     /// Honest programs differ here, so it counts only in a strict run.
     pub optional: bool,
-    /// Whether it is only a ruling of ours that is broken. `None` leaves that to the case.
-    pub against_ruling: Option<bool>,
+    /// Whether it is only a ruling of ours that is broken.
+    pub against_ruling: bool,
     /// Dialect options under which it would be no failure.
     pub accepted_by: Option<Dialect>,
     /// The program had to be stopped, so each further run like this is slow.
     pub runaway: bool,
+    pub evidence: Box<Evidence>,
+}
+
+/// What leads from a failure to its cause.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Evidence {
+    pub site: Option<Site>,
+    /// The image at the moment of the power cut, if one is to blame.
+    pub cut: Option<Vec<u8>>,
+    /// The image after the first operation that went wrong, if that is not the last.
+    pub first_wrong: Option<Vec<u8>>,
+}
+
+/// Where in an image a failure shows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Site {
+    Byte(usize),
+    Entry(TreePath),
 }
 
 impl Failure {
@@ -29,15 +49,17 @@ impl Failure {
             signature: String::new(),
             details: Vec::new(),
             optional: false,
-            against_ruling: None,
+            against_ruling: false,
             accepted_by: None,
             runaway: false,
+            evidence: Box::default(),
         }
     }
 
-    /// A failure that no reading of the format excuses, such as a crash.
-    pub fn of_protocol(cause: impl Into<String>) -> Self {
-        Self { against_ruling: Some(false), ..Self::new(cause) }
+    #[must_use]
+    pub fn at(mut self, site: Site) -> Self {
+        self.evidence.site = Some(site);
+        self
     }
 
     #[must_use]

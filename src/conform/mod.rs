@@ -1,7 +1,8 @@
 //! The conformance suite for readers, writers and drivers.
 //!
 //! `fsvet conform` runs it on a program in any language. Rust code can also run it from a
-//! `#[test]`: implement [`Reader`], [`Writer`] or [`Driver`] and hand that to a [`Suite`]. The
+//! `#[test]`: implement [`Reader`], [`Loader`], [`Writer`], [`Formatter`], [`Driver`] or
+//! [`LoggingDriver`] and hand that to a [`Suite`]. The
 //! cases and verdicts are the same, and a panic fails its case. There is no time limit, so use the
 //! command to find out which input makes your code hang.
 //!
@@ -28,18 +29,28 @@
 
 pub(crate) mod case;
 pub(crate) mod cases;
-mod dialect_hint;
+pub(crate) mod conclusion;
+pub(crate) mod diagnosis;
+pub(crate) mod dialect_hint;
+pub(crate) mod excerpt;
 pub(crate) mod failure;
 pub(crate) mod filter;
+pub(crate) mod ignored;
+mod in_process;
 pub(crate) mod judge;
 pub(crate) mod known;
 pub(crate) mod parallel;
+pub(crate) mod plan;
+pub(crate) mod probes;
 pub(crate) mod program;
 pub(crate) mod report;
 pub(crate) mod results;
 pub(crate) mod run;
 pub(crate) mod subject;
 mod suite;
+mod write_log;
 
+pub use in_process::{Declined, Driver, Formatter, Loader, LoggingDriver, Reader, Writer};
 pub use subject::Reply;
-pub use suite::{Declined, Driver, Reader, Suite, SuiteError, Writer};
+pub use suite::{Suite, SuiteError};
+pub use write_log::Medium;

@@ -5,10 +5,9 @@ use std::fmt::{self, Display, Formatter};
 use std::os::unix::ffi::OsStrExt;
 
 use super::case::Role;
+use super::conclusion::{Conclusion, flags};
 use super::failure::Failure;
-use super::judge::{FREE_KEYS, Judge};
 use super::results::{self, Record, Reproduction, Results, Status};
-use crate::dialect::Dialect;
 use crate::text::{Count, Escaped};
 
 /// How many further cases of one cause are named.
@@ -136,7 +135,7 @@ impl Report<'_> {
 
     fn totals(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let results = self.results;
-        let verdict = conclusion(&results.judge, &results.unproven, results.passed(), self.paint);
+        let verdict = verdict(&results.conclusion(), self.paint);
         let count = |status| results.with(status).count();
         write!(f, "{verdict}: {} passed", count(Status::Passed))?;
         write!(f, ", {} failed", count(Status::Failed))?;
@@ -155,25 +154,13 @@ impl Report<'_> {
 }
 
 /// The verdict on a whole run, up to where its figures go.
-pub(crate) fn conclusion(
-    judge: &Judge,
-    unproven: &[Role],
-    passed: bool,
-    paint: Paint<'_>,
-) -> String {
+pub(crate) fn verdict(conclusion: &Conclusion<'_>, paint: Paint<'_>) -> String {
     let failed = paint(Tone::Bad, "FAILED");
     let reason = |role: &Role| format!("{failed} {}: no valid case passed\n", role.name());
-    let mut reasons: String = unproven.iter().map(reason).collect();
-    // No retrial can guess these, and a program that checks one refuses every image.
-    let free = judge.driver.settings().iter().filter(|setting| FREE_KEYS.contains(&setting.key));
-    for setting in free.filter(|it| !unproven.is_empty() && judge.given.get(it.key).is_none()) {
-        let (key, field) = (setting.key, setting.help);
-        reasons += &format!(
-            "note: the spec gives {field} no value; if yours differs from our ruling, pass --dialect {key}=N\n"
-        );
-    }
-    let verdict = if passed { paint(Tone::Good, "passed") } else { failed };
-    format!("{reasons}{} {verdict}", judge.format())
+    let notes = conclusion.notes().into_iter().map(|note| format!("note: {note}\n"));
+    let preamble: String = conclusion.unproven.iter().map(reason).chain(notes).collect();
+    let verdict = if conclusion.passed { paint(Tone::Good, "passed") } else { failed };
+    format!("{preamble}{} {verdict}", conclusion.judge.format())
 }
 
 /// One failed case in full.
@@ -189,7 +176,6 @@ pub(crate) fn describe(record: &Record) -> impl Display {
 pub(crate) struct Account<'a> {
     pub input: &'a str,
     pub failure: &'a Failure,
-    pub against_ruling: bool,
     pub stderr: &'a [u8],
     pub reproduction: Option<&'a Reproduction>,
 }
@@ -199,7 +185,6 @@ impl<'a> Account<'a> {
         Some(Self {
             input: &record.input,
             failure: record.failure()?,
-            against_ruling: record.is_against_ruling(),
             stderr: &record.judgement.stderr,
             reproduction: record.reproduction.as_ref(),
         })
@@ -210,20 +195,22 @@ impl Display for Account<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         lines(f, "input", [self.input])?;
         for (label, text) in &self.failure.details {
-            lines(f, label, [text])?;
+            lines(f, label, text.lines())?;
         }
-        let remedy = self.failure.accepted_by.as_ref().map(options);
-        let note = match (self.against_ruling, remedy) {
+        let hint = self.failure.accepted_by.as_ref().map(flags);
+        let note = match (self.failure.against_ruling, hint) {
             (true, Some(flags)) => {
                 Some(format!("differs from our ruling; {flags} would accept it"))
             }
             (true, None) => Some("differs from our ruling".into()),
-            (false, remedy) => remedy.map(|flags| format!("{flags} would accept it")),
+            (false, hint) => hint.map(|flags| format!("{flags} would accept it")),
         };
         lines(f, "note", note)?;
         lines(f, "stderr", stderr_lines(self.stderr))?;
         let Some(Reproduction { saved, command }) = self.reproduction else { return Ok(()) };
         lines(f, "saved in", saved.iter().map(|it| Escaped(it.directory.as_os_str().as_bytes())))?;
+        let images = saved.iter().filter(|saved| !saved.images.is_empty());
+        lines(f, "images", images.map(|saved| saved.images.join(", ")))?;
         lines(f, "run", saved.iter().map(|saved| &saved.command))?;
         lines(f, "judge", [command])
     }
@@ -257,14 +244,4 @@ pub(crate) fn stderr_lines(stderr: &[u8]) -> Vec<String> {
         lines.splice(middle, [gap].into_iter().chain(summary));
     }
     lines
-}
-
-/// The flags that pin `dialect`.
-pub(crate) fn options(dialect: &Dialect) -> String {
-    let flags = dialect.iter().map(|(key, value)| match (key, value) {
-        ("layout", "packed") => "--packed".to_owned(),
-        ("endian" | "lba" | "magic" | "sector-size" | "revision", _) => format!("--{key} {value}"),
-        _ => format!("--dialect {key}={value}"),
-    });
-    flags.collect::<Vec<_>>().join(" ")
 }

@@ -3,12 +3,11 @@
 use std::time::Duration;
 
 use super::case::{Case, Group, Role};
+use super::conclusion::{Conclusion, Coverage, DialectHint};
 use super::failure::Failure;
 use super::judge::{Judge, Judgement, Verdict};
 use super::known::Entry;
 use super::program::Saved;
-use super::run::Plan;
-use crate::fs::Basis;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Status {
@@ -53,8 +52,7 @@ pub(crate) struct Record {
     /// What the input is, in a few words.
     pub input: String,
     pub input_size: usize,
-    /// It is an image without files, or a driver's case without operations.
-    pub asks_nothing: bool,
+    pub operations: usize,
     pub elapsed: Duration,
     pub reproduction: Option<Reproduction>,
 }
@@ -70,17 +68,16 @@ impl Record {
 
     /// Whether it shows that the subject can do its job at all.
     pub fn proves_competence(&self) -> bool {
-        self.is_valid_and_right() && !self.asks_nothing
+        self.is_valid_and_right() && !self.judgement.asks_nothing
     }
 
     pub fn is_valid_and_right(&self) -> bool {
         self.case.group == Group::Valid && matches!(self.status, Status::Passed | Status::Differs)
     }
 
-    /// Whether it fails only by a ruling of ours, and not by the spec or the protocol.
-    pub fn is_against_ruling(&self) -> bool {
-        self.failure()
-            .is_some_and(|it| it.against_ruling.unwrap_or(self.case.basis == Basis::Ruling))
+    /// How much a person has to read to follow the case: operations, then entries, then bytes.
+    fn reading_effort(&self) -> (usize, usize, usize) {
+        (self.operations, self.judgement.entries, self.input_size)
     }
 
     pub fn skipped_because(&self) -> Option<&str> {
@@ -91,7 +88,7 @@ impl Record {
     }
 }
 
-/// Failures that share a cause, each set with its smallest input first.
+/// Failures that share a cause, each set with the easiest to follow first.
 pub(crate) fn by_cause<'a>(records: impl Iterator<Item = &'a Record>) -> Vec<Vec<&'a Record>> {
     let key = |record: &'a Record| (record.role, record.failure().map(Failure::key));
     let mut causes: Vec<Vec<&Record>> = Vec::new();
@@ -102,7 +99,7 @@ pub(crate) fn by_cause<'a>(records: impl Iterator<Item = &'a Record>) -> Vec<Vec
         }
     }
     for alike in &mut causes {
-        alike.sort_by_key(|record| (record.case.group, record.input_size));
+        alike.sort_by_key(|record| (record.case.group, record.reading_effort()));
     }
     causes
 }
@@ -118,6 +115,7 @@ pub(crate) struct Results {
     pub now_passing: Vec<Entry>,
     /// Known failures that name no case.
     pub unmatched: Vec<Entry>,
+    pub hints: Vec<DialectHint>,
 }
 
 impl Results {
@@ -129,6 +127,7 @@ impl Results {
             unproven: Vec::new(),
             now_passing: Vec::new(),
             unmatched: Vec::new(),
+            hints: Vec::new(),
         }
     }
 
@@ -145,31 +144,24 @@ impl Results {
         Role::ALL.into_iter().filter(|&role| self.records.iter().any(|record| record.role == role))
     }
 
-    /// Finds the entries that the file of known failures could do without.
-    pub(super) fn review_known(&mut self, plan: &Plan) {
-        if plan.known.entries().is_empty() {
-            return;
-        }
-        let all_cases = Role::ALL.map(|role| (role, plan.all_cases(role)));
-        let was_run = |role| self.roles().any(|run| run == role);
-        let has_passed = |role: Role, name: &str| {
-            self.with(Status::Passed).any(|record| record.role == role && record.case.name == name)
+    /// The roles for which most of the valid cases were skipped.
+    fn thin_verdicts(&self) -> Vec<Coverage> {
+        let coverage = |role| {
+            let is_valid = |it: &&Record| it.role == role && it.case.group == Group::Valid;
+            let valid = self.records.iter().filter(is_valid);
+            let judged = valid.clone().filter(|it| it.status != Status::Skipped).count() as u64;
+            Coverage { role, judged, total: valid.count() as u64 }
         };
-        let (mut now_passing, mut unmatched) = (Vec::new(), Vec::new());
-        for entry in plan.known.entries() {
-            let mut covered: Vec<(Role, &str)> = all_cases
-                .iter()
-                .flat_map(|(role, cases)| cases.iter().map(|case| (*role, case.name.as_str())))
-                .filter(|&(role, name)| entry.covers(role, name))
-                .collect();
-            if covered.is_empty() {
-                unmatched.push(entry.clone());
-            }
-            covered.retain(|&(role, _)| was_run(role));
-            if !covered.is_empty() && covered.iter().all(|&(role, name)| has_passed(role, name)) {
-                now_passing.push(entry.clone());
-            }
+        self.roles().map(coverage).filter(Coverage::is_thin).collect()
+    }
+
+    pub fn conclusion(&self) -> Conclusion<'_> {
+        Conclusion {
+            judge: &self.judge,
+            passed: self.passed(),
+            unproven: &self.unproven,
+            thin: self.thin_verdicts(),
+            hints: &self.hints,
         }
-        (self.now_passing, self.unmatched) = (now_passing, unmatched);
     }
 }

@@ -1,177 +1,75 @@
-//! Running the cases on one or more subjects.
+//! A whole run of the suite on one or more subjects.
 
-use std::collections::BTreeMap;
-use std::num::NonZeroUsize;
-use std::sync::{Mutex, PoisonError};
-use std::time::Instant;
-
-use super::case::{Case, Group, Input, Role};
-use super::filter::Filter;
-use super::judge::{Judge, Trial, Verdict};
-use super::known::KnownFailures;
+use super::case::Role;
+use super::diagnosis::diagnose;
+use super::dialect_hint;
+use super::judge::Trial;
+use super::plan::Plan;
 use super::results::{Record, Results, Status};
 use super::subject::{Halt, Subject};
-use super::{cases, dialect_hint, parallel};
 
-/// A subject that has had to be stopped on this many valid cases, and has passed none, is given up
-/// on: waiting out every other case would tell nothing more.
-pub(crate) const RUNAWAYS_TOLERATED: usize = 3;
-
-/// What to run, and how.
-#[derive(Clone)]
-pub(crate) struct Plan {
-    pub judge: Judge,
-    pub filter: Filter,
-    pub known: KnownFailures,
-    pub jobs: NonZeroUsize,
-    pub fail_fast: bool,
-}
-
-impl Plan {
-    /// Every case, with nothing known to fail.
-    pub fn new(judge: Judge) -> Self {
-        let (filter, known) = (Filter::default(), KnownFailures::default());
-        Self { judge, filter, known, jobs: parallel::default_jobs(), fail_fast: false }
-    }
-
-    /// The chosen cases of `role`, the valid ones first.
-    pub fn cases(&self, role: Role) -> Vec<Case> {
-        let mut cases = self.all_cases(role);
-        cases.retain(|case| self.filter.takes(&case.name));
-        cases.sort_by_key(|case| case.group);
-        cases
-    }
-
-    pub(super) fn all_cases(&self, role: Role) -> Vec<Case> {
-        cases::all(self.judge.format(), role, &self.judge.given)
-    }
-
-    /// Runs the chosen cases on each subject, and calls `progress` after each.
-    pub fn run(
-        &self,
-        subjects: &[&dyn Subject],
-        progress: &(dyn Fn() + Sync),
-    ) -> Result<Results, Halt> {
-        let mut results = Results::new(self.judge.clone());
-        for &subject in subjects {
-            let cases = self.cases(subject.role());
-            let chosen = cases.len();
-            if chosen == 0 || self.fail_fast && !results.passed() {
-                results.not_run += chosen;
-                continue;
-            }
-
-            let mut records = self.run_cases(subject, &cases, progress)?;
-            results.not_run += chosen - records.len();
-
-            let failed_fast = self.fail_fast && records.iter().any(Record::has_failed);
-            if !failed_fast && !self.is_proven(subject, &records)? {
-                results.unproven.push(subject.role());
-            }
-            if !self.fail_fast {
-                dialect_hint::suggest(self, subject, &mut records)?;
-            }
-            results.records.append(&mut records);
+/// Runs the chosen cases on each subject. `observe` sees each record with its input, while the
+/// record still has the images that the subject left.
+pub(crate) fn run(
+    plan: &Plan,
+    subjects: &[&dyn Subject],
+    observe: &(dyn Fn(&mut Record, &Trial) + Sync),
+) -> Result<Results, Halt> {
+    let mut results = Results::new(plan.judge.clone());
+    for &subject in subjects {
+        let cases = plan.cases(subject.role());
+        let chosen = cases.len();
+        if chosen == 0 || plan.fail_fast && !results.passed() {
+            results.not_run += chosen;
+            continue;
         }
-        results.review_known(self);
-        Ok(results)
-    }
 
-    pub(super) fn run_cases(
-        &self,
-        subject: &dyn Subject,
-        cases: &[Case],
-        progress: &(dyn Fn() + Sync),
-    ) -> Result<Vec<Record>, Halt> {
-        let finished = Mutex::new(BTreeMap::new());
-        let jobs = self.jobs.min(NonZeroUsize::new(cases.len()).unwrap_or(NonZeroUsize::MIN));
-        parallel::count_up(jobs, |index| {
-            let Some(case) = cases.get(index as usize) else { return Ok(false) };
-            let record = self.run_case(subject, case)?;
-            progress();
-            let stops = self.fail_fast && record.has_failed();
-            let mut records = finished.lock().unwrap_or_else(PoisonError::into_inner);
-            records.insert(index, record);
-            Ok(!stops && !is_hopeless(records.values()))
+        let mut records = plan.run_cases(subject, &cases, &|record, trial| {
+            if record.has_failed() {
+                diagnose(&plan.judge, subject, trial, &mut record.judgement)?;
+            }
+            observe(record, trial);
+            Ok(())
         })?;
-        Ok(finished.into_inner().unwrap_or_else(PoisonError::into_inner).into_values().collect())
-    }
+        results.not_run += chosen - records.len();
 
-    pub(super) fn run_case(&self, subject: &dyn Subject, case: &Case) -> Result<Record, Halt> {
-        let (role, trial) = (subject.role(), Trial::of(case));
-        let started = Instant::now();
-        let mut judgement = self.judge.try_on(subject, &trial)?;
-        let status = match &judgement.verdict {
-            Verdict::Passed => Status::Passed,
-            Verdict::Skipped(_) => Status::Skipped,
-            Verdict::Failed(_) if self.known.covers(role, &case.name) => Status::Known,
-            Verdict::Failed(failure) if self.judge.counts(failure) => Status::Failed,
-            Verdict::Failed(_) => Status::Differs,
-        };
-        if status == Status::Passed {
-            judgement.stderr = Vec::new();
+        let failed_fast = plan.fail_fast && records.iter().any(Record::has_failed);
+        if !failed_fast && !plan.is_proven(subject, &records)? {
+            results.unproven.push(subject.role());
         }
-        Ok(Record {
-            role,
-            case: case.clone(),
-            status,
-            judgement,
-            input: trial.input.to_string(),
-            input_size: trial.input.size(),
-            asks_nothing: case.group == Group::Valid && self.asks_nothing(&trial.input),
-            elapsed: started.elapsed(),
-            reproduction: None,
-        })
+        if !plan.fail_fast {
+            results.hints.extend(dialect_hint::suggest(plan, subject, &mut records)?);
+        }
+        results.records.append(&mut records);
     }
-
-    /// Whether a program that does nothing at all passes on `input`.
-    fn asks_nothing(&self, input: &Input) -> bool {
-        match input {
-            Input::Operations { operations, .. } => operations.is_empty(),
-            Input::Image(image) => self
-                .judge
-                .model
-                .decode(image, &self.judge.given)
-                .is_ok_and(|reading| reading.tree.is_empty()),
-            Input::Tree(_) => false,
-        }
-    }
-
-    /// Whether some valid case passes. Where a filter has left none that could, others are tried:
-    /// a program that refuses everything passes every damaged case.
-    fn is_proven(&self, subject: &dyn Subject, records: &[Record]) -> Result<bool, Halt> {
-        if records.iter().any(Record::proves_competence) {
-            return Ok(true);
-        }
-        let missed_chance = |record: &Record| {
-            record.case.group == Group::Valid
-                && matches!(record.status, Status::Failed | Status::Skipped)
-        };
-        if self.filter.takes_all() || records.iter().any(missed_chance) {
-            return Ok(false);
-        }
-        self.passes_some_valid_case(subject)
-    }
-
-    fn passes_some_valid_case(&self, subject: &dyn Subject) -> Result<bool, Halt> {
-        let mut records = Vec::new();
-        for case in self.all_cases(subject.role()).iter().filter(|case| case.group == Group::Valid)
-        {
-            records.push(self.run_case(subject, case)?);
-            if records.iter().any(Record::proves_competence) || is_hopeless(records.iter()) {
-                break;
-            }
-        }
-        Ok(records.iter().any(Record::proves_competence))
-    }
+    review_known(&mut results, plan);
+    Ok(results)
 }
 
-fn is_hopeless<'a>(records: impl Iterator<Item = &'a Record> + Clone) -> bool {
-    let ran_away = |record: &&Record| {
-        record.case.group == Group::Valid
-            && record.has_failed()
-            && record.failure().is_some_and(|failure| failure.runaway)
+/// Finds the entries that the file of known failures could do without.
+fn review_known(results: &mut Results, plan: &Plan) {
+    if plan.known.entries().is_empty() {
+        return;
+    }
+    let all_cases = Role::ALL.map(|role| (role, plan.all_cases(role)));
+    let was_run = |role| results.roles().any(|run| run == role);
+    let has_passed = |role: Role, name: &str| {
+        results.with(Status::Passed).any(|record| record.role == role && record.case.name == name)
     };
-    !records.clone().any(Record::proves_competence)
-        && records.filter(ran_away).count() >= RUNAWAYS_TOLERATED
+    let (mut now_passing, mut unmatched) = (Vec::new(), Vec::new());
+    for entry in plan.known.entries() {
+        let mut covered: Vec<(Role, &str)> = all_cases
+            .iter()
+            .flat_map(|(role, cases)| cases.iter().map(|case| (*role, case.name.as_str())))
+            .filter(|&(role, name)| entry.covers(role, name))
+            .collect();
+        if covered.is_empty() {
+            unmatched.push(entry.clone());
+        }
+        covered.retain(|&(role, _)| was_run(role));
+        if !covered.is_empty() && covered.iter().all(|&(role, name)| has_passed(role, name)) {
+            now_passing.push(entry.clone());
+        }
+    }
+    (results.now_passing, results.unmatched) = (now_passing, unmatched);
 }

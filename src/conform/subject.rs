@@ -4,41 +4,58 @@ use std::{fmt, io};
 
 use super::case::{Input, Role};
 use super::failure::Failure;
+use super::write_log::WriteLog;
 use crate::tree::Tree;
 
 pub(crate) trait Subject: Sync {
     fn role(&self) -> Role;
 
     /// Runs on `input`. `expected` is the tree of an image without errors; it only sets how much
-    /// output is too much, and whether the output is worth reading.
+    /// output is too much, and whether the output is worth reading. A loader is given one path at
+    /// a time.
     fn attempt(&self, input: &Input, expected: Option<&Tree>) -> Result<Attempt, Halt>;
 
     /// Whether trees come or go by way of a host directory, which cannot show all of them.
     fn uses_host_directory(&self) -> bool {
         false
     }
+
+    /// Why it cannot be blamed for failing to read `tree`, if that is so.
+    fn excuse(&self, _tree: &Tree) -> Result<Option<String>, Halt> {
+        Ok(None)
+    }
+
+    /// Whether a loader can be told what to load. If not, it loads the boot file.
+    fn takes_path(&self) -> bool {
+        true
+    }
 }
 
 pub(crate) struct Attempt {
     pub answer: Answer,
     pub stderr: Vec<u8>,
+    /// The image that it wrote to, where the answer does not hold that.
+    pub left: Option<Vec<u8>>,
 }
 
 impl Attempt {
     pub fn quiet(answer: Answer) -> Self {
-        Self { answer, stderr: Vec::new() }
+        Self { answer, stderr: Vec::new(), left: None }
     }
 }
 
 pub(crate) enum Answer {
     /// What a reader listed or an extractor unpacked.
     Tree(Tree),
-    /// What a writer built.
+    /// What a loader printed.
+    Contents(Vec<u8>),
+    /// What a writer built or a formatter left.
     Image(Vec<u8>),
     /// What a driver said and left.
     Edited {
         replies: Vec<Reply>,
         image: Vec<u8>,
+        log: Option<WriteLog>,
     },
     /// It claims success, but what it produced cannot be used.
     Garbled(Failure),

@@ -1,48 +1,17 @@
 //! The suite in-process, for Rust code.
 
 use std::fmt;
-use std::panic::{self, AssertUnwindSafe};
 
-use super::case::{Input, Role};
-use super::failure::Failure;
 use super::filter::Filter;
+use super::ignored::Ignored;
+use super::in_process::{Driver, Formatter, InProcess, Loader, LoggingDriver, Reader, Writer};
 use super::judge::Judge;
 use super::known::KnownFailures;
+use super::plan::Plan;
 use super::report::Report;
-use super::run::Plan;
-use super::subject::{Answer, Attempt, Halt, Reply, Subject};
+use super::run::run;
+use super::subject::Subject;
 use crate::dialect::Dialect;
-use crate::text::Escaped;
-use crate::tree::{Operation, Tree};
-
-/// Why an implementation gives no result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Declined {
-    /// The image is damaged, or the format cannot hold the tree. A program would exit with 65.
-    Refused,
-    /// The input needs something that is not implemented, so the case is skipped. A program would
-    /// exit with 77.
-    Unsupported,
-}
-
-/// Code that reads images.
-pub trait Reader: Sync {
-    /// Every file, directory and link in `image`.
-    fn read(&self, image: &[u8]) -> Result<Tree, Declined>;
-}
-
-/// Code that builds images.
-pub trait Writer: Sync {
-    /// An image that holds `tree`.
-    fn write(&self, tree: &Tree) -> Result<Vec<u8>, Declined>;
-}
-
-/// Code that changes images in place.
-pub trait Driver: Sync {
-    /// Applies `operations` to `image` in order, and gives a reply for each.
-    fn apply(&self, image: &mut [u8], operations: &[Operation]) -> Result<Vec<Reply>, Declined>;
-}
 
 /// The conformance suite of one format. See the [module](super) for an example.
 #[derive(Clone, Debug)]
@@ -51,6 +20,7 @@ pub struct Suite {
     format: String,
     dialect: Dialect,
     strict: bool,
+    ignored: Ignored,
     filters: Vec<String>,
     known_failures: String,
 }
@@ -62,6 +32,7 @@ impl Suite {
             format: format.to_owned(),
             dialect: Dialect::new(),
             strict: false,
+            ignored: Ignored::default(),
             filters: Vec::new(),
             known_failures: String::new(),
         }
@@ -75,6 +46,18 @@ impl Suite {
     /// Makes the optional cases count.
     pub fn strict(self) -> Self {
         Self { strict: true, ..self }
+    }
+
+    /// Leaves the contents of files and the targets of links unjudged.
+    pub fn ignore_contents(mut self) -> Self {
+        self.ignored.contents = true;
+        self
+    }
+
+    /// Leaves modes unjudged.
+    pub fn ignore_modes(mut self) -> Self {
+        self.ignored.modes = true;
+        self
     }
 
     /// Runs only the cases whose names match `glob`, or that of another call.
@@ -103,9 +86,27 @@ impl Suite {
         self.check(&InProcess::Driver(driver))
     }
 
-    fn check(&self, subject: &dyn Subject) -> Result<(), SuiteError> {
-        let plan = self.plan().map_err(SuiteError)?;
-        let results = plan.run(&[subject], &|| ()).map_err(|halt| SuiteError(halt.to_string()))?;
+    /// Runs the driver's cases, and judges the image after every write too. It fails if a power
+    /// cut there harms a file that the operation does not name.
+    pub fn check_power_cuts(&self, driver: &dyn LoggingDriver) -> Result<(), SuiteError> {
+        self.check(&InProcess::LoggingDriver(driver))
+    }
+
+    /// Runs the loader's cases.
+    pub fn check_loader(&self, loader: &dyn Loader) -> Result<(), SuiteError> {
+        self.check(&InProcess::Loader(loader))
+    }
+
+    /// Runs the formatter's cases.
+    pub fn check_formatter(&self, formatter: &dyn Formatter) -> Result<(), SuiteError> {
+        self.check(&InProcess::Formatter(formatter))
+    }
+
+    fn check(&self, subject: &InProcess<'_>) -> Result<(), SuiteError> {
+        let mut plan = self.plan().map_err(SuiteError)?;
+        plan.judge.power_cuts = matches!(subject, InProcess::LoggingDriver(_));
+        let results =
+            run(&plan, &[subject], &|_, _| ()).map_err(|halt| SuiteError(halt.to_string()))?;
         if results.records.is_empty() {
             return Err(SuiteError(format!("no {} case is chosen", subject.role().name())));
         }
@@ -119,6 +120,7 @@ impl Suite {
 
     fn plan(&self) -> Result<Plan, String> {
         let judge = Judge::new(&self.format, self.dialect.clone(), self.strict)?;
+        let judge = Judge { ignored: self.ignored, ..judge };
         let filter = Filter::new(&self.filters).map_err(|error| error.to_string())?;
         let known = KnownFailures::parse(self.known_failures.as_bytes())
             .map_err(|error| format!("known failures: {error}"))?;
@@ -138,58 +140,13 @@ impl fmt::Debug for SuiteError {
     }
 }
 
-enum InProcess<'a> {
-    Reader(&'a dyn Reader),
-    Writer(&'a dyn Writer),
-    Driver(&'a dyn Driver),
-}
-
-impl InProcess<'_> {
-    fn call(&self, input: &Input) -> Result<Answer, Declined> {
-        match (self, input) {
-            (Self::Reader(reader), Input::Image(image)) => reader.read(image).map(Answer::Tree),
-            (Self::Writer(writer), Input::Tree(tree)) => writer.write(tree).map(Answer::Image),
-            (Self::Driver(driver), Input::Operations { image, operations }) => {
-                let mut image = image.clone();
-                let replies = driver.apply(&mut image, operations)?;
-                Ok(Answer::Edited { replies, image })
-            }
-            _ => Err(Declined::Unsupported),
-        }
-    }
-}
-
-impl Subject for InProcess<'_> {
-    fn role(&self) -> Role {
-        match self {
-            Self::Reader(_) => Role::Reader,
-            Self::Writer(_) => Role::Writer,
-            Self::Driver(_) => Role::Driver,
-        }
-    }
-
-    fn attempt(&self, input: &Input, _: Option<&Tree>) -> Result<Attempt, Halt> {
-        let answer = match panic::catch_unwind(AssertUnwindSafe(|| self.call(input))) {
-            Ok(Ok(answer)) => answer,
-            Ok(Err(Declined::Refused)) => Answer::Refused,
-            Ok(Err(Declined::Unsupported)) => Answer::Unsupported,
-            Err(payload) => {
-                let formatted = payload.downcast_ref::<String>().map(String::as_str);
-                let message = formatted.or(payload.downcast_ref::<&str>().copied());
-                let message = message.unwrap_or_default().as_bytes();
-                let failure = Failure::of_protocol("panics").signed(message);
-                Answer::Broke(failure.with("message", Escaped(message)))
-            }
-        };
-        Ok(Attempt::quiet(answer))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::conform::{Declined, Medium, Reply};
     use crate::generate::{self, Placement};
     use crate::model;
+    use crate::tree::{Kind, Node, Operation, Tree, TreePath};
 
     /// An EMBFS implementation made of the model and the generator.
     struct Embfs {
@@ -225,6 +182,66 @@ mod tests {
         }
     }
 
+    impl Loader for Embfs {
+        fn load(&self, image: &[u8], path: &TreePath) -> Result<Vec<u8>, Declined> {
+            let file = self.read(image)?.remove(path).filter(|node| node.kind == Kind::File);
+            file.map(|node| node.data).ok_or(Declined::Refused)
+        }
+    }
+
+    impl Formatter for Embfs {
+        fn format(&self, drive: &mut [u8]) -> Result<(), Declined> {
+            let empty = self.write(&Tree::new())?;
+            drive.get_mut(..empty.len()).ok_or(Declined::Refused)?.copy_from_slice(&empty);
+            Ok(())
+        }
+    }
+
+    /// Lists names, and knows nothing else.
+    struct NamesOnly;
+
+    impl Reader for NamesOnly {
+        fn read(&self, image: &[u8]) -> Result<Tree, Declined> {
+            let tree = embfs(Dialect::new()).read(image)?;
+            Ok(tree.iter().map(|(path, _)| (path.clone(), Node::file(0, ""))).collect())
+        }
+    }
+
+    /// Writes the result of each operation as a new image, in pieces of this many bytes.
+    struct Rewriter(usize);
+
+    impl LoggingDriver for Rewriter {
+        fn apply(&self, medium: &mut Medium, steps: &[Operation]) -> Result<Vec<Reply>, Declined> {
+            let (right, model) = (embfs(Dialect::new()), model::by_name("embfs").unwrap());
+            let reply = |operation| {
+                let mut tree = right.read(medium.bytes())?;
+                let applied = model.apply(&mut tree, operation, &right.dialect);
+                for (index, piece) in right.write(&tree)?.chunks(self.0).enumerate() {
+                    medium.write(index * self.0, piece);
+                }
+                medium.done();
+                Ok(if applied.is_ok() { Reply::Ok } else { Reply::Fail })
+            };
+            steps.iter().map(reply).collect()
+        }
+    }
+
+    #[test]
+    fn a_partial_reader_passes_only_if_both_gaps_are_ignored() {
+        let suite = || Suite::new("embfs").filter("valid/basic");
+        assert!(report(suite().ignore_modes().check_reader(&NamesOnly)).contains("cut short"));
+        assert!(report(suite().ignore_contents().check_reader(&NamesOnly)).contains("wrong mode"));
+        suite().ignore_contents().ignore_modes().check_reader(&NamesOnly).unwrap();
+    }
+
+    #[test]
+    fn one_atomic_write_survives_power_cuts_and_several_do_not() {
+        let suite = Suite::new("embfs").filter("valid/rm/*").filter("valid/put/one-file");
+        let only_one = Suite::new("embfs").filter("valid/put/one-file").strict();
+        only_one.check_power_cuts(&Rewriter(1 << 20)).unwrap();
+        assert!(report(suite.check_power_cuts(&Rewriter(512))).contains("a power cut harms"));
+    }
+
     fn report(outcome: Result<(), SuiteError>) -> String {
         outcome.unwrap_err().to_string()
     }
@@ -234,6 +251,8 @@ mod tests {
         let right = embfs(Dialect::new());
         Suite::new("embfs").check_reader(&right).unwrap();
         Suite::new("embfs").strict().check_writer(&right).unwrap();
+        Suite::new("embfs").filter("*/{lookup,name}").check_loader(&right).unwrap();
+        Suite::new("embfs").strict().check_formatter(&right).unwrap();
     }
 
     #[test]

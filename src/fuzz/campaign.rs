@@ -13,11 +13,12 @@ use std::time::{Duration, Instant};
 use super::finding::{Finding, Origin, Sighting};
 use super::{draw, finding};
 use crate::conform::case::{Group, Role};
+use crate::conform::conclusion::{Coverage, DialectHint};
 use crate::conform::judge::{Judge, Judgement, Trial, Verdict};
-use crate::conform::parallel;
+use crate::conform::plan::{Plan, RUNAWAYS_TOLERATED};
 use crate::conform::program::{Program, TIMES_OUT};
-use crate::conform::run::RUNAWAYS_TOLERATED;
 use crate::conform::subject::Halt;
+use crate::conform::{dialect_hint, parallel};
 
 /// From this many bytes on, an input gets a second try with more time.
 const HUGE_INPUT: usize = 4 << 20;
@@ -61,7 +62,12 @@ pub(crate) struct Tally {
     pub skipped: u64,
     /// Failing runs, repeats included.
     pub failed: u64,
+    /// Runs that fail only in a strict campaign, by cause.
+    pub optional: BTreeMap<(Role, String), u64>,
     pub findings: usize,
+    pub hints: Vec<DialectHint>,
+    /// For each role: how many valid inputs it had, and what came of them.
+    valid: BTreeMap<Role, Outcomes>,
     /// How many valid inputs passed, for each role that has had one.
     pub proofs: BTreeMap<Role, u64>,
     pub interrupted: bool,
@@ -70,7 +76,24 @@ pub(crate) struct Tally {
     runaways: usize,
 }
 
+#[derive(Clone, Copy, Debug, Default)]
+struct Outcomes {
+    total: u64,
+    skipped: u64,
+    failed: u64,
+}
+
 impl Tally {
+    /// The roles for which most of the valid inputs were skipped.
+    pub fn thin_verdicts(&self) -> Vec<Coverage> {
+        let coverage = |(&role, it): (&Role, &Outcomes)| Coverage {
+            role,
+            judged: it.total - it.skipped,
+            total: it.total,
+        };
+        self.valid.iter().map(coverage).filter(Coverage::is_thin).collect()
+    }
+
     pub fn total(&self) -> u64 {
         self.runs.values().sum()
     }
@@ -111,7 +134,24 @@ impl Campaign<'_> {
             }
             self.report_news(&mut state, started, observer)?;
         }
+        match self.look_for_dialects(&mut state.tally) {
+            Err(Halt::Interrupted) => state.tally.interrupted = true,
+            other => other?,
+        }
         Ok(state.tally)
+    }
+
+    /// A program in another dialect fails on a large share of the valid inputs. The suite's cases
+    /// then tell which: they are alike in every dialect, and generated inputs are not.
+    fn look_for_dialects(&self, tally: &mut Tally) -> Result<(), Halt> {
+        if self.fail_fast || tally.interrupted || tally.runaways > 0 {
+            return Ok(());
+        }
+        let plan = Plan { jobs: self.jobs, ..Plan::new(self.judge.clone()) };
+        for (&role, _) in tally.valid.iter().filter(|(_, it)| 4 * it.failed > it.total) {
+            tally.hints.extend(dialect_hint::search(&plan, self.program(role))?);
+        }
+        Ok(())
     }
 
     fn is_over(&self, state: &State, started: Instant) -> bool {
@@ -213,8 +253,16 @@ impl State {
     fn note(&mut self, judge: &Judge, sighting: Sighting, took: Duration) {
         let (tally, group) = (&mut self.tally, sighting.trial.group);
         *tally.runs.entry(group).or_default() += 1;
+        let (role, judgement) = (sighting.recipe.role, &sighting.judgement);
         if group == Group::Valid {
-            tally.proofs.entry(sighting.recipe.role).or_default();
+            tally.proofs.entry(role).or_default();
+            let valid = tally.valid.entry(role).or_default();
+            valid.total += 1;
+            valid.skipped += u64::from(matches!(judgement.verdict, Verdict::Skipped(_)));
+            valid.failed += u64::from(judgement.failure().is_some_and(|it| judge.counts(it)));
+        }
+        if let Some(failure) = judgement.failure().filter(|it| !judge.counts(it)) {
+            *tally.optional.entry((role, failure.cause.clone())).or_default() += 1;
         }
         match &sighting.judgement.verdict {
             Verdict::Skipped(_) => tally.skipped += 1,
@@ -225,8 +273,8 @@ impl State {
                     self.fresh.push(sighting);
                 }
             }
-            _ if group == Group::Valid => {
-                *tally.proofs.entry(sighting.recipe.role).or_default() += 1;
+            _ if group == Group::Valid && !judgement.asks_nothing => {
+                *tally.proofs.entry(role).or_default() += 1;
                 tally.proof_time += took;
             }
             _ => {}

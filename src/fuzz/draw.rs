@@ -3,11 +3,12 @@
 use arbitrary::Unstructured;
 
 use super::damage::Damage;
-use super::recipe::{LONGEST_SURE_NAME, Recipe};
+use super::recipe::{LONGEST_SURE_NAME, Recipe, SURE_ROOM};
 use crate::conform::case::Role;
 use crate::conform::judge::{Judge, Trial};
-use crate::generate::{self, Budget, Draw, Placement, Shape, Texture, Variety, Workload};
-use crate::tree::{Node, Tree, TreePath};
+use crate::conform::probes::{BOOT_FILE, misspellings};
+use crate::generate::{self, Budget, Draw, Fill, Placement, Shape, Texture, Variety, Workload};
+use crate::tree::{Kind, Node, Tree, TreePath};
 
 /// The largest image that is made on purpose. It lets a 512-byte sector's number pass 16 bits.
 const LARGEST_IMAGE: usize = 36 << 20;
@@ -37,7 +38,8 @@ fn recipe(u: &mut Unstructured<'_>, judge: &Judge, roles: &[Role]) -> Option<Rec
     let role = *u.pick(roles)?;
     let is_damaged = match role {
         Role::Reader | Role::Extractor => !u.one_in(3),
-        Role::Writer | Role::Driver => u.one_in(5),
+        Role::Loader => u.one_in(3),
+        Role::Writer | Role::Driver | Role::Formatter => u.one_in(5),
     };
     let mut recipe = sound(u, judge, role, is_damaged);
     let shape = judge.generator.shape(&recipe.dialect);
@@ -45,8 +47,15 @@ fn recipe(u: &mut Unstructured<'_>, judge: &Judge, roles: &[Role]) -> Option<Rec
     if is_extreme {
         reach_corner(u, &shape, &mut recipe);
     }
-    if role == Role::Driver {
-        add_operations(u, judge, &shape, &mut recipe);
+    match role {
+        Role::Driver => add_operations(u, judge, &shape, &mut recipe),
+        Role::Loader => add_boot_file(u, &shape, &mut recipe.tree),
+        Role::Formatter => {
+            recipe.placement.spare += SURE_ROOM;
+            recipe.placement.padding *= usize::from(judge.strict);
+            recipe.wiped = u.one_in(2).then(|| u.one_of([Fill::Zeros, Fill::Ones, Fill::Garbage]));
+        }
+        _ => {}
     }
     if is_extreme {
         recipe.operations.truncate(STEPS_AT_EXTREMES);
@@ -71,7 +80,7 @@ fn sound(u: &mut Unstructured<'_>, judge: &Judge, role: Role, keep_small: bool) 
     let generator = judge.generator;
     let dialect = match role {
         // A writer may keep to the default sector size, and with it to the default limits.
-        Role::Writer => generator.default_dialect(&judge.given),
+        Role::Writer | Role::Formatter => generator.default_dialect(&judge.given),
         _ => generator.dialect(u, &judge.given, Variety::Stated, &budget),
     };
     let mut placement = Placement::draw(u, &budget);
@@ -79,7 +88,15 @@ fn sound(u: &mut Unstructured<'_>, judge: &Judge, role: Role, keep_small: bool) 
         placement = placement.with_some_of(generator.quirks(), u);
     }
     let tree = generator.tree(u, &dialect, &budget);
-    Recipe { role, tree, dialect, placement, damage: Damage::default(), operations: Vec::new() }
+    Recipe {
+        role,
+        tree,
+        dialect,
+        placement,
+        damage: Damage::default(),
+        operations: Vec::new(),
+        wiped: None,
+    }
 }
 
 /// A number at or next to two to the power of one of `exponents`.
@@ -133,6 +150,27 @@ fn fill_root(count: usize, tree: &mut Tree) {
     }
 }
 
+/// Renames the largest files to the boot file, and to names that are nearly its own.
+fn add_boot_file(u: &mut Unstructured<'_>, shape: &Shape, tree: &mut Tree) {
+    let boot = TreePath::from(BOOT_FILE);
+    let mut names = vec![boot.clone()];
+    names.extend(misspellings(&boot));
+    names.retain(|name| if *name == boot { !u.one_in(5) } else { u.one_in(3) });
+    let mut files: Vec<_> = tree.iter().filter(|(_, node)| node.kind == Kind::File).collect();
+    files.sort_by_key(|(_, node)| node.data.len());
+    let mut files: Vec<TreePath> = files.into_iter().map(|(path, _)| path.clone()).collect();
+    // A link to a renamed file would dangle.
+    let has_links = tree.iter().any(|(_, node)| node.kind == Kind::Link);
+    for name in names {
+        let source = files.pop();
+        let node =
+            source.and_then(|it| if has_links { tree.get(&it).cloned() } else { tree.remove(&it) });
+        if tree.len() < shape.most_entries && tree.get(&name).is_none() {
+            tree.insert(name, node.unwrap_or_else(|| Node::file(0, "x")));
+        }
+    }
+}
+
 fn add_operations(u: &mut Unstructured<'_>, judge: &Judge, shape: &Shape, recipe: &mut Recipe) {
     let (steps, blocks) = (u.one_of([4, 12, 30, 80]), u.one_of([1, 3, 3, 9]));
     let mut workload = Workload { steps, largest_write: blocks * shape.block, fills: u.one_in(4) };
@@ -176,7 +214,7 @@ mod tests {
 
     #[test]
     fn every_role_gets_valid_and_damaged_inputs_and_optional_ones_only_if_strict() {
-        for (role, strict) in Role::ALL.into_iter().zip([true, false, false, false]) {
+        for (role, strict) in Role::ALL.into_iter().zip([true, false, false, false, false]) {
             let judge =
                 Judge::new("nicefs", Dialect::new().with("sector-size", 64), strict).unwrap();
             let trials = (0..30).map(|index| input(&judge, &[role], 1, index).unwrap().1);

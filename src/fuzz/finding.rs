@@ -5,15 +5,17 @@ use std::time::{Duration, Instant};
 use super::recipe::Recipe;
 use super::shrink::{damage_anew, shrink};
 use crate::conform::case::{Group, Input, Role};
+use crate::conform::diagnosis::diagnose;
+use crate::conform::excerpt::abridged;
 use crate::conform::failure::Failure;
 use crate::conform::judge::{Judge, Judgement, Trial};
-use crate::conform::program::{Program, TIMES_OUT, abridged};
+use crate::conform::program::{Program, TIMES_OUT};
 use crate::conform::subject::Halt;
 use crate::dialect::Dialect;
 
 use crate::check::{self, Policy};
 use crate::fs::Severity;
-use crate::generate::Placement;
+use crate::generate::{Fill, Placement};
 use crate::text::{self, Count};
 use crate::tree::{Tree, listing};
 
@@ -75,7 +77,9 @@ impl Sighting {
             recipe = shrink(smaller, &plain, still_fails);
         }
         halt.map_or(Ok(()), Err)?;
-        Ok(self.again(judge, program, &recipe)?.unwrap_or_else(|| self.clone()))
+        let mut smallest = self.again(judge, program, &recipe)?.unwrap_or_else(|| self.clone());
+        diagnose(judge, program, &smallest.trial, &mut smallest.judgement)?;
+        Ok(smallest)
     }
 
     /// Runs `recipe`, and gives that run if it fails as this one did.
@@ -118,7 +122,16 @@ impl Finding {
         let Sighting { recipe, trial, judgement, origin } = sighting.clone();
         let mut finding = Self::new(judge, recipe.role, trial, judgement);
         let layout = layout(judge, &recipe);
-        if recipe.role != Role::Writer && !layout.is_empty() {
+        if recipe.role == Role::Formatter {
+            let past = match recipe.wiped {
+                Some(Fill::Zeros) => "zeros".into(),
+                Some(Fill::Ones) => "0xFF".into(),
+                Some(Fill::Garbage) => "random bytes".into(),
+                None => format!("an old volume with {}", Count(recipe.tree.len() as u64, "entry")),
+            };
+            finding.explanation.push(("drive", vec![past]));
+        }
+        if recipe.role != Role::Writer && recipe.wiped.is_none() && !layout.is_empty() {
             finding.explanation.insert(0, ("layout", vec![layout.join(", ")]));
         }
         Self { origin: Some(origin), ..finding }
@@ -130,10 +143,7 @@ fn explain(judge: &Judge, trial: &Trial) -> Vec<(&'static str, Vec<String>)> {
         Input::Tree(tree) => Some(tree.clone()),
         _ => judge.reading(trial).map(|reading| reading.tree),
     };
-    let operations = match &trial.input {
-        Input::Operations { operations, .. } => &operations[..],
-        _ => &[],
-    };
+    let operations = trial.input.operations();
     let image = trial.input.image().filter(|_| trial.group != Group::Valid);
     let mut parts = vec![
         ("faults", image.map(|image| faults(judge, image)).unwrap_or_default()),

@@ -3,13 +3,17 @@
 use super::damage::Damage;
 use crate::conform::case::{Group, Input, Role};
 use crate::conform::judge::{self, Judge, Trial};
+use crate::conform::probes;
 use crate::dialect::Dialect;
-use crate::generate::Placement;
+use crate::generate::{Fill, Placement};
 use crate::model::Basis;
 use crate::tree::{Operation, Tree, TreePath};
 
 /// The esromfs spec can be read as forbidding longer names, so those are optional.
 pub(super) const LONGEST_SURE_NAME: usize = 244;
+
+/// With this many sectors more than an empty volume takes, a drive must be formatted.
+pub(super) const SURE_ROOM: usize = 16;
 
 /// A role ignores the parts that it has no use for.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,6 +24,8 @@ pub(super) struct Recipe {
     pub placement: Placement,
     pub damage: Damage,
     pub operations: Vec<Operation>,
+    /// What covers a formatter's drive, in place of an old volume.
+    pub wiped: Option<Fill>,
 }
 
 impl Recipe {
@@ -28,6 +34,11 @@ impl Recipe {
         let image = || self.damage.apply(judge, &self.dialect, self.sound_image(judge)?);
         let input = match self.role {
             Role::Reader | Role::Extractor => Input::Image(image()?),
+            Role::Loader => Input::Lookups { image: image()?, paths: probes::paths(&self.tree) },
+            Role::Formatter => {
+                let (old, seed) = (image()?, self.placement.seed);
+                Input::Drive(self.wiped.map(|fill| fill.bytes(old.len(), seed)).unwrap_or(old))
+            }
             Role::Writer => Input::Tree(self.tree.clone()),
             Role::Driver => {
                 Input::Operations { image: image()?, operations: self.operations.clone() }
@@ -82,7 +93,10 @@ fn paths_mut(operation: &mut Operation) -> Vec<&mut TreePath> {
 /// Lets the model say which group `input` is in. `None` if it gives no verdict.
 pub(super) fn classify(judge: &Judge, input: Input) -> Option<Trial> {
     let group = match &input {
-        Input::Image(image) | Input::Operations { image, .. } => image_group(judge, image)?,
+        Input::Image(image) | Input::Operations { image, .. } | Input::Lookups { image, .. } => {
+            image_group(judge, image)?
+        }
+        Input::Drive(drive) => drive_group(judge, drive.len()),
         Input::Tree(tree) if !judge.model.objections(tree, &judge.dialect()).is_empty() => {
             Group::Damaged
         }
@@ -93,6 +107,19 @@ pub(super) fn classify(judge: &Judge, input: Input) -> Option<Trial> {
         }
     };
     Some(Trial { group, dialect: Dialect::new(), input })
+}
+
+/// A formatter may want whole sectors, and room for some files.
+fn drive_group(judge: &Judge, length: usize) -> Group {
+    let dialect = judge.generator.default_dialect(&judge.given);
+    let sector = dialect.number("sector-size").unwrap_or(1) as usize;
+    match length.checked_sub(judge.smallest_drive()) {
+        None => Group::Damaged,
+        Some(room) if room < SURE_ROOM * sector || !length.is_multiple_of(sector) => {
+            Group::Optional
+        }
+        Some(_) => Group::Valid,
+    }
 }
 
 fn image_group(judge: &Judge, image: &[u8]) -> Option<Group> {

@@ -11,6 +11,8 @@ use xxhash_rust::xxh3::Xxh3;
 use super::finding::Finding;
 use super::recipe::classify;
 use crate::conform::case::Role;
+use crate::conform::diagnosis::diagnose;
+use crate::conform::ignored::Ignored;
 use crate::conform::judge::{Judge, Trial};
 use crate::conform::program::{self, Program, Saved};
 use crate::conform::subject::Halt;
@@ -30,6 +32,10 @@ struct Manifest {
     dialect: BTreeMap<String, String>,
     strict: bool,
     #[serde(default)]
+    ignore: Ignored,
+    #[serde(default)]
+    power_cuts: bool,
+    #[serde(default)]
     cause: String,
     #[serde(default)]
     explanation: BTreeMap<String, Vec<String>>,
@@ -41,13 +47,15 @@ impl Finding {
         let mut hasher = Xxh3::new();
         self.trial.input.hash(&mut hasher);
         let place = parent.join(format!("fuzz-{:08x}", hasher.digest() >> 32));
-        let saved = program.save(judge, &self.trial, &place)?;
+        let saved = program.save(judge, &self.trial, &self.judgement, &place)?;
         let manifest = Manifest {
             version: VERSION,
             format: judge.format().into(),
             role: self.role.name().into(),
             dialect: judge.given.iter().map(|(key, value)| (key.into(), value.into())).collect(),
             strict: judge.strict,
+            ignore: judge.ignored,
+            power_cuts: judge.power_cuts,
             cause: self.judgement.failure().map(|it| it.cause.clone()).unwrap_or_default(),
             explanation: self
                 .explanation
@@ -81,7 +89,11 @@ impl Replay {
         let saved =
             manifest.dialect.iter().fold(Dialect::new(), |all, (key, value)| all.with(key, value));
         let strict = judge.strict || manifest.strict;
-        let judge = Judge::new(judge.format(), saved.overlaid(&judge.given), strict)?;
+        let judge = Judge {
+            ignored: judge.ignored.or(manifest.ignore),
+            power_cuts: role == Role::Driver && (judge.power_cuts || manifest.power_cuts),
+            ..Judge::new(judge.format(), saved.overlaid(&judge.given), strict)?
+        };
         let trial =
             classify(&judge, program::load(role, place)?).ok_or("the model cannot judge it")?;
         Ok(Self { role, judge, trial })
@@ -89,7 +101,10 @@ impl Replay {
 
     /// Runs `program` on it. The finding's judgement says whether it still fails.
     pub fn run(self, program: &Program) -> Result<Finding, Halt> {
-        let judgement = self.judge.try_on(program, &self.trial)?;
+        let Judge { ignored, power_cuts: logs_writes, .. } = self.judge;
+        let program = &Program { ignored, logs_writes, ..program.clone() };
+        let mut judgement = self.judge.try_on(program, &self.trial)?;
+        diagnose(&self.judge, program, &self.trial, &mut judgement)?;
         Ok(Finding::new(&self.judge, self.role, self.trial, judgement))
     }
 }

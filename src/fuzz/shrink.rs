@@ -12,6 +12,9 @@ use crate::dialect::Dialect;
 use crate::generate::{self, Draw, Placement};
 use crate::tree::{Kind, Node, Operation, Tree, TreePath};
 
+/// The most entries that one block of a directory holds in any dialect.
+const LONGEST_PERIOD: usize = 127;
+
 /// Simplifies `recipe` until no step helps. `still_fails` gives `None` to call it a day.
 pub(super) fn shrink(
     recipe: Recipe,
@@ -114,6 +117,15 @@ impl Shrinker<'_> {
                 end = start.min(len(&self.best));
             }
             run /= 2;
+        }
+        // A failure may need a directory's last block to be just full. Then only a whole block's
+        // worth can go, and halving is unlikely to hit on that number.
+        for run in 2..=LONGEST_PERIOD {
+            while let Some(spare) = len(&self.best).checked_sub(run)
+                && [spare, spare / 2]
+                    .into_iter()
+                    .any(|start| self.attempt(|it| remove(it, start..start + run)))
+            {}
         }
     }
 
@@ -260,6 +272,7 @@ mod tests {
             dialect: Dialect::new().with("endian", "big"),
             placement: Placement { skip: 1000, ..Placement::scattered(1, Fill::Garbage) },
             damage: Damage::default(),
+            wiped: None,
             operations: operations
                 .iter()
                 .flat_map(|it| operation::parse(it.as_bytes()).unwrap())
@@ -277,6 +290,13 @@ mod tests {
         assert_eq!(listing::render(&best.tree), b"f 0 /a xxxxx\n");
         assert_eq!(best.placement, Placement { seed: 1, skip: 256, ..Placement::default() });
         assert_eq!((best.dialect, best.operations), (Dialect::new(), Vec::new()));
+    }
+
+    #[test]
+    fn shrinks_a_directory_that_must_stay_just_full() {
+        let tree: String = (0..195).map(|number| format!("f 0 /n{number}\n")).collect();
+        let best = shrunk(&tree, &[], |it| !it.tree.is_empty() && it.tree.len() % 15 == 0);
+        assert_eq!(best.tree.len(), 15);
     }
 
     #[test]

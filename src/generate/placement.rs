@@ -125,6 +125,16 @@ pub(crate) enum Quirk {
     StaleSlots,
 }
 
+impl Fill {
+    pub fn bytes(self, length: usize, seed: u64) -> Vec<u8> {
+        let mut bytes = vec![if self == Self::Ones { 0xff } else { 0 }; length];
+        if self == Self::Garbage {
+            Rng::with_seed(seed).fill(&mut bytes);
+        }
+        bytes
+    }
+}
+
 impl Order {
     pub(super) fn arrange<T>(self, items: &mut [T], rng: &mut Rng) {
         match self {

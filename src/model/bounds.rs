@@ -18,6 +18,10 @@ pub(crate) struct Bounds {
     pub image_bytes: u64,
     /// Whether the format has operations at all.
     pub editable: bool,
+    /// The bit of a mode that makes a file executable, where the format has one.
+    pub executable_bit: Option<u32>,
+    /// How many bytes at the start of a drive belong to someone else, and must not be written.
+    pub boot_sector_bytes: usize,
 }
 
 /// One reason why a format cannot hold a tree.

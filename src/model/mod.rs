@@ -21,7 +21,7 @@ pub(crate) use bounds::{Bounds, Objection};
 pub(crate) use embfs::Embfs;
 pub(crate) use esromfs::Esromfs;
 pub(crate) use nicefs::Nicefs;
-pub(crate) use reading::{Basis, Flaw, Reading};
+pub(crate) use reading::{Basis, Flaw, Reachable, Reading, Wanted};
 pub(crate) use room::{Fit, Room};
 
 const MODELS: &[&dyn Model] = &[&Esromfs, &Embfs, &Nicefs];
@@ -44,6 +44,14 @@ pub(crate) trait Model: Sync {
 
     /// Reads `image` in the best dialect that `pins` allow, or gives its first error.
     fn decode(&self, image: &[u8], pins: &Dialect) -> Result<Reading, Flaw>;
+
+    /// What can be read by path in `image`, which may have errors elsewhere. It need not hold the
+    /// entries that are not `wanted`, nor any below those. A format that can be edited overrides
+    /// this, since a power cut leaves errors that harm no file.
+    fn reach(&self, image: &[u8], dialect: &Dialect, _wanted: Wanted<'_>) -> Reachable {
+        let tree = self.decode(image, dialect).map(|reading| reading.tree);
+        Reachable::from_all_of(image, tree.unwrap_or_default())
+    }
 
     /// The limits on names, modes, sizes and counts.
     fn bounds(&self, dialect: &Dialect) -> Bounds;

@@ -1,6 +1,7 @@
 //! What decoding an image gives: its tree, or the flaw that stands in the way.
 
 use std::fmt;
+use std::ops::Range;
 
 use super::Room;
 use super::bounds::reserved_name;
@@ -21,6 +22,23 @@ pub(crate) struct Reading {
     pub room: Room,
 }
 
+/// Says whether a path is worth reading.
+pub(crate) type Wanted<'a> = &'a dyn Fn(&TreePath) -> bool;
+
+/// What a reader finds that follows pointers and checks nothing else.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Reachable {
+    pub tree: Tree,
+    /// A change to bytes outside these ranges leaves the tree as it is.
+    pub read: Vec<Range<usize>>,
+}
+
+impl Reachable {
+    pub(super) fn from_all_of(image: &[u8], tree: Tree) -> Self {
+        Self { tree, read: std::iter::once(0..image.len()).collect() }
+    }
+}
+
 /// What a complaint rests on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Basis {
@@ -39,15 +57,27 @@ pub(crate) struct Flaw {
     /// The byte of the image where the offending field starts.
     pub offset: u64,
     pub basis: Basis,
+    /// The image is consistent, and another reading of the spec could allow it. Most rulings are
+    /// not like that: no reading lets a block be both in use and free.
+    pub is_convention: bool,
 }
 
 impl Flaw {
     pub(super) fn spec(offset: usize, message: impl Into<String>) -> Self {
-        Self { message: message.into(), offset: offset as u64, basis: Basis::Spec }
+        Self {
+            message: message.into(),
+            offset: offset as u64,
+            basis: Basis::Spec,
+            is_convention: false,
+        }
     }
 
     pub(super) fn ruling(offset: usize, message: impl Into<String>) -> Self {
         Self { basis: Basis::Ruling, ..Self::spec(offset, message) }
+    }
+
+    pub(super) fn convention(offset: usize, message: impl Into<String>) -> Self {
+        Self { is_convention: true, ..Self::ruling(offset, message) }
     }
 
     pub(super) fn no_dialect(pins: &Dialect) -> Self {
@@ -113,9 +143,8 @@ impl GrowingTree {
     pub fn insert(&mut self, path: TreePath, node: Node) -> Result<(), Flaw> {
         let cost = path.as_bytes().len() + node.data.len();
         self.bytes_left = self.bytes_left.checked_sub(cost).ok_or_else(|| Flaw {
-            message: "the paths and contents are too large to hold in memory".into(),
-            offset: 0,
             basis: Basis::TooLarge,
+            ..Flaw::spec(0, "the paths and contents are too large to hold in memory")
         })?;
         self.tree.insert(path, node);
         Ok(())

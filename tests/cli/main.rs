@@ -18,3 +18,4 @@ mod mkfs;
 mod planted;
 mod read;
 mod readme;
+mod reports;

@@ -30,6 +30,8 @@ fn operands(role: &str) -> &'static [&'static str] {
         "extractor" => &["{image} {dir}"],
         // Some trees cannot be put in a directory, and some bugs show only when one is read.
         "writer" => &["{dir} {image}", "{image}"],
+        "loader" => &["{image} {path}", "{image}"],
+        "power-cuts" => &["{image} {writes}"],
         _ => &["{image}"],
     }
 }
@@ -59,7 +61,8 @@ impl Part {
         let Self { format, role } = self;
         let sandbox = Sandbox::new();
         std::os::unix::fs::symlink(program(), sandbox.path("planted")).unwrap();
-        let player = format!("--{role} './planted {format} {role} {arguments}'");
+        let option = if *role == "power-cuts" { "power-cuts --driver" } else { role };
+        let player = format!("--{option} './planted {format} {role} {arguments}'");
         let mut command = sandbox.command(FSVET, &format!("conform {format} {player} {options}"));
         command.env("RUST_BACKTRACE", "0");
         Run::of(command, b"")
@@ -90,8 +93,10 @@ impl Part {
         assert!(survivors.is_empty(), "these bugs were not caught: {survivors:?}");
         assert!(!filters.is_empty(), "there are no bugs to catch");
         // Without the bugs the same cases pass, so it was the bugs that they caught.
+        // No driver here is so safe that a power cut leaves not even a leak.
+        let strict = if self.role == "power-cuts" { "" } else { "--strict" };
         for operands in operands(self.role) {
-            self.conform(operands, &format!("--strict{filters}")).exits(0);
+            self.conform(operands, &format!("{strict}{filters}")).exits(0);
         }
     }
 }
@@ -101,7 +106,7 @@ macro_rules! measure {
         mod $format {$(
             #[test]
             fn $role() {
-                super::Part { format: stringify!($format), role: stringify!($role) }.measure();
+                super::Part { format: stringify!($format), role: stringify!($role).replace('_', "-").leak() }.measure();
             }
         )*}
     )*};
@@ -109,6 +114,6 @@ macro_rules! measure {
 
 measure! {
     esromfs: reader extractor writer;
-    embfs: reader extractor writer driver;
-    nicefs: reader extractor writer driver;
+    embfs: reader extractor writer driver formatter power_cuts;
+    nicefs: reader extractor writer driver loader formatter power_cuts;
 }

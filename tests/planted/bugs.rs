@@ -202,6 +202,60 @@ bugs! {
         DropsOldFreeList: "makes a freed chain the whole free list",
         AssumesFreshZeros: "does not clear the header of a block that was never used",
         ShortLineBuffer: "reads operations into a buffer of 64 KiB",
+        PacksEntries: "leaves out an entry's reserved bytes, so that entries are 21 bytes apart",
+        MkdirStoresNothing: "answers ok to mkdir, and does nothing",
+        FreesLiveBlock: "frees the block that it keeps when it cuts a chain",
+        SearchesRingForever: "has no guard against a directory whose blocks form a ring",
+    }
+    nicefs loader {
+        LoadsLongerName: "compares only as many bytes as the wanted name has",
+        LoadsShorterName: "compares only as many bytes as the stored name has",
+        LoadsAnyCase: "compares names without regard to case",
+        LoadsFromAnyDirectory: "searches the whole tree for the last name of the path",
+        LoadsDirectory: "prints the slots of a directory",
+        LoadsNothingQuietly: "prints nothing for a missing path, and exits with 0",
+        LoadsWholeBlocks: "prints the slack after a file's end",
+        LoadsFirstBlockOnly: "follows no nextBlock in a file",
+        LoadsUntilNul: "prints the contents as a C string",
+        LoadsWithNewline: "ends the contents with a line end, as print does",
+        EmptyMeansMissing: "takes a firstBlock of 0 to mean that it found nothing",
+        SearchesOneBlock: "looks only in the first block of a directory",
+    }
+    nicefs formatter {
+        ClearsBootSector: "zeroes the drive from its first byte",
+        CutsDrive: "opens the drive with truncation",
+        KeepsFreeList: "does not write freeList",
+        KeepsRootBlock: "stops writing before the root's firstBlock",
+        KeepsRootSize: "sets the root's mode, and leaves the low bytes of its size",
+        KeepsHighWaterMark: "keeps nextFreeBlock of a volume that is there",
+        SkipsFormattedDrive: "does nothing if it finds the magic",
+        LittleEndianCounters: "stores the counters in the byte order of a PC",
+        UnterminatedMagic: "writes the magic without its NUL",
+        NarrowSectorCount: "keeps the drive's sectors in 16 bits, and finds too few",
+        GrowsSmallDrive: "does not look whether the superblock fits",
+    }
+    embfs formatter {
+        KeepsInodes: "writes the superblock, and leaves the table as it was",
+        ClearsOneSector: "clears only the first sector of the table",
+        FixedPartitionSize: "states 2048 sectors, whatever the drive has",
+    }
+    nicefs power_cuts {
+        SlotBeforeSize: "fills a hole in a directory before it raises the size",
+        SizeBeforeSlot: "lowers a directory's size before it clears the slot",
+        UnlinksBeforeLinking: "removes the old entry of a move before it makes the new one",
+        ErasesBeforeWriting: "erases a directory's sector and then writes it anew, as for flash",
+        CompactsDirectory: "fills a hole with the last entry, which it clears first",
+        PrependsBeforeLinking: "makes a new block a directory's first before it links the rest",
+        HidesMagicWhileBusy: "marks the volume as busy by clearing its magic",
+        ClearsParentEntry: "clears a directory's entry before it writes the new size",
+        BorrowsLiveSector: "keeps a note in the data of block 3 during an operation",
+        LogsFromOne: "logs offsets that count from 1",
+        LogsNoCounters: "leaves the writes to activeBlockCount out of the log",
+        LogsNoFailures: "logs no `done` for an operation that fails",
+    }
+    embfs power_cuts {
+        RewritesTable: "clears the whole table, and then writes it anew",
+        CompactsTable: "fills a free inode with the last one, which it frees first",
     }
 }
 
@@ -230,14 +284,16 @@ impl Bug {
 }
 
 pub fn plant(name: &str, format: &str, role: &str) {
-    let found = ALL.iter().find(|row| (&*row.0.name(), row.1, row.2) == (name, format, role));
+    let found = ALL
+        .iter()
+        .find(|row| (&*row.0.name(), row.1, row.2) == (name, format, &*role.replace('-', "_")));
     let (bug, ..) = found.unwrap_or_else(|| panic!("the {format} {role} has no bug `{name}`"));
     PLANTED.get_or_init(|| *bug);
 }
 
 pub fn list() {
     for (bug, format, role) in ALL {
-        println!("{} {format} {role}", bug.name());
+        println!("{} {format} {}", bug.name(), role.replace('_', "-"));
     }
 }
 

@@ -27,6 +27,8 @@ pub struct Disk {
     bytes: Vec<u8>,
     /// What each write of the current transaction replaced, by offset.
     undo: Vec<(usize, Vec<u8>)>,
+    /// The writes of the last transaction, if it succeeded.
+    pub writes: Vec<(usize, Vec<u8>)>,
 }
 
 impl Deref for Disk {
@@ -39,7 +41,7 @@ impl Deref for Disk {
 
 impl Disk {
     pub fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes, undo: Vec::new() }
+        Self { bytes, undo: Vec::new(), writes: Vec::new() }
     }
 
     pub fn slice(&self, offset: usize, length: usize) -> &[u8] {
@@ -62,6 +64,21 @@ impl Disk {
         }
         self.undo.push((offset, self.bytes[offset..end].to_vec()));
         self.bytes[offset..end].copy_from_slice(bytes);
+        self.writes.push((offset, bytes.to_vec()));
+    }
+
+    /// Clears some bytes and writes them back, which only a power cut can tell from doing nothing.
+    pub fn rewrite(&mut self, offset: usize, length: usize) {
+        let bytes = self.slice(offset, length).to_vec();
+        self.write(offset, &vec![0; length]);
+        self.write(offset, &bytes);
+    }
+
+    /// Moves some bytes by way of memory: for a moment they are in neither place.
+    pub fn carry(&mut self, from: usize, to: usize, length: usize) {
+        let bytes = self.slice(from, length).to_vec();
+        self.write(from, &vec![0; length]);
+        self.write(to, &bytes);
     }
 
     pub fn set_big(&mut self, offset: usize, width: usize, value: usize) {
@@ -75,8 +92,10 @@ impl Disk {
     /// Runs `change`, and takes back its writes if it fails.
     pub fn transaction(&mut self, change: impl FnOnce(&mut Self) -> Outcome<()>) -> Outcome<()> {
         self.commit();
+        self.writes.clear();
         let outcome = change(self);
         if outcome.is_err() {
+            self.writes.clear();
             for (offset, old) in self.undo.drain(..).rev() {
                 self.bytes[offset..offset + old.len()].copy_from_slice(&old);
             }

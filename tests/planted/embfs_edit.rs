@@ -12,10 +12,7 @@ pub fn write(tree: &Tree) -> Outcome<Disk> {
     let table_end = 1 + TableRoundedDown.swaps(TABLE_BYTES.div_ceil(512), TABLE_BYTES / 512);
     let part_size = table_end + 12 * 8;
     let mut disk = Disk::new(vec![0; part_size * 512]);
-    let superblock = [0x4d45, 12, part_size, table_end, 1, 512, 1, table_end];
-    for (index, value) in superblock.into_iter().enumerate() {
-        disk.set_little(4 * index, 4, value);
-    }
+    write_superblock(&mut disk, part_size, table_end);
     for (path, node) in tree.iter().take(DropsThirteenthFile.swaps(usize::MAX, 12)) {
         if SkipsDirectories.planted() && (node.kind == Kind::Directory || path[1..].contains(&b'/'))
         {
@@ -30,6 +27,23 @@ pub fn write(tree: &Tree) -> Outcome<Disk> {
     Ok(disk)
 }
 
+fn write_superblock(disk: &mut Disk, part_size: usize, table_end: usize) {
+    disk.write(0, &[0; 512]);
+    let superblock = [0x4d45, 12, part_size, table_end, 1, 512, 1, table_end];
+    for (index, value) in superblock.into_iter().enumerate() {
+        disk.set_little(4 * index, 4, value);
+    }
+}
+
+pub fn format(disk: &mut Disk) -> Outcome<()> {
+    let (sectors, table_end) = (disk.len() / 512, 1 + TABLE_BYTES.div_ceil(512));
+    require(sectors >= table_end)?;
+    write_superblock(disk, FixedPartitionSize.swaps(sectors, 2048), table_end);
+    let cleared = ClearsOneSector.swaps(TABLE_BYTES, 512);
+    disk.write(512, &vec![0; KeepsInodes.swaps(cleared, 0)]);
+    Ok(())
+}
+
 pub fn apply(disk: &mut Disk, operation: &Operation) -> Outcome<()> {
     let mut volume = Volume { geometry: Geometry::of(disk)?, disk };
     match operation {
@@ -41,11 +55,20 @@ pub fn apply(disk: &mut Disk, operation: &Operation) -> Outcome<()> {
         }
         Operation::Truncate { path, size } => volume.truncate(volume.find(path)?, *size)?,
         Operation::Mkdir { .. } => return Err(Refusal),
-        Operation::Remove { path } => volume.disk.write(volume.find(path)?, &[0]),
+        Operation::Remove { path } => {
+            let inode = volume.find(path)?;
+            volume.disk.write(inode, &[0]);
+            if let Some(last) = volume.files().last().filter(|_| CompactsTable.planted()) {
+                volume.disk.carry(last, inode, INODE_BYTES);
+            }
+        }
         Operation::Move { from, to } => {
             require_unless(RenameOntoExisting, volume.find(to).is_err())?;
             volume.set_name(volume.find(from)?, to)?;
         }
+    }
+    if RewritesTable.planted() {
+        volume.disk.rewrite(volume.geometry.inodes()[0], TABLE_BYTES);
     }
     let used = volume.superblock_sectors() + volume.geometry.table.len() + volume.in_use().len();
     disk.set_little(12, 4, used);

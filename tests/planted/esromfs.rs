@@ -148,6 +148,11 @@ pub fn write(tree: &Tree) -> Outcome<Disk> {
     Ok(disk)
 }
 
+pub fn format(disk: &mut Disk) -> Outcome<()> {
+    let empty = write(&Tree::new())?;
+    require(empty.len() <= disk.len()).map(|()| disk.write(0, &empty))
+}
+
 fn directory(entries: Vec<Vec<u8>>) -> Vec<u8> {
     if entries.is_empty() && EmptyDirectoryWithoutCount.planted() {
         return Vec::new();

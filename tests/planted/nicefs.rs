@@ -75,7 +75,8 @@ pub fn chain(disk: &Disk, entry: usize) -> Outcome<Vec<usize>> {
         require_if(RefusesLastSector, block < disk.len() / SECTOR)?;
         require_if(ShortChainLimit, blocks.len() < 2048)?;
         require_if(GuardsOnlyFirstBlock, blocks.first() != Some(&block))?;
-        if NoChainGuard.planted() || GuardsOnlyFirstBlock.planted() {
+        let is_unguarded_ring = SearchesRingForever.planted() && is_directory(disk, entry);
+        if NoChainGuard.planted() || is_unguarded_ring || GuardsOnlyFirstBlock.planted() {
             spend(SECTOR);
         } else {
             require(blocks.len() < disk.len() / SECTOR)?;
@@ -108,7 +109,7 @@ pub fn entries(disk: &Disk, directory: usize) -> Outcome<Vec<usize>> {
     Ok(slots.filter(|&slot| is_named(disk, slot)).take(count).collect())
 }
 
-fn contents(disk: &Disk, file: usize) -> Outcome<Vec<u8>> {
+pub fn contents(disk: &Disk, file: usize) -> Outcome<Vec<u8>> {
     let (blocks, mut size) = (chain(disk, file)?, size(disk, file));
     require_unless(TrustsFileSize, size <= blocks.len() * PAYLOAD)?;
     let mut data = Vec::new();

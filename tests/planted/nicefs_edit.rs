@@ -8,9 +8,9 @@ use crate::nicefs::{
 };
 use crate::protocol::{Kind, Operation, Tree, is_legal_name, split};
 
-const NEXT_FREE: usize = SECTOR + 8;
-const FREE_LIST: usize = SECTOR + 10;
-const ACTIVE_COUNT: usize = SECTOR + 12;
+pub const NEXT_FREE: usize = SECTOR + 8;
+pub const FREE_LIST: usize = SECTOR + 10;
+pub const ACTIVE_COUNT: usize = SECTOR + 12;
 
 pub fn write(tree: &Tree) -> Outcome<Disk> {
     let enough: usize = tree.values().map(|node| node.data.len().div_ceil(PAYLOAD) + 1).sum();
@@ -36,7 +36,14 @@ pub fn apply(disk: &mut Disk, operation: &Operation) -> Outcome<()> {
     if WipesBootSector.planted() {
         disk.write(0, &[0; SECTOR]);
     }
+    if HidesMagicWhileBusy.planted() {
+        disk.rewrite(SECTOR, MAGIC.len());
+    }
+    if BorrowsLiveSector.planted() && disk.len() >= 3 * SECTOR {
+        disk.rewrite(payload_of(3), 4);
+    }
     match operation {
+        Operation::Mkdir { .. } if MkdirStoresNothing.planted() => Ok(()),
         Operation::Put { mode, path, data } => put(disk, path, *mode, data),
         Operation::Append { path, data } => append(disk, find_file(disk, path)?, data),
         Operation::Truncate { path, size } => truncate(disk, find_file(disk, path)?, *size),
@@ -54,6 +61,9 @@ fn set_mode_and_size(disk: &mut Disk, entry: usize, mode: usize, size: usize) {
 }
 
 fn set_size(disk: &mut Disk, entry: usize, size: usize) {
+    if ClearsParentEntry.planted() && is_directory(disk, entry) {
+        disk.rewrite(entry, 32);
+    }
     set_mode_and_size(disk, entry, mode(disk, entry), size);
 }
 
@@ -121,6 +131,9 @@ fn set_length(disk: &mut Disk, entry: usize, length: usize) -> Outcome<Vec<usize
         }
         if length == 0 || !LeaksOnShrink.planted() {
             free(disk, &cut);
+        }
+        if FreesLiveBlock.planted() {
+            free(disk, &blocks[length.saturating_sub(1)..]);
         }
     }
     let mut taken = Vec::new();
@@ -194,15 +207,31 @@ fn create(disk: &mut Disk, path: &[u8]) -> Outcome<usize> {
     let first_unnamed = slots.iter().find(|&&slot| !is_named(disk, slot));
     let vacant = InsertsAtSize.swaps(first_unnamed, slots.get(size(disk, directory))).copied();
     let entry = vacant.map_or_else(|| extend_directory(disk, directory), Ok)?;
+    let count = size(disk, directory);
+    let entry = entry - PacksEntries.swaps(0, 11 * count.min(1));
+    // The size goes first: one that is too low would hide the last entry.
+    if !SlotBeforeSize.planted() {
+        set_size(disk, directory, count + 1);
+    }
     disk.write(entry, &vec![0; ReusedSlotKeepsFields.swaps(32, 16)]);
     disk.write(entry, name);
-    set_size(disk, directory, size(disk, directory) + 1);
+    set_size(disk, directory, count + 1);
+    if ErasesBeforeWriting.planted() {
+        disk.rewrite(entry - entry % SECTOR, SECTOR);
+    }
     Ok(entry)
 }
 
 /// Adds a block to `directory` and gives its first slot.
 fn extend_directory(disk: &mut Disk, directory: usize) -> Outcome<usize> {
     let length = chain(disk, directory)?.len();
+    if PrependsBeforeLinking.planted() {
+        let (old_first, block) = (disk.big(directory + FIRST_BLOCK, 2), allocate(disk)?);
+        disk.write(payload_of(block), &[0; PAYLOAD]);
+        disk.set_big(directory + FIRST_BLOCK, 2, block);
+        disk.set_big(start_of(block), 2, old_first);
+        return Ok(payload_of(block));
+    }
     let payload = payload_of(set_length(disk, directory, length + 1)?[length]);
     if !UnzeroedDirectoryBlock.planted() {
         disk.write(payload, &[0; PAYLOAD]);
@@ -211,8 +240,12 @@ fn extend_directory(disk: &mut Disk, directory: usize) -> Outcome<usize> {
 }
 
 fn unlink(disk: &mut Disk, directory: usize, entry: usize) {
+    let count = size(disk, directory) - 1;
+    if SizeBeforeSlot.planted() {
+        set_size(disk, directory, count);
+    }
     disk.write(entry, &[0; 32]);
-    set_size(disk, directory, size(disk, directory) - 1);
+    set_size(disk, directory, count);
 }
 
 fn remove(disk: &mut Disk, path: &[u8]) -> Outcome<()> {
@@ -227,6 +260,11 @@ fn remove(disk: &mut Disk, path: &[u8]) -> Outcome<()> {
         free(disk, &chain(disk, entry)?);
     }
     unlink(disk, directory, entry);
+    if CompactsDirectory.planted()
+        && let Some(&last) = entries(disk, directory)?.last()
+    {
+        disk.carry(last, entry, 32);
+    }
     Ok(())
 }
 
@@ -236,6 +274,10 @@ fn rename(disk: &mut Disk, from: &[u8], to: &[u8]) -> Outcome<()> {
     let inside = [from, MoveComparesPrefix.swaps("/", "").as_bytes()].concat();
     require_unless(MovesIntoItself, !to.starts_with(&inside))?;
     let fields = disk.slice(old + SIZE_AND_MODE, 16).to_vec();
+    if UnlinksBeforeLinking.planted() {
+        unlink(disk, directory, old);
+        return create(disk, to).map(|new| disk.write(new + SIZE_AND_MODE, &fields));
+    }
     let new = create(disk, to);
     let is_full = disk.big(FREE_LIST, 2) == 0 && disk.big(NEXT_FREE, 2) > disk.len() / SECTOR;
     if new.is_err() && is_full && MoveLosesEntryWhenFull.planted() {

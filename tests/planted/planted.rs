@@ -1,4 +1,4 @@
-//! A reader, extractor, writer and driver for each format, to measure the conformance suite with.
+//! Every role for each format, to measure the conformance suite with.
 //!
 //! It is correct in the default dialects unless `--bug` plants exactly one mistake. It uses only
 //! the standard library, and a panic stands for the crash of a C or Lua program.
@@ -10,18 +10,24 @@ mod embfs_edit;
 mod esromfs;
 mod host;
 mod nicefs;
+mod nicefs_boot;
 mod nicefs_edit;
 mod protocol;
 
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::ExitCode;
 use std::{env, fs};
 
-use disk::{Disk, Outcome};
-use protocol::{Operation, Tree};
+use disk::{Disk, Outcome, Refusal};
+use protocol::{Kind, Operation, Tree};
 
 const USAGE: &str = "usage: planted --list
-       planted FORMAT reader|driver [--bug NAME] IMAGE
+       planted FORMAT reader|driver|formatter [--bug NAME] IMAGE
+       planted FORMAT power-cuts [--bug NAME] IMAGE WRITES
+       planted FORMAT loader [--bug NAME] IMAGE [PATH]
        planted FORMAT extractor [--bug NAME] IMAGE DIR
        planted FORMAT writer [--bug NAME] [DIR] IMAGE";
 
@@ -30,6 +36,8 @@ struct Format {
     read: fn(&Disk) -> Outcome<Tree>,
     write: fn(&Tree) -> Outcome<Disk>,
     apply: Option<fn(&mut Disk, &Operation) -> Outcome<()>>,
+    load: fn(&Disk, &[u8]) -> Outcome<Vec<u8>>,
+    format: fn(&mut Disk) -> Outcome<()>,
     /// The bit of a mode that means executable, if one does.
     executable: u32,
 }
@@ -40,6 +48,8 @@ const FORMATS: [Format; 3] = [
         read: esromfs::read,
         write: esromfs::write,
         apply: None,
+        load: |disk, path| file_in(esromfs::read(disk)?, path),
+        format: esromfs::format,
         executable: 1,
     },
     Format {
@@ -47,6 +57,8 @@ const FORMATS: [Format; 3] = [
         read: embfs::read,
         write: embfs_edit::write,
         apply: Some(embfs_edit::apply),
+        load: |disk, path| file_in(embfs::read(disk)?, path),
+        format: embfs_edit::format,
         executable: 0o100,
     },
     Format {
@@ -54,12 +66,19 @@ const FORMATS: [Format; 3] = [
         read: nicefs::read,
         write: nicefs_edit::write,
         apply: Some(nicefs_edit::apply),
+        load: nicefs_boot::load,
+        format: nicefs_boot::format,
         executable: 4,
     },
 ];
 
+fn file_in(mut tree: Tree, path: &[u8]) -> Outcome<Vec<u8>> {
+    tree.remove(path).filter(|node| node.kind == Kind::File).map(|node| node.data).ok_or(Refusal)
+}
+
 fn main() -> ExitCode {
-    let arguments: Vec<String> = env::args().skip(1).collect();
+    let arguments: Vec<String> =
+        env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
     let mut words: Vec<&str> = arguments.iter().map(String::as_str).collect();
     if let [format, role, "--bug", name, ..] = words[..] {
         bugs::plant(name, format, role);
@@ -89,13 +108,30 @@ fn play(format: &Format, role: &str, paths: &[&str]) -> Outcome<()> {
         ("writer", [directory, image], _) => {
             save(image, (format.write)(&host::gather(Path::new(directory), format.executable))?);
         }
-        ("driver", [image], Some(apply)) => {
+        ("loader", [image, path @ ..], _) => {
+            // The path need not be UTF-8.
+            let raw: Option<OsString> = path.first().and(env::args_os().next_back());
+            let data =
+                (format.load)(&load(image), raw.as_ref().map_or(b"/init.lua", |it| it.as_bytes()))?;
+            io::stdout().write_all(&data).expect("the contents can be written");
+        }
+        ("formatter", [image], _) => {
+            let mut disk = load(image);
+            (format.format)(&mut disk)?;
+            save(image, disk);
+        }
+        ("driver" | "power-cuts", [image, log_file @ ..], Some(apply)) => {
+            let mut log = Vec::new();
             let mut disk = load(image);
             (format.read)(&disk)?;
             for operation in protocol::read_operations() {
                 let outcome = disk.transaction(|disk| apply(disk, &operation));
                 println!("{}", if outcome.is_ok() { "ok" } else { "fail" });
+                if !log_file.is_empty() {
+                    protocol::log_operation(&mut log, &disk.writes, outcome.is_ok());
+                }
             }
+            log_file.iter().for_each(|file| fs::write(file, &log).expect("the log can be written"));
             save(image, disk);
         }
         _ => panic!("{USAGE}"),

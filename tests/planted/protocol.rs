@@ -5,6 +5,7 @@ use std::io::{self, Write};
 
 use crate::bugs::{Bug, spend};
 use crate::disk::{Outcome, require};
+use crate::nicefs_edit::ACTIVE_COUNT;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -90,6 +91,20 @@ pub fn print_listing(tree: &Tree) {
         listing.push(b'\n');
     }
     io::stdout().write_all(&listing).expect("the listing can be written");
+}
+
+/// The lines that one operation adds to a log of writes.
+pub fn log_operation(log: &mut Vec<u8>, writes: &[(usize, Vec<u8>)], succeeded: bool) {
+    for (offset, bytes) in writes {
+        if *offset != ACTIVE_COUNT || !Bug::LogsNoCounters.planted() {
+            log.extend(format!("write {} ", offset + Bug::LogsFromOne.swaps(0, 1)).bytes());
+            encode(log, bytes);
+            log.push(b'\n');
+        }
+    }
+    if succeeded || !Bug::LogsNoFailures.planted() {
+        log.extend(b"done\n");
+    }
 }
 
 /// Parses each line of standard input from its four words, of which the last may be empty.

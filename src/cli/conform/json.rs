@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::cli::programs::{failure_json, run_json, seconds_json};
+use crate::cli::programs::{conclusion_json, failure_json, seconds_json};
 use crate::conform::case::{Case, Role};
 use crate::conform::known::Entry;
 use crate::conform::report::Account;
@@ -12,9 +12,8 @@ pub(super) fn results(results: &Results) -> Value {
     let by_status = Status::ALL.map(|status| (status.name(), results.with(status).count()));
     let counts: Value = by_status.into_iter().chain([("not_run", results.not_run)]).collect();
     let entries = |entries: &[Entry]| -> Value { entries.iter().map(entry).collect() };
-    let mut object = run_json(&results.judge, results.passed());
+    let mut object = conclusion_json(&results.conclusion());
     object["counts"] = counts;
-    object["no_valid_case_passed"] = results.unproven.iter().map(|role| role.name()).collect();
     object["known_now_passing"] = entries(&results.now_passing);
     object["known_unmatched"] = entries(&results.unmatched);
     object["cases"] = results.records.iter().map(record).collect();

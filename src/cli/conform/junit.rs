@@ -2,12 +2,15 @@
 
 use quick_junit::{NonSuccessKind, Report, SerializeError, TestCase, TestCaseStatus, TestSuite};
 
+use crate::conform::case::Role;
+use crate::conform::conclusion::Conclusion;
 use crate::conform::report::describe;
 use crate::conform::results::{Record, Results, Status};
 
 pub(super) fn render(results: &Results) -> Result<String, SerializeError> {
     let format = results.judge.format();
     let mut report = Report::new(format!("fsvet conform {format}"));
+    let conclusion = results.conclusion();
     for role in results.roles() {
         let name = format!("{format}.{}", role.name());
         let mut suite = TestSuite::new(&name);
@@ -16,17 +19,29 @@ pub(super) fn render(results: &Results) -> Result<String, SerializeError> {
             case.set_classname(&name).set_time(record.elapsed);
             suite.add_test_case(case);
         }
-        // Without this, a run in which everything was skipped would show as green.
-        if results.unproven.contains(&role) {
-            let mut failure = TestCaseStatus::non_success(NonSuccessKind::Failure);
-            failure.set_message("no valid case passed");
-            let mut case = TestCase::new("some valid case passes", failure);
-            case.set_classname(&name);
-            suite.add_test_case(case);
-        }
+        add_conclusion(&mut suite, role, &conclusion);
         report.add_test_suite(suite);
     }
     report.to_string()
+}
+
+/// Adds to the suite of `role` what the verdict says beyond its cases.
+pub(in crate::cli) fn add_conclusion(
+    suite: &mut TestSuite,
+    role: Role,
+    conclusion: &Conclusion<'_>,
+) {
+    for note in conclusion.notes() {
+        suite.add_property(("note", note.as_str()));
+    }
+    // Without this, a run in which everything was skipped would show as green.
+    if conclusion.unproven.contains(&role) {
+        let mut failure = TestCaseStatus::non_success(NonSuccessKind::Failure);
+        failure.set_message("no valid case passed");
+        let mut case = TestCase::new("some valid case passes", failure);
+        case.set_classname(suite.name.clone());
+        suite.add_test_case(case);
+    }
 }
 
 fn status(record: &Record) -> TestCaseStatus {

@@ -1,26 +1,28 @@
 //! `fsvet conform`
 
 mod json;
-mod junit;
+pub(super) mod junit;
 
 use std::fs;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::failure::{About, Failure, Outcome, Status};
 use super::options::{self, Format};
 use super::output::{self, Output};
-use super::programs::{self, ProgramOptions};
+use super::programs::{self, ProgramOptions, write_file};
 use super::progress::Progress;
 use crate::conform::case::Role;
 use crate::conform::cases;
 use crate::conform::filter::Filter;
-use crate::conform::judge::Trial;
+use crate::conform::judge::{Judge, Trial};
 use crate::conform::known::KnownFailures;
+use crate::conform::plan::Plan;
 use crate::conform::program::Program;
 use crate::conform::report::Report;
-use crate::conform::results::{self, Reproduction, Results};
-use crate::conform::run::Plan;
+use crate::conform::results::{self, Record, Reproduction, Results};
+use crate::conform::run;
 use crate::conform::subject::Subject;
 use crate::text::Count;
 
@@ -38,6 +40,8 @@ use crate::text::Count;
   fsvet conform esromfs --reader './reader {image}'
   fsvet conform embfs --packed --writer './mkfs {dir} {image}' --junit report.xml
   fsvet conform nicefs --driver 'lua5.2 driver.lua {image}' --known-failures known.txt
+  fsvet conform nicefs --driver 'lua5.2 driver.lua {image} {writes}' --power-cuts
+  fsvet conform nicefs --reader './ls {image}' --ignore contents --loader './boot {image}'
   fsvet conform nicefs --list --filter 'damaged/*'
   fsvet conform nicefs --export cases")]
 pub(super) struct Args {
@@ -79,7 +83,7 @@ pub(super) struct Args {
 
     /// Write the cases to DIR as plain files, and run nothing
     #[arg(long, value_name = "DIR")]
-    #[arg(conflicts_with_all = ["list", "filter", "json", "junit", "reader", "extractor", "writer", "driver"])]
+    #[arg(conflicts_with_all = ["list", "filter", "json", "junit"], conflicts_with_all = programs::ROLES)]
     export: Option<PathBuf>,
 
     #[command(flatten)]
@@ -102,15 +106,21 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let total = count_cases(&plan, programs.iter().map(|program| program.role))?;
     let subjects: Vec<&dyn Subject> = programs.iter().map(|program| program as _).collect();
     let progress = Progress::items("cases", total as u64);
-    let outcome = plan.run(&subjects, &|| progress.advance(1));
+    let can_save = AtomicBool::new(true);
+    let outcome = run::run(&plan, &subjects, &|record, trial| {
+        let program = programs.iter().find(|program| program.role == record.role);
+        if let Some(program) = program.filter(|_| record.failure().is_some()) {
+            progress.suspend(|| keep_input(args, &plan.judge, program, record, trial, &can_save));
+        }
+        progress.advance(1);
+    });
     drop(progress);
-    let mut results = match outcome {
+    let results = match outcome {
         Ok(results) => results,
         Err(halt) => return programs::halted(halt),
     };
 
     for program in &programs {
-        keep_inputs(args, program, &mut results);
         if results.with(results::Status::Failed).any(|record| record.role == program.role) {
             programs::mention_slip(program);
         }
@@ -144,7 +154,7 @@ fn list(args: &Args, plan: &Plan, out: &mut Output) -> Outcome {
     let mut roles: Vec<Role> = args.programs.named(&plan.judge)?.iter().map(|it| it.role).collect();
     if roles.is_empty() {
         // An extractor has the reader's cases.
-        roles = vec![Role::Reader, Role::Writer, Role::Driver];
+        roles = vec![Role::Reader, Role::Writer, Role::Driver, Role::Loader, Role::Formatter];
     }
     count_cases(plan, roles.iter().copied())?;
     for role in roles {
@@ -168,24 +178,29 @@ fn list(args: &Args, plan: &Plan, out: &mut Output) -> Outcome {
     Ok(Status::SUCCESS)
 }
 
-/// Saves the inputs on which `program` failed, and notes how to run each again.
-fn keep_inputs(args: &Args, program: &Program, results: &mut Results) {
-    let mut can_save = true;
-    let own = results.records.iter_mut().filter(|record| record.role == program.role);
-    for record in own.filter(|record| record.failure().is_some()) {
-        // A run that passes leaves nothing behind, unless it is told where.
-        let is_wanted = record.has_failed() || args.programs.has_out();
-        let place = args.programs.out(&results.judge, program.role).join(&record.case.name);
-        let mut saved = None;
-        if can_save && is_wanted {
-            let saving = program.save(&results.judge, &Trial::of(&record.case), &place);
-            saved = programs::or_warn(saving.about(&place));
-            can_save = saved.is_some();
+/// Saves the input of a case that failed, and notes how to run it again.
+fn keep_input(
+    args: &Args,
+    judge: &Judge,
+    program: &Program,
+    record: &mut Record,
+    trial: &Trial,
+    can_save: &AtomicBool,
+) {
+    // A run that passes leaves nothing behind, unless it is told where.
+    let is_wanted = record.has_failed() || args.programs.has_out();
+    let place = args.programs.out(judge, program.role).join(&record.case.name);
+    let mut saved = None;
+    if is_wanted && can_save.load(Ordering::Relaxed) {
+        let saving = program.save(judge, trial, &record.judgement, &place).about(&place);
+        // One warning is enough.
+        if saving.is_ok() || can_save.swap(false, Ordering::Relaxed) {
+            saved = programs::or_warn(saving);
         }
-        let start = args.programs.command("conform", &results.judge, program);
-        let command = format!("{start} --filter {}", record.case.name);
-        record.reproduction = Some(Reproduction { saved, command });
     }
+    let start = args.programs.command("conform", judge, program);
+    let command = format!("{start} --filter {}", record.case.name);
+    record.reproduction = Some(Reproduction { saved, command });
 }
 
 fn report(args: &Args, results: &Results, out: &mut Output) -> Result<(), Failure> {
@@ -204,11 +219,4 @@ fn report(args: &Args, results: &Results, out: &mut Output) -> Result<(), Failur
         write_file(path, &KnownFailures::render(failed.map(|it| (it.role, &*it.case.name))))?;
     }
     Ok(())
-}
-
-fn write_file(path: &Path, text: &str) -> Result<(), Failure> {
-    path.parent()
-        .map_or(Ok(()), fs::create_dir_all)
-        .and_then(|()| fs::write(path, text))
-        .about(path)
 }

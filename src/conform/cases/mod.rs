@@ -9,6 +9,8 @@ mod driver;
 mod embfs;
 mod esromfs;
 mod export;
+mod formatter;
+mod loader;
 mod nicefs;
 mod parts;
 mod recipe;
@@ -31,6 +33,8 @@ type Family = (&'static str, fn(&Run) -> Vec<Recipe>);
 struct Catalogue {
     format: &'static str,
     images: &'static [Family],
+    /// For writers only.
+    trees: &'static [Family],
     /// `None` for a read-only format.
     scripts: Option<&'static [Family]>,
 }
@@ -60,7 +64,11 @@ fn recipes(run: &Run, role: Role) -> Vec<(&'static str, Recipe)> {
         (Role::Reader | Role::Extractor, Some(own)) => {
             [common::TREES, own.images, common::IMAGES].concat()
         }
-        (Role::Writer, _) => [common::TREES, common::WRITERS_ONLY].concat(),
+        (Role::Loader, Some(own)) => {
+            [loader::LOOKUPS, common::TREES, own.images, common::IMAGES].concat()
+        }
+        (Role::Formatter, _) => formatter::DRIVES.to_vec(),
+        (Role::Writer, Some(own)) => [common::TREES, common::WRITERS_ONLY, own.trees].concat(),
         (Role::Driver, Some(Catalogue { scripts: Some(own), .. })) => {
             [driver::SCRIPTS, own, driver::GENERATED].concat()
         }
@@ -68,7 +76,10 @@ fn recipes(run: &Run, role: Role) -> Vec<(&'static str, Recipe)> {
     };
     let mut recipes = Vec::new();
     for (feature, family) in families {
-        recipes.extend(family(run).into_iter().map(|recipe| (feature, recipe)));
+        recipes.extend(family(run).into_iter().map(|recipe| match feature {
+            "name" | "lookup" => (feature, recipe.keeping_names()),
+            _ => (feature, recipe),
+        }));
     }
     recipes.sort_by_key(|(_, recipe)| recipe.group);
     recipes

@@ -6,9 +6,10 @@ use super::parts::{self, Part};
 use super::run::{LARGEST_IMAGE, Run};
 use super::specimen::Specimen;
 use crate::conform::case::{Case, Group, Input, Role};
+use crate::conform::probes::{self, BOOT_FILE};
 use crate::fs::Basis;
 use crate::generate::{Budget, Placement, Variety, with_seed};
-use crate::tree::{Operation, Tree};
+use crate::tree::{Kind, Node, Operation, Tree, TreePath};
 
 type Edit = dyn Fn(&mut Specimen) + Send + Sync;
 type Script = dyn Fn(&Tree, &Run) -> Vec<Operation> + Send + Sync;
@@ -20,6 +21,7 @@ pub(super) struct Recipe {
     basis: Basis,
     about: String,
     applies: bool,
+    keeps_names: bool,
     setting: Option<Setting>,
     parts: Vec<Part>,
     placement: Placement,
@@ -42,6 +44,7 @@ pub(super) fn valid(what: impl Display, basis: Basis, about: impl Into<String>) 
         basis,
         about: about.into(),
         applies: true,
+        keeps_names: false,
         setting: None,
         parts: vec![parts::usual()],
         placement: Placement::default(),
@@ -84,6 +87,11 @@ impl Recipe {
         script: impl Fn(&Tree, &Run) -> Vec<Operation> + Send + Sync + 'static,
     ) -> Self {
         Self { script: Some(Box::new(script)), ..self }
+    }
+
+    /// Keeps a file from being renamed to the boot file for a loader.
+    pub fn keeping_names(self) -> Self {
+        Self { keeps_names: true, ..self }
     }
 
     pub fn only_if(self, condition: bool) -> Self {
@@ -145,8 +153,17 @@ impl Recipe {
         if role == Role::Writer {
             return Input::Tree(tree);
         }
+        let boot_file = self.boot_file(&tree).filter(|_| role == Role::Loader);
+        if let Some(node) = boot_file.as_ref().and_then(|path| tree.remove(path)) {
+            tree.insert(BOOT_FILE, node);
+            retarget_links(&mut tree);
+        }
         let placed = run.generator.place(&tree, &run.dialect, &self.placement);
-        let placed = placed.expect("a recipe is left out of any dialect that cannot hold it");
+        let mut placed = placed.expect("a recipe is left out of any dialect that cannot hold it");
+        if let Some(path) = boot_file {
+            // The edit knows the file by its old name.
+            placed.sites.insert(path, placed.sites[&BOOT_FILE.into()].clone());
+        }
         let mut specimen = Specimen::new(placed, &run.dialect, run.generator.endian(&run.dialect));
         if let Some(edit) = &self.edit {
             edit(&mut specimen);
@@ -155,7 +172,37 @@ impl Recipe {
             Some(script) => {
                 Input::Operations { image: specimen.bytes, operations: script(&tree, run) }
             }
-            None => Input::Image(specimen.bytes),
+            None => match role {
+                Role::Loader => {
+                    Input::Lookups { image: specimen.bytes, paths: probes::paths(&tree) }
+                }
+                Role::Formatter => Input::Drive(specimen.bytes),
+                _ => Input::Image(specimen.bytes),
+            },
         }
+    }
+
+    /// The file that a loader's case calls `/init.lua`, so that one without `{path}` meets what
+    /// the case is about: the largest in the root, or the one that edits of the bytes aim at.
+    fn boot_file(&self, tree: &Tree) -> Option<TreePath> {
+        let has_links = tree.iter().any(|(_, node)| node.kind == Kind::Link);
+        let usual = TreePath::from("/first");
+        if self.keeps_names || tree.get(&BOOT_FILE.into()).is_some() {
+            return None;
+        }
+        if self.edit.is_some() || has_links {
+            // Only `parts::usual` is known to bear the new name, which sorts as the old one does.
+            return tree.get(&usual).map(|_| usual);
+        }
+        let in_root =
+            tree.iter().filter(|(path, node)| node.kind == Kind::File && path.names().count() == 1);
+        in_root.max_by_key(|(_, node)| node.data.len()).map(|(path, _)| path.clone())
+    }
+}
+
+/// Makes the link of [`parts::usual`] follow its file to the name of the boot file.
+fn retarget_links(tree: &mut Tree) {
+    if let Some(link) = tree.get(&"/link".into()).filter(|link| link.data == b"first") {
+        tree.insert("/link", Node::link(link.mode, &BOOT_FILE[1..]));
     }
 }

@@ -9,7 +9,7 @@ use crate::model::{self, Fit, Model};
 use crate::tree::Operation;
 use crate::{check, format};
 
-const ROLES: [Role; 3] = [Role::Reader, Role::Writer, Role::Driver];
+const ROLES: [Role; 5] = [Role::Reader, Role::Writer, Role::Driver, Role::Loader, Role::Formatter];
 
 /// Outside the default dialect only lighter cases are built, to keep the tests quick.
 const LIGHT: usize = 40 << 10;
@@ -37,7 +37,12 @@ fn has_errors(case: &Case) -> bool {
 /// What is wrong with `case` in the model's eyes.
 fn judge(model: &dyn Model, case: &Case, dialect: &Dialect) -> Result<(), String> {
     let (image, operations) = match case.input() {
-        Input::Image(image) => (image, Vec::new()),
+        Input::Image(image) | Input::Lookups { image, .. } => (image, Vec::new()),
+        Input::Drive(drive) => {
+            let fits = drive.len() as u64 >= model.smallest_image(&Default::default(), dialect);
+            let is_sound = fits == (case.group != Group::Damaged);
+            return is_sound.then_some(()).ok_or(format!("it has {} bytes", drive.len()));
+        }
         Input::Operations { image, operations } => (image, operations),
         Input::Tree(tree) => {
             return match (case.group, model.objections(&tree, dialect).first()) {
@@ -52,6 +57,12 @@ fn judge(model: &dyn Model, case: &Case, dialect: &Dialect) -> Result<(), String
         Err(flaw) if must_fail && flaw.basis != model::Basis::TooLarge => Ok(()),
         Err(flaw) => Err(flaw.to_string()),
         Ok(_) if must_fail => Err("it has no error".into()),
+        Ok(it)
+            if image.len() <= LIGHT
+                && model.reach(&image, &it.dialect, &|_| true).tree != it.tree =>
+        {
+            Err("following its pointers gives another tree".into())
+        }
         Ok(reading) => match (case.group, case.feature, reading.warnings.first()) {
             (Group::Valid, _, Some(warning)) => Err(warning.to_string()),
             (_, "warning", None) => Err("it has no warning".into()),
@@ -143,7 +154,11 @@ fn names_are_unique_and_plain_and_each_case_has_one_sentence() {
                 assert!(about.ends_with('.') && !about.contains(". "), "{name}: {about}");
                 assert!(names.insert(name.clone()), "{format} [{pairs}] has {name} twice");
             }
-            let least = if (format, role) == ("esromfs", Role::Driver) { 0 } else { 50 };
+            let least = match (format, role) {
+                ("esromfs", Role::Driver) => 0,
+                (_, Role::Formatter) => 15,
+                _ => 50,
+            };
             assert!(names.len() >= least, "{format} [{pairs}] {role:?}: {}", names.len());
         }
     }
@@ -180,7 +195,7 @@ fn faults(format: &str, image: &[u8], scan: ScanOptions) -> Option<Vec<&'static 
 fn image_of(case: &Case) -> Vec<u8> {
     match case.input() {
         Input::Image(image) | Input::Operations { image, .. } => image,
-        Input::Tree(_) => unreachable!("{} is for writers", case.name),
+        _ => unreachable!("{} is for another role", case.name),
     }
 }
 

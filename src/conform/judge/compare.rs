@@ -1,18 +1,19 @@
 //! The first difference between the expected tree and the actual one.
 
-use crate::conform::failure::Failure;
+use crate::conform::failure::{Failure, Site};
+use crate::conform::ignored::Ignored;
 use crate::text::Count;
 use crate::tree::{Kind, Node, Tree, TreePath, percent};
 
 /// Compares names, kinds and contents.
-pub(super) fn contents(expected: &Tree, actual: &Tree) -> Result<(), Failure> {
+pub(super) fn contents(expected: &Tree, actual: &Tree, ignored: Ignored) -> Result<(), Failure> {
     paths(expected, actual)?;
     for (path, wanted, found) in pairs(expected, actual) {
         if wanted.kind != found.kind {
-            let failure = Failure::new("an entry has the wrong kind").with("path", shown(path));
+            let failure = of_entry("an entry has the wrong kind", path);
             return Err(failure.contrasting(describe(wanted), describe(found)));
         }
-        if wanted.data != found.data {
+        if !ignored.contents && wanted.data != found.data {
             return Err(data_difference(path, wanted, found));
         }
     }
@@ -20,11 +21,12 @@ pub(super) fn contents(expected: &Tree, actual: &Tree) -> Result<(), Failure> {
 }
 
 /// Compares modes too.
-pub(super) fn everything(expected: &Tree, actual: &Tree) -> Result<(), Failure> {
-    contents(expected, actual)?;
-    match pairs(expected, actual).find(|(_, wanted, found)| wanted.mode != found.mode) {
-        Some((path, wanted, found)) => Err(Failure::new("an entry has the wrong mode")
-            .with("path", shown(path))
+pub(super) fn everything(expected: &Tree, actual: &Tree, ignored: Ignored) -> Result<(), Failure> {
+    contents(expected, actual, ignored)?;
+    match pairs(expected, actual)
+        .find(|(_, wanted, found)| !ignored.modes && wanted.mode != found.mode)
+    {
+        Some((path, wanted, found)) => Err(of_entry("an entry has the wrong mode", path)
             .contrasting(format!("mode {}", wanted.mode), format!("mode {}", found.mode))),
         None => Ok(()),
     }
@@ -35,6 +37,7 @@ pub(super) fn on_host(
     expected: &Tree,
     actual: &Tree,
     executable: Option<u32>,
+    ignored: Ignored,
 ) -> Result<(), Failure> {
     let mut actual = actual.clone();
     for (path, link) in expected.iter().filter(|(_, node)| node.kind == Kind::Link) {
@@ -42,8 +45,10 @@ pub(super) fn on_host(
             actual.insert(path.clone(), link.clone());
         }
     }
-    contents(expected, &actual)?;
-    executable.map_or(Ok(()), |bit| executable_bits(expected, &actual, bit))
+    contents(expected, &actual, ignored)?;
+    executable
+        .filter(|_| !ignored.modes)
+        .map_or(Ok(()), |bit| executable_bits(expected, &actual, bit))
 }
 
 /// Whether `found` is the absolute `link` made relative, so that it stays inside the directory.
@@ -78,7 +83,7 @@ fn executable_bits(expected: &Tree, actual: &Tree, bit: u32) -> Result<(), Failu
         false => "the executable bit is wrong",
     };
     let word = |is_executable| if is_executable { "executable" } else { "not executable" };
-    Err(Failure { optional: treats_all_alike, ..Failure::of_protocol(cause) }
+    Err(Failure { optional: treats_all_alike, ..Failure::new(cause) }
         .with("path", shown(path))
         .contrasting(word(found.mode == 0), word(found.mode != 0)))
 }
@@ -98,23 +103,27 @@ fn paths(expected: &Tree, actual: &Tree) -> Result<(), Failure> {
             0 => String::new(),
             count => format!(", and {}", Count(count as u64, "other path")),
         };
-        Some(format!("{} ({}){more}", shown(path), describe(node)))
+        Some((Site::Entry(path.clone()), format!("{} ({}){more}", shown(path), describe(node))))
     };
     Err(match (only_in(expected, actual), only_in(actual, expected)) {
         (None, None) => return Ok(()),
-        (Some(missing), None) => {
-            Failure::new("an entry is missing").contrasting(missing, "nothing")
+        (Some((site, missing)), None) => {
+            Failure::new("an entry is missing").at(site).contrasting(missing, "nothing")
         }
-        (None, Some(extra)) => {
-            Failure::new("there is an extra entry").contrasting("nothing", extra)
+        (None, Some((site, extra))) => {
+            Failure::new("there is an extra entry").at(site).contrasting("nothing", extra)
         }
-        (Some(missing), Some(extra)) => {
-            Failure::new("an entry has the wrong name").contrasting(missing, extra)
+        (Some((_, missing)), Some((site, extra))) => {
+            Failure::new("an entry has the wrong name").at(site).contrasting(missing, extra)
         }
     })
 }
 
-fn data_difference(path: &TreePath, wanted: &Node, found: &Node) -> Failure {
+fn of_entry(cause: &str, path: &TreePath) -> Failure {
+    Failure::new(cause).at(Site::Entry(path.clone())).with("path", shown(path))
+}
+
+pub(super) fn data_difference(path: &TreePath, wanted: &Node, found: &Node) -> Failure {
     const SHOWN: usize = 24;
     let same = wanted.data.iter().zip(&found.data).take_while(|(a, b)| a == b).count();
     let cause = match wanted.kind {
@@ -131,11 +140,12 @@ fn data_difference(path: &TreePath, wanted: &Node, found: &Node) -> Failure {
         }
     };
     Failure::new(cause)
+        .at(Site::Entry(path.clone()))
         .with("path", format!("{}, from byte {same}", shown(path)))
         .contrasting(from_there(wanted), from_there(found))
 }
 
-fn describe(node: &Node) -> String {
+pub(super) fn describe(node: &Node) -> String {
     match node.kind {
         Kind::File => format!("a file of {}", Count(node.data.len() as u64, "byte")),
         Kind::Directory => "a directory".into(),
@@ -144,7 +154,7 @@ fn describe(node: &Node) -> String {
 }
 
 /// A path as a listing has it, without its middle if it is very long.
-fn shown(path: &TreePath) -> String {
+pub(super) fn shown(path: &TreePath) -> String {
     const EACH_END: usize = 150;
     match path.as_bytes() {
         bytes if bytes.len() <= 2 * EACH_END => percent::encode(bytes),
@@ -159,6 +169,8 @@ fn shown(path: &TreePath) -> String {
 mod tests {
     use super::*;
     use crate::tree::listing;
+
+    const NOTHING: Ignored = Ignored { contents: false, modes: false };
 
     fn tree(text: &str) -> Tree {
         listing::parse(text.as_bytes()).unwrap()
@@ -175,27 +187,30 @@ mod tests {
             ("f 1 /a xyz%00", "a file is too long"),
             ("f 0 /a xyz", "an entry has the wrong mode"),
         ] {
-            assert_eq!(everything(&tree("f 1 /a xyz"), &tree(actual)).unwrap_err().cause, cause);
+            assert_eq!(
+                everything(&tree("f 1 /a xyz"), &tree(actual), NOTHING).unwrap_err().cause,
+                cause
+            );
         }
     }
 
     #[test]
     fn points_at_the_first_wrong_byte() {
-        let failure = contents(&tree("f 1 /a xyz"), &tree("f 0 /a x%1Bz")).unwrap_err();
+        let failure = contents(&tree("f 1 /a xyz"), &tree("f 0 /a x%1Bz"), NOTHING).unwrap_err();
         let lines: Vec<&str> = failure.details.iter().map(|(_, text)| text.as_str()).collect();
         assert_eq!(lines, ["/a, from byte 1", "yz (of 3 bytes)", "%1Bz (of 3 bytes)"]);
     }
 
     #[test]
     fn an_absolute_link_may_be_made_relative() {
-        let check = |link| on_host(&tree("d 0 /d\nl 0 /d/l /x"), &tree(link), None);
+        let check = |link| on_host(&tree("d 0 /d\nl 0 /d/l /x"), &tree(link), None, NOTHING);
         assert_eq!(check("d 0 /d\nl 0 /d/l ../x"), Ok(()));
         assert!(check("d 0 /d\nl 0 /d/l x").is_err());
     }
 
     #[test]
     fn modes_on_a_host_may_be_ignored_but_not_mixed_up() {
-        let check = |files| on_host(&tree("f 4 /a\nf 3 /b"), &tree(files), Some(4));
+        let check = |files| on_host(&tree("f 4 /a\nf 3 /b"), &tree(files), Some(4), NOTHING);
         assert_eq!(check("f 1 /a\nf 0 /b"), Ok(()));
         assert!(check("f 0 /a\nf 0 /b").unwrap_err().optional);
         assert!(!check("f 0 /a\nf 1 /b").unwrap_err().optional);

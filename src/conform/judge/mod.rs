@@ -1,13 +1,16 @@
 //! Verdicts. What is right comes from the model alone.
 
 mod compare;
+mod loader;
+mod power_cuts;
+mod products;
 mod replay;
 mod verdict;
 
-use super::case::{Case, Group, Input, Role};
+use super::case::{Case, Group, Input};
 use super::failure::Failure;
-use super::program;
-use super::subject::{Answer, Halt, Subject};
+use super::ignored::Ignored;
+use super::subject::{Halt, Subject};
 use crate::dialect::Dialect;
 use crate::format;
 use crate::fs::{FileSystem, validate_pin};
@@ -15,7 +18,7 @@ use crate::generate::{self, Generator, Placement};
 use crate::model::{self, Model, Reading};
 use crate::tree::Tree;
 pub(crate) use replay::paths;
-use verdict::Hearing;
+use verdict::Review;
 
 /// Keys whose other values are only worth a note, so a writer may choose them unless they are given.
 pub(super) const FREE_KEYS: [&str; 2] = ["magic", "version"];
@@ -32,6 +35,12 @@ pub(crate) enum Verdict {
 pub(crate) struct Judgement {
     pub verdict: Verdict,
     pub stderr: Vec<u8>,
+    /// The image that a writer, a formatter or a driver left.
+    pub left: Option<Vec<u8>>,
+    /// A program that does no work would pass too, as on an image without files.
+    pub asks_nothing: bool,
+    /// The entries in the tree of the input, where it has one.
+    pub entries: usize,
 }
 
 impl Judgement {
@@ -39,6 +48,14 @@ impl Judgement {
         match &self.verdict {
             Verdict::Failed(failure) => Some(failure),
             _ => None,
+        }
+    }
+
+    /// Frees the images, which are too large to keep for every case.
+    pub fn drop_images(&mut self) {
+        self.left = None;
+        if let Verdict::Failed(failure) = &mut self.verdict {
+            (failure.evidence.cut, failure.evidence.first_wrong) = (None, None);
         }
     }
 }
@@ -69,6 +86,9 @@ pub(crate) struct Judge {
     pub given: Dialect,
     /// Optional failures count.
     pub strict: bool,
+    pub ignored: Ignored,
+    /// A driver logs its writes, and the image after each is judged.
+    pub power_cuts: bool,
 }
 
 impl Judge {
@@ -81,7 +101,15 @@ impl Judge {
         let plain = generator.default_dialect(&given);
         let empty = generator.place(&Tree::new(), &plain, &Placement::default());
         empty.map_err(|error| format!("with {given}, {error}"))?;
-        Ok(Self { model, generator, driver, given, strict })
+        Ok(Self {
+            model,
+            generator,
+            driver,
+            given,
+            strict,
+            ignored: Ignored::default(),
+            power_cuts: false,
+        })
     }
 
     pub fn format(&self) -> &'static str {
@@ -107,35 +135,25 @@ impl Judge {
         self.model.decode(image, &self.pins(&trial.dialect)).ok()
     }
 
+    /// The bytes of the smallest drive that can be formatted.
+    pub fn smallest_drive(&self) -> usize {
+        self.model.smallest_image(&Tree::new(), &self.dialect()) as usize
+    }
+
     pub fn counts(&self, failure: &Failure) -> bool {
         self.strict || !failure.optional
     }
 
     pub fn try_on(&self, subject: &dyn Subject, trial: &Trial) -> Result<Judgement, Halt> {
         let reading = self.reading(trial);
-        let expected = reading.as_ref().map(|reading| &reading.tree);
-        let attempt = subject.attempt(&trial.input, expected)?;
-        let hearing = Hearing { judge: self, subject, trial, stderr: &attempt.stderr };
-        let mut verdict = hearing.verdict(attempt.answer, reading.as_ref());
-
-        if let (Verdict::Failed(Failure { runaway: false, .. }), Role::Extractor, Some(tree)) =
-            (&verdict, subject.role(), expected)
-            && let Some(Answer::Inapplicable(reason)) = program::beyond_host(tree)?
-        {
-            verdict = Verdict::Skipped(reason);
-        }
-        if let Verdict::Failed(failure) = &mut verdict {
+        let review = Review { judge: self, subject, trial, reading: reading.as_ref() };
+        let mut judgement = match &trial.input {
+            Input::Lookups { image, paths } => review.lookups(image, paths)?,
+            _ => review.single_run()?,
+        };
+        if let Verdict::Failed(failure) = &mut judgement.verdict {
             failure.optional |= trial.group == Group::Optional;
         }
-        Ok(Judgement { verdict, stderr: attempt.stderr })
-    }
-
-    /// The mode bit that makes a file executable, where the format has one.
-    fn executable_bit(&self) -> Option<u32> {
-        match self.format() {
-            "esromfs" => Some(1),
-            "nicefs" => Some(4),
-            _ => None,
-        }
+        Ok(judgement)
     }
 }

@@ -6,11 +6,12 @@
 //! doubt; if all the rest is right, the failure is optional.
 
 use super::compare;
+use crate::conform::excerpt::operation_line;
 use crate::conform::failure::Failure;
-use crate::conform::program::abridged;
+use crate::conform::ignored::Ignored;
 use crate::conform::subject::Reply;
 use crate::model::{Fit, Model, Reading, Room};
-use crate::tree::{Node, Operation, Tree, TreePath};
+use crate::tree::{Kind, Node, Operation, Tree, TreePath};
 
 /// One run of a driver, with a reply for each operation.
 pub(super) struct Session<'a> {
@@ -18,16 +19,19 @@ pub(super) struct Session<'a> {
     pub start: &'a Reading,
     pub operations: &'a [Operation],
     pub replies: &'a [Reply],
+    pub ignored: Ignored,
 }
 
 impl Session<'_> {
     /// Judges the replies, and the tree that the driver left.
     pub fn check(&self, end: &Tree) -> Result<(), Failure> {
-        let Err(exact) = self.follow(Mercy::None).and_then(|state| state.check_end(end)) else {
+        let Err(exact) =
+            self.follow(Mercy::None).and_then(|state| state.check_end(end, self.ignored))
+        else {
             return Ok(());
         };
-        self.follow(Mercy::UnlessIntactIn(end))?.check_end(end)?;
-        let changed = Failure::of_protocol("running out of room changes the file in question");
+        self.follow(Mercy::UnlessIntactIn(end))?.check_end(end, self.ignored)?;
+        let changed = Failure::new("running out of room changes the file in question");
         Err(Failure { optional: true, details: exact.details, ..changed })
     }
 
@@ -53,8 +57,12 @@ impl Session<'_> {
             outcome.map_err(|(cause, expected)| {
                 let line = operation.to_string();
                 let verb = line.split(' ').next().unwrap_or_default();
-                Failure::new(format!("`{verb}` {cause}"))
-                    .with("operation", format!("line {}: {}", index + 1, abridged(line.as_bytes())))
+                // Which operations are legal is our ruling, but an `ok` without effect is a lie.
+                let against_ruling = cause == ILLEGAL_SUCCESS
+                    && matches!(mercy, Mercy::UnlessIntactIn(end) if took_effect(operation, end));
+                let signature = if against_ruling { "and takes effect" } else { "" }.into();
+                Failure { against_ruling, signature, ..Failure::new(format!("`{verb}` {cause}")) }
+                    .with("operation", operation_line(index, operation))
                     .contrasting(expected, reply)
             })?;
         }
@@ -63,7 +71,7 @@ impl Session<'_> {
 
     fn succeed(&self, state: &mut State, operation: &Operation) -> Result<(), WrongReply> {
         let applied = self.model.apply(&mut state.tree, operation, &self.start.dialect);
-        applied.map_err(|reason| ("succeeds where it must fail", format!("fail: {reason}")))?;
+        applied.map_err(|reason| (ILLEGAL_SUCCESS, format!("fail: {reason}")))?;
         if state.room.fit(operation, &state.tree) == Fit::Never {
             return Err(("succeeds without room", "fail: the result cannot fit the image".into()));
         }
@@ -103,6 +111,26 @@ impl Session<'_> {
             }
         }
         Ok(())
+    }
+}
+
+const ILLEGAL_SUCCESS: &str = "succeeds where it must fail";
+
+/// Whether `end` looks as it would after a driver with other rules had carried `operation` out.
+fn took_effect(operation: &Operation, end: &Tree) -> bool {
+    let kind = |path| end.get(path).map(|node| node.kind);
+    match operation {
+        Operation::Put { path, data, .. } | Operation::Append { path, data } => {
+            kind(path) == Some(Kind::File)
+                && end.get(path).is_some_and(|it| it.data.ends_with(data))
+        }
+        Operation::Truncate { path, size } => {
+            kind(path) == Some(Kind::File)
+                && end.get(path).is_some_and(|it| it.data.len() as u64 == *size)
+        }
+        Operation::Mkdir { path, .. } => kind(path) == Some(Kind::Directory),
+        Operation::Remove { path } => !path.is_root() && kind(path).is_none(),
+        Operation::Move { from, to } => kind(to).is_some() && (from == to || kind(from).is_none()),
     }
 }
 
@@ -159,8 +187,8 @@ impl State {
         self.room.record(operation, &self.tree);
     }
 
-    fn check_end(&self, end: &Tree) -> Result<(), Failure> {
-        compare::everything(&self.certain_part(&self.tree), &self.certain_part(end))
+    fn check_end(&self, end: &Tree, ignored: Ignored) -> Result<(), Failure> {
+        compare::everything(&self.certain_part(&self.tree), &self.certain_part(end), ignored)
     }
 }
 
@@ -207,7 +235,13 @@ mod tests {
             replies.extend(all.into_iter().find(|one| one.to_string() == reply));
             operations.extend(operation::parse(line.as_bytes()).unwrap());
         }
-        let session = Session { model, start, operations: &operations, replies: &replies };
+        let session = Session {
+            model,
+            start,
+            operations: &operations,
+            replies: &replies,
+            ignored: Ignored::default(),
+        };
         session.check(&listing::parse(end.as_bytes()).unwrap())
     }
 
@@ -231,6 +265,14 @@ mod tests {
         ] {
             assert_eq!(cause(dialogue, ""), (expected.to_owned(), false));
         }
+    }
+
+    #[test]
+    fn only_an_illegal_operation_that_took_effect_differs_from_a_ruling() {
+        let is_ruling = |dialogue, end| judge(dialogue, end).unwrap_err().against_ruling;
+        assert!(is_ruling("ok put 1 /a x; ok put 1 /b y; ok mv /a /b", "f 1 /b x"));
+        assert!(!is_ruling("ok mkdir 7 /d", ""));
+        assert!(!is_ruling("ok mkdir 7 /missing/d", ""));
     }
 
     #[test]

@@ -13,6 +13,7 @@ use rustix::process::{
     Pid, Signal, WaitId, WaitIdOptions, kill_process, kill_process_group, waitid,
 };
 
+use super::sanitizers;
 use crate::conform::subject::Halt;
 
 /// How long the pipes may stay open after the program itself has ended. A filter that it started
@@ -45,6 +46,8 @@ pub(super) struct Finished {
     pub ending: Ending,
     pub stdout: Vec<u8>,
     pub stderr: Vec<u8>,
+    /// Its first line, even if that is in the part of standard error that is not kept.
+    pub sanitizer_report: Option<Vec<u8>>,
 }
 
 struct Children {
@@ -107,7 +110,9 @@ pub(super) fn run(
         None => Ending::Signalled(status.signal().unwrap_or_default()),
     };
     let ending = cut_short.unwrap_or(by_itself);
-    Ok(Finished { ending, stderr: output.kept_stderr(), stdout: output.stdout })
+    let stderr = output.kept_stderr();
+    let sanitizer_report = output.sanitizer_report.or_else(|| sanitizers::report_in(&stderr));
+    Ok(Finished { ending, stderr, stdout: output.stdout, sanitizer_report })
 }
 
 fn enrol(leader: Pid) {
@@ -145,6 +150,7 @@ struct Output {
     /// Its start and its latest part.
     stderr: Vec<u8>,
     stderr_len: usize,
+    sanitizer_report: Option<Vec<u8>>,
 }
 
 impl Output {
@@ -152,6 +158,8 @@ impl Output {
         self.stderr_len += bytes.len();
         self.stderr.extend_from_slice(bytes);
         if self.stderr.len() > 2 * STDERR_KEPT {
+            self.sanitizer_report =
+                self.sanitizer_report.take().or_else(|| sanitizers::report_in(&self.stderr));
             self.stderr.drain(STDERR_KEPT..self.stderr.len() - STDERR_KEPT);
         }
     }
@@ -311,6 +319,13 @@ mod tests {
     fn tells_floods_and_signals_from_exits() {
         assert_eq!(shell("yes", b"", 60_000).ending, Ending::Flooded);
         assert_eq!(shell("kill -TERM $$", b"", 60_000).ending, Ending::Signalled(libc::SIGTERM));
+    }
+
+    #[test]
+    fn finds_a_sanitizer_report_in_the_middle_of_a_long_trace() {
+        let script = "{ cat; echo 'a.c:1: runtime error: x'; yes | head -c 300000; } >&2";
+        let finished = shell(script, &vec![b'\n'; 300_000], 60_000);
+        assert_eq!(finished.sanitizer_report.unwrap(), b"a.c:1: runtime error: x");
     }
 
     #[test]

@@ -29,6 +29,10 @@ impl Scratch {
         self.work().join("image.img")
     }
 
+    pub fn writes(&self) -> PathBuf {
+        self.work().join("writes.txt")
+    }
+
     pub fn files(&self) -> PathBuf {
         NESTING.iter().fold(self.0.clone(), |path, name| path.join(name))
     }

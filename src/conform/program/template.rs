@@ -1,18 +1,45 @@
-//! The command line of a program under test, with `{image}` and `{dir}` still in it.
+//! The command line of a program under test, with places such as `{image}` still in it.
 
 use std::ffi::{OsStr, OsString};
-use std::path::Path;
 use std::process::Command;
 
 use crate::conform::case::Role;
 
-const IMAGE: &str = "{image}";
-const DIR: &str = "{dir}";
+/// A place in a command line that is filled in for each run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Place {
+    Image,
+    Dir,
+    Path,
+    Writes,
+}
+
+impl Place {
+    fn spelling(self) -> &'static str {
+        match self {
+            Self::Image => "{image}",
+            Self::Dir => "{dir}",
+            Self::Path => "{path}",
+            Self::Writes => "{writes}",
+        }
+    }
+
+    /// The places that `role` has. Any other is plain text.
+    fn of(role: Role) -> &'static [Self] {
+        match role {
+            Role::Reader | Role::Formatter => &[Self::Image],
+            Role::Extractor | Role::Writer => &[Self::Image, Self::Dir],
+            Role::Driver => &[Self::Image, Self::Writes],
+            Role::Loader => &[Self::Image, Self::Path],
+        }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Template {
     line: String,
     words: Vec<String>,
+    places: &'static [Place],
 }
 
 impl Template {
@@ -24,11 +51,10 @@ impl Template {
         if words.is_empty() {
             return Err(format!("--{flag}: the command is empty"));
         }
-        let template = Self { line: line.to_owned(), words };
-        if template.takes_directory() && matches!(role, Role::Reader | Role::Driver) {
-            return Err(format!("--{flag}: only an extractor or a writer is given a {DIR}"));
+        if line.contains(Place::Dir.spelling()) && !Place::of(role).contains(&Place::Dir) {
+            return Err(format!("--{flag}: only an extractor or a writer is given a {{dir}}"));
         }
-        Ok(template)
+        Ok(Self { line: line.to_owned(), words, places: Place::of(role) })
     }
 
     /// The line as the user wrote it.
@@ -37,11 +63,12 @@ impl Template {
     }
 
     pub fn takes_directory(&self) -> bool {
-        self.mentions(DIR)
+        self.mentions(Place::Dir)
     }
 
-    fn mentions(&self, place: &str) -> bool {
-        self.words.iter().any(|word| word.contains(place))
+    pub fn mentions(&self, place: Place) -> bool {
+        self.places.contains(&place)
+            && self.words.iter().any(|word| word.contains(place.spelling()))
     }
 
     /// A likely slip in the line, to mention when the program fails.
@@ -50,50 +77,50 @@ impl Template {
         if let Some(operator) = self.words.iter().find(is_operator) {
             return Some(format!("no shell runs the command, so `{operator}` is a plain argument"));
         }
-        let needed: &[&str] = if role == Role::Extractor { &[IMAGE, DIR] } else { &[IMAGE] };
-        let missing = needed.iter().find(|place| !self.mentions(place))?;
+        let needed = if role == Role::Extractor { self.places } else { &[Place::Image] };
+        let missing = needed.iter().find(|&&place| !self.mentions(place))?.spelling();
         Some(format!("the command has no {missing}, so the program is not told that path"))
     }
 
-    pub fn command(&self, image: &Path, directory: &Path) -> Command {
-        let mut words = self.words.iter().map(|word| {
-            fill(word, image.as_os_str(), directory.as_os_str(), |text| text.to_owned())
-        });
+    pub fn command(&self, value: &dyn Fn(Place) -> OsString) -> Command {
+        let mut words = self.words.iter().map(|word| self.fill(word, value, str::to_owned));
         let mut command = Command::new(words.next().unwrap_or_default());
         command.args(words);
         command
     }
 
-    /// The command as a line for a shell. `image` and `directory` are in shell syntax already.
-    pub fn shell_line(&self, image: &str, directory: &str) -> String {
+    /// The command as a line for a shell. Each `value` is in shell syntax already.
+    pub fn shell_line(&self, value: &dyn Fn(Place) -> String) -> String {
         let words = self.words.iter().map(|word| match word.as_str() {
             "" => quote(""),
             _ => {
-                let filled = fill(word, image.as_ref(), directory.as_ref(), |text| quote(text));
+                let filled = self.fill(word, &|place| value(place).into(), |text| quote(text));
                 filled.to_string_lossy().into_owned()
             }
         });
         words.collect::<Vec<_>>().join(" ")
     }
-}
 
-/// One pass, so that a path which itself holds `{dir}` stays as it is.
-fn fill(word: &str, image: &OsStr, directory: &OsStr, spell: fn(&str) -> String) -> OsString {
-    let mut filled = OsString::new();
-    for (index, part) in word.split(IMAGE).enumerate() {
-        if index > 0 {
-            filled.push(image);
+    /// One pass, so that a path which itself holds `{dir}` stays as it is.
+    fn fill(
+        &self,
+        mut word: &str,
+        value: &dyn Fn(Place) -> OsString,
+        spell: fn(&str) -> String,
+    ) -> OsString {
+        let mut filled = OsString::new();
+        while !word.is_empty() {
+            let found = self.places.iter().filter_map(|&it| Some((word.find(it.spelling())?, it)));
+            let (taken, text) = match found.min_by_key(|&(start, _)| start) {
+                Some((0, place)) => (place.spelling().len(), value(place)),
+                Some((start, _)) => (start, spell(&word[..start]).into()),
+                None => (word.len(), spell(word).into()),
+            };
+            filled.push(text);
+            word = &word[taken..];
         }
-        for (index, text) in part.split(DIR).enumerate() {
-            if index > 0 {
-                filled.push(directory);
-            }
-            if !text.is_empty() {
-                filled.push(spell(text));
-            }
-        }
+        filled
     }
-    filled
 }
 
 /// `word` as a POSIX shell must be given it.
@@ -109,7 +136,8 @@ mod tests {
     #[test]
     fn fills_places_inside_words_and_quotes_the_result() {
         let template = Template::parse(Role::Writer, "'my mkfs' --from={dir}/. {image}").unwrap();
-        let line = template.shell_line("'a {dir}.img'", "d");
+        let line = template
+            .shell_line(&|place| if place == Place::Dir { "d" } else { "'a {dir}.img'" }.into());
         assert_eq!(shlex::split(&line).unwrap(), ["my mkfs", "--from=d/.", "a {dir}.img"]);
     }
 

@@ -11,7 +11,7 @@ use crate::model::reading::{GrowingTree, allows};
 use crate::model::room::Holding;
 use crate::model::{Flaw, Reading, Room};
 use crate::text::Escaped;
-use crate::tree::{Node, TreePath};
+use crate::tree::{Node, Tree, TreePath};
 
 struct Files<'a> {
     superblock: &'a Superblock<'a>,
@@ -25,22 +25,9 @@ struct Files<'a> {
 }
 
 pub(super) fn read(superblock: &Superblock, pins: &Dialect) -> Result<Reading, Flaw> {
-    let Superblock { view, sector_size, part_size, table, .. } = superblock;
-    let mut files = Files {
-        superblock,
-        fields: &view.layout.inode,
-        tree: GrowingTree::for_image(view.image),
-        owners: BTreeMap::new(),
-        holdings: BTreeMap::new(),
-        stamps: Vec::new(),
-        warnings: Vec::new(),
-    };
-    for index in 0..INODES {
-        let inode = table.start as usize * sector_size + index * files.fields.size;
-        if view.image[inode] != 0 {
-            files.read_inode(inode)?;
-        }
-    }
+    let Superblock { sector_size, part_size, table, .. } = superblock;
+    let mut files = Files::new(superblock);
+    used_inodes(superblock).try_for_each(|inode| files.read_inode(inode))?;
     let inode_count = count_dialect(superblock, files.stamps.len(), pins)?;
     let checksum = checksum::method(&files.stamps, pins)?;
 
@@ -55,6 +42,28 @@ pub(super) fn read(superblock: &Superblock, pins: &Dialect) -> Result<Reading, F
         unowned_blocks: 0,
         room: Room::new(packing(*sector_size), capacity, before_table, files.holdings),
     })
+}
+
+/// The files whose own inodes and checksums are sound. Of two with one name, the first counts.
+pub(super) fn read_each(superblock: &Superblock, dialect: &Dialect) -> Tree {
+    let mut tree = Tree::new();
+    for inode in used_inodes(superblock).rev() {
+        let mut alone = Files::new(superblock);
+        if alone.read_inode(inode).is_ok() && checksum::method(&alone.stamps, dialect).is_ok() {
+            for (path, node) in alone.tree.finish().iter() {
+                tree.insert(path.clone(), node.clone());
+            }
+        }
+    }
+    tree
+}
+
+/// The offset of each inode that is not free.
+fn used_inodes(superblock: &Superblock) -> impl DoubleEndedIterator<Item = usize> {
+    let Superblock { view, sector_size, table, .. } = superblock;
+    (0..INODES)
+        .map(move |index| table.start as usize * sector_size + index * view.layout.inode.size)
+        .filter(|&inode| view.image[inode] != 0)
 }
 
 /// What `s_num_inodes` counts.
@@ -76,11 +85,23 @@ fn count_dialect(
                 }
                 _ => format!("s_num_inodes is {stored}, not 12"),
             };
-            Flaw::ruling(field.offset, message)
+            Flaw::convention(field.offset, message)
         })
 }
 
-impl Files<'_> {
+impl<'a> Files<'a> {
+    fn new(superblock: &'a Superblock<'a>) -> Self {
+        Self {
+            superblock,
+            fields: &superblock.view.layout.inode,
+            tree: GrowingTree::for_image(superblock.view.image),
+            owners: BTreeMap::new(),
+            holdings: BTreeMap::new(),
+            stamps: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
     fn read_inode(&mut self, inode: usize) -> Result<(), Flaw> {
         let view = self.superblock.view;
         let path = self.read_name(inode)?;

@@ -10,7 +10,7 @@ mod superblock;
 use super::bytes::Endian;
 use super::reading::{allows, best};
 use super::room::Packing;
-use super::{Bounds, Flaw, Model, Reading};
+use super::{Bounds, Flaw, Model, Reachable, Reading, Wanted};
 use crate::dialect::Dialect;
 use crate::tree::{Kind, Tree};
 use layout::{INODES, Layout, NAME_BYTES, POINTERS};
@@ -56,6 +56,14 @@ impl Model for Embfs {
         Ok(reading)
     }
 
+    fn reach(&self, image: &[u8], dialect: &Dialect, _: Wanted<'_>) -> Reachable {
+        let superblock = views(image, dialect).into_iter().find_map(|view| {
+            table_ends(view, dialect).find_map(|end| Superblock::read(view, end, dialect).ok())
+        });
+        let tree = superblock.map(|superblock| files::read_each(&superblock, dialect));
+        Reachable::from_all_of(image, tree.unwrap_or_default())
+    }
+
     fn bounds(&self, dialect: &Dialect) -> Bounds {
         let sector_size = sector_size(dialect);
         Bounds {
@@ -67,6 +75,8 @@ impl Model for Embfs {
             directory_entries: INODES as u64,
             image_bytes: i32::MAX as u64 * sector_size as u64,
             editable: true,
+            executable_bit: None,
+            boot_sector_bytes: 0,
         }
     }
 
@@ -86,10 +96,11 @@ impl Model for Embfs {
 
 /// `view` with each meaning of `s_inode_end` that `pins` allow.
 fn readings(view: View, pins: &Dialect) -> impl Iterator<Item = Result<Reading, Flaw>> {
-    TableEnd::likeliest_first(view)
-        .into_iter()
-        .filter(|end| allows(pins, "inode-end", end.name()))
-        .map(move |end| files::read(&Superblock::read(view, end, pins)?, pins))
+    table_ends(view, pins).map(move |end| files::read(&Superblock::read(view, end, pins)?, pins))
+}
+
+fn table_ends(view: View, pins: &Dialect) -> impl Iterator<Item = TableEnd> {
+    TableEnd::likeliest_first(view).into_iter().filter(|end| allows(pins, "inode-end", end.name()))
 }
 
 /// `image` in each byte order and layout that `pins` allow, the default first.

@@ -283,5 +283,5 @@ fn size_dialect(directories: &[Measured], pins: &Dialect) -> Result<&'static str
     let actual = (closest.size)(directory);
     let message =
         format!("the size of directory {path} is {size}, but it has {actual} {}", closest.meaning);
-    Err(Flaw::ruling(*size_field, message))
+    Err(Flaw::convention(*size_field, message))
 }

@@ -51,6 +51,8 @@ impl Model for Esromfs {
             directory_entries: u32::MAX.into(),
             image_bytes: u32::MAX.into(),
             editable: false,
+            executable_bit: Some(1),
+            boot_sector_bytes: 0,
         }
     }
 

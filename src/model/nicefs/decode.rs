@@ -17,14 +17,14 @@ use crate::tree::{Node, TreePath};
 const NEXT_FREE_BLOCK: usize = 8;
 const FREE_LIST: usize = 10;
 const ACTIVE_BLOCK_COUNT: usize = 12;
-const ROOT_ENTRY: usize = 14;
+pub(super) const ROOT_ENTRY: usize = 14;
 
 // Offsets in an entry, which starts with its name.
 pub(super) const SIZE_AND_MODE: usize = 16;
 pub(super) const FIRST_BLOCK: usize = 19;
 const ENTRY_RESERVED: usize = 21;
 
-const DIRECTORY_BIT: u32 = 8;
+pub(super) const DIRECTORY_BIT: u32 = 8;
 
 /// A block's number. Sector 3 is block 1 in the `indexed` revision, and block 3 in the others.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -173,7 +173,7 @@ impl Walk<'_> {
         let root = self.entry(TreePath::root(), root_offset);
         if !root.is_directory() {
             let message = format!("the root's mode is {}, without the directory bit 8", root.mode);
-            return Err(Flaw::ruling(root_offset + SIZE_AND_MODE, message));
+            return Err(Flaw::convention(root_offset + SIZE_AND_MODE, message));
         }
         let indexed = self.revision == Revision::Indexed;
         let mut unread = vec![root];

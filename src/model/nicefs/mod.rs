@@ -3,10 +3,11 @@
 mod chained;
 mod decode;
 mod indexed;
+mod reach;
 
 use super::reading::{allows, best};
 use super::room::Packing;
-use super::{Basis, Bounds, Flaw, Model, Reading};
+use super::{Basis, Bounds, Flaw, Model, Reachable, Reading, Wanted};
 use crate::dialect::Dialect;
 use crate::tree::{Kind, Tree};
 
@@ -92,6 +93,10 @@ impl Model for Nicefs {
         }
     }
 
+    fn reach(&self, image: &[u8], dialect: &Dialect, wanted: Wanted<'_>) -> Reachable {
+        reach::reach(image, sector_size(dialect), Revision::of(dialect), wanted)
+    }
+
     fn bounds(&self, dialect: &Dialect) -> Bounds {
         let revision = Revision::of(dialect);
         Bounds {
@@ -103,6 +108,8 @@ impl Model for Nicefs {
             directory_entries: if revision == Revision::Slotted { u64::MAX } else { LARGEST_SIZE },
             image_bytes: (revision.most_sectors() * sector_size(dialect)) as u64,
             editable: true,
+            executable_bit: Some(4),
+            boot_sector_bytes: sector_size(dialect),
         }
     }
 

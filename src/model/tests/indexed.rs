@@ -37,7 +37,9 @@ fn pinned() -> Dialect {
 }
 
 fn decode(image: &[u8]) -> Reading {
-    model("nicefs").decode(image, &Dialect::new()).unwrap()
+    let reading = model("nicefs").decode(image, &Dialect::new()).unwrap();
+    assert_eq!(model("nicefs").reach(image, &reading.dialect, &|_| true).tree, reading.tree);
+    reading
 }
 
 #[test]

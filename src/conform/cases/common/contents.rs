@@ -70,7 +70,7 @@ pub(super) fn sizes(run: &Run) -> Vec<Recipe> {
         }
     }
     sizes.insert(0x1_8283, ("98947".into(), "has 0x18283 bytes: the low two are negative".into()));
-    if run.generator.name() != "esromfs" {
+    if run.unit() > 1 {
         sizes.extend(block_borders(block));
     }
     if largest_file < 1 << 24 {

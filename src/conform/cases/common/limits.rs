@@ -1,10 +1,9 @@
-//! Trees for writers only: those just past a limit, and those that fill a volume.
+//! Trees for writers only: those at a limit, and just past it.
 
-use crate::conform::cases::parts::{Part, crowd, directory, drawn, file, insert, link, long_name};
-use crate::conform::cases::recipe::{damaged, optional, valid};
+use crate::conform::cases::parts::{Part, directory, drawn, file, insert, link, long_name};
+use crate::conform::cases::recipe::{damaged, valid};
 use crate::conform::cases::{Recipe, Run};
 use crate::fs::Basis::{Ruling, Spec};
-use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK};
 use crate::generate::{Budget, Shape};
 use crate::tree::{Kind, TreePath};
 
@@ -80,54 +79,6 @@ pub(super) fn kinds(run: &Run) -> Vec<Recipe> {
         damaged("dangling-link", Ruling, "A link to nothing must not be dropped in silence.")
             .holding([file("/a", 3), link("/link", "missing")])
             .only_if(!links),
-    ]
-}
-
-pub(super) fn capacity(run: &Run) -> Vec<Recipe> {
-    match run.generator.name() {
-        "embfs" => inode_capacity(&run.shape),
-        "nicefs" => block_capacity(&run.shape),
-        _ => byte_capacity(),
-    }
-}
-
-fn byte_capacity() -> Vec<Recipe> {
-    vec![
-        valid("addresses-past-65535", Spec, "Small files add up to more than 65,535 bytes.")
-            .holding((0..5).map(|n| file(format!("/dir{n}/file"), 20_000))),
-        optional("65540-entries", Spec, "The root's count needs more than 16 bits.")
-            .holding([crowd("", 65_540)]),
-    ]
-}
-
-fn inode_capacity(shape: &Shape) -> Vec<Recipe> {
-    let most = shape.most_entries;
-    let name = |n: usize| format!("{n:02}{}", long_name(shape.longest_name - 2));
-    vec![
-        valid("everything-full", Spec, "Every inode has the longest name and the largest file.")
-            .holding((0..most).map(|n| file(name(n), shape.largest_file))),
-        damaged("one-file-too-many", Spec, "There are 13 files for 12 inodes.")
-            .holding([crowd("", most + 1)]),
-        damaged("empty-files-count", Spec, "Thirteen empty files need thirteen inodes too.")
-            .holding((0..=most).map(|n| file(n.to_string(), 0))),
-        damaged("far-too-many", Spec, "There are 260 files, which one byte would count as 4.")
-            .holding([crowd("", 260)]),
-    ]
-}
-
-fn block_capacity(shape: &Shape) -> Vec<Recipe> {
-    let all = LAST_BLOCK + 1 - FIRST_DATA_BLOCK;
-    vec![
-        valid("blocks-past-255", Spec, "The files need block numbers of more than one byte.")
-            .holding((0..4).map(|n| file(format!("/dir{n}/file"), 70 * shape.block))),
-        valid("blocks-past-32767", Spec, "The files need block numbers that use all 16 bits.")
-            .holding([filling_blocks(shape, 32_800)]),
-        valid("last-block", Ruling, "The tightest image of the tree ends at block 65,534.")
-            .holding([filling_blocks(shape, all)]),
-        damaged("one-block-too-many", Ruling, "The tree needs block 65,535.")
-            .holding([filling_blocks(shape, all + 1)]),
-        damaged("far-too-large", Spec, "The tree needs block numbers that wrap around 16 bits.")
-            .holding([filling_blocks(shape, all + 100)]),
     ]
 }
 

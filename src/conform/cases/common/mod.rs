@@ -43,5 +43,4 @@ pub(super) const WRITERS_ONLY: &[Family] = &[
     ("name", limits::names),
     ("size", limits::sizes),
     ("kind", limits::kinds),
-    ("capacity", limits::capacity),
 ];

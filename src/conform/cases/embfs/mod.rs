@@ -1,5 +1,6 @@
 //! The cases that only EMBFS has.
 
+mod capacity;
 mod damaged;
 mod scripts;
 mod valid;
@@ -27,6 +28,7 @@ pub(super) const CATALOGUE: Catalogue = Catalogue {
         ("name", damaged::names),
         ("truncated", damaged::truncated),
     ],
+    trees: &[("capacity", capacity::trees)],
     scripts: Some(&[
         ("inode", scripts::inodes),
         ("allocation", scripts::allocation),

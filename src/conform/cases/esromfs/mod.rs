@@ -1,5 +1,6 @@
 //! The cases that only esromfs has.
 
+mod capacity;
 mod damaged;
 mod valid;
 
@@ -23,5 +24,6 @@ pub(super) const CATALOGUE: Catalogue = Catalogue {
         ("overlap", damaged::overlaps),
         ("truncated", damaged::truncated),
     ],
+    trees: &[("capacity", capacity::trees)],
     scripts: None,
 };

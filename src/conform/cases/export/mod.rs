@@ -20,7 +20,7 @@ use crate::tree::{Operation, Tree, listing};
 const LARGE_DIRECTORY: &str = "large";
 const LARGE_FILE: usize = 24 << 10;
 
-/// Writes the cases of every role into `directory`, and returns how many there are.
+/// Writes the cases of readers, writers and drivers into `directory`, and returns how many there are.
 ///
 /// The directory must be new, be empty or hold an earlier export, whose files are replaced.
 pub(crate) fn export(format: &str, pins: &Dialect, directory: &Path) -> io::Result<usize> {
@@ -98,6 +98,9 @@ impl Exporter<'_, '_> {
                         None => Expected::NoErrors,
                     };
                 }
+            }
+            Input::Lookups { .. } | Input::Drive(_) => {
+                return Err(io::Error::other("the index has no columns for this role"));
             }
         }
         Ok(row)

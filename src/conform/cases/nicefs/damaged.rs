@@ -11,7 +11,7 @@ use crate::generate::nicefs::superblock::{ACTIVE_BLOCK_COUNT, NEXT_FREE_BLOCK};
 use crate::generate::nicefs::{entry, is_slotted};
 use crate::generate::{Holes, Slot, Texture};
 
-const LARGEST_SIZE: usize = (1 << entry::SIZE_BITS) - 1;
+pub(super) const LARGEST_SIZE: usize = (1 << entry::SIZE_BITS) - 1;
 
 pub(super) fn superblocks(run: &Run) -> Vec<Recipe> {
     let at = run.unit();
@@ -152,7 +152,7 @@ pub(super) fn chain_cycles(run: &Run) -> Vec<Recipe> {
 }
 
 /// Gives the entry of `path` the mode, size and first block of `other`.
-fn alias(image: &mut Specimen, path: &str, other: &str) {
+pub(super) fn alias(image: &mut Specimen, path: &str, other: &str) {
     for slot in [entry::MODE_AND_SIZE, entry::FIRST_BLOCK] {
         image.set_field(path, slot, image.field(other, slot));
     }

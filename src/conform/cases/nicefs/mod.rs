@@ -1,6 +1,8 @@
 //! The cases that only NiceFS has.
 
+mod capacity;
 mod damaged;
+mod damaged_scripts;
 mod scripts;
 mod valid;
 
@@ -28,6 +30,7 @@ pub(super) const CATALOGUE: Catalogue = Catalogue {
         ("ownership", damaged::ownership),
         ("truncated", damaged::truncated),
     ],
+    trees: &[("capacity", capacity::trees)],
     scripts: Some(&[
         ("mkdir", scripts::mkdirs),
         ("directory", scripts::directories),
@@ -36,7 +39,8 @@ pub(super) const CATALOGUE: Catalogue = Catalogue {
         ("free-list", scripts::free_lists),
         ("block-number", scripts::block_numbers),
         ("full", scripts::full),
-        ("cycle", scripts::damage),
+        ("cycle", damaged_scripts::chains),
+        ("cycle", damaged_scripts::directories),
     ]),
 };
 

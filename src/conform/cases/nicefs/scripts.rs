@@ -1,6 +1,5 @@
 //! What only a NiceFS driver has to get right: directories, the free list and its counters.
 
-use super::Pointer::{End, First, FreeEnd, FreeHead};
 use super::leave_deleted_copy;
 use crate::conform::case::Group;
 use crate::conform::cases::common::filling_blocks;
@@ -328,22 +327,5 @@ pub(super) fn full(run: &Run) -> Vec<Recipe> {
         )
         .holding([directory("/dir"), file("/file", 5)])
         .placed(|p| p.spare = 0),
-    ]
-}
-
-pub(super) fn damage(_: &Run) -> Vec<Recipe> {
-    let case = |what: &str, about: &str| {
-        script(what, Ruling, about, |b| [put("/new", 5 * b), append("/first", b), rm("/first")])
-            .holding([usual()])
-            .placed(|p| p.free = 3)
-            .in_group(Group::Damaged)
-    };
-    vec![
-        case("free-list", "Blocks are taken from a free list that loops.")
-            .edited(|image| FreeEnd.follow(image, FreeHead)),
-        case("file", "A file whose chain loops is extended and removed.")
-            .edited(|image| End("/first").follow(image, First("/first"))),
-        case("free-list-past-end", "Blocks are taken from a free list that leaves the drive.")
-            .edited(|image| FreeHead.set(image, 0xfff0)),
     ]
 }

@@ -1,26 +1,27 @@
 //! `fsvet fuzz`
 
-use std::io::Write;
+mod printer;
+
+use std::io::{self, Write};
 use std::num::NonZeroU64;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
-use std::{fmt, io};
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::failure::{About, Failure, Outcome, Status};
 use super::options::{self, Format};
 use super::output::{self, Output};
 use super::programs::{self, ProgramOptions};
 use super::progress::Progress;
-use crate::conform::case::{Group, Role};
+use crate::conform::case::Role;
+use crate::conform::conclusion::Conclusion;
 use crate::conform::judge::{Judge, Verdict};
-use crate::conform::program::{Program, Saved, quote};
-use crate::conform::report::{self, Account};
-use crate::conform::results::Reproduction;
+use crate::conform::program::Program;
 use crate::fuzz::{self, Campaign, Finding, Observer, Replay, Shard, Tally};
 use crate::text::Count;
+use printer::Printer;
 
 const DEFAULT_TIME: Duration = Duration::from_secs(60);
 
@@ -66,6 +67,10 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
 
+    /// Also write the results to FILE as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+
     /// Run saved failures again, and generate nothing
     #[arg(long, value_name = "DIR", num_args = 1..)]
     #[arg(conflicts_with_all = ["time", "runs", "seed", "shard"])]
@@ -73,7 +78,7 @@ pub(super) struct Args {
 
     /// Write seeds and a dictionary for libFuzzer or AFL++ to DIR, and run nothing
     #[arg(long, value_name = "DIR")]
-    #[arg(conflicts_with_all = ["replay", "json", "reader", "extractor", "writer", "driver"])]
+    #[arg(conflicts_with_all = ["replay", "json", "junit"], conflicts_with_all = programs::ROLES)]
     export: Option<PathBuf>,
 
     #[command(flatten)]
@@ -98,7 +103,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
         return Ok(Status::SUCCESS);
     }
     let programs = args.programs.to_run(&judge)?;
-    let printer = Printer { args, out, findings: Vec::new() };
+    let printer = Printer::new(args, out);
     match args.replay.is_empty() {
         true => campaign(&judge, &programs, printer),
         false => replay(&judge, &programs, printer),
@@ -132,7 +137,10 @@ fn campaign(judge: &Judge, programs: &[Program], printer: Printer<'_>) -> Outcom
     if !passed {
         programs.iter().for_each(programs::mention_slip);
     }
-    printer.conclude(&campaign, &tally, &unproven, started.elapsed())?;
+    let (thin, hints) = (tally.thin_verdicts(), &tally.hints);
+    let conclusion = Conclusion { judge, passed, unproven: &unproven, thin, hints };
+    printer.conclude(&campaign, &tally, &conclusion, started.elapsed())?;
+    printer.write_junit(programs, &conclusion)?;
     Ok(match (passed, tally.interrupted) {
         (false, _) => Status::FAILED,
         (true, true) => programs::INTERRUPTED,
@@ -149,6 +157,7 @@ fn replay(judge: &Judge, programs: &[Program], mut printer: Printer<'_>) -> Outc
         let missing = || Failure::usage(format!("name the program with --{}", role.name()));
         let program =
             programs.iter().find(|it| it.role == role).ok_or_else(missing).about(place)?;
+        programs::require_log(&judge, program).about(place)?;
         let finding = match replay.run(program) {
             Ok(finding) => finding,
             Err(halt) => return programs::halted(halt),
@@ -159,17 +168,19 @@ fn replay(judge: &Judge, programs: &[Program], mut printer: Printer<'_>) -> Outc
             _ => "passed",
         };
         if status == "failed" {
-            let saved = Saved { directory: place.clone(), command: program.command_for(place) };
+            let saved = program.saved_in(place, &finding.judgement);
             printer.finding(&judge, program, &finding, Some(saved))?;
         }
         outcomes.push((place, status));
     }
     let passed = printer.findings.is_empty();
+    let conclusion = Conclusion { judge, passed, unproven: &[], thin: Vec::new(), hints: &[] };
+    printer.write_junit(programs, &conclusion)?;
     if args.json {
         let each = outcomes
             .iter()
             .map(|(place, status)| json!({ "saved": place.to_string_lossy(), "status": status }));
-        let mut object = printer.json(judge, passed);
+        let mut object = printer.json(&conclusion);
         object["replayed"] = each.collect();
         writeln!(printer.out, "{object}")?;
     } else {
@@ -211,116 +222,4 @@ impl Observer for Live<'_> {
             printer.finding(judge, program, &finding, programs::or_warn(saved))
         })
     }
-}
-
-struct Printer<'a> {
-    args: &'a Args,
-    out: &'a mut Output,
-    findings: Vec<Value>,
-}
-
-impl Printer<'_> {
-    fn finding(
-        &mut self,
-        judge: &Judge,
-        program: &Program,
-        finding: &Finding,
-        saved: Option<Saved>,
-    ) -> io::Result<()> {
-        let Some(failure) = finding.judgement.failure() else { return Ok(()) };
-        let reproduction = saved.map(|saved| Reproduction {
-            command: self.replay_command(judge, program, &saved.directory),
-            saved: Some(saved),
-        });
-        let account = Account {
-            input: &finding.trial.input.to_string(),
-            failure,
-            against_ruling: failure.against_ruling == Some(true),
-            stderr: &finding.judgement.stderr,
-            reproduction: reproduction.as_ref(),
-        };
-        self.findings.push(finding_json(finding, &account));
-        if self.args.json {
-            return Ok(());
-        }
-        let label = self.out.palette().paint(output::BAD, "FAILED");
-        let (role, group) = (finding.role.name(), finding.trial.group.name());
-        writeln!(self.out, "{label} {role}: {} ({group} input)", failure.cause)?;
-        writeln!(self.out, "{}{account}", explanation(finding))?;
-        self.out.flush()
-    }
-
-    fn replay_command(&self, judge: &Judge, program: &Program, place: &Path) -> String {
-        format!("{} --replay={}", self.args.programs.command("fuzz", judge, program), quote(place))
-    }
-
-    fn json(&self, judge: &Judge, passed: bool) -> Value {
-        let mut object = programs::run_json(judge, passed);
-        object["findings"] = self.findings.clone().into();
-        object
-    }
-
-    fn conclude(
-        &mut self,
-        campaign: &Campaign<'_>,
-        tally: &Tally,
-        unproven: &[Role],
-        elapsed: Duration,
-    ) -> io::Result<()> {
-        let passed = tally.findings == 0 && unproven.is_empty();
-        let by_group =
-            Group::ALL.map(|group| (group.name(), tally.runs.get(&group).copied().unwrap_or(0)));
-        let counts =
-            by_group.into_iter().chain([("skipped", tally.skipped), ("failed", tally.failed)]);
-        if self.args.json {
-            let mut object = self.json(campaign.judge, passed);
-            object["seed"] = campaign.seed.into();
-            object["shard"] = format!("{}/{}", campaign.shard.index, campaign.shard.count).into();
-            object["seconds"] = programs::seconds_json(elapsed);
-            object["interrupted"] = tally.interrupted.into();
-            object["runs"] = tally.total().into();
-            object["counts"] = counts.collect();
-            object["no_valid_case_passed"] = unproven.iter().map(|role| role.name()).collect();
-            return writeln!(self.out, "{object}");
-        }
-        let paint = &programs::painter(self.out.palette());
-        let conclusion = report::conclusion(campaign.judge, unproven, passed, paint);
-        let counts: Vec<String> = counts
-            .filter(|&(_, count)| count > 0)
-            .map(|(what, count)| format!("{count} {what}"))
-            .collect();
-        let (findings, runs) =
-            (Count(tally.findings as u64, "finding"), Count(tally.total(), "run"));
-        write!(self.out, "{conclusion}: {findings} in {runs} ({})", counts.join(", "))?;
-        writeln!(self.out, ", {:.1} s, --seed {}", elapsed.as_secs_f64(), campaign.seed)
-    }
-}
-
-fn explanation(finding: &Finding) -> impl fmt::Display {
-    fmt::from_fn(|f| {
-        let origin = finding.origin.iter().map(|origin| {
-            format!(
-                "run {}, after {:.1} s, as {}",
-                origin.number + 1,
-                origin.after.as_secs_f64(),
-                origin.input
-            )
-        });
-        report::lines(f, "found", origin)?;
-        finding.explanation.iter().try_for_each(|(label, lines)| report::lines(f, label, lines))
-    })
-}
-
-fn finding_json(finding: &Finding, account: &Account<'_>) -> Value {
-    let mut object = programs::failure_json(account);
-    object["role"] = finding.role.name().into();
-    object["group"] = finding.trial.group.name().into();
-    object["input_bytes"] = finding.trial.input.size().into();
-    object["explanation"] = finding.explanation.iter().cloned().collect();
-    object["found"] = json!(finding.origin.as_ref().map(|origin| json!({
-        "run": origin.number + 1,
-        "seconds": programs::seconds_json(origin.after),
-        "input": origin.input,
-    })));
-    object
 }

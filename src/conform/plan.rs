@@ -1,0 +1,147 @@
+//! Which cases to run, and running them on one subject.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+use super::case::{Case, Group, Role};
+use super::filter::Filter;
+use super::judge::{Judge, Trial, Verdict};
+use super::known::KnownFailures;
+use super::results::{Record, Status};
+use super::subject::{Halt, Subject};
+use super::{cases, parallel};
+
+/// Sees each record while it still has its input and the images that the subject left.
+pub(super) type Finish<'a> = &'a (dyn Fn(&mut Record, &Trial) -> Result<(), Halt> + Sync);
+
+/// A subject that has had to be stopped on this many valid cases, and has passed none, is given up
+/// on: waiting out every other case would tell nothing more.
+pub(crate) const RUNAWAYS_TOLERATED: usize = 3;
+
+/// What to run, and how.
+#[derive(Clone)]
+pub(crate) struct Plan {
+    pub judge: Judge,
+    pub filter: Filter,
+    pub known: KnownFailures,
+    pub jobs: NonZeroUsize,
+    pub fail_fast: bool,
+}
+
+impl Plan {
+    /// Every case, with nothing known to fail.
+    pub fn new(judge: Judge) -> Self {
+        let (filter, known) = (Filter::default(), KnownFailures::default());
+        Self { judge, filter, known, jobs: parallel::default_jobs(), fail_fast: false }
+    }
+
+    /// The chosen cases of `role`, the valid ones first.
+    pub fn cases(&self, role: Role) -> Vec<Case> {
+        let mut cases = self.all_cases(role);
+        cases.retain(|case| self.filter.takes(&case.name));
+        cases.sort_by_key(|case| case.group);
+        cases
+    }
+
+    pub(super) fn all_cases(&self, role: Role) -> Vec<Case> {
+        cases::all(self.judge.format(), role, &self.judge.given)
+    }
+
+    pub(super) fn run_cases(
+        &self,
+        subject: &dyn Subject,
+        cases: &[Case],
+        finish: Finish<'_>,
+    ) -> Result<Vec<Record>, Halt> {
+        let finished = Mutex::new(BTreeMap::new());
+        let jobs = self.jobs.min(NonZeroUsize::new(cases.len()).unwrap_or(NonZeroUsize::MIN));
+        parallel::count_up(jobs, |index| {
+            let Some(case) = cases.get(index as usize) else { return Ok(false) };
+            let record = self.run_case(subject, case, finish)?;
+            let stops = self.fail_fast && record.has_failed();
+            let mut records = finished.lock().unwrap_or_else(PoisonError::into_inner);
+            records.insert(index, record);
+            Ok(!stops && !is_hopeless(records.values()))
+        })?;
+        Ok(finished.into_inner().unwrap_or_else(PoisonError::into_inner).into_values().collect())
+    }
+
+    pub(super) fn run_case(
+        &self,
+        subject: &dyn Subject,
+        case: &Case,
+        finish: Finish<'_>,
+    ) -> Result<Record, Halt> {
+        let (role, trial) = (subject.role(), Trial::of(case));
+        let started = Instant::now();
+        let mut judgement = self.judge.try_on(subject, &trial)?;
+        let status = match &judgement.verdict {
+            Verdict::Passed => Status::Passed,
+            Verdict::Skipped(_) => Status::Skipped,
+            Verdict::Failed(_) if self.known.covers(role, &case.name) => Status::Known,
+            Verdict::Failed(failure) if self.judge.counts(failure) => Status::Failed,
+            Verdict::Failed(_) => Status::Differs,
+        };
+        if status == Status::Passed {
+            judgement.stderr = Vec::new();
+        }
+        let mut record = Record {
+            role,
+            case: case.clone(),
+            status,
+            judgement,
+            input: trial.input.to_string(),
+            input_size: trial.input.size(),
+            operations: trial.input.operations().len(),
+            elapsed: started.elapsed(),
+            reproduction: None,
+        };
+        finish(&mut record, &trial)?;
+        record.judgement.drop_images();
+        Ok(record)
+    }
+
+    /// Whether some valid case passes. Where a filter has left none that could, others are tried:
+    /// a program that refuses everything passes every damaged case.
+    pub(super) fn is_proven(
+        &self,
+        subject: &dyn Subject,
+        records: &[Record],
+    ) -> Result<bool, Halt> {
+        if records.iter().any(Record::proves_competence) {
+            return Ok(true);
+        }
+        let missed_chance = |record: &Record| {
+            record.case.group == Group::Valid
+                && matches!(record.status, Status::Failed | Status::Skipped)
+        };
+        if self.filter.takes_all() || records.iter().any(missed_chance) {
+            return Ok(false);
+        }
+        self.passes_some_valid_case(subject)
+    }
+
+    fn passes_some_valid_case(&self, subject: &dyn Subject) -> Result<bool, Halt> {
+        let mut records = Vec::new();
+        for case in self.all_cases(subject.role()).iter().filter(|case| case.group == Group::Valid)
+        {
+            records.push(self.run_case(subject, case, &|_, _| Ok(()))?);
+            if records.iter().any(Record::proves_competence) || is_hopeless(records.iter()) {
+                break;
+            }
+        }
+        Ok(records.iter().any(Record::proves_competence))
+    }
+}
+
+fn is_hopeless<'a>(records: impl Iterator<Item = &'a Record> + Clone) -> bool {
+    let ran_away = |record: &&Record| {
+        record.case.group == Group::Valid
+            && record.has_failed()
+            && record.failure().is_some_and(|failure| failure.runaway)
+    };
+    !records.clone().any(Record::proves_competence)
+        && records.filter(ran_away).count() >= RUNAWAYS_TOLERATED
+}

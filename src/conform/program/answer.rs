@@ -1,0 +1,192 @@
+//! Makes an answer of what a program printed and left behind.
+
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+
+use super::process::{Ending, Finished};
+use super::scratch::Scratch;
+use super::{Program, TIMES_OUT, directory};
+use crate::conform::case::{Input, Role};
+use crate::conform::excerpt::excerpt;
+use crate::conform::failure::Failure;
+use crate::conform::ignored::Ignored;
+use crate::conform::subject::{Answer, Attempt, Reply};
+use crate::conform::write_log::WriteLog;
+use crate::text::{self, Escaped};
+use crate::tree::listing;
+
+const REFUSED: i32 = 65;
+const UNSUPPORTED: i32 = 77;
+
+/// The largest image of a writer, and the largest log of a driver, that is judged.
+const LARGEST_FILE: usize = 1 << 30;
+
+/// A program that has ended, and what it left.
+pub(super) struct Run<'a> {
+    pub program: &'a Program,
+    pub input: &'a Input,
+    pub scratch: Scratch,
+    pub finished: Finished,
+    pub stdout_bytes: usize,
+}
+
+impl Run<'_> {
+    pub fn into_attempt(self, image_is_sound: bool) -> Attempt {
+        let answer = self.answer(image_is_sound);
+        let writes = matches!(self.program.role, Role::Writer | Role::Driver | Role::Formatter);
+        let went_wrong = matches!(answer, Answer::Broke(_) | Answer::Garbled(_) | Answer::Refused);
+        let left = (writes && went_wrong).then(|| self.image(LARGEST_FILE).ok()).flatten();
+        Attempt { answer, stderr: self.finished.stderr, left }
+    }
+
+    fn answer(&self, image_is_sound: bool) -> Answer {
+        let status = match self.status().and_then(|status| self.check_manners().map(|()| status)) {
+            Ok(status) => status,
+            Err(failure) => return Answer::Broke(failure),
+        };
+        let product = match (status, self.program.role) {
+            (REFUSED, _) => Ok(Answer::Refused),
+            (UNSUPPORTED, _) => Ok(Answer::Unsupported),
+            (_, Role::Writer) => self.built(),
+            (_, Role::Formatter) => self.image(self.input.size() + 1).map(Answer::Image),
+            (_, Role::Loader) => Ok(Answer::Contents(self.finished.stdout.clone())),
+            (_, Role::Driver) => self.edited(image_is_sound),
+            _ if !image_is_sound => Err(Failure::new("the image is damaged")),
+            (_, Role::Reader) => self.listed(),
+            (_, Role::Extractor) => self.unpacked(),
+        };
+        product.unwrap_or_else(Answer::Garbled)
+    }
+
+    fn status(&self) -> Result<i32, Failure> {
+        let runaway = |cause: &str| Failure { runaway: true, ..Failure::new(cause) };
+        let failure = match self.finished.ending {
+            Ending::Exited(status @ (0 | REFUSED | UNSUPPORTED)) => {
+                match &self.finished.sanitizer_report {
+                    Some(line) => Failure::new("prints a sanitizer's report")
+                        .signed(line)
+                        .with("report", excerpt(line)),
+                    None => return Ok(status),
+                }
+            }
+            Ending::Exited(status) => Failure::new(format!("exits with status {status}"))
+                .contrasting(
+                    "status 0 (done), 65 (refused) or 77 (unsupported)",
+                    format!("status {status}"),
+                )
+                .signed(&self.finished.stderr),
+            Ending::Signalled(signal) => {
+                Failure::new(format!("is killed by {}", signal_name(signal)))
+                    .signed(&self.finished.stderr)
+            }
+            Ending::TimedOut => runaway(TIMES_OUT)
+                .with("limit", format!("{} s (--timeout)", self.program.timeout.as_secs_f64())),
+            Ending::Flooded => runaway("prints endless output"),
+        };
+        Err(failure)
+    }
+
+    /// A reader, a loader or an extractor leaves all as it was, but for `{dir}`.
+    fn check_manners(&self) -> Result<(), Failure> {
+        let (Input::Image(before) | Input::Lookups { image: before, .. }) = self.input else {
+            return Ok(());
+        };
+        let changed = |how: String| Failure::new("changes the image").with("change", how);
+        let after = directory::read_file(&self.scratch.image(), before.len() + 1)
+            .map_err(|error| changed(format!("it can no longer be read: {error}")))?;
+        if after != *before {
+            let same = before.iter().zip(&after).take_while(|(old, new)| old == new).count();
+            return Err(changed(format!("first at byte {same:#x}")));
+        }
+        let is_extractor = self.program.role == Role::Extractor;
+        match is_extractor.then(|| self.scratch.trespass()).flatten() {
+            Some(path) => Err(Failure::new("writes outside its directory")
+                .with("created", Escaped(path.as_os_str().as_bytes()))),
+            None => Ok(()),
+        }
+    }
+
+    fn listed(&self) -> Result<Answer, Failure> {
+        let stdout = &self.finished.stdout;
+        let parsed = match self.program.ignored {
+            ignored if ignored == Ignored::default() => listing::parse(stdout),
+            ignored => {
+                let mut blanked = Vec::new();
+                for (number, line) in text::lines(&text::decode(stdout)) {
+                    // Empty lines keep their places, so that an error has the right number.
+                    blanked.resize(number - 1, Vec::new());
+                    blanked.push(ignored.blank_out(line));
+                }
+                listing::parse(&blanked.join(&b'\n'))
+            }
+        };
+        parsed.map(Answer::Tree).map_err(|error| {
+            let decoded = text::decode(stdout);
+            let line = text::lines(&decoded).find(|&(number, _)| number == error.line);
+            Failure::new("prints a malformed listing")
+                .signed(error.reason.as_bytes())
+                .with("fault", &error)
+                .with("line", excerpt(line.unwrap_or_default().1))
+        })
+    }
+
+    fn unpacked(&self) -> Result<Answer, Failure> {
+        directory::read(&self.scratch.files(), self.stdout_bytes).map(Answer::Tree).map_err(
+            |reason| Failure::new("leaves files that cannot be read").with("fault", reason),
+        )
+    }
+
+    fn built(&self) -> Result<Answer, Failure> {
+        let size = fs::metadata(self.scratch.image()).map_or(0, |metadata| metadata.len());
+        if size > LARGEST_FILE as u64 {
+            return Ok(Answer::Inapplicable("the image is over 1 GiB, too large to judge".into()));
+        }
+        self.image(LARGEST_FILE).map(Answer::Image)
+    }
+
+    fn image(&self, most: usize) -> Result<Vec<u8>, Failure> {
+        directory::read_file(&self.scratch.image(), most)
+            .map_err(|error| Failure::new("leaves no image").with("fault", error))
+    }
+
+    fn edited(&self, image_is_sound: bool) -> Result<Answer, Failure> {
+        let decoded = text::decode(&self.finished.stdout);
+        let replies = text::lines(&decoded).map(|(number, line)| match line {
+            b"ok" => Ok(Reply::Ok),
+            b"fail" => Ok(Reply::Fail),
+            b"unsupported" => Ok(Reply::Unsupported),
+            _ => Err(Failure::new("prints a malformed reply").contrasting(
+                "ok, fail or unsupported",
+                format!("line {number}: {}", excerpt(line)),
+            )),
+        });
+        let replies = replies.collect::<Result<_, _>>()?;
+        let image = self.image(self.input.size() + 1)?;
+        if !self.program.logs_writes || !image_is_sound {
+            return Ok(Answer::Edited { replies, image, log: None });
+        }
+        let file = directory::read_file(&self.scratch.writes(), LARGEST_FILE + 1)
+            .map_err(|error| Failure::new("leaves no log of writes").with("fault", error))?;
+        if file.len() > LARGEST_FILE {
+            return Ok(Answer::Inapplicable("the log is over 1 GiB, too large to judge".into()));
+        }
+        let log = WriteLog::parse(&file)
+            .map_err(|error| Failure::new("writes a malformed log").with("fault", error))?;
+        Ok(Answer::Edited { replies, image, log: Some(log) })
+    }
+}
+
+fn signal_name(signal: i32) -> String {
+    let name = match signal {
+        libc::SIGABRT => "SIGABRT",
+        libc::SIGBUS => "SIGBUS",
+        libc::SIGFPE => "SIGFPE",
+        libc::SIGILL => "SIGILL",
+        libc::SIGKILL => "SIGKILL",
+        libc::SIGSEGV => "SIGSEGV",
+        libc::SIGTERM => "SIGTERM",
+        libc::SIGTRAP => "SIGTRAP",
+        _ => return format!("signal {signal}"),
+    };
+    format!("signal {signal} ({name})")
+}
