@@ -6,8 +6,10 @@
 pub struct Limits {
     /// How deep directories may nest.
     pub depth: u32,
-    /// How many bytes a gzip stream or a HEX file may unpack to.
+    /// How many bytes a wrapper may unpack to, and all the members of an archive together.
     pub decompressed_bytes: u64,
+    /// How many members an archive may have, with those of the archives in it.
+    pub archive_members: usize,
     /// How many bytes of file contents may be read out of one image, or copied by a repair.
     pub extracted_bytes: u64,
     /// How many findings of one rule are described. The rest are counted.
@@ -21,6 +23,7 @@ impl Default for Limits {
         Self {
             depth: 1024,
             decompressed_bytes: 1 << 30,
+            archive_members: 100_000,
             extracted_bytes: 8 << 30,
             findings_per_rule: 100,
             repair_effort: 400_000_000,

@@ -4,4 +4,4 @@
 set -euo pipefail
 cd "$(dirname "$0")"
 
-shellcheck drives.sh hosts.sh shellcheck.sh
+shellcheck bad-sectors.sh dumps.sh drives.sh hosts.sh shellcheck.sh

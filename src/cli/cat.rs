@@ -34,7 +34,9 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let mounted = args.mount.mount(&args.image, Access::READ)?;
     let files = args.paths.iter().map(|typed| sound_file(&mounted, &lookup::tree_path(typed)));
-    for file in files.collect::<Result<Vec<_>, _>>()? {
+    let files = files.collect::<Result<Vec<_>, _>>()?;
+    mounted.warn_of_gaps(|id| files.contains(&id));
+    for file in files {
         out.until_closed(|out| mounted.copy(file, out)).about(&args.image)?;
     }
     mounted.image.confirm().about(&args.image)?;
@@ -46,7 +48,7 @@ fn sound_file(mounted: &Mounted, path: &TreePath) -> Result<EntryId, Failure> {
     let id = lookup::resolve(mounted, path, LastLink::Follow)?;
     let reason = if mounted.catalog()[id].kind == Kind::Directory {
         "is a directory".to_owned()
-    } else if let Some(error) = mounted::errors(&*mounted.scan).find(|it| it.entry == Some(id)) {
+    } else if let Some(error) = mounted.errors().find(|it| it.entry == Some(id)) {
         format!("the file is damaged: {}", mounted::advice(error))
     } else {
         return Ok(id);

@@ -30,6 +30,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
     mounted::total_bytes(mounted.catalog(), mounted.image.bytes(), &mounted.options)
         .about(&args.image)?;
+    mounted.warn_of_gaps(|_| true);
     out.until_closed(|out| write_listing(&mounted, out)).about(&args.image)?;
     mounted.image.confirm().about(&args.image)?;
     Ok(Status::SUCCESS)

@@ -10,7 +10,7 @@ use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status, output};
 use crate::check::Report;
 use crate::device::Access;
-use crate::fs::{Catalog, EntryId, Scan, ScanOptions};
+use crate::fs::{Catalog, DumpRule, EntryId, Scan, ScanOptions};
 use crate::host::{Extraction, Origin};
 use crate::locate::Image;
 use crate::patch::Workspace;
@@ -50,14 +50,17 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     if !args.salvage {
         let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
+        mounted.warn_of_gaps(|_| true);
         return extract_sound(args, &mounted.image, &*mounted.scan, &mounted.options, out);
     }
     let (image, options) = args.mount.open(&args.image, Access::SALVAGE)?;
-    let scan = image.driver().scan(image.bytes(), &options).ok();
-    image.confirm().about(&args.image)?;
-    match scan.filter(|scan| !scan.problems().has_errors()) {
-        Some(scan) => extract_sound(args, &image, &*scan, &options, out),
-        None => salvage(args, &image, &options, out),
+    let scanned = image.reading(&options, |options| mounted::scan(&image, options));
+    let options = image.options(&options);
+    match scanned.about(&args.image)? {
+        Ok((scan, unknown)) if !scan.problems().has_errors() && unknown.by_rule().is_empty() => {
+            extract_sound(args, &image, &*scan, &options, out)
+        }
+        _ => salvage(args, &image, &options, out),
     }
 }
 
@@ -75,8 +78,12 @@ fn extract_sound(
 fn salvage(args: &Args, image: &Image, options: &ScanOptions, out: &mut Output) -> Outcome {
     let mut scratch = image.scratch().about(&args.image)?;
     let mut workspace = Workspace::new(&mut scratch);
-    let salvaged = repair::salvage(image.driver(), &mut workspace, options);
-    image.confirm().about(&args.image)?;
+    let start = workspace.mark();
+    let salvaged = image.reading(options, |options| {
+        workspace.roll_back(start);
+        repair::salvage(image.driver(), &mut workspace, options)
+    });
+    let salvaged = salvaged.about(&args.image)?;
     let (scan, report) = salvaged.map_err(Failure::refused).about(&args.image)?;
     let total = mounted::total_bytes(scan.catalog(), &workspace, options).about(&args.image)?;
     let status = unpack(args, &Files::new(image, &*scan, Some(&workspace), total), out)?;
@@ -132,7 +139,10 @@ fn describe_salvage(
     for remark in &report.remarks {
         writeln!(out, "note: {remark}")?;
     }
-    let still_damaged = mounted::errors(scan).filter_map(|error| error.entry);
+    for finding in report.findings.iter().filter(|it| DumpRule::of(it.rule).is_some()) {
+        writeln!(out, "{}: {}", finding.severity, finding.message)?;
+    }
+    let still_damaged = mounted::errors(scan.problems()).filter_map(|error| error.entry);
     let mut doubtful: Vec<TreePath> = still_damaged.map(|id| catalog.path(id)).collect();
     doubtful.extend(report.may_differ.iter().cloned());
     doubtful.sort_unstable();

@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::{self, Write};
+use std::ops::Range;
 use std::path::PathBuf;
 
 use anstyle::{AnsiColor, Style};
@@ -91,12 +92,18 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
 
 fn inspect(args: &Args, image: &Image, scan: ScanOptions, out: &mut Output) -> Result<(), Failure> {
     let (driver, bytes) = (image.driver(), image.bytes());
-    let policy = Policy { scan, apply: Some(Grade::Lossy), ..Policy::default() };
-    let scan = driver.scan(bytes, &policy.scan)?;
     let mut scratch = image.scratch()?;
     let mut repaired = Workspace::new(&mut scratch);
-    let report = repair::repair(driver, &mut repaired, &policy)?;
-    let inspection = Inspection::new(driver, bytes, &*scan, &report, &repaired);
+    let start = repaired.mark();
+    let (scan, report) = image.reading(&scan, |scan| {
+        let policy = Policy { scan: scan.clone(), apply: Some(Grade::Lossy), ..Policy::default() };
+        repaired.roll_back(start);
+        Ok::<_, Failure>((
+            driver.scan(bytes, scan)?,
+            repair::repair(driver, &mut repaired, &policy)?,
+        ))
+    })??;
+    let inspection = Inspection::new(driver, bytes, &image.unknown(), &*scan, &report, &repaired);
     image.confirm()?;
 
     let (name, location) = (shown(&args.image).to_string(), image.location());
@@ -112,7 +119,13 @@ fn inspect(args: &Args, image: &Image, scan: ScanOptions, out: &mut Output) -> R
     } else {
         geometry(&inspection, &name, location.as_deref(), out)?;
         block_map(&inspection, out)?;
-        layout(&inspection, if args.all { usize::MAX } else { MOST_RUNS }, out)?;
+        let most = if args.all { usize::MAX } else { MOST_RUNS };
+        let runs = inspection.spans().iter().map(|it| (&it.range, inspection.describe_span(it)));
+        list(&inspection, "Layout", runs, most, out)?;
+        let unknown = inspection.unknown.iter().map(|(range, cause)| {
+            (range, format!("{} at {:#x}: {cause}", Count(range.len() as u64, "byte"), range.start))
+        });
+        list(&inspection, "Unknown", unknown, most, out)?;
         findings(&inspection, out)?;
     }
     Ok(image.confirm()?)
@@ -158,6 +171,7 @@ fn symbol(used_as: Use) -> (char, Style) {
         Use::Table => ('D', AnsiColor::Blue.on_default().bold()),
         Use::Header => ('H', AnsiColor::Magenta.on_default().bold()),
         Use::Leaked => ('?', AnsiColor::Yellow.on_default().bold()),
+        Use::Unknown => ('_', AnsiColor::Red.on_default()),
         Use::Shared => ('X', BAD),
     }
 }
@@ -179,10 +193,13 @@ fn block_map(inspection: &Inspection<'_>, out: &mut Output) -> io::Result<()> {
         writeln!(out)?;
     }
     writeln!(out)?;
-    for (used_as, bytes) in inspection.totals() {
+    let totals = inspection.totals();
+    let width =
+        totals.iter().map(|(it, _)| it.name().len()).fold(Use::Table.name().len(), usize::max);
+    for (used_as, bytes) in totals {
         let (glyph, style) = symbol(used_as);
         let amount = Count(bytes.div_ceil(unit_bytes) as u64, unit);
-        writeln!(out, "  {} {:9}  {amount}", palette.paint(style, glyph), used_as.name())?;
+        writeln!(out, "  {} {:width$}  {amount}", palette.paint(style, glyph), used_as.name())?;
     }
     if let Some(worst) = cells.iter().filter_map(|cell| cell.finding).max() {
         writeln!(out, "  {} a finding", palette.paint(severity_style(worst), '!'))?;
@@ -190,16 +207,24 @@ fn block_map(inspection: &Inspection<'_>, out: &mut Output) -> io::Result<()> {
     Ok(())
 }
 
-fn layout(inspection: &Inspection<'_>, most: usize, out: &mut Output) -> io::Result<()> {
-    writeln!(out, "\n{}", out.palette().paint(BOLD, "Layout"))?;
-    let (listed, rest) = inspection.spans().split_at(inspection.spans().len().min(most));
-    let width = listed.iter().map(|span| inspection.place(&span.range).len()).max().unwrap_or(0);
-    for span in listed {
-        let (place, what) = (inspection.place(&span.range), inspection.describe_span(span));
+/// A section with a line for each of the first `most` of `runs`, if there are any.
+fn list<'a>(
+    inspection: &Inspection<'_>,
+    title: &str,
+    runs: impl ExactSizeIterator<Item = (&'a Range<usize>, String)>,
+    most: usize,
+    out: &mut Output,
+) -> io::Result<()> {
+    let count = runs.len();
+    let lines =
+        Vec::from_iter(runs.take(most).map(|(range, what)| (inspection.place(range), what)));
+    let Some(width) = lines.iter().map(|(place, _)| place.len()).max() else { return Ok(()) };
+    writeln!(out, "\n{}", out.palette().paint(BOLD, title))?;
+    for (place, what) in lines {
         writeln!(out, "  {place:width$}  {what}")?;
     }
-    if !rest.is_empty() {
-        writeln!(out, "  and {} more; --all lists them", rest.len())?;
+    if count > most {
+        writeln!(out, "  and {} more; --all lists them", count - most)?;
     }
     Ok(())
 }

@@ -67,6 +67,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
         }
     }
     out.flush()?;
+    mounted.warn_of_gaps(|id| catalog.is_inside(id, start));
     Ok(mounted.warn_of_damage())
 }
 

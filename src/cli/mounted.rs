@@ -7,10 +7,12 @@ use super::failure::About;
 use super::open::OpenArgs;
 use super::options::{DialectOptions, LimitOptions};
 use super::{Failure, Status, output};
+use crate::check::unknown;
 use crate::device::{Access, Purpose};
-use crate::fs::{Catalog, EntryId, Problem, Scan, ScanOptions, Severity, Unreadable};
+use crate::fs::{Catalog, EntryId, Problem, Problems, Scan, ScanOptions, Severity, Unreadable};
 use crate::locate::Image;
 use crate::patch::Workspace;
+use crate::text::Count;
 
 /// How to find the file system in an image, and how to read it.
 #[derive(clap::Args)]
@@ -41,16 +43,17 @@ impl MountArgs {
         for note in image.notes() {
             output::complain_about(path, note);
         }
+        let options = image.options(&options);
         Ok((image, options))
     }
 
     /// Opens and scans the image, which may have errors.
     pub fn mount(&self, path: &Path, access: Access<'_>) -> Result<Mounted, Failure> {
         let (image, options) = self.open(path, access)?;
-        let scan = image.driver().scan(image.bytes(), &options);
-        image.confirm().about(path)?;
-        let scan = scan.map_err(Failure::refused).about(path)?;
-        Ok(Mounted { path: path.to_owned(), image, scan, options })
+        let scanned = image.reading(&options, |options| scan(&image, options)).about(path)?;
+        let (scan, unknown) = scanned.map_err(Failure::refused).about(path)?;
+        let options = image.options(&options);
+        Ok(Mounted { path: path.to_owned(), image, scan, unknown, options })
     }
 
     /// Opens and scans the image, and refuses it if it has errors.
@@ -67,6 +70,8 @@ pub(super) struct Mounted {
     pub path: PathBuf,
     pub image: Image,
     pub scan: Box<dyn Scan>,
+    /// The files and structures that have unknown bytes.
+    unknown: Problems,
     pub options: ScanOptions,
 }
 
@@ -75,9 +80,29 @@ impl Mounted {
         self.scan.catalog()
     }
 
+    /// Unknown bytes come first, since they may be the cause of the rest.
+    pub fn errors(&self) -> impl Iterator<Item = &Problem> {
+        errors(&self.unknown).chain(errors(self.scan.problems()))
+    }
+
+    /// Tells of the assumed bytes in each entry that `is_shown`, before it is.
+    pub fn warn_of_gaps(&self, is_shown: impl Fn(EntryId) -> bool) {
+        let warnings = self.unknown.iter().filter(|it| it.rule.severity == Severity::Warning);
+        let (described, rest): (Vec<&Problem>, Vec<&Problem>) = warnings
+            .filter(|problem| problem.entry.is_some_and(&is_shown))
+            .partition(|problem| !problem.message.is_empty());
+        for problem in described {
+            output::complain_about(&self.path, format!("warning: {problem}"));
+        }
+        if !rest.is_empty() {
+            let more = Count(rest.len() as u64, "more entry");
+            output::complain_about(&self.path, format!("warning: gaps lie in {more}"));
+        }
+    }
+
     /// What to tell the user if the image has errors.
     fn damage(&self) -> Option<String> {
-        let first = errors(&*self.scan).next()?;
+        let first = self.errors().next()?;
         Some(format!("it has errors, the first being: {}", advice(first)))
     }
 
@@ -109,8 +134,18 @@ impl Mounted {
     }
 }
 
-pub(super) fn errors(scan: &dyn Scan) -> impl Iterator<Item = &Problem> {
-    scan.problems().iter().filter(|problem| problem.rule.severity == Severity::Error)
+/// The scan of `image`, and the problems that its unknown bytes make.
+pub(super) fn scan(
+    image: &Image,
+    options: &ScanOptions,
+) -> Result<(Box<dyn Scan>, Problems), Unreadable> {
+    let scan = image.driver().scan(image.bytes(), options)?;
+    let unknown = unknown::problems(image.driver(), &*scan, image.bytes(), options);
+    Ok((scan, unknown))
+}
+
+pub(super) fn errors(problems: &Problems) -> impl Iterator<Item = &Problem> {
+    problems.iter().filter(|problem| problem.rule.severity == Severity::Error)
 }
 
 /// Streams an entry's contents out of the image that was scanned. Confirm the image afterwards.

@@ -1,10 +1,15 @@
 //! The flags that say which file system in a file is meant, and where its journal lies.
 
+use std::error::Error;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use clap::builder::{PathBufValueParser, TypedValueParser};
+
+use super::input;
 use super::options::{self, Format};
-use crate::device::Access;
 use crate::device::partition::SECTOR_SIZES;
+use crate::device::{Access, Hints, Mapfile, Transform};
 use crate::fs::ScanOptions;
 use crate::locate::{Choice, Image, OpenError};
 
@@ -17,6 +22,9 @@ pub(super) struct OpenArgs {
 
     #[command(flatten)]
     pub place: PlaceArgs,
+
+    #[command(flatten)]
+    pub dump: DumpArgs,
 }
 
 impl OpenArgs {
@@ -27,8 +35,55 @@ impl OpenArgs {
         options: &ScanOptions,
         access: Access<'_>,
     ) -> Result<Image, OpenError> {
+        let hints = self.dump.hints();
+        let access = Access { hints: Some(&hints), ..access };
         Image::open(path, &Choice { format: self.format, ..self.place.choice() }, options, access)
     }
+}
+
+#[derive(clap::Args, Clone, Default)]
+pub(super) struct DumpArgs {
+    /// The file system is in this member of a zip or tar archive, or in this UF2 family
+    #[arg(long, alias = "family", value_name = "PATH")]
+    member: Option<OsString>,
+
+    /// What to undo: none, or any of crlf, nand=PAGE+SPARE, swap16 and swap32 [default: what there
+    /// is evidence for]
+    #[arg(long, value_name = "LIST", value_parser = transforms)]
+    transform: Option<Transforms>,
+
+    /// Take all that this GNU ddrescue mapfile does not mark as finished for unknown
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(mapfile))]
+    mapfile: Option<Mapfile>,
+}
+
+/// One value to clap, which would take a `Vec` for a repeated flag.
+#[derive(Clone)]
+struct Transforms(Vec<Transform>);
+
+impl DumpArgs {
+    pub fn hints(&self) -> Hints {
+        Hints {
+            member: self.member.clone().map(OsString::into_encoded_bytes),
+            transforms: self.transform.clone().map(|Transforms(list)| list),
+            mapfile: self.mapfile.clone(),
+        }
+    }
+
+    pub fn has_mapfile(&self) -> bool {
+        self.mapfile.is_some()
+    }
+}
+
+fn transforms(text: &str) -> Result<Transforms, Box<dyn Error + Send + Sync>> {
+    let names = text.split(',').filter(|_| !text.eq_ignore_ascii_case("none"));
+    Ok(Transforms(names.map(str::parse).collect::<Result<_, _>>()?))
+}
+
+fn mapfile(path: PathBuf) -> Result<Mapfile, Box<dyn Error + Send + Sync>> {
+    /// Millions of lines. Beyond a cut, all would count as unknown.
+    const LONGEST: u64 = 256 << 20;
+    Ok(Mapfile::parse(&input::read_up_to(&path, LONGEST)?)?)
 }
 
 #[derive(clap::Args, Clone, Copy, Debug, Default)]

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::failure::About;
+use super::open::DumpArgs;
 use super::options::{DialectOptions, LimitOptions};
 use super::output::complain_about;
 use super::{Outcome, Output, Status};
@@ -14,7 +15,7 @@ use crate::fs::ScanOptions;
 use crate::locate::{self, Listing};
 use crate::text::Escaped;
 
-/// List the file systems in a drive, a flash dump or any other file
+/// List the file systems in a drive, a flash dump, an archive or any other file
 ///
 /// Offsets count from the start of the unpacked file and are what --offset takes. Exits with 1 if
 /// it finds none.
@@ -31,6 +32,9 @@ pub(super) struct Args {
     json: bool,
 
     #[command(flatten)]
+    dump: DumpArgs,
+
+    #[command(flatten)]
     dialect: DialectOptions,
 
     #[command(flatten)]
@@ -40,19 +44,18 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let pins = args.dialect.pins(None)?;
     let options = ScanOptions { pins, limits: args.limits.limits(), ..ScanOptions::default() };
-    let survey = locate::survey(&args.file, &options).about(&args.file)?;
+    let survey = locate::survey(&args.file, &args.dump.hints(), &options).about(&args.file)?;
     for note in &survey.notes {
         complain_about(&args.file, note);
     }
     if let Some(failure) = survey.failure {
         return Err(failure).about(&args.file);
     }
-    let wrappers: String = survey.wrappers.iter().map(|name| format!("{name}, ")).collect();
     for listing in &survey.listings {
         if args.json {
-            writeln!(out, "{}", serde_json::to_string(&Line::new(listing, &survey.wrappers))?)?;
+            writeln!(out, "{}", serde_json::to_string(&Line::new(listing))?)?;
         } else {
-            writeln!(out, "{wrappers}{listing}")?;
+            writeln!(out, "{}", listing.with_wrappers())?;
         }
     }
     Ok(Status::SUCCESS)
@@ -69,11 +72,12 @@ struct Line<'a> {
     label: String,
     files: u64,
     partition: Option<u32>,
-    wrappers: &'a [&'static str],
+    wrappers: &'a [String],
+    member: Option<String>,
 }
 
 impl<'a> Line<'a> {
-    fn new(listing: &'a Listing, wrappers: &'a [&'static str]) -> Self {
+    fn new(listing: &'a Listing) -> Self {
         let status = match listing {
             Listing { obstacle: Some(_), .. } => "unreadable",
             Listing { damaged: true, .. } => "damaged",
@@ -89,7 +93,8 @@ impl<'a> Line<'a> {
             label: Escaped(&listing.label).to_string(),
             files: listing.files,
             partition: listing.partition,
-            wrappers,
+            wrappers: &listing.wrappers,
+            member: listing.member.as_deref().map(|member| Escaped(member).to_string()),
         }
     }
 }

@@ -5,6 +5,7 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use super::Form;
 use crate::text::Escaped;
 
 /// The messages do not name the image; the caller does.
@@ -19,14 +20,30 @@ pub(crate) enum Error {
     NotAnImage(&'static str),
     #[error("the file shrank or could not be read while it was in use")]
     Vanished,
+    #[error("the sector at offset {0:#x} cannot be read; `fsvet extract --salvage` reads past it")]
+    BadSector(usize),
     #[error("{0} holds more than the limit of {1} bytes; raise it with --max-decompressed")]
     TooLarge(&'static str, u64),
     #[error("there is not enough memory for its {0} bytes")]
     OutOfMemory(usize),
     #[error("it is wrapped more than {0} times over")]
     TooManyLayers(usize),
-    #[error("{0}; `fsvet extract --salvage` takes what it still holds")]
+    #[error(
+        "its parts unpack to more than the limit of {0} bytes; choose one with --member, or raise \
+         the limit with --max-decompressed"
+    )]
+    TooMuchInParts(u64),
+    #[error("it has more members than the limit of {0}; raise it with --max-members")]
+    TooManyMembers(usize),
+    #[error("{0}")]
+    UnreadableMember(&'static str),
+    #[error(
+        "{0}; `fsck -y -o OUT` writes a copy of what it still holds, and `fsvet extract --salvage` \
+         takes the files out"
+    )]
     DamagedWrapper(String),
+    #[error("its form ({0}) cannot be changed in place; `fsck -y -o OUT` writes the bare image")]
+    ReadOnlyForm(Form),
     #[error("a stream cannot be changed in place; write a copy with `fsck -y -o`")]
     Stream,
     #[error("it is open for reading only")]

@@ -1,21 +1,53 @@
 //! Memory maps that survive a file that shrinks or a disk that fails.
 //!
-//! Touching such a page raises SIGBUS. The handler here puts zeros in its place and raises a flag,
-//! which the reader checks before it believes what it has read.
+//! Touching such a page raises SIGBUS. The handler here puts zeros in its place and records it,
+//! and the reader checks that record before it believes what it has read.
 #![allow(unsafe_code)]
 
 use std::ffi::{c_int, c_void};
 use std::fs::File;
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
+use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 use std::{io, mem, ptr};
 
 use memmap2::{Mmap, MmapMut, MmapOptions};
 
-/// Raised when a page of a map could not be read.
-pub(super) type Fault = Arc<AtomicBool>;
+/// The pages that could not be read, in any map of one file.
+pub(super) type Fault = Arc<FaultLog>;
+
+pub(super) struct FaultLog {
+    /// Where each ends in the file, or 0 for an entry that is not written yet.
+    ends: [AtomicUsize; 1024],
+    /// Passes the length of `ends` when that is full.
+    count: AtomicUsize,
+}
+
+impl Default for FaultLog {
+    fn default() -> Self {
+        Self { ends: [const { AtomicUsize::new(0) }; _], count: AtomicUsize::new(0) }
+    }
+}
+
+impl FaultLog {
+    /// Tells whether there was room. It is safe in a signal handler.
+    fn record(&self, end: usize) -> bool {
+        self.ends.iter().any(|known| known.load(SeqCst) == end)
+            || self
+                .ends
+                .get(self.count.fetch_add(1, SeqCst))
+                .map(|it| it.store(end, SeqCst))
+                .is_some()
+    }
+
+    /// `None` if there were too many to record.
+    pub fn pages(&self) -> Option<impl Iterator<Item = Range<usize>>> {
+        let page_size = HANDLER.get()?.page_size;
+        let ends = self.ends.get(..self.count.load(SeqCst))?.iter().map(|end| end.load(SeqCst));
+        Some(ends.map(move |end| end.saturating_sub(page_size)..end))
+    }
+}
 
 /// A map with its place in the handler's table.
 pub(super) struct Guarded<M> {
@@ -27,12 +59,12 @@ pub(super) struct Guarded<M> {
 impl Guarded<Mmap> {
     pub fn read_only(file: &File, len: usize, fault: &Fault) -> io::Result<Self> {
         // SAFETY: the map is only read as plain bytes, and pages that go away are replaced.
-        Self::guard(unsafe { MmapOptions::new().len(len).map(file) }?, fault)
+        Self::guard(unsafe { MmapOptions::new().len(len).map(file) }?, 0, fault)
     }
 }
 
 impl<M: Deref<Target = [u8]>> Guarded<M> {
-    fn guard(map: M, fault: &Fault) -> io::Result<Self> {
+    fn guard(map: M, file_offset: usize, fault: &Fault) -> io::Result<Self> {
         HANDLER.get_or_init(install);
         let flag = Arc::as_ptr(fault).cast_mut();
         let claim = |slot: &&Slot| {
@@ -40,6 +72,7 @@ impl<M: Deref<Target = [u8]>> Guarded<M> {
         };
         let slot = SLOTS.iter().find(claim).ok_or(io::Error::other("too many images are open"))?;
         let addresses = map.as_ptr_range();
+        slot.file_offset.store(file_offset, SeqCst);
         slot.start.store(addresses.start.addr(), SeqCst);
         slot.end.store(addresses.end.addr(), SeqCst);
         Ok(Self { map, slot, _fault: Arc::clone(fault) })
@@ -71,7 +104,7 @@ impl Scratch {
         options.offset(range.start as u64).len(range.len()).no_reserve_swap();
         // SAFETY: as for the read-only map; writes never reach the file.
         let map = unsafe { options.map_copy(file) }?;
-        Ok(Self(Backing::CopyOnWrite(Guarded::guard(map, fault)?)))
+        Ok(Self(Backing::CopyOnWrite(Guarded::guard(map, range.start, fault)?)))
     }
 }
 
@@ -105,14 +138,21 @@ impl DerefMut for Scratch {
 struct Slot {
     start: AtomicUsize,
     end: AtomicUsize,
+    /// Where the map starts in its file.
+    file_offset: AtomicUsize,
     /// Null while the slot is free.
-    fault: AtomicPtr<AtomicBool>,
+    fault: AtomicPtr<FaultLog>,
 }
 
 impl Slot {
     const fn free() -> Self {
         let fault = AtomicPtr::new(ptr::null_mut());
-        Self { start: AtomicUsize::new(0), end: AtomicUsize::new(0), fault }
+        Self {
+            start: AtomicUsize::new(0),
+            end: AtomicUsize::new(0),
+            file_offset: AtomicUsize::new(0),
+            fault,
+        }
     }
 
     fn holds(&self, address: usize) -> bool {
@@ -144,15 +184,18 @@ fn install() -> Handler {
 extern "C" fn on_sigbus(signal: c_int, info: *mut libc::siginfo_t, _context: *mut c_void) {
     let Some(handler) = HANDLER.get() else { return };
     // SAFETY: the kernel passes a valid `info`. The thread that faulted borrows the map, which
-    // keeps its slot and its flag alive, and the new pages replace only pages of that map.
+    // keeps its slot and its log alive, and the new pages replace only pages of that map.
     unsafe {
         let address = (*info).si_addr().addr();
         if let Some(slot) = SLOTS.iter().find(|slot| slot.holds(address)) {
-            (*slot.fault.load(SeqCst)).store(true, SeqCst);
             let page = address - address % handler.page_size;
+            let end =
+                slot.file_offset.load(SeqCst) + page + handler.page_size - slot.start.load(SeqCst);
+            // Once the log is full nothing that was read is believed, so the rest need not fault.
+            let is_recorded = (*slot.fault.load(SeqCst)).record(end);
             let zeros = libc::mmap(
                 page as *mut c_void,
-                slot.end.load(SeqCst) - page,
+                if is_recorded { handler.page_size } else { slot.end.load(SeqCst) - page },
                 libc::PROT_READ | libc::PROT_WRITE,
                 libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED | libc::MAP_NORESERVE,
                 -1,

@@ -2,12 +2,15 @@
 
 mod error;
 mod journal;
+mod layers;
+mod mapfile;
 mod mapping;
 mod output;
 pub(crate) mod partition;
 mod source;
 #[cfg(test)]
 mod tests;
+mod unreadable;
 mod wrapper;
 
 use std::io::{self, Write};
@@ -21,12 +24,14 @@ use journal::{Disk, Paths, Recovery};
 pub(crate) use journal::{Purpose, Undone};
 #[cfg(any(test, feature = "harness"))]
 pub(crate) use journal::{fuzz_journal, undoes_exactly};
+pub(crate) use mapfile::Mapfile;
 pub(crate) use mapping::Scratch;
 use output::Output;
 pub(crate) use output::{NewImage, create};
 pub(crate) use source::is_block_device;
 use source::{Medium, Source};
-use wrapper::Unpacked;
+use wrapper::Stack;
+pub(crate) use wrapper::{Form, Hints, Pages, Transform, has_only_crlf, is_text, member_path};
 
 use crate::limits::Limits;
 use crate::patch::Patch;
@@ -49,7 +54,7 @@ pub(crate) fn is_blank(bytes: &[u8]) -> bool {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mode {
     Read,
-    /// Read, and take what a damaged wrapper still holds.
+    /// Read, and first go through the whole file system to find any bad sectors.
     Salvage,
     /// Lock out other writers, and first roll back a write that was interrupted.
     Write,
@@ -61,21 +66,24 @@ pub(crate) struct Access<'a> {
     pub mode: Mode,
     /// Where the undo journal lies, if not beside the image.
     pub undo_file: Option<&'a Path>,
+    pub hints: Option<&'a Hints>,
 }
 
 impl Access<'_> {
-    pub const READ: Self = Self { mode: Mode::Read, undo_file: None };
-    pub const SALVAGE: Self = Self { mode: Mode::Salvage, undo_file: None };
-    pub const WRITE: Self = Self { mode: Mode::Write, undo_file: None };
+    pub const READ: Self = Self { mode: Mode::Read, undo_file: None, hints: None };
+    pub const SALVAGE: Self = Self { mode: Mode::Salvage, ..Self::READ };
+    pub const WRITE: Self = Self { mode: Mode::Write, ..Self::READ };
 }
 
-/// The contents of a file, block device or stream, with any gzip and HEX layers taken off.
+/// The contents of a file, block device or stream, with any wrappers taken off.
 pub(crate) struct Device {
     source: Source,
-    unpacked: Option<Unpacked>,
+    stack: Stack,
+    mode: Mode,
     /// Present when opened for writing.
     disk: Option<Disk>,
-    sector_size: Option<usize>,
+    /// That of a block device, and that which the user gives.
+    sector_sizes: [Option<usize>; 2],
     limits: Limits,
     notes: Vec<String>,
 }
@@ -105,45 +113,45 @@ impl Device {
         };
         let sector_size = medium.sector_size();
         let source = Source::load(medium, limits)?;
-        let unpacked = Unpacked::open(source.bytes(), limits, access.mode, is_image, &mut notes);
-        source.confirm()?;
-        let unpacked = unpacked?;
-        let sector_size = sector_size.filter(|_| unpacked.is_none());
-        Ok(Self { source, unpacked, disk, sector_size, limits: *limits, notes })
+        let device = Self::on(source, access, limits, is_image)?;
+        Ok(Self { disk, sector_sizes: [sector_size, None], notes, ..device })
     }
 
     /// A read-only device whose file holds `bytes`.
     #[cfg(any(test, feature = "harness"))]
     pub fn in_memory(
         bytes: Vec<u8>,
-        mode: Mode,
+        access: Access<'_>,
         limits: &Limits,
         is_image: IsImage<'_>,
     ) -> Result<Self, Error> {
-        let mut notes = Vec::new();
-        let unpacked = Unpacked::open(&bytes, limits, mode, is_image, &mut notes)?;
-        Ok(Self {
-            source: Source::in_memory(bytes),
-            unpacked,
-            disk: None,
-            sector_size: None,
-            limits: *limits,
-            notes,
-        })
+        Self::on(Source::in_memory(bytes), access, limits, is_image)
+    }
+
+    fn on(
+        source: Source,
+        Access { mode, hints, .. }: Access<'_>,
+        &limits: &Limits,
+        is_image: IsImage<'_>,
+    ) -> Result<Self, Error> {
+        let stack = Stack::new(Default::default(), hints.cloned().unwrap_or_default(), limits);
+        let (disk, sector_sizes, notes) = Default::default();
+        let mut device = Self { source, stack, mode, disk, sector_sizes, limits, notes };
+        device.rewind(is_image)?;
+        Ok(device)
     }
 
     pub fn bytes(&self) -> &[u8] {
-        self.unpacked.as_ref().map_or_else(|| self.source.bytes(), Unpacked::bytes)
+        self.stack.unpacked().unwrap_or(self.source.bytes())
     }
 
-    /// The names of the layers that were taken off, outermost first.
-    pub fn wrappers(&self) -> Vec<&'static str> {
-        self.unpacked.as_ref().map(Unpacked::names).unwrap_or_default()
+    pub fn mode(&self) -> Mode {
+        self.mode
     }
 
     /// What the user should hear about, whatever the command.
-    pub fn notes(&self) -> &[String] {
-        &self.notes
+    pub fn notes(&self) -> Vec<String> {
+        self.stack.remarks().chain(&self.notes).cloned().collect()
     }
 
     pub fn note(&mut self, note: String) {
@@ -156,56 +164,46 @@ impl Device {
 
     /// The drive's logical sector size. A file does not record it.
     pub fn sector_size(&self) -> Option<usize> {
-        self.sector_size
+        let [own, given] = self.sector_sizes;
+        given.or(own.filter(|_| self.depth() == 0))
     }
 
     pub fn set_sector_size(&mut self, size: usize) {
-        self.sector_size = Some(size);
+        self.sector_sizes[1] = Some(size);
     }
 
-    /// How long the contents may become. A HEX file leaves out erased flash at its end.
+    /// How long the contents may become. A dump may leave out erased flash at its end, or lack it.
     pub fn capacity(&self) -> usize {
-        let len = self.bytes().len();
-        match &self.unpacked {
-            Some(unpacked) if unpacked.omits_erased_tail() => len.max(self.unpack_limit()),
-            _ => len,
-        }
+        self.stack.capacity(self.bytes().len())
     }
 
-    /// Makes the erased flash up to `end` readable, if that is within [`Device::capacity`].
+    /// Makes the filler up to `end` readable, if that is within [`Device::capacity`].
     pub fn extend_erased(&mut self, end: usize) -> Result<(), Error> {
-        let fits = end <= self.capacity();
-        match &mut self.unpacked {
-            Some(unpacked) if fits => unpacked.extend_erased(end),
-            _ => Ok(()),
-        }
+        self.stack.extend(self.source.bytes(), end)
     }
 
     /// How long the contents of a copy may become, if its wrapper lets it grow.
     pub fn copy_limit(&self) -> Option<u64> {
-        match &self.unpacked {
-            Some(unpacked) if unpacked.omits_erased_tail() => None,
-            Some(_) => Some(self.limits.decompressed_bytes),
-            None => Some(self.limits.decompressed_bytes.saturating_add(self.bytes().len() as u64)),
+        let limit = self.limits.decompressed_bytes;
+        match self.forms().last().filter(|_| !self.copies_bare()) {
+            Some(Form::Hex) => None,
+            Some(_) => Some(limit),
+            None => Some(limit.saturating_add(self.bytes().len() as u64)),
         }
-    }
-
-    fn unpack_limit(&self) -> usize {
-        usize::try_from(self.limits.decompressed_bytes).unwrap_or(usize::MAX)
     }
 
     /// A private copy of `range`. Of a large file, only the pages that are written cost memory.
     pub fn scratch(&self, range: Range<usize>) -> Result<Scratch, Error> {
-        match &self.unpacked {
-            Some(unpacked) => Ok(Scratch::from(unpacked.bytes()[range].to_vec())),
+        match self.stack.unpacked() {
+            Some(unpacked) => Ok(Scratch::from(unpacked[range].to_vec())),
             None => self.source.scratch(range),
         }
     }
 
     /// Writes `range` to `out` without keeping it in memory.
     pub fn stream(&self, range: Range<usize>, out: &mut dyn Write) -> io::Result<()> {
-        match &self.unpacked {
-            Some(unpacked) => out.write_all(&unpacked.bytes()[range]),
+        match self.stack.unpacked() {
+            Some(unpacked) => out.write_all(&unpacked[range]),
             None => self.source.stream(range, out),
         }
     }
@@ -221,8 +219,8 @@ impl Device {
             }
             Ok(())
         };
-        match &self.unpacked {
-            Some(unpacked) => source::visit_memory(unpacked.bytes(), range, &mut visit)?,
+        match self.stack.unpacked() {
+            Some(unpacked) => source::visit_memory(unpacked, range, &mut visit)?,
             None => self.source.visit_data(range, &mut visit)?,
         }
         Ok(spans)
@@ -246,16 +244,17 @@ impl Device {
         if patch.is_empty() {
             return Ok(None);
         }
+        self.admit_write()?;
         let mut disk = self.disk.take().ok_or(Error::ReadOnly)?;
         if region.start + patch.end() > self.capacity() {
             return Err(Error::PastTheEnd);
         }
         let old = self.source.bytes();
-        if let Some(unpacked) = &self.unpacked {
+        if self.depth() > 0 {
             if self.is_block_device() {
                 return Err(Error::PackedDevice);
             }
-            let new = unpacked.repack(old, region.start, patch)?;
+            let new = self.stack.patched(old, region.start, patch)?;
             self.confirm()?;
             journal::replace(&mut disk, old, &new, purpose)?;
         } else {
@@ -268,32 +267,24 @@ impl Device {
     /// The file that [`Device::write_copy`] would write.
     #[cfg(any(test, feature = "harness"))]
     pub fn patched(&self, base: usize, patch: &Patch) -> Result<Vec<u8>, Error> {
-        let mut file = self.source.bytes().to_vec();
-        if let Some(unpacked) = &self.unpacked {
-            return unpacked.repack(&file, base, patch);
-        }
-        for write in &patch.writes {
-            file[base..][write.range()].copy_from_slice(&write.bytes);
-        }
-        Ok(file)
+        self.stack.patched(self.source.bytes(), base, patch)
     }
 
-    /// Writes the whole file to `out` in the same wrappers, with `patch` applied at `base`.
+    /// Writes the whole file to `out` with `patch` applied at `base`: in the same wrappers, or bare
+    /// if one of them cannot be written.
     pub fn write_copy(&self, base: usize, patch: &Patch, out: &Path) -> Result<(), Error> {
         let output = self.output(out)?;
         let file = self.source.bytes();
-        match &self.unpacked {
-            Some(unpacked) if !patch.is_empty() => {
-                output.write_at(0, &unpacked.repack(file, base, patch)?)?;
-            }
-            _ => {
-                output.set_len(file.len() as u64)?;
-                self.source.visit_data(0..file.len(), &mut |offset, chunk| {
-                    if is_zero(chunk) { Ok(()) } else { output.write_at(offset, chunk) }
-                })?;
-                for write in &patch.writes {
-                    output.write_at(base + write.offset, &write.bytes)?;
-                }
+        let is_as_stored = patch.is_empty() && self.admit_write().is_ok();
+        if self.depth() > 0 && !is_as_stored {
+            output.write_at(0, &self.stack.patched(file, base, patch)?)?;
+        } else {
+            output.set_len(file.len() as u64)?;
+            self.source.visit_data(0..file.len(), &mut |offset, chunk| {
+                if is_zero(chunk) { Ok(()) } else { output.write_at(offset, chunk) }
+            })?;
+            for write in &patch.writes {
+                output.write_at(base + write.offset, &write.bytes)?;
             }
         }
         self.confirm()?;

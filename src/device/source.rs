@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::Ordering;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use memmap2::Mmap;
@@ -15,6 +15,8 @@ use rustix::fs::OFlags;
 use super::CHUNK;
 use super::error::{Context, Error};
 use super::mapping::{Fault, Guarded, Scratch};
+use super::unreadable::read_past_errors;
+use crate::fs::Unknown;
 use crate::limits::Limits;
 
 /// Below this size one `read` is cheaper than a map.
@@ -110,11 +112,25 @@ pub(super) type Visitor<'a> = &'a mut dyn FnMut(usize, &[u8]) -> Result<(), Erro
 pub(super) struct Source {
     store: Store,
     metadata: Option<Metadata>,
+    errors: Mutex<ReadErrors>,
+}
+
+#[derive(Default)]
+struct ReadErrors {
+    /// The sectors that a `read` has failed on. Those of a map are in its own log.
+    sectors: Vec<Range<usize>>,
+    /// What the caller knows of, and so does not take for data.
+    admitted: Unknown,
 }
 
 enum Store {
-    Memory(Vec<u8>),
-    Mapped { file: File, map: Guarded<Mmap>, fault: Fault },
+    /// Holds the sectors that could not be read, too.
+    Memory(Vec<u8>, Vec<Range<usize>>),
+    Mapped {
+        file: File,
+        map: Guarded<Mmap>,
+        fault: Fault,
+    },
 }
 
 impl Store {
@@ -137,8 +153,8 @@ impl Store {
         let mut bytes = Vec::new();
         bytes.try_reserve_exact(len).map_err(|_| Error::OutOfMemory(len))?;
         bytes.resize(len, 0);
-        read_at(&file, 0, &mut bytes)?;
-        Ok(Self::Memory(bytes))
+        let bad = read_at(&file, 0, &mut bytes)?;
+        Ok(Self::Memory(bytes, bad))
     }
 }
 
@@ -147,23 +163,25 @@ impl Source {
         let len = medium.len().during("measure it")?;
         let Medium { file, metadata, .. } = medium;
         let store = match len {
-            None => Store::Memory(read_stream(&file, limits.decompressed_bytes)?),
+            None => Store::Memory(read_stream(&file, limits.decompressed_bytes)?, Vec::new()),
             Some(len) => {
                 let len = usize::try_from(len).map_err(io::Error::other).during("map it")?;
                 Store::of(file, len, limits, Guarded::read_only)?
             }
         };
-        Ok(Self { store, metadata: Some(metadata) })
+        let source = Self { store, metadata: Some(metadata), errors: Mutex::default() };
+        source.admit_read_errors()?;
+        Ok(source)
     }
 
     #[cfg(any(test, feature = "harness"))]
     pub fn in_memory(bytes: Vec<u8>) -> Self {
-        Self { store: Store::Memory(bytes), metadata: None }
+        Self { store: Store::Memory(bytes, Vec::new()), metadata: None, errors: Mutex::default() }
     }
 
     pub fn bytes(&self) -> &[u8] {
         match &self.store {
-            Store::Memory(bytes) => bytes,
+            Store::Memory(bytes, _) => bytes,
             Store::Mapped { map, .. } => map.bytes(),
         }
     }
@@ -178,12 +196,36 @@ impl Source {
         self.metadata.as_ref().zip(other).is_some_and(|(own, other)| same_file(own, &other))
     }
 
-    pub fn confirm(&self) -> Result<(), Error> {
-        let Store::Mapped { file, map, fault } = &self.store else { return Ok(()) };
+    fn errors(&self) -> MutexGuard<'_, ReadErrors> {
+        self.errors.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// All that has failed to read so far. It is an error if the file has shrunk.
+    fn failed(&self) -> Result<Unknown, Error> {
+        let (file, map, fault) = match &self.store {
+            Store::Memory(_, bad) => return Ok(bad.iter().cloned().collect()),
+            Store::Mapped { file, map, fault } => (file, map, fault),
+        };
         // A cut inside the last page that is read raises no fault.
-        let now = file.metadata().during("examine it")?;
-        let shrank = now.is_file() && now.len() < map.bytes().len() as u64;
-        if shrank || fault.load(Ordering::SeqCst) { Err(Error::Vanished) } else { Ok(()) }
+        let (now, len) = (file.metadata().during("examine it")?, map.bytes().len());
+        let pages = fault.pages().filter(|_| !now.is_file() || now.len() >= len as u64);
+        let pages = pages.ok_or(Error::Vanished)?.map(|page| page.start..page.end.min(len));
+        Ok(pages.chain(self.errors().sectors.iter().cloned()).collect())
+    }
+
+    /// Fails if filler was read that the caller does not know of.
+    pub fn confirm(&self) -> Result<(), Error> {
+        if self.failed()? == self.errors().admitted { Ok(()) } else { Err(Error::Vanished) }
+    }
+
+    /// Tells whether more has failed to read than [`Source::unreadable`] gave, which now gives it.
+    pub fn admit_read_errors(&self) -> Result<bool, Error> {
+        let failed = self.failed()?;
+        Ok(std::mem::replace(&mut self.errors().admitted, failed.clone()) != failed)
+    }
+
+    pub fn unreadable(&self) -> Unknown {
+        self.errors().admitted.clone()
     }
 
     pub fn scratch(&self, range: Range<usize>) -> Result<Scratch, Error> {
@@ -203,7 +245,10 @@ impl Source {
         let mut buffer = vec![0; range.len().min(CHUNK)];
         for offset in range.clone().step_by(CHUNK) {
             let chunk = &mut buffer[..CHUNK.min(range.end - offset)];
-            read_at(file, offset, chunk).map_err(io::Error::other)?;
+            let bad = read_at(file, offset, chunk).map_err(io::Error::other)?;
+            if let Some(new) = bad.into_iter().find(|it| !self.unreadable().touches(it.clone())) {
+                return Err(io::Error::other(Error::BadSector(new.start)));
+            }
             out.write_all(chunk)?;
         }
         Ok(())
@@ -212,7 +257,7 @@ impl Source {
     /// Shows `range` to `visit` piece by piece, without the holes of a sparse file.
     pub fn visit_data(&self, range: Range<usize>, visit: Visitor<'_>) -> Result<(), Error> {
         let file = match &self.store {
-            Store::Memory(bytes) => return visit_memory(bytes, range, visit),
+            Store::Memory(bytes, _) => return visit_memory(bytes, range, visit),
             Store::Mapped { file, .. } => file,
         };
         let mut buffer = vec![0; range.len().min(CHUNK)];
@@ -222,7 +267,11 @@ impl Source {
                 break;
             };
             let chunk = &mut buffer[..CHUNK.min(range.end - data)];
-            read_at(file, data, chunk)?;
+            for sector in read_at(file, data, chunk)? {
+                // A map may lose the whole page for it, which had better show now than later.
+                std::hint::black_box(self.bytes()[sector.start]);
+                self.errors().sectors.push(sector);
+            }
             visit(data, chunk)?;
             offset = data + chunk.len();
         }
@@ -249,11 +298,9 @@ pub(super) fn next_data(file: &File, offset: usize) -> Option<usize> {
     }
 }
 
-fn read_at(file: &File, offset: usize, buffer: &mut [u8]) -> Result<(), Error> {
-    match file.read_exact_at(buffer, offset as u64) {
-        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(Error::Vanished),
-        result => result.during(format_args!("read at offset {offset:#x}")),
-    }
+/// Gives the sectors that failed.
+fn read_at(file: &File, offset: usize, buffer: &mut [u8]) -> Result<Vec<Range<usize>>, Error> {
+    read_past_errors(&|buffer, offset| file.read_exact_at(buffer, offset as u64), offset, buffer)
 }
 
 fn read_stream(file: &File, limit: u64) -> Result<Vec<u8>, Error> {
@@ -281,7 +328,9 @@ mod tests {
             file.write_all(&contents).unwrap();
             Store::of(file, contents.len(), &limits, |_, _, _| Err(io::ErrorKind::Other.into()))
         };
-        assert!(matches!(load(Limits::default()), Ok(Store::Memory(bytes)) if bytes == contents));
+        assert!(
+            matches!(load(Limits::default()), Ok(Store::Memory(bytes, _)) if bytes == contents)
+        );
         let small = Limits { decompressed_bytes: 9, ..Limits::default() };
         assert!(matches!(load(small), Err(Error::TooLarge(..))));
     }

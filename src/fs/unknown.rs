@@ -56,7 +56,7 @@ impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Gap => "the dump has a gap there, which is read as erased flash",
-            Self::FailedChecksum => "the compressed data is corrupt",
+            Self::FailedChecksum => "the wrapper around it is corrupt",
             Self::LineEnds => "a text-mode copy seems to have turned CRLF into LF",
             Self::SpareBytes => "it seems to be a NAND dump, but of no clear page size",
             Self::LostEnd => "the end of the dump is lost",
@@ -122,6 +122,11 @@ impl Unknown {
     pub fn moved(&self, moved: impl Fn(usize) -> usize) -> Self {
         let parts = self.parts().into_iter();
         parts.map(|(range, cause)| (moved(range.start)..moved(range.end), cause)).collect()
+    }
+
+    /// All of `len` bytes as doubtful if any of these are, for when nothing tells where they went.
+    pub fn spread(&self, len: usize) -> Self {
+        Self::from_iter((!self.is_empty()).then_some((0..len, Cause::FailedChecksum)))
     }
 
     /// What lies in `range`, counted from its start.

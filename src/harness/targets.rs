@@ -62,7 +62,12 @@ pub fn journal(file: &[u8]) {
     crate::device::fuzz_journal(file);
 }
 
-/// A file through gzip, Intel HEX, partition tables and the search through a dump.
+/// A file through every wrapper and transform, partition tables and the search through a dump.
 pub fn wrappers(file: &[u8]) {
     crate::locate::fuzz_wrappers(file);
+}
+
+/// A ddrescue mapfile through its parser.
+pub fn mapfile(text: &[u8]) {
+    crate::locate::fuzz_mapfile(text);
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Inspection, range_of};
-use crate::fs::{EntryId, Region, Role, Severity};
+use crate::fs::{EntryId, Region, Role, Severity, Unknown};
 
 /// What a byte is used for. In a cell of the block map, a later use hides an earlier one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -15,12 +15,14 @@ pub(crate) enum Use {
     Table,
     Header,
     Leaked,
+    /// The device could not supply it.
+    Unknown,
     /// More than one structure claims it.
     Shared,
 }
 
 impl Use {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Unused,
         Self::Free,
         Self::Reserved,
@@ -28,6 +30,7 @@ impl Use {
         Self::Table,
         Self::Header,
         Self::Leaked,
+        Self::Unknown,
         Self::Shared,
     ];
 
@@ -40,6 +43,7 @@ impl Use {
             Self::Table => "directory",
             Self::Header => "header",
             Self::Leaked => "leaked",
+            Self::Unknown => "unknown bytes",
             Self::Shared => "shared",
         }
     }
@@ -94,6 +98,22 @@ pub(super) fn spans(regions: &[Region], len: usize) -> Vec<Span> {
         (start, open, sole) = (end, open + step, sole ^ index);
     }
     spans
+}
+
+/// `spans`, with what is only filler set apart. It keeps its owner.
+pub(super) fn without_filler(spans: Vec<Span>, unknown: &Unknown) -> Vec<Span> {
+    let mut pieces = Vec::with_capacity(spans.len());
+    for span in spans {
+        let mut start = span.range.start;
+        for filler in unknown.within(span.range.clone()) {
+            pieces.push(Span { range: start..filler.start, ..span });
+            start = filler.end;
+            pieces.push(Span { range: filler, used_as: Use::Unknown, ..span });
+        }
+        pieces.push(Span { range: start..span.range.end, ..span });
+    }
+    pieces.retain(|piece| !piece.range.is_empty());
+    pieces
 }
 
 /// One character of the block map.

@@ -13,7 +13,7 @@ pub(crate) use dump::{Line, Target};
 pub(crate) use layout::{Cell, Span, Use};
 
 use crate::check::{Finding, Report};
-use crate::fs::{EntryId, Field, FieldKind, FileSystem, Map, Role, Scan, Usage};
+use crate::fs::{Cause, EntryId, Field, FieldKind, FileSystem, Map, Role, Scan, Unknown, Usage};
 use crate::text::Escaped;
 
 /// An image with everything that is known about it.
@@ -23,6 +23,8 @@ pub(crate) struct Inspection<'a> {
     pub scan: &'a dyn Scan,
     pub report: &'a Report,
     pub usage: Usage,
+    /// The ranges of the file system that cannot be relied on, in order.
+    pub unknown: Vec<(Range<usize>, Cause)>,
     /// The image once every planned repair is made.
     repaired: &'a [u8],
     map: Map,
@@ -37,6 +39,7 @@ impl<'a> Inspection<'a> {
     pub fn new(
         driver: &'a dyn FileSystem,
         bytes: &'a [u8],
+        unknown: &Unknown,
         scan: &'a dyn Scan,
         report: &'a Report,
         repaired: &'a [u8],
@@ -52,9 +55,11 @@ impl<'a> Inspection<'a> {
         let stated =
             usize::try_from(usage.total).unwrap_or(usize::MAX).saturating_mul(usage.unit_bytes);
         let spans = layout::spans(&map.regions, stated.min(bytes.len()));
+        let spans = layout::without_filler(spans, unknown);
+        let unknown = unknown.slice(0..spans.last().map_or(0, |span| span.range.end)).parts();
         let mut by_start: Vec<usize> = (0..map.regions.len()).collect();
         by_start.sort_by_key(|&index| map.regions[index].range.start);
-        Self { driver, bytes, scan, report, usage, repaired, map, fields, by_start, spans }
+        Self { driver, bytes, scan, report, usage, unknown, repaired, map, fields, by_start, spans }
     }
 
     /// The length of the file system, as far as the image holds it.

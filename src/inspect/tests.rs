@@ -13,7 +13,8 @@ fn inspect(driver: &dyn FileSystem, bytes: &[u8]) {
     let mut scratch = bytes.to_vec();
     let mut repaired = Workspace::new(&mut scratch);
     let report = repair::repair(driver, &mut repaired, &policy).unwrap();
-    let inspection = Inspection::new(driver, bytes, &*scan, &report, &repaired);
+    let unknown = crate::fs::Unknown::from_iter([5..9, 600..700]);
+    let inspection = Inspection::new(driver, bytes, &unknown, &*scan, &report, &repaired);
 
     let accounted: usize = inspection.totals().iter().map(|&(_, bytes)| bytes).sum();
     assert!(accounted == inspection.len() && accounted <= bytes.len());

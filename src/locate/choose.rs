@@ -120,7 +120,9 @@ impl Finder<'_> {
     }
 
     fn several(&self, found: &[Found]) -> OpenError {
-        OpenError::Several(found.iter().map(|found| self.list(found).to_string()).collect())
+        OpenError::Several(
+            found.iter().map(|found| self.list(found).with_member().to_string()).collect(),
+        )
     }
 
     /// Where a file system of `format` that has lost its header would be.
@@ -190,7 +192,7 @@ impl Finder<'_> {
             lines.push("only the first GiB was searched; `fsvet scan` searches it all".to_owned());
         }
         lines.extend(self.shortfall());
-        lines.extend_from_slice(self.device.notes());
+        lines.extend(self.device.notes());
         if self.options.pins.iter().next().is_some() {
             lines.push(format!("only the dialect {} was tried", self.options.pins));
         }

@@ -20,6 +20,12 @@ pub(crate) enum OpenError {
         .0.join("\n  ")
     )]
     Several(Vec<String>),
+    /// The same, for those in an archive or a UF2 file.
+    #[error("it holds {} file systems; choose one with --member:\n  {}", .0.len(), .0.join("\n  "))]
+    SeveralMembers(Vec<String>),
+    /// Holds some that it does have.
+    #[error("it has no member \"{wanted}\"{}", among(.present))]
+    NoMember { wanted: String, present: Vec<String> },
     #[error(
         "it looks like {title} whose header is lost; give `-t {name}` to open it as that, or \
          --offset to open an image that it holds as a file"
@@ -46,13 +52,23 @@ pub(crate) enum OpenError {
     PastTheEnd { offset: u64, len: usize },
 }
 
+fn among(present: &[String]) -> String {
+    match present {
+        [] => ", nor any others to choose from".to_owned(),
+        _ => format!("; among those that it has are:\n  {}", present.join("\n  ")),
+    }
+}
+
 impl OpenError {
     /// Whether the file was read, and what it holds is the trouble.
     pub fn is_about_contents(&self) -> bool {
-        use device::Error::{DamagedWrapper, TooLarge, TooManyLayers};
+        use device::Error::{
+            DamagedWrapper, TooLarge, TooManyLayers, TooManyMembers, TooMuchInParts,
+        };
         matches!(
             self,
             Self::Device(DamagedWrapper(_) | TooLarge(..) | TooManyLayers(_))
+                | Self::Device(TooManyMembers(_) | TooMuchInParts(_))
                 | Self::Unreadable(_)
                 | Self::NotFound(_)
                 | Self::LostHeader { .. }

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use super::ownership::Claims;
 use super::reading::Reading;
 use super::search::Finder;
-use super::{Choice, Found, OpenError, open_device};
-use crate::device::{Access, Device, Error, Purpose, Scratch};
+use super::{Choice, Found, OpenError, open_device, parts, past_read_errors};
+use crate::device::{Access, Device, Error, Mode, Purpose, Scratch};
 use crate::dialect::Dialect;
-use crate::fs::{FileSystem, ScanOptions};
+use crate::fs::{FileSystem, ScanOptions, Unknown};
 use crate::patch::Patch;
 
 /// No format without a stated size can use more than this.
@@ -34,24 +34,44 @@ impl Image {
         Self::on(open_device(path, options, access)?, choice, options)
     }
 
+    /// The file system in a file that holds `bytes`.
+    #[cfg(test)]
+    pub fn in_memory(
+        bytes: Vec<u8>,
+        hints: crate::device::Hints,
+        options: &ScanOptions,
+    ) -> Result<Self, OpenError> {
+        let access = Access { hints: Some(&hints), ..Access::READ };
+        let is_image = |bytes: &[u8]| super::starts_intact(bytes, options);
+        let device = Device::in_memory(bytes, access, &options.limits, &is_image)?;
+        Self::on(device, &Choice::default(), options)
+    }
+
     pub(super) fn on(
         mut device: Device,
         choice: &Choice,
         options: &ScanOptions,
     ) -> Result<Self, OpenError> {
-        choice.describe_drive(&mut device);
-        let mut finder = Finder::new(&device, options);
-        finder.preferred = choice.format;
-        let mut found = finder.choose(choice).or_else(|error| {
-            device.confirm()?;
-            Err(error)
+        let (mut found, mut notes) = past_read_errors(&mut device, options, |device| {
+            let mut notes = parts::select(device, choice, options)?;
+            let (found, on_the_choice) = parts::choose(device, choice, options)?;
+            notes.extend(on_the_choice.into_iter().filter(|_| choice.offset.is_none()));
+            Ok((found, notes))
         })?;
-        let mut notes = if choice.offset.is_none() { finder.notes.take() } else { Vec::new() };
         if choice.offset.is_none() && !found.starts_its_area() {
-            let (title, offset) = (found.driver.title(), found.region.start);
-            notes.push(format!("found {title} at offset {offset:#x}"));
+            let offset = device.origin() + found.region.start as u64;
+            notes.push(format!("found {} at offset {offset:#x}", found.driver.title()));
         }
         reveal_erased_tail(&mut device, &mut found)?;
+        match device.mode() {
+            Mode::Read => {}
+            Mode::Write => device.admit_write()?,
+            Mode::Salvage => {
+                let guess = found.region.start + LONGEST_OPEN_ENDED;
+                let end = if found.is_intact() { found.stated_end() } else { guess };
+                device.read_through(found.region.start..end.min(found.region.end))?;
+            }
+        }
         let finder = Finder::new(&device, options);
         let claims = finder.claims(&mut found, choice);
         // Damage may have lowered the stated size, so only a sound one is held to it when read.
@@ -65,6 +85,7 @@ impl Image {
         for note in notes {
             device.note(note);
         }
+        device.admit_read_errors()?;
         Ok(Self { device, found, claims })
     }
 
@@ -74,6 +95,40 @@ impl Image {
 
     pub fn bytes(&self) -> &[u8] {
         &self.device.bytes()[self.found.region.clone()]
+    }
+
+    /// The bytes that cannot be relied on, as far as they have come to light.
+    pub fn unknown(&self) -> Unknown {
+        self.device.unknown().slice(self.found.region.clone())
+    }
+
+    /// `options`, with what is unknown.
+    pub fn options(&self, options: &ScanOptions) -> ScanOptions {
+        ScanOptions { unknown: self.unknown(), ..options.clone() }
+    }
+
+    /// Runs `work` with [`Image::options`], and again whenever it comes upon new bad sectors.
+    pub fn reading<T>(
+        &self,
+        options: &ScanOptions,
+        mut work: impl FnMut(&ScanOptions) -> T,
+    ) -> Result<T, Error> {
+        loop {
+            let result = work(&self.options(options));
+            if !self.device.admit_read_errors()? {
+                return Ok(result);
+            }
+        }
+    }
+
+    /// What is wrong with the gzip stream or the HEX file around it.
+    pub fn wrapper_damage(&self) -> Option<&str> {
+        self.device.wrapper_damage()
+    }
+
+    /// Whether a copy is without the wrappers.
+    pub fn copies_bare(&self) -> bool {
+        self.device.copies_bare() || self.claims.container.is_some()
     }
 
     /// A private copy of [`Image::bytes`]. Of a large file, only the pages written cost memory.
@@ -102,17 +157,18 @@ impl Image {
 
     /// Fails if the file system lies in something that a write could break.
     pub fn ensure_writable(&self) -> Result<(), Error> {
+        self.device.admit_write()?;
         self.claims.admit_any(self.found.region.start)
     }
 
     /// What the user should hear about, whatever the command.
-    pub fn notes(&self) -> &[String] {
+    pub fn notes(&self) -> Vec<String> {
         self.device.notes()
     }
 
     /// What the file system lies in, such as "gzip, OSDI partition 2". `None` for a bare image.
     pub fn location(&self) -> Option<String> {
-        let wrappers = self.device.wrappers().into_iter().map(str::to_owned);
+        let wrappers = self.device.steps().into_iter();
         let steps: Vec<String> = wrappers.chain(self.found.labels()).collect();
         (!steps.is_empty()).then(|| steps.join(", "))
     }
@@ -173,7 +229,7 @@ impl Image {
     }
 }
 
-/// Lengthens a region that ends with a HEX file's last record to its stated size.
+/// Lengthens a region that ends with a dump's last bytes to its stated size, if the dump may lack some.
 pub(super) fn reveal_erased_tail(device: &mut Device, found: &mut Found) -> Result<(), Error> {
     if found.region.end == device.bytes().len() {
         let partition_end = found.area.partitions.iter().map(|part| part.range.end).min();

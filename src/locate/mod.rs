@@ -2,12 +2,15 @@
 
 mod choose;
 mod error;
+mod evidence;
 mod foreign;
 #[cfg(any(test, feature = "harness"))]
 mod fuzz;
 mod image;
 mod leftovers;
+mod line_ends;
 mod ownership;
+mod parts;
 mod reading;
 mod search;
 mod site;
@@ -15,13 +18,14 @@ mod survey;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod transforms;
 
 use std::ops::Range;
 use std::path::Path;
 
 pub(crate) use error::OpenError;
 #[cfg(any(test, feature = "harness"))]
-pub(crate) use fuzz::fuzz_wrappers;
+pub(crate) use fuzz::{fuzz_mapfile, fuzz_wrappers};
 pub(crate) use image::Image;
 pub(crate) use leftovers::BootSector;
 pub(crate) use site::Site;
@@ -44,6 +48,15 @@ pub(crate) struct Choice {
 }
 
 impl Choice {
+    /// The same with its offset counted from the start of the address range that `device` is at.
+    fn within(&self, device: &Device) -> Result<Self, OpenError> {
+        let (Some(offset), None) = (self.offset, self.partition) else { return Ok(*self) };
+        let (origin, len) = (device.origin(), device.bytes().len());
+        let local = offset.checked_sub(origin).filter(|&local| local <= len as u64);
+        let len = usize::try_from(origin).unwrap_or(usize::MAX).saturating_add(len);
+        Ok(Self { offset: Some(local.ok_or(OpenError::PastTheEnd { offset, len })?), ..*self })
+    }
+
     fn describe_drive(&self, device: &mut Device) {
         if let Some(size) = self.sector_size {
             device.set_sector_size(size);
@@ -57,6 +70,21 @@ fn open_device(
     access: Access<'_>,
 ) -> Result<Device, device::Error> {
     Device::open(path, access, &options.limits, &|bytes| starts_intact(bytes, options))
+}
+
+/// Runs `search` on `device`, and again from the start whenever it comes upon new bad sectors.
+fn past_read_errors<T>(
+    device: &mut Device,
+    options: &ScanOptions,
+    mut search: impl FnMut(&mut Device) -> Result<T, OpenError>,
+) -> Result<T, OpenError> {
+    loop {
+        let result = search(device);
+        if !device.admit_read_errors()? {
+            return result;
+        }
+        device.rewind(&|bytes| starts_intact(bytes, options))?;
+    }
 }
 
 fn starts_intact(bytes: &[u8], options: &ScanOptions) -> bool {

@@ -48,7 +48,8 @@ pub(super) struct Finder<'a> {
 
 impl<'a> Finder<'a> {
     pub fn new(device: &'a Device, options: &ScanOptions) -> Self {
-        let mut options = ScanOptions { boot: false, ..options.clone() };
+        let mut options =
+            ScanOptions { boot: false, unknown: Default::default(), ..options.clone() };
         options.limits.findings_per_rule = 0;
         Self {
             device,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::search::Finder;
-use super::{Area, BootSector, Choice, OpenError, choose, foreign, open_device, tables};
+use super::{Area, BootSector, Choice, OpenError, choose, foreign, open_device, parts, tables};
 use crate::device::{Access, Device, Error, Purpose, is_blank, partition};
 use crate::dialect::Dialect;
 use crate::fs::ScanOptions;
@@ -50,7 +50,7 @@ impl Site {
         choice: &Choice,
         options: &ScanOptions,
     ) -> Result<Self, OpenError> {
-        choice.describe_drive(&mut device);
+        let choice = &parts::select_for_writing(&mut device, choice, options)?;
         let (mut area, start) = place(&device, choice)?;
         if let Some(partition) = area.partitions.last() {
             let end = partition.range.end;
@@ -104,7 +104,7 @@ impl Site {
         &self.device.bytes()[self.area.range.clone()]
     }
 
-    pub fn notes(&self) -> &[String] {
+    pub fn notes(&self) -> Vec<String> {
         self.device.notes()
     }
 

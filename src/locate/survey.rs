@@ -3,9 +3,11 @@
 use std::fmt;
 use std::path::Path;
 
+use super::parts::{Coverage, Walk};
 use super::search::Finder;
-use super::{Area, Choice, Found, OpenError, foreign, open_device};
-use crate::device::Access;
+use super::{Area, Choice, Found, OpenError, foreign, open_device, parts, past_read_errors};
+use crate::check::unknown;
+use crate::device::{Access, Device, Hints};
 use crate::dialect::Dialect;
 use crate::fs::{FileSystem, ScanOptions};
 use crate::text::{Count, Escaped};
@@ -14,6 +16,12 @@ use crate::tree::Kind;
 /// One file system on a device.
 pub(crate) struct Listing {
     pub driver: &'static dyn FileSystem,
+    /// The forms that it lies in, outermost first.
+    pub wrappers: Vec<String>,
+    /// The same as a report names them, with the part that was taken of each.
+    steps: Vec<String>,
+    /// What `--member` chooses it by.
+    pub member: Option<Vec<u8>>,
     /// From the start of the unpacked device.
     pub offset: u64,
     /// The bytes that its header claims, or 0 if that is lost.
@@ -30,6 +38,23 @@ pub(crate) struct Listing {
     pub damaged: bool,
     /// Why it cannot be read.
     pub obstacle: Option<String>,
+}
+
+impl Listing {
+    pub fn with_wrappers(&self) -> impl fmt::Display {
+        fmt::from_fn(move |f| {
+            self.steps.iter().try_for_each(|step| write!(f, "{step}, "))?;
+            write!(f, "{self}")
+        })
+    }
+
+    /// With what `--member` takes.
+    pub(super) fn with_member(&self) -> impl fmt::Display {
+        fmt::from_fn(move |f| match &self.member {
+            Some(member) => write!(f, "member \"{}\", {self}", Escaped(member)),
+            None => write!(f, "{self}"),
+        })
+    }
 }
 
 impl fmt::Display for Listing {
@@ -54,8 +79,8 @@ impl fmt::Display for Listing {
 }
 
 /// What [`survey`] found.
+#[derive(Default)]
 pub(crate) struct Survey {
-    pub wrappers: Vec<&'static str>,
     pub listings: Vec<Listing>,
     /// What else there is to say: other file systems, a search cut short, an interrupted write.
     pub notes: Vec<String>,
@@ -63,33 +88,78 @@ pub(crate) struct Survey {
     pub failure: Option<OpenError>,
 }
 
-/// Searches all of the device at `path`.
-pub(crate) fn survey(path: &Path, options: &ScanOptions) -> Result<Survey, OpenError> {
-    let mut device = open_device(path, options, Access::SALVAGE)?;
-    let whole = Area::whole(&device);
-    let mut finder = Finder::new(&device, options);
-    finder.exhaustive = true;
-    let mut found = finder.search(&whole)?;
-    let failure = found.is_empty().then(|| finder.nothing_in(&whole));
-    let mut notes = device.notes().to_vec();
-    if failure.is_none() {
-        notes.extend(finder.shortfall());
-        notes.extend(whole.parts(&device).iter().filter_map(|part| {
+/// Searches all of the device at `path`, and all its parts.
+pub(crate) fn survey(
+    path: &Path,
+    hints: &Hints,
+    options: &ScanOptions,
+) -> Result<Survey, OpenError> {
+    let mut device = open_device(path, options, Access { hints: Some(hints), ..Access::READ })?;
+    past_read_errors(&mut device, options, |device| {
+        let (mut survey, mut coverage) = (Survey::default(), Coverage::default());
+        let walk = Walk::run(device, options, &mut |device, _| {
+            survey.add(device, options, &mut coverage)
+        })?;
+        if !survey.listings.is_empty() {
+            survey.failure = None;
+            walk.notes.into_iter().for_each(|note| survey.note(note));
+        } else if !walk.had_one_part() {
+            survey.failure = Some(walk.nothing_found());
+        }
+        Ok(survey)
+    })
+}
+
+impl Survey {
+    /// Lists the file systems in the part that `device` is at, and tells whether there are any.
+    fn add(
+        &mut self,
+        device: &mut Device,
+        options: &ScanOptions,
+        coverage: &mut Coverage,
+    ) -> Result<bool, OpenError> {
+        let search = |device: &Device| {
+            let mut finder = Finder::new(device, options);
+            finder.exhaustive = true;
+            let whole = Area::whole(device);
+            let found = finder.search(&whole)?;
+            let failure = found.is_empty().then(|| finder.nothing_in(&whole));
+            Ok::<_, OpenError>((found, failure, finder.shortfall()))
+        };
+        parts::prepare(device, &Choice::default())?;
+        let mut searched = search(device)?;
+        if parts::reconsider(device, options, &searched.0)? {
+            searched = search(device)?;
+        }
+        let (mut found, failure, shortfall) = searched;
+        self.failure = failure;
+        let Some(last) = found.last_mut() else { return Ok(false) };
+        super::image::reveal_erased_tail(device, last)?;
+
+        let finder = Finder::new(device, options);
+        let mut notes = device.notes();
+        notes.extend(shortfall);
+        notes.extend(Area::whole(device).parts(device).iter().filter_map(|part| {
             let foreign = foreign::identify(finder.bytes(&part.range))?;
             Some(format!("{} holds {}", part.label(), foreign.name))
         }));
+        found.retain(|found| coverage.admit(device, found));
+        for found in &mut found {
+            finder.claims(found, &Choice::default());
+            self.listings.push(finder.list(found));
+        }
+        let member = device.member().map(|it| format!("{}: ", Escaped(&it))).unwrap_or_default();
+        for note in notes.into_iter().chain(finder.notes.take()) {
+            self.note(format!("{member}{note}"));
+        }
+        Ok(true)
     }
-    if let Some(last) = found.last_mut() {
-        super::image::reveal_erased_tail(&mut device, last)?;
+
+    fn note(&mut self, note: String) {
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
     }
-    let finder = Finder::new(&device, options);
-    for found in &mut found {
-        finder.claims(found, &Choice::default());
-    }
-    notes.extend(finder.notes.take());
-    let listings = found.iter().map(|found| finder.list(found)).collect();
-    device.confirm()?;
-    Ok(Survey { wrappers: device.wrappers(), listings, notes, failure })
 }
 
 impl Finder<'_> {
@@ -97,7 +167,10 @@ impl Finder<'_> {
         let innermost = found.area.partitions.last();
         let mut listing = Listing {
             driver: found.driver,
-            offset: found.region.start as u64,
+            wrappers: self.device.forms().map(|form| form.to_string()).collect(),
+            steps: self.device.steps(),
+            member: self.device.member(),
+            offset: self.device.origin() + found.region.start as u64,
             len: found.probe.as_ref().map_or(0, |probe| probe.len),
             partition: found.area.number(),
             partitions: found.area.labels().collect(),
@@ -108,12 +181,16 @@ impl Finder<'_> {
             damaged: false,
             obstacle: None,
         };
-        match found.driver.scan(self.bytes(&found.region), &self.options) {
+        let (bytes, unknown) = (self.bytes(&found.region), self.device.unknown());
+        let options =
+            ScanOptions { unknown: unknown.slice(found.region.clone()), ..self.options.clone() };
+        match found.driver.scan(bytes, &options) {
             Ok(scan) => {
                 listing.dialect = scan.dialect();
                 listing.label = scan.label().to_vec();
                 listing.files = scan.catalog().count(Kind::File);
-                listing.damaged = scan.problems().has_errors();
+                listing.damaged = scan.problems().has_errors()
+                    || unknown::problems(found.driver, &*scan, bytes, &options).has_errors();
             }
             Err(unreadable) => listing.obstacle = Some(unreadable.to_string()),
         }

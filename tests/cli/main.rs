@@ -5,6 +5,7 @@ mod support;
 mod conform;
 mod damage;
 mod drives;
+mod dumps;
 mod edit;
 mod extract;
 mod frame;

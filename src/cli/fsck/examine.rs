@@ -6,10 +6,12 @@ use super::Args;
 use crate::check::{self, Policy, Report};
 use crate::cli::options::Format;
 use crate::cli::{Failure, Status, output};
-use crate::device::{self, Access, Purpose};
+use crate::device::{self, Access, Mode, Purpose};
+use crate::fs::{Cause, ScanOptions, Unknown};
 use crate::locate::Image;
 use crate::patch::{Patch, Workspace};
 use crate::repair;
+use crate::text::Count;
 
 /// What became of one IMAGE argument.
 pub(super) struct Examined<'a> {
@@ -30,6 +32,11 @@ pub(super) struct Checked {
     pub location: Option<String>,
     pub report: Report,
     pub written: Written,
+    pub unknown: Unknown,
+    /// Whether its wrappers allow a repair in place.
+    pub is_writable: bool,
+    /// Whether a copy is without its wrappers.
+    pub copies_bare: bool,
 }
 
 pub(super) enum Written {
@@ -83,21 +90,21 @@ impl Job<'_> {
             Ok(checked) => checked,
             Err(failure) => return (None, Some(failure)),
         };
-        let wants_repair = report.errors_found > 0 && self.policy.apply.is_some();
+        let wants_repair = report.errors_found > 0 && self.policy_for(&image).apply.is_some();
         let attempt = match &self.args.output {
             Some(output) => self.repair_copy(&image, &report, output),
             None if wants_repair => self.repair_in_place(),
             None if report.errors_found == 0 => {
-                return (Some(Checked::new(&image, report, Written::Nothing)), None);
+                return (Some(self.checked(&image, report, Written::Nothing)), None);
             }
-            None => self.plan(&image).map(|plan| Checked::new(&image, plan, Written::Nothing)),
+            None => self.plan(&image).map(|plan| self.checked(&image, plan, Written::Nothing)),
         };
         match attempt {
             Ok(checked) => (Some(checked), None),
             // What the check found is still true.
             Err(failure) => {
                 let report = self.plan(&image).unwrap_or(report);
-                (Some(Checked::new(&image, report, Written::Failed)), Some(failure))
+                (Some(self.checked(&image, report, Written::Failed)), Some(failure))
             }
         }
     }
@@ -106,8 +113,9 @@ impl Job<'_> {
         let image = self.args.mount.open.open(self.path, &self.policy.scan, access)?;
         self.format = Some(image.driver());
         for note in image.notes() {
-            if !self.notes.contains(note) {
-                self.notes.push(note.clone());
+            // That is a finding.
+            if !self.notes.contains(&note) && image.wrapper_damage() != Some(&note) {
+                self.notes.push(note);
             }
         }
         Ok(image)
@@ -120,10 +128,25 @@ impl Job<'_> {
             // Opening it for writing rolls back what was cut short.
             self.open(undo.write())?;
         }
-        let image = self.open(undo.read())?;
-        let report = check::check(image.driver(), image.bytes(), self.policy);
-        image.confirm()?;
-        Ok((image, report?))
+        let mode = if self.args.read_all { Mode::Salvage } else { Mode::Read };
+        let image = self.open(Access { mode, ..undo.read() })?;
+        if in_place && image.wrapper_damage().is_some() {
+            image.ensure_writable()?;
+        }
+        let report = image.reading(&self.policy.scan, |scan| {
+            check::check(image.driver(), image.bytes(), &reading_with(self.policy, scan))
+        })??;
+        Ok((image, report))
+    }
+
+    /// What was asked for, but no repair of bytes that have moved.
+    fn policy_for(&self, image: &Image) -> Policy {
+        let apply = self.policy.apply.filter(|_| !self.holds_back(&image.unknown()));
+        Policy { apply, ..self.policy.clone() }
+    }
+
+    fn holds_back(&self, unknown: &Unknown) -> bool {
+        !self.policy.force && unknown.by_cause().any(|(cause, _)| cause.moves_bytes())
     }
 
     /// The report of a check, with what a repair would do.
@@ -132,15 +155,20 @@ impl Job<'_> {
     }
 
     fn repair_copy(&self, image: &Image, report: &Report, out: &Path) -> Result<Checked, Failure> {
-        let (report, patch) = if report.errors_found > 0 {
-            repair(image, &Policy { grow_to: image.growth_limit(), ..self.policy.clone() })?
-        } else {
-            (report.clone(), Patch::default())
-        };
-        image.write_copy(&patch, out).map_err(|error| {
+        let failed = |error: device::Error| {
             Failure::new(format!("no copy was written to {}: {error}", output::shown(out)))
-        })?;
-        Ok(Checked::new(image, report, Written::Copy(out.to_owned())))
+        };
+        let policy = Policy { grow_to: image.growth_limit(), ..self.policy_for(image) };
+        // Copying reads every sector, and may be the first to come upon a bad one.
+        let report = image.reading(&policy.scan, |scan| {
+            let (report, patch) = if report.errors_found > 0 || !scan.unknown.is_empty() {
+                repair(image, &policy)?
+            } else {
+                (report.clone(), Patch::default())
+            };
+            image.write_copy(&patch, out).map(|()| report).map_err(failed)
+        });
+        Ok(self.checked(image, report.map_err(failed)??, Written::Copy(out.to_owned())))
     }
 
     /// Starts again under the lock, since the image may have changed after the check.
@@ -148,27 +176,67 @@ impl Job<'_> {
         let not_repaired =
             |failure: Failure| Failure::new(format!("not repaired: {}", failure.message()));
         let image = self.open(self.args.undo.write()).map_err(not_repaired)?;
-        let (report, patch) = repair(&image, self.policy)?;
-        let mut checked = Checked::new(&image, report, Written::Nothing);
+        let (report, patch) = repair(&image, &self.policy_for(&image))?;
+        let mut checked = self.checked(&image, report, Written::Nothing);
         let journal = image.commit(&patch, Purpose::Repair);
         if let Some(journal) = journal.map_err(|error| not_repaired(error.into()))? {
             checked.written = Written::InPlace { journal };
         }
         Ok(checked)
     }
-}
 
-impl Checked {
-    fn new(image: &Image, report: Report, written: Written) -> Self {
-        Self { format: image.driver(), location: image.location(), report, written }
+    fn checked(&self, image: &Image, mut report: Report, written: Written) -> Checked {
+        let (unknown, is_copied) = (image.unknown(), matches!(written, Written::Copy(_)));
+        if self.holds_back(&unknown) {
+            let why = "the bytes seem to have moved, and a repair would make that worse; --force \
+                       repairs all the same";
+            for finding in report.findings.iter_mut().filter(|finding| finding.repair.is_some()) {
+                (finding.repair, finding.obstacle) = (None, Some(why.to_owned()));
+            }
+        }
+        if let Some(damage) = image.wrapper_damage() {
+            report.add_damaged_wrapper(
+                image.driver(),
+                &reading_with(self.policy, &image.options(&self.policy.scan)),
+                damage,
+                is_copied,
+            );
+        }
+        report.remarks.extend(remark_on(&unknown, report.is_incomplete(), is_copied));
+        Checked {
+            format: image.driver(),
+            location: image.location(),
+            report,
+            written,
+            unknown,
+            is_writable: image.ensure_writable().is_ok(),
+            copies_bare: image.copies_bare(),
+        }
     }
 }
 
+/// What the findings do not say about unknown bytes.
+fn remark_on(unknown: &Unknown, is_incomplete: bool, is_copied: bool) -> Option<String> {
+    let lost = unknown.parts().into_iter().filter(|&(_, cause)| cause != Cause::Gap);
+    match lost.map(|(range, _)| range.len() as u64).sum() {
+        _ if is_incomplete => is_copied.then(|| {
+            "the copy does not record which of its bytes are unknown, so keep this report"
+                .to_owned()
+        }),
+        0 => None,
+        len => Some(format!("the dump lacks {}, all outside the files", Count(len, "byte"))),
+    }
+}
+
+fn reading_with(policy: &Policy, scan: &ScanOptions) -> Policy {
+    Policy { scan: scan.clone(), ..policy.clone() }
+}
+
 fn repair(image: &Image, policy: &Policy) -> Result<(Report, Patch), Failure> {
-    let mut scratch = image.scratch()?;
-    let mut workspace = Workspace::new(&mut scratch);
-    let report = repair::repair(image.driver(), &mut workspace, policy);
-    let patch = workspace.patch();
-    image.confirm()?;
-    Ok((report?, patch))
+    image.reading(&policy.scan, |scan| {
+        let mut scratch = image.scratch()?;
+        let mut workspace = Workspace::new(&mut scratch);
+        let report = repair::repair(image.driver(), &mut workspace, &reading_with(policy, scan))?;
+        Ok((report, workspace.patch()))
+    })?
 }

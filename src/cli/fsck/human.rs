@@ -126,6 +126,10 @@ impl Page<'_> {
         let errors = Count(found as u64, "error");
         let changed = matches!(self.checked.written, Written::InPlace { .. } | Written::Copy(_));
         let verdict = match left {
+            0 if self.report.is_incomplete() => match found {
+                0 => "no errors, but some bytes are unknown".to_owned(),
+                _ => format!("{errors} found and none left, but some bytes are unknown"),
+            },
             0 if found == 0 => "clean".to_owned(),
             0 => format!("{errors} repaired"),
             _ if changed => format!("{errors} found, {left} left"),
@@ -152,7 +156,11 @@ impl Page<'_> {
             return Ok(());
         }
         let mut repairs = self.report.findings.iter().filter_map(|it| it.repair.as_ref());
+        let needs_copy = !self.checked.is_writable && self.args.output.is_none();
         let advice = match self.report.cure {
+            _ if needs_copy && repairs.clone().any(|it| !it.applied) => {
+                "Run with -y -o OUT to write a copy, repaired as far as it can be."
+            }
             Some(Grade::Exact) if self.args.weakest_repair().is_none() => "Run with -p to repair.",
             Some(Grade::Lossy) if !self.args.yes => "Run with -y to repair, at some loss.",
             Some(_) if !self.args.yes => "Run with -y to repair.",
@@ -169,7 +177,8 @@ impl Page<'_> {
         match &self.checked.written {
             Written::Nothing | Written::Failed => Ok(()),
             Written::Copy(copy) => {
-                writeln!(self.out, "Wrote {}; {image} is unchanged.", output::shown(copy))
+                let form = if self.checked.copies_bare { ", a bare image" } else { "" };
+                writeln!(self.out, "Wrote {}{form}; {image} is unchanged.", output::shown(copy))
             }
             Written::InPlace { journal } => {
                 write!(self.out, "To undo: fsvet undo {}", shell_word(self.image))?;

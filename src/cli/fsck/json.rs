@@ -38,6 +38,7 @@ struct ReportFields<'a> {
     errors_left: usize,
     omitted: BTreeMap<&'static str, usize>,
     may_differ: Vec<String>,
+    unknown: Vec<UnknownObject>,
     cure: Option<String>,
     undo_file: Option<Cow<'a, str>>,
     output: Option<Cow<'a, str>>,
@@ -49,6 +50,13 @@ struct UsageObject {
     unit_bytes: usize,
     used: u64,
     total: u64,
+}
+
+#[derive(Serialize)]
+struct UnknownObject {
+    offset: usize,
+    length: usize,
+    cause: &'static str,
 }
 
 #[derive(Serialize)]
@@ -83,6 +91,7 @@ pub(super) fn write(out: &mut Vec<u8>, examined: &Examined<'_>) -> io::Result<()
         status: match report {
             None => "unreadable",
             Some(report) if report.errors_left > 0 => "damaged",
+            Some(report) if report.is_incomplete() => "incomplete",
             Some(report) if report.errors_found > 0 => "repaired",
             Some(_) => "clean",
         },
@@ -96,7 +105,7 @@ pub(super) fn write(out: &mut Vec<u8>, examined: &Examined<'_>) -> io::Result<()
 }
 
 fn report_fields(checked: &Checked) -> ReportFields<'_> {
-    let Checked { report, location, written, .. } = checked;
+    let Checked { report, location, written, unknown, .. } = checked;
     let (undo_file, output): (Option<&Path>, Option<&Path>) = match written {
         Written::InPlace { journal } => (Some(journal), None),
         Written::Copy(output) => (None, Some(output)),
@@ -117,6 +126,11 @@ fn report_fields(checked: &Checked) -> ReportFields<'_> {
         errors_left: report.errors_left,
         omitted: report.omitted.iter().map(|&(rule, count)| (rule.name, count)).collect(),
         may_differ: report.may_differ.iter().map(encoded).collect(),
+        unknown: Vec::from_iter(unknown.parts().into_iter().map(|(range, cause)| UnknownObject {
+            offset: range.start,
+            length: range.len(),
+            cause: cause.name(),
+        })),
         cure: report.cure.filter(|_| report.errors_left > 0).map(|grade| grade.to_string()),
         undo_file: undo_file.map(Path::to_string_lossy),
         output: output.map(Path::to_string_lossy),

@@ -59,7 +59,8 @@ pub(super) struct Args {
     #[arg(long)]
     restamp: bool,
 
-    /// Repair even an image that looks like an unknown dialect, or can be read in two ways
+    /// Repair even an image that looks like an unknown dialect, can be read in two ways, or
+    /// seems to be a text-mode copy
     #[arg(long)]
     force: bool,
 
@@ -70,6 +71,10 @@ pub(super) struct Args {
     /// Treat RULE as a note and leave it unrepaired; may be repeated
     #[arg(long, value_name = "RULE", value_parser = options::rule, value_delimiter = ',')]
     allow: Vec<&'static Rule>,
+
+    /// Read every sector of the file system, to find those that cannot be read
+    #[arg(short = 'c', long)]
+    read_all: bool,
 
     /// Require a bootable NiceFS
     #[arg(long)]
@@ -131,9 +136,11 @@ impl Args {
     }
 
     fn validate(&self) -> Result<(), Failure> {
-        let one_image_only = self.output.is_some() || self.undo.undo_file.is_some();
+        let one_image_only = self.output.is_some()
+            || self.undo.undo_file.is_some()
+            || self.mount.open.dump.has_mapfile();
         if one_image_only && self.images.len() > 1 {
-            return Err(Failure::usage("-o and --undo-file take one IMAGE at a time"));
+            return Err(Failure::usage("-o, --undo-file and --mapfile take one IMAGE at a time"));
         }
         let Some(output) = &self.output else { return Ok(()) };
         if self.weakest_repair().is_none() {

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::Args;
 use crate::cli::failure::About;
 use crate::cli::{Failure, input, output};
-use crate::device::{self, Access, Device, NewImage};
+use crate::device::{self, Access, Device, Form, NewImage};
 use crate::fs::Blueprint;
 use crate::locate::{BootSector, Site};
 
@@ -90,11 +90,14 @@ impl Target {
             Self::NewFile => {
                 let old = replaced(args);
                 let boot = BootSector::of(old.as_ref().map_or(&[], Device::bytes), kept);
-                let wrappers = old.map(|old| old.wrappers()).unwrap_or_default();
+                let wrappers = Vec::from_iter(old.iter().flat_map(Device::forms));
+                let is_gzip = |form: &Form| matches!(form, Form::Gzip { .. });
                 // A drive in an OpenComputers save has to stay compressed.
-                let gzip = args.gzip || wrappers.first() == Some(&"gzip");
-                if let Some(lost) = wrappers.iter().find(|&&wrapper| wrapper != "gzip") {
-                    let note = format!("the new image is not {lost}; --offset 0 formats inside it");
+                let gzip = args.gzip || wrappers.first().is_some_and(is_gzip);
+                if let Some(lost) = wrappers.iter().find(|form| !is_gzip(form)) {
+                    let advice =
+                        if lost.is_writable() { "; --offset 0 formats inside it" } else { "" };
+                    let note = format!("the new image is not {lost}{advice}");
                     output::complain_about(&args.image, note);
                 }
                 let new = NewImage { len, gzip, overwrite: args.force };

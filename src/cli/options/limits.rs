@@ -10,10 +10,14 @@ pub(in crate::cli) struct LimitOptions {
     #[arg(long, value_name = "N", default_value_t = Limits::default().depth)]
     max_depth: u32,
 
-    /// How many bytes a gzip stream or a HEX file may unpack to
+    /// How many bytes a wrapper may unpack to, and all the members of an archive together
     #[arg(long, value_name = "SIZE", value_parser = size)]
     #[arg(default_value = with_unit(Limits::default().decompressed_bytes))]
     max_decompressed: u64,
+
+    /// How many members an archive may have
+    #[arg(long, value_name = "N", default_value_t = Limits::default().archive_members)]
+    max_members: usize,
 
     /// How many bytes of contents may be read out of one image, or copied by a repair
     #[arg(long, value_name = "SIZE", value_parser = size)]
@@ -35,6 +39,7 @@ impl LimitOptions {
         Limits {
             depth: self.max_depth,
             decompressed_bytes: self.max_decompressed,
+            archive_members: self.max_members,
             extracted_bytes: self.max_extract,
             findings_per_rule: self.max_findings,
             repair_effort: self.repair_effort,

@@ -1,45 +1,36 @@
-//! Intel HEX files. Offset 0 is the lowest address, and what no record covers is erased flash.
+//! Intel HEX files. What no record covers is erased flash.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use ihex::{ReaderError, Record};
 
-use super::{ERASED_BYTE, Encoding, Layer, extend};
+use super::records::{self, Collector};
+use super::{ERASED_BYTE, Form, Packing};
 use crate::device::error::{Context, Error};
 use crate::text;
 
 /// The addresses that a record reaches without a new base.
 const BANK: u64 = 1 << 16;
 
-/// What DOS tools put at the end of a text file.
-const END_OF_TEXT: u8 = 0x1a;
-
-/// Whether the file starts as text with something like a record in it.
 pub(super) fn is_hex(file: &[u8]) -> bool {
-    const SHORTEST_RECORD: usize = 11;
-    let start = text::decode(&file[..file.len().min(4096)]);
-    let is_text = |byte: &u8| !byte.is_ascii_control() || b"\t\n\r\x1a".contains(byte);
-    let like_a_record = |line: &[u8]| {
-        let digits = line.iter().filter(|byte| byte.is_ascii_hexdigit()).count();
-        line[0] == b':' && line.len() >= SHORTEST_RECORD && digits * 10 >= line.len() * 9
-    };
-    start.iter().all(is_text) && text::lines(&start).any(|(_, line)| like_a_record(line))
+    records::starts_like(file, b':')
 }
 
 /// A data record.
 struct Data {
-    line: usize,
     /// Where it stands in the text.
     span: Range<usize>,
+    base: Base,
     offset: u16,
-    address: u64,
     bytes: Vec<u8>,
 }
 
 impl Data {
-    fn end(&self) -> u64 {
-        self.address + self.bytes.len() as u64
+    /// The address of its byte at `index`. In a segment, offsets wrap.
+    fn address(&self, index: usize) -> u64 {
+        let offset = u64::from(self.offset) + index as u64;
+        self.base.address() + if let Base::Segment(_) = self.base { offset % BANK } else { offset }
     }
 }
 
@@ -72,31 +63,29 @@ struct Records {
     last_base: Base,
     /// Where the end-of-file record starts in the text.
     end_of_file: Option<usize>,
-    /// The first thing that is wrong.
-    damage: Option<String>,
+    collector: Collector,
 }
 
 impl Records {
     fn parse(text: &[u8]) -> Self {
+        let collector = Collector::new(Form::Hex, "Intel HEX record");
         let mut records =
-            Self { data: Vec::new(), last_base: Base::Linear(0), end_of_file: None, damage: None };
-        let is_comment =
-            |line: &[u8]| matches!(line, [b';' | b'#' | END_OF_TEXT, ..] | [b'/', b'/', ..]);
-        for (number, line) in text::lines(text).filter(|(_, line)| !is_comment(line)) {
-            let line = line.strip_suffix(&[END_OF_TEXT]).unwrap_or(line);
+            Self { data: Vec::new(), last_base: Base::Linear(0), end_of_file: None, collector };
+        for (number, line) in records::lines(text) {
             let start = line.as_ptr().addr() - text.as_ptr().addr();
             match (parse_record(line), records.end_of_file) {
                 (Ok(Record::EndOfFile) | Err(_), Some(_)) => {}
-                (Ok(_), Some(_)) => {
-                    records.fault(number, "a record follows the end-of-file record")
-                }
+                (Ok(_), Some(_)) => records.collector.reject(
+                    number,
+                    line,
+                    "a record follows the end-of-file record",
+                ),
                 (Ok(record), None) => records.add(record, number, start..start + line.len()),
-                (Err(reason), None) => records.fault(number, &reason),
+                (Err(reason), None) => records.collector.reject(number, line, reason),
             }
         }
         if records.end_of_file.is_none() {
-            let truncated = "the Intel HEX file has no end-of-file record, so it may be truncated";
-            records.damage.get_or_insert_with(|| truncated.to_owned());
+            records.collector.lose_end("end-of-file record");
         }
         records
     }
@@ -104,22 +93,18 @@ impl Records {
     fn add(&mut self, record: Record, line: usize, span: Range<usize>) {
         match record {
             Record::Data { offset, value: bytes } if !bytes.is_empty() => {
-                let address = self.last_base.address() + u64::from(offset);
-                self.data.push(Data { line, span, offset, address, bytes });
+                let data = Data { span, base: self.last_base, offset, bytes };
+                let in_bank = data.bytes.len().min((BANK - u64::from(offset)) as usize);
+                let (head, rest) = data.bytes.split_at(in_bank);
+                self.collector.memory.store(data.address(0), head, line);
+                self.collector.memory.store(data.address(in_bank), rest, line);
+                self.data.push(data);
             }
             Record::ExtendedLinearAddress(high) => self.last_base = Base::Linear(high),
             Record::ExtendedSegmentAddress(paragraph) => self.last_base = Base::Segment(paragraph),
             Record::EndOfFile => self.end_of_file = Some(span.start),
             _ => {}
         }
-    }
-
-    fn fault(&mut self, line: usize, reason: &str) {
-        self.damage.get_or_insert_with(|| format!("bad Intel HEX record on line {line}: {reason}"));
-    }
-
-    fn lowest_address(&self) -> u64 {
-        self.data.iter().map(|data| data.address).min().unwrap_or(0)
     }
 }
 
@@ -132,63 +117,55 @@ fn parse_record(line: &[u8]) -> Result<Record, String> {
     })
 }
 
-pub(super) fn unpack(file: &[u8], limit: u64) -> Result<Layer, Error> {
-    let mut records = Records::parse(&text::decode(file));
-    let lowest = records.lowest_address();
-    let mut data = std::mem::take(&mut records.data);
-    data.sort_by_key(|data| data.address);
-    let len = data.iter().map(Data::end).max().unwrap_or(0) - lowest;
-    let within_limit = usize::try_from(len).ok().filter(|_| len <= limit);
-    let Some(len) = within_limit else {
-        // A bad address record scatters the data, and is then the cause to name.
-        let too_large = Error::TooLarge("the HEX file's address range", limit);
-        return Err(records.damage.map_or(too_large, Error::DamagedWrapper));
-    };
-
-    let mut contents = Vec::new();
-    extend(&mut contents, len, ERASED_BYTE)?;
-    let mut filled: usize = 0;
-    for record in &data {
-        let start = (record.address - lowest) as usize;
-        let target = &mut contents[start..start + record.bytes.len()];
-        let shared = filled.saturating_sub(start).min(target.len());
-        if target[..shared] != record.bytes[..shared] {
-            let reason = format!("another record has other bytes for {:#x}", record.address);
-            records.fault(record.line, &reason);
-        }
-        target.copy_from_slice(&record.bytes);
-        filled = filled.max(start + target.len());
-    }
-    Ok(Layer { encoding: Encoding::Hex, contents, damage: records.damage })
+pub(super) fn unpack(file: &[u8], limit: u64) -> Result<Packing, Error> {
+    Records::parse(&text::decode(file)).collector.finish(limit)
 }
 
-/// `file` with the records that differ from `contents` rewritten, and new ones before its end for
-/// bytes that no record covered.
-pub(super) fn repack(file: &[u8], contents: &[u8]) -> Result<Vec<u8>, Error> {
+/// `file` with the records rewritten that differ from `contents`, which start at the address
+/// `start`. Bytes that no record covered get new ones if they are not erased or lie in `written`.
+pub(super) fn repack(
+    file: &[u8],
+    start: u64,
+    contents: &[u8],
+    written: &[Range<usize>],
+) -> Result<Vec<u8>, Error> {
     let text = text::decode(file);
     let records = Records::parse(&text);
-    let lowest = records.lowest_address();
     let mut writer = Writer::like(&text, &records);
-    let mut uncovered = contents.to_vec();
+    let need = |&byte: &u8| if byte == ERASED_BYTE { Need::May } else { Need::Must };
+    let mut needs: Vec<Need> = contents.iter().map(need).collect();
+    written.iter().for_each(|range| needs[range.clone()].fill(Need::Must));
     let mut copied = 0;
     for record in &records.data {
-        let range = (record.address - lowest) as usize..(record.end() - lowest) as usize;
-        let new = contents.get(range.clone()).ok_or(Error::PastTheEnd)?;
-        if new != record.bytes {
+        let mut value = record.bytes.clone();
+        for (index, byte) in value.iter_mut().enumerate() {
+            let offset = record.address(index).checked_sub(start);
+            if let Some(offset) = offset.filter(|&offset| offset < contents.len() as u64) {
+                (*byte, needs[offset as usize]) = (contents[offset as usize], Need::Has);
+            }
+        }
+        if value != record.bytes {
             writer.text.extend_from_slice(&text[copied..record.span.start]);
-            writer.record(&Record::Data { offset: record.offset, value: new.to_vec() })?;
+            writer.record(&Record::Data { offset: record.offset, value })?;
             copied = record.span.end;
         }
-        uncovered[range].fill(ERASED_BYTE);
     }
     let end_of_file = records.end_of_file.unwrap_or(text.len());
     writer.text.extend_from_slice(&text[copied..end_of_file]);
-    writer.add_records(lowest, &uncovered, contents)?;
+    writer.add_records(start, &needs, contents)?;
     writer.text.extend_from_slice(&text[end_of_file..]);
     Ok(match text {
         Cow::Borrowed(text) => [&file[..file.len() - text.len()], &writer.text].concat(),
         Cow::Owned(_) => utf16_like(file, &writer.text),
     })
+}
+
+/// Whether a byte is to get a new record.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Need {
+    Has,
+    May,
+    Must,
 }
 
 /// Writes records in the style of an existing file.
@@ -234,18 +211,15 @@ impl Writer {
         Ok(())
     }
 
-    /// Adds records for the bytes of `uncovered` that are not erased. A record spans erased bytes
-    /// only where `contents` is erased too, so it never contradicts another.
-    fn add_records(&mut self, lowest: u64, uncovered: &[u8], contents: &[u8]) -> Result<(), Error> {
-        let is_written = |&byte: &u8| byte != ERASED_BYTE;
+    fn add_records(&mut self, lowest: u64, needs: &[Need], contents: &[u8]) -> Result<(), Error> {
         let mut start = 0;
-        while let Some(skipped) = uncovered[start..].iter().position(is_written) {
+        while let Some(skipped) = needs[start..].iter().position(|&need| need == Need::Must) {
             start += skipped;
             let address = lowest + start as u64;
             let room = self.record_len.min((BANK - address % BANK) as usize);
-            let pairs = uncovered[start..].iter().zip(&contents[start..]).take(room);
-            let value: Vec<u8> = pairs.take_while(|(a, b)| a == b).map(|(&byte, _)| byte).collect();
-            start += value.len();
+            let len = needs[start..].iter().take(room).take_while(|&&it| it != Need::Has).count();
+            let value = contents[start..start + len].to_vec();
+            start += len;
             self.select_bank(address)?;
             self.line(&Record::Data { offset: (address % BANK) as u16, value })?;
         }

@@ -3,7 +3,8 @@ use std::io::Write as _;
 use flate2::{Compression, GzBuilder};
 
 use super::*;
-use crate::patch::Write;
+use crate::device::{Access, Device};
+use crate::patch::{Patch, Write};
 
 /// Eight bytes at 0x0800FFF8, a gap of eight, and four more in the next bank.
 const HEX: &str = "\
@@ -25,22 +26,30 @@ fn gzipped(contents: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-fn open_as(file: &[u8], mode: Mode, limit: u64) -> Result<Option<Unpacked>, Error> {
+fn open_within(file: &[u8], limit: u64) -> Result<Device, Error> {
     let limits = Limits { decompressed_bytes: limit, ..Limits::default() };
-    Unpacked::open(file, &limits, mode, &|_| false, &mut Vec::new())
+    Device::in_memory(file.to_vec(), Access::READ, &limits, &|_| false)
 }
 
-fn open(file: &[u8]) -> Unpacked {
-    open_as(file, Mode::Read, 1 << 20).unwrap().unwrap()
+fn open(file: &[u8]) -> Device {
+    open_within(file, 1 << 20).unwrap()
 }
 
+/// Why it is not written to.
 fn refusal(file: &[u8]) -> String {
-    open_as(file, Mode::Read, 1 << 20).err().unwrap().to_string()
+    let mut device = open(file);
+    if device.fork().is_some() {
+        device.enter(0, &|_| false).unwrap();
+    }
+    device.admit_write().unwrap_err().to_string()
+}
+
+fn poke(offset: usize, bytes: &[u8]) -> Patch {
+    Patch { writes: vec![Write { offset, bytes: bytes.to_vec() }] }
 }
 
 fn patched(file: &[u8], offset: usize, bytes: &[u8]) -> Vec<u8> {
-    let patch = Patch { writes: vec![Write { offset, bytes: bytes.to_vec() }] };
-    open(file).repack(file, 0, &patch).unwrap()
+    open(file).patched(0, &poke(offset, bytes)).unwrap()
 }
 
 /// The ways in which tools and editors save one text.
@@ -107,7 +116,6 @@ fn a_bad_hex_record_is_reported_with_its_line() {
     ] {
         let file = HEX.replace(from, to);
         assert!(refusal(file.as_bytes()).contains(message), "{}", refusal(file.as_bytes()));
-        assert!(open_as(file.as_bytes(), Mode::Salvage, 1 << 28).unwrap().is_some());
     }
 }
 
@@ -123,13 +131,13 @@ fn gzip_members_are_joined_and_what_follows_them_is_kept() {
 }
 
 #[test]
-fn a_truncated_gzip_stream_gives_what_it_has_only_to_salvage() {
+fn a_truncated_gzip_stream_gives_what_it_has() {
     let mut random = fastrand::Rng::with_seed(1);
     let contents: Vec<u8> = (0..20_000).map(|_| random.u8(..)).collect();
     let file = gzipped(&contents);
     for len in [3, 12, 10_000, file.len() - 1] {
         assert!(refusal(&file[..len]).contains("truncated"), "{len}");
-        let salvaged = open_as(&file[..len], Mode::Salvage, 1 << 20).unwrap().unwrap();
+        let salvaged = open(&file[..len]);
         assert!(contents.starts_with(salvaged.bytes()));
         assert!(salvaged.bytes().len() + 2000 > len);
     }
@@ -147,23 +155,78 @@ fn a_wrong_gzip_checksum_is_an_error() {
 fn layers_nest_and_are_written_back_in_order() {
     let file = gzipped(&gzipped(HEX.as_bytes()));
     let repacked = open(&patched(&file, 0, b"Z"));
-    assert_eq!(repacked.names(), ["gzip", "gzip", "Intel HEX"]);
+    assert_eq!(repacked.steps(), ["gzip", "gzip", "Intel HEX"]);
     assert_eq!(repacked.bytes(), [b"Z", &CONTENTS[1..]].concat());
     let deep = (0..9).fold(b"x".to_vec(), |file, _| gzipped(&file));
-    assert_eq!(refusal(&deep), "it is wrapped more than 8 times over");
+    assert_eq!(
+        open_within(&deep, 1 << 20).err().unwrap().to_string(),
+        "it is wrapped more than 8 times over"
+    );
 }
 
 #[test]
 fn the_size_limit_is_exact() {
     for file in [gzipped(CONTENTS), HEX.into()] {
-        assert!(open_as(&file, Mode::Read, 20).is_ok());
-        assert!(matches!(open_as(&file, Mode::Salvage, 19), Err(Error::TooLarge(_, 19))));
+        assert!(open_within(&file, 20).is_ok());
+        assert!(matches!(open_within(&file, 19), Err(Error::TooLarge(_, 19))));
     }
 }
 
 #[test]
 fn an_image_whose_boot_sector_is_gzipped_is_not_unpacked() {
     let file = [gzipped(b"boot code"), b"a file system".to_vec()].concat();
-    let opened = Unpacked::open(&file, &Limits::default(), Mode::Read, &|_| true, &mut Vec::new());
-    assert!(opened.unwrap().is_none());
+    let opened = Device::in_memory(file, Access::READ, &Limits::default(), &|_| true);
+    assert_eq!(opened.unwrap().depth(), 0);
+}
+
+#[test]
+fn offsets_wrap_in_a_segment() {
+    let file = b":020000021000EC\n:04FFFE0001020304F5\n:00000001FF\n";
+    let device = open(file);
+    assert_eq!((&device.bytes()[..2], &device.bytes()[0xfffe..]), (&[3, 4][..], &[1, 2][..]));
+    assert_eq!(patched(file, 1, &[5]), b":020000021000EC\n:04FFFE0001020305F4\n:00000001FF\n");
+}
+
+#[test]
+fn distant_ranges_cost_no_memory_and_are_written_back() {
+    let file = HEX.replace(":020000040801F1", ":0200000490006A");
+    let mut device = open(file.as_bytes());
+    device.enter(1, &|_| false).unwrap();
+    assert_eq!((device.bytes(), device.origin()), (&CONTENTS[16..], 0x9000_0008 - 0x0800_fff8));
+    let expected = file.replace(":0400080005060708DA", ":0400080005060709D9");
+    assert_eq!(device.patched(0, &poke(3, &[9])).unwrap(), expected.as_bytes());
+}
+
+#[test]
+fn erased_bytes_that_are_written_get_a_record() {
+    assert!(!open(&patched(HEX.as_bytes(), 8, &[0xff; 8])).unknown().touches(0..20));
+}
+
+#[test]
+fn s_records_read_the_same_however_they_are_saved() {
+    let text = "S00600004844521B\nS10501000102F6\nS2060001020304EF\nS3060000010405EF\nS5030003F9\n";
+    for file in spellings(text) {
+        let device = open(&file);
+        assert_eq!((device.bytes(), device.notes()), (&[1, 2, 3, 4, 5][..], Vec::new()));
+    }
+    let device = open(text.replace("S2060001020304EF\n", "").as_bytes());
+    assert_eq!(device.unknown().parts(), [(2..4, Cause::BadRecord)]);
+    assert!(device.notes()[0].contains("it counts 3 records, not 2"));
+}
+
+#[test]
+fn logs_read_the_same_whatever_printed_them() {
+    for log in [
+        "80000000: 61 62 20 20    ab  \n80000004: 63 64 00 ff    cd..\n",
+        "=> md.l 80000000 2\n80000000: 20206261    ab  \n80000004: ff006463    cd..\n=> ",
+        "[ 1.25] 0x1000: 6162 2020  ab\n12:00:01.5 -> 0x1004: 6364 00FF  cd..random: init done\n",
+        "000000 61 62 20 20  >ab  <\n000004 63 64 00 ff  >cd..<\n000008\n",
+        "00000000: 61 62 20 20\n00000004: 63 64 00 ff\n",
+    ] {
+        for file in spellings(log) {
+            let mut device = open(&file);
+            device.enter(0, &|_| false).unwrap();
+            assert_eq!(device.bytes(), b"ab  cd\0\xff", "{log}");
+        }
+    }
 }

@@ -109,10 +109,11 @@ fn every_format_has_a_test_above() {
 #[test]
 fn the_other_parsers_replay_their_seeds() {
     type Target = fn(&[u8]);
-    let parsers: [(&str, Target); 4] = [
+    let parsers: [(&str, Target); 5] = [
         ("listing", targets::listing),
         ("operations", targets::operations),
         ("journal", targets::journal),
+        ("mapfile", targets::mapfile),
         ("wrappers", targets::wrappers),
     ];
     for (name, target) in parsers {

@@ -1,4 +1,5 @@
 mod corpus;
+mod dumps;
 mod golden;
 mod properties;
 mod scenarios;

@@ -56,6 +56,7 @@ const COLOURS = {
   directory: "#4a72f0",
   header: "#a05ce6",
   leaked: "#f2a516",
+  "unknown bytes": "#7a1f3d",
   shared: ALARM,
 };
 

@@ -7,7 +7,7 @@ use samples::*;
 
 use super::*;
 use crate::check::Policy;
-use crate::device::{Mode, Purpose, survives_every_cut};
+use crate::device::{Purpose, survives_every_cut};
 use crate::dialect::Dialect;
 use crate::fs::{BuildOptions, FieldKind, Grade};
 use crate::patch::{Patch, Workspace, Write};

@@ -35,7 +35,7 @@ pub(super) fn noise(len: usize) -> Vec<u8> {
 
 pub(super) fn open(file: &[u8], choice: Choice) -> Result<Image, OpenError> {
     let options = ScanOptions::default();
-    let device = Device::in_memory(file.to_vec(), Mode::Read, &options.limits, &|_| false)?;
+    let device = Device::in_memory(file.to_vec(), Access::READ, &options.limits, &|_| false)?;
     Image::on(device, &choice, &options)
 }
 

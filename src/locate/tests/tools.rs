@@ -136,7 +136,7 @@ pub(super) fn mkfs(
 
 pub(super) fn site(drive: &[u8], choice: Choice) -> Result<Site, OpenError> {
     let options = ScanOptions::default();
-    let device = Device::in_memory(drive.to_vec(), Mode::Read, &options.limits, &|_| false)?;
+    let device = Device::in_memory(drive.to_vec(), Access::READ, &options.limits, &|_| false)?;
     Site::on(device, &choice, &options)
 }
 

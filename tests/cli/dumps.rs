@@ -1,0 +1,134 @@
+//! What the commands make of dumps: read-only forms, unknown bytes and text-mode copies.
+
+use serde_json::json;
+
+use crate::support::{FORMATS, Sandbox};
+
+/// Makes `a.img` with three text files, and gives where a line in the middle of `/b` lies.
+fn image(sandbox: &Sandbox, format: &str, line_end: &str) -> usize {
+    for name in ["a", "b", "c"] {
+        let lines = (0..150).map(|line| format!("line {line} of {name}{line_end}"));
+        sandbox.write(format!("tree/{name}"), String::from_iter(lines));
+    }
+    sandbox.fsvet(&format!("mkfs {format} a.img --from tree")).exits(0);
+    sandbox.read("a.img").windows(12).position(|it| it == b"line 60 of b").unwrap()
+}
+
+/// Intel HEX of `bytes`, less the row that holds the byte `lost`.
+fn hex_without(bytes: &[u8], lost: usize) -> String {
+    let rows = bytes.chunks(16).zip((0..).step_by(16)).enumerate().filter(|(n, _)| *n != lost / 16);
+    let data = rows.map(|(_, (row, offset))| ihex::Record::Data { offset, value: row.into() });
+    let records = Vec::from_iter(data.chain([ihex::Record::EndOfFile]));
+    ihex::create_object_file_representation(&records).unwrap()
+}
+
+#[test]
+fn no_command_passes_unrescued_bytes_off_as_data() {
+    for format in FORMATS {
+        let sandbox = Sandbox::new();
+        let at = image(&sandbox, format, "\n");
+        sandbox.write("a.map", format!("0 +\n0 {at} +\n{at} 8 -\n{} 99999 +\n", at + 8));
+        let run = |command: &str| sandbox.fsvet(&format!("{command} --mapfile a.map"));
+        let told = "8 bytes of /b are unknown";
+        run("fsck -y a.img").exits(4).prints(told);
+        run("fsck -y a.img -o b.img").exits(4).prints("keep this report");
+        run("dump a.img").exits(65).complains(told);
+        run("extract a.img out").exits(65).complains(told);
+        assert_eq!(run("cat a.img /b").exits(1).complains(told).stdout, "");
+        run("cat a.img /a").exits(1).prints("line 149 of a");
+        run("ls a.img").exits(1).complains(told);
+        run("extract --salvage a.img out").exits(0).prints("stored:\n  /b\na.img: salvaged 3");
+        run("inspect a.img").exits(0).prints("unknown bytes of /b").prints("8 bytes at 0x");
+        run("scan a.img").exits(0).prints("damaged");
+        let unknown = json!([{"offset": at, "length": 8, "cause": "not-rescued"}]);
+        assert_eq!(run("fsck --json a.img").json()[0]["unknown"], unknown);
+    }
+}
+
+#[test]
+fn a_gap_in_a_file_is_a_warning_that_every_command_gives() {
+    let sandbox = Sandbox::new();
+    let at = image(&sandbox, "esromfs", "\n");
+    sandbox.write("a.hex", hex_without(&sandbox.read("a.img"), at));
+    let told = "16 bytes of /b are unknown";
+    assert!(!sandbox.fsvet("fsck a.hex").exits(0).prints(told).stdout.contains("clean"));
+    assert_eq!(sandbox.fsvet("fsck --json a.hex").json()[0]["status"], "incomplete");
+    sandbox.fsvet("fsck --strict a.hex").exits(4);
+    for command in ["dump a.hex", "cat a.hex /b", "extract a.hex out"] {
+        sandbox.fsvet(command).exits(0).complains(told);
+    }
+    assert_eq!(sandbox.fsvet("cat a.hex /a").exits(0).stderr, "");
+    sandbox.fsvet("extract --salvage a.hex saved").exits(0).prints("stored:\n  /b\n");
+}
+
+#[test]
+fn a_copy_of_a_gzip_stream_without_its_last_bytes_is_whole() {
+    let sandbox = Sandbox::new();
+    image(&sandbox, "nicefs", "\n");
+    sandbox.shell("gzip < a.img | head -c -4 > cut.bin").exits(0);
+    sandbox.fsvet("fsck cut.bin").exits(4).prints("damaged-wrapper").prints("-o OUT");
+    sandbox.fsvet("fsck -y cut.bin -o whole.bin").exits(1);
+    sandbox.shell("gzip -d < whole.bin > b.img && cmp a.img b.img").exits(0);
+}
+
+#[test]
+fn a_damaged_image_in_an_archive_is_repaired_only_into_a_bare_copy() {
+    let sandbox = Sandbox::new();
+    image(&sandbox, "nicefs", "\n");
+    sandbox.fsvet("damage a.img -o b.img --rule nicefs.active-count").exits(0);
+    sandbox.shell("tar cf both.tar a.img b.img").exits(0);
+    let archive = sandbox.read("both.tar");
+    sandbox.fsvet("fsck both.tar").exits(8).complains("--member").complains("\"b.img\"");
+    let listed = sandbox.fsvet("scan --json both.tar").exits(0).json();
+    let facts = listed.iter().map(|it| [&it["member"], &it["wrappers"], &it["status"]]);
+    let expected = json!([["a.img", ["tar"], "clean"], ["b.img", ["tar"], "damaged"]]);
+    assert_eq!(json!(Vec::from_iter(facts)), expected);
+
+    sandbox.fsvet("fsck -y both.tar --member b.img").exits(12).complains("-o OUT");
+    sandbox.fsvet("rm both.tar /a --member a.img").exits(1).complains("-o OUT");
+    sandbox.fsvet("mkfs nicefs both.tar --offset 512 --size 4K -f").exits(1).complains("tar");
+    sandbox.fsvet("fsck -y both.tar --member b.img -o c.img").exits(1).prints("a bare image");
+    assert!(sandbox.read("c.img") == sandbox.read("a.img") && sandbox.read("both.tar") == archive);
+}
+
+#[test]
+fn an_image_that_lost_its_carriage_returns_is_repaired_only_by_force() {
+    for format in FORMATS {
+        let sandbox = Sandbox::new();
+        image(&sandbox, format, "\r\n");
+        sandbox.shell(r"sed -z 's/\r\n/\n/g' a.img > b.img").exits(0);
+        let copied = sandbox.read("b.img");
+        sandbox.fsvet("fsck -y b.img").exits(4).complains("CRLF became LF");
+        assert!(sandbox.read("b.img") == copied);
+        sandbox.fsvet("fsck -y --force --restamp b.img").exits(4);
+        assert!(sandbox.read("b.img") != copied, "{format}");
+    }
+}
+
+#[test]
+fn a_transform_can_be_pinned_or_forbidden() {
+    let sandbox = Sandbox::new();
+    image(&sandbox, "nicefs", "\n");
+    let pages = |page: &[u8]| [page, &[0; 24]].concat();
+    sandbox.write("odd.bin", Vec::from_iter(sandbox.read("a.img").chunks(1024).flat_map(pages)));
+    assert_eq!(sandbox.dump("odd.bin --transform nand=1024+24"), sandbox.dump("a.img"));
+    sandbox.shell("dd if=a.img of=swapped.bin conv=swab").exits(0);
+    sandbox.fsvet("fsck swapped.bin").exits(0).prints("swapped 16-bit words");
+    sandbox.fsvet("fsck swapped.bin --transform none").exits(8);
+    sandbox.fsvet("fsck swapped.bin --transform swap").exits(16).complains("swap16");
+    sandbox.fsvet("fsck a.img --mapfile a.img").exits(16).complains("line 1");
+}
+
+#[test]
+fn offsets_in_a_hex_file_count_from_its_lowest_address_across_any_gap() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "a.hex",
+        ":020000040800F2\n:0100000001FE\n:0200000490006A\n:0100000002FD\n:00000001FF\n",
+    );
+    sandbox.mkfs("esromfs a.hex --offset 0x88000001", "f 0 /far away");
+    sandbox.mkfs("embfs a.hex --offset 1 --size 4K", "f 0 /near by");
+    sandbox.fsvet("ls a.hex").exits(1).complains("(0x88000001)").complains("(0x1)");
+    assert_eq!(sandbox.dump("a.hex --offset 0x88000001"), "f 0 /far away\n");
+    assert_eq!(sandbox.dump("a.hex --offset 1"), "f 0 /near by\n");
+}
