@@ -70,6 +70,14 @@ pub(super) enum Holding {
     Slots(u64),
 }
 
+/// The blocks of one path in the first image.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Owned {
+    pub blocks: u64,
+    /// Those of its index blocks that come after the first spare one.
+    pub surplus: u64,
+}
+
 /// The space in one image, followed through a sequence of operations.
 ///
 /// Ask [`Room::fit`] about each operation that the model can apply, and [`Room::record`] those
@@ -82,8 +90,8 @@ pub(crate) struct Room {
     obscure: u64,
     packing: Packing,
     holdings: BTreeMap<TreePath, Holding>,
-    /// The blocks that a path owned in the first image, for as long as it may keep them all.
-    owned: BTreeMap<TreePath, u64>,
+    /// A path is here for as long as it may keep all that it owned.
+    owned: BTreeMap<TreePath, Owned>,
 }
 
 impl Room {
@@ -96,8 +104,8 @@ impl Room {
         Self { capacity, obscure, packing, holdings, owned: BTreeMap::new() }
     }
 
-    /// Lets each path count as no less than the blocks that it has `owned`.
-    pub(super) fn owning(self, owned: BTreeMap<TreePath, u64>) -> Self {
+    /// Lets each path count as no less than the blocks that it has `owned`, and its surplus on top.
+    pub(super) fn owning(self, owned: BTreeMap<TreePath, Owned>) -> Self {
         Self { owned, ..self }
     }
 
@@ -114,7 +122,8 @@ impl Room {
             }
         };
         let most_blocks = |(path, &holding)| {
-            self.packing.most_blocks(holding).max(self.owned.get(path).copied().unwrap_or(0))
+            let owned = self.owned.get(path).copied().unwrap_or_default();
+            self.packing.most_blocks(holding).max(owned.blocks) + owned.surplus
         };
         let held: u64 = self.holdings.iter().map(most_blocks).sum();
         if self.packing.blocks_needed(after) > self.capacity {

@@ -248,7 +248,7 @@ impl Walk<'_> {
         Ok(blocks)
     }
 
-    /// The blocks that are below `nextFreeBlock`, are not the reserved run, and have no owner.
+    /// The legal blocks after the reserved run that have no owner.
     pub fn leaked(&self) -> impl Iterator<Item = Block> {
         let rest = (self.end_of_run().0..self.next_free.0).map(Block);
         rest.filter(|&block| self.is_unowned(block))

@@ -11,7 +11,7 @@ use super::SLOT_BYTES;
 use super::decode::{Block, Entry, FIRST_BLOCK, NULL, Owner, SIZE_AND_MODE, Walk};
 use crate::model::Flaw;
 use crate::model::bytes::first_nonzero;
-use crate::model::room::Holding;
+use crate::model::room::{Holding, Owned};
 use crate::tree::TreePath;
 
 /// The length of the list in one index block, which starts with a link.
@@ -92,14 +92,14 @@ impl Walk<'_> {
         Ok(data_blocks)
     }
 
-    /// Judges what lies past the size of each entry, and gives the number of blocks that each owns.
-    pub(super) fn finish_lists(&mut self) -> Result<BTreeMap<TreePath, u64>, Flaw> {
+    /// Judges what lies past the size of each entry, and gives what each owns.
+    pub(super) fn finish_lists(&mut self) -> Result<BTreeMap<TreePath, Owned>, Flaw> {
         let mut lists = std::mem::take(&mut self.lists);
-        let mut mentions = Vec::new();
+        let (mut mentions, mut owned) = (Vec::new(), BTreeMap::new());
         for list in &mut lists {
             let mut fields = self.claim_spare_blocks(list);
             fields.extend(self.stale_pointers(list));
-            self.check_chain_length(list);
+            owned.insert(list.entry.path.clone(), self.check_chain_length(list));
             mentions.extend(fields.into_iter().map(|field| (&list.entry, self.block_at(field))));
         }
         let leaked: BTreeSet<Block> = self.leaked().collect();
@@ -110,10 +110,7 @@ impl Walk<'_> {
             );
             return Err(Flaw::ruling(entry.offset + SIZE_AND_MODE, message));
         }
-        let owned = |list: List| {
-            (list.entry.path, (list.index_blocks.len() + list.data_blocks.len()) as u64)
-        };
-        Ok(lists.into_iter().map(owned).collect())
+        Ok(owned)
     }
 
     /// Adds the spare blocks to `list`, and gives the places of its stray numbers.
@@ -164,15 +161,15 @@ impl Walk<'_> {
         stale.iter().map(|slot| slot + FIRST_BLOCK).collect()
     }
 
-    fn check_chain_length(&mut self, List { entry, index_blocks, data_blocks }: &List) {
+    fn check_chain_length(&mut self, List { entry, index_blocks, data_blocks }: &List) -> Owned {
+        let found = index_blocks.len();
         let enough = data_blocks.len().div_ceil(numbers_per_block(self.sector_size));
-        if !entry.is_directory() && index_blocks.len() > enough + 1 {
-            let message = format!(
-                "{} has {} index blocks, where {enough} would do",
-                entry.path,
-                index_blocks.len()
-            );
+        let surplus = found.saturating_sub(enough + 1);
+        if surplus > 0 && !entry.is_directory() {
+            let message =
+                format!("{} has {found} index blocks, where {enough} would do", entry.path);
             self.warnings.push(Flaw::ruling(entry.offset + FIRST_BLOCK, message));
         }
+        Owned { blocks: (found + data_blocks.len()) as u64, surplus: surplus as u64 }
     }
 }

@@ -220,10 +220,10 @@ fn room_counts_index_blocks_and_null_slots() {
 
 #[test]
 fn room_counts_what_a_file_owned_until_it_is_written_or_removed() {
-    // The file has four index blocks, so it counts as 6 blocks and not 4.
+    // The file has four index blocks, so it counts as the 6 blocks that it owns and 2 on top, not 4.
     let edits = [(72, "000a 0004 0008"), (448, "0007"), (512, "0008"), (576, "0009")];
-    let image = edited(with_blocks(sample(), 13), &edits);
+    let image = edited(with_blocks(sample(), 15), &edits);
     let (write, rewrite) = (("truncate /c 65", Maybe), ("truncate /c 65", Surely));
-    assert_fits(&image, 13, &[("mv /ab /c", Surely), write, rewrite]);
-    assert_fits(&image, 13, &[("rm /ab", Surely), ("mkdir 0 /ab", Surely), ("put 0 /f", Surely)]);
+    assert_fits(&image, 15, &[("mv /ab /c", Surely), write, rewrite]);
+    assert_fits(&image, 15, &[("rm /ab", Surely), ("mkdir 0 /ab", Surely), ("put 0 /f", Surely)]);
 }
