@@ -1,15 +1,36 @@
-//! Damages generated images, repairs them, and prints how often the files came back.
-//!
-//! `cargo run --release --features harness --example repair-campaign -- [SEED [TRIALS [FILTER]]]`
+//! Damages volumes, repairs them, and prints how often the files came back.
 
+use std::error::Error;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-fn main() -> Result<ExitCode, std::num::ParseIntError> {
+use fsvet::harness::campaign::{real, single};
+
+const USAGE: &str =
+    "usage: repair-campaign [--files DIR | --single-faults] [--seed N] [--trials N] [--only WORDS]";
+
+fn main() -> Result<ExitCode, Box<dyn Error>> {
+    let (mut directory, mut single_faults) = (None::<PathBuf>, false);
+    let (mut seed, mut trials, mut filter) = (1, None, String::new());
     let mut arguments = std::env::args().skip(1);
-    let seed: u64 = arguments.next().map_or(Ok(1), |seed| seed.parse())?;
-    let trials: u64 = arguments.next().map_or(Ok(4000), |trials| trials.parse())?;
-    let results =
-        fsvet::harness::campaign::run(seed, trials, &arguments.next().unwrap_or_default());
+    while let Some(flag) = arguments.next() {
+        let mut value = || arguments.next().ok_or(USAGE);
+        match flag.as_str() {
+            "--files" => directory = Some(value()?.into()),
+            "--single-faults" => single_faults = true,
+            "--seed" => seed = value()?.parse()?,
+            "--trials" => trials = Some(value()?.parse()?),
+            "--only" => filter = value()?,
+            _ => return Err(USAGE.into()),
+        }
+    }
+    let results = if single_faults {
+        single::run(seed, trials.unwrap_or(4000), &filter)
+    } else {
+        let files =
+            directory.map_or_else(real::Files::of_this_project, |it| real::Files::below(&it))?;
+        real::run(&files, seed, trials.unwrap_or(240), &filter)
+    };
     print!("{}", results.table);
     println!("\nBroken promises: {}", results.broken.len());
     results.broken.iter().for_each(|promise| println!("- {promise}"));

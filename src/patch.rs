@@ -126,6 +126,13 @@ impl<'a> Workspace<'a> {
         }
     }
 
+    /// Returns whether there was one.
+    #[cfg(any(test, feature = "harness"))]
+    pub fn take_back_last_write(&mut self) -> bool {
+        let earlier = self.overwritten.len().checked_sub(1);
+        earlier.map(|writes| self.roll_back(Mark { writes, len: self.len() })).is_some()
+    }
+
     /// Everything written so far.
     pub fn patch(&self) -> Patch {
         let mut ranges: Vec<Range<usize>> = self.overwritten.iter().map(Write::range).collect();

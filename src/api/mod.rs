@@ -9,7 +9,7 @@ pub use error::{Error, ErrorKind};
 pub use options::{BuildOptions, Options};
 
 use crate::dialect::Dialect;
-use crate::fs::{FileSystem, Grade, Rule, Scan, Severity, validate_pin};
+use crate::fs::{FileSystem, Grade, Rule, Scan, Severity, Wanted, validate_pin};
 use crate::patch::Workspace;
 use crate::tree::{Operation, Tree};
 use crate::{check, format, repair};
@@ -122,9 +122,10 @@ impl Format {
     pub fn salvage(self, image: &[u8], options: &Options) -> Result<(Tree, check::Report), Error> {
         let mut scratch = image.to_vec();
         let mut workspace = Workspace::new(&mut scratch);
-        let (scan, report) =
-            repair::salvage(self.0, &mut workspace, &options.policy(self, None)?.scan)?;
-        Ok((format::read_tree(&*scan, &workspace, &options.limits)?, report))
+        let scan = options.policy(self, None)?.scan;
+        let wanted = if options.deleted { Wanted::Deleted } else { Wanted::Lost };
+        let recovered = repair::recover(self.0, &mut workspace, &scan, wanted)?;
+        Ok((recovered.tree(&workspace, &options.limits)?, recovered.report))
     }
 
     fn scan_sound(self, image: &[u8], options: &Options) -> Result<Box<dyn Scan>, Error> {

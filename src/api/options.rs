@@ -21,6 +21,8 @@ pub struct Options {
     pub allow: Vec<String>,
     /// Require a bootable NiceFS.
     pub boot: bool,
+    /// A salvage also takes deleted files, and what a reformat left, under `/lost+found`.
+    pub deleted: bool,
     /// A repair accepts EMBFS contents whose checksum nothing explains.
     pub restamp: bool,
     /// A repair goes on even if the image looks like an unknown dialect.

@@ -1,16 +1,21 @@
 //! Turns the problems of a scan into findings and a report. It knows no format by name.
 
 pub(crate) mod ambiguity;
+mod blame;
 mod report;
 mod report_builder;
 pub(crate) mod unknown;
 pub(crate) mod unknown_dialect;
 
+pub(crate) use blame::Explained;
 pub use report::{Finding, Repair, Report};
 pub(crate) use unknown_dialect::rule_that_all_files_break;
 
 use crate::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
 pub(crate) use report_builder::{RepairId, ReportBuilder};
+
+const OLD_FILES: &str = "the image holds files that it does not show, perhaps from before a reformat \
+    or a power cut; `fsvet extract --salvage --deleted` takes them out";
 
 /// What counts as an error, and how far a repair may go.
 #[derive(Clone, Debug, Default)]
@@ -67,6 +72,9 @@ pub(crate) fn check(
     // A wrong reading that passes has warnings, for what the right one would account for.
     if policy.errors(&*scan) == 0 && scan.problems().count(Severity::Warning) > 0 {
         report.tell_of(&ambiguity::of(&*scan, bytes, &policy.scan));
+    }
+    if policy.errors(&*scan) == 0 && scan.holds_old_files(bytes) {
+        report.remark(OLD_FILES.into());
     }
     Ok(unknown::amend(report.report(&*scan, None, None), driver, &*scan, bytes, policy))
 }

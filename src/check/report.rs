@@ -94,3 +94,21 @@ pub struct Report {
     /// The weakest grade in a plan that leaves no errors; `None` if there is no such plan.
     pub(crate) cure: Option<Grade>,
 }
+
+impl Report {
+    /// For an image in which no structure is left to check.
+    pub(crate) fn of_carving(dialect: Dialect) -> Self {
+        Self {
+            dialect,
+            findings: Vec::new(),
+            omitted: Vec::new(),
+            may_differ: Vec::new(),
+            remarks: vec!["no header and no directory is left, so the files were pieced together from their contents".into()],
+            errors_found: 1,
+            errors_left: 1,
+            files: 0,
+            usage: Usage { unit: "byte", unit_bytes: 1, first_unit: 0, used: 0, total: 0 },
+            cure: None,
+        }
+    }
+}

@@ -5,10 +5,11 @@ use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashSet};
 
+use super::blame::{Blame, Explained};
 use super::{Finding, Policy, Repair, Report, ambiguity, rank};
 use crate::dialect::Dialect;
 use crate::fs::{
-    Candidate, FileSystem, Grade, Problem, ProblemKey, Rival, Rule, Scan, Severity, Step, Touched,
+    EntryId, FileSystem, Grade, Problem, ProblemKey, Rival, Rule, Scan, Severity, Step, Touched,
 };
 use crate::tree::{Kind, TreePath};
 
@@ -40,6 +41,8 @@ pub(crate) struct ReportBuilder<'a> {
     general_obstacle: Option<&'static str>,
     may_differ: BTreeSet<TreePath>,
     path_bytes: usize,
+    /// The files whose loss a repair has described.
+    told_losses: HashSet<TreePath>,
     remarks: Vec<String>,
 }
 
@@ -57,6 +60,7 @@ impl<'a> ReportBuilder<'a> {
             general_obstacle: None,
             may_differ: BTreeSet::new(),
             path_bytes: 0,
+            told_losses: HashSet::default(),
             remarks: Vec::new(),
         };
         scan.problems().iter().for_each(|problem| report.open_case(scan, problem));
@@ -106,21 +110,62 @@ impl<'a> ReportBuilder<'a> {
         RepairId(self.repairs.len() - 1)
     }
 
-    /// Records a candidate. All that it settles has one cause, and becomes one finding.
+    /// Records the hypotheses of one round. All that one of them settles has one cause, and becomes
+    /// one finding. `groups` says which entries the search weighed together.
     pub fn explained(
         &mut self,
         before: &dyn Scan,
         after: &dyn Scan,
-        candidate: &Candidate,
-    ) -> RepairId {
-        let repair = self.add_repair(candidate.action.clone(), candidate.grade);
-        let mut closed = self.move_on(before, after);
+        explained: Vec<Explained<'_>>,
+        groups: &HashMap<EntryId, usize>,
+    ) -> Vec<RepairId> {
+        let blame = Blame::new(before.catalog(), &explained, groups);
+        let mut settled = vec![Vec::new(); explained.len()];
+        for closed in self.move_on(before, after) {
+            settled[blame.cause_of(closed.0)].push(closed);
+        }
+        let causes: Vec<_> = explained
+            .iter()
+            .zip(settled)
+            .map(|(it, closed)| self.fold(before, it, closed))
+            .collect();
+        // A hypothesis that settles nothing is told with its entry's finding, or else with any.
+        let is_counted = |case: &Case| !case.folded && case.finding.severity > Severity::Note;
+        let any = causes.iter().flatten().flatten().next().copied();
+        let any = any.or_else(|| self.cases.iter().position(is_counted));
+        let own = |it: &Explained<'_>| {
+            let path = it.entry.map(|id| before.catalog().path(id));
+            self.cases.iter().position(|case| is_counted(case) && case.finding.path == path)
+        };
+        let cases: Vec<_> = explained
+            .iter()
+            .zip(causes)
+            .map(|(it, cause)| cause.unwrap_or_else(|| own(it).or(any)))
+            .collect();
+        let record = |(it, case): (Explained<'_>, Option<usize>)| {
+            if let Some(id) = it.entry.filter(|_| it.grade == Grade::Lossy && case.is_some()) {
+                self.told_losses.insert(before.catalog().path(id));
+            }
+            let repair = self.add_repair(it.action, it.grade);
+            case.into_iter().for_each(|case| self.cases[case].repairs.push(repair));
+            repair
+        };
+        explained.into_iter().zip(cases).map(record).collect()
+    }
+
+    /// Makes one finding of the problems that a hypothesis has `closed`, if there are any. Returns
+    /// its case, unless that is past the limit.
+    fn fold(
+        &mut self,
+        before: &dyn Scan,
+        explained: &Explained<'_>,
+        mut closed: Vec<(&Problem, Option<usize>)>,
+    ) -> Option<Option<usize>> {
         // What seemed to lie below a damaged directory was never there.
         let is_illusion = |problem: &Problem| {
-            problem
-                .entry
-                .zip(candidate.touches.first())
-                .is_some_and(|(id, &mended)| id != mended && before.catalog().is_inside(id, mended))
+            let entries = problem.entry.zip(explained.entry);
+            entries
+                .is_some_and(|(id, mended)| id != mended && before.catalog().is_inside(id, mended))
         };
         closed.sort_by_cached_key(|&(problem, case)| {
             (
@@ -130,32 +175,33 @@ impl<'a> ReportBuilder<'a> {
                 case.is_none(),
             )
         });
-        let Some((&(shown, cause), effects)) = closed.split_first() else { return repair };
+        let (&(shown, cause), effects) = closed.split_first()?;
         for &(&Problem { rule, .. }, case) in effects {
             let (told, counted) = &mut self.tallies[rank(self.driver, rule)];
             *(if case.is_some() { told } else { counted }) -= 1;
             let Some(case) = case else { continue };
             self.cases[case].folded = true;
             let message = self.cases[case].finding.message.clone();
-            if let Some(cause) = cause.filter(|_| rule.severity > Severity::Note) {
-                self.cases[cause].finding.consequences.push((rule, message));
+            if let Some(cause) = cause {
+                let repairs = std::mem::take(&mut self.cases[case].repairs);
+                self.cases[cause].repairs.extend(repairs);
+                let consequence = (rule.severity > Severity::Note).then_some((rule, message));
+                self.cases[cause].finding.consequences.extend(consequence);
             }
         }
-        if let Some(cause) = cause {
-            let Case { finding, repairs, .. } = &mut self.cases[cause];
-            repairs.push(repair);
-            // The fault may have shown in another entry than the one that is wrong.
-            if let (Some(&blamed), [write]) = (candidate.touches.first(), &candidate.writes[..])
-                && shown.entry != Some(blamed)
-            {
-                finding.path = Some(before.catalog().path(blamed));
-                (finding.offset, finding.length) = (write.offset as u64, write.bytes.len() as u64);
-            }
+        // The fault may have shown in another entry than the one that is wrong.
+        if let (Some(cause), Some(blamed), [(field, _)]) =
+            (cause, explained.entry, &explained.hypothesis.edits[..])
+            && shown.entry != Some(blamed)
+        {
+            let finding = &mut self.cases[cause].finding;
+            finding.path = Some(before.catalog().path(blamed));
+            (finding.offset, finding.length) = (field.offset as u64, field.width as u64);
         }
-        repair
+        Some(cause)
     }
 
-    /// Records steps of last resort. A problem that goes without a step of its own shares the first.
+    /// Records steps of the fallback. A problem that goes without a step of its own shares the first.
     pub fn mended(
         &mut self,
         before: &dyn Scan,
@@ -205,6 +251,11 @@ impl<'a> ReportBuilder<'a> {
         if !self.remarks.contains(&remark) {
             self.remarks.push(remark);
         }
+    }
+
+    /// Makes the remark, unless a repair has already said what `path` has lost.
+    pub fn remark_on_loss(&mut self, path: &TreePath, remark: String) {
+        self.remarks.extend((!self.told_losses.contains(path)).then_some(remark));
     }
 
     pub fn tell_of(&mut self, hidden: &[Rival]) {

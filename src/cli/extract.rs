@@ -2,19 +2,19 @@
 
 use std::fmt::Write as _;
 use std::io::{self, Write};
+use std::ops::Range;
 use std::path::PathBuf;
 
 use super::failure::About;
 use super::mounted::{self, MountArgs};
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status, output};
-use crate::check::Report;
 use crate::device::Access;
-use crate::fs::{Catalog, DumpRule, EntryId, Scan, ScanOptions};
+use crate::fs::{Catalog, DumpRule, EntryId, Grade, Wanted};
 use crate::host::{Extraction, Origin};
 use crate::locate::Image;
 use crate::patch::Workspace;
-use crate::repair;
+use crate::repair::{self, Recovered};
 use crate::text::{Count, Escaped};
 use crate::tree::{Kind, TreePath};
 
@@ -27,7 +27,8 @@ const CONFLICTS_SHOWN: usize = 20;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   fsvet extract boot.img files
-  fsvet extract --salvage damaged.img rescued")]
+  fsvet extract --salvage damaged.img rescued
+  fsvet extract --salvage --deleted reformatted.img rescued")]
 pub(super) struct Args {
     /// An image file or a block device; - is standard input
     image: PathBuf,
@@ -39,6 +40,10 @@ pub(super) struct Args {
     #[arg(long)]
     salvage: bool,
 
+    /// With --salvage, also take deleted files and what a reformat left, under lost+found
+    #[arg(long, requires = "salvage")]
+    deleted: bool,
+
     /// Replace files and links that exist in DIR
     #[arg(short, long, alias = "overwrite")]
     force: bool,
@@ -48,46 +53,36 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    if !args.salvage {
-        let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
-        mounted.warn_of_gaps(|_| true);
-        return extract_sound(args, &mounted.image, &*mounted.scan, &mounted.options, out);
+    if args.salvage {
+        return salvage(args, out);
     }
+    let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
+    mounted.warn_of_gaps(|_| true);
+    let (image, scan) = (&mounted.image, &*mounted.scan);
+    let total =
+        mounted::total_bytes(scan.catalog(), image.bytes(), &mounted.options).about(&args.image)?;
+    let extents = |entry| scan.extents(image.bytes(), entry);
+    unpack(args, &Files::new(image, scan.catalog(), &extents, None, total), out)
+}
+
+fn salvage(args: &Args, out: &mut Output) -> Outcome {
     let (image, options) = args.mount.open(&args.image, Access::SALVAGE)?;
-    let scanned = image.reading(&options, |options| mounted::scan(&image, options));
-    let options = image.options(&options);
-    match scanned.about(&args.image)? {
-        Ok((scan, unknown)) if !scan.problems().has_errors() && unknown.by_rule().is_empty() => {
-            extract_sound(args, &image, &*scan, &options, out)
-        }
-        _ => salvage(args, &image, &options, out),
-    }
-}
-
-fn extract_sound(
-    args: &Args,
-    image: &Image,
-    scan: &dyn Scan,
-    options: &ScanOptions,
-    out: &mut Output,
-) -> Outcome {
-    let total = mounted::total_bytes(scan.catalog(), image.bytes(), options).about(&args.image)?;
-    unpack(args, &Files::new(image, scan, None, total), out)
-}
-
-fn salvage(args: &Args, image: &Image, options: &ScanOptions, out: &mut Output) -> Outcome {
     let mut scratch = image.scratch().about(&args.image)?;
     let mut workspace = Workspace::new(&mut scratch);
-    let start = workspace.mark();
-    let salvaged = image.reading(options, |options| {
+    let (start, wanted) =
+        (workspace.mark(), if args.deleted { Wanted::Deleted } else { Wanted::Lost });
+    let recovered = image.reading(&options, |options| {
         workspace.roll_back(start);
-        repair::salvage(image.driver(), &mut workspace, options)
+        repair::recover(image.driver(), &mut workspace, options, wanted)
     });
-    let salvaged = salvaged.about(&args.image)?;
-    let (scan, report) = salvaged.map_err(Failure::refused).about(&args.image)?;
-    let total = mounted::total_bytes(scan.catalog(), &workspace, options).about(&args.image)?;
-    let status = unpack(args, &Files::new(image, &*scan, Some(&workspace), total), out)?;
-    describe_salvage(args, &*scan, &report, out)?;
+    let recovered = recovered.about(&args.image)?.map_err(Failure::refused).about(&args.image)?;
+    let total =
+        mounted::total_bytes(recovered.catalog(), &workspace, &options).about(&args.image)?;
+    let extents = |entry| recovered.extents(&workspace, entry);
+    let repaired = (workspace.mark() != start).then_some(&workspace[..]);
+    let status =
+        unpack(args, &Files::new(&image, recovered.catalog(), &extents, repaired, total), out)?;
+    describe_salvage(args, &recovered, out)?;
     Ok(status)
 }
 
@@ -129,53 +124,71 @@ fn overwriting(conflicts: &[TreePath]) -> Failure {
     Failure::new(message)
 }
 
-fn describe_salvage(
-    args: &Args,
-    scan: &dyn Scan,
-    report: &Report,
-    out: &mut Output,
-) -> io::Result<()> {
-    let catalog = scan.catalog();
+fn describe_salvage(args: &Args, recovered: &Recovered, out: &mut Output) -> io::Result<()> {
+    let report = &recovered.report;
     for remark in &report.remarks {
         writeln!(out, "note: {remark}")?;
     }
     for finding in report.findings.iter().filter(|it| DumpRule::of(it.rule).is_some()) {
         writeln!(out, "{}: {}", finding.severity, finding.message)?;
     }
-    let still_damaged = mounted::errors(scan.problems()).filter_map(|error| error.entry);
-    let mut doubtful: Vec<TreePath> = still_damaged.map(|id| catalog.path(id)).collect();
+    let repairs = report
+        .findings
+        .iter()
+        .filter_map(|finding| Some((finding.path.as_ref()?, finding.repair.as_ref()?)));
+    for (path, repair) in repairs.filter(|(_, repair)| repair.grade == Grade::Lossy) {
+        writeln!(out, "lossy: {path}: {}", repair.action)?;
+    }
+    let mut doubtful: Vec<TreePath> = Vec::new();
+    if let Some(scan) = &recovered.scan {
+        let still_damaged = mounted::errors(scan.problems()).filter_map(|error| error.entry);
+        doubtful.extend(still_damaged.map(|id| scan.catalog().path(id)));
+    }
     doubtful.extend(report.may_differ.iter().cloned());
     doubtful.sort_unstable();
     doubtful.dedup();
+    if doubtful.is_empty() && report.errors_found == 0 {
+        return Ok(());
+    }
     if !doubtful.is_empty() {
         writeln!(out, "These may differ from what was stored:")?;
     }
     for path in doubtful {
         writeln!(out, "  {path}")?;
     }
-    let (image, files) = (output::shown(&args.image), Count(catalog.count(Kind::File), "file"));
+    let (image, files) =
+        (output::shown(&args.image), Count(recovered.catalog().count(Kind::File), "file"));
     let errors = Count(report.errors_found as u64, "error");
     writeln!(out, "{image}: salvaged {files} past {errors}; the image is unchanged.")
 }
 
-/// The files of a scan.
+type Extents<'a> = &'a dyn Fn(EntryId) -> Vec<Range<usize>>;
+
+/// The files to extract.
 struct Files<'a> {
     image: &'a Image,
-    scan: &'a dyn Scan,
-    /// The bytes that were scanned, if they are not the image's own.
+    catalog: &'a Catalog,
+    extents: Extents<'a>,
+    /// The bytes that the extents lie in, if they are not the image's own.
     repaired: Option<&'a [u8]>,
     progress: Progress,
 }
 
 impl<'a> Files<'a> {
-    fn new(image: &'a Image, scan: &'a dyn Scan, repaired: Option<&'a [u8]>, total: u64) -> Self {
-        Self { image, scan, repaired, progress: Progress::bytes("Extracting", total) }
+    fn new(
+        image: &'a Image,
+        catalog: &'a Catalog,
+        extents: Extents<'a>,
+        repaired: Option<&'a [u8]>,
+        total: u64,
+    ) -> Self {
+        Self { image, catalog, extents, repaired, progress: Progress::bytes("Extracting", total) }
     }
 }
 
 impl Origin for Files<'_> {
     fn catalog(&self) -> &Catalog {
-        self.scan.catalog()
+        self.catalog
     }
 
     fn permissions(&self, entry: EntryId) -> u32 {
@@ -185,12 +198,11 @@ impl Origin for Files<'_> {
 
     fn copy(&self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {
         let mut out = self.progress.counting(out);
-        if let Some(bytes) = self.repaired {
-            for extent in self.scan.extents(bytes, entry) {
-                out.write_all(&bytes[extent])?;
+        for extent in (self.extents)(entry) {
+            match self.repaired {
+                Some(bytes) => out.write_all(&bytes[extent])?,
+                None => self.image.stream(extent, &mut out)?,
             }
-        } else {
-            mounted::copy(self.image, self.scan, entry, &mut out)?;
         }
         self.image.confirm().map_err(io::Error::other)
     }

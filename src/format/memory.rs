@@ -6,29 +6,13 @@ use crate::fs::{BuildOptions, Catalog, Contents, EntryId, FileSystem, Refusal, S
 use crate::limits::Limits;
 use crate::tree::{Kind, Node, Tree, TreePath};
 
-/// Everything that a scan reached, with its contents. Of two entries with one path, the first stays.
+/// Everything that a scan reached, with its contents.
 pub(crate) fn read_tree(
     scan: &dyn Scan,
     bytes: &[u8],
     limits: &Limits,
 ) -> Result<Tree, Unreadable> {
-    let catalog = scan.catalog();
-    let mut budget = limits.extracted_bytes;
-    let mut tree = Tree::new();
-    for id in catalog.ids().skip(1).rev() {
-        let mut data = Vec::new();
-        for extent in scan.extents(bytes, id) {
-            budget = budget
-                .checked_sub(extent.len() as u64)
-                .ok_or(Unreadable::TooLarge(limits.extracted_bytes))?;
-            data.extend_from_slice(&bytes[extent]);
-        }
-        tree.insert(
-            catalog.path(id),
-            Node { kind: catalog[id].kind, mode: catalog[id].mode, data },
-        );
-    }
-    Ok(tree)
+    scan.catalog().read(bytes, |id| scan.extents(bytes, id), limits)
 }
 
 /// A new image that holds `tree`.

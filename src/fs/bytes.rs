@@ -51,39 +51,6 @@ pub(crate) fn first_bytes(
     cut.collect()
 }
 
-/// Evidence against a file ending after `len` bytes of its last `block`, from 0 to 8. Writers
-/// leave the rest of a block blank, and where they do not, text still shows where it stops.
-pub(crate) fn ending_doubt(block: &[u8], len: usize) -> u32 {
-    let written = written_len(block);
-    let text = block.iter().take_while(|&&byte| is_text(byte)).count();
-    match len {
-        _ if len == written => 0,
-        _ if len >= 4 && (len..len + 4).contains(&text) => 1 + (text - len) as u32,
-        _ if len > written => 2 + (len - written).ilog2().min(4),
-        _ if written == block.len() && (text < 8 || text == block.len()) => 7,
-        _ => 8,
-    }
-}
-
-fn is_text(byte: u8) -> bool {
-    byte.is_ascii_graphic() || byte.is_ascii_whitespace()
-}
-
-/// Evidence against `after` continuing `before`, from 0 to 4: how differently they use the 256 byte values.
-pub(crate) fn continuation_doubt(before: &[u8], after: &[u8]) -> u32 {
-    const ENOUGH: usize = 16;
-    let len = before.len().min(after.len());
-    if len < ENOUGH {
-        return 1;
-    }
-    let mut balance = [0_isize; 16];
-    for (&a, &b) in before[before.len() - len..].iter().zip(after) {
-        balance[usize::from(a >> 4)] += 1;
-        balance[usize::from(b >> 4)] -= 1;
-    }
-    (balance.iter().map(|difference| difference.unsigned_abs()).sum::<usize>() * 2 / len) as u32
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Unreadable;
 use crate::limits::Limits;
-use crate::tree::{Kind, TreePath};
+use crate::tree::{Kind, Node, Tree, TreePath};
 
 /// An entry's place in its catalog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -143,6 +143,28 @@ impl Catalog {
     /// The entry at `path`. Links are not followed.
     pub fn find(&self, path: &TreePath) -> Option<EntryId> {
         path.names().try_fold(EntryId::ROOT, |directory, name| self.child(directory, name))
+    }
+
+    /// Every entry with its contents. Of two entries with one path, the first stays.
+    pub fn read(
+        &self,
+        bytes: &[u8],
+        extents: impl Fn(EntryId) -> Vec<Range<usize>>,
+        limits: &Limits,
+    ) -> Result<Tree, Unreadable> {
+        let mut budget = limits.extracted_bytes;
+        let mut tree = Tree::new();
+        for id in self.ids().skip(1).rev() {
+            let mut data = Vec::new();
+            for extent in extents(id) {
+                budget = budget
+                    .checked_sub(extent.len() as u64)
+                    .ok_or(Unreadable::TooLarge(limits.extracted_bytes))?;
+                data.extend_from_slice(&bytes[extent]);
+            }
+            tree.insert(self.path(id), Node { kind: self[id].kind, mode: self[id].mode, data });
+        }
+        Ok(tree)
     }
 
     pub fn count(&self, kind: Kind) -> u64 {

@@ -144,6 +144,17 @@ impl Field {
         }
     }
 
+    /// Storing `value`, as a phrase for a report.
+    pub fn describe_change(&self, bytes: &[u8], value: u64) -> String {
+        let (name, offset) = (self.name, self.offset);
+        match self.kind {
+            FieldKind::Magic if self.width > 4 => "write the signature again".to_owned(),
+            FieldKind::Magic => "write the magic number again".to_owned(),
+            _ if !self.is_number() => format!("clear the {name} bytes at 0x{offset:x}"),
+            _ => format!("change {name} at byte 0x{offset:x} from {} to {value}", self.get(bytes)),
+        }
+    }
+
     /// Every value that differs from the stored one in a single bit.
     pub fn one_bit_away(&self, bytes: &[u8]) -> impl Iterator<Item = u64> + use<> {
         let value = self.get(bytes);

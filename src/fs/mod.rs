@@ -1,29 +1,35 @@
 //! The contract between the formats and everything that uses them. It names no format.
 
+mod bits;
 mod build;
 pub(crate) mod bytes;
 mod catalog;
 mod edit;
 mod error;
+mod evidence;
 mod field;
-mod fix;
+mod mender;
 pub(crate) mod names;
 mod problem;
+mod repairable;
 mod rule;
 mod setting;
 mod unknown;
 
 use std::ops::Range;
 
+pub(crate) use bits::Bits;
 pub use build::BuildOptions;
 pub(crate) use build::{Blueprint, Contents, Refusal, over_limit, too_small};
 pub(crate) use catalog::{Catalog, EntryId};
 pub(crate) use edit::EditError;
 pub(crate) use error::Unreadable;
+pub(crate) use evidence::{ContentEvidence, Effort, Endings, Evidence};
 pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, Role};
-pub use fix::Grade;
-pub(crate) use fix::{Candidate, Costs, Leeway, Mender, Repairable, Rival, Step, Touched, doubt};
+pub(crate) use mender::{Leeway, Mender, Step, Touched};
 pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
+pub use repairable::Grade;
+pub(crate) use repairable::{Hypothesis, LooseFile, Repairable, Rival, Scope, Suspect, Wanted};
 pub(crate) use rule::rules;
 pub use rule::{Basis, Rule, Severity};
 pub(crate) use setting::{Choice, Setting, Values, choice, validate_pin};
@@ -62,6 +68,9 @@ pub(crate) trait FileSystem: Sync {
 
     /// Reads and checks all metadata. Without a header, it searches for the rest.
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable>;
+
+    /// The files in what is left of a file system that [`FileSystem::scan`] cannot find.
+    fn carve(&self, evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile>;
 
     /// Places `source` in a new file system, or names everything that does not fit.
     fn lay_out<'a>(

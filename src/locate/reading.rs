@@ -9,6 +9,7 @@ use crate::dialect::Dialect;
 use crate::fs::{Catalog, EntryId, FileSystem, Grade, LOST_AND_FOUND, Scan, Severity, Unreadable};
 use crate::patch::Workspace;
 use crate::repair;
+use crate::tree::TreePath;
 
 /// How many repairs one search may try out. Together they get the effort of one.
 const MOST_REPAIRS: usize = 32;
@@ -90,15 +91,16 @@ impl Finder<'_> {
         let before = others.len();
         let bytes = self.bytes(&outer.region);
         let Ok(scan) = outer.driver.scan(bytes, &self.options) else { return false };
-        remove_files(&*scan, bytes, outer, others);
+        remove_files(&*scan, bytes, &[], outer, others);
         // The damage may be what hides the file.
         if scan.problems().has_errors()
             && !others.is_empty()
             && let Ok(mut scratch) = self.device.scratch(outer.region.clone())
         {
             let mut repaired = Workspace::new(&mut scratch);
-            if let Ok((scan, _)) = repair::salvage(outer.driver, &mut repaired, &self.options) {
-                remove_files(&*scan, &repaired, outer, others);
+            if let Ok((scan, report)) = repair::salvage(outer.driver, &mut repaired, &self.options)
+            {
+                remove_files(&*scan, &repaired, &report.may_differ, outer, others);
             }
         }
         others.len() < before
@@ -125,12 +127,24 @@ fn defaults(driver: &dyn FileSystem) -> Dialect {
 }
 
 /// Removes each of `others` that starts in a file that is large enough to be it. Its own files,
-/// which a search from the wrong start may come upon, are all smaller.
-fn remove_files(scan: &dyn Scan, bytes: &[u8], outer: &Found, others: &mut Vec<Found>) {
+/// which a search from the wrong start may come upon, are all smaller. A file that a repair has both
+/// found and `changed` is a guess upon a guess.
+fn remove_files(
+    scan: &dyn Scan,
+    bytes: &[u8],
+    changed: &[TreePath],
+    outer: &Found,
+    others: &mut Vec<Found>,
+) {
     let catalog = scan.catalog();
     let stated_len = |inner: &Found| (inner.stated_end() - inner.region.start) as u64;
     let shortest = others.iter().map(stated_len).min().unwrap_or(u64::MAX);
-    for id in catalog.ids().filter(|&id| catalog[id].size >= shortest && !is_loose(catalog, id)) {
+    let is_guess = |id: EntryId| {
+        let path = catalog.path(id);
+        is_loose(catalog, id)
+            || path.names().next() == Some(LOST_AND_FOUND) && changed.binary_search(&path).is_ok()
+    };
+    for id in catalog.ids().filter(|&id| catalog[id].size >= shortest && !is_guess(id)) {
         let extents = scan.extents(bytes, id);
         others.retain(|inner| {
             let start = inner.region.start.wrapping_sub(outer.region.start);

@@ -1,8 +1,22 @@
-//! Plans a repair. It knows no format by name.
+//! Repairs an image. It knows no format by name.
+//!
+//! A repair first looks for the cheapest explanation of the damage ([`search`]), in one unit
+//! ([`cost`]), with the contents of the files as evidence ([`content`]). What nothing explains goes
+//! to the format's fallback, which cuts, copies and fills /lost+found. [`plan`] takes turns between
+//! the two, and [`review`] gives the plan up if it cannot be trusted.
 
+pub(crate) mod content;
+pub(crate) mod cost;
+mod examples;
 mod plan;
+mod recover;
 mod review;
+mod round;
 mod search;
+mod wiped;
+
+pub(crate) use recover::{Recovered, recover};
+pub(crate) use wiped::ByteRanges;
 
 use self::plan::Planner;
 use crate::check::{Finding, Policy, Report, unknown};

@@ -1,16 +1,18 @@
-//! Plans a repair on a scratch copy: explain what can be explained, mend the rest, and repeat.
+//! Plans a repair on a scratch copy: explain what can be explained, fall back on cuts and copies
+//! for the rest, and repeat.
 
-use std::ops::{ControlFlow, Range};
+use std::cell::OnceCell;
 
-use super::search::Pass;
-use crate::check::{Policy, Report, unknown_dialect};
-use crate::check::{RepairId, ReportBuilder};
+use super::content::ContentModel;
+use super::examples;
+use crate::check::{Policy, RepairId, Report, ReportBuilder, unknown_dialect};
 use crate::fs::{
-    Candidate, FileSystem, Grade, Leeway, Mender, Rule, Scan, ScanOptions, Touched, Unreadable,
+    Effort, Evidence, FileSystem, Grade, Leeway, Mender, Rule, Scan, ScanOptions, Scope, Unreadable,
 };
 use crate::patch::{Mark, Workspace, Write};
 
-/// Each round mends one kind of fault everywhere, so few are needed. This only guards the loop.
+/// Each round or step deals with one kind of fault everywhere, so few are needed. This only guards
+/// the loops.
 const MAX_ROUNDS: usize = 64;
 /// What a repair may add to an image, beyond four times its length.
 const FREE_GROWTH: u64 = 64 << 20;
@@ -20,10 +22,10 @@ const LEFTOVERS: &str = "after the repair, some data belongs to no file. It may 
 
 /// Changes that are made or left out together.
 pub(super) struct Change {
-    before: Mark,
-    grade: Grade,
-    repairs: Vec<RepairId>,
-    /// Those of a candidate, which stands on its own. Empty for a step of last resort.
+    pub before: Mark,
+    pub grade: Grade,
+    pub repairs: Vec<RepairId>,
+    /// Those of a hypothesis, which stands on its own. Empty for a step of the fallback.
     pub writes: Vec<Write>,
 }
 
@@ -33,13 +35,12 @@ pub(super) struct Planner<'a, 'w> {
     pub image: &'a mut Workspace<'w>,
     /// Of `image` as it is now.
     pub scan: Box<dyn Scan>,
-    pub exhausted: bool,
-    /// Bytes that no candidate may change, as an earlier plan has shown.
-    pub off_limits: Vec<Range<usize>>,
-    pub restarts: usize,
+    /// Whether the image came with errors, and not only with warnings.
+    pub is_damaged: bool,
     pub options: ScanOptions,
     pub leeway: Leeway,
-    effort: u64,
+    pub effort: Effort,
+    contents: OnceCell<ContentModel>,
     pub changes: Vec<Change>,
     pub report: ReportBuilder<'a>,
 }
@@ -59,24 +60,21 @@ impl<'a, 'w> Planner<'a, 'w> {
         let stated = driver.probe(image, &policy.scan.pins);
         let stated = stated.filter(|probe| probe.intact && !probe.open_ended && grow_to == 0);
         let own_bytes = stated.map_or(usize::MAX, |probe| probe.len as usize);
+        let Policy { restamp, force, .. } = *policy;
         Ok(Self {
             driver,
             policy,
             image,
             report: ReportBuilder::new(driver, policy, &*scan),
-            options: pinned(policy, &*scan),
-            scan,
-            exhausted: false,
-            off_limits: Vec::new(),
-            restarts: 0,
-            leeway: Leeway {
-                restamp: policy.restamp,
-                force: policy.force,
-                reading_only,
-                grow_to,
-                own_bytes,
+            options: ScanOptions {
+                pins: scan.settled().overlaid(&policy.scan.pins),
+                ..policy.scan.clone()
             },
-            effort: limits.repair_effort,
+            is_damaged: scan.problems().has_errors() && policy.errors(&*scan) > 0,
+            scan,
+            leeway: Leeway { restamp, force, reading_only, grow_to, own_bytes },
+            effort: Effort::new(limits.repair_effort),
+            contents: OnceCell::new(),
             changes: Vec::new(),
         })
     }
@@ -84,8 +82,8 @@ impl<'a, 'w> Planner<'a, 'w> {
     /// Plans, and leaves in the image what the policy permits.
     pub fn run(mut self) -> Result<(Box<dyn Scan>, Report), Unreadable> {
         self.plan_and_review()?;
-        let cured = self.errors(&*self.scan) == 0;
-        let cure = self.changes.iter().map(|change| change.grade).max().filter(|_| cured);
+        let cure = self.changes.iter().map(|change| change.grade).max();
+        let cure = cure.filter(|_| self.errors() == 0);
         if cure == Some(Grade::Inferred) && self.scan.has_leftovers(self.image) {
             self.report.remark(LEFTOVERS.into());
         }
@@ -100,103 +98,80 @@ impl<'a, 'w> Planner<'a, 'w> {
         Ok((left, report))
     }
 
-    /// Makes every change that it can. It breaks off if one turns out to be misguided.
-    pub fn plan(&mut self) -> ControlFlow<()> {
-        if let Some(rule) = unknown_dialect::rule_that_all_files_break(&*self.scan, self.policy) {
-            // One wrong number in a header can make every file look wrong.
-            if self.pass(Pass::Complete) {
-                return ControlFlow::Continue(());
-            }
-            self.report.suspect_dialect(rule);
-            if !self.policy.force {
-                self.report.block_all(
-                    "the image may follow an unknown dialect; --force repairs it all the same",
-                );
-                return ControlFlow::Continue(());
-            }
+    /// Makes every change that it can.
+    pub fn plan(&mut self) {
+        if !self.may_trust_the_dialect() {
+            return;
         }
-        for _ in 0..MAX_ROUNDS {
-            self.search();
-            if self.finds_misguided() {
-                return ControlFlow::Break(());
+        for step in 0..MAX_ROUNDS {
+            // Damage can hide without an error of its own, so the first search goes on past the last.
+            let is_first = step == 0 && (self.is_damaged || self.leeway.reading_only);
+            for _ in 0..MAX_ROUNDS {
+                if !((is_first || self.errors() > 0) && self.round(Scope::File)) {
+                    break;
+                }
             }
-            if self.exhausted && !self.policy.force {
+            if self.effort.is_exhausted() && !self.policy.force {
                 self.report.block_all("the search for the damage reached its limit; raise it with --repair-effort, or go on to the last resort with --force");
                 break;
             }
-            if self.errors(&*self.scan) == 0 || !self.mend() {
+            if self.errors() == 0 || !self.fall_back() {
                 break;
             }
-            if self.finds_misguided() {
-                return ControlFlow::Break(());
-            }
         }
-        if self.exhausted {
+        if self.effort.is_exhausted() {
             let effort = self.policy.scan.limits.repair_effort;
             self.report.remark(format!("the search for the damage stopped at its limit of {effort}; raise it with --repair-effort"));
         }
-        ControlFlow::Continue(())
     }
 
-    pub fn errors(&self, scan: &dyn Scan) -> usize {
-        self.policy.errors(scan)
+    /// One wrong number in a header can make every file look wrong. If none does, the writer may
+    /// read the format in a way that we do not know.
+    fn may_trust_the_dialect(&mut self) -> bool {
+        let broken = |planner: &Self| {
+            unknown_dialect::rule_that_all_files_break(&*planner.scan, planner.policy)
+        };
+        if broken(self).is_some() {
+            self.round(Scope::Volume);
+        }
+        let Some(rule) = broken(self) else { return true };
+        self.report.suspect_dialect(rule);
+        if !self.policy.force {
+            self.report.block_all(
+                "the image may follow an unknown dialect; --force repairs it all the same",
+            );
+        }
+        self.policy.force
     }
 
-    pub fn rank(&self, rule: &'static Rule) -> usize {
-        crate::check::rank(self.driver, rule)
+    pub fn errors(&self) -> usize {
+        self.policy.errors(&*self.scan)
+    }
+
+    fn contents(&self) -> &ContentModel {
+        self.contents.get_or_init(|| examples::learn(&*self.scan, self.image))
+    }
+
+    pub fn evidence(&self) -> Evidence<'_> {
+        let (unknown, effort) = (&self.options.unknown, &self.effort);
+        let has_losses = self.changes.iter().any(|change| change.grade == Grade::Lossy);
+        let (contents, is_damaged) = (self.contents(), self.is_damaged);
+        Evidence { bytes: self.image, unknown, contents, effort, is_damaged, has_losses }
     }
 
     pub fn rescan(&self) -> Result<Box<dyn Scan>, Unreadable> {
         self.driver.scan(self.image, &self.options)
     }
 
-    /// A scan that is only judged, so that its problems need no words.
-    pub fn rescan_silently(&self) -> Result<Box<dyn Scan>, Unreadable> {
-        let mut options = self.options.clone();
-        options.limits.findings_per_rule = 0;
-        self.driver.scan(self.image, &options)
-    }
-
-    /// Takes `cost` from the effort that is left, if there is that much.
-    pub fn spend(&mut self, cost: u64) -> bool {
-        self.exhausted |= cost > self.effort;
-        self.effort = self.effort.saturating_sub(cost);
-        !self.exhausted
-    }
-
-    /// Runs `look` on the image as `writes` would leave it.
-    pub fn with_writes<T>(&mut self, writes: &[Write], look: impl FnOnce(&Self) -> T) -> T {
-        let before = self.write(writes);
-        let seen = look(self);
-        self.image.roll_back(before);
-        seen
-    }
-
-    fn write(&mut self, writes: &[Write]) -> Mark {
-        let before = self.image.mark();
-        writes.iter().for_each(|write| self.image.write(write.offset, &write.bytes));
-        before
-    }
-
-    /// Makes the change that `candidate` proposes, which left the image as in the silent scan `after`.
-    pub fn accept(&mut self, candidate: Candidate, mut after: Box<dyn Scan>) {
-        if self.errors(&*after) > 0 {
-            after = self.with_writes(&candidate.writes, Self::rescan).unwrap_or(after);
-        }
-        let repair = self.report.explained(&*self.scan, &*after, &candidate);
-        let Candidate { writes, grade, touches, .. } = candidate;
-        let before = self.write(&writes);
-        self.report.touch(&*self.scan, touches.into_iter().map(Touched::Entry));
-        self.advance(Change { before, grade, repairs: vec![repair], writes }, after);
-    }
-
-    /// Takes one step of last resort. Returns whether there was one.
-    fn mend(&mut self) -> bool {
+    /// Takes one step of the fallback. Returns whether there was one.
+    fn fall_back(&mut self) -> bool {
         let before = self.image.mark();
         let counts = |rule: &'static Rule| self.policy.counts(rule);
         let mut mender = Mender {
+            contents: self.contents.get_or_init(|| examples::learn(&*self.scan, self.image)),
             image: self.image,
             leeway: self.leeway,
+            unknown: &self.options.unknown,
             counts: &counts,
             steps: Vec::new(),
             touched: Vec::new(),
@@ -211,7 +186,7 @@ impl<'a, 'w> Planner<'a, 'w> {
             Some((grade, Ok(after))) => {
                 let repairs = self.report.mended(&*self.scan, &*after, steps);
                 self.report.touch(&*self.scan, touched);
-                self.advance(Change { before, grade, repairs, writes: Vec::new() }, after);
+                self.advance([Change { before, grade, repairs, writes: Vec::new() }], after);
                 return true;
             }
             Some((_, Err(error))) => {
@@ -223,36 +198,35 @@ impl<'a, 'w> Planner<'a, 'w> {
         false
     }
 
-    fn advance(&mut self, change: Change, after: Box<dyn Scan>) {
-        self.changes.push(change);
+    pub fn advance(&mut self, changes: impl IntoIterator<Item = Change>, after: Box<dyn Scan>) {
+        self.changes.extend(changes);
         self.options.pins = after.settled().overlaid(&self.options.pins);
         self.scan = after;
     }
 
-    /// Takes back the changes that are not permitted, and every last resort that came after one,
-    /// since that could destroy the evidence for it. Returns the repairs that stay, if any change does.
+    /// Takes back the changes that are not permitted, and every step of the fallback that came after
+    /// one, since that could destroy the evidence for it. Later hypotheses stay if they help on their
+    /// own. Returns the repairs that stay, if any change does.
     fn keep_permitted(&mut self) -> Option<Vec<RepairId>> {
         let permitted = |change: &Change| Some(change.grade) <= self.policy.apply;
         let mut kept = std::mem::take(&mut self.changes);
-        let later = kept.split_off(kept.iter().take_while(|change| permitted(change)).count());
+        let mut later = kept.split_off(kept.iter().take_while(|change| permitted(change)).count());
         if let Some(first) = later.first() {
             self.image.roll_back(first.before);
         }
-        for change in
-            later.into_iter().filter(|change| permitted(change) && !change.writes.is_empty())
-        {
-            let damage =
-                |planner: &Self| planner.rescan().map_or(u64::MAX, |scan| planner.damage(&*scan));
-            let inside = change.writes.iter().all(|write| write.range().end <= self.image.len());
-            if inside && self.with_writes(&change.writes, damage) < damage(self) {
-                self.write(&change.writes);
-                kept.push(change);
+        let fits = |write: &Write| write.range().end <= self.image.len();
+        later.retain(|it| permitted(it) && !it.writes.is_empty() && it.writes.iter().all(fits));
+        if !later.is_empty() {
+            let errors =
+                |planner: &Self| planner.rescan().map_or(usize::MAX, |it| self.policy.errors(&*it));
+            let (before, errors_before) = (self.image.mark(), errors(self));
+            let writes = later.iter().flat_map(|change| &change.writes);
+            writes.for_each(|write| self.image.write(write.offset, &write.bytes));
+            match errors(self) < errors_before {
+                true => kept.extend(later),
+                false => self.image.roll_back(before),
             }
         }
         (!kept.is_empty()).then(|| kept.into_iter().flat_map(|change| change.repairs).collect())
     }
-}
-
-fn pinned(policy: &Policy, scan: &dyn Scan) -> ScanOptions {
-    ScanOptions { pins: scan.settled().overlaid(&policy.scan.pins), ..policy.scan.clone() }
 }

@@ -1,16 +1,13 @@
 //! Second thoughts about a plan, each of which can keep the user from ending up worse off.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
-use super::plan::Planner;
-use crate::check::ReportBuilder;
-use crate::check::ambiguity;
+use super::plan::{Change, Planner};
+use super::wiped::{self, ByteRanges};
+use crate::check::{ReportBuilder, ambiguity};
 use crate::dialect::Dialect;
-use crate::fs::{Region, Role, Scan, Touched, Unreadable};
-use crate::patch::{Mark, Write};
-
-/// How often a plan starts again for a misguided candidate. After that, what it spoils is listed.
-const MOST_RESTARTS: usize = 4;
+use crate::fs::{Grade, Scan, Touched, Unreadable};
+use crate::patch::{Mark, Write, merge};
 
 const MISREAD: &str = "the repaired image would be taken for another dialect; to repair it all the \
     same, pin the dialect that -v shows";
@@ -18,17 +15,22 @@ const TOSS_UP: &str = "the image can be read in two ways, and a repair could los
     other; pin the dialect, or go on with --force";
 
 impl Planner<'_, '_> {
-    /// Plans until no candidate is misguided, and gives the plan up if it cannot be trusted.
+    /// Plans, and gives the plan up if it cannot be trusted.
     pub(super) fn plan_and_review(&mut self) -> Result<(), Unreadable> {
-        if self.scan.problems().badness() == (0, 0) {
-            return Ok(());
+        if self.scan.problems().badness() != (0, 0) {
+            self.plan_unless_ambiguous()?;
+            self.list_overwritten_files();
         }
+        if self.is_damaged || self.leeway.reading_only {
+            self.list_wiped_files();
+        }
+        Ok(())
+    }
+
+    fn plan_unless_ambiguous(&mut self) -> Result<(), Unreadable> {
         let (start, pins) = (self.image.mark(), self.options.pins.clone());
         let rivals = ambiguity::of(&*self.scan, self.image, &self.policy.scan);
-        while self.plan().is_break() {
-            self.restarts += 1;
-            self.start_again(start, &pins)?;
-        }
+        self.plan();
         let hidden = ambiguity::hidden_from(&*self.scan, rivals);
         let is_toss_up = !hidden.is_empty() && !self.changes.is_empty();
         if !self.leeway.reading_only && self.would_be_misread() {
@@ -45,36 +47,38 @@ impl Planner<'_, '_> {
         Ok(())
     }
 
-    /// Looks for candidates that mended what has since proved to be something else, such as a file
-    /// that was taken for a directory. Returns whether to plan again, with that off limits.
-    pub(super) fn finds_misguided(&mut self) -> bool {
-        let [earlier @ .., _] = &self.changes[..] else { return false };
+    /// Lists the files that a guess wrote into while it took them for something else.
+    fn list_overwritten_files(&mut self) {
         let stands = |write: &&Write| self.image.get(write.range()) == Some(&write.bytes);
-        let writes = earlier.iter().flat_map(|change| &change.writes).filter(stands);
-        let mut astray: BTreeMap<usize, usize> =
-            writes.map(|write| (write.offset, write.range().end)).collect();
-        if astray.is_empty() {
-            return false;
+        let writes = self.changes.iter().flat_map(|change| &change.writes).filter(stands);
+        let mut written: Vec<Range<usize>> = writes.map(Write::range).collect();
+        merge(&mut written);
+        let is_hit = |extent: &Range<usize>| {
+            let next = written.get(written.partition_point(|write| write.end <= extent.start));
+            next.is_some_and(|write| write.start < extent.end)
+        };
+        let files = self.scan.catalog().ids().filter(|_| !written.is_empty());
+        let files =
+            files.take_while(|&id| self.effort.spend(self.scan.catalog()[id].size as usize / 512));
+        let hit = files.filter(|&id| self.scan.extents(self.image, id).iter().any(is_hit));
+        self.report.touch(&*self.scan, hit.map(Touched::Entry));
+    }
+
+    fn list_wiped_files(&mut self) {
+        let is_unexplained = |change: &Change| {
+            change.writes.is_empty() && change.grade > Grade::Exact || change.grade == Grade::Lossy
+        };
+        let may_have_lost_sectors =
+            self.is_damaged && (self.errors() > 0 || self.changes.iter().any(is_unexplained));
+        let files = wiped::files(&*self.scan, self.image, may_have_lost_sectors);
+        for (id, ranges) in files.iter().take(self.policy.scan.limits.findings_per_rule) {
+            let (path, ranges) = (self.scan.catalog().path(*id), ByteRanges(ranges));
+            self.report.remark_on_loss(
+                &path,
+                format!("{path} has {ranges} in what looks like a wiped sector"),
+            );
         }
-        let map = self.scan.map(self.image);
-        for field in &map.fields {
-            astray.remove(&field.offset);
-        }
-        let (mut places, mut spoiled) = (Vec::new(), BTreeSet::new());
-        for Region { range, role, owner } in map.regions {
-            let hits = astray.range(..range.end).rev().take_while(|&(_, &end)| end > range.start);
-            for (&start, &end) in hits {
-                places.push(start..end);
-                spoiled.extend(owner.filter(|_| role == Role::Data));
-            }
-        }
-        if places.is_empty() || self.exhausted || self.restarts == MOST_RESTARTS {
-            self.report.touch(&*self.scan, spoiled.into_iter().map(Touched::Entry));
-            return false;
-        }
-        places.extend(spoiled.into_iter().flat_map(|id| self.scan.extents(self.image, id)));
-        self.off_limits.extend(places);
-        true
+        self.report.touch(&*self.scan, files.into_iter().map(|(id, _)| Touched::Entry(id)));
     }
 
     /// The image as the next check will see it, with nothing pinned but what the user pins. If
@@ -83,8 +87,11 @@ impl Planner<'_, '_> {
         let next = self.driver.scan(self.image, &self.policy.scan)?;
         let pins = &self.options.pins;
         let drifts = changed && next.dialect().overlaid(pins) != next.dialect();
-        let meant = (drifts && self.errors(&*next) == 0).then(|| self.rescan().ok()).flatten();
-        let Some(meant) = meant.filter(|meant| self.errors(&**meant) > 0) else { return Ok(next) };
+        let meant =
+            (drifts && self.policy.errors(&*next) == 0).then(|| self.rescan().ok()).flatten();
+        let Some(meant) = meant.filter(|meant| self.policy.errors(&**meant) > 0) else {
+            return Ok(next);
+        };
         self.report.remark(format!(
             "the image now also passes for another dialect, with other files; to see the errors that are left, pin {pins}"
         ));
@@ -94,9 +101,9 @@ impl Planner<'_, '_> {
     /// Whether the next check would not see the image that the plan has cured.
     fn would_be_misread(&self) -> bool {
         let is_same = |next: Box<dyn Scan>| {
-            self.errors(&*next) == 0 && next.catalog().len() == self.scan.catalog().len()
+            self.policy.errors(&*next) == 0 && next.catalog().len() == self.scan.catalog().len()
         };
-        let is_cured = !self.changes.is_empty() && self.errors(&*self.scan) == 0;
+        let is_cured = !self.changes.is_empty() && self.errors() == 0;
         is_cured && !self.driver.scan(self.image, &self.policy.scan).is_ok_and(is_same)
     }
 

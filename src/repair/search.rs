@@ -1,205 +1,364 @@
-//! Works out what the damage was: tries each candidate, and takes the smallest that explains most.
+//! Finds the cheapest explanation of all the damage at once.
+//!
+//! A format names its *suspects*: the files, directories and headers that the damage may have hit.
+//! For each it proposes *hypotheses*, whole accounts of what it was before, one of which may be that
+//! it is right as stored. A hypothesis has a cost in bits (see [`super::cost`]) and claims the bytes
+//! that the suspect would own. An *explanation* takes one hypothesis for each suspect, or leaves the
+//! suspect unexplained at a price, so that no byte is claimed twice. Its cost is the sum.
+//!
+//! 1. Hypotheses whose claims meet are in conflict. Suspects that no conflict links are independent,
+//!    so the work follows the damage and not the size of the volume.
+//! 2. In each linked group, a beam search decides one suspect after another. It keeps the few
+//!    cheapest partial explanations, counting what each rules out for the suspects still to come.
+//! 3. Each hypothesis that lost is then forced in, and those that it displaces choose again. If that
+//!    is cheaper, it replaces the explanation. Otherwise the difference is a *margin*: how far the
+//!    explanation is ahead of the runner-up, for every suspect that would have changed.
 
-use foldhash::{HashMap, HashSet};
+use std::ops::Range;
 
-use super::plan::Planner;
-use crate::fs::{Candidate, EntryId, Grade, Problem, ProblemKey, Scan, Severity, doubt};
-use crate::patch::Write;
-use crate::tree::Kind;
+use super::cost::SURE;
+use crate::fs::{Bits, Effort, Suspect};
 
-/// Up to this many problems may have one cause, so their candidates compete.
-const FEW: usize = 8;
-/// Candidates whose improbability differs by no more than this cannot be told apart.
-const TOO_CLOSE: u64 = 2;
+const BEAM_WIDTH: usize = 24;
+/// How many choices are tried to make room for one forced hypothesis.
+const MOST_MOVES: usize = 96;
+/// Margins are not worked out beyond this.
+const FAR_AHEAD: Bits = Bits(SURE.0 + 1.0);
+/// The effort of one conflict, which stands for its memory too.
+const CONFLICT_EFFORT: usize = 96;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Pass {
-    /// Only clear candidates. With several faults these go first, so that a looser guess cannot
-    /// take what belongs to them.
-    Clear,
-    All,
-    /// Only candidates that leave no errors.
-    Complete,
+/// What the search made of one suspect.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Verdict {
+    /// Its index among the suspect's; `None` if it is unexplained.
+    pub hypothesis: Option<usize>,
+    /// The lead over the best explanation with another verdict.
+    pub margin: Bits,
+    /// The lead over the best one in which the suspect is right as stored.
+    pub margin_over_stored: Bits,
+    /// The same for all suspects that conflicts link.
+    pub group: usize,
 }
 
-/// A candidate that makes progress, and the image as it leaves it.
-struct Trial {
-    candidate: Candidate,
-    after: Box<dyn Scan>,
-    damage: u64,
+/// A hypothesis, or being unexplained. Those of one suspect are neighbours, the cheapest first.
+struct Choice {
+    suspect: usize,
+    hypothesis: Option<usize>,
+    /// Above that of the suspect's cheapest.
+    cost: Bits,
+    conflicts: Vec<ChoiceId>,
 }
 
-impl Planner<'_, '_> {
-    pub(super) fn search(&mut self) {
-        while !self.exhausted && self.errors(&*self.scan) > 0 {
-            let many = self.errors(&*self.scan) > FEW / 2;
-            if !(many && self.pass(Pass::Clear) || self.pass(Pass::All)) {
-                break;
+type ChoiceId = usize;
+
+/// A verdict for each suspect, unless the effort runs out.
+pub(super) fn explain(suspects: &[Suspect], effort: &Effort) -> Option<Vec<Verdict>> {
+    let mut search = Search::new(suspects, effort);
+    search.find_conflicts()?;
+    let groups = search.groups();
+    for group in &groups {
+        search.beam(group)?;
+    }
+    let mut verdicts = search.weigh_alternatives()?;
+    for (number, group) in groups.iter().enumerate() {
+        group.iter().for_each(|&suspect| verdicts[suspect].group = number);
+    }
+    Some(verdicts)
+}
+
+struct Search<'a> {
+    suspects: &'a [Suspect],
+    effort: &'a Effort,
+    choices: Vec<Choice>,
+    /// By suspect.
+    choices_of: Vec<Range<ChoiceId>>,
+    chosen: Vec<ChoiceId>,
+    is_decided: Vec<bool>,
+}
+
+/// An explanation of the first suspects of a group.
+struct Partial {
+    cost: Bits,
+    /// With the least that the suspects still to come must add.
+    outlook: Bits,
+    /// Their choices that it rules out, in order.
+    ruled_out: Vec<ChoiceId>,
+    /// Its last choice, and the place in the previous beam of the rest.
+    step: (ChoiceId, usize),
+}
+
+impl<'a> Search<'a> {
+    fn new(suspects: &'a [Suspect], effort: &'a Effort) -> Self {
+        let (mut choices, mut choices_of) = (Vec::new(), Vec::new());
+        for (suspect, Suspect { hypotheses, unexplained, .. }) in suspects.iter().enumerate() {
+            let costs = hypotheses.iter().enumerate().map(|(index, it)| (Some(index), it.cost));
+            let mut own: Vec<_> =
+                costs.filter(|&(_, cost)| cost < *unexplained + FAR_AHEAD).collect();
+            own.push((None, *unexplained));
+            own.sort_by(|a, b| a.1.order(b.1));
+            choices_of.push(choices.len()..choices.len() + own.len());
+            choices.extend(own.iter().map(|&(hypothesis, cost)| Choice {
+                suspect,
+                hypothesis,
+                cost: cost - own[0].1,
+                conflicts: Vec::new(),
+            }));
+        }
+        let chosen = choices_of.iter().map(|own| own.start).collect();
+        Self {
+            suspects,
+            effort,
+            choices,
+            choices_of,
+            chosen,
+            is_decided: vec![false; suspects.len()],
+        }
+    }
+
+    fn find_conflicts(&mut self) -> Option<()> {
+        let mut claims: Vec<(Range<usize>, ChoiceId)> = Vec::new();
+        for (id, choice) in self.choices.iter().enumerate() {
+            let hypothesis =
+                choice.hypothesis.map(|index| &self.suspects[choice.suspect].hypotheses[index]);
+            claims.extend(
+                hypothesis.iter().flat_map(|it| &it.claims).map(|claim| (claim.clone(), id)),
+            );
+        }
+        claims.sort_unstable_by_key(|(claim, _)| claim.start);
+        let met = |index: usize| {
+            let (later, end) = (&claims[index + 1..], claims[index].0.end);
+            &later[..later.partition_point(|(claim, _)| claim.start < end)]
+        };
+        let pairs: usize = (0..claims.len()).map(|index| met(index).len()).sum();
+        self.effort.spend(pairs.saturating_mul(CONFLICT_EFFORT)).then_some(())?;
+        for (index, &(_, one)) in claims.iter().enumerate() {
+            for &(_, other) in met(index) {
+                if self.choices[one].suspect != self.choices[other].suspect {
+                    self.choices[one].conflicts.push(other);
+                    self.choices[other].conflicts.push(one);
+                }
+            }
+        }
+        for choice in &mut self.choices {
+            choice.conflicts.sort_unstable();
+            choice.conflicts.dedup();
+        }
+        Some(())
+    }
+
+    /// The suspects that conflicts link, each group in an order that keeps neighbours close.
+    fn groups(&self) -> Vec<Vec<usize>> {
+        let mut is_placed = vec![false; self.suspects.len()];
+        let mut place = |suspect: usize| !std::mem::replace(&mut is_placed[suspect], true);
+        let mut groups = Vec::new();
+        for first in 0..self.suspects.len() {
+            let mut group = Vec::from_iter(place(first).then_some(first));
+            let mut next = 0;
+            while let Some(&suspect) = group.get(next) {
+                let own = &self.choices[self.choices_of[suspect].clone()];
+                let others = own.iter().flat_map(|choice| &choice.conflicts);
+                group.extend(others.map(|&id| self.choices[id].suspect).filter(|&it| place(it)));
+                next += 1;
+            }
+            groups.extend((!group.is_empty()).then_some(group));
+        }
+        groups
+    }
+
+    fn beam(&mut self, group: &[usize]) -> Option<()> {
+        let nothing =
+            Partial { cost: Bits::ZERO, outlook: Bits::ZERO, ruled_out: Vec::new(), step: (0, 0) };
+        let mut beam = vec![nothing];
+        let mut steps: Vec<Vec<(ChoiceId, usize)>> = Vec::new();
+        for &suspect in group {
+            self.is_decided[suspect] = true;
+            let mut next: Vec<Partial> = Vec::new();
+            let mut cutoff = Bits(f32::INFINITY);
+            for (place, partial) in beam.iter().enumerate() {
+                for id in self.choices_of[suspect].clone() {
+                    if partial.cost + self.choices[id].cost > cutoff {
+                        break;
+                    }
+                    if partial.ruled_out.binary_search(&id).is_err() {
+                        let longer = self.extended(partial, id, place)?;
+                        cutoff = cutoff.min(longer.outlook + SURE * 3);
+                        next.push(longer);
+                    }
+                }
+            }
+            next.sort_by(|a, b| a.outlook.order(b.outlook));
+            beam.clear();
+            for partial in next {
+                // Of two that leave the same choices open, the dearer can never win.
+                let is_new = beam.iter().all(|kept| kept.ruled_out != partial.ruled_out);
+                if is_new && beam.len() < BEAM_WIDTH {
+                    beam.push(partial);
+                }
+            }
+            steps.push(beam.iter().map(|partial| partial.step).collect());
+        }
+        let mut place = 0;
+        for (&suspect, steps) in group.iter().zip(steps).rev() {
+            (self.chosen[suspect], place) = steps[place];
+        }
+        Some(())
+    }
+
+    fn extended(&self, partial: &Partial, id: ChoiceId, place: usize) -> Option<Partial> {
+        let all = partial.ruled_out.iter().chain(&self.choices[id].conflicts).copied();
+        let mut ruled_out: Vec<ChoiceId> =
+            all.filter(|&other| !self.is_decided[self.choices[other].suspect]).collect();
+        ruled_out.sort();
+        ruled_out.dedup();
+        self.effort.spend(16 + 4 * ruled_out.len()).then_some(())?;
+        let of_one_suspect =
+            |&a: &ChoiceId, &b: &ChoiceId| self.choices[a].suspect == self.choices[b].suspect;
+        let cheapest_left = |ids: &[ChoiceId]| {
+            let first = self.choices_of[self.choices[ids[0]].suspect].start;
+            let gone = (first..).zip(ids).take_while(|(own, id)| own == *id).count();
+            self.choices[first + gone].cost
+        };
+        let cost = partial.cost + self.choices[id].cost;
+        let outlook = cost + ruled_out.chunk_by(of_one_suspect).map(cheapest_left).sum();
+        Some(Partial { cost, outlook, ruled_out, step: (id, place) })
+    }
+
+    fn weigh_alternatives(&mut self) -> Option<Vec<Verdict>> {
+        /// Less than this is rounding, and must not make two explanations take turns.
+        const IMPROVEMENT: Bits = Bits(-0.01);
+        loop {
+            let verdict = |&id: &ChoiceId| Verdict {
+                hypothesis: self.choices[id].hypothesis,
+                margin: FAR_AHEAD,
+                margin_over_stored: FAR_AHEAD,
+                group: 0,
+            };
+            let mut verdicts: Vec<Verdict> = self.chosen.iter().map(verdict).collect();
+            let mut has_improved = false;
+            for id in 0..self.choices.len() {
+                let Some((extra, moves)) = self.forcing(id) else { continue };
+                for moved in moves {
+                    let Choice { suspect, hypothesis, .. } = self.choices[moved];
+                    let verdict = &mut verdicts[suspect];
+                    verdict.margin = verdict.margin.min(extra);
+                    if hypothesis
+                        .is_some_and(|it| self.suspects[suspect].hypotheses[it].is_as_stored())
+                    {
+                        verdict.margin_over_stored = verdict.margin_over_stored.min(extra);
+                    }
+                    if extra < IMPROVEMENT {
+                        (self.chosen[suspect], has_improved) = (moved, true);
+                    }
+                }
+            }
+            if self.effort.is_exhausted() || !has_improved {
+                return (!self.effort.is_exhausted()).then_some(verdicts);
             }
         }
     }
 
-    /// Goes through the problems once. Returns whether anything was repaired.
-    pub(super) fn pass(&mut self, pass: Pass) -> bool {
-        let queue = self.queue();
-        let batch = if queue.len() <= FEW { FEW } else { 1 };
-        let mut current = self.problems_by_key();
-        let mut progress = false;
-        for keys in queue.chunks(batch) {
-            let problems: Vec<Problem> = keys
-                .iter()
-                .filter_map(|key| self.scan.problems().iter().nth(*current.get(key)?))
-                .cloned()
+    /// The new choices in the cheapest explanation that has `id`, and what they add to the cost.
+    fn forcing(&self, id: ChoiceId) -> Option<(Bits, Vec<ChoiceId>)> {
+        let suspect = self.choices[id].suspect;
+        let mut moves =
+            Moves { best: (FAR_AHEAD, Vec::new()), made: Vec::new(), tries_left: MOST_MOVES };
+        if self.chosen[suspect] != id {
+            self.try_move(id, -self.choices[self.chosen[suspect]].cost, &[], &mut moves);
+        }
+        Some(moves.best).filter(|(_, made)| !made.is_empty())
+    }
+
+    /// `extra` is the change in cost so far, with the `displaced` suspects at their cheapest.
+    fn try_move(&self, id: ChoiceId, extra: Bits, displaced: &[usize], moves: &mut Moves) {
+        let Choice { cost, conflicts, .. } = &self.choices[id];
+        let is_blocked = moves.made.iter().any(|made| conflicts.binary_search(made).is_ok());
+        if is_blocked || moves.tries_left == 0 || !self.effort.spend(8 + conflicts.len()) {
+            return;
+        }
+        let (mut extra, mut displaced) = (extra + *cost, displaced.to_vec());
+        for &other in conflicts {
+            let suspect = self.choices[other].suspect;
+            let has_moved = || moves.made.iter().any(|&made| self.choices[made].suspect == suspect);
+            if self.chosen[suspect] == other && !displaced.contains(&suspect) && !has_moved() {
+                displaced.push(suspect);
+                extra = extra - self.choices[other].cost;
+            }
+        }
+        if extra >= moves.best.0 {
+            return;
+        }
+        moves.tries_left -= 1;
+        moves.made.push(id);
+        match displaced.pop() {
+            Some(next) => self.choices_of[next]
+                .clone()
+                .for_each(|id| self.try_move(id, extra, &displaced, moves)),
+            None => moves.best = (extra, moves.made.clone()),
+        }
+        moves.made.pop();
+    }
+}
+
+/// The state of the search for room for one forced choice.
+struct Moves {
+    best: (Bits, Vec<ChoiceId>),
+    made: Vec<ChoiceId>,
+    tries_left: usize,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fs::{Hypothesis, Scope};
+
+    fn random_suspect(rng: &mut fastrand::Rng) -> Suspect {
+        let mut hypothesis = |_| {
+            let start = rng.usize(..12);
+            Hypothesis::new(Bits(rng.u8(..20).into()))
+                .claiming(Some(start..start + rng.usize(1..4)))
+        };
+        let hypotheses = (0..3).map(&mut hypothesis).collect();
+        Suspect { entry: None, scope: Scope::File, hypotheses, unexplained: Bits(25.0) }
+    }
+
+    /// The cost of an explanation, unless two of its claims meet.
+    fn cost(suspects: &[Suspect], picks: &[Option<usize>]) -> Option<f32> {
+        let (mut taken, mut total) = ([false; 16], 0.0);
+        for (suspect, pick) in suspects.iter().zip(picks) {
+            let hypothesis = pick.map(|index| &suspect.hypotheses[index]);
+            total += hypothesis.map_or(suspect.unexplained, |it| it.cost).0;
+            for byte in hypothesis.iter().flat_map(|it| it.claims[0].clone()) {
+                (!std::mem::replace(&mut taken[byte], true)).then_some(())?;
+            }
+        }
+        Some(total)
+    }
+
+    #[test]
+    fn the_explanation_is_the_cheapest_and_no_margin_is_understated() {
+        let (mut margins, mut exact_margins) = (0, 0);
+        for seed in 0..100 {
+            let rng = &mut fastrand::Rng::with_seed(seed);
+            let suspects: Vec<Suspect> = (0..5).map(|_| random_suspect(rng)).collect();
+            let picks =
+                |code: usize| (0..5).map(|at| (code >> (2 * at) & 3).checked_sub(1)).collect();
+            let all: Vec<(Vec<Option<usize>>, f32)> = (0..1024)
+                .map(picks)
+                .filter_map(|picks: Vec<_>| cost(&suspects, &picks).map(|cost| (picks, cost)))
                 .collect();
-            let candidates = self.candidates(&problems, pass);
-            let trials = self.best_trials(candidates, pass);
-            if self.exhausted {
-                break;
-            }
-            if self.accept_likeliest(trials, &problems) {
-                progress = true;
-                current = self.problems_by_key();
-            }
-        }
-        progress
-    }
+            let least = all.iter().map(|it| it.1).fold(f32::INFINITY, f32::min);
 
-    /// Faults near the root go first, since what seems to lie below them may be an illusion.
-    fn queue(&self) -> Vec<ProblemKey> {
-        let catalog = self.scan.catalog();
-        let mut problems: Vec<&Problem> = self
-            .scan
-            .problems()
-            .iter()
-            .filter(|problem| self.policy.counts(problem.rule))
-            .collect();
-        problems.sort_by_cached_key(|problem| {
-            let directory =
-                problem.entry.map(|id| &catalog[id]).filter(|entry| entry.kind == Kind::Directory);
-            (directory.map_or(u32::MAX, |directory| directory.depth), self.rank(problem.rule))
-        });
-        problems.into_iter().map(Problem::key).collect()
-    }
-
-    fn problems_by_key(&self) -> HashMap<ProblemKey, usize> {
-        self.scan.problems().iter().map(Problem::key).zip(0..).collect()
-    }
-
-    fn candidates(&mut self, problems: &[Problem], pass: Pass) -> Vec<Candidate> {
-        let mut candidates = Vec::new();
-        for problem in problems {
-            if self.spend(self.scan.costs().candidates) {
-                candidates.extend(self.scan.candidates(self.image, problem));
+            let verdicts = explain(&suspects, &Effort::new(u64::MAX)).unwrap();
+            let found: Vec<_> = verdicts.iter().map(|verdict| verdict.hypothesis).collect();
+            assert_eq!(cost(&suspects, &found), Some(least), "seed {seed}");
+            for (index, verdict) in verdicts.iter().enumerate() {
+                let others = all.iter().filter(|(picks, _)| picks[index] != found[index]);
+                let margin = others.map(|it| it.1 - least).fold(FAR_AHEAD.0, f32::min);
+                assert!(verdict.margin.0 >= margin, "seed {seed}");
+                margins += 1;
+                exact_margins += usize::from(verdict.margin.0 == margin);
             }
         }
-        let mut seen = HashSet::default();
-        candidates.retain(|candidate| {
-            let wanted = candidate.bits > 0 && (pass != Pass::Clear || candidate.clear);
-            let is_off_limits = |write: &Write| {
-                self.off_limits
-                    .iter()
-                    .any(|it| it.start < write.range().end && write.offset < it.end)
-            };
-            wanted
-                && !candidate.writes.iter().any(is_off_limits)
-                && seen.insert(candidate.writes.clone())
-        });
-        candidates
-    }
-
-    /// What is still wrong with an image. Unowned blocks weigh in, because bringing a directory
-    /// back may bring more faults to light.
-    pub(super) fn damage(&self, scan: &dyn Scan) -> u64 {
-        match self.errors(scan) {
-            0 => 0,
-            errors => errors as u64 + 2 * scan.residue(),
-        }
-    }
-
-    /// The candidates that leave the least damage, if that is less than now.
-    fn best_trials(&mut self, candidates: Vec<Candidate>, pass: Pass) -> Vec<Trial> {
-        let mut least = self.damage(&*self.scan).saturating_sub(1);
-        let mut trials = Vec::new();
-        for candidate in candidates {
-            if !self.spend(self.scan.costs().scan) {
-                break;
-            }
-            let Ok(after) = self.with_writes(&candidate.writes, Self::rescan_silently) else {
-                continue;
-            };
-            let damage = self.damage(&*after);
-            if damage > least
-                || damage > 0 && (candidate.must_finish || pass == Pass::Complete)
-                || self.breaks_more(&*after)
-            {
-                continue;
-            }
-            least = damage;
-            trials.retain(|trial: &Trial| trial.damage == damage);
-            trials.push(Trial { candidate, after, damage });
-        }
-        trials
-    }
-
-    /// Whether a candidate only gets rid of errors by breaking, or mending, a rule that is allowed.
-    fn breaks_more(&self, after: &dyn Scan) -> bool {
-        self.policy.allowed.iter().any(|&rule| {
-            let count = |scan: &dyn Scan| scan.problems().of(rule).count();
-            count(after) > count(&*self.scan)
-        })
-    }
-
-    /// How unlikely it is that a trial undoes the real damage. One flipped bit is the likeliest.
-    fn improbability(&mut self, trial: &Trial) -> u64 {
-        let Candidate { bits, writes, .. } = &trial.candidate;
-        let size = if *bits == 1 { 0 } else { doubt::FAIR + bits.ilog2() };
-        let warnings = trial.after.problems().count(Severity::Warning) as u64;
-        u64::from(size + trial.candidate.doubt)
-            + u64::from(doubt::FAIR) * warnings
-            + self.with_writes(writes, |planner| trial.after.oddness(planner.image))
-    }
-
-    /// Whether a wrong choice between two trials would spoil a file that the damage did not touch,
-    /// which the last resort does not.
-    fn blame_different_files(&self, one: &Trial, other: &Trial) -> bool {
-        let is_file = |id: &&EntryId| self.scan.catalog()[**id].kind != Kind::Directory;
-        let blamed = |trial: &Trial| trial.candidate.touches.first().filter(is_file).copied();
-        blamed(one).zip(blamed(other)).is_some_and(|(one, other)| one != other)
-    }
-
-    fn accept_likeliest(&mut self, trials: Vec<Trial>, problems: &[Problem]) -> bool {
-        let contested = trials.len() > 1;
-        let mut ranked: Vec<(u64, Trial)> = trials
-            .into_iter()
-            .map(|trial| (if contested { self.improbability(&trial) } else { 0 }, trial))
-            .collect();
-        ranked.sort_by_key(|&(improbability, _)| improbability);
-        let mut ranked = ranked.into_iter();
-        let Some((least, mut best)) = ranked.next() else { return false };
-
-        // Trials that settle different problems are no rivals: each gets its turn.
-        let settled: Vec<&Problem> = problems
-            .iter()
-            .filter(|problem| problem.entry.is_some() && best.settles(problem))
-            .collect();
-        for (improbability, rival) in
-            ranked.filter(|(_, trial)| settled.iter().any(|problem| trial.settles(problem)))
-        {
-            if improbability <= least + TOO_CLOSE && self.blame_different_files(&best, &rival) {
-                return false;
-            }
-            if best.candidate.grade != Grade::Exact {
-                // If the rival was the right one, its files are wrong now too.
-                best.candidate.touches.extend(rival.candidate.touches);
-            }
-        }
-        self.accept(best.candidate, best.after);
-        true
-    }
-}
-
-impl Trial {
-    fn settles(&self, problem: &Problem) -> bool {
-        self.after.problems().iter().all(|left| left.key() != problem.key())
+        assert!(exact_margins * 10 >= margins * 9, "{exact_margins} of {margins}");
     }
 }

@@ -51,7 +51,7 @@ impl Page<'_> {
         }
         if let Some(Repair { action, grade, applied }) = &finding.repair {
             let verb = if *applied { "repaired" } else { "repair" };
-            let cost = if *grade == Grade::Lossy { "" } else { ", loses nothing" };
+            let cost = if *grade == Grade::Exact { ", loses nothing" } else { "" };
             self.aside(format_args!("{verb}: {action} ({grade}{cost})"))?;
         }
         if let Some(obstacle) = &finding.obstacle {

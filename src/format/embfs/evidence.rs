@@ -1,11 +1,15 @@
 //! What speaks for one reading of the inode table against another.
+//!
+//! A wrong reading often has few errors, since an empty stretch of the image reads as a flawless
+//! table. So a reading pays for the damage that it assumes, and earns what its inodes say against
+//! their being other bytes.
 
-use std::cmp::{Ordering, Reverse};
-
-use super::dialect::Checksum;
+use super::dialect::{Checksum, DEFAULT_MAGIC};
 use super::layout::Inode;
-use super::read::Partition;
+use super::read::{File, Partition};
 use super::rules;
+use crate::fs::{Bits, Field, Severity};
+use crate::repair::cost::{self, FAULT, UNUSUAL};
 
 /// How many of the inodes in use are of each kind.
 #[derive(Clone, Copy, Default)]
@@ -26,7 +30,7 @@ impl Tally {
     pub fn of(partition: &Partition) -> Self {
         let mut tally = Self::default();
         for file in &partition.files {
-            let Inode { size, sector_count, pointers, checksum, .. } = file.inode;
+            let Inode { size, sector_count, pointers, .. } = file.inode;
             let has_sound_sizes = file.inode.has_sound_sizes(partition.geometry.sector_len);
             let is_witness = size > 0
                 && file.is_verified()
@@ -35,7 +39,7 @@ impl Tally {
             let is_filled = has_sound_sizes && size > 0
                 || (size != 0 || sector_count != 0) && partition.is_usable(pointers[0]);
             tally.witnesses += usize::from(is_witness);
-            tally.confirmed += usize::from(is_witness && checksum != 0 && checksum != u16::MAX);
+            tally.confirmed += usize::from(partition.is_confirmed(file));
             tally.filled += usize::from(is_filled);
             tally.plausible += usize::from(file.is_plausible);
             tally.noise += usize::from(!has_sound_sizes && !file.has_utf8_name);
@@ -47,36 +51,59 @@ impl Tally {
     pub fn filled_beyond_chance(self) -> usize {
         self.filled.saturating_sub(self.noise)
     }
-
-    pub fn weight(self) -> (usize, usize) {
-        (self.confirmed, self.filled_beyond_chance())
-    }
-
-    /// Whether there may be as much to show here as in `other`.
-    pub fn is_a_match_for(self, other: Self) -> bool {
-        self.plausible > 0 && (self.confirmed, self.filled) >= other.weight()
-    }
-
-    /// Whether there is more to show here than in `other`. One checksum does not make up for
-    /// fewer files, since a stray copy of an inode has one too.
-    pub fn outweighs(self, other: Self) -> bool {
-        match self.weight().cmp(&other.weight()) {
-            Ordering::Greater => {
-                let is_fuller = self.filled_beyond_chance() > other.filled_beyond_chance();
-                self.plausible >= other.plausible || self.confirmed > other.confirmed && is_fuller
-            }
-            Ordering::Equal => self.plausible > other.plausible,
-            Ordering::Less => false,
-        }
-    }
 }
 
 impl Partition {
-    /// What speaks for a reading that has errors, the weightiest first.
-    pub fn evidence(&self) -> impl Ord + use<> {
-        let Tally { witnesses, plausible, noise, .. } = self.tally;
-        let is_in_place = self.superblock.inode_start == self.geometry.table;
-        (self.tally.weight(), witnesses, plausible, Reverse(noise), is_in_place)
+    /// The score of a checked reading.
+    pub fn cost(&self, bytes: &[u8]) -> Bits {
+        const USUAL_MAGIC: Bits = Bits(-8.0);
+        const COUNT_ADDS_UP: Bits = Bits(-4.0);
+        let (geometry, layout) = (self.geometry, self.geometry.layout);
+        let changed =
+            |field: Field, value: u64| cost::changed(bytes, field, value, 2 * self.size());
+        let end = geometry.table_end().0;
+        let wrong_end = changed(layout.inode_end, end).min(changed(layout.inode_end, end - 1));
+        let is_cut_or_oversized =
+            self.problems.has(&rules::TRUNCATED) || self.problems.has(&rules::BAD_PARTITION_SIZE);
+        let superblock = changed(layout.sector_size, geometry.sector_len as u64)
+            + changed(layout.inode_start, geometry.table.0)
+            + wrong_end.when(self.table().end != self.stated_table_end())
+            + changed(layout.num_inodes, self.inode_count.of(self.files.len()))
+            + (FAULT + UNUSUAL).when(is_cut_or_oversized)
+            + USUAL_MAGIC.when(self.superblock.magic == DEFAULT_MAGIC)
+            + COUNT_ADDS_UP.when(!self.problems.has(&rules::USED_COUNT));
+        let has_error = |file: &&File| {
+            let mut problems = self.problems.iter();
+            problems.any(|it| it.entry == Some(file.id) && it.rule.severity == Severity::Error)
+        };
+        superblock
+            + self.cost_of_inodes()
+            + FAULT * self.files.iter().filter(has_error).count()
+            + UNUSUAL * self.problems.count(Severity::Warning)
+            + Bits(1.0) * self.problems.of(&rules::DIALECT).count()
+    }
+
+    /// The cost of the inodes in use being inodes, against their being any bytes.
+    pub fn cost_of_inodes(&self) -> Bits {
+        const NAME_AND_SIZES: Bits = Bits(-8.0);
+        const SIZES_AGREE: Bits = Bits(-10.0);
+        const FIRST_POINTER: Bits = Bits(-10.0);
+        const CHECKSUM: Bits = Bits(-16.0);
+        let cost = |file: &File| {
+            let Inode { size, sector_count, pointers, .. } = file.inode;
+            let needed = file.inode.len().div_ceil(self.geometry.sector_len);
+            NAME_AND_SIZES.when(file.is_plausible)
+                + SIZES_AGREE.when(size > 0 && needed as i16 == sector_count)
+                + FIRST_POINTER
+                    .when((size != 0 || sector_count != 0) && self.is_usable(pointers[0]))
+                + CHECKSUM.when(self.is_confirmed(file))
+        };
+        self.files.iter().map(cost).sum()
+    }
+
+    /// Whether `file` has contents, and a checksum that holds and that blank bytes would not give.
+    pub fn is_confirmed(&self, file: &File) -> bool {
+        file.inode.size > 0 && file.is_verified() && ![0, u16::MAX].contains(&file.inode.checksum)
     }
 
     /// Whether the table can be nowhere else. In a roomy range it may start whole inodes later.

@@ -3,7 +3,7 @@
 use super::dialect::{self, DEFAULT_MAGIC, SECTOR_SIZES};
 use super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS, POINTERS, Superblock};
 use super::read::Partition;
-use super::rescue::resembles_table;
+use super::repair::rebuild_header::resembles_table;
 use crate::dialect::Dialect;
 use crate::fs::ScanOptions;
 use crate::fs::bytes::until_nul;
@@ -66,8 +66,8 @@ impl Guess {
     pub fn is_credible(&self, bytes: &[u8], options: &ScanOptions) -> bool {
         let Self { geometry, superblock } = self;
         let magic = options.pins.number(dialect::MAGIC.key).unwrap_or(DEFAULT_MAGIC);
-        let shows_data =
-            || resembles_table(&bytes[geometry.sector(geometry.table).start..], geometry.layout);
+        let table = geometry.sector(geometry.table).start;
+        let shows_data = || resembles_table(bytes, table, geometry.layout);
         let is_confirmed = || {
             let partition = self.read(bytes, options);
             partition.tally.witnesses > 0 || partition.check(bytes).problems.badness() == (1, 0)

@@ -336,11 +336,6 @@ impl Inode {
         Self { sector_count, ..self }
     }
 
-    pub fn with_pointer(mut self, index: usize, lba: Lba) -> Self {
-        self.pointers[index] = lba;
-        self
-    }
-
     pub fn len(&self) -> usize {
         self.size.max(0) as usize
     }

@@ -6,26 +6,23 @@ mod detect;
 mod dialect;
 mod edit;
 mod evidence;
-mod explain;
 mod fields;
 mod guess;
 mod layout;
-mod mend;
 mod read;
-mod rescue;
+mod repair;
 mod rules;
-mod variants;
 mod write;
 
 use std::ops::Range;
 
 use self::read::Partition;
+use self::repair::rebuild_header::rebuild;
 use crate::dialect::Dialect;
 use crate::fs::bytes::first_bytes;
 use crate::fs::{
-    Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, EditError, EntryId, FileSystem,
-    Map, Mender, Probe, Problem, Problems, Refusal, Repairable, Rival, Rule, Scan, ScanOptions,
-    Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, Catalog, EditError, EntryId, Evidence, FileSystem, LooseFile, Map,
+    Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
 use crate::patch::{Workspace, Write};
 use crate::tree::{Kind, Operation};
@@ -63,13 +60,14 @@ impl FileSystem for Embfs {
 
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
         // A superblock that only a pin hides is not lost.
-        let rescued = || {
-            detect::probe(bytes, &Dialect::new())
-                .is_none()
-                .then(|| rescue::rescue(bytes, options))?
-        };
-        let partition = choose::best(bytes, options).or_else(rescued);
+        let rebuilt =
+            || detect::probe(bytes, &Dialect::new()).is_none().then(|| rebuild(bytes, options))?;
+        let partition = choose::best(bytes, options).or_else(rebuilt);
         Ok(Box::new(partition.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
+    }
+
+    fn carve(&self, evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
+        repair::carve(evidence, pins)
     }
 
     fn lay_out<'a>(
@@ -137,28 +135,5 @@ impl Scan for Partition {
 
     fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
         self.apply_operation(image, operation)
-    }
-}
-
-impl Repairable for Partition {
-    fn settled(&self) -> Dialect {
-        let structs = self.geometry.layout.dialect();
-        if self.possible_checksums().len() == 1 { self.checksum.noted(structs) } else { structs }
-    }
-
-    fn rivals(&self, bytes: &[u8], options: &ScanOptions) -> Vec<Rival> {
-        choose::rivals(self, bytes, &options.pins)
-    }
-
-    fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {
-        self.explain(bytes, problem)
-    }
-
-    fn costs(&self) -> Costs {
-        Costs { candidates: 1 << 18, scan: 1 << 14 }
-    }
-
-    fn mend(&self, mender: &mut Mender<'_, '_>) {
-        self.mend_next(mender);
     }
 }

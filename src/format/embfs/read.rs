@@ -21,6 +21,8 @@ pub(super) struct File {
     pub has_utf8_name: bool,
     /// Whether its sizes make sense too.
     pub is_plausible: bool,
+    /// Whether nothing in it does, as in an erased sector or one full of noise.
+    pub is_wrecked: bool,
 }
 
 impl File {
@@ -73,7 +75,11 @@ impl Partition {
                 catalog.push(EntryId::ROOT, name, Kind::File, flags as u32, inode.len() as u64);
             let has_utf8_name = str::from_utf8(name).is_ok();
             let is_plausible = has_utf8_name && inode.has_sound_sizes(geometry.sector_len);
-            files.push(File { id, inode, computed: None, has_utf8_name, is_plausible });
+            let is_wrecked = !has_utf8_name
+                && !inode.has_sound_sizes(geometry.sector_len)
+                && !(1..MAX_SECTORS.min(geometry.sectors(bytes.len())))
+                    .contains(&inode.pointers[0].0);
+            files.push(File { id, inode, computed: None, has_utf8_name, is_plausible, is_wrecked });
         }
         let wrong_bits = |stored: u64, expected: u64| (stored ^ expected).count_ones();
         let end_misfit = |end: &TableEnd| {
@@ -178,6 +184,12 @@ impl Partition {
             .with(dialect::MAGIC.key, self.superblock.magic)
             .with(dialect::VERSION.key, self.superblock.version);
         self.table_end.noted(self.inode_count.noted(self.checksum.noted(numbers)))
+    }
+
+    /// Whether the superblock leads to the table that was read.
+    pub fn is_where_stated(&self) -> bool {
+        self.superblock.inode_start == self.geometry.table
+            && self.superblock.sector_size == self.geometry.sector_len as u64
     }
 
     pub fn has_sound_size(&self) -> bool {

@@ -178,11 +178,13 @@ impl Checker<'_> {
                 let count = rom.count_field(id);
                 let (promised, read) =
                     (Count(count.get(bytes), "entry"), rom.catalog.children(id).len());
+                let astray =
+                    if read as u64 == promised.0 { ", with other bytes between" } else { "" };
                 self.problems.add(
                     &rules::BAD_DIRECTORY,
                     count.range(),
                     Some(id),
-                    format_args!("the count promises {promised}, but {read} can be read"),
+                    format_args!("the count promises {promised}, but {read} can be read{astray}"),
                 );
             }
             Walk::Blocked(other) => {

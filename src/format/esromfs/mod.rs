@@ -1,32 +1,25 @@
 //! esromfs: a read-only tree of extents.
 
-mod adopt;
 mod check;
 mod detect;
-mod explain;
 mod fields;
 mod layout;
 mod links;
-mod mend;
-mod orphans;
 mod read;
-mod redirect;
-mod refit;
-mod rescue;
-mod rewrite;
+mod repair;
+mod resync;
 mod rules;
-mod space;
 mod write;
 
 use std::ops::Range;
 
 use self::layout::{DirSize, MagicOrder};
 use self::read::Rom;
+use self::repair::rebuild_header::rebuild;
 use crate::dialect::Dialect;
 use crate::fs::{
-    Blueprint, BuildOptions, ByteOrder, Candidate, Catalog, Choice, Costs, EditError, EntryId,
-    FileSystem, Map, Mender, Probe, Problem, Problems, Refusal, Repairable, Rule, Scan,
-    ScanOptions, Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, EditError, EntryId, Evidence, FileSystem,
+    LooseFile, Map, Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
 use crate::patch::Workspace;
 use crate::tree::{Kind, Operation};
@@ -66,13 +59,17 @@ impl FileSystem for Esromfs {
 
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
         // A header that only a pin hides is not lost.
-        let rescued = || {
+        let rebuilt = || {
             detect::probe(bytes, &Dialect::new()).is_none().then(|| {
-                detect::without_magic(bytes, options).or_else(|| rescue::rescue(bytes, options))
+                detect::without_magic(bytes, options).or_else(|| rebuild(bytes, options))
             })?
         };
-        let rom = detect::scan(bytes, options)?.or_else(rescued);
+        let rom = detect::scan(bytes, options)?.or_else(rebuilt);
         Ok(Box::new(rom.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
+    }
+
+    fn carve(&self, evidence: Evidence<'_>, _: &Dialect) -> Vec<LooseFile> {
+        repair::carve(evidence)
     }
 
     fn lay_out<'a>(
@@ -103,7 +100,7 @@ impl Scan for Rom {
 
     fn usage(&self) -> Usage {
         let total = self.bounds().end;
-        let unused: usize = self.gaps(None).iter().map(Range::len).sum();
+        let unused: usize = self.gaps().iter().map(Range::len).sum();
         Usage {
             unit: "byte",
             unit_bytes: 1,
@@ -132,41 +129,5 @@ impl Scan for Rom {
 
     fn edit(&self, _: &mut Workspace<'_>, _: &Operation) -> Result<(), EditError> {
         Err(EditError::ReadOnly(Esromfs.title()))
-    }
-}
-
-impl Repairable for Rom {
-    /// The header states the byte order, and no candidate trades one kind of size for another.
-    fn settled(&self) -> Dialect {
-        Dialect::new()
-    }
-
-    fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {
-        let mut candidates = self.explain(bytes, problem);
-        // A misdirected directory may seem to lie outside the file system, where nothing is ours.
-        candidates.retain(|candidate| {
-            candidate.writes.iter().all(|write| write.range().end <= self.bounds().end)
-        });
-        candidates
-    }
-
-    fn costs(&self) -> Costs {
-        let scan = 1024 + 16 * self.catalog.len() as u64 + 32 * self.problems.iter().len() as u64;
-        // A guess may take a search of the unowned bytes.
-        let claimed: usize = self.claims.iter().map(|claim| claim.extent.size as usize).sum();
-        let unowned = self.image_len.saturating_sub(claimed).min(orphans::MAX_SEARCHED);
-        Costs { candidates: scan + unowned as u64 / 16, scan }
-    }
-
-    fn oddness(&self, bytes: &[u8]) -> u64 {
-        space::Space::new(self, bytes, None).oddness()
-    }
-
-    fn has_leftovers(&self, bytes: &[u8]) -> bool {
-        space::Space::new(self, bytes, None).shows_loss(Vec::new())
-    }
-
-    fn mend(&self, mender: &mut Mender<'_, '_>) {
-        self.mend_next(mender);
     }
 }

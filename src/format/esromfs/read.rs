@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::layout::{self, COUNT, DirSize, EXECUTABLE, Extent, Header, RawEntry, Style};
-use crate::fs::{Catalog, Choice, EntryId, Field, Problems, ScanOptions, Unreadable, names};
+use super::resync;
+use crate::fs::{Bits, Catalog, Choice, EntryId, Field, Problems, ScanOptions, Unreadable, names};
 use crate::patch::Write;
+use crate::repair::cost::{self, UNUSUAL};
 use crate::tree::Kind;
 
 /// How far a directory could be read.
@@ -44,6 +46,19 @@ pub(super) struct Claim {
     pub owner: Option<EntryId>,
 }
 
+/// The end and the owner of each directory that has been read, by address.
+type Tables = BTreeMap<usize, (usize, Option<EntryId>)>;
+
+/// How many bytes are searched for the entries after damaged ones.
+const MOST_RESYNCED: usize = 16 << 20;
+
+/// What a first walk has shown, for a second one that reads on past damaged entries.
+struct Resync {
+    tables: Tables,
+    dir_size: DirSize,
+    budget: usize,
+}
+
 /// An esromfs image as one pass found it.
 pub(super) struct Rom {
     pub style: Style,
@@ -71,6 +86,27 @@ impl Rom {
         options: &ScanOptions,
     ) -> Result<Self, Unreadable> {
         let bytes = &bytes[..bytes.len().min(layout::MAX_FS_SIZE as usize)];
+        let (rom, tables) = Self::walk(bytes, style, header, options, None)?;
+        // Only now is it known which bytes are other directories', and so not worth searching.
+        let mut resync =
+            Resync { tables, dir_size: rom.style.dir_size, budget: bytes.len().min(MOST_RESYNCED) };
+        let has_more = |id: EntryId| {
+            rom.is_directory(id) && !rom.later_entries(bytes, id, &mut resync).is_empty()
+        };
+        if !rom.catalog.ids().any(has_more) {
+            return Ok(rom);
+        }
+        resync.budget = bytes.len().min(MOST_RESYNCED);
+        Ok(Self::walk(bytes, style, header, options, Some(resync))?.0)
+    }
+
+    fn walk(
+        bytes: &[u8],
+        style: Style,
+        header: Header,
+        options: &ScanOptions,
+        mut resync: Option<Resync>,
+    ) -> Result<(Self, Tables), Unreadable> {
         let mut rom = Self {
             style,
             header,
@@ -89,22 +125,87 @@ impl Rom {
         while let Some(id) = rom.catalog.id(index) {
             if rom.is_directory(id) {
                 rom.records[index].walk = rom.read_directory(bytes, id, &mut tables);
+                if let Some(resync) = &mut resync {
+                    rom.resynchronise(bytes, id, resync, &mut tables);
+                }
                 rom.catalog.check_depth(id, &options.limits)?;
             }
             index += 1;
         }
         rom.style.dir_size = rom.likeliest_dir_size(options);
         rom.claims = rom.sorted_claims();
-        Ok(rom)
+        Ok((rom, tables))
     }
 
-    /// `tables` holds the end and owner of each directory read so far, by address.
-    fn read_directory(
+    /// The entries of a damaged directory that lie past those read, and within its stated size.
+    fn later_entries<'a>(
+        &self,
+        bytes: &'a [u8],
+        id: EntryId,
+        resync: &mut Resync,
+    ) -> Vec<(usize, RawEntry<'a>)> {
+        let Record { extent, table_len, walk, .. } = *self.record(id);
+        let (address, read) = (extent.start(), self.catalog.children(id).len());
+        let start = address + COUNT.width.max(table_len as usize);
+        let has_own_size = |dialect: &DirSize| dialect.of(start - address, read) == extent.size;
+        let is_inside_another = || {
+            resync.tables.range(..address).next_back().is_some_and(|(_, &(end, _))| end > address)
+        };
+        let may_have_more = match walk {
+            // An entry that follows at once shows that the count is wrong, and no entry.
+            Walk::Whole => {
+                !DirSize::ALL.iter().any(has_own_size)
+                    && resync::flawless_entry(bytes, start, self.style.order, bytes.len()).is_none()
+            }
+            Walk::Repeats(_) => false,
+            _ => !is_inside_another(),
+        };
+        if !may_have_more {
+            return Vec::new();
+        }
+        let (len, most) = match resync.dir_size {
+            DirSize::Bytes => (extent.size as usize, usize::MAX),
+            DirSize::Body => (extent.size as usize + COUNT.width, usize::MAX),
+            DirSize::Entries => {
+                let longest = layout::NAME.offset + layout::MAX_NAME;
+                (extent.size as usize * longest, (extent.size as usize).saturating_sub(read + 1))
+            }
+        };
+        let next_table =
+            resync.tables.range(address + 1..).next().map_or(bytes.len(), |(&at, _)| at);
+        let end = next_table.min(address + len).min(start + resync.budget);
+        resync.budget -= end.saturating_sub(start);
+        resync::entries_from(&bytes[..end.min(bytes.len())], start, self.style.order, bytes.len())
+            .take(most)
+            .collect()
+    }
+
+    fn resynchronise(
         &mut self,
         bytes: &[u8],
         id: EntryId,
-        tables: &mut BTreeMap<usize, (usize, Option<EntryId>)>,
-    ) -> Walk {
+        resync: &mut Resync,
+        tables: &mut Tables,
+    ) {
+        let address = self.record(id).extent.start();
+        let is_taken = tables
+            .range(..=address)
+            .next_back()
+            .is_some_and(|(_, &(end, owner))| end > address && owner != Some(id));
+        let bound = tables.range(address + 1..).next().map_or(bytes.len(), |(&at, _)| at);
+        for (offset, entry) in self
+            .later_entries(bytes, id, resync)
+            .into_iter()
+            .filter(|(at, entry)| !is_taken && at + entry.len() <= bound)
+        {
+            self.add_entry(id, offset, &entry);
+            let (record, end) = (&mut self.records[id.index()], offset + entry.len());
+            (record.walk, record.table_len) = (Walk::Garbage, (end - address) as u32);
+            tables.insert(address, (end, Some(id)));
+        }
+    }
+
+    fn read_directory(&mut self, bytes: &[u8], id: EntryId, tables: &mut Tables) -> Walk {
         let address = self.record(id).extent.start();
         match tables.range(..=address).next_back() {
             Some((&start, &(_, Some(first)))) if start == address => return Walk::Repeats(first),
@@ -164,20 +265,36 @@ impl Rom {
         true
     }
 
-    /// The dialect with the fewest directories against it, and then the fewest wrong bits.
+    /// The dialect under which the directories' sizes cost least. Any misfit costs more than
+    /// being unusual, so one that they all follow wins.
     fn likeliest_dir_size(&self, options: &ScanOptions) -> DirSize {
         let sizes: Vec<_> = self
             .catalog
             .ids()
             .filter_map(|id| Some((self.record(id).extent.size, self.measured(id)?)))
             .collect();
-        let misfit = |dialect: &DirSize| {
-            let wrong_bits = sizes.iter().map(|&(size, (len, entries))| {
-                u64::from((size ^ dialect.of(len, entries)).count_ones())
-            });
-            wrong_bits.fold((0, 0), |(wrong, total), bits| (wrong + bits.min(1), total + bits))
+        let cost = |dialect: DirSize| {
+            let misfits =
+                sizes.iter().filter(|&&(size, (len, entries))| size != dialect.of(len, entries));
+            // A table that has no entries and does not fit may be wiped, and then says nothing.
+            let damage = |&(size, (len, entries)): &(u32, (usize, usize))| {
+                let value = if entries == 0 && size as usize > 2 * COUNT.width {
+                    !size
+                } else {
+                    dialect.of(len, entries)
+                };
+                cost::changed_number(
+                    size.into(),
+                    value.into(),
+                    u32::BITS,
+                    2 * self.image_len as u64,
+                )
+            };
+            let damage: Bits = misfits.map(damage).sum();
+            damage + UNUSUAL.when(dialect != DirSize::Bytes)
         };
-        DirSize::allowed(&options.pins).min_by_key(misfit).unwrap_or(DirSize::Bytes)
+        let costs = DirSize::allowed(&options.pins).map(|dialect| (cost(dialect), dialect));
+        costs.min_by(|a, b| a.0.order(b.0)).map_or(DirSize::Bytes, |(_, dialect)| dialect)
     }
 
     /// The bytes and entries of a directory that could be read whole.
@@ -227,14 +344,10 @@ impl Rom {
         0..if size < self.header.len() { self.image_len } else { size.min(self.image_len) }
     }
 
-    /// The stretches of the file system that nothing claims, leaving `except` out of account.
-    pub fn gaps(&self, except: Option<Claim>) -> Vec<Range<usize>> {
+    /// The stretches of the file system that nothing claims.
+    pub fn gaps(&self) -> Vec<Range<usize>> {
         let end = self.bounds().end;
-        let claimed = self
-            .claims
-            .iter()
-            .filter(|&&claim| Some(claim) != except)
-            .map(|claim| claim.extent.within(end));
+        let claimed = self.claims.iter().map(|claim| claim.extent.within(end));
         let mut gaps = Vec::new();
         let mut covered = 0;
         for range in claimed.chain(std::iter::once(end..end)) {

@@ -4,7 +4,8 @@ use super::layout::{
     self, Block, FIXED_SECTORS, Geometry, Revision, SIGNATURE, SUPERBLOCK_LEN, Slot, Superblock,
 };
 use super::read::{Owner, Volume};
-use super::{indexed, rescue, rules};
+use super::repair::rebuild_header::rebuild;
+use super::{indexed, rules};
 use crate::dialect::Dialect;
 use crate::fs::bytes::differing_bits;
 use crate::fs::{Choice, EntryId, Probe, Rival, ScanOptions, Unreadable, best_reading};
@@ -62,15 +63,15 @@ pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Volume>
     let Some(volume) = best_reading(readings.into_iter(), |volume| &volume.problems)? else {
         // A superblock that only a pinned sector size hides is not lost.
         let hidden = probe(bytes, &Dialect::new()).is_some();
-        let rescued = || rescue::rescue(bytes, geometries(&options.pins), options);
-        return Ok(if hidden { None } else { unsigned(bytes, options).or_else(rescued) });
+        let rebuilt = || rebuild(bytes, geometries(&options.pins), options);
+        return Ok(if hidden { None } else { unsigned(bytes, options).or_else(rebuilt) });
     };
-    let superblock = volume.superblock;
-    let only_signature_left = superblock.root.first().is_null() && superblock.active == 0;
-    let rescued = only_signature_left
-        .then(|| rescue::rescue(bytes, std::iter::once(volume.geometry), options));
-    if let Some(rescued) = rescued.flatten() {
-        return Ok(Some(rescued));
+    let Superblock { root, active, .. } = volume.superblock;
+    let only_signature_left = matches!((root.first().0, active), (0, 0) | (0xffff, 0xffff));
+    let rebuilt =
+        only_signature_left.then(|| rebuild(bytes, std::iter::once(volume.geometry), options));
+    if let Some(rebuilt) = rebuilt.flatten() {
+        return Ok(Some(rebuilt));
     }
     let revision_open = options.pins.get(Revision::SETTING.key).is_none();
     if revision_open && volume.problems.has_errors() && indexed::is_indexed(&volume, bytes) {

@@ -6,7 +6,6 @@ use std::ops::Range;
 use crate::fs::Area::{Chain, Header, Table};
 use crate::fs::FieldKind::{Count, Flags, Magic, Name, Pointer, Reserved, Size};
 use crate::fs::{Field, Setting, Values, choice};
-use crate::patch::Write;
 
 pub(super) const SIGNATURE: &[u8; 8] = b"NiceFS1\0";
 
@@ -161,6 +160,11 @@ impl Geometry {
         (block.index() - 1) * self.sector_len..block.index() * self.sector_len
     }
 
+    /// The block in which the byte at `offset` lies.
+    pub fn block_at(self, offset: usize) -> Block {
+        Block((offset / self.sector_len + 1) as u16)
+    }
+
     pub fn payload(self, block: Block) -> Range<usize> {
         let sector = self.sector(block);
         sector.start + BLOCK_HEADER_LEN..sector.end
@@ -192,10 +196,6 @@ impl Slot {
         let mut slot = Self::default();
         slot.0.copy_from_slice(&bytes[offset..offset + ENTRY_LEN]);
         slot
-    }
-
-    pub fn write(self, offset: usize) -> Write {
-        Write { offset, bytes: self.0.to_vec() }
     }
 
     pub fn named(mut self, name: &[u8]) -> Self {
@@ -245,7 +245,7 @@ impl Slot {
 }
 
 /// The superblock after its signature.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Superblock {
     pub next_free: Block,
     pub free_list: Block,

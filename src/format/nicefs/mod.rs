@@ -1,21 +1,16 @@
 //! NiceFS: chains of blocks with a free list.
 
-mod adopt;
 mod check;
 mod detect;
 mod edit;
-mod explain;
 mod fields;
 mod headers;
 mod indexed;
 mod layout;
 mod leaks;
-mod mend;
 mod orphans;
 mod read;
-mod reconnect;
-mod rescue;
-mod resize;
+mod repair;
 mod rules;
 mod store;
 mod words;
@@ -29,9 +24,8 @@ use self::store::Store;
 use crate::dialect::Dialect;
 use crate::fs::bytes::first_bytes;
 use crate::fs::{
-    Blueprint, BuildOptions, Candidate, Catalog, Choice, Costs, EditError, EntryId, FileSystem,
-    Map, Mender, Probe, Problem, Problems, Refusal, Repairable, Rival, Rule, Scan, ScanOptions,
-    Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, Catalog, Choice, EditError, EntryId, Evidence, FileSystem, LooseFile,
+    Map, Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
 use crate::patch::Workspace;
 use crate::tree::{Kind, Operation};
@@ -73,6 +67,10 @@ impl FileSystem for NiceFs {
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
         let volume = detect::scan(bytes, options)?;
         Ok(Box::new(volume.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
+    }
+
+    fn carve(&self, evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
+        repair::carve(evidence, pins)
     }
 
     fn lay_out<'a>(
@@ -140,42 +138,5 @@ impl Scan for Volume {
 
     fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
         Store { image, geometry: self.geometry, revision: self.revision }.apply(operation)
-    }
-}
-
-impl Repairable for Volume {
-    fn settled(&self) -> Dialect {
-        // While no entry can be read, `counted` may only be the default.
-        let revision_shows = self.catalog.len() > 1
-            || self.superblock.root.size() > 0
-            || self.revision == Revision::Slotted;
-        if revision_shows { self.dialect() } else { self.dialect().without(Revision::SETTING.key) }
-    }
-
-    fn rivals(&self, bytes: &[u8], options: &ScanOptions) -> Vec<Rival> {
-        Vec::from_iter(self.slotted_rival(bytes, &options.pins))
-    }
-
-    fn candidates(&self, bytes: &[u8], problem: &Problem) -> Vec<Candidate> {
-        self.explain(bytes, problem)
-    }
-
-    fn costs(&self) -> Costs {
-        let scan = self.limit.index() as u64
-            + 8 * self.catalog.len() as u64
-            + 32 * self.problems.iter().len() as u64;
-        Costs { candidates: 1024 + 16 * self.orphans().few_heads().len() as u64, scan: 1024 + scan }
-    }
-
-    fn residue(&self) -> u64 {
-        if self.limit == self.superblock.next_free {
-            (self.unowned_count() - self.reserved) as u64
-        } else {
-            0
-        }
-    }
-
-    fn mend(&self, mender: &mut Mender<'_, '_>) {
-        self.mend_next(mender);
     }
 }

@@ -2,31 +2,18 @@
 
 use std::sync::OnceLock;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
-use super::layout::{BLOCK_RESERVED, Block, Slot, Superblock};
-use super::read::{End, Owner, Record, Volume};
-use super::reconnect::Link;
+use super::layout::{BLOCK_RESERVED, Block, FIXED_SECTORS, Slot, Superblock};
+use super::read::{End, Owner, Volume};
 use crate::fs::bytes::{is_blank, is_zero};
 use crate::fs::{EntryId, ScanOptions, names};
 
-/// What a repair has worked out about one scan so far. A check without errors needs none of it.
+/// What has been worked out about one scan so far. A check without errors needs none of it.
 #[derive(Default)]
-pub(super) struct Evidence {
+pub(super) struct Memo {
     orphans: OnceLock<Orphans>,
     unbounded: OnceLock<Option<(Block, usize)>>,
-    misfiled: OnceLock<Vec<EntryId>>,
-    above_top: OnceLock<Above>,
-    pub links: OnceLock<Vec<Option<Link>>>,
-}
-
-/// What the unowned blocks above all owned ones hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Above {
-    Blank,
-    /// Data without block headers, as on a drive that was used before.
-    OldData,
-    Written,
 }
 
 /// Where a chain leads if it is followed through any owner's blocks.
@@ -40,62 +27,25 @@ pub(super) struct Run {
 pub(super) struct Orphans {
     /// By block. `None` where the chain loops or leaves the volume.
     runs: Vec<Option<Run>>,
-    /// The unowned blocks that no leaked block points to.
-    heads: Vec<Block>,
     /// The first block above all that have an owner.
     pub top: Block,
-    /// Whether blocks mostly follow each other, as on a volume that was written in one go.
-    pub in_order: bool,
-    heads_by_len: HashMap<u16, Vec<Block>>,
 }
 
 impl Orphans {
     pub fn run(&self, first: Block) -> Option<Run> {
         *self.runs.get(first.index())?
     }
-
-    pub fn is_head(&self, block: Block) -> bool {
-        self.heads.binary_search(&block).is_ok()
-    }
-
-    /// The heads, unless there are so many that the damage is no stray pointer.
-    pub fn few_heads(&self) -> &[Block] {
-        if self.heads.len() <= 512 { &self.heads } else { &[] }
-    }
-
-    pub fn heads_of_len(&self, len: usize) -> &[Block] {
-        u16::try_from(len)
-            .ok()
-            .and_then(|len| self.heads_by_len.get(&len))
-            .map_or(&[], Vec::as_slice)
-    }
 }
 
 impl Volume {
     pub fn orphans(&self) -> &Orphans {
-        self.evidence.orphans.get_or_init(|| {
-            let runs = self.runs();
-            let heads = self.heads(|block| self.is_unowned(block));
-            let mut heads_by_len: HashMap<u16, Vec<Block>> = HashMap::default();
-            for &head in &heads {
-                if let Some(run) = runs[head.index()] {
-                    heads_by_len.entry(run.len).or_default().push(head);
-                }
-            }
+        self.memo.orphans.get_or_init(|| {
             let top = self
                 .limit
                 .below()
                 .rfind(|&block| !self.is_unowned(block))
                 .map_or(Block::FIRST, Block::after);
-            let links = self
-                .limit
-                .below()
-                .filter(|&block| !self.is_unowned(block) && !self.next(block).is_null());
-            let in_order = links
-                .map(|block| if self.next(block) == block.after() { 1 } else { -3 })
-                .sum::<isize>()
-                > 0;
-            Orphans { runs, heads, top, in_order, heads_by_len }
+            Orphans { runs: self.runs(), top }
         })
     }
 
@@ -252,31 +202,17 @@ impl Volume {
             }
             Some((top, volume.used))
         };
-        self.evidence.unbounded.get_or_init(read).as_ref()
+        self.memo.unbounded.get_or_init(read).as_ref()
     }
 
-    pub fn above_top(&self, bytes: &[u8]) -> Above {
-        let blocks = || (self.orphans().top.0..self.limit.0).map(Block);
-        *self.evidence.above_top.get_or_init(|| {
-            if blocks().any(|block| self.looks_written(bytes, block)) {
-                Above::Written
-            } else if blocks().all(|block| is_blank(&bytes[self.geometry.sector(block)])) {
-                Above::Blank
-            } else {
-                Above::OldData
-            }
-        })
+    /// The first block above all that have an owner or look written.
+    pub fn written_top(&self, bytes: &[u8]) -> Block {
+        let written = self.limit.below().rfind(|&block| self.looks_written(bytes, block));
+        self.orphans().top.max(written.map_or(Block::FIRST, Block::after))
     }
 
-    /// A few files whose contents look like a directory of as many entries as their size.
-    pub fn misfiled_directories(&self, bytes: &[u8]) -> &[EntryId] {
-        let is_misfiled = |&id: &EntryId| {
-            let Record { size, chain, .. } = *self.record(id);
-            let small = chain.len == 1 && size as usize <= self.geometry.slots_per_block();
-            small && !self.is_directory(id) && self.looks_like_directory(bytes, chain.first)
-        };
-        self.evidence
-            .misfiled
-            .get_or_init(|| self.catalog.ids().filter(is_misfiled).take(16).collect())
+    /// Whether activeBlockCount says that no unowned block was in use.
+    pub fn count_agrees(&self) -> bool {
+        self.superblock.active == FIXED_SECTORS + self.used
     }
 }

@@ -2,7 +2,7 @@
 
 use super::headers;
 use super::layout::{self, Block, Geometry, Revision, Slot, Superblock};
-use super::orphans::Evidence;
+use super::orphans::Memo;
 use crate::fs::{Catalog, EntryId, Field, LOST_AND_FOUND, Problems, ScanOptions, Unreadable};
 use crate::limits::Limits;
 use crate::patch::Write;
@@ -83,7 +83,7 @@ pub(super) struct Volume {
     pub problems: Problems,
     /// What would restore a lost superblock.
     pub restoration: Vec<Write>,
-    pub evidence: Evidence,
+    pub memo: Memo,
 }
 
 impl Volume {
@@ -117,7 +117,7 @@ impl Volume {
             reserved: 0,
             problems: Problems::new(options.limits.findings_per_rule),
             restoration: Vec::new(),
-            evidence: Evidence::default(),
+            memo: Memo::default(),
         };
 
         volume.read_tree(bytes, &options.limits)?;

@@ -55,7 +55,7 @@ fn damaged_data_is_never_blessed() {
 }
 
 #[test]
-fn a_match_must_be_unique() {
+fn of_two_sectors_that_satisfy_the_checksum_the_likelier_is_taken() {
     let mut patient = plain();
     let stored = patient.get("/b", "i_checksum") as u16;
     let start = patient.had("/b")[..512].to_vec();
@@ -63,7 +63,8 @@ fn a_match_must_be_unique() {
     let impostor =
         tails.find(|tail| crc32fast::hash(&[&start[..], tail].concat()) as u16 == stored).unwrap();
     patient.image[20 * 512..][..88].copy_from_slice(&impostor);
-    patient.set("/b", "i_offset[1]", 999).is_refused("--restamp");
+    assert_eq!(listed(&patient.set("/b", "i_offset[1]", 999).cure(Inferred)), ["/b"]);
+    assert_eq!(patient.contents("/b"), patient.had("/b"));
 }
 
 #[test]

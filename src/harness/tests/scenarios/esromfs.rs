@@ -138,15 +138,48 @@ fn links_are_followed_inside_the_image() {
 #[test]
 fn a_subdirectory_does_not_stand_in_for_a_lost_root() {
     let subtree = tight().get("/d", "address");
-    let mut misdirected = tight();
-    misdirected.set("/", "root address", 99_999).set("/b", "type", 9);
-    let mut wiped = tight();
-    wiped.image[..40].fill(0);
-    for mut patient in [misdirected, wiped] {
+    let mut patient = tight();
+    patient.image[..40].fill(0);
+    patient.on_a_copy().cure(Lossy);
+    assert_eq!(patient.contents(&format!("/lost+found/#{subtree:x}/f")), patient.had("/d/f"));
+    let data = [patient.had("/a"), patient.had("/b")].concat();
+    assert!(patient.read().iter().any(|(_, node)| node.data.ends_with(&data)));
+}
+
+#[test]
+fn a_root_that_is_found_is_put_back_though_it_has_a_fault_of_its_own() {
+    for (field, value) in [("type", 9), ("address", 0x7654_3210)] {
+        let mut patient = tight();
+        patient.set("/", "root address", 99_999).set("/b", field, value).cure(Inferred);
+        assert!(patient.image == patient.original, "{field}");
+    }
+}
+
+#[test]
+fn an_entry_whose_numbers_are_overwritten_gets_new_ones() {
+    for (path, fill) in ["/a", "/b", "/d", "/d/f"].into_iter().zip([0xa5, 0, 0xff, 0xff]) {
+        let mut patient = tight();
+        let start = patient.field(path, "type").offset;
+        patient.image[start..start + 11].fill(fill);
+        patient.cure(Inferred);
+        let data = |tree: &Tree| {
+            tree.iter().map(|(path, node)| (path.clone(), node.data.clone())).collect::<Vec<_>>()
+        };
+        assert_eq!(data(&patient.read()), data(&patient.tree), "{path}");
+    }
+}
+
+#[test]
+fn the_entries_after_a_wiped_stretch_are_still_read() {
+    let entries = ["/alpha", "/beta", "/delta", "/gamma", "/omega"].map(|path| (path, 40));
+    for fill in [0, 0xff] {
+        let mut patient = Patient::new("esromfs", tree(&entries));
+        let wiped =
+            patient.field("/", "entry count").offset..patient.field("/delta", "type").offset;
+        patient.image[wiped].fill(fill);
+        assert_eq!(patient.read().len(), 3);
         patient.on_a_copy().cure(Lossy);
-        assert_eq!(patient.contents(&format!("/lost+found/#{subtree:x}/f")), patient.had("/d/f"));
-        let data = [patient.had("/a"), patient.had("/b")].concat();
-        assert!(patient.read().iter().any(|(_, node)| node.data.ends_with(&data)));
+        assert_eq!(patient.contents("/gamma"), patient.had("/gamma"));
     }
 }
 

@@ -154,3 +154,7 @@ impl Patient {
 fn listed(report: &Report) -> Vec<String> {
     report.may_differ.iter().map(TreePath::to_string).collect()
 }
+
+fn actions(report: &Report) -> Vec<&str> {
+    report.findings.iter().filter_map(|it| Some(it.repair.as_ref()?.action.as_str())).collect()
+}

@@ -112,8 +112,12 @@ fn unowned_data_is_kept_and_blank_blocks_are_freed() {
     let mut patient = roomy().edited("rm /b");
     patient.set("", "freeList", 0);
     assert_eq!(patient.run(Some(Exact)).errors_left, 1);
-    assert_eq!(listed(&patient.cure(Lossy)), ["/lost+found/#7"]);
-    assert!(patient.contents("/lost+found/#7").starts_with(&roomy().had("/b")));
+    assert_eq!(listed(&patient.cure(Lossy)), ["/lost+found/#7", "/lost+found/#7.whole"]);
+    assert_eq!(patient.contents("/lost+found/#7"), roomy().had("/b"));
+    assert_eq!(
+        patient.contents("/lost+found/#7.whole"),
+        [roomy().had("/b"), vec![0; 140]].concat()
+    );
 
     let mut patient = roomy().edited("rm /b");
     patient.set("", "freeList", 0).image[6 * 512..9 * 512].fill(0);
@@ -185,11 +189,25 @@ fn a_cross_link_that_nothing_explains_gives_each_file_a_copy() {
 
 #[test]
 fn a_tail_that_is_gone_shortens_the_file() {
-    let mut patient = roomy();
-    point(&mut patient, 4, 999).image[4 * 512..6 * 512].fill(0);
-    assert_eq!(patient.run(None).cure, Some(Lossy));
-    patient.cure(Lossy);
-    assert_eq!(patient.contents("/a"), patient.had("/a")[..480]);
+    let mut patient = roomy().edited("truncate /a 480");
+    patient.set("/a", "fileSize", 1000);
+    let report = point(&mut patient, 4, 999).cure(Lossy);
+    assert_eq!(actions(&report), ["end /a at block 4, without 520 bytes (480..1000)"]);
+    assert_eq!(patient.contents("/a"), roomy().had("/a")[..480]);
+}
+
+#[test]
+fn a_wiped_block_loses_only_its_own_bytes() {
+    for fill in [vec![0; 512], vec![0xff; 512], data(7, 512)] {
+        let mut patient = roomy();
+        patient.image[7 * 512..8 * 512].copy_from_slice(&fill);
+        assert_eq!(patient.findings().len(), 1);
+        let report = patient.cure(Lossy);
+        assert_eq!((report.cure, listed(&report)), (Some(Lossy), vec!["/b".to_owned()]));
+        assert!(actions(&report)[0].ends_with("480 bytes (480..960) of /b are lost"));
+        let (had, has) = (patient.had("/b"), patient.contents("/b"));
+        assert_eq!((&has[..480], &has[960..]), (&had[..480], &had[960..]));
+    }
 }
 
 #[test]
@@ -239,7 +257,7 @@ fn an_entry_that_lost_its_name_stays_in_its_directory() {
     let mut patient = roomy();
     let name = patient.field("/d/f", "name").range();
     patient.image[name].fill(0);
-    patient.cure(Inferred);
+    patient.cure(Lossy);
     assert_eq!(patient.contents("/d/#12"), patient.had("/d/f"));
 }
 

@@ -1,0 +1,122 @@
+//! Finds the inode table in an image that has lost its superblock.
+
+use std::cmp::Reverse;
+
+use super::super::dialect::{self, Checksum};
+use super::super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, POINTERS};
+use super::super::read::Partition;
+use super::super::rules;
+use super::super::write::new_superblock;
+use super::lost_found;
+use crate::fs::bytes::is_blank;
+use crate::fs::{Problems, ScanOptions};
+use crate::patch::Write;
+
+/// Every sector size is a multiple of this.
+const STEP: usize = 128;
+/// How far into an image the table is looked for, and how many places are read in full.
+const MAX_SEARCHED: usize = 256 << 20;
+const PLACES_TRIED: usize = 4096;
+const NEAR_THE_START: usize = 32 << 10;
+
+/// The table with the most files whose checksums hold.
+pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
+    let pins = &options.pins;
+    let offsets = (STEP..bytes.len().min(MAX_SEARCHED)).step_by(STEP);
+    let places = offsets.flat_map(|offset| {
+        Layout::allowed(pins)
+            .filter(move |layout| resembles_table(bytes, offset, layout))
+            .map(move |layout| (offset, layout))
+    });
+    let geometries = places.flat_map(|(offset, layout)| {
+        let sizes = dialect::sector_sizes(pins).filter(move |len| offset.is_multiple_of(*len));
+        sizes.map(move |sector_len| Geometry {
+            layout,
+            sector_len,
+            table: Lba((offset / sector_len) as u64),
+        })
+    });
+    let possible = geometries.filter(|geometry| {
+        geometry.fits(bytes.len()) && geometry.table_end().0 <= geometry.sectors(bytes.len())
+    });
+    let readings = possible
+        .take(PLACES_TRIED)
+        .map(|geometry| read_at(bytes, geometry, options))
+        .filter(is_convincing);
+    let mut partition = readings.min_by_key(|partition| {
+        (
+            Reverse(partition.tally.witnesses),
+            partition.problems.badness(),
+            Reverse(partition.files.len()),
+        )
+    })?;
+
+    let layout = partition.geometry.layout;
+    // If inodes went with the superblock, the count is what will show that their sectors are lost.
+    let first_inode =
+        &bytes[partition.geometry.sector(partition.geometry.table).start..][..layout.inode_len];
+    if is_blank(first_inode) || partition.files.first().is_some_and(|file| file.is_wrecked) {
+        let wrecked = partition.pointers().filter(|(file, ..)| file.is_wrecked).count();
+        let lost = lost_found::unowned_data(&partition, bytes).count();
+        partition.superblock.part_used = partition.used_sectors() + lost as u64 - wrecked as u64;
+    }
+    partition.restoration = vec![Write { offset: 0, bytes: partition.superblock.encode(layout) }];
+    partition.problems = Problems::new(options.limits.findings_per_rule);
+    let message = format_args!(
+        "sector 0 holds no superblock, but sector {} starts an inode table",
+        partition.geometry.table
+    );
+    partition.problems.add(&rules::SUPERBLOCK_LOST, 0..layout.superblock_len, None, message);
+    Some(partition)
+}
+
+/// Whether some inode of a table at `offset` has contents, and at most two that are in use are
+/// absurd. Near the start of the image, what took the superblock may have taken the first inodes too.
+pub(in super::super) fn resembles_table(bytes: &[u8], offset: usize, layout: &Layout) -> bool {
+    let is_absurd = |inode: &[u8]| layout.size_phys.get(inode) as usize > POINTERS;
+    let inodes =
+        bytes[offset..].chunks_exact(layout.inode_len).take(INODES).filter(|inode| inode[0] != 0);
+    let (mut filled, mut absurd) = (0, 0);
+    for inode in inodes.skip_while(|inode| offset < NEAR_THE_START && is_absurd(inode)) {
+        let count = layout.size_phys.get(inode) as usize;
+        absurd += usize::from(is_absurd(inode));
+        if absurd > 2 {
+            return false;
+        }
+        filled += usize::from(
+            (1..=POINTERS).contains(&count)
+                && Inode::read(inode, layout, 0)
+                    .sectors()
+                    .iter()
+                    .all(|lba| (1..MAX_SECTORS).contains(&lba.0)),
+        );
+    }
+    filled > 0
+}
+
+fn read_at(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Partition {
+    let size = geometry.sectors(bytes.len()).min(MAX_SECTORS);
+    let read = |files, sectors| {
+        Partition::read(
+            bytes,
+            geometry,
+            new_superblock(geometry, &options.pins, files, sectors, size),
+            options,
+        )
+    };
+    let first = read(0, 0);
+    read(first.files.len(), first.pointers().count() as u64).check(bytes)
+}
+
+fn is_convincing(partition: &Partition) -> bool {
+    let with_contents =
+        partition.files.iter().filter(|file| file.inode.size != 0 && !file.is_wrecked).count();
+    // Without checksums, any table of small numbers has a file or so that seems to hold.
+    let flawless = partition.problems.badness() == (0, 0) && partition.tally.witnesses > 1;
+    let checked = partition.checksum != Checksum::Zero || flawless;
+    let confirmed = partition.files.iter().filter(|file| partition.is_confirmed(file)).count();
+    confirmed > 1
+        || checked
+            && partition.tally.witnesses > 0
+            && partition.tally.witnesses * 2 >= with_contents
+}

@@ -1,0 +1,105 @@
+//! What file contents say about where a file goes on, starts and ends.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use super::{Bits, Unknown};
+
+/// Each cost is relative to knowing nothing, so a negative one speaks in favour.
+pub(crate) trait ContentEvidence {
+    /// That `after` directly follows `before` in one file.
+    fn continuation(&self, before: &[u8], after: &[u8]) -> Bits;
+
+    /// That the two are parts of one file, with something between them.
+    fn kinship(&self, one: &[u8], other: &[u8]) -> Bits;
+
+    /// That a file starts with `data`, where `before` is what lies before it, if that matters.
+    fn start(&self, before: &[u8], data: &[u8]) -> Bits;
+
+    /// That a file ends with `data`, and that `after` is no part of it.
+    fn end(&self, data: &[u8], after: &[u8]) -> Bits;
+
+    /// Where a file ends in its last `block`, which follows the bytes `earlier`.
+    fn endings(&self, earlier: &[u8], block: &[u8]) -> Endings;
+
+    /// The files that lie side by side in `data`, without the padding between them.
+    fn split(&self, data: &[u8]) -> Vec<Range<usize>>;
+}
+
+/// The cost of each length that a file's share of its last block may have.
+pub(crate) struct Endings {
+    /// For the lengths from 1 on. Their chances add up to 1.
+    costs: Vec<Bits>,
+    /// The cost of the file ending in this block at all, against its going on.
+    pub is_last: Bits,
+}
+
+impl Endings {
+    /// From the cost of each length against the file going on there.
+    pub fn normalised(mut costs: Vec<Bits>) -> Self {
+        let total = Bits::of_chance(costs.iter().map(|cost| cost.chance()).sum());
+        costs.iter_mut().for_each(|cost| *cost = *cost - total);
+        Self { is_last: total + Bits::one_of(costs.len()), costs }
+    }
+
+    /// The cost of `len`, against every length being as likely.
+    pub fn evidence(&self, len: usize) -> Bits {
+        let cost = len.checked_sub(1).and_then(|index| self.costs.get(index));
+        cost.map_or(Bits::ZERO, |&cost| cost - Bits::one_of(self.costs.len()))
+    }
+
+    /// The likeliest length, and how far it is ahead of all others together.
+    pub fn likeliest(&self) -> (usize, Bits) {
+        let lengths = || (1..).zip(self.costs.iter().copied());
+        let best = lengths().min_by(|a, b| a.1.order(b.1).then(b.0.cmp(&a.0)));
+        let Some((best, cost)) = best else { return (0, Bits::ZERO) };
+        let others = lengths().filter(|&(len, _)| len != best).map(|(_, cost)| cost.chance());
+        (best, Bits::of_chance(others.sum()) - cost)
+    }
+}
+
+/// What a format consults when it proposes explanations.
+#[derive(Clone, Copy)]
+pub(crate) struct Evidence<'a> {
+    /// The image as it was scanned.
+    pub bytes: &'a [u8],
+    pub unknown: &'a Unknown,
+    pub contents: &'a dyn ContentEvidence,
+    pub effort: &'a Effort,
+    /// Whether the image came with errors. Without, what breaks no rule is not suspect.
+    pub is_damaged: bool,
+    /// Whether the repair has accepted a loss, after which unowned data is no surprise.
+    pub has_losses: bool,
+}
+
+impl<'a> Evidence<'a> {
+    /// For an image that is known to have lost something.
+    pub fn of_losses(
+        bytes: &'a [u8],
+        unknown: &'a Unknown,
+        contents: &'a dyn ContentEvidence,
+        effort: &'a Effort,
+    ) -> Self {
+        Self { bytes, unknown, contents, effort, is_damaged: true, has_losses: true }
+    }
+}
+
+/// The work that a repair may still do. A unit is about one block visited.
+#[derive(Debug)]
+pub(crate) struct Effort(Cell<Option<u64>>);
+
+impl Effort {
+    pub fn new(units: u64) -> Self {
+        Self(Cell::new(Some(units)))
+    }
+
+    /// Takes `units`, and says whether there were that many.
+    pub fn spend(&self, units: usize) -> bool {
+        self.0.update(|left| left?.checked_sub(units as u64));
+        !self.is_exhausted()
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.0.get().is_none()
+    }
+}

@@ -1,0 +1,112 @@
+//! The kinds of damage that the campaign does.
+
+use fastrand::Rng;
+
+use crate::fs::{Area, EntryId, Field, FieldKind, Role};
+use crate::harness::promises::Original;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Harm {
+    PointerBit,
+    SizeBit,
+    /// A pointer is overwritten with a random number of the image's magnitude.
+    PointerValue,
+    Header,
+    RootBlock,
+    /// Two to five flipped bits and overwritten stretches in the metadata.
+    Several,
+    Truncation,
+}
+
+impl Harm {
+    pub const ALL: [Self; 7] = [
+        Self::PointerBit,
+        Self::SizeBit,
+        Self::PointerValue,
+        Self::Header,
+        Self::RootBlock,
+        Self::Several,
+        Self::Truncation,
+    ];
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::PointerBit => "one bit in a pointer",
+            Self::SizeBit => "one bit in a size",
+            Self::PointerValue => "a pointer overwritten",
+            Self::Header => "header zeroed",
+            Self::RootBlock => "root block zeroed",
+            Self::Several => "several places",
+            Self::Truncation => "truncated",
+        }
+    }
+
+    /// A damaged copy, unless the format has no such thing to damage.
+    pub fn inflict(self, original: &Original<'_>, rng: &mut Rng) -> Option<Vec<u8>> {
+        let mut image = original.bytes.to_vec();
+        let (map, usage) = (&original.map, original.scan.usage());
+        let field_of = |kind: FieldKind, rng: &mut Rng| rng.choice(live_fields(original, kind));
+        match self {
+            Self::PointerBit | Self::SizeBit => {
+                let field = field_of(
+                    if self == Self::SizeBit { FieldKind::Size } else { FieldKind::Pointer },
+                    rng,
+                )?;
+                let value = field.get(&image) ^ 1 << rng.u32(..field.bits);
+                field.set(&mut image, value);
+            }
+            Self::PointerValue => {
+                field_of(FieldKind::Pointer, rng)?.set(&mut image, rng.u64(..2 * usage.total))
+            }
+            Self::Header => image
+                [map.regions.iter().find(|region| region.role == Role::Header)?.range.clone()]
+            .fill(0),
+            Self::RootBlock => {
+                let mut blocks = map
+                    .regions
+                    .iter()
+                    .filter(|region| region.owner == Some(EntryId::ROOT) && usage.unit_bytes > 1);
+                image[blocks.next()?.range.clone()].fill(0);
+            }
+            Self::Several => {
+                (0..rng.usize(2..=5)).for_each(|_| scribble(&mut image, &map.fields, rng))
+            }
+            Self::Truncation => image.truncate(rng.usize(image.len() / 4..image.len())),
+        }
+        Some(image)
+    }
+}
+
+/// The fields of one kind, without the pointers that mean nothing and would count as easy successes.
+pub(in super::super) fn live_fields(original: &Original<'_>, kind: FieldKind) -> Vec<Field> {
+    let fields = original.map.fields.iter().copied();
+    fields.filter(|field| field.kind == kind && is_live(original, field)).collect()
+}
+
+fn is_live(original: &Original<'_>, field: &Field) -> bool {
+    let Some(id) =
+        field.owner.filter(|_| field.kind == FieldKind::Pointer && field.area == Area::Table)
+    else {
+        return true;
+    };
+    let is_chained = original.map.fields.iter().any(|field| field.area == Area::Chain);
+    let start =
+        (field.get(original.bytes) as usize).saturating_mul(original.scan.usage().unit_bytes);
+    is_chained
+        || original
+            .map
+            .regions
+            .iter()
+            .any(|region| region.owner == Some(id) && region.range.start == start)
+}
+
+fn scribble(image: &mut [u8], fields: &[Field], rng: &mut Rng) {
+    let field = fields[rng.usize(..fields.len())];
+    let start = rng.usize(field.range());
+    let end = image.len().min(start + rng.usize(1..=24));
+    match rng.u8(..4) {
+        0 => image[start..end].fill(0),
+        1 => rng.fill(&mut image[start..end]),
+        _ => image[start] ^= 1 << rng.u8(..8),
+    }
+}

@@ -1,0 +1,133 @@
+//! Single faults in generated images of every dialect, where the measure is the whole tree.
+
+pub(super) mod harm;
+mod tally;
+#[cfg(test)]
+mod tests;
+
+use fastrand::Rng;
+use rayon::prelude::*;
+
+use self::harm::Harm;
+use self::tally::Tally;
+use super::Results;
+use crate::check::Policy;
+use crate::dialect::Dialect;
+use crate::format;
+use crate::fs::{FileSystem, Role};
+use crate::generate::{self, Budget, Fill, Placement, Variety, with_seed};
+use crate::harness::promises::Original;
+
+/// Trials on each generated image.
+const TRIALS_PER_IMAGE: u64 = 20;
+/// Free sectors at the end, so that /lost+found has room.
+const SPARE_SECTORS: usize = 8;
+
+/// Runs `trials` trials for each row. Rows whose title does not contain `filter` are left out.
+pub fn run(seed: u64, trials: u64, filter: &str) -> Results {
+    let mut results = Results { table: Tally::HEADER.to_owned(), broken: Vec::new() };
+    for &driver in format::ALL {
+        for (fill, unowned) in [(Fill::Zeros, "blank"), (Fill::Garbage, "random")] {
+            let mut add = |harm: &str, tally: &dyn Fn() -> Tally| {
+                let title = format!("{} | {unowned} | {harm}", driver.name());
+                if title.contains(filter) {
+                    tally().report(&title, &mut results);
+                }
+            };
+            for harm in Harm::ALL {
+                add(harm.title(), &|| random_trials(driver, fill, harm, seed, trials));
+            }
+            add("every metadata bit", &|| every_bit(driver, fill, seed, &Budget::SMALL));
+        }
+    }
+    results
+}
+
+/// A well-used image in a dialect that it states itself.
+fn image(driver: &dyn FileSystem, fill: Fill, seed: u64, budget: &Budget) -> Option<Vec<u8>> {
+    let generator = generate::by_name(driver.name())?;
+    let spare = if driver.settings().iter().any(|setting| setting.key == "sector-size") {
+        SPARE_SECTORS
+    } else {
+        0
+    };
+    with_seed(seed, |u| {
+        let dialect = generator.dialect(u, &Dialect::new(), Variety::Stated, budget);
+        let tree = generator.tree(u, &dialect, budget);
+        Some(
+            generator
+                .place(&tree, &dialect, &Placement { spare, ..Placement::scattered(seed, fill) })
+                .ok()?
+                .image,
+        )
+    })
+}
+
+fn random_trials(driver: &dyn FileSystem, fill: Fill, harm: Harm, seed: u64, trials: u64) -> Tally {
+    let on_one_image = |index: u64| {
+        let seed = seed.wrapping_mul(1_000_003).wrapping_add(index);
+        let bytes = image(driver, fill, seed, &Budget::CAMPAIGN)?;
+        let original = Original::new(driver, &bytes).ok()?;
+        let mut rng = Rng::with_seed(seed);
+        let mut tally = Tally::default();
+        for trial in 0..TRIALS_PER_IMAGE {
+            let damaged = harm.inflict(&original, &mut rng)?;
+            tally.add(&original, &damaged, harm, &format_args!("image {seed}, trial {trial}"));
+            if matches!(harm, Harm::Header | Harm::RootBlock) {
+                break;
+            }
+        }
+        Some(tally)
+    };
+    let images = if matches!(harm, Harm::Header | Harm::RootBlock) {
+        trials / 4
+    } else {
+        trials / TRIALS_PER_IMAGE
+    };
+    (0..images).into_par_iter().filter_map(on_one_image).reduce(Tally::default, Tally::merged)
+}
+
+/// Every single-bit flip of every byte of every field, and of the inode table.
+fn every_bit(driver: &dyn FileSystem, fill: Fill, seed: u64, budget: &Budget) -> Tally {
+    let is_varied = |bytes: &Vec<u8>| {
+        Original::new(driver, bytes)
+            .is_ok_and(|original| original.tree.len() >= budget.entries.end() * 2 / 3)
+    };
+    let Some(bytes) = (seed..).filter_map(|seed| image(driver, fill, seed, budget)).find(is_varied)
+    else {
+        return Tally::default();
+    };
+    let Ok(original) = Original::new(driver, &bytes) else { return Tally::default() };
+    let structures = original
+        .map
+        .regions
+        .iter()
+        .filter(|region| region.role == Role::Table)
+        .map(|region| region.range.clone());
+    let mut offsets: Vec<usize> =
+        original.map.fields.iter().map(|field| field.range()).chain(structures).flatten().collect();
+    offsets.sort_unstable();
+    offsets.dedup();
+    let flip = |(offset, bit): (usize, u8)| {
+        let mut damaged = bytes.clone();
+        damaged[offset] ^= 1 << bit;
+        let mut tally = Tally::default();
+        tally.add(
+            &original,
+            &damaged,
+            Harm::PointerBit,
+            &format_args!("bit {bit} of byte {offset:#x}"),
+        );
+        tally
+    };
+    offsets
+        .into_par_iter()
+        .flat_map_iter(|offset| (0..8).map(move |bit| (offset, bit)))
+        .map(flip)
+        .reduce(Tally::default, Tally::merged)
+}
+
+/// The options of `fsck -y -o`, which may grow the copy.
+fn on_a_copy() -> Policy {
+    Policy { grow_to: u64::MAX, ..Policy::default() }
+}
