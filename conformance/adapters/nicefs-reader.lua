@@ -1,9 +1,14 @@
 -- Prints the listing of a NiceFS image. Keep fsvet.lua and nicefs.lua beside this file.
 --
 --     fsvet conform nicefs --reader 'lua5.2 nicefs-reader.lua {image}'
+--
+-- With nicefs-indexed.lua, it reads the `indexed` revision too.
+--
+--     fsvet conform nicefs --revision indexed --reader 'lua5.2 nicefs-reader.lua --indexed {image}'
 package.path = arg[0]:gsub("[^/]*$", "?.lua", 1) .. ";" .. package.path
 local fsvet = require("fsvet")
-local nicefs = require("nicefs")
+local indexed = arg[1] == "--indexed" and table.remove(arg, 1)
+local nicefs = require(indexed and "nicefs-indexed" or "nicefs")
 
 fsvet.main(function()
   local volume = nicefs.open((assert(arg[1], "name an image")))

@@ -2,7 +2,7 @@
 local fsvet = require("fsvet")
 local check = fsvet.check
 
----@alias Block integer A sector's number, from 1. 0 is none.
+---@alias Block integer As a pointer, 0 is none.
 
 ---@class Entry
 ---@field block Block The sector that holds the entry.
@@ -10,35 +10,40 @@ local check = fsvet.check
 ---@field name string Empty in a vacant slot.
 ---@field mode integer The low three bits.
 ---@field isDirectory boolean
----@field size integer Bytes of a file, or entries of a directory.
+---@field size integer Bytes of a file, or entries of a directory. The `indexed` revision counts vacant slots too.
 
 ---@class Volume
 ---@field drive Drive
 ---@field sectorSize integer
 ---@field payload integer The bytes of data in a block.
----@field sectors integer
+---@field superblock Block The number that sector 2 goes by. Blocks follow it.
+---@field lastBlock Block
 ---@field pending table<Block, string> Sectors that have changed but are not yet written.
-local Volume = {}
+local Volume = { superblock = 2 }
 Volume.__index = Volume
 
 local nicefs = { HEADER = 32, SLOT = 32, NEXT_FREE = 8, FREE_LIST = 10, ACTIVE_COUNT = 12, FIRST_BLOCK = 19 }
 nicefs.MAGIC = "NiceFS1\0"
+nicefs.Volume = Volume
 local ROOT = 14
 
 ---Opens an image as a drive whose sector size puts the magic at the start of sector 2.
 ---@param path string
 ---@param options DriveOptions?
+---@param class Volume? For a revision other than `counted`.
 ---@return Volume
-function nicefs.open(path, options)
+function nicefs.open(path, options, class)
+  class = class or Volume
   for _, size in ipairs({ 512, 64, 128, 256, 1024, 2048, 4096 }) do
     local probe = fsvet.drive(path, { sectorSize = size })
-    local sectors = math.min(math.floor(probe.getCapacity() / size), 65534)
+    local sectors = math.floor(probe.getCapacity() / size)
     if sectors >= 2 and probe.readSector(2):sub(1, #nicefs.MAGIC) == nicefs.MAGIC then
       options = options or {}
       options.sectorSize = size
-      local volume = { drive = fsvet.drive(path, options), sectors = sectors, pending = {} }
+      local volume = { drive = fsvet.drive(path, options), pending = {} }
+      volume.lastBlock = math.min(class.superblock + sectors - 2, 65534)
       volume.sectorSize, volume.payload = size, size - nicefs.HEADER
-      return setmetatable(volume, Volume)
+      return setmetatable(volume, class)
     end
   end
   return check(nil, "no NiceFS magic")
@@ -61,11 +66,17 @@ local function bigEndian(bytes, offset, width)
 end
 
 ---@param block Block
+---@return integer
+function Volume:sectorOf(block)
+  return block - self.superblock + 2
+end
+
+---@param block Block
 ---@return string
 function Volume:sector(block)
   if self.pending[block] then return self.pending[block] end
-  check(block >= 2 and block <= self.sectors, "a block lies outside the image")
-  return self.drive.readSector(block)
+  check(block >= self.superblock and block <= self.lastBlock, "a block lies outside the image")
+  return self.drive.readSector(self:sectorOf(block))
 end
 
 ---@param block Block
@@ -89,24 +100,33 @@ end
 
 ---@return Entry
 function Volume:root()
-  return self:entry(2, ROOT)
+  return self:entry(self.superblock, ROOT)
 end
 
----@param entry Entry
+---The chain whose first number is stored at `offset` in `holder`.
+---@param holder Block
+---@param offset integer
 ---@param seen table<Block, boolean>? Blocks that the chain must not meet. Its own are added.
 ---@return Block[]
-function Volume:chain(entry, seen)
+function Volume:chainAt(holder, offset, seen)
   seen = seen or {}
-  local blocks, nextFree = {}, self:u16(2, nicefs.NEXT_FREE)
-  local block = self:u16(entry.block, entry.offset + nicefs.FIRST_BLOCK)
+  local blocks, nextFree = {}, self:u16(self.superblock, nicefs.NEXT_FREE)
+  local block = self:u16(holder, offset)
   while block ~= 0 do
-    check(block >= 3 and block < nextFree, "a block number is out of range")
+    check(block > self.superblock and block < nextFree, "a block number is out of range")
     check(not seen[block], "a block is reached twice")
     seen[block] = true
     blocks[#blocks + 1] = block
     block = self:u16(block, 0)
   end
   return blocks
+end
+
+---@param entry Entry
+---@param seen table<Block, boolean>?
+---@return Block[]
+function Volume:chain(entry, seen)
+  return self:chainAt(entry.block, entry.offset + nicefs.FIRST_BLOCK, seen)
 end
 
 ---@param directory Entry

@@ -73,7 +73,10 @@ impl Language {
                     "nicefs-reader.lua",
                     "nicefs-loader.lua",
                     "nicefs-formatter.lua",
-                    "nicefs-driver.lua"
+                    "nicefs-changes.lua",
+                    "nicefs-driver.lua",
+                    "nicefs-indexed.lua",
+                    "nicefs-indexed-driver.lua"
                 ],
                 build: None,
                 run: "lua adapter.lua",
