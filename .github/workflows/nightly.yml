@@ -25,7 +25,7 @@ jobs:
           - { name: esromfs, targets: "esromfs_*" }
           - { name: embfs, targets: "embfs_*" }
           - { name: nicefs, targets: "nicefs_*" }
-          - { name: parsers, targets: listing operations journal wrappers mapfile }
+          - { name: parsers, targets: listing operations journal wrappers forms mapfile }
     env:
       JOB: ${{ matrix.group.name }}-${{ matrix.sanitizer }}
     steps:

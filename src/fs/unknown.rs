@@ -115,7 +115,10 @@ impl Unknown {
     }
 
     pub fn extend(&mut self, more: impl IntoIterator<Item = (Range<usize>, Cause)>) {
-        *self = self.parts().into_iter().chain(more).collect();
+        let mut more = more.into_iter().peekable();
+        if more.peek().is_some() {
+            *self = self.parts().into_iter().chain(more).collect();
+        }
     }
 
     /// The same bytes after a change that takes each offset to `moved(offset)` and keeps the order.

@@ -67,6 +67,11 @@ pub fn wrappers(file: &[u8]) {
     crate::locate::fuzz_wrappers(file);
 }
 
+/// A file through the parser of each form, without a search.
+pub fn forms(file: &[u8]) {
+    crate::locate::fuzz_forms(file);
+}
+
 /// A ddrescue mapfile through its parser.
 pub fn mapfile(text: &[u8]) {
     crate::locate::fuzz_mapfile(text);

@@ -1,4 +1,4 @@
-//! The fuzz target for wrappers, partition tables and the search through a dump.
+//! The fuzz targets for wrappers, partition tables and the search through a dump.
 
 use super::{Choice, Image};
 use crate::device::{Access, Device, Error, Hints, Mapfile};
@@ -63,4 +63,29 @@ pub(crate) fn fuzz_mapfile(text: &[u8]) {
     let (unknown, len) = (device.unknown(), device.bytes().len());
     assert!(unknown.parts().iter().all(|(range, _)| range.end <= len));
     assert_eq!(unknown.within(4096..len).map(|range| range.len()).sum::<usize>(), len - 4096);
+}
+
+/// Unpacks every part of `file`, and searches none, which is many times as fast.
+pub(crate) fn fuzz_forms(file: &[u8]) {
+    let limits = Limits { decompressed_bytes: 1 << 17, archive_members: 64, ..Limits::default() };
+    if let Ok(mut device) = Device::in_memory(file.to_vec(), Access::READ, &limits, &|_| false) {
+        unpack_parts(&mut device, &limits);
+    }
+}
+
+fn unpack_parts(device: &mut Device, limits: &Limits) {
+    let depth = device.depth();
+    let Some(count) = device.fork().map(|fork| fork.names().len()) else {
+        device.extend_erased(device.bytes().len() + 100).expect("there is memory for that");
+        let len = device.bytes().len();
+        assert!(depth == 0 || len as u64 <= limits.decompressed_bytes);
+        assert!(device.unknown().parts().iter().all(|(range, _)| range.end <= len));
+        return;
+    };
+    for part in 0..count {
+        if device.enter(part, &|_| false).is_ok() {
+            unpack_parts(device, limits);
+        }
+        device.leave(depth);
+    }
 }

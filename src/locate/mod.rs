@@ -25,7 +25,7 @@ use std::path::Path;
 
 pub(crate) use error::OpenError;
 #[cfg(any(test, feature = "harness"))]
-pub(crate) use fuzz::{fuzz_mapfile, fuzz_wrappers};
+pub(crate) use fuzz::{fuzz_forms, fuzz_mapfile, fuzz_wrappers};
 pub(crate) use image::Image;
 pub(crate) use leftovers::BootSector;
 pub(crate) use site::Site;
@@ -88,7 +88,7 @@ fn past_read_errors<T>(
 }
 
 fn starts_intact(bytes: &[u8], options: &ScanOptions) -> bool {
-    format::detect(bytes, &options.pins).is_some_and(|(_, probe)| probe.intact)
+    format::ALL.iter().any(|driver| driver.probe(bytes, &options.pins).is_some_and(|it| it.intact))
 }
 
 /// A whole device, or a partition of it.

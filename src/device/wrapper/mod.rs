@@ -111,7 +111,7 @@ impl Packing {
             hex::unpack(packed, limit)?
         } else if srec::is_srec(packed) {
             srec::unpack(packed, limit)?
-        } else if hex_log::is_mostly_text(packed) && !is_image(packed) && hex_log::has_rows(packed)
+        } else if !is_image(packed) && hex_log::is_mostly_text(packed) && hex_log::has_rows(packed)
         {
             hex_log::unpack(packed, limit)?
         } else {

@@ -172,6 +172,9 @@ impl Pages {
     fn marks(self, bytes: &[u8]) -> u32 {
         let pages = bytes.chunks_exact(self.stride()).filter(|page| !is_blank(page));
         let written = || pages.clone().take(SAMPLED_BYTES / self.stride() + 1);
+        if written().next().is_none_or(|page| !page[self.data..].contains(&ERASED_BYTE)) {
+            return 0;
+        }
         let erased_columns = |columns: std::ops::Range<usize>| {
             let mut erased: Vec<usize> = columns.collect();
             for page in written() {
@@ -183,7 +186,7 @@ impl Pages {
             erased.len()
         };
         let in_spare = erased_columns(self.data..self.stride());
-        if in_spare == 0 || written().next().is_none() {
+        if in_spare == 0 {
             return 0;
         }
         let is_peculiar = 4 * erased_columns(0..self.data) * self.spare < in_spare * self.data;

@@ -109,11 +109,12 @@ fn every_format_has_a_test_above() {
 #[test]
 fn the_other_parsers_replay_their_seeds() {
     type Target = fn(&[u8]);
-    let parsers: [(&str, Target); 5] = [
+    let parsers: [(&str, Target); 6] = [
         ("listing", targets::listing),
         ("operations", targets::operations),
         ("journal", targets::journal),
         ("mapfile", targets::mapfile),
+        ("wrappers", targets::forms),
         ("wrappers", targets::wrappers),
     ];
     for (name, target) in parsers {

@@ -6,6 +6,7 @@
 mod tail;
 mod write;
 
+use std::cell::LazyCell;
 use std::collections::HashSet;
 use std::ops::Range;
 
@@ -161,7 +162,8 @@ impl Stack {
     pub fn peel(&mut self, file: &[u8], is_image: IsImage<'_>) -> Result<(), Error> {
         loop {
             let packed = self.unpacked().unwrap_or(file);
-            let packing = Packing::recognise(packed, self.unknown(), &self.limits, is_image)?;
+            let is_image = LazyCell::new(|| is_image(packed));
+            let packing = Packing::recognise(packed, self.unknown(), &self.limits, &|_| *is_image)?;
             let whole = packing.as_ref().filter(|packing| packing.explains).map(|it| it.form);
             if let Some(map) = self.hints.mapfile.as_ref().filter(|_| self.mapped_depth.is_none())
                 // An image is often compressed once it is rescued.
@@ -173,6 +175,7 @@ impl Stack {
                 continue;
             }
             if whole.is_none()
+                && (packing.is_some() || !*is_image)
                 && let Some(transform) = self.disguise(packed, packing.is_some())
             {
                 self.undo(file, transform)?;
@@ -181,7 +184,7 @@ impl Stack {
             let Some(mut packing) = packing else { return Ok(()) };
             // A boot sector may itself start with compressed code. A tar archive's first member
             // may pass for the image, so only a search can tell those two apart.
-            if !packing.explains && packing.form != Form::Tar && is_image(packed) {
+            if !packing.explains && packing.form != Form::Tar && *is_image {
                 return Ok(());
             }
             let may_be_chance = matches!(packing.form, Form::Zip | Form::Tar | Form::HexLog);
