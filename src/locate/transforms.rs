@@ -223,6 +223,11 @@ impl Plain {
             Ordering::Equal => !is_marked,
             Ordering::Greater => before == 0 || gain == 0 || !is_marked,
         });
+        // One bad pointer also shifts a table by whole sectors.
+        let is_by_sectors = |transform: &Transform| matches!(transform, Transform::Nand(pages) if pages.spare.is_multiple_of(SMALLEST_SECTOR));
+        if errors > 0 && marks < NOTABLE_BITS && chain.iter().any(is_by_sectors) {
+            return None;
+        }
         let cures = is_marked && errors == 0 && self.errors.is_some_and(|before| before > 0);
         let fit =
             self.ending.filter(|_| ending.used > from).map_or(0, |it| fit(it, ending, is_paged));
@@ -247,7 +252,7 @@ fn fit(plain: Ending, new: Ending, is_paged: bool) -> u32 {
     let (overran, is_stated_len) = (plain.written > plain.used, new.stated == Some(new.len));
     // Whole pages and whole sectors often end together.
     let is_exact = overran && new.written == new.used && (new.used < new.len || !is_paged);
-    if is_exact || is_stated_len && !is_paged {
+    if is_exact || is_stated_len && !is_paged && new.written <= new.used {
         CONVINCING_BITS
     } else if overran && new.written <= new.used || is_stated_len {
         NOTABLE_BITS
