@@ -9,6 +9,7 @@ use super::failure::About;
 use super::mounted::{self, MountArgs};
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status, output};
+use crate::check::Repair;
 use crate::device::Access;
 use crate::fs::{Catalog, DumpRule, EntryId, Grade, Wanted};
 use crate::host::{Extraction, Origin};
@@ -136,8 +137,15 @@ fn describe_salvage(args: &Args, recovered: &Recovered, out: &mut Output) -> io:
         .findings
         .iter()
         .filter_map(|finding| Some((finding.path.as_ref()?, finding.repair.as_ref()?)));
-    for (path, repair) in repairs.filter(|(_, repair)| repair.grade == Grade::Lossy) {
-        writeln!(out, "lossy: {path}: {}", repair.action)?;
+    // What is gone altogether is no loss to any path that the user will find.
+    let is_loss = |(path, repair): &(&TreePath, &Repair)| {
+        repair.grade == Grade::Lossy && report.may_differ.binary_search(path).is_ok()
+    };
+    let mut losses: Vec<_> = repairs.filter(is_loss).map(|(path, it)| (path, &it.action)).collect();
+    losses.sort_unstable();
+    losses.dedup();
+    for (path, action) in losses {
+        writeln!(out, "lossy: {path}: {action}")?;
     }
     let mut doubtful: Vec<TreePath> = Vec::new();
     if let Some(scan) = &recovered.scan {

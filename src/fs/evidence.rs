@@ -48,13 +48,14 @@ impl Endings {
         cost.map_or(Bits::ZERO, |&cost| cost - Bits::one_of(self.costs.len()))
     }
 
-    /// The likeliest length, and how far it is ahead of all others together.
-    pub fn likeliest(&self) -> (usize, Bits) {
-        let lengths = || (1..).zip(self.costs.iter().copied());
-        let best = lengths().min_by(|a, b| a.1.order(b.1).then(b.0.cmp(&a.0)));
-        let Some((best, cost)) = best else { return (0, Bits::ZERO) };
-        let others = lengths().filter(|&(len, _)| len != best).map(|(_, cost)| cost.chance());
-        (best, Bits::of_chance(others.sum()) - cost)
+    pub fn likeliest(&self) -> usize {
+        let lengths = (1..).zip(self.costs.iter().copied());
+        lengths.min_by(|a, b| a.1.order(b.1)).map_or(0, |(len, _)| len)
+    }
+
+    /// The cost of the length being more than `len`.
+    pub fn longer_than(&self, len: usize) -> Bits {
+        Bits::of_chance(self.costs.iter().skip(len).map(|cost| cost.chance()).sum())
     }
 }
 

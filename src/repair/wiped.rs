@@ -5,6 +5,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::content::texture::{Texture, text_len};
+use crate::fs::bytes::is_blank;
 use crate::fs::{EntryId, Scan};
 use crate::patch::merge;
 use crate::text::Count;
@@ -34,6 +35,8 @@ struct Part {
     in_file: Range<usize>,
     sector: Range<usize>,
     is_text: bool,
+    /// Whether it is blank, and most of its sector.
+    is_mostly_blank: bool,
 }
 
 /// Each file that touches a wiped sector, with the bytes of it that do. Blank sectors and noise are
@@ -59,7 +62,8 @@ pub(super) fn files(
             .into_iter()
             .filter(|part| !part.is_text)
             .map(|part| {
-                let texture = texture_of(&bytes[part.sector.clone()]);
+                // The rest of a wiped sector may have been rebuilt.
+                let texture = if part.is_mostly_blank { Texture::Blank } else { texture_of(&bytes[part.sector.clone()]) };
                 (part, texture)
             })
             .collect();
@@ -106,7 +110,7 @@ fn parts(extents: &[Range<usize>], bytes: &[u8], sector_len: usize) -> Vec<Part>
             let data = &bytes[extent.start.max(sector.start)..extent.end.min(sector.end)];
             let offset = parts.last().map_or(0, |part| part.in_file.end);
             let is_text = text_len(data) == data.len() || data.len() < 4 && data[0] >> 6 == 2;
-            parts.push(Part { in_file: offset..offset + data.len(), sector, is_text });
+            parts.push(Part { in_file: offset..offset + data.len(), is_mostly_blank: data.len() * 2 > sector_len && is_blank(data), sector, is_text });
         }
     }
     parts

@@ -1,5 +1,7 @@
 //! Judges the superblock and the inodes.
 
+use std::fmt;
+
 use super::dialect::{self, DEFAULT_MAGIC, DEFAULT_VERSION};
 use super::layout::{INODES, Lba, POINTERS};
 use super::read::{File, Partition};
@@ -20,7 +22,7 @@ impl Partition {
         checker.identity(&self.pins);
         checker.geometry();
         checker.names();
-        for file in &self.files {
+        for file in self.files.iter().filter(|file| !file.is_wrecked) {
             checker.sizes(file);
             checker.contents(file);
         }
@@ -131,7 +133,10 @@ impl Checker<'_> {
         NAME_RULES.check(&partition.catalog, EntryId::ROOT, place, &mut self.problems);
         for file in partition.files.iter().filter(|file| !file.has_utf8_name) {
             let name = Escaped(partition.catalog.name(file.id));
-            let message = format_args!("the name `{name}` is not UTF-8");
+            let message = fmt::from_fn(|f| match file.is_wrecked {
+                true => f.write_str("the inode is erased or holds noise: its name is not UTF-8, and its sizes are illegal"),
+                false => write!(f, "the name `{name}` is not UTF-8"),
+            });
             self.problems.add(&rules::NAME_NOT_UTF8, place(file.id), Some(file.id), message);
         }
     }

@@ -100,8 +100,8 @@ impl Appraisal {
         let (size, is_sure) = match types::stated_len(&data).filter(|&len| len > earlier.len()) {
             Some(len) => (len, true),
             None => {
-                let (len, margin) = contents.endings(tail(earlier, CONTEXT), last).likeliest();
-                (earlier.len() + len, margin >= SURE)
+                let endings = contents.endings(tail(earlier, CONTEXT), last);
+                (earlier.len() + endings.likeliest(), endings.longer_than(endings.likeliest()) >= SURE)
             }
         };
         Self {

@@ -75,7 +75,7 @@ pub(super) fn lacks_its_size(partition: &Partition, bytes: &[u8], file: &File) -
 fn with_its_size(partition: &Partition, evidence: Evidence<'_>, file: &File) -> Suspect {
     let (bytes, geometry, count) = (evidence.bytes, partition.geometry, file.inode.sectors().len());
     let endings = endings(partition, evidence, &file.inode);
-    let last = endings.likeliest().0;
+    let last = endings.likeliest();
     let size = ((count - 1) * geometry.sector_len + last).min(geometry.max_file_size());
     let mut inode = file.inode.with_size(size as i16);
     inode.checksum = partition.compute(bytes, partition.checksum, &inode).unwrap_or(inode.checksum);
@@ -382,7 +382,7 @@ impl<'a> Survey<'a> {
         if held > 0 {
             sizes.push(
                 held - geometry.sector_len
-                    + endings(self.partition, self.evidence, &inode).likeliest().0,
+                    + endings(self.partition, self.evidence, &inode).likeliest(),
             );
         }
         if is_impossible && is_telling {

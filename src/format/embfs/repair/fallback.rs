@@ -167,6 +167,8 @@ impl Partition {
 
     fn rename(&self, mender: &mut Mender<'_, '_>) {
         let as_utf8 = |name: &[u8]| {
+            // Of an erased name, nothing is worth keeping.
+            let name = if is_blank(name) { b"_" } else { name };
             (
                 String::from_utf8_lossy(name)
                     .replace(char::REPLACEMENT_CHARACTER, "_")

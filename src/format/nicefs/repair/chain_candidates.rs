@@ -549,7 +549,7 @@ impl<'a> Tracer<'a> {
             return vec![(stored, ending(stored))];
         }
         let held = path.blocks.len() * geometry.payload_len();
-        let visible = (held - geometry.payload_len() + endings.likeliest().0) as u32;
+        let visible = (held - geometry.payload_len() + endings.likeliest()) as u32;
         let near =
             (0..layout::SIZE.bits).map(|bit| stored ^ 1 << bit).filter(|&size| size != visible);
         // A size that was never updated is less than the chain holds.

@@ -1,14 +1,16 @@
 //! Floors under the campaign's figures, at a size that suits a test run. They lie well below the
 //! figures, since the contents are the project's own files and change with it.
 
+use std::sync::LazyLock;
+
 use super::*;
 
 /// Fails unless `percent` of the files come back in each of the columns.
 fn assert_floors(damage: Damage, trials: u64, floors: &[(&str, f64)]) {
-    let files = Files::of_this_project().unwrap();
+    static FILES: LazyLock<Files> = LazyLock::new(|| Files::of_this_project().unwrap());
     for &(name, floor) in floors {
         let column = columns().into_iter().find(|&column| title(column) == name).unwrap();
-        let score = cell(&files, column, damage, 1, trials);
+        let score = cell(&FILES, column, damage, 1, trials);
         assert_eq!(score.broken, [""; 0]);
         assert!(score.back.percent() >= floor, "{name}: {score:?}");
         assert!(score.unlisted.part <= 1, "{name}: {score:?}");
