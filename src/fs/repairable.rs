@@ -144,6 +144,18 @@ impl Hypothesis {
         Self { grade: if loss.is_some() { Grade::Lossy } else { self.grade }, loss, ..self }
     }
 
+    /// Sorts `all` by cost and keeps `count`. One with fewer edits than all before it stays too, for
+    /// when their claims turn out to be taken.
+    pub fn keep_cheapest(all: &mut Vec<Self>, count: usize) {
+        all.sort_by(|a, b| a.cost.order(b.cost));
+        let (mut rank, mut fewest) = (0.., usize::MAX);
+        all.retain(|hypothesis| {
+            let is_simpler = hypothesis.edits.len() < fewest;
+            fewest = fewest.min(hypothesis.edits.len());
+            rank.next() < Some(count) || is_simpler
+        });
+    }
+
     pub fn is_as_stored(&self) -> bool {
         self.edits.is_empty()
     }

@@ -15,6 +15,9 @@ use crate::check::Explained;
 use crate::fs::{EntryId, Grade, Hypothesis, Problem, Scan, Scope, Suspect, Touched};
 use crate::patch::Write;
 
+/// Past this many suspects, sure changes to files do not wait for those to directories.
+const MANY: usize = 256;
+
 /// A hypothesis that the search has chosen, and that changes the image.
 struct Chosen<'a> {
     suspect: &'a Suspect,
@@ -45,7 +48,22 @@ impl Planner<'_, '_> {
 
         let mut chosen = self.changes_worth_making(&suspects, &verdicts);
         let scope = chosen.iter().map(|it| it.suspect.scope).min().unwrap_or(narrowest);
-        chosen.retain(|it| it.suspect.scope == scope && scope <= narrowest);
+        // With much damage, weighing every file again for the sake of a few directories is too dear.
+        let moved: HashSet<EntryId> = chosen.iter().filter_map(|it| it.suspect.entry).collect();
+        let catalog = self.scan.catalog();
+        let is_apart = |id: EntryId| {
+            !moved.contains(&EntryId::ROOT)
+                && catalog.lineage(id).skip(1).all(|it| !moved.contains(&it))
+        };
+        let may_go_along = |it: &Chosen<'_>| {
+            scope == Scope::Directory
+                && suspects.len() > MANY
+                && it.is_sure()
+                && it.suspect.entry.is_some_and(is_apart)
+        };
+        chosen.retain(|it| {
+            it.suspect.scope <= narrowest && (it.suspect.scope == scope || may_go_along(it))
+        });
         if chosen.iter().any(Chosen::is_sure) {
             chosen.retain(Chosen::is_sure);
         } else {

@@ -20,6 +20,8 @@ use super::cost::SURE;
 use crate::fs::{Bits, Effort, Suspect};
 
 const BEAM_WIDTH: usize = 24;
+/// How many suspects one beam decides. A larger group is taken in turns, which keeps the work linear.
+const BEAM_LENGTH: usize = 48;
 /// How many choices are tried to make room for one forced hypothesis.
 const MOST_MOVES: usize = 96;
 /// Margins are not worked out beyond this.
@@ -47,6 +49,8 @@ struct Choice {
     /// Above that of the suspect's cheapest.
     cost: Bits,
     conflicts: Vec<ChoiceId>,
+    /// Whether an earlier beam has made a choice that conflicts with it.
+    is_ruled_out: bool,
 }
 
 type ChoiceId = usize;
@@ -56,8 +60,8 @@ pub(super) fn explain(suspects: &[Suspect], effort: &Effort) -> Option<Vec<Verdi
     let mut search = Search::new(suspects, effort);
     search.find_conflicts()?;
     let groups = search.groups();
-    for group in &groups {
-        search.beam(group)?;
+    for turn in groups.iter().flat_map(|group| group.chunks(BEAM_LENGTH)) {
+        search.beam(turn)?;
     }
     let mut verdicts = search.weigh_alternatives()?;
     for (number, group) in groups.iter().enumerate() {
@@ -102,6 +106,7 @@ impl<'a> Search<'a> {
                 hypothesis,
                 cost: cost - own[0].1,
                 conflicts: Vec::new(),
+                is_ruled_out: false,
             }));
         }
         let chosen = choices_of.iter().map(|own| own.start).collect();
@@ -179,9 +184,9 @@ impl<'a> Search<'a> {
                     if partial.cost + self.choices[id].cost > cutoff {
                         break;
                     }
-                    if partial.ruled_out.binary_search(&id).is_err() {
+                    if self.is_open(&partial.ruled_out, id) {
                         let longer = self.extended(partial, id, place)?;
-                        cutoff = cutoff.min(longer.outlook + SURE * 3);
+                        cutoff = cutoff.min(longer.outlook + SURE * 2);
                         next.push(longer);
                     }
                 }
@@ -200,8 +205,15 @@ impl<'a> Search<'a> {
         let mut place = 0;
         for (&suspect, steps) in group.iter().zip(steps).rev() {
             (self.chosen[suspect], place) = steps[place];
+            for other in self.choices[self.chosen[suspect]].conflicts.clone() {
+                self.choices[other].is_ruled_out = true;
+            }
         }
         Some(())
+    }
+
+    fn is_open(&self, ruled_out: &[ChoiceId], id: ChoiceId) -> bool {
+        !self.choices[id].is_ruled_out && ruled_out.binary_search(&id).is_err()
     }
 
     fn extended(&self, partial: &Partial, id: ChoiceId, place: usize) -> Option<Partial> {
@@ -213,13 +225,16 @@ impl<'a> Search<'a> {
         self.effort.spend(16 + 4 * ruled_out.len()).then_some(())?;
         let of_one_suspect =
             |&a: &ChoiceId, &b: &ChoiceId| self.choices[a].suspect == self.choices[b].suspect;
-        let cheapest_left = |ids: &[ChoiceId]| {
-            let first = self.choices_of[self.choices[ids[0]].suspect].start;
-            let gone = (first..).zip(ids).take_while(|(own, id)| own == *id).count();
-            self.choices[first + gone].cost
+        let setback = |ids: &[ChoiceId]| {
+            let cheapest = |ruled_out: &[ChoiceId]| {
+                let mut own = self.choices_of[self.choices[ids[0]].suspect].clone();
+                own.find(|&id| self.is_open(ruled_out, id))
+                    .map_or(Bits::ZERO, |id| self.choices[id].cost)
+            };
+            cheapest(ids) - cheapest(&[])
         };
         let cost = partial.cost + self.choices[id].cost;
-        let outlook = cost + ruled_out.chunk_by(of_one_suspect).map(cheapest_left).sum();
+        let outlook = cost + ruled_out.chunk_by(of_one_suspect).map(setback).sum();
         Some(Partial { cost, outlook, ruled_out, step: (id, place) })
     }
 

@@ -48,7 +48,7 @@ pub(super) fn files(
 ) -> Vec<(EntryId, Vec<Range<usize>>)> {
     let sector_len = Some(scan.usage().unit_bytes).filter(|unit| (2..SECTOR).contains(unit));
     let (catalog, sector_len) = (scan.catalog(), sector_len.unwrap_or(SECTOR));
-    let mut budget = MOST_BYTES;
+    let mut budget = MOST_BYTES.min(4 * bytes.len());
     let mut wiped_sectors = Vec::new();
     let mut odd_parts = Vec::new();
     for id in
@@ -63,7 +63,11 @@ pub(super) fn files(
             .filter(|part| !part.is_text)
             .map(|part| {
                 // The rest of a wiped sector may have been rebuilt.
-                let texture = if part.is_mostly_blank { Texture::Blank } else { texture_of(&bytes[part.sector.clone()]) };
+                let texture = if part.is_mostly_blank {
+                    Texture::Blank
+                } else {
+                    texture_of(&bytes[part.sector.clone()])
+                };
                 (part, texture)
             })
             .collect();
@@ -110,7 +114,12 @@ fn parts(extents: &[Range<usize>], bytes: &[u8], sector_len: usize) -> Vec<Part>
             let data = &bytes[extent.start.max(sector.start)..extent.end.min(sector.end)];
             let offset = parts.last().map_or(0, |part| part.in_file.end);
             let is_text = text_len(data) == data.len() || data.len() < 4 && data[0] >> 6 == 2;
-            parts.push(Part { in_file: offset..offset + data.len(), is_mostly_blank: data.len() * 2 > sector_len && is_blank(data), sector, is_text });
+            parts.push(Part {
+                in_file: offset..offset + data.len(),
+                is_mostly_blank: data.len() * 2 > sector_len && is_blank(data),
+                sector,
+                is_text,
+            });
         }
     }
     parts

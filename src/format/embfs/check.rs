@@ -133,9 +133,11 @@ impl Checker<'_> {
         NAME_RULES.check(&partition.catalog, EntryId::ROOT, place, &mut self.problems);
         for file in partition.files.iter().filter(|file| !file.has_utf8_name) {
             let name = Escaped(partition.catalog.name(file.id));
-            let message = fmt::from_fn(|f| match file.is_wrecked {
+            let message = fmt::from_fn(|f| {
+                match file.is_wrecked {
                 true => f.write_str("the inode is erased or holds noise: its name is not UTF-8, and its sizes are illegal"),
                 false => write!(f, "the name `{name}` is not UTF-8"),
+            }
             });
             self.problems.add(&rules::NAME_NOT_UTF8, place(file.id), Some(file.id), message);
         }

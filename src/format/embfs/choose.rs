@@ -1,10 +1,10 @@
 //! Chooses among the readings of an image.
 //!
 //! Whether an image is valid is for the rulings of the formats page to say. If it is not, every
-//! reading with at most one wrong number in its superblock gets one score (see [`super::evidence`]),
+//! reading with a wrong number or two in its superblock gets one score (see [`super::evidence`]),
 //! and the cheapest wins. Those that come close to it are its rivals.
 
-use super::guess::{Guess, damaged, intact};
+use super::guess::{Guess, damaged, doubly_damaged, intact};
 use super::read::{File, Partition};
 use super::rules;
 use crate::dialect::Dialect;
@@ -13,8 +13,15 @@ use crate::repair::cost::SURE;
 
 pub(super) fn best(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     let Some(ruled) = by_the_rulings(bytes, options) else {
-        let guesses = damaged_guesses(bytes, options);
-        return cheapest(guesses.map(|guess| guess.read(bytes, options).check(bytes)), bytes);
+        let mut guesses = damaged_guesses(bytes, options).peekable();
+        let others =
+            guesses.peek().map(|_| doubly_damaged(bytes, &options.pins)).unwrap_or_default();
+        let others = others
+            .into_iter()
+            .map(|guess| guess.read(bytes, options))
+            .filter(|it| it.tally.confirmed > 0);
+        let readings = guesses.map(|guess| guess.read(bytes, options)).chain(others);
+        return cheapest(readings.map(|reading| reading.check(bytes)), bytes);
     };
     let (errors, warnings) = ruled.problems.badness();
     if errors + warnings == 0 || errors > 0 && ruled.is_settled() {

@@ -17,7 +17,7 @@ pub(super) struct Tally {
     /// With contents that satisfy the checksum or, where that is always 0, with legal pointers.
     pub witnesses: usize,
     /// The witnesses whose checksum is not one that blank bytes would give.
-    confirmed: usize,
+    pub confirmed: usize,
     /// With contents, by their sizes or by their first pointer.
     pub filled: usize,
     /// With a name and sizes that make sense.
@@ -59,8 +59,10 @@ impl Partition {
         const USUAL_MAGIC: Bits = Bits(-8.0);
         const COUNT_ADDS_UP: Bits = Bits(-4.0);
         let (geometry, layout) = (self.geometry, self.geometry.layout);
-        let changed =
-            |field: Field, value: u64| cost::changed(bytes, field, value, 2 * self.size());
+        // Another layout would take the same garbage for part of the label, so its width must not count.
+        let changed = |field: Field, value: u64| {
+            cost::changed(bytes, field, value, 2 * self.size()).min(FAULT * 2)
+        };
         let end = geometry.table_end().0;
         let wrong_end = changed(layout.inode_end, end).min(changed(layout.inode_end, end - 1));
         let is_cut_or_oversized =

@@ -133,6 +133,29 @@ pub(super) fn damaged(bytes: &[u8], pins: &Dialect) -> Vec<Guess> {
     guesses
 }
 
+/// The readings in which both ends of the table's range are wrong, and it starts one bit away or
+/// where most do. There are many, so only a checksum can bear one out.
+pub(super) fn doubly_damaged(bytes: &[u8], pins: &Dialect) -> Vec<Guess> {
+    let legal = stated(bytes, pins)
+        .filter(|it| dialect::sector_sizes(pins).any(|len| len == it.geometry.sector_len));
+    let moved = legal.flat_map(|Guess { geometry, superblock }| {
+        let starts =
+            geometry.layout.inode_start.one_bit_away(bytes).chain([geometry.superblock_sectors()]);
+        starts.map(move |start| Guess {
+            geometry: Geometry { table: Lba(start), ..geometry },
+            superblock,
+        })
+    });
+    moved
+        .filter(|it| {
+            it.geometry.fits(bytes.len())
+                && it.is_possible(pins)
+                && it.faults() == 2
+                && it.shows_a_file(bytes)
+        })
+        .collect()
+}
+
 /// Where a table starts if `end` is exclusive, if it is inclusive, or if there are spare sectors.
 fn starts_for_end(end: Lba, geometry: Geometry) -> impl Iterator<Item = Lba> {
     let exact = end.0.saturating_sub(geometry.table_sectors());

@@ -17,7 +17,7 @@ const ALL_PAIRS: usize = 160;
 /// The cost of a file ending in a given block, against its going on.
 const LAST_BLOCK: Bits = Bits(2.0);
 /// The effort of weighing the contents of two blocks.
-pub(crate) const SEAM_EFFORT: usize = 512;
+pub(crate) const SEAM_EFFORT: usize = 256;
 
 /// The `blocks` of each file, in order. Neighbours in the list are the likeliest to be linked,
 /// either way round.
@@ -101,7 +101,10 @@ impl Appraisal {
             Some(len) => (len, true),
             None => {
                 let endings = contents.endings(tail(earlier, CONTEXT), last);
-                (earlier.len() + endings.likeliest(), endings.longer_than(endings.likeliest()) >= SURE)
+                (
+                    earlier.len() + endings.likeliest(),
+                    endings.longer_than(endings.likeliest()) >= SURE,
+                )
             }
         };
         Self {

@@ -8,6 +8,7 @@ use super::super::dialect::Checksum;
 use super::super::layout::{Inode, Lba, POINTERS};
 use super::super::read::{File, Partition};
 use super::super::rules;
+use super::lost_found;
 use crate::fs::bytes::is_blank;
 use crate::fs::{Bits, Endings, Evidence, Field, Hypothesis, Scope, Suspect};
 use crate::repair::content::join::SEAM_EFFORT;
@@ -56,6 +57,19 @@ pub(super) fn suspects(partition: &Partition, evidence: Evidence<'_>) -> Vec<Sus
         .filter(|it| !has_error(it) && lacks_its_size(partition, evidence.bytes, it));
     let mut suspects: Vec<Suspect> =
         unsized_files.map(|file| with_its_size(partition, evidence, file)).collect();
+    // An inode that was wiped from its name on reads as an empty file, and nothing says which.
+    if lost_found::misses_sectors(partition, evidence.bytes) {
+        let is_bare =
+            |file: &&File| file.inode.sector_count == 0 && partition.catalog[file.id].mode == 0;
+        suspects.extend(partition.files.iter().filter(is_bare).filter(|it| !has_error(it)).map(
+            |file| Suspect {
+                entry: Some(file.id),
+                scope: Scope::File,
+                hypotheses: vec![Hypothesis::new(Bits::ZERO)],
+                unexplained: UNUSUAL,
+            },
+        ));
+    }
     if !files.is_empty() {
         let survey = Survey::new(partition, evidence, &files);
         suspects.extend(files.iter().map(|file| survey.suspect(file)));

@@ -114,8 +114,7 @@ fn is_convincing(partition: &Partition) -> bool {
     // Without checksums, any table of small numbers has a file or so that seems to hold.
     let flawless = partition.problems.badness() == (0, 0) && partition.tally.witnesses > 1;
     let checked = partition.checksum != Checksum::Zero || flawless;
-    let confirmed = partition.files.iter().filter(|file| partition.is_confirmed(file)).count();
-    confirmed > 1
+    partition.tally.confirmed > 1
         || checked
             && partition.tally.witnesses > 0
             && partition.tally.witnesses * 2 >= with_contents

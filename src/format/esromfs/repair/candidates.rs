@@ -19,6 +19,9 @@ use crate::tree::Kind;
 /// With more stretches of unowned data than this, their neighbours are not suspected.
 const MOST_STRAYS: usize = 1024;
 
+/// The effort of weighing a dozen extents. It is paid first, so that a hopeless search stops at once.
+const SUSPECT_EFFORT: usize = 24_000;
+
 pub(super) fn suspects(rom: &Rom, evidence: Evidence<'_>) -> Vec<Suspect> {
     let mut suspects = header_candidates::identity(rom, evidence.bytes);
     let is_unreadable = [&rules::BAD_VERSION, &rules::BAD_BYTE_ORDER, &rules::HEADER_LOST]
@@ -37,6 +40,9 @@ pub(super) fn suspects(rom: &Rom, evidence: Evidence<'_>) -> Vec<Suspect> {
     owners.sort_unstable();
     owners.dedup();
 
+    if !evidence.effort.spend(owners.len() * SUSPECT_EFFORT) {
+        return suspects;
+    }
     let survey = Survey::new(rom, evidence, space, |owner| owners.binary_search(&owner).is_ok());
     suspects.extend(header_candidates::size(&survey));
     // A writer may give files one extent, so only the first of them claims it.
@@ -130,6 +136,8 @@ fn entry(survey: &Survey<'_>, id: EntryId, is_twin: bool) -> Suspect {
             hypothesis.setting(bytes, field, tag)
         }));
     }
+    // A misdirected directory may seem to lie outside the file system, where nothing is ours.
+    hypotheses.retain(|it| it.edits.iter().all(|(field, _)| field.range().end <= rom.bounds().end));
     let is_directory =
         |&(field, value): &(crate::fs::Field, u64)| field.name == layout::TYPE.name && value == 1;
     let may_be_directory =

@@ -62,9 +62,7 @@ pub(super) fn hypotheses(survey: &Survey<'_>, id: EntryId, is_directory: bool) -
         found.extend(proposer.shared_counts());
         found.extend(proposer.as_lost_root());
     }
-    found.sort_by(|a, b| a.cost.order(b.cost));
-    let mut rank = 0..;
-    found.retain(|hypothesis| rank.next() < Some(MOST_HYPOTHESES) || hypothesis.is_as_stored());
+    Hypothesis::keep_cheapest(&mut found, MOST_HYPOTHESES);
     found
 }
 
@@ -226,7 +224,8 @@ impl Proposer<'_> {
         } else {
             rom.style.dir_size.of(table.len, table.entries)
         };
-        let is_shorter = size < self.stored.size || !self.has_count(&table) && table.entries == 0;
+        let is_count_wrecked = self.count_field(&table).get(bytes).count_ones() > 1;
+        let is_shorter = size < self.stored.size || is_count_wrecked && table.entries == 0;
         let shows_loss = || survey.space.shows_loss(vec![table.range()]);
         // Any four zeros read as an empty directory, and a wiped one starts with them.
         let is_empty_root = self.id == EntryId::ROOT && table.address != self.stored.start();
@@ -298,7 +297,7 @@ impl Proposer<'_> {
                 (layout::ATTRIBUTES, 0),
             ];
             // Every other reading gives the entry a place for free, so the fit only ranks these.
-            let fit = contents + survey.placement(Some(self.id), &place);
+            let fit = contents + survey.placement_by_contents(self.id, &place);
             let cost = hypothesis.cost + Bits(fit.0 / 4.0);
             let set = |it: Hypothesis, (field, value): (Field, u64)| {
                 it.setting(
@@ -352,7 +351,7 @@ impl Proposer<'_> {
 }
 
 /// The cost of a writer having stored `name`, against an ordinary one.
-fn name_cost(name: &[u8]) -> Bits {
+pub(super) fn name_cost(name: &[u8]) -> Bits {
     let control_bytes = name.iter().filter(|byte| byte.is_ascii_control()).count();
     FAULT.when(names::flaw(name).is_some()) + Bits(2.0) * control_bytes.min(4)
 }

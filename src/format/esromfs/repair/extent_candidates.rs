@@ -13,11 +13,11 @@ use crate::fs::{Bits, EntryId, Hypothesis};
 use crate::repair::cost::{self, FAULT, SURE, UNOWNED, UNUSUAL};
 use crate::tree::Kind;
 
-/// How many extents have their contents weighed.
-const MOST_WEIGHED: usize = 12;
+/// How many extents have their contents weighed, and how many of those are proposed.
+const MOST_WEIGHED: usize = 48;
+const MOST_HYPOTHESES: usize = 10;
 /// The bytes on either side of an edge that say anything about it.
 const CONTEXT: usize = 256;
-const EDGE_EFFORT: usize = 400;
 
 /// Unless the extent `may_differ` from the stored one, only that is proposed.
 pub(super) fn hypotheses(
@@ -52,7 +52,14 @@ pub(super) fn hypotheses(
     extents.retain(|extent| *extent != stored && (is_free(extent) || is_shared(extent)));
     extents.sort_unstable();
     extents.dedup();
-    let priced = |extent: Extent| (damage(extent) + placement(survey, id, extent), extent);
+    let priced = |extent: Extent| {
+        let is_overwritten = damage(extent) > SURE * 2 || stored.size == 0 || stored.address == 0;
+        let placement = match is_overwritten && extent != stored && extent.size > 0 {
+            true => survey.placement_by_contents(id, &extent.within(rom.image_len)),
+            false => placement(survey, id, extent),
+        };
+        (damage(extent) + placement, extent)
+    };
     let mut priced_extents: Vec<(Bits, Extent)> = extents.into_iter().map(priced).collect();
     priced_extents.sort_by(|a, b| a.0.order(b.0));
     priced_extents.truncate(MOST_WEIGHED);
@@ -66,7 +73,9 @@ pub(super) fn hypotheses(
             .setting(bytes, size, extent.size.into())
             .claiming((!is_shared(&extent)).then_some(range))
     };
-    priced_extents.into_iter().map(hypothesis).collect()
+    let mut found: Vec<Hypothesis> = priced_extents.into_iter().map(hypothesis).collect();
+    Hypothesis::keep_cheapest(&mut found, MOST_HYPOTHESES);
+    found
 }
 
 /// The extents that differ from the stored one in the address, in the size, or where that is
@@ -86,6 +95,9 @@ fn others(survey: &Survey<'_>, id: EntryId) -> Vec<Extent> {
         let addresses = near.chain(starts.iter().copied()).chain(before_ends);
         extents.extend(addresses.map(|address| Extent { address: address as u32, ..stored }));
     }
+    let pieces =
+        survey.lost_pieces().iter().filter(|piece| piece.start == start || piece.len() == len);
+    extents.extend(pieces.cloned().map(Extent::of));
     let room_end = survey.room_end(start);
     let later = survey.starts_from(start + 1).iter().take(4).filter(|_| start < rom.image_len);
     let up_to_others = later.flat_map(|&next| {
@@ -118,7 +130,7 @@ fn placement(survey: &Survey<'_>, id: EntryId, extent: Extent) -> Bits {
 /// The cost of `range` holding just one file.
 pub(super) fn contents(survey: &Survey<'_>, range: &Range<usize>) -> Bits {
     let (evidence, bytes) = (survey.evidence, survey.evidence.bytes);
-    if range.is_empty() || !evidence.effort.spend(EDGE_EFFORT) {
+    if range.is_empty() {
         return Bits::ZERO;
     }
     let (data, order) = (&bytes[range.clone()], survey.rom.style.order);

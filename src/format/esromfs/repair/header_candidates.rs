@@ -3,9 +3,10 @@
 use super::super::detect::DAMAGED_BITS;
 use super::super::read::Rom;
 use super::super::{layout, rules};
+use super::directory_candidates::name_cost;
 use super::survey::Survey;
 use crate::fs::bytes::differing_bits;
-use crate::fs::{Bits, Field, Hypothesis, Scope, Severity, Suspect};
+use crate::fs::{Bits, EntryId, Field, Hypothesis, Scope, Severity, Suspect};
 use crate::repair::cost::{self, GONE, SURE};
 
 fn suspect(hypotheses: Vec<Hypothesis>, unexplained: Bits) -> Suspect {
@@ -39,7 +40,16 @@ pub(super) fn size(survey: &Survey<'_>) -> Option<Suspect> {
         return None;
     }
     let is_possible = (rom.header.len()..=rom.image_len).contains(&stored);
-    let reach = rom.claims.iter().map(|claim| claim.extent.end() as usize).max().unwrap_or(0);
+    // What a misread directory claims, and what it lists, shows nothing. An odd name is a sign of one.
+    let has_bad_name = |id: EntryId| name_cost(rom.catalog.name(id)) > Bits::ZERO;
+    let is_witness = |id: EntryId| {
+        !rom.is_misread(id)
+            && !rom.is_misread(rom.catalog[id].parent)
+            && !rom.catalog.children(id).any(has_bad_name)
+    };
+    let witnesses =
+        rom.claims.iter().filter(|claim| !is_possible || claim.owner.is_none_or(is_witness));
+    let reach = witnesses.map(|claim| claim.extent.end() as usize).max().unwrap_or(0);
     let others = field.one_bit_away(bytes).map(|size| size as usize).chain([reach, rom.image_len]);
     let mut sizes: Vec<usize> =
         others.filter(|_| !is_possible || reach > stored).chain([stored]).collect();
@@ -50,7 +60,7 @@ pub(super) fn size(survey: &Survey<'_>) -> Option<Suspect> {
     sizes.dedup();
     let plausible = 2 * rom.image_len as u64;
     let hypothesis = |size: usize| {
-        let fit = -SURE.when(size == rom.image_len || size == reach)
+        let fit = -SURE.when([rom.image_len, reach, stored].contains(&size))
             - Bits(1.0).when(size == rom.image_len);
         Hypothesis::new(cost::changed(bytes, field, size as u64, plausible) + fit)
             .setting(bytes, field, size as u64)

@@ -12,7 +12,7 @@ use super::space::Space;
 use crate::fs::bytes::blank_len;
 use crate::fs::{Bits, EntryId, Evidence};
 use crate::patch::merge;
-use crate::repair::cost::{Habit, UNOWNED};
+use crate::repair::cost::{FAULT, Habit, UNOWNED, UNUSUAL};
 
 /// How many places are tried for an address that was overwritten.
 const MOST_OPENINGS: usize = 256;
@@ -128,6 +128,19 @@ impl<'a> Survey<'a> {
                 + Bits(UNOWNED.0 / 2.0).when(!abuts && self.is_loose_data(owner, beside))
         };
         edges.into_iter().map(edge).sum::<Bits>() + aligned.when(alignment > 1)
+    }
+
+    /// The same where nothing stored gives the edges. Then the borders that the contents show in
+    /// unowned data count as neighbours, and a range should not run across one.
+    pub fn placement_by_contents(&self, owner: EntryId, range: &Range<usize>) -> Bits {
+        let (placement, pieces) = (self.placement(Some(owner), range), self.lost_pieces());
+        let inside = &pieces
+            [pieces.partition_point(|piece| piece.start <= range.start + self.space.padding)..];
+        match inside.first().is_some_and(|piece| piece.start < range.end) {
+            true => placement + FAULT,
+            false if pieces.contains(range) => placement.min(self.abutting(true) * 2 + UNUSUAL),
+            false => placement,
+        }
     }
 
     /// Whether the byte `at` is data that nobody but `owner` claims, in an image that has none by habit.

@@ -11,6 +11,7 @@ use std::ops::Range;
 use foldhash::HashMap;
 
 use super::super::layout::{self, Block, DIRECTORY, FIXED_SECTORS, MAX_SIZE, Revision, Slot};
+use super::super::orphans::Run;
 use super::super::read::{End, Owner};
 use super::survey::Survey;
 use crate::fs::bytes::is_blank;
@@ -131,24 +132,16 @@ impl<'a> Tracer<'a> {
             for (index, path) in beam.iter_mut().enumerate() {
                 self.walk(index, path, &mut branches, &mut found);
             }
-            // A later detour can win back at most so much.
+            // One that is dearer than this could not win even if a later detour found a lost chain.
             let best = found[known..].iter().map(|it: &Hypothesis| it.cost + SURE + UNOWNED);
             bound = best.fold(bound, Bits::min);
-            branches.retain(|branch| branch.cost < bound + UNOWNED);
+            branches.retain(|branch| branch.cost < bound);
             branches.sort_by(|a, b| a.cost.order(b.cost));
             let width = if beam[0].detours.is_empty() { 2 * BEAM_WIDTH } else { BEAM_WIDTH };
             beam =
                 branches.iter().take(width).map(|it| self.branched(&beam[it.path], it)).collect();
         }
-        found.sort_by(|a, b| a.cost.order(b.cost));
-        // The simplest must stay, for when the others' blocks turn out to be taken.
-        let mut fewest = usize::MAX;
-        let mut rank = 0..;
-        found.retain(|hypothesis| {
-            let is_simpler = hypothesis.edits.len() < fewest;
-            fewest = fewest.min(hypothesis.edits.len());
-            rank.next() < Some(MOST_HYPOTHESES) || is_simpler
-        });
+        Hypothesis::keep_cheapest(&mut found, MOST_HYPOTHESES);
         found
     }
 
@@ -394,6 +387,16 @@ impl<'a> Tracer<'a> {
                     || self.is_out_of_place(path, stored)
             }
         };
+        let is_few = survey.heads.len() <= FEW_HEADS;
+        // Among many lost chains, only the likeliest are tried.
+        let may_fit = |head: Block| {
+            let fits = |run: Run| Some(run.len.into()) == missing || survey.is_wiped(run.last);
+            is_few
+                || !matches!(self.reading, Reading::File(_))
+                || volume.orphans().run(head).is_none_or(fits)
+        };
+        let has_likely_flip =
+            survey.heads.len() > MOST_DISTANT && self.flips_to_heads(stored).any(may_fit);
         let mut targets: Vec<Block> = match (missing, self.reading) {
             (None, _) => return Vec::new(),
             (Some(0), Reading::File(_))
@@ -401,11 +404,13 @@ impl<'a> Tracer<'a> {
             {
                 return Vec::new();
             }
-            _ if is_plainly_wrong => flips(stored).collect(),
-            _ => self.flips_to_heads(stored).collect(),
+            _ if is_plainly_wrong && !has_likely_flip => flips(stored).collect(),
+            _ => self
+                .flips_to_heads(stored)
+                .filter(|&head| is_plainly_wrong || may_fit(head))
+                .collect(),
         };
-        let is_few = survey.heads.len() <= FEW_HEADS;
-        let has_likely_flip = !is_few && self.flips_to_heads(stored).next().is_some();
+
         let is_wiped = self.is_lost(holder);
         // The free list takes data only where the count vouches for that.
         let may_jump = !matches!(self.reading, Reading::FreeList)
@@ -419,7 +424,7 @@ impl<'a> Tracer<'a> {
                     .filter(|_| is_plainly_wrong),
             );
             match self.reading {
-                _ if has_likely_flip && !is_wiped && survey.heads.len() > MOST_DISTANT => {}
+                _ if has_likely_flip && !is_wiped => {}
                 Reading::File(_) if !(is_few && is_plainly_wrong) => {
                     let fitting = missing.and_then(|len| survey.heads_by_len.get(&len));
                     targets.extend(nearest(fitting.map_or(&[], Vec::as_slice), holder));
