@@ -136,7 +136,12 @@ impl ContentModel {
                 // Asking at every byte would cost much and tell little.
                 _ if len < text && block[len - 1] != b'\n' => Bits(4.0) + overrun,
                 _ if len == text || text < written => self.text_end(file) + overrun,
-                _ => self.text_end(file) - self.seam(file, rest) - self.vocabulary(file, rest),
+                // Among so many lines, some follow each other oddly by chance.
+                _ => {
+                    self.text_end(file)
+                        - Bits(self.seam(file, rest).0 / 2.0)
+                        - self.vocabulary(file, rest)
+                }
             }
         };
         let in_binary = |len: usize| match (len.checked_sub(written), old_text) {

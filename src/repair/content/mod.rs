@@ -95,7 +95,7 @@ impl ContentModel {
 
     /// Parts of one file may share nothing, so this speaks less against them than for them.
     fn vocabulary(&self, before: &[u8], after: &[u8]) -> Bits {
-        const UNRELATED_PARTS: f32 = 0.05;
+        const UNRELATED_PARTS: f32 = 0.25;
         let cost = self.ngrams().vocabulary(tail(before, CONTEXT), head(after, CONTEXT));
         Bits::of_chance(UNRELATED_PARTS + cost.within(MOST).chance())
     }
@@ -141,5 +141,52 @@ impl ContentEvidence for ContentModel {
 
     fn split(&self, data: &[u8]) -> Vec<Range<usize>> {
         self.split_files(data)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const BLOCK: usize = 480;
+    const PROSE: &[u8] = include_bytes!("../../../LICENSE-APACHE");
+    const SOURCES: [&[u8]; 3] = [
+        include_bytes!("../search.rs"),
+        include_bytes!("../plan.rs"),
+        include_bytes!("../wiped.rs"),
+    ];
+
+    fn model() -> ContentModel {
+        ContentModel::learn(&[PROSE, &SOURCES.concat()].concat(), &[])
+    }
+
+    #[test]
+    fn the_true_successor_is_mostly_the_cheapest_of_eight_blocks() {
+        let (model, source) = (model(), SOURCES.concat());
+        let blocks: Vec<&[u8]> = source.chunks_exact(BLOCK).collect();
+        let is_picked = |&index: &usize| {
+            let cost = |step: usize| {
+                model.continuation(blocks[index], blocks[(index + step) % blocks.len()])
+            };
+            (1..8).all(|other| cost(1) < cost(1 + 5 * other))
+        };
+        let picked = (0..blocks.len() - 1).filter(is_picked).count();
+        assert!(picked * 10 >= blocks.len() * 7, "{picked} of {}", blocks.len());
+    }
+
+    #[test]
+    fn text_ends_where_blank_slack_begins() {
+        for filler in [0, 0xff] {
+            let block = [&PROSE[BLOCK..BLOCK + 300], &[filler; BLOCK - 300]].concat();
+            assert_eq!(model().endings(&PROSE[..BLOCK], &block).likeliest(), 300);
+        }
+    }
+
+    #[test]
+    fn text_and_a_picture_that_lie_side_by_side_are_told_apart() {
+        let picture = include_bytes!("../../../docs/inspect.png");
+        let data = [&PROSE[..2000], picture].concat();
+        assert_eq!(model().split(&data), [0..2000, 2000..data.len()]);
+        assert_eq!(types::extension(picture), Some("png"));
     }
 }
