@@ -49,7 +49,12 @@ CASES = {
     "entries": Case("esromfs, 1,000,000 entries", worst.entries(1_000_000)),
     "one-directory": Case("esromfs, 1,000,000 entries in one directory", worst.one_directory),
     "one-name": Case("esromfs, 1,000,000 entries of one name", worst.one_name),
-    "overlap": Case("esromfs, 1,000,000 extents that all overlap", worst.overlapping_extents),
+    "small-overlap": Case(
+        "esromfs, 20,000 extents that all overlap", worst.overlapping_extents(20_000)
+    ),
+    "overlap": Case(
+        "esromfs, 1,000,000 extents that all overlap", worst.overlapping_extents(1_000_000)
+    ),
     "shared-contents": Case("esromfs, 1,000,000 files share 1 MB", worst.shared_contents),
     "shared-directories": Case("esromfs, 2^500 paths", worst.nested(500, "ab")),
     "deep": Case("esromfs, 100,000 levels deep", worst.nested(100_000, "a")),

@@ -30,7 +30,7 @@ DIRECTORIES = 100
 FILES_PER_DIRECTORY = 100
 LARGEST_FILE = 4800
 EMBFS_IMAGES = 10_000
-FAULTS = 100
+FAULTS = 1000
 
 # NiceFS
 SECTOR = 512
@@ -228,8 +228,8 @@ def time_repair(fsvet: Path, runs: int) -> None:
     repair = Contender("fsvet fsck -y", [fsvet, "fsck", "-y", image], restore, statuses=(1, 4))
     check = Contender("fsvet fsck", [fsvet, "fsck", full])
     race([repair, check], runs)
-    work = f"`fsck -y`, full 32 MiB NiceFS, {FAULTS} flipped bits (exit {repair.status})"
-    report(work, repair, [check], "under 1 second", repair.milliseconds() < 1000)
+    work = f"`fsck -y`, full 32 MiB NiceFS, {FAULTS:,} flipped bits (exit {repair.status})"
+    report(work, repair, [check], "under 2 seconds", repair.milliseconds() < 2000)
 
 
 ROWS = {"fsck": time_fsck, "mkfs": time_mkfs, "many": time_many_images, "repair": time_repair}

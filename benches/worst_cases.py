@@ -106,11 +106,14 @@ def one_name(path: Path) -> None:
     image.save(path, image.directory((FILE, "f", image.store(b"x")) for _ in range(MILLION)))
 
 
-def overlapping_extents(path: Path) -> None:
-    image = Esromfs()
-    _, start = image.store(b"x" * 2 * MILLION)
-    files = ((FILE, f"f{n}", (MILLION, start + n)) for n in range(MILLION))
-    image.save(path, image.directory(files))
+def overlapping_extents(count: int) -> Callable[[Path], None]:
+    def build(path: Path) -> None:
+        image = Esromfs()
+        _, start = image.store(b"x" * 2 * count)
+        files = ((FILE, f"f{n}", (count, start + n)) for n in range(count))
+        image.save(path, image.directory(files))
+
+    return build
 
 
 def shared_contents(path: Path) -> None:

@@ -20,3 +20,4 @@ mod planted;
 mod read;
 mod readme;
 mod reports;
+mod salvage;
