@@ -152,8 +152,8 @@ impl Rom {
             Kind::File => {
                 let extent = if left.is_empty() { Extent::default() } else { Extent::of(left) };
                 rewrite.change(mender.image, id, |entry| entry.extent = extent);
-                let lost =
-                    ByteRanges(&[extent.size as usize..record.extent.size as usize]).to_string();
+                let cut = extent.size as usize..record.extent.size as usize;
+                let lost = ByteRanges(std::slice::from_ref(&cut));
                 format!("keep what is inside the file system, without {lost}")
             }
             _ => {

@@ -85,7 +85,7 @@ impl Score {
         let tree = recovered
             .as_ref()
             .and_then(|it| it.tree(&image, &Limits::default()).ok())
-            .unwrap_or_else(Tree::new);
+            .unwrap_or_default();
         let report = recovered.map(|it| it.report);
         let is_listed = |path: &TreePath| {
             let mut lineage = std::iter::successors(Some(path.clone()), TreePath::parent);
