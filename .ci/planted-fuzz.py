@@ -47,7 +47,8 @@ def hunt(fsvet: str, planted: Path, bug: list[str], seed: str) -> Find | None:
     for misses, operands in enumerate(OPERANDS[role]):
         program = f"{quote(str(planted))} {file_system} {role} --bug {name} {operands}"
         options = ["--power-cuts", "--driver"] if role == "power-cuts" else [f"--{role}"]
-        command = [fsvet, "fuzz", file_system, *options, program, "--fail-fast", "--json"]
+        subject = ["nicefs", "--revision", "indexed"] if file_system == "indexed" else [file_system]
+        command = [fsvet, "fuzz", *subject, *options, program, "--fail-fast", "--json"]
         command += ["--time", str(share), "--seed", seed, "--out", str(planted.parent)]
         run = subprocess.run(command, stdout=subprocess.PIPE, check=False)
         if run.returncode not in (0, 1):

@@ -4,13 +4,12 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use fsvet::harness::campaign::{real, single};
+use fsvet::harness::campaign::{real, revisions, single};
 
-const USAGE: &str =
-    "usage: repair-campaign [--files DIR | --single-faults] [--seed N] [--trials N] [--only WORDS]";
+const USAGE: &str = "usage: repair-campaign [--files DIR | --single-faults | --revisions] [--seed N] [--trials N] [--only WORDS]";
 
 fn main() -> Result<ExitCode, Box<dyn Error>> {
-    let (mut directory, mut single_faults) = (None::<PathBuf>, false);
+    let (mut directory, mut single_faults, mut revisions) = (None::<PathBuf>, false, false);
     let (mut seed, mut trials, mut filter) = (1, None, String::new());
     let mut arguments = std::env::args().skip(1);
     while let Some(flag) = arguments.next() {
@@ -18,6 +17,7 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         match flag.as_str() {
             "--files" => directory = Some(value()?.into()),
             "--single-faults" => single_faults = true,
+            "--revisions" => revisions = true,
             "--seed" => seed = value()?.parse()?,
             "--trials" => trials = Some(value()?.parse()?),
             "--only" => filter = value()?,
@@ -26,6 +26,8 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
     }
     let results = if single_faults {
         single::run(seed, trials.unwrap_or(4000), &filter)
+    } else if revisions {
+        revisions::run(seed, trials.unwrap_or(100_000))
     } else {
         let files =
             directory.map_or_else(real::Files::of_this_project, |it| real::Files::below(&it))?;

@@ -46,6 +46,7 @@ mod limits;
 mod locate;
 mod model;
 mod patch;
+mod registry;
 mod repair;
 mod text;
 mod tree;

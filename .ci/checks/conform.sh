@@ -31,3 +31,4 @@ usual=(--filter valid --filter damaged)
 check esromfs "--endian big --dialect dir-size=entries" "${usual[@]}"
 check embfs "--packed --lba 48 --endian big --sector-size 256 --dialect checksum=high" "${usual[@]}"
 check nicefs "--revision slotted --sector-size 128" "${usual[@]}"
+check nicefs "--revision indexed" --strict

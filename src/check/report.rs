@@ -107,7 +107,7 @@ impl Report {
             errors_found: 1,
             errors_left: 1,
             files: 0,
-            usage: Usage { unit: "byte", unit_bytes: 1, first_unit: 0, used: 0, total: 0 },
+            usage: Usage { unit: "byte", unit_bytes: 1, first_unit: 0, unnumbered: 0, used: 0, total: 0 },
             cure: None,
         }
     }

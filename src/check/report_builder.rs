@@ -9,7 +9,8 @@ use super::blame::{Blame, Explained};
 use super::{Finding, Policy, Repair, Report, ambiguity, rank};
 use crate::dialect::Dialect;
 use crate::fs::{
-    EntryId, FileSystem, Grade, Problem, ProblemKey, Rival, Rule, Scan, Severity, Step, Touched,
+    EntryId, FileSystem, Grade, Problem, ProblemKey, Purpose, Rival, Rule, Scan, Severity, Step,
+    Touched,
 };
 use crate::tree::{Kind, TreePath};
 
@@ -264,7 +265,7 @@ impl<'a> ReportBuilder<'a> {
 
     pub fn suspect_dialect(&mut self, broken: &'static Rule) {
         let Some(&rule) =
-            self.driver.rules().iter().find(|rule| rule.name.ends_with(".unknown-dialect"))
+            self.driver.rules().iter().find(|rule| rule.purpose == Purpose::UnknownDialect)
         else {
             return;
         };

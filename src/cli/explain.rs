@@ -89,7 +89,7 @@ fn page(out: &mut Output) -> io::Result<()> {
         writeln!(out, "\n## {}\n", format.title())?;
         writeln!(out, "| Rule | Severity | Rests on | Meaning | Repair |")?;
         writeln!(out, "| --- | --- | --- | --- | --- |")?;
-        for Rule { name, severity, basis, meaning, repair } in format.rules() {
+        for Rule { name, severity, basis, meaning, repair, .. } in format.rules() {
             let (meaning, repair) = (cell(meaning), cell(repair));
             writeln!(out, "| `{name}` | {severity} | {basis} | {meaning} | {repair} |")?;
         }

@@ -168,6 +168,7 @@ fn symbol(used_as: Use) -> (char, Style) {
         Use::Free => ('-', AnsiColor::Cyan.on_default()),
         Use::Reserved => ('r', Style::new()),
         Use::Data => ('#', AnsiColor::Green.on_default()),
+        Use::Index => ('i', AnsiColor::Cyan.on_default().bold()),
         Use::Table => ('D', AnsiColor::Blue.on_default().bold()),
         Use::Header => ('H', AnsiColor::Magenta.on_default().bold()),
         Use::Leaked => ('?', AnsiColor::Yellow.on_default().bold()),

@@ -5,16 +5,20 @@ mod esromfs;
 mod memory;
 mod nicefs;
 
+#[cfg(any(test, feature = "harness"))]
 pub(crate) use embfs::Embfs;
+#[cfg(any(test, feature = "harness"))]
 pub(crate) use esromfs::Esromfs;
 pub(crate) use memory::{TreeContents, build, read_tree, source};
+#[cfg(any(test, feature = "harness"))]
 pub(crate) use nicefs::NiceFs;
 
 use crate::dialect::Dialect;
 use crate::fs::{FileSystem, Probe, Rule, Unreadable};
+use crate::registry;
 
 /// Every format, in the order in which detection tries them.
-pub(crate) static ALL: &[&dyn FileSystem] = &[&Esromfs, &NiceFs, &Embfs];
+pub(crate) static ALL: &[&dyn FileSystem] = registry::each!(implementation);
 
 pub(crate) fn by_name(name: &str) -> Option<&'static dyn FileSystem> {
     ALL.iter().copied().find(|driver| driver.name().eq_ignore_ascii_case(name))

@@ -8,6 +8,9 @@ pub(crate) enum Unreadable {
     /// A revision that is recognised and left alone.
     #[error("{0}")]
     Unsupported(String),
+    /// Too little is left to tell which of several designs it is, or that it is one at all.
+    #[error("{0}")]
+    Undecided(&'static str),
     #[error("directories nest deeper than the limit of {0}; raise it with --max-depth")]
     TooDeep(u32),
     #[error("the files add up to more than the limit of {0} bytes; raise it with --max-extract")]

@@ -168,6 +168,8 @@ pub(crate) enum Role {
     Header,
     /// A directory or an inode table.
     Table,
+    /// A block that lists the blocks of a file or a directory.
+    Index,
     /// A file's contents or a link's target, with any block header and slack.
     Data,
     /// On a free list.

@@ -30,8 +30,8 @@ pub(crate) use mender::{Leeway, Mender, Step, Touched};
 pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub use repairable::Grade;
 pub(crate) use repairable::{Hypothesis, LooseFile, Repairable, Rival, Scope, Suspect, Wanted};
-pub(crate) use rule::rules;
 pub use rule::{Basis, Rule, Severity};
+pub(crate) use rule::{Purpose, rules};
 pub(crate) use setting::{Choice, Setting, Values, choice, validate_pin};
 pub(crate) use unknown::{Cause, DumpRule, Unknown};
 
@@ -65,6 +65,12 @@ pub(crate) trait FileSystem: Sync {
 
     /// Offsets in a dump at which [`FileSystem::probe`] is worth asking, in one quick pass.
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize>;
+
+    /// For each place that the header can have, how many bytes from the start reach to its end, in
+    /// rising order. Empty for a format whose header has only one.
+    fn header_ends(&self) -> Vec<usize> {
+        Vec::new()
+    }
 
     /// Reads and checks all metadata. Without a header, it searches for the rest.
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable>;
@@ -125,8 +131,23 @@ pub(crate) struct Usage {
     pub unit_bytes: usize,
     /// The number of the unit at offset 0.
     pub first_unit: u64,
+    /// How many units at the start pointers cannot name. The next then has the address `first_unit`.
+    pub unnumbered: u64,
     pub used: u64,
     pub total: u64,
+}
+
+impl Usage {
+    /// What a pointer to the unit at `offset` holds, if one can name it.
+    pub fn address_of(&self, offset: usize) -> Option<u64> {
+        Some(((offset / self.unit_bytes) as u64).checked_sub(self.unnumbered)? + self.first_unit)
+    }
+
+    /// Where the unit that a pointer names by `address` starts.
+    pub fn offset_of(&self, address: u64) -> Option<usize> {
+        let index = address.checked_sub(self.first_unit)?.checked_add(self.unnumbered)?;
+        usize::try_from(index).ok()?.checked_mul(self.unit_bytes)
+    }
 }
 
 /// What one pass over an image found. Methods that take `bytes` expect the bytes that were scanned.

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::DumpRule;
+
 /// How much a finding matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -43,6 +45,22 @@ impl fmt::Display for Basis {
     }
 }
 
+/// What code outside a format's own folder may need to know about one of its rules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Ordinary,
+    /// Only a check that is told the format finds it, since there is no header to detect.
+    LostHeader,
+    /// The magic number is wrong.
+    BadMagic,
+    /// Only a check that asks for a bootable volume finds it.
+    Booting,
+    /// No scan reports it: it is a remark on many errors of one other rule.
+    UnknownDialect,
+    /// It is about the dump, and not about the bytes of the file system.
+    Dump(DumpRule),
+}
+
 /// One thing that a check looks for.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -57,6 +75,7 @@ pub struct Rule {
     pub meaning: &'static str,
     /// How it is repaired.
     pub repair: &'static str,
+    pub(crate) purpose: Purpose,
 }
 
 impl PartialEq for Rule {
@@ -68,28 +87,33 @@ impl PartialEq for Rule {
 
 impl Eq for Rule {}
 
-/// Declares a format's rules, one static each, and `ALL` in the order given. The rules about the
+/// Declares a format's rules, one static each, and `ALL` in the order given. A row may give a
+/// [`Purpose`] in brackets. The rules about the
 /// dump, which are alike in every format, come last.
 macro_rules! rules {
-    (@rows $format:literal: $($id:ident $name:literal $severity:ident $basis:ident $meaning:literal $repair:literal;)*) => {
+    (@purpose) => { $crate::fs::Purpose::Ordinary };
+    (@purpose Dump $rule:ident) => { $crate::fs::Purpose::Dump($crate::fs::DumpRule::$rule) };
+    (@purpose $purpose:ident) => { $crate::fs::Purpose::$purpose };
+    (@rows $format:literal: $($id:ident $name:literal $severity:ident $basis:ident $([$($purpose:ident)+])? $meaning:literal $repair:literal;)*) => {
         $(pub(super) static $id: $crate::fs::Rule = $crate::fs::Rule {
             name: concat!($format, ".", $name),
             severity: $crate::fs::Severity::$severity,
             basis: $crate::fs::Basis::$basis,
             meaning: $meaning,
             repair: $repair,
+            purpose: $crate::fs::rules!(@purpose $($($purpose)+)?),
         };)*
         pub(super) static ALL: &[&$crate::fs::Rule] = &[$(&$id),*];
     };
     ($format:literal: $($rows:tt)*) => {
         $crate::fs::rules! { @rows $format: $($rows)*
-            DAMAGED_WRAPPER "damaged-wrapper" Error Ruling
+            DAMAGED_WRAPPER "damaged-wrapper" Error Ruling [Dump DamagedWrapper]
                 "The gzip stream or Intel HEX file that holds the image is cut short or corrupt."
                 "With -o, writes what it still holds to a new file.";
-            UNKNOWN_BYTES "unknown-bytes" Error Ruling
+            UNKNOWN_BYTES "unknown-bytes" Error Ruling [Dump UnknownBytes]
                 "A file or a structure lies in bytes that the dump lacks or has spoiled: an unreadable sector, a bad record, a missing block or a lost end."
                 "Not repaired: only a better dump can supply the bytes. `extract --salvage` gives the rest.";
-            ASSUMED_BYTES "assumed-bytes" Warning Ruling
+            ASSUMED_BYTES "assumed-bytes" Warning Ruling [Dump AssumedBytes]
                 "A file or a structure lies in a gap between the records of a dump, which is read as erased flash. Or the bytes that the dump lacks are only reserved ones, or those of the free list."
                 "Left alone: programmers leave out erased rows, so the bytes may well be right.";
         }

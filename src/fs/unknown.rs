@@ -172,10 +172,8 @@ pub(crate) enum DumpRule {
 impl DumpRule {
     /// Which of them `rule` is.
     pub fn of(rule: &Rule) -> Option<Self> {
-        match rule.name.split_once('.')?.1 {
-            "damaged-wrapper" => Some(Self::DamagedWrapper),
-            "unknown-bytes" => Some(Self::UnknownBytes),
-            "assumed-bytes" => Some(Self::AssumedBytes),
+        match rule.purpose {
+            super::Purpose::Dump(rule) => Some(rule),
             _ => None,
         }
     }

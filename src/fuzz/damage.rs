@@ -12,9 +12,9 @@ use super::recipe::Recipe;
 use crate::conform::case::Role;
 use crate::conform::judge::Judge;
 use crate::dialect::Dialect;
-
 use crate::fs::{Area, Field, FieldKind, ScanOptions};
-use crate::generate::{Draw, mutate};
+use crate::generate::{self, Draw, mutate};
+use crate::patch::Write;
 use crate::tree::TreePath;
 
 /// A new value this close to the old one is taken for a step from it.
@@ -23,28 +23,8 @@ const NEAR: u64 = 2;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Damage(Vec<Change>);
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-enum Change {
-    Field(Address, Value),
-    /// Bytes that belong to no field.
-    Bytes {
-        offset: usize,
-        bytes: Vec<u8>,
-    },
-    /// The image ends here.
-    Length(usize),
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-enum Value {
-    /// Laid over the start of the field.
-    Bytes(Vec<u8>),
-    Number(u64),
-    /// The old value and this, wrapping.
-    Step(u64),
-    /// What that pointer holds.
-    Like(Address),
-}
+type Change = generate::Change<Address>;
+type Value = generate::Value<Address>;
 
 /// Names a field in any image that has it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -87,17 +67,17 @@ impl Atlas {
         match u.within(0..=3) {
             0 => {
                 let (_, field) = self.pick(u, |_, field| field.area == Area::Header)?;
-                Some(Change::Length(field.offset + u.within(0..=field.width)))
+                Some(Change::Truncate { len: field.offset + u.within(0..=field.width) })
             }
             1 if role == Role::Extractor => {
                 let (address, _) = self.pick(u, |_, field| is_name(field) && field.width > 3)?;
-                Some(Change::Field(address.clone(), Value::Bytes(b"../".to_vec())))
+                Some(Change::Text { field: address.clone(), bytes: b"../".to_vec() })
             }
             2 => {
                 let (address, field) = self.pick(u, |_, field| is_name(field))?;
                 let mut name = sound[field.range()].to_vec();
                 name.insert(u.within(0..=1).min(name.len()), 0);
-                Some(Change::Field(address.clone(), Value::Bytes(name)))
+                Some(Change::Text { field: address.clone(), bytes: name })
             }
             _ => self.pointer_to_parent(u),
         }
@@ -115,7 +95,7 @@ impl Atlas {
         let (target, _) = self.pick(u, |other, field| {
             is_first_pointer(other, field) && field.area != Area::Chain && other.owner == parent
         })?;
-        Some(Change::Field(address.clone(), Value::Like(target.clone())))
+        Some(Change::Number { field: address.clone(), value: Value::Like(target.clone()) })
     }
 
     fn pick(
@@ -128,19 +108,16 @@ impl Atlas {
         u.pick(&suitable).copied()
     }
 
-    /// What `field` holds in `mutant`, in terms that outlast a change of layout.
+    /// What the number `field` holds in `mutant`, in terms that outlast a change of layout.
     fn value(&self, field: &Field, sound: &[u8], mutant: &[u8]) -> Value {
-        if !field.is_number() {
-            return Value::Bytes(mutant[field.range()].to_vec());
-        }
         let (old, new) = (field.get(sound), field.get(mutant));
         let is_pointer = |field: &Field| field.kind == FieldKind::Pointer;
         let twin = self.0.iter().find(|(_, other)| is_pointer(other) && other.get(sound) == new);
         match twin {
-            _ if new == 0 => Value::Number(0),
+            _ if new == 0 => Value::Exactly(0),
             Some((address, _)) if is_pointer(field) => Value::Like(address.clone()),
-            _ if old.abs_diff(new) <= NEAR => Value::Step(new.wrapping_sub(old)),
-            _ => Value::Number(new),
+            _ if old.abs_diff(new) <= NEAR => Value::Stepped(new.wrapping_sub(old)),
+            _ => Value::Exactly(new),
         }
     }
 }
@@ -175,19 +152,31 @@ impl Damage {
                 false => sound[field.range()] != mutant[field.range()],
             };
             if differs {
-                changes.push(Change::Field(address.clone(), atlas.value(field, sound, &mutant)));
+                changes.push(match field.is_number() {
+                    true => Change::Number {
+                        field: address.clone(),
+                        value: atlas.value(field, sound, &mutant),
+                    },
+                    false => Change::Text {
+                        field: address.clone(),
+                        bytes: field.slice(&mutant).to_vec(),
+                    },
+                });
                 explained[field.range()].copy_from_slice(&mutant[field.range()]);
             }
         }
         for offset in (0..sound.len()).filter(|&offset| explained[offset] != mutant[offset]) {
             match changes.last_mut() {
-                Some(Change::Bytes { offset: start, bytes }) if *start + bytes.len() == offset => {
-                    bytes.push(mutant[offset]);
+                Some(Change::Bytes { write, .. }) if write.range().end == offset => {
+                    write.bytes.push(mutant[offset])
                 }
-                _ => changes.push(Change::Bytes { offset, bytes: vec![mutant[offset]] }),
+                _ => {
+                    let write = Write { offset, bytes: vec![mutant[offset]] };
+                    changes.push(Change::Bytes { write, what: "other bytes" });
+                }
             }
         }
-        changes.extend((length < sound.len()).then_some(Change::Length(length)));
+        changes.extend((length < sound.len()).then_some(Change::Truncate { len: length }));
         Self(changes)
     }
 
@@ -199,28 +188,8 @@ impl Damage {
         let atlas = Atlas::of(judge, dialect, &sound)?;
         let mut image = sound.clone();
         for change in &self.0 {
-            match change {
-                Change::Field(address, value) => {
-                    let field = atlas.find(address)?;
-                    let number = match value {
-                        Value::Bytes(bytes) => {
-                            image[field.range()]
-                                .iter_mut()
-                                .zip(bytes)
-                                .for_each(|(old, new)| *old = *new);
-                            continue;
-                        }
-                        Value::Number(number) => *number,
-                        Value::Step(step) => field.get(&sound).wrapping_add(*step),
-                        Value::Like(other) => atlas.find(other)?.get(&sound),
-                    };
-                    field.set(&mut image, number);
-                }
-                Change::Bytes { offset, bytes } => {
-                    image.get_mut(*offset..offset + bytes.len())?.copy_from_slice(bytes);
-                }
-                Change::Length(length) => image.truncate(*length),
-            }
+            let change = change.placed(|address| atlas.find(address).copied())?;
+            change.make_from(&sound, &mut image).then_some(())?;
         }
         Some(image)
     }
@@ -235,11 +204,7 @@ impl Damage {
 
     /// The paths by which fields are named.
     pub fn owners_mut(&mut self) -> impl Iterator<Item = &mut TreePath> {
-        let addresses = self.0.iter_mut().flat_map(|change| match change {
-            Change::Field(address, Value::Like(other)) => vec![address, other],
-            Change::Field(address, _) => vec![address],
-            _ => Vec::new(),
-        });
+        let addresses = self.0.iter_mut().flat_map(Change::fields_mut);
         addresses.filter_map(|address| address.owner.as_mut())
     }
 }

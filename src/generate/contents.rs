@@ -80,6 +80,11 @@ pub(super) fn size(u: &mut Unstructured<'_>, shape: &Shape, most: usize) -> usiz
             near(u, 1 << power)
         }
         12 => shape.largest_file - u.within(0..=1),
+        13 | 14 if let Some(span) = shape.index_span().filter(|&span| span < most) => {
+            let indexes = u.one_of([1, 1, 2]).min(most / span);
+            let border = indexes * span + u.one_of([0, 0, shape.block]);
+            near(u, border)
+        }
         _ => u.within(1..=5 * shape.block),
     };
     if size <= most { size } else { u.within(0..=most.min(2 * shape.block)) }

@@ -28,7 +28,7 @@ pub(crate) use damage::Check;
 pub(crate) use damage::{DamageError, Request, damage};
 pub(crate) use dialects::Variety;
 pub(crate) use draw::{Draw, with_seed};
-pub(crate) use mutate::{Mutation, Mutator, mutate};
+pub(crate) use mutate::{Change, Mutation, Mutator, Value, mutate};
 pub(crate) use operations::Workload;
 pub(crate) use place::{Endian, Placed, Site, Slot, Unplaceable, embfs, esromfs, nicefs};
 pub(crate) use placement::{Chains, Fill, Gaps, Holes, Order, Placement, Position, Quirk};
@@ -38,7 +38,7 @@ use crate::dialect::Dialect;
 use crate::tree::{Operation, Tree};
 
 /// The generator of every format.
-pub(crate) static ALL: &[&dyn Generator] = &[&esromfs::Esromfs, &embfs::Embfs, &nicefs::Nicefs];
+pub(crate) static ALL: &[&dyn Generator] = crate::registry::each!(generator);
 
 pub(crate) fn by_name(name: &str) -> Option<&'static dyn Generator> {
     ALL.iter().copied().find(|generator| generator.name().eq_ignore_ascii_case(name))
@@ -78,6 +78,24 @@ pub(crate) trait Generator: Sync {
 
     /// The quirks that mean something in this format.
     fn quirks(&self) -> &'static [Quirk];
+
+    /// Whether one of those quirks changes anything in `dialect`.
+    fn has_effect(&self, _quirk: Quirk, _dialect: &Dialect) -> bool {
+        true
+    }
+
+    /// The pins of each design: a way to store files so different that programs for one cannot read
+    /// another, and that is measured on its own. The default comes first, and needs no pin.
+    fn designs(&self) -> Vec<Dialect> {
+        vec![Dialect::new()]
+    }
+
+    /// The one of those designs that `dialect` follows.
+    fn design_of(&self, dialect: &Dialect) -> Dialect {
+        let is_followed =
+            |pins: &Dialect| pins.iter().all(|(key, value)| dialect.get(key) == Some(value));
+        self.designs().into_iter().rfind(is_followed).unwrap_or_default()
+    }
 
     /// Lays `tree` out. The image has no errors if the tree's names are legal, and no warnings
     /// unless [`Placed::suspect`] says so or a link leads nowhere.

@@ -28,6 +28,8 @@ pub(crate) struct Placement {
     /// Unused units at the end of the file system.
     pub spare: usize,
     pub holes: Holes,
+    /// Whether every entry has a spare index block, and every directory a spare data block too.
+    pub spare_indexes: bool,
     /// What unowned bytes and the slack after a file's end hold.
     pub fill: Fill,
     /// Whether fields that mean nothing get the fill too: an empty file's address, the rest of an
@@ -115,7 +117,7 @@ pub(crate) enum Quirk {
     SpareBlock,
     /// The EMBFS table's range is longer than the table.
     RoomyTable,
-    /// EMBFS pointers past `i_size_phys` are not 0.
+    /// EMBFS pointers past `i_size_phys`, or NiceFS numbers past those that a size needs, are not 0.
     StrayPointers,
     /// EMBFS `s_part_used` counts bytes.
     UsedInBytes,
@@ -187,8 +189,10 @@ impl Placement {
             if u.one_in(2) { u.within(0..=most) } else { 0 }
         };
         let (holes, alignment) = (u.within(1..=unused), 1 << u.within(1..=6));
+        let seed = u.seed();
         Self {
-            seed: u.seed(),
+            seed,
+            spare_indexes: seed % 4 == 3,
             extents: Order::draw(u),
             entries: Order::draw(u),
             chains: u.one_of([Forward, Backward, Interleaved, Scattered, Scattered]),
@@ -216,7 +220,7 @@ impl Placement {
 
     /// The placements that are one step nearer the default, the boldest step first.
     pub fn simpler(&self) -> Vec<Self> {
-        const STEPS: [fn(&mut Placement); 20] = [
+        const STEPS: [fn(&mut Placement); 21] = [
             |p| *p = Placement::default(),
             |p| p.quirks.truncate(p.quirks.len().saturating_sub(1)),
             |p| p.quirks = p.quirks.iter().skip(1).copied().collect(),
@@ -230,6 +234,7 @@ impl Placement {
             |p| p.free_list = Order::Forward,
             |p| p.spare = 0,
             |p| p.holes = Holes::None,
+            |p| p.spare_indexes = false,
             |p| p.fill = Fill::Zeros,
             |p| p.fill_idle_fields = false,
             |p| p.padding = 0,

@@ -16,6 +16,20 @@ pub(crate) struct Shape {
     pub block: usize,
     /// The entries of a directory that one block holds, where directories have blocks.
     pub entries_per_block: Option<usize>,
+    /// The data blocks that one index block lists, where there are index blocks.
+    pub blocks_per_index: Option<usize>,
+}
+
+impl Shape {
+    /// The bytes of a file that one index block lists.
+    pub fn index_span(&self) -> Option<usize> {
+        self.blocks_per_index.map(|blocks| blocks * self.block)
+    }
+
+    /// The blocks that `data_blocks` take with their index.
+    pub fn with_index(&self, data_blocks: usize) -> usize {
+        data_blocks + self.blocks_per_index.map_or(0, |blocks| data_blocks.div_ceil(blocks))
+    }
 }
 
 /// How large a generated tree and its image may be.

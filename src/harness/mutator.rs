@@ -56,9 +56,9 @@ fn damage(subject: Subject, image: &mut Vec<u8>, u: &mut Unstructured<'_>) -> bo
             return false;
         };
         let len = image.len();
-        mutator.mutate(image, None, u);
+        mutator.mutate(image, u);
         if image.len() == len && u.one_in(2) {
-            mutator.mutate(image, None, u);
+            mutator.mutate(image, u);
         }
         true
     })

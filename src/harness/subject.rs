@@ -39,7 +39,8 @@ impl Subject {
 
     /// Every format.
     pub fn all() -> impl Iterator<Item = Self> {
-        [Self::ESROMFS, Self::NICEFS, Self::EMBFS].into_iter()
+        let parts = format::ALL.iter().zip(model::ALL).zip(generate::ALL);
+        parts.map(|((&driver, &model), &generator)| Self { driver, model, generator })
     }
 
     /// The name that users type.

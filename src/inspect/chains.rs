@@ -46,7 +46,7 @@ impl Inspection<'_> {
 
     fn after_link(&self, link: &Field, starts: &[usize]) -> Option<Ending> {
         let address = Some(link.get(self.bytes)).filter(|&address| address != 0)?;
-        let target = self.offset_of(address);
+        let target = self.usage.offset_of(address);
         let source = starts
             .iter()
             .position(|&start| start == link.offset - link.offset % self.usage.unit_bytes)?;
@@ -67,7 +67,7 @@ impl Inspection<'_> {
         let is_dead_end =
             |&id: &EntryId| catalog[id].kind == Kind::Directory && catalog.children(id).len() == 0;
         let directory = pointer.owner.filter(is_dead_end)?;
-        let target = self.offset_of(pointer.get(self.bytes))?;
+        let target = self.usage.offset_of(pointer.get(self.bytes))?;
         let mut above = catalog.lineage(directory).skip(1).chain([EntryId::ROOT]);
         above
             .find(|&id| starts.get(&Some(id)).is_some_and(|it| it.first() == Some(&target)))

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Inspection, Use, range_of};
 use crate::check::Finding;
-use crate::fs::{Area, Field};
+use crate::fs::{Area, Field, Usage};
 use crate::tree::TreePath;
 
 /// The bytes in a full row.
@@ -64,10 +64,12 @@ impl<'a> Inspection<'a> {
 
     fn block(&self, number: u64) -> Result<Range<usize>, NoSuchTarget> {
         let size = if self.usage.unit_bytes == 1 { NOMINAL_BLOCK } else { self.usage.unit_bytes };
-        let (first, count) = (self.usage.first_unit, self.bytes.len().div_ceil(size) as u64);
+        let Usage { first_unit: first, unnumbered, .. } = self.usage;
+        let count = (self.bytes.len().div_ceil(size) as u64).saturating_sub(unnumbered);
         let index = number.checked_sub(first).filter(|&index| index < count);
         let last = (first + count).saturating_sub(1);
-        let start = index.ok_or(NoSuchTarget::Block(number, first, last))? as usize * size;
+        let start =
+            (index.ok_or(NoSuchTarget::Block(number, first, last))? + unnumbered) as usize * size;
         Ok(start..self.bytes.len().min(start + size))
     }
 

@@ -65,6 +65,7 @@ impl Inspection<'_> {
             "unit": self.usage.unit,
             "unitBytes": self.usage.unit_bytes,
             "firstUnit": self.usage.first_unit,
+            "unnumbered": self.usage.unnumbered,
             "used": self.usage.used,
             "total": self.usage.total,
             "length": self.len(),

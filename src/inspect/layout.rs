@@ -12,6 +12,7 @@ pub(crate) enum Use {
     Free,
     Reserved,
     Data,
+    Index,
     Table,
     Header,
     Leaked,
@@ -22,11 +23,12 @@ pub(crate) enum Use {
 }
 
 impl Use {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Unused,
         Self::Free,
         Self::Reserved,
         Self::Data,
+        Self::Index,
         Self::Table,
         Self::Header,
         Self::Leaked,
@@ -40,6 +42,7 @@ impl Use {
             Self::Free => "free list",
             Self::Reserved => "reserved",
             Self::Data => "data",
+            Self::Index => "index",
             Self::Table => "directory",
             Self::Header => "header",
             Self::Leaked => "leaked",
@@ -54,6 +57,7 @@ impl From<Role> for Use {
         match role {
             Role::Header => Self::Header,
             Role::Table => Self::Table,
+            Role::Index => Self::Index,
             Role::Data => Self::Data,
             Role::Free => Self::Free,
             Role::Reserved => Self::Reserved,

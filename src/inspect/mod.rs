@@ -72,29 +72,26 @@ impl<'a> Inspection<'a> {
         &self.spans
     }
 
-    /// "blocks 3-7", or "bytes 0x13-0x2f" in a format without blocks.
+    /// "blocks 3-7", or "bytes 0x13-0x2f" in a format without blocks. What starts before the first
+    /// block is told in sectors.
     pub fn place(&self, range: &Range<usize>) -> String {
-        let Usage { unit, unit_bytes, .. } = self.usage;
+        let Usage { unit, unit_bytes, first_unit, .. } = self.usage;
         let (first, last) = (range.start, range.end.saturating_sub(1).max(range.start));
-        if first / unit_bytes == last / unit_bytes {
-            format!("{unit} {}", self.address(first))
-        } else {
-            format!("{unit}s {}-{}", self.address(first), self.address(last))
-        }
+        let sector = |offset: usize| ((offset / unit_bytes) as u64 + first_unit).to_string();
+        let (unit, from, to) = match self.usage.address_of(first) {
+            Some(_) => (unit, self.address(first), self.address(last)),
+            None => ("sector", sector(first), sector(last)),
+        };
+        if from == to { format!("{unit} {from}") } else { format!("{unit}s {from}-{to}") }
     }
 
-    /// The number by which the format knows the unit at `offset`.
+    /// The number by which the format knows the unit at `offset`, or a dash if it has none.
     pub fn address(&self, offset: usize) -> String {
-        match self.usage.unit_bytes {
-            1 => format!("{offset:#x}"),
-            len => ((offset / len) as u64 + self.usage.first_unit).to_string(),
+        match self.usage.address_of(offset) {
+            _ if self.usage.unit_bytes == 1 => format!("{offset:#x}"),
+            Some(address) => address.to_string(),
+            None => "-".to_owned(),
         }
-    }
-
-    /// Where the unit numbered `address` starts.
-    fn offset_of(&self, address: u64) -> Option<usize> {
-        let index = usize::try_from(address.checked_sub(self.usage.first_unit)?).ok()?;
-        index.checked_mul(self.usage.unit_bytes)
     }
 
     /// "data of /init.lua", "free list", "unused".

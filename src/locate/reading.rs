@@ -55,6 +55,9 @@ impl Finder<'_> {
                 Some(Reading { has_entries: scan.catalog().len() > 1, sound, errors, usual })
             }
             Err(Unreadable::NotFound(_)) => None,
+            Err(Unreadable::Undecided(_)) => {
+                Some(Reading { has_entries: false, sound: 0, errors: 1, usual })
+            }
             // It is recognised, and whoever opens it learns why it cannot be read.
             Err(_) => Some(Reading { has_entries: true, sound: 1, errors: 1, usual }),
         }

@@ -277,7 +277,7 @@ impl<'a> Finder<'a> {
             found.driver.likely_offsets(&bytes[..len.min(bytes.len())], &self.options.pins)
         };
         // The shortest prefix that shows this header shows no later one.
-        let prefixes = (6..HEADER_REACH.ilog2()).map(|shift| (1 << shift) + 64);
+        let prefixes = found.driver.header_ends().into_iter();
         let starts = prefixes.map(starts_within).find(|starts| starts.contains(&0));
         let later = starts.into_iter().flatten().filter(|&start| start > 0);
         later

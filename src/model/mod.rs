@@ -18,17 +18,20 @@ use crate::dialect::Dialect;
 use crate::tree::{Operation, Tree};
 
 pub(crate) use bounds::{Bounds, Objection};
+#[cfg(any(test, feature = "harness"))]
 pub(crate) use embfs::Embfs;
+#[cfg(any(test, feature = "harness"))]
 pub(crate) use esromfs::Esromfs;
+#[cfg(any(test, feature = "harness"))]
 pub(crate) use nicefs::Nicefs;
 pub(crate) use reading::{Basis, Flaw, Reachable, Reading, Wanted};
 pub(crate) use room::{Fit, Room};
 
-const MODELS: &[&dyn Model] = &[&Esromfs, &Embfs, &Nicefs];
+pub(crate) static ALL: &[&dyn Model] = crate::registry::each!(model);
 
 /// The model of the format called `name`.
 pub(crate) fn by_name(name: &str) -> Option<&'static dyn Model> {
-    MODELS.iter().copied().find(|model| model.name() == name)
+    ALL.iter().copied().find(|model| model.name() == name)
 }
 
 /// What one format's images mean, and what it can hold.

@@ -69,6 +69,7 @@ fn our_own_commands_pass_in_other_dialects() {
         ("esromfs", "--endian big --dialect dir-size=entries"),
         ("embfs", "--packed --lba 48 --endian big --sector-size 256 --dialect checksum=high"),
         ("nicefs", "--revision slotted --sector-size 128"),
+        ("nicefs", "--revision indexed"),
     ] {
         let some = "--filter '*/{basic,mv}'";
         sandbox()

@@ -169,13 +169,16 @@ fn what_is_no_image_exits_8_and_says_what_was_looked_for() {
 }
 
 #[test]
-fn the_indexed_revision_is_named_and_left_alone() {
+fn a_damaged_nicefs_of_unclear_revision_is_left_alone_until_it_is_pinned() {
     let sandbox = Sandbox::new();
-    sandbox.mkfs("nicefs a.img --size 8K", "");
-    sandbox.poke("a.img", ACTIVE_COUNT, &[0, 0]);
+    sandbox.mkfs("nicefs a.img --size 8K --revision indexed", "");
+    sandbox.fsvet("fsck -v a.img").exits(0).prints("revision=indexed");
+    sandbox.poke("a.img", ACTIVE_COUNT, &[0, 2]);
     let before = sandbox.read("a.img");
-    sandbox.fsvet("fsck -y a.img").exits(8).complains("indexed");
+    sandbox.fsvet("fsck -y a.img").exits(8).complains("--revision indexed");
     assert_eq!(sandbox.read("a.img"), before);
+    sandbox.fsvet("fsck -y --revision indexed a.img").exits(1);
+    sandbox.fsvet("fsck a.img").exits(0);
 }
 
 #[test]

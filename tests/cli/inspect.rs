@@ -84,3 +84,11 @@ fn hostile_names_stay_text() {
         }
     }
 }
+
+#[test]
+fn an_indexed_volume_is_shown_by_its_own_block_numbers() {
+    let sandbox = Sandbox::new();
+    sandbox.mkfs("nicefs a.img --revision indexed", "f 3 /a hello\n");
+    sandbox.fsvet("inspect a.img").exits(0).prints("rHiDi#");
+    sandbox.fsvet("inspect a.img --block 3").exits(0).prints("index of /a").prints("dataBlock");
+}

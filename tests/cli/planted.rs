@@ -62,8 +62,9 @@ impl Part {
         let sandbox = Sandbox::new();
         std::os::unix::fs::symlink(program(), sandbox.path("planted")).unwrap();
         let option = if *role == "power-cuts" { "power-cuts --driver" } else { role };
+        let subject = if *format == "indexed" { "nicefs --revision indexed" } else { format };
         let player = format!("--{option} './planted {format} {role} {arguments}'");
-        let mut command = sandbox.command(FSVET, &format!("conform {format} {player} {options}"));
+        let mut command = sandbox.command(FSVET, &format!("conform {subject} {player} {options}"));
         command.env("RUST_BACKTRACE", "0");
         Run::of(command, b"")
     }
@@ -116,4 +117,5 @@ measure! {
     esromfs: reader extractor writer;
     embfs: reader extractor writer driver formatter power_cuts;
     nicefs: reader extractor writer driver loader formatter power_cuts;
+    indexed: reader writer driver loader formatter;
 }

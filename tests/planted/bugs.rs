@@ -234,6 +234,65 @@ bugs! {
         NarrowSectorCount: "keeps the drive's sectors in 16 bits, and finds too few",
         GrowsSmallDrive: "does not look whether the superblock fits",
     }
+    indexed reader {
+        BlockIsSector: "takes block n to be sector n",
+        RefusesBlockOne: "wants block numbers to start at 3",
+        SkipsDataHeader: "skips 32 bytes at the start of each data block",
+        ReadsNumberPastIndex: "reads 256 numbers from an index block",
+        FirstIndexOnly: "follows no link to a second index block",
+        AdjacentIndexes: "looks for the next index block right after the data of the last",
+        ForwardIndexesOnly: "guards against cycles by wanting index blocks to rise",
+        NoIndexGuard: "follows index blocks round a cycle",
+        GuardsOnlyFirstIndex: "looks only for cycles that lead back to the first index block",
+        TrustsIndexLink: "trusts the link to an index block",
+        TrustsDataNumbers: "trusts the numbers in an index block",
+        TrustsListLength: "reads as many numbers as the size says, however few there are",
+        ContiguousData: "reads on from the first number",
+        EndsListAtZeroByte: "ends a list at a number whose low byte is 0",
+        SignedDataNumber: "keeps the numbers of an index block in int16_t",
+        WantsFinalZero: "refuses a list that no 0 ends",
+        RefusesSpareIndex: "refuses an index block without numbers",
+        RefusesSpareDirectoryBlock: "refuses a directory that lists more blocks than its size needs",
+        StopsAtNullSlot: "ends a directory at the first null slot",
+        ListsNullSlots: "takes a null slot for an entry",
+        NullByPointer: "takes a slot to be null only if its pointer is 0 too",
+        SizeCountsNamedSlots: "wants as many named slots as the size says",
+    }
+    indexed loader {
+        LoadsBlockAsSector: "takes block n to be sector n",
+        LoadsFirstIndexOnly: "follows no link to a second index block",
+        LoadsUpToNullSlot: "ends its search at the first null slot",
+    }
+    indexed writer {
+        WritesNumberPastIndex: "stores 256 numbers in an index block",
+        WriterLeavesIndexUncounted: "leaves index blocks out of activeBlockCount",
+        OneIndexLimit: "refuses a file that needs a second index block",
+    }
+    indexed formatter {
+        FormatsAsCounted: "counts sectors 1 and 2 as active",
+        FormatsNextFreeAsZero: "starts nextFreeBlock at 0",
+    }
+    indexed driver {
+        DriverLeavesIndexUncounted: "leaves index blocks out of activeBlockCount",
+        CountsSectorsAsBlocks: "takes the volume to have as many blocks as sectors",
+        UnclearedIndex: "does not clear a new index block",
+        UnclearedSecondIndex: "clears only a file's first index block",
+        IndexKeepsFreeLink: "leaves the free list's link in a new index block",
+        UnlinkedSecondIndex: "fills a second index block, and links nothing to it",
+        AppendsUnderFirstIndex: "looks for a file's last block in its first index block",
+        TakesBackOldNumbers: "leaves the numbers of freed blocks, and uses them when the file grows",
+        LeaksIndexBlocks: "frees data blocks, but no index blocks",
+        LeaksSecondIndex: "frees only a file's first index block",
+        DanglingIndexLink: "keeps the link to an index block that it frees",
+        DanglingFirstStorage: "keeps firstStorage of a file that is cut to nothing",
+        ForgetsSpareIndex: "finds index blocks by the size, and so misses a spare one",
+        ForgetsSpareDirectoryBlock: "frees only the blocks that a directory's size needs",
+        KeepsIndexWhenFull: "forgets a new index block if there is no room for the data",
+        RemovalLowersSize: "lowers a directory's size when it makes a slot null",
+        NullReuseRaisesSize: "raises a directory's size when it fills a null slot",
+        InsertsAtEntryCount: "puts a new entry after as many slots as there are entries",
+        EmptyMeansSizeZero: "refuses to remove a directory that has only null slots",
+    }
     embfs formatter {
         KeepsInodes: "writes the superblock, and leaves the table as it was",
         ClearsOneSector: "clears only the first sector of the table",

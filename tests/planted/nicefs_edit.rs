@@ -19,6 +19,15 @@ pub fn write(tree: &Tree) -> Outcome<Disk> {
     disk.set_big(NEXT_FREE, 2, 3);
     disk.set_big(ACTIVE_COUNT, 2, CountsOnlyDataBlocks.swaps(2, 0));
     set_mode_and_size(&mut disk, ROOT, 15, 0);
+    store_tree(disk, tree, apply)
+}
+
+/// Stores `tree` in an empty volume, one operation at a time.
+pub fn store_tree(
+    mut disk: Disk,
+    tree: &Tree,
+    apply: fn(&mut Disk, &Operation) -> Outcome<()>,
+) -> Outcome<Disk> {
     for (path, node) in tree {
         let (mode, path, data) = (node.mode as usize, path.clone(), node.data.clone());
         let operation = match node.kind {
@@ -56,7 +65,7 @@ pub fn apply(disk: &mut Disk, operation: &Operation) -> Outcome<()> {
     }
 }
 
-fn set_mode_and_size(disk: &mut Disk, entry: usize, mode: usize, size: usize) {
+pub fn set_mode_and_size(disk: &mut Disk, entry: usize, mode: usize, size: usize) {
     disk.set_big(entry + SIZE_AND_MODE, 3, (mode << 20) + size);
 }
 

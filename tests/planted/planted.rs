@@ -1,6 +1,7 @@
 //! Every role for each format, to measure the conformance suite with.
 //!
-//! It is correct in the default dialects unless `--bug` plants exactly one mistake. It uses only
+//! It is correct in the default dialects, and as the format `indexed` in that revision of NiceFS, unless
+//! `--bug` plants exactly one mistake. It uses only
 //! the standard library, and a panic stands for the crash of a C or Lua program.
 
 mod bugs;
@@ -9,6 +10,8 @@ mod embfs;
 mod embfs_edit;
 mod esromfs;
 mod host;
+mod indexed;
+mod indexed_edit;
 mod nicefs;
 mod nicefs_boot;
 mod nicefs_edit;
@@ -42,7 +45,7 @@ struct Format {
     executable: u32,
 }
 
-const FORMATS: [Format; 3] = [
+const FORMATS: [Format; 4] = [
     Format {
         name: "esromfs",
         read: esromfs::read,
@@ -68,6 +71,15 @@ const FORMATS: [Format; 3] = [
         apply: Some(nicefs_edit::apply),
         load: nicefs_boot::load,
         format: nicefs_boot::format,
+        executable: 4,
+    },
+    Format {
+        name: "indexed",
+        read: indexed::read,
+        write: indexed_edit::write,
+        apply: Some(indexed_edit::apply),
+        load: indexed::load,
+        format: indexed_edit::format,
         executable: 4,
     },
 ];

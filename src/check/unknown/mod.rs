@@ -90,7 +90,7 @@ fn losses(scan: &dyn Scan, bytes: &[u8], options: &ScanOptions) -> BTreeMap<Hold
     }
     for region in &map.regions {
         let holder = match region.role {
-            Role::Table => region.owner.map_or(Holder::Table, Holder::Entry),
+            Role::Table | Role::Index => region.owner.map_or(Holder::Table, Holder::Entry),
             Role::Reserved => Holder::Reserved,
             _ => continue,
         };

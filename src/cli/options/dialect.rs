@@ -32,7 +32,7 @@ pub(in crate::cli) struct DialectOptions {
     sector_size: Option<String>,
 
     /// Revision of the format (NiceFS)
-    #[arg(long, value_parser = ["counted", "slotted"], ignore_case = true)]
+    #[arg(long, value_parser = ["counted", "slotted", "indexed"], ignore_case = true)]
     revision: Option<String>,
 
     /// Any dialect key, the rarer ones too; may be repeated

@@ -25,13 +25,13 @@ use run::Run;
 
 use super::case::{Case, Role};
 use crate::dialect::Dialect;
+use crate::{generate, registry};
 
 /// A feature, and the recipes that probe it.
 type Family = (&'static str, fn(&Run) -> Vec<Recipe>);
 
 /// What one format adds to the cases that all have.
 struct Catalogue {
-    format: &'static str,
     images: &'static [Family],
     /// For writers only.
     trees: &'static [Family],
@@ -39,7 +39,8 @@ struct Catalogue {
     scripts: Option<&'static [Family]>,
 }
 
-const CATALOGUES: [Catalogue; 3] = [esromfs::CATALOGUE, embfs::CATALOGUE, nicefs::CATALOGUE];
+/// In the order of [`generate::ALL`].
+const CATALOGUES: &[fn(&Dialect) -> Catalogue] = registry::each!(cases);
 
 /// The cases for a program that plays `role`, in the dialect that `pins` and the defaults make.
 ///
@@ -59,7 +60,8 @@ fn dialect_of(format: &str, pins: &Dialect, case: &Case) -> Dialect {
 
 /// In order of group, and within a group from the plainest to the most demanding.
 fn recipes(run: &Run, role: Role) -> Vec<(&'static str, Recipe)> {
-    let catalogue = CATALOGUES.iter().find(|catalogue| catalogue.format == run.generator.name());
+    let place = generate::ALL.iter().position(|it| it.name() == run.generator.name());
+    let catalogue = place.map(|place| CATALOGUES[place](&run.dialect));
     let families = match (role, catalogue) {
         (Role::Reader | Role::Extractor, Some(own)) => {
             [common::TREES, own.images, common::IMAGES].concat()
@@ -78,6 +80,7 @@ fn recipes(run: &Run, role: Role) -> Vec<(&'static str, Recipe)> {
     for (feature, family) in families {
         recipes.extend(family(run).into_iter().map(|recipe| match feature {
             "name" | "lookup" => (feature, recipe.keeping_names()),
+            "full" => (feature, recipe.tight()),
             _ => (feature, recipe),
         }));
     }

@@ -11,6 +11,9 @@ use crate::fs::Basis;
 use crate::generate::{Budget, Placement, Variety, with_seed};
 use crate::tree::{Kind, Node, Operation, Tree, TreePath};
 
+/// An index block, a spare one, and a spare data block.
+const WASTED_PER_ENTRY: usize = 3;
+
 type Edit = dyn Fn(&mut Specimen) + Send + Sync;
 type Script = dyn Fn(&Tree, &Run) -> Vec<Operation> + Send + Sync;
 
@@ -22,6 +25,7 @@ pub(super) struct Recipe {
     about: String,
     applies: bool,
     keeps_names: bool,
+    is_tight: bool,
     setting: Option<Setting>,
     parts: Vec<Part>,
     placement: Placement,
@@ -45,6 +49,7 @@ pub(super) fn valid(what: impl Display, basis: Basis, about: impl Into<String>) 
         about: about.into(),
         applies: true,
         keeps_names: false,
+        is_tight: false,
         setting: None,
         parts: vec![parts::usual()],
         placement: Placement::default(),
@@ -92,6 +97,11 @@ impl Recipe {
     /// Keeps a file from being renamed to the boot file for a loader.
     pub fn keeping_names(self) -> Self {
         Self { keeps_names: true, ..self }
+    }
+
+    /// Says that a script is meant to run out of room, so that it gets no more than it is placed with.
+    pub fn tight(self) -> Self {
+        Self { is_tight: true, ..self }
     }
 
     pub fn only_if(self, condition: bool) -> Self {
@@ -158,7 +168,7 @@ impl Recipe {
             tree.insert(BOOT_FILE, node);
             retarget_links(&mut tree);
         }
-        let placed = run.generator.place(&tree, &run.dialect, &self.placement);
+        let placed = run.generator.place(&tree, &run.dialect, &self.placement_for(&tree, run));
         let mut placed = placed.expect("a recipe is left out of any dialect that cannot hold it");
         if let Some(path) = boot_file {
             // The edit knows the file by its old name.
@@ -180,6 +190,32 @@ impl Recipe {
                 _ => Input::Image(specimen.bytes),
             },
         }
+    }
+
+    /// A script's spare room is given for a format without index blocks. Where it is meant to be
+    /// enough, it grows by what the most wasteful driver spends on those.
+    fn placement_for(&self, tree: &Tree, run: &Run) -> Placement {
+        let mut placement = self.placement.clone();
+        if let (Some(script), Some(_), false) =
+            (&self.script, run.shape.blocks_per_index, self.is_tight)
+        {
+            let change = |operation: &Operation| match operation {
+                Operation::Put { .. } | Operation::Mkdir { .. } => 1,
+                Operation::Remove { .. } => -1,
+                _ => 0,
+            };
+            let operations = script(tree, run);
+            let counts = operations.iter().scan(0_isize, |count, it| {
+                *count += change(it);
+                Some(*count)
+            });
+            let entries = 1 + tree.len() + counts.max().unwrap_or(0).max(0) as usize;
+            let more = WASTED_PER_ENTRY * (entries + 2) + run.shape.with_index(placement.spare)
+                - placement.spare;
+            *(if placement.spare == 0 { &mut placement.free } else { &mut placement.spare }) +=
+                more;
+        }
+        placement
     }
 
     /// The file that a loader's case calls `/init.lua`, so that one without `{path}` meets what

@@ -33,6 +33,11 @@ impl Specimen {
         &self.sites[&path.into()].extents
     }
 
+    /// As [`Site::indexes`].
+    pub fn indexes(&self, path: &str) -> &[Range<usize>] {
+        &self.sites[&path.into()].indexes
+    }
+
     /// Where the first extent of `path` starts.
     pub fn start(&self, path: &str) -> usize {
         self.extents(path)[0].start

@@ -11,7 +11,7 @@ use crate::{check, format};
 
 const ROLES: [Role; 5] = [Role::Reader, Role::Writer, Role::Driver, Role::Loader, Role::Formatter];
 
-/// Outside the default dialect only lighter cases are built, to keep the tests quick.
+/// Outside the default dialect of each design only lighter cases are built, to keep the tests quick.
 const LIGHT: usize = 40 << 10;
 
 fn pins(pairs: &str) -> Dialect {
@@ -27,7 +27,9 @@ fn cases_up_to(weight: usize, format: &str, role: Role, pins: &Dialect) -> Vec<C
 
 /// Each set of pins to try, with the weight of the heaviest case to build under it.
 fn runs(dialects: &[&str]) -> Vec<(Dialect, usize)> {
-    dialects.iter().map(|pairs| (pins(pairs), LIGHT)).chain([(pins(""), usize::MAX)]).collect()
+    let weight =
+        |pairs: &str| if matches!(pairs, "" | "revision=indexed") { usize::MAX } else { LIGHT };
+    dialects.iter().chain(&[""]).map(|pairs| (pins(pairs), weight(pairs))).collect()
 }
 
 fn has_errors(case: &Case) -> bool {
@@ -123,8 +125,15 @@ const EMBFS: &[&str] = &[
     "lba=48 sector-size=4096 checksum=sectors magic=0 version=7",
     "inode-start=1 checksum=high-sectors",
 ];
-const NICEFS: &[&str] =
-    &["revision=slotted", "sector-size=64", "sector-size=128 revision=slotted", "sector-size=4096"];
+const NICEFS: &[&str] = &[
+    "revision=slotted",
+    "sector-size=64",
+    "sector-size=128 revision=slotted",
+    "sector-size=4096",
+    "revision=indexed",
+    "revision=indexed sector-size=64",
+    "revision=indexed sector-size=4096",
+];
 
 #[test]
 fn the_model_agrees_with_each_esromfs_case() {

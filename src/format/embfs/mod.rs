@@ -106,6 +106,7 @@ impl Scan for Partition {
             unit: "sector",
             unit_bytes: self.geometry.sector_len,
             first_unit: 0,
+            unnumbered: 0,
             used: self.used_sectors(),
             total: self.size().min(self.image_sectors),
         }

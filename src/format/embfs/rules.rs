@@ -1,10 +1,10 @@
 //! The EMBFS rules.
 
 crate::fs::rules! { "embfs":
-    SUPERBLOCK_LOST "superblock-lost" Error Spec
+    SUPERBLOCK_LOST "superblock-lost" Error Spec [LostHeader]
         "Sector 0 holds no superblock, but a later sector holds an inode table. Only a check that is told the format looks for this."
         "Builds a new superblock around the table whose checksums hold.";
-    BAD_MAGIC "bad-magic" Error Ruling
+    BAD_MAGIC "bad-magic" Error Ruling [BadMagic]
         "s_block_mag is not the value that --magic pins, or s_version not the one that --dialect pins."
         "Stores the pinned value.";
     BAD_SECTOR_SIZE "bad-sector-size" Error Ruling
@@ -67,7 +67,7 @@ crate::fs::rules! { "embfs":
     DIALECT "dialect" Note Ruling
         "The image is big-endian, packed or has 48-bit LBAs, or it reads s_inode_end, s_num_inodes or i_checksum in another known way."
         "Nothing to repair; writes keep the dialect.";
-    UNKNOWN_DIALECT "unknown-dialect" Note Ruling
+    UNKNOWN_DIALECT "unknown-dialect" Note Ruling [UnknownDialect]
         "Three or more files, and all that have contents, break one rule. The image may follow a dialect that fsvet does not know."
         "Nothing is repaired without --force.";
 }

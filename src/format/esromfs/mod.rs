@@ -105,6 +105,7 @@ impl Scan for Rom {
             unit: "byte",
             unit_bytes: 1,
             first_unit: 0,
+            unnumbered: 0,
             used: (total - unused) as u64,
             total: total as u64,
         }

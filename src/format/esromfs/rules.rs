@@ -1,10 +1,10 @@
 //! The esromfs rules.
 
 crate::fs::rules! { "esromfs":
-    HEADER_LOST "header-lost" Error Spec
+    HEADER_LOST "header-lost" Error Spec [LostHeader]
         "The image has no header, but holds a directory tree. Only a check that is told the format looks for this."
         "Builds a new header around the directory that nothing points to.";
-    BAD_MAGIC "bad-magic" Error Spec
+    BAD_MAGIC "bad-magic" Error Spec [BadMagic]
         "The magic number is damaged, in a header that is otherwise sound."
         "Writes the magic number again.";
     BAD_BYTE_ORDER "bad-byte-order" Error Spec
@@ -67,7 +67,7 @@ crate::fs::rules! { "esromfs":
     DIALECT "dialect" Note Ruling
         "The magic number is byte-swapped, or directory sizes leave out the count or count entries."
         "Nothing to repair; writes keep the dialect.";
-    UNKNOWN_DIALECT "unknown-dialect" Note Ruling
+    UNKNOWN_DIALECT "unknown-dialect" Note Ruling [UnknownDialect]
         "Three or more files, and all that have contents, break one rule. The image may follow a dialect that fsvet does not know."
         "Nothing is repaired without --force.";
 }

@@ -4,15 +4,11 @@ use std::fmt;
 
 use foldhash::HashSet;
 
-use super::layout::{self, Block, ENTRY_LEN, FIXED_SECTORS, Revision, Slot};
+use super::layout::{self, Block, FIXED_SECTORS, Revision, Slot};
 use super::read::{End, Owner, Volume};
 use super::rules;
-use crate::fs::names::NameRules;
 use crate::fs::{EntryId, Problems, Rule};
 use crate::text::Count;
-
-const NAME_RULES: NameRules =
-    NameRules { bad: &rules::BAD_NAME, duplicate: &rules::DUPLICATE_NAME };
 
 impl Volume {
     /// Records every problem.
@@ -27,7 +23,7 @@ impl Volume {
         checker.reserved_bytes();
         checker.dialect();
         if boot {
-            checker.bootable();
+            self.entries().check_bootable(&mut checker.problems);
         }
         self.problems = checker.problems;
         self
@@ -102,15 +98,7 @@ impl Checker<'_> {
                 format_args!("nextFreeBlock is {next_free} in an image of {sectors}"),
             );
         }
-        if !volume.superblock.root.is_directory() {
-            let place = layout::MODE.at(geometry.root_slot()).range();
-            self.problems.add(
-                &rules::ROOT_NOT_DIRECTORY,
-                place,
-                Some(EntryId::ROOT),
-                "the root entry is not marked as a directory",
-            );
-        }
+        volume.entries().check_root(&volume.superblock.root, &mut self.problems);
     }
 
     /// Reports each chain that does not end with a null. Returns the entries that another chain
@@ -160,11 +148,7 @@ impl Checker<'_> {
                 End::Shared(block) | End::NotEntries(block) => match volume.owner(block) {
                     Some(other) => {
                         entangled.extend(other.entry());
-                        let rule = if volume.contains(other, owner) {
-                            &rules::DIRECTORY_CYCLE
-                        } else {
-                            &rules::CROSS_LINK
-                        };
+                        let rule = volume.entries().rule_for_sharing(owner, other);
                         let (one, other) = (volume.describe(owner), volume.describe(other));
                         add(
                             rule,
@@ -191,8 +175,7 @@ impl Checker<'_> {
             let (size, blocks) = (record.size, usize::from(record.chain.len));
             let place = volume.size_field(id).range();
             if volume.is_directory(id) {
-                let name = |child: EntryId| layout::NAME.at(volume.record(child).offset).range();
-                NAME_RULES.check(&volume.catalog, id, name, &mut self.problems);
+                volume.entries().check_names(id, &mut self.problems);
                 let found = volume.catalog.children(id).len();
                 if volume.revision == Revision::Slotted && size != 0 {
                     self.problems.add(
@@ -229,31 +212,8 @@ impl Checker<'_> {
 
     fn stale_slots(&mut self) {
         let volume = self.volume;
-        for slots in volume.stale.chunk_by(|a, b| a.0 == b.0) {
-            let (id, first) = slots[0];
-            let (size, more) = (volume.record(id).size, Count(slots.len() as u64, "named slot"));
-            if slots
-                .iter()
-                .any(|&(_, offset)| volume.is_leaked(Slot::read(self.bytes, offset).first()))
-            {
-                let message = format_args!(
-                    "the size is {size}, but that leaves out {more} whose blocks have no other owner"
-                );
-                self.problems.add(
-                    &rules::DIRECTORY_SIZE,
-                    volume.size_field(id).range(),
-                    Some(id),
-                    message,
-                );
-            } else {
-                self.problems.add(
-                    &rules::STALE_SLOT,
-                    first..first + ENTRY_LEN,
-                    Some(id),
-                    format_args!("{more} past the directory's size of {size}"),
-                );
-            }
-        }
+        let leads_to_a_leak = |offset| volume.is_leaked(Slot::read(self.bytes, offset).first());
+        volume.entries().check_stale(&volume.stale, leads_to_a_leak, &mut self.problems);
     }
 
     /// Reserved and leaked blocks, and the count of active ones.
@@ -296,20 +256,11 @@ impl Checker<'_> {
     /// One warning for each directory's entries, and one for each owner's blocks.
     fn reserved_bytes(&mut self) {
         let volume = self.volume;
-        let root = (!volume.superblock.root.reserved_is_zero()).then_some([EntryId::ROOT]);
-        let siblings = volume
-            .untidy_entries
-            .chunk_by(|&a, &b| volume.catalog[a].parent == volume.catalog[b].parent);
-        for entries in root.iter().map(|root| &root[..]).chain(siblings) {
-            let place = layout::ENTRY_RESERVED.at(volume.record(entries[0]).offset).range();
-            let count = Count(entries.len() as u64, "entry");
-            self.problems.add(
-                &rules::RESERVED_BYTES,
-                place,
-                Some(entries[0]),
-                format_args!("reserved bytes are not zero in {count}"),
-            );
-        }
+        volume.entries().check_reserved(
+            &volume.superblock.root,
+            &volume.untidy_entries,
+            &mut self.problems,
+        );
         let mut blocks: Vec<(EntryId, Block)> = volume
             .untidy_blocks
             .iter()
@@ -331,16 +282,7 @@ impl Checker<'_> {
 
     fn dialect(&mut self) {
         let volume = self.volume;
-        let sector_len = volume.geometry.sector_len;
-        if sector_len != layout::SECTOR_SIZES[0] {
-            let place = volume.geometry.superblock(layout::MAGIC).range();
-            self.problems.add(
-                &rules::DIALECT,
-                place,
-                None,
-                format_args!("sectors have {sector_len} bytes (sector-size={sector_len})"),
-            );
-        }
+        volume.entries().check_sector_size(&mut self.problems);
         if volume.revision == Revision::Slotted {
             let place = volume.size_field(EntryId::ROOT).range();
             self.problems.add(
@@ -350,25 +292,5 @@ impl Checker<'_> {
                 "directories have size 0, and every named slot is an entry (revision=slotted)",
             );
         }
-    }
-
-    fn bootable(&mut self) {
-        let volume = self.volume;
-        let init = volume.catalog.child(EntryId::ROOT, b"init.lua");
-        let message = match init {
-            None => "there is no /init.lua to boot from",
-            Some(id) if volume.is_directory(id) => "/init.lua is a directory",
-            Some(_) => return,
-        };
-        let offset = volume.record(init.unwrap_or(EntryId::ROOT)).offset;
-        self.problems.add(&rules::NOT_BOOTABLE, offset..offset + ENTRY_LEN, init, message);
-    }
-}
-
-impl Volume {
-    /// Whether both are directories, and `inner` lies below `outer`.
-    fn contains(&self, outer: Owner, inner: Owner) -> bool {
-        let (Owner::Entry(outer), Owner::Entry(inner)) = (outer, inner) else { return false };
-        self.is_directory(inner) && self.catalog.is_inside(inner, outer)
     }
 }

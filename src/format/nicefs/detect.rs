@@ -1,47 +1,64 @@
 //! Finds the sector size and the revision.
 
-use super::layout::{
-    self, Block, FIXED_SECTORS, Geometry, Revision, SIGNATURE, SUPERBLOCK_LEN, Slot, Superblock,
-};
-use super::read::{Owner, Volume};
+use super::layout::{self, FIXED_SECTORS, Geometry, SIGNATURE, SUPERBLOCK_LEN, Scheme, Superblock};
+use super::read::Volume;
 use super::repair::rebuild_header::rebuild;
-use super::{indexed, rules};
+use super::slotted::read_either_revision;
+use super::{indexed, revision, rules};
 use crate::dialect::Dialect;
 use crate::fs::bytes::differing_bits;
-use crate::fs::{Choice, EntryId, Probe, Rival, ScanOptions, Unreadable, best_reading};
-use crate::tree::TreePath;
+use crate::fs::{Probe, Problems, Scan, ScanOptions, Severity, Unreadable, best_reading};
 
 /// A signature that differs in more bits than this is another revision's, or chance.
 pub(super) const DAMAGED_BITS: u32 = 4;
 
-pub(super) fn geometries(pins: &Dialect) -> impl Iterator<Item = Geometry> + Clone + use<> {
+pub(super) fn sector_sizes(pins: &Dialect) -> impl Iterator<Item = usize> + Clone + use<> {
     let pinned = pins.number(layout::SECTOR_SIZE.key);
-    let sizes = layout::SECTOR_SIZES
-        .into_iter()
-        .filter(move |&len| pinned.is_none_or(|pinned| pinned == len as u64));
-    sizes.map(|sector_len| Geometry { sector_len })
+    layout::SECTOR_SIZES.into_iter().filter(move |&len| pinned.is_none_or(|it| it == len as u64))
+}
+
+/// The geometries of `scheme` that `pins` allow.
+pub(super) fn geometries_of(
+    scheme: Scheme,
+    pins: &Dialect,
+) -> impl Iterator<Item = Geometry> + Clone + use<> {
+    let is_allowed = Scheme::pinned(pins).is_none_or(|pinned| pinned == scheme);
+    sector_sizes(pins)
+        .filter(move |_| is_allowed)
+        .map(move |sector_len| Geometry { sector_len, scheme })
+}
+
+/// The geometries of chains that `pins` allow.
+pub(super) fn geometries(pins: &Dialect) -> impl Iterator<Item = Geometry> + Clone + use<> {
+    geometries_of(Scheme::Chained, pins)
 }
 
 /// The geometries that find the signature, or failing that a damaged one, and whether it is intact.
-fn signed(bytes: &[u8], pins: &Dialect) -> (Vec<Geometry>, bool) {
+fn signed(bytes: &[u8], scheme: Scheme, pins: &Dialect) -> (Vec<Geometry>, bool) {
     let within = |bits: u32| {
         let near = |geometry: &Geometry| {
             let superblock = bytes.get(geometry.sector_len..geometry.sector_len + SUPERBLOCK_LEN);
             superblock.is_some_and(|superblock| differing_bits(superblock, SIGNATURE) <= bits)
         };
-        geometries(pins).filter(near).collect::<Vec<_>>()
+        geometries_of(scheme, pins).filter(near).collect::<Vec<_>>()
     };
     let intact = within(0);
     if intact.is_empty() { (within(DAMAGED_BITS), false) } else { (intact, true) }
 }
 
 pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
-    let (geometries, intact) = signed(bytes, pins);
-    let geometry = *geometries.first()?;
+    let (geometries, intact) = signed(bytes, Scheme::pinned(pins).unwrap_or(Scheme::Chained), pins);
+    let mut geometry = *geometries.first()?;
     let superblock = Superblock::read(bytes, geometry);
-    let sectors = superblock.next_free.max(Block::FIRST).index() - 1;
+    if Scheme::pinned(pins).is_none() && revision::starts_like_indexed(bytes, geometry, &superblock)
+    {
+        geometry.scheme = Scheme::Indexed;
+    }
+    let sectors =
+        (superblock.next_free.index() + geometry.unnumbered()).saturating_sub(1).max(FIXED_SECTORS);
     // The signature alone also occurs in drivers and in documents about the format.
-    let sane = superblock.root.is_directory() && superblock.active <= sectors;
+    let sane =
+        superblock.root.is_directory() && superblock.active + geometry.unnumbered() <= sectors;
     Some(Probe {
         intact: intact && sane,
         len: (sectors * geometry.sector_len) as u64,
@@ -49,53 +66,173 @@ pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
     })
 }
 
-pub(super) fn scan(bytes: &[u8], options: &ScanOptions) -> Result<Option<Volume>, Unreadable> {
-    let (found, intact) = signed(bytes, &options.pins);
-    let mut readings: Vec<_> =
-        found.into_iter().map(|geometry| read_either_revision(bytes, geometry, options)).collect();
-    // With the wrong sector size little can be read, so there is little to find fault with.
-    let evidence =
-        |volume: &Volume| (volume.limit == volume.superblock.next_free, volume.catalog.len());
-    let best = readings.iter().flatten().map(evidence).max();
-    let may_be_right =
-        |volume: &Volume| !volume.problems.has_errors() || Some(evidence(volume)) == best;
-    readings.retain(|reading| reading.as_ref().map_or(true, may_be_right));
-    let Some(volume) = best_reading(readings.into_iter(), |volume| &volume.problems)? else {
-        // A superblock that only a pinned sector size hides is not lost.
-        let hidden = probe(bytes, &Dialect::new()).is_some();
-        let rebuilt = || rebuild(bytes, geometries(&options.pins), options);
-        return Ok(if hidden { None } else { unsigned(bytes, options).or_else(rebuilt) });
-    };
-    let Superblock { root, active, .. } = volume.superblock;
-    let only_signature_left = matches!((root.first().0, active), (0, 0) | (0xffff, 0xffff));
-    let rebuilt =
-        only_signature_left.then(|| rebuild(bytes, std::iter::once(volume.geometry), options));
-    if let Some(rebuilt) = rebuilt.flatten() {
-        return Ok(Some(rebuilt));
-    }
-    let revision_open = options.pins.get(Revision::SETTING.key).is_none();
-    if revision_open && volume.problems.has_errors() && indexed::is_indexed(&volume, bytes) {
-        return Err(Unreadable::Unsupported(indexed::REFUSAL.into()));
-    }
-    if let Some(signature) =
-        other_version(bytes, volume.geometry).filter(|_| volume.problems.has_errors())
-    {
-        return Err(Unreadable::Unsupported(format!(
-            "the signature is `{signature}`, and the rest does not read as NiceFS1"
-        )));
-    }
-    Ok(Some(if intact { volume } else { with_bad_signature(volume) }))
+/// A volume of one scheme, as detection sees it.
+trait Reading: Scan + Sized + 'static {
+    const SCHEME: Scheme;
+
+    /// Reads and checks the volume that the stored superblock describes.
+    fn of(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Result<Self, Unreadable>;
+
+    /// Finds the volume without its superblock.
+    fn rebuilt(bytes: &[u8], geometries: Vec<Geometry>, options: &ScanOptions) -> Option<Self>;
+
+    fn geometry(&self) -> Geometry;
+
+    /// Whether nextFreeBlock lies within the image.
+    fn has_its_blocks(&self) -> bool;
+
+    fn problems_mut(&mut self) -> &mut Problems;
 }
 
-fn with_bad_signature(mut volume: Volume) -> Volume {
-    let place = volume.geometry.superblock(layout::MAGIC).range();
-    volume.problems.add(&rules::BAD_MAGIC, place, None, "the signature is damaged");
-    volume
+impl Reading for Volume {
+    const SCHEME: Scheme = Scheme::Chained;
+
+    fn of(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Result<Self, Unreadable> {
+        read_either_revision(bytes, geometry, options)
+    }
+
+    fn rebuilt(bytes: &[u8], geometries: Vec<Geometry>, options: &ScanOptions) -> Option<Self> {
+        rebuild(bytes, geometries.into_iter(), options)
+    }
+
+    fn geometry(&self) -> Geometry {
+        self.geometry
+    }
+
+    fn has_its_blocks(&self) -> bool {
+        self.limit == self.superblock.next_free
+    }
+
+    fn problems_mut(&mut self) -> &mut Problems {
+        &mut self.problems
+    }
+}
+
+impl Reading for indexed::Volume {
+    const SCHEME: Scheme = Scheme::Indexed;
+
+    fn of(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Result<Self, Unreadable> {
+        let volume = Self::read(bytes, geometry, Superblock::read(bytes, geometry), options)?;
+        Ok(volume.check(bytes, options.boot))
+    }
+
+    fn rebuilt(bytes: &[u8], geometries: Vec<Geometry>, options: &ScanOptions) -> Option<Self> {
+        indexed::rebuild(bytes, geometries.into_iter(), options)
+    }
+
+    fn geometry(&self) -> Geometry {
+        self.geometry
+    }
+
+    fn has_its_blocks(&self) -> bool {
+        self.limit == self.superblock.next_free
+    }
+
+    fn problems_mut(&mut self) -> &mut Problems {
+        &mut self.problems
+    }
+}
+
+/// An image that is valid as chains is that, and else one that is valid as `indexed`. Only then
+/// is it damaged, and the two are weighed.
+pub(super) fn scan(
+    bytes: &[u8],
+    options: &ScanOptions,
+) -> Result<Option<Box<dyn Scan>>, Unreadable> {
+    let chained = match with_signature::<Volume>(bytes, options) {
+        Ok(Some(volume)) if is_whole(&volume, bytes) => return finished(Some(volume), bytes),
+        other => other,
+    };
+    let indexed = match with_signature::<indexed::Volume>(bytes, options) {
+        Ok(Some(volume)) if is_whole(&volume, bytes) => return finished(Some(volume), bytes),
+        other => other,
+    };
+    let (chained, indexed) =
+        (or_found(chained?, bytes, options), or_found(indexed?, bytes, options));
+    let geometry =
+        chained.as_ref().map(Reading::geometry).or(indexed.as_ref().map(Reading::geometry));
+    let Some(geometry) = geometry else { return Ok(None) };
+    let weigh = || revision::weigh(bytes, geometry, chained.as_ref(), indexed.as_ref());
+    match Scheme::pinned(&options.pins).map_or_else(weigh, Ok) {
+        Ok(Scheme::Chained) => finished(chained, bytes),
+        Ok(Scheme::Indexed) => finished(indexed, bytes),
+        Err(undecided) => Err(later_version(bytes, geometry).unwrap_or(undecided)),
+    }
+}
+
+fn is_whole(volume: &impl Reading, bytes: &[u8]) -> bool {
+    is_valid(volume) && volume.geometry().superblock(layout::MAGIC).slice(bytes) == SIGNATURE
+}
+
+/// Whether `volume` has no errors but in its signature. Whether it can boot says nothing about its revision.
+fn is_valid(volume: &impl Reading) -> bool {
+    let problems = volume.problems();
+    problems.count(Severity::Error) == usize::from(problems.has(&rules::NOT_BOOTABLE))
+}
+
+/// The best reading among the sector sizes that find a signature.
+fn with_signature<V: Reading>(
+    bytes: &[u8],
+    options: &ScanOptions,
+) -> Result<Option<V>, Unreadable> {
+    let geometries = signed(bytes, V::SCHEME, &options.pins).0.into_iter();
+    let mut readings: Vec<_> = geometries.map(|geometry| V::of(bytes, geometry, options)).collect();
+    // With the wrong sector size little can be read, so there is little to find fault with.
+    let evidence = |volume: &V| (volume.has_its_blocks(), volume.catalog().len());
+    let best = readings.iter().flatten().map(evidence).max();
+    let may_be_right =
+        |volume: &V| !volume.problems().has_errors() || Some(evidence(volume)) == best;
+    readings.retain(|reading| reading.as_ref().map_or(true, may_be_right));
+    best_reading(readings.into_iter(), |volume| volume.problems())
+}
+
+/// The damaged `volume` or, if its superblock is lost, what can be found without one.
+fn or_found<V: Reading>(volume: Option<V>, bytes: &[u8], options: &ScanOptions) -> Option<V> {
+    let Some(volume) = volume else {
+        let geometries: Vec<Geometry> = geometries_of(V::SCHEME, &options.pins).collect();
+        // A superblock that only a pinned sector size hides is not lost.
+        probe(bytes, &Dialect::new()).is_none().then_some(())?;
+        return unsigned(bytes, &geometries, options)
+            .or_else(|| V::rebuilt(bytes, geometries, options));
+    };
+    let Superblock { root, active, .. } = Superblock::read(bytes, volume.geometry());
+    let only_signature_left = matches!((root.first().0, active), (0, 0) | (0xffff, 0xffff));
+    let rebuilt = only_signature_left.then(|| V::rebuilt(bytes, vec![volume.geometry()], options));
+    rebuilt.flatten().or(Some(volume))
+}
+
+/// Adds what is wrong with the signature.
+fn finished<V: Reading>(
+    volume: Option<V>,
+    bytes: &[u8],
+) -> Result<Option<Box<dyn Scan>>, Unreadable> {
+    let Some(mut volume) = volume else { return Ok(None) };
+    let magic = volume.geometry().superblock(layout::MAGIC);
+    if !volume.problems().has(&rules::SUPERBLOCK_LOST) && magic.slice(bytes) != SIGNATURE {
+        if let Some(refusal) =
+            later_version(bytes, volume.geometry()).filter(|_| !is_valid(&volume))
+        {
+            return Err(refusal);
+        }
+        volume.problems_mut().add(
+            &rules::BAD_MAGIC,
+            magic.range(),
+            None,
+            "the signature is damaged",
+        );
+    }
+    Ok(Some(Box::new(volume)))
+}
+
+fn later_version(bytes: &[u8], geometry: Geometry) -> Option<Unreadable> {
+    let signature = other_version(bytes, geometry)?;
+    let reason = format!("the signature is `{signature}`, and the rest does not read as NiceFS1");
+    Some(Unreadable::Unsupported(reason))
 }
 
 /// A volume that has lost its signature and nothing else.
-fn unsigned(bytes: &[u8], options: &ScanOptions) -> Option<Volume> {
-    let has_root = |&geometry: &Geometry| {
+fn unsigned<V: Reading>(bytes: &[u8], geometries: &[Geometry], options: &ScanOptions) -> Option<V> {
+    let has_root = |&&geometry: &&Geometry| {
         bytes.len() >= 2 * geometry.sector_len && {
             let superblock = Superblock::read(bytes, geometry);
             superblock.root.is_directory()
@@ -103,15 +240,14 @@ fn unsigned(bytes: &[u8], options: &ScanOptions) -> Option<Volume> {
                 && (FIXED_SECTORS..superblock.next_free.index()).contains(&superblock.active)
         }
     };
-    let volumes = geometries(&options.pins)
-        .filter(has_root)
-        .filter_map(|geometry| read_either_revision(bytes, geometry, options).ok());
+    let volumes =
+        geometries.iter().filter(has_root).filter_map(|&it| V::of(bytes, it, options).ok());
     // Without entries it is only a few small numbers, as any file may have.
-    let is_convincing = |volume: &Volume| {
-        let (errors, warnings) = volume.problems.badness();
-        errors == 0 && (warnings == 0 || volume.catalog.len() > 1)
+    let is_convincing = |volume: &V| {
+        let (errors, warnings) = volume.problems().badness();
+        errors == 0 && (warnings == 0 || volume.catalog().len() > 1)
     };
-    volumes.filter(is_convincing).max_by_key(|volume| volume.catalog.len()).map(with_bad_signature)
+    volumes.filter(is_convincing).max_by_key(|volume| volume.catalog().len())
 }
 
 /// The signature, if it ends in another digit. That may be a later version rather than damage.
@@ -119,81 +255,5 @@ pub(super) fn other_version(bytes: &[u8], geometry: Geometry) -> Option<String> 
     match geometry.superblock(layout::MAGIC).slice(bytes).strip_prefix(b"NiceFS")? {
         &[digit @ (b'0' | b'2'..=b'9'), 0] => Some(format!("NiceFS{}", char::from(digit))),
         _ => None,
-    }
-}
-
-/// Where both revisions have errors, the directories vote. Counting errors would favour
-/// `counted` for a slotted volume, since it sees none of the entries.
-fn read_either_revision(
-    bytes: &[u8],
-    geometry: Geometry,
-    options: &ScanOptions,
-) -> Result<Volume, Unreadable> {
-    let read = |revision| {
-        Ok(Volume::read(bytes, geometry, revision, Superblock::read(bytes, geometry), options)?
-            .check(bytes, options.boot))
-    };
-    let first = read(Revision::chosen(&options.pins))?;
-    let (errors, warnings) = first.problems.badness();
-    let plainly_counted = first.revision_votes() > 1;
-    if errors + warnings == 0 || plainly_counted || Revision::allowed(&options.pins).count() == 1 {
-        return Ok(first);
-    }
-    let slotted = read(Revision::Slotted)?;
-    let votes = match errors > 0 && slotted.problems.has_errors() {
-        true if slotted.catalog.len() == 1 && slotted.superblock.root.size() == 0 => {
-            slotted.lost_revision_votes(bytes)
-        }
-        true => slotted.revision_votes(),
-        false => 0,
-    };
-    let prefer_slotted = votes < 0 || votes == 0 && slotted.problems.badness() < (errors, warnings);
-    Ok(if prefer_slotted { slotted } else { first })
-}
-
-impl Volume {
-    /// A slotted volume reads as an empty counted one, whose root has only stale slots. Those that
-    /// point to free blocks were deleted; the others may be entries.
-    pub fn slotted_rival(&self, bytes: &[u8], pins: &Dialect) -> Option<Rival> {
-        if self.superblock.root.size() > 0 || !Revision::Slotted.is_allowed(pins) {
-            return None;
-        }
-        let slots = self.stale_slots(EntryId::ROOT).iter().map(|&(_, at)| Slot::read(bytes, at));
-        let is_deleted =
-            |slot: &Slot| self.owner(slot.first()) == Some(Owner::FreeList) && self.count_agrees();
-        let path = |slot: Slot| TreePath::root().join(slot.name(&mut Default::default()));
-        let entries =
-            slots.filter(|slot| !is_deleted(slot) && !self.is_absurd(slot)).map(path).collect();
-        Some(Rival { dialect: Revision::Slotted.noted(Dialect::new()), entries })
-    }
-
-    /// The directories that have a size, less those that have named slots and none. A size that
-    /// the slots do not bear out may be that of a stray entry.
-    fn revision_votes(&self) -> isize {
-        let vote = |id| {
-            let named = self.catalog.children(id).len() + self.stale_slots(id).len();
-            match self.record(id).size as usize {
-                0 => -isize::from(named > 0),
-                size => isize::from(size <= named || id == EntryId::ROOT),
-            }
-        };
-        self.catalog.ids().filter(|&id| self.is_directory(id)).map(vote).sum()
-    }
-
-    /// The same among lost directories. Where they do not tell, a root of size 0 that had a block does.
-    fn lost_revision_votes(&self, bytes: &[u8]) -> isize {
-        let directories = self
-            .limit
-            .below()
-            .filter(|&block| self.is_leaked(block) && self.looks_like_directory(bytes, block));
-        let slots = directories.flat_map(|block| self.named_slots(bytes, block));
-        let subdirectories = slots
-            .filter(|slot| slot.is_directory() && self.looks_like_directory(bytes, slot.first()));
-        let votes: isize = subdirectories.map(|slot| if slot.size() > 0 { 2 } else { -2 }).sum();
-        votes
-            - isize::from(
-                !self.superblock.root.first().is_null()
-                    && self.superblock.active > FIXED_SECTORS + self.used,
-            )
     }
 }

@@ -1,12 +1,12 @@
 //! The operations, on a volume without errors.
 
 use super::layout::{Block, DIRECTORY, Slot};
-use super::store::Store;
+use super::store::{Linkage, Store};
 use super::write::objections;
 use crate::fs::EditError;
 use crate::tree::{Operation, TreePath};
 
-impl Store<'_, '_> {
+impl<L: Linkage> Store<'_, '_, L> {
     pub fn apply(&mut self, operation: &Operation) -> Result<(), EditError> {
         match operation {
             Operation::Put { mode, path, data } => self.put(*mode, path, data),
@@ -32,7 +32,7 @@ impl Store<'_, '_> {
                 if self.slot(entry).is_directory() && !self.entries(entry).is_empty() {
                     return Err(EditError::NotEmpty(path.clone()));
                 }
-                self.set_chain_len(entry, 0)?;
+                self.resize(entry, 0)?;
                 self.unlink(path)
             }
             Operation::Move { from, to } => self.rename(from, to),

@@ -1,41 +1,13 @@
 //! The field map.
 
-use super::layout::{self, Block, FIXED_SECTORS};
+use super::layout::{self, Block};
 use super::read::{End, Owner, Volume};
-use crate::fs::{Area, EntryId, Field, Map, Region, Role};
+use crate::fs::{Area, Field, Map, Region, Role};
 
 impl Volume {
     pub fn field_map(&self, image_len: usize) -> Map {
         let geometry = self.geometry;
-        let mut map = Map::default();
-        let superblock =
-            [layout::MAGIC, layout::NEXT_FREE, layout::FREE_LIST, layout::ACTIVE_COUNT];
-        map.fields.extend(superblock.map(|field| geometry.superblock(field)));
-        let header_end = image_len.min(FIXED_SECTORS * geometry.sector_len);
-        map.regions.push(Region {
-            range: 0..geometry.sector_len,
-            role: Role::Reserved,
-            owner: None,
-        });
-        map.regions.push(Region {
-            range: geometry.sector_len..header_end,
-            role: Role::Header,
-            owner: None,
-        });
-
-        for id in self.catalog.ids() {
-            let area = if id == EntryId::ROOT { Area::Header } else { Area::Table };
-            let entry = [
-                layout::NAME,
-                layout::MODE,
-                layout::SIZE,
-                layout::FIRST_BLOCK,
-                layout::ENTRY_RESERVED,
-            ];
-            map.fields.extend(
-                entry.map(|field| Field { area, ..field.at(self.record(id).offset).of(id) }),
-            );
-        }
+        let mut map = self.entries().map(layout::FIRST_BLOCK, image_len);
         for owner in self.owners() {
             self.map_chain(owner, &mut map);
         }

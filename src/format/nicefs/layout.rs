@@ -3,9 +3,11 @@
 use std::fmt;
 use std::ops::Range;
 
+use super::indexed;
+use crate::dialect::Dialect;
 use crate::fs::Area::{Chain, Header, Table};
 use crate::fs::FieldKind::{Count, Flags, Magic, Name, Pointer, Reserved, Size};
-use crate::fs::{Field, Setting, Values, choice};
+use crate::fs::{Choice, Field, Setting, Values, choice};
 
 pub(super) const SIGNATURE: &[u8; 8] = b"NiceFS1\0";
 
@@ -33,7 +35,7 @@ pub(super) const BLOCK_HEADER_LEN: usize = 32;
 pub(super) const MAX_SIZE: u32 = SIZE.max() as u32;
 pub(super) const PERMISSIONS: u8 = 7;
 pub(super) const DIRECTORY: u8 = 8;
-/// The boot sector and the superblock, which activeBlockCount includes.
+/// The boot sector and the superblock, which activeBlockCount includes in a volume of chains.
 pub(super) const FIXED_SECTORS: usize = 2;
 /// One less than the highest nextFreeBlock.
 pub(super) const MAX_SECTORS: usize = 65_534;
@@ -47,6 +49,27 @@ pub(super) const SECTOR_SIZE: Setting = Setting {
     help: "bytes in a sector",
 };
 
+pub(super) const REVISION: Setting = Setting {
+    values: Values::Words(&["counted", "slotted", indexed::REVISION]),
+    ..Revision::SETTING
+};
+
+/// How an entry leads to its blocks, which decides how blocks are numbered and laid out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Scheme {
+    /// Each block points to the next, as in both [`Revision`]s.
+    Chained,
+    Indexed,
+}
+
+impl Scheme {
+    pub fn pinned(pins: &Dialect) -> Option<Self> {
+        let word = pins.get(REVISION.key)?;
+        Some(if word == indexed::REVISION { Self::Indexed } else { Self::Chained })
+    }
+}
+
+/// The two revisions of chains.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Revision {
     Counted,
@@ -56,7 +79,7 @@ pub(super) enum Revision {
 choice!(
     Revision,
     "revision",
-    "whether a directory's size counts its entries, or is 0",
+    "which of the author's three designs the volume follows",
     Counted = "counted",
     Slotted = "slotted"
 );
@@ -71,12 +94,13 @@ impl Revision {
     }
 }
 
-/// A sector number, counted from 1.
+/// The number of a block. In a volume of chains that is its sector's number, counted from 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Block(pub u16);
 
 impl Block {
     pub const NULL: Self = Self(0);
+    /// In a volume of chains.
     pub const FIRST: Self = Self(3);
 
     #[inline(always)]
@@ -96,7 +120,15 @@ impl Block {
         Self(self.0.saturating_add(1))
     }
 
-    /// The data blocks below this one.
+    pub fn before(self) -> Self {
+        Self(self.0.saturating_sub(1))
+    }
+
+    pub fn one_bit_away(self) -> impl Iterator<Item = Block> {
+        (0..u16::BITS).map(move |bit| Self(self.0 ^ 1 << bit))
+    }
+
+    /// The data blocks below this one, in a volume of chains.
     pub fn below(self) -> impl DoubleEndedIterator<Item = Block> + Clone {
         (Self::FIRST.0..self.0).map(Self)
     }
@@ -117,11 +149,21 @@ impl fmt::Display for Block {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Geometry {
     pub sector_len: usize,
+    pub scheme: Scheme,
 }
 
 impl Geometry {
+    fn header_len(self) -> usize {
+        if self.scheme == Scheme::Chained { BLOCK_HEADER_LEN } else { 0 }
+    }
+
+    /// The sectors that have no block number, and that activeBlockCount leaves out.
+    pub fn unnumbered(self) -> usize {
+        if self.scheme == Scheme::Chained { 0 } else { FIXED_SECTORS }
+    }
+
     pub fn payload_len(self) -> usize {
-        self.sector_len - BLOCK_HEADER_LEN
+        self.sector_len - self.header_len()
     }
 
     pub fn slots_per_block(self) -> usize {
@@ -139,12 +181,12 @@ impl Geometry {
 
     /// The sectors that an image of `len` bytes offers.
     pub fn sectors(self, len: usize) -> usize {
-        (len / self.sector_len).min(MAX_SECTORS)
+        (len / self.sector_len).min(MAX_SECTORS + self.unnumbered())
     }
 
     /// The first block that an image of `len` bytes does not have.
     pub fn end(self, len: usize) -> Block {
-        Block(self.sectors(len) as u16 + 1)
+        Block((self.sectors(len) + 1).saturating_sub(self.unnumbered()) as u16)
     }
 
     /// Where a field of the superblock lies.
@@ -157,17 +199,18 @@ impl Geometry {
     }
 
     pub fn sector(self, block: Block) -> Range<usize> {
-        (block.index() - 1) * self.sector_len..block.index() * self.sector_len
+        let end = (block.index() + self.unnumbered()) * self.sector_len;
+        end - self.sector_len..end
     }
 
     /// The block in which the byte at `offset` lies.
     pub fn block_at(self, offset: usize) -> Block {
-        Block((offset / self.sector_len + 1) as u16)
+        Block((offset / self.sector_len + 1).saturating_sub(self.unnumbered()) as u16)
     }
 
     pub fn payload(self, block: Block) -> Range<usize> {
         let sector = self.sector(block);
-        sector.start + BLOCK_HEADER_LEN..sector.end
+        sector.start + self.header_len()..sector.end
     }
 
     pub fn next_pointer(self, block: Block) -> Field {

@@ -1,8 +1,10 @@
-//! NiceFS: chains of blocks with a free list.
+//! NiceFS. This folder has the two revisions in which files are chains of blocks, and all that they
+//! share with the third, which is in [`indexed`].
 
 mod check;
 mod detect;
 mod edit;
+mod entries;
 mod fields;
 mod headers;
 mod indexed;
@@ -11,14 +13,16 @@ mod leaks;
 mod orphans;
 mod read;
 mod repair;
+mod revision;
 mod rules;
+mod slotted;
 mod store;
 mod words;
 mod write;
 
 use std::ops::Range;
 
-use self::layout::{FIXED_SECTORS, Revision, SIGNATURE};
+use self::layout::{FIXED_SECTORS, SIGNATURE};
 use self::read::{End, Volume};
 use self::store::Store;
 use crate::dialect::Dialect;
@@ -50,7 +54,7 @@ impl FileSystem for NiceFs {
     }
 
     fn settings(&self) -> &'static [Setting] {
-        &[layout::SECTOR_SIZE, Revision::SETTING]
+        &[layout::SECTOR_SIZE, layout::REVISION]
     }
 
     fn probe(&self, bytes: &[u8], pins: &Dialect) -> Option<Probe> {
@@ -58,19 +62,24 @@ impl FileSystem for NiceFs {
     }
 
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize> {
-        let starts = |at: usize| {
-            detect::geometries(pins).filter_map(move |geometry| at.checked_sub(geometry.sector_len))
-        };
+        let starts =
+            |at: usize| detect::sector_sizes(pins).filter_map(move |len| at.checked_sub(len));
         memchr::memmem::find_iter(dump, SIGNATURE).flat_map(starts).collect()
     }
 
+    fn header_ends(&self) -> Vec<usize> {
+        let mut ends = layout::SECTOR_SIZES.map(|len| len + layout::SUPERBLOCK_LEN);
+        ends.sort_unstable();
+        ends.into()
+    }
+
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
-        let volume = detect::scan(bytes, options)?;
-        Ok(Box::new(volume.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
+        detect::scan(bytes, options)?.ok_or_else(|| Unreadable::NotFound(self.signature().into()))
     }
 
     fn carve(&self, evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
-        repair::carve(evidence, pins)
+        let files = indexed::carve(evidence, pins);
+        if files.is_empty() { repair::carve(evidence, pins) } else { files }
     }
 
     fn lay_out<'a>(
@@ -109,6 +118,7 @@ impl Scan for Volume {
             unit: "block",
             unit_bytes: self.geometry.sector_len,
             first_unit: 1,
+            unnumbered: 0,
             used: (FIXED_SECTORS + self.used) as u64,
             total: self.image_end.index() as u64 - 1,
         }

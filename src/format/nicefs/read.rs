@@ -1,5 +1,6 @@
 //! Follows every chain once, and records who owns each block.
 
+use super::entries::{self, Entries};
 use super::headers;
 use super::layout::{self, Block, Geometry, Revision, Slot, Superblock};
 use super::orphans::Memo;
@@ -188,7 +189,10 @@ impl Volume {
                 .slots(block)
                 .map(|offset| (offset, Slot::read(bytes, offset)))
                 .filter(|(_, slot)| slot.is_named());
-            if self.cannot_be_entries(named.clone().take(wanted).map(|(_, slot)| slot)) {
+            if entries::cannot_be_entries(
+                named.clone().take(wanted).map(|(_, slot)| slot),
+                |slot| self.is_absurd(slot),
+            ) {
                 break End::NotEntries(block);
             }
             for (offset, slot) in named {
@@ -206,33 +210,14 @@ impl Volume {
     }
 
     fn add_entry(&mut self, parent: EntryId, offset: usize, slot: &Slot) {
-        let (kind, size) =
-            if slot.is_directory() { (Kind::Directory, 0) } else { (Kind::File, slot.size()) };
-        let mode = slot.mode() & layout::PERMISSIONS;
-        let id = self.catalog.push(
-            parent,
-            slot.name(&mut Default::default()),
-            kind,
-            mode.into(),
-            size.into(),
-        );
+        let id = entries::push(&mut self.catalog, parent, slot);
         self.records.push(Record::new(offset, slot));
         if !slot.reserved_is_zero() {
             self.untidy_entries.push(id);
         }
     }
 
-    /// Tells file data from entries, so that it is never followed or mended as entries. It holds
-    /// only for slots that are errors anyway.
-    fn cannot_be_entries(&self, slots: impl Iterator<Item = Slot>) -> bool {
-        let (mut all, mut absurd) = (0, 0);
-        for slot in slots {
-            all += 1;
-            absurd += usize::from(!slot.reserved_is_zero() && self.is_absurd(&slot));
-        }
-        absurd >= 2 && absurd * 2 > all
-    }
-
+    /// Whether `slot` would have an error as an entry, whatever else the volume holds.
     pub fn is_absurd(&self, slot: &Slot) -> bool {
         const FAR_ENOUGH: usize = 32;
         let needed = match (slot.is_directory(), self.revision) {
@@ -277,6 +262,10 @@ impl Volume {
         chain.last = block;
         chain.len += 1;
         self.next(block)
+    }
+
+    pub fn entries(&self) -> Entries<'_> {
+        Entries { geometry: self.geometry, catalog: &self.catalog, records: &self.records }
     }
 
     pub fn is_valid(&self, block: Block) -> bool {
@@ -361,7 +350,7 @@ impl Volume {
 }
 
 impl Record {
-    fn new(offset: usize, slot: &Slot) -> Self {
+    pub fn new(offset: usize, slot: &Slot) -> Self {
         Self { offset, size: slot.size(), chain: Chain { first: slot.first(), ..Chain::default() } }
     }
 }

@@ -6,27 +6,35 @@ use super::layout::{self, Block, ENTRY_LEN, FIRST_BLOCK, Geometry, Revision, SIZ
 use crate::fs::{EditError, Field};
 use crate::patch::Workspace;
 
-pub(super) struct Store<'a, 'w> {
-    pub image: &'a mut Workspace<'w>,
-    pub geometry: Geometry,
-    pub revision: Revision,
+/// What the revisions do differently: how an entry leads to its blocks, and a directory to its entries.
+pub(super) trait Linkage: Copy {
+    /// The size to store for a directory of `entries` that has no empty slots.
+    fn directory_size(self, entries: usize) -> u32;
+
+    /// The offsets of the entries of the directory at `offset`.
+    fn entries(store: &Store<'_, '_, Self>, offset: usize) -> Vec<usize>;
+
+    /// Gives the entry at `offset` just `len` data blocks, and returns them. Its size is not changed.
+    fn resize(
+        store: &mut Store<'_, '_, Self>,
+        offset: usize,
+        len: usize,
+    ) -> Result<Vec<Block>, EditError>;
 }
 
-impl Store<'_, '_> {
+pub(super) struct Store<'a, 'w, L = Revision> {
+    pub image: &'a mut Workspace<'w>,
+    pub geometry: Geometry,
+    pub revision: L,
+}
+
+impl<L: Linkage> Store<'_, '_, L> {
     pub fn slot(&self, offset: usize) -> Slot {
         Slot::read(self.image, offset)
     }
 
     pub fn point(&mut self, pointer: Field, block: Block) {
         pointer.store(self.image, block.into());
-    }
-
-    /// The blocks of the entry at `offset`.
-    pub fn chain(&self, offset: usize) -> Vec<Block> {
-        let some = |block: Block| (!block.is_null()).then_some(block);
-        let next =
-            |&block: &Block| some(Block::read(self.geometry.next_pointer(block), self.image));
-        std::iter::successors(some(self.slot(offset).first()), next).collect()
     }
 
     pub fn count_active(&mut self, change: i64) {
@@ -62,25 +70,16 @@ impl Store<'_, '_> {
         self.point(free_list, block);
     }
 
-    /// Gives the entry at `offset` just `len` blocks, and returns them.
-    pub fn set_chain_len(&mut self, offset: usize, len: usize) -> Result<Vec<Block>, EditError> {
-        let mut chain = self.chain(offset);
-        let geometry = self.geometry;
-        let last_pointer = |chain: &[Block]| {
-            chain.last().map_or(FIRST_BLOCK.at(offset), |&last| geometry.next_pointer(last))
-        };
-        // Backwards, so that the blocks are reused in the order that they had.
-        for block in chain.split_off(len.min(chain.len())).into_iter().rev() {
+    /// Frees `blocks`, which were active. They will be used again in this order.
+    pub fn release(&mut self, blocks: &[Block]) {
+        for &block in blocks.iter().rev() {
             self.push_free(block);
             self.count_active(-1);
         }
-        self.point(last_pointer(&chain), Block::NULL);
-        while chain.len() < len {
-            let block = self.allocate()?;
-            self.point(last_pointer(&chain), block);
-            chain.push(block);
-        }
-        Ok(chain)
+    }
+
+    pub fn resize(&mut self, offset: usize, len: usize) -> Result<Vec<Block>, EditError> {
+        L::resize(self, offset, len)
     }
 
     /// Makes the file at `offset` its first `kept` bytes followed by `data`.
@@ -91,7 +90,7 @@ impl Store<'_, '_> {
         data: &[u8],
     ) -> Result<(), EditError> {
         let size = (kept + data.len()) as u32;
-        let chain = self.set_chain_len(offset, self.geometry.blocks_for_size(size))?;
+        let chain = self.resize(offset, self.geometry.blocks_for_size(size))?;
         let payload_len = self.geometry.payload_len();
         let (mut skip, mut rest) = (kept % payload_len, data);
         for &block in &chain[kept / payload_len..] {
@@ -107,14 +106,8 @@ impl Store<'_, '_> {
         Ok(())
     }
 
-    /// The offsets of the entries of the directory at `offset`.
     pub fn entries(&self, offset: usize) -> Vec<usize> {
-        let count = match self.revision {
-            Revision::Counted => self.slot(offset).size() as usize,
-            Revision::Slotted => usize::MAX,
-        };
-        let slots = self.chain(offset).into_iter().flat_map(|block| self.geometry.slots(block));
-        slots.filter(|&slot| self.slot(slot).is_named()).take(count).collect()
+        L::entries(self, offset)
     }
 
     /// Changes the list of entries of the directory at `offset`, and stores it without holes, stale
@@ -131,8 +124,7 @@ impl Store<'_, '_> {
             return Err(EditError::NoRoom);
         }
         let geometry = self.geometry;
-        let chain =
-            self.set_chain_len(offset, entries.len().div_ceil(geometry.slots_per_block()))?;
+        let chain = self.resize(offset, entries.len().div_ceil(geometry.slots_per_block()))?;
         let mut places: Vec<usize> =
             chain.into_iter().flat_map(|block| geometry.slots(block)).collect();
         for (index, &place) in places.iter().enumerate() {
@@ -147,5 +139,55 @@ impl Store<'_, '_> {
     pub fn insert(&mut self, offset: usize, entry: Slot) -> Result<usize, EditError> {
         let places = self.change_entries(offset, |entries| entries.push(entry))?;
         Ok(places[places.len() - 1])
+    }
+}
+
+impl Store<'_, '_, Revision> {
+    /// The blocks of the entry at `offset`.
+    fn chain(&self, offset: usize) -> Vec<Block> {
+        let some = |block: Block| (!block.is_null()).then_some(block);
+        let next =
+            |&block: &Block| some(Block::read(self.geometry.next_pointer(block), self.image));
+        std::iter::successors(some(self.slot(offset).first()), next).collect()
+    }
+
+    /// Gives the entry at `offset` a chain of just `len` blocks, and returns them.
+    pub fn set_chain_len(&mut self, offset: usize, len: usize) -> Result<Vec<Block>, EditError> {
+        let mut chain = self.chain(offset);
+        let geometry = self.geometry;
+        let last_pointer = |chain: &[Block]| {
+            chain.last().map_or(FIRST_BLOCK.at(offset), |&last| geometry.next_pointer(last))
+        };
+        self.release(&chain.split_off(len.min(chain.len())));
+        self.point(last_pointer(&chain), Block::NULL);
+        while chain.len() < len {
+            let block = self.allocate()?;
+            self.point(last_pointer(&chain), block);
+            chain.push(block);
+        }
+        Ok(chain)
+    }
+}
+
+impl Linkage for Revision {
+    fn directory_size(self, entries: usize) -> u32 {
+        Revision::directory_size(self, entries)
+    }
+
+    fn entries(store: &Store<'_, '_>, offset: usize) -> Vec<usize> {
+        let count = match store.revision {
+            Revision::Counted => store.slot(offset).size() as usize,
+            Revision::Slotted => usize::MAX,
+        };
+        let slots = store.chain(offset).into_iter().flat_map(|block| store.geometry.slots(block));
+        slots.filter(|&slot| store.slot(slot).is_named()).take(count).collect()
+    }
+
+    fn resize(
+        store: &mut Store<'_, '_>,
+        offset: usize,
+        len: usize,
+    ) -> Result<Vec<Block>, EditError> {
+        store.set_chain_len(offset, len)
     }
 }

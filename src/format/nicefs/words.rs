@@ -9,10 +9,7 @@ use crate::text::Count;
 impl Volume {
     /// `owner` in a sentence.
     pub fn describe(&self, owner: Owner) -> impl Display {
-        fmt::from_fn(move |f| match owner {
-            Owner::Entry(id) => self.catalog.path(id).fmt(f),
-            Owner::FreeList => f.write_str("the free list"),
-        })
+        self.entries().describe(owner)
     }
 
     /// The pointer after `block` in a sentence.

@@ -1,11 +1,12 @@
-//! Builds a new volume: every chain in one piece, in the order of the catalog.
+//! Builds a new volume: each entry's blocks in one piece, in the order of the catalog.
 
 use std::io::{self, Write};
 use std::ops::Range;
 
+use super::indexed::index_block;
 use super::layout::{
     self, BLOCK_HEADER_LEN, Block, DIRECTORY, FIXED_SECTORS, Geometry, MAX_SECTORS, MAX_SIZE,
-    PERMISSIONS, Revision, Slot, Superblock,
+    PERMISSIONS, Revision, Scheme, Slot, Superblock,
 };
 use crate::fs::{
     Blueprint, BuildOptions, Catalog, Choice, Contents, EntryId, Refusal, names, over_limit,
@@ -16,7 +17,8 @@ use crate::tree::Kind;
 pub(super) struct Plan<'a> {
     source: &'a Catalog,
     geometry: Geometry,
-    revision: Revision,
+    /// Whether every directory has size 0.
+    is_slotted: bool,
     /// By entry, and then the first block that none uses.
     starts: Vec<usize>,
     image_len: u64,
@@ -37,7 +39,8 @@ impl<'a> Plan<'a> {
             .dialect
             .number(layout::SECTOR_SIZE.key)
             .map_or(layout::SECTOR_SIZES[0], |len| len as usize);
-        let geometry = Geometry { sector_len };
+        let scheme = Scheme::pinned(&options.dialect).unwrap_or(Scheme::Chained);
+        let geometry = Geometry { sector_len, scheme };
         let mut refusals = Refusal::of_entries(source, |id| {
             let link = (source[id].kind == Kind::Link).then(|| "NiceFS has no links".to_owned());
             objections(source.name(id), source[id].mode, source[id].size).into_iter().chain([link])
@@ -45,7 +48,7 @@ impl<'a> Plan<'a> {
         if options.label.is_some() {
             refusals.push(Refusal::general("NiceFS has no label"));
         }
-        let mut starts = vec![Block::FIRST.index()];
+        let mut starts = vec![FIXED_SECTORS + 1 - geometry.unnumbered()];
         for id in source.ids() {
             let entries = source.children(id).len();
             if let Some(reason) =
@@ -54,17 +57,20 @@ impl<'a> Plan<'a> {
                 refusals.push(Refusal { path: Some(source.path(id)), reason });
             }
             let size = source[id].size.min(MAX_SIZE.into()) as u32;
-            starts.push(
-                starts[id.index()]
-                    + geometry.blocks_for_size(size)
-                    + entries.div_ceil(geometry.slots_per_block()),
-            );
+            let data =
+                geometry.blocks_for_size(size) + entries.div_ceil(geometry.slots_per_block());
+            let indexes = if scheme == Scheme::Indexed { geometry.indexes_for(data) } else { 0 };
+            starts.push(starts[id.index()] + indexes + data);
         }
-        let sectors = (starts[source.len()] - 1) as u64;
+        let sectors = (starts[source.len()] - 1 + geometry.unnumbered()) as u64;
         let needed = sectors * sector_len as u64;
         refusals.extend(
-            over_limit("the number of sectors needed", sectors, MAX_SECTORS as u64)
-                .map(Refusal::general),
+            over_limit(
+                "the number of sectors needed",
+                sectors,
+                (MAX_SECTORS + geometry.unnumbered()) as u64,
+            )
+            .map(Refusal::general),
         );
         refusals.extend(too_small(options.size, needed));
         if !refusals.is_empty() {
@@ -73,7 +79,7 @@ impl<'a> Plan<'a> {
         Ok(Self {
             source,
             geometry,
-            revision: Revision::chosen(&options.dialect),
+            is_slotted: Revision::chosen(&options.dialect) == Revision::Slotted,
             starts,
             image_len: options.size.unwrap_or(needed),
         })
@@ -87,13 +93,40 @@ impl<'a> Plan<'a> {
         let entry = &self.source[id];
         let first = self.blocks(id).next().map_or(Block::NULL, |first| Block(first as u16));
         let (mode, size) = match entry.kind {
-            Kind::Directory => (
-                entry.mode as u8 | DIRECTORY,
-                self.revision.directory_size(self.source.children(id).len()),
-            ),
+            Kind::Directory if self.is_slotted => (entry.mode as u8 | DIRECTORY, 0),
+            Kind::Directory => {
+                (entry.mode as u8 | DIRECTORY, self.source.children(id).len() as u32)
+            }
             _ => (entry.mode as u8, entry.size as u32),
         };
         Slot::new(self.source.name(id), mode, size, first)
+    }
+
+    /// Adds `data` to `out` as a chain of `blocks`.
+    fn chain(&self, blocks: Range<usize>, data: &[u8], out: &mut Vec<u8>) {
+        for (block, payload) in blocks.clone().zip(data.chunks(self.geometry.payload_len())) {
+            let mut header = [0; BLOCK_HEADER_LEN];
+            layout::NEXT_BLOCK
+                .set(&mut header, if block + 1 < blocks.end { block as u64 + 1 } else { 0 });
+            out.extend_from_slice(&header);
+            out.extend_from_slice(payload);
+        }
+    }
+
+    /// Adds `data` to `out` in `blocks`, each index block before the blocks that it lists.
+    fn indexed(&self, blocks: Range<usize>, data: &[u8], out: &mut Vec<u8>) {
+        let per_index = self.geometry.numbers_per_index();
+        let indexes = blocks.clone().step_by(per_index + 1);
+        for (index, listed) in indexes.zip(data.chunks(per_index * self.geometry.sector_len)) {
+            let end = blocks.end.min(index + 1 + per_index);
+            let next = if end < blocks.end { Block(end as u16) } else { Block::NULL };
+            out.extend(index_block(
+                self.geometry,
+                next,
+                (index + 1..end).map(|it| Block(it as u16)),
+            ));
+            out.extend_from_slice(listed);
+        }
     }
 }
 
@@ -121,7 +154,7 @@ impl Blueprint for Plan<'_> {
         out.write_all(&fixed)?;
 
         // No file has more than a megabyte, so each is buffered whole.
-        let (mut data, mut chain) = (Vec::new(), Vec::new());
+        let (mut data, mut sectors) = (Vec::new(), Vec::new());
         for id in self.source.ids() {
             data.clear();
             data.extend(self.source.children(id).flat_map(|child| self.slot(child).0));
@@ -129,16 +162,13 @@ impl Blueprint for Plan<'_> {
                 contents.copy(id, &mut data)?;
             }
             let blocks = self.blocks(id);
-            chain.clear();
-            for (block, payload) in blocks.clone().zip(data.chunks(self.geometry.payload_len())) {
-                let mut header = [0; BLOCK_HEADER_LEN];
-                layout::NEXT_BLOCK
-                    .set(&mut header, if block + 1 < blocks.end { block as u64 + 1 } else { 0 });
-                chain.extend_from_slice(&header);
-                chain.extend_from_slice(payload);
+            sectors.clear();
+            match self.geometry.scheme {
+                Scheme::Chained => self.chain(blocks.clone(), &data, &mut sectors),
+                Scheme::Indexed => self.indexed(blocks.clone(), &data, &mut sectors),
             }
-            chain.resize(blocks.len() * self.geometry.sector_len, 0);
-            out.write_all(&chain)?;
+            sectors.resize(blocks.len() * self.geometry.sector_len, 0);
+            out.write_all(&sectors)?;
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ mod tests;
 use self::prepare::Preparation;
 use self::search::Search;
 use crate::check::Policy;
-use crate::fs::{DumpRule, FileSystem, Rule, Scan, ScanOptions, Severity, Unreadable};
+use crate::fs::{DumpRule, FileSystem, Purpose, Rule, Scan, ScanOptions, Severity, Unreadable};
 
 /// What to break, and what may be done to get there.
 #[derive(Clone, Debug, Default)]
@@ -115,14 +115,14 @@ impl Check {
     fn new(original: &Original<'_>) -> Self {
         let policy = Policy { scan: original.request.scan.clone(), ..Policy::default() };
         let mut check = Self { policy, ..Self::default() };
-        let name = original.request.rule.map_or("", |rule| rule.name);
-        if name.ends_with("-lost") {
+        let purpose = original.request.rule.map_or(Purpose::Ordinary, |rule| rule.purpose);
+        if purpose == Purpose::LostHeader {
             check.told_the_format = true;
             check.options = vec!["-t".into(), original.driver.name().into()];
-        } else if name.ends_with(".not-bootable") {
+        } else if purpose == Purpose::Booting {
             check.policy.scan.boot = true;
             check.options = vec!["--boot".into()];
-        } else if name.ends_with(".bad-magic")
+        } else if purpose == Purpose::BadMagic
             && let Some(magic) = original.scan.dialect().get("magic")
         {
             // Where the magic number is a setting, only a pin makes it wrong.

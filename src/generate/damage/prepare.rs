@@ -86,7 +86,9 @@ impl Preparation {
             Self::Quirk { more_files, quirk } => shop.rebuilt(dialect, Some(quirk), more_files),
             Self::Dialect { key, value } => {
                 let pins = original.request.scan.pins.clone();
-                if pins.get(key).is_some() || dialect.get(key) == Some(value) {
+                let design = generator.design_of(&dialect.clone().with(key, value));
+                let is_other_design = design != generator.design_of(&dialect);
+                if pins.get(key).is_some() || dialect.get(key) == Some(value) || is_other_design {
                     return Err(None);
                 }
                 let other = generator.reconcile(dialect.with(key, value), &pins.with(key, value));

@@ -7,7 +7,7 @@ use super::prepare::Prepared;
 use super::{Check, Damaged, Original};
 use crate::check::{self, Report};
 use crate::format;
-use crate::fs::{Rule, Scan, Severity};
+use crate::fs::{Purpose, Rule, Scan, Severity};
 use crate::generate::{Mutation, Mutator};
 use crate::patch::Workspace;
 use crate::repair;
@@ -99,8 +99,7 @@ impl<'a> Search<'a> {
         let scan = self.scan(image)?;
         let has_errors = scan.problems().has_errors();
         let promising = match self.original.request.rule {
-            // No scan reports this one: it is a remark on many errors of one rule.
-            Some(rule) if rule.name.ends_with(".unknown-dialect") => {
+            Some(rule) if rule.purpose == Purpose::UnknownDialect => {
                 check::rule_that_all_files_break(&*scan, policy).is_some()
             }
             _ => {
@@ -122,7 +121,7 @@ fn mutate(mutator: &Mutator, image: &mut Vec<u8>, count: usize, rng: &mut Rng) -
     while made.len() < count && image.len() == len {
         let mut bytes = [0; BYTES_PER_MUTATION];
         rng.fill(&mut bytes);
-        made.push(mutator.mutate(image, None, &mut Unstructured::new(&bytes)));
+        made.push(mutator.mutate(image, &mut Unstructured::new(&bytes)));
     }
     made
 }

@@ -1,5 +1,6 @@
 //! Field-aware mutation. It knows no format by name: all it needs is in the field map.
 
+mod change;
 mod mutation;
 mod names;
 mod numbers;
@@ -7,7 +8,7 @@ mod structures;
 
 use arbitrary::Unstructured;
 
-use self::mutation::Change;
+pub(crate) use self::change::{Change, Value};
 pub(crate) use self::mutation::Mutation;
 use super::Draw;
 use crate::dialect::Dialect;
@@ -21,8 +22,8 @@ pub(crate) fn mutate(
     u: &mut Unstructured<'_>,
 ) -> Mutation {
     match driver.scan(image, &ScanOptions::silent(pins)) {
-        Ok(scan) => Mutator::new(scan, image).mutate(image, None, u),
-        Err(_) => Mutation::make(structures::poke(image, 0..image.len(), u), image),
+        Ok(scan) => Mutator::new(scan, image).mutate(image, u),
+        Err(_) => Mutation::make(vec![structures::poke(image, 0..image.len(), u)], image),
     }
 }
 
@@ -43,18 +44,18 @@ impl Mutator {
         Self { scan, map, areas }
     }
 
-    /// Makes one mutation, in the area `aim` if the image has one.
-    pub fn mutate(
-        &self,
-        image: &mut Vec<u8>,
-        aim: Option<Area>,
-        u: &mut Unstructured<'_>,
-    ) -> Mutation {
+    pub fn mutate(&self, image: &mut Vec<u8>, u: &mut Unstructured<'_>) -> Mutation {
         const TRIES: usize = 4;
-        let changes = (0..TRIES).find_map(|_| self.draw(image, aim, u).filter(|c| c.alters(image)));
-        let change = changes.unwrap_or_else(|| structures::poke(image, 0..image.len(), u));
-        let hides = !change.cuts() && !change.concerns(FieldKind::Checksum) && u.one_in(2);
-        let mut mutation = Mutation::make(change, image);
+        let cuts = |change: &Change| matches!(change, Change::Truncate { .. });
+        let alters = |change: &Change| {
+            cuts(change)
+                || change.write(image, image).is_some_and(|it| image[it.range()] != it.bytes)
+        };
+        let drawn = (0..TRIES).find_map(|_| self.draw(image, u).filter(|it| it.iter().any(alters)));
+        let changes = drawn.unwrap_or_else(|| vec![structures::poke(image, 0..image.len(), u)]);
+        let is_checksum = changes[0].field().is_some_and(|it| it.kind == FieldKind::Checksum);
+        let hides = !cuts(&changes[0]) && !is_checksum && u.one_in(2);
+        let mut mutation = Mutation::make(changes, image);
         mutation.name_owner(self.scan.catalog());
         if hides {
             mutation.restamp(self.scan.restamp(image), image);
@@ -62,17 +63,16 @@ impl Mutator {
         mutation
     }
 
-    fn draw(&self, image: &[u8], aim: Option<Area>, u: &mut Unstructured<'_>) -> Option<Change> {
-        let aim = aim.filter(|area| self.areas.contains(area));
-        let area = aim.or_else(|| u.pick(&self.areas).copied())?;
+    fn draw(&self, image: &[u8], u: &mut Unstructured<'_>) -> Option<Vec<Change>> {
+        let area = *u.pick(&self.areas)?;
         if u.one_in(6) {
-            return self.structure_change(image, aim, u);
+            return Some(vec![self.structure_change(image, u)?]);
         }
         let field = self.field_in(area, image, u)?;
         match field.kind {
-            FieldKind::Name => self.name_change(image, field, u),
-            FieldKind::Reserved => Some(names::scribble(image, field, u)),
-            _ => self.number_change(image, field, u),
+            FieldKind::Name => Some(vec![self.name_change(image, field, u)?]),
+            FieldKind::Reserved => Some(vec![names::scribble(image, field, u)]),
+            _ => self.number_changes(image, field, u),
         }
     }
 

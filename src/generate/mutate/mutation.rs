@@ -1,94 +1,22 @@
 //! A mutation as a value that can describe itself and be taken back.
 
 use std::fmt;
-use std::ops::Range;
 
+use super::Change;
 use crate::fs::bytes::written_len;
 use crate::fs::{Catalog, Field, FieldKind};
 use crate::patch::Write;
 use crate::text::{Count, Escaped};
 use crate::tree::TreePath;
 
-/// What is to be done to an image.
-#[derive(Clone, Debug)]
-pub(super) enum Change {
-    /// New values for one or more numbers.
-    Numbers(Vec<NewValue>),
-    /// New bytes for the whole of a name or a reserved field.
-    Text {
-        field: Field,
-        bytes: Vec<u8>,
-    },
-    /// New bytes that heed no field's borders, and a phrase that says what they are.
-    Bytes {
-        write: Write,
-        what: &'static str,
-    },
-    Copy {
-        from: Range<usize>,
-        to: usize,
-    },
-    Truncate {
-        len: usize,
-    },
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct NewValue {
-    field: Field,
-    old: u64,
-    new: u64,
-}
-
-impl NewValue {
-    pub fn new(image: &[u8], field: Field, value: u64) -> Self {
-        Self { field, old: field.get(image), new: value & field.max() }
-    }
-}
-
-impl Change {
-    pub fn cuts(&self) -> bool {
-        matches!(self, Self::Truncate { .. })
-    }
-
-    pub fn concerns(&self, kind: FieldKind) -> bool {
-        self.first_field().is_some_and(|field| field.kind == kind)
-    }
-
-    pub fn alters(&self, image: &[u8]) -> bool {
-        self.cuts() || self.writes(image).iter().any(|write| image[write.range()] != write.bytes)
-    }
-
-    fn first_field(&self) -> Option<Field> {
-        match self {
-            Self::Numbers(values) => values.first().map(|value| value.field),
-            Self::Text { field, .. } => Some(*field),
-            _ => None,
-        }
-    }
-
-    fn writes(&self, image: &[u8]) -> Vec<Write> {
-        match self {
-            Self::Numbers(values) => {
-                values.iter().map(|value| value.field.write(image, value.new)).collect()
-            }
-            Self::Text { field, bytes } => {
-                vec![Write { offset: field.offset, bytes: bytes.clone() }]
-            }
-            Self::Bytes { write, .. } => vec![write.clone()],
-            Self::Copy { from, to } => {
-                vec![Write { offset: *to, bytes: image[from.clone()].to_vec() }]
-            }
-            Self::Truncate { .. } => Vec::new(),
-        }
-    }
-}
-
-/// A change that was made. It displays as one line, such as
+/// One mistake that was made: a change, or several to numbers. It displays as one line, such as
 /// "nextBlock of /a at 0x600 goes from 0 to 4".
 #[derive(Clone, Debug)]
 pub(crate) struct Mutation {
-    change: Change,
+    /// Never empty.
+    changes: Vec<Change>,
+    /// The numbers among them, each with its old and its new value.
+    numbers: Vec<(Field, u64, u64)>,
     owner: Option<TreePath>,
     restamped: bool,
     overwritten: Vec<Write>,
@@ -96,20 +24,25 @@ pub(crate) struct Mutation {
 }
 
 impl Mutation {
-    pub(super) fn make(change: Change, image: &mut Vec<u8>) -> Self {
-        let writes = change.writes(image);
-        let cut_off = match change {
+    pub(super) fn make(changes: Vec<Change>, image: &mut Vec<u8>) -> Self {
+        let writes: Vec<Write> = changes.iter().filter_map(|it| it.write(image, image)).collect();
+        let fields = changes.iter().filter_map(Change::field).filter(Field::is_number);
+        let old: Vec<(Field, u64)> = fields.map(|field| (field, field.get(image))).collect();
+        let cut_off = match changes[0] {
             Change::Truncate { len } => image.split_off(len),
             _ => Vec::new(),
         };
+        let (numbers, overwritten) = (Vec::new(), Vec::new());
         let mut mutation =
-            Self { change, owner: None, restamped: false, overwritten: Vec::new(), cut_off };
+            Self { changes, numbers, owner: None, restamped: false, overwritten, cut_off };
         mutation.store(writes, image);
+        mutation.numbers =
+            old.into_iter().map(|(field, old)| (field, old, field.get(image))).collect();
         mutation
     }
 
     pub(super) fn name_owner(&mut self, catalog: &Catalog) {
-        self.owner = self.change.first_field().and_then(|field| Some(catalog.path(field.owner?)));
+        self.owner = self.changes[0].field().and_then(|field| Some(catalog.path(field.owner?)));
     }
 
     pub(super) fn restamp(&mut self, checksums: Vec<Write>, image: &mut [u8]) {
@@ -126,8 +59,8 @@ impl Mutation {
 
     /// Whether it is one slip: a single field or bit, or the end of the image.
     pub fn is_single(&self) -> bool {
-        let is_single = match &self.change {
-            Change::Numbers(values) => values.len() == 1,
+        let is_single = match &self.changes[0] {
+            Change::Number { .. } => self.changes.len() == 1,
             Change::Bytes { write, .. } => write.bytes.len() == 1,
             Change::Copy { .. } => false,
             Change::Text { .. } | Change::Truncate { .. } => true,
@@ -147,8 +80,7 @@ impl Mutation {
     fn place(&self, field: Field) -> impl fmt::Display {
         fmt::from_fn(move |f| {
             f.write_str(field.name)?;
-            let is_known =
-                self.change.first_field().is_some_and(|first| first.owner == field.owner);
+            let is_known = self.changes[0].field().is_some_and(|first| first.owner == field.owner);
             if let Some(owner) = self.owner.as_ref().filter(|_| is_known) {
                 write!(f, " of {owner}")?;
             }
@@ -156,18 +88,12 @@ impl Mutation {
         })
     }
 
-    fn describe_numbers(&self, values: &[NewValue], f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    fn describe_numbers(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const SHOWN: usize = 3;
-        let changed: Vec<&NewValue> = values.iter().filter(|v| v.old != v.new).collect();
-        for (index, value) in changed.iter().take(SHOWN).enumerate() {
+        let changed: Vec<_> = self.numbers.iter().filter(|(_, old, new)| old != new).collect();
+        for (index, &&(field, old, new)) in changed.iter().take(SHOWN).enumerate() {
             let joint = if index == 0 { "" } else { ", " };
-            write!(
-                f,
-                "{joint}{} goes from {} to {}",
-                self.place(value.field),
-                value.old,
-                value.new
-            )?;
+            write!(f, "{joint}{} goes from {old} to {new}", self.place(field))?;
         }
         match changed.len().saturating_sub(SHOWN) {
             0 => Ok(()),
@@ -179,8 +105,8 @@ impl Mutation {
 impl fmt::Display for Mutation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let amount = |len: usize| Count(len as u64, "byte");
-        match &self.change {
-            Change::Numbers(values) => self.describe_numbers(values, f)?,
+        match &self.changes[0] {
+            Change::Number { .. } => self.describe_numbers(f)?,
             Change::Text { field, bytes } if field.kind == FieldKind::Name => {
                 let padded = bytes.last() == Some(&0);
                 let name = if padded { &bytes[..written_len(bytes)] } else { bytes };

@@ -2,8 +2,7 @@
 
 use arbitrary::Unstructured;
 
-use super::Mutator;
-use super::mutation::Change;
+use super::{Change, Mutator};
 use crate::fs::bytes::until_nul;
 use crate::fs::{Field, FieldKind};
 use crate::generate::Draw;

@@ -2,18 +2,17 @@
 
 use arbitrary::Unstructured;
 
-use super::mutation::{Change, NewValue};
-use super::{Mutator, pick_where};
+use super::{Change, Mutator, Value, pick_where};
 use crate::fs::{Area, Field, FieldKind, Region, Role};
 use crate::generate::Draw;
 
 impl Mutator {
-    pub(super) fn number_change(
+    pub(super) fn number_changes(
         &self,
         image: &[u8],
         field: Field,
         u: &mut Unstructured<'_>,
-    ) -> Option<Change> {
+    ) -> Option<Vec<Change>> {
         let old = field.get(image);
         let value = match (u.within(0..=15), field.kind) {
             (0..=2, FieldKind::Pointer) => self.earlier_link(field, u)?,
@@ -21,14 +20,19 @@ impl Mutator {
             (0..=2, FieldKind::Size) if field.owner.is_some() => {
                 self.block_border(image, field, u)?
             }
-            (0..=6, _) => old ^ 1 << u.within(0..=field.bits as usize - 1),
+            (0..=6, _) => {
+                return Some(vec![Change::flip(
+                    field,
+                    u.within(0..=field.bits as usize - 1) as u32,
+                )]);
+            }
             (7..=8, _) => old.wrapping_add_signed(u.one_of([1, -1, 1, -1, 2, -2, 4, -4, 32, -32])),
             (9..=12, _) => self.boundary(field, u),
             (13, _) => return self.swapped(image, field, u),
-            (14, _) => return self.twinned(image, field, u),
+            (14, _) => return self.twinned(field, u),
             _ => return Some(self.all_alike(image, field, u)),
         };
-        Some(Change::Numbers(vec![NewValue::new(image, field, value)]))
+        Some(vec![Change::set(field, value)])
     }
 
     /// A value at the edge of the field, of its sign, or of the file system.
@@ -40,8 +44,8 @@ impl Mutator {
             3 => field.max(),
             4 => field.max() / 2 + 1,
             5 => 1 << u.within(0..=field.bits as usize - 1),
-            6 => usage.used + usage.first_unit,
-            _ => usage.total + usage.first_unit,
+            6 => usage.used + usage.first_unit - usage.unnumbered,
+            _ => usage.total + usage.first_unit - usage.unnumbered,
         };
         edge.wrapping_add_signed(u.one_of([0, -1, 1]))
     }
@@ -55,13 +59,13 @@ impl Mutator {
     }
 
     fn address(&self, region: &Region) -> u64 {
-        let usage = self.scan.usage();
-        (region.range.start / usage.unit_bytes) as u64 + usage.first_unit
+        self.scan.usage().address_of(region.range.start).unwrap_or(0)
     }
 
     /// The address of some structure. The role is drawn first, since most regions are data.
     fn live_structure(&self, u: &mut Unstructured<'_>) -> Option<u64> {
         let role = u.one_of([Role::Data, Role::Data, Role::Table, Role::Free, Role::Header]);
+        let role = self.or_index(role, u);
         let region = pick_where(u, &self.map.regions, |region| region.role == role);
         Some(self.address(region.or_else(|| u.pick(&self.map.regions))?))
     }
@@ -79,16 +83,14 @@ impl Mutator {
     }
 
     /// Trades values with a field of the same kind. For pointers, that splices two chains.
-    fn swapped(&self, image: &[u8], field: Field, u: &mut Unstructured<'_>) -> Option<Change> {
+    fn swapped(&self, image: &[u8], field: Field, u: &mut Unstructured<'_>) -> Option<Vec<Change>> {
         let value = field.get(image);
         let other = self.field(u, |other| other.kind == field.kind && other.get(image) != value)?;
-        let values =
-            vec![NewValue::new(image, field, other.get(image)), NewValue::new(image, other, value)];
-        Some(Change::Numbers(values))
+        Some(vec![like(field, other), like(other, field)])
     }
 
     /// Gives the field's entry every number of another entry.
-    fn twinned(&self, image: &[u8], field: Field, u: &mut Unstructured<'_>) -> Option<Change> {
+    fn twinned(&self, field: Field, u: &mut Unstructured<'_>) -> Option<Vec<Change>> {
         let model =
             self.field(u, |other| other.name == field.name && other.owner != field.owner)?;
         let numbers_of = |entry: Field| {
@@ -105,12 +107,12 @@ impl Mutator {
         let pairs = numbers_of(field).zip(numbers_of(model));
         let values = pairs
             .filter(|(to, from)| to.name == from.name && !measures_name(to))
-            .map(|(&to, from)| NewValue::new(image, to, from.get(image)));
-        Some(Change::Numbers(values.collect()))
+            .map(|(&to, &from)| like(to, from));
+        Some(values.collect())
     }
 
     /// Makes one mistake in every field of this name, as a writer with a bug would.
-    fn all_alike(&self, image: &[u8], field: Field, u: &mut Unstructured<'_>) -> Change {
+    fn all_alike(&self, image: &[u8], field: Field, u: &mut Unstructured<'_>) -> Vec<Change> {
         let mistake: fn(u64, Field) -> u64 = match u.within(0..=3) {
             0 => |value, _| value.wrapping_add(1),
             1 => |value, _| value.wrapping_sub(1),
@@ -118,7 +120,10 @@ impl Mutator {
             _ => |value, field| value.swap_bytes() >> (64 - 8 * field.width),
         };
         let alike = self.map.fields.iter().filter(|other| other.name == field.name);
-        let values = alike.map(|&f| NewValue::new(image, f, mistake(f.get(image), f)));
-        Change::Numbers(values.collect())
+        alike.map(|&field| Change::set(field, mistake(field.get(image), field))).collect()
     }
+}
+
+fn like(field: Field, other: Field) -> Change {
+    Change::Number { field, value: Value::Like(other) }
 }

@@ -80,6 +80,7 @@ impl Generator for Esromfs {
             links: true,
             block: 256,
             entries_per_block: None,
+            blocks_per_index: None,
         }
     }
 

@@ -35,6 +35,8 @@ pub(crate) struct Site {
     pub entry: usize,
     /// Its extent, or its whole sectors in order. The EMBFS root has the inode table.
     pub extents: Vec<Range<usize>>,
+    /// Its index blocks in order, which are not among the extents.
+    pub indexes: Vec<Range<usize>>,
 }
 
 /// Why a tree has no image in some dialect and placement.

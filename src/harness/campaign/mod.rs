@@ -1,7 +1,32 @@
 //! Measures how often a repair brings the files back, and checks its promises on the way.
 
 pub mod real;
+pub mod revisions;
 pub mod single;
+
+use crate::dialect::Dialect;
+use crate::fs::FileSystem;
+use crate::harness::Subject;
+
+/// A format, in one of its designs.
+#[derive(Clone)]
+struct Design {
+    driver: &'static dyn FileSystem,
+    pins: Dialect,
+}
+
+impl Design {
+    fn all() -> impl Iterator<Item = Self> {
+        Subject::all().flat_map(|Subject { driver, generator, .. }| {
+            generator.designs().into_iter().map(move |pins| Self { driver, pins })
+        })
+    }
+
+    /// The `name` of its format, and then what sets it apart.
+    fn named(&self, name: &str) -> String {
+        self.pins.iter().fold(name.to_owned(), |name, (_, value)| format!("{name}, {value}"))
+    }
+}
 
 /// The results as Markdown, and every promise that was broken.
 pub struct Results {

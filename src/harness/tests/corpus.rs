@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::{files_below, repository, specimens};
 use crate::check::Policy;
-use crate::fs::DumpRule;
+use crate::fs::{DumpRule, Rule};
 use crate::harness::{Subject, repairs, targets};
 
 const REGENERATE: &str = "REGENERATE_CORPUS";
@@ -25,13 +25,25 @@ fn generated(subject: Subject, directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     for (name, image) in specimens::clean(subject) {
         files.insert(directory.join(format!("clean/{name}.img")), image);
     }
-    for &rule in subject.driver.rules().iter().filter(|rule| DumpRule::of(rule).is_none()) {
-        let (image, expected) = specimens::breaking(subject, rule);
-        let first_check = expected.split("\n$ ").nth(1).unwrap();
-        assert!(first_check.contains(&format!("[{}]", rule.name)), "{}:\n{expected}", rule.name);
-        let path = directory.join(short_name(rule.name));
-        files.insert(path.with_extension("img"), image);
-        files.insert(path.with_extension("expected"), expected.into_bytes());
+    for design in subject.generator.designs() {
+        let directory =
+            design.iter().fold(directory.to_owned(), |path, (_, value)| path.join(value));
+        let applies = |rule: &&&Rule| {
+            DumpRule::of(rule).is_none()
+                && (rule.name != "nicefs.stray-pointer" || !design.is_empty())
+        };
+        for &rule in subject.driver.rules().iter().filter(applies) {
+            let (image, expected) = specimens::breaking(subject, &design, rule);
+            let first_check = expected.split("\n$ ").nth(1).unwrap();
+            assert!(
+                first_check.contains(&format!("[{}]", rule.name)),
+                "{}:\n{expected}",
+                rule.name
+            );
+            let path = directory.join(short_name(rule.name));
+            files.insert(path.with_extension("img"), image);
+            files.insert(path.with_extension("expected"), expected.into_bytes());
+        }
     }
     files
 }

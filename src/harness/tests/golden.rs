@@ -184,3 +184,19 @@ fn embfs_in_each_layout() {
         is_golden("embfs", dialect, &tree, &image((layout.data + 1) * 512, &golden));
     }
 }
+
+#[test]
+fn nicefs_indexed() {
+    let tree = Tree::from_iter([("/a", Node::file(3, "x".repeat(600)))]);
+    let data = format!("'{}", "x".repeat(600));
+    let golden = [
+        (512, "'NiceFS1 00  0006 0000 0005"),
+        (542, "f00001 0001"),
+        (1024, "0000 0002"),
+        (1536, "'a"),
+        (1552, "300258 0003"),
+        (2048, "0000 0004 0005"),
+        (2560, &data),
+    ];
+    is_golden("nicefs", Dialect::new().with("revision", "indexed"), &tree, &image(3584, &golden));
+}

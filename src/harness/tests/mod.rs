@@ -69,7 +69,7 @@ fn assert_imports(module: &str, may_use: impl Fn(&str) -> bool) {
 /// Agreement between two copies of one mistake would prove nothing.
 #[test]
 fn the_model_and_the_formats_share_no_code() {
-    assert_imports("model", |used| ["tree", "dialect", "text"].contains(&used));
+    assert_imports("model", |used| ["tree", "dialect", "text", "registry"].contains(&used));
     for module in ["fs", "check", "repair", "format"] {
         assert_imports(module, |used| used != "model");
     }

@@ -80,15 +80,19 @@ pub(super) fn clean(subject: Subject) -> Vec<(String, Vec<u8>)> {
     dialects.into_iter().map(|(name, dialect)| (name, used_image(subject, &dialect))).collect()
 }
 
-/// An image that breaks `rule`, and the text of its expectation.
-pub(super) fn breaking(subject: Subject, rule: &'static Rule) -> (Vec<u8>, String) {
+/// An image of `design` that breaks `rule`, and the text of its expectation.
+pub(super) fn breaking(
+    subject: Subject,
+    design: &Dialect,
+    rule: &'static Rule,
+) -> (Vec<u8>, String) {
     let (image, steps, check) = if rule.name == "nicefs.free-list-cycle" {
         let step = "the last free block points to the first".to_owned();
-        (looped_free_list(subject), vec![step], Check::default())
+        (looped_free_list(subject, design), vec![step], Check::default())
     } else {
         let request =
             Request { rule: Some(rule), grow_to: u64::MAX, may_shrink: true, ..Request::default() };
-        let clean = used_image(subject, &compact_dialect(subject));
+        let clean = used_image(subject, &compact_dialect(subject).overlaid(design));
         let damaged = damage(subject.driver, &clean, &request).unwrap();
         (damaged.image, damaged.steps, damaged.check)
     };
@@ -98,13 +102,13 @@ pub(super) fn breaking(subject: Subject, rule: &'static Rule) -> (Vec<u8>, Strin
 }
 
 /// The README shows this image, so it has the usual sectors and does not depend on the mutator.
-fn looped_free_list(subject: Subject) -> Vec<u8> {
-    let mut image = used_image(subject, &subject.generator.default_dialect(&Dialect::new()));
+fn looped_free_list(subject: Subject, design: &Dialect) -> Vec<u8> {
+    let mut image = used_image(subject, &subject.generator.default_dialect(design));
     let scan = subject.driver.scan(&image, &ScanOptions::default()).unwrap();
     let (map, usage) = (scan.map(&image), scan.usage());
     let head = map.regions.iter().find(|region| region.role == Role::Free).unwrap();
     let last = map.fields.iter().rfind(|field| field.area == Area::FreeList).unwrap();
-    last.set(&mut image, (head.range.start / usage.unit_bytes) as u64 + usage.first_unit);
+    last.set(&mut image, usage.address_of(head.range.start).unwrap());
     image
 }
 

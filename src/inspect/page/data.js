@@ -36,6 +36,7 @@
  * @property {string} unit
  * @property {number} unitBytes
  * @property {number} firstUnit
+ * @property {number} unnumbered How many units at the start have no address.
  * @property {number} used
  * @property {number} total
  * @property {number} length
@@ -140,7 +141,8 @@ function pathOf(id) {
  */
 function addressOf(offset) {
   if (facts.unitBytes === 1) return `0x${offset.toString(16)}`;
-  return String(Math.floor(offset / facts.unitBytes) + facts.firstUnit);
+  const index = Math.floor(offset / facts.unitBytes) - facts.unnumbered;
+  return index < 0 ? "-" : String(index + facts.firstUnit);
 }
 
 /** @param {Stretch} stretch */

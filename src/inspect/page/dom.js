@@ -53,6 +53,7 @@ const COLOURS = {
   "free list": "#8f9fb8",
   reserved: "#b9a88f",
   data: "#2fb38a",
+  index: "#2aa7c9",
   directory: "#4a72f0",
   header: "#a05ce6",
   leaked: "#f2a516",

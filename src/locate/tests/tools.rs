@@ -144,7 +144,10 @@ pub(super) fn site(drive: &[u8], choice: Choice) -> Result<Site, OpenError> {
 pub(super) fn repaired(image: &Image) -> Option<Result<Vec<u8>, device::Error>> {
     let mut scratch = image.scratch().unwrap();
     let mut workspace = Workspace::new(&mut scratch);
-    let policy = Policy { apply: Some(Grade::Lossy), force: true, ..Policy::default() };
+    // Even a user who insists on a revision must not get to write over another's bytes.
+    let scan =
+        ScanOptions { pins: Dialect::new().with("revision", "counted"), ..Default::default() };
+    let policy = Policy { apply: Some(Grade::Lossy), force: true, scan, ..Policy::default() };
     repair::repair(image.driver(), &mut workspace, &policy).ok()?;
     let patch = workspace.patch();
     (!patch.is_empty()).then(|| image.committed(&patch, Purpose::Repair))

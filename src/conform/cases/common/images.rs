@@ -52,7 +52,7 @@ pub(super) fn generated(run: &Run) -> Vec<Recipe> {
 
 pub(super) fn quirks(run: &Run) -> Vec<Recipe> {
     let case = |&quirk: &Quirk| {
-        let (what, basis, about) = describe(quirk);
+        let (what, basis, about) = describe(quirk, run);
         let mut parts = vec![usual()];
         match quirk {
             Quirk::SharedExtents => parts.extend(["/a", "/b"].map(|path| file_of(path, "same"))),
@@ -63,12 +63,12 @@ pub(super) fn quirks(run: &Run) -> Vec<Recipe> {
         optional(what, basis, about)
             .holding(parts)
             .placed(|p| p.quirks.push(quirk))
-            .only_if(quirk != Quirk::StaleSlots || !run.has("revision", "slotted"))
+            .only_if(run.generator.has_effect(quirk, &run.dialect))
     };
     run.generator.quirks().iter().map(case).collect()
 }
 
-fn describe(quirk: Quirk) -> (&'static str, Basis, &'static str) {
+fn describe(quirk: Quirk, run: &Run) -> (&'static str, Basis, &'static str) {
     use Quirk::*;
     match quirk {
         ReservedSet => ("reserved-set", Spec, "Reserved bits or bytes are not zero."),
@@ -77,6 +77,9 @@ fn describe(quirk: Quirk) -> (&'static str, Basis, &'static str) {
         TrailingNul => ("c-string-names", Ruling, "Each name's length counts a final NUL."),
         SpareBlock => ("spare-block", Ruling, "Files have a block more than their size needs."),
         RoomyTable => ("roomy-table", Ruling, "The table's range is longer than 12 inodes need."),
+        StrayPointers if run.shape.blocks_per_index.is_some() => {
+            ("stray-pointers", Ruling, "Numbers past those that a size needs are not 0.")
+        }
         StrayPointers => ("stray-pointers", Ruling, "Pointers past `i_size_phys` are not 0."),
         UsedInBytes => ("used-in-bytes", Ruling, "`s_part_used` counts bytes, not sectors."),
         ReservedRun => ("reserved-run", Ruling, "Sectors 3 to 9 are neither used nor free."),
@@ -85,12 +88,17 @@ fn describe(quirk: Quirk) -> (&'static str, Basis, &'static str) {
 }
 
 /// One image for each other value of each key that images do not state and the user left open.
+/// Another design is as good as another format, so no program is asked to read it.
 pub(super) fn dialects(run: &Run) -> Vec<Recipe> {
     let mut recipes = Vec::new();
     for key in run.generator.keys().iter().filter(|key| !key.stated) {
         for value in key.distinct_values().filter(|value| !run.has(key.name, value)) {
             let about = format!("The image follows the dialect {}={value}.", key.name);
-            let recipe = optional(format!("{}-{value}", key.name), Ruling, about);
+            let is_same_design =
+                run.generator.design_of(&run.dialect.clone().with(key.name, value))
+                    == run.generator.design_of(&run.dialect);
+            let recipe =
+                optional(format!("{}-{value}", key.name), Ruling, about).only_if(is_same_design);
             recipes.push(recipe.requiring(key.name, value));
         }
     }

@@ -85,11 +85,25 @@ pub(super) fn kinds(run: &Run) -> Vec<Recipe> {
 /// Large files in a NiceFS root, which together with the root take exactly `blocks` blocks.
 pub(in crate::conform::cases) fn filling_blocks(shape: &Shape, blocks: usize) -> Part {
     let block = shape.block;
-    let files = blocks.div_ceil(shape.largest_file / block);
-    let data_blocks = blocks - files.div_ceil(shape.entries_per_block.unwrap_or(1));
+    let (shape, most) = (*shape, shape.largest_file / block);
+    // One file more than it takes leaves room to move a block where an index block would not fit.
+    let files =
+        blocks.div_ceil(shape.with_index(most)) + usize::from(shape.blocks_per_index.is_some());
+    let mut left = blocks - shape.with_index(files.div_ceil(shape.entries_per_block.unwrap_or(1)));
+    let mut share_of = |files_left: usize| {
+        let fitting = |blocks: usize| {
+            (0..=blocks.min(most)).rfind(|&data| shape.with_index(data) <= blocks).unwrap_or(0)
+        };
+        let is_exact = |blocks: usize| shape.with_index(fitting(blocks)) == blocks;
+        let mut even = (1..=left / files_left).rev();
+        let taken =
+            even.find(|&it| is_exact(it) && (files_left != 2 || is_exact(left - it))).unwrap_or(0);
+        left -= taken;
+        fitting(taken)
+    };
+    let shares: Vec<usize> = (1..=files).rev().map(&mut share_of).collect();
     Part::new(blocks * block, move |tree, run| {
-        for index in 0..files {
-            let share = (data_blocks + index) / files;
+        for (index, &share) in shares.iter().enumerate() {
             // A size short of the border leaves a writer no reason to add a spare block.
             let mut data = vec![b'a' + (index % 26) as u8; share * block - 1];
             // Numbering the blocks is much quicker than drawing every byte, and shows as much.

@@ -41,6 +41,7 @@ fn generated(run: &Run) -> Vec<Recipe> {
     };
     let short = |seed| case(seed, "short", "Twelve generated operations run.", 12, 60, false);
     let long = |seed| case(seed, "long", "A hundred generated operations run.", 100, 200, false);
-    let filling = |seed| case(seed, "filling", "Generated operations fill a disk.", 60, 20, true);
+    let filling =
+        |seed| case(seed, "filling", "Generated operations fill a disk.", 60, 20, true).tight();
     (1..=8).map(short).chain((9..=12).map(long)).chain((13..=16).map(filling)).collect()
 }

@@ -7,10 +7,14 @@ mod valid;
 
 use super::Catalogue;
 use super::specimen::Specimen;
+use crate::dialect::Dialect;
 use crate::generate::embfs::Layout;
 
-pub(super) const CATALOGUE: Catalogue = Catalogue {
-    format: "embfs",
+pub(super) fn catalogue(_: &Dialect) -> Catalogue {
+    CATALOGUE
+}
+
+const CATALOGUE: Catalogue = Catalogue {
     images: &[
         ("flags", valid::flags),
         ("superblock", valid::superblock),

@@ -5,9 +5,13 @@ mod damaged;
 mod valid;
 
 use super::Catalogue;
+use crate::dialect::Dialect;
 
-pub(super) const CATALOGUE: Catalogue = Catalogue {
-    format: "esromfs",
+pub(super) fn catalogue(_: &Dialect) -> Catalogue {
+    CATALOGUE
+}
+
+const CATALOGUE: Catalogue = Catalogue {
     images: &[
         ("attributes", valid::attributes),
         ("directory", valid::counts),

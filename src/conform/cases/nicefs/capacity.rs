@@ -5,11 +5,11 @@ use crate::conform::cases::parts::file;
 use crate::conform::cases::recipe::{damaged, valid};
 use crate::conform::cases::{Recipe, Run};
 use crate::fs::Basis::{Ruling, Spec};
-use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK};
+use crate::generate::nicefs::{LAST_BLOCK, first_block};
 
 pub(super) fn trees(run: &Run) -> Vec<Recipe> {
     let shape = &run.shape;
-    let all = LAST_BLOCK + 1 - FIRST_DATA_BLOCK;
+    let all = LAST_BLOCK + 1 - first_block(&run.dialect);
     vec![
         valid("blocks-past-255", Spec, "The files need block numbers of more than one byte.")
             .holding((0..4).map(|n| file(format!("/dir{n}/file"), 70 * shape.block))),

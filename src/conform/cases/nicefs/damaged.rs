@@ -8,7 +8,7 @@ use crate::conform::cases::specimen::Specimen;
 use crate::conform::cases::{Recipe, Run, common};
 use crate::fs::Basis::{self, Ruling, Spec};
 use crate::generate::nicefs::superblock::{ACTIVE_BLOCK_COUNT, NEXT_FREE_BLOCK};
-use crate::generate::nicefs::{entry, is_slotted};
+use crate::generate::nicefs::{entry, is_indexed, is_slotted};
 use crate::generate::{Holes, Slot, Texture};
 
 pub(super) const LARGEST_SIZE: usize = (1 << entry::SIZE_BITS) - 1;
@@ -31,7 +31,8 @@ pub(super) fn superblocks(run: &Run) -> Vec<Recipe> {
         damaged("in-sector-1", Spec, "Sector 1 is missing, so the superblock comes first.")
             .edited(move |image| drop(image.bytes.drain(..at))),
         set("next-free-zero", Ruling, "`nextFreeBlock` is 0.", NEXT_FREE_BLOCK, 0),
-        set("next-free-2", Ruling, "`nextFreeBlock` is the superblock.", NEXT_FREE_BLOCK, 2),
+        set("next-free-2", Ruling, "`nextFreeBlock` is the superblock.", NEXT_FREE_BLOCK, 2)
+            .only_if(!is_indexed(&run.dialect)),
         set("next-free-highest", Ruling, "`nextFreeBlock` is 65,535.", NEXT_FREE_BLOCK, 0xffff),
         add("next-free-one-short", "`nextFreeBlock` names a block in use.", NEXT_FREE_BLOCK, -1),
         add("next-free-one-over", "`nextFreeBlock` lies past the drive.", NEXT_FREE_BLOCK, 1),
@@ -48,19 +49,23 @@ pub(super) fn superblocks(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-/// Each kind of pointer, with each kind of number that no block has.
-pub(super) fn block_numbers(_: &Run) -> Vec<Recipe> {
-    type Lie = (&'static str, &'static str, fn(&Specimen) -> u64);
+/// A number that no block has: its name, its description, and how to get it.
+pub(super) type Lie = (&'static str, &'static str, fn(&Specimen) -> u64);
+
+/// The numbers that are too high in every revision.
+pub(super) fn out_of_range() -> [Lie; 3] {
     fn next_free(image: &Specimen) -> u64 {
         image.get(superblock_start(image), NEXT_FREE_BLOCK)
     }
-    let lies: [Lie; 5] = [
-        ("1", "the boot sector", |_| 1),
-        ("2", "the superblock", |_| 2),
+    [
         ("unallocated", "`nextFreeBlock`", next_free),
         ("past-end", "the first sector past the drive", |image| next_free(image) + 1),
         ("highest", "block 65,535", |_| 0xffff),
-    ];
+    ]
+}
+
+pub(super) fn block_numbers(_: &Run) -> Vec<Recipe> {
+    let too_low: [Lie; 2] = [("1", "the boot sector", |_| 1), ("2", "the superblock", |_| 2)];
     let pointers = [
         ("root", "The root entry", First("/")),
         ("directory", "A directory's entry", First("/dir")),
@@ -70,9 +75,14 @@ pub(super) fn block_numbers(_: &Run) -> Vec<Recipe> {
         ("free-list", "`freeList`", FreeHead),
         ("free-next", "The last free block", FreeEnd),
     ];
+    lying_pointers(&pointers, &[&too_low[..], &out_of_range()].concat())
+}
+
+/// Each of `pointers`, which come with a name and a description, with each of `lies`.
+pub(super) fn lying_pointers(pointers: &[(&str, &str, Pointer)], lies: &[Lie]) -> Vec<Recipe> {
     let mut recipes = Vec::new();
-    for (owner, subject, pointer) in pointers {
-        recipes.extend(lies.map(|(what, words, lie)| {
+    for &(owner, subject, pointer) in pointers {
+        recipes.extend(lies.iter().map(|&(what, words, lie)| {
             damaged(format!("{owner}-{what}"), Ruling, format!("{subject} points to {words}."))
                 .placed(|p| (p.free, p.spare) = (2, 1))
                 .edited(move |image| pointer.set(image, lie(image)))
@@ -81,7 +91,7 @@ pub(super) fn block_numbers(_: &Run) -> Vec<Recipe> {
     recipes
 }
 
-fn joined(what: &str, about: &str, pointer: Pointer, target: Pointer) -> Recipe {
+pub(super) fn joined(what: &str, about: &str, pointer: Pointer, target: Pointer) -> Recipe {
     damaged(what, Ruling, about)
         .placed(|p| p.free = 3)
         .edited(move |image| pointer.follow(image, target))
@@ -197,7 +207,7 @@ pub(super) fn directory_sizes(run: &Run) -> Vec<Recipe> {
 }
 
 pub(super) fn ownership(_: &Run) -> Vec<Recipe> {
-    vec![
+    let mut recipes = vec![
         joined(
             "files-share-all",
             "Two files have one block.",
@@ -213,6 +223,13 @@ pub(super) fn ownership(_: &Run) -> Vec<Recipe> {
             First("/small"),
             FreeHead,
         ),
+    ];
+    recipes.extend(leaks());
+    recipes
+}
+
+pub(super) fn leaks() -> [Recipe; 2] {
+    [
         damaged("leaked-file", Ruling, "A file's entry is gone, and its blocks were not freed.")
             .holding([file("/a", 3), file("/b", 4)])
             .edited(|image| {

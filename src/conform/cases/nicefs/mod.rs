@@ -3,16 +3,21 @@
 mod capacity;
 mod damaged;
 mod damaged_scripts;
+mod indexed;
 mod scripts;
 mod valid;
 
 use super::Catalogue;
 use super::specimen::Specimen;
+use crate::dialect::Dialect;
 use crate::generate::Slot;
-use crate::generate::nicefs::{NEXT_BLOCK, entry, sector_size, superblock};
+use crate::generate::nicefs::{NEXT_BLOCK, NUMBER, entry, is_indexed, sector_size, superblock};
 
-pub(super) const CATALOGUE: Catalogue = Catalogue {
-    format: "nicefs",
+pub(super) fn catalogue(dialect: &Dialect) -> Catalogue {
+    if is_indexed(dialect) { indexed::CATALOGUE } else { CHAINED }
+}
+
+const CHAINED: Catalogue = Catalogue {
     images: &[
         ("mode", valid::modes),
         ("name", valid::names),
@@ -51,8 +56,10 @@ enum Pointer {
     First(&'static str),
     /// `nextBlock` in the first block of a path.
     Second(&'static str),
-    /// `nextBlock` in the last block of a path.
+    /// The link in the last block of a path, or in its last index block if it has any.
     End(&'static str),
+    /// The number at this place in the first index block of a path.
+    Number(&'static str, usize),
     FreeHead,
     /// `nextBlock` in the last block of the free list.
     FreeEnd,
@@ -64,10 +71,19 @@ impl Pointer {
         match self {
             Self::First(path) => (image.entry(path), entry::FIRST_BLOCK),
             Self::Second(path) => (image.start(path), NEXT_BLOCK),
+            Self::End(path) if is_indexed(&image.dialect) => {
+                (last(image.indexes(path)), NEXT_BLOCK)
+            }
             Self::End(path) => (last(image.extents(path)), NEXT_BLOCK),
+            Self::Number(path, place) => (image.indexes(path)[0].start, NUMBER.nth(place)),
             Self::FreeHead => (superblock_start(image), superblock::FREE_LIST),
             Self::FreeEnd => (last(&image.free), NEXT_BLOCK),
         }
+    }
+
+    fn get(self, image: &Specimen) -> u64 {
+        let (base, slot) = self.locate(image);
+        image.get(base, slot)
     }
 
     fn set(self, image: &mut Specimen, block: u64) {
@@ -77,8 +93,7 @@ impl Pointer {
 
     /// Makes this pointer lead where `other` does.
     fn follow(self, image: &mut Specimen, other: Self) {
-        let (base, slot) = other.locate(image);
-        self.set(image, image.get(base, slot));
+        self.set(image, other.get(image));
     }
 }
 

@@ -7,7 +7,7 @@ use crate::conform::cases::driver::steps::{append, mkdir, mv, put, rm, script, t
 use crate::conform::cases::parts::{crowd, directory, file, long_name, nest, usual, with_mode};
 use crate::conform::cases::{Recipe, Run};
 use crate::fs::Basis::{Ruling, Spec};
-use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK, entry};
+use crate::generate::nicefs::{LAST_BLOCK, entry, first_block};
 use crate::generate::{Fill, Holes, Order, Quirk};
 use crate::tree::{Kind, Operation};
 
@@ -283,7 +283,7 @@ pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
             mv("/b", "/d/b"),
         ]
     };
-    let last_free = LAST_BLOCK + 1 - FIRST_DATA_BLOCK - 20;
+    let last_free = LAST_BLOCK + 1 - first_block(&run.dialect) - 20;
     vec![
         script("past-255", Spec, "Block numbers and both counters grow past one byte.", churn)
             .holding([filling_blocks(&run.shape, 248)]),
@@ -302,7 +302,8 @@ pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
         script("no-block-65535", Ruling, "A larger drive still ends at block 65,534.", |b| {
             [put("/a", 8 * b), put("/b", 13 * b), put("/c", 20 * b), put("/d", b)]
         })
-        .holding([filling_blocks(&run.shape, last_free)]),
+        .holding([filling_blocks(&run.shape, last_free)])
+        .tight(),
     ]
 }
 

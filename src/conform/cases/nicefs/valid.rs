@@ -1,11 +1,12 @@
 //! Images that use the freedoms of NiceFS.
 
 use super::{leave_deleted_copy, set_mode};
+use crate::conform::case::Group;
 use crate::conform::cases::parts::{crowd, directory, file, long_name, with_mode};
 use crate::conform::cases::recipe::{optional, valid};
 use crate::conform::cases::{Recipe, Run};
 use crate::fs::Basis::{Ruling, Spec};
-use crate::generate::nicefs::{FIRST_DATA_BLOCK, LAST_BLOCK, entry, superblock};
+use crate::generate::nicefs::{LAST_BLOCK, entry, first_block, is_indexed, superblock};
 use crate::generate::{Chains, Fill, Holes, Order, Position};
 use crate::tree::Kind;
 
@@ -118,7 +119,7 @@ pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
     let from = |what: &str, about: &str, first: usize| {
         valid(what, Spec, about)
             .holding([file("/dir/file", 2 * block + 1)])
-            .placed(|p| p.skip = first - FIRST_DATA_BLOCK)
+            .placed(|p| p.skip = first - first_block(&run.dialect))
     };
     // The root, `/dir` and the file take five blocks, in that order.
     vec![
@@ -131,13 +132,18 @@ pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn free_lists(_: &Run) -> Vec<Recipe> {
+pub(super) fn free_lists(run: &Run) -> Vec<Recipe> {
+    let first = first_block(&run.dialect);
     vec![
         valid("between-files", Spec, "Free blocks lie among the used ones.").placed(|p| p.free = 6),
         valid("any-order", Spec, "The free list is in no order, and its blocks hold old data.")
             .placed(|p| (p.free, p.free_list, p.fill) = (8, Order::Shuffled, Fill::Garbage)),
-        valid("holds-block-3", Spec, "Block 3 is free, so the root lies elsewhere.")
-            .placed(|p| p.skip = 1),
+        valid(
+            format!("holds-block-{first}"),
+            Spec,
+            format!("Block {first} is free, so the root lies elsewhere."),
+        )
+        .placed(|p| p.skip = 1),
         valid("above-active-count", Spec, "Blocks in use have numbers above `activeBlockCount`.")
             .holding([file("/file", 9)])
             .placed(|p| p.skip = 10),
@@ -151,9 +157,17 @@ pub(super) fn superblocks(run: &Run) -> Vec<Recipe> {
     let sector = run.unit();
     let root = sector + superblock::ROOT_ENTRY;
     vec![
-        valid("fresh", Spec, "The drive is as the author's mkfs leaves it.")
-            .holding([])
-            .placed(|p| p.spare = 6),
+        valid(
+            "fresh",
+            Spec,
+            if is_indexed(&run.dialect) {
+                "The volume is new."
+            } else {
+                "The drive is as the author's mkfs leaves it."
+            },
+        )
+        .holding([])
+        .placed(|p| p.spare = 6),
         valid("boot-sector", Spec, "Sector 1 holds boot code and ends in 55 AA.").edited(
             move |image| {
                 image.bytes[..sector].fill(0x90);
@@ -165,7 +179,8 @@ pub(super) fn superblocks(run: &Run) -> Vec<Recipe> {
         valid("root-without-permissions", Ruling, "The root's mode is the directory bit alone.")
             .edited(|image| set_mode(image, "/", 8)),
         valid("rest-of-sector", Ruling, "The bytes after the root entry look like more entries.")
-            .edited(move |image| image.bytes[root + entry::BYTES..2 * sector].fill(b'x')),
+            .edited(move |image| image.bytes[root + entry::BYTES..2 * sector].fill(b'x'))
+            .in_group(if is_indexed(&run.dialect) { Group::Optional } else { Group::Valid }),
         valid("drive-past-65536", Ruling, "The drive has more sectors than 16 bits can count.")
             .placed(|p| p.spare = 65_530),
         optional("root-reserved-set", Spec, "The root entry's reserved bytes hold old data.")

@@ -65,6 +65,7 @@ impl Generator for Embfs {
             links: false,
             block: sector,
             entries_per_block: None,
+            blocks_per_index: None,
         }
     }
 
@@ -231,7 +232,7 @@ impl Writer<'_> {
         self.canvas.set(at, fields.flags, item.mode);
         self.canvas.idle(at + fields.acls.start..at + fields.acls.end);
         self.suspect |= stray || chain.len() > item.data.len().div_ceil(self.layout.sector);
-        Site { entry: at, extents }
+        Site { entry: at, extents, ..Site::default() }
     }
 
     fn checksum(&self, data: &[u8], sectors: &[Range<usize>]) -> u32 {

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use super::super::single::harm::live_fields;
+use super::super::single::harm::{flipped_bit, live_fields};
 use super::volumes::Maker;
 use crate::format;
-use crate::fs::{BuildOptions, FieldKind, Role, Wanted};
+use crate::fs::{FieldKind, Role, Wanted};
+use crate::generate::{Change, Fill};
 use crate::harness::promises::Original;
 use crate::patch::Workspace;
 use crate::tree::{Operation, Tree, TreePath};
@@ -39,8 +40,9 @@ pub(super) struct Case {
 }
 
 impl Damage {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::AnyBit,
+        Self::PointerBits(1),
         Self::PointerBits(3),
         Self::PointerBits(10),
         Self::Pointers(5),
@@ -56,6 +58,7 @@ impl Damage {
     pub fn title(self) -> String {
         match self {
             Self::AnyBit => "one flipped bit in any number".into(),
+            Self::PointerBits(1) => "one flipped pointer bit".into(),
             Self::PointerBits(count) => format!("{count} flipped pointer bits"),
             Self::Pointers(count) => format!("{count} overwritten pointers"),
             Self::TableSector => "one directory or inode sector lost".into(),
@@ -87,21 +90,22 @@ impl Damage {
                     (numbers(), 1)
                 };
                 for _ in 0..count {
-                    let field = rng.choice(&fields)?;
-                    let value = field.get(&image) ^ 1 << rng.u32(..field.bits);
-                    field.set(&mut image, value);
+                    flipped_bit(*rng.choice(&fields)?, rng).make(&mut image);
                 }
             }
             Self::Pointers(count) => {
                 for field in rng.choose_multiple(pointers(), count) {
                     let most =
                         if rng.bool() { field.max() } else { 2 * original.scan.usage().total };
-                    field.set(&mut image, rng.u64(..=most));
+                    Change::set(field, rng.u64(..=most)).make(&mut image);
                 }
             }
             Self::TableSector => {
-                let tables =
-                    original.map.regions.iter().filter(|region| region.role == Role::Table);
+                let tables = original
+                    .map
+                    .regions
+                    .iter()
+                    .filter(|region| matches!(region.role, Role::Table | Role::Index));
                 let table = rng.choice(tables.collect::<Vec<_>>())?.range.clone();
                 let start = rng.usize(table) / SECTOR * SECTOR;
                 wipe(&mut image, start..start + SECTOR, rng);
@@ -112,12 +116,13 @@ impl Damage {
                 }
             }
             Self::Start => wipe(&mut image, 0..4096, rng),
-            Self::Truncation => image.truncate(rng.usize(used / 4..used)),
+            Self::Truncation => {
+                Change::Truncate { len: rng.usize(used / 4..used) }.make(&mut image);
+            }
             Self::PowerCut => return power_cuts(original, maker),
             Self::Reformat => {
                 // A quick format writes only what an empty volume needs.
-                let options =
-                    BuildOptions { size: Some(image.len() as u64), ..BuildOptions::default() };
+                let options = maker.options(Some(image.len()));
                 let empty = format::build(maker.driver, &Tree::new(), &options).ok()?;
                 let map = maker.driver.scan(&empty, &Default::default()).ok()?.map(&empty);
                 map.regions
@@ -141,13 +146,9 @@ impl Damage {
 }
 
 /// A lost stretch holds zeros, 0xFF or noise.
-fn wipe(image: &mut [u8], range: Range<usize>, rng: &mut Rng) {
-    let end = range.end.min(image.len());
-    match rng.u8(..3) {
-        0 => image[range.start..end].fill(0),
-        1 => image[range.start..end].fill(0xff),
-        _ => rng.fill(&mut image[range.start..end]),
-    }
+fn wipe(image: &mut Vec<u8>, range: Range<usize>, rng: &mut Rng) {
+    let fill = [Fill::Zeros, Fill::Ones, Fill::Garbage][usize::from(rng.u8(..3))];
+    Change::wipe(range.start..range.end.min(image.len()), fill, rng).make(image);
 }
 
 /// The image after each write of one operation, made in the order that comes naturally.

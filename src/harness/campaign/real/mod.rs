@@ -16,19 +16,19 @@ use self::damage::Damage;
 pub use self::files::Files;
 use self::score::{Score, Share};
 use self::volumes::{History, Maker};
-use super::Results;
+use super::{Design, Results};
 use crate::format;
-use crate::fs::FileSystem;
 use crate::harness::promises::Original;
 use crate::patch::Workspace;
 use crate::tree::{Operation, Tree};
 
-/// A format, and how its volumes come to be.
-type Column = (&'static dyn FileSystem, History);
+/// A design, and how its volumes come to be.
+type Column = (Design, History);
 
 /// A format that can be edited is aged. In one that cannot, it matters where the directories lie.
 fn columns() -> Vec<Column> {
-    let histories = |driver: &'static dyn FileSystem| {
+    let histories = |design: Design| {
+        let driver = design.driver;
         let is_editable = || {
             let options = crate::fs::BuildOptions { size: Some(1 << 16), ..Default::default() };
             let mut image = format::build(driver, &Tree::new(), &options).ok()?;
@@ -41,28 +41,25 @@ fn columns() -> Vec<Column> {
         } else {
             &[History::Placed, History::Built]
         };
-        histories.iter().map(move |&history| (driver, history))
+        histories.iter().map(move |&history| (design.clone(), history))
     };
-    format::ALL.iter().copied().flat_map(histories).collect()
+    Design::all().flat_map(histories).collect()
 }
 
-fn title((driver, history): Column) -> String {
-    format!(
-        "{}{}",
-        driver.title(),
-        if history == History::Built { ", directories first" } else { "" }
-    )
+fn title((design, history): &Column) -> String {
+    design.named(design.driver.title())
+        + if *history == History::Built { ", directories first" } else { "" }
 }
 
 /// Runs `trials` trials for each cell. Those whose two titles do not contain `filter` are left out.
 pub fn run(files: &Files, seed: u64, trials: u64, filter: &str) -> Results {
     let columns = columns();
-    let titles: String = columns.iter().map(|&column| format!(" {} |", title(column))).collect();
+    let titles: String = columns.iter().map(|column| format!(" {} |", title(column))).collect();
     let mut table = format!("| Damage |{titles}\n| --- |{}\n", " ---: |".repeat(columns.len()));
     let mut total = Score::default();
     for damage in Damage::ALL {
         let mut cells = String::new();
-        for &column in &columns {
+        for column in &columns {
             let is_wanted = format!("{} {}", title(column), damage.title()).contains(filter);
             let score = cell(files, column, damage, seed, if is_wanted { trials } else { 0 });
             cells += &if score.back.whole == 0 {
@@ -95,19 +92,17 @@ pub fn run(files: &Files, seed: u64, trials: u64, filter: &str) -> Results {
     Results { table: table + "\n", broken: total.broken }
 }
 
-fn cell(files: &Files, (driver, history): Column, damage: Damage, seed: u64, trials: u64) -> Score {
+fn cell(files: &Files, column: &Column, damage: Damage, seed: u64, trials: u64) -> Score {
+    let (design @ &Design { driver, .. }, history) = (&column.0, column.1);
     let trial = |index: u64| {
         let seed = seed.wrapping_mul(1_000_003).wrapping_add(index);
-        let mut maker = Maker::new(driver, files, seed)?;
+        let mut maker = Maker::new(design, files, seed)?;
         let bytes = maker.volume(history)?;
         let original = Original::new(driver, &bytes).ok()?;
         let mut score = Score::default();
         for (number, case) in damage.inflict(&original, &mut maker)?.iter().enumerate() {
-            let name = format!(
-                "{}, {}, volume {seed}, case {number}",
-                title((driver, history)),
-                damage.title()
-            );
+            let name =
+                format!("{}, {}, volume {seed}, case {number}", title(column), damage.title());
             score.add(driver, &original, damage, case, &name);
         }
         Some(score)

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::super::Design;
 use super::Files;
 use crate::dialect::Dialect;
 use crate::format;
@@ -27,6 +28,7 @@ pub(super) enum History {
 
 pub(super) struct Maker<'a> {
     pub driver: &'static dyn FileSystem,
+    pub pins: Dialect,
     pub files: &'a Files,
     pub rng: Rng,
     shape: Shape,
@@ -34,9 +36,15 @@ pub(super) struct Maker<'a> {
 }
 
 impl<'a> Maker<'a> {
-    pub fn new(driver: &'static dyn FileSystem, files: &'a Files, seed: u64) -> Option<Self> {
-        let shape = generate::by_name(driver.name())?.shape(&Dialect::new());
-        Some(Self { driver, files, rng: Rng::with_seed(seed), shape, drawn: Vec::new() })
+    pub fn new(design: &Design, files: &'a Files, seed: u64) -> Option<Self> {
+        let Design { driver, pins } = design.clone();
+        let shape = generate::by_name(driver.name())?.shape(&pins);
+        Some(Self { driver, pins, files, rng: Rng::with_seed(seed), shape, drawn: Vec::new() })
+    }
+
+    /// How to build a volume of `size` bytes.
+    pub fn options(&self, size: Option<usize>) -> BuildOptions {
+        BuildOptions { dialect: self.pins.clone(), size: size.map(|size| size as u64), label: None }
     }
 
     /// Contents that no other file of this volume has.
@@ -76,7 +84,7 @@ impl<'a> Maker<'a> {
             tree.insert(self.new_path(&tree, ".lua"), Node::file(1, self.contents()));
         }
         if history == History::Built {
-            return format::build(self.driver, &tree, &BuildOptions::default()).ok();
+            return format::build(self.driver, &tree, &self.options(None)).ok();
         }
         let placement = Placement {
             seed: self.rng.u64(..),
@@ -86,10 +94,7 @@ impl<'a> Maker<'a> {
             ..Placement::default()
         };
         Some(
-            generate::by_name(self.driver.name())?
-                .place(&tree, &Dialect::new(), &placement)
-                .ok()?
-                .image,
+            generate::by_name(self.driver.name())?.place(&tree, &self.pins, &placement).ok()?.image,
         )
     }
 
@@ -97,7 +102,7 @@ impl<'a> Maker<'a> {
     /// directories, the driver leaves old data in the rest of each file's last block.
     fn aged(&mut self, mut tree: Tree, count: usize) -> Option<Vec<u8>> {
         let size = (count + 12) * self.shape.largest_file.min(7000) / SECTOR * SECTOR;
-        let options = BuildOptions { size: Some(size as u64), ..BuildOptions::default() };
+        let options = self.options(Some(size));
         let mut image = format::build(self.driver, &tree, &options).ok()?;
         let has_old_slack = self.shape.directories && self.rng.bool();
         let mut old: Vec<u8> = Vec::new();

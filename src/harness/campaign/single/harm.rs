@@ -2,11 +2,12 @@
 
 use fastrand::Rng;
 
-use crate::fs::{Area, EntryId, Field, FieldKind, Role};
+use crate::fs::{Area, EntryId, Field, FieldKind, Region, Role};
+use crate::generate::{Change, Fill};
 use crate::harness::promises::Original;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Harm {
+pub(in super::super) enum Harm {
     PointerBit,
     SizeBit,
     /// A pointer is overwritten with a random number of the image's magnitude.
@@ -46,35 +47,37 @@ impl Harm {
         let mut image = original.bytes.to_vec();
         let (map, usage) = (&original.map, original.scan.usage());
         let field_of = |kind: FieldKind, rng: &mut Rng| rng.choice(live_fields(original, kind));
-        match self {
-            Self::PointerBit | Self::SizeBit => {
-                let field = field_of(
-                    if self == Self::SizeBit { FieldKind::Size } else { FieldKind::Pointer },
-                    rng,
-                )?;
-                let value = field.get(&image) ^ 1 << rng.u32(..field.bits);
-                field.set(&mut image, value);
-            }
-            Self::PointerValue => {
-                field_of(FieldKind::Pointer, rng)?.set(&mut image, rng.u64(..2 * usage.total))
-            }
-            Self::Header => image
-                [map.regions.iter().find(|region| region.role == Role::Header)?.range.clone()]
-            .fill(0),
-            Self::RootBlock => {
-                let mut blocks = map
-                    .regions
-                    .iter()
-                    .filter(|region| region.owner == Some(EntryId::ROOT) && usage.unit_bytes > 1);
-                image[blocks.next()?.range.clone()].fill(0);
-            }
-            Self::Several => {
-                (0..rng.usize(2..=5)).for_each(|_| scribble(&mut image, &map.fields, rng))
-            }
-            Self::Truncation => image.truncate(rng.usize(image.len() / 4..image.len())),
+        for _ in 0..if self == Self::Several { rng.usize(2..=5) } else { 1 } {
+            let change = match self {
+                Self::PointerBit => flipped_bit(field_of(FieldKind::Pointer, rng)?, rng),
+                Self::SizeBit => flipped_bit(field_of(FieldKind::Size, rng)?, rng),
+                Self::PointerValue => {
+                    Change::set(field_of(FieldKind::Pointer, rng)?, rng.u64(..2 * usage.total))
+                }
+                Self::Header => {
+                    let header = map.regions.iter().find(|region| region.role == Role::Header)?;
+                    Change::wipe(header.range.clone(), Fill::Zeros, rng)
+                }
+                Self::RootBlock => {
+                    let is_first =
+                        |it: &&Region| it.owner == Some(EntryId::ROOT) && it.role == Role::Table;
+                    let block =
+                        map.regions.iter().find(is_first).filter(|_| usage.unit_bytes > 1)?;
+                    Change::wipe(block.range.clone(), Fill::Zeros, rng)
+                }
+                Self::Several => scribble(&image, &map.fields, rng),
+                Self::Truncation => {
+                    Change::Truncate { len: rng.usize(image.len() / 4..image.len()) }
+                }
+            };
+            change.make(&mut image);
         }
         Some(image)
     }
+}
+
+pub(in super::super) fn flipped_bit(field: Field, rng: &mut Rng) -> Change {
+    Change::flip(field, rng.u32(..field.bits))
 }
 
 /// The fields of one kind, without the pointers that mean nothing and would count as easy successes.
@@ -100,13 +103,13 @@ fn is_live(original: &Original<'_>, field: &Field) -> bool {
             .any(|region| region.owner == Some(id) && region.range.start == start)
 }
 
-fn scribble(image: &mut [u8], fields: &[Field], rng: &mut Rng) {
+fn scribble(image: &[u8], fields: &[Field], rng: &mut Rng) -> Change {
     let field = fields[rng.usize(..fields.len())];
     let start = rng.usize(field.range());
     let end = image.len().min(start + rng.usize(1..=24));
     match rng.u8(..4) {
-        0 => image[start..end].fill(0),
-        1 => rng.fill(&mut image[start..end]),
-        _ => image[start] ^= 1 << rng.u8(..8),
+        0 => Change::wipe(start..end, Fill::Zeros, rng),
+        1 => Change::wipe(start..end, Fill::Garbage, rng),
+        _ => Change::flip_byte(image, start, rng.u8(..8)),
     }
 }

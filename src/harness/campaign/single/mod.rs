@@ -10,41 +10,42 @@ use rayon::prelude::*;
 
 use self::harm::Harm;
 use self::tally::Tally;
-use super::Results;
+use super::{Design, Results};
 use crate::check::Policy;
-use crate::dialect::Dialect;
-use crate::format;
-use crate::fs::{FileSystem, Role};
-use crate::generate::{self, Budget, Fill, Placement, Variety, with_seed};
+use crate::fs::Role;
+use crate::generate::{self, Budget, Change, Fill, Placement, Variety, with_seed};
 use crate::harness::promises::Original;
 
 /// Trials on each generated image.
 const TRIALS_PER_IMAGE: u64 = 20;
+/// The rest of a sector that should be zeros is wider, and every bit of it would take too long.
+const WIDEST_FIELD: usize = 255;
 /// Free sectors at the end, so that /lost+found has room.
 const SPARE_SECTORS: usize = 8;
 
 /// Runs `trials` trials for each row. Rows whose title does not contain `filter` are left out.
 pub fn run(seed: u64, trials: u64, filter: &str) -> Results {
     let mut results = Results { table: Tally::HEADER.to_owned(), broken: Vec::new() };
-    for &driver in format::ALL {
+    for design in &Vec::from_iter(Design::all()) {
         for (fill, unowned) in [(Fill::Zeros, "blank"), (Fill::Garbage, "random")] {
             let mut add = |harm: &str, tally: &dyn Fn() -> Tally| {
-                let title = format!("{} | {unowned} | {harm}", driver.name());
+                let title = format!("{} | {unowned} | {harm}", design.named(design.driver.name()));
                 if title.contains(filter) {
                     tally().report(&title, &mut results);
                 }
             };
             for harm in Harm::ALL {
-                add(harm.title(), &|| random_trials(driver, fill, harm, seed, trials));
+                add(harm.title(), &|| random_trials(design, fill, harm, seed, trials));
             }
-            add("every metadata bit", &|| every_bit(driver, fill, seed, &Budget::SMALL));
+            add("every metadata bit", &|| every_bit(design, fill, seed, &Budget::SMALL));
         }
     }
     results
 }
 
 /// A well-used image in a dialect that it states itself.
-fn image(driver: &dyn FileSystem, fill: Fill, seed: u64, budget: &Budget) -> Option<Vec<u8>> {
+fn image(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Option<Vec<u8>> {
+    let Design { driver, pins } = design;
     let generator = generate::by_name(driver.name())?;
     let spare = if driver.settings().iter().any(|setting| setting.key == "sector-size") {
         SPARE_SECTORS
@@ -52,7 +53,7 @@ fn image(driver: &dyn FileSystem, fill: Fill, seed: u64, budget: &Budget) -> Opt
         0
     };
     with_seed(seed, |u| {
-        let dialect = generator.dialect(u, &Dialect::new(), Variety::Stated, budget);
+        let dialect = generator.dialect(u, pins, Variety::Stated, budget);
         let tree = generator.tree(u, &dialect, budget);
         Some(
             generator
@@ -63,11 +64,11 @@ fn image(driver: &dyn FileSystem, fill: Fill, seed: u64, budget: &Budget) -> Opt
     })
 }
 
-fn random_trials(driver: &dyn FileSystem, fill: Fill, harm: Harm, seed: u64, trials: u64) -> Tally {
+fn random_trials(design: &Design, fill: Fill, harm: Harm, seed: u64, trials: u64) -> Tally {
     let on_one_image = |index: u64| {
         let seed = seed.wrapping_mul(1_000_003).wrapping_add(index);
-        let bytes = image(driver, fill, seed, &Budget::CAMPAIGN)?;
-        let original = Original::new(driver, &bytes).ok()?;
+        let bytes = image(design, fill, seed, &Budget::CAMPAIGN)?;
+        let original = Original::new(design.driver, &bytes).ok()?;
         let mut rng = Rng::with_seed(seed);
         let mut tally = Tally::default();
         for trial in 0..TRIALS_PER_IMAGE {
@@ -88,29 +89,36 @@ fn random_trials(driver: &dyn FileSystem, fill: Fill, harm: Harm, seed: u64, tri
 }
 
 /// Every single-bit flip of every byte of every field, and of the inode table.
-fn every_bit(driver: &dyn FileSystem, fill: Fill, seed: u64, budget: &Budget) -> Tally {
+fn every_bit(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Tally {
     let is_varied = |bytes: &Vec<u8>| {
-        Original::new(driver, bytes)
+        Original::new(design.driver, bytes)
             .is_ok_and(|original| original.tree.len() >= budget.entries.end() * 2 / 3)
     };
-    let Some(bytes) = (seed..).filter_map(|seed| image(driver, fill, seed, budget)).find(is_varied)
+    let Some(bytes) = (seed..).filter_map(|seed| image(design, fill, seed, budget)).find(is_varied)
     else {
         return Tally::default();
     };
-    let Ok(original) = Original::new(driver, &bytes) else { return Tally::default() };
+    let Ok(original) = Original::new(design.driver, &bytes) else { return Tally::default() };
     let structures = original
         .map
         .regions
         .iter()
         .filter(|region| region.role == Role::Table)
         .map(|region| region.range.clone());
-    let mut offsets: Vec<usize> =
-        original.map.fields.iter().map(|field| field.range()).chain(structures).flatten().collect();
+    let mut offsets: Vec<usize> = original
+        .map
+        .fields
+        .iter()
+        .map(|field| field.range())
+        .filter(|it| it.len() <= WIDEST_FIELD)
+        .chain(structures)
+        .flatten()
+        .collect();
     offsets.sort_unstable();
     offsets.dedup();
     let flip = |(offset, bit): (usize, u8)| {
         let mut damaged = bytes.clone();
-        damaged[offset] ^= 1 << bit;
+        Change::flip_byte(&bytes, offset, bit).make(&mut damaged);
         let mut tally = Tally::default();
         tally.add(
             &original,

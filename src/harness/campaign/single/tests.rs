@@ -11,30 +11,33 @@ fn assert_share(tally: &Tally, percent: u64) {
 
 #[test]
 fn a_flipped_bit_in_a_pointer_or_a_size_is_put_back() {
-    for &driver in format::ALL {
-        assert_share(&random_trials(driver, Fill::Zeros, Harm::PointerBit, 1, 100), 99);
-        assert_share(&random_trials(driver, Fill::Garbage, Harm::SizeBit, 1, 100), 90);
+    for design in Design::all() {
+        // Two lists that name one block of scattered random bytes cannot be told apart.
+        let percent = if design.pins.is_empty() { 99 } else { 85 };
+        assert_share(&random_trials(&design, Fill::Zeros, Harm::PointerBit, 1, 100), percent);
+        assert_share(&random_trials(&design, Fill::Garbage, Harm::SizeBit, 1, 100), 90);
     }
 }
 
 #[test]
 fn a_zeroed_header_is_rebuilt() {
-    for &driver in format::ALL {
-        assert_share(&random_trials(driver, Fill::Garbage, Harm::Header, 1, 16), 100);
+    for design in Design::all() {
+        assert_share(&random_trials(&design, Fill::Garbage, Harm::Header, 1, 16), 100);
     }
 }
 
 #[test]
 fn a_zeroed_root_block_loses_only_the_top_level_names() {
-    let driver = format::by_name("nicefs").unwrap();
-    assert_share(&random_trials(driver, Fill::Zeros, Harm::RootBlock, 1, 40), 100);
+    for design in Design::all().filter(|design| design.driver.name() == "nicefs") {
+        assert_share(&random_trials(&design, Fill::Zeros, Harm::RootBlock, 1, 40), 100);
+    }
 }
 
 #[test]
 fn the_promises_hold_for_scattered_damage_and_truncation() {
-    for &driver in format::ALL {
+    for design in Design::all() {
         for harm in [Harm::Several, Harm::Truncation, Harm::PointerValue] {
-            let tally = random_trials(driver, Fill::Garbage, harm, 1, 40);
+            let tally = random_trials(&design, Fill::Garbage, harm, 1, 40);
             assert_eq!((tally.trials, tally.broken), (40, vec![]));
         }
     }
@@ -42,8 +45,8 @@ fn the_promises_hold_for_scattered_damage_and_truncation() {
 
 #[test]
 fn the_promises_hold_for_every_bit_of_a_tiny_image() {
-    for &driver in format::ALL {
-        let tally = every_bit(driver, Fill::Zeros, 1, &Budget::TINY);
+    for design in Design::all() {
+        let tally = every_bit(&design, Fill::Zeros, 1, &Budget::TINY);
         assert_eq!(tally.broken, [""; 0]);
         assert!(tally.exact > 100, "{tally:?}");
     }

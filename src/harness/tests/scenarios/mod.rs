@@ -4,6 +4,7 @@ mod embfs;
 mod engine;
 mod esromfs;
 mod findings;
+mod indexed;
 mod nicefs;
 
 use crate::check::{Policy, Report};

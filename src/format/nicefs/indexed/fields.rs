@@ -1,0 +1,59 @@
+//! The field map.
+
+use super::super::layout::Block;
+use super::super::read::{End, Owner};
+use super::layout::{FIRST_STORAGE, NUMBER};
+use super::read::Volume;
+use crate::fs::{Area, EntryId, Field, Map, Region, Role};
+
+impl Volume {
+    pub(super) fn field_map(&self, bytes: &[u8]) -> Map {
+        let mut map = self.entries().map(FIRST_STORAGE, bytes.len());
+        map.fields
+            .extend(Some(self.geometry.superblock_padding(bytes.len())).filter(|it| it.width > 0));
+        self.catalog.ids().for_each(|id| self.map_storage(bytes, id, &mut map));
+        for block in self.linked(bytes, Owner::FreeList) {
+            map.fields.push(Field { area: Area::FreeList, ..self.geometry.next_pointer(block) });
+            map.regions.push(self.region(block, Role::Free, None));
+        }
+        if let End::Shared(block) = self.free.end {
+            map.regions.push(self.region(block, Role::Free, None));
+        }
+        let handed_out = self.legal_blocks().take_while(|&block| block < self.superblock.next_free);
+        for block in handed_out.filter(|&block| self.is_unowned(block)) {
+            let role = if self.is_leaked(block) { Role::Leaked } else { Role::Reserved };
+            map.regions.push(self.region(block, role, None));
+        }
+        map
+    }
+
+    fn region(&self, block: Block, role: Role, owner: Option<EntryId>) -> Region {
+        Region { range: self.geometry.sector(block), role, owner }
+    }
+
+    /// Each index block, and after it the blocks that it lists.
+    fn map_storage(&self, bytes: &[u8], id: EntryId, map: &mut Map) {
+        let (owner, mut needed) = (Owner::Entry(id), self.needed(id));
+        let role = if self.is_directory(id) { Role::Table } else { Role::Data };
+        for index in self.linked(bytes, owner) {
+            map.regions.push(self.region(index, Role::Index, Some(id)));
+            let numbers = self.shapes(bytes).numbers(index);
+            let is_live = |&(place, number): &(usize, _)| place < needed || self.owns(number);
+            let mut live = 0;
+            for (_, number) in numbers.enumerate().filter(is_live) {
+                live = (number.offset - self.geometry.number_offset(index, 0)) / NUMBER.width + 1;
+                map.fields.push(NUMBER.at(number.offset).of(id));
+                if self.owner(number.target).is_some() {
+                    map.regions.push(self.region(number.target, role, Some(id)));
+                }
+            }
+            needed = needed.saturating_sub(self.geometry.numbers_per_index());
+            let unused = self.geometry.unused_numbers(index, live).of(id);
+            map.fields.extend((unused.width > 0).then_some(unused));
+            map.fields.push(self.link_after(owner, index));
+        }
+        if let End::Shared(block) = self.chain(owner).end {
+            map.regions.push(self.region(block, Role::Index, Some(id)));
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! The `indexed` revision. An entry points to a chain of index blocks, which list its data blocks.
+//!
+//! The superblock, the entries, the free list, the operations and most of `mkfs` are those of the
+//! older revisions, one level up.
+
+mod check;
+mod fields;
+mod layout;
+mod leaks;
+mod read;
+mod repair;
+mod shapes;
+mod store;
+
+use std::ops::Range;
+
+pub(super) use self::layout::{REVISION, index_block};
+pub(super) use self::read::Volume;
+pub(super) use self::repair::{carve, rebuild};
+pub(super) use self::shapes::Shapes;
+use super::layout::{FIXED_SECTORS, SECTOR_SIZE};
+use super::read::Record;
+use crate::dialect::Dialect;
+use crate::fs::bytes::first_bytes;
+use crate::fs::{Catalog, EditError, EntryId, Map, Problems, Scan, Usage};
+use crate::patch::Workspace;
+use crate::tree::Operation;
+
+impl Scan for Volume {
+    fn dialect(&self) -> Dialect {
+        let dialect = Dialect::new().with(SECTOR_SIZE.key, self.geometry.sector_len);
+        dialect.with(super::layout::REVISION.key, REVISION)
+    }
+
+    fn label(&self) -> &[u8] {
+        b""
+    }
+
+    fn usage(&self) -> Usage {
+        Usage {
+            unit: "block",
+            unit_bytes: self.geometry.sector_len,
+            first_unit: 1,
+            unnumbered: FIXED_SECTORS as u64,
+            used: (FIXED_SECTORS + self.used) as u64,
+            total: (FIXED_SECTORS + self.image_end.index()) as u64 - 1,
+        }
+    }
+
+    fn catalog(&self) -> &Catalog {
+        &self.catalog
+    }
+
+    fn problems(&self) -> &Problems {
+        &self.problems
+    }
+
+    fn extents(&self, bytes: &[u8], entry: EntryId) -> Vec<Range<usize>> {
+        let Record { chain, .. } = self.record(entry);
+        let numbers = self.shapes(bytes).list(chain.first).map(|number| number.target);
+        let blocks = numbers.take_while(|&block| self.is_legal(block));
+        let size = self.catalog[entry].size as usize;
+        first_bytes(blocks.map(|block| self.geometry.sector(block)), size)
+    }
+
+    fn map(&self, bytes: &[u8]) -> Map {
+        self.field_map(bytes)
+    }
+
+    fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
+        self.store(image).apply(operation)
+    }
+}

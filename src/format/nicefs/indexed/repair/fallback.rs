@@ -1,0 +1,331 @@
+//! The fallback: cuts and copies that make every entry sound.
+
+use foldhash::HashSet;
+
+use super::super::super::layout::{self, Block, ENTRY_LEN, FIXED_SECTORS, MAX_SIZE, Slot};
+use super::super::super::read::{End, Owner};
+use super::super::super::rules;
+use super::super::layout::FIRST;
+use super::super::read::Volume;
+use super::super::store::IndexedStore;
+use crate::fs::bytes::is_blank;
+use crate::fs::names::{self, Namer};
+use crate::fs::{EditError, EntryId, Grade, Mender, Problem};
+
+impl Volume {
+    /// Evidence is used up as this goes, so the order matters: bounds, lists, sizes, and only then
+    /// what is left without an owner.
+    pub(super) fn mend_next(&self, mender: &mut Mender<'_, '_>) {
+        let stages = [
+            Self::restore_superblock,
+            Self::mend_bounds,
+            Self::end_free_list,
+            Self::clear_erased_slots,
+            Self::cut_lists,
+            Self::copy_shared_blocks,
+            Self::raise_sizes,
+            Self::name_nameless_entries,
+            Self::free_leaks,
+            Self::recount,
+            Self::rename,
+            Self::adopt_directories,
+            Self::adopt_files,
+            Self::tidy,
+        ];
+        mender.first_of(self, &stages);
+    }
+
+    fn restore_superblock(&self, mender: &mut Mender<'_, '_>) {
+        for (problem, header) in mender
+            .wanted(&self.problems, &[&rules::SUPERBLOCK_LOST])
+            .into_iter()
+            .zip(&self.restoration)
+        {
+            mender.image.write(header.offset, &header.bytes);
+            mender.record(problem, Grade::Inferred, "write a new superblock");
+        }
+    }
+
+    /// All that the image's end has cut off goes in one step, before a new block can get its number.
+    fn mend_bounds(&self, mender: &mut Mender<'_, '_>) {
+        let rules = [&rules::TRUNCATED, &rules::NEXT_FREE_OUT_OF_RANGE];
+        let Some(&problem) = mender.wanted(&self.problems, &rules).first() else { return };
+        if self.image_end < FIRST && !self.grow(mender, FIXED_SECTORS) {
+            return mender.give_up(problem, mender.no_room());
+        }
+        let (bytes, contested) = (&**mender.image, self.contested(mender.image));
+        let cut =
+            self.catalog.ids().filter(|&id| self.reaches_past_the_end(bytes, Owner::Entry(id)));
+        let plans: Vec<_> = cut.map(|id| self.relisting(bytes, id, &contested, false)).collect();
+        // Blocks that were written may still be needed, though nothing leads to them now.
+        let is_written = |&block: &Block| !is_blank(self.shapes(bytes).sector(block));
+        let written = self.legal_blocks().rfind(is_written).filter(|_| !self.count_agrees());
+        let next_free = self.top().max(written.map_or(FIRST, Block::after));
+        let grade =
+            if plans.is_empty() && self.count_agrees() { Grade::Exact } else { Grade::Inferred };
+        mender.set(problem, grade, self.geometry.superblock(layout::NEXT_FREE), next_free.into());
+        if !plans.is_empty() && self.leaked_count() == 0 {
+            self.geometry.superblock(layout::ACTIVE_COUNT).store(mender.image, self.used as u64);
+        }
+        if self.free.end != End::Null {
+            self.last_link(Owner::FreeList).store(mender.image, Block::NULL.into());
+        }
+        plans.into_iter().for_each(|plan| self.relist(mender, problem, plan));
+    }
+
+    fn end_free_list(&self, mender: &mut Mender<'_, '_>) {
+        let problems = mender.wanted(&self.problems, rules::OF_CHAINS);
+        if let Some(problem) = problems.into_iter().find(|problem| problem.entry.is_none()) {
+            let link = self.last_link(Owner::FreeList);
+            link.store(mender.image, Block::NULL.into());
+            let action = format_args!("set {} to 0", self.describe_pointer(Owner::FreeList, link));
+            mender.record(problem, Grade::Exact, action);
+        }
+    }
+
+    /// An erased slot is as empty as a zeroed one, though it reads as a directory.
+    fn clear_erased_slots(&self, mender: &mut Mender<'_, '_>) {
+        for (problem, id) in mender.wanted_entries(&self.problems, &[&rules::BLOCK_OUT_OF_RANGE]) {
+            let slot = self.record(id).offset..self.record(id).offset + ENTRY_LEN;
+            if id != EntryId::ROOT && is_blank(&mender.image[slot.clone()]) {
+                mender.image.zero(slot);
+                mender.touch(self.catalog[id].parent);
+                mender.record(problem, Grade::Lossy, "clear the erased slot");
+            }
+        }
+    }
+
+    /// Each entry whose blocks are not sound, with the first of its problems.
+    fn broken_entries(&self, mender: &Mender<'_, '_>) -> Vec<(&Problem, EntryId)> {
+        let mut seen = HashSet::default();
+        let mut broken = mender.wanted_entries(&self.problems, rules::OF_CHAINS);
+        broken.retain(|&(_, id)| !self.is_sound(id) && seen.insert(id));
+        broken
+    }
+
+    /// This goes before any copying, since a block that one entry gives up may be another's own.
+    fn cut_lists(&self, mender: &mut Mender<'_, '_>) {
+        let (bytes, contested) = (&**mender.image, self.contested(mender.image));
+        let broken = self
+            .broken_entries(mender)
+            .into_iter()
+            .filter(|&(_, id)| !self.needs_copies(bytes, id));
+        let plans: Vec<_> = broken
+            .map(|(problem, id)| (problem, self.relisting(bytes, id, &contested, false)))
+            .collect();
+        plans.into_iter().for_each(|(problem, plan)| self.relist(mender, problem, plan));
+    }
+
+    fn copy_shared_blocks(&self, mender: &mut Mender<'_, '_>) {
+        let contested = self.contested(mender.image);
+        let most = self.geometry.end(mender.image.len().max(mender.leeway.grow_to));
+        let mut room = usize::from(self.free.len) + most.index().saturating_sub(self.limit.index());
+        let mut plans = Vec::new();
+        for (problem, id) in self.broken_entries(mender) {
+            let own =
+                self.numbers(mender.image, id).take(self.needed(id)).filter(|&it| self.owns(it));
+            let wanted = self.needed(id) - own.count();
+            let has_gaps = self.bad_numbers(mender.image, id).any(|it| !self.is_legal(it.target));
+            if mender.leeway.reading_only && !has_gaps || !self.needs_copies(mender.image, id) {
+                continue;
+            }
+            match room.checked_sub(wanted) {
+                Some(left) => room = left,
+                None => {
+                    mender.give_up(problem, mender.no_room());
+                    continue;
+                }
+            }
+            plans.push((problem, self.relisting(mender.image, id, &contested, true)));
+        }
+        plans.into_iter().for_each(|(problem, plan)| self.relist(mender, problem, plan));
+    }
+
+    /// Takes in the blocks and the slots past a size that lead to something lost.
+    fn raise_sizes(&self, mender: &mut Mender<'_, '_>) {
+        let rules = [&rules::CHAIN_LENGTH, &rules::DIRECTORY_SIZE];
+        let mut seen = HashSet::default();
+        for (problem, id) in mender.wanted_entries(&self.problems, &rules) {
+            if !self.is_sound(id) || !seen.insert(id) {
+                continue;
+            }
+            mender.touch(id);
+            match self.size_that_loses_nothing(mender.image, id) {
+                Some(size) => {
+                    mender.set(problem, Grade::Inferred, self.size_field(id), size.into())
+                }
+                None => {
+                    let strays: Vec<_> = self.strays(mender.image, id).collect();
+                    strays
+                        .iter()
+                        .for_each(|number| mender.image.zero(number.offset..number.offset + 2));
+                    mender.record(
+                        problem,
+                        Grade::Inferred,
+                        "clear the numbers past those that it needs",
+                    );
+                }
+            }
+        }
+    }
+
+    /// The size that takes in the lost blocks which directly follow in the list, or else the stale slots.
+    fn size_that_loses_nothing(&self, bytes: &[u8], id: EntryId) -> Option<u32> {
+        let (geometry, size) = (self.geometry, self.record(id).size as usize);
+        let mut seen = HashSet::default();
+        let numbers = self
+            .numbers(bytes, id)
+            .take_while(|&it| self.owns(it) || self.is_leaked(it.target) && seen.insert(it.target));
+        let blocks: Vec<Block> = numbers.map(|number| number.target).collect();
+        let held = if self.is_directory(id) {
+            let slots = blocks.iter().flat_map(|&block| self.shapes(bytes).slots(block));
+            let leads_to_a_leak =
+                |(_, slot): &(usize, Slot)| slot.is_named() && self.is_leaked(slot.first());
+            (1..).zip(slots).filter(leads_to_a_leak).last()?.0
+        } else {
+            blocks.iter().rposition(|&block| self.is_leaked(block))? * geometry.sector_len
+                + geometry.sector_len
+        };
+        let held = held.min(MAX_SIZE as usize);
+        (held > size).then_some(held as u32)
+    }
+
+    /// A null slot that leads to a lost index of just its size has only lost its name.
+    fn name_nameless_entries(&self, mender: &mut Mender<'_, '_>) {
+        let problems = mender.wanted(&self.problems, &[&rules::LEAKED_BLOCK]);
+        let mut by_start: foldhash::HashMap<usize, &Problem> =
+            problems.iter().map(|&it| (it.range.start, it)).collect();
+        let directories =
+            self.catalog.ids().filter(|&id| self.is_directory(id) && self.is_sound(id));
+        for id in directories.filter(|_| !problems.is_empty()) {
+            let shapes = self.shapes(mender.image);
+            let places = self
+                .numbers(mender.image, id)
+                .take(self.needed(id))
+                .flat_map(|it| self.geometry.slots(it.target));
+            let slots = places
+                .take(self.record(id).size as usize)
+                .map(|offset| (offset, Slot::read(shapes.bytes, offset)));
+            let is_nameless = |slot: &Slot| {
+                !slot.is_named() && self.is_leaked(slot.first()) && shapes.bears_out(slot)
+            };
+            let nameless: Vec<(usize, Slot)> =
+                slots.filter(|(_, slot)| is_nameless(slot)).collect();
+            let mut namer =
+                if nameless.is_empty() { Namer::default() } else { Namer::of(&self.catalog, id) };
+            for (offset, slot) in nameless {
+                let Some(problem) = by_start.remove(&self.geometry.sector(slot.first()).start)
+                else {
+                    continue;
+                };
+                let name = namer.fresh(format!("#{}", slot.first()).as_bytes(), layout::NAME.width);
+                mender.image.write(offset, &slot.named(&name).0);
+                let path = self.catalog.path(id).join(&name);
+                mender.record(
+                    problem,
+                    Grade::Lossy,
+                    format_args!("call the entry that lost its name {path}"),
+                );
+                mender.touched.push(crate::fs::Touched::New(path));
+            }
+        }
+    }
+
+    /// The count is evidence about lost blocks, so it stays until none is in doubt.
+    fn recount(&self, mender: &mut Mender<'_, '_>) {
+        let is_in_doubt = !mender.wanted(&self.problems, rules::OF_CHAINS).is_empty()
+            || !mender.wanted(&self.problems, &[&rules::LEAKED_BLOCK]).is_empty();
+        for problem in mender
+            .wanted(&self.problems, &[&rules::ACTIVE_COUNT])
+            .into_iter()
+            .filter(|_| !is_in_doubt)
+        {
+            mender.set(
+                problem,
+                Grade::Exact,
+                self.geometry.superblock(layout::ACTIVE_COUNT),
+                self.used as u64,
+            );
+        }
+    }
+
+    fn rename(&self, mender: &mut Mender<'_, '_>) {
+        let rules = [&rules::BAD_NAME, &rules::DUPLICATE_NAME];
+        for (id, name) in
+            names::rename(self, mender, &rules, |name| (name.to_vec(), layout::NAME.width))
+        {
+            let offset = self.record(id).offset;
+            mender.image.write(offset, &Slot::read(mender.image, offset).named(&name).0);
+        }
+    }
+
+    /// Warnings, for a strict check. They wait while anything worse is left.
+    fn tidy(&self, mender: &mut Mender<'_, '_>) {
+        if mender.has_errors(&self.problems) {
+            return;
+        }
+        for problem in mender.wanted(&self.problems, &[&rules::RESERVED_BYTES]) {
+            mender.record(problem, Grade::Exact, "clear the reserved bytes");
+        }
+        if !mender.steps.is_empty() {
+            let untidy = self.untidy_entries.iter().chain([&EntryId::ROOT]);
+            let fields = untidy.map(|&id| layout::ENTRY_RESERVED.at(self.record(id).offset));
+            let padding = self.geometry.superblock_padding(mender.image.len());
+            fields.chain([padding]).for_each(|field| mender.image.zero(field.range()));
+        }
+        let stale = mender.wanted(&self.problems, &[&rules::STALE_SLOT]);
+        for &(_, offset) in self.stale.iter().filter(|_| !stale.is_empty()) {
+            mender.image.zero(offset..offset + ENTRY_LEN);
+        }
+        stale
+            .into_iter()
+            .for_each(|problem| mender.record(problem, Grade::Inferred, "clear the stale slots"));
+        for (problem, id) in
+            mender.wanted_entries(&self.problems, &[&rules::SPARE_BLOCK, &rules::STRAY_POINTER])
+        {
+            let (grade, action) = match problem.rule == &rules::SPARE_BLOCK {
+                true => (Grade::Exact, "free the spare blocks"),
+                false => (Grade::Inferred, "clear the numbers past those that it needs"),
+            };
+            match self
+                .with_room(mender, 0, |store| store.resize(self.record(id).offset, self.needed(id)))
+            {
+                Ok(_) => mender.record(problem, grade, action),
+                Err(why) => mender.give_up(problem, why),
+            }
+        }
+    }
+
+    /// Lengthens the image to `sectors`, as far as it may be. Returns whether it has that many.
+    fn grow(&self, mender: &mut Mender<'_, '_>, sectors: usize) -> bool {
+        let possible =
+            sectors.min(self.geometry.sectors(mender.image.len().max(mender.leeway.grow_to)));
+        mender.image.grow(possible * self.geometry.sector_len);
+        possible == sectors
+    }
+
+    /// Runs `change`, which takes up to `blocks` new blocks. If it fails, nothing is changed.
+    pub(super) fn with_room<T>(
+        &self,
+        mender: &mut Mender<'_, '_>,
+        blocks: usize,
+        change: impl Fn(&mut IndexedStore<'_, '_, '_>) -> Result<T, EditError>,
+    ) -> Result<T, &'static str> {
+        let stored = |field| Block::read(field, mender.image);
+        let next_free = stored(self.geometry.superblock(layout::NEXT_FREE));
+        let is_sound =
+            self.free.end == End::Null || stored(self.last_link(Owner::FreeList)).is_null();
+        if !is_sound || !(self.top()..=self.geometry.end(mender.image.len())).contains(&next_free) {
+            return Err("the repair needs a sound free list and nextFreeBlock");
+        }
+        let before = mender.image.mark();
+        let attempt = |mender: &mut Mender<'_, '_>| {
+            let result = change(&mut self.store(mender.image));
+            result.inspect_err(|_| mender.image.roll_back(before)).map_err(|_| mender.no_room())
+        };
+        attempt(mender).or_else(|_| {
+            self.grow(mender, self.geometry.sectors(mender.image.len()) + blocks);
+            attempt(mender)
+        })
+    }
+}

@@ -1,0 +1,83 @@
+//! Tells the two revisions of chains apart, which differ only in their directories' sizes.
+
+use super::layout::{FIXED_SECTORS, Geometry, Revision, Slot, Superblock};
+use super::read::{Owner, Volume};
+use crate::dialect::Dialect;
+use crate::fs::{Choice, EntryId, Rival, ScanOptions, Unreadable};
+use crate::tree::TreePath;
+
+/// Where both revisions have errors, the directories vote. Counting errors would favour
+/// `counted` for a slotted volume, since it sees none of the entries.
+pub(super) fn read_either_revision(
+    bytes: &[u8],
+    geometry: Geometry,
+    options: &ScanOptions,
+) -> Result<Volume, Unreadable> {
+    let read = |revision| {
+        Ok(Volume::read(bytes, geometry, revision, Superblock::read(bytes, geometry), options)?
+            .check(bytes, options.boot))
+    };
+    let first = read(Revision::chosen(&options.pins))?;
+    let (errors, warnings) = first.problems.badness();
+    let plainly_counted = first.revision_votes() > 1;
+    if errors + warnings == 0 || plainly_counted || Revision::allowed(&options.pins).count() == 1 {
+        return Ok(first);
+    }
+    let slotted = read(Revision::Slotted)?;
+    let votes = match errors > 0 && slotted.problems.has_errors() {
+        true if slotted.catalog.len() == 1 && slotted.superblock.root.size() == 0 => {
+            slotted.lost_revision_votes(bytes)
+        }
+        true => slotted.revision_votes(),
+        false => 0,
+    };
+    let prefer_slotted = votes < 0 || votes == 0 && slotted.problems.badness() < (errors, warnings);
+    Ok(if prefer_slotted { slotted } else { first })
+}
+
+impl Volume {
+    /// A slotted volume reads as an empty counted one, whose root has only stale slots. Those that
+    /// point to free blocks were deleted; the others may be entries.
+    pub fn slotted_rival(&self, bytes: &[u8], pins: &Dialect) -> Option<Rival> {
+        if self.superblock.root.size() > 0 || !Revision::Slotted.is_allowed(pins) {
+            return None;
+        }
+        let slots = self.stale_slots(EntryId::ROOT).iter().map(|&(_, at)| Slot::read(bytes, at));
+        let is_deleted =
+            |slot: &Slot| self.owner(slot.first()) == Some(Owner::FreeList) && self.count_agrees();
+        let path = |slot: Slot| TreePath::root().join(slot.name(&mut Default::default()));
+        let entries =
+            slots.filter(|slot| !is_deleted(slot) && !self.is_absurd(slot)).map(path).collect();
+        Some(Rival { dialect: Revision::Slotted.noted(Dialect::new()), entries })
+    }
+
+    /// The directories that have a size, less those that have named slots and none. A size that
+    /// the slots do not bear out may be that of a stray entry.
+    fn revision_votes(&self) -> isize {
+        let vote = |id| {
+            let named = self.catalog.children(id).len() + self.stale_slots(id).len();
+            match self.record(id).size as usize {
+                0 => -isize::from(named > 0),
+                size => isize::from(size <= named || id == EntryId::ROOT),
+            }
+        };
+        self.catalog.ids().filter(|&id| self.is_directory(id)).map(vote).sum()
+    }
+
+    /// The same among lost directories. Where they do not tell, a root of size 0 that had a block does.
+    fn lost_revision_votes(&self, bytes: &[u8]) -> isize {
+        let directories = self
+            .limit
+            .below()
+            .filter(|&block| self.is_leaked(block) && self.looks_like_directory(bytes, block));
+        let slots = directories.flat_map(|block| self.named_slots(bytes, block));
+        let subdirectories = slots
+            .filter(|slot| slot.is_directory() && self.looks_like_directory(bytes, slot.first()));
+        let votes: isize = subdirectories.map(|slot| if slot.size() > 0 { 2 } else { -2 }).sum();
+        votes
+            - isize::from(
+                !self.superblock.root.first().is_null()
+                    && self.superblock.active > FIXED_SECTORS + self.used,
+            )
+    }
+}
