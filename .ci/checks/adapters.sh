@@ -36,8 +36,14 @@ for lua in lua5.2 lua5.3 lua5.4; do
         --reader "$lua '$adapters/nicefs-reader.lua' {image}" \
         --formatter "$lua '$adapters/nicefs-formatter.lua' {image}" \
         --driver "$lua '$adapters/nicefs-driver.lua' {image} {writes}" --power-cuts
+    conform nicefs --revision indexed "${chosen[@]}" --timeout 30 \
+        --reader "$lua '$adapters/nicefs-reader.lua' --indexed {image}" \
+        --formatter "$lua '$adapters/nicefs-formatter.lua' --indexed {image}" \
+        --driver "$lua '$adapters/nicefs-indexed-driver.lua' {image} {writes}" --power-cuts
 done
 conform nicefs "${some[@]}" --loader "lua5.4 '$adapters/nicefs-loader.lua' {image} {path}"
+conform nicefs --revision indexed "${some[@]}" \
+    --loader "lua5.4 '$adapters/nicefs-loader.lua' --indexed {image} {path}"
 
 # A starting point builds and runs as it is written, and declines every case.
 "$FSVET" adapter embfs --lang c "$work/c"
