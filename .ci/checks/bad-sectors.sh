@@ -2,6 +2,8 @@
 # A sector that cannot be read costs only the files in it, read directly or through GNU ddrescue.
 # needs: gcc libfuse3-dev fuse3 gddrescue
 set -euo pipefail
+# shellcheck source=exits.bash
+source "$(dirname "$0")/exits.bash"
 
 if [ ! -w /dev/fuse ]; then
     echo "bad-sectors: skipped, since FUSE is not available here"
@@ -17,13 +19,6 @@ mkdir mount tree
 fail() {
     echo "bad-sectors: $format, $access: $1: $(cat log)" >&2
     exit 1
-}
-
-exits() {
-    local wanted=$1 status=0
-    shift
-    "$@" >log 2>&1 || status=$?
-    [ "$status" = "$wanted" ] || fail "$* exited with $status, not $wanted"
 }
 
 # serve OFFSET: mount/drive is drive.img, with a bad sector there.

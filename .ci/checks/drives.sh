@@ -3,6 +3,8 @@
 # HISTORIES sets the number of random histories.
 # needs: util-linux fdisk mount dosfstools e2fsprogs exfatprogs cryptsetup-bin
 set -euo pipefail
+# shellcheck source=exits.bash
+source "$(dirname "$0")/exits.bash"
 
 fsvet=$(realpath "${FSVET:?}")
 scratch=$(mktemp -d)
@@ -26,13 +28,6 @@ fail() {
     exit 1
 }
 
-expect() {
-    local wanted=$1 status=0
-    shift
-    "$@" > log 2>&1 || status=$?
-    [ "$status" = "$wanted" ] || fail "\`$*\` exited with $status, not $wanted"
-}
-
 new_drive() {
     past=("a drive of $1")
     rm -f "$drive"*
@@ -43,24 +38,24 @@ new_drive() {
 partition() {
     past+=("sfdisk $*")
     printf '%s\n' "label: $1" "${@:2}" > script
-    expect 0 sfdisk --no-reread --no-tell-kernel --wipe never "${loop:-$drive}" < script
+    exits 0 sfdisk --no-reread --no-tell-kernel --wipe never "${loop:-$drive}" < script
 }
 
 format_other() {
     local file=$2
     past+=("$1 on ${file##*/}")
     case $1 in
-        fat) expect 0 mkfs -t fat "$file" ;;
-        fat32) expect 0 mkfs -t fat -F 32 "$file" ;;
-        ext4) expect 0 mkfs -t ext4 -F -E nodiscard "$file" ;;
-        minix[23]) expect 0 mkfs -t minix "-${1#minix}" "$file" ;;
-        swap) expect 0 mkswap -f "$file" ;;
-        cramfs) expect 0 mkfs.cramfs tree "$file" && truncate -s 4M "$file" ;;
+        fat) exits 0 mkfs -t fat "$file" ;;
+        fat32) exits 0 mkfs -t fat -F 32 "$file" ;;
+        ext4) exits 0 mkfs -t ext4 -F -E nodiscard "$file" ;;
+        minix[23]) exits 0 mkfs -t minix "-${1#minix}" "$file" ;;
+        swap) exits 0 mkswap -f "$file" ;;
+        cramfs) exits 0 mkfs.cramfs tree "$file" && truncate -s 4M "$file" ;;
         luks)
-            expect 0 cryptsetup luksFormat -q --disable-locks --key-file <(echo key) --offset 1024 \
+            exits 0 cryptsetup luksFormat -q --disable-locks --key-file <(echo key) --offset 1024 \
                 --pbkdf pbkdf2 --pbkdf-force-iterations 1000 "$file"
             ;;
-        *) expect 0 mkfs -t "$1" "$file" ;;
+        *) exits 0 mkfs -t "$1" "$file" ;;
     esac
 }
 
@@ -68,11 +63,11 @@ format_other() {
 format_ours() {
     past+=("mkfs -t $*")
     echo "step ${#past[@]}" > tree/step
-    expect 0 mkfs -t "$1" -f --from tree "${@:2}" "${loop:-$drive}"
+    exits 0 mkfs -t "$1" -f --from tree "${@:2}" "${loop:-$drive}"
 }
 
 expect_newest() {
-    expect 0 "$fsvet" cat "$@" "${loop:-$drive}" /step
+    exits 0 "$fsvet" cat "$@" "${loop:-$drive}" /step
     [ "$(tail -n 1 log)" = "$(cat tree/step)" ] || fail "an older volume was opened"
 }
 
@@ -85,8 +80,8 @@ expect_no_other_type() {
 
 # Compares the drive with the file `before`, except for the sectors from $1 up to $2.
 expect_same_outside() {
-    expect 0 cmp -n $(($1 * 512)) before "$drive"
-    expect 0 cmp -i $(($2 * 512)) before "$drive"
+    exits 0 cmp -n $(($1 * 512)) before "$drive"
+    exits 0 cmp -i $(($2 * 512)) before "$drive"
 }
 
 other_signatures_are_respected_and_then_erased() {
@@ -97,13 +92,13 @@ other_signatures_are_respected_and_then_erased() {
         cp "$drive" before
         for format in "${formats[@]}"; do
             cp before "$drive"
-            expect 1 mkfs -t "$format" "$drive"
-            expect 0 cmp before "$drive"
+            exits 1 mkfs -t "$format" "$drive"
+            exits 0 cmp before "$drive"
             format_ours "$format"
             expect_no_other_type
             cp "$drive" formatted
-            expect 0 fsck -t "$format" -a "$drive"
-            expect 0 cmp formatted "$drive"
+            exits 0 fsck -t "$format" -a "$drive"
+            exits 0 cmp formatted "$drive"
         done
     done
 }
@@ -112,19 +107,19 @@ an_mbr_over_a_gpt_counts() {
     new_drive 4M
     partition gpt 2048,8
     partition dos 2048,4096
-    expect 0 grep -q 'EFI PART' "$drive"
+    exits 0 grep -q 'EFI PART' "$drive"
     head -c 20000 /dev/urandom > tree/long
     format_ours nicefs --partition 1
     rm tree/long
-    expect 0 fsck -t nicefs -y "$drive"
-    expect 0 grep -q 'MBR partition 1' <("$fsvet" scan "$drive")
+    exits 0 fsck -t nicefs -y "$drive"
+    exits 0 grep -q 'MBR partition 1' <("$fsvet" scan "$drive")
 }
 
 # Partition 2 starts at 2 MiB. With sectors of 512 bytes, it would lie before partition 1.
 long_sectors_in_a_file() {
     new_drive 3M
     printf '%s\n' o n p 1 256 511 n p 2 512 767 w > script
-    expect 0 fdisk -b 4096 "$drive" < script
+    exits 0 fdisk -b 4096 "$drive" < script
     cp "$drive" before
     format_ours embfs --partition 2
     expect_same_outside 4096 6144
@@ -154,7 +149,7 @@ expect_no_harm() {
     "$fsvet" fsck -y "$drive" > log 2>&1 || true
     "$fsvet" fsck -y -t "${formats[RANDOM % 3]}" "$drive" > log 2>&1 || true
     [ "${3-}" = ours ] || "$fsvet" put "$drive" script /new > log 2>&1 || true
-    expect 0 cmp -i $(($1 * 512)) -n $((($2 - $1) * 512)) before "$drive"
+    exits 0 cmp -i $(($1 * 512)) -n $((($2 - $1) * 512)) before "$drive"
 }
 
 random_history() {

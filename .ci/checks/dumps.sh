@@ -2,6 +2,8 @@
 # What the real tools save of each format reads as the bare image does, and is never written to.
 # needs: srecord binutils xxd bsdextrautils zip libarchive-tools gddrescue
 set -euo pipefail
+# shellcheck source=exits.bash
+source "$(dirname "$0")/exits.bash"
 
 fsvet=$(realpath "${FSVET:?}")
 scratch=$(mktemp -d)
@@ -11,13 +13,6 @@ cd "$scratch"
 fail() {
     echo "dumps: $format, $form: $1: $(cat log)" >&2
     exit 1
-}
-
-exits() {
-    local wanted=$1 status=0
-    shift
-    "$@" >log 2>&1 || status=$?
-    [ "$status" = "$wanted" ] || fail "$* exited with $status, not $wanted"
 }
 
 # A save with the image as a gzipped drive, and a copy of the image that has a hole.

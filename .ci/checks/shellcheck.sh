@@ -4,4 +4,4 @@
 set -euo pipefail
 cd "$(dirname "$0")"
 
-shellcheck bad-sectors.sh dumps.sh drives.sh hosts.sh shellcheck.sh
+shellcheck exits.bash bad-sectors.sh dumps.sh drives.sh hosts.sh shellcheck.sh
