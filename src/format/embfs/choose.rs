@@ -83,8 +83,11 @@ pub(super) fn rivals(chosen: &Partition, bytes: &[u8], pins: &Dialect) -> Vec<Ri
         return Vec::new();
     }
     let bound = chosen.cost(bytes) + SURE;
-    let is_rival =
-        |other: &Partition| other.geometry != chosen.geometry && other.cost(bytes) < bound;
+    // Without data, a reading leads only by having fewer errors, which it may owe to seeing less.
+    let is_unbacked = chosen.tally.filled == 0;
+    let is_rival = |other: &Partition| {
+        other.geometry != chosen.geometry && (is_unbacked || other.cost(bytes) < bound)
+    };
     // Read from the wrong place, the end of a long name passes for the name of an empty file.
     let is_inside_a_name = |file: &File| {
         chosen.files.iter().filter(|own| own.is_plausible).any(|own| {

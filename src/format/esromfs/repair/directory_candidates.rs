@@ -158,10 +158,11 @@ impl Proposer<'_> {
             else {
                 break;
             };
-            if name_cost(entry.name()) > Bits::ZERO {
+            let odd_name = name_cost(entry.name());
+            if odd_name > Bits::ZERO {
                 first_odd.get_or_insert_with(|| reading.clone());
             }
-            reading.cost += FAULT * oddities + name_cost(entry.name());
+            reading.cost += FAULT * oddities + odd_name;
             reading.table.len += entry.len();
             reading.table.entries += 1;
         }
@@ -352,6 +353,7 @@ impl Proposer<'_> {
 
 /// The cost of a writer having stored `name`, against an ordinary one.
 pub(super) fn name_cost(name: &[u8]) -> Bits {
-    let control_bytes = name.iter().filter(|byte| byte.is_ascii_control()).count();
-    FAULT.when(names::flaw(name).is_some()) + Bits(2.0) * control_bytes.min(4)
+    // A name has at most 255 bytes, and a count of one byte is many times faster.
+    let control_bytes: u8 = name.iter().map(|byte| u8::from(byte.is_ascii_control())).sum();
+    FAULT.when(names::flaw(name).is_some()) + Bits(2.0) * usize::from(control_bytes.min(4))
 }
