@@ -157,7 +157,10 @@ fn a_file_system_in_a_container_is_read_and_not_written() {
             assert_eq!(opened.bytes(), image);
             assert!(matches!(opened.ensure_writable(), Err(device::Error::InContainer(_))));
         }
-        assert!(site(&file, offset(file.len() - 4096)).unwrap().holds_file_system());
+        match site(&file, offset(file.len() - 4096)) {
+            Ok(site) => assert!(site.holds_file_system() && magic != b"ustar"),
+            Err(error) => assert!(magic == b"ustar" && error.to_string().contains("in place")),
+        }
         file[512 + 512 + 13] -= 1;
         assert!(write_refusal(repaired(&open(&file, offset(512)).unwrap())).contains("inside"));
     }
