@@ -62,7 +62,9 @@ pub(super) fn size(survey: &Survey<'_>) -> Option<Suspect> {
     let hypothesis = |size: usize| {
         let fit = -SURE.when([rom.image_len, reach, stored].contains(&size))
             - Bits(1.0).when(size == rom.image_len);
-        Hypothesis::new(cost::changed(bytes, field, size as u64, plausible) + fit)
+        // Later steps may write to what this takes in, so more than a flipped bit needs sure evidence.
+        let caution = SURE.when(is_possible && size > stored && (size ^ stored).count_ones() > 1);
+        Hypothesis::new(cost::changed(bytes, field, size as u64, plausible) + fit + caution)
             .setting(bytes, field, size as u64)
             .claiming(Some(size..rom.image_len))
     };
