@@ -8,7 +8,7 @@ pub(crate) fn is_blank(bytes: &[u8]) -> bool {
 }
 
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {
-    bytes.iter().fold(0, |bits, byte| bits | byte) == 0
+    bytes.chunks(64).all(|chunk| chunk.iter().fold(0, |bits, byte| bits | byte) == 0)
 }
 
 /// The length of `bytes` without its blank tail.

@@ -1,5 +1,7 @@
 //! What the search needs to know about every block: who points to it, and what it looks like.
 
+use std::cell::OnceCell;
+
 use foldhash::HashMap;
 
 use super::super::layout::{BLOCK_RESERVED, Block, Slot};
@@ -7,6 +9,9 @@ use super::super::read::{End, Owner, Volume};
 use crate::fs::bytes::is_blank;
 use crate::fs::{Bits, EntryId, Evidence, names};
 use crate::repair::cost::{Habit, UNOWNED};
+
+/// How many slots of a block decide whether it holds entries.
+const SLOTS_SEEN: usize = 6;
 
 /// The pointers that lead to one block.
 #[derive(Clone, Copy, Default)]
@@ -23,6 +28,8 @@ pub(super) struct Survey<'a> {
     pub end: Block,
     /// By block.
     inbound: Vec<Inbound>,
+    /// By block, and remembered, since thousands of chains may pass through one.
+    as_entries: Vec<OnceCell<Bits>>,
     /// The unowned blocks that nothing points to, in order.
     pub heads: Vec<Block>,
     /// Those whose chains end properly, by length, and the others.
@@ -50,6 +57,7 @@ impl<'a> Survey<'a> {
                 false => volume.written_top(evidence.bytes),
             },
             inbound: vec![Inbound::default(); volume.limit.index()],
+            as_entries: vec![OnceCell::new(); volume.limit.index()],
             heads: Vec::new(),
             heads_by_len: HashMap::default(),
             broken_heads: Vec::new(),
@@ -195,10 +203,16 @@ impl<'a> Survey<'a> {
 
     /// The cost of the first `wanted` named slots of `block` being entries, against their being data.
     pub fn entries_evidence(&self, block: Block, wanted: usize) -> Bits {
+        match self.as_entries.get(block.index()).filter(|_| wanted >= SLOTS_SEEN) {
+            Some(known) => *known.get_or_init(|| self.weigh_slots(block, SLOTS_SEEN)),
+            None => self.weigh_slots(block, wanted.min(SLOTS_SEEN)),
+        }
+    }
+
+    fn weigh_slots(&self, block: Block, count: usize) -> Bits {
         const LEADS_SOMEWHERE: Bits = Bits(-8.0);
         const ONLY_TIDY: Bits = Bits(-1.0);
         const NONSENSE: Bits = Bits(12.0);
-        const SLOTS_SEEN: usize = 6;
         let cost = |slot: Slot| {
             // A short text followed by zeros reads as an empty file with mode 0.
             let is_telling = slot.mode() != 0 || !slot.first().is_null();
@@ -211,6 +225,6 @@ impl<'a> Survey<'a> {
             }
         };
         let slots = self.volume.named_slots(self.evidence.bytes, block);
-        slots.take(wanted.min(SLOTS_SEEN)).map(cost).sum()
+        slots.take(count).map(cost).sum()
     }
 }
