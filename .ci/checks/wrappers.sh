@@ -7,17 +7,10 @@ PATH=$PATH:/usr/sbin:/sbin
 FSVET=$(realpath "$FSVET")
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+source "$(dirname "$0")/exits.bash"
 cd "$work"
 
-fail() { echo "wrappers: $*" >&2; exit 1; }
-
-# exits STATUS COMMAND...
-exits() {
-  local wanted=$1 status=0
-  shift
-  "$@" >log 2>&1 || status=$?
-  [ "$status" = "$wanted" ] || fail "$* exited with $status, not $wanted: $(cat log)"
-}
+fail() { echo "wrappers: $*: $(cat log)" >&2; exit 1; }
 
 # put FILE OFFSET: stores standard input there.
 put() { dd of="$1" seek="$2" oflag=seek_bytes conv=notrunc status=none; }

@@ -169,7 +169,8 @@ impl Header<'_> {
         };
         let (table, entries) = if class == 2 { (number(40, 8)?, 58) } else { (number(32, 4)?, 46) };
         let end = table.saturating_add(number(entries, 2)? * number(entries + 2, 2)?);
-        let len = (table > 0).then_some(end);
+        // One that would end past the dump is only a remnant, which says nothing of what follows.
+        let len = (table > 0).then_some(if end > self.0.len() as u64 { 64 } else { end });
         Some(Foreign { name: "an ELF file", kind: Kind::Container, len, signature: 0..4 })
     }
 }
