@@ -35,7 +35,7 @@ impl Format {
     /// assert_eq!(fsvet::Format::detect(b"not an image"), None);
     /// ```
     pub fn detect(image: &[u8]) -> Option<Self> {
-        format::detect(image, &Dialect::new()).map(|(driver, _)| Self(driver))
+        format::detect(image, &Dialect::new()).map(|(file_system, _)| Self(file_system))
     }
 
     /// The name that [`Format::by_name`] takes.

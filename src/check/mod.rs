@@ -56,25 +56,25 @@ impl Policy {
 }
 
 /// The place of `rule` in its format's table.
-pub(crate) fn rank(driver: &dyn FileSystem, rule: &'static Rule) -> usize {
-    driver.rules().iter().take_while(|&&earlier| earlier != rule).count()
+pub(crate) fn rank(file_system: &dyn FileSystem, rule: &'static Rule) -> usize {
+    file_system.rules().iter().take_while(|&&earlier| earlier != rule).count()
 }
 
 /// Checks `bytes` without planning anything. The report is final if it has no errors; otherwise
 /// a repair gives a better one.
 pub(crate) fn check(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     bytes: &[u8],
     policy: &Policy,
 ) -> Result<Report, Unreadable> {
-    let scan = driver.scan(bytes, &policy.scan)?;
-    let mut report = ReportBuilder::new(driver, policy, &*scan);
+    let scan = file_system.scan(bytes, &policy.scan)?;
+    let mut report = ReportBuilder::new(file_system, policy, &*scan);
     // A wrong reading that passes has warnings, for what the right one would account for.
     if policy.errors(&*scan) == 0 && scan.problems().count(Severity::Warning) > 0 {
-        report.tell_of(&ambiguity::of(&*scan, bytes, &policy.scan));
+        report.remark_on_rivals(&ambiguity::of(&*scan, bytes, &policy.scan));
     }
     if policy.errors(&*scan) == 0 && scan.holds_old_files(bytes) {
         report.remark(OLD_FILES.into());
     }
-    Ok(unknown::amend(report.report(&*scan, None, None), driver, &*scan, bytes, policy))
+    Ok(unknown::amend(report.report(&*scan, None, None), file_system, &*scan, bytes, policy))
 }

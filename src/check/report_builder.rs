@@ -29,14 +29,14 @@ struct Case {
 }
 
 pub(crate) struct ReportBuilder<'a> {
-    driver: &'a dyn FileSystem,
+    file_system: &'a dyn FileSystem,
     policy: &'a Policy,
     dialect: Dialect,
     cases: Vec<Case>,
     /// Every problem that is not settled yet, with its case unless it is past the limit.
     open: HashMap<ProblemKey, Option<usize>>,
     /// For each rule: findings told, and findings only counted.
-    tallies: Vec<(usize, usize)>,
+    per_rule: Vec<(usize, usize)>,
     repairs: Vec<(String, Grade)>,
     obstacles: HashMap<ProblemKey, &'static str>,
     general_obstacle: Option<&'static str>,
@@ -48,14 +48,14 @@ pub(crate) struct ReportBuilder<'a> {
 }
 
 impl<'a> ReportBuilder<'a> {
-    pub fn new(driver: &'a dyn FileSystem, policy: &'a Policy, scan: &dyn Scan) -> Self {
+    pub fn new(file_system: &'a dyn FileSystem, policy: &'a Policy, scan: &dyn Scan) -> Self {
         let mut report = Self {
-            driver,
+            file_system,
             policy,
             dialect: scan.dialect(),
             cases: Vec::new(),
             open: HashMap::default(),
-            tallies: vec![(0, 0); driver.rules().len()],
+            per_rule: vec![(0, 0); file_system.rules().len()],
             repairs: Vec::new(),
             obstacles: HashMap::default(),
             general_obstacle: None,
@@ -73,7 +73,7 @@ impl<'a> ReportBuilder<'a> {
         if self.policy.counts(problem.rule) && self.open.contains_key(&problem.key()) {
             return;
         }
-        let (told, counted) = &mut self.tallies[rank(self.driver, problem.rule)];
+        let (told, counted) = &mut self.per_rule[rank(self.file_system, problem.rule)];
         let tell = !problem.message.is_empty() && *told < self.policy.scan.limits.findings_per_rule;
         *(if tell { told } else { counted }) += 1;
         self.open.insert(problem.key(), tell.then_some(self.cases.len()));
@@ -172,13 +172,13 @@ impl<'a> ReportBuilder<'a> {
             (
                 !self.policy.counts(problem.rule),
                 is_illusion(problem),
-                rank(self.driver, problem.rule),
+                rank(self.file_system, problem.rule),
                 case.is_none(),
             )
         });
         let (&(shown, cause), effects) = closed.split_first()?;
         for &(&Problem { rule, .. }, case) in effects {
-            let (told, counted) = &mut self.tallies[rank(self.driver, rule)];
+            let (told, counted) = &mut self.per_rule[rank(self.file_system, rule)];
             *(if case.is_some() { told } else { counted }) -= 1;
             let Some(case) = case else { continue };
             self.cases[case].folded = true;
@@ -259,13 +259,13 @@ impl<'a> ReportBuilder<'a> {
         self.remarks.extend((!self.told_losses.contains(path)).then_some(remark));
     }
 
-    pub fn tell_of(&mut self, hidden: &[Rival]) {
+    pub fn remark_on_rivals(&mut self, hidden: &[Rival]) {
         self.remarks.extend(ambiguity::remark(hidden, &self.dialect));
     }
 
     pub fn suspect_dialect(&mut self, broken: &'static Rule) {
         let Some(&rule) =
-            self.driver.rules().iter().find(|rule| rule.purpose == Purpose::UnknownDialect)
+            self.file_system.rules().iter().find(|rule| rule.purpose == Purpose::UnknownDialect)
         else {
             return;
         };
@@ -323,13 +323,13 @@ impl<'a> ReportBuilder<'a> {
             })
             .collect();
         findings.sort_by_key(|finding| Reverse(finding.severity));
-        let tallies = self.driver.rules().iter().copied().zip(self.tallies);
-        let errors_found = tallies
+        let per_rule = self.file_system.rules().iter().copied().zip(self.per_rule);
+        let errors_found = per_rule
             .clone()
             .filter(|&(rule, _)| self.policy.counts(rule))
             .map(|(_, (told, counted))| told + counted)
             .sum();
-        let omitted: Vec<_> = tallies
+        let omitted: Vec<_> = per_rule
             .map(|(rule, (_, counted))| (rule, counted))
             .filter(|&(_, counted)| counted > 0)
             .collect();

@@ -48,10 +48,11 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
         grow_to: if is_bare { u64::MAX } else { image.growth_limit() },
         may_shrink: is_bare,
     };
-    let damaged = damage(image.driver(), image.bytes(), &request).map_err(|error| match error {
-        DamageError::OtherFormat { .. } => Failure::usage(error),
-        _ => Failure::new(error),
-    });
+    let damaged =
+        damage(image.file_system(), image.bytes(), &request).map_err(|error| match error {
+            DamageError::OtherFormat { .. } => Failure::usage(error),
+            _ => Failure::new(error),
+        });
     let damaged = damaged.about(&args.image)?;
     let written = match is_bare && damaged.image.len() != image.bytes().len() {
         true => image.write_beside(&args.output, &damaged.image),

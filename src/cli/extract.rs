@@ -74,7 +74,7 @@ fn salvage(args: &Args, out: &mut Output) -> Outcome {
         (workspace.mark(), if args.deleted { Wanted::Deleted } else { Wanted::Lost });
     let recovered = image.reading(&options, |options| {
         workspace.roll_back(start);
-        repair::recover(image.driver(), &mut workspace, options, wanted)
+        repair::recover(image.file_system(), &mut workspace, options, wanted)
     });
     let recovered = recovered.about(&args.image)?.map_err(Failure::refused).about(&args.image)?;
     let total =
@@ -201,7 +201,7 @@ impl Origin for Files<'_> {
 
     fn permissions(&self, entry: EntryId) -> u32 {
         let entry = &self.catalog()[entry];
-        self.image.driver().mode_to_host(entry.kind, entry.mode)
+        self.image.file_system().mode_to_host(entry.kind, entry.mode)
     }
 
     fn copy(&self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {

@@ -91,7 +91,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
 }
 
 fn inspect(args: &Args, image: &Image, scan: ScanOptions, out: &mut Output) -> Result<(), Failure> {
-    let (driver, bytes) = (image.driver(), image.bytes());
+    let (file_system, bytes) = (image.file_system(), image.bytes());
     let mut scratch = image.scratch()?;
     let mut repaired = Workspace::new(&mut scratch);
     let start = repaired.mark();
@@ -99,11 +99,12 @@ fn inspect(args: &Args, image: &Image, scan: ScanOptions, out: &mut Output) -> R
         let policy = Policy { scan: scan.clone(), apply: Some(Grade::Lossy), ..Policy::default() };
         repaired.roll_back(start);
         Ok::<_, Failure>((
-            driver.scan(bytes, scan)?,
-            repair::repair(driver, &mut repaired, &policy)?,
+            file_system.scan(bytes, scan)?,
+            repair::repair(file_system, &mut repaired, &policy)?,
         ))
     })??;
-    let inspection = Inspection::new(driver, bytes, &image.unknown(), &*scan, &report, &repaired);
+    let inspection =
+        Inspection::new(file_system, bytes, &image.unknown(), &*scan, &report, &repaired);
     image.confirm()?;
 
     let (name, location) = (shown(&args.image).to_string(), image.location());
@@ -137,10 +138,10 @@ fn geometry(
     location: Option<&str>,
     out: &mut Output,
 ) -> io::Result<()> {
-    let Inspection { driver, scan, .. } = inspection;
+    let Inspection { file_system, scan, .. } = inspection;
     let Usage { unit, unit_bytes, used, total, .. } = inspection.usage;
     let location = location.map(|location| format!(" in {location}")).unwrap_or_default();
-    writeln!(out, "{}: {}{location}", out.palette().paint(BOLD, name), driver.title())?;
+    writeln!(out, "{}: {}{location}", out.palette().paint(BOLD, name), file_system.title())?;
     if !scan.label().is_empty() {
         writeln!(out, "  label    \"{}\"", Escaped(scan.label()))?;
     }

@@ -35,7 +35,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Outcome {
     let mounted = args.edit.mount(&args.image)?;
-    let mode = args.mode.unwrap_or(mounted.image.driver().mode_from_host(Kind::Directory, 0o755));
+    let mode =
+        args.mode.unwrap_or(mounted.image.file_system().mode_from_host(Kind::Directory, 0o755));
     let mut paths: Vec<TreePath> = args.paths.iter().map(|path| lookup::tree_path(path)).collect();
     if args.parents {
         paths = missing_directories(mounted.catalog(), &paths);

@@ -139,8 +139,8 @@ pub(super) fn scan(
     image: &Image,
     options: &ScanOptions,
 ) -> Result<(Box<dyn Scan>, Problems), Unreadable> {
-    let scan = image.driver().scan(image.bytes(), options)?;
-    let unknown = unknown::problems(image.driver(), &*scan, image.bytes(), options);
+    let scan = image.file_system().scan(image.bytes(), options)?;
+    let unknown = unknown::problems(image.file_system(), &*scan, image.bytes(), options);
     Ok((scan, unknown))
 }
 

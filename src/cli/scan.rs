@@ -87,7 +87,7 @@ impl<'a> Line<'a> {
             schema: 1,
             offset: listing.offset,
             length: listing.len,
-            format: listing.driver.name(),
+            format: listing.file_system.name(),
             status,
             dialect: listing.dialect.iter().collect(),
             label: Escaped(&listing.label).to_string(),

@@ -42,7 +42,7 @@ impl Conclusion<'_> {
         let Self { judge, unproven, .. } = *self;
         let mut notes = Vec::new();
         // No retrial can guess these, and a program that checks one refuses every image.
-        let free = judge.driver.settings().iter().filter(|it| FREE_KEYS.contains(&it.key));
+        let free = judge.file_system.settings().iter().filter(|it| FREE_KEYS.contains(&it.key));
         for setting in free.filter(|it| !unproven.is_empty() && judge.given.get(it.key).is_none()) {
             let (key, field) = (setting.key, setting.help);
             notes.push(format!(

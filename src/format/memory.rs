@@ -17,12 +17,12 @@ pub(crate) fn read_tree(
 
 /// A new image that holds `tree`.
 pub(crate) fn build(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     tree: &Tree,
     options: &BuildOptions,
 ) -> Result<Vec<u8>, Vec<Refusal>> {
     let (catalog, mut contents) = source(tree)?;
-    let blueprint = driver.lay_out(&catalog, options)?;
+    let blueprint = file_system.lay_out(&catalog, options)?;
     let mut image = Vec::new();
     blueprint
         .write(&mut contents, &mut image)

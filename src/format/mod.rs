@@ -21,11 +21,11 @@ use crate::registry;
 pub(crate) static ALL: &[&dyn FileSystem] = registry::each!(implementation);
 
 pub(crate) fn by_name(name: &str) -> Option<&'static dyn FileSystem> {
-    ALL.iter().copied().find(|driver| driver.name().eq_ignore_ascii_case(name))
+    ALL.iter().copied().find(|file_system| file_system.name().eq_ignore_ascii_case(name))
 }
 
 pub(crate) fn rules() -> impl Iterator<Item = &'static Rule> {
-    ALL.iter().flat_map(|driver| driver.rules()).copied()
+    ALL.iter().flat_map(|file_system| file_system.rules()).copied()
 }
 
 pub(crate) fn rule(name: &str) -> Option<&'static Rule> {
@@ -34,12 +34,13 @@ pub(crate) fn rule(name: &str) -> Option<&'static Rule> {
 
 /// The format whose header starts at the first byte. An intact header beats a damaged one.
 pub(crate) fn detect(bytes: &[u8], pins: &Dialect) -> Option<(&'static dyn FileSystem, Probe)> {
-    let found = ALL.iter().filter_map(|&driver| Some((driver, driver.probe(bytes, pins)?)));
+    let found =
+        ALL.iter().filter_map(|&file_system| Some((file_system, file_system.probe(bytes, pins)?)));
     found.min_by_key(|(_, probe)| !probe.intact)
 }
 
 /// The error for bytes in which [`detect`] finds nothing.
 pub(crate) fn not_found() -> Unreadable {
-    let signatures: Vec<&str> = ALL.iter().map(|driver| driver.signature()).collect();
+    let signatures: Vec<&str> = ALL.iter().map(|file_system| file_system.signature()).collect();
     Unreadable::NotFound(signatures.join(", "))
 }

@@ -178,8 +178,8 @@ impl DumpRule {
         }
     }
 
-    pub fn in_format(self, driver: &dyn FileSystem) -> &'static Rule {
-        let own = driver.rules().iter().find(|rule| Self::of(rule) == Some(self));
+    pub fn in_format(self, file_system: &dyn FileSystem) -> &'static Rule {
+        let own = file_system.rules().iter().find(|rule| Self::of(rule) == Some(self));
         own.expect("`rules!` gives every format these rules")
     }
 }

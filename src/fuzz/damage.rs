@@ -41,7 +41,7 @@ pub(super) struct Atlas(Vec<(Address, Field)>);
 impl Atlas {
     pub fn of(judge: &Judge, dialect: &Dialect, image: &[u8]) -> Option<Self> {
         let options = ScanOptions { pins: dialect.clone(), ..ScanOptions::default() };
-        let scan = judge.driver.scan(image, &options).ok()?;
+        let scan = judge.file_system.scan(image, &options).ok()?;
         let mut seen = HashMap::new();
         let addressed = scan.map(image).fields.into_iter().map(|field| {
             let rank =
@@ -134,7 +134,7 @@ impl Damage {
         }
         let mut mutant = sound.clone();
         for _ in 0..u.one_of([1, 1, 1, 2, 3]) {
-            mutate(judge.driver, &mut mutant, &recipe.dialect, u);
+            mutate(judge.file_system, &mut mutant, &recipe.dialect, u);
         }
         Some(Self::between(&atlas, &sound, mutant))
     }

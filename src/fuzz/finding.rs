@@ -168,7 +168,7 @@ fn tree_lines(tree: &Tree) -> Vec<String> {
 fn faults(judge: &Judge, image: &[u8]) -> Vec<String> {
     let mut policy = Policy::default();
     policy.scan.pins = judge.pins(&Dialect::new());
-    let report = check::check(judge.driver, image, &policy);
+    let report = check::check(judge.file_system, image, &policy);
     let findings = report.into_iter().flat_map(|report| report.findings);
     let lines: Vec<String> = findings
         .filter(|finding| finding.severity != Severity::Note)

@@ -12,7 +12,7 @@ use crate::{Limits, format};
 /// Whether there are errors, and if not, what the tree is. Gives the number of errors, if the
 /// image can be read.
 pub(super) fn on_image(subject: Subject, image: &[u8]) -> Verdict<Option<usize>> {
-    let scan = subject.driver.scan(image, &ScanOptions::silent(&Dialect::new()));
+    let scan = subject.file_system.scan(image, &ScanOptions::silent(&Dialect::new()));
     if let Ok(scan) = &scan {
         stays_inside(&**scan, image)?;
     }
@@ -87,15 +87,16 @@ fn stays_inside(scan: &dyn Scan, image: &[u8]) -> Verdict {
 
 /// What checks clean is recognised, and `fsck` says what the scan found.
 pub(super) fn on_detection(subject: Subject, image: &[u8]) -> Verdict {
-    let (driver, pins) = (subject.driver, Dialect::new());
-    let past_the_end = driver.likely_offsets(image, &pins).into_iter().find(|&at| at > image.len());
+    let (file_system, pins) = (subject.file_system, Dialect::new());
+    let past_the_end =
+        file_system.likely_offsets(image, &pins).into_iter().find(|&at| at > image.len());
     ensure(past_the_end.is_none(), || format!("a search suggests offset {past_the_end:?}"))?;
     let is_detected = format::detect(image, &pins).is_some();
     let policy = Policy::default();
-    let Ok(scan) = driver.scan(image, &ScanOptions::silent(&pins)) else { return Ok(()) };
+    let Ok(scan) = file_system.scan(image, &ScanOptions::silent(&pins)) else { return Ok(()) };
     let is_valid = !scan.problems().has_errors();
     ensure(is_detected || !is_valid, || "a valid image is not detected".into())?;
-    let report = check::check(driver, image, &policy).map_err(|error| error.to_string())?;
+    let report = check::check(file_system, image, &policy).map_err(|error| error.to_string())?;
     ensure((report.errors_found == 0) == is_valid, || {
         format!("the scan and fsck disagree about {:?}", report.findings)
     })?;

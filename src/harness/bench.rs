@@ -16,6 +16,6 @@ pub fn image(subject: Subject) -> Vec<u8> {
 
 /// Checks `image`, and gives the number of errors if it can be read.
 pub fn check(subject: Subject, image: &[u8]) -> Option<usize> {
-    let report = check::check(subject.driver, image, &Policy::default());
+    let report = check::check(subject.file_system, image, &Policy::default());
     report.ok().map(|report| report.errors_found)
 }

@@ -38,7 +38,7 @@ pub fn mutate(subject: Subject, buffer: &mut [u8], len: usize, max_len: usize, s
     let mut image = buffer[..len].to_vec();
     if u.one_in(FRESH_ONE_IN) || !damage(subject, &mut image, u) {
         image = subject.sample(&mut Unstructured::new(for_image)).placed.image;
-        generate::mutate(subject.driver, &mut image, &Dialect::new(), u);
+        generate::mutate(subject.file_system, &mut image, &Dialect::new(), u);
     }
     image.truncate(max_len.min(buffer.len()));
     buffer[..image.len()].copy_from_slice(&image);
@@ -66,6 +66,6 @@ fn damage(subject: Subject, image: &mut Vec<u8>, u: &mut Unstructured<'_>) -> bo
 
 fn read(subject: Subject, image: &[u8]) -> Option<Mutator> {
     let pins = Dialect::new();
-    subject.driver.probe(image, &pins)?;
-    Some(Mutator::new(subject.driver.scan(image, &ScanOptions::silent(&pins)).ok()?, image))
+    subject.file_system.probe(image, &pins)?;
+    Some(Mutator::new(subject.file_system.scan(image, &ScanOptions::silent(&pins)).ok()?, image))
 }

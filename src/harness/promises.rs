@@ -15,7 +15,7 @@ use crate::tree::{Kind, Tree, TreePath};
 
 /// An image without errors, read once for any number of trials.
 pub(crate) struct Original<'a> {
-    driver: &'a dyn FileSystem,
+    file_system: &'a dyn FileSystem,
     pub bytes: &'a [u8],
     pub scan: Box<dyn Scan>,
     pub map: Map,
@@ -36,21 +36,21 @@ pub(super) fn ensure(holds: bool, broken: impl FnOnce() -> String) -> Result<(),
     if holds { Ok(()) } else { Err(broken()) }
 }
 
-fn run(driver: &dyn FileSystem, image: &[u8], policy: &Policy) -> Option<(Report, Patch)> {
+fn run(file_system: &dyn FileSystem, image: &[u8], policy: &Policy) -> Option<(Report, Patch)> {
     let mut scratch = image.to_vec();
     let mut workspace = Workspace::new(&mut scratch);
-    let report = repair::repair(driver, &mut workspace, policy).ok()?;
+    let report = repair::repair(file_system, &mut workspace, policy).ok()?;
     Some((report, workspace.patch()))
 }
 
 /// Repairs `damaged`, and checks the promises that do not depend on what it was before.
 pub(super) fn repair_unknown(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     damaged: &[u8],
     policy: &Policy,
 ) -> Result<Option<(Outcome, Patch)>, String> {
     let policy = Policy { apply: Some(Grade::Lossy), ..policy.clone() };
-    let Some((report, patch)) = run(driver, damaged, &policy) else { return Ok(None) };
+    let Some((report, patch)) = run(file_system, damaged, &policy) else { return Ok(None) };
     let mut image = damaged.to_vec();
     patch.apply(&mut image);
     ensure(report.errors_found > 0 || patch.is_empty(), || {
@@ -59,9 +59,9 @@ pub(super) fn repair_unknown(
     ensure(image.len() as u64 <= policy.grow_to.max(damaged.len() as u64), || {
         "the image grew".into()
     })?;
-    one_run_is_enough(driver, &report, &image, &policy)?;
+    one_run_is_enough(file_system, &report, &image, &policy)?;
 
-    let scan = driver
+    let scan = file_system
         .scan(&image, &policy.scan)
         .map_err(|error| format!("the repaired image: {error}"))?;
     let tree =
@@ -70,16 +70,16 @@ pub(super) fn repair_unknown(
 }
 
 fn one_run_is_enough(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     report: &Report,
     image: &[u8],
     policy: &Policy,
 ) -> Result<(), String> {
-    let second = check::check(driver, image, policy)
+    let second = check::check(file_system, image, policy)
         .map_err(|error| format!("the second check: {error}"))?;
     // Errors that are left may show only in the dialect that was repaired.
     let shows_when_pinned = || {
-        let scan = driver.scan(image, &ScanOptions::silent(&report.dialect));
+        let scan = file_system.scan(image, &ScanOptions::silent(&report.dialect));
         let is_grave = |&(rule, _): &(&Rule, usize)| {
             rule.severity >= if policy.strict { Severity::Warning } else { Severity::Error }
         };
@@ -105,7 +105,7 @@ fn one_run_is_enough(
     ensure(unrepaired.is_none() || !report.omitted.is_empty(), || {
         format!("an error is gone without a repair: {unrepaired:?}")
     })?;
-    match model::by_name(driver.name()).map(|model| model.decode(image, &policy.scan.pins)) {
+    match model::by_name(file_system.name()).map(|model| model.decode(image, &policy.scan.pins)) {
         Some(Err(flaw)) if flaw.basis != model::Basis::TooLarge => {
             Err(format!("the model rejects the repaired image: {flaw}"))
         }
@@ -114,20 +114,20 @@ fn one_run_is_enough(
 }
 
 impl<'a> Original<'a> {
-    pub fn new(driver: &'a dyn FileSystem, bytes: &'a [u8]) -> Result<Self, String> {
-        let scan = driver
+    pub fn new(file_system: &'a dyn FileSystem, bytes: &'a [u8]) -> Result<Self, String> {
+        let scan = file_system
             .scan(bytes, &ScanOptions::default())
             .map_err(|error| format!("the original: {error}"))?;
         ensure(!scan.problems().has_errors(), || "the original has errors".into())?;
         let tree = format::read_tree(&*scan, bytes, &Limits::default())
             .map_err(|error| error.to_string())?;
-        Ok(Self { driver, bytes, map: scan.map(bytes), scan, tree })
+        Ok(Self { file_system, bytes, map: scan.map(bytes), scan, tree })
     }
 
     /// Repairs `damaged`, and says which promise that breaks, if any. `None` is an image that could
     /// not be read, and so was not written to.
     pub fn repair(&self, damaged: &[u8], policy: &Policy) -> Result<Option<Outcome>, String> {
-        let Some((mut outcome, patch)) = repair_unknown(self.driver, damaged, policy)? else {
+        let Some((mut outcome, patch)) = repair_unknown(self.file_system, damaged, policy)? else {
             return Ok(None);
         };
         let damage = changed_ranges(self.bytes, damaged);
@@ -157,7 +157,7 @@ impl<'a> Original<'a> {
                 .collect::<Vec<_>>()
         };
         let with = |apply| {
-            run(self.driver, damaged, &Policy { apply, ..Policy::default() })
+            run(self.file_system, damaged, &Policy { apply, ..Policy::default() })
                 .ok_or("a gentler run cannot read the image")
         };
         let (checked, untouched) = with(None)?;
@@ -194,7 +194,7 @@ impl<'a> Original<'a> {
     /// Sector 1 of NiceFS, and whatever follows a file system that states its size.
     fn bounds_are_kept(&self, patch: &Patch, policy: &Policy) -> Result<(), String> {
         let probe = self
-            .driver
+            .file_system
             .probe(self.bytes, &self.scan.dialect())
             .filter(|probe| probe.intact && !probe.open_ended && policy.grow_to == 0);
         let boot_sector = self

@@ -35,7 +35,7 @@ impl Trial {
         let u = &mut Unstructured::new(for_damage);
         let (policy, mut damaged) = (policy(u), original.clone());
         let mutations = (0..u.one_of([1, 1, 1, 2, 2, 3, 5]))
-            .map(|_| generate::mutate(subject.driver, &mut damaged, &Dialect::new(), u))
+            .map(|_| generate::mutate(subject.file_system, &mut damaged, &Dialect::new(), u))
             .collect();
         Self { original, damaged, policy, mutations }
     }
@@ -70,7 +70,7 @@ pub(super) fn policy(u: &mut Unstructured<'_>) -> Policy {
 
 /// The promises that can be checked without knowing what the image was.
 pub(super) fn of_image(subject: Subject, damaged: &[u8], policy: &Policy) -> Verdict {
-    let repaired = promises::repair_unknown(subject.driver, damaged, policy)?;
+    let repaired = promises::repair_unknown(subject.file_system, damaged, policy)?;
     repaired.map_or(Ok(()), |(outcome, _)| can_be_undone(damaged, &outcome))
 }
 
@@ -80,7 +80,7 @@ pub(super) fn of_pair(
     damaged: &[u8],
     policy: &Policy,
 ) -> Verdict {
-    let outcome = Original::new(subject.driver, original)?.repair(damaged, policy)?;
+    let outcome = Original::new(subject.file_system, original)?.repair(damaged, policy)?;
     outcome.map_or(Ok(()), |outcome| can_be_undone(damaged, &outcome))
 }
 

@@ -29,7 +29,7 @@ pub(super) fn placed(subject: Subject, u: &mut Unstructured<'_>) -> Verdict<Samp
 pub(super) fn built(subject: Subject, tree: &Tree, dialect: &Dialect) -> Verdict {
     let options = BuildOptions { dialect: dialect.clone(), ..BuildOptions::default() };
     let objections = subject.model.objections(tree, dialect);
-    let image = match format::build(subject.driver, tree, &options) {
+    let image = match format::build(subject.file_system, tree, &options) {
         Ok(image) => image,
         Err(refusals) => {
             return ensure(!objections.is_empty(), || format!("only mkfs refuses: {refusals:?}"));
@@ -52,7 +52,10 @@ pub(super) fn reads_as(
     tree: &Tree,
 ) -> Verdict<Reading> {
     let scan = |pins: &Dialect| {
-        subject.driver.scan(image, &ScanOptions::silent(pins)).map_err(|error| error.to_string())
+        subject
+            .file_system
+            .scan(image, &ScanOptions::silent(pins))
+            .map_err(|error| error.to_string())
     };
     agreement::has_no_errors(&*scan(&Dialect::new())?)?;
     let reading = agreement::in_its_dialect(subject, &*scan(dialect)?, image)?;

@@ -27,7 +27,7 @@ pub(super) fn follow(
     operations: &[Operation],
 ) -> Verdict<usize> {
     let scan = subject
-        .driver
+        .file_system
         .scan(&image, &ScanOptions::silent(dialect))
         .map_err(|error| error.to_string())?;
     let expected = subject.model.decode(&image, dialect).map_err(|flaw| flaw.to_string())?;

@@ -15,7 +15,7 @@ pub(super) type Verdict<T = ()> = Result<T, String>;
 /// others, and so has fewer coverage counters to go through after each run.
 #[derive(Clone, Copy)]
 pub struct Subject {
-    pub(super) driver: &'static dyn FileSystem,
+    pub(super) file_system: &'static dyn FileSystem,
     pub(super) model: &'static dyn Model,
     pub(super) generator: &'static dyn Generator,
 }
@@ -23,29 +23,32 @@ pub struct Subject {
 impl Subject {
     /// esromfs.
     pub const ESROMFS: Self = Self {
-        driver: &format::Esromfs,
+        file_system: &format::Esromfs,
         model: &model::Esromfs,
         generator: &generate::esromfs::Esromfs,
     };
     /// NiceFS.
     pub const NICEFS: Self = Self {
-        driver: &format::NiceFs,
+        file_system: &format::NiceFs,
         model: &model::Nicefs,
         generator: &generate::nicefs::Nicefs,
     };
     /// EMBFS.
-    pub const EMBFS: Self =
-        Self { driver: &format::Embfs, model: &model::Embfs, generator: &generate::embfs::Embfs };
+    pub const EMBFS: Self = Self {
+        file_system: &format::Embfs,
+        model: &model::Embfs,
+        generator: &generate::embfs::Embfs,
+    };
 
     /// Every format.
     pub fn all() -> impl Iterator<Item = Self> {
         let parts = format::ALL.iter().zip(model::ALL).zip(generate::ALL);
-        parts.map(|((&driver, &model), &generator)| Self { driver, model, generator })
+        parts.map(|((&file_system, &model), &generator)| Self { file_system, model, generator })
     }
 
     /// The name that users type.
     pub fn name(self) -> &'static str {
-        self.driver.name()
+        self.file_system.name()
     }
 
     /// A valid image of a few KB, in any dialect.

@@ -35,7 +35,7 @@ pub(super) fn operations(text: &[u8]) -> Verdict {
     }
     Subject::all().try_for_each(|subject| {
         let options = BuildOptions { size: Some(DISK_BYTES), ..BuildOptions::default() };
-        let image = format::build(subject.driver, &Tree::new(), &options);
+        let image = format::build(subject.file_system, &Tree::new(), &options);
         let image = image.map_err(|refusals| format!("{refusals:?}"))?;
         sequences::follow(subject, image, &subject.model.default_dialect(), &operations).map(drop)
     })

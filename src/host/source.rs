@@ -59,11 +59,11 @@ pub(crate) struct Source {
 type Listing = Vec<(CString, io::Result<Stat>)>;
 
 impl Source {
-    /// Lists `directory` with the modes that `driver` stores, leaving out the file `exclude`.
+    /// Lists `directory` with the modes that `file_system` stores, leaving out the file `exclude`.
     /// Directories deeper than `max_depth` are not entered.
     pub fn scan(
         directory: &Path,
-        driver: &dyn FileSystem,
+        file_system: &dyn FileSystem,
         max_depth: u32,
         exclude: Option<FileId>,
     ) -> io::Result<Self> {
@@ -81,7 +81,7 @@ impl Source {
             for part in level.chunks(64) {
                 let listings: Vec<_> = part.par_iter().map(|&id| source.list(id)).collect();
                 for (&id, listing) in part.iter().zip(listings) {
-                    source.add_listing(id, listing, driver, exclude);
+                    source.add_listing(id, listing, file_system, exclude);
                 }
             }
             level = source.directories_from(first_below, max_depth);
@@ -144,7 +144,7 @@ impl Source {
         &mut self,
         parent: EntryId,
         listing: io::Result<Listing>,
-        driver: &dyn FileSystem,
+        file_system: &dyn FileSystem,
         exclude: Option<FileId>,
     ) {
         let listing = match listing {
@@ -156,22 +156,22 @@ impl Source {
             match stat {
                 Err(error) => self.failures.push(PathError { path: path(), error }),
                 Ok(stat) if exclude == Some(FileId::of(&stat)) => self.excluded.push(path()),
-                Ok(stat) => self.add(parent, name.to_bytes(), &stat, driver),
+                Ok(stat) => self.add(parent, name.to_bytes(), &stat, file_system),
             }
         }
     }
 
-    fn add(&mut self, parent: EntryId, name: &[u8], stat: &Stat, driver: &dyn FileSystem) {
+    fn add(&mut self, parent: EntryId, name: &[u8], stat: &Stat, file_system: &dyn FileSystem) {
         match kind_of(stat) {
             Ok(kind) => {
                 #[allow(clippy::unnecessary_cast, reason = "the type differs between systems")]
-                let mode = driver.mode_from_host(kind, stat.st_mode as u32 & 0o777);
+                let mode = file_system.mode_from_host(kind, stat.st_mode as u32 & 0o777);
                 let size = if kind == Kind::Directory { 0 } else { stat.st_size as u64 };
                 self.catalog.push(parent, name, kind, mode, size);
             }
             Err(special) => self.refusals.push(Refusal {
                 path: Some(self.catalog.path(parent).join(name)),
-                reason: format!("it is {special}, which {} cannot hold", driver.title()),
+                reason: format!("it is {special}, which {} cannot hold", file_system.title()),
             }),
         }
     }

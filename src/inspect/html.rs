@@ -59,7 +59,7 @@ impl Inspection<'_> {
         let data = json!({
             "name": name,
             "location": location,
-            "format": self.driver.title(),
+            "format": self.file_system.title(),
             "label": Escaped(self.scan.label()).to_string(),
             "dialect": self.scan.dialect().to_string(),
             "unit": self.usage.unit,

@@ -18,7 +18,7 @@ use crate::text::Escaped;
 
 /// An image with everything that is known about it.
 pub(crate) struct Inspection<'a> {
-    pub driver: &'a dyn FileSystem,
+    pub file_system: &'a dyn FileSystem,
     pub bytes: &'a [u8],
     pub scan: &'a dyn Scan,
     pub report: &'a Report,
@@ -37,7 +37,7 @@ pub(crate) struct Inspection<'a> {
 
 impl<'a> Inspection<'a> {
     pub fn new(
-        driver: &'a dyn FileSystem,
+        file_system: &'a dyn FileSystem,
         bytes: &'a [u8],
         unknown: &Unknown,
         scan: &'a dyn Scan,
@@ -59,7 +59,19 @@ impl<'a> Inspection<'a> {
         let unknown = unknown.slice(0..spans.last().map_or(0, |span| span.range.end)).parts();
         let mut by_start: Vec<usize> = (0..map.regions.len()).collect();
         by_start.sort_by_key(|&index| map.regions[index].range.start);
-        Self { driver, bytes, scan, report, usage, unknown, repaired, map, fields, by_start, spans }
+        Self {
+            file_system,
+            bytes,
+            scan,
+            report,
+            usage,
+            unknown,
+            repaired,
+            map,
+            fields,
+            by_start,
+            spans,
+        }
     }
 
     /// The length of the file system, as far as the image holds it.

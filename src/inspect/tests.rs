@@ -7,14 +7,14 @@ use crate::repair;
 use crate::tree::{Node, Tree};
 
 /// Builds every view of `bytes`, and asserts that the layout and the dump leave out no byte.
-fn inspect(driver: &dyn FileSystem, bytes: &[u8]) {
+fn inspect(file_system: &dyn FileSystem, bytes: &[u8]) {
     let policy = Policy { apply: Some(Grade::Lossy), ..Policy::default() };
-    let Ok(scan) = driver.scan(bytes, &policy.scan) else { return };
+    let Ok(scan) = file_system.scan(bytes, &policy.scan) else { return };
     let mut scratch = bytes.to_vec();
     let mut repaired = Workspace::new(&mut scratch);
-    let report = repair::repair(driver, &mut repaired, &policy).unwrap();
+    let report = repair::repair(file_system, &mut repaired, &policy).unwrap();
     let unknown = crate::fs::Unknown::from_iter([5..9, 600..700]);
-    let inspection = Inspection::new(driver, bytes, &unknown, &*scan, &report, &repaired);
+    let inspection = Inspection::new(file_system, bytes, &unknown, &*scan, &report, &repaired);
 
     let accounted: usize = inspection.totals().iter().map(|&(_, bytes)| bytes).sum();
     assert!(accounted == inspection.len() && accounted <= bytes.len());
@@ -43,18 +43,18 @@ fn every_view_copes_with_any_damaged_number_and_with_truncation() {
     let mut tree = Tree::new();
     tree.insert("/a", Node::file(1, [7; 600]));
     tree.insert("/b", Node::file(1, "b"));
-    for &driver in format::ALL {
-        let image = format::build(driver, &tree, &BuildOptions::default()).unwrap();
-        let map = driver.scan(&image, &Default::default()).unwrap().map(&image);
+    for &file_system in format::ALL {
+        let image = format::build(file_system, &tree, &BuildOptions::default()).unwrap();
+        let map = file_system.scan(&image, &Default::default()).unwrap().map(&image);
         for field in map.fields.iter().filter(|field| field.is_number()) {
             for value in [0, 3, field.max()] {
                 let mut damaged = image.clone();
                 field.set(&mut damaged, value);
-                inspect(driver, &damaged);
+                inspect(file_system, &damaged);
             }
         }
         for len in (0..image.len()).step_by(image.len() / 23) {
-            inspect(driver, &image[..len]);
+            inspect(file_system, &image[..len]);
         }
     }
 }

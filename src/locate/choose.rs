@@ -59,8 +59,8 @@ impl Finder<'_> {
             return Err(self.several(&wanted));
         }
         match (wanted.pop(), choice.format) {
-            (Some(Found { probe: None, driver, .. }), None) => {
-                Err(OpenError::LostHeader { title: driver.title(), name: driver.name() })
+            (Some(Found { probe: None, file_system, .. }), None) => {
+                Err(OpenError::LostHeader { title: file_system.title(), name: file_system.name() })
             }
             (Some(found), _) if self.is_misled_by_pins(&found) => Err(self.nothing_in(&area)),
             (Some(found), _) => Ok(found),
@@ -91,7 +91,7 @@ impl Finder<'_> {
             Finder::new(self.device, &ScanOptions { pins: Dialect::new(), ..self.options.clone() });
         let head = unpinned
             .header_at(found.area.range.start, &found.area)
-            .filter(|head| head.is(found.driver) && head.stated_end() > found.region.start);
+            .filter(|head| head.is(found.file_system) && head.stated_end() > found.region.start);
         let rank = |reading: Reading| (reading.is_clean(), reading.sound);
         head.and_then(|head| unpinned.read(&head)).map(rank) > self.read(found).map(rank)
     }
@@ -138,7 +138,7 @@ impl Finder<'_> {
                     && other.starts_its_area()
                     && self.read(other).is_some_and(Reading::is_convincing)
             };
-            let own = others.iter().find(within).map(|other| other.driver.title());
+            let own = others.iter().find(within).map(|other| other.file_system.title());
             own.or_else(|| foreign::identify(self.bytes(&place.range)).map(|foreign| foreign.name))
         };
         let headless = |place: &Area| {
@@ -161,7 +161,7 @@ impl Finder<'_> {
             return Err(self.several(&vacant));
         }
         let whole = headless(area);
-        let other = others.first().map(|other| other.driver.title());
+        let other = others.first().map(|other| other.file_system.title());
         match (vacant.pop(), occupant(area)) {
             (Some(part), None) if sound(&whole) > sound(&part) => Ok(whole),
             (Some(part), _) => Ok(part),
@@ -177,7 +177,8 @@ impl Finder<'_> {
     pub fn nothing_in(&self, area: &Area) -> OpenError {
         let bytes = self.bytes(&area.range);
         if let Some(foreign) = foreign::identify(bytes) {
-            let titles: Vec<&str> = format::ALL.iter().map(|driver| driver.title()).collect();
+            let titles: Vec<&str> =
+                format::ALL.iter().map(|file_system| file_system.title()).collect();
             let (name, titles) = (foreign.name, titles.join(", "));
             return OpenError::NotFound(format!("it is {name}; fsvet reads only {titles}"));
         }

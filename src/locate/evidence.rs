@@ -79,7 +79,7 @@ pub(super) struct Ending {
 impl View {
     pub fn of(finder: &Finder<'_>, found: &[Found]) -> Self {
         let scanned = |found: &Found| {
-            let scan = found.driver.scan(finder.bytes(&found.region), &finder.options).ok()?;
+            let scan = found.file_system.scan(finder.bytes(&found.region), &finder.options).ok()?;
             Some((found.clone(), scan))
         };
         Self { scans: found.iter().filter_map(scanned).collect() }

@@ -60,7 +60,7 @@ impl Image {
         })?;
         if choice.offset.is_none() && !found.starts_its_area() {
             let offset = device.origin() + found.region.start as u64;
-            notes.push(format!("found {} at offset {offset:#x}", found.driver.title()));
+            notes.push(format!("found {} at offset {offset:#x}", found.file_system.title()));
         }
         reveal_erased_tail(&mut device, &mut found)?;
         match device.mode() {
@@ -89,8 +89,8 @@ impl Image {
         Ok(Self { device, found, claims })
     }
 
-    pub fn driver(&self) -> &'static dyn FileSystem {
-        self.found.driver
+    pub fn file_system(&self) -> &'static dyn FileSystem {
+        self.found.file_system
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -203,7 +203,7 @@ impl Image {
                 bare[write.range()].copy_from_slice(&write.bytes);
             }
             // The repair may have corrected the size.
-            let probe = self.driver().probe(&bare, &Dialect::new());
+            let probe = self.file_system().probe(&bare, &Dialect::new());
             let len = probe.map_or(bare.len(), |probe| probe.len.min(bare.len() as u64) as usize);
             return self.write_beside(out, &bare[..len.max(patch.end())]);
         }

@@ -65,15 +65,17 @@ impl BootSector {
 
 /// The bytes by which a file system of any kind is known to start at the first byte.
 fn signatures_in(bytes: &[u8]) -> Vec<(&'static str, Range<usize>)> {
-    let own = format::ALL.iter().flat_map(|&driver| {
-        header_fields(driver, bytes).into_iter().map(move |field| (driver.title(), field))
+    let own = format::ALL.iter().flat_map(|&file_system| {
+        header_fields(file_system, bytes).into_iter().map(move |field| (file_system.title(), field))
     });
     foreign::all(bytes).map(|foreign| (foreign.name, foreign.signature)).chain(own).collect()
 }
 
-fn header_fields(driver: &dyn FileSystem, bytes: &[u8]) -> Vec<Range<usize>> {
+fn header_fields(file_system: &dyn FileSystem, bytes: &[u8]) -> Vec<Range<usize>> {
     let pins = Dialect::new();
-    let scan = driver.probe(bytes, &pins).map(|_| driver.scan(bytes, &ScanOptions::silent(&pins)));
+    let scan = file_system
+        .probe(bytes, &pins)
+        .map(|_| file_system.scan(bytes, &ScanOptions::silent(&pins)));
     let Some(Ok(scan)) = scan else { return Vec::new() };
     let fields = scan.map(bytes).fields.into_iter();
     let header = fields.filter(|field| field.area == fs::Area::Header && field.is_number());

@@ -70,7 +70,8 @@ pub(super) fn judge(
 
 /// Where the first line feed is, if putting carriage returns back scores better than `floor`.
 fn first_moved(found: &Found, bytes: &[u8], options: &ScanOptions, floor: u32) -> Option<usize> {
-    let scan = found.driver.scan(bytes, options).ok().filter(|it| it.problems().has_errors())?;
+    let scan =
+        found.file_system.scan(bytes, options).ok().filter(|it| it.problems().has_errors())?;
     if memchr::memmem::find(bytes, b"\r\n").is_some() {
         return None;
     }
@@ -133,7 +134,7 @@ struct Score {
 }
 
 fn score(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<Score> {
-    let scan = found.driver.scan(bytes, options).ok()?;
+    let scan = found.file_system.scan(bytes, options).ok()?;
     let (mut bits, mut has_crlf, mut is_mixed) = (proofs(&*scan, bytes, 0, false), false, false);
     for text in texts(&*scan, bytes) {
         let crlfs = memchr::memmem::find_iter(&text, b"\r\n").count();

@@ -88,7 +88,9 @@ fn past_read_errors<T>(
 }
 
 fn starts_intact(bytes: &[u8], options: &ScanOptions) -> bool {
-    format::ALL.iter().any(|driver| driver.probe(bytes, &options.pins).is_some_and(|it| it.intact))
+    format::ALL
+        .iter()
+        .any(|file_system| file_system.probe(bytes, &options.pins).is_some_and(|it| it.intact))
 }
 
 /// A whole device, or a partition of it.
@@ -125,7 +127,7 @@ impl Area {
 /// A file system on a device.
 #[derive(Clone)]
 struct Found {
-    driver: &'static dyn FileSystem,
+    file_system: &'static dyn FileSystem,
     /// `None` if the header is lost.
     probe: Option<Probe>,
     /// From its first byte to the last that it could use.
@@ -135,16 +137,16 @@ struct Found {
 
 impl Found {
     fn new(
-        driver: &'static dyn FileSystem,
+        file_system: &'static dyn FileSystem,
         probe: Option<Probe>,
         start: usize,
         area: &Area,
     ) -> Self {
-        Self { driver, probe, region: start..area.range.end, area: area.clone() }
+        Self { file_system, probe, region: start..area.range.end, area: area.clone() }
     }
 
-    fn is(&self, driver: &dyn FileSystem) -> bool {
-        self.driver.name() == driver.name()
+    fn is(&self, file_system: &dyn FileSystem) -> bool {
+        self.file_system.name() == file_system.name()
     }
 
     fn is_intact(&self) -> bool {

@@ -100,7 +100,7 @@ impl Finder<'_> {
             return None;
         }
         let bytes = self.bytes(&whole);
-        let scan = found.driver.scan(bytes, &self.options).ok()?;
+        let scan = found.file_system.scan(bytes, &self.options).ok()?;
         let extents = scan.catalog().ids().flat_map(|id| scan.extents(bytes, id));
         let data_end = start + extents.map(|extent| extent.end).max().unwrap_or(0);
         let is_whole = if data_end > end {
@@ -195,7 +195,7 @@ impl Finder<'_> {
                 && self.is_clean(head)
         };
         if let Some(head) = self.header_at(0, &whole).filter(covers) {
-            return Some(format!("{} over the whole drive", head.driver.title()));
+            return Some(format!("{} over the whole drive", head.file_system.title()));
         }
         let outer = foreign::identify(self.device.bytes())?;
         let tables = whole.layout(self.device).tables;

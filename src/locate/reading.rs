@@ -45,7 +45,7 @@ impl Finder<'_> {
     /// `None` if the format finds nothing there.
     pub fn read(&self, found: &Found) -> Option<Reading> {
         let usual = self.is_usual(found);
-        match found.driver.scan(self.bytes(&found.region), &self.options) {
+        match found.file_system.scan(self.bytes(&found.region), &self.options) {
             Ok(scan) => {
                 let errors = scan.problems().count(Severity::Error);
                 let sound = match sound_entries(&*scan) {
@@ -76,24 +76,26 @@ impl Finder<'_> {
             ..Policy::default()
         };
         policy.scan.limits.repair_effort /= MOST_REPAIRS as u64;
-        let report = repair::repair(found.driver, &mut repaired, &policy).ok();
+        let report = repair::repair(found.file_system, &mut repaired, &policy).ok();
         let Some(report) = report.filter(|report| report.errors_left == 0) else { return 0 };
         // Enough guesses make sense of any start, so each beyond the first counts against it.
-        let sound =
-            found.driver.scan(&repaired, &self.options).map_or(0, |scan| sound_entries(&*scan));
+        let sound = found
+            .file_system
+            .scan(&repaired, &self.options)
+            .map_or(0, |scan| sound_entries(&*scan));
         (sound + 1).saturating_sub(report.errors_found.max(1))
     }
 
     pub fn is_usual(&self, found: &Found) -> bool {
-        let pins = defaults(found.driver).overlaid(&self.options.pins);
-        found.driver.probe(self.bytes(&found.region), &pins).is_some()
+        let pins = defaults(found.file_system).overlaid(&self.options.pins);
+        found.file_system.probe(self.bytes(&found.region), &pins).is_some()
     }
 
     /// Takes out of `others` each that is only a file in `outer`, and tells whether there was one.
     pub fn absorb(&self, outer: &Found, others: &mut Vec<Found>) -> bool {
         let before = others.len();
         let bytes = self.bytes(&outer.region);
-        let Ok(scan) = outer.driver.scan(bytes, &self.options) else { return false };
+        let Ok(scan) = outer.file_system.scan(bytes, &self.options) else { return false };
         remove_files(&*scan, bytes, &[], outer, others);
         // The damage may be what hides the file.
         if scan.problems().has_errors()
@@ -101,7 +103,8 @@ impl Finder<'_> {
             && let Ok(mut scratch) = self.device.scratch(outer.region.clone())
         {
             let mut repaired = Workspace::new(&mut scratch);
-            if let Ok((scan, report)) = repair::salvage(outer.driver, &mut repaired, &self.options)
+            if let Ok((scan, report)) =
+                repair::salvage(outer.file_system, &mut repaired, &self.options)
             {
                 remove_files(&*scan, &repaired, &report.may_differ, outer, others);
             }
@@ -124,8 +127,8 @@ fn is_loose(catalog: &Catalog, id: EntryId) -> bool {
     catalog[id].depth == 2 && catalog.name(catalog[id].parent) == LOST_AND_FOUND
 }
 
-fn defaults(driver: &dyn FileSystem) -> Dialect {
-    let pairs = driver.settings().iter().filter_map(|one| Some((one.key, one.default?)));
+fn defaults(file_system: &dyn FileSystem) -> Dialect {
+    let pairs = file_system.settings().iter().filter_map(|one| Some((one.key, one.default?)));
     pairs.fold(Dialect::new(), |dialect, (key, value)| dialect.with(key, value))
 }
 

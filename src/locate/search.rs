@@ -118,7 +118,7 @@ impl<'a> Finder<'a> {
 
     /// Notes a file system that is taken for a leftover.
     pub fn pass_over(&self, found: &Found) {
-        let (title, offset) = (found.driver.title(), found.region.start);
+        let (title, offset) = (found.file_system.title(), found.region.start);
         self.notes.borrow_mut().push(format!(
             "{title} at offset {offset:#x} starts no partition and is taken for a leftover; \
              --offset {offset:#x} opens it"
@@ -128,8 +128,13 @@ impl<'a> Finder<'a> {
     /// The file system whose header lies at `start`.
     pub fn header_at(&self, start: usize, area: &Area) -> Option<Found> {
         let bytes = self.bytes(&(start..area.range.end));
-        let probed = |&driver: &&'static dyn FileSystem| {
-            Some(Found::new(driver, Some(driver.probe(bytes, &self.options.pins)?), start, area))
+        let probed = |&file_system: &&'static dyn FileSystem| {
+            Some(Found::new(
+                file_system,
+                Some(file_system.probe(bytes, &self.options.pins)?),
+                start,
+                area,
+            ))
         };
         let mut claims: Vec<Found> = format::ALL.iter().filter_map(probed).collect();
         if claims.iter().any(Found::is_intact) {
@@ -214,15 +219,15 @@ impl<'a> Finder<'a> {
         let range = start.min(area.range.end)..end.min(area.range.end);
         let mut hits = self.likely_starts(&range)?;
         let (mut found, mut doubtful) = (Vec::new(), Vec::new());
-        while let Some(((start, _), driver)) = hits.pop_first() {
-            let Some(suspect) = self.probe(driver, start, area) else { continue };
+        while let Some(((start, _), file_system)) = hits.pop_first() {
+            let Some(suspect) = self.probe(file_system, start, area) else { continue };
             self.suspects.update(|count| count + 1);
             if self.gave_up() {
                 break;
             }
             let rivals = self.rivals(&suspect);
             for rival in &rivals {
-                hits.remove(&(rival.region.start, driver.name()));
+                hits.remove(&(rival.region.start, file_system.name()));
             }
             match self.best_of(rivals.into_iter().chain([suspect])) {
                 Some((best, reading)) if reading.is_convincing() => {
@@ -238,7 +243,8 @@ impl<'a> Finder<'a> {
     /// Every offset in `range` at which a header may start.
     pub fn headers_in(&self, range: &Range<usize>, area: &Area) -> Result<Vec<usize>, Error> {
         let hits = self.likely_starts(range)?.into_iter();
-        let probed = hits.filter_map(|((start, _), driver)| self.probe(driver, start, area));
+        let probed =
+            hits.filter_map(|((start, _), file_system)| self.probe(file_system, start, area));
         Ok(probed.map(|found| found.region.start).collect())
     }
 
@@ -253,17 +259,24 @@ impl<'a> Finder<'a> {
         patch::merge(&mut spans);
         for span in spans {
             let (start, bytes) = (span.start, self.bytes(&span));
-            for &driver in format::ALL {
-                let offsets = driver.likely_offsets(bytes, &self.options.pins);
-                hits.extend(offsets.into_iter().map(|at| ((start + at, driver.name()), driver)));
+            for &file_system in format::ALL {
+                let offsets = file_system.likely_offsets(bytes, &self.options.pins);
+                hits.extend(
+                    offsets.into_iter().map(|at| ((start + at, file_system.name()), file_system)),
+                );
             }
         }
         Ok(hits)
     }
 
-    fn probe(&self, driver: &'static dyn FileSystem, start: usize, area: &Area) -> Option<Found> {
-        let probe = driver.probe(self.bytes(&(start..area.range.end)), &self.options.pins)?;
-        Some(Found::new(driver, Some(probe), start, area))
+    fn probe(
+        &self,
+        file_system: &'static dyn FileSystem,
+        start: usize,
+        area: &Area,
+    ) -> Option<Found> {
+        let probe = file_system.probe(self.bytes(&(start..area.range.end)), &self.options.pins)?;
+        Some(Found::new(file_system, Some(probe), start, area))
     }
 
     /// The later starts that the same header allows. Where a format does not store its sector
@@ -274,14 +287,16 @@ impl<'a> Finder<'a> {
         }
         let bytes = self.bytes(&found.region);
         let starts_within = |len: usize| {
-            found.driver.likely_offsets(&bytes[..len.min(bytes.len())], &self.options.pins)
+            found.file_system.likely_offsets(&bytes[..len.min(bytes.len())], &self.options.pins)
         };
         // The shortest prefix that shows this header shows no later one.
-        let prefixes = found.driver.header_ends().into_iter();
+        let prefixes = found.file_system.header_ends().into_iter();
         let starts = prefixes.map(starts_within).find(|starts| starts.contains(&0));
         let later = starts.into_iter().flatten().filter(|&start| start > 0);
         later
-            .filter_map(|start| self.probe(found.driver, found.region.start + start, &found.area))
+            .filter_map(|start| {
+                self.probe(found.file_system, found.region.start + start, &found.area)
+            })
             .collect()
     }
 
@@ -325,10 +340,10 @@ impl<'a> Finder<'a> {
 
     /// Replaces those of `found` that are files in a file system without a header by that one.
     fn unmask(&self, area: &Area, found: &mut Vec<Found>) {
-        for &driver in format::ALL {
+        for &file_system in format::ALL {
             let start = area.range.start;
-            let outer = self.probe(driver, start, area);
-            let outer = outer.unwrap_or_else(|| Found::new(driver, None, start, area));
+            let outer = self.probe(file_system, start, area);
+            let outer = outer.unwrap_or_else(|| Found::new(file_system, None, start, area));
             let is_rival = outer.is_intact() && outer.is_open_ended();
             if !found.is_empty() && !is_rival && self.absorb(&outer, found) {
                 found.insert(0, outer);

@@ -175,7 +175,7 @@ fn occupant(device: &Device, options: &ScanOptions, area: &Area) -> Option<Occup
     let finder = Finder::new(device, options);
     let bytes = finder.bytes(&area.range);
     if let Some(found) = finder.header_at(area.range.start, area) {
-        Some(Occupant::FileSystem(format!("a file system ({})", found.driver.title())))
+        Some(Occupant::FileSystem(format!("a file system ({})", found.file_system.title())))
     } else if let Some(foreign) = foreign::all(bytes).next() {
         Some(Occupant::FileSystem(foreign.name.to_owned()))
     } else if !area.layout(device).tables.is_empty() || !partition::headers(bytes).is_empty() {

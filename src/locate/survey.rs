@@ -15,7 +15,7 @@ use crate::tree::Kind;
 
 /// One file system on a device.
 pub(crate) struct Listing {
-    pub driver: &'static dyn FileSystem,
+    pub file_system: &'static dyn FileSystem,
     /// The forms that it lies in, outermost first.
     pub wrappers: Vec<String>,
     /// The same as a report names them, with the part that was taken of each.
@@ -66,7 +66,7 @@ impl fmt::Display for Listing {
         if !self.partition_name.is_empty() {
             write!(f, " \"{}\"", Escaped(&self.partition_name))?;
         }
-        write!(f, ": {}", self.driver.name())?;
+        write!(f, ": {}", self.file_system.name())?;
         if let Some(obstacle) = &self.obstacle {
             return write!(f, ", {obstacle}");
         }
@@ -166,7 +166,7 @@ impl Finder<'_> {
     pub(super) fn list(&self, found: &Found) -> Listing {
         let innermost = found.area.partitions.last();
         let mut listing = Listing {
-            driver: found.driver,
+            file_system: found.file_system,
             wrappers: self.device.forms().map(|form| form.to_string()).collect(),
             steps: self.device.steps(),
             member: self.device.member(),
@@ -184,13 +184,13 @@ impl Finder<'_> {
         let (bytes, unknown) = (self.bytes(&found.region), self.device.unknown());
         let options =
             ScanOptions { unknown: unknown.slice(found.region.clone()), ..self.options.clone() };
-        match found.driver.scan(bytes, &options) {
+        match found.file_system.scan(bytes, &options) {
             Ok(scan) => {
                 listing.dialect = scan.dialect();
                 listing.label = scan.label().to_vec();
                 listing.files = scan.catalog().count(Kind::File);
                 listing.damaged = scan.problems().has_errors()
-                    || unknown::problems(found.driver, &*scan, bytes, &options).has_errors();
+                    || unknown::problems(found.file_system, &*scan, bytes, &options).has_errors();
             }
             Err(unreadable) => listing.obstacle = Some(unreadable.to_string()),
         }

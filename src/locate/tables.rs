@@ -138,7 +138,7 @@ impl Finder<'_> {
                     || self.read(found).is_some_and(|it| it.is_clean() && it.has_entries))
         });
         let foreign = || foreign::identify(self.bytes(&area.range)).map(|foreign| foreign.name);
-        own.map(|found| found.driver.title()).or_else(foreign)
+        own.map(|found| found.file_system.title()).or_else(foreign)
     }
 }
 

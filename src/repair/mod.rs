@@ -26,19 +26,19 @@ use crate::patch::Workspace;
 /// Checks `image` and plans its repair. Those repairs that `policy.apply` permits are left in
 /// `image`, whose patch is then what to write.
 pub(crate) fn repair(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     image: &mut Workspace<'_>,
     policy: &Policy,
 ) -> Result<Report, Unreadable> {
-    let policy = with_consequences_allowed(driver, image, policy)?;
-    let plan = |image: &mut Workspace<'_>| Planner::new(driver, image, &policy, false)?.run();
-    Ok(unknown::around_repair(driver, image, &policy, plan)?.1)
+    let policy = with_consequences_allowed(file_system, image, policy)?;
+    let plan = |image: &mut Workspace<'_>| Planner::new(file_system, image, &policy, false)?.run();
+    Ok(unknown::around_repair(file_system, image, &policy, plan)?.1)
 }
 
 /// `policy`, also allowing each rule that is broken only as a result of allowed ones. Mending those
 /// on their own would treat the symptom, and lose what a real repair brings back.
 fn with_consequences_allowed(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     image: &mut Workspace<'_>,
     policy: &Policy,
 ) -> Result<Policy, Unreadable> {
@@ -47,7 +47,7 @@ fn with_consequences_allowed(
         return Ok(policy);
     }
     let plain = Policy { allowed: Vec::new(), apply: None, ..policy.clone() };
-    let (_, report) = Planner::new(driver, image, &plain, false)?.run()?;
+    let (_, report) = Planner::new(file_system, image, &plain, false)?.run()?;
     let (excused, others): (Vec<&Finding>, Vec<&Finding>) =
         report.findings.iter().partition(|finding| policy.allowed.contains(&finding.rule));
     let rules = |findings: Vec<&Finding>| -> Vec<&'static Rule> {
@@ -63,7 +63,7 @@ fn with_consequences_allowed(
 
 /// Makes every repair that it can in `image`, and scans the result. Errors may remain.
 pub(crate) fn salvage(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     image: &mut Workspace<'_>,
     options: &ScanOptions,
 ) -> Result<(Box<dyn Scan>, Report), Unreadable> {
@@ -75,6 +75,6 @@ pub(crate) fn salvage(
         grow_to: u64::MAX,
         ..Policy::default()
     };
-    let plan = |image: &mut Workspace<'_>| Planner::new(driver, image, &policy, true)?.run();
-    unknown::around_repair(driver, image, &policy, plan)
+    let plan = |image: &mut Workspace<'_>| Planner::new(file_system, image, &policy, true)?.run();
+    unknown::around_repair(file_system, image, &policy, plan)
 }

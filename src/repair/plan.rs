@@ -30,7 +30,7 @@ pub(super) struct Change {
 }
 
 pub(super) struct Planner<'a, 'w> {
-    pub driver: &'a dyn FileSystem,
+    pub file_system: &'a dyn FileSystem,
     pub policy: &'a Policy,
     pub image: &'a mut Workspace<'w>,
     /// Of `image` as it is now.
@@ -47,25 +47,25 @@ pub(super) struct Planner<'a, 'w> {
 
 impl<'a, 'w> Planner<'a, 'w> {
     pub fn new(
-        driver: &'a dyn FileSystem,
+        file_system: &'a dyn FileSystem,
         image: &'a mut Workspace<'w>,
         policy: &'a Policy,
         reading_only: bool,
     ) -> Result<Self, Unreadable> {
-        let scan = driver.scan(image, &policy.scan)?;
+        let scan = file_system.scan(image, &policy.scan)?;
         let limits = &policy.scan.limits;
         let len = image.len() as u64;
         let grow_to =
             policy.grow_to.min(len + (4 * len + FREE_GROWTH).min(limits.extracted_bytes)) as usize;
-        let stated = driver.probe(image, &policy.scan.pins);
+        let stated = file_system.probe(image, &policy.scan.pins);
         let stated = stated.filter(|probe| probe.intact && !probe.open_ended && grow_to == 0);
         let own_bytes = stated.map_or(usize::MAX, |probe| probe.len as usize);
         let Policy { restamp, force, .. } = *policy;
         Ok(Self {
-            driver,
+            file_system,
             policy,
             image,
-            report: ReportBuilder::new(driver, policy, &*scan),
+            report: ReportBuilder::new(file_system, policy, &*scan),
             options: ScanOptions {
                 pins: scan.settled().overlaid(&policy.scan.pins),
                 ..policy.scan.clone()
@@ -160,7 +160,7 @@ impl<'a, 'w> Planner<'a, 'w> {
     }
 
     pub fn rescan(&self) -> Result<Box<dyn Scan>, Unreadable> {
-        self.driver.scan(self.image, &self.options)
+        self.file_system.scan(self.image, &self.options)
     }
 
     /// Takes one step of the fallback. Returns whether there was one.

@@ -33,14 +33,14 @@ enum Source {
 
 /// Repairs `image` as far as it can, and gathers the loose files.
 pub(crate) fn recover(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     image: &mut Workspace<'_>,
     options: &ScanOptions,
     wanted: Wanted,
 ) -> Result<Recovered, Unreadable> {
     let effort = &Effort::new(options.limits.repair_effort);
     let unknown = &options.unknown;
-    let (scan, report, loose) = match salvage(driver, image, options) {
+    let (scan, report, loose) = match salvage(file_system, image, options) {
         Ok((scan, report)) => {
             let contents = &examples::learn(&*scan, image);
             let is_damaged = report.errors_found > 0;
@@ -53,15 +53,15 @@ pub(crate) fn recover(
         Err(error @ Unreadable::NotFound(_)) => {
             let contents = &ContentModel::learn(image, &[]);
             let evidence = Evidence::of_losses(image, unknown, contents, effort);
-            let loose =
-                Some(driver.carve(evidence, &options.pins)).filter(|it| shows_a_file(image, it));
+            let loose = Some(file_system.carve(evidence, &options.pins))
+                .filter(|it| shows_a_file(image, it));
             (None, Report::of_carving(options.pins.clone()), loose.ok_or(error)?)
         }
         Err(error) => return Err(error),
     };
     let mut recovered = Recovered { scan, report, loose, merged: None };
     if !recovered.loose.is_empty() {
-        recovered.merge(driver);
+        recovered.merge(file_system);
     }
     Ok(recovered)
 }
@@ -97,7 +97,7 @@ impl Recovered {
         self.catalog().read(bytes, |id| self.extents(bytes, id), limits)
     }
 
-    fn merge(&mut self, driver: &dyn FileSystem) {
+    fn merge(&mut self, file_system: &dyn FileSystem) {
         let empty = Catalog::new();
         let tree = self.scan.as_ref().map_or(&empty, |scan| scan.catalog());
         let home = tree
@@ -111,7 +111,7 @@ impl Recovered {
                 [start..by_parent.partition_point(|&index| self.loose[index].parent <= parent)]
         };
         let mode =
-            |kind| driver.mode_from_host(kind, if kind == Kind::File { 0o644 } else { 0o755 });
+            |kind| file_system.mode_from_host(kind, if kind == Kind::File { 0o644 } else { 0o755 });
 
         let (mut catalog, mut sources) = (Catalog::new(), vec![Source::Entry(EntryId::ROOT)]);
         let mut found = Vec::new();

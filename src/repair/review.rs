@@ -43,7 +43,7 @@ impl Planner<'_, '_> {
             let paths = hidden.iter().flat_map(|rival| rival.entries.iter().cloned());
             self.report.touch(&*self.scan, paths.map(Touched::New));
         }
-        self.report.tell_of(&hidden);
+        self.report.remark_on_rivals(&hidden);
         Ok(())
     }
 
@@ -84,7 +84,7 @@ impl Planner<'_, '_> {
     /// The image as the next check will see it, with nothing pinned but what the user pins. If
     /// that would hide errors by taking it for another dialect, the one that was repaired counts.
     pub(super) fn scan_what_is_left(&mut self, changed: bool) -> Result<Box<dyn Scan>, Unreadable> {
-        let next = self.driver.scan(self.image, &self.policy.scan)?;
+        let next = self.file_system.scan(self.image, &self.policy.scan)?;
         let pins = &self.options.pins;
         let drifts = changed && next.dialect().overlaid(pins) != next.dialect();
         let meant =
@@ -104,7 +104,7 @@ impl Planner<'_, '_> {
             self.policy.errors(&*next) == 0 && next.catalog().len() == self.scan.catalog().len()
         };
         let is_cured = !self.changes.is_empty() && self.errors() == 0;
-        is_cured && !self.driver.scan(self.image, &self.policy.scan).is_ok_and(is_same)
+        is_cured && !self.file_system.scan(self.image, &self.policy.scan).is_ok_and(is_same)
     }
 
     /// Gives up the whole plan, and goes back to the `start` and its `pins`.
@@ -112,8 +112,8 @@ impl Planner<'_, '_> {
         self.image.roll_back(start);
         self.changes.clear();
         self.options.pins = pins.clone();
-        self.scan = self.driver.scan(self.image, &self.policy.scan)?;
-        self.report = ReportBuilder::new(self.driver, self.policy, &*self.scan);
+        self.scan = self.file_system.scan(self.image, &self.policy.scan)?;
+        self.report = ReportBuilder::new(self.file_system, self.policy, &*self.scan);
         Ok(())
     }
 }

@@ -110,7 +110,7 @@ fn losses(scan: &dyn Scan, bytes: &[u8], options: &ScanOptions) -> BTreeMap<Hold
 
 /// A problem for each file and structure of `scan` that touches `options.unknown`.
 pub(crate) fn problems(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     scan: &dyn Scan,
     bytes: &[u8],
     options: &ScanOptions,
@@ -125,7 +125,7 @@ pub(crate) fn problems(
         let rule = if is_assumed { DumpRule::AssumedBytes } else { DumpRule::UnknownBytes };
         let entry = if let Holder::Entry(id) = holder { Some(id) } else { None };
         let message = std::fmt::from_fn(|f| f.write_str(&describe(scan, holder, &loss)));
-        problems.add(rule.in_format(driver), loss.first.clone(), entry, message);
+        problems.add(rule.in_format(file_system), loss.first.clone(), entry, message);
     }
     problems
 }
@@ -154,7 +154,12 @@ fn describe(scan: &dyn Scan, holder: Holder, loss: &Loss) -> String {
 /// A problem with the path of its entry, which outlives the scan.
 type Named = (Problem, Option<TreePath>);
 
-fn named(driver: &dyn FileSystem, scan: &dyn Scan, bytes: &[u8], policy: &Policy) -> Vec<Named> {
+fn named(
+    file_system: &dyn FileSystem,
+    scan: &dyn Scan,
+    bytes: &[u8],
+    policy: &Policy,
+) -> Vec<Named> {
     let mut path_bytes = 0;
     let name = |problem: &Problem| {
         let entry = problem.entry.filter(|_| path_bytes <= MAX_PATH_BYTES);
@@ -162,25 +167,25 @@ fn named(driver: &dyn FileSystem, scan: &dyn Scan, bytes: &[u8], policy: &Policy
         path_bytes += path.as_ref().map_or(0, |path| path.as_bytes().len());
         (problem.clone(), path)
     };
-    problems(driver, scan, bytes, &policy.scan).iter().map(name).collect()
+    problems(file_system, scan, bytes, &policy.scan).iter().map(name).collect()
 }
 
 /// `report`, which is about `scan`, with the findings on unknown bytes.
 pub(crate) fn amend(
     mut report: Report,
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     scan: &dyn Scan,
     bytes: &[u8],
     policy: &Policy,
 ) -> Report {
-    report.add_unknown(named(driver, scan, bytes, policy), policy);
+    report.add_unknown(named(file_system, scan, bytes, policy), policy);
     report
 }
 
 /// Runs `repair` and amends its report. A repair can bring to light a file with unknown bytes, and
 /// it can also move or cut one, so the image counts both as it was and as it is left.
 pub(crate) fn around_repair<'w>(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     image: &mut Workspace<'w>,
     policy: &Policy,
     repair: impl FnOnce(&mut Workspace<'w>) -> Result<(Box<dyn Scan>, Report), Unreadable>,
@@ -188,9 +193,9 @@ pub(crate) fn around_repair<'w>(
     if policy.scan.unknown.is_empty() {
         return repair(image);
     }
-    let mut before = named(driver, &*driver.scan(image, &policy.scan)?, image, policy);
+    let mut before = named(file_system, &*file_system.scan(image, &policy.scan)?, image, policy);
     let (left, mut report) = repair(image)?;
-    let mut all = named(driver, &*left, image, policy);
+    let mut all = named(file_system, &*left, image, policy);
     let paths: BTreeSet<_> = all.iter().filter_map(|(_, path)| path.as_ref()).collect();
     let places: BTreeSet<_> = all.iter().map(|(problem, _)| problem.key()).collect();
     before.retain(|(problem, path)| match path {
@@ -232,12 +237,12 @@ impl Report {
     /// Adds the finding that the wrapper has this `damage`, which a copy is without.
     pub(crate) fn add_damaged_wrapper(
         &mut self,
-        driver: &dyn FileSystem,
+        file_system: &dyn FileSystem,
         policy: &Policy,
         damage: &str,
         copied: bool,
     ) {
-        let rule = DumpRule::DamagedWrapper.in_format(driver);
+        let rule = DumpRule::DamagedWrapper.in_format(file_system);
         let mut finding = Finding::new(rule, policy.severity(rule), 0..0, None, damage);
         let action = "write what it holds to a new file, with -o".to_owned();
         // What the wrapper has lost has findings of its own.

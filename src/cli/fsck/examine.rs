@@ -111,7 +111,7 @@ impl Job<'_> {
 
     fn open(&mut self, access: Access<'_>) -> Result<Image, Failure> {
         let image = self.args.mount.open.open(self.path, &self.policy.scan, access)?;
-        self.format = Some(image.driver());
+        self.format = Some(image.file_system());
         for note in image.notes() {
             // That is a finding.
             if !self.notes.contains(&note) && image.wrapper_damage() != Some(&note) {
@@ -134,7 +134,7 @@ impl Job<'_> {
             image.ensure_writable()?;
         }
         let report = image.reading(&self.policy.scan, |scan| {
-            check::check(image.driver(), image.bytes(), &reading_with(self.policy, scan))
+            check::check(image.file_system(), image.bytes(), &reading_with(self.policy, scan))
         })??;
         Ok((image, report))
     }
@@ -196,7 +196,7 @@ impl Job<'_> {
         }
         if let Some(damage) = image.wrapper_damage() {
             report.add_damaged_wrapper(
-                image.driver(),
+                image.file_system(),
                 &reading_with(self.policy, &image.options(&self.policy.scan)),
                 damage,
                 is_copied,
@@ -204,7 +204,7 @@ impl Job<'_> {
         }
         report.remarks.extend(remark_on(&unknown, report.is_incomplete(), is_copied));
         Checked {
-            format: image.driver(),
+            format: image.file_system(),
             location: image.location(),
             report,
             written,
@@ -236,7 +236,8 @@ fn repair(image: &Image, policy: &Policy) -> Result<(Report, Patch), Failure> {
     image.reading(&policy.scan, |scan| {
         let mut scratch = image.scratch()?;
         let mut workspace = Workspace::new(&mut scratch);
-        let report = repair::repair(image.driver(), &mut workspace, &reading_with(policy, scan))?;
+        let report =
+            repair::repair(image.file_system(), &mut workspace, &reading_with(policy, scan))?;
         Ok((report, workspace.patch()))
     })?
 }

@@ -18,7 +18,7 @@ pub(super) type Format = &'static dyn FileSystem;
 
 /// Parses a FORMAT: `#[arg(value_parser = options::format(), ignore_case = true)]`.
 pub(super) fn format() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(format::ALL.iter().map(|driver| driver.name()))
+    PossibleValuesParser::new(format::ALL.iter().map(|file_system| file_system.name()))
         .try_map(|name| format::by_name(&name).ok_or("no such format"))
 }
 

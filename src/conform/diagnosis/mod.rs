@@ -52,7 +52,7 @@ pub(crate) fn diagnose(
     else {
         return Ok(());
     };
-    let layout = Layout::of(judge.driver, image, &pins);
+    let layout = Layout::of(judge.file_system, image, &pins);
     // A leaked block, say, has no fields. The entry that should own it is the better lead.
     if let (Some(Site::Byte(offset)), Some(before)) = (&site, &last_right)
         && layout.field_at(*offset).is_none()

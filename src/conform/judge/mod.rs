@@ -81,7 +81,7 @@ pub(crate) struct Judge {
     pub model: &'static dyn Model,
     pub generator: &'static dyn Generator,
     /// Names the settings, and later explains and mutates images. It has no say in a verdict.
-    pub driver: &'static dyn FileSystem,
+    pub file_system: &'static dyn FileSystem,
     /// The dialect options that the user gave.
     pub given: Dialect,
     /// Optional failures count.
@@ -93,18 +93,18 @@ pub(crate) struct Judge {
 
 impl Judge {
     pub fn new(format: &str, given: Dialect, strict: bool) -> Result<Self, String> {
-        let ((model, generator), driver) = model::by_name(format)
+        let ((model, generator), file_system) = model::by_name(format)
             .zip(generate::by_name(format))
             .zip(format::by_name(format))
             .ok_or_else(|| format!("there is no format `{format}`"))?;
-        given.iter().try_for_each(|(key, value)| validate_pin(&[driver], key, value))?;
+        given.iter().try_for_each(|(key, value)| validate_pin(&[file_system], key, value))?;
         let plain = generator.default_dialect(&given);
         let empty = generator.place(&Tree::new(), &plain, &Placement::default());
         empty.map_err(|error| format!("with {given}, {error}"))?;
         Ok(Self {
             model,
             generator,
-            driver,
+            file_system,
             given,
             strict,
             ignored: Ignored::default(),

@@ -19,7 +19,7 @@ pub(super) fn best(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
         let others = others
             .into_iter()
             .map(|guess| guess.read(bytes, options))
-            .filter(|it| it.tally.confirmed > 0);
+            .filter(|it| it.counts.confirmed > 0);
         let readings = guesses.map(|guess| guess.read(bytes, options)).chain(others);
         return cheapest(readings.map(|reading| reading.check(bytes)), bytes);
     };
@@ -43,14 +43,14 @@ fn cheapest(readings: impl Iterator<Item = Partition>, bytes: &[u8]) -> Option<P
 fn by_the_rulings(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     let readings: Vec<Partition> =
         intact(bytes, &options.pins).map(|guess| guess.read(bytes, options)).collect();
-    let most = readings.iter().map(|it| it.tally.filled_beyond_chance()).max()?;
-    let fullest = readings.into_iter().filter(|it| it.tally.filled_beyond_chance() == most);
+    let most = readings.iter().map(|it| it.counts.filled_beyond_chance()).max()?;
+    let fullest = readings.into_iter().filter(|it| it.counts.filled_beyond_chance() == most);
     fullest.map(|reading| reading.check(bytes)).min_by_key(|reading| reading.problems.badness())
 }
 
 /// The ruling on a table with more data than the `ruled` one, and nothing wrong but its range.
 fn is_misplaced_table(other: &Partition, ruled: &Partition) -> bool {
-    other.tally.filled > ruled.tally.filled
+    other.counts.filled > ruled.counts.filled
         && other.problems.badness() == (1, 0)
         && other.problems.has(&rules::BAD_TABLE_RANGE)
 }
@@ -71,7 +71,7 @@ pub(super) fn damaged_guesses(bytes: &[u8], options: &ScanOptions) -> impl Itera
         // A sound superblock that only a pin rules out is not damaged, unless the files say so.
         Some(sound) => {
             let pinned = guess.read(bytes, options);
-            pinned.tally.plausible > 0 && pinned.cost_of_inodes() <= sound.cost_of_inodes()
+            pinned.counts.plausible > 0 && pinned.cost_of_inodes() <= sound.cost_of_inodes()
         }
         None => guess.is_credible(bytes, options),
     })
@@ -84,7 +84,7 @@ pub(super) fn rivals(chosen: &Partition, bytes: &[u8], pins: &Dialect) -> Vec<Ri
     }
     let bound = chosen.cost(bytes) + SURE;
     // Without data, a reading leads only by having fewer errors, which it may owe to seeing less.
-    let is_unbacked = chosen.tally.filled == 0;
+    let is_unbacked = chosen.counts.filled == 0;
     let is_rival = |other: &Partition| {
         other.geometry != chosen.geometry && (is_unbacked || other.cost(bytes) < bound)
     };

@@ -13,7 +13,7 @@ use crate::repair::cost::{self, FAULT, UNUSUAL};
 
 /// How many of the inodes in use are of each kind.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Tally {
+pub(super) struct InodeCounts {
     /// With contents that satisfy the checksum or, where that is always 0, with legal pointers.
     pub witnesses: usize,
     /// The witnesses whose checksum is not one that blank bytes would give.
@@ -26,9 +26,9 @@ pub(super) struct Tally {
     pub noise: usize,
 }
 
-impl Tally {
+impl InodeCounts {
     pub fn of(partition: &Partition) -> Self {
-        let mut tally = Self::default();
+        let mut counts = Self::default();
         for file in &partition.files {
             let Inode { size, sector_count, pointers, .. } = file.inode;
             let has_sound_sizes = file.inode.has_sound_sizes(partition.geometry.sector_len);
@@ -38,13 +38,13 @@ impl Tally {
                     || file.inode.sectors().iter().all(|&lba| partition.is_usable(lba)));
             let is_filled = has_sound_sizes && size > 0
                 || (size != 0 || sector_count != 0) && partition.is_usable(pointers[0]);
-            tally.witnesses += usize::from(is_witness);
-            tally.confirmed += usize::from(partition.is_confirmed(file));
-            tally.filled += usize::from(is_filled);
-            tally.plausible += usize::from(file.is_plausible);
-            tally.noise += usize::from(!has_sound_sizes && !file.has_utf8_name);
+            counts.witnesses += usize::from(is_witness);
+            counts.confirmed += usize::from(partition.is_confirmed(file));
+            counts.filled += usize::from(is_filled);
+            counts.plausible += usize::from(file.is_plausible);
+            counts.noise += usize::from(!has_sound_sizes && !file.has_utf8_name);
         }
-        tally
+        counts
     }
 
     /// Random bytes now and then pass for a filled inode, but then its neighbours are noise.
@@ -110,6 +110,6 @@ impl Partition {
 
     /// Whether the table can be nowhere else. In a roomy range it may start whole inodes later.
     pub fn is_settled(&self) -> bool {
-        self.tally.confirmed > 0 && !self.problems.has(&rules::ROOMY_TABLE)
+        self.counts.confirmed > 0 && !self.problems.has(&rules::ROOMY_TABLE)
     }
 }

@@ -70,7 +70,7 @@ impl Guess {
         let shows_data = || resembles_table(bytes, table, geometry.layout);
         let is_confirmed = || {
             let partition = self.read(bytes, options);
-            partition.tally.witnesses > 0 || partition.check(bytes).problems.badness() == (1, 0)
+            partition.counts.witnesses > 0 || partition.check(bytes).problems.badness() == (1, 0)
         };
         geometry.fits(bytes.len())
             && (!self.is_far_fetched() || self.shows_a_file(bytes))

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::dialect::{self, Checksum, InodeCount, TableEnd};
-use super::evidence::Tally;
+use super::evidence::InodeCounts;
 use super::layout::{Geometry, INODES, Inode, Lba, MAX_SECTORS, NAME_LEN, Superblock};
 use crate::dialect::Dialect;
 use crate::fs::bytes::until_nul;
@@ -45,7 +45,7 @@ pub(super) struct Partition {
     pub image_sectors: u64,
     pub catalog: Catalog,
     pub files: Vec<File>,
-    pub tally: Tally,
+    pub counts: InodeCounts,
     pub problems: Problems,
     /// What would restore a lost superblock.
     pub restoration: Vec<Write>,
@@ -100,12 +100,12 @@ impl Partition {
             image_sectors: geometry.sectors(bytes.len()),
             catalog,
             files,
-            tally: Tally::default(),
+            counts: InodeCounts::default(),
             problems: Problems::new(options.limits.findings_per_rule),
             restoration: Vec::new(),
         };
         partition.settle_checksum(bytes, pins);
-        partition.tally = Tally::of(&partition);
+        partition.counts = InodeCounts::of(&partition);
         partition
     }
 
@@ -143,7 +143,7 @@ impl Partition {
 
     /// The kind of checksum that the image follows; while no file confirms one, each that it might.
     pub fn possible_checksums(&self) -> Vec<Checksum> {
-        match self.tally.witnesses > 0 || self.checksum == Checksum::Zero {
+        match self.counts.witnesses > 0 || self.checksum == Checksum::Zero {
             true => vec![self.checksum],
             false => Checksum::allowed(&self.pins).filter(|&kind| kind != Checksum::Zero).collect(),
         }

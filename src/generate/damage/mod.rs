@@ -59,22 +59,22 @@ pub(crate) enum DamageError {
 
 /// A copy of `image` that `fsck` reports as breaking the rule. The same request gives the same bytes.
 pub(crate) fn damage(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     image: &[u8],
     request: &Request,
 ) -> Result<Damaged, DamageError> {
-    if let Some(rule) = request.rule.filter(|rule| !driver.rules().contains(rule)) {
-        return Err(DamageError::OtherFormat { rule: rule.name, format: driver.title() });
+    if let Some(rule) = request.rule.filter(|rule| !file_system.rules().contains(rule)) {
+        return Err(DamageError::OtherFormat { rule: rule.name, format: file_system.title() });
     }
     if let Some(rule) = request.rule.filter(|rule| DumpRule::of(rule).is_some()) {
         let lack = "that rule is about a dump, not about the bytes of a file system".to_owned();
         return Err(DamageError::Impossible { rule: rule.name, lack });
     }
-    let scan = driver.scan(image, &request.scan)?;
+    let scan = file_system.scan(image, &request.scan)?;
     if scan.problems().has_errors() {
         return Err(DamageError::HasErrors);
     }
-    let original = Original { driver, image, scan: &*scan, request };
+    let original = Original { file_system, image, scan: &*scan, request };
     let search = Search::new(&original);
     let mut lack = None;
     for preparation in Preparation::ladder(&original) {
@@ -95,7 +95,7 @@ pub(crate) fn damage(
 
 /// The image that is to be damaged, and the request for it.
 struct Original<'a> {
-    driver: &'a dyn FileSystem,
+    file_system: &'a dyn FileSystem,
     image: &'a [u8],
     scan: &'a dyn Scan,
     request: &'a Request,
@@ -118,7 +118,7 @@ impl Check {
         let purpose = original.request.rule.map_or(Purpose::Ordinary, |rule| rule.purpose);
         if purpose == Purpose::LostHeader {
             check.told_the_format = true;
-            check.options = vec!["-t".into(), original.driver.name().into()];
+            check.options = vec!["-t".into(), original.file_system.name().into()];
         } else if purpose == Purpose::Booting {
             check.policy.scan.boot = true;
             check.options = vec!["--boot".into()];

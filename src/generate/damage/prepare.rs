@@ -47,7 +47,7 @@ impl Preparation {
     /// What to try, from the least change to the most.
     pub fn ladder(original: &Original<'_>) -> Vec<Self> {
         let mut ladder = vec![Self::None];
-        let Some(generator) = generate::by_name(original.driver.name()) else { return ladder };
+        let Some(generator) = generate::by_name(original.file_system.name()) else { return ladder };
         match original.severity() {
             Severity::Warning => ladder.extend([false, true].into_iter().flat_map(|more_files| {
                 generator.quirks().iter().map(move |&quirk| Self::Quirk { more_files, quirk })
@@ -76,7 +76,7 @@ impl Preparation {
         if let Self::None = self {
             return Ok(Prepared { image: original.image.to_vec(), steps: Vec::new() });
         }
-        let generator = generate::by_name(original.driver.name()).ok_or(None)?;
+        let generator = generate::by_name(original.file_system.name()).ok_or(None)?;
         let dialect = original.scan.dialect();
         let shop = Workshop { original, generator, shape: generator.shape(&dialect) };
         match *self {
@@ -121,7 +121,7 @@ impl Workshop<'_> {
     }
 
     /// Something of every kind that the format has, as far as there are entries left for it.
-    fn furniture(&self) -> Vec<(TreePath, Node)> {
+    fn extra_nodes(&self) -> Vec<(TreePath, Node)> {
         let path = |letter| self.new_path(letter);
         let mut nodes = vec![
             (path('a'), self.file(3, 'a')),
@@ -154,24 +154,24 @@ impl Workshop<'_> {
     }
 
     fn with_more_files(&self) -> Result<Prepared, Lack> {
-        let furniture = self.furniture();
-        let step = added(&furniture)
+        let nodes = self.extra_nodes();
+        let step = added(&nodes)
             .ok_or_else(|| Some("its table has no entry left for a file that could".into()))?;
-        self.edited(&Vec::from_iter(furniture.into_iter().map(creation)), step)
+        self.edited(&Vec::from_iter(nodes.into_iter().map(creation)), step)
     }
 
     /// The image after `operations`. One that has no stated end is lengthened if it has no room.
     fn edited(&self, operations: &[Operation], step: String) -> Result<Prepared, Lack> {
-        let Original { driver, image, request, .. } = *self.original;
+        let Original { file_system, image, request, .. } = *self.original;
         let open_ended =
-            driver.probe(image, &request.scan.pins).is_some_and(|probe| probe.open_ended);
+            file_system.probe(image, &request.scan.pins).is_some_and(|probe| probe.open_ended);
         let unit = self.original.scan.usage().unit_bytes;
         let longest = (image.len() + ROOM_BLOCKS * unit).min(self.original.longest_copy());
         let last = if open_ended { longest } else { image.len() };
         for len in (image.len()..=last).step_by(unit) {
             let mut copy = image.to_vec();
             copy.resize(len, 0);
-            let scan = driver.scan(&copy, &request.scan).map_err(|error| error.to_string())?;
+            let scan = file_system.scan(&copy, &request.scan).map_err(|error| error.to_string())?;
             let mut workspace = Workspace::new(&mut copy);
             match operations.iter().try_for_each(|operation| scan.apply(&mut workspace, operation))
             {
@@ -193,10 +193,10 @@ impl Workshop<'_> {
         let Original { image, scan, request, .. } = *self.original;
         let mut tree = format::read_tree(scan, image, &request.scan.limits)
             .map_err(|error| error.to_string())?;
-        let furniture = if more_files { self.furniture() } else { Vec::new() };
-        let mut steps = Vec::from_iter(added(&furniture));
+        let nodes = if more_files { self.extra_nodes() } else { Vec::new() };
+        let mut steps = Vec::from_iter(added(&nodes));
         steps.push("the files are laid out anew".into());
-        for (path, node) in furniture {
+        for (path, node) in nodes {
             tree.insert(path, node);
         }
         let placement = Placement {
@@ -248,7 +248,7 @@ fn creation((path, node): (TreePath, Node)) -> Operation {
     }
 }
 
-fn added(furniture: &[(TreePath, Node)]) -> Option<String> {
-    let paths: Vec<String> = furniture.iter().map(|(path, _)| path.to_string()).collect();
+fn added(nodes: &[(TreePath, Node)]) -> Option<String> {
+    let paths: Vec<String> = nodes.iter().map(|(path, _)| path.to_string()).collect();
     (!paths.is_empty()).then(|| format!("these are added: {}", paths.join(", ")))
 }

@@ -72,14 +72,14 @@ impl<'a> Search<'a> {
     }
 
     fn scan(&self, image: &[u8]) -> Option<Box<dyn Scan>> {
-        self.original.driver.scan(image, &self.check.policy.scan).ok()
+        self.original.file_system.scan(image, &self.check.policy.scan).ok()
     }
 
     /// The rule that is wanted, if `fsck` reports it, and how many other findings are as grave.
     fn judge(&self, image: &mut [u8]) -> Option<(&'static Rule, usize)> {
-        let (driver, severity) = (self.original.driver, self.original.severity());
+        let (file_system, severity) = (self.original.file_system, self.original.severity());
         let detected = format::detect(image, &self.check.policy.scan.pins);
-        let recognised = detected.is_some_and(|(found, _)| found.name() == driver.name());
+        let recognised = detected.is_some_and(|(found, _)| found.name() == file_system.name());
         if recognised == self.check.told_the_format {
             return None;
         }
@@ -95,7 +95,7 @@ impl<'a> Search<'a> {
 
     /// What `fsck` says, unless a scan shows that it is not worth planning a repair to find out.
     fn report(&self, image: &mut [u8]) -> Option<Report> {
-        let (driver, policy) = (self.original.driver, &self.check.policy);
+        let (file_system, policy) = (self.original.file_system, &self.check.policy);
         let scan = self.scan(image)?;
         let has_errors = scan.problems().has_errors();
         let promising = match self.original.request.rule {
@@ -109,8 +109,8 @@ impl<'a> Search<'a> {
         };
         match (promising, has_errors) {
             (false, _) => None,
-            (true, false) => check::check(driver, image, policy).ok(),
-            (true, true) => repair::repair(driver, &mut Workspace::new(image), policy).ok(),
+            (true, false) => check::check(file_system, image, policy).ok(),
+            (true, true) => repair::repair(file_system, &mut Workspace::new(image), policy).ok(),
         }
     }
 }

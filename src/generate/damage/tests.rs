@@ -15,17 +15,18 @@ fn request(rule: &str, seed: u64) -> Request {
     }
 }
 
-fn mkfs(driver: &dyn FileSystem, tree: &Tree) -> Vec<u8> {
-    format::build(driver, tree, &BuildOptions::default()).unwrap()
+fn mkfs(file_system: &dyn FileSystem, tree: &Tree) -> Vec<u8> {
+    format::build(file_system, tree, &BuildOptions::default()).unwrap()
 }
 
 fn one_file() -> Tree {
     Tree::from_iter([("/a", Node::file(0, "some text"))])
 }
 
-fn reported(driver: &dyn FileSystem, damaged: &Damaged) -> Vec<&'static str> {
+fn reported(file_system: &dyn FileSystem, damaged: &Damaged) -> Vec<&'static str> {
     let mut image = damaged.image.clone();
-    let report = repair::repair(driver, &mut Workspace::new(&mut image), &damaged.check.policy);
+    let report =
+        repair::repair(file_system, &mut Workspace::new(&mut image), &damaged.check.policy);
     report.unwrap().findings.iter().map(|finding| finding.rule.name).collect()
 }
 
@@ -38,22 +39,23 @@ fn makes_first_what_a_rule_needs() {
         ("esromfs.broken-link", "/damage-l0"),
         ("nicefs.dialect", "the dialect becomes"),
     ] {
-        let driver = format::by_name(rule.split('.').next().unwrap()).unwrap();
-        let damaged = damage(driver, &mkfs(driver, &Tree::new()), &request(rule, 1)).unwrap();
-        assert!(reported(driver, &damaged).contains(&rule), "{rule}");
+        let file_system = format::by_name(rule.split('.').next().unwrap()).unwrap();
+        let damaged =
+            damage(file_system, &mkfs(file_system, &Tree::new()), &request(rule, 1)).unwrap();
+        assert!(reported(file_system, &damaged).contains(&rule), "{rule}");
         assert!(damaged.steps.join("\n").contains(step), "{rule}: {:?}", damaged.steps);
     }
 }
 
 #[test]
 fn without_a_rule_the_seed_chooses_an_error() {
-    for &driver in format::ALL {
-        let image = mkfs(driver, &one_file());
-        let copy = |seed| damage(driver, &image, &request("", seed)).unwrap();
+    for &file_system in format::ALL {
+        let image = mkfs(file_system, &one_file());
+        let copy = |seed| damage(file_system, &image, &request("", seed)).unwrap();
         let copies: Vec<Damaged> = (0..8).map(copy).collect();
         for damaged in &copies {
             assert_eq!(damaged.rule.severity, Severity::Error);
-            assert!(reported(driver, damaged).contains(&damaged.rule.name));
+            assert!(reported(file_system, damaged).contains(&damaged.rule.name));
         }
         assert_eq!(copy(0).image, copies[0].image);
         assert!(copies.iter().any(|damaged| damaged.rule != copies[0].rule));
@@ -62,22 +64,27 @@ fn without_a_rule_the_seed_chooses_an_error() {
 
 #[test]
 fn says_what_is_missing() {
-    let driver = format::by_name("nicefs").unwrap();
+    let file_system = format::by_name("nicefs").unwrap();
     let fixed_size = Request { grow_to: 0, ..request("nicefs.reserved-run", 0) };
-    let error = damage(driver, &mkfs(driver, &Tree::new()), &fixed_size).unwrap_err();
+    let error = damage(file_system, &mkfs(file_system, &Tree::new()), &fixed_size).unwrap_err();
     assert!(error.to_string().contains("no room"), "{error}");
 }
 
 #[test]
 #[ignore = "slow without optimisation; the corpus test covers each rule on one image"]
 fn breaks_every_rule_in_empty_and_tiny_images() {
-    for &driver in format::ALL {
+    for &file_system in format::ALL {
         for (tree, seed) in [(Tree::new(), 0), (one_file(), 1)] {
             let applies =
                 |rule: &&&Rule| DumpRule::of(rule).is_none() && rule.name != "nicefs.stray-pointer";
-            for rule in driver.rules().iter().filter(applies) {
-                let damaged = damage(driver, &mkfs(driver, &tree), &request(rule.name, seed));
-                assert!(reported(driver, &damaged.unwrap()).contains(&rule.name), "{}", rule.name);
+            for rule in file_system.rules().iter().filter(applies) {
+                let damaged =
+                    damage(file_system, &mkfs(file_system, &tree), &request(rule.name, seed));
+                assert!(
+                    reported(file_system, &damaged.unwrap()).contains(&rule.name),
+                    "{}",
+                    rule.name
+                );
             }
         }
     }

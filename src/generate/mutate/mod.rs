@@ -16,12 +16,12 @@ use crate::fs::{Area, Field, FieldKind, FileSystem, Map, Scan, ScanOptions};
 
 /// Makes one mutation in `image`. If no file system can be read there, it changes a byte.
 pub(crate) fn mutate(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     image: &mut Vec<u8>,
     pins: &Dialect,
     u: &mut Unstructured<'_>,
 ) -> Mutation {
-    match driver.scan(image, &ScanOptions::silent(pins)) {
+    match file_system.scan(image, &ScanOptions::silent(pins)) {
         Ok(scan) => Mutator::new(scan, image).mutate(image, u),
         Err(_) => Mutation::make(vec![structures::poke(image, 0..image.len(), u)], image),
     }

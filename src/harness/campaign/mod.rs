@@ -11,14 +11,14 @@ use crate::harness::Subject;
 /// A format, in one of its designs.
 #[derive(Clone)]
 struct Design {
-    driver: &'static dyn FileSystem,
+    file_system: &'static dyn FileSystem,
     pins: Dialect,
 }
 
 impl Design {
     fn all() -> impl Iterator<Item = Self> {
-        Subject::all().flat_map(|Subject { driver, generator, .. }| {
-            generator.designs().into_iter().map(move |pins| Self { driver, pins })
+        Subject::all().flat_map(|Subject { file_system, generator, .. }| {
+            generator.designs().into_iter().map(move |pins| Self { file_system, pins })
         })
     }
 

@@ -84,7 +84,7 @@ fn revisions(subject: Subject) -> Vec<Dialect> {
 
 /// Half of the copies have up to five of the mutator's mutations, and half the faults of the other campaign.
 fn trials_on_one_image(subject: Subject, pins: &Dialect, seed: u64) -> Vec<Fate> {
-    let Subject { driver, generator, .. } = subject;
+    let Subject { file_system, generator, .. } = subject;
     let mut rng = Rng::with_seed(seed);
     with_seed(seed, |u| {
         let budget =
@@ -98,7 +98,7 @@ fn trials_on_one_image(subject: Subject, pins: &Dialect, seed: u64) -> Vec<Fate>
         }
         let placed = generator.place(&generator.tree(u, &dialect, &budget), &dialect, &placement);
         let image = placed.expect("a drawn tree fits its dialect").image;
-        let original = Original::new(driver, &image).expect("a placed image has no errors");
+        let original = Original::new(file_system, &image).expect("a placed image has no errors");
         let mut damaged_copy = |trial: u64| {
             let harm = Harm::ALL[rng.usize(..Harm::ALL.len())];
             let harmed =
@@ -107,12 +107,14 @@ fn trials_on_one_image(subject: Subject, pins: &Dialect, seed: u64) -> Vec<Fate>
                 let mut copy = image.clone();
                 with_seed(rng.u64(..), |u| {
                     (0..u.one_of([1, 1, 2, 3, 5]))
-                        .for_each(|_| drop(generate::mutate(driver, &mut copy, &dialect, u)));
+                        .for_each(|_| drop(generate::mutate(file_system, &mut copy, &dialect, u)));
                 });
                 copy
             })
         };
-        let fate = |copy: Vec<u8>| match driver.scan(&copy, &ScanOptions::silent(&Dialect::new())) {
+        let fate = |copy: Vec<u8>| match file_system
+            .scan(&copy, &ScanOptions::silent(&Dialect::new()))
+        {
             Ok(scan) if !scan.problems().has_errors() => Fate::Unseen,
             Ok(scan) if generator.design_of(&scan.dialect()) == generator.design_of(&dialect) => {
                 Fate::Recognised

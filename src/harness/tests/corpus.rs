@@ -32,7 +32,7 @@ fn generated(subject: Subject, directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
             DumpRule::of(rule).is_none()
                 && (rule.name != "nicefs.stray-pointer" || !design.is_empty())
         };
-        for &rule in subject.driver.rules().iter().filter(applies) {
+        for &rule in subject.file_system.rules().iter().filter(applies) {
             let (image, expected) = specimens::breaking(subject, &design, rule);
             let first_check = expected.split("\n$ ").nth(1).unwrap();
             assert!(
@@ -113,7 +113,7 @@ fn nicefs() {
 
 #[test]
 fn every_format_has_a_test_above() {
-    let formats: Vec<&str> = Subject::all().map(|subject| subject.driver.name()).collect();
+    let formats: Vec<&str> = Subject::all().map(|subject| subject.file_system.name()).collect();
     assert_eq!(formats, ["esromfs", "nicefs", "embfs"]);
     assert_eq!(formats.len(), crate::format::ALL.len());
 }

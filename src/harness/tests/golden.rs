@@ -28,7 +28,7 @@ fn is_golden(format: &str, dialect: Dialect, tree: &Tree, golden: &[u8]) {
     let subject = Subject::all().find(|subject| subject.name() == format).unwrap();
     let label = (format != "nicefs").then(|| b"L".to_vec());
     let options = BuildOptions { dialect: dialect.clone(), size: None, label };
-    assert_eq!(format::build(subject.driver, tree, &options).unwrap(), golden);
+    assert_eq!(format::build(subject.file_system, tree, &options).unwrap(), golden);
     let reading = round_trips::reads_as(subject, golden, &dialect, tree).unwrap();
     assert_eq!(reading.warnings, []);
 }

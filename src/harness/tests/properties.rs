@@ -29,7 +29,7 @@ fn holds(cases: u32, property: impl Fn(Subject, &[u8]) -> Verdict) {
     for subject in Subject::all() {
         let result = TestRunner::new(config.clone())
             .run(&choices, |choices| property(subject, &choices).map_err(TestCaseError::fail));
-        result.unwrap_or_else(|failure| panic!("{}: {failure}", subject.driver.name()));
+        result.unwrap_or_else(|failure| panic!("{}: {failure}", subject.file_system.name()));
     }
 }
 
@@ -86,7 +86,7 @@ fn a_mutation_changes_the_image_says_how_and_can_be_taken_back() {
         let u = &mut Unstructured::new(choices);
         let original = subject.sample(u).placed.image;
         let mut image = original.clone();
-        let mutation = generate::mutate(subject.driver, &mut image, &Dialect::new(), u);
+        let mutation = generate::mutate(subject.file_system, &mut image, &Dialect::new(), u);
         let line = mutation.to_string();
         ensure(image != original, || format!("nothing changes when {line}"))?;
         ensure(!line.is_empty() && !line.contains(char::is_control), || format!("{line:?}"))?;

@@ -43,13 +43,14 @@ fn tree(subject: Subject) -> Tree {
 
 /// The files in `dialect`, with three blocks that a removed file has left, and two never used.
 fn used_image(subject: Subject, dialect: &Dialect) -> Vec<u8> {
-    let (driver, tree) = (subject.driver, tree(subject));
+    let (file_system, tree) = (subject.file_system, tree(subject));
     let mut options = BuildOptions { dialect: dialect.clone(), ..BuildOptions::default() };
-    let tight = format::build(driver, &tree, &options).unwrap();
+    let tight = format::build(file_system, &tree, &options).unwrap();
     let Some(sector) = dialect.number("sector-size") else { return tight };
     options.size = Some(tight.len() as u64 + 5 * sector);
-    let mut image = format::build(driver, &tree, &options).unwrap();
-    let scan = driver.scan(&image, &ScanOptions { pins: dialect.clone(), ..Default::default() });
+    let mut image = format::build(file_system, &tree, &options).unwrap();
+    let scan =
+        file_system.scan(&image, &ScanOptions { pins: dialect.clone(), ..Default::default() });
     let (scan, mut workspace) = (scan.unwrap(), Workspace::new(&mut image));
     let data = vec![b'.'; 3 * subject.generator.shape(dialect).block];
     scan.apply(&mut workspace, &Operation::Put { mode: 0, path: "/old".into(), data }).unwrap();
@@ -93,7 +94,7 @@ pub(super) fn breaking(
         let request =
             Request { rule: Some(rule), grow_to: u64::MAX, may_shrink: true, ..Request::default() };
         let clean = used_image(subject, &compact_dialect(subject).overlaid(design));
-        let damaged = damage(subject.driver, &clean, &request).unwrap();
+        let damaged = damage(subject.file_system, &clean, &request).unwrap();
         (damaged.image, damaged.steps, damaged.check)
     };
     let comments: String = steps.iter().map(|step| format!("# {step}\n")).collect();
@@ -104,7 +105,7 @@ pub(super) fn breaking(
 /// The README shows this image, so it has the usual sectors and does not depend on the mutator.
 fn looped_free_list(subject: Subject, design: &Dialect) -> Vec<u8> {
     let mut image = used_image(subject, &subject.generator.default_dialect(design));
-    let scan = subject.driver.scan(&image, &ScanOptions::default()).unwrap();
+    let scan = subject.file_system.scan(&image, &ScanOptions::default()).unwrap();
     let (map, usage) = (scan.map(&image), scan.usage());
     let head = map.regions.iter().find(|region| region.role == Role::Free).unwrap();
     let last = map.fields.iter().rfind(|field| field.area == Area::FreeList).unwrap();
@@ -123,7 +124,7 @@ fn three_runs(subject: Subject, image: &[u8], rule: &'static Rule, mut check: Ch
     for (flag, apply) in [("", None), (" -y", Some(Grade::Lossy)), ("", None)] {
         let policy = Policy { apply, ..check.policy.clone() };
         let report =
-            repair::repair(subject.driver, &mut Workspace::new(&mut image), &policy).unwrap();
+            repair::repair(subject.file_system, &mut Workspace::new(&mut image), &policy).unwrap();
         writeln!(text, "\n$ fsck{options}{flag}").unwrap();
         match apply {
             None => write_findings(&report, &mut text),

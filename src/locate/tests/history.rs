@@ -137,21 +137,25 @@ impl Drive {
 
     fn format(&mut self) {
         let (number, place) = self.take_place();
-        let driver = format::ALL[self.random.usize(..format::ALL.len())];
+        let file_system = format::ALL[self.random.usize(..format::ALL.len())];
         let mut dialect = Dialect::new();
-        if driver.settings().iter().any(|it| it.key == "sector-size") && self.random.u8(..3) == 0 {
+        if file_system.settings().iter().any(|it| it.key == "sector-size")
+            && self.random.u8(..3) == 0
+        {
             dialect = dialect.with("sector-size", self.random.choice([256, 1024, 2048]).unwrap());
         }
         let mut tree = Tree::new();
         tree.insert("/step", Node::file(1, format!("step {} ", self.log.len()).repeat(250)));
-        let name = driver.name();
+        let name = file_system.name();
         self.log.push(format!("{name} {dialect} in {place:?}, partition {number:?}"));
 
         let before = self.bytes.clone();
         let mut choice = self.choice(number);
         let mut size = None;
         // A refusal changes nothing, and says how to be precise.
-        while let Err(error) = mkfs(&mut self.bytes, choice, driver, &tree, dialect.clone(), size) {
+        while let Err(error) =
+            mkfs(&mut self.bytes, choice, file_system, &tree, dialect.clone(), size)
+        {
             self.log.push(format!("refused: {error}"));
             match error {
                 OpenError::UnknownSectorSize => choice.sector_size = Some(self.sector),
@@ -192,7 +196,7 @@ impl Drive {
     /// Repairs and edits whatever `choice` opens, on a copy.
     fn try_to_harm(&self, choice: Choice) {
         let Ok(image) = open(&self.bytes, choice) else { return };
-        let (start, name) = (image.found.region.start, image.driver().name());
+        let (start, name) = (image.found.region.start, image.file_system().name());
         let opened = format!(
             "{name} at {start} (partition {:?}, -t: {})",
             choice.partition,

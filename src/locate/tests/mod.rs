@@ -18,8 +18,8 @@ const SCHEMES: [&str; 4] = ["MBR", "GPT", "OSDI", "MTPT"];
 
 #[test]
 fn each_format_is_found_in_each_table() {
-    for &driver in format::ALL {
-        let image = build(driver);
+    for &file_system in format::ALL {
+        let image = build(file_system);
         for scheme in SCHEMES {
             let first = drive(scheme, &[&image, &noise(700)]);
             assert_sample(&first, Choice::default(), &format!("{scheme} partition 1"));
@@ -33,7 +33,7 @@ fn each_format_is_found_in_each_table() {
 
 #[test]
 fn tables_nest() {
-    let inner = drive("OSDI", &[&build(driver("nicefs"))]);
+    let inner = drive("OSDI", &[&build(file_system("nicefs"))]);
     let file = drive("MBR", &[&noise(512), &inner]);
     assert_sample(&file, Choice::default(), "MBR partition 2, OSDI partition 1");
 }
@@ -42,7 +42,7 @@ fn tables_nest() {
 fn logical_partitions_count_from_5_and_may_loop() {
     let mut first = drive("MBR", &[&noise(512)]);
     put(&mut first, 466, b"\x05\0\0\0\x02\0\0\0\x09");
-    let mut second = drive("MBR", &[&build(driver("embfs"))]);
+    let mut second = drive("MBR", &[&build(file_system("embfs"))]);
     put(&mut second, 466, b"\x05\0\0\0\0\0\0\0\x09");
     let mut file = drive("MBR", &[&[first, second].concat()]);
     file[450] = 0x0f;
@@ -51,17 +51,17 @@ fn logical_partitions_count_from_5_and_may_loop() {
 
 #[test]
 fn nicefs_may_span_a_drive_that_has_an_mbr() {
-    let mut image = build(driver("nicefs"));
+    let mut image = build(file_system("nicefs"));
     put(&mut image, 0, &drive("MBR", &[&[0; 4096]])[..512]);
     assert_sample(&image, Choice::default(), "");
 }
 
 #[test]
 fn each_format_is_found_at_any_offset_of_a_dump() {
-    for &driver in format::ALL {
+    for &file_system in format::ALL {
         for start in [1, 256, 512, 1536, 3584, 4097, 65_530] {
             for before in [noise(start), vec![0xff; start], vec![0; start]] {
-                let file = [before, build(driver), vec![0xff; 999], noise(300)].concat();
+                let file = [before, build(file_system), vec![0xff; 999], noise(300)].concat();
                 assert_sample(&file, Choice::default(), &format!("offset {start:#x}"));
             }
         }
@@ -72,7 +72,7 @@ fn each_format_is_found_at_any_offset_of_a_dump() {
 fn nicefs_is_found_in_a_dump_whatever_its_sector_size() {
     for size in [64, 128, 256, 1024, 2048, 4096] {
         let dialect = Dialect::new().with("sector-size", size);
-        let image = build_with(driver("nicefs"), &sample(), dialect, None);
+        let image = build_with(file_system("nicefs"), &sample(), dialect, None);
         assert_sample(&image, Choice::default(), "");
         for start in [size, 8192] {
             let file = [vec![0xff; start], image.clone(), vec![0xff; 5000]].concat();
@@ -83,7 +83,7 @@ fn nicefs_is_found_in_a_dump_whatever_its_sector_size() {
 
 #[test]
 fn an_empty_nicefs_starts_where_the_erased_flash_ends() {
-    let image = build_with(driver("nicefs"), &Tree::new(), Dialect::new(), Some(4096));
+    let image = build_with(file_system("nicefs"), &Tree::new(), Dialect::new(), Some(4096));
     let file = [&[0xff; 512][..], &image].concat();
     assert_eq!(open(&file, Choice::default()).unwrap().bytes(), image);
 }
@@ -93,11 +93,11 @@ fn a_damaged_file_system_is_still_found_at_its_true_start() {
     let mut tree = Tree::new();
     tree.insert("/a", Node::file(1, "one line\n"));
     tree.insert("/b", Node::file(1, "text ".repeat(500)));
-    let sized = |size: u32| (driver("nicefs"), Dialect::new().with("sector-size", size));
-    let others = ["esromfs", "embfs"].map(|name| (driver(name), Dialect::new()));
-    for (driver, dialect) in [128, 512, 1024].map(sized).into_iter().chain(others) {
-        let image = build_with(driver, &tree, dialect.clone(), None);
-        let map = driver.scan(&image, &ScanOptions::default()).unwrap().map(&image);
+    let sized = |size: u32| (file_system("nicefs"), Dialect::new().with("sector-size", size));
+    let others = ["esromfs", "embfs"].map(|name| (file_system(name), Dialect::new()));
+    for (file_system, dialect) in [128, 512, 1024].map(sized).into_iter().chain(others) {
+        let image = build_with(file_system, &tree, dialect.clone(), None);
+        let map = file_system.scan(&image, &ScanOptions::default()).unwrap().map(&image);
         let numbers = map.fields.iter().filter(|it| it.owner.is_some());
         for field in
             numbers.filter(|it| matches!(it.kind, FieldKind::Pointer | FieldKind::Size)).take(8)
@@ -108,7 +108,7 @@ fn a_damaged_file_system_is_still_found_at_its_true_start() {
                 let file = [&noise(start)[..], &damaged, &[0xff; 9000]].concat();
                 let found = open(&file, Choice::default()).map(|it| file.len() - it.bytes().len());
                 let case =
-                    format!("{} {dialect}: {} at {}", driver.name(), field.name, field.offset);
+                    format!("{} {dialect}: {} at {}", file_system.name(), field.name, field.offset);
                 assert_eq!(found.map_err(|it| it.to_string()), Ok(start), "{case}");
             }
         }
@@ -124,9 +124,9 @@ fn signatures_in_program_code_are_not_file_systems() {
         put(&mut firmware, at + 99, b"\x3b\x8f\x2f\x32\0\0");
     }
     assert!(refusal(&firmware, Choice::default()).starts_with("no file system found"));
-    for &driver in format::ALL {
+    for &file_system in format::ALL {
         assert_sample(
-            &[&firmware[..], &build(driver)].concat(),
+            &[&firmware[..], &build(file_system)].concat(),
             Choice::default(),
             "offset 0x8000",
         );
@@ -169,7 +169,7 @@ fn an_image_held_as_a_file_is_never_opened_in_place_of_its_holder() {
         for &inner in format::ALL {
             let image = nested(outer, inner);
             let is_outer = |opened: Image| {
-                opened.driver().name() == outer.name() && opened.location().is_none()
+                opened.file_system().name() == outer.name() && opened.location().is_none()
             };
             let case = format!("{} in {}", inner.name(), outer.name());
             assert!(open(&image, Choice::default()).is_ok_and(is_outer), "{case}");
@@ -198,18 +198,18 @@ fn a_table_at_the_end_of_the_last_file_is_not_the_images_own() {
     table[59] = 1;
     let mut tree = Tree::new();
     tree.insert("/drive", Node::file(1, table));
-    let image = build_with(driver("embfs"), &tree, Dialect::new(), None);
+    let image = build_with(file_system("embfs"), &tree, Dialect::new(), None);
     assert!(device::partition::read(&image, None).last.is_some());
     assert_eq!(open(&image, Choice::default()).unwrap().bytes(), image);
 }
 
 #[test]
 fn a_named_format_finds_the_partition_whose_header_is_lost() {
-    for &driver in format::ALL {
-        let lost = beheaded(driver, &build(driver));
+    for &file_system in format::ALL {
+        let lost = beheaded(file_system, &build(file_system));
         for scheme in SCHEMES {
             let file = drive(scheme, &[&lost, &noise(4096), &[0; 512]]);
-            let image = open(&file, as_format(driver)).unwrap();
+            let image = open(&file, as_format(file_system)).unwrap();
             assert_eq!(image.location().unwrap(), format!("{scheme} partition 1"));
         }
     }
@@ -217,7 +217,7 @@ fn a_named_format_finds_the_partition_whose_header_is_lost() {
 
 #[test]
 fn a_named_format_is_not_forced_on_another_file_system() {
-    let message = refusal(&build(driver("esromfs")), as_format(driver("nicefs")));
+    let message = refusal(&build(file_system("esromfs")), as_format(file_system("nicefs")));
     assert!(message.starts_with("it holds esromfs, not NiceFS"), "{message}");
 }
 
@@ -234,18 +234,18 @@ fn foreign_file_systems_are_named_and_not_searched() {
         for (at, bytes) in fields {
             put(&mut file, *at, bytes);
         }
-        put(&mut file, 8192, &build(driver("esromfs")));
+        put(&mut file, 8192, &build(file_system("esromfs")));
         assert!(refusal(&file, Choice::default()).contains(name), "{name}");
-        assert!(refusal(&file, as_format(driver("embfs"))).contains(name), "{name}");
+        assert!(refusal(&file, as_format(file_system("embfs"))).contains(name), "{name}");
         assert!(refusal(&drive("MBR", &[&file]), Choice::default()).contains(name), "{name}");
-        file.extend(build(driver("nicefs")));
+        file.extend(build(file_system("nicefs")));
         assert_sample(&file, Choice::default(), "offset 0x8000");
     }
 }
 
 #[test]
 fn nicefs_in_a_dump_ends_where_its_padding_does() {
-    let image = build_with(driver("nicefs"), &sample(), Dialect::new(), Some(16 << 10));
+    let image = build_with(file_system("nicefs"), &sample(), Dialect::new(), Some(16 << 10));
     let mut file = [noise(5000), image, vec![0xff; 100], noise(9000)].concat();
     assert_eq!(open(&file, Choice::default()).unwrap().bytes().len(), 16 << 10);
 
@@ -260,7 +260,7 @@ fn nicefs_in_a_dump_ends_where_its_padding_does() {
 
 #[test]
 fn a_copy_grows_only_over_padding() {
-    let image = build(driver("esromfs"));
+    let image = build(file_system("esromfs"));
     let may_grow =
         |tail: &[u8]| open(&[&image, tail].concat(), Choice::default()).unwrap().growth_limit() > 0;
     assert!(may_grow(b"") && may_grow(&[0xff; 99]) && !may_grow(b"signature"));
@@ -269,9 +269,9 @@ fn a_copy_grows_only_over_padding() {
 #[test]
 fn real_repairs_and_edits_survive_every_cut() {
     let options = ScanOptions::default();
-    for &driver in format::ALL {
-        let image = build_with(driver, &sample(), Dialect::new(), Some(16 << 10));
-        let scan = driver.scan(&image, &options).unwrap();
+    for &file_system in format::ALL {
+        let image = build_with(file_system, &sample(), Dialect::new(), Some(16 << 10));
+        let scan = file_system.scan(&image, &options).unwrap();
         let map = scan.map(&image);
         let mut damaged = image.clone();
         let pointers = map.fields.iter().filter(|field| field.kind == FieldKind::Pointer);
@@ -283,7 +283,7 @@ fn real_repairs_and_edits_survive_every_cut() {
         let mut scratch = damaged.clone();
         let mut repaired = Workspace::new(&mut scratch);
         let policy = Policy { apply: Some(Grade::Lossy), force: true, ..Policy::default() };
-        repair::repair(driver, &mut repaired, &policy).unwrap();
+        repair::repair(file_system, &mut repaired, &policy).unwrap();
         survives_every_cut(&damaged, &repaired.patch(), Purpose::Repair);
 
         let mut scratch = image.clone();
@@ -292,7 +292,7 @@ fn real_repairs_and_edits_survive_every_cut() {
         if scan.apply(&mut edited, &put).is_ok() {
             survives_every_cut(&image, &edited.patch(), Purpose::Edit);
         } else {
-            assert_eq!(driver.name(), "esromfs");
+            assert_eq!(file_system.name(), "esromfs");
         }
     }
 }
@@ -301,7 +301,7 @@ fn real_repairs_and_edits_survive_every_cut() {
 fn damaged_tables_cause_no_panic() {
     let mut random = fastrand::Rng::with_seed(6);
     for scheme in SCHEMES {
-        let file = drive(scheme, &[&build(driver("esromfs")), &noise(512)]);
+        let file = drive(scheme, &[&build(file_system("esromfs")), &noise(512)]);
         let table = if scheme == "MTPT" { file.len() - 512..file.len() } else { 0..1536 };
         let used: Vec<usize> = table.filter(|&at| file[at] != 0).collect();
         for _ in 0..25 {

@@ -20,7 +20,7 @@ fn repartition(drive: &mut [u8], scheme: &str, sector: usize, parts: &[(usize, u
 }
 
 fn format_with_sample(drive: &mut [u8], name: &str, choice: Choice) {
-    mkfs(drive, choice, driver(name), &sample(), Dialect::new(), None).unwrap();
+    mkfs(drive, choice, file_system(name), &sample(), Dialect::new(), None).unwrap();
 }
 
 fn write_refusal(written: Option<Result<Vec<u8>, device::Error>>) -> String {
@@ -30,7 +30,7 @@ fn write_refusal(written: Option<Result<Vec<u8>, device::Error>>) -> String {
 #[test]
 fn a_gpt_counts_only_behind_a_protective_mbr() {
     let mut drive = partitioned("GPT", 512, 64 * KIB, &[(4 * KIB, 6 * KIB)]);
-    put(&mut drive, 4 * KIB, &build(driver("nicefs")));
+    put(&mut drive, 4 * KIB, &build(file_system("nicefs")));
     let mut hybrid = drive.clone();
     put(&mut hybrid, 466, b"\x83\0\0\0\x08\0\0\0\x40");
     assert_sample(&hybrid, Choice::default(), "GPT partition 1");
@@ -61,8 +61,8 @@ fn of_two_tables_a_reader_takes_the_used_one_and_a_formatter_neither() {
 
 #[test]
 fn a_partition_that_is_too_short_is_doubted() {
-    for &driver in format::ALL {
-        let image = build(driver);
+    for &file_system in format::ALL {
+        let image = build(file_system);
         for scheme in SCHEMES {
             let end = 4 * KIB + (image.len() - 600) / 512 * 512;
             let mut drive = partitioned(scheme, 512, 64 * KIB, &[(4 * KIB, end)]);
@@ -77,7 +77,11 @@ fn a_partition_that_is_too_short_is_doubted() {
 
             // A copy that was cut off at the end of the partition is damaged indeed.
             drive[end..32 * KIB].fill(0);
-            assert!(tree_of(&open(&drive, partition(1)).unwrap()).is_none(), "{}", driver.name());
+            assert!(
+                tree_of(&open(&drive, partition(1)).unwrap()).is_none(),
+                "{}",
+                file_system.name()
+            );
         }
     }
 }
@@ -102,14 +106,14 @@ fn formatting_a_whole_drive_retires_its_partitions() {
 #[test]
 fn formatting_erases_other_signatures_and_keeps_boot_code() {
     for name in FOREIGN {
-        for &driver in format::ALL {
+        for &file_system in format::ALL {
             let mut drive = vec![0; 64 * KIB];
             write_foreign(&mut drive, name);
             assert!(site(&drive, Choice::default()).unwrap().occupant().unwrap().contains(name));
             put(&mut drive, 100, b"boot code");
-            format_with_sample(&mut drive, driver.name(), Choice::default());
+            format_with_sample(&mut drive, file_system.name(), Choice::default());
             assert_eq!(foreign::all(&drive).next(), None);
-            assert_eq!(&drive[100..109] == b"boot code", driver.name() == "nicefs");
+            assert_eq!(&drive[100..109] == b"boot code", file_system.name() == "nicefs");
         }
     }
 }
@@ -119,7 +123,8 @@ fn an_old_header_in_the_boot_sector_does_not_outlive_a_format() {
     for &old in format::ALL {
         let mut drive = build_with(old, &sample(), Dialect::new(), Some(32 << 10));
         let dialect = Dialect::new().with("sector-size", 1024);
-        mkfs(&mut drive, Choice::default(), driver("nicefs"), &sample(), dialect, None).unwrap();
+        mkfs(&mut drive, Choice::default(), file_system("nicefs"), &sample(), dialect, None)
+            .unwrap();
         assert!(format::detect(&drive[..1024], &Dialect::new()).is_none(), "{}", old.name());
     }
 }
@@ -147,7 +152,7 @@ fn the_sector_size_of_an_mbr_is_worked_out() {
 
 #[test]
 fn a_file_system_in_a_container_is_read_and_not_written() {
-    let image = build(driver("nicefs"));
+    let image = build(file_system("nicefs"));
     for (at, magic) in [(257, &b"ustar"[..]), (0, b"070701"), (0, b"!<arch>\n"), (0, b"KDMV")] {
         let mut file = [&[0; 512][..], &image, &[0; 8192]].concat();
         put(&mut file, at, magic);
@@ -175,7 +180,7 @@ fn an_image_that_is_a_file_of_another_system_is_not_written() {
         let mut file = vec![0; 96 * KIB];
         fields.iter().for_each(|(at, bytes)| put(&mut file, *at, bytes));
         for (start, is_behind_it) in [(40 * KIB, false), (64 * KIB, true)] {
-            put(&mut file, start, &build(driver("nicefs")));
+            put(&mut file, start, &build(file_system("nicefs")));
             assert_eq!(open(&file, offset(start)).unwrap().ensure_writable().is_ok(), is_behind_it);
         }
     }
@@ -183,14 +188,14 @@ fn an_image_that_is_a_file_of_another_system_is_not_written() {
 
 #[test]
 fn a_volume_ends_before_the_footer_of_a_virtual_disk() {
-    let mut file = build_with(driver("nicefs"), &sample(), Dialect::new(), Some(16 << 10));
+    let mut file = build_with(file_system("nicefs"), &sample(), Dialect::new(), Some(16 << 10));
     file.extend([&b"conectix"[..], &[0; 504]].concat());
     assert_eq!(open(&file, Choice::default()).unwrap().bytes().len(), 16 << 10);
 }
 
 #[test]
 fn an_old_volume_is_not_written_over_a_newer_one_of_another_system() {
-    let mut drive = build_with(driver("nicefs"), &Tree::new(), Dialect::new(), Some(64 << 10));
+    let mut drive = build_with(file_system("nicefs"), &Tree::new(), Dialect::new(), Some(64 << 10));
     let mut partitioned = drive.clone();
     write_foreign(&mut drive, "Minix");
     let edit = |drive: &[u8], choice| with_new_file(&open(drive, choice).unwrap(), 9000);
@@ -205,7 +210,7 @@ fn an_old_volume_is_not_written_over_a_newer_one_of_another_system() {
 #[test]
 fn a_repair_does_not_take_a_new_table_for_damage() {
     let mut drive = build_with(
-        driver("nicefs"),
+        file_system("nicefs"),
         &sample(),
         Dialect::new().with("sector-size", 256),
         Some(64 << 10),

@@ -2,7 +2,7 @@
 
 use super::*;
 
-pub(super) fn driver(name: &str) -> &'static dyn FileSystem {
+pub(super) fn file_system(name: &str) -> &'static dyn FileSystem {
     format::by_name(name).unwrap()
 }
 
@@ -15,16 +15,16 @@ pub(super) fn sample() -> Tree {
 }
 
 pub(super) fn build_with(
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     tree: &Tree,
     dialect: Dialect,
     size: Option<u64>,
 ) -> Vec<u8> {
-    format::build(driver, tree, &BuildOptions { dialect, size, label: None }).unwrap()
+    format::build(file_system, tree, &BuildOptions { dialect, size, label: None }).unwrap()
 }
 
-pub(super) fn build(driver: &dyn FileSystem) -> Vec<u8> {
-    build_with(driver, &sample(), Dialect::new(), None)
+pub(super) fn build(file_system: &dyn FileSystem) -> Vec<u8> {
+    build_with(file_system, &sample(), Dialect::new(), None)
 }
 
 pub(super) fn noise(len: usize) -> Vec<u8> {
@@ -39,8 +39,8 @@ pub(super) fn open(file: &[u8], choice: Choice) -> Result<Image, OpenError> {
     Image::on(device, &choice, &options)
 }
 
-pub(super) fn as_format(driver: &'static dyn FileSystem) -> Choice {
-    Choice { format: Some(driver), ..Choice::default() }
+pub(super) fn as_format(file_system: &'static dyn FileSystem) -> Choice {
+    Choice { format: Some(file_system), ..Choice::default() }
 }
 
 pub(super) fn partition(number: u32) -> Choice {
@@ -61,7 +61,7 @@ pub(super) fn assert_sample(file: &[u8], choice: Choice, location: &str) {
     let image = open(file, choice).unwrap_or_else(|error| panic!("{location}: {error}"));
     assert_eq!(image.location().unwrap_or_default(), location);
     let options = ScanOptions::default();
-    let scan = image.driver().scan(image.bytes(), &options).unwrap();
+    let scan = image.file_system().scan(image.bytes(), &options).unwrap();
     assert!(!scan.problems().has_errors());
     assert_eq!(format::read_tree(&*scan, image.bytes(), &options.limits).unwrap(), sample());
 }
@@ -123,8 +123,8 @@ pub(super) fn put(target: &mut [u8], offset: usize, bytes: &[u8]) {
 }
 
 /// `image` with zeros for all its header's fields.
-pub(super) fn beheaded(driver: &dyn FileSystem, image: &[u8]) -> Vec<u8> {
-    let map = driver.scan(image, &ScanOptions::default()).unwrap().map(image);
+pub(super) fn beheaded(file_system: &dyn FileSystem, image: &[u8]) -> Vec<u8> {
+    let map = file_system.scan(image, &ScanOptions::default()).unwrap().map(image);
     let mut image = image.to_vec();
     for field in map.fields.iter().filter(|field| field.area == crate::fs::Area::Header) {
         image[field.range()].fill(0);

@@ -116,7 +116,7 @@ pub(super) fn write_foreign(place: &mut [u8], name: &str) {
 pub(super) fn mkfs(
     drive: &mut [u8],
     choice: Choice,
-    driver: &dyn FileSystem,
+    file_system: &dyn FileSystem,
     tree: &Tree,
     dialect: Dialect,
     size: Option<u64>,
@@ -124,7 +124,7 @@ pub(super) fn mkfs(
     let mut site = site(drive, choice)?;
     let options = BuildOptions { dialect, size: size.or(site.natural_size()), label: None };
     let (catalog, mut contents) = format::source(tree).unwrap();
-    let blueprint = driver.lay_out(&catalog, &options).unwrap();
+    let blueprint = file_system.lay_out(&catalog, &options).unwrap();
     let boot = BootSector::of(site.bytes(), blueprint.kept().end);
     let fill = |out: &mut dyn std::io::Write| blueprint.write(&mut contents, out);
     let (region, patch) = site.plan(blueprint.image_len(), &boot, fill)?;
@@ -148,14 +148,14 @@ pub(super) fn repaired(image: &Image) -> Option<Result<Vec<u8>, device::Error>> 
     let scan =
         ScanOptions { pins: Dialect::new().with("revision", "counted"), ..Default::default() };
     let policy = Policy { apply: Some(Grade::Lossy), force: true, scan, ..Policy::default() };
-    repair::repair(image.driver(), &mut workspace, &policy).ok()?;
+    repair::repair(image.file_system(), &mut workspace, &policy).ok()?;
     let patch = workspace.patch();
     (!patch.is_empty()).then(|| image.committed(&patch, Purpose::Repair))
 }
 
 /// The drive after `put` of `len` bytes, or `None` if the file system cannot take them.
 pub(super) fn with_new_file(image: &Image, len: usize) -> Option<Result<Vec<u8>, device::Error>> {
-    let scan = image.driver().scan(image.bytes(), &ScanOptions::default()).ok();
+    let scan = image.file_system().scan(image.bytes(), &ScanOptions::default()).ok();
     let scan = scan.filter(|scan| !scan.problems().has_errors())?;
     let mut scratch = image.scratch().unwrap();
     let mut workspace = Workspace::new(&mut scratch);
@@ -167,7 +167,7 @@ pub(super) fn with_new_file(image: &Image, len: usize) -> Option<Result<Vec<u8>,
 /// The files of an image, unless it has errors.
 pub(super) fn tree_of(image: &Image) -> Option<Tree> {
     let options = ScanOptions::default();
-    let scan = image.driver().scan(image.bytes(), &options).ok();
+    let scan = image.file_system().scan(image.bytes(), &options).ok();
     let scan = scan.filter(|scan| !scan.problems().has_errors())?;
     format::read_tree(&*scan, image.bytes(), &options.limits).ok()
 }

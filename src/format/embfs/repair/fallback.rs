@@ -122,7 +122,7 @@ impl Partition {
         let mut problems = mender.wanted(&self.problems, &[&rules::NAME_NOT_UTF8]);
         problems.retain(|problem| wrecked().any(|file| problem.entry == Some(file.id)));
         // A table without one good inode may be no table at all.
-        let is_table = self.tally.witnesses > 0 || mender.leeway.restamp;
+        let is_table = self.counts.witnesses > 0 || mender.leeway.restamp;
         let Some(first) =
             problems.first().filter(|_| is_table && self.geometry.fits(mender.image.len()))
         else {

@@ -45,7 +45,7 @@ pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<P
         .filter(is_convincing);
     let mut partition = readings.min_by_key(|partition| {
         (
-            Reverse(partition.tally.witnesses),
+            Reverse(partition.counts.witnesses),
             partition.problems.badness(),
             Reverse(partition.files.len()),
         )
@@ -112,10 +112,10 @@ fn is_convincing(partition: &Partition) -> bool {
     let with_contents =
         partition.files.iter().filter(|file| file.inode.size != 0 && !file.is_wrecked).count();
     // Without checksums, any table of small numbers has a file or so that seems to hold.
-    let flawless = partition.problems.badness() == (0, 0) && partition.tally.witnesses > 1;
+    let flawless = partition.problems.badness() == (0, 0) && partition.counts.witnesses > 1;
     let checked = partition.checksum != Checksum::Zero || flawless;
-    partition.tally.confirmed > 1
+    partition.counts.confirmed > 1
         || checked
-            && partition.tally.witnesses > 0
-            && partition.tally.witnesses * 2 >= with_contents
+            && partition.counts.witnesses > 0
+            && partition.counts.witnesses * 2 >= with_contents
 }

@@ -123,8 +123,8 @@ impl Damage {
             Self::Reformat => {
                 // A quick format writes only what an empty volume needs.
                 let options = maker.options(Some(image.len()));
-                let empty = format::build(maker.driver, &Tree::new(), &options).ok()?;
-                let map = maker.driver.scan(&empty, &Default::default()).ok()?.map(&empty);
+                let empty = format::build(maker.file_system, &Tree::new(), &options).ok()?;
+                let map = maker.file_system.scan(&empty, &Default::default()).ok()?.map(&empty);
                 map.regions
                     .into_iter()
                     .for_each(|it| image[it.range.clone()].copy_from_slice(&empty[it.range]));

@@ -28,11 +28,11 @@ type Column = (Design, History);
 /// A format that can be edited is aged. In one that cannot, it matters where the directories lie.
 fn columns() -> Vec<Column> {
     let histories = |design: Design| {
-        let driver = design.driver;
+        let file_system = design.file_system;
         let is_editable = || {
             let options = crate::fs::BuildOptions { size: Some(1 << 16), ..Default::default() };
-            let mut image = format::build(driver, &Tree::new(), &options).ok()?;
-            let scan = driver.scan(&image, &Default::default()).ok()?;
+            let mut image = format::build(file_system, &Tree::new(), &options).ok()?;
+            let scan = file_system.scan(&image, &Default::default()).ok()?;
             let put = Operation::Put { mode: 0, path: "/a".into(), data: Vec::new() };
             scan.apply(&mut Workspace::new(&mut image), &put).ok()
         };
@@ -47,7 +47,7 @@ fn columns() -> Vec<Column> {
 }
 
 fn title((design, history): &Column) -> String {
-    design.named(design.driver.title())
+    design.named(design.file_system.title())
         + if *history == History::Built { ", directories first" } else { "" }
 }
 
@@ -93,17 +93,17 @@ pub fn run(files: &Files, seed: u64, trials: u64, filter: &str) -> Results {
 }
 
 fn cell(files: &Files, column: &Column, damage: Damage, seed: u64, trials: u64) -> Score {
-    let (design @ &Design { driver, .. }, history) = (&column.0, column.1);
+    let (design @ &Design { file_system, .. }, history) = (&column.0, column.1);
     let trial = |index: u64| {
         let seed = seed.wrapping_mul(1_000_003).wrapping_add(index);
         let mut maker = Maker::new(design, files, seed)?;
         let bytes = maker.volume(history)?;
-        let original = Original::new(driver, &bytes).ok()?;
+        let original = Original::new(file_system, &bytes).ok()?;
         let mut score = Score::default();
         for (number, case) in damage.inflict(&original, &mut maker)?.iter().enumerate() {
             let name =
                 format!("{}, {}, volume {seed}, case {number}", title(column), damage.title());
-            score.add(driver, &original, damage, case, &name);
+            score.add(file_system, &original, damage, case, &name);
         }
         Some(score)
     };

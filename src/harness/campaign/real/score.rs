@@ -69,7 +69,7 @@ impl Score {
 
     pub fn add(
         &mut self,
-        driver: &dyn FileSystem,
+        file_system: &dyn FileSystem,
         original: &Original<'_>,
         damage: Damage,
         case: &Case,
@@ -81,7 +81,7 @@ impl Score {
         let mut scratch = case.image.clone();
         let mut image = Workspace::new(&mut scratch);
         let recovered =
-            repair::recover(driver, &mut image, &ScanOptions::default(), damage.wanted()).ok();
+            repair::recover(file_system, &mut image, &ScanOptions::default(), damage.wanted()).ok();
         let tree = recovered
             .as_ref()
             .and_then(|it| it.tree(&image, &Limits::default()).ok())

@@ -27,7 +27,7 @@ pub(super) enum History {
 }
 
 pub(super) struct Maker<'a> {
-    pub driver: &'static dyn FileSystem,
+    pub file_system: &'static dyn FileSystem,
     pub pins: Dialect,
     pub files: &'a Files,
     pub rng: Rng,
@@ -37,9 +37,9 @@ pub(super) struct Maker<'a> {
 
 impl<'a> Maker<'a> {
     pub fn new(design: &Design, files: &'a Files, seed: u64) -> Option<Self> {
-        let Design { driver, pins } = design.clone();
-        let shape = generate::by_name(driver.name())?.shape(&pins);
-        Some(Self { driver, pins, files, rng: Rng::with_seed(seed), shape, drawn: Vec::new() })
+        let Design { file_system, pins } = design.clone();
+        let shape = generate::by_name(file_system.name())?.shape(&pins);
+        Some(Self { file_system, pins, files, rng: Rng::with_seed(seed), shape, drawn: Vec::new() })
     }
 
     /// How to build a volume of `size` bytes.
@@ -84,7 +84,7 @@ impl<'a> Maker<'a> {
             tree.insert(self.new_path(&tree, ".lua"), Node::file(1, self.contents()));
         }
         if history == History::Built {
-            return format::build(self.driver, &tree, &self.options(None)).ok();
+            return format::build(self.file_system, &tree, &self.options(None)).ok();
         }
         let placement = Placement {
             seed: self.rng.u64(..),
@@ -94,7 +94,10 @@ impl<'a> Maker<'a> {
             ..Placement::default()
         };
         Some(
-            generate::by_name(self.driver.name())?.place(&tree, &self.pins, &placement).ok()?.image,
+            generate::by_name(self.file_system.name())?
+                .place(&tree, &self.pins, &placement)
+                .ok()?
+                .image,
         )
     }
 
@@ -103,7 +106,7 @@ impl<'a> Maker<'a> {
     fn aged(&mut self, mut tree: Tree, count: usize) -> Option<Vec<u8>> {
         let size = (count + 12) * self.shape.largest_file.min(7000) / SECTOR * SECTOR;
         let options = self.options(Some(size));
-        let mut image = format::build(self.driver, &tree, &options).ok()?;
+        let mut image = format::build(self.file_system, &tree, &options).ok()?;
         let has_old_slack = self.shape.directories && self.rng.bool();
         let mut old: Vec<u8> = Vec::new();
         while old.len() < size {
@@ -112,7 +115,7 @@ impl<'a> Maker<'a> {
         let (directories, mut step) = (tree.len(), 0);
         while tree.len() < directories + count {
             step += 1;
-            let scan = self.driver.scan(&image, &ScanOptions::default()).ok()?;
+            let scan = self.file_system.scan(&image, &ScanOptions::default()).ok()?;
             if let Some(path) = self.some_file(&tree).filter(|_| step % 4 == 0) {
                 tree.remove(&path);
                 scan.apply(&mut Workspace::new(&mut image), &Operation::Remove { path }).ok()?;
@@ -125,7 +128,7 @@ impl<'a> Maker<'a> {
                 &Operation::Put { mode: 1, path: path.clone(), data },
             )
             .ok()?;
-            let scan = self.driver.scan(&image, &ScanOptions::default()).ok()?;
+            let scan = self.file_system.scan(&image, &ScanOptions::default()).ok()?;
             let extents = scan.extents(&image, scan.catalog().find(&path)?);
             if let Some(last) = extents.last().filter(|_| has_old_slack) {
                 let slack = last.end..last.end.next_multiple_of(SECTOR);

@@ -1,7 +1,7 @@
 //! Single faults in generated images of every dialect, where the measure is the whole tree.
 
 pub(super) mod harm;
-mod tally;
+mod scores;
 #[cfg(test)]
 mod tests;
 
@@ -9,7 +9,7 @@ use fastrand::Rng;
 use rayon::prelude::*;
 
 use self::harm::Harm;
-use self::tally::Tally;
+use self::scores::Scores;
 use super::{Design, Results};
 use crate::check::Policy;
 use crate::fs::Role;
@@ -25,13 +25,14 @@ const SPARE_SECTORS: usize = 8;
 
 /// Runs `trials` trials for each row. Rows whose title does not contain `filter` are left out.
 pub fn run(seed: u64, trials: u64, filter: &str) -> Results {
-    let mut results = Results { table: Tally::HEADER.to_owned(), broken: Vec::new() };
+    let mut results = Results { table: Scores::HEADER.to_owned(), broken: Vec::new() };
     for design in &Vec::from_iter(Design::all()) {
         for (fill, unowned) in [(Fill::Zeros, "blank"), (Fill::Garbage, "random")] {
-            let mut add = |harm: &str, tally: &dyn Fn() -> Tally| {
-                let title = format!("{} | {unowned} | {harm}", design.named(design.driver.name()));
+            let mut add = |harm: &str, scores: &dyn Fn() -> Scores| {
+                let title =
+                    format!("{} | {unowned} | {harm}", design.named(design.file_system.name()));
                 if title.contains(filter) {
-                    tally().report(&title, &mut results);
+                    scores().report(&title, &mut results);
                 }
             };
             for harm in Harm::ALL {
@@ -45,9 +46,9 @@ pub fn run(seed: u64, trials: u64, filter: &str) -> Results {
 
 /// A well-used image in a dialect that it states itself.
 fn image(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Option<Vec<u8>> {
-    let Design { driver, pins } = design;
-    let generator = generate::by_name(driver.name())?;
-    let spare = if driver.settings().iter().any(|setting| setting.key == "sector-size") {
+    let Design { file_system, pins } = design;
+    let generator = generate::by_name(file_system.name())?;
+    let spare = if file_system.settings().iter().any(|setting| setting.key == "sector-size") {
         SPARE_SECTORS
     } else {
         0
@@ -64,41 +65,41 @@ fn image(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Option<Vec<
     })
 }
 
-fn random_trials(design: &Design, fill: Fill, harm: Harm, seed: u64, trials: u64) -> Tally {
+fn random_trials(design: &Design, fill: Fill, harm: Harm, seed: u64, trials: u64) -> Scores {
     let on_one_image = |index: u64| {
         let seed = seed.wrapping_mul(1_000_003).wrapping_add(index);
         let bytes = image(design, fill, seed, &Budget::CAMPAIGN)?;
-        let original = Original::new(design.driver, &bytes).ok()?;
+        let original = Original::new(design.file_system, &bytes).ok()?;
         let mut rng = Rng::with_seed(seed);
-        let mut tally = Tally::default();
+        let mut scores = Scores::default();
         for trial in 0..TRIALS_PER_IMAGE {
             let damaged = harm.inflict(&original, &mut rng)?;
-            tally.add(&original, &damaged, harm, &format_args!("image {seed}, trial {trial}"));
+            scores.add(&original, &damaged, harm, &format_args!("image {seed}, trial {trial}"));
             if matches!(harm, Harm::Header | Harm::RootBlock) {
                 break;
             }
         }
-        Some(tally)
+        Some(scores)
     };
     let images = if matches!(harm, Harm::Header | Harm::RootBlock) {
         trials / 4
     } else {
         trials / TRIALS_PER_IMAGE
     };
-    (0..images).into_par_iter().filter_map(on_one_image).reduce(Tally::default, Tally::merged)
+    (0..images).into_par_iter().filter_map(on_one_image).reduce(Scores::default, Scores::merged)
 }
 
 /// Every single-bit flip of every byte of every field, and of the inode table.
-fn every_bit(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Tally {
+fn every_bit(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Scores {
     let is_varied = |bytes: &Vec<u8>| {
-        Original::new(design.driver, bytes)
+        Original::new(design.file_system, bytes)
             .is_ok_and(|original| original.tree.len() >= budget.entries.end() * 2 / 3)
     };
     let Some(bytes) = (seed..).filter_map(|seed| image(design, fill, seed, budget)).find(is_varied)
     else {
-        return Tally::default();
+        return Scores::default();
     };
-    let Ok(original) = Original::new(design.driver, &bytes) else { return Tally::default() };
+    let Ok(original) = Original::new(design.file_system, &bytes) else { return Scores::default() };
     let structures = original
         .map
         .regions
@@ -119,20 +120,20 @@ fn every_bit(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Tally {
     let flip = |(offset, bit): (usize, u8)| {
         let mut damaged = bytes.clone();
         Change::flip_byte(&bytes, offset, bit).make(&mut damaged);
-        let mut tally = Tally::default();
-        tally.add(
+        let mut scores = Scores::default();
+        scores.add(
             &original,
             &damaged,
             Harm::PointerBit,
             &format_args!("bit {bit} of byte {offset:#x}"),
         );
-        tally
+        scores
     };
     offsets
         .into_par_iter()
         .flat_map_iter(|offset| (0..8).map(move |bit| (offset, bit)))
         .map(flip)
-        .reduce(Tally::default, Tally::merged)
+        .reduce(Scores::default, Scores::merged)
 }
 
 /// The options of `fsck -y -o`, which may grow the copy.

@@ -3,10 +3,10 @@
 use super::*;
 
 #[track_caller]
-fn assert_share(tally: &Tally, percent: u64) {
-    assert_eq!(tally.broken, [""; 0]);
-    let seen = tally.trials - tally.unseen;
-    assert!(seen > 0 && tally.exact * 100 >= seen * percent, "{tally:?}");
+fn assert_share(scores: &Scores, percent: u64) {
+    assert_eq!(scores.broken, [""; 0]);
+    let seen = scores.trials - scores.unseen;
+    assert!(seen > 0 && scores.exact * 100 >= seen * percent, "{scores:?}");
 }
 
 #[test]
@@ -28,7 +28,7 @@ fn a_zeroed_header_is_rebuilt() {
 
 #[test]
 fn a_zeroed_root_block_loses_only_the_top_level_names() {
-    for design in Design::all().filter(|design| design.driver.name() == "nicefs") {
+    for design in Design::all().filter(|design| design.file_system.name() == "nicefs") {
         assert_share(&random_trials(&design, Fill::Zeros, Harm::RootBlock, 1, 40), 100);
     }
 }
@@ -37,8 +37,8 @@ fn a_zeroed_root_block_loses_only_the_top_level_names() {
 fn the_promises_hold_for_scattered_damage_and_truncation() {
     for design in Design::all() {
         for harm in [Harm::Several, Harm::Truncation, Harm::PointerValue] {
-            let tally = random_trials(&design, Fill::Garbage, harm, 1, 40);
-            assert_eq!((tally.trials, tally.broken), (40, vec![]));
+            let scores = random_trials(&design, Fill::Garbage, harm, 1, 40);
+            assert_eq!((scores.trials, scores.broken), (40, vec![]));
         }
     }
 }
@@ -46,8 +46,8 @@ fn the_promises_hold_for_scattered_damage_and_truncation() {
 #[test]
 fn the_promises_hold_for_every_bit_of_a_tiny_image() {
     for design in Design::all() {
-        let tally = every_bit(&design, Fill::Zeros, 1, &Budget::TINY);
-        assert_eq!(tally.broken, [""; 0]);
-        assert!(tally.exact > 100, "{tally:?}");
+        let scores = every_bit(&design, Fill::Zeros, 1, &Budget::TINY);
+        assert_eq!(scores.broken, [""; 0]);
+        assert!(scores.exact > 100, "{scores:?}");
     }
 }

@@ -135,19 +135,19 @@ fn a_mapfile_is_followed_through_every_layer() {
 #[test]
 fn dropped_carriage_returns_are_told_from_a_cut() {
     let has_moved = |file: &[u8]| open(file).unknown().by_cause().any(|it| it.0 == Cause::LineEnds);
-    for &driver in format::ALL {
+    for &file_system in format::ALL {
         for chosen in
             [&["/a", "/b", "/c", "/d"][..], &["/a"], &["/b", "/c"], &["/a", "/c"], &["/d"]]
         {
-            let image = build(driver, &texts("\r\n", chosen));
-            assert!(has_moved(&encode::lf(&image)), "{} {chosen:?}", driver.name());
+            let image = build(file_system, &texts("\r\n", chosen));
+            assert!(has_moved(&encode::lf(&image)), "{} {chosen:?}", file_system.name());
             // Some tools add a carriage return only where there is none.
             let evened = encode::crlf(&encode::lf(&image));
-            assert!(evened == image || has_moved(&evened), "{} {chosen:?}", driver.name());
+            assert!(evened == image || has_moved(&evened), "{} {chosen:?}", file_system.name());
         }
-        let image = build(driver, &sample());
+        let image = build(file_system, &sample());
         for cut in (1..600).step_by(23).chain([150]) {
-            assert!(!has_moved(&image[..image.len() - cut]), "{} less {cut}", driver.name());
+            assert!(!has_moved(&image[..image.len() - cut]), "{} less {cut}", file_system.name());
         }
     }
 }

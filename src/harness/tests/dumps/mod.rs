@@ -25,14 +25,14 @@ fn sample() -> Tree {
     texts("\n", &[])
 }
 
-fn build(driver: &dyn FileSystem, tree: &Tree) -> Vec<u8> {
-    format::build(driver, tree, &BuildOptions::default()).unwrap()
+fn build(file_system: &dyn FileSystem, tree: &Tree) -> Vec<u8> {
+    format::build(file_system, tree, &BuildOptions::default()).unwrap()
 }
 
 /// The sample in each format, and where a line in the middle of `/b` lies in it.
 fn images() -> impl Iterator<Item = (Vec<u8>, usize)> {
-    format::ALL.iter().map(|&driver| {
-        let image = build(driver, &sample());
+    format::ALL.iter().map(|&file_system| {
+        let image = build(file_system, &sample());
         let at = memchr::memmem::find(&image, b"line 60 of file /b").unwrap();
         (image, at)
     })
@@ -49,7 +49,7 @@ fn open(file: &[u8]) -> Image {
 
 /// `None` if the image has errors.
 fn tree_of(image: &Image, options: &ScanOptions) -> Option<Tree> {
-    let scan = image.driver().scan(image.bytes(), options).ok()?;
+    let scan = image.file_system().scan(image.bytes(), options).ok()?;
     let tree = format::read_tree(&*scan, image.bytes(), &options.limits).ok();
     tree.filter(|_| !scan.problems().has_errors())
 }
@@ -62,5 +62,5 @@ fn assert_sample(image: &Image, location: &str) {
 
 fn report(image: &Image) -> Report {
     let policy = Policy { scan: image.options(&ScanOptions::default()), ..Policy::default() };
-    check::check(image.driver(), image.bytes(), &policy).unwrap()
+    check::check(image.file_system(), image.bytes(), &policy).unwrap()
 }

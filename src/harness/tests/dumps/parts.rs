@@ -76,10 +76,10 @@ fn an_image_that_holds_a_dump_as_a_file_is_no_dump() {
     let nand = encode::nand(&inner, (512, 16), 8, &mut fastrand::Rng::with_seed(1));
     for contents in [encode::xxd(&inner).into(), encode::crlf(&inner), nand] {
         let tree = Tree::from_iter([("/dump", Node::file(0, &contents[..4000]))]);
-        for &driver in format::ALL {
-            let mut file = build(driver, &tree);
+        for &file_system in format::ALL {
+            let mut file = build(file_system, &tree);
             file.resize(file.len().next_multiple_of(528), 0xff);
-            assert_eq!(open(&file).location(), None, "{}", driver.name());
+            assert_eq!(open(&file).location(), None, "{}", file_system.name());
         }
     }
 }

@@ -160,7 +160,7 @@ fn a_bare_image_is_never_taken_for_a_transformed_one() {
             file.resize(len, u.one_of([0, 0xff]));
         }
         for _ in 0..u.one_of([0, 0, 1, 1, 2, 5]) {
-            mutate(subject.driver, &mut file, &sample.dialect, u);
+            mutate(subject.file_system, &mut file, &sample.dialect, u);
         }
         if u.one_in(8) {
             file.truncate(file.len().saturating_sub(u.within(1..=40)));

@@ -166,7 +166,7 @@ fn a_sector_that_one_file_has_twice_is_replaced() {
 fn a_wrong_pin_does_not_make_a_sound_superblock_damaged() {
     let patient = plain();
     let pins = Dialect::new().with("sector-size", 1024);
-    assert!(patient.driver.scan(&patient.image, &ScanOptions::silent(&pins)).is_err());
+    assert!(patient.file_system.scan(&patient.image, &ScanOptions::silent(&pins)).is_err());
 }
 
 /// Each number that says where the table lies, a little off or with one bit flipped, in every layout.

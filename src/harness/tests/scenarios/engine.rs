@@ -85,10 +85,10 @@ fn findings_past_the_limit_are_counted_and_repaired() {
 #[test]
 fn a_strict_repair_removes_the_warnings_and_keeps_the_tree() {
     let mut tidied = 0;
-    for (&driver, seed) in
-        format::ALL.iter().flat_map(|driver| (0..60).map(move |seed| (driver, seed)))
+    for (&file_system, seed) in
+        format::ALL.iter().flat_map(|file_system| (0..60).map(move |seed| (file_system, seed)))
     {
-        let generator = generate::by_name(driver.name()).unwrap();
+        let generator = generate::by_name(file_system.name()).unwrap();
         let image = with_seed(seed, |u| {
             let dialect = generator.dialect(u, &Dialect::new(), Variety::Stated, &Budget::SMALL);
             let placement = Placement::draw(u, &Budget::SMALL).with_some_of(generator.quirks(), u);
@@ -99,16 +99,17 @@ fn a_strict_repair_removes_the_warnings_and_keeps_the_tree() {
         });
         let policy = Policy { strict: true, grow_to: u64::MAX, ..Policy::default() };
         let mut patient =
-            Patient { driver, tree: Tree::new(), original: Vec::new(), image, policy }.rebased();
+            Patient { file_system, tree: Tree::new(), original: Vec::new(), image, policy }
+                .rebased();
         let report = patient.run(Some(Lossy));
         tidied += report.errors_found - report.errors_left;
         assert!(
             patient.findings().iter().all(|&rule| rule == "reserved-run"),
             "{} {seed}: {:?}",
-            driver.name(),
+            file_system.name(),
             patient.findings()
         );
-        assert_eq!(patient.read(), patient.tree, "{} {seed}", driver.name());
+        assert_eq!(patient.read(), patient.tree, "{} {seed}", file_system.name());
     }
     assert!(tidied > 100, "{tidied}");
 }
@@ -124,11 +125,11 @@ fn no_file_system_is_made_out_of_a_program() {
             _ => 0,
         };
         let program: Vec<u8> = (0..16_384).map(|_| byte()).collect();
-        for driver in format::ALL {
+        for file_system in format::ALL {
             assert!(
-                driver.scan(&program, &Default::default()).is_err(),
+                file_system.scan(&program, &Default::default()).is_err(),
                 "{} {seed}",
-                driver.name()
+                file_system.name()
             );
         }
     }

@@ -5,7 +5,7 @@ use super::*;
 impl Patient {
     /// Each problem as `rule start..end: message`.
     fn problems(&self) -> Vec<String> {
-        let scan = self.driver.scan(&self.image, &self.policy.scan).unwrap();
+        let scan = self.file_system.scan(&self.image, &self.policy.scan).unwrap();
         let line = |problem: &crate::fs::Problem| {
             let rule = problem.rule.name.split_once('.').unwrap().1;
             format!("{rule} {:?}: {}", problem.range, problem.message.replace('\n', " | "))

@@ -35,7 +35,7 @@ impl Patient {
         let mut scratch = self.image.clone();
         let mut image = Workspace::new(&mut scratch);
         let recovered =
-            repair::recover(self.driver, &mut image, &Default::default(), wanted).unwrap();
+            repair::recover(self.file_system, &mut image, &Default::default(), wanted).unwrap();
         recovered
             .tree(&image, &Limits::default())
             .unwrap()
@@ -67,8 +67,10 @@ fn a_volume_filled_to_block_65534_round_trips_and_has_no_room_left() {
     let dialect = Dialect::new().with("revision", "indexed").with("sector-size", 64);
     round_trips::reads_as(Subject::NICEFS, &patient.image, &dialect, &patient.tree).unwrap();
 
-    let (scan, mut image) =
-        (patient.driver.scan(&patient.image, &Default::default()).unwrap(), patient.image.clone());
+    let (scan, mut image) = (
+        patient.file_system.scan(&patient.image, &Default::default()).unwrap(),
+        patient.image.clone(),
+    );
     let append = Operation::Append { path: "/d".into(), data: vec![1] };
     assert_eq!(
         scan.apply(&mut Workspace::new(&mut image), &append),
@@ -183,7 +185,7 @@ fn an_image_that_is_valid_in_both_designs_keeps_its_old_reading() {
     patient.set("", "nextFreeBlock", 4).set("", "activeBlockCount", 3).set("/", "firstStorage", 3);
     patient.image[block(3).start..][..6].copy_from_slice(&[0, 0, 0, 1, 0, 2]);
     let revision = |pins: Dialect| {
-        let scan = patient.driver.scan(&patient.image, &ScanOptions::silent(&pins)).unwrap();
+        let scan = patient.file_system.scan(&patient.image, &ScanOptions::silent(&pins)).unwrap();
         assert!(!scan.problems().has_errors());
         scan.dialect().get("revision").unwrap().to_owned()
     };
@@ -196,7 +198,7 @@ fn a_damaged_image_that_could_be_either_is_refused_until_it_is_pinned() {
     // One bit from a new volume of each design.
     let mut patient = volume(8 * 512, &[]);
     patient.set("", "activeBlockCount", 2);
-    let refusal = patient.driver.scan(&patient.image, &Default::default()).err();
+    let refusal = patient.file_system.scan(&patient.image, &Default::default()).err();
     assert!(
         matches!(refusal, Some(Unreadable::Undecided(why)) if why.contains("--revision indexed"))
     );

@@ -18,7 +18,7 @@ use crate::{Limits, format};
 /// An image from our own mkfs, to be damaged.
 #[derive(Clone)]
 struct Patient {
-    driver: &'static dyn FileSystem,
+    file_system: &'static dyn FileSystem,
     tree: Tree,
     original: Vec<u8>,
     image: Vec<u8>,
@@ -44,17 +44,17 @@ impl Patient {
     /// `words` are the format, and then dialect pairs and `size=N`.
     fn new(words: &str, tree: Tree) -> Self {
         let mut words = words.split(' ');
-        let driver = format::by_name(words.next().unwrap()).unwrap();
+        let file_system = format::by_name(words.next().unwrap()).unwrap();
         let pairs = words.map(|word| word.split_once('=').unwrap());
         let dialect = pairs.fold(Dialect::new(), |dialect, (key, value)| dialect.with(key, value));
         let options = BuildOptions { size: dialect.number("size"), dialect, label: None };
-        let image = format::build(driver, &tree, &options).unwrap();
-        Self { driver, tree, original: image.clone(), image, policy: Policy::default() }
+        let image = format::build(file_system, &tree, &options).unwrap();
+        Self { file_system, tree, original: image.clone(), image, policy: Policy::default() }
     }
 
     /// Edits the image, which is then the undamaged one.
     fn edited(mut self, line: &str) -> Self {
-        let scan = self.driver.scan(&self.image, &Default::default()).unwrap();
+        let scan = self.file_system.scan(&self.image, &Default::default()).unwrap();
         let operation = operation::parse(line.as_bytes()).unwrap().unwrap();
         scan.apply(&mut Workspace::new(&mut self.image), &operation).unwrap();
         self.rebased()
@@ -67,7 +67,7 @@ impl Patient {
 
     /// The `nth` field of this name that describes `path`, or that has no owner if that is empty.
     fn nth_field(&self, path: &str, name: &str, nth: usize) -> Field {
-        let scan = self.driver.scan(&self.original, &Default::default()).unwrap();
+        let scan = self.file_system.scan(&self.original, &Default::default()).unwrap();
         let owner = (!path.is_empty()).then(|| scan.catalog().find(&path.into()).unwrap());
         let fields = scan.map(&self.original).fields.into_iter();
         fields.filter(|field| field.owner == owner && field.name == name).nth(nth).unwrap()
@@ -91,7 +91,7 @@ impl Patient {
     }
 
     fn read(&self) -> Tree {
-        let scan = self.driver.scan(&self.image, &Default::default()).unwrap();
+        let scan = self.file_system.scan(&self.image, &Default::default()).unwrap();
         format::read_tree(&*scan, &self.image, &Limits::default()).unwrap()
     }
 
@@ -107,7 +107,7 @@ impl Patient {
         let mut scratch = self.image.clone();
         let mut workspace = Workspace::new(&mut scratch);
         let policy = Policy { apply, ..self.policy.clone() };
-        let report = repair::repair(self.driver, &mut workspace, &policy).unwrap();
+        let report = repair::repair(self.file_system, &mut workspace, &policy).unwrap();
         workspace.patch().apply(&mut self.image);
         report
     }

@@ -161,9 +161,12 @@ fn without_room_a_copy_grows_and_salvage_still_reads() {
     let mut patient = volume("sector-size=512");
     patient.image[1024..1536].fill(0);
     let mut scratch = patient.image.clone();
-    let (scan, _) =
-        repair::salvage(patient.driver, &mut Workspace::new(&mut scratch), &Default::default())
-            .unwrap();
+    let (scan, _) = repair::salvage(
+        patient.file_system,
+        &mut Workspace::new(&mut scratch),
+        &Default::default(),
+    )
+    .unwrap();
     assert!(scan.catalog().find(&"/lost+found/#10/e/g".into()).is_some());
 
     patient.run(Some(Lossy));
@@ -267,7 +270,7 @@ fn another_version_is_repaired_only_if_all_the_rest_is_sound() {
     patient.image[512 + 6] = b'2';
     patient.clone().comes_back("bad-magic", Inferred);
     patient.set("/a", "firstBlock", 999);
-    let refusal = patient.driver.scan(&patient.image, &Default::default()).err().unwrap();
+    let refusal = patient.file_system.scan(&patient.image, &Default::default()).err().unwrap();
     assert!(refusal.to_string().contains("`NiceFS2`"));
 }
 
@@ -312,7 +315,7 @@ fn a_slotted_volume_that_passes_for_an_empty_one_waits_for_a_pin() {
     let mut patient = Patient::new("nicefs revision=slotted", tree(&[("/a", 0), ("/b", 0)]));
     patient.set("/a", "fileSize", 1024);
     let remarks =
-        crate::check::check(patient.driver, &patient.image, &patient.policy).unwrap().remarks;
+        crate::check::check(patient.file_system, &patient.image, &patient.policy).unwrap().remarks;
     assert!(
         remarks[0].contains("with revision=slotted it has other files, such as /b"),
         "{remarks:?}"

@@ -9,7 +9,7 @@ use crate::harness::promises::{Original, Outcome};
 use crate::tree::{Kind, Node, TreePath};
 
 #[derive(Debug, Default)]
-pub(super) struct Tally {
+pub(super) struct Scores {
     pub trials: u64,
     /// The damaged image has no errors, so nothing may be written to it.
     pub unseen: u64,
@@ -24,7 +24,7 @@ pub(super) struct Tally {
     pub broken: Vec<String>,
 }
 
-impl Tally {
+impl Scores {
     pub const HEADER: &str = "| Format | Unowned bytes | Damage | Trials | Seen | Back exactly | Clean, but differs | Errors left | Bystander changed |\n\
         | --- | --- | --- | ---: | ---: | ---: | ---: | ---: | ---: |\n";
 
