@@ -15,8 +15,10 @@ conform() {
     "$FSVET" conform "$@" --out "$work/failures"
 }
 
-gcc -std=c99 -pedantic "${flags[@]}" -o "$work/esromfs-reader" "$adapters/esromfs-reader.c"
-conform esromfs --reader "'$work/esromfs-reader' {image}"
+for format in esromfs nicefs; do
+    gcc -std=c99 -pedantic "${flags[@]}" -o "$work/reader" "$adapters/$format-reader.c"
+    conform "$format" --reader "'$work/reader' {image}"
+done
 
 for lba in 28 48; do
     g++ -std=c++17 "${flags[@]}" "-DEMBFS_${lba}BIT_LBA" -o "$work/embfs" "$adapters/embfs.cpp"
@@ -25,6 +27,13 @@ for lba in 28 48; do
 done
 conform embfs --lba 48 --formatter "$embfs format {image}" --loader "$embfs load {image}" \
     --driver "$embfs apply {image} {writes}" --power-cuts
+
+# The same sources without their main, behind the functions that a fuzzer calls.
+as_fuzzed=("${flags[@]}" -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION -I "$adapters" -o "$work/called")
+gcc -std=c99 -pedantic "${as_fuzzed[@]}" tests/adapters/caller.c "$adapters/nicefs-reader.c"
+conform nicefs --reader "'$work/called' {image}"
+g++ -std=c++14 "${as_fuzzed[@]}" -DDRIVER -x c++ tests/adapters/caller.c "$adapters/embfs.cpp"
+conform embfs --driver "'$work/called' {image}"
 
 luacheck --quiet "$adapters"/*.lua tests/adapters/*.lua
 some=(--filter '*/{basic,lookup,noise,cycle,rm}')

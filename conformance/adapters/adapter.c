@@ -7,26 +7,62 @@
  *     fsvet conform FORMAT --writer './adapter build {image}'
  *     fsvet conform FORMAT --driver './adapter apply {image} {writes}' --power-cuts
  *
+ *     clang -g -O1 -fsanitize=fuzzer,address -o fuzzer adapter.c libfsvet_fuzz.a
+ *     FSVET_FORMAT=FORMAT ./fuzzer
+ *
  * Reach the image through fsvet_device_read and fsvet_device_write. To refuse an input, call
- * fsvet_require(condition, "complaint").
+ * fsvet_require(condition, "complaint"). The fuzzer calls `list` and `serve` many times in one
+ * process, so carry nothing over from one call to the next, and take memory from fsvet_allocate.
  */
 #include "fsvet.h"
 
-static fsvet_device device;
-
-static void list(void) {
+static void list(fsvet_device *device) {
     /* For each entry but the root: fsvet_list('f', mode, path, path_length, data, data_length). */
+    (void)device;
     fsvet_unsupported("listing is not written yet");
 }
 
-static void load(const char *path) {
+static fsvet_answer apply(fsvet_device *device, const fsvet_operation *operation) {
+    /* Return FSVET_OK, or change nothing and return FSVET_FAIL. */
+    (void)device;
+    switch (operation->verb) {
+    case FSVET_PUT:
+    case FSVET_APPEND:
+    case FSVET_TRUNCATE:
+    case FSVET_MKDIR:
+    case FSVET_RM:
+    case FSVET_MV:
+    default:
+        return FSVET_UNSUPPORTED;
+    }
+}
+
+static void serve(fsvet_device *device) {
+    /* Mount the volume here. */
+    fsvet_operation operation;
+    while (fsvet_next_operation(&operation))
+        fsvet_reply(device, apply(device, &operation));
+}
+
+int fsvet_read(const uint8_t *image, size_t size, FILE *listing) {
+    return fsvet_run_reader(list, image, size, listing);
+}
+
+int fsvet_drive(uint8_t *image, size_t size, FILE *operations, FILE *replies) {
+    return fsvet_run_driver(serve, image, size, operations, replies);
+}
+
+#ifndef FSVET_FUZZING
+static void load(fsvet_device *device, const char *path) {
     /* fwrite the contents of `path` to stdout. Refuse a missing path and a directory. */
+    (void)device;
     (void)path;
     fsvet_unsupported("loading is not written yet");
 }
 
-static void format(void) {
+static void format(fsvet_device *device) {
     /* Make an empty volume, whatever the device holds. Refuse one that is too small. */
+    (void)device;
     fsvet_unsupported("formatting is not written yet");
 }
 
@@ -40,20 +76,6 @@ static void build(const char *image) {
     fsvet_unsupported("building is not written yet");
 }
 
-static fsvet_answer apply(const fsvet_operation *operation) {
-    /* Return FSVET_OK, or change nothing and return FSVET_FAIL. */
-    switch (operation->verb) {
-    case FSVET_PUT:
-    case FSVET_APPEND:
-    case FSVET_TRUNCATE:
-    case FSVET_MKDIR:
-    case FSVET_RM:
-    case FSVET_MV:
-    default:
-        return FSVET_UNSUPPORTED;
-    }
-}
-
 int main(int argc, char **argv) {
     const char *usage = "usage: adapter list|load|format|build|apply IMAGE [PATH|WRITES]";
     fsvet_exit_unless(argc >= 3, 2, usage);
@@ -63,19 +85,18 @@ int main(int argc, char **argv) {
         return EXIT_SUCCESS;
     }
     bool applies = strcmp(role, "apply") == 0, formats = strcmp(role, "format") == 0;
-    device = fsvet_device_open(image, applies || formats, applies ? extra : NULL);
+    fsvet_device device = fsvet_device_open(image, applies || formats, applies ? extra : NULL);
     if (applies) {
-        fsvet_operation operation;
-        while (fsvet_next_operation(&operation))
-            fsvet_reply(&device, apply(&operation));
+        serve(&device);
     } else if (formats) {
-        format();
+        format(&device);
     } else if (strcmp(role, "load") == 0) {
-        load(extra ? extra : "/init.lua");
+        load(&device, extra ? extra : "/init.lua");
     } else {
         fsvet_exit_unless(strcmp(role, "list") == 0, 2, usage);
-        list();
+        list(&device);
     }
     fsvet_device_close(&device);
     return EXIT_SUCCESS;
 }
+#endif

@@ -6,6 +6,9 @@
 //     fsvet conform embfs --loader './embfs load {image} {path}' --formatter './embfs format {image}'
 //     fsvet conform embfs --driver './embfs apply {image} {writes}' --power-cuts
 //
+//     clang++ -g -O1 -fsanitize=fuzzer,address -o fuzzer embfs.cpp libfsvet_fuzz.a
+//     FSVET_FORMAT=embfs ./fuzzer
+//
 // For 48-bit LBAs, build with -DEMBFS_48BIT_LBA and test with --lba 48.
 #include <algorithm>
 #include <cstddef>
@@ -13,18 +16,13 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <filesystem>
-#include <fstream>
 #include <iterator>
-#include <set>
 #include <string>
-#include <string_view>
+#include <vector>
 
 #include "fsvet.h"
 
 namespace {
-namespace fs = std::filesystem;
-
 #ifdef EMBFS_48BIT_LBA
 using Lba = uint64_t;
 #else
@@ -32,7 +30,6 @@ using Lba = uint32_t;
 #endif
 
 constexpr int kInodes = 12, kPointers = 8;
-constexpr size_t kWrittenSectorSize = 512;
 
 struct Superblock {
     int16_t s_block_mag;
@@ -50,24 +47,27 @@ struct Inode {
     Lba i_acl_creat, i_acl_edit, i_acl_delet;
 };
 
-std::string read_file(const fs::path& path) {
-    std::string bytes(fs::file_size(path), '\0');
-    std::ifstream file(path, std::ios::binary);
-    fsvet_exit_unless(file.read(bytes.data(), bytes.size()).good(), EXIT_FAILURE, "cannot read");
-    return bytes;
-}
+struct CrcTable {
+    uint32_t of[256] = {};
+    constexpr CrcTable() {
+        for (uint32_t byte = 0; byte < 256; byte++) {
+            uint32_t crc = byte;
+            for (int bit = 0; bit < 8; bit++) crc = crc & 1 ? crc >> 1 ^ 0xEDB88320 : crc >> 1;
+            of[byte] = crc;
+        }
+    }
+};
 
 // The low half of the IEEE CRC-32.
-int16_t checksum(std::string_view contents) {
+FSVET_NO_COVERAGE int16_t checksum(const std::string& contents) {
+    static constexpr CrcTable kTable;
     uint32_t crc = 0xFFFFFFFF;
-    for (unsigned char byte : contents) {
-        crc ^= byte;
-        for (int bit = 0; bit < 8; bit++) crc = crc & 1 ? crc >> 1 ^ 0xEDB88320 : crc >> 1;
-    }
+    for (const char *byte = contents.data(), *end = byte + contents.size(); byte != end; byte++)
+        crc = crc >> 8 ^ kTable.of[(crc ^ *byte) & 0xFF];
     return static_cast<int16_t>(~crc);
 }
 
-bool is_utf8(std::string_view text) {
+bool is_utf8(const std::string& text) {
     constexpr uint32_t kSmallest[] = {0, 0x80, 0x800, 0x10000};
     for (size_t i = 0; i < text.size();) {
         uint32_t code = static_cast<unsigned char>(text[i++]);
@@ -85,17 +85,23 @@ bool is_utf8(std::string_view text) {
     return true;
 }
 
-bool is_legal_name(std::string_view name) {
+bool is_legal_name(const std::string& name) {
     return !name.empty() && name.size() <= sizeof Inode::i_name && name != "." && name != ".." &&
            name.find('/') == name.npos && name.find('\0') == name.npos && is_utf8(name);
 }
 
 // A name that fills its field has no NUL. That of a free inode is empty.
 std::string name_of(const Inode& inode) {
-    return {inode.i_name, std::find(inode.i_name, std::end(inode.i_name), '\0')};
+    auto nul = static_cast<const char*>(std::memchr(inode.i_name, 0, sizeof inode.i_name));
+    return {inode.i_name, nul ? nul : std::end(inode.i_name)};
 }
 
-bool set_name(Inode& inode, std::string_view name) {
+std::string text_of(const fsvet_word& word) { return {word.bytes, word.length}; }
+
+// There are no directories, so a name is all that follows the first slash.
+std::string name_in(std::string path) { return path.erase(0, 1); }
+
+bool set_name(Inode& inode, const std::string& name) {
     if (!is_legal_name(name)) return false;
     std::memset(inode.i_name, 0, sizeof inode.i_name);
     name.copy(inode.i_name, sizeof inode.i_name);
@@ -116,16 +122,17 @@ public:
 
     void list() {
         for (const Inode& inode : table_) {
-            if (name_of(inode).empty()) continue;
-            fsvet_require(is_legal_name(name_of(inode)), "bad name");
-            std::string path = "/" + name_of(inode), data = contents(inode);
+            if (is_free(inode)) continue;
+            std::string name = name_of(inode);
+            fsvet_require(is_legal_name(name), "bad name");
+            std::string path = "/" + name, data = contents(inode);
             fsvet_list('f', static_cast<uint16_t>(inode.i_flags_perms), path.data(), path.size(),
                        data.data(), data.size());
         }
     }
 
-    void load(std::string_view path) {
-        const Inode* inode = find(path.substr(1));
+    void load(const std::string& path) {
+        const Inode* inode = find(name_in(path));
         fsvet_require(inode, "no such file");
         std::string data = contents(*inode);
         std::fwrite(data.data(), 1, data.size(), stdout);
@@ -133,8 +140,7 @@ public:
 
     // Changes nothing if it returns false.
     bool apply(const fsvet_operation& operation) {
-        auto name = std::string_view(operation.path.bytes, operation.path.length).substr(1);
-        std::string data(operation.data.bytes, operation.data.length);
+        std::string name = name_in(text_of(operation.path)), data = text_of(operation.data);
         Inode* slot = find(name);
         Inode inode = slot ? *slot : Inode{};
         if (operation.verb == FSVET_PUT) {
@@ -155,7 +161,7 @@ public:
         case FSVET_RM:
             return commit(*slot, Inode{});
         case FSVET_MV:
-            name = std::string_view(operation.to.bytes, operation.to.length).substr(1);
+            name = name_in(text_of(operation.to));
             return !find(name) && set_name(inode, name) && commit(*slot, inode);
         default:
             return false;
@@ -165,7 +171,7 @@ public:
 private:
     static bool is_free(const Inode& inode) { return inode.i_name[0] == '\0'; }
 
-    Inode* find(std::string_view name) {
+    Inode* find(const std::string& name) {
         for (Inode& inode : table_)
             if (!is_free(inode) && name_of(inode) == name) return &inode;
         return nullptr;
@@ -177,7 +183,7 @@ private:
         size_t start = lba * sector_, end = super_.s_part_size * sector_;
         fsvet_require(start >= sizeof super_ && length <= end - start, "LBA out of range");
         std::string bytes(length, '\0');
-        fsvet_require(fsvet_device_read(&device_, start, bytes.data(), length), "cannot read");
+        fsvet_require(fsvet_device_read(&device_, start, &bytes[0], length), "cannot read");
         return bytes;
     }
 
@@ -195,29 +201,28 @@ private:
         return data;
     }
 
-    std::set<Lba> sectors_in_use() const {
-        std::set<Lba> used;
+    std::vector<Lba> sectors_in_use() const {
+        std::vector<Lba> used;
         for (const Inode& inode : table_)
-            if (!is_free(inode))
-                used.insert(inode.i_offset,
-                            inode.i_offset + std::clamp<int>(inode.i_size_phys, 0, kPointers));
+            if (!is_free(inode) && inode.i_size_phys > 0 && inode.i_size_phys <= kPointers)
+                used.insert(used.end(), inode.i_offset, inode.i_offset + inode.i_size_phys);
         return used;
     }
 
     // The new copy goes to free sectors, so a power cut leaves the old one whole.
-    bool store(Inode& slot, Inode inode, std::string_view data) {
+    bool store(Inode& slot, Inode inode, const std::string& data) {
         size_t count = (data.size() + sector_ - 1) / sector_;
         if (data.size() > INT16_MAX || count > kPointers) return false;
-        std::set<Lba> used = sectors_in_use();
+        std::vector<Lba> used = sectors_in_use();
         std::fill(inode.i_offset, std::end(inode.i_offset), 0);
         Lba lba = super_.s_inode_end;
         for (size_t i = 0; i < count; i++) {
-            while (used.count(lba)) lba++;
+            while (std::count(used.begin(), used.end(), lba)) lba++;
             if (lba >= Lba(super_.s_part_size)) return false;
             inode.i_offset[i] = lba++;
         }
         for (size_t i = 0; i < count; i++) {
-            std::string_view piece = data.substr(i * sector_, sector_);
+            std::string piece = data.substr(i * sector_, sector_);
             write(inode.i_offset[i] * sector_, piece.data(), piece.size());
         }
         inode.i_size_virt = static_cast<int16_t>(data.size());
@@ -241,6 +246,45 @@ private:
     Inode table_[kInodes];
     size_t sector_;
 };
+
+void list(fsvet_device* device) { Volume(*device).list(); }
+
+void serve(fsvet_device* device) {
+    Volume volume(*device);
+    for (fsvet_operation operation; fsvet_next_operation(&operation);) {
+        if (operation.verb == FSVET_UNKNOWN)
+            fsvet_reply(device, FSVET_UNSUPPORTED);
+        else
+            fsvet_reply(device, volume.apply(operation) ? FSVET_OK : FSVET_FAIL);
+    }
+}
+}  // namespace
+
+int fsvet_read(const uint8_t* image, size_t size, FILE* listing) {
+    return fsvet_run_reader(list, image, size, listing);
+}
+
+int fsvet_drive(uint8_t* image, size_t size, FILE* operations, FILE* replies) {
+    return fsvet_run_driver(serve, image, size, operations, replies);
+}
+
+// The writer, the formatter and the command line. Only this part needs C++17.
+#ifndef FSVET_FUZZING
+#include <filesystem>
+#include <fstream>
+#include <string_view>
+
+namespace {
+namespace fs = std::filesystem;
+
+constexpr size_t kWrittenSectorSize = 512;
+
+std::string read_file(const fs::path& path) {
+    std::string bytes(fs::file_size(path), '\0');
+    std::ifstream file(path, std::ios::binary);
+    fsvet_exit_unless(file.read(bytes.data(), bytes.size()).good(), EXIT_FAILURE, "cannot read");
+    return bytes;
+}
 
 constexpr Lba sectors_for(size_t bytes) {
     return (bytes + kWrittenSectorSize - 1) / kWrittenSectorSize;
@@ -300,16 +344,6 @@ void format(fsvet_device& device) {
     finish(start, device.size / kWrittenSectorSize);
     fsvet_require(fsvet_device_write(&device, 0, start.data(), start.size()), "the drive is too small");
 }
-
-void serve(fsvet_device& device) {
-    Volume volume(device);
-    for (fsvet_operation operation; fsvet_next_operation(&operation);) {
-        if (operation.verb == FSVET_UNKNOWN)
-            fsvet_reply(&device, FSVET_UNSUPPORTED);
-        else
-            fsvet_reply(&device, volume.apply(operation) ? FSVET_OK : FSVET_FAIL);
-    }
-}
 }  // namespace
 
 int main(int argc, char** argv) try {
@@ -324,14 +358,15 @@ int main(int argc, char** argv) try {
     fsvet_exit_unless(applies || formats || command == "list" || command == "load", 2, usage);
     fsvet_device device = fsvet_device_open(argv[2], applies || formats, applies ? argv[3] : nullptr);
     if (applies)
-        serve(device);
+        serve(&device);
     else if (formats)
         format(device);
     else if (command == "list")
-        Volume(device).list();
+        list(&device);
     else
         Volume(device).load(argc > 3 ? argv[3] : "/init.lua");
     fsvet_device_close(&device);
 } catch (const fs::filesystem_error& error) {
     fsvet_exit_unless(false, EXIT_FAILURE, error.what());
 }
+#endif

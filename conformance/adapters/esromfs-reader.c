@@ -2,6 +2,9 @@
  *
  *     cc -o esromfs-reader esromfs-reader.c
  *     fsvet conform esromfs --reader './esromfs-reader {image}'
+ *
+ *     clang -g -O1 -fsanitize=fuzzer,address -o fuzzer esromfs-reader.c libfsvet_fuzz.a
+ *     FSVET_FORMAT=esromfs ./fuzzer
  */
 #include "fsvet.h"
 
@@ -14,21 +17,12 @@ struct frame {
     size_t path_length;
 };
 
-static uint8_t *image;
+/* Each run sets these anew. */
+static const uint8_t *image;
 static size_t image_size;
 static bool big_endian;
-
-static bool *walked; /* by byte: whether it was read as part of an entry */
+static uint8_t *walked; /* by byte: 1 if it was read as part of an entry */
 static uint8_t *path;
-static struct frame *stack;
-
-static void *or_die(void *pointer) {
-    if (!pointer) {
-        perror("esromfs-reader");
-        exit(EXIT_FAILURE);
-    }
-    return pointer;
-}
 
 /* Every read goes through here. It subtracts, because address + length could wrap. */
 static const uint8_t *bytes_at(size_t address, size_t length) {
@@ -43,13 +37,10 @@ static uint32_t u32(const uint8_t *bytes) {
     return value;
 }
 
-static void load(const char *name) {
-    fsvet_device device = fsvet_device_open(name, false, NULL);
-    fsvet_require(device.size >= HEADER_BYTES, "too short for a header");
-    image_size = (size_t)device.size;
-    image = or_die(malloc(image_size));
-    fsvet_require(fsvet_device_read(&device, 0, image, image_size), "cannot read the image");
-    fsvet_device_close(&device);
+static void mount(fsvet_device *device) {
+    fsvet_require(device->size >= HEADER_BYTES, "too short for a header");
+    image = fsvet_device_bytes(device);
+    image_size = (size_t)device->size;
 
     const uint8_t *header = bytes_at(0, HEADER_BYTES);
     fsvet_require(memcmp(header, "\x3B\x8F\x2F\x32", 4) == 0, "wrong magic");
@@ -68,10 +59,10 @@ static struct frame open_directory(uint32_t address, size_t path_length) {
 static const uint8_t *take_entry(struct frame *directory) {
     uint32_t length = ENTRY_BYTES + bytes_at(directory->next_entry, ENTRY_BYTES)[10];
     const uint8_t *entry = bytes_at(directory->next_entry, length);
-    while (length-- > 0) {
-        fsvet_require(!walked[directory->next_entry], "a directory is reached twice");
-        walked[directory->next_entry++] = true;
-    }
+    uint8_t *marks = walked + directory->next_entry;
+    fsvet_require(!memchr(marks, 1, length), "a directory is reached twice");
+    memset(marks, 1, length);
+    directory->next_entry += length;
     directory->entries_left--;
     return entry;
 }
@@ -90,7 +81,11 @@ static size_t extend_path(size_t start, const uint8_t *entry) {
     return start + 1 + length;
 }
 
-static void list(void) {
+static void list(fsvet_device *device) {
+    mount(device);
+    walked = fsvet_allocate(image_size, 1);
+    path = fsvet_allocate(image_size, 1);
+    struct frame *stack = fsvet_allocate(image_size / ENTRY_BYTES + 1, sizeof *stack);
     size_t depth = 0;
     stack[depth++] = open_directory(u32(bytes_at(14, 4)), 0);
     while (depth > 0) {
@@ -114,15 +109,16 @@ static void list(void) {
     }
 }
 
-int main(int argc, char **argv) {
-    if (argc != 2) {
-        fputs("usage: esromfs-reader IMAGE\n", stderr);
-        return 2;
-    }
-    load(argv[1]);
-    walked = or_die(calloc(image_size + 1, sizeof *walked));
-    path = or_die(malloc(image_size + 1));
-    stack = or_die(calloc(image_size / ENTRY_BYTES + 1, sizeof *stack));
-    list();
-    return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+int fsvet_read(const uint8_t *bytes, size_t size, FILE *listing) {
+    return fsvet_run_reader(list, bytes, size, listing);
 }
+
+#ifndef FSVET_FUZZING
+int main(int argc, char **argv) {
+    fsvet_exit_unless(argc == 2, 2, "usage: esromfs-reader IMAGE");
+    fsvet_device device = fsvet_device_open(argv[1], false, NULL);
+    list(&device);
+    fsvet_device_close(&device);
+    return EXIT_SUCCESS;
+}
+#endif

@@ -1,23 +1,81 @@
 /* The fsvet protocol, and a block device on an image file that logs its writes. C99 and C++.
  *
- * Include it in one source file or in several; there is nothing to link.
+ * Include it in one source file or in several; there is nothing to link. Code that is built on it
+ * can also be called by a coverage-guided fuzzer: see fsvet_run_reader, at the end.
  */
 #ifndef FSVET_H
 #define FSVET_H
 
+#include <limits.h>
+#include <setjmp.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+/* FSVET_FUZZING is defined in a build for libFuzzer or AFL++, which bring their own main.
+ * FSVET_NO_COVERAGE hides a function from them, for a hot loop whose branches tell them nothing. */
+#ifdef __has_feature
+#if __has_feature(coverage_sanitizer)
+#define FSVET_FUZZING 1
+#define FSVET_NO_COVERAGE __attribute__((no_sanitize("coverage")))
+#endif
+#endif
+#ifndef FSVET_NO_COVERAGE
+#define FSVET_NO_COVERAGE
+#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+#define FSVET_FUZZING 1
+#endif
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 enum { FSVET_EXIT_REFUSED = 65, FSVET_EXIT_UNSUPPORTED = 77 };
 
+typedef struct fsvet_allocation {
+    void *bytes;
+    struct fsvet_allocation *next;
+} fsvet_allocation;
+
+/* The library's own. A run is the whole program, or one call from a fuzzer. */
+typedef struct {
+    FILE *in, *out;      /* NULL for the standard ones */
+    void (*leave)(void); /* ends a fuzzer's call early; NULL outside one */
+    jmp_buf *caller;
+    int status;
+    fsvet_allocation *allocations;
+    char *line;
+    size_t line_capacity;
+} fsvet_run_state;
+
+#if defined(__GNUC__) && !defined(_WIN32)
+__attribute__((weak)) fsvet_run_state fsvet_state; /* one for all source files */
+#else
+static fsvet_run_state fsvet_state;
+#endif
+
+#ifdef __cplusplus
+}
+#endif
+
+static inline FILE *fsvet_in(void) { return fsvet_state.in ? fsvet_state.in : stdin; }
+static inline FILE *fsvet_out(void) { return fsvet_state.out ? fsvet_state.out : stdout; }
+
+/* Ends the run with `status` unless `condition` holds. */
 static inline void fsvet_exit_unless(bool condition, int status, const char *complaint) {
-    if (!condition) {
+    if (condition)
+        return;
+    /* Under a fuzzer, refusals come by the million. */
+    bool is_routine = status == FSVET_EXIT_REFUSED || status == FSVET_EXIT_UNSUPPORTED;
+    if (!fsvet_state.leave || !is_routine)
         fprintf(stderr, "%s\n", complaint);
-        exit(status);
-    }
+    fsvet_state.status = status;
+    if (fsvet_state.leave)
+        fsvet_state.leave();
+    exit(status);
 }
 
 /* Refuses the image or the tree unless `condition` holds. */
@@ -30,25 +88,45 @@ static inline void fsvet_unsupported(const char *complaint) {
     fsvet_exit_unless(false, FSVET_EXIT_UNSUPPORTED, complaint);
 }
 
+/* Like calloc, but the memory is freed for you when the run ends, however it ends. */
+static inline void *fsvet_allocate(size_t count, size_t size) {
+    fsvet_allocation *allocation = (fsvet_allocation *)malloc(sizeof *allocation);
+    fsvet_exit_unless(allocation != NULL, EXIT_FAILURE, "out of memory");
+    allocation->bytes = calloc(count > 0 ? count : 1, size);
+    allocation->next = fsvet_state.allocations;
+    fsvet_state.allocations = allocation;
+    fsvet_exit_unless(allocation->bytes != NULL, EXIT_FAILURE, "out of memory");
+    return allocation->bytes;
+}
+
 /* Writes bytes as a word of a listing. */
-static inline void fsvet_encode(FILE *out, const void *bytes, size_t length) {
-    for (size_t i = 0; i < length; i++) {
-        unsigned char byte = ((const unsigned char *)bytes)[i];
-        if (byte < '!' || byte > '~' || byte == '%')
-            fprintf(out, "%%%02X", byte);
-        else
-            putc(byte, out);
+FSVET_NO_COVERAGE static inline void fsvet_encode(FILE *out, const void *bytes, size_t length) {
+    const unsigned char *next = (const unsigned char *)bytes;
+    while (length > 0) {
+        char text[1024], *end = text;
+        for (; length > 0 && end <= text + sizeof text - 3; length--) {
+            unsigned char byte = *next++;
+            if (byte < '!' || byte > '~' || byte == '%') {
+                *end++ = '%';
+                *end++ = "0123456789ABCDEF"[byte >> 4];
+                *end++ = "0123456789ABCDEF"[byte & 15];
+            } else {
+                *end++ = (char)byte;
+            }
+        }
+        fwrite(text, 1, (size_t)(end - text), out);
     }
 }
 
 /* Prints one line of a listing. `kind` is 'f', 'd' or 'l'. */
 static inline void fsvet_list(char kind, unsigned long mode, const void *path, size_t path_length,
                               const void *data, size_t data_length) {
-    printf("%c %lu ", kind, mode);
-    fsvet_encode(stdout, path, path_length);
-    putchar(' ');
-    fsvet_encode(stdout, data, data_length);
-    putchar('\n');
+    FILE *out = fsvet_out();
+    fprintf(out, "%c %lu ", kind, mode);
+    fsvet_encode(out, path, path_length);
+    putc(' ', out);
+    fsvet_encode(out, data, data_length);
+    putc('\n', out);
 }
 
 /* The device. */
@@ -56,11 +134,14 @@ static inline void fsvet_list(char kind, unsigned long mode, const void *path, s
 typedef struct {
     FILE *file, *log;
     uint64_t size; /* in bytes */
+    /* Under a fuzzer there is no file, and the image is here. Only a driver has the second. */
+    const uint8_t *memory;
+    uint8_t *writable_memory;
 } fsvet_device;
 
 /* `log` is the file that {writes} names, or NULL. */
 static inline fsvet_device fsvet_device_open(const char *image, bool writable, const char *log) {
-    fsvet_device device;
+    fsvet_device device = {NULL, NULL, 0, NULL, NULL};
     device.file = fopen(image, writable ? "r+b" : "rb");
     device.log = log ? fopen(log, "wb") : NULL;
     fsvet_exit_unless(device.file && (device.log || !log), EXIT_FAILURE, "cannot open a file");
@@ -73,14 +154,30 @@ static inline fsvet_device fsvet_device_open(const char *image, bool writable, c
 static inline bool fsvet_device_seek(fsvet_device *device, uint64_t offset, size_t length) {
     /* It subtracts, because offset + length could wrap. */
     return offset <= device->size && length <= device->size - offset &&
-           fseek(device->file, (long)offset, SEEK_SET) == 0;
+           (!device->file || fseek(device->file, (long)offset, SEEK_SET) == 0);
 }
 
 /* Returns false if the bytes do not all lie on the device. Offsets count from 0. */
 static inline bool fsvet_device_read(fsvet_device *device, uint64_t offset, void *bytes,
                                      size_t length) {
-    return fsvet_device_seek(device, offset, length) &&
-           (length == 0 || fread(bytes, 1, length, device->file) == length);
+    if (!fsvet_device_seek(device, offset, length))
+        return false;
+    if (length == 0)
+        return true;
+    if (device->file)
+        return fread(bytes, 1, length, device->file) == length;
+    memcpy(bytes, device->memory + offset, length);
+    return true;
+}
+
+/* The whole image, for a reader. Nothing follows it, so a sanitizer sees a read past its end. */
+static inline const uint8_t *fsvet_device_bytes(fsvet_device *device) {
+    if (!device->file)
+        return device->memory;
+    uint8_t *bytes = (uint8_t *)fsvet_allocate((size_t)device->size, 1);
+    bool has_read = fsvet_device_read(device, 0, bytes, (size_t)device->size);
+    fsvet_exit_unless(has_read, EXIT_FAILURE, "cannot read the image");
+    return bytes;
 }
 
 /* One atomic write, so make one call for each sector. Returns false as fsvet_device_read does. */
@@ -88,8 +185,12 @@ static inline bool fsvet_device_write(fsvet_device *device, uint64_t offset, con
                                       size_t length) {
     if (!fsvet_device_seek(device, offset, length))
         return false;
-    bool written = length == 0 || fwrite(bytes, 1, length, device->file) == length;
-    fsvet_exit_unless(written, EXIT_FAILURE, "cannot write the image");
+    if (length > 0 && device->writable_memory) {
+        memcpy(device->writable_memory + offset, bytes, length);
+    } else if (length > 0) {
+        bool written = device->file && fwrite(bytes, 1, length, device->file) == length;
+        fsvet_exit_unless(written, EXIT_FAILURE, "cannot write the image");
+    }
     if (device->log) {
         fprintf(device->log, "write %llu ", (unsigned long long)offset);
         fsvet_encode(device->log, bytes, length);
@@ -111,34 +212,51 @@ typedef struct {
     size_t length;
 } fsvet_word;
 
+/* The next line, as it came, or NULL at the end of the input. */
+static inline char *fsvet_next_line(void) {
+    size_t length = 0;
+    do {
+        if (fsvet_state.line_capacity - length < 2) {
+            size_t capacity = 2 * fsvet_state.line_capacity + 4096;
+            char *line = (char *)realloc(fsvet_state.line, capacity);
+            fsvet_exit_unless(line != NULL, EXIT_FAILURE, "out of memory");
+            fsvet_state.line = line;
+            fsvet_state.line_capacity = capacity;
+        }
+        size_t room = fsvet_state.line_capacity - length;
+        if (!fgets(fsvet_state.line + length, room < INT_MAX ? (int)room : INT_MAX, fsvet_in()))
+            break;
+        length += strlen(fsvet_state.line + length);
+    } while (length == 0 || fsvet_state.line[length - 1] != '\n');
+    return length > 0 ? fsvet_state.line : NULL;
+}
+
+/* Decodes a word in place. `text` is `length` bytes long, and one more may be overwritten. */
+FSVET_NO_COVERAGE static inline fsvet_word fsvet_decode(char *text, size_t length) {
+    fsvet_word word = {text, 0};
+    for (size_t i = 0; i < length;) {
+        int byte = text[i++];
+        if (byte == '%' && length - i >= 2) {
+            int high = text[i++], low = text[i++];
+            byte = ((high & 15) + (high > '9' ? 9 : 0)) * 16 + (low & 15) + (low > '9' ? 9 : 0);
+        }
+        text[word.length++] = (char)byte;
+    }
+    text[word.length] = '\0';
+    return word;
+}
+
 /* Splits the next line into four words, of which the missing ones are empty. */
 static inline bool fsvet_next_words(fsvet_word words[4]) {
-    static char *line;
-    static size_t capacity;
-    size_t length = 0, ends[4], count = 0;
-    int c = getchar();
-    if (c == EOF)
+    char *rest = fsvet_next_line();
+    if (!rest)
         return false;
-    for (; count < 4; c = c == EOF || c == '\n' ? c : getchar()) {
-        if (length == capacity) {
-            line = (char *)realloc(line, capacity = 2 * capacity + 256);
-            fsvet_exit_unless(line != NULL, EXIT_FAILURE, "out of memory");
-        }
-        if (c == EOF || c == '\n' || (c == ' ' && count < 3)) {
-            ends[count++] = length;
-            line[length++] = '\0';
-        } else if (c == '%') {
-            char hex[3] = {0};
-            hex[0] = (char)getchar();
-            hex[1] = (char)getchar();
-            line[length++] = (char)strtoul(hex, NULL, 16);
-        } else if (c != '\r') {
-            line[length++] = (char)c;
-        }
-    }
-    for (size_t i = 0, start = 0; i < 4; start = ends[i++] + 1) {
-        words[i].bytes = line + start;
-        words[i].length = ends[i] - start;
+    for (int i = 0; i < 4; i++) {
+        size_t length = strcspn(rest, i < 3 ? " \r\n" : "\r\n");
+        bool has_more = rest[length] == ' ';
+        words[i] = fsvet_decode(rest, length);
+        rest[length] = '\0';
+        rest += length + has_more;
     }
     return true;
 }
@@ -202,7 +320,77 @@ typedef enum { FSVET_OK, FSVET_FAIL, FSVET_UNSUPPORTED } fsvet_answer;
 static inline void fsvet_reply(fsvet_device *device, fsvet_answer answer) {
     if (device->log)
         fputs("done\n", device->log);
-    puts(answer == FSVET_OK ? "ok" : answer == FSVET_FAIL ? "fail" : "unsupported");
+    const char *word = answer == FSVET_OK ? "ok" : answer == FSVET_FAIL ? "fail" : "unsupported";
+    fprintf(fsvet_out(), "%s\n", word);
+}
+
+/* Calls from a fuzzer, which come many times in one process. */
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+/* Define either or both, with the two functions at the end. They return the exit status. */
+int fsvet_read(const uint8_t *image, size_t size, FILE *listing);
+int fsvet_drive(uint8_t *image, size_t size, FILE *operations, FILE *replies);
+#ifdef __cplusplus
+}
+#endif
+
+typedef void fsvet_role(fsvet_device *device);
+
+/* C++ leaves by an exception, so that destructors run. */
+#ifdef __cpp_exceptions
+struct fsvet_early_exit {};
+
+static inline void fsvet_leave(void) { throw fsvet_early_exit(); }
+
+static inline void fsvet_enter(fsvet_role *role, fsvet_device *device) {
+    try {
+        role(device);
+    } catch (const fsvet_early_exit &) {
+    }
+}
+#else
+static inline void fsvet_leave(void) { longjmp(*fsvet_state.caller, 1); }
+
+static inline void fsvet_enter(fsvet_role *role, fsvet_device *device) {
+    jmp_buf caller;
+    fsvet_state.caller = &caller;
+    if (setjmp(caller) == 0)
+        role(device);
+    fsvet_state.caller = NULL;
+}
+#endif
+
+static inline int fsvet_run(fsvet_role *role, fsvet_device *device, FILE *in, FILE *out) {
+    const fsvet_run_state outside = fsvet_state;
+    const fsvet_run_state fresh = {in, out, fsvet_leave, NULL, EXIT_SUCCESS, NULL, NULL, 0};
+    fsvet_state = fresh;
+    fsvet_enter(role, device);
+    const fsvet_run_state ended = fsvet_state;
+    fsvet_state = outside;
+    for (fsvet_allocation *each = ended.allocations, *next; each; each = next) {
+        next = each->next;
+        free(each->bytes);
+        free(each);
+    }
+    free(ended.line);
+    return ended.status;
+}
+
+/* The body of fsvet_read. It calls `list` on a device in memory. Meanwhile fsvet_list prints to
+ * `listing`, and fsvet_require and its kin return from here, silently, instead of exiting. */
+static inline int fsvet_run_reader(fsvet_role *list, const uint8_t *image, size_t size,
+                                   FILE *listing) {
+    fsvet_device device = {NULL, NULL, size, image, NULL};
+    return fsvet_run(list, &device, NULL, listing);
+}
+
+/* Likewise the body of fsvet_drive. `serve` calls fsvet_next_operation and fsvet_reply. */
+static inline int fsvet_run_driver(fsvet_role *serve, uint8_t *image, size_t size, FILE *operations,
+                                   FILE *replies) {
+    fsvet_device device = {NULL, NULL, size, image, image};
+    return fsvet_run(serve, &device, operations, replies);
 }
 
 #endif

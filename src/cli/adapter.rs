@@ -49,7 +49,7 @@ macro_rules! sources {
 
 /// What there is in one language.
 struct Kit {
-    /// The library, and the adapter in which `FORMAT` stands for the format's name.
+    /// The library, and the adapter in which `FORMAT` before a space stands for the format's name.
     start: &'static [Source],
     /// The name of each starts with that of its format.
     examples: &'static [Source],
@@ -62,7 +62,7 @@ impl Language {
         match self {
             Self::C => Kit {
                 start: sources!["fsvet.h", "adapter.c"],
-                examples: sources!["esromfs-reader.c", "embfs.cpp"],
+                examples: sources!["esromfs-reader.c", "embfs.cpp", "nicefs-reader.c"],
                 build: Some("cc -g -fsanitize=address,undefined -o adapter adapter.c"),
                 run: "./adapter",
             },
@@ -88,8 +88,9 @@ impl Language {
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let (format, kit) = (args.format.name(), args.lang.kit());
     let examples = kit.examples.iter().filter(|source| source.name.starts_with(format));
+    let word = format!("{format} ");
     let files: Vec<(PathBuf, String)> = (kit.start.iter().chain(examples))
-        .map(|source| (args.dir.join(source.name), source.text.replace("FORMAT", format)))
+        .map(|source| (args.dir.join(source.name), source.text.replace("FORMAT ", &word)))
         .collect();
     let is_there = |path: &PathBuf| fs::symlink_metadata(path).is_ok();
     let differs = |(path, text): &&(PathBuf, String)| {

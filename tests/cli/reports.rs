@@ -215,6 +215,7 @@ fn a_starting_point_is_written_and_replaces_nothing() {
     sandbox.fsvet("adapter esromfs --lang c new").exits(0).prints("fsvet conform esromfs --reader");
     assert_eq!(sandbox.names("new"), ["adapter.c", "esromfs-reader.c", "fsvet.h"]);
     assert!(text(&sandbox, "new/adapter.c").contains("fsvet conform esromfs"));
+    assert!(text(&sandbox, "new/adapter.c").contains("FSVET_FORMAT=esromfs ./fuzzer"));
     sandbox.write("mine/adapter.lua", "-- mine");
     sandbox.fsvet("adapter nicefs --lang lua mine").exits(1).complains("exists already");
     assert_eq!(sandbox.names("mine"), ["adapter.lua"]);
