@@ -21,8 +21,9 @@
 //! assert_eq!(nicefs.read(&image, &options)?, tree);
 //! # Ok::<(), fsvet::Error>(())
 //! ```
-// Without the command, much of the crate has no caller.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+// The unit tests cover the command's modules too.
+#![cfg(any(not(test), feature = "cli"))]
 
 mod api;
 mod check;
@@ -30,10 +31,13 @@ mod check;
 #[doc(hidden)]
 pub mod cli;
 pub mod conform;
+#[cfg(feature = "toolkit")]
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the harness opens no files"))]
 mod device;
 mod dialect;
 mod format;
 mod fs;
+#[cfg(feature = "cli")]
 mod fuzz;
 mod generate;
 #[cfg(any(test, feature = "harness"))]
@@ -41,8 +45,11 @@ mod generate;
 pub mod harness;
 #[cfg(feature = "cli")]
 mod host;
+#[cfg(feature = "cli")]
 mod inspect;
 mod limits;
+#[cfg(feature = "toolkit")]
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the harness opens no files"))]
 mod locate;
 mod model;
 mod patch;

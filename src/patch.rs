@@ -17,10 +17,12 @@ impl Write {
 
 /// Writes in order of offset, none overlapping. Only a patch for a copy reaches past the end.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg(feature = "toolkit")]
 pub(crate) struct Patch {
     pub writes: Vec<Write>,
 }
 
+#[cfg(feature = "toolkit")]
 impl Patch {
     /// The writes that turn `old` into `new`, which is at least as long.
     pub fn between(old: &[u8], new: &[u8]) -> Self {
@@ -134,6 +136,7 @@ impl<'a> Workspace<'a> {
     }
 
     /// Everything written so far.
+    #[cfg(feature = "toolkit")]
     pub fn patch(&self) -> Patch {
         let mut ranges: Vec<Range<usize>> = self.overwritten.iter().map(Write::range).collect();
         ranges.push(self.scratch.len()..self.len());

@@ -9,7 +9,6 @@ pub(crate) mod unknown_dialect;
 
 pub(crate) use blame::Explained;
 pub use report::{Finding, Repair, Report};
-pub(crate) use unknown_dialect::rule_that_all_files_break;
 
 use crate::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
 pub(crate) use report_builder::{RepairId, ReportBuilder};

@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use crate::dialect::Dialect;
-use crate::fs::{Grade, Rule, Severity, Usage};
+#[cfg(feature = "cli")]
+use crate::fs::Usage;
+use crate::fs::{Grade, Rule, Severity};
 use crate::tree::TreePath;
 
 /// One cause of trouble, or one fact worth knowing.
@@ -90,6 +92,7 @@ pub struct Report {
     pub errors_left: usize,
     /// The regular files in the image as it is left.
     pub files: u64,
+    #[cfg(feature = "cli")]
     pub(crate) usage: Usage,
     /// The weakest grade in a plan that leaves no errors; `None` if there is no such plan.
     pub(crate) cure: Option<Grade>,
@@ -107,6 +110,7 @@ impl Report {
             errors_found: 1,
             errors_left: 1,
             files: 0,
+            #[cfg(feature = "cli")]
             usage: Usage { unit: "byte", unit_bytes: 1, first_unit: 0, unnumbered: 0, used: 0, total: 0 },
             cure: None,
         }

@@ -358,6 +358,7 @@ impl<'a> ReportBuilder<'a> {
                 errors_found
             },
             files: left.catalog().count(Kind::File),
+            #[cfg(feature = "cli")]
             usage: left.usage(),
             cure,
         }

@@ -15,8 +15,9 @@ use crate::conform::conclusion::{Conclusion, flags};
 use crate::conform::ignored::Ignored;
 use crate::conform::judge::Judge;
 use crate::conform::parallel;
-use crate::conform::program::{self, Place, Program, Saved, Template, quote};
+use crate::conform::program::{self, Place, Program, Template, quote};
 use crate::conform::report::{self, Account, Tone};
+use crate::conform::results::Saved;
 use crate::conform::subject::Halt;
 
 const DEFAULT_OUT: &str = "fsvet-failures";

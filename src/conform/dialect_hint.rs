@@ -7,11 +7,13 @@
 //! dialect too.
 
 use std::cmp::Reverse;
+#[cfg(feature = "cli")]
 use std::io;
 use std::time::{Duration, Instant};
 
 use super::case::{Case, Group, Role};
 use super::conclusion::DialectHint;
+#[cfg(feature = "cli")]
 use super::filter::Filter;
 use super::judge::{FREE_KEYS, Judge, Verdict};
 use super::plan::Plan;
@@ -26,12 +28,14 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const SAMPLED_CAUSES: usize = 4;
 
 /// Enough cases for a clear gain, where they are run for nothing else.
+#[cfg(feature = "cli")]
 const SEARCHED_CASES: usize = 30;
 
 /// One compiler decides all of these at once, so they are tried in every combination.
 const ABI_KEYS: [&str; 3] = ["endian", "lba", "layout"];
 
 /// Runs some of the valid cases only to learn whether other options suit `subject` clearly better.
+#[cfg(feature = "cli")]
 pub(crate) fn search(plan: &Plan, subject: &dyn Subject) -> Result<Option<DialectHint>, Halt> {
     if shows_its_dialect(subject.role()) {
         return Ok(None);
@@ -55,25 +59,29 @@ pub(super) fn suggest(
     if sample.is_empty() || shows_its_dialect(subject.role()) {
         return Ok(None);
     }
-    let (started, mut promising) = (Instant::now(), Vec::new());
-    for options in
-        alternatives(&plan.judge).into_iter().take_while(|_| started.elapsed() < PATIENCE)
-    {
+    let (has_time, mut promising) = (patience(), Vec::new());
+    for options in alternatives(&plan.judge).into_iter().take_while(|_| has_time()) {
         let retrial = Retrial::new(plan, subject, options);
         promising.push((retrial.cures_among(&sample)?, retrial));
     }
     promising.retain(|&(cures, _)| cures > 0);
     promising.sort_by_key(|&(cures, _)| Reverse(cures));
 
-    let (started, mut best) = (Instant::now(), None);
+    let (has_time, mut best) = (patience(), None);
     for (_, retrial) in promising {
-        if open_causes(records).is_empty() || started.elapsed() > PATIENCE {
+        if open_causes(records).is_empty() || !has_time() {
             break;
         }
         let hint = retrial.run(records, best.as_ref())?;
         best = hint.or(best);
     }
     Ok(best)
+}
+
+/// Tells whether [`PATIENCE`] still lasts. WebAssembly may have no clock, so there it always does.
+fn patience() -> impl Fn() -> bool {
+    let started = (!cfg!(target_family = "wasm")).then(Instant::now);
+    move || started.is_none_or(|started| started.elapsed() < PATIENCE)
 }
 
 /// An image that it made shows its dialect, so the judge has named that already.

@@ -42,6 +42,7 @@ pub(crate) mod known;
 pub(crate) mod parallel;
 pub(crate) mod plan;
 pub(crate) mod probes;
+#[cfg(feature = "cli")]
 pub(crate) mod program;
 pub(crate) mod report;
 pub(crate) mod results;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::sync::{Mutex, PoisonError};
+#[cfg(feature = "cli")]
 use std::time::Instant;
 
 use super::case::{Case, Group, Role};
@@ -75,6 +76,7 @@ impl Plan {
         finish: Finish<'_>,
     ) -> Result<Record, Halt> {
         let (role, trial) = (subject.role(), Trial::of(case));
+        #[cfg(feature = "cli")]
         let started = Instant::now();
         let mut judgement = self.judge.try_on(subject, &trial)?;
         let status = match &judgement.verdict {
@@ -95,6 +97,7 @@ impl Plan {
             input: trial.input.to_string(),
             input_size: trial.input.size(),
             operations: trial.input.operations().len(),
+            #[cfg(feature = "cli")]
             elapsed: started.elapsed(),
             reproduction: None,
         };

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
-use std::os::unix::ffi::OsStrExt;
 
 use super::case::Role;
 use super::conclusion::{Conclusion, flags};
@@ -208,7 +207,11 @@ impl Display for Account<'_> {
         lines(f, "note", note)?;
         lines(f, "stderr", stderr_lines(self.stderr))?;
         let Some(Reproduction { saved, command }) = self.reproduction else { return Ok(()) };
-        lines(f, "saved in", saved.iter().map(|it| Escaped(it.directory.as_os_str().as_bytes())))?;
+        lines(
+            f,
+            "saved in",
+            saved.iter().map(|it| Escaped(it.directory.as_os_str().as_encoded_bytes())),
+        )?;
         let images = saved.iter().filter(|saved| !saved.images.is_empty());
         lines(f, "images", images.map(|saved| saved.images.join(", ")))?;
         lines(f, "run", saved.iter().map(|saved| &saved.command))?;

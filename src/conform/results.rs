@@ -1,5 +1,7 @@
 //! What a run of the suite found.
 
+use std::path::PathBuf;
+#[cfg(feature = "cli")]
 use std::time::Duration;
 
 use super::case::{Case, Group, Role};
@@ -7,7 +9,6 @@ use super::conclusion::{Conclusion, Coverage, DialectHint};
 use super::failure::Failure;
 use super::judge::{Judge, Judgement, Verdict};
 use super::known::Entry;
-use super::program::Saved;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Status {
@@ -35,6 +36,16 @@ impl Status {
     }
 }
 
+/// The files of a failure, kept in a directory.
+#[derive(Clone, Debug)]
+pub(crate) struct Saved {
+    pub directory: PathBuf,
+    /// Runs the program alone on the saved input, which it leaves as it is.
+    pub command: String,
+    /// The names of the images in the directory that the program made.
+    pub images: Vec<&'static str>,
+}
+
 /// How to see a failure again.
 #[derive(Clone, Debug)]
 pub(crate) struct Reproduction {
@@ -53,6 +64,7 @@ pub(crate) struct Record {
     pub input: String,
     pub input_size: usize,
     pub operations: usize,
+    #[cfg(feature = "cli")]
     pub elapsed: Duration,
     pub reproduction: Option<Reproduction>,
 }

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
+#[cfg(feature = "cli")]
 use crate::text::{self, Escaped};
+#[cfg(feature = "cli")]
 use crate::tree::percent::{self, LineError};
 
 /// A write that reaches the medium whole or not at all.
@@ -28,6 +30,7 @@ pub(crate) struct WriteLog {
 
 impl WriteLog {
     /// Reads lines of `write OFFSET DATA` and `done`.
+    #[cfg(feature = "cli")]
     pub fn parse(file: &[u8]) -> Result<Self, LineError> {
         let mut log = Self::default();
         for (line, words) in text::lines(&text::decode(file)) {
@@ -49,6 +52,7 @@ impl WriteLog {
     }
 }
 
+#[cfg(feature = "cli")]
 fn write(line: &[u8]) -> Result<AtomicWrite, String> {
     let shown = |word: &[u8]| Escaped(&word[..word.len().min(40)]).to_string();
     let mut words = line.splitn(3, |&byte| byte == b' ');

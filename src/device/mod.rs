@@ -27,6 +27,7 @@ pub(crate) use journal::{fuzz_journal, undoes_exactly};
 pub(crate) use mapfile::Mapfile;
 pub(crate) use mapping::Scratch;
 use output::Output;
+#[cfg(feature = "cli")]
 pub(crate) use output::{NewImage, create};
 pub(crate) use source::is_block_device;
 use source::{Medium, Source};

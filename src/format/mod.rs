@@ -9,12 +9,14 @@ mod nicefs;
 pub(crate) use embfs::Embfs;
 #[cfg(any(test, feature = "harness"))]
 pub(crate) use esromfs::Esromfs;
-pub(crate) use memory::{TreeContents, build, read_tree, source};
+#[cfg(feature = "cli")]
+pub(crate) use memory::{TreeContents, source};
+pub(crate) use memory::{build, read_tree};
 #[cfg(any(test, feature = "harness"))]
 pub(crate) use nicefs::NiceFs;
 
 use crate::dialect::Dialect;
-use crate::fs::{FileSystem, Probe, Rule, Unreadable};
+use crate::fs::{FileSystem, Probe, Rule};
 use crate::registry;
 
 /// Every format, in the order in which detection tries them.
@@ -40,7 +42,8 @@ pub(crate) fn detect(bytes: &[u8], pins: &Dialect) -> Option<(&'static dyn FileS
 }
 
 /// The error for bytes in which [`detect`] finds nothing.
-pub(crate) fn not_found() -> Unreadable {
+#[cfg(feature = "toolkit")]
+pub(crate) fn not_found() -> crate::fs::Unreadable {
     let signatures: Vec<&str> = ALL.iter().map(|file_system| file_system.signature()).collect();
-    Unreadable::NotFound(signatures.join(", "))
+    crate::fs::Unreadable::NotFound(signatures.join(", "))
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::io::{self, Write};
+#[cfg(feature = "cli")]
 use std::ops::Range;
 
 use super::{Catalog, EntryId};
@@ -80,6 +81,7 @@ pub(crate) trait Blueprint {
     fn image_len(&self) -> u64;
 
     /// Bytes that are written as zeros, but must be left alone on a device that exists.
+    #[cfg(feature = "cli")]
     fn kept(&self) -> Range<usize> {
         0..0
     }

@@ -37,7 +37,9 @@ pub(crate) use unknown::{Cause, DumpRule, Unknown};
 
 use crate::dialect::Dialect;
 use crate::limits::Limits;
-use crate::patch::{Workspace, Write};
+use crate::patch::Workspace;
+#[cfg(feature = "toolkit")]
+use crate::patch::Write;
 use crate::tree::{Kind, Operation};
 
 /// The directory in the root to which a repair moves what it cannot put back.
@@ -64,10 +66,12 @@ pub(crate) trait FileSystem: Sync {
     fn probe(&self, bytes: &[u8], pins: &Dialect) -> Option<Probe>;
 
     /// Offsets in a dump at which [`FileSystem::probe`] is worth asking, in one quick pass.
+    #[cfg(feature = "toolkit")]
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize>;
 
     /// For each place that the header can have, how many bytes from the start reach to its end, in
     /// rising order. Empty for a format whose header has only one.
+    #[cfg(feature = "toolkit")]
     fn header_ends(&self) -> Vec<usize> {
         Vec::new()
     }
@@ -89,6 +93,7 @@ pub(crate) trait FileSystem: Sync {
     fn mode_from_host(&self, kind: Kind, permissions: u32) -> u32;
 
     /// The permission bits to give an extracted file. Never more than `0o777`.
+    #[cfg(feature = "cli")]
     fn mode_to_host(&self, kind: Kind, mode: u32) -> u32;
 }
 
@@ -139,11 +144,13 @@ pub(crate) struct Usage {
 
 impl Usage {
     /// What a pointer to the unit at `offset` holds, if one can name it.
+    #[cfg(feature = "toolkit")]
     pub fn address_of(&self, offset: usize) -> Option<u64> {
         Some(((offset / self.unit_bytes) as u64).checked_sub(self.unnumbered)? + self.first_unit)
     }
 
     /// Where the unit that a pointer names by `address` starts.
+    #[cfg(feature = "cli")]
     pub fn offset_of(&self, address: u64) -> Option<usize> {
         let index = address.checked_sub(self.first_unit)?.checked_add(self.unnumbered)?;
         usize::try_from(index).ok()?.checked_mul(self.unit_bytes)
@@ -156,6 +163,7 @@ pub(crate) trait Scan: Repairable + Send + Sync {
     fn dialect(&self) -> Dialect;
 
     /// Empty for a format without labels.
+    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8];
 
     fn usage(&self) -> Usage;
@@ -174,6 +182,7 @@ pub(crate) trait Scan: Repairable + Send + Sync {
 
     /// The writes that make every checksum fit `changed`, which is the scanned image with other
     /// bytes in places.
+    #[cfg(feature = "toolkit")]
     fn restamp(&self, _changed: &[u8]) -> Vec<Write> {
         Vec::new()
     }

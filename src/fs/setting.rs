@@ -10,6 +10,7 @@ pub(crate) struct Setting {
     pub key: &'static str,
     pub values: Values,
     /// `None` where the value follows from the others.
+    #[cfg(feature = "toolkit")]
     pub default: Option<&'static str>,
     pub help: &'static str,
 }
@@ -116,6 +117,7 @@ macro_rules! choice {
             const SETTING: $crate::fs::Setting = $crate::fs::Setting {
                 key: $key,
                 values: $crate::fs::Values::Words(&[$($word),+]),
+                #[cfg(feature = "toolkit")]
                 default: Some([$($word),+][0]),
                 help: $help,
             };

@@ -7,9 +7,11 @@
 //! makes them a third opinion on the bytes.
 
 mod contents;
+#[cfg(feature = "cli")]
 mod damage;
 mod dialects;
 mod draw;
+#[cfg(feature = "toolkit")]
 mod mutate;
 mod names;
 mod operations;
@@ -25,10 +27,14 @@ use arbitrary::Unstructured;
 pub(crate) use contents::Texture;
 #[cfg(test)]
 pub(crate) use damage::Check;
+#[cfg(feature = "cli")]
 pub(crate) use damage::{DamageError, Request, damage};
 pub(crate) use dialects::Variety;
 pub(crate) use draw::{Draw, with_seed};
-pub(crate) use mutate::{Change, Mutation, Mutator, Value, mutate};
+#[cfg(feature = "cli")]
+pub(crate) use mutate::Value;
+#[cfg(feature = "toolkit")]
+pub(crate) use mutate::{Change, Mutation, Mutator, mutate};
 pub(crate) use operations::Workload;
 pub(crate) use place::{Endian, Placed, Site, Slot, Unplaceable, embfs, esromfs, nicefs};
 pub(crate) use placement::{Chains, Fill, Gaps, Holes, Order, Placement, Position, Quirk};

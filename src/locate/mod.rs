@@ -28,7 +28,9 @@ pub(crate) use error::OpenError;
 pub(crate) use fuzz::{fuzz_forms, fuzz_mapfile, fuzz_wrappers};
 pub(crate) use image::Image;
 pub(crate) use leftovers::BootSector;
+#[cfg(feature = "cli")]
 pub(crate) use site::Site;
+#[cfg(feature = "cli")]
 pub(crate) use survey::{Listing, survey};
 
 use crate::device::partition::Partition;

@@ -15,7 +15,9 @@ mod round;
 mod search;
 mod wiped;
 
-pub(crate) use recover::{Recovered, recover};
+#[cfg(feature = "cli")]
+pub(crate) use recover::Recovered;
+pub(crate) use recover::recover;
 pub(crate) use wiped::ByteRanges;
 
 use self::plan::Planner;

@@ -1,5 +1,6 @@
 //! The format-neutral file tree, the operations on it and their text forms.
 
+#[cfg(feature = "toolkit")]
 pub(crate) mod listing;
 pub(crate) mod operation;
 mod path;

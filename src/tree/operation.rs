@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::TreePath;
-use super::percent::{self, Words};
+use super::percent;
 
 /// One change to a file system. `Display` gives its line in the driver protocol.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -25,8 +25,9 @@ pub enum Operation {
 }
 
 /// Parses one trimmed line. `None` is an operation that this version does not know.
+#[cfg(feature = "toolkit")]
 pub(crate) fn parse(line: &[u8]) -> Result<Option<Operation>, String> {
-    let mut words = Words(line);
+    let mut words = percent::Words(line);
     let operation = match words.word("the operation")? {
         b"put" => Operation::Put {
             mode: words.number("MODE")?,

@@ -8,10 +8,14 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::{Finding, Policy, Repair, Report};
+#[cfg(feature = "cli")]
+use super::Repair;
+use super::{Finding, Policy, Report};
+#[cfg(feature = "cli")]
+use crate::fs::Grade;
 use crate::fs::{
-    Area, Cause, DumpRule, EntryId, FileSystem, Grade, Problem, Problems, Role, Rule, Scan,
-    ScanOptions, Unreadable,
+    Area, Cause, DumpRule, EntryId, FileSystem, Problem, Problems, Role, Rule, Scan, ScanOptions,
+    Unreadable,
 };
 use crate::patch::Workspace;
 use crate::text::Count;
@@ -235,6 +239,7 @@ impl Report {
     }
 
     /// Adds the finding that the wrapper has this `damage`, which a copy is without.
+    #[cfg(feature = "cli")]
     pub(crate) fn add_damaged_wrapper(
         &mut self,
         file_system: &dyn FileSystem,
@@ -262,6 +267,7 @@ impl Report {
     }
 
     /// Whether a file or a structure has unknown bytes, even if that counts as no error.
+    #[cfg(feature = "cli")]
     pub(crate) fn is_incomplete(&self) -> bool {
         let rules = self.findings.iter().map(|finding| finding.rule);
         let mut rules = rules.chain(self.omitted.iter().map(|&(rule, _)| rule));

@@ -16,9 +16,10 @@ use crate::cli::programs;
 use crate::conform::case::{Group, Role};
 use crate::conform::conclusion::Conclusion;
 use crate::conform::judge::Judge;
-use crate::conform::program::{Program, Saved, quote};
+use crate::conform::program::{Program, quote};
 use crate::conform::report::{self, Account};
 use crate::conform::results::Reproduction;
+use crate::conform::results::Saved;
 use crate::fuzz::{Campaign, Finding, Tally};
 use crate::text::Count;
 

@@ -8,6 +8,7 @@ mod common;
 mod driver;
 mod embfs;
 mod esromfs;
+#[cfg(feature = "cli")]
 mod export;
 mod formatter;
 mod loader;
@@ -19,6 +20,7 @@ mod specimen;
 #[cfg(test)]
 mod tests;
 
+#[cfg(feature = "cli")]
 pub(crate) use export::export;
 use recipe::Recipe;
 use run::Run;
@@ -53,6 +55,7 @@ pub(crate) fn all(format: &str, role: Role, pins: &Dialect) -> Vec<Case> {
 }
 
 /// The value of every key in the input of `case`.
+#[cfg(feature = "cli")]
 fn dialect_of(format: &str, pins: &Dialect, case: &Case) -> Dialect {
     let run = Run::new(format, pins).map(|run| run.dialect);
     run.unwrap_or_default().overlaid(&case.dialect)

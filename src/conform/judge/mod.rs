@@ -17,6 +17,7 @@ use crate::fs::{FileSystem, validate_pin};
 use crate::generate::{self, Generator, Placement};
 use crate::model::{self, Model, Reading};
 use crate::tree::Tree;
+#[cfg(feature = "cli")]
 pub(crate) use replay::paths;
 use verdict::Review;
 

@@ -8,6 +8,7 @@ use crate::conform::case::{Input, Role};
 use crate::conform::failure::Site;
 use crate::conform::judge::{Judge, Judgement, Trial};
 use crate::conform::probes::{self, BOOT_FILE};
+use crate::conform::results::Saved;
 use crate::conform::subject::Subject;
 use crate::text;
 use crate::tree::{Operation, Tree, TreePath, listing, operation, percent};
@@ -21,15 +22,6 @@ const PATHS: &str = "paths.txt";
 const LEFT: &str = "left.img";
 const FIRST_WRONG: &str = "first-wrong.img";
 const CUT: &str = "cut.img";
-
-#[derive(Clone, Debug)]
-pub(crate) struct Saved {
-    pub directory: PathBuf,
-    /// Runs the program alone on the saved input, which it leaves as it is.
-    pub command: String,
-    /// The names of the images in the directory that the program made.
-    pub images: Vec<&'static str>,
-}
 
 impl Program {
     /// Writes the input to `place`, with the listing that a reader should print if there is one,

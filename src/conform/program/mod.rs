@@ -14,7 +14,7 @@ use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
-pub(crate) use evidence::{Saved, load};
+pub(crate) use evidence::load;
 pub(crate) use process::interrupt;
 pub(crate) use template::{Place, Template, quote};
 

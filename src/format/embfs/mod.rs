@@ -24,7 +24,9 @@ use crate::fs::{
     Blueprint, BuildOptions, Catalog, EditError, EntryId, Evidence, FileSystem, LooseFile, Map,
     Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
-use crate::patch::{Workspace, Write};
+use crate::patch::Workspace;
+#[cfg(feature = "toolkit")]
+use crate::patch::Write;
 use crate::tree::{Kind, Operation};
 
 pub(crate) struct Embfs;
@@ -54,6 +56,7 @@ impl FileSystem for Embfs {
         detect::probe(bytes, pins)
     }
 
+    #[cfg(feature = "toolkit")]
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize> {
         detect::likely_offsets(dump, pins)
     }
@@ -83,6 +86,7 @@ impl FileSystem for Embfs {
     }
 
     /// The spec leaves the flags undefined, so a file whose owner could not read it gets a plain mode.
+    #[cfg(feature = "cli")]
     fn mode_to_host(&self, kind: Kind, mode: u32) -> u32 {
         match kind {
             Kind::Directory => 0o755,
@@ -97,6 +101,7 @@ impl Scan for Partition {
         self.dialect()
     }
 
+    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8] {
         &self.label
     }
@@ -130,6 +135,7 @@ impl Scan for Partition {
         self.field_map(bytes.len())
     }
 
+    #[cfg(feature = "toolkit")]
     fn restamp(&self, changed: &[u8]) -> Vec<Write> {
         self.files.iter().filter_map(|file| self.new_checksum(changed, file)).collect()
     }

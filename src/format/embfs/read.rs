@@ -41,6 +41,7 @@ pub(super) struct Partition {
     pub inode_count: InodeCount,
     pub checksum: Checksum,
     pub pins: Dialect,
+    #[cfg(feature = "toolkit")]
     pub label: Vec<u8>,
     pub image_sectors: u64,
     pub catalog: Catalog,
@@ -96,6 +97,7 @@ impl Partition {
                 .unwrap_or(InodeCount::Total),
             checksum: Checksum::chosen(pins),
             pins: pins.clone(),
+            #[cfg(feature = "toolkit")]
             label: until_nul(layout.label.slice(bytes)).to_vec(),
             image_sectors: geometry.sectors(bytes.len()),
             catalog,
@@ -162,6 +164,7 @@ impl Partition {
     }
 
     /// The write that corrects the checksum of `file`, whose inode or contents may have changed.
+    #[cfg(feature = "toolkit")]
     pub fn new_checksum(&self, changed: &[u8], file: &File) -> Option<Write> {
         let layout = self.geometry.layout;
         let inode = Inode::read(changed, layout, file.inode.offset);

@@ -51,6 +51,7 @@ impl FileSystem for Esromfs {
         detect::probe(bytes, pins)
     }
 
+    #[cfg(feature = "toolkit")]
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize> {
         MagicOrder::allowed(pins)
             .flat_map(|magic| memchr::memmem::find_iter(dump, &magic.bytes()).collect::<Vec<_>>())
@@ -84,6 +85,7 @@ impl FileSystem for Esromfs {
         u32::from(kind == Kind::File && permissions & 0o100 != 0)
     }
 
+    #[cfg(feature = "cli")]
     fn mode_to_host(&self, kind: Kind, mode: u32) -> u32 {
         if kind == Kind::File && mode == 0 { 0o644 } else { 0o755 }
     }
@@ -94,6 +96,7 @@ impl Scan for Rom {
         self.style.dialect()
     }
 
+    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8] {
         &self.label
     }

@@ -22,7 +22,9 @@ mod write;
 
 use std::ops::Range;
 
-use self::layout::{FIXED_SECTORS, SIGNATURE};
+use self::layout::FIXED_SECTORS;
+#[cfg(feature = "toolkit")]
+use self::layout::SIGNATURE;
 use self::read::{End, Volume};
 use self::store::Store;
 use crate::dialect::Dialect;
@@ -61,12 +63,14 @@ impl FileSystem for NiceFs {
         detect::probe(bytes, pins)
     }
 
+    #[cfg(feature = "toolkit")]
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize> {
         let starts =
             |at: usize| detect::sector_sizes(pins).filter_map(move |len| at.checked_sub(len));
         memchr::memmem::find_iter(dump, SIGNATURE).flat_map(starts).collect()
     }
 
+    #[cfg(feature = "toolkit")]
     fn header_ends(&self) -> Vec<usize> {
         let mut ends = layout::SECTOR_SIZES.map(|len| len + layout::SUPERBLOCK_LEN);
         ends.sort_unstable();
@@ -94,6 +98,7 @@ impl FileSystem for NiceFs {
         reversed(permissions >> 6 & 7)
     }
 
+    #[cfg(feature = "cli")]
     fn mode_to_host(&self, _: Kind, mode: u32) -> u32 {
         (reversed(mode) * 0o111) & 0o755
     }
@@ -109,6 +114,7 @@ impl Scan for Volume {
         self.revision.noted(Dialect::new().with(layout::SECTOR_SIZE.key, self.geometry.sector_len))
     }
 
+    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8] {
         b""
     }

@@ -100,7 +100,7 @@ impl<'a> Search<'a> {
         let has_errors = scan.problems().has_errors();
         let promising = match self.original.request.rule {
             Some(rule) if rule.purpose == Purpose::UnknownDialect => {
-                check::rule_that_all_files_break(&*scan, policy).is_some()
+                check::unknown_dialect::rule_that_all_files_break(&*scan, policy).is_some()
             }
             _ => {
                 has_errors == (self.original.severity() == Severity::Error)

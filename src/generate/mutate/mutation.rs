@@ -20,6 +20,7 @@ pub(crate) struct Mutation {
     owner: Option<TreePath>,
     restamped: bool,
     overwritten: Vec<Write>,
+    #[cfg(feature = "cli")]
     cut_off: Vec<u8>,
 }
 
@@ -28,13 +29,21 @@ impl Mutation {
         let writes: Vec<Write> = changes.iter().filter_map(|it| it.write(image, image)).collect();
         let fields = changes.iter().filter_map(Change::field).filter(Field::is_number);
         let old: Vec<(Field, u64)> = fields.map(|field| (field, field.get(image))).collect();
-        let cut_off = match changes[0] {
-            Change::Truncate { len } => image.split_off(len),
-            _ => Vec::new(),
+        let mut mutation = Self {
+            #[cfg(feature = "cli")]
+            cut_off: match changes[0] {
+                Change::Truncate { len } => image[len..].to_vec(),
+                _ => Vec::new(),
+            },
+            changes,
+            numbers: Vec::new(),
+            owner: None,
+            restamped: false,
+            overwritten: Vec::new(),
         };
-        let (numbers, overwritten) = (Vec::new(), Vec::new());
-        let mut mutation =
-            Self { changes, numbers, owner: None, restamped: false, overwritten, cut_off };
+        if let Change::Truncate { len } = mutation.changes[0] {
+            image.truncate(len);
+        }
         mutation.store(writes, image);
         mutation.numbers =
             old.into_iter().map(|(field, old)| (field, old, field.get(image))).collect();
@@ -58,6 +67,7 @@ impl Mutation {
     }
 
     /// Whether it is one slip: a single field or bit, or the end of the image.
+    #[cfg(feature = "cli")]
     pub fn is_single(&self) -> bool {
         let is_single = match &self.changes[0] {
             Change::Number { .. } => self.changes.len() == 1,
@@ -69,6 +79,7 @@ impl Mutation {
     }
 
     /// Takes the mutation back.
+    #[cfg(feature = "cli")]
     pub fn revert(self, image: &mut Vec<u8>) {
         image.extend(self.cut_off);
         for old in self.overwritten.iter().rev() {

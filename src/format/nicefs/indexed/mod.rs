@@ -32,6 +32,7 @@ impl Scan for Volume {
         dialect.with(super::layout::REVISION.key, REVISION)
     }
 
+    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8] {
         b""
     }
