@@ -4,11 +4,11 @@
 use std::hint::black_box;
 
 use criterion::{BatchSize, Criterion, criterion_group, criterion_main};
-use fsvet::harness::{Subject, bench, mutate};
+use fsvet::harness::{FormatParts, bench, mutate};
 
 const MUTANTS: u32 = 64;
 
-fn mutant(format: Subject, mut image: Vec<u8>, seed: u32) -> Vec<u8> {
+fn mutant(format: FormatParts, mut image: Vec<u8>, seed: u32) -> Vec<u8> {
     let len = image.len();
     let len = mutate(format, &mut image, len, len, seed);
     image.truncate(len);
@@ -16,7 +16,7 @@ fn mutant(format: Subject, mut image: Vec<u8>, seed: u32) -> Vec<u8> {
 }
 
 fn checker(criterion: &mut Criterion) {
-    for format in Subject::all() {
+    for format in FormatParts::all() {
         let image = bench::image(format);
         assert_eq!(bench::check(format, &image), Some(0));
         criterion.bench_function(&format!("check clean/{}", format.name()), |bencher| {
@@ -32,7 +32,7 @@ fn checker(criterion: &mut Criterion) {
 }
 
 fn mutator(criterion: &mut Criterion) {
-    for format in Subject::all() {
+    for format in FormatParts::all() {
         let (image, mut seed) = (bench::image(format), 0);
         criterion.bench_function(&format!("mutate/{}", format.name()), |bencher| {
             let next = || {

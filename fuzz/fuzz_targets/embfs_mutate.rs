@@ -1,12 +1,12 @@
 #![no_main]
 
-use fsvet::harness::{Subject, mutate, targets};
+use fsvet::harness::{FormatParts, mutate, targets};
 use libfuzzer_sys::{Corpus, fuzz_mutator, fuzz_target};
 
 fuzz_target!(|image: &[u8]| -> Corpus {
-    if targets::mutated(Subject::EMBFS, image) { Corpus::Keep } else { Corpus::Reject }
+    if targets::mutated(FormatParts::EMBFS, image) { Corpus::Keep } else { Corpus::Reject }
 });
 
 fuzz_mutator!(|buffer: &mut [u8], len: usize, max_len: usize, seed: u32| {
-    mutate(Subject::EMBFS, buffer, len, max_len, seed)
+    mutate(FormatParts::EMBFS, buffer, len, max_len, seed)
 });

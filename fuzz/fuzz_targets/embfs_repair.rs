@@ -1,5 +1,5 @@
 #![no_main]
 
-use fsvet::harness::{Subject, targets};
+use fsvet::harness::{FormatParts, targets};
 
-libfuzzer_sys::fuzz_target!(|choices: &[u8]| targets::repair(Subject::EMBFS, choices));
+libfuzzer_sys::fuzz_target!(|choices: &[u8]| targets::repair(FormatParts::EMBFS, choices));

@@ -1,12 +1,12 @@
 #![no_main]
 
-use fsvet::harness::{Subject, mutate, targets};
+use fsvet::harness::{FormatParts, mutate, targets};
 use libfuzzer_sys::{Corpus, fuzz_mutator, fuzz_target};
 
 fuzz_target!(|image: &[u8]| -> Corpus {
-    if targets::mutated(Subject::NICEFS, image) { Corpus::Keep } else { Corpus::Reject }
+    if targets::mutated(FormatParts::NICEFS, image) { Corpus::Keep } else { Corpus::Reject }
 });
 
 fuzz_mutator!(|buffer: &mut [u8], len: usize, max_len: usize, seed: u32| {
-    mutate(Subject::NICEFS, buffer, len, max_len, seed)
+    mutate(FormatParts::NICEFS, buffer, len, max_len, seed)
 });

@@ -1,5 +1,5 @@
 #![no_main]
 
-use fsvet::harness::{Subject, targets};
+use fsvet::harness::{FormatParts, targets};
 
-libfuzzer_sys::fuzz_target!(|image: &[u8]| targets::raw(Subject::NICEFS, image));
+libfuzzer_sys::fuzz_target!(|image: &[u8]| targets::raw(FormatParts::NICEFS, image));

@@ -164,7 +164,7 @@ impl Field {
 
 /// What a stretch of the image is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+pub(crate) enum RegionKind {
     Header,
     /// A directory or an inode table.
     Table,
@@ -183,7 +183,7 @@ pub(crate) enum Role {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Region {
     pub range: Range<usize>,
-    pub role: Role,
+    pub kind: RegionKind,
     pub owner: Option<EntryId>,
 }
 

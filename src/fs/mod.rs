@@ -25,7 +25,7 @@ pub(crate) use catalog::{Catalog, EntryId};
 pub(crate) use edit::EditError;
 pub(crate) use error::Unreadable;
 pub(crate) use evidence::{ContentEvidence, Effort, Endings, Evidence};
-pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, Role};
+pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, RegionKind};
 pub(crate) use mender::{Leeway, Mender, Step, Touched};
 pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub use repairable::Grade;

@@ -50,13 +50,13 @@ pub(crate) struct Campaign<'a> {
 
 /// Follows a campaign as it goes.
 pub(crate) trait Observer: Sync {
-    fn ran(&self, tally: &Tally);
+    fn ran(&self, statistics: &Statistics);
     fn shrinking(&self, cause: &str);
     fn found(&self, program: &Program, finding: Finding) -> io::Result<()>;
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Tally {
+pub(crate) struct Statistics {
     /// Runs by group, without those that shrinking took.
     pub runs: BTreeMap<Group, u64>,
     pub skipped: u64,
@@ -83,7 +83,7 @@ struct Outcomes {
     failed: u64,
 }
 
-impl Tally {
+impl Statistics {
     /// The roles for which most of the valid inputs were skipped.
     pub fn thin_verdicts(&self) -> Vec<Coverage> {
         let coverage = |(&role, it): (&Role, &Outcomes)| Coverage {
@@ -111,7 +111,7 @@ impl Tally {
 
 #[derive(Default)]
 struct State {
-    tally: Tally,
+    statistics: Statistics,
     /// How many inputs of this shard have been taken.
     taken: u64,
     /// The failures that have been reported.
@@ -121,7 +121,7 @@ struct State {
 }
 
 impl Campaign<'_> {
-    pub fn run(&self, observer: &dyn Observer) -> Result<Tally, Halt> {
+    pub fn run(&self, observer: &dyn Observer) -> Result<Statistics, Halt> {
         let started = Instant::now();
         let mut state = State::default();
         while !self.is_over(&state, started) {
@@ -129,36 +129,36 @@ impl Campaign<'_> {
             let outcome = self.run_until_news(&shared, started, observer);
             state = shared.into_inner().unwrap_or_else(PoisonError::into_inner);
             match outcome {
-                Err(Halt::Interrupted) => state.tally.interrupted = true,
+                Err(Halt::Interrupted) => state.statistics.interrupted = true,
                 other => other?,
             }
             self.report_news(&mut state, started, observer)?;
         }
-        match self.look_for_dialects(&mut state.tally) {
-            Err(Halt::Interrupted) => state.tally.interrupted = true,
+        match self.look_for_dialects(&mut state.statistics) {
+            Err(Halt::Interrupted) => state.statistics.interrupted = true,
             other => other?,
         }
-        Ok(state.tally)
+        Ok(state.statistics)
     }
 
     /// A program in another dialect fails on a large share of the valid inputs. The suite's cases
     /// then tell which: they are alike in every dialect, and generated inputs are not.
-    fn look_for_dialects(&self, tally: &mut Tally) -> Result<(), Halt> {
-        if self.fail_fast || tally.interrupted || tally.runaways > 0 {
+    fn look_for_dialects(&self, statistics: &mut Statistics) -> Result<(), Halt> {
+        if self.fail_fast || statistics.interrupted || statistics.runaways > 0 {
             return Ok(());
         }
         let plan = Plan { jobs: self.jobs, ..Plan::new(self.judge.clone()) };
-        for (&role, _) in tally.valid.iter().filter(|(_, it)| 4 * it.failed > it.total) {
-            tally.hints.extend(dialect_hint::search(&plan, self.program(role))?);
+        for (&role, _) in statistics.valid.iter().filter(|(_, it)| 4 * it.failed > it.total) {
+            statistics.hints.extend(dialect_hint::search(&plan, self.program(role))?);
         }
         Ok(())
     }
 
     fn is_over(&self, state: &State, started: Instant) -> bool {
         let enough = if self.fail_fast { 1 } else { MOST_FINDINGS };
-        state.tally.interrupted
-            || state.tally.findings >= enough
-            || state.tally.is_hopeless()
+        state.statistics.interrupted
+            || state.statistics.findings >= enough
+            || state.statistics.is_hopeless()
             || self.runs.is_some_and(|runs| self.number(state.taken) >= runs)
             || self.time.is_some_and(|time| started.elapsed() >= time)
     }
@@ -195,7 +195,7 @@ impl Campaign<'_> {
 
             let mut state = lock();
             state.note(self.judge, Sighting { recipe, trial, judgement, origin }, begun.elapsed());
-            observer.ran(&state.tally);
+            observer.ran(&state.statistics);
             Ok(true)
         })
     }
@@ -224,7 +224,7 @@ impl Campaign<'_> {
         let mut fresh = std::mem::take(&mut state.fresh);
         fresh.sort_by_key(|sighting| sighting.origin.number);
         for sighting in fresh {
-            if state.is_reported(&sighting) || self.fail_fast && state.tally.findings > 0 {
+            if state.is_reported(&sighting) || self.fail_fast && state.statistics.findings > 0 {
                 continue;
             }
             observer.shrinking(sighting.judgement.failure().map_or("", |failure| &failure.cause));
@@ -232,16 +232,16 @@ impl Campaign<'_> {
             let left = self.time.map_or(SHRINKING.1, |time| time.saturating_sub(started.elapsed()));
             let effort = finding::Effort {
                 time: left.clamp(SHRINKING.0, SHRINKING.1),
-                hasty_limit: state.tally.hasty_limit(program),
+                hasty_limit: state.statistics.hasty_limit(program),
             };
             let smallest = match sighting.shrunk(self.judge, program, effort) {
                 Err(Halt::Interrupted) => {
-                    state.tally.interrupted = true;
+                    state.statistics.interrupted = true;
                     sighting
                 }
                 other => other?,
             };
-            state.tally.findings += 1;
+            state.statistics.findings += 1;
             observer.found(program, Finding::of(self.judge, &smallest))?;
             state.reported.push(smallest);
         }
@@ -251,31 +251,31 @@ impl Campaign<'_> {
 
 impl State {
     fn note(&mut self, judge: &Judge, sighting: Sighting, took: Duration) {
-        let (tally, group) = (&mut self.tally, sighting.trial.group);
-        *tally.runs.entry(group).or_default() += 1;
+        let (statistics, group) = (&mut self.statistics, sighting.trial.group);
+        *statistics.runs.entry(group).or_default() += 1;
         let (role, judgement) = (sighting.recipe.role, &sighting.judgement);
         if group == Group::Valid {
-            tally.proofs.entry(role).or_default();
-            let valid = tally.valid.entry(role).or_default();
+            statistics.proofs.entry(role).or_default();
+            let valid = statistics.valid.entry(role).or_default();
             valid.total += 1;
             valid.skipped += u64::from(matches!(judgement.verdict, Verdict::Skipped(_)));
             valid.failed += u64::from(judgement.failure().is_some_and(|it| judge.counts(it)));
         }
         if let Some(failure) = judgement.failure().filter(|it| !judge.counts(it)) {
-            *tally.optional.entry((role, failure.cause.clone())).or_default() += 1;
+            *statistics.optional.entry((role, failure.cause.clone())).or_default() += 1;
         }
         match &sighting.judgement.verdict {
-            Verdict::Skipped(_) => tally.skipped += 1,
+            Verdict::Skipped(_) => statistics.skipped += 1,
             Verdict::Failed(failure) if judge.counts(failure) => {
-                tally.failed += 1;
-                tally.runaways += usize::from(failure.runaway && group == Group::Valid);
+                statistics.failed += 1;
+                statistics.runaways += usize::from(failure.runaway && group == Group::Valid);
                 if !self.is_reported(&sighting) {
                     self.fresh.push(sighting);
                 }
             }
             _ if group == Group::Valid && !judgement.asks_nothing => {
-                *tally.proofs.entry(role).or_default() += 1;
-                tally.proof_time += took;
+                *statistics.proofs.entry(role).or_default() += 1;
+                statistics.proof_time += took;
             }
             _ => {}
         }
@@ -289,7 +289,7 @@ impl State {
     fn with_fitting_limit(&self, program: &Program) -> Program {
         let hangs = |known: &Sighting| known.recipe.role == program.role && known.is_time_out();
         match self.reported.iter().any(hangs) {
-            true => Program { timeout: self.tally.hasty_limit(program), ..program.clone() },
+            true => Program { timeout: self.statistics.hasty_limit(program), ..program.clone() },
             false => program.clone(),
         }
     }

@@ -9,7 +9,7 @@ mod recipe;
 mod saved;
 mod shrink;
 
-pub(crate) use campaign::{Campaign, Observer, Shard, Tally};
+pub(crate) use campaign::{Campaign, Observer, Shard, Statistics};
 pub(crate) use export::export;
 pub(crate) use finding::Finding;
 pub(crate) use saved::Replay;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Subject, Verdict, ensure};
+use super::{FormatParts, Verdict, ensure};
 use crate::check::{self, Policy};
 use crate::dialect::Dialect;
 use crate::fs::{Scan, ScanOptions, Severity, Unreadable};
@@ -11,21 +11,21 @@ use crate::{Limits, format};
 
 /// Whether there are errors, and if not, what the tree is. Gives the number of errors, if the
 /// image can be read.
-pub(super) fn on_image(subject: Subject, image: &[u8]) -> Verdict<Option<usize>> {
-    let scan = subject.file_system.scan(image, &ScanOptions::silent(&Dialect::new()));
+pub(super) fn on_image(format: FormatParts, image: &[u8]) -> Verdict<Option<usize>> {
+    let scan = format.file_system.scan(image, &ScanOptions::silent(&Dialect::new()));
     if let Ok(scan) = &scan {
         stays_inside(&**scan, image)?;
     }
     let errors = scan.as_ref().ok().map(|scan| scan.problems().count(Severity::Error));
-    with_the_model(subject, scan, image).map(|()| errors)
+    with_the_model(format, scan, image).map(|()| errors)
 }
 
 fn with_the_model(
-    subject: Subject,
+    format: FormatParts,
     scan: Result<Box<dyn Scan>, Unreadable>,
     image: &[u8],
 ) -> Verdict {
-    match (scan, subject.model.decode(image, &Dialect::new())) {
+    match (scan, format.model.decode(image, &Dialect::new())) {
         (_, Err(flaw)) if flaw.basis == Basis::TooLarge => Ok(()),
         (Err(_), Err(_)) => Ok(()),
         (Err(error), Ok(_)) => Err(format!("only the model can read the image: {error}")),
@@ -36,15 +36,19 @@ fn with_the_model(
             same_reading(&*scan, image, &reading)
         }
         // A small image can be valid in two dialects that disagree about its tree.
-        (Ok(scan), Ok(_)) => in_its_dialect(subject, &*scan, image).map(drop),
+        (Ok(scan), Ok(_)) => in_its_dialect(format, &*scan, image).map(drop),
     }
 }
 
 /// The model's reading of a valid image in the dialect of `scan`, which must be the same.
-pub(super) fn in_its_dialect(subject: Subject, scan: &dyn Scan, image: &[u8]) -> Verdict<Reading> {
+pub(super) fn in_its_dialect(
+    format: FormatParts,
+    scan: &dyn Scan,
+    image: &[u8],
+) -> Verdict<Reading> {
     has_no_errors(scan)?;
     let dialect = scan.dialect();
-    let reading = subject.model.decode(image, &dialect);
+    let reading = format.model.decode(image, &dialect);
     let reading =
         reading.map_err(|flaw| format!("only the model has an error in {dialect}: {flaw}"))?;
     same_reading(scan, image, &reading)?;
@@ -86,8 +90,8 @@ fn stays_inside(scan: &dyn Scan, image: &[u8]) -> Verdict {
 }
 
 /// What checks clean is recognised, and `fsck` says what the scan found.
-pub(super) fn on_detection(subject: Subject, image: &[u8]) -> Verdict {
-    let (file_system, pins) = (subject.file_system, Dialect::new());
+pub(super) fn on_detection(format: FormatParts, image: &[u8]) -> Verdict {
+    let (file_system, pins) = (format.file_system, Dialect::new());
     let past_the_end =
         file_system.likely_offsets(image, &pins).into_iter().find(|&at| at > image.len());
     ensure(past_the_end.is_none(), || format!("a search suggests offset {past_the_end:?}"))?;

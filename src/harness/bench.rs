@@ -1,13 +1,13 @@
 //! What the benchmarks time.
 
-use super::Subject;
+use super::FormatParts;
 use crate::check::{self, Policy};
 use crate::dialect::Dialect;
 use crate::generate::{Budget, Fill, Placement, with_seed};
 
 /// A scattered image of about 40 entries, or of 12 in EMBFS, in the default dialect.
-pub fn image(subject: Subject) -> Vec<u8> {
-    let generator = subject.generator;
+pub fn image(format: FormatParts) -> Vec<u8> {
+    let generator = format.generator;
     let dialect = generator.default_dialect(&Dialect::new());
     let tree = with_seed(1, |u| generator.tree(u, &dialect, &Budget::CAMPAIGN));
     let placed = generator.place(&tree, &dialect, &Placement::scattered(1, Fill::Zeros));
@@ -15,7 +15,7 @@ pub fn image(subject: Subject) -> Vec<u8> {
 }
 
 /// Checks `image`, and gives the number of errors if it can be read.
-pub fn check(subject: Subject, image: &[u8]) -> Option<usize> {
-    let report = check::check(subject.file_system, image, &Policy::default());
+pub fn check(format: FormatParts, image: &[u8]) -> Option<usize> {
+    let report = check::check(format.file_system, image, &Policy::default());
     report.ok().map(|report| report.errors_found)
 }

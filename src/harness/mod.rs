@@ -6,16 +6,16 @@ mod promises;
 mod agreement;
 pub mod bench;
 mod mutator;
+mod parts;
 mod repairs;
 mod round_trips;
 mod sequences;
-mod subject;
 pub mod targets;
 #[cfg(test)]
 mod tests;
 mod texts;
 
 pub use mutator::mutate;
+pub use parts::FormatParts;
+use parts::Verdict;
 use promises::ensure;
-pub use subject::Subject;
-use subject::Verdict;

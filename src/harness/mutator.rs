@@ -6,7 +6,7 @@ use arbitrary::Unstructured;
 use foldhash::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Subject;
+use super::FormatParts;
 use crate::dialect::Dialect;
 use crate::fs::ScanOptions;
 use crate::generate::{self, Draw, Mutator};
@@ -29,16 +29,22 @@ thread_local! {
 
 /// Mutates the image in the first `len` bytes of `buffer`, and gives its new length, which is at
 /// most `max_len`. The same arguments give the same result.
-pub fn mutate(subject: Subject, buffer: &mut [u8], len: usize, max_len: usize, seed: u32) -> usize {
+pub fn mutate(
+    format: FormatParts,
+    buffer: &mut [u8],
+    len: usize,
+    max_len: usize,
+    seed: u32,
+) -> usize {
     let mut choices = [0; BYTES_PER_CALL];
     fastrand::Rng::with_seed(seed.into()).fill(&mut choices);
     let (for_damage, for_image) = choices.split_at(BYTES_PER_CALL / 4);
     let u = &mut Unstructured::new(for_damage);
 
     let mut image = buffer[..len].to_vec();
-    if u.one_in(FRESH_ONE_IN) || !damage(subject, &mut image, u) {
-        image = subject.sample(&mut Unstructured::new(for_image)).placed.image;
-        generate::mutate(subject.file_system, &mut image, &Dialect::new(), u);
+    if u.one_in(FRESH_ONE_IN) || !damage(format, &mut image, u) {
+        image = format.sample(&mut Unstructured::new(for_image)).placed.image;
+        generate::mutate(format.file_system, &mut image, &Dialect::new(), u);
     }
     image.truncate(max_len.min(buffer.len()));
     buffer[..image.len()].copy_from_slice(&image);
@@ -46,13 +52,13 @@ pub fn mutate(subject: Subject, buffer: &mut [u8], len: usize, max_len: usize, s
 }
 
 /// Makes one or two mutations, unless there is no file system in `image`.
-fn damage(subject: Subject, image: &mut Vec<u8>, u: &mut Unstructured<'_>) -> bool {
+fn damage(format: FormatParts, image: &mut Vec<u8>, u: &mut Unstructured<'_>) -> bool {
     MUTATORS.with_borrow_mut(|mutators| {
         if mutators.len() >= MOST_REMEMBERED {
             mutators.clear();
         }
-        let key = (subject.name(), xxh3_64(image));
-        let Some(mutator) = mutators.entry(key).or_insert_with(|| read(subject, image)) else {
+        let key = (format.name(), xxh3_64(image));
+        let Some(mutator) = mutators.entry(key).or_insert_with(|| read(format, image)) else {
             return false;
         };
         let len = image.len();
@@ -64,8 +70,8 @@ fn damage(subject: Subject, image: &mut Vec<u8>, u: &mut Unstructured<'_>) -> bo
     })
 }
 
-fn read(subject: Subject, image: &[u8]) -> Option<Mutator> {
+fn read(format: FormatParts, image: &[u8]) -> Option<Mutator> {
     let pins = Dialect::new();
-    subject.file_system.probe(image, &pins)?;
-    Some(Mutator::new(subject.file_system.scan(image, &ScanOptions::silent(&pins)).ok()?, image))
+    format.file_system.probe(image, &pins)?;
+    Some(Mutator::new(format.file_system.scan(image, &ScanOptions::silent(&pins)).ok()?, image))
 }

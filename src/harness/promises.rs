@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::check::{self, Policy, Report};
 use crate::format;
 use crate::fs::{
-    Area, EntryId, FieldKind, FileSystem, Grade, Map, Role, Rule, Scan, ScanOptions, Severity,
+    Area, EntryId, FieldKind, FileSystem, Grade, Map, RegionKind, Rule, Scan, ScanOptions, Severity,
 };
 use crate::limits::Limits;
 use crate::model;
@@ -136,7 +136,7 @@ impl<'a> Original<'a> {
             self.map
                 .regions
                 .iter()
-                .any(|region| region.role == Role::Header && meet(&region.range, range))
+                .any(|region| region.kind == RegionKind::Header && meet(&region.range, range))
         };
         if !patch.is_empty() && (self.is_one_field(&damage) || !damage.iter().any(header)) {
             self.bounds_are_kept(&patch, policy)?;
@@ -201,7 +201,7 @@ impl<'a> Original<'a> {
             .map
             .regions
             .iter()
-            .filter(|region| region.role == Role::Reserved && region.range.start == 0);
+            .filter(|region| region.kind == RegionKind::Reserved && region.range.start == 0);
         let mut forbidden = boot_sector
             .map(|region| region.range.clone())
             .chain(probe.map(|probe| probe.len as usize..usize::MAX));

@@ -6,7 +6,7 @@ use std::{env, fs, io};
 use arbitrary::Unstructured;
 
 use super::promises::{self, Original, Outcome};
-use super::{Subject, Verdict, ensure};
+use super::{FormatParts, Verdict, ensure};
 use crate::check::Policy;
 use crate::device;
 use crate::dialect::Dialect;
@@ -21,21 +21,21 @@ const SAVE_AS: &str = "FSVET_SAVE_TRIAL";
 pub(super) const COPY_BYTES: u64 = 1 << 20;
 
 /// A valid image, the same after some mutations, and how to repair it.
-pub(super) struct Trial {
+pub(super) struct DamagedImage {
     pub original: Vec<u8>,
     pub damaged: Vec<u8>,
     pub policy: Policy,
     mutations: Vec<generate::Mutation>,
 }
 
-impl Trial {
-    pub fn draw(subject: Subject, choices: &[u8]) -> Self {
+impl DamagedImage {
+    pub fn draw(format: FormatParts, choices: &[u8]) -> Self {
         let (for_damage, for_image) = choices.split_at(choices.len().min(BYTES_FOR_DAMAGE));
-        let original = subject.sample(&mut Unstructured::new(for_image)).placed.image;
+        let original = format.sample(&mut Unstructured::new(for_image)).placed.image;
         let u = &mut Unstructured::new(for_damage);
         let (policy, mut damaged) = (policy(u), original.clone());
         let mutations = (0..u.one_of([1, 1, 1, 2, 2, 3, 5]))
-            .map(|_| generate::mutate(subject.file_system, &mut damaged, &Dialect::new(), u))
+            .map(|_| generate::mutate(format.file_system, &mut damaged, &Dialect::new(), u))
             .collect();
         Self { original, damaged, policy, mutations }
     }
@@ -47,9 +47,9 @@ impl Trial {
         fs::write(stem.with_extension("img"), &self.damaged)
     }
 
-    pub fn run(&self, subject: Subject) -> Verdict {
+    pub fn run(&self, format: FormatParts) -> Verdict {
         self.save_if_asked().map_err(|error| format!("{SAVE_AS}: {error}"))?;
-        of_pair(subject, &self.original, &self.damaged, &self.policy).map_err(|fault| {
+        of_pair(format, &self.original, &self.damaged, &self.policy).map_err(|fault| {
             let Policy { strict, restamp, force, grow_to, .. } = self.policy;
             let mutations: String = self.mutations.iter().map(|it| format!("\n  {it}")).collect();
             format!("{fault}\nwith strict {strict}, restamp {restamp}, force {force}, grow_to {grow_to}, after{mutations}")
@@ -69,18 +69,18 @@ pub(super) fn policy(u: &mut Unstructured<'_>) -> Policy {
 }
 
 /// The promises that can be checked without knowing what the image was.
-pub(super) fn of_image(subject: Subject, damaged: &[u8], policy: &Policy) -> Verdict {
-    let repaired = promises::repair_unknown(subject.file_system, damaged, policy)?;
+pub(super) fn of_image(format: FormatParts, damaged: &[u8], policy: &Policy) -> Verdict {
+    let repaired = promises::repair_unknown(format.file_system, damaged, policy)?;
     repaired.map_or(Ok(()), |(outcome, _)| can_be_undone(damaged, &outcome))
 }
 
 pub(super) fn of_pair(
-    subject: Subject,
+    format: FormatParts,
     original: &[u8],
     damaged: &[u8],
     policy: &Policy,
 ) -> Verdict {
-    let outcome = Original::new(subject.file_system, original)?.repair(damaged, policy)?;
+    let outcome = Original::new(format.file_system, original)?.repair(damaged, policy)?;
     outcome.map_or(Ok(()), |outcome| can_be_undone(damaged, &outcome))
 }
 

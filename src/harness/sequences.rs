@@ -2,7 +2,7 @@
 
 use arbitrary::Unstructured;
 
-use super::{Subject, Verdict, ensure, round_trips};
+use super::{FormatParts, Verdict, ensure, round_trips};
 use crate::dialect::Dialect;
 use crate::fs::{EditError, Scan, ScanOptions};
 use crate::generate::{Draw, Sample, Workload};
@@ -11,27 +11,31 @@ use crate::patch::Workspace;
 use crate::tree::Operation;
 
 /// Draws operations for `sample` and follows them. Gives how many found the disk full.
-pub(super) fn drawn(subject: Subject, sample: &Sample, u: &mut Unstructured<'_>) -> Verdict<usize> {
-    let block = subject.generator.shape(&sample.dialect).block;
+pub(super) fn drawn(
+    format: FormatParts,
+    sample: &Sample,
+    u: &mut Unstructured<'_>,
+) -> Verdict<usize> {
+    let block = format.generator.shape(&sample.dialect).block;
     let workload =
         Workload { steps: u.within(1..=24), largest_write: 3 * block, fills: u.one_in(2) };
-    let operations = subject.generator.operations(u, &sample.tree, &sample.dialect, &workload);
-    follow(subject, sample.placed.image.clone(), &sample.dialect, &operations)
+    let operations = format.generator.operations(u, &sample.tree, &sample.dialect, &workload);
+    follow(format, sample.placed.image.clone(), &sample.dialect, &operations)
 }
 
 /// Applies `operations` to a valid image, and checks it after each. Gives how many found no room.
 pub(super) fn follow(
-    subject: Subject,
+    format: FormatParts,
     image: Vec<u8>,
     dialect: &Dialect,
     operations: &[Operation],
 ) -> Verdict<usize> {
-    let scan = subject
+    let scan = format
         .file_system
         .scan(&image, &ScanOptions::silent(dialect))
         .map_err(|error| error.to_string())?;
-    let expected = subject.model.decode(&image, dialect).map_err(|flaw| flaw.to_string())?;
-    let mut session = Session { subject, scan, image, expected, refused_for_room: 0 };
+    let expected = format.model.decode(&image, dialect).map_err(|flaw| flaw.to_string())?;
+    let mut session = Session { format, scan, image, expected, refused_for_room: 0 };
     for (index, operation) in operations.iter().enumerate() {
         session.step(operation).map_err(|fault| format!("step {index}, `{operation}`: {fault}"))?;
     }
@@ -39,7 +43,7 @@ pub(super) fn follow(
 }
 
 struct Session {
-    subject: Subject,
+    format: FormatParts,
     /// Of the image at the start, as `fsvet apply` keeps it.
     scan: Box<dyn Scan>,
     image: Vec<u8>,
@@ -57,7 +61,7 @@ impl Session {
             return Ok(());
         }
         let mut after = self.expected.tree.clone();
-        if let Err(reason) = self.subject.model.apply(&mut after, operation, &self.expected.dialect)
+        if let Err(reason) = self.format.model.apply(&mut after, operation, &self.expected.dialect)
         {
             return ensure(reply.is_err(), || format!("it must fail: {reason}"));
         }
@@ -78,7 +82,7 @@ impl Session {
 
     fn is_as_expected(&self) -> Verdict {
         let Reading { dialect, tree, warnings, unowned_blocks, .. } = &self.expected;
-        let reading = round_trips::reads_as(self.subject, &self.image, dialect, tree)?;
+        let reading = round_trips::reads_as(self.format, &self.image, dialect, tree)?;
         ensure(reading.unowned_blocks <= *unowned_blocks, || "it leaks blocks".into())?;
         ensure(reading.warnings.is_empty() || !warnings.is_empty(), || {
             format!("it earns the warnings {:?}", reading.warnings)

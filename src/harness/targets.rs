@@ -3,7 +3,7 @@
 use arbitrary::Unstructured;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Subject, Verdict, agreement, repairs, round_trips, sequences, texts};
+use super::{FormatParts, Verdict, agreement, repairs, round_trips, sequences, texts};
 
 #[track_caller]
 fn insist<T>(verdict: Verdict<T>) -> T {
@@ -14,36 +14,36 @@ fn insist<T>(verdict: Verdict<T>) -> T {
 }
 
 /// Any bytes through detection, reading and checking, and some of them through a repair.
-pub fn raw(subject: Subject, image: &[u8]) {
-    insist(agreement::on_detection(subject, image));
-    insist(agreement::on_image(subject, image));
+pub fn raw(format: FormatParts, image: &[u8]) {
+    insist(agreement::on_detection(format, image));
+    insist(agreement::on_image(format, image));
     // A repair takes many times as long as the rest.
     let [lot, options @ ..] = xxh3_64(image).to_le_bytes();
     if lot.is_multiple_of(16) {
         let policy = repairs::policy(&mut Unstructured::new(&options));
-        insist(repairs::of_image(subject, image, &policy));
+        insist(repairs::of_image(format, image, &policy));
     }
 }
 
 /// An image from [`super::mutate`] through reading and checking. Gives whether it is worth
 /// mutating further: the reader, the check and the model can only disagree near a valid image.
-pub fn mutated(subject: Subject, image: &[u8]) -> bool {
+pub fn mutated(format: FormatParts, image: &[u8]) -> bool {
     const MOST_ERRORS: usize = 2;
-    let errors = insist(agreement::on_image(subject, image));
+    let errors = insist(agreement::on_image(format, image));
     errors.is_some_and(|errors| errors <= MOST_ERRORS)
 }
 
 /// The promises of a repair. The `choices` make an image and damage it.
-pub fn repair(subject: Subject, choices: &[u8]) {
-    insist(repairs::Trial::draw(subject, choices).run(subject));
+pub fn repair(format: FormatParts, choices: &[u8]) {
+    insist(repairs::DamagedImage::draw(format, choices).run(format));
 }
 
 /// Round trips and a sequence of operations, against the model.
-pub fn model(subject: Subject, choices: &[u8]) {
+pub fn model(format: FormatParts, choices: &[u8]) {
     let u = &mut Unstructured::new(choices);
-    insist(round_trips::placed(subject, u).and_then(|sample| {
-        round_trips::built(subject, &sample.tree, &sample.dialect)?;
-        sequences::drawn(subject, &sample, u).map(drop)
+    insist(round_trips::placed(format, u).and_then(|sample| {
+        round_trips::built(format, &sample.tree, &sample.dialect)?;
+        sequences::drawn(format, &sample, u).map(drop)
     }));
 }
 

@@ -1,6 +1,6 @@
 //! The two text protocols: whatever parses is written back the same, and can be acted on.
 
-use super::{Subject, Verdict, ensure, round_trips, sequences};
+use super::{FormatParts, Verdict, ensure, round_trips, sequences};
 use crate::dialect::Dialect;
 use crate::fs::BuildOptions;
 use crate::tree::{self, Tree, operation};
@@ -16,7 +16,7 @@ pub(super) fn listing(text: &[u8]) -> Verdict {
     };
     let again = tree::listing::parse(&tree::listing::render(&tree));
     ensure(again.as_ref().ok() == Some(&tree), || format!("{tree:?} reads back as {again:?}"))?;
-    Subject::all().try_for_each(|subject| round_trips::built(subject, &tree, &Dialect::new()))
+    FormatParts::all().try_for_each(|format| round_trips::built(format, &tree, &Dialect::new()))
 }
 
 pub(super) fn operations(text: &[u8]) -> Verdict {
@@ -33,11 +33,11 @@ pub(super) fn operations(text: &[u8]) -> Verdict {
             format!("{operation:?} reads back as {again:?}")
         })?;
     }
-    Subject::all().try_for_each(|subject| {
+    FormatParts::all().try_for_each(|format| {
         let options = BuildOptions { size: Some(DISK_BYTES), ..BuildOptions::default() };
-        let image = format::build(subject.file_system, &Tree::new(), &options);
+        let image = format::build(format.file_system, &Tree::new(), &options);
         let image = image.map_err(|refusals| format!("{refusals:?}"))?;
-        sequences::follow(subject, image, &subject.model.default_dialect(), &operations).map(drop)
+        sequences::follow(format, image, &format.model.default_dialect(), &operations).map(drop)
     })
 }
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::Inspection;
-use crate::fs::{Area, EntryId, Field, FieldKind, Role};
+use crate::fs::{Area, EntryId, Field, FieldKind, RegionKind};
 use crate::tree::Kind;
 
 /// How the blocks of an entry, or those of the free list, go on past the last that was followed.
@@ -22,7 +22,7 @@ impl Inspection<'_> {
     pub(super) fn endings(&self) -> Vec<(Option<EntryId>, Ending)> {
         let mut starts: HashMap<Option<EntryId>, Vec<usize>> = HashMap::new();
         for region in
-            self.map.regions.iter().filter(|it| it.owner.is_some() || it.role == Role::Free)
+            self.map.regions.iter().filter(|it| it.owner.is_some() || it.kind == RegionKind::Free)
         {
             starts.entry(region.owner).or_default().push(region.range.start);
         }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::chains::Ending;
 use super::{Inspection, Use, range_of};
 use crate::check::Finding;
-use crate::fs::{EntryId, Field, Role};
+use crate::fs::{EntryId, Field, RegionKind};
 use crate::patch::Patch;
 use crate::patch::merge;
 use crate::text::Escaped;
@@ -117,8 +117,8 @@ impl Inspection<'_> {
 
     fn chained_regions(&self) -> impl Iterator<Item = Value> {
         let chained =
-            self.map.regions.iter().filter(|it| it.owner.is_some() || it.role == Role::Free);
-        chained.map(|region| stretch(&region.range, region.role.into(), region.owner))
+            self.map.regions.iter().filter(|it| it.owner.is_some() || it.kind == RegionKind::Free);
+        chained.map(|region| stretch(&region.range, region.kind.into(), region.owner))
     }
 
     fn field(&self, field: &Field) -> Value {
@@ -179,8 +179,11 @@ impl Inspection<'_> {
             ranges.push(start.saturating_sub(EXCERPT)..start.saturating_add(EXCERPT));
         }
         let mut seen = HashSet::new();
-        let firsts =
-            self.map.regions.iter().filter(|it| it.role == Role::Data && seen.insert(it.owner));
+        let firsts = self
+            .map
+            .regions
+            .iter()
+            .filter(|it| it.kind == RegionKind::Data && seen.insert(it.owner));
         ranges.extend(firsts.take(MOST_EXCERPTS).map(|region| excerpt(region.range.clone())));
         ranges
     }

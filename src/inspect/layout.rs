@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Inspection, range_of};
-use crate::fs::{EntryId, Region, Role, Severity, Unknown};
+use crate::fs::{EntryId, Region, RegionKind, Severity, Unknown};
 
 /// What a byte is used for. In a cell of the block map, a later use hides an earlier one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,16 +52,16 @@ impl Use {
     }
 }
 
-impl From<Role> for Use {
-    fn from(role: Role) -> Self {
-        match role {
-            Role::Header => Self::Header,
-            Role::Table => Self::Table,
-            Role::Index => Self::Index,
-            Role::Data => Self::Data,
-            Role::Free => Self::Free,
-            Role::Reserved => Self::Reserved,
-            Role::Leaked => Self::Leaked,
+impl From<RegionKind> for Use {
+    fn from(kind: RegionKind) -> Self {
+        match kind {
+            RegionKind::Header => Self::Header,
+            RegionKind::Table => Self::Table,
+            RegionKind::Index => Self::Index,
+            RegionKind::Data => Self::Data,
+            RegionKind::Free => Self::Free,
+            RegionKind::Reserved => Self::Reserved,
+            RegionKind::Leaked => Self::Leaked,
         }
     }
 }
@@ -91,7 +91,7 @@ pub(super) fn spans(regions: &[Region], len: usize) -> Vec<Span> {
             0 => (Use::Unused, None),
             1 => regions
                 .get(sole)
-                .map_or((Use::Unused, None), |it: &Region| (it.role.into(), it.owner)),
+                .map_or((Use::Unused, None), |it: &Region| (it.kind.into(), it.owner)),
             _ => (Use::Shared, None),
         };
         match spans.last_mut() {
@@ -168,7 +168,7 @@ impl Inspection<'_> {
         }
         let claimants = self.claimants(span, MOST_NAMED + 1);
         let mut names: Vec<String> =
-            claimants.iter().map(|it| self.describe(it.role.into(), it.owner)).collect();
+            claimants.iter().map(|it| self.describe(it.kind.into(), it.owner)).collect();
         if let Some(more) = names.get_mut(MOST_NAMED) {
             "others".clone_into(more);
         }
@@ -197,13 +197,13 @@ mod tests {
 
     #[test]
     fn spans_name_gaps_and_overlaps_and_join_neighbours() {
-        let region = |range, role| Region { range, role, owner: None };
+        let region = |range, kind| Region { range, kind, owner: None };
         let regions = [
-            region(8..12, Role::Data),
-            region(0..2, Role::Header),
-            region(10..14, Role::Free),
-            region(5..5, Role::Table),
-            region(14..16, Role::Free),
+            region(8..12, RegionKind::Data),
+            region(0..2, RegionKind::Header),
+            region(10..14, RegionKind::Free),
+            region(5..5, RegionKind::Table),
+            region(14..16, RegionKind::Free),
         ];
         let found: Vec<_> =
             spans(&regions, 20).into_iter().map(|it| (it.range, it.used_as)).collect();

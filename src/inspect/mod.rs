@@ -13,7 +13,9 @@ pub(crate) use dump::{Line, Target};
 pub(crate) use layout::{Cell, Span, Use};
 
 use crate::check::{Finding, Report};
-use crate::fs::{Cause, EntryId, Field, FieldKind, FileSystem, Map, Role, Scan, Unknown, Usage};
+use crate::fs::{
+    Cause, EntryId, Field, FieldKind, FileSystem, Map, RegionKind, Scan, Unknown, Usage,
+};
 use crate::text::Escaped;
 
 /// An image with everything that is known about it.
@@ -46,7 +48,7 @@ impl<'a> Inspection<'a> {
     ) -> Self {
         let (mut map, usage) = (scan.map(bytes), scan.usage());
         // In a format without directories, the one table lists the root.
-        for table in map.regions.iter_mut().filter(|region| region.role == Role::Table) {
+        for table in map.regions.iter_mut().filter(|region| region.kind == RegionKind::Table) {
             table.owner.get_or_insert(EntryId::ROOT);
         }
         let mut fields: Vec<Field> = map.fields.iter().copied().filter(|it| it.width > 0).collect();

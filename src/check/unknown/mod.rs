@@ -14,8 +14,8 @@ use super::{Finding, Policy, Report};
 #[cfg(feature = "cli")]
 use crate::fs::Grade;
 use crate::fs::{
-    Area, Cause, DumpRule, EntryId, FileSystem, Problem, Problems, Role, Rule, Scan, ScanOptions,
-    Unreadable,
+    Area, Cause, DumpRule, EntryId, FileSystem, Problem, Problems, RegionKind, Rule, Scan,
+    ScanOptions, Unreadable,
 };
 use crate::patch::Workspace;
 use crate::text::Count;
@@ -93,9 +93,11 @@ fn losses(scan: &dyn Scan, bytes: &[u8], options: &ScanOptions) -> BTreeMap<Hold
         }
     }
     for region in &map.regions {
-        let holder = match region.role {
-            Role::Table | Role::Index => region.owner.map_or(Holder::Table, Holder::Entry),
-            Role::Reserved => Holder::Reserved,
+        let holder = match region.kind {
+            RegionKind::Table | RegionKind::Index => {
+                region.owner.map_or(Holder::Table, Holder::Entry)
+            }
+            RegionKind::Reserved => Holder::Reserved,
             _ => continue,
         };
         // Any slot may have held an entry, but it is no surprise if an unused one is erased.

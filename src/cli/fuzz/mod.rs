@@ -19,7 +19,7 @@ use crate::conform::case::Role;
 use crate::conform::conclusion::Conclusion;
 use crate::conform::judge::{Judge, Verdict};
 use crate::conform::program::Program;
-use crate::fuzz::{self, Campaign, Finding, Observer, Replay, Shard, Tally};
+use crate::fuzz::{self, Campaign, Finding, Observer, Replay, Shard, Statistics};
 use crate::text::Count;
 use printer::Printer;
 
@@ -128,20 +128,20 @@ fn campaign(judge: &Judge, programs: &[Program], printer: Printer<'_>) -> Outcom
     let outcome = campaign.run(&live);
     drop(live.status);
     let mut printer = live.printer.into_inner().unwrap_or_else(PoisonError::into_inner);
-    let tally = outcome?;
+    let statistics = outcome?;
 
     // A program that has failed is not also told that it proved nothing.
     let mut unproven: Vec<Role> = programs.iter().map(|program| program.role).collect();
-    unproven.retain(|&role| tally.proofs.get(&role) == Some(&0) && tally.findings == 0);
-    let passed = tally.findings == 0 && unproven.is_empty();
+    unproven.retain(|&role| statistics.proofs.get(&role) == Some(&0) && statistics.findings == 0);
+    let passed = statistics.findings == 0 && unproven.is_empty();
     if !passed {
         programs.iter().for_each(programs::mention_slip);
     }
-    let (thin, hints) = (tally.thin_verdicts(), &tally.hints);
+    let (thin, hints) = (statistics.thin_verdicts(), &statistics.hints);
     let conclusion = Conclusion { judge, passed, unproven: &unproven, thin, hints };
-    printer.conclude(&campaign, &tally, &conclusion, started.elapsed())?;
+    printer.conclude(&campaign, &statistics, &conclusion, started.elapsed())?;
     printer.write_junit(programs, &conclusion)?;
-    Ok(match (passed, tally.interrupted) {
+    Ok(match (passed, statistics.interrupted) {
         (false, _) => Status::FAILED,
         (true, true) => programs::INTERRUPTED,
         (true, false) => Status::SUCCESS,
@@ -200,11 +200,11 @@ struct Live<'a> {
 }
 
 impl Observer for Live<'_> {
-    fn ran(&self, tally: &Tally) {
+    fn ran(&self, statistics: &Statistics) {
         self.status.say(|| {
-            let rate = tally.total() as f64 / self.started.elapsed().as_secs_f64();
+            let rate = statistics.total() as f64 / self.started.elapsed().as_secs_f64();
             let (runs, findings) =
-                (Count(tally.total(), "run"), Count(tally.findings as u64, "finding"));
+                (Count(statistics.total(), "run"), Count(statistics.findings as u64, "finding"));
             format!("{runs}, {rate:.0} a second, {findings}; seed {}", self.campaign.seed)
         });
     }

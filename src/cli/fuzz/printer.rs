@@ -20,7 +20,7 @@ use crate::conform::program::{Program, quote};
 use crate::conform::report::{self, Account};
 use crate::conform::results::Reproduction;
 use crate::conform::results::Saved;
-use crate::fuzz::{Campaign, Finding, Tally};
+use crate::fuzz::{Campaign, Finding, Statistics};
 use crate::text::Count;
 
 pub(super) struct Printer<'a> {
@@ -110,27 +110,28 @@ impl<'a> Printer<'a> {
     pub fn conclude(
         &mut self,
         campaign: &Campaign<'_>,
-        tally: &Tally,
+        statistics: &Statistics,
         conclusion: &Conclusion<'_>,
         elapsed: Duration,
     ) -> io::Result<()> {
-        let by_group =
-            Group::ALL.map(|group| (group.name(), tally.runs.get(&group).copied().unwrap_or(0)));
-        let counts =
-            by_group.into_iter().chain([("skipped", tally.skipped), ("failed", tally.failed)]);
+        let by_group = Group::ALL
+            .map(|group| (group.name(), statistics.runs.get(&group).copied().unwrap_or(0)));
+        let counts = by_group
+            .into_iter()
+            .chain([("skipped", statistics.skipped), ("failed", statistics.failed)]);
         if self.args.json {
             let mut object = self.json(conclusion);
             object["seed"] = campaign.seed.into();
             object["shard"] = format!("{}/{}", campaign.shard.index, campaign.shard.count).into();
             object["seconds"] = programs::seconds_json(elapsed);
-            object["interrupted"] = tally.interrupted.into();
-            object["runs"] = tally.total().into();
+            object["interrupted"] = statistics.interrupted.into();
+            object["runs"] = statistics.total().into();
             object["counts"] = counts.collect();
-            let optional = tally.optional.iter().map(|((role, cause), runs)| json!({ "role": role.name(), "cause": cause, "runs": runs }));
+            let optional = statistics.optional.iter().map(|((role, cause), runs)| json!({ "role": role.name(), "cause": cause, "runs": runs }));
             object["optional_failures"] = optional.collect();
             return writeln!(self.out, "{object}");
         }
-        for ((role, cause), &runs) in &tally.optional {
+        for ((role, cause), &runs) in &statistics.optional {
             let label = self.out.palette().paint(output::DOUBTFUL, "optional");
             let (role, runs) = (role.name(), Count(runs, "run"));
             writeln!(self.out, "{label} {role}: {cause} ({runs}; a finding only with --strict)")?;
@@ -142,7 +143,7 @@ impl<'a> Printer<'a> {
             .map(|(what, count)| format!("{count} {what}"))
             .collect();
         let (findings, runs) =
-            (Count(tally.findings as u64, "finding"), Count(tally.total(), "run"));
+            (Count(statistics.findings as u64, "finding"), Count(statistics.total(), "run"));
         write!(self.out, "{conclusion}: {findings} in {runs} ({})", counts.join(", "))?;
         writeln!(self.out, ", {:.1} s, --seed {}", elapsed.as_secs_f64(), campaign.seed)
     }

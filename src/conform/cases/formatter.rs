@@ -1,9 +1,9 @@
 //! The cases of a formatter: drives of several sizes, with several pasts.
 
+use super::builder::{damaged, optional, valid};
 use super::parts::usual;
-use super::recipe::{damaged, optional, valid};
 use super::specimen::Specimen;
-use super::{Family, Recipe, Run};
+use super::{CaseBuilder, Family, Run};
 use crate::fs::Basis::Ruling;
 use crate::generate::{Fill, Placement};
 use crate::tree::Tree;
@@ -25,7 +25,7 @@ fn filled(length: usize, fill: Fill) -> impl Fn(&mut Specimen) {
     move |drive| drive.bytes = fill.bytes(length, length as u64)
 }
 
-fn sizes(run: &Run, what: &str, fill: Fill) -> Vec<Recipe> {
+fn sizes(run: &Run, what: &str, fill: Fill) -> Vec<CaseBuilder> {
     let case = |sectors: usize| {
         let about = format!("A drive of {sectors} sectors is all {what}.");
         valid(format!("{sectors}-sectors"), Ruling, about)
@@ -36,7 +36,7 @@ fn sizes(run: &Run, what: &str, fill: Fill) -> Vec<Recipe> {
     [64, 255, 256, 2048, 8192].into_iter().filter(fits).map(case).collect()
 }
 
-fn old_volumes(run: &Run) -> Vec<Recipe> {
+fn old_volumes(run: &Run) -> Vec<CaseBuilder> {
     let sector = sector(run);
     let case = |what: &str, about: &str, placement: Placement| {
         valid(what, Ruling, about).holding([usual()]).placed(|p| *p = placement).edited(
@@ -67,10 +67,10 @@ fn smallest(run: &Run) -> usize {
     model.map_or(0, |model| model.smallest_image(&Tree::new(), &run.dialect) as usize)
 }
 
-fn extremes(run: &Run) -> Vec<Recipe> {
+fn extremes(run: &Run) -> Vec<CaseBuilder> {
     let (smallest, sector) = (smallest(run), sector(run));
-    let sized = |recipe: Recipe, length: usize, fill: Fill| {
-        recipe.edited(filled(length, fill)).placed(|p| p.padding = length)
+    let sized = |builder: CaseBuilder, length: usize, fill: Fill| {
+        builder.edited(filled(length, fill)).placed(|p| p.padding = length)
     };
     let huge = valid("65538-sectors", Ruling, "The drive's sectors would count as 2 in 16 bits.");
     let tight = optional("smallest", Ruling, "The drive has room for an empty volume and no more.");

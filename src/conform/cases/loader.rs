@@ -1,8 +1,8 @@
 //! The cases that only a loader has: the boot file among its near misses.
 
+use super::builder::valid;
 use super::parts::{Part, crowd, directory, file};
-use super::recipe::valid;
-use super::{Family, Recipe, Run};
+use super::{CaseBuilder, Family, Run};
 use crate::conform::probes::BOOT_FILE;
 use crate::fs::Basis::Ruling;
 use crate::generate::{Chains, Holes, Order};
@@ -14,7 +14,7 @@ fn boot(run: &Run) -> Part {
 }
 
 /// Each decoy alone, before the boot file and after it.
-fn near_misses(run: &Run) -> Vec<Recipe> {
+fn near_misses(run: &Run) -> Vec<CaseBuilder> {
     let decoys = [
         ("shorter-name", "/init.lu"),
         ("longer-name", "/init.lua.bak"),
@@ -23,7 +23,7 @@ fn near_misses(run: &Run) -> Vec<Recipe> {
         ("other-ending", "/init.luc"),
         ("other-directory", "/boot/init.lua"),
     ];
-    let mut recipes = Vec::new();
+    let mut builders = Vec::new();
     for (what, decoy) in decoys {
         if decoy[1..].contains('/') && !run.shape.directories {
             continue;
@@ -34,17 +34,17 @@ fn near_misses(run: &Run) -> Vec<Recipe> {
                 .holding([file(decoy, 7), boot(run)])
                 .placed(|p| p.entries = order)
         };
-        recipes.extend([
+        builders.extend([
             both("sorted", Order::Forward, "sorted"),
             both("reversed", Order::Backward, "reverse"),
             valid(format!("{what}-alone"), Ruling, format!("`{decoy}` is not `/init.lua`."))
                 .holding([file(decoy, 7)]),
         ]);
     }
-    recipes
+    builders
 }
 
-fn positions(run: &Run) -> Vec<Recipe> {
+fn positions(run: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str| valid(what, Ruling, about);
     let others = (run.shape.most_entries - 1).min(300);
     vec![

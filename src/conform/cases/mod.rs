@@ -1,9 +1,10 @@
 //! The cases of the conformance suite.
 //!
-//! Each case is a [`Recipe`]: a tree, a placement, and perhaps an edit of the bytes or a script of
+//! Each case is a [`CaseBuilder`]: a tree, a placement, and perhaps an edit of the bytes or a script of
 //! operations. Recipes come in families, one function each, and a family's feature is the middle
 //! of its cases' names. Nothing is built until a case runs.
 
+mod builder;
 mod common;
 mod driver;
 mod embfs;
@@ -14,23 +15,22 @@ mod formatter;
 mod loader;
 mod nicefs;
 mod parts;
-mod recipe;
 mod run;
 mod specimen;
 #[cfg(test)]
 mod tests;
 
+use builder::CaseBuilder;
 #[cfg(feature = "cli")]
 pub(crate) use export::export;
-use recipe::Recipe;
 use run::Run;
 
 use super::case::{Case, Role};
 use crate::dialect::Dialect;
 use crate::{generate, registry};
 
-/// A feature, and the recipes that probe it.
-type Family = (&'static str, fn(&Run) -> Vec<Recipe>);
+/// A feature, and the cases that probe it.
+type Family = (&'static str, fn(&Run) -> Vec<CaseBuilder>);
 
 /// What one format adds to the cases that all have.
 struct Catalogue {
@@ -50,8 +50,8 @@ const CATALOGUES: &[fn(&Dialect) -> Catalogue] = registry::each!(cases);
 /// format lacks, or for pins that no image can follow.
 pub(crate) fn all(format: &str, role: Role, pins: &Dialect) -> Vec<Case> {
     let Some(run) = Run::new(format, pins) else { return Vec::new() };
-    let recipes = recipes(&run, role).into_iter();
-    recipes.filter_map(|(feature, recipe)| recipe.into_case(feature, role, &run)).collect()
+    let builders = builders(&run, role).into_iter();
+    builders.filter_map(|(feature, builder)| builder.into_case(feature, role, &run)).collect()
 }
 
 /// The value of every key in the input of `case`.
@@ -62,7 +62,7 @@ fn dialect_of(format: &str, pins: &Dialect, case: &Case) -> Dialect {
 }
 
 /// In order of group, and within a group from the plainest to the most demanding.
-fn recipes(run: &Run, role: Role) -> Vec<(&'static str, Recipe)> {
+fn builders(run: &Run, role: Role) -> Vec<(&'static str, CaseBuilder)> {
     let place = generate::ALL.iter().position(|it| it.name() == run.generator.name());
     let catalogue = place.map(|place| CATALOGUES[place](&run.dialect));
     let families = match (role, catalogue) {
@@ -79,14 +79,14 @@ fn recipes(run: &Run, role: Role) -> Vec<(&'static str, Recipe)> {
         }
         _ => Vec::new(),
     };
-    let mut recipes = Vec::new();
+    let mut builders = Vec::new();
     for (feature, family) in families {
-        recipes.extend(family(run).into_iter().map(|recipe| match feature {
-            "name" | "lookup" => (feature, recipe.keeping_names()),
-            "full" => (feature, recipe.tight()),
-            _ => (feature, recipe),
+        builders.extend(family(run).into_iter().map(|builder| match feature {
+            "name" | "lookup" => (feature, builder.keeping_names()),
+            "full" => (feature, builder.tight()),
+            _ => (feature, builder),
         }));
     }
-    recipes.sort_by_key(|(_, recipe)| recipe.group);
-    recipes
+    builders.sort_by_key(|(_, builder)| builder.group);
+    builders
 }

@@ -7,7 +7,7 @@ use crate::dialect::Dialect;
 use crate::generate::{Endian, Placed, Site, Slot};
 use crate::tree::TreePath;
 
-/// Paths given to its methods must be in the recipe's tree.
+/// Paths given to its methods must be in the case's tree.
 pub(super) struct Specimen {
     pub bytes: Vec<u8>,
     pub dialect: Dialect,

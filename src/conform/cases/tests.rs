@@ -21,8 +21,9 @@ fn pins(pairs: &str) -> Dialect {
 
 fn cases_up_to(weight: usize, format: &str, role: Role, pins: &Dialect) -> Vec<Case> {
     let run = Run::new(format, pins).unwrap();
-    let light = recipes(&run, role).into_iter().filter(|(_, recipe)| recipe.weight(&run) <= weight);
-    light.filter_map(|(feature, recipe)| recipe.into_case(feature, role, &run)).collect()
+    let light =
+        builders(&run, role).into_iter().filter(|(_, builder)| builder.weight(&run) <= weight);
+    light.filter_map(|(feature, builder)| builder.into_case(feature, role, &run)).collect()
 }
 
 /// Each set of pins to try, with the weight of the heaviest case to build under it.

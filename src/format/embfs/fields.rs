@@ -2,7 +2,7 @@
 
 use super::layout::Lba;
 use super::read::Partition;
-use crate::fs::{Map, Region, Role};
+use crate::fs::{Map, Region, RegionKind};
 
 const FIELDS_IN_INODE: usize = 16;
 
@@ -18,12 +18,12 @@ impl Partition {
         };
         map.regions.push(Region {
             range: bytes_of(Lba(0), Lba(geometry.superblock_sectors())),
-            role: Role::Header,
+            kind: RegionKind::Header,
             owner: None,
         });
         map.regions.push(Region {
             range: bytes_of(self.table().start, self.table().end),
-            role: Role::Table,
+            kind: RegionKind::Table,
             owner: None,
         });
 
@@ -46,7 +46,7 @@ impl Partition {
         let data = self.pointers().filter(|&(.., lba)| lba.0 < self.image_sectors);
         map.regions.extend(data.map(|(file, _, lba)| Region {
             range: geometry.sector(lba),
-            role: Role::Data,
+            kind: RegionKind::Data,
             owner: Some(file.id),
         }));
         map.regions.retain(|region| !region.range.is_empty());

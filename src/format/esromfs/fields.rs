@@ -2,7 +2,7 @@
 
 use super::layout;
 use super::read::Rom;
-use crate::fs::{EntryId, Field, Map, Region, Role};
+use crate::fs::{EntryId, Field, Map, Region, RegionKind};
 
 impl Rom {
     pub fn field_map(&self, bytes: &[u8]) -> Map {
@@ -17,7 +17,11 @@ impl Rom {
             label,
         ];
         map.fields.extend(header.map(|field| self.header_field(field)));
-        map.regions.push(Region { range: 0..label.range().end, role: Role::Header, owner: None });
+        map.regions.push(Region {
+            range: 0..label.range().end,
+            kind: RegionKind::Header,
+            owner: None,
+        });
 
         for id in self.catalog.ids() {
             map.fields.extend([self.size_field(id), self.address_field(id)]);
@@ -31,10 +35,10 @@ impl Rom {
             if self.record(id).table_len > 0 {
                 map.fields.push(self.count_field(id));
             }
-            let role = if self.is_directory(id) { Role::Table } else { Role::Data };
+            let kind = if self.is_directory(id) { RegionKind::Table } else { RegionKind::Data };
             map.regions.push(Region {
                 range: self.occupied(id).within(self.image_len),
-                role,
+                kind,
                 owner: Some(id),
             });
         }

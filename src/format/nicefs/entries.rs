@@ -6,7 +6,7 @@ use super::layout::{self, ENTRY_LEN, FIXED_SECTORS, Geometry, Slot};
 use super::read::{Owner, Record};
 use super::rules;
 use crate::fs::names::NameRules;
-use crate::fs::{Area, Catalog, EntryId, Field, Map, Problems, Region, Role, Rule};
+use crate::fs::{Area, Catalog, EntryId, Field, Map, Problems, Region, RegionKind, Rule};
 use crate::text::Count;
 use crate::tree::Kind;
 
@@ -147,8 +147,8 @@ impl<'a> Entries<'a> {
             [layout::MAGIC, layout::NEXT_FREE, layout::FREE_LIST, layout::ACTIVE_COUNT];
         map.fields.extend(superblock.map(|field| self.geometry.superblock(field)));
         let header = len..image_len.min(FIXED_SECTORS * len);
-        map.regions.push(Region { range: 0..len, role: Role::Reserved, owner: None });
-        map.regions.push(Region { range: header, role: Role::Header, owner: None });
+        map.regions.push(Region { range: 0..len, kind: RegionKind::Reserved, owner: None });
+        map.regions.push(Region { range: header, kind: RegionKind::Header, owner: None });
         for id in self.catalog.ids() {
             let area = if id == EntryId::ROOT { Area::Header } else { Area::Table };
             let entry = [layout::NAME, layout::MODE, layout::SIZE, first, layout::ENTRY_RESERVED];

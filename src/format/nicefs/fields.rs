@@ -2,7 +2,7 @@
 
 use super::layout::{self, Block};
 use super::read::{End, Owner, Volume};
-use crate::fs::{Area, Field, Map, Region, Role};
+use crate::fs::{Area, Field, Map, Region, RegionKind};
 
 impl Volume {
     pub fn field_map(&self, image_len: usize) -> Map {
@@ -18,21 +18,22 @@ impl Volume {
             .below()
             .filter(|&block| self.is_unowned(block))
         {
-            let role = if self.is_reserved(block) { Role::Reserved } else { Role::Leaked };
-            map.regions.push(Region { range: geometry.sector(block), role, owner: None });
+            let kind =
+                if self.is_reserved(block) { RegionKind::Reserved } else { RegionKind::Leaked };
+            map.regions.push(Region { range: geometry.sector(block), kind, owner: None });
         }
         map
     }
 
     fn map_chain(&self, owner: Owner, map: &mut Map) {
-        let role = match owner {
-            Owner::Entry(id) if self.is_directory(id) => Role::Table,
-            Owner::Entry(_) => Role::Data,
-            Owner::FreeList => Role::Free,
+        let kind = match owner {
+            Owner::Entry(id) if self.is_directory(id) => RegionKind::Table,
+            Owner::Entry(_) => RegionKind::Data,
+            Owner::FreeList => RegionKind::Free,
         };
         let region = |block: Block| Region {
             range: self.geometry.sector(block),
-            role,
+            kind,
             owner: owner.entry(),
         };
         for block in self.blocks(owner) {

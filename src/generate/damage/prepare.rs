@@ -4,7 +4,7 @@ use super::Original;
 use crate::dialect::Dialect;
 use crate::format;
 use crate::fs::bytes::is_zero;
-use crate::fs::{EditError, Role, Severity};
+use crate::fs::{EditError, RegionKind, Severity};
 use crate::generate::{self, Generator, Placement, Quirk, Shape};
 use crate::patch::Workspace;
 use crate::tree::{Kind, Node, Operation, Tree, TreePath};
@@ -210,7 +210,7 @@ impl Workshop<'_> {
         }
         copy.resize(copy.len().max(image.len()), 0);
         let regions = scan.map(image).regions;
-        let boot = regions.iter().find(|it| it.role == Role::Reserved && it.range.start == 0);
+        let boot = regions.iter().find(|it| it.kind == RegionKind::Reserved && it.range.start == 0);
         if let Some(boot) = boot.filter(|boot| !is_zero(&image[boot.range.clone()])) {
             if dialect.get("sector-size") != scan.dialect().get("sector-size") {
                 return Err(None);

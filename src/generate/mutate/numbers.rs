@@ -3,7 +3,7 @@
 use arbitrary::Unstructured;
 
 use super::{Change, Mutator, Value, pick_where};
-use crate::fs::{Area, Field, FieldKind, Region, Role};
+use crate::fs::{Area, Field, FieldKind, Region, RegionKind};
 use crate::generate::Draw;
 
 impl Mutator {
@@ -62,11 +62,17 @@ impl Mutator {
         self.scan.usage().address_of(region.range.start).unwrap_or(0)
     }
 
-    /// The address of some structure. The role is drawn first, since most regions are data.
+    /// The address of some structure. The kind is drawn first, since most regions are data.
     fn live_structure(&self, u: &mut Unstructured<'_>) -> Option<u64> {
-        let role = u.one_of([Role::Data, Role::Data, Role::Table, Role::Free, Role::Header]);
-        let role = self.or_index(role, u);
-        let region = pick_where(u, &self.map.regions, |region| region.role == role);
+        let kind = u.one_of([
+            RegionKind::Data,
+            RegionKind::Data,
+            RegionKind::Table,
+            RegionKind::Free,
+            RegionKind::Header,
+        ]);
+        let kind = self.or_index(kind, u);
+        let region = pick_where(u, &self.map.regions, |region| region.kind == kind);
         Some(self.address(region.or_else(|| u.pick(&self.map.regions))?))
     }
 
@@ -75,7 +81,7 @@ impl Mutator {
         let catalog = self.scan.catalog();
         let closes_loop = |region: &Region| match (field.area, field.owner, region.owner) {
             (Area::Table, Some(owner), Some(above)) => catalog.is_inside(owner, above),
-            (_, None, _) => region.role == Role::Free,
+            (_, None, _) => region.kind == RegionKind::Free,
             (_, owner, other) => owner == other,
         };
         let region = pick_where(u, &self.map.regions, closes_loop);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use arbitrary::Unstructured;
 
 use super::{Change, Mutator, pick_where};
-use crate::fs::Role;
+use crate::fs::RegionKind;
 use crate::generate::{Draw, Fill};
 
 /// The largest sector of any format. Of a longer extent, only so much is wiped or copied.
@@ -33,19 +33,25 @@ impl Mutator {
 
     /// The bytes of one structure; never none.
     fn structure(&self, u: &mut Unstructured<'_>) -> Option<Range<usize>> {
-        let role = u.one_of([Role::Data, Role::Data, Role::Table, Role::Header, Role::Free]);
-        let role = self.or_index(role, u);
-        let region = pick_where(u, &self.map.regions, |r| r.role == role && !r.range.is_empty())?;
+        let kind = u.one_of([
+            RegionKind::Data,
+            RegionKind::Data,
+            RegionKind::Table,
+            RegionKind::Header,
+            RegionKind::Free,
+        ]);
+        let kind = self.or_index(kind, u);
+        let region = pick_where(u, &self.map.regions, |r| r.kind == kind && !r.range.is_empty())?;
         Some(region.range.start..region.range.end.min(region.range.start + LONGEST))
     }
 
     /// Where there are index blocks, they take half of the turns of files and directories.
-    pub(super) fn or_index(&self, role: Role, u: &mut Unstructured<'_>) -> Role {
-        let has_indexes = || self.map.regions.iter().any(|region| region.role == Role::Index);
-        if matches!(role, Role::Data | Role::Table) && has_indexes() && u.one_in(2) {
-            Role::Index
+    pub(super) fn or_index(&self, kind: RegionKind, u: &mut Unstructured<'_>) -> RegionKind {
+        let has_indexes = || self.map.regions.iter().any(|region| region.kind == RegionKind::Index);
+        if matches!(kind, RegionKind::Data | RegionKind::Table) && has_indexes() && u.one_in(2) {
+            RegionKind::Index
         } else {
-            role
+            kind
         }
     }
 }

@@ -6,7 +6,7 @@ pub mod single;
 
 use crate::dialect::Dialect;
 use crate::fs::FileSystem;
-use crate::harness::Subject;
+use crate::harness::FormatParts;
 
 /// A format, in one of its designs.
 #[derive(Clone)]
@@ -17,7 +17,7 @@ struct Design {
 
 impl Design {
     fn all() -> impl Iterator<Item = Self> {
-        Subject::all().flat_map(|Subject { file_system, generator, .. }| {
+        FormatParts::all().flat_map(|FormatParts { file_system, generator, .. }| {
             generator.designs().into_iter().map(move |pins| Self { file_system, pins })
         })
     }

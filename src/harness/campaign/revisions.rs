@@ -10,7 +10,7 @@ use super::single::harm::Harm;
 use crate::dialect::Dialect;
 use crate::fs::{ScanOptions, Unreadable};
 use crate::generate::{self, Budget, Draw, Variety, with_seed};
-use crate::harness::Subject;
+use crate::harness::FormatParts;
 use crate::harness::promises::Original;
 
 /// Damaged copies of each generated image.
@@ -46,21 +46,21 @@ pub fn run(seed: u64, trials: u64) -> Results {
     let header = "| Revision | Trials | Recognised | No errors | Refused | Not found | Mistaken | Mistaken, but empty |\n\
         | --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |\n";
     let mut results = Results { table: header.to_owned(), broken: Vec::new() };
-    for subject in Subject::all() {
-        for pins in revisions(subject) {
+    for format in FormatParts::all() {
+        for pins in revisions(format) {
             let first = seed.wrapping_mul(1_000_003);
             let seeds = (0..trials.div_ceil(TRIALS_PER_IMAGE))
                 .into_par_iter()
                 .map(|it| first.wrapping_add(it));
             let fates: Vec<(u64, Vec<Fate>)> =
-                seeds.map(|seed| (seed, trials_on_one_image(subject, &pins, seed))).collect();
+                seeds.map(|seed| (seed, trials_on_one_image(format, &pins, seed))).collect();
             let all = || fates.iter().flat_map(|(_, fates)| fates);
             let cells: String = FATES
                 .iter()
                 .map(|fate| format!(" {} |", all().filter(|&it| it == fate).count()))
                 .collect();
             let _ =
-                writeln!(results.table, "| {} {pins} | {} |{cells}", subject.name(), all().count());
+                writeln!(results.table, "| {} {pins} | {} |{cells}", format.name(), all().count());
             let mistaken = fates.iter().filter(|(_, fates)| fates.contains(&Fate::Mistaken));
             results.broken.extend(
                 mistaken.map(|(seed, _)| format!("{pins}, image {seed}: taken for another design")),
@@ -71,9 +71,9 @@ pub fn run(seed: u64, trials: u64) -> Results {
 }
 
 /// Each value of each key that sets a design apart.
-fn revisions(subject: Subject) -> Vec<Dialect> {
-    let designs = subject.generator.designs();
-    let keys = subject
+fn revisions(format: FormatParts) -> Vec<Dialect> {
+    let designs = format.generator.designs();
+    let keys = format
         .generator
         .keys()
         .iter()
@@ -83,8 +83,8 @@ fn revisions(subject: Subject) -> Vec<Dialect> {
 }
 
 /// Half of the copies have up to five of the mutator's mutations, and half the faults of the other campaign.
-fn trials_on_one_image(subject: Subject, pins: &Dialect, seed: u64) -> Vec<Fate> {
-    let Subject { file_system, generator, .. } = subject;
+fn trials_on_one_image(format: FormatParts, pins: &Dialect, seed: u64) -> Vec<Fate> {
+    let FormatParts { file_system, generator, .. } = format;
     let mut rng = Rng::with_seed(seed);
     with_seed(seed, |u| {
         let budget =

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::{files_below, repository, specimens};
 use crate::check::Policy;
 use crate::fs::{DumpRule, Rule};
-use crate::harness::{Subject, repairs, targets};
+use crate::harness::{FormatParts, repairs, targets};
 
 const REGENERATE: &str = "REGENERATE_CORPUS";
 
@@ -20,20 +20,20 @@ fn is_regression(path: &Path) -> bool {
 }
 
 /// Every generated file of one format, by path.
-fn generated(subject: Subject, directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+fn generated(format: FormatParts, directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let mut files = BTreeMap::new();
-    for (name, image) in specimens::clean(subject) {
+    for (name, image) in specimens::clean(format) {
         files.insert(directory.join(format!("clean/{name}.img")), image);
     }
-    for design in subject.generator.designs() {
+    for design in format.generator.designs() {
         let directory =
             design.iter().fold(directory.to_owned(), |path, (_, value)| path.join(value));
         let applies = |rule: &&&Rule| {
             DumpRule::of(rule).is_none()
                 && (rule.name != "nicefs.stray-pointer" || !design.is_empty())
         };
-        for &rule in subject.file_system.rules().iter().filter(applies) {
-            let (image, expected) = specimens::breaking(subject, &design, rule);
+        for &rule in format.file_system.rules().iter().filter(applies) {
+            let (image, expected) = specimens::breaking(format, &design, rule);
             let first_check = expected.split("\n$ ").nth(1).unwrap();
             assert!(
                 first_check.contains(&format!("[{}]", rule.name)),
@@ -48,9 +48,9 @@ fn generated(subject: Subject, directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     files
 }
 
-fn is_current_and_replays(subject: Subject) {
-    let directory = repository("corpus").join(subject.name());
-    let wanted = generated(subject, &directory);
+fn is_current_and_replays(format: FormatParts) {
+    let directory = repository("corpus").join(format.name());
+    let wanted = generated(format, &directory);
     let stored = || files_below(&directory).into_iter().filter(|path| !is_regression(path));
     if std::env::var_os(REGENERATE).is_some() {
         stored().for_each(|path| fs::remove_file(path).unwrap());
@@ -66,7 +66,7 @@ fn is_current_and_replays(subject: Subject) {
         "run `{REGENERATE}=1 cargo test --lib corpus` and read the diff; stale: {stale:#?}"
     );
     for path in files_below(&directory).iter().filter(|path| has_extension(path, "img")) {
-        replay(subject, path);
+        replay(format, path);
     }
 }
 
@@ -75,10 +75,10 @@ fn has_extension(path: &Path, extension: &str) -> bool {
 }
 
 /// A regression image is repaired with every option. A `.was` file is what it was before the damage.
-fn replay(subject: Subject, path: &Path) {
+fn replay(format: FormatParts, path: &Path) {
     println!("{}", path.display());
     let image = fs::read(path).unwrap();
-    targets::raw(subject, &image);
+    targets::raw(format, &image);
     let original = fs::read(path.with_extension("was"));
     for options in 0..if is_regression(path) { 16 } else { 1 } {
         let is_set = |bit: u32| options >> bit & 1 == 1;
@@ -90,30 +90,30 @@ fn replay(subject: Subject, path: &Path) {
             ..Policy::default()
         };
         match &original {
-            Ok(original) => repairs::of_pair(subject, original, &image, &policy).unwrap(),
-            Err(_) => repairs::of_image(subject, &image, &policy).unwrap(),
+            Ok(original) => repairs::of_pair(format, original, &image, &policy).unwrap(),
+            Err(_) => repairs::of_image(format, &image, &policy).unwrap(),
         }
     }
 }
 
 #[test]
 fn esromfs() {
-    is_current_and_replays(Subject::ESROMFS);
+    is_current_and_replays(FormatParts::ESROMFS);
 }
 
 #[test]
 fn embfs() {
-    is_current_and_replays(Subject::EMBFS);
+    is_current_and_replays(FormatParts::EMBFS);
 }
 
 #[test]
 fn nicefs() {
-    is_current_and_replays(Subject::NICEFS);
+    is_current_and_replays(FormatParts::NICEFS);
 }
 
 #[test]
 fn every_format_has_a_test_above() {
-    let formats: Vec<&str> = Subject::all().map(|subject| subject.file_system.name()).collect();
+    let formats: Vec<&str> = FormatParts::all().map(|format| format.file_system.name()).collect();
     assert_eq!(formats, ["esromfs", "nicefs", "embfs"]);
     assert_eq!(formats.len(), crate::format::ALL.len());
 }
@@ -142,6 +142,6 @@ fn the_other_parsers_replay_their_seeds() {
 #[test]
 fn noise_in_another_layout_does_not_spoil_a_valid_embfs_image() {
     let path = repository("corpus/embfs/regressions/noise-fills-a-table-in-another-layout.img");
-    let errors = crate::harness::agreement::on_image(Subject::EMBFS, &fs::read(path).unwrap());
+    let errors = crate::harness::agreement::on_image(FormatParts::EMBFS, &fs::read(path).unwrap());
     assert_eq!(errors, Ok(Some(0)));
 }

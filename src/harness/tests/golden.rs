@@ -3,7 +3,7 @@
 use crate::dialect::Dialect;
 use crate::format;
 use crate::fs::BuildOptions;
-use crate::harness::{Subject, round_trips};
+use crate::harness::{FormatParts, round_trips};
 use crate::tree::{Node, Tree};
 
 /// An image of zeros but for `spans`. Each is an offset, and words of hex digits or `'text`.
@@ -25,11 +25,11 @@ fn image(len: usize, spans: &[(usize, &str)]) -> Vec<u8> {
 
 #[track_caller]
 fn is_golden(format: &str, dialect: Dialect, tree: &Tree, golden: &[u8]) {
-    let subject = Subject::all().find(|subject| subject.name() == format).unwrap();
+    let parts = FormatParts::all().find(|parts| parts.name() == format).unwrap();
     let label = (format != "nicefs").then(|| b"L".to_vec());
     let options = BuildOptions { dialect: dialect.clone(), size: None, label };
-    assert_eq!(format::build(subject.file_system, tree, &options).unwrap(), golden);
-    let reading = round_trips::reads_as(subject, golden, &dialect, tree).unwrap();
+    assert_eq!(format::build(parts.file_system, tree, &options).unwrap(), golden);
+    let reading = round_trips::reads_as(parts, golden, &dialect, tree).unwrap();
     assert_eq!(reading.warnings, []);
 }
 

@@ -5,16 +5,16 @@ use std::fmt::Write;
 use crate::check::{Policy, Report};
 use crate::dialect::Dialect;
 use crate::format;
-use crate::fs::{Area, BuildOptions, Grade, Role, Rule, ScanOptions, Severity};
+use crate::fs::{Area, BuildOptions, Grade, RegionKind, Rule, ScanOptions, Severity};
 use crate::generate::{Check, Request, damage};
-use crate::harness::Subject;
+use crate::harness::FormatParts;
 use crate::patch::Workspace;
 use crate::repair;
 use crate::tree::{Kind, Node, Operation, Tree};
 
 /// The same few files in every format, as far as it has their kinds.
-fn tree(subject: Subject) -> Tree {
-    let shape = subject.generator.shape(&Dialect::new());
+fn tree(format: FormatParts) -> Tree {
+    let shape = format.generator.shape(&Dialect::new());
     let text = |title: &str, lines: usize| {
         String::from_iter((1..=lines).map(|line| format!("{title}, line {line}\n")))
     };
@@ -42,8 +42,8 @@ fn tree(subject: Subject) -> Tree {
 }
 
 /// The files in `dialect`, with three blocks that a removed file has left, and two never used.
-fn used_image(subject: Subject, dialect: &Dialect) -> Vec<u8> {
-    let (file_system, tree) = (subject.file_system, tree(subject));
+fn used_image(format: FormatParts, dialect: &Dialect) -> Vec<u8> {
+    let (file_system, tree) = (format.file_system, tree(format));
     let mut options = BuildOptions { dialect: dialect.clone(), ..BuildOptions::default() };
     let tight = format::build(file_system, &tree, &options).unwrap();
     let Some(sector) = dialect.number("sector-size") else { return tight };
@@ -52,69 +52,69 @@ fn used_image(subject: Subject, dialect: &Dialect) -> Vec<u8> {
     let scan =
         file_system.scan(&image, &ScanOptions { pins: dialect.clone(), ..Default::default() });
     let (scan, mut workspace) = (scan.unwrap(), Workspace::new(&mut image));
-    let data = vec![b'.'; 3 * subject.generator.shape(dialect).block];
+    let data = vec![b'.'; 3 * format.generator.shape(dialect).block];
     scan.apply(&mut workspace, &Operation::Put { mode: 0, path: "/old".into(), data }).unwrap();
     scan.apply(&mut workspace, &Operation::Remove { path: "/old".into() }).unwrap();
     image
 }
 
 /// The default dialect with small sectors, to keep the corpus small.
-fn compact_dialect(subject: Subject) -> Dialect {
-    let dialect = subject.generator.default_dialect(&Dialect::new());
+fn compact_dialect(format: FormatParts) -> Dialect {
+    let dialect = format.generator.default_dialect(&Dialect::new());
     if dialect.get("sector-size").is_some() { dialect.with("sector-size", 128) } else { dialect }
 }
 
 /// A clean image in the default dialect, and one for each other value of each key, by name.
-pub(super) fn clean(subject: Subject) -> Vec<(String, Vec<u8>)> {
-    let default = subject.generator.default_dialect(&Dialect::new());
+pub(super) fn clean(format: FormatParts) -> Vec<(String, Vec<u8>)> {
+    let default = format.generator.default_dialect(&Dialect::new());
     let mut dialects = vec![("default".to_owned(), default.clone())];
-    for key in subject.generator.keys() {
+    for key in format.generator.keys() {
         let is_small = |value: &&str| key.name != "sector-size" || value.len() <= "512".len();
         let others = key.distinct_values().filter(|&value| default.get(key.name) != Some(value));
         for value in others.filter(is_small) {
             let pins = Dialect::new().with(key.name, value);
             let dialect =
-                subject.generator.reconcile(compact_dialect(subject).overlaid(&pins), &pins);
+                format.generator.reconcile(compact_dialect(format).overlaid(&pins), &pins);
             dialects.push((format!("{}-{value}", key.name), dialect));
         }
     }
-    dialects.into_iter().map(|(name, dialect)| (name, used_image(subject, &dialect))).collect()
+    dialects.into_iter().map(|(name, dialect)| (name, used_image(format, &dialect))).collect()
 }
 
 /// An image of `design` that breaks `rule`, and the text of its expectation.
 pub(super) fn breaking(
-    subject: Subject,
+    format: FormatParts,
     design: &Dialect,
     rule: &'static Rule,
 ) -> (Vec<u8>, String) {
     let (image, steps, check) = if rule.name == "nicefs.free-list-cycle" {
         let step = "the last free block points to the first".to_owned();
-        (looped_free_list(subject, design), vec![step], Check::default())
+        (looped_free_list(format, design), vec![step], Check::default())
     } else {
         let request =
             Request { rule: Some(rule), grow_to: u64::MAX, may_shrink: true, ..Request::default() };
-        let clean = used_image(subject, &compact_dialect(subject).overlaid(design));
-        let damaged = damage(subject.file_system, &clean, &request).unwrap();
+        let clean = used_image(format, &compact_dialect(format).overlaid(design));
+        let damaged = damage(format.file_system, &clean, &request).unwrap();
         (damaged.image, damaged.steps, damaged.check)
     };
     let comments: String = steps.iter().map(|step| format!("# {step}\n")).collect();
-    let text = comments + &three_runs(subject, &image, rule, check);
+    let text = comments + &three_runs(format, &image, rule, check);
     (image, text)
 }
 
 /// The README shows this image, so it has the usual sectors and does not depend on the mutator.
-fn looped_free_list(subject: Subject, design: &Dialect) -> Vec<u8> {
-    let mut image = used_image(subject, &subject.generator.default_dialect(design));
-    let scan = subject.file_system.scan(&image, &ScanOptions::default()).unwrap();
+fn looped_free_list(format: FormatParts, design: &Dialect) -> Vec<u8> {
+    let mut image = used_image(format, &format.generator.default_dialect(design));
+    let scan = format.file_system.scan(&image, &ScanOptions::default()).unwrap();
     let (map, usage) = (scan.map(&image), scan.usage());
-    let head = map.regions.iter().find(|region| region.role == Role::Free).unwrap();
+    let head = map.regions.iter().find(|region| region.kind == RegionKind::Free).unwrap();
     let last = map.fields.iter().rfind(|field| field.area == Area::FreeList).unwrap();
     last.set(&mut image, usage.address_of(head.range.start).unwrap());
     image
 }
 
 /// A check, a repair and a second check.
-fn three_runs(subject: Subject, image: &[u8], rule: &'static Rule, mut check: Check) -> String {
+fn three_runs(format: FormatParts, image: &[u8], rule: &'static Rule, mut check: Check) -> String {
     if rule.severity == Severity::Warning {
         check.policy.strict = true;
         check.options.push("--strict".into());
@@ -124,7 +124,7 @@ fn three_runs(subject: Subject, image: &[u8], rule: &'static Rule, mut check: Ch
     for (flag, apply) in [("", None), (" -y", Some(Grade::Lossy)), ("", None)] {
         let policy = Policy { apply, ..check.policy.clone() };
         let report =
-            repair::repair(subject.file_system, &mut Workspace::new(&mut image), &policy).unwrap();
+            repair::repair(format.file_system, &mut Workspace::new(&mut image), &policy).unwrap();
         writeln!(text, "\n$ fsck{options}{flag}").unwrap();
         match apply {
             None => write_findings(&report, &mut text),

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use crate::conform::cases::builder::valid;
 use crate::conform::cases::parts::{Part, file, file_of, letters};
-use crate::conform::cases::recipe::valid;
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::{Shape, Texture};
 
-pub(super) fn basics(_: &Run) -> Vec<Recipe> {
+pub(super) fn basics(_: &Run) -> Vec<CaseBuilder> {
     vec![
         valid("one-file", Spec, "The root holds one short file.")
             .holding([file_of("/hello", "world")]),
@@ -25,7 +25,7 @@ pub(super) fn basics(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn bytes(run: &Run) -> Vec<Recipe> {
+pub(super) fn bytes(run: &Run) -> Vec<CaseBuilder> {
     let block = run.shape.block;
     let text = |size| letters(b"text", size);
     let hollow = [text(block), vec![0; block], text(9)].concat();
@@ -57,7 +57,7 @@ pub(super) fn bytes(run: &Run) -> Vec<Recipe> {
 }
 
 /// Sizes around each place where a count of blocks or a narrow integer goes wrong.
-pub(super) fn sizes(run: &Run) -> Vec<Recipe> {
+pub(super) fn sizes(run: &Run) -> Vec<CaseBuilder> {
     let Shape { block, largest_file, .. } = run.shape;
     let mut sizes = BTreeMap::from([(1, ("one-byte".to_owned(), "has a single byte".to_owned()))]);
     for bits in [7, 8, 12, 15, 16, 19] {

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use crate::conform::cases::builder::{damaged, optional, valid};
 use crate::conform::cases::parts::{crowd, directory, file, long_name, nest};
-use crate::conform::cases::recipe::{damaged, optional, valid};
 use crate::conform::cases::specimen::Specimen;
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 
-pub(super) fn shapes(run: &Run) -> Vec<Recipe> {
+pub(super) fn shapes(run: &Run) -> Vec<CaseBuilder> {
     let branches = (0..27).map(|n| file(format!("/d{}/d{}/f{}", n / 9, n / 3 % 3, n % 3), n % 2));
-    let recipes = [
+    let builders = [
         valid("one", Spec, "The root holds a directory with one file.")
             .holding([file("/dir/file", 5)]),
         valid("empty", Spec, "The only entry is an empty directory.").holding([directory("/dir")]),
@@ -33,10 +33,10 @@ pub(super) fn shapes(run: &Run) -> Vec<Recipe> {
         valid("300-directories", Spec, "There are more directories than one byte can count.")
             .holding((0..300).map(|n| file(format!("/d{n}/f"), 0))),
     ];
-    recipes.into_iter().map(|recipe| recipe.only_if(run.shape.directories)).collect()
+    builders.into_iter().map(|builder| builder.only_if(run.shape.directories)).collect()
 }
 
-pub(super) fn counts(run: &Run) -> Vec<Recipe> {
+pub(super) fn counts(run: &Run) -> Vec<CaseBuilder> {
     let most = run.shape.most_entries;
     let mut counts = BTreeMap::new();
     for count in [127, 128, 255, 256, 257, 1100] {
@@ -60,10 +60,10 @@ pub(super) fn counts(run: &Run) -> Vec<Recipe> {
             .holding([crowd("", count)])
             .only_if(count <= most)
     };
-    let mut recipes: Vec<Recipe> = counts.into_iter().map(case).collect();
+    let mut builders: Vec<CaseBuilder> = counts.into_iter().map(case).collect();
     let slots = run.shape.entries_per_block;
     let long_names = (0..300).map(|n| file(format!("{n}{}", long_name(230)), 0));
-    recipes.extend([
+    builders.extend([
         valid("large-subdirectory", Spec, "A subdirectory has 300 entries, and a file follows.")
             .holding([crowd("/dir", 300), file("/next", 4)])
             .only_if(run.shape.directories),
@@ -77,15 +77,15 @@ pub(super) fn counts(run: &Run) -> Vec<Recipe> {
             .holding([crowd("", 65_540)])
             .only_if(slots.is_some_and(|slots| slots > 1)),
     ]);
-    recipes
+    builders
 }
 
 /// No format limits depth or paths, but a reader may honestly stop where hosts do.
-pub(super) fn depths(run: &Run) -> Vec<Recipe> {
+pub(super) fn depths(run: &Run) -> Vec<CaseBuilder> {
     let name = long_name(16);
     let deep = |depth: usize| format!("A file lies {depth} directories deep.");
     let long = |bytes: usize| format!("A path is longer than {bytes} bytes.");
-    let recipes = [
+    let builders = [
         valid("10-levels", Spec, deep(10)).holding([nest(10, "d")]),
         valid("20-levels", Spec, deep(20)).holding([nest(20, "d")]),
         valid("40-levels", Spec, deep(40)).holding([nest(40, "d")]),
@@ -98,11 +98,11 @@ pub(super) fn depths(run: &Run) -> Vec<Recipe> {
         optional("1000-levels", Spec, deep(1000)).holding([nest(1000, "d")]),
         optional("path-over-4096", Spec, long(4096)).holding([nest(245, &name)]),
     ];
-    recipes.into_iter().map(|recipe| recipe.only_if(run.shape.directories)).collect()
+    builders.into_iter().map(|builder| builder.only_if(run.shape.directories)).collect()
 }
 
 /// `alias(image, path, other)` must make the entry of `path` lead to the directory `other`.
-pub(in crate::conform::cases) fn cycles(alias: fn(&mut Specimen, &str, &str)) -> Vec<Recipe> {
+pub(in crate::conform::cases) fn cycles(alias: fn(&mut Specimen, &str, &str)) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, path: &'static str, other: &'static str| {
         damaged(what, Ruling, about).edited(move |image| alias(image, path, other))
     };

@@ -1,12 +1,12 @@
 //! Images that are placed, padded or spoilt in ways that any format allows.
 
+use crate::conform::cases::builder::{damaged, optional, valid};
 use crate::conform::cases::parts::{crowd, directory, drawn, file, file_of, usual};
-use crate::conform::cases::recipe::{damaged, optional, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{self, Ruling, Spec};
 use crate::generate::{Budget, Fill, Order, Placement, Quirk, Texture};
 
-pub(super) fn placements(_: &Run) -> Vec<Recipe> {
+pub(super) fn placements(_: &Run) -> Vec<CaseBuilder> {
     vec![
         valid("data-backwards", Spec, "Files lie in the opposite order to their entries.")
             .placed(|p| p.extents = Order::Backward),
@@ -24,7 +24,7 @@ pub(super) fn placements(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn unused_bytes(run: &Run) -> Vec<Recipe> {
+pub(super) fn unused_bytes(run: &Run) -> Vec<CaseBuilder> {
     let sectors = 2 * run.unit().max(64);
     vec![
         valid("erased", Ruling, "Every byte that nothing owns is 0xFF, as on flash.")
@@ -40,7 +40,7 @@ pub(super) fn unused_bytes(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn generated(run: &Run) -> Vec<Recipe> {
+pub(super) fn generated(run: &Run) -> Vec<CaseBuilder> {
     let case = |seed: u64| {
         let budget = if seed > 12 { Budget::CAMPAIGN } else { Budget::SMALL };
         valid(format!("seed-{seed}"), Ruling, "A generated tree lies in a generated placement.")
@@ -50,7 +50,7 @@ pub(super) fn generated(run: &Run) -> Vec<Recipe> {
     (1..=16).map(case).collect()
 }
 
-pub(super) fn quirks(run: &Run) -> Vec<Recipe> {
+pub(super) fn quirks(run: &Run) -> Vec<CaseBuilder> {
     let case = |&quirk: &Quirk| {
         let (what, basis, about) = describe(quirk, run);
         let mut parts = vec![usual()];
@@ -89,23 +89,23 @@ fn describe(quirk: Quirk, run: &Run) -> (&'static str, Basis, &'static str) {
 
 /// One image for each other value of each key that images do not state and the user left open.
 /// Another design is as good as another format, so no program is asked to read it.
-pub(super) fn dialects(run: &Run) -> Vec<Recipe> {
-    let mut recipes = Vec::new();
+pub(super) fn dialects(run: &Run) -> Vec<CaseBuilder> {
+    let mut builders = Vec::new();
     for key in run.generator.keys().iter().filter(|key| !key.stated) {
         for value in key.distinct_values().filter(|value| !run.has(key.name, value)) {
             let about = format!("The image follows the dialect {}={value}.", key.name);
             let is_same_design =
                 run.generator.design_of(&run.dialect.clone().with(key.name, value))
                     == run.generator.design_of(&run.dialect);
-            let recipe =
+            let builder =
                 optional(format!("{}-{value}", key.name), Ruling, about).only_if(is_same_design);
-            recipes.push(recipe.requiring(key.name, value));
+            builders.push(builder.requiring(key.name, value));
         }
     }
-    recipes
+    builders
 }
 
-pub(super) fn truncated(_: &Run) -> Vec<Recipe> {
+pub(super) fn truncated(_: &Run) -> Vec<CaseBuilder> {
     let cut = |what: &str, about: &str, keep: fn(usize) -> usize| {
         damaged(what, Ruling, about).edited(move |image| {
             let length = keep(image.bytes.len());
@@ -122,7 +122,7 @@ pub(super) fn truncated(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn foreign(_: &Run) -> Vec<Recipe> {
+pub(super) fn foreign(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, texture: Texture| {
         damaged(what, Spec, about).edited(move |image| image.bytes = texture.bytes(4096, 1))
     };

@@ -1,13 +1,13 @@
 //! Trees for writers only: those at a limit, and just past it.
 
+use crate::conform::cases::builder::{damaged, valid};
 use crate::conform::cases::parts::{Part, directory, drawn, file, insert, link, long_name};
-use crate::conform::cases::recipe::{damaged, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::{Budget, Shape};
 use crate::tree::{Kind, TreePath};
 
-pub(super) fn generated(_: &Run) -> Vec<Recipe> {
+pub(super) fn generated(_: &Run) -> Vec<CaseBuilder> {
     let case = |seed: u64| {
         let budget = if seed > 6 { Budget::CAMPAIGN } else { Budget::SMALL };
         valid(format!("seed-{seed}"), Spec, "A generated tree mixes names, sizes and kinds.")
@@ -16,7 +16,7 @@ pub(super) fn generated(_: &Run) -> Vec<Recipe> {
     (1..=8).map(case).collect()
 }
 
-pub(super) fn names(run: &Run) -> Vec<Recipe> {
+pub(super) fn names(run: &Run) -> Vec<CaseBuilder> {
     let Shape { longest_name: longest, directories, utf8_names, .. } = run.shape;
     let (over, full) = (long_name(longest + 1), long_name(longest));
     let over_in_bytes = "é".repeat(longest / 2 + 1);
@@ -49,7 +49,7 @@ pub(super) fn names(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn sizes(run: &Run) -> Vec<Recipe> {
+pub(super) fn sizes(run: &Run) -> Vec<CaseBuilder> {
     let largest = run.shape.largest_file;
     let case = |what: &str, about: &str, size: usize| {
         damaged(what, Ruling, about)
@@ -64,7 +64,7 @@ pub(super) fn sizes(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn kinds(run: &Run) -> Vec<Recipe> {
+pub(super) fn kinds(run: &Run) -> Vec<CaseBuilder> {
     let Shape { directories, links, .. } = run.shape;
     vec![
         damaged("directory", Ruling, "The tree has a directory, and the format has none.")

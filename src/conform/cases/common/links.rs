@@ -1,13 +1,13 @@
 //! Symbolic links, which must be kept as links and with their targets as written.
 
+use crate::conform::cases::builder::{optional, valid};
 use crate::conform::cases::parts::{file, link, long_name};
-use crate::conform::cases::recipe::{optional, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 
-pub(super) fn resolving(run: &Run) -> Vec<Recipe> {
+pub(super) fn resolving(run: &Run) -> Vec<CaseBuilder> {
     let far = format!("{0}/{0}/{0}", long_name(100));
-    let recipes = [
+    let builders = [
         valid("to-file", Spec, "A link names a file beside it.")
             .holding([file("/file", 9), link("/link", "file")]),
         valid("to-later-file", Spec, "A link comes before the file that it names.")
@@ -34,11 +34,11 @@ pub(super) fn resolving(run: &Run) -> Vec<Recipe> {
         valid("no-terminator", Ruling, "Other data follows a target at once, with no NUL between.")
             .holding([link("/a", "b"), file("/b", 40)]),
     ];
-    recipes.into_iter().map(|recipe| recipe.only_if(run.shape.links)).collect()
+    builders.into_iter().map(|builder| builder.only_if(run.shape.links)).collect()
 }
 
-pub(super) fn leading_nowhere(run: &Run) -> Vec<Recipe> {
-    let recipes = [
+pub(super) fn leading_nowhere(run: &Run) -> Vec<CaseBuilder> {
+    let builders = [
         optional("dangling", Ruling, "A link names nothing.").holding([link("/link", "missing")]),
         optional("to-itself", Ruling, "A link names itself.").holding([link("/link", "link")]),
         optional("loop", Ruling, "Two links name each other.")
@@ -46,5 +46,5 @@ pub(super) fn leading_nowhere(run: &Run) -> Vec<Recipe> {
         optional("through-a-file", Ruling, "A target takes a file for a directory.")
             .holding([file("/file", 5), link("/link", "file/below")]),
     ];
-    recipes.into_iter().map(|recipe| recipe.only_if(run.shape.links)).collect()
+    builders.into_iter().map(|builder| builder.only_if(run.shape.links)).collect()
 }

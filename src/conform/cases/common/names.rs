@@ -1,11 +1,11 @@
 //! Names: their lengths, their bytes, and those that no format allows.
 
 use crate::conform::case::Group;
+use crate::conform::cases::builder::{damaged, valid};
 use crate::conform::cases::parts::{
     LONGEST_UNDISPUTED_NAME, Part, directory, file, link, long_name,
 };
-use crate::conform::cases::recipe::{damaged, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 
 /// A file called `name`, and one that is listed after it.
@@ -13,7 +13,7 @@ fn named(name: &[u8]) -> [Part; 2] {
     [file(name, 5), file("/~next", 4)]
 }
 
-pub(super) fn lengths(run: &Run) -> Vec<Recipe> {
+pub(super) fn lengths(run: &Run) -> Vec<CaseBuilder> {
     let longest = run.shape.longest_name;
     let lengths = [1, 15, 16, 17, 32, 33, 64, 65, 127, 128, 129, 244, 245, 254, 255];
     let case = |length: usize| {
@@ -26,10 +26,10 @@ pub(super) fn lengths(run: &Run) -> Vec<Recipe> {
             .in_group(group)
             .holding(named(long_name(length).as_bytes()))
     };
-    let mut recipes: Vec<_> = lengths.into_iter().filter(|&n| n <= longest).map(case).collect();
+    let mut builders: Vec<_> = lengths.into_iter().filter(|&n| n <= longest).map(case).collect();
     let full = long_name(longest.min(LONGEST_UNDISPUTED_NAME));
     let stem = &full[2..];
-    recipes.extend([
+    builders.extend([
         valid("long-with-size", Spec, "A name of full length belongs to a file of 0x141 bytes.")
             .holding([file(&full, 0x141)])
             .only_if(run.shape.largest_file >= 0x141),
@@ -43,10 +43,10 @@ pub(super) fn lengths(run: &Run) -> Vec<Recipe> {
             .holding([file(format!("/{full}/{full}"), 3)])
             .only_if(run.shape.directories),
     ]);
-    recipes
+    builders
 }
 
-pub(super) fn bytes(run: &Run) -> Vec<Recipe> {
+pub(super) fn bytes(run: &Run) -> Vec<CaseBuilder> {
     let names: [(&str, &[u8], &str); 18] = [
         ("space", b"a b", "holds a space"),
         ("outer-spaces", b" a ", "starts and ends with a space, which is not padding"),
@@ -80,7 +80,7 @@ pub(super) fn bytes(run: &Run) -> Vec<Recipe> {
 }
 
 /// Names that a careless comparison or a careless table takes for one another.
-pub(super) fn neighbours(run: &Run) -> Vec<Recipe> {
+pub(super) fn neighbours(run: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, paths: &[&str]| {
         let flat = paths.iter().all(|path| !path.contains('/'));
         valid(what, Ruling, about)
@@ -97,7 +97,7 @@ pub(super) fn neighbours(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn illegal(run: &Run) -> Vec<Recipe> {
+pub(super) fn illegal(run: &Run) -> Vec<CaseBuilder> {
     let (directories, links) = (run.shape.directories, run.shape.links);
     vec![
         damaged("dot", Ruling, "A file is called `.`.").holding(named(b".")),

@@ -4,7 +4,7 @@
 
 use super::steps::{append, mv, put, put_with, rm, script, truncate};
 use crate::conform::cases::parts::{file, long_name, usual, with_mode};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::Fill;
 use crate::tree::{Kind, Operation};
@@ -14,14 +14,14 @@ fn on_file(
     run: &Run,
     (what, about, before, after): (&str, &str, usize, usize),
     step: fn(usize, usize) -> Operation,
-) -> Recipe {
+) -> CaseBuilder {
     script(what, Spec, about, move |_| [step(before, after)])
         .holding([file("/file", before), file("/next", 4)])
         .placed(|p| p.fill = Fill::Garbage)
         .only_if(before.max(after) <= run.shape.largest_file)
 }
 
-pub(super) fn puts(run: &Run) -> Vec<Recipe> {
+pub(super) fn puts(run: &Run) -> Vec<CaseBuilder> {
     let b = run.shape.block;
     let new = |(what, about, size): (&str, &str, usize)| {
         script(what, Spec, about, move |_| [put("/file", size), put("/next", 4)])
@@ -41,7 +41,7 @@ pub(super) fn puts(run: &Run) -> Vec<Recipe> {
         ("replace-with-empty", "A file is replaced by an empty one.", b + 9, 0),
         ("replace-empty", "An empty file is replaced.", 0, b + 9),
     ];
-    let mut recipes = vec![
+    let mut builders = vec![
         script("one-file", Spec, "One short file is made.", |_| [put_with(3, "/hello", "world")]),
         script("nothing", Spec, "With no operations, the tree stays.", |_| []).holding([usual()]),
         script("beside-others", Spec, "A new file leaves the others intact.", |b| {
@@ -61,12 +61,12 @@ pub(super) fn puts(run: &Run) -> Vec<Recipe> {
             [put_with(6, "/file", "one"), put_with(1, "/file", "two")]
         }),
     ];
-    recipes.extend(sizes.map(new));
-    recipes.extend(replacements.map(|row| on_file(run, row, |_, after| put("/file", after))));
-    recipes
+    builders.extend(sizes.map(new));
+    builders.extend(replacements.map(|row| on_file(run, row, |_, after| put("/file", after))));
+    builders
 }
 
-pub(super) fn appends(run: &Run) -> Vec<Recipe> {
+pub(super) fn appends(run: &Run) -> Vec<CaseBuilder> {
     let b = run.shape.block;
     let rows = [
         ("within-block", "A file grows within its block.", 5, 12),
@@ -81,8 +81,8 @@ pub(super) fn appends(run: &Run) -> Vec<Recipe> {
         ("from-later-border", "A file that fills two blocks grows by a third.", 2 * b, 3 * b),
     ];
     let step = |before, after| append("/file", after - before);
-    let mut recipes: Vec<Recipe> = rows.map(|row| on_file(run, row, step)).into();
-    recipes.extend([
+    let mut builders: Vec<CaseBuilder> = rows.map(|row| on_file(run, row, step)).into();
+    builders.extend([
         script("in-turns", Spec, "Two files grow in turns, so their blocks alternate.", |b| {
             (0..8).map(move |n| append(["/a", "/b"][n % 2], b / 3 + n))
         })
@@ -90,10 +90,10 @@ pub(super) fn appends(run: &Run) -> Vec<Recipe> {
         script("keeps-mode", Ruling, "Appending leaves the mode alone.", |_| [append("/file", 3)])
             .holding([with_mode("/file".into(), Kind::File, 6)]),
     ]);
-    recipes
+    builders
 }
 
-pub(super) fn truncates(run: &Run) -> Vec<Recipe> {
+pub(super) fn truncates(run: &Run) -> Vec<CaseBuilder> {
     let b = run.shape.block;
     let rows = [
         ("within-block", "A file is cut within its block.", 20, 7),
@@ -108,8 +108,8 @@ pub(super) fn truncates(run: &Run) -> Vec<Recipe> {
         ("extend-by-blocks", "A file is extended with zeros over old data.", 5, 3 * b),
     ];
     let step = |_, after| truncate("/file", after);
-    let mut recipes: Vec<Recipe> = rows.map(|row| on_file(run, row, step)).into();
-    recipes.extend([
+    let mut builders: Vec<CaseBuilder> = rows.map(|row| on_file(run, row, step)).into();
+    builders.extend([
         script("cut-then-extend", Ruling, "What was cut off does not come back.", |b| {
             [put("/file", b + 20), truncate("/file", 5), truncate("/file", b + 20)]
         }),
@@ -124,10 +124,10 @@ pub(super) fn truncates(run: &Run) -> Vec<Recipe> {
         })
         .holding([with_mode("/file".into(), Kind::File, 6)]),
     ]);
-    recipes
+    builders
 }
 
-pub(super) fn removals(_: &Run) -> Vec<Recipe> {
+pub(super) fn removals(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, paths: &'static [&str]| {
         script(what, Spec, about, move |_| paths.iter().map(rm)).holding([
             file("/a", 3),
@@ -148,7 +148,7 @@ pub(super) fn removals(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn renames(_: &Run) -> Vec<Recipe> {
+pub(super) fn renames(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, from: &'static str, to: &'static str| {
         script(what, Ruling, about, move |_| [mv(from, to)]).holding([usual()])
     };
@@ -169,7 +169,7 @@ pub(super) fn renames(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn names(run: &Run) -> Vec<Recipe> {
+pub(super) fn names(run: &Run) -> Vec<CaseBuilder> {
     let stem = long_name(run.shape.longest_name - 1);
     let case = |what: &str, about: &str, names: [String; 3]| {
         script(what, Ruling, about, move |_| {

@@ -5,9 +5,9 @@ mod refusals;
 mod room;
 pub(super) mod steps;
 
+use super::builder::valid;
 use super::parts::drawn;
-use super::recipe::valid;
-use super::{Family, Recipe, Run};
+use super::{CaseBuilder, Family, Run};
 use crate::fs::Basis::Ruling;
 use crate::generate::{Budget, Workload, with_seed};
 
@@ -28,7 +28,7 @@ pub(super) const SCRIPTS: &[Family] = &[
 
 pub(super) const GENERATED: &[Family] = &[("generated", generated)];
 
-fn generated(run: &Run) -> Vec<Recipe> {
+fn generated(run: &Run) -> Vec<CaseBuilder> {
     let case = |seed: u64, what: &str, about: &str, steps: usize, spare: usize, fills: bool| {
         valid(format!("{what}-{seed}"), Ruling, about)
             .generated(200 + seed, &Budget::TINY, run)

@@ -3,15 +3,15 @@
 use super::steps::{append, mv, put, put_with, rm, script, truncate};
 use crate::conform::case::Group;
 use crate::conform::cases::parts::{file, long_name, usual};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::tree::Operation;
 
-fn refused<const N: usize>(what: &str, about: &str, operations: [Operation; N]) -> Recipe {
+fn refused<const N: usize>(what: &str, about: &str, operations: [Operation; N]) -> CaseBuilder {
     script(what, Ruling, about, move |_| operations.clone()).holding([usual()])
 }
 
-pub(super) fn limits(run: &Run) -> Vec<Recipe> {
+pub(super) fn limits(run: &Run) -> Vec<CaseBuilder> {
     let largest = run.shape.largest_file;
     let room = 2 * largest.div_ceil(run.shape.block) + 20;
     let on_file = |what: &str, about: &str, size: usize, step: fn(usize) -> Operation| {
@@ -82,7 +82,7 @@ pub(super) fn limits(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn listed(_: &Run) -> Vec<Recipe> {
+pub(super) fn listed(_: &Run) -> Vec<CaseBuilder> {
     vec![
         refused("put-no-parent", "`put` makes no directories.", [put("/missing/file", 700)]),
         refused(
@@ -143,10 +143,10 @@ pub(super) fn listed(_: &Run) -> Vec<Recipe> {
 }
 
 /// The protocol does not spell these out, and a driver may leave them to its caller.
-pub(super) fn disputed(run: &Run) -> Vec<Recipe> {
+pub(super) fn disputed(run: &Run) -> Vec<CaseBuilder> {
     let too_large = run.shape.largest_mode + 1;
     let wraps = Operation::Truncate { path: "/small".into(), size: (1 << 32) + 3 };
-    let recipes = [
+    let builders = [
         refused(
             "dot-names",
             "`.` and `..` are no names.",
@@ -169,5 +169,5 @@ pub(super) fn disputed(run: &Run) -> Vec<Recipe> {
         ),
         refused("size-past-32-bits", "A size that is 3 in its low 32 bits fails.", [wraps]),
     ];
-    recipes.into_iter().map(|recipe| recipe.in_group(Group::Optional)).collect()
+    builders.into_iter().map(|builder| builder.in_group(Group::Optional)).collect()
 }

@@ -2,13 +2,13 @@
 
 use super::steps::{append, mv, put, rm, script, truncate};
 use crate::conform::cases::parts::{file, usual};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::{Chains, Fill, Placement};
 use crate::tree::Operation;
 
 /// Each round fits many times over, but all of them together only if freed blocks are used again.
-pub(super) fn reuse(run: &Run) -> Vec<Recipe> {
+pub(super) fn reuse(run: &Run) -> Vec<CaseBuilder> {
     const ROUNDS: usize = 20;
     let slot_blocks = run.shape.entries_per_block.map_or(0, |slots| ROUNDS / slots);
     let case = |what: &str, about: &str, round: fn(usize, usize) -> Vec<Operation>| {
@@ -46,7 +46,7 @@ pub(super) fn reuse(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn fragmented(run: &Run) -> Vec<Recipe> {
+pub(super) fn fragmented(run: &Run) -> Vec<CaseBuilder> {
     fn changes(b: usize) -> [Operation; 6] {
         [
             append("/second", b / 2),
@@ -79,7 +79,7 @@ pub(super) fn fragmented(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn full(run: &Run) -> Vec<Recipe> {
+pub(super) fn full(run: &Run) -> Vec<CaseBuilder> {
     let b = run.shape.block;
     let tight = |what: &str, about: &str, spare: usize, step: fn(usize) -> Vec<Operation>| {
         script(what, Ruling, about, step)

@@ -2,9 +2,9 @@
 
 use std::fmt::Display;
 
-use crate::conform::cases::Recipe;
+use crate::conform::cases::CaseBuilder;
+use crate::conform::cases::builder::valid;
 use crate::conform::cases::parts::letters;
-use crate::conform::cases::recipe::valid;
 use crate::fs::Basis;
 use crate::tree::{Operation, TreePath};
 
@@ -17,7 +17,7 @@ pub(crate) fn script<Steps: IntoIterator<Item = Operation>>(
     basis: Basis,
     about: &str,
     steps: impl Fn(usize) -> Steps + Send + Sync + 'static,
-) -> Recipe {
+) -> CaseBuilder {
     valid(what, basis, about)
         .holding([])
         .placed(|p| p.spare = AMPLE_ROOM)

@@ -1,11 +1,11 @@
 //! Trees for an EMBFS writer that fill a volume, or pass what it can hold.
 
+use crate::conform::cases::builder::{damaged, valid};
 use crate::conform::cases::parts::{crowd, file, long_name};
-use crate::conform::cases::recipe::{damaged, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::Spec;
 
-pub(super) fn trees(run: &Run) -> Vec<Recipe> {
+pub(super) fn trees(run: &Run) -> Vec<CaseBuilder> {
     let shape = &run.shape;
     let most = shape.most_entries;
     let name = |n: usize| format!("{n:02}{}", long_name(shape.longest_name - 2));

@@ -1,10 +1,10 @@
 //! EMBFS images in which a count, a pointer or a checksum lies.
 
 use super::{first_lba, layout, point};
+use crate::conform::cases::builder::{damaged, optional};
 use crate::conform::cases::parts::file;
-use crate::conform::cases::recipe::{damaged, optional};
 use crate::conform::cases::specimen::Specimen;
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{self, Ruling, Spec};
 use crate::generate::embfs::{Layout, NAME_BYTES};
 use crate::generate::{Slot, Texture};
@@ -12,7 +12,7 @@ use crate::generate::{Slot, Texture};
 /// -1 in a field of any width.
 const ALL_ONES: u64 = u64::MAX;
 
-fn set(what: &str, basis: Basis, about: &str, slot: Slot, value: u64) -> Recipe {
+fn set(what: &str, basis: Basis, about: &str, slot: Slot, value: u64) -> CaseBuilder {
     damaged(what, basis, about).edited(move |image| image.set(0, slot, value))
 }
 
@@ -22,7 +22,7 @@ fn wrapping_lba(image: &Specimen) -> u64 {
     1 << (8 * inode.pointer.width as u32 - sector.ilog2())
 }
 
-pub(super) fn superblock(run: &Run) -> Vec<Recipe> {
+pub(super) fn superblock(run: &Run) -> Vec<CaseBuilder> {
     let fields = Layout::of(&run.dialect).superblock;
     let (inodes, size, sector) = (fields.num_inodes, fields.part_size, fields.sector_size);
     vec![
@@ -51,7 +51,7 @@ pub(super) fn superblock(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn table(run: &Run) -> Vec<Recipe> {
+pub(super) fn table(run: &Run) -> Vec<CaseBuilder> {
     let geometry = Layout::of(&run.dialect);
     let fields = &geometry.superblock;
     let (start, end, size) = (fields.inode_start, fields.inode_end, fields.part_size);
@@ -111,7 +111,7 @@ pub(super) fn table(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn sizes(run: &Run) -> Vec<Recipe> {
+pub(super) fn sizes(run: &Run) -> Vec<CaseBuilder> {
     let Layout { inode, sector, .. } = Layout::of(&run.dialect);
     let case = |what: &str, about: &str, bytes: u64, sectors: u64| {
         damaged(what, Ruling, about).edited(move |image| {
@@ -139,7 +139,7 @@ pub(super) fn sizes(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn pointers(_: &Run) -> Vec<Recipe> {
+pub(super) fn pointers(_: &Run) -> Vec<CaseBuilder> {
     type Lie = (&'static str, &'static str, fn(&Specimen) -> u64);
     let lies: [Lie; 9] = [
         ("zero", "is 0, the superblock", |_| 0),
@@ -154,14 +154,14 @@ pub(super) fn pointers(_: &Run) -> Vec<Recipe> {
         ("offset-wraps", "gives a byte offset that wraps around", |image| wrapping_lba(image) - 1),
         ("cross-link", "names another file's sector", |image| first_lba(image, "/small")),
     ];
-    let mut recipes = Vec::new();
+    let mut builders = Vec::new();
     for (index, which) in ["first", "second"].into_iter().enumerate() {
-        recipes.extend(lies.map(|(what, words, lie)| {
+        builders.extend(lies.map(|(what, words, lie)| {
             damaged(format!("{which}-{what}"), Ruling, format!("A file's {which} pointer {words}."))
                 .edited(move |image| point(image, "/second", index, lie(image)))
         }));
     }
-    recipes.extend([
+    builders.extend([
         damaged("repeated", Ruling, "A file names one sector twice.")
             .edited(|image| point(image, "/second", 1, first_lba(image, "/second"))),
         damaged("in-padding", Ruling, "A sector lies in the image, but after the partition.")
@@ -170,10 +170,10 @@ pub(super) fn pointers(_: &Run) -> Vec<Recipe> {
                 point(image, "/small", 0, image.get(0, layout(image).superblock.part_size));
             }),
     ]);
-    recipes
+    builders
 }
 
-pub(super) fn names(_: &Run) -> Vec<Recipe> {
+pub(super) fn names(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, name: Vec<u8>| {
         damaged(what, Spec, about).holding([file(name, 5)])
     };
@@ -187,7 +187,7 @@ pub(super) fn names(_: &Run) -> Vec<Recipe> {
 }
 
 /// Readers need not verify checksums, so only the optional cases demand a refusal.
-pub(super) fn checksums(run: &Run) -> Vec<Recipe> {
+pub(super) fn checksums(run: &Run) -> Vec<CaseBuilder> {
     let checksum = Layout::of(&run.dialect).inode.checksum;
     let flip = |what: &str, about: &str, at: fn(&Specimen) -> usize| {
         optional(what, Ruling, about).edited(move |image| {
@@ -195,7 +195,7 @@ pub(super) fn checksums(run: &Run) -> Vec<Recipe> {
             image.bytes[at] ^= 1;
         })
     };
-    let recipes = [
+    let builders = [
         flip("first-byte-flipped", "A bit of a file's first byte is wrong.", |image| {
             image.start("/first")
         }),
@@ -209,10 +209,10 @@ pub(super) fn checksums(run: &Run) -> Vec<Recipe> {
         damaged("mismatch", Ruling, "A checksum is wrong, which is no reason to crash.")
             .edited(move |image| image.add(image.entry("/first"), checksum, 1)),
     ];
-    recipes.into_iter().map(|recipe| recipe.only_if(!run.has("checksum", "zero"))).collect()
+    builders.into_iter().map(|builder| builder.only_if(!run.has("checksum", "zero"))).collect()
 }
 
-pub(super) fn truncated(_: &Run) -> Vec<Recipe> {
+pub(super) fn truncated(_: &Run) -> Vec<CaseBuilder> {
     let cut = |what: &str, about: &str, length: fn(&Specimen) -> usize| {
         damaged(what, Ruling, about).edited(move |image| image.bytes.truncate(length(image)))
     };

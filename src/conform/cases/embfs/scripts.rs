@@ -7,13 +7,13 @@ use crate::conform::cases::driver::steps::{
 };
 use crate::conform::cases::parts::{crowd, file, long_name, usual};
 use crate::conform::cases::specimen::Specimen;
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::embfs::{INODES, Layout, NAME_BYTES, POINTERS};
 use crate::generate::{Fill, Holes, Position};
 use crate::tree::Operation;
 
-pub(super) fn inodes(run: &Run) -> Vec<Recipe> {
+pub(super) fn inodes(run: &Run) -> Vec<CaseBuilder> {
     let full = || [crowd("", INODES)];
     vec![
         script("all-twelve", Spec, "Twelve files are made.", |_| {
@@ -79,7 +79,7 @@ fn leave_deleted_owner_of_free_sectors(image: &mut Specimen) {
     }
 }
 
-pub(super) fn allocation(run: &Run) -> Vec<Recipe> {
+pub(super) fn allocation(run: &Run) -> Vec<CaseBuilder> {
     let largest = run.shape.largest_file;
     let table_moves = run.pins.get("inode-start").is_none();
     let three = move |_| ["/a", "/b", "/c"].map(|path| put(path, largest));
@@ -119,7 +119,7 @@ fn changes(block: usize) -> [Operation; 4] {
     [append("/small", block), truncate("/first", block), rm("/second"), put("/new", block + 1)]
 }
 
-pub(super) fn sector_sizes(_: &Run) -> Vec<Recipe> {
+pub(super) fn sector_sizes(_: &Run) -> Vec<CaseBuilder> {
     let case = |size: usize| {
         let about =
             format!("With sectors of {size} bytes, a file grows to the limit and no further.");
@@ -135,7 +135,7 @@ pub(super) fn sector_sizes(_: &Run) -> Vec<Recipe> {
     [128, 256, 1024, 4096, 16384].map(case).into()
 }
 
-pub(super) fn refusals(_: &Run) -> Vec<Recipe> {
+pub(super) fn refusals(_: &Run) -> Vec<CaseBuilder> {
     vec![
         script("mkdir", Ruling, "There are no directories.", |_| [mkdir("/dir"), put("/dir/a", 3)]),
         script("not-utf8", Spec, "A name that is not UTF-8 fails.", |_| {
@@ -146,7 +146,7 @@ pub(super) fn refusals(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn damage(_: &Run) -> Vec<Recipe> {
+pub(super) fn damage(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str| {
         script(what, Ruling, about, changes).holding([usual()]).in_group(Group::Damaged)
     };

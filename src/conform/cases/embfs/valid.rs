@@ -1,9 +1,9 @@
 //! Images that use the freedoms of EMBFS.
 
 use super::leave_deleted_copy;
+use crate::conform::cases::builder::valid;
 use crate::conform::cases::parts::{Part, crowd, file, file_of, insert, long_name, with_mode};
-use crate::conform::cases::recipe::valid;
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::embfs::{INODES, Layout, NAME_BYTES};
 use crate::generate::{Chains, Fill, Holes, Position};
@@ -14,7 +14,7 @@ fn largest(path: &'static str) -> Part {
     Part::new(0, move |tree, run| file(path, run.shape.largest_file).add_to(tree, run))
 }
 
-pub(super) fn flags(_: &Run) -> Vec<Recipe> {
+pub(super) fn flags(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, modes: &[u32]| {
         let file = |&mode: &u32| with_mode(format!("/mode-{mode}"), Kind::File, mode);
         valid(what, Ruling, about).holding(modes.iter().map(file))
@@ -28,7 +28,7 @@ pub(super) fn flags(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn superblock(_: &Run) -> Vec<Recipe> {
+pub(super) fn superblock(_: &Run) -> Vec<CaseBuilder> {
     vec![
         valid("label-full", Spec, "The label fills its 16 bytes, with no NUL.")
             .placed(|p| p.label = long_name(16).into()),
@@ -43,15 +43,16 @@ pub(super) fn superblock(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn sector_sizes(_: &Run) -> Vec<Recipe> {
+pub(super) fn sector_sizes(_: &Run) -> Vec<CaseBuilder> {
     let of_size = |size: usize| {
         let about = format!("Sectors have {size} bytes, and all twelve inodes are in use.");
         valid(size, Ruling, about)
             .requiring("sector-size", size)
             .holding([crowd("", INODES - 1), largest("/largest")])
     };
-    let mut recipes: Vec<Recipe> = [128, 256, 1024, 2048, 4096, 8192, 16384].map(of_size).into();
-    recipes.extend([
+    let mut builders: Vec<CaseBuilder> =
+        [128, 256, 1024, 2048, 4096, 8192, 16384].map(of_size).into();
+    builders.extend([
         valid("128-scattered", Ruling, "Files are scattered over sectors of 128 bytes.")
             .requiring("sector-size", 128)
             .placed(|p| (p.chains, p.free, p.fill) = (Chains::Scattered, 4, Fill::Garbage)),
@@ -59,16 +60,16 @@ pub(super) fn sector_sizes(_: &Run) -> Vec<Recipe> {
             .requiring("sector-size", 1024)
             .holding([file("/file", 9)]),
     ]);
-    recipes
+    builders
 }
 
-pub(super) fn table_positions(run: &Run) -> Vec<Recipe> {
+pub(super) fn table_positions(run: &Run) -> Vec<CaseBuilder> {
     let past = |lba: usize| {
         valid(format!("past-lba-{lba}"), Spec, format!("The inode table lies past LBA {lba}."))
             .preferring("sector-size", 128)
             .placed(|p| (p.skip, p.root) = (lba, Position::Last))
     };
-    let recipes = [
+    let builders = [
         valid("after-a-gap", Spec, "Unused sectors lie between the superblock and the table.")
             .holding([file("/empty", 0)])
             .placed(|p| (p.skip, p.root) = (2, Position::Last)),
@@ -83,10 +84,10 @@ pub(super) fn table_positions(run: &Run) -> Vec<Recipe> {
         past(65_535),
     ];
     let is_free = run.pins.get("inode-start").is_none();
-    recipes.into_iter().map(|recipe| recipe.only_if(is_free)).collect()
+    builders.into_iter().map(|builder| builder.only_if(is_free)).collect()
 }
 
-pub(super) fn inodes(run: &Run) -> Vec<Recipe> {
+pub(super) fn inodes(run: &Run) -> Vec<CaseBuilder> {
     let Layout { inode, sector, .. } = Layout::of(&run.dialect);
     let dense = 0x0141.min(run.shape.largest_file);
     vec![
@@ -127,7 +128,7 @@ pub(super) fn inodes(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn pointers(_: &Run) -> Vec<Recipe> {
+pub(super) fn pointers(_: &Run) -> Vec<CaseBuilder> {
     let two = || [largest("/a"), largest("/b")];
     vec![
         valid("backwards", Ruling, "A file's sectors lie in descending order.")
@@ -146,14 +147,14 @@ pub(super) fn pointers(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn high_lbas(_: &Run) -> Vec<Recipe> {
+pub(super) fn high_lbas(_: &Run) -> Vec<CaseBuilder> {
     let past = |lba: usize| {
         valid(format!("past-{lba}"), Spec, format!("All files lie past LBA {lba}."))
             .preferring("sector-size", 128)
             .placed(|p| p.skip = lba)
     };
-    let mut recipes: Vec<Recipe> = [127, 255, 32_767, 65_535].map(past).into();
-    recipes.extend([
+    let mut builders: Vec<CaseBuilder> = [127, 255, 32_767, 65_535].map(past).into();
+    builders.extend([
         valid("across-256", Spec, "The files' sectors include LBA 256, whose low byte is 0.")
             .preferring("sector-size", 128)
             .holding(["/a", "/b", "/c", "/d"].map(largest))
@@ -168,11 +169,11 @@ pub(super) fn high_lbas(_: &Run) -> Vec<Recipe> {
             .requiring("sector-size", 512)
             .placed(|p| p.skip = 1 << 16),
     ]);
-    recipes
+    builders
 }
 
 /// For readers that verify checksums. Those that do not pass these too.
-pub(super) fn checksums(run: &Run) -> Vec<Recipe> {
+pub(super) fn checksums(run: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, wanted: u16| {
         let search = Part::new(0, move |tree, run| {
             let candidates = (0u32..).map(u32::to_be_bytes);

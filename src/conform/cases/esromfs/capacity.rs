@@ -1,11 +1,11 @@
 //! Trees for an esromfs writer that fill a volume, or pass what it can hold.
 
+use crate::conform::cases::builder::{optional, valid};
 use crate::conform::cases::parts::{crowd, file};
-use crate::conform::cases::recipe::{optional, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::Spec;
 
-pub(super) fn trees(_: &Run) -> Vec<Recipe> {
+pub(super) fn trees(_: &Run) -> Vec<CaseBuilder> {
     vec![
         valid("addresses-past-65535", Spec, "Small files add up to more than 65,535 bytes.")
             .holding((0..5).map(|n| file(format!("/dir{n}/file"), 20_000))),

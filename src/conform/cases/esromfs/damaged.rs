@@ -1,10 +1,10 @@
 //! esromfs images in which an offset, a count or a link lies.
 
+use crate::conform::cases::builder::damaged;
 use crate::conform::cases::common::directory_cycles;
 use crate::conform::cases::parts::{file, link};
-use crate::conform::cases::recipe::damaged;
 use crate::conform::cases::specimen::Specimen;
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{self, Ruling, Spec};
 use crate::generate::esromfs::{COUNT, entry, header};
 use crate::generate::{Position, Slot, Texture};
@@ -30,7 +30,7 @@ fn alias(image: &mut Specimen, path: &str, other: &str) {
     image.set_field(path, entry::ADDRESS, image.get(base, address));
 }
 
-pub(super) fn header(_: &Run) -> Vec<Recipe> {
+pub(super) fn header(_: &Run) -> Vec<CaseBuilder> {
     let set = |what: &str, basis: Basis, about: &str, slot: Slot, value: u64| {
         damaged(what, basis, about).edited(move |image| image.set(0, slot, value))
     };
@@ -62,11 +62,11 @@ fn for_each_owner(
     field: &str,
     lies: &[Lie],
     choose: fn((usize, Slot, Slot)) -> Slot,
-) -> Vec<Recipe> {
+) -> Vec<CaseBuilder> {
     let owners = [("root", "/"), ("directory", "/dir"), ("file", "/first"), ("link", "/link")];
-    let mut recipes = Vec::new();
+    let mut builders = Vec::new();
     for (owner, path) in owners {
-        recipes.extend(lies.iter().map(|&(what, words, lie)| {
+        builders.extend(lies.iter().map(|&(what, words, lie)| {
             damaged(format!("{owner}-{what}"), Spec, format!("The {owner}'s {field} is {words}."))
                 .edited(move |image| {
                     let fields = size_and_address(image, path);
@@ -74,10 +74,10 @@ fn for_each_owner(
                 })
         }));
     }
-    recipes
+    builders
 }
 
-pub(super) fn addresses(_: &Run) -> Vec<Recipe> {
+pub(super) fn addresses(_: &Run) -> Vec<CaseBuilder> {
     let lies: [Lie; 5] = [
         ("last-byte", "the last byte, so it runs out of the image", |size| size - 1),
         ("at-end", "the first byte past the end", |size| size),
@@ -85,24 +85,24 @@ pub(super) fn addresses(_: &Run) -> Vec<Recipe> {
         ("negative", "negative as a signed number", |_| 0x8000_0000),
         ("wraps", "so high that adding its size wraps around", |_| HIGHEST - 1),
     ];
-    let mut recipes = for_each_owner("address", &lies, |(_, _, address)| address);
-    recipes.push(
+    let mut builders = for_each_owner("address", &lies, |(_, _, address)| address);
+    builders.push(
         damaged("in-padding", Spec, "A file lies in the image, but after the file system.")
             .placed(|p| p.padding = 100)
             .edited(|image| image.set_field("/small", entry::ADDRESS, image.get(0, header::SIZE))),
     );
-    recipes
+    builders
 }
 
-pub(super) fn sizes(_: &Run) -> Vec<Recipe> {
+pub(super) fn sizes(_: &Run) -> Vec<CaseBuilder> {
     let lies: [Lie; 4] = [
         ("whole-image", "that of the whole file system", |size| size),
         ("far", "almost 2 GiB", |_| 0x7fff_0000),
         ("negative", "negative as a signed number", |_| 0x8000_0000),
         ("wraps", "0xFFFFFFFF, which wraps when anything is added", |_| HIGHEST),
     ];
-    let mut recipes = for_each_owner("size", &lies, |(_, size, _)| size);
-    recipes.extend([
+    let mut builders = for_each_owner("size", &lies, |(_, size, _)| size);
+    builders.extend([
         damaged("file-one-over", Spec, "The last file is one byte longer than there is room for.")
             .holding([file("/file", 9)])
             .edited(|image| image.set_field("/file", entry::SIZE, 10)),
@@ -110,10 +110,10 @@ pub(super) fn sizes(_: &Run) -> Vec<Recipe> {
             .edited(|image| image.add(image.entry("/dir"), entry::SIZE, 1)),
         damaged("link-zero", Ruling, "A link has no target.").holding([link("/link", "")]),
     ]);
-    recipes
+    builders
 }
 
-pub(super) fn counts(_: &Run) -> Vec<Recipe> {
+pub(super) fn counts(_: &Run) -> Vec<CaseBuilder> {
     let count = |what: &str, about: &str, path: &'static str, count: u64| {
         damaged(what, Spec, about).edited(move |image| image.set(image.start(path), COUNT, count))
     };
@@ -130,7 +130,7 @@ pub(super) fn counts(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn entries(_: &Run) -> Vec<Recipe> {
+pub(super) fn entries(_: &Run) -> Vec<CaseBuilder> {
     let set = |what: &str, basis: Basis, about: &str, slot: Slot, value: u64| {
         damaged(what, basis, about).edited(move |image| image.set_field("/small", slot, value))
     };
@@ -154,11 +154,11 @@ pub(super) fn entries(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn cycles(_: &Run) -> Vec<Recipe> {
+pub(super) fn cycles(_: &Run) -> Vec<CaseBuilder> {
     directory_cycles(alias)
 }
 
-pub(super) fn overlaps(_: &Run) -> Vec<Recipe> {
+pub(super) fn overlaps(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, address: fn(&Specimen) -> usize| {
         damaged(what, Ruling, about)
             .edited(move |image| image.set_field("/small", entry::ADDRESS, address(image) as u64))
@@ -173,7 +173,7 @@ pub(super) fn overlaps(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn truncated(_: &Run) -> Vec<Recipe> {
+pub(super) fn truncated(_: &Run) -> Vec<CaseBuilder> {
     let cut = |what: &str, about: &str, length: fn(&Specimen) -> usize| {
         damaged(what, Spec, about).edited(move |image| image.bytes.truncate(length(image)))
     };

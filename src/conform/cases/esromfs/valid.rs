@@ -1,14 +1,14 @@
 //! Images that use the freedoms of esromfs.
 
+use crate::conform::cases::builder::{optional, valid};
 use crate::conform::cases::parts::{crowd, file, file_of, long_name, with_mode};
-use crate::conform::cases::recipe::{optional, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::esromfs::{entry, header};
 use crate::generate::{Fill, Gaps, Order, Placement, Position};
 use crate::tree::Kind;
 
-pub(super) fn attributes(_: &Run) -> Vec<Recipe> {
+pub(super) fn attributes(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, kind: Kind| {
         let modes = [("/a", 1), ("/b", 0), ("/c", 1)];
         let parts = modes.map(|(path, mode)| with_mode(path.into(), kind, mode));
@@ -24,14 +24,14 @@ pub(super) fn attributes(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn counts(_: &Run) -> Vec<Recipe> {
+pub(super) fn counts(_: &Run) -> Vec<CaseBuilder> {
     vec![
         valid("65540-entries", Spec, "The root has more entries than 16 bits can count.")
             .holding([crowd("", 65_540)]),
     ]
 }
 
-pub(super) fn labels(_: &Run) -> Vec<Recipe> {
+pub(super) fn labels(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, label: &[u8]| {
         valid(what, Spec, about).placed(|p| p.label = label.to_vec())
     };
@@ -39,12 +39,12 @@ pub(super) fn labels(_: &Run) -> Vec<Recipe> {
         let about = format!("The label's length is {length}, and the root follows it.");
         case(&format!("length-{length}"), &about, long_name(length).as_bytes())
     };
-    let mut recipes: Vec<Recipe> = [1, 17, 127, 128, 244, 255].map(of_length).into();
-    recipes.push(case("odd-bytes", "The label holds a slash, a space and 0xFF.", b"a/b c\xff"));
-    recipes
+    let mut builders: Vec<CaseBuilder> = [1, 17, 127, 128, 244, 255].map(of_length).into();
+    builders.push(case("odd-bytes", "The label holds a slash, a space and 0xFF.", b"a/b c\xff"));
+    builders
 }
 
-pub(super) fn placements(_: &Run) -> Vec<Recipe> {
+pub(super) fn placements(_: &Run) -> Vec<CaseBuilder> {
     vec![
         valid("root-last", Spec, "The root comes last and ends with the file system.")
             .placed(|p| p.root = Position::Last),
@@ -74,7 +74,7 @@ pub(super) fn placements(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn addresses(_: &Run) -> Vec<Recipe> {
+pub(super) fn addresses(_: &Run) -> Vec<CaseBuilder> {
     let past = |bits: usize| {
         let about = format!("The root and all files lie at addresses of more than {bits} bits.");
         valid(format!("past-{bits}-bits"), Spec, about).placed(|p| p.skip = 1 << bits)
@@ -86,8 +86,8 @@ pub(super) fn addresses(_: &Run) -> Vec<Recipe> {
                 image.set_field("/empty", entry::ADDRESS, address(size));
             })
     };
-    let mut recipes: Vec<Recipe> = [7, 8, 15, 16, 24].map(past).into();
-    recipes.extend([
+    let mut builders: Vec<CaseBuilder> = [7, 8, 15, 16, 24].map(past).into();
+    builders.extend([
         valid("low-bytes-zero", Spec, "Every address is a multiple of 65,536.")
             .holding([file("/dir/file", 5)])
             .placed(|p| p.gaps = Gaps::Aligned(1 << 16)),
@@ -97,11 +97,11 @@ pub(super) fn addresses(_: &Run) -> Vec<Recipe> {
         of_empty_file("empty-file-inside", "in another extent", |size| size - 2),
         of_empty_file("empty-file-outside", "0xFFFFFFFF", |_| u32::MAX.into()),
     ]);
-    recipes
+    builders
 }
 
-pub(super) fn byte_orders(_: &Run) -> Vec<Recipe> {
-    let recipes = [
+pub(super) fn byte_orders(_: &Run) -> Vec<CaseBuilder> {
+    let builders = [
         valid("big", Spec, "The image is big-endian, all but its magic."),
         valid("big-empty", Spec, "A big-endian root is empty.").holding([]),
         valid("big-count", Ruling, "A big-endian directory count needs two bytes.")
@@ -115,5 +115,5 @@ pub(super) fn byte_orders(_: &Run) -> Vec<Recipe> {
         valid("big-scattered", Spec, "A big-endian image has its extents in no order.")
             .placed(|p| *p = Placement::scattered(2, Fill::Garbage)),
     ];
-    recipes.into_iter().map(|recipe| recipe.requiring("endian", "big")).collect()
+    builders.into_iter().map(|builder| builder.requiring("endian", "big")).collect()
 }

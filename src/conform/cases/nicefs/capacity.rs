@@ -1,13 +1,13 @@
 //! Trees for a NiceFS writer that fill a volume, or pass what it can hold.
 
+use crate::conform::cases::builder::{damaged, valid};
 use crate::conform::cases::common::filling_blocks;
 use crate::conform::cases::parts::file;
-use crate::conform::cases::recipe::{damaged, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::nicefs::{LAST_BLOCK, first_block};
 
-pub(super) fn trees(run: &Run) -> Vec<Recipe> {
+pub(super) fn trees(run: &Run) -> Vec<CaseBuilder> {
     let shape = &run.shape;
     let all = LAST_BLOCK + 1 - first_block(&run.dialect);
     vec![

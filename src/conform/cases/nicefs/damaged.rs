@@ -2,10 +2,10 @@
 
 use super::Pointer::{self, End, First, FreeEnd, FreeHead, Second};
 use super::{set_mode, set_size, superblock_start};
+use crate::conform::cases::builder::damaged;
 use crate::conform::cases::parts::{crowd, directory, file};
-use crate::conform::cases::recipe::damaged;
 use crate::conform::cases::specimen::Specimen;
-use crate::conform::cases::{Recipe, Run, common};
+use crate::conform::cases::{CaseBuilder, Run, common};
 use crate::fs::Basis::{self, Ruling, Spec};
 use crate::generate::nicefs::superblock::{ACTIVE_BLOCK_COUNT, NEXT_FREE_BLOCK};
 use crate::generate::nicefs::{entry, is_indexed, is_slotted};
@@ -13,7 +13,7 @@ use crate::generate::{Holes, Slot, Texture};
 
 pub(super) const LARGEST_SIZE: usize = (1 << entry::SIZE_BITS) - 1;
 
-pub(super) fn superblocks(run: &Run) -> Vec<Recipe> {
+pub(super) fn superblocks(run: &Run) -> Vec<CaseBuilder> {
     let at = run.unit();
     let set = |what: &str, basis: Basis, about: &str, slot: Slot, value: u64| {
         damaged(what, basis, about).edited(move |image| image.set(at, slot, value))
@@ -64,7 +64,7 @@ pub(super) fn out_of_range() -> [Lie; 3] {
     ]
 }
 
-pub(super) fn block_numbers(_: &Run) -> Vec<Recipe> {
+pub(super) fn block_numbers(_: &Run) -> Vec<CaseBuilder> {
     let too_low: [Lie; 2] = [("1", "the boot sector", |_| 1), ("2", "the superblock", |_| 2)];
     let pointers = [
         ("root", "The root entry", First("/")),
@@ -79,25 +79,25 @@ pub(super) fn block_numbers(_: &Run) -> Vec<Recipe> {
 }
 
 /// Each of `pointers`, which come with a name and a description, with each of `lies`.
-pub(super) fn lying_pointers(pointers: &[(&str, &str, Pointer)], lies: &[Lie]) -> Vec<Recipe> {
-    let mut recipes = Vec::new();
+pub(super) fn lying_pointers(pointers: &[(&str, &str, Pointer)], lies: &[Lie]) -> Vec<CaseBuilder> {
+    let mut builders = Vec::new();
     for &(owner, subject, pointer) in pointers {
-        recipes.extend(lies.iter().map(|&(what, words, lie)| {
+        builders.extend(lies.iter().map(|&(what, words, lie)| {
             damaged(format!("{owner}-{what}"), Ruling, format!("{subject} points to {words}."))
                 .placed(|p| (p.free, p.spare) = (2, 1))
                 .edited(move |image| pointer.set(image, lie(image)))
         }));
     }
-    recipes
+    builders
 }
 
-pub(super) fn joined(what: &str, about: &str, pointer: Pointer, target: Pointer) -> Recipe {
+pub(super) fn joined(what: &str, about: &str, pointer: Pointer, target: Pointer) -> CaseBuilder {
     damaged(what, Ruling, about)
         .placed(|p| p.free = 3)
         .edited(move |image| pointer.follow(image, target))
 }
 
-pub(super) fn chain_cycles(run: &Run) -> Vec<Recipe> {
+pub(super) fn chain_cycles(run: &Run) -> Vec<CaseBuilder> {
     let slots = run.shape.block / entry::BYTES;
     let endless = |what: &str, about: &str, path: &'static str, target: Pointer| {
         damaged(what, Ruling, about).edited(move |image| {
@@ -168,11 +168,11 @@ pub(super) fn alias(image: &mut Specimen, path: &str, other: &str) {
     }
 }
 
-pub(super) fn directory_cycles(_: &Run) -> Vec<Recipe> {
+pub(super) fn directory_cycles(_: &Run) -> Vec<CaseBuilder> {
     common::directory_cycles(alias)
 }
 
-pub(super) fn chain_lengths(run: &Run) -> Vec<Recipe> {
+pub(super) fn chain_lengths(run: &Run) -> Vec<CaseBuilder> {
     let block = run.shape.block;
     let sized = |what: &str, about: &str, size: usize| {
         damaged(what, Ruling, about).edited(move |image| set_size(image, "/first", size))
@@ -189,7 +189,7 @@ pub(super) fn chain_lengths(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn directory_sizes(run: &Run) -> Vec<Recipe> {
+pub(super) fn directory_sizes(run: &Run) -> Vec<CaseBuilder> {
     let sized = |what: &str, about: &str, path: &'static str, size: usize| {
         damaged(what, Spec, about).edited(move |image| set_size(image, path, size))
     };
@@ -206,8 +206,8 @@ pub(super) fn directory_sizes(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn ownership(_: &Run) -> Vec<Recipe> {
-    let mut recipes = vec![
+pub(super) fn ownership(_: &Run) -> Vec<CaseBuilder> {
+    let mut builders = vec![
         joined(
             "files-share-all",
             "Two files have one block.",
@@ -224,11 +224,11 @@ pub(super) fn ownership(_: &Run) -> Vec<Recipe> {
             FreeHead,
         ),
     ];
-    recipes.extend(leaks());
-    recipes
+    builders.extend(leaks());
+    builders
 }
 
-pub(super) fn leaks() -> [Recipe; 2] {
+pub(super) fn leaks() -> [CaseBuilder; 2] {
     [
         damaged("leaked-file", Ruling, "A file's entry is gone, and its blocks were not freed.")
             .holding([file("/a", 3), file("/b", 4)])
@@ -242,7 +242,7 @@ pub(super) fn leaks() -> [Recipe; 2] {
     ]
 }
 
-pub(super) fn truncated(_: &Run) -> Vec<Recipe> {
+pub(super) fn truncated(_: &Run) -> Vec<CaseBuilder> {
     let cut = |what: &str, about: &str, length: fn(&Specimen) -> usize| {
         damaged(what, Ruling, about).edited(move |image| image.bytes.truncate(length(image)))
     };

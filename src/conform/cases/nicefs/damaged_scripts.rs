@@ -6,12 +6,12 @@ use super::set_size;
 use crate::conform::case::Group;
 use crate::conform::cases::driver::steps::{append, mkdir, mv, put, rm, script};
 use crate::conform::cases::parts::{crowd, directory, file, usual};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::Ruling;
 use crate::generate::Holes;
 use crate::generate::nicefs::entry;
 
-pub(super) fn chains(_: &Run) -> Vec<Recipe> {
+pub(super) fn chains(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str| {
         script(what, Ruling, about, |b| [put("/new", 5 * b), append("/first", b), rm("/first")])
             .holding([usual()])
@@ -29,7 +29,7 @@ pub(super) fn chains(_: &Run) -> Vec<Recipe> {
 }
 
 /// Each kind of operation searches the directory for a name that is not there.
-pub(super) fn directories(run: &Run) -> Vec<Recipe> {
+pub(super) fn directories(run: &Run) -> Vec<CaseBuilder> {
     let slots = run.shape.block / entry::BYTES;
     let case = |what: &str, about: &str, place: &'static str| {
         let steps = move |_| {

@@ -5,7 +5,7 @@ use crate::conform::case::Group;
 use crate::conform::cases::common::filling_blocks;
 use crate::conform::cases::driver::steps::{append, mkdir, mv, put, rm, script, truncate};
 use crate::conform::cases::parts::{crowd, directory, file, long_name, nest, usual, with_mode};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::nicefs::{LAST_BLOCK, entry, first_block};
 use crate::generate::{Fill, Holes, Order, Quirk};
@@ -20,7 +20,7 @@ fn populate(directory: &str, count: usize) -> impl Iterator<Item = Operation> {
     (0..count).map(move |n| put(format!("{directory}/new{n}"), 0))
 }
 
-pub(super) fn mkdirs(_: &Run) -> Vec<Recipe> {
+pub(super) fn mkdirs(_: &Run) -> Vec<CaseBuilder> {
     let make = |mode: u32| Operation::Mkdir { mode, path: format!("/mode-{mode}").as_str().into() };
     vec![
         script("empty", Spec, "A directory is made and left empty.", |_| [mkdir("/dir")]),
@@ -46,9 +46,9 @@ pub(super) fn mkdirs(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn directories(run: &Run) -> Vec<Recipe> {
+pub(super) fn directories(run: &Run) -> Vec<CaseBuilder> {
     let per_block = slots(run.shape.block);
-    let recipes = [
+    let builders = [
         script("root-grows", Spec, "The root grows into a second and a third block.", |b| {
             populate("", 2 * slots(b) + 1)
         })
@@ -130,10 +130,10 @@ pub(super) fn directories(run: &Run) -> Vec<Recipe> {
         .edited(|image| image.overwrite_name("/name", b"\0na\0me")),
     ];
     // The most wasteful driver gives each empty file a block.
-    recipes.into_iter().map(|recipe| recipe.placed(|p| p.spare += per_block)).collect()
+    builders.into_iter().map(|builder| builder.placed(|p| p.spare += per_block)).collect()
 }
 
-pub(super) fn moves(run: &Run) -> Vec<Recipe> {
+pub(super) fn moves(run: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, from: &'static str, to: &'static str| {
         script(what, Ruling, about, move |_| [mv(from, to)]).holding([usual()])
     };
@@ -171,7 +171,7 @@ pub(super) fn moves(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn refusals(_: &Run) -> Vec<Recipe> {
+pub(super) fn refusals(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, operations: Vec<Operation>| {
         script(what, Ruling, about, move |_| operations.clone()).holding([usual()])
     };
@@ -233,7 +233,7 @@ pub(super) fn refusals(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn free_lists(_: &Run) -> Vec<Recipe> {
+pub(super) fn free_lists(_: &Run) -> Vec<CaseBuilder> {
     vec![
         script("taken-in-part", Spec, "A file takes some of a shuffled free list.", |b| {
             [put("/new", 2 * b + 1)]
@@ -271,7 +271,7 @@ pub(super) fn free_lists(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
+pub(super) fn block_numbers(run: &Run) -> Vec<CaseBuilder> {
     let block = run.shape.block;
     let churn = |b: usize| {
         [
@@ -307,7 +307,7 @@ pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn full(run: &Run) -> Vec<Recipe> {
+pub(super) fn full(run: &Run) -> Vec<CaseBuilder> {
     let per_block = slots(run.shape.block);
     vec![
         script("no-block-for-entry", Spec, "The data fits, but the directory cannot grow.", |b| {

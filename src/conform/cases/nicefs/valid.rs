@@ -2,9 +2,9 @@
 
 use super::{leave_deleted_copy, set_mode};
 use crate::conform::case::Group;
+use crate::conform::cases::builder::{optional, valid};
 use crate::conform::cases::parts::{crowd, directory, file, long_name, with_mode};
-use crate::conform::cases::recipe::{optional, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::nicefs::{LAST_BLOCK, entry, first_block, is_indexed, superblock};
 use crate::generate::{Chains, Fill, Holes, Order, Position};
@@ -14,7 +14,7 @@ fn slots_per_block(run: &Run) -> usize {
     run.shape.block / entry::BYTES
 }
 
-pub(super) fn modes(_: &Run) -> Vec<Recipe> {
+pub(super) fn modes(_: &Run) -> Vec<CaseBuilder> {
     let each = |kind| (0..8).map(move |mode| with_mode(format!("/mode-{mode}"), kind, mode));
     vec![
         valid("files", Spec, "Eight files have each set of permissions.").holding(each(Kind::File)),
@@ -29,7 +29,7 @@ pub(super) fn modes(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn names(_: &Run) -> Vec<Recipe> {
+pub(super) fn names(_: &Run) -> Vec<CaseBuilder> {
     let stored = |what: &str, about: &str, name: &'static [u8]| {
         valid(what, Spec, about)
             .holding([file("/name", 5), file("/next", 4)])
@@ -49,7 +49,7 @@ pub(super) fn names(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn chains(run: &Run) -> Vec<Recipe> {
+pub(super) fn chains(run: &Run) -> Vec<CaseBuilder> {
     let block = run.shape.block;
     let files = || [file("/a", 3 * block + 1), file("/b", 3 * block)];
     let entries = || [crowd("", 2 * slots_per_block(run) + 1)];
@@ -80,7 +80,7 @@ pub(super) fn chains(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn slots(run: &Run) -> Vec<Recipe> {
+pub(super) fn slots(run: &Run) -> Vec<CaseBuilder> {
     let slots = slots_per_block(run);
     let with = |what: &str, about: &str, holes: Holes| {
         valid(what, Ruling, about)
@@ -114,7 +114,7 @@ pub(super) fn slots(run: &Run) -> Vec<Recipe> {
 }
 
 /// The blocks below those in use are on the free list.
-pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
+pub(super) fn block_numbers(run: &Run) -> Vec<CaseBuilder> {
     let block = run.shape.block;
     let from = |what: &str, about: &str, first: usize| {
         valid(what, Spec, about)
@@ -132,7 +132,7 @@ pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn free_lists(run: &Run) -> Vec<Recipe> {
+pub(super) fn free_lists(run: &Run) -> Vec<CaseBuilder> {
     let first = first_block(&run.dialect);
     vec![
         valid("between-files", Spec, "Free blocks lie among the used ones.").placed(|p| p.free = 6),
@@ -153,7 +153,7 @@ pub(super) fn free_lists(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn superblocks(run: &Run) -> Vec<Recipe> {
+pub(super) fn superblocks(run: &Run) -> Vec<CaseBuilder> {
     let sector = run.unit();
     let root = sector + superblock::ROOT_ENTRY;
     vec![

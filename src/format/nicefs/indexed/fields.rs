@@ -4,7 +4,7 @@ use super::super::layout::Block;
 use super::super::read::{End, Owner};
 use super::layout::{FIRST_STORAGE, NUMBER};
 use super::read::Volume;
-use crate::fs::{Area, EntryId, Field, Map, Region, Role};
+use crate::fs::{Area, EntryId, Field, Map, Region, RegionKind};
 
 impl Volume {
     pub(super) fn field_map(&self, bytes: &[u8]) -> Map {
@@ -14,29 +14,30 @@ impl Volume {
         self.catalog.ids().for_each(|id| self.map_storage(bytes, id, &mut map));
         for block in self.linked(bytes, Owner::FreeList) {
             map.fields.push(Field { area: Area::FreeList, ..self.geometry.next_pointer(block) });
-            map.regions.push(self.region(block, Role::Free, None));
+            map.regions.push(self.region(block, RegionKind::Free, None));
         }
         if let End::Shared(block) = self.free.end {
-            map.regions.push(self.region(block, Role::Free, None));
+            map.regions.push(self.region(block, RegionKind::Free, None));
         }
         let handed_out = self.legal_blocks().take_while(|&block| block < self.superblock.next_free);
         for block in handed_out.filter(|&block| self.is_unowned(block)) {
-            let role = if self.is_leaked(block) { Role::Leaked } else { Role::Reserved };
-            map.regions.push(self.region(block, role, None));
+            let kind =
+                if self.is_leaked(block) { RegionKind::Leaked } else { RegionKind::Reserved };
+            map.regions.push(self.region(block, kind, None));
         }
         map
     }
 
-    fn region(&self, block: Block, role: Role, owner: Option<EntryId>) -> Region {
-        Region { range: self.geometry.sector(block), role, owner }
+    fn region(&self, block: Block, kind: RegionKind, owner: Option<EntryId>) -> Region {
+        Region { range: self.geometry.sector(block), kind, owner }
     }
 
     /// Each index block, and after it the blocks that it lists.
     fn map_storage(&self, bytes: &[u8], id: EntryId, map: &mut Map) {
         let (owner, mut needed) = (Owner::Entry(id), self.needed(id));
-        let role = if self.is_directory(id) { Role::Table } else { Role::Data };
+        let kind = if self.is_directory(id) { RegionKind::Table } else { RegionKind::Data };
         for index in self.linked(bytes, owner) {
-            map.regions.push(self.region(index, Role::Index, Some(id)));
+            map.regions.push(self.region(index, RegionKind::Index, Some(id)));
             let numbers = self.shapes(bytes).numbers(index);
             let is_live = |&(place, number): &(usize, _)| place < needed || self.owns(number);
             let mut live = 0;
@@ -44,7 +45,7 @@ impl Volume {
                 live = (number.offset - self.geometry.number_offset(index, 0)) / NUMBER.width + 1;
                 map.fields.push(NUMBER.at(number.offset).of(id));
                 if self.owner(number.target).is_some() {
-                    map.regions.push(self.region(number.target, role, Some(id)));
+                    map.regions.push(self.region(number.target, kind, Some(id)));
                 }
             }
             needed = needed.saturating_sub(self.geometry.numbers_per_index());
@@ -53,7 +54,7 @@ impl Volume {
             map.fields.push(self.link_after(owner, index));
         }
         if let End::Shared(block) = self.chain(owner).end {
-            map.regions.push(self.region(block, Role::Index, Some(id)));
+            map.regions.push(self.region(block, RegionKind::Index, Some(id)));
         }
     }
 }

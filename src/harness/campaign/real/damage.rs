@@ -7,7 +7,7 @@ use fastrand::Rng;
 use super::super::single::harm::{flipped_bit, live_fields};
 use super::volumes::Maker;
 use crate::format;
-use crate::fs::{FieldKind, Role, Wanted};
+use crate::fs::{FieldKind, RegionKind, Wanted};
 use crate::generate::{Change, Fill};
 use crate::harness::promises::Original;
 use crate::patch::Workspace;
@@ -101,11 +101,10 @@ impl Damage {
                 }
             }
             Self::TableSector => {
-                let tables = original
-                    .map
-                    .regions
-                    .iter()
-                    .filter(|region| matches!(region.role, Role::Table | Role::Index));
+                let tables =
+                    original.map.regions.iter().filter(|region| {
+                        matches!(region.kind, RegionKind::Table | RegionKind::Index)
+                    });
                 let table = rng.choice(tables.collect::<Vec<_>>())?.range.clone();
                 let start = rng.usize(table) / SECTOR * SECTOR;
                 wipe(&mut image, start..start + SECTOR, rng);

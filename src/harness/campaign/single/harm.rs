@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::fs::{Area, EntryId, Field, FieldKind, Region, Role};
+use crate::fs::{Area, EntryId, Field, FieldKind, Region, RegionKind};
 use crate::generate::{Change, Fill};
 use crate::harness::promises::Original;
 
@@ -55,12 +55,14 @@ impl Harm {
                     Change::set(field_of(FieldKind::Pointer, rng)?, rng.u64(..2 * usage.total))
                 }
                 Self::Header => {
-                    let header = map.regions.iter().find(|region| region.role == Role::Header)?;
+                    let header =
+                        map.regions.iter().find(|region| region.kind == RegionKind::Header)?;
                     Change::wipe(header.range.clone(), Fill::Zeros, rng)
                 }
                 Self::RootBlock => {
-                    let is_first =
-                        |it: &&Region| it.owner == Some(EntryId::ROOT) && it.role == Role::Table;
+                    let is_first = |it: &&Region| {
+                        it.owner == Some(EntryId::ROOT) && it.kind == RegionKind::Table
+                    };
                     let block =
                         map.regions.iter().find(is_first).filter(|_| usage.unit_bytes > 1)?;
                     Change::wipe(block.range.clone(), Fill::Zeros, rng)

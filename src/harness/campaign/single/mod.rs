@@ -12,7 +12,7 @@ use self::harm::Harm;
 use self::scores::Scores;
 use super::{Design, Results};
 use crate::check::Policy;
-use crate::fs::Role;
+use crate::fs::RegionKind;
 use crate::generate::{self, Budget, Change, Fill, Placement, Variety, with_seed};
 use crate::harness::promises::Original;
 
@@ -104,7 +104,7 @@ fn every_bit(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Scores 
         .map
         .regions
         .iter()
-        .filter(|region| region.role == Role::Table)
+        .filter(|region| region.kind == RegionKind::Table)
         .map(|region| region.range.clone());
     let mut offsets: Vec<usize> = original
         .map

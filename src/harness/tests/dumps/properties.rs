@@ -7,17 +7,20 @@ use super::*;
 use crate::device::{Pages, Transform};
 use crate::dialect::Dialect;
 use crate::generate::{Budget, Draw, Sample, Texture, Variety, mutate, with_seed};
-use crate::harness::Subject;
+use crate::harness::FormatParts;
 use crate::tree::TreePath;
 
 /// Calls `test` with a generated image, and the choices that are left, for each seed.
-fn for_samples(default: u64, mut test: impl FnMut(u64, Subject, Sample, &mut Unstructured<'_>)) {
+fn for_samples(
+    default: u64,
+    mut test: impl FnMut(u64, FormatParts, Sample, &mut Unstructured<'_>),
+) {
     let seeds = std::env::var("DUMP_SEEDS").map_or(default, |count| count.parse().unwrap());
-    for (seed, subject) in (0..seeds).zip(Vec::from_iter(Subject::all()).into_iter().cycle()) {
+    for (seed, format) in (0..seeds).zip(Vec::from_iter(FormatParts::all()).into_iter().cycle()) {
         with_seed(seed, |u| {
             let budget = if u.one_in(2) { Budget::TINY } else { Budget::SMALL };
-            let sample = subject.generator.sample(u, &Dialect::new(), Variety::Any, &budget);
-            test(seed, subject, sample.unwrap(), u);
+            let sample = format.generator.sample(u, &Dialect::new(), Variety::Any, &budget);
+            test(seed, format, sample.unwrap(), u);
         });
     }
 }
@@ -64,7 +67,7 @@ fn read(file: &[u8], hints: Hints, sample: &Sample) -> (Option<Tree>, String) {
 #[test]
 fn an_image_reads_the_same_in_every_nesting_of_forms() {
     let mut failures = Vec::new();
-    for_samples(90, |seed, subject, sample, u| {
+    for_samples(90, |seed, format, sample, u| {
         let (mut file, mut names) = (sample.placed.image.clone(), Vec::new());
         let bare = read(&file, Hints::default(), &sample).0;
         if u.one_in(6) {
@@ -82,7 +85,7 @@ fn an_image_reads_the_same_in_every_nesting_of_forms() {
         }
         let (tree, told) = read(&file, Hints::default(), &sample);
         if bare.is_none() || tree != bare || !names.iter().all(|name| told.contains(name)) {
-            failures.push(format!("seed {seed}, {}, {names:?}: {told}", subject.name()));
+            failures.push(format!("seed {seed}, {}, {names:?}: {told}", format.name()));
         }
     });
     assert!(failures.is_empty(), "{failures:#?}");
@@ -105,19 +108,19 @@ fn transformed(bytes: &[u8], u: &mut Unstructured<'_>) -> (Vec<u8>, Transform) {
 #[test]
 fn a_transform_of_a_few_pages_of_text_is_undone_in_any_dialect_and_placement() {
     let mut failures = Vec::new();
-    for_samples(90, |seed, subject, mut sample, u| {
-        let longest = subject.generator.shape(&sample.dialect).largest_file.min(4000);
+    for_samples(90, |seed, format, mut sample, u| {
+        let longest = format.generator.shape(&sample.dialect).largest_file.min(4000);
         let text = |name: usize| {
             let mut text = Texture::Text.bytes(u.within(longest / 2..=longest - 1), u.seed());
             text.push(b'\n');
             (format!("/{name}").as_str().into(), Node::file(0, text))
         };
         sample.tree = Vec::<(TreePath, Node)>::from_iter((0..7).map(text)).into_iter().collect();
-        let placed = subject.generator.place(&sample.tree, &sample.dialect, &sample.placement);
+        let placed = format.generator.place(&sample.tree, &sample.dialect, &sample.placement);
         let (file, transform) = transformed(&placed.unwrap().image, u);
         let (tree, told) = read(&file, Hints::default(), &sample);
         if tree != Some(sample.tree) {
-            failures.push(format!("seed {seed}, {}, {transform}: {told}", subject.name()));
+            failures.push(format!("seed {seed}, {}, {transform}: {told}", format.name()));
         }
     });
     assert!(failures.is_empty(), "{failures:#?}");
@@ -128,7 +131,7 @@ fn a_transform_of_a_few_pages_of_text_is_undone_in_any_dialect_and_placement() {
 #[test]
 fn a_transform_is_undone_when_it_is_named_and_nearly_always_when_it_is_not() {
     let (mut tried, mut refused, mut wrong) = (0, Vec::new(), Vec::new());
-    for_samples(200, |seed, subject, sample, u| {
+    for_samples(200, |seed, format, sample, u| {
         let (mut file, transform) = transformed(&sample.placed.image, u);
         if u.one_in(4) {
             file = wrapped(&file, u).0;
@@ -137,7 +140,7 @@ fn a_transform_is_undone_when_it_is_named_and_nearly_always_when_it_is_not() {
         let (tree, told) = read(&file, pinned, &sample);
         assert!(tree.as_ref() == Some(&sample.tree), "seed {seed}, {transform}: {told}");
         tried += 1;
-        let case = |told| format!("seed {seed}, {}, {transform}: {told}", subject.name());
+        let case = |told| format!("seed {seed}, {}, {transform}: {told}", format.name());
         match read(&file, Hints::default(), &sample) {
             (Some(tree), _) if tree == sample.tree => {}
             (Some(_), told) => wrong.push(case(told)),
@@ -152,7 +155,7 @@ fn a_transform_is_undone_when_it_is_named_and_nearly_always_when_it_is_not() {
 #[test]
 fn a_bare_image_is_never_taken_for_a_transformed_one() {
     let mut taken = Vec::new();
-    for_samples(600, |seed, subject, sample, u| {
+    for_samples(600, |seed, format, sample, u| {
         let mut file = sample.placed.image;
         // Lengths and line ends that invite a trial.
         if u.one_in(3) {
@@ -160,7 +163,7 @@ fn a_bare_image_is_never_taken_for_a_transformed_one() {
             file.resize(len, u.one_of([0, 0xff]));
         }
         for _ in 0..u.one_of([0, 0, 1, 1, 2, 5]) {
-            mutate(subject.file_system, &mut file, &sample.dialect, u);
+            mutate(format.file_system, &mut file, &sample.dialect, u);
         }
         if u.one_in(8) {
             file.truncate(file.len().saturating_sub(u.within(1..=40)));
@@ -168,7 +171,7 @@ fn a_bare_image_is_never_taken_for_a_transformed_one() {
         let Ok(image) = open_with(&file, Hints::default()) else { return };
         let location = image.location().unwrap_or_default();
         if !image.unknown().is_empty() || !location.is_empty() && !location.starts_with("offset") {
-            taken.push(format!("seed {seed}, {}: {location} {:?}", subject.name(), image.notes()));
+            taken.push(format!("seed {seed}, {}: {location} {:?}", format.name(), image.notes()));
         }
     });
     assert!(taken.is_empty(), "{taken:#?}");

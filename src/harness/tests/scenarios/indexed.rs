@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::*;
 use crate::fs::Grade::{Exact, Inferred, Lossy};
 use crate::fs::{Unreadable, Wanted};
-use crate::harness::{Subject, round_trips};
+use crate::harness::{FormatParts, round_trips};
 use crate::tree::Operation;
 
 const SPAN: usize = 255 * 512;
@@ -50,10 +50,10 @@ fn the_largest_file_round_trips() {
     let patient = volume(2100 * 512, &[("/large", (1 << 20) - 1)]);
     assert_eq!(patient.get("", "activeBlockCount"), 2 + 2048 + 9);
     let dialect = Dialect::new().with("revision", "indexed");
-    round_trips::reads_as(Subject::NICEFS, &patient.image, &dialect, &patient.tree).unwrap();
+    round_trips::reads_as(FormatParts::NICEFS, &patient.image, &dialect, &patient.tree).unwrap();
     let patient = patient.edited("truncate /large 130561").edited("truncate /large 1048575");
     assert_eq!(patient.contents("/large").len(), (1 << 20) - 1);
-    round_trips::reads_as(Subject::NICEFS, &patient.image, &dialect, &patient.tree).unwrap();
+    round_trips::reads_as(FormatParts::NICEFS, &patient.image, &dialect, &patient.tree).unwrap();
 }
 
 #[test]
@@ -65,7 +65,7 @@ fn a_volume_filled_to_block_65534_round_trips_and_has_no_room_left() {
     let patient = Patient::new(&words, tree(&files));
     assert_eq!(patient.get("", "nextFreeBlock"), 65_535);
     let dialect = Dialect::new().with("revision", "indexed").with("sector-size", 64);
-    round_trips::reads_as(Subject::NICEFS, &patient.image, &dialect, &patient.tree).unwrap();
+    round_trips::reads_as(FormatParts::NICEFS, &patient.image, &dialect, &patient.tree).unwrap();
 
     let (scan, mut image) = (
         patient.file_system.scan(&patient.image, &Default::default()).unwrap(),

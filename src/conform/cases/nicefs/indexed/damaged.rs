@@ -4,15 +4,15 @@ use super::super::Pointer::{self, End, First, FreeEnd, FreeHead, Number};
 use super::super::damaged::{LARGEST_SIZE, joined, leaks, lying_pointers, out_of_range};
 use super::super::{set_mode, set_size, superblock_start};
 use super::Borders;
+use crate::conform::cases::builder::damaged;
 use crate::conform::cases::parts::{directory, file};
-use crate::conform::cases::recipe::damaged;
 use crate::conform::cases::specimen::Specimen;
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::Holes;
 use crate::generate::nicefs::{NEXT_BLOCK, NUMBER, entry};
 
-pub(super) fn block_numbers(_: &Run) -> Vec<Recipe> {
+pub(super) fn block_numbers(_: &Run) -> Vec<CaseBuilder> {
     let pointers = [
         ("root", "The root entry", First("/")),
         ("directory", "A directory's entry", First("/dir")),
@@ -37,7 +37,7 @@ pub(super) fn make_endless(image: &mut Specimen, path: &'static str, target: Poi
     set_size(image, path, LARGEST_SIZE);
 }
 
-pub(super) fn cycles(_: &Run) -> Vec<Recipe> {
+pub(super) fn cycles(_: &Run) -> Vec<CaseBuilder> {
     let endless = |what: &str, about: &str, path: &'static str| {
         damaged(what, Ruling, about).edited(move |image| make_endless(image, path, First(path)))
     };
@@ -91,7 +91,7 @@ pub(super) fn cycles(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn lists(run: &Run) -> Vec<Recipe> {
+pub(super) fn lists(run: &Run) -> Vec<CaseBuilder> {
     let Borders { block, span, has_long_files, .. } = Borders::of(run);
     let sized = |what: &str, about: &str, size: usize| {
         damaged(what, Ruling, about).edited(move |image| set_size(image, "/first", size))
@@ -118,7 +118,7 @@ pub(super) fn lists(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn directories(run: &Run) -> Vec<Recipe> {
+pub(super) fn directories(run: &Run) -> Vec<CaseBuilder> {
     let slots = Borders::of(run).slots;
     let sized = |what: &str, about: &str, path: &'static str, size: usize| {
         damaged(what, Spec, about).edited(move |image| set_size(image, path, size))
@@ -147,8 +147,8 @@ pub(super) fn directories(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn ownership(_: &Run) -> Vec<Recipe> {
-    let mut recipes = vec![
+pub(super) fn ownership(_: &Run) -> Vec<CaseBuilder> {
+    let mut builders = vec![
         joined(
             "files-share-index",
             "Two files have one index block.",
@@ -193,11 +193,11 @@ pub(super) fn ownership(_: &Run) -> Vec<Recipe> {
         ),
         joined("file-on-free-list", "A file lists a free block.", Number("/small", 0), FreeHead),
     ];
-    recipes.extend(leaks());
-    recipes
+    builders.extend(leaks());
+    builders
 }
 
-pub(super) fn truncated(_: &Run) -> Vec<Recipe> {
+pub(super) fn truncated(_: &Run) -> Vec<CaseBuilder> {
     let cut = |what: &str, about: &str, length: fn(&Specimen) -> usize| {
         damaged(what, Ruling, about).edited(move |image| image.bytes.truncate(length(image)))
     };

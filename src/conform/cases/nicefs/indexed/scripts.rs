@@ -8,12 +8,12 @@ use super::damaged::make_endless;
 use crate::conform::case::Group;
 use crate::conform::cases::driver::steps::{append, mkdir, mv, put, rm, script, truncate};
 use crate::conform::cases::parts::{crowd, directory, file, usual};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::{Chains, Fill, Holes, Quirk};
 use crate::tree::Operation;
 
-pub(super) fn indexes(run: &Run) -> Vec<Recipe> {
+pub(super) fn indexes(run: &Run) -> Vec<CaseBuilder> {
     let Borders { block, slots, numbers, span, has_long_files } = Borders::of(run);
     let long = |what: &str, about: &str, size: usize, steps: Vec<Operation>| {
         script(what, Spec, about, move |_| steps.clone())
@@ -119,7 +119,7 @@ pub(super) fn indexes(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn spares(_: &Run) -> Vec<Recipe> {
+pub(super) fn spares(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, steps: fn(usize) -> Vec<Operation>| {
         script(what, Ruling, about, steps).holding([usual()]).placed(|p| p.spare_indexes = true)
     };
@@ -152,7 +152,7 @@ pub(super) fn spares(_: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn null_slots(run: &Run) -> Vec<Recipe> {
+pub(super) fn null_slots(run: &Run) -> Vec<CaseBuilder> {
     let slots = Borders::of(run).slots;
     let case = |what: &str, about: &str, holes: Holes, steps: Vec<Operation>| {
         script(what, Spec, about, move |_| steps.clone())
@@ -226,7 +226,7 @@ pub(super) fn null_slots(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn full(run: &Run) -> Vec<Recipe> {
+pub(super) fn full(run: &Run) -> Vec<CaseBuilder> {
     let Borders { span, has_long_files, .. } = Borders::of(run);
     let tight = |what: &str, about: &str, size: usize| {
         script(what, Ruling, about, |_| [append("/file", 1)])
@@ -245,7 +245,7 @@ pub(super) fn full(run: &Run) -> Vec<Recipe> {
 }
 
 /// Damaged images, on which a driver must still come to an end.
-pub(super) fn cycles(_: &Run) -> Vec<Recipe> {
+pub(super) fn cycles(_: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, place: &'static str| {
         let steps = move |b: usize| {
             let at = |name: &str| format!("{place}/{name}");

@@ -3,14 +3,14 @@
 use super::super::Pointer::{First, FreeHead, Number};
 use super::super::{leave_deleted_copy, set_size};
 use super::Borders;
+use crate::conform::cases::builder::{optional, valid};
 use crate::conform::cases::parts::{crowd, directory, file, file_of};
-use crate::conform::cases::recipe::{optional, valid};
-use crate::conform::cases::{Recipe, Run};
+use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 use crate::generate::nicefs::{LAST_BLOCK, NUMBER, entry};
 use crate::generate::{Chains, Fill, Holes, Position, Quirk};
 
-pub(super) fn orders(run: &Run) -> Vec<Recipe> {
+pub(super) fn orders(run: &Run) -> Vec<CaseBuilder> {
     let Borders { block, slots, .. } = Borders::of(run);
     let files = |what: &str, about: &str, chains: Chains| {
         valid(what, Spec, about)
@@ -39,7 +39,7 @@ pub(super) fn orders(run: &Run) -> Vec<Recipe> {
 }
 
 /// Files at the borders between index blocks, which a writer gets too.
-pub(super) fn trees(run: &Run) -> Vec<Recipe> {
+pub(super) fn trees(run: &Run) -> Vec<CaseBuilder> {
     let Borders { block, slots, numbers, span, has_long_files } = Borders::of(run);
     let sized = |what: &str, about: &str, size: usize| {
         valid(what, Spec, about)
@@ -70,7 +70,7 @@ pub(super) fn trees(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn lengths(run: &Run) -> Vec<Recipe> {
+pub(super) fn lengths(run: &Run) -> Vec<CaseBuilder> {
     let Borders { span, has_long_files, .. } = Borders::of(run);
     let long = |what: &str, about: &str, chains: Chains| {
         valid(what, Spec, about)
@@ -78,8 +78,8 @@ pub(super) fn lengths(run: &Run) -> Vec<Recipe> {
             .placed(|p| p.chains = chains)
             .only_if(has_long_files)
     };
-    let mut recipes = trees(run);
-    recipes.extend([
+    let mut builders = trees(run);
+    builders.extend([
         long(
             "three-backwards",
             "Each index block lies before the one that links to it.",
@@ -91,10 +91,10 @@ pub(super) fn lengths(run: &Run) -> Vec<Recipe> {
             Chains::Scattered,
         ),
     ]);
-    recipes
+    builders
 }
 
-pub(super) fn spares(run: &Run) -> Vec<Recipe> {
+pub(super) fn spares(run: &Run) -> Vec<CaseBuilder> {
     let Borders { block, span, has_long_files, .. } = Borders::of(run);
     let with =
         |what: &str, about: &str| valid(what, Ruling, about).placed(|p| p.spare_indexes = true);
@@ -125,7 +125,7 @@ pub(super) fn spares(run: &Run) -> Vec<Recipe> {
     ]
 }
 
-pub(super) fn null_slots(run: &Run) -> Vec<Recipe> {
+pub(super) fn null_slots(run: &Run) -> Vec<CaseBuilder> {
     let Borders { slots, numbers, .. } = Borders::of(run);
     let with = |what: &str, about: &str, holes: Holes| {
         valid(what, Spec, about)
@@ -179,7 +179,7 @@ pub(super) fn null_slots(run: &Run) -> Vec<Recipe> {
 }
 
 /// The blocks below those in use are on the free list.
-pub(super) fn block_numbers(run: &Run) -> Vec<Recipe> {
+pub(super) fn block_numbers(run: &Run) -> Vec<CaseBuilder> {
     let block = run.shape.block;
     let from = |what: &str, about: &str, first: usize| {
         valid(what, Spec, about)

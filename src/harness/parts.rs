@@ -14,13 +14,13 @@ pub(super) type Verdict<T = ()> = Result<T, String>;
 /// A format's driver, model and generator. A fuzz target that names just one is linked without the
 /// others, and so has fewer coverage counters to go through after each run.
 #[derive(Clone, Copy)]
-pub struct Subject {
+pub struct FormatParts {
     pub(super) file_system: &'static dyn FileSystem,
     pub(super) model: &'static dyn Model,
     pub(super) generator: &'static dyn Generator,
 }
 
-impl Subject {
+impl FormatParts {
     /// esromfs.
     pub const ESROMFS: Self = Self {
         file_system: &format::Esromfs,

@@ -18,7 +18,7 @@ type Edit = dyn Fn(&mut Specimen) + Send + Sync;
 type Script = dyn Fn(&Tree, &Run) -> Vec<Operation> + Send + Sync;
 
 /// Unless told otherwise: [`parts::usual`], tightly placed in the run's dialect.
-pub(super) struct Recipe {
+pub(super) struct CaseBuilder {
     pub group: Group,
     what: String,
     basis: Basis,
@@ -33,7 +33,7 @@ pub(super) struct Recipe {
     script: Option<Box<Script>>,
 }
 
-/// One key in which a recipe leaves the run's dialect.
+/// One key in which a case leaves the run's dialect.
 struct Setting {
     key: &'static str,
     value: String,
@@ -41,8 +41,8 @@ struct Setting {
     essential: bool,
 }
 
-pub(super) fn valid(what: impl Display, basis: Basis, about: impl Into<String>) -> Recipe {
-    Recipe {
+pub(super) fn valid(what: impl Display, basis: Basis, about: impl Into<String>) -> CaseBuilder {
+    CaseBuilder {
         group: Group::Valid,
         what: what.to_string(),
         basis,
@@ -58,15 +58,15 @@ pub(super) fn valid(what: impl Display, basis: Basis, about: impl Into<String>) 
     }
 }
 
-pub(super) fn damaged(what: impl Display, basis: Basis, about: impl Into<String>) -> Recipe {
+pub(super) fn damaged(what: impl Display, basis: Basis, about: impl Into<String>) -> CaseBuilder {
     valid(what, basis, about).in_group(Group::Damaged)
 }
 
-pub(super) fn optional(what: impl Display, basis: Basis, about: impl Into<String>) -> Recipe {
+pub(super) fn optional(what: impl Display, basis: Basis, about: impl Into<String>) -> CaseBuilder {
     valid(what, basis, about).in_group(Group::Optional)
 }
 
-impl Recipe {
+impl CaseBuilder {
     pub fn in_group(self, group: Group) -> Self {
         Self { group, ..self }
     }
@@ -125,10 +125,10 @@ impl Recipe {
             (placement, run.generator.dialect(u, &run.pins, Variety::Stated, budget))
         });
         let stated = run.generator.keys().iter().find(|key| key.stated);
-        let recipe = Self { placement, ..self };
+        let builder = Self { placement, ..self };
         match stated.and_then(|key| Some((key.name, dialect.get(key.name)?))) {
-            Some((key, value)) => recipe.preferring(key, value),
-            None => recipe,
+            Some((key, value)) => builder.preferring(key, value),
+            None => builder,
         }
     }
 
@@ -169,7 +169,7 @@ impl Recipe {
             retarget_links(&mut tree);
         }
         let placed = run.generator.place(&tree, &run.dialect, &self.placement_for(&tree, run));
-        let mut placed = placed.expect("a recipe is left out of any dialect that cannot hold it");
+        let mut placed = placed.expect("a case is left out of any dialect that cannot hold it");
         if let Some(path) = boot_file {
             // The edit knows the file by its old name.
             placed.sites.insert(path, placed.sites[&BOOT_FILE.into()].clone());
