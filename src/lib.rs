@@ -1,7 +1,7 @@
 //! Checks, repairs, builds and reads esromfs, EMBFS and NiceFS images.
 //!
 //! [`Format`] works on images in memory. Files, wrappers and the undo journal belong to the `fsvet`
-//! command. To test your own reader, writer or driver, see [`conform`]. Turn off the default `cli`
+//! command. To test your own reader, writer or driver, see [`conform`] and [`fuzz`]. Turn off the default `cli`
 //! feature to leave out what only the command needs.
 //!
 //! ```
@@ -37,8 +37,7 @@ mod device;
 mod dialect;
 mod format;
 mod fs;
-#[cfg(feature = "cli")]
-mod fuzz;
+pub mod fuzz;
 mod generate;
 #[cfg(any(test, feature = "harness"))]
 #[doc(hidden)]
@@ -55,6 +54,7 @@ mod model;
 mod patch;
 mod registry;
 mod repair;
+mod size;
 mod text;
 mod tree;
 

@@ -1,6 +1,7 @@
 //! Text that crosses the program's edge: names from images going out, users' files coming in.
 
 use std::borrow::Cow;
+use std::ffi::OsStr;
 use std::fmt;
 
 /// Shows untrusted bytes so that they cannot steer a terminal or forge a line.
@@ -38,6 +39,12 @@ fn write_hex(f: &mut fmt::Formatter<'_>, byte: u8) -> fmt::Result {
 fn is_invisible(c: char) -> bool {
     matches!(c, '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}'
         | '\u{2066}'..='\u{2069}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}')
+}
+
+/// `word` as a POSIX shell takes it.
+pub(crate) fn quoted(word: impl AsRef<OsStr>) -> String {
+    let word = word.as_ref().to_string_lossy();
+    shlex::Quoter::new().allow_nul(true).quote(&word).unwrap_or_default().into_owned()
 }
 
 /// A count with its noun: "1 file", "2 files", "2 entries".

@@ -17,10 +17,9 @@ use crate::conform::judge::Judge;
 use crate::conform::parallel;
 use crate::conform::program::{self, Place, Program, Template, quote};
 use crate::conform::report::{self, Account, Tone};
-use crate::conform::results::Saved;
+use crate::conform::saved::{DEFAULT_OUT, Saved};
 use crate::conform::subject::Halt;
 
-const DEFAULT_OUT: &str = "fsvet-failures";
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// What a shell reports for a command that Ctrl-C ended.
@@ -234,7 +233,7 @@ fn run_json(judge: &Judge, passed: bool) -> Value {
     json!({
         "schema": 1,
         "format": judge.format(),
-        "dialect": judge.dialect().iter().collect::<Value>(),
+        "dialect": judge.dialect.iter().collect::<Value>(),
         "strict": judge.strict,
         "not_judged": judge.ignored.names(),
         "power_cuts": judge.power_cuts,

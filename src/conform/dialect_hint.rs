@@ -167,10 +167,10 @@ struct Retrial<'a> {
 
 impl<'a> Retrial<'a> {
     fn new(plan: &Plan, subject: &'a dyn Subject, options: Dialect) -> Self {
-        let fixed = plan.judge.dialect();
+        let fixed = &plan.judge.dialect;
         let only_narrows = options.iter().all(|(key, _)| fixed.get(key).is_none());
         let mut plan = plan.clone();
-        plan.judge.given = plan.judge.given.overlaid(&options);
+        plan.judge = plan.judge.with_options(&options);
         Self { cases: valid_cases(&plan, subject), plan, subject, options, only_narrows }
     }
 

@@ -19,13 +19,11 @@ impl Ignored {
 
     /// What either leaves out.
     #[must_use]
-    #[cfg(feature = "cli")]
     pub fn or(self, other: Self) -> Self {
         Self { contents: self.contents || other.contents, modes: self.modes || other.modes }
     }
 
     /// A line of a listing, with whatever stands in an ignored place made harmless.
-    #[cfg(feature = "cli")]
     pub fn blank_out(self, line: &[u8]) -> Vec<u8> {
         let mut words: Vec<&[u8]> = line.splitn(4, |&byte| byte == b' ').collect();
         if let Some(mode) = words.get_mut(1).filter(|_| self.modes) {

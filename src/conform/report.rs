@@ -6,7 +6,8 @@ use std::fmt::{self, Display, Formatter};
 use super::case::Role;
 use super::conclusion::{Conclusion, flags};
 use super::failure::Failure;
-use super::results::{self, Record, Reproduction, Results, Status};
+use super::results::{self, Record, Results, Status};
+use super::saved::Reproduction;
 use crate::text::{Count, Escaped};
 
 /// How many further cases of one cause are named.

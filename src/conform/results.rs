@@ -1,6 +1,5 @@
 //! What a run of the suite found.
 
-use std::path::PathBuf;
 #[cfg(feature = "cli")]
 use std::time::Duration;
 
@@ -9,6 +8,7 @@ use super::conclusion::{Conclusion, Coverage, DialectHint};
 use super::failure::Failure;
 use super::judge::{Judge, Judgement, Verdict};
 use super::known::Entry;
+use super::saved::Reproduction;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Status {
@@ -34,24 +34,6 @@ impl Status {
             Self::Skipped => "skipped",
         }
     }
-}
-
-/// The files of a failure, kept in a directory.
-#[derive(Clone, Debug)]
-pub(crate) struct Saved {
-    pub directory: PathBuf,
-    /// Runs the program alone on the saved input, which it leaves as it is.
-    pub command: String,
-    /// The names of the images in the directory that the program made.
-    pub images: Vec<&'static str>,
-}
-
-/// How to see a failure again.
-#[derive(Clone, Debug)]
-pub(crate) struct Reproduction {
-    pub saved: Option<Saved>,
-    /// The `fsvet` command that runs and judges this one input.
-    pub command: String,
 }
 
 /// One case on one subject.

@@ -118,9 +118,13 @@ impl Suite {
         Err(SuiteError(format!("the suite failed\n\n{report}")))
     }
 
-    fn plan(&self) -> Result<Plan, String> {
+    pub(crate) fn judge(&self) -> Result<Judge, String> {
         let judge = Judge::new(&self.format, self.dialect.clone(), self.strict)?;
-        let judge = Judge { ignored: self.ignored, ..judge };
+        Ok(Judge { ignored: self.ignored, ..judge })
+    }
+
+    fn plan(&self) -> Result<Plan, String> {
+        let judge = self.judge()?;
         let filter = Filter::new(&self.filters).map_err(|error| error.to_string())?;
         let known = KnownFailures::parse(self.known_failures.as_bytes())
             .map_err(|error| format!("known failures: {error}"))?;
@@ -132,7 +136,7 @@ impl Suite {
 /// test can unwrap or return it.
 #[derive(Clone, thiserror::Error)]
 #[error("{0}")]
-pub struct SuiteError(String);
+pub struct SuiteError(pub(crate) String);
 
 impl fmt::Debug for SuiteError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -4,6 +4,7 @@ mod embfs;
 mod esromfs;
 mod memory;
 mod nicefs;
+mod pins;
 
 #[cfg(any(test, feature = "harness"))]
 pub(crate) use embfs::Embfs;
@@ -14,6 +15,7 @@ pub(crate) use memory::{TreeContents, source};
 pub(crate) use memory::{build, read_tree};
 #[cfg(any(test, feature = "harness"))]
 pub(crate) use nicefs::NiceFs;
+pub(crate) use pins::{parse_pair, parse_pins};
 
 use crate::dialect::Dialect;
 use crate::fs::{FileSystem, Probe, Rule};

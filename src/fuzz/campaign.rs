@@ -10,8 +10,8 @@ use std::num::{NonZeroU64, NonZeroUsize};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::draw;
 use super::finding::{Finding, Origin, Sighting};
-use super::{draw, finding};
 use crate::conform::case::{Group, Role};
 use crate::conform::conclusion::{Coverage, DialectHint};
 use crate::conform::judge::{Judge, Judgement, Trial, Verdict};
@@ -98,10 +98,11 @@ impl Statistics {
         self.runs.values().sum()
     }
 
-    /// A time limit that is enough for most runs. Hangs are slow to wait for at the real one.
-    fn hasty_limit(&self, program: &Program) -> Duration {
+    /// `program`, and if it `hangs`, with a time limit that is just enough for most runs.
+    fn limited(&self, program: &Program, hangs: bool) -> Program {
         let usual = self.proof_time.div_f64(self.proofs.values().sum::<u64>().max(1) as f64);
-        (4 * usual).clamp(program.timeout / 20, program.timeout)
+        let hasty = (4 * usual).clamp(program.timeout / 20, program.timeout);
+        Program { timeout: if hangs { hasty } else { program.timeout }, ..program.clone() }
     }
 
     fn is_hopeless(&self) -> bool {
@@ -203,8 +204,7 @@ impl Campaign<'_> {
     /// A slow program on a huge input is no finding, so there a time-out has to happen twice.
     fn try_patiently(&self, program: &Program, trial: &Trial) -> Result<Judgement, Halt> {
         let judgement = self.judge.try_on(program, trial)?;
-        let timed_out = judgement.failure().is_some_and(|failure| failure.cause == TIMES_OUT);
-        if !timed_out || trial.input.size() < HUGE_INPUT {
+        if !is_time_out(&judgement) || trial.input.size() < HUGE_INPUT {
             return Ok(judgement);
         }
         self.judge.try_on(&Program { timeout: 4 * program.timeout, ..program.clone() }, trial)
@@ -230,11 +230,9 @@ impl Campaign<'_> {
             observer.shrinking(sighting.judgement.failure().map_or("", |failure| &failure.cause));
             let program = self.program(sighting.recipe.role);
             let left = self.time.map_or(SHRINKING.1, |time| time.saturating_sub(started.elapsed()));
-            let effort = finding::Effort {
-                time: left.clamp(SHRINKING.0, SHRINKING.1),
-                hasty_limit: state.statistics.hasty_limit(program),
-            };
-            let smallest = match sighting.shrunk(self.judge, program, effort) {
+            let time = left.clamp(SHRINKING.0, SHRINKING.1);
+            let stand_in = state.statistics.limited(program, is_time_out(&sighting.judgement));
+            let smallest = match sighting.shrunk(self.judge, program, &stand_in, time) {
                 Err(Halt::Interrupted) => {
                     state.statistics.interrupted = true;
                     sighting
@@ -282,15 +280,20 @@ impl State {
     }
 
     fn is_reported(&self, sighting: &Sighting) -> bool {
-        self.reported.iter().any(|known| known.is_like(sighting))
+        let Sighting { recipe, judgement, .. } = sighting;
+        self.reported
+            .iter()
+            .any(|known| known.recipe.role == recipe.role && known.fails_as(judgement))
     }
 
     /// Once a program is known to hang, each further hang is a repeat and not worth the full wait.
     fn with_fitting_limit(&self, program: &Program) -> Program {
-        let hangs = |known: &Sighting| known.recipe.role == program.role && known.is_time_out();
-        match self.reported.iter().any(hangs) {
-            true => Program { timeout: self.statistics.hasty_limit(program), ..program.clone() },
-            false => program.clone(),
-        }
+        let hangs =
+            |known: &Sighting| known.recipe.role == program.role && is_time_out(&known.judgement);
+        self.statistics.limited(program, self.reported.iter().any(hangs))
     }
+}
+
+fn is_time_out(judgement: &Judgement) -> bool {
+    judgement.failure().is_some_and(|failure| failure.cause == TIMES_OUT)
 }

@@ -3,7 +3,9 @@
 use arbitrary::Unstructured;
 
 use super::damage::Damage;
-use super::recipe::{LONGEST_SURE_NAME, Recipe, SURE_ROOM};
+use super::extremes;
+use super::groups::{LONGEST_SURE_NAME, SURE_ROOM};
+use super::recipe::Recipe;
 use crate::conform::case::Role;
 use crate::conform::judge::{Judge, Trial};
 use crate::conform::probes::{BOOT_FILE, misspellings};
@@ -45,7 +47,7 @@ fn recipe(u: &mut Unstructured<'_>, judge: &Judge, roles: &[Role]) -> Option<Rec
     let shape = judge.generator.shape(&recipe.dialect);
     let is_extreme = !is_damaged && u.one_in(4);
     if is_extreme {
-        reach_corner(u, &shape, &mut recipe);
+        extremes::reach(u, &shape, LARGEST_IMAGE, &mut recipe);
     }
     match role {
         Role::Driver => add_operations(u, judge, &shape, &mut recipe),
@@ -88,66 +90,7 @@ fn sound(u: &mut Unstructured<'_>, judge: &Judge, role: Role, keep_small: bool) 
         placement = placement.with_some_of(generator.quirks(), u);
     }
     let tree = generator.tree(u, &dialect, &budget);
-    Recipe {
-        role,
-        tree,
-        dialect,
-        placement,
-        damage: Damage::default(),
-        operations: Vec::new(),
-        wiped: None,
-    }
-}
-
-/// A number at or next to two to the power of one of `exponents`.
-fn near_power<const N: usize>(u: &mut Unstructured<'_>, exponents: [u32; N]) -> usize {
-    (1 << u.one_of(exponents)) + u.within(0..=2) - 1
-}
-
-/// Pushes one quantity to where a narrower or signed integer, or a fixed buffer, gives out.
-fn reach_corner(u: &mut Unstructured<'_>, shape: &Shape, recipe: &mut Recipe) {
-    let unit = recipe.dialect.number("sector-size").unwrap_or(1) as usize;
-    let distance = match unit {
-        1 => near_power(u, [8, 15, 15, 16, 16, 16, 20, 24]),
-        _ => near_power(u, [7, 8, 8, 12, 15, 15, 16, 16]),
-    };
-    let distance = distance.min(LARGEST_IMAGE / unit);
-    match u.within(0..=7) {
-        // At times a little short, so that the files straddle the border, or end at the format's limit.
-        0..=2 => recipe.placement.skip = distance.saturating_sub(u.one_of([0, 0, 4, 16])),
-        3 => recipe.placement.spare = distance,
-        4 | 5 => add_large_file(u, shape, &mut recipe.tree),
-        6 if shape.directories => add_deep_directory(u, &mut recipe.tree),
-        _ => {
-            let count = near_power(u, [5, 6, 7, 8, 8, 8, 9, 10]);
-            fill_root(count.min(shape.most_entries), &mut recipe.tree);
-        }
-    }
-}
-
-fn add_large_file(u: &mut Unstructured<'_>, shape: &Shape, tree: &mut Tree) {
-    let size = near_power(u, [12, 15, 15, 16, 16, 17, 19, 20]).min(shape.largest_file);
-    if tree.len() < shape.most_entries {
-        tree.insert("/large", Node::file(0, Texture::Binary.bytes(size, u.seed())));
-    }
-}
-
-fn add_deep_directory(u: &mut Unstructured<'_>, tree: &mut Tree) {
-    let mut path = TreePath::from("/deep");
-    for _ in 0..near_power(u, [3, 4, 5, 6]) {
-        tree.insert(path.clone(), Node::directory(1));
-        path = path.join(b"d");
-    }
-    tree.insert(path, Node::file(1, "bottom"));
-}
-
-/// Adds small files until the root has `count` entries.
-fn fill_root(count: usize, tree: &mut Tree) {
-    let present = tree.iter().filter(|(path, _)| path.names().count() == 1).count();
-    for number in present..count {
-        let data = if number % 8 == 0 { number.to_string() } else { String::new() };
-        tree.insert(TreePath::new(format!("n{number}")), Node::file(1, data));
-    }
+    Recipe { placement, ..Recipe::plain(role, tree, dialect) }
 }
 
 /// Renames the largest files to the boot file, and to names that are nearly its own.
@@ -194,7 +137,7 @@ fn pass_limit(u: &mut Unstructured<'_>, shape: &Shape, tree: &mut Tree) {
             (b"big".to_vec(), Node::file(0, Texture::Binary.bytes(shape.largest_file + excess, 0)))
         }
         2 if shape.most_entries < usize::from(u8::MAX) => {
-            return fill_root(shape.most_entries + excess, tree);
+            return extremes::fill(&TreePath::root(), shape.most_entries + excess, tree);
         }
         3 => (b"caf\xe9".to_vec(), Node::file(0, "x")),
         4 => (b"directory".to_vec(), Node::directory(0)),

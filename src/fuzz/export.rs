@@ -34,7 +34,7 @@ pub(crate) fn export(judge: &Judge, directory: &Path) -> io::Result<Exported> {
         fs::write(directory.join("seeds").join(case.name.replace('/', "-") + ".img"), image)?;
         seeds += 1;
         if case.group == Group::Valid {
-            let atlas = Atlas::of(judge, &judge.pins(&case.dialect), image);
+            let atlas = Atlas::of(judge, &judge.pins_with(&case.dialect), image);
             let fields = atlas.iter().flat_map(Atlas::fields);
             tokens.extend(fields.flat_map(|field| tokens_for(field, image)));
         }

@@ -1,19 +1,18 @@
 //! From a failing run to something that a person can act on: shrunk, and explained.
 
+use std::fmt;
 use std::time::{Duration, Instant};
 
 use super::recipe::Recipe;
 use super::shrink::{damage_anew, shrink};
+use crate::check::{self, Policy};
 use crate::conform::case::{Group, Input, Role};
 use crate::conform::diagnosis::diagnose;
 use crate::conform::excerpt::abridged;
 use crate::conform::failure::Failure;
 use crate::conform::judge::{Judge, Judgement, Trial};
-use crate::conform::program::{Program, TIMES_OUT};
-use crate::conform::subject::Halt;
-use crate::dialect::Dialect;
-
-use crate::check::{self, Policy};
+use crate::conform::report;
+use crate::conform::subject::{Halt, Subject};
 use crate::fs::Severity;
 use crate::generate::{Fill, Placement};
 use crate::text::{self, Count};
@@ -41,59 +40,48 @@ pub(super) struct Sighting {
     pub origin: Origin,
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Effort {
-    pub time: Duration,
-    /// Stands in for the time limit while a hang is shrunk.
-    pub hasty_limit: Duration,
-}
-
 impl Sighting {
-    /// Whether the two probably have one cause.
-    pub fn is_like(&self, other: &Self) -> bool {
-        self.recipe.role == other.recipe.role && self.fails_as(&other.judgement)
-    }
-
-    fn fails_as(&self, other: &Judgement) -> bool {
+    pub fn fails_as(&self, other: &Judgement) -> bool {
         self.judgement.failure().map(Failure::key) == other.failure().map(Failure::key)
     }
 
-    pub fn is_time_out(&self) -> bool {
-        self.judgement.failure().is_some_and(|failure| failure.cause == TIMES_OUT)
-    }
-
-    /// The simplest input that was seen to fail in the same way under the real time limit.
-    pub fn shrunk(&self, judge: &Judge, program: &Program, effort: Effort) -> Result<Self, Halt> {
-        let timeout = if self.is_time_out() { effort.hasty_limit } else { program.timeout };
-        let hasty = Program { timeout, ..program.clone() };
+    /// The simplest input on which `subject` was seen to fail in the same way. The search runs
+    /// `stand_in`, which may be the subject with a shorter time limit, and ends after `time`.
+    pub fn shrunk(
+        &self,
+        judge: &Judge,
+        subject: &dyn Subject,
+        stand_in: &dyn Subject,
+        time: Duration,
+    ) -> Result<Self, Halt> {
         let (started, mut halt) = (Instant::now(), None);
         let plain = judge.generator.default_dialect(&judge.given);
         let still_fails = &mut |recipe: &Recipe| {
-            let again = self.again(judge, &hasty, recipe).map_err(|error| halt = Some(error));
-            again.ok().filter(|_| started.elapsed() < effort.time).map(|again| again.is_some())
+            let again = self.again(judge, stand_in, recipe).map_err(|error| halt = Some(error));
+            again.ok().filter(|_| started.elapsed() < time).map(|again| again.is_some())
         };
         let mut recipe = shrink(self.recipe.clone(), &plain, still_fails);
         while let Some(smaller) = damage_anew(judge, &recipe, still_fails) {
             recipe = shrink(smaller, &plain, still_fails);
         }
         halt.map_or(Ok(()), Err)?;
-        let mut smallest = self.again(judge, program, &recipe)?.unwrap_or_else(|| self.clone());
-        diagnose(judge, program, &smallest.trial, &mut smallest.judgement)?;
+        let mut smallest = self.again(judge, subject, &recipe)?.unwrap_or_else(|| self.clone());
+        diagnose(judge, subject, &smallest.trial, &mut smallest.judgement)?;
         Ok(smallest)
     }
 
     /// Runs `recipe`, and gives that run if it fails as this one did.
-    fn again(
+    pub fn again(
         &self,
         judge: &Judge,
-        program: &Program,
+        subject: &dyn Subject,
         recipe: &Recipe,
     ) -> Result<Option<Self>, Halt> {
         // Damage may go, but none may come: a valid input makes the stronger case.
         let trial =
             recipe.cook(judge).filter(|it| [Group::Valid, self.trial.group].contains(&it.group));
         let Some(trial) = trial else { return Ok(None) };
-        let judgement = judge.try_on(program, &trial)?;
+        let judgement = judge.try_on(subject, &trial)?;
         let is_same =
             self.fails_as(&judgement) && judgement.failure().is_some_and(|it| judge.counts(it));
         let origin = self.origin.clone();
@@ -136,6 +124,17 @@ impl Finding {
         }
         Self { origin: Some(origin), ..finding }
     }
+
+    /// The lines of a report that say where the input came from, and what is special about it.
+    pub fn background(&self) -> impl fmt::Display {
+        fmt::from_fn(|f| {
+            let origin = self.origin.iter().map(|Origin { number, after, input }| {
+                format!("run {}, after {:.1} s, as {input}", number + 1, after.as_secs_f64())
+            });
+            report::lines(f, "found", origin)?;
+            self.explanation.iter().try_for_each(|(label, lines)| report::lines(f, label, lines))
+        })
+    }
 }
 
 fn explain(judge: &Judge, trial: &Trial) -> Vec<(&'static str, Vec<String>)> {
@@ -167,7 +166,7 @@ fn tree_lines(tree: &Tree) -> Vec<String> {
 /// What `fsck` says of `image`, or else the model.
 fn faults(judge: &Judge, image: &[u8]) -> Vec<String> {
     let mut policy = Policy::default();
-    policy.scan.pins = judge.pins(&Dialect::new());
+    policy.scan.pins = judge.pins.clone();
     let report = check::check(judge.file_system, image, &policy);
     let findings = report.into_iter().flat_map(|report| report.findings);
     let lines: Vec<String> = findings

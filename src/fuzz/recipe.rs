@@ -1,19 +1,13 @@
 //! An input as the choices that made it, which can be simplified where its bytes cannot.
 
 use super::damage::Damage;
-use crate::conform::case::{Group, Input, Role};
+use super::groups;
+use crate::conform::case::{Input, Role};
 use crate::conform::judge::{self, Judge, Trial};
 use crate::conform::probes;
 use crate::dialect::Dialect;
 use crate::generate::{Fill, Placement};
-use crate::model::Basis;
 use crate::tree::{Operation, Tree, TreePath};
-
-/// The esromfs spec can be read as forbidding longer names, so those are optional.
-pub(super) const LONGEST_SURE_NAME: usize = 244;
-
-/// With this many sectors more than an empty volume takes, a drive must be formatted.
-pub(super) const SURE_ROOM: usize = 16;
 
 /// A role ignores the parts that it has no use for.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,6 +23,12 @@ pub(super) struct Recipe {
 }
 
 impl Recipe {
+    /// `tree`, tightly placed and with nothing else.
+    pub fn plain(role: Role, tree: Tree, dialect: Dialect) -> Self {
+        let (placement, damage) = (Placement::default(), Damage::default());
+        Self { role, tree, dialect, placement, damage, operations: Vec::new(), wiped: None }
+    }
+
     /// `None` if the parts do not go together, or the run would not count a failure on them.
     pub fn cook(&self, judge: &Judge) -> Option<Trial> {
         let image = || self.damage.apply(judge, &self.dialect, self.sound_image(judge)?);
@@ -44,7 +44,7 @@ impl Recipe {
                 Input::Operations { image: image()?, operations: self.operations.clone() }
             }
         };
-        classify(judge, input).filter(|trial| judge.strict || trial.group != Group::Optional)
+        groups::classify_counted(judge, input).map(|(trial, _)| trial)
     }
 
     pub fn sound_image(&self, judge: &Judge) -> Option<Vec<u8>> {
@@ -88,47 +88,4 @@ fn paths_mut(operation: &mut Operation) -> Vec<&mut TreePath> {
         | Operation::Mkdir { path, .. }
         | Operation::Remove { path } => vec![path],
     }
-}
-
-/// Lets the model say which group `input` is in. `None` if it gives no verdict.
-pub(super) fn classify(judge: &Judge, input: Input) -> Option<Trial> {
-    let group = match &input {
-        Input::Image(image) | Input::Operations { image, .. } | Input::Lookups { image, .. } => {
-            image_group(judge, image)?
-        }
-        Input::Drive(drive) => drive_group(judge, drive.len()),
-        Input::Tree(tree) if !judge.model.objections(tree, &judge.dialect()).is_empty() => {
-            Group::Damaged
-        }
-        Input::Tree(tree) => {
-            let dialect = judge.generator.default_dialect(&judge.given);
-            let placed = judge.generator.place(tree, &dialect, &Placement::default()).ok()?;
-            image_group(judge, &placed.image)?
-        }
-    };
-    Some(Trial { group, dialect: Dialect::new(), input })
-}
-
-/// A formatter may want whole sectors, and room for some files.
-fn drive_group(judge: &Judge, length: usize) -> Group {
-    let dialect = judge.generator.default_dialect(&judge.given);
-    let sector = dialect.number("sector-size").unwrap_or(1) as usize;
-    match length.checked_sub(judge.smallest_drive()) {
-        None => Group::Damaged,
-        Some(room) if room < SURE_ROOM * sector || !length.is_multiple_of(sector) => {
-            Group::Optional
-        }
-        Some(_) => Group::Valid,
-    }
-}
-
-fn image_group(judge: &Judge, image: &[u8]) -> Option<Group> {
-    let reading = match judge.model.decode(image, &judge.pins(&Dialect::new())) {
-        Ok(reading) => reading,
-        Err(flaw) => return (flaw.basis != Basis::TooLarge).then_some(Group::Damaged),
-    };
-    let is_plain = reading.warnings.is_empty()
-        && reading.dialect.clone().overlaid(&judge.dialect()) == reading.dialect
-        && reading.tree.iter().all(|(path, _)| path.name().len() <= LONGEST_SURE_NAME);
-    Some(if is_plain { Group::Valid } else { Group::Optional })
 }

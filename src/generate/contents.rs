@@ -54,7 +54,7 @@ fn text(length: usize, rng: &mut Rng) -> Vec<u8> {
     bytes
 }
 
-pub(super) fn draw(u: &mut Unstructured<'_>, length: usize) -> Vec<u8> {
+pub(crate) fn draw(u: &mut Unstructured<'_>, length: usize) -> Vec<u8> {
     let texture = match u.within(0..=15) {
         0..=5 => Texture::Text,
         6..=11 => Texture::Binary,
@@ -65,7 +65,7 @@ pub(super) fn draw(u: &mut Unstructured<'_>, length: usize) -> Vec<u8> {
 }
 
 /// A size of at most `most` bytes, often at or next to a border.
-pub(super) fn size(u: &mut Unstructured<'_>, shape: &Shape, most: usize) -> usize {
+pub(crate) fn size(u: &mut Unstructured<'_>, shape: &Shape, most: usize) -> usize {
     let most = most.min(shape.largest_file);
     let near = |u: &mut Unstructured<'_>, border: usize| border + u.one_of([1, 0, 2]) - 1;
     let size = match u.within(0..=15) {
@@ -91,7 +91,7 @@ pub(super) fn size(u: &mut Unstructured<'_>, shape: &Shape, most: usize) -> usiz
 }
 
 /// A mode that the format can hold.
-pub(super) fn mode(u: &mut Unstructured<'_>, shape: &Shape) -> u32 {
+pub(crate) fn mode(u: &mut Unstructured<'_>, shape: &Shape) -> u32 {
     let any = u.within(0..=0xffff) as u32;
     u.one_of([any, any, 0o644, 0o755, u32::MAX]) & shape.largest_mode
 }

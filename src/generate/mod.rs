@@ -6,14 +6,13 @@
 //! The encoders in [`place`] follow the format pages and use neither `format` nor `model`, which
 //! makes them a third opinion on the bytes.
 
-mod contents;
+pub(crate) mod contents;
 #[cfg(feature = "cli")]
 mod damage;
 mod dialects;
 mod draw;
-#[cfg(feature = "toolkit")]
 mod mutate;
-mod names;
+pub(crate) mod names;
 mod operations;
 mod place;
 mod placement;
@@ -31,10 +30,9 @@ pub(crate) use damage::Check;
 pub(crate) use damage::{DamageError, Request, damage};
 pub(crate) use dialects::Variety;
 pub(crate) use draw::{Draw, with_seed};
-#[cfg(feature = "cli")]
-pub(crate) use mutate::Value;
 #[cfg(feature = "toolkit")]
-pub(crate) use mutate::{Change, Mutation, Mutator, mutate};
+pub(crate) use mutate::Mutation;
+pub(crate) use mutate::{Change, Mutator, Value, mutate};
 pub(crate) use operations::Workload;
 pub(crate) use place::{Endian, Placed, Site, Slot, Unplaceable, embfs, esromfs, nicefs};
 pub(crate) use placement::{Chains, Fill, Gaps, Holes, Order, Placement, Position, Quirk};

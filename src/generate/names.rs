@@ -31,14 +31,14 @@ const AWKWARD: [&str; 16] = [
 ];
 
 /// A legal name of at most `longest` bytes. It may resemble or equal `neighbour`.
-pub(super) fn draw(
+pub(crate) fn draw(
     u: &mut Unstructured<'_>,
     shape: &Shape,
     longest: usize,
     neighbour: &[u8],
 ) -> Vec<u8> {
     let longest = longest.clamp(1, shape.longest_name);
-    let mut name = match u.within(0..=15) {
+    let name = match u.within(0..=15) {
         0..=5 => u.one_of(USUAL).into(),
         6..=8 => letters(u.within(1..=12), u.seed()),
         9 | 10 => letters(longest - u.one_of([0, 0, 1, longest / 2]), u.seed()),
@@ -46,14 +46,20 @@ pub(super) fn draw(
         12 | 13 => odd(u.within(1..=10), shape.utf8_names, u.seed()),
         _ => resembling(u, neighbour),
     };
-    name.truncate(longest);
+    made_legal(name, shape, longest)
+}
+
+/// As much of the start of `name` as the format allows, and at most `longest` bytes.
+pub(crate) fn made_legal(mut name: Vec<u8>, shape: &Shape, longest: usize) -> Vec<u8> {
+    let end = name.iter().position(|byte| matches!(byte, 0 | b'/')).unwrap_or(name.len());
+    name.truncate(end.min(longest));
     if let (true, Err(error)) = (shape.utf8_names, str::from_utf8(&name)) {
         name.truncate(error.valid_up_to());
     }
     if matches!(&name[..], b"" | b"." | b"..") { b"_".to_vec() } else { name }
 }
 
-pub(super) fn letters(length: usize, seed: u64) -> Vec<u8> {
+pub(crate) fn letters(length: usize, seed: u64) -> Vec<u8> {
     Texture::Letters.bytes(length, seed)
 }
 

@@ -213,14 +213,12 @@ impl Placement {
 
     /// This placement with about a third of `quirks`.
     #[must_use]
-    #[cfg(feature = "toolkit")]
     pub fn with_some_of(mut self, quirks: &[Quirk], u: &mut Unstructured<'_>) -> Self {
         self.quirks.extend(quirks.iter().filter(|_| u.one_in(3)));
         self
     }
 
     /// The placements that are one step nearer the default, the boldest step first.
-    #[cfg(feature = "cli")]
     pub fn simpler(&self) -> Vec<Self> {
         const STEPS: [fn(&mut Placement); 21] = [
             |p| *p = Placement::default(),

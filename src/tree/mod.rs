@@ -1,6 +1,5 @@
 //! The format-neutral file tree, the operations on it and their text forms.
 
-#[cfg(feature = "toolkit")]
 pub(crate) mod listing;
 pub(crate) mod operation;
 mod path;
@@ -92,6 +91,16 @@ impl Tree {
     /// Whether the root is empty.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// Removes the node at `path`, and all below it.
+    pub(crate) fn remove_all(&mut self, path: &TreePath) {
+        let prefix = path.join(b"");
+        self.0.retain(|other, _| other != path && !other.as_bytes().starts_with(prefix.as_bytes()));
+    }
+
+    pub(crate) fn nodes_mut(&mut self) -> impl Iterator<Item = &mut Node> {
+        self.0.values_mut()
     }
 
     /// Every node below `directory`, at any depth.

@@ -25,7 +25,6 @@ pub enum Operation {
 }
 
 /// Parses one trimmed line. `None` is an operation that this version does not know.
-#[cfg(feature = "toolkit")]
 pub(crate) fn parse(line: &[u8]) -> Result<Option<Operation>, String> {
     let mut words = percent::Words(line);
     let operation = match words.word("the operation")? {

@@ -1,11 +1,8 @@
 //! The `%XX` encoding, and the words that listings and operations are made of.
 
-#[cfg(feature = "toolkit")]
 use std::str::FromStr;
 
-#[cfg(feature = "toolkit")]
 use super::TreePath;
-#[cfg(feature = "toolkit")]
 use crate::text::Escaped;
 
 /// Appends `bytes`, writing `%` and everything outside `!` to `~` as `%XX`.
@@ -52,10 +49,8 @@ pub(crate) struct LineError {
 }
 
 /// The rest of a line, taken a word at a time.
-#[cfg(feature = "toolkit")]
 pub(super) struct Words<'a>(pub &'a [u8]);
 
-#[cfg(feature = "toolkit")]
 impl<'a> Words<'a> {
     pub fn word(&mut self, what: &str) -> Result<&'a [u8], String> {
         let end = self.0.iter().position(|&byte| byte == b' ').unwrap_or(self.0.len());
@@ -97,7 +92,6 @@ impl<'a> Words<'a> {
     }
 }
 
-#[cfg(feature = "toolkit")]
 pub(super) fn excerpt(word: &[u8]) -> Escaped<'_> {
     Escaped(&word[..word.len().min(60)])
 }

@@ -21,8 +21,9 @@ use crate::conform::known::KnownFailures;
 use crate::conform::plan::Plan;
 use crate::conform::program::Program;
 use crate::conform::report::Report;
-use crate::conform::results::{self, Record, Reproduction, Results};
+use crate::conform::results::{self, Record, Results};
 use crate::conform::run;
+use crate::conform::saved::Reproduction;
 use crate::conform::subject::Subject;
 use crate::text::Count;
 

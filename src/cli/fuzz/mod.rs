@@ -19,6 +19,7 @@ use crate::conform::case::Role;
 use crate::conform::conclusion::Conclusion;
 use crate::conform::judge::{Judge, Verdict};
 use crate::conform::program::Program;
+use crate::conform::saved::Saved;
 use crate::fuzz::{self, Campaign, Finding, Observer, Replay, Shard, Statistics};
 use crate::text::Count;
 use printer::Printer;
@@ -71,8 +72,8 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
 
-    /// Run saved failures again, and generate nothing
-    #[arg(long, value_name = "DIR", num_args = 1..)]
+    /// Run saved failures, or files that libFuzzer or AFL++ kept, and generate nothing
+    #[arg(long, value_name = "PATH", num_args = 1..)]
     #[arg(conflicts_with_all = ["time", "runs", "seed", "shard"])]
     replay: Vec<PathBuf>,
 
@@ -168,8 +169,11 @@ fn replay(judge: &Judge, programs: &[Program], mut printer: Printer<'_>) -> Outc
             _ => "passed",
         };
         if status == "failed" {
-            let saved = program.saved_in(place, &finding.judgement);
-            printer.finding(&judge, program, &finding, Some(saved))?;
+            let saved = match place.is_dir() {
+                true => Some(program.saved_in(place, &finding.judgement)),
+                false => save(args, &judge, program, &finding),
+            };
+            printer.finding(&judge, program, &finding, saved)?;
         }
         outcomes.push((place, status));
     }
@@ -216,10 +220,17 @@ impl Observer for Live<'_> {
     fn found(&self, program: &Program, finding: Finding) -> io::Result<()> {
         let judge = self.campaign.judge;
         let mut printer = self.printer.lock().unwrap_or_else(PoisonError::into_inner);
-        let parent = printer.args.programs.out(judge, program.role);
         self.status.suspend(|| {
-            let saved = finding.save(judge, program, &parent).about(&parent);
-            printer.finding(judge, program, &finding, programs::or_warn(saved))
+            let saved = save(printer.args, judge, program, &finding);
+            printer.finding(judge, program, &finding, saved)
         })
     }
+}
+
+fn save(args: &Args, judge: &Judge, program: &Program, finding: &Finding) -> Option<Saved> {
+    let parent = args.programs.out(judge, program.role);
+    let place = finding.place_in(&parent);
+    let saved = program.save(judge, &finding.trial, &finding.judgement, &place);
+    let saved = saved.and_then(|saved| finding.write_manifest(judge, &place).map(|()| saved));
+    programs::or_warn(saved.about(&parent))
 }

@@ -1,9 +1,8 @@
 //! Findings and the verdict of `fsvet fuzz`, as text, JSON and JUnit.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
 use std::time::Duration;
-use std::{fmt, io};
 
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use serde_json::{Value, json};
@@ -18,8 +17,7 @@ use crate::conform::conclusion::Conclusion;
 use crate::conform::judge::Judge;
 use crate::conform::program::{Program, quote};
 use crate::conform::report::{self, Account};
-use crate::conform::results::Reproduction;
-use crate::conform::results::Saved;
+use crate::conform::saved::{Reproduction, Saved};
 use crate::fuzz::{Campaign, Finding, Statistics};
 use crate::text::Count;
 
@@ -55,7 +53,7 @@ impl<'a> Printer<'a> {
             reproduction: reproduction.as_ref(),
         };
         self.findings.push(finding_json(finding, &account));
-        let description = format!("{}{account}", explanation(finding));
+        let description = format!("{}{account}", finding.background());
         let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
         status.set_message(&failure.cause).set_description(&description);
         let name = format!("finding {}: {}", self.findings.len(), failure.cause);
@@ -147,21 +145,6 @@ impl<'a> Printer<'a> {
         write!(self.out, "{conclusion}: {findings} in {runs} ({})", counts.join(", "))?;
         writeln!(self.out, ", {:.1} s, --seed {}", elapsed.as_secs_f64(), campaign.seed)
     }
-}
-
-fn explanation(finding: &Finding) -> impl fmt::Display {
-    fmt::from_fn(|f| {
-        let origin = finding.origin.iter().map(|origin| {
-            format!(
-                "run {}, after {:.1} s, as {}",
-                origin.number + 1,
-                origin.after.as_secs_f64(),
-                origin.input
-            )
-        });
-        report::lines(f, "found", origin)?;
-        finding.explanation.iter().try_for_each(|(label, lines)| report::lines(f, label, lines))
-    })
 }
 
 fn finding_json(finding: &Finding, account: &Account<'_>) -> Value {

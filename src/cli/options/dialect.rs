@@ -2,11 +2,11 @@
 
 use std::fmt::Write;
 
-use super::{Format, size};
+use super::Format;
 use crate::cli::failure::Failure;
 use crate::dialect::Dialect;
 use crate::format;
-use crate::fs::{Setting, validate_pin};
+use crate::fs::Setting;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Dialect")]
@@ -36,7 +36,7 @@ pub(in crate::cli) struct DialectOptions {
     revision: Option<String>,
 
     /// Any dialect key, the rarer ones too; may be repeated
-    #[arg(long, value_name = "KEY=VALUE", value_parser = pair, value_delimiter = ',')]
+    #[arg(long, value_name = "KEY=VALUE", value_parser = format::parse_pair, value_delimiter = ',')]
     #[arg(long_help = all_keys())]
     dialect: Vec<(String, String)>,
 }
@@ -46,22 +46,7 @@ impl DialectOptions {
     /// format, and the others ignore it, so that one call can check images of several formats.
     pub fn pins(&self, format: Option<Format>) -> Result<Dialect, Failure> {
         let formats = if format.is_some() { format.as_slice() } else { format::ALL };
-        let mut pins = Dialect::new();
-        for (key, value) in self.pairs() {
-            let value = size(value).map_or_else(|_| value.to_lowercase(), |n| n.to_string());
-            validate_pin(formats, key, &value).map_err(Failure::usage)?;
-            if let Some(earlier) = pins.get(key).filter(|&earlier| earlier != value) {
-                return Err(Failure::usage(format!("{key} cannot be both {earlier} and {value}")));
-            }
-            pins = pins.with(key, value);
-        }
-        if pins.get("layout") == Some("i386") && pins.get("lba") == Some("28") {
-            return Err(Failure::usage("layout=i386 has 48-bit LBAs, so lba cannot be 28"));
-        }
-        if pins.get("magic-order") == Some("swapped") && pins.get("endian") == Some("little") {
-            return Err(Failure::usage("magic-order=swapped exists only with endian=big"));
-        }
-        Ok(pins)
+        format::parse_pins(formats, self.pairs()).map_err(Failure::usage)
     }
 
     fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
@@ -76,11 +61,6 @@ impl DialectOptions {
         let given = flags.into_iter().filter_map(|(key, value)| Some((key, value?)));
         given.chain(self.dialect.iter().map(|(key, value)| (key.as_str(), value.as_str())))
     }
-}
-
-fn pair(text: &str) -> Result<(String, String), &'static str> {
-    let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
-    Ok((key.trim().to_lowercase().replace('_', "-"), value.trim().to_owned()))
 }
 
 fn all_keys() -> String {

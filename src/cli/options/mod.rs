@@ -2,13 +2,12 @@
 
 mod dialect;
 mod limits;
-mod size;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+pub(super) use crate::size::size;
 pub(super) use dialect::DialectOptions;
 pub(super) use limits::LimitOptions;
-pub(super) use size::size;
 
 use crate::format;
 use crate::fs::{FileSystem, Rule};

@@ -24,7 +24,7 @@ pub(crate) fn diagnose(
     let Judgement { verdict: Verdict::Failed(failure), left, .. } = judgement else {
         return Ok(());
     };
-    let pins = judge.pins(&trial.dialect);
+    let pins = judge.pins_with(&trial.dialect);
     let mut site = failure.evidence.site.clone();
     let mut last_right = None;
     if let Input::Operations { image, operations } = &trial.input

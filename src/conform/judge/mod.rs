@@ -17,7 +17,6 @@ use crate::fs::{FileSystem, validate_pin};
 use crate::generate::{self, Generator, Placement};
 use crate::model::{self, Model, Reading};
 use crate::tree::Tree;
-#[cfg(feature = "cli")]
 pub(crate) use replay::paths;
 use verdict::Review;
 
@@ -85,6 +84,10 @@ pub(crate) struct Judge {
     pub file_system: &'static dyn FileSystem,
     /// The dialect options that the user gave.
     pub given: Dialect,
+    /// The run's dialect: every key but those that an image states itself, unless they are given.
+    pub dialect: Dialect,
+    /// What an image must follow to have no errors in this run.
+    pub pins: Dialect,
     /// Optional failures count.
     pub strict: bool,
     pub ignored: Ignored,
@@ -106,39 +109,45 @@ impl Judge {
             model,
             generator,
             file_system,
-            given,
+            given: Dialect::new(),
+            dialect: Dialect::new(),
+            pins: Dialect::new(),
             strict,
             ignored: Ignored::default(),
             power_cuts: false,
-        })
+        }
+        .with_options(&given))
+    }
+
+    /// This judge, had the user given `options` too.
+    #[must_use]
+    pub fn with_options(self, options: &Dialect) -> Self {
+        let given = self.given.overlaid(options);
+        let stated = self.generator.keys().iter().filter(|key| key.stated);
+        let defaults = self.generator.default_dialect(&given);
+        let dialect = stated.fold(defaults, |all, key| all.without(key.name)).overlaid(&given);
+        let fixed = FREE_KEYS.iter().fold(dialect.clone(), |all, key| all.without(key));
+        Self { pins: fixed.overlaid(&given), given, dialect, ..self }
     }
 
     pub fn format(&self) -> &'static str {
         self.model.name()
     }
 
-    /// The run's dialect: every key but those that an image states itself, unless they are given.
-    pub fn dialect(&self) -> Dialect {
-        let stated = self.generator.keys().iter().filter(|key| key.stated);
-        let defaults = self.generator.default_dialect(&self.given);
-        stated.fold(defaults, |dialect, key| dialect.without(key.name)).overlaid(&self.given)
-    }
-
-    /// What an image must follow to have no errors in this run.
-    pub fn pins(&self, departures: &Dialect) -> Dialect {
-        let fixed = FREE_KEYS.iter().fold(self.dialect(), |dialect, key| dialect.without(key));
-        fixed.overlaid(&self.given).overlaid(departures)
+    /// The pins for an image that leaves the run's dialect in the keys of `departures`.
+    pub fn pins_with(&self, departures: &Dialect) -> Dialect {
+        self.pins.clone().overlaid(departures)
     }
 
     /// The model's reading of the trial's image, unless it has none or is damaged.
     pub fn reading(&self, trial: &Trial) -> Option<Reading> {
         let image = trial.input.image().filter(|_| trial.group != Group::Damaged)?;
-        self.model.decode(image, &self.pins(&trial.dialect)).ok()
+        self.model.decode(image, &self.pins_with(&trial.dialect)).ok()
     }
 
     /// The bytes of the smallest drive that can be formatted.
     pub fn smallest_drive(&self) -> usize {
-        self.model.smallest_image(&Tree::new(), &self.dialect()) as usize
+        self.model.smallest_image(&Tree::new(), &self.dialect) as usize
     }
 
     pub fn counts(&self, failure: &Failure) -> bool {
@@ -146,8 +155,17 @@ impl Judge {
     }
 
     pub fn try_on(&self, subject: &dyn Subject, trial: &Trial) -> Result<Judgement, Halt> {
-        let reading = self.reading(trial);
-        let review = Review { judge: self, subject, trial, reading: reading.as_ref() };
+        self.try_knowing(subject, trial, self.reading(trial).as_ref())
+    }
+
+    /// [`Judge::try_on`], for a caller that has the trial's [`Judge::reading`] already.
+    pub fn try_knowing(
+        &self,
+        subject: &dyn Subject,
+        trial: &Trial,
+        reading: Option<&Reading>,
+    ) -> Result<Judgement, Halt> {
+        let review = Review { judge: self, subject, trial, reading };
         let mut judgement = match &trial.input {
             Input::Lookups { image, paths } => review.lookups(image, paths)?,
             _ => review.single_run()?,

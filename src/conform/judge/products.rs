@@ -18,7 +18,6 @@ impl Review<'_> {
         let objection = model.objections(tree, &pins).into_iter().next();
         let built = match answer {
             Answer::Image(image) => self.check_built(image, tree).map(drop),
-            #[cfg(feature = "cli")]
             Answer::Garbled(failure) => Err(failure.clone()),
             _ if objection.is_some() => return Ok(()),
             _ => return Err(refusal("a tree that the format can hold", stderr)),
@@ -55,7 +54,6 @@ impl Review<'_> {
         let is_too_small = before.len() < self.judge.smallest_drive();
         let formatted = match answer {
             Answer::Image(after) => self.check_formatted(before, after),
-            #[cfg(feature = "cli")]
             Answer::Garbled(failure) => Err(failure.clone()),
             _ if is_too_small => return Ok(Ok(())),
             _ => Err(refusal("a drive that is large enough", stderr)),

@@ -53,7 +53,7 @@ impl Review<'_> {
     }
 
     pub fn pins(&self) -> Dialect {
-        self.judge.pins(&self.trial.dialect)
+        self.judge.pins_with(&self.trial.dialect)
     }
 
     fn verdict(&self, answer: &Answer, stderr: &[u8]) -> Result<Verdict, Halt> {
@@ -61,7 +61,6 @@ impl Review<'_> {
         let outcome = match (answer, &self.trial.input, self.reading) {
             (Answer::Broke(failure), ..) => Err(failure.clone()),
             (Answer::Unsupported, ..) => return skipped(UNSUPPORTED),
-            #[cfg(feature = "cli")]
             (Answer::Inapplicable(reason), ..) => return skipped(reason),
             (_, Input::Tree(tree), _) => self.on_tree(answer, tree, stderr),
             (_, Input::Drive(drive), _) => self.on_drive(answer, drive, stderr)?,
@@ -95,7 +94,6 @@ impl Review<'_> {
     ) -> Result<(), Failure> {
         let Judge { model, ignored, .. } = *self.judge;
         match answer {
-            #[cfg(feature = "cli")]
             Answer::Garbled(failure) => Err(failure.clone()),
             Answer::Tree(tree) if self.subject.uses_host_directory() => {
                 let executable = model.bounds(&reading.dialect).executable_bit;

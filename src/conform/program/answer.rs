@@ -7,16 +7,11 @@ use super::process::{Ending, Finished};
 use super::scratch::Scratch;
 use super::{Program, TIMES_OUT, directory};
 use crate::conform::case::{Input, Role};
-use crate::conform::excerpt::excerpt;
 use crate::conform::failure::Failure;
-use crate::conform::ignored::Ignored;
-use crate::conform::subject::{Answer, Attempt, Reply};
+use crate::conform::protocol::{self, REFUSED, UNSUPPORTED};
+use crate::conform::subject::{Answer, Attempt};
 use crate::conform::write_log::WriteLog;
-use crate::text::{self, Escaped};
-use crate::tree::listing;
-
-const REFUSED: i32 = 65;
-const UNSUPPORTED: i32 = 77;
+use crate::text::Escaped;
 
 /// The largest image of a writer, and the largest log of a driver, that is judged.
 const LARGEST_FILE: usize = 1 << 30;
@@ -52,36 +47,31 @@ impl Run<'_> {
             (_, Role::Loader) => Ok(Answer::Contents(self.finished.stdout.clone())),
             (_, Role::Driver) => self.edited(image_is_sound),
             _ if !image_is_sound => Err(Failure::new("the image is damaged")),
-            (_, Role::Reader) => self.listed(),
+            (_, Role::Reader) => protocol::listed(&self.finished.stdout, self.program.ignored),
             (_, Role::Extractor) => self.unpacked(),
         };
         product.unwrap_or_else(Answer::Garbled)
     }
 
     fn status(&self) -> Result<i32, Failure> {
-        let runaway = |cause: &str| Failure { runaway: true, ..Failure::new(cause) };
         let failure = match self.finished.ending {
             Ending::Exited(status @ (0 | REFUSED | UNSUPPORTED)) => {
                 match &self.finished.sanitizer_report {
-                    Some(line) => Failure::new("prints a sanitizer's report")
-                        .signed(line)
-                        .with("report", excerpt(line)),
+                    Some(line) => protocol::sanitizer_report(line),
                     None => return Ok(status),
                 }
             }
-            Ending::Exited(status) => Failure::new(format!("exits with status {status}"))
-                .contrasting(
-                    "status 0 (done), 65 (refused) or 77 (unsupported)",
-                    format!("status {status}"),
-                )
-                .signed(&self.finished.stderr),
+            Ending::Exited(status) => {
+                protocol::wrong_status(format!("exits with status {status}"), status)
+                    .signed(&self.finished.stderr)
+            }
             Ending::Signalled(signal) => {
                 Failure::new(format!("is killed by {}", signal_name(signal)))
                     .signed(&self.finished.stderr)
             }
-            Ending::TimedOut => runaway(TIMES_OUT)
+            Ending::TimedOut => Failure { runaway: true, ..Failure::new(TIMES_OUT) }
                 .with("limit", format!("{} s (--timeout)", self.program.timeout.as_secs_f64())),
-            Ending::Flooded => runaway("prints endless output"),
+            Ending::Flooded => protocol::endless_output(),
         };
         Err(failure)
     }
@@ -91,43 +81,17 @@ impl Run<'_> {
         let (Input::Image(before) | Input::Lookups { image: before, .. }) = self.input else {
             return Ok(());
         };
-        let changed = |how: String| Failure::new("changes the image").with("change", how);
-        let after = directory::read_file(&self.scratch.image(), before.len() + 1)
-            .map_err(|error| changed(format!("it can no longer be read: {error}")))?;
-        if after != *before {
-            let same = before.iter().zip(&after).take_while(|(old, new)| old == new).count();
-            return Err(changed(format!("first at byte {same:#x}")));
-        }
+        let after =
+            directory::read_file(&self.scratch.image(), before.len() + 1).map_err(|error| {
+                protocol::changed_image(format!("it can no longer be read: {error}"))
+            })?;
+        protocol::check_unchanged(before, &after)?;
         let is_extractor = self.program.role == Role::Extractor;
         match is_extractor.then(|| self.scratch.trespass()).flatten() {
             Some(path) => Err(Failure::new("writes outside its directory")
                 .with("created", Escaped(path.as_os_str().as_bytes()))),
             None => Ok(()),
         }
-    }
-
-    fn listed(&self) -> Result<Answer, Failure> {
-        let stdout = &self.finished.stdout;
-        let parsed = match self.program.ignored {
-            ignored if ignored == Ignored::default() => listing::parse(stdout),
-            ignored => {
-                let mut blanked = Vec::new();
-                for (number, line) in text::lines(&text::decode(stdout)) {
-                    // Empty lines keep their places, so that an error has the right number.
-                    blanked.resize(number - 1, Vec::new());
-                    blanked.push(ignored.blank_out(line));
-                }
-                listing::parse(&blanked.join(&b'\n'))
-            }
-        };
-        parsed.map(Answer::Tree).map_err(|error| {
-            let decoded = text::decode(stdout);
-            let line = text::lines(&decoded).find(|&(number, _)| number == error.line);
-            Failure::new("prints a malformed listing")
-                .signed(error.reason.as_bytes())
-                .with("fault", &error)
-                .with("line", excerpt(line.unwrap_or_default().1))
-        })
     }
 
     fn unpacked(&self) -> Result<Answer, Failure> {
@@ -150,17 +114,7 @@ impl Run<'_> {
     }
 
     fn edited(&self, image_is_sound: bool) -> Result<Answer, Failure> {
-        let decoded = text::decode(&self.finished.stdout);
-        let replies = text::lines(&decoded).map(|(number, line)| match line {
-            b"ok" => Ok(Reply::Ok),
-            b"fail" => Ok(Reply::Fail),
-            b"unsupported" => Ok(Reply::Unsupported),
-            _ => Err(Failure::new("prints a malformed reply").contrasting(
-                "ok, fail or unsupported",
-                format!("line {number}: {}", excerpt(line)),
-            )),
-        });
-        let replies = replies.collect::<Result<_, _>>()?;
+        let replies = protocol::replies(&self.finished.stdout)?;
         let image = self.image(self.input.size() + 1)?;
         if !self.program.logs_writes || !image_is_sound {
             return Ok(Answer::Edited { replies, image, log: None });

@@ -1,31 +1,21 @@
-//! Failing inputs as files, and the shell command that feeds them to the program again.
+//! The shell command that feeds a saved failure to the program again.
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::{Place, Program, directory, quote, script};
+use super::{Place, Program, directory, quote};
 use crate::conform::case::{Input, Role};
 use crate::conform::failure::Site;
 use crate::conform::judge::{Judge, Judgement, Trial};
-use crate::conform::probes::{self, BOOT_FILE};
-use crate::conform::results::Saved;
+use crate::conform::probes::BOOT_FILE;
+use crate::conform::saved::{self, IMAGE, LISTING, OPERATIONS, Saved};
 use crate::conform::subject::Subject;
-use crate::text;
-use crate::tree::{Operation, Tree, TreePath, listing, operation, percent};
+use crate::tree::Tree;
 
-const IMAGE: &str = "image.img";
-const OPERATIONS: &str = "operations.txt";
-const LISTING: &str = "tree.txt";
 const FILES: &str = "tree";
-const EXPECTED: &str = "expected.txt";
-const PATHS: &str = "paths.txt";
-const LEFT: &str = "left.img";
-const FIRST_WRONG: &str = "first-wrong.img";
-const CUT: &str = "cut.img";
 
 impl Program {
-    /// Writes the input to `place`, with the listing that a reader should print if there is one,
-    /// and the images that the program made of it.
+    /// Saves a failure in `place`, with a writer's tree as files too if it takes those.
     pub fn save(
         &self,
         judge: &Judge,
@@ -33,46 +23,11 @@ impl Program {
         judgement: &Judgement,
         place: &Path,
     ) -> io::Result<Saved> {
-        fs::create_dir_all(place)?;
-        if let Input::Lookups { paths, .. } = &trial.input {
-            let lines = paths.iter().map(|path| percent::encode(path.as_bytes()) + "\n");
-            fs::write(place.join(PATHS), lines.collect::<String>())?;
+        let images = saved::write(judge, trial, judgement, place)?;
+        if let (Input::Tree(tree), true) = (&trial.input, self.uses_host_directory()) {
+            replace_files(tree, &place.join(FILES))?;
         }
-        match &trial.input {
-            Input::Image(image) | Input::Lookups { image, .. } | Input::Drive(image) => {
-                fs::write(place.join(IMAGE), image)?;
-                if let Some(reading) = judge.reading(trial) {
-                    fs::write(place.join(EXPECTED), listing::render(&reading.tree))?;
-                }
-            }
-            Input::Tree(tree) => {
-                fs::write(place.join(LISTING), listing::render(tree))?;
-                if self.uses_host_directory() {
-                    replace_files(tree, &place.join(FILES))?;
-                }
-            }
-            Input::Operations { image, operations } => {
-                fs::write(place.join(IMAGE), image)?;
-                fs::write(place.join(OPERATIONS), script(operations))?;
-            }
-        }
-        let evidence = judgement.failure().map(|failure| &*failure.evidence);
-        let mut saved = self.saved_in(place, judgement);
-        for (name, image) in [
-            (LEFT, judgement.left.as_ref()),
-            (FIRST_WRONG, evidence.and_then(|it| it.first_wrong.as_ref())),
-            (CUT, evidence.and_then(|it| it.cut.as_ref())),
-        ] {
-            match image {
-                Some(image) => {
-                    fs::write(place.join(name), image).map(|()| saved.images.push(name))?
-                }
-                // One from an earlier run would mislead.
-                None if place.join(name).exists() => fs::remove_file(place.join(name))?,
-                None => {}
-            }
-        }
-        Ok(saved)
+        Ok(Saved { images, ..self.saved_in(place, judgement) })
     }
 
     /// Describes an input that is in `place` already.
@@ -126,37 +81,4 @@ fn replace_files(tree: &Tree, root: &Path) -> io::Result<()> {
     }
     fs::create_dir(root)?;
     directory::write(tree, root)
-}
-
-/// The input for `role` that [`Program::save`] left in `place`.
-pub(crate) fn load(role: Role, place: &Path) -> Result<Input, String> {
-    let read = |name: &str| fs::read(place.join(name)).map_err(|error| format!("{name}: {error}"));
-    Ok(match role {
-        Role::Reader | Role::Extractor => Input::Image(read(IMAGE)?),
-        Role::Loader => Input::Lookups { image: read(IMAGE)?, paths: parse_paths(&read(PATHS)?)? },
-        Role::Formatter => Input::Drive(read(IMAGE)?),
-        Role::Writer => Input::Tree(
-            listing::parse(&read(LISTING)?).map_err(|error| format!("{LISTING}: {error}"))?,
-        ),
-        Role::Driver => {
-            Input::Operations { image: read(IMAGE)?, operations: parse_script(&read(OPERATIONS)?)? }
-        }
-    })
-}
-
-fn parse_paths(file: &[u8]) -> Result<Vec<TreePath>, String> {
-    let parse = |(number, line)| {
-        let path = percent::decode(line).map(TreePath::new).ok().filter(probes::is_askable);
-        path.ok_or_else(|| format!("{PATHS}: line {number}: it is not a plain, encoded path"))
-    };
-    text::lines(&text::decode(file)).map(parse).collect()
-}
-
-fn parse_script(file: &[u8]) -> Result<Vec<Operation>, String> {
-    let parse = |(number, line)| {
-        operation::parse(line)
-            .and_then(|known| known.ok_or_else(|| "there is no such operation".to_owned()))
-            .map_err(|reason| format!("{OPERATIONS}: line {number}: {reason}"))
-    };
-    text::lines(&text::decode(file)).map(parse).collect()
 }

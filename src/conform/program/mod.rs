@@ -14,23 +14,20 @@ use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
-pub(crate) use evidence::load;
 pub(crate) use process::interrupt;
 pub(crate) use template::{Place, Template, quote};
 
 use super::case::{Input, Role};
 use super::ignored::Ignored;
+use super::protocol::{output_allowed, script};
 use super::subject::{Answer, Attempt, Halt, Subject};
-use crate::tree::{Operation, Tree, listing};
+use crate::tree::{Tree, listing};
 use answer::Run;
 use process::Allowance;
 use scratch::Scratch;
 
 /// The cause of the failure of a program that does not end in time.
 pub(crate) const TIMES_OUT: &str = "times out";
-
-/// Output that any run may have, whatever its input.
-const FREE_OUTPUT: usize = 16 << 20;
 
 /// The most files that are put into a host directory, or expected in one.
 const MOST_HOST_ENTRIES: usize = 10_000;
@@ -128,17 +125,4 @@ fn unshowable(tree: &Tree, scratch: &Scratch) -> Result<Option<String>, Halt> {
         }
         Err(error) => Ok(Some(format!("a host directory cannot show the tree: {error}"))),
     }
-}
-
-/// What a driver reads on standard input.
-fn script(operations: &[Operation]) -> Vec<u8> {
-    operations.iter().flat_map(|operation| format!("{operation}\n").into_bytes()).collect()
-}
-
-/// Enough to write every byte as `%XX`.
-fn output_allowed(input: &Input, expected: Option<&Tree>) -> usize {
-    let expected = expected.into_iter().flat_map(Tree::iter);
-    let listed: usize =
-        expected.map(|(path, node)| 8 + path.as_bytes().len() + node.data.len()).sum();
-    FREE_OUTPUT + 4 * listed.max(input.size())
 }

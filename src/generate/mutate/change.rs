@@ -43,13 +43,11 @@ pub(crate) enum Value<F = Field> {
     /// The old value with this bit flipped.
     Flipped(u32),
     /// The old value and this, wrapping.
-    #[cfg(feature = "cli")]
     Stepped(u64),
     /// What that field holds.
     Like(F),
 }
 
-#[cfg(feature = "cli")]
 impl<F> Change<F> {
     /// The fields that it names, the one that changes first.
     pub fn fields_mut(&mut self) -> Vec<&mut F> {
@@ -128,7 +126,6 @@ impl Change {
                 let number = match *value {
                     Value::Exactly(number) => number,
                     Value::Flipped(bit) => field.get(source) ^ 1 << bit,
-                    #[cfg(feature = "cli")]
                     Value::Stepped(step) => field.get(source).wrapping_add(step),
                     Value::Like(other) => is_there(&other).then(|| other.get(source))?,
                 };
@@ -148,7 +145,6 @@ impl Change {
     }
 
     /// Makes the change, taking any old value from `source`. Returns whether `image` has the place.
-    #[cfg(feature = "cli")]
     pub fn make_from(&self, source: &[u8], image: &mut Vec<u8>) -> bool {
         let write = self.write(source, image);
         self.finish(write, image)

@@ -1,8 +1,7 @@
 //! Sizes and offsets as people type them.
 
-/// Parses a decimal or `0x` number, with K, M or G for powers of 1024:
-/// `#[arg(value_parser = options::size)]`.
-pub(in crate::cli) fn size(text: &str) -> Result<u64, String> {
+/// Parses a decimal or `0x` number, with K, M or G for powers of 1024.
+pub(crate) fn size(text: &str) -> Result<u64, String> {
     let text = text.trim().to_ascii_lowercase();
     let (radix, rest) = text.strip_prefix("0x").map_or((10, &*text), |rest| (16, rest));
     let (digits, unit) =

@@ -1,0 +1,116 @@
+//! The custom mutator that `afl-fuzz` loads from the shared library.
+
+use std::ffi::{c_int, c_uint, c_void};
+
+use fastrand::Rng;
+use fsvet::fuzz::{Fuzzer, foreign};
+
+use crate::{bytes, call, give_up};
+
+/// libFuzzer runs each step of a chain of mutations. AFL++ starts from the parent every time.
+const LONGEST_CHAIN: usize = 3;
+
+struct State {
+    fuzzer: Fuzzer,
+    rng: Rng,
+    child: Vec<u8>,
+    restamped: Vec<u8>,
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn afl_custom_init(_afl: *mut c_void, seed: c_uint) -> Box<State> {
+    let fuzzer = foreign::from_environment(call::call, true).unwrap_or_else(|why| give_up(why));
+    Box::new(State {
+        fuzzer,
+        rng: Rng::with_seed(seed.into()),
+        child: Vec::new(),
+        restamped: Vec::new(),
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn afl_custom_deinit(_: Box<State>) {}
+
+/// # Safety
+/// `parent` must point to `size` bytes.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn afl_custom_fuzz(
+    state: &mut State,
+    parent: *const u8,
+    mut size: usize,
+    child: &mut *mut u8,
+    _other: *const u8,
+    _other_size: usize,
+    max_size: usize,
+) -> usize {
+    let State { fuzzer, rng, child: buffer, .. } = state;
+    buffer.resize(buffer.len().max(size).max(max_size), 0);
+    // SAFETY: the caller's promise.
+    buffer[..size].copy_from_slice(unsafe { bytes(parent, size) });
+    for _ in 0..rng.usize(1..=LONGEST_CHAIN) {
+        let seed = rng.u32(..);
+        size = fuzzer
+            .mutate(buffer, size, max_size, seed, |it, size, most| havoc(rng, it, size, most));
+    }
+    *child = buffer.as_mut_ptr();
+    size
+}
+
+/// Stands in for the engine's mutations, which AFL++ does not lend out. It applies those itself, and
+/// its comparison log too, to the whole input.
+fn havoc(rng: &mut Rng, bytes: &mut [u8], size: usize, max_size: usize) -> usize {
+    let at = rng.usize(..size.max(1));
+    match rng.u8(..4) {
+        choice if (choice == 0 || size == 0) && size < max_size => {
+            bytes.copy_within(at..size, at + 1);
+            bytes[at] = rng.u8(..);
+            return size + 1;
+        }
+        _ if size == 0 => {}
+        1 if size > 1 => {
+            bytes.copy_within(at + 1..size, at);
+            return size - 1;
+        }
+        2 => bytes[at] ^= 1 << rng.u8(..8),
+        _ => bytes[at] = rng.u8(..),
+    }
+    size
+}
+
+/// A name that AFL++ changes in place spoils a checksum, and then no answer would be judged.
+///
+/// # Safety
+/// `input` must point to `size` bytes.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn afl_custom_post_process(
+    state: &mut State,
+    input: *mut u8,
+    size: usize,
+    output: &mut *mut u8,
+) -> usize {
+    // SAFETY: the caller's promise.
+    let given = unsafe { bytes(input, size) };
+    *output = input;
+    if let Some(restamped) = foreign::restamped(&state.fuzzer, given) {
+        state.restamped = restamped;
+        *output = state.restamped.as_mut_ptr();
+    }
+    size
+}
+
+/// Asks for no trimming, which would cut a valid image down to a damaged one.
+#[unsafe(no_mangle)]
+extern "C" fn afl_custom_init_trim(_: &mut State, _input: *const u8, _size: usize) -> c_int {
+    0
+}
+
+/// AFL++ heeds the function above only if this one and the next exist.
+#[unsafe(no_mangle)]
+extern "C" fn afl_custom_trim(_: &mut State, _output: *mut *mut u8) -> usize {
+    0
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn afl_custom_post_trim(_: &mut State, _succeeded: u8) -> c_int {
+    0
+}

@@ -1,0 +1,62 @@
+//! The group of a generated input, which says how much may be demanded on it. The model decides.
+
+use crate::conform::case::{Group, Input};
+use crate::conform::judge::{Judge, Trial};
+use crate::dialect::Dialect;
+use crate::generate::Placement;
+use crate::model::{Basis, Reading};
+
+/// The esromfs spec can be read as forbidding longer names, so those are optional.
+pub(super) const LONGEST_SURE_NAME: usize = 244;
+
+/// With this many sectors more than an empty volume takes, a drive must be formatted.
+pub(super) const SURE_ROOM: usize = 16;
+
+/// `input` in its group, with the model's reading of its image if that has no errors. `None` if
+/// the model gives no verdict.
+pub(super) fn classify(judge: &Judge, input: Input) -> Option<(Trial, Option<Reading>)> {
+    let (group, reading) = match &input {
+        Input::Image(image) | Input::Operations { image, .. } | Input::Lookups { image, .. } => {
+            image_group(judge, image)?
+        }
+        Input::Drive(drive) => (drive_group(judge, drive.len()), None),
+        Input::Tree(tree) if !judge.model.objections(tree, &judge.dialect).is_empty() => {
+            (Group::Damaged, None)
+        }
+        Input::Tree(tree) => {
+            let dialect = judge.generator.default_dialect(&judge.given);
+            let placed = judge.generator.place(tree, &dialect, &Placement::default()).ok()?;
+            (image_group(judge, &placed.image)?.0, None)
+        }
+    };
+    Some((Trial { group, dialect: Dialect::new(), input }, reading))
+}
+
+/// The same, but `None` also if the run would not count a failure on `input`.
+pub(super) fn classify_counted(judge: &Judge, input: Input) -> Option<(Trial, Option<Reading>)> {
+    classify(judge, input).filter(|(trial, _)| judge.strict || trial.group != Group::Optional)
+}
+
+/// A formatter may want whole sectors, and room for some files.
+fn drive_group(judge: &Judge, length: usize) -> Group {
+    let dialect = judge.generator.default_dialect(&judge.given);
+    let sector = dialect.number("sector-size").unwrap_or(1) as usize;
+    match length.checked_sub(judge.smallest_drive()) {
+        None => Group::Damaged,
+        Some(room) if room < SURE_ROOM * sector || !length.is_multiple_of(sector) => {
+            Group::Optional
+        }
+        Some(_) => Group::Valid,
+    }
+}
+
+fn image_group(judge: &Judge, image: &[u8]) -> Option<(Group, Option<Reading>)> {
+    let reading = match judge.model.decode(image, &judge.pins) {
+        Ok(reading) => reading,
+        Err(flaw) => return (flaw.basis != Basis::TooLarge).then_some((Group::Damaged, None)),
+    };
+    let is_plain = reading.warnings.is_empty()
+        && judge.dialect.iter().all(|(key, value)| reading.dialect.get(key) == Some(value))
+        && reading.tree.iter().all(|(path, _)| path.name().len() <= LONGEST_SURE_NAME);
+    Some((if is_plain { Group::Valid } else { Group::Optional }, Some(reading)))
+}
