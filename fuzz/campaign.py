@@ -125,9 +125,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--jobs", type=positive, default=os.cpu_count(), help="targets at once [one a core]"
     )
-    parser.add_argument(
-        "--sanitizer", choices=["address", "none"], help="[address if nightly Rust is present]"
-    )
+    parser.add_argument("--sanitizer", choices=["address", "none"], default="none", help="[none]")
     parser.add_argument("--seed", type=positive, help="libFuzzer's seed [a new one each run]")
     parser.add_argument("--state", type=Path, default=fuzzers.ROOT / "fuzz", help="[fuzz/]")
     parser.add_argument("--no-minimise", action="store_true", help="keep inputs as they are")
@@ -146,7 +144,7 @@ def select(patterns: list[str]) -> list[Target]:
 def main() -> int:
     arguments = parse_arguments()
     targets = select(arguments.patterns)
-    sanitizer = arguments.sanitizer or ("none" if fuzzers.nightly() is None else "address")
+    sanitizer = arguments.sanitizer
     rounds = math.ceil(len(targets) / arguments.jobs)
     campaign = Campaign(
         programs=fuzzers.build(targets, sanitizer),

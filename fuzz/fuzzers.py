@@ -75,32 +75,20 @@ def write_seeds(seeds: list[bytes], directory: Path) -> None:
         (directory / f"seed-{index}").write_bytes(seed)
 
 
-def nightly() -> list[str] | None:
-    """What to put after `cargo` to get a nightly compiler, if there is one."""
-    if "nightly" in subprocess.run(["rustc", "-V"], capture_output=True, text=True).stdout:
-        return []
-    if shutil.which("rustup") is None:
-        return None
-    toolchains = subprocess.run(["rustup", "toolchain", "list"], capture_output=True, text=True)
-    names = re.findall(r"^nightly\S*", toolchains.stdout, re.MULTILINE)
-    return [f"+{names[0]}"] if names else None
-
-
 def build(targets: list[Target], sanitizer: str, root: Path = ROOT) -> Path:
     """Builds `targets` in the tree at `root`, and gives the directory of their programs."""
     if shutil.which("cargo-fuzz") is None:
         fail("cargo-fuzz is missing; run `cargo install cargo-fuzz`")
-    toolchain = [] if sanitizer == "none" else nightly()
-    if toolchain is None:
-        fail(f"the {sanitizer} sanitizer needs nightly Rust; pass --sanitizer none")
     # Each sanitizer has a directory, so that one build does not undo another.
     directory = root / "fuzz/target" / sanitizer
     # One build is for speed. The other also traces comparisons, which takes 40% of the time.
     depth = "--no-trace-compares" if sanitizer == "none" else "--debug-assertions"
-    command = ["cargo", *toolchain, "fuzz", "build", "-O", depth, "--sanitizer", sanitizer]
+    command = ["cargo", "fuzz", "build", "-O", depth, "--sanitizer", sanitizer]
     command += ["--target-dir", str(directory)]
+    # Stable Rust ships the sanitizers, but takes the flag for them only with this.
+    environment = {**os.environ, "RUSTC_BOOTSTRAP": "1"} if sanitizer != "none" else None
     for selection in [[]] if targets == all_targets() else [[it.name] for it in targets]:
-        if subprocess.run(command + selection, cwd=root).returncode != 0:
+        if subprocess.run(command + selection, cwd=root, env=environment).returncode != 0:
             fail("the fuzz targets do not build")
     return next(directory.glob(f"*/release/{targets[0].name}")).parent
 

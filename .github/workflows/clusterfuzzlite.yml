@@ -14,8 +14,11 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 180
     steps:
+      # Without a checkout the actions cannot read project.yaml, and fall back to an older Ubuntu.
+      - uses: actions/checkout@v4
       - uses: google/clusterfuzzlite/actions/build_fuzzers@v1
         with:
+          github-token: ${{ secrets.GITHUB_TOKEN }}
           language: rust
           sanitizer: address
       - uses: google/clusterfuzzlite/actions/run_fuzzers@v1
@@ -33,8 +36,10 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     steps:
+      - uses: actions/checkout@v4
       - uses: google/clusterfuzzlite/actions/build_fuzzers@v1
         with:
+          github-token: ${{ secrets.GITHUB_TOKEN }}
           language: rust
       - uses: google/clusterfuzzlite/actions/run_fuzzers@v1
         with:

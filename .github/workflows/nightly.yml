@@ -31,7 +31,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - name: Install Rust
-        run: rustup default ${{ matrix.sanitizer == 'none' && 'stable' || 'nightly' }}
+        run: rustup toolchain install 1.95 --profile minimal && rustup default 1.95
       - uses: Swatinem/rust-cache@v2
         with:
           workspaces: fuzz

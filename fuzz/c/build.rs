@@ -1,7 +1,9 @@
-//! Compiles the weak references, which stable Rust cannot express.
+//! Compiles the little that stable Rust cannot express.
 
 fn main() {
-    println!("cargo::rerun-if-changed=src/linked.c");
-    println!("cargo::rerun-if-changed=include/fsvet_fuzz.h");
-    cc::Build::new().file("src/linked.c").include("include").compile("fsvet_linked");
+    let sources = ["src/linked.c", "src/plain.c"];
+    for path in sources.into_iter().chain(["include"]) {
+        println!("cargo::rerun-if-changed={path}");
+    }
+    cc::Build::new().files(sources).include("include").compile("fsvet_glue");
 }

@@ -38,7 +38,6 @@ pub(crate) use unknown::{Cause, DumpRule, Unknown};
 use crate::dialect::Dialect;
 use crate::limits::Limits;
 use crate::patch::Workspace;
-#[cfg(feature = "toolkit")]
 use crate::patch::Write;
 use crate::tree::{Kind, Operation};
 
@@ -144,7 +143,6 @@ pub(crate) struct Usage {
 
 impl Usage {
     /// What a pointer to the unit at `offset` holds, if one can name it.
-    #[cfg(feature = "toolkit")]
     pub fn address_of(&self, offset: usize) -> Option<u64> {
         Some(((offset / self.unit_bytes) as u64).checked_sub(self.unnumbered)? + self.first_unit)
     }
@@ -182,7 +180,6 @@ pub(crate) trait Scan: Repairable + Send + Sync {
 
     /// The writes that make every checksum fit `changed`, which is the scanned image with other
     /// bytes in places.
-    #[cfg(feature = "toolkit")]
     fn restamp(&self, _changed: &[u8]) -> Vec<Write> {
         Vec::new()
     }

@@ -36,10 +36,10 @@ struct Address {
 }
 
 /// The fields of an image without errors.
-pub(super) struct Atlas(Vec<(Address, Field)>);
+struct Atlas(Vec<(Address, Field)>);
 
 impl Atlas {
-    pub fn of(judge: &Judge, dialect: &Dialect, image: &[u8]) -> Option<Self> {
+    fn of(judge: &Judge, dialect: &Dialect, image: &[u8]) -> Option<Self> {
         let options = ScanOptions { pins: dialect.clone(), ..ScanOptions::default() };
         let scan = judge.file_system.scan(image, &options).ok()?;
         let mut seen = HashMap::new();
@@ -50,10 +50,6 @@ impl Atlas {
             (Address { owner, name: field.name, rank }, field)
         });
         Some(Self(addressed.collect()))
-    }
-
-    pub fn fields(&self) -> impl Iterator<Item = &Field> {
-        self.0.iter().map(|(_, field)| field)
     }
 
     fn find(&self, address: &Address) -> Option<&Field> {

@@ -4,11 +4,10 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::{fs, io};
 
-use super::damage::Atlas;
 use crate::conform::case::{Group, Role};
 use crate::conform::cases;
 use crate::conform::judge::Judge;
-use crate::fs::{Field, FieldKind};
+use crate::fs::{Field, FieldKind, ScanOptions};
 
 /// Coverage-guided fuzzers do best on small inputs.
 const LARGEST_SEED: usize = 16 << 10;
@@ -34,9 +33,10 @@ pub(crate) fn export(judge: &Judge, directory: &Path) -> io::Result<Exported> {
         fs::write(directory.join("seeds").join(case.name.replace('/', "-") + ".img"), image)?;
         seeds += 1;
         if case.group == Group::Valid {
-            let atlas = Atlas::of(judge, &judge.pins_with(&case.dialect), image);
-            let fields = atlas.iter().flat_map(Atlas::fields);
-            tokens.extend(fields.flat_map(|field| tokens_for(field, image)));
+            let options = ScanOptions::silent(&judge.pins_with(&case.dialect));
+            let scan = judge.file_system.scan(image, &options);
+            let fields = scan.into_iter().flat_map(|scan| scan.map(image).fields);
+            tokens.extend(fields.flat_map(|field| tokens_for(&field, image)));
         }
     }
     let line = |token: &Vec<u8>| {

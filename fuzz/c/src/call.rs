@@ -1,6 +1,7 @@
 //! One call of the author's function.
 
 use std::ffi::{CStr, c_char, c_int};
+use std::mem::MaybeUninit;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::{io, ptr, slice};
@@ -16,6 +17,9 @@ static OUTPUT: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 
 static IS_CALLING: AtomicBool = AtomicBool::new(false);
 static SANITIZER_REPORT: Mutex<Option<Vec<u8>>> = Mutex::new(None);
+
+/// What a stream buffers, which `malloc` would otherwise have to find for each call.
+type StreamBuffer = [MaybeUninit<u8>; 4096];
 
 pub fn is_calling() -> bool {
     IS_CALLING.load(Relaxed)
@@ -94,7 +98,7 @@ impl Drop for ExactBuffer {
 }
 
 /// A C stream on memory.
-struct Stream(*mut FILE);
+struct Stream(*mut FILE, *mut StreamBuffer);
 
 impl Stream {
     /// # Safety
@@ -110,7 +114,10 @@ impl Stream {
         if file.is_null() {
             give_up(format_args!("cannot open a stream: {}", io::Error::last_os_error()));
         }
-        Self(file)
+        let buffer = Box::into_raw(Box::<StreamBuffer>::new_uninit()).cast::<StreamBuffer>();
+        // SAFETY: the stream is unused, and the buffer is freed only after it is closed.
+        unsafe { libc::setvbuf(file, buffer.cast(), libc::_IOFBF, size_of::<StreamBuffer>()) };
+        Self(file, buffer)
     }
 
     /// How many bytes have been written, unless they did not fit.
@@ -125,8 +132,11 @@ impl Stream {
 
 impl Drop for Stream {
     fn drop(&mut self) {
-        // SAFETY: the stream is open, and is closed only here.
-        unsafe { libc::fclose(self.0) };
+        // SAFETY: the stream is open, and both it and its buffer are given up only here.
+        unsafe {
+            libc::fclose(self.0);
+            drop(Box::from_raw(self.1));
+        }
     }
 }
 

@@ -14,6 +14,17 @@ use std::fmt::Display;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+// A sanitizer also stands in for these functions, and tells the engine what `memcmp` compared. Our
+// own comparisons would crowd out the author's, so our calls go to `plain.c`. This reaches all of
+// our code because the release profile links it into one object.
+std::arch::global_asm!(
+    ".set memcmp, fsvet_plain_memcmp",
+    ".set bcmp, fsvet_plain_memcmp",
+    ".set memcpy, fsvet_plain_memmove",
+    ".set memmove, fsvet_plain_memmove",
+    ".set memset, fsvet_plain_memset",
+);
+
 /// Ends a campaign that cannot start, with the status that `fsvet fuzz` has for that.
 fn give_up(reason: impl Display) -> ! {
     eprintln!("fsvet: {reason}");

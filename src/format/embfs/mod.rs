@@ -25,7 +25,6 @@ use crate::fs::{
     Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
 use crate::patch::Workspace;
-#[cfg(feature = "toolkit")]
 use crate::patch::Write;
 use crate::tree::{Kind, Operation};
 
@@ -135,7 +134,6 @@ impl Scan for Partition {
         self.field_map(bytes.len())
     }
 
-    #[cfg(feature = "toolkit")]
     fn restamp(&self, changed: &[u8]) -> Vec<Write> {
         self.files.iter().filter_map(|file| self.new_checksum(changed, file)).collect()
     }

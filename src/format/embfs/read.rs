@@ -164,7 +164,6 @@ impl Partition {
     }
 
     /// The write that corrects the checksum of `file`, whose inode or contents may have changed.
-    #[cfg(feature = "toolkit")]
     pub fn new_checksum(&self, changed: &[u8], file: &File) -> Option<Write> {
         let layout = self.geometry.layout;
         let inode = Inode::read(changed, layout, file.inode.offset);

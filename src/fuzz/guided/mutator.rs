@@ -31,6 +31,9 @@ const TRIES: usize = 6;
 /// is mutated as it is one time in N, so large inputs in a corpus cannot slow a campaign much.
 const USUAL_COST: usize = 1024;
 
+/// Likewise, a parent that is N times as long as this is read at all only one time in N.
+const USUAL_LENGTH: usize = 32 << 10;
+
 /// The recipes of the last parent and the last child, by hash. AFL++ offers one parent many times,
 /// and libFuzzer goes on from the child. A damaged child has the recipe that it had before.
 #[derive(Default)]
@@ -65,7 +68,8 @@ impl Mutator<'_> {
     }
 
     fn draw(&mut self, parent: &[u8], u: &mut Unstructured<'_>) -> Option<(Vec<u8>, Recipe)> {
-        let known = if u.one_in(24) { None } else { self.recipe_of(parent) };
+        let is_too_large = u.within(0..=parent.len()) > USUAL_LENGTH;
+        let known = if is_too_large || u.one_in(24) { None } else { self.recipe_of(parent) };
         let Some(mut recipe) = known else { return self.placed(self.fresh(u)) };
         let is_too_costly = u.within(0..=cost(parent, &recipe)) > USUAL_COST;
         if is_too_costly {
