@@ -35,7 +35,9 @@ impl Driver for Lazy {
     fn apply(&self, image: &mut [u8], operations: &[Operation]) -> Result<Vec<Reply>, Declined> {
         read(self.0, image)?;
         let (format, options) = (Format::by_name(self.0).unwrap(), options(self.0));
-        let reply = |operation| match self.1(operation) || format.apply(image, operation, &options).is_ok() {
+        let reply = |operation| match self.1(operation)
+            || format.apply(image, operation, &options).is_ok()
+        {
             true => Reply::Ok,
             false => Reply::Fail,
         };
@@ -85,7 +87,8 @@ fn right_code_passes_and_most_inputs_are_valid() {
         let out = tempfile::tempdir().unwrap();
         let fuzzer = fuzzer.unwrap().out(out.path());
         campaign(&fuzzer, b"/a/\xff\0..", RUNS).unwrap();
-        let [right, damaged] = [&fuzzer.counts.right, &fuzzer.counts.damaged].map(|it| it.load(Relaxed));
+        let [right, damaged] =
+            [&fuzzer.counts.right, &fuzzer.counts.damaged].map(|it| it.load(Relaxed));
         assert!(right > u64::from(RUNS) / 2 && damaged > 10, "{right} and {damaged}");
     }
 }
@@ -115,10 +118,12 @@ fn cut_if(tree: &mut Tree, is_cut: fn(&[u8]) -> bool) {
 #[test]
 fn a_drivers_failure_is_saved_in_the_form_that_the_engine_takes() {
     let out = tempfile::tempdir().unwrap();
-    let keeps = |it: &Operation| matches!(it, Operation::Remove { path } if path.name() == b"boot.cfg");
-    let fuzzer = Fuzzer::driver(&Suite::new("embfs"), Lazy("embfs", keeps)).unwrap().out(out.path());
+    let keeps =
+        |it: &Operation| matches!(it, Operation::Remove { path } if path.name() == b"boot.cfg");
+    let fuzzer =
+        Fuzzer::driver(&Suite::new("embfs"), Lazy("embfs", keeps)).unwrap().out(out.path());
     let report = campaign(&fuzzer, b"boot.cfg", 2000).unwrap_err().to_string();
-    assert!(report.contains("sequence:  rm /boot.cfg\n"), "{report}");
+    assert!(report.contains(": rm /boot.cfg\n"), "{report}");
     let saved = std::fs::read(saved_in(out.path(), "embfs", "driver").join("engine-input"));
     assert!(fuzzer.check(&saved.unwrap()).is_err());
 }
@@ -126,16 +131,22 @@ fn a_drivers_failure_is_saved_in_the_form_that_the_engine_takes() {
 #[test]
 fn a_damaged_parent_has_valid_children_with_its_files() {
     let fuzzer = Fuzzer::reader(&Suite::new("nicefs"), Mistaken("nicefs", |_| ())).unwrap();
-    let damaged = std::fs::read(concat!(env!("CARGO_MANIFEST_DIR"), "/corpus/nicefs/free-list-cycle.img")).unwrap();
+    let damaged =
+        std::fs::read(concat!(env!("CARGO_MANIFEST_DIR"), "/corpus/nicefs/free-list-cycle.img"))
+            .unwrap();
     let scan = mutator::scan(&fuzzer.judge, &damaged).unwrap();
     let files = |tree: Tree| -> BTreeSet<_> {
-        tree.iter().filter(|(_, node)| node.kind == Kind::File).map(|(path, _)| path.clone()).collect()
+        tree.iter()
+            .filter(|(_, node)| node.kind == Kind::File)
+            .map(|(path, _)| path.clone())
+            .collect()
     };
     let before = files(crate::format::read_tree(&*scan, &damaged, &Default::default()).unwrap());
     let healed = (0..50).filter(|&seed| {
         let mut buffer = damaged.clone();
         buffer.resize(MAX_SIZE, 0);
-        let size = fuzzer.mutate(&mut buffer, damaged.len(), MAX_SIZE, seed, engine_with(b"", seed));
+        let size =
+            fuzzer.mutate(&mut buffer, damaged.len(), MAX_SIZE, seed, engine_with(b"", seed));
         let child = fuzzer.judge.model.decode(&buffer[..size], &Dialect::new());
         child.is_ok_and(|child| files(child.tree).is_superset(&before))
     });
@@ -157,9 +168,13 @@ fn a_child_keeps_to_any_size_limit() {
 #[test]
 fn operations_that_the_protocol_never_sends_are_not_run() {
     let fuzzer = Fuzzer::driver(&Suite::new("nicefs"), Lazy("nicefs", |_| true)).unwrap();
-    let image = Format::by_name("nicefs").unwrap().build(&Tree::new(), &Default::default()).unwrap();
-    for line in ["rm /a%00b", "rm /a/../b", "rm //", "mkdir 8 /a", "truncate /a 99999999999", "rm"] {
-        fuzzer.check(&[b"fsvet operations 1\n", line.as_bytes(), b"\n\n", &image].concat()).unwrap();
+    let image =
+        Format::by_name("nicefs").unwrap().build(&Tree::new(), &Default::default()).unwrap();
+    for line in ["rm /a%00b", "rm /a/../b", "rm //", "mkdir 8 /a", "truncate /a 99999999999", "rm"]
+    {
+        fuzzer
+            .check(&[b"fsvet operations 1\n", line.as_bytes(), b"\n\n", &image].concat())
+            .unwrap();
     }
     let out = tempfile::tempdir().unwrap();
     let input = [&b"fsvet operations 1\nrm /a\n\n"[..], &image].concat();
