@@ -1,5 +1,6 @@
 //! Dialects, as the `KEY=VALUE` pairs that users type.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 
@@ -7,7 +8,7 @@ use std::fmt;
 ///
 /// Given as an option, each pair pins its value and the rest is detected. Numbers are decimal.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Dialect(BTreeMap<String, String>);
+pub struct Dialect(BTreeMap<Cow<'static, str>, Cow<'static, str>>);
 
 impl Dialect {
     /// A dialect that pins nothing.
@@ -18,13 +19,24 @@ impl Dialect {
     /// This dialect with `key` set to `value`.
     #[must_use]
     pub fn with(mut self, key: &str, value: impl ToString) -> Self {
-        self.0.insert(key.to_owned(), value.to_string());
+        self.0.insert(key.to_owned().into(), value.to_string().into());
+        self
+    }
+
+    /// Like [`Self::with`], but it copies no literal.
+    #[must_use]
+    pub(crate) fn with_static(
+        mut self,
+        key: &'static str,
+        value: impl Into<Cow<'static, str>>,
+    ) -> Self {
+        self.0.insert(key.into(), value.into());
         self
     }
 
     /// The value of `key`, if it has one.
     pub fn get(&self, key: &str) -> Option<&str> {
-        self.0.get(key).map(String::as_str)
+        self.0.get(key).map(|value| &**value)
     }
 
     /// The pairs, in order of key.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use super::flaw::{Message, message};
 use crate::text::Escaped;
 use crate::tree::{Kind, Node, Tree, TreePath};
 
@@ -39,15 +40,16 @@ impl fmt::Display for Objection {
 }
 
 /// Why no format can have an entry called `name`, if that is so.
-pub(super) fn reserved_name(name: &[u8]) -> Option<String> {
+pub(super) fn illegal_name(name: &[u8]) -> Option<Message> {
     let fault = match name {
-        b"" => return Some("a name is empty".into()),
+        b"" => return Some(message!("a name is empty")),
         b"." | b".." => "is reserved",
         _ if name.contains(&b'/') => "contains a slash",
         _ if name.contains(&0) => "contains a NUL",
         _ => return None,
     };
-    Some(format!("the name `{}` {fault}", Escaped(name)))
+    let name = name.to_vec();
+    Some(message!("the name `{}` {fault}", Escaped(&name)))
 }
 
 /// How many entries each directory has. Empty ones are left out.
@@ -82,8 +84,8 @@ fn at_most(what: &str, value: u64, limit: u64) -> Result<(), String> {
 
 impl Bounds {
     pub(super) fn check_name(&self, name: &[u8]) -> Result<(), String> {
-        if let Some(reason) = reserved_name(name) {
-            return Err(reason);
+        if let Some(reason) = illegal_name(name) {
+            return Err(reason.to_string());
         }
         if self.names_are_utf8 && str::from_utf8(name).is_err() {
             return Err("the name is not UTF-8".into());

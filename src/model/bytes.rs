@@ -17,26 +17,37 @@ impl Endian {
     }
 
     /// The `width` bytes at `offset`, which the caller has found to be there.
+    #[inline]
     pub fn unsigned(self, bytes: &[u8], offset: usize, width: usize) -> u64 {
-        let big = match bytes[offset..offset + width] {
-            [a, b] => u16::from_be_bytes([a, b]).into(),
-            [a, b, c, d] => u32::from_be_bytes([a, b, c, d]).into(),
-            ref field => field.iter().fold(0, |value: u64, &byte| value << 8 | u64::from(byte)),
+        // Taking eight bytes and dropping some is one load, whatever the width.
+        let eight = match bytes[offset..].first_chunk() {
+            Some(&eight) => eight,
+            None => padded(&bytes[offset..offset + width]),
         };
+        let unused_bits = 64 - 8 * width;
         match self {
-            Self::Big => big,
-            Self::Little => big.swap_bytes() >> (64 - 8 * width),
+            Self::Big => u64::from_be_bytes(eight) >> unused_bits,
+            Self::Little => u64::from_le_bytes(eight) << unused_bits >> unused_bits,
         }
     }
 
     /// The same bytes in two's complement.
+    #[inline]
     pub fn signed(self, bytes: &[u8], offset: usize, width: usize) -> i64 {
         let unused_bits = 64 - 8 * width;
         (self.unsigned(bytes, offset, width) << unused_bits).cast_signed() >> unused_bits
     }
 }
 
+#[cold]
+fn padded(field: &[u8]) -> [u8; 8] {
+    let mut eight = [0; 8];
+    eight[..field.len()].copy_from_slice(field);
+    eight
+}
+
 /// The offset of the first byte that is not 0 among the `length` at `offset`.
+#[inline]
 pub(super) fn first_nonzero(image: &[u8], offset: usize, length: usize) -> Option<usize> {
     let area = &image[offset..offset + length];
     // Nearly every area is all 0, and a sum says so sooner than a search does.

@@ -1,4 +1,4 @@
-//! The independent model: the slow, obvious reading of the format pages.
+//! The independent model: a plain reading of the formats page.
 //!
 //! It shares no constant, parser or helper with the real formats, so that agreement between the
 //! two means something. It stops at the first error and repairs nothing.
@@ -6,7 +6,9 @@
 mod bounds;
 mod bytes;
 mod embfs;
+mod entries;
 mod esromfs;
+mod flaw;
 mod nicefs;
 mod operations;
 mod reading;
@@ -22,9 +24,10 @@ pub(crate) use bounds::{Bounds, Objection};
 pub(crate) use embfs::Embfs;
 #[cfg(any(test, feature = "harness"))]
 pub(crate) use esromfs::Esromfs;
+pub(crate) use flaw::{Basis, Flaw};
 #[cfg(any(test, feature = "harness"))]
 pub(crate) use nicefs::Nicefs;
-pub(crate) use reading::{Basis, Flaw, Reachable, Reading, Wanted};
+pub(crate) use reading::{Reachable, Reading, Wanted};
 pub(crate) use room::{Fit, Room};
 
 pub(crate) static ALL: &[&dyn Model] = crate::registry::each!(model);

@@ -5,8 +5,6 @@
 //! spare block wherever the format tolerates one, and writes a whole new copy of a file before it
 //! frees the old.
 
-use std::collections::BTreeMap;
-
 use super::bounds::entry_counts;
 use super::operations::moved;
 use crate::tree::{Kind, Operation, Tree, TreePath};
@@ -51,31 +49,50 @@ impl Packing {
             + self.numbers_per_index_block.map_or(0, |numbers| data_blocks.div_ceil(numbers))
     }
 
-    fn most_blocks(self, holding: Holding) -> u64 {
+    fn most_blocks(self, size: Size) -> u64 {
         let spare_index_block = u64::from(self.numbers_per_index_block.is_some());
-        let data_blocks = match holding {
-            Holding::Bytes(size) => size / self.bytes_per_block + 1,
-            Holding::Slots(count) => self.slots_per_block.map_or(0, |slots| count / slots + 1),
+        let data_blocks = match size {
+            Size::Bytes(bytes) => bytes / self.bytes_per_block + 1,
+            Size::Slots(count) => self.slots_per_block.map_or(0, |slots| count / slots + 1),
         };
         self.with_index(data_blocks) + spare_index_block
     }
 }
 
-/// The space that a wasteful driver may have set aside for one path.
+/// How large a wasteful driver may take a file or a directory to be.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Holding {
-    /// For a file.
+pub(super) enum Size {
+    /// Of a file.
     Bytes(u64),
-    /// For a directory.
+    /// Of a directory.
     Slots(u64),
 }
 
 /// The blocks of one path in the first image.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Owned {
     pub blocks: u64,
     /// Those of its index blocks that come after the first spare one.
     pub surplus: u64,
+}
+
+impl Owned {
+    pub const NONE: Self = Self { blocks: 0, surplus: 0 };
+}
+
+/// The space that a wasteful driver may have set aside for one path.
+#[derive(Clone, Debug)]
+pub(super) struct Allocation {
+    pub path: TreePath,
+    pub size: Size,
+    /// Until the path is written, it counts as no less than these blocks, and the surplus on top.
+    pub owned: Owned,
+}
+
+impl Allocation {
+    pub fn new(path: TreePath, size: Size) -> Self {
+        Self { path, size, owned: Owned::NONE }
+    }
 }
 
 /// The space in one image, followed through a sequence of operations.
@@ -87,31 +104,24 @@ pub(crate) struct Room {
     /// The blocks that files and directories may take, those in use included.
     pub capacity: u64,
     /// How many of them an honest driver might never look at.
-    obscure: u64,
+    overlooked: u64,
     packing: Packing,
-    holdings: BTreeMap<TreePath, Holding>,
-    /// A path is here for as long as it may keep all that it owned.
-    owned: BTreeMap<TreePath, Owned>,
+    allocations: Vec<Allocation>,
 }
 
 impl Room {
     pub(super) fn new(
         packing: Packing,
         capacity: u64,
-        obscure: u64,
-        holdings: BTreeMap<TreePath, Holding>,
+        overlooked: u64,
+        allocations: Vec<Allocation>,
     ) -> Self {
-        Self { capacity, obscure, packing, holdings, owned: BTreeMap::new() }
-    }
-
-    /// Lets each path count as no less than the blocks that it has `owned`, and its surplus on top.
-    pub(super) fn owning(self, owned: BTreeMap<TreePath, Owned>) -> Self {
-        Self { owned, ..self }
+        Self { capacity, overlooked, packing, allocations }
     }
 
     /// Whether there is room for `operation`, which results in the tree `after`.
     pub fn fit(&self, operation: &Operation, after: &Tree) -> Fit {
-        let new_copy = |path| self.packing.most_blocks(fresh_holding(after, path));
+        let new_copy = |path| self.packing.most_blocks(written_size(after, path));
         let new_slot = self.packing.with_index(self.packing.slots_per_block.is_some().into());
         let wanted = match operation {
             Operation::Remove { .. } => 0,
@@ -121,14 +131,13 @@ impl Room {
                 new_copy(path) + new_slot
             }
         };
-        let most_blocks = |(path, &holding)| {
-            let owned = self.owned.get(path).copied().unwrap_or_default();
-            self.packing.most_blocks(holding).max(owned.blocks) + owned.surplus
+        let most_blocks = |Allocation { size, owned, .. }: &Allocation| {
+            self.packing.most_blocks(*size).max(owned.blocks) + owned.surplus
         };
-        let held: u64 = self.holdings.iter().map(most_blocks).sum();
+        let held: u64 = self.allocations.iter().map(most_blocks).sum();
         if self.packing.blocks_needed(after) > self.capacity {
             Fit::Never
-        } else if wanted == 0 || held + wanted + self.obscure <= self.capacity {
+        } else if wanted == 0 || held + wanted + self.overlooked <= self.capacity {
             Fit::Surely
         } else {
             Fit::Maybe
@@ -138,54 +147,51 @@ impl Room {
     /// Notes that `operation` was carried out and resulted in the tree `after`.
     pub fn record(&mut self, operation: &Operation, after: &Tree) {
         match operation {
-            Operation::Remove { path } => {
-                self.holdings.remove(path);
-                self.owned.remove(path);
-            }
+            Operation::Remove { path } => self.allocations.retain(|it| it.path != *path),
             Operation::Move { from, to } => {
-                move_keys(&mut self.holdings, from, to);
-                move_keys(&mut self.owned, from, to);
+                for Allocation { path, .. } in &mut self.allocations {
+                    if let Some(new_path) = moved(path, from, to) {
+                        *path = new_path;
+                    }
+                }
                 self.take_slot(to);
             }
             Operation::Put { path, .. }
             | Operation::Append { path, .. }
             | Operation::Truncate { path, .. }
-            | Operation::Mkdir { path, .. } => self.store(path, fresh_holding(after, path)),
+            | Operation::Mkdir { path, .. } => self.store(path, written_size(after, path)),
         }
     }
 
-    fn store(&mut self, path: &TreePath, fresh: Holding) {
-        let holding = match (self.holdings.get(path), fresh) {
-            (Some(&Holding::Bytes(old)), Holding::Bytes(new)) if self.packing.files_keep_blocks => {
-                Holding::Bytes(old.max(new))
-            }
-            _ => fresh,
+    fn find(&mut self, path: &TreePath) -> Option<&mut Allocation> {
+        self.allocations.iter_mut().find(|allocation| allocation.path == *path)
+    }
+
+    fn store(&mut self, path: &TreePath, size: Size) {
+        let keeps_blocks = self.packing.files_keep_blocks;
+        let Some(allocation) = self.find(path) else {
+            self.allocations.push(Allocation::new(path.clone(), size));
+            return self.take_slot(path);
         };
-        self.owned.remove(path);
-        if self.holdings.insert(path.clone(), holding).is_none() {
-            self.take_slot(path);
-        }
+        allocation.owned = Owned::NONE;
+        allocation.size = match (allocation.size, size) {
+            (Size::Bytes(old), Size::Bytes(new)) if keeps_blocks => Size::Bytes(old.max(new)),
+            _ => size,
+        };
     }
 
     fn take_slot(&mut self, path: &TreePath) {
-        let directory = path.parent().and_then(|parent| self.holdings.get_mut(&parent));
-        if let Some(Holding::Slots(count)) = directory {
+        let directory = path.parent().and_then(|parent| self.find(&parent));
+        if let Some(Allocation { size: Size::Slots(count), .. }) = directory {
             *count += 1;
         }
     }
 }
 
-fn move_keys<T>(map: &mut BTreeMap<TreePath, T>, from: &TreePath, to: &TreePath) {
-    *map = std::mem::take(map)
-        .into_iter()
-        .map(|(path, value)| (moved(&path, from, to).unwrap_or(path), value))
-        .collect();
-}
-
-/// What `path` holds when it has just been written.
-fn fresh_holding(tree: &Tree, path: &TreePath) -> Holding {
+/// The size of `path` when it has just been written.
+fn written_size(tree: &Tree, path: &TreePath) -> Size {
     match tree.get(path) {
-        Some(node) if node.kind != Kind::Directory => Holding::Bytes(node.data.len() as u64),
-        _ => Holding::Slots(0),
+        Some(node) if node.kind != Kind::Directory => Size::Bytes(node.data.len() as u64),
+        _ => Size::Slots(0),
     }
 }

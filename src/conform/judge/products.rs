@@ -155,7 +155,7 @@ impl Review<'_> {
             let against_ruling = flaw.is_convention;
             Failure { against_ruling, ..Failure::new("leaves an image with errors") }
                 .at(Site::Byte(flaw.offset as usize))
-                .signed(flaw.message.as_bytes())
+                .signed(flaw.message.to_string().as_bytes())
                 .contrasting("no errors", flaw)
         })
     }

@@ -1,151 +1,146 @@
 //! Reads the inodes of an EMBFS image and the sectors that they name.
 
-use std::collections::BTreeMap;
+use std::ops::Range;
 
-use super::checksum::{self, Stamp};
-use super::layout::{Field, INODES, InodeFields, NAME_BYTES, POINTERS};
+use super::checksum::{self, Checksum};
+use super::layout::{Field, INODES, InodeFields, POINTERS};
 use super::packing;
 use super::superblock::Superblock;
 use crate::dialect::Dialect;
-use crate::model::reading::{GrowingTree, allows};
-use crate::model::room::Holding;
+use crate::model::entries::{Entries, EntryId};
+use crate::model::flaw::message;
+use crate::model::reading::allows;
+use crate::model::room::{Allocation, Size};
 use crate::model::{Flaw, Reading, Room};
 use crate::text::Escaped;
-use crate::tree::{Node, Tree, TreePath};
+use crate::tree::{Kind, Tree};
 
-struct Files<'a> {
-    superblock: &'a Superblock<'a>,
-    fields: &'static InodeFields,
-    tree: GrowingTree,
-    /// The file of each LBA in use.
-    owners: BTreeMap<u64, TreePath>,
-    holdings: BTreeMap<TreePath, Holding>,
-    stamps: Vec<Stamp>,
-    warnings: Vec<Flaw>,
+/// An image that has no errors in one dialect.
+pub(super) struct Volume<'a> {
+    files: Files<'a>,
+    inode_count: &'static str,
+    checksum: &'static str,
+    pub warnings: Vec<Flaw>,
 }
 
-pub(super) fn read(superblock: &Superblock, pins: &Dialect) -> Result<Reading, Flaw> {
-    let Superblock { sector_size, part_size, table, .. } = superblock;
-    let mut files = Files::new(superblock);
-    used_inodes(superblock).try_for_each(|inode| files.read_inode(inode))?;
-    let inode_count = count_dialect(superblock, files.stamps.len(), pins)?;
-    let checksum = checksum::method(&files.stamps, pins)?;
+impl<'a> Volume<'a> {
+    pub fn read(superblock: Superblock<'a>, pins: &Dialect) -> Result<Self, Flaw> {
+        let mut files = Files::new(superblock);
+        files.superblock.used_inodes().try_for_each(|inode| files.read_inode(inode))?;
+        let inode_count = files.inode_count(pins)?;
+        let checksum = files.checksum_method(pins)?;
+        let mut warnings = files.superblock.warnings(files.sectors.len() as u64);
+        warnings.append(&mut files.warnings);
+        Ok(Self { files, inode_count, checksum, warnings })
+    }
 
-    let in_use = files.owners.len() as u64;
-    // A driver may well allocate only after the table.
-    let before_table = table.start - superblock.sectors();
-    let capacity = before_table + (part_size - table.end);
-    Ok(Reading {
-        tree: files.tree.finish(),
-        dialect: superblock.dialect().with("inode-count", inode_count).with("checksum", checksum),
-        warnings: [superblock.warnings(in_use), files.warnings].concat(),
-        unowned_blocks: 0,
-        room: Room::new(packing(*sector_size), capacity, before_table, files.holdings),
-    })
+    pub fn into_reading(self) -> Reading {
+        let Files { superblock, entries, files, .. } = &self.files;
+        let Superblock { sector_size, part_size, table, .. } = superblock;
+        // A driver may well allocate only after the table.
+        let before_table = table.start - superblock.sectors;
+        let capacity = before_table + (part_size - table.end);
+        let allocations = files.iter().map(|file| {
+            // A file with surplus sectors counts as one that is large enough to need them.
+            let size = file.size.max((file.sectors.len() * sector_size).saturating_sub(1));
+            Allocation::new(entries.path(file.id), Size::Bytes(size as u64))
+        });
+        Reading {
+            tree: entries.to_tree(),
+            dialect: (superblock.dialect())
+                .with_static("inode-count", self.inode_count)
+                .with_static("checksum", self.checksum),
+            warnings: self.warnings,
+            unowned_blocks: 0,
+            room: Room::new(packing(*sector_size), capacity, before_table, allocations.collect()),
+        }
+    }
 }
 
 /// The files whose own inodes and checksums are sound. Of two with one name, the first counts.
 pub(super) fn read_each(superblock: &Superblock, dialect: &Dialect) -> Tree {
     let mut tree = Tree::new();
-    for inode in used_inodes(superblock).rev() {
-        let mut alone = Files::new(superblock);
-        if alone.read_inode(inode).is_ok() && checksum::method(&alone.stamps, dialect).is_ok() {
-            for (path, node) in alone.tree.finish().iter() {
-                tree.insert(path.clone(), node.clone());
+    for inode in superblock.used_inodes().rev() {
+        let mut alone = Files::new(superblock.clone());
+        if alone.read_inode(inode).is_ok() && alone.checksum_method(dialect).is_ok() {
+            for (path, node) in alone.entries.nodes() {
+                tree.insert(path, node);
             }
         }
     }
     tree
 }
 
-/// The offset of each inode that is not free.
-fn used_inodes(superblock: &Superblock) -> impl DoubleEndedIterator<Item = usize> {
-    let Superblock { view, sector_size, table, .. } = superblock;
-    (0..INODES)
-        .map(move |index| table.start as usize * sector_size + index * view.layout.inode.size)
-        .filter(|&inode| view.image[inode] != 0)
+struct File {
+    id: EntryId,
+    inode: usize,
+    size: usize,
+    /// Which of the sectors in use are its own.
+    sectors: Range<usize>,
 }
 
-/// What `s_num_inodes` counts.
-fn count_dialect(
-    superblock: &Superblock,
-    used: usize,
-    pins: &Dialect,
-) -> Result<&'static str, Flaw> {
-    let field = superblock.fields.num_inodes;
-    let stored = superblock.view.signed(field);
-    [("total", INODES), ("used", used)]
-        .into_iter()
-        .find(|&(name, count)| allows(pins, "inode-count", name) && stored == count as i64)
-        .map(|(name, _)| name)
-        .ok_or_else(|| {
-            let message = match pins.get("inode-count") {
-                Some("used") => {
-                    format!("s_num_inodes is {stored}, but the number in use is {used}")
-                }
-                _ => format!("s_num_inodes is {stored}, not 12"),
-            };
-            Flaw::convention(field.offset, message)
-        })
+struct Files<'a> {
+    superblock: Superblock<'a>,
+    fields: &'static InodeFields,
+    entries: Entries<'a>,
+    files: Vec<File>,
+    /// Each LBA in use, with its file. There are at most 96.
+    sectors: Vec<(u64, EntryId)>,
+    warnings: Vec<Flaw>,
 }
 
 impl<'a> Files<'a> {
-    fn new(superblock: &'a Superblock<'a>) -> Self {
+    fn new(superblock: Superblock<'a>) -> Self {
         Self {
-            superblock,
             fields: &superblock.view.layout.inode,
-            tree: GrowingTree::for_image(superblock.view.image),
-            owners: BTreeMap::new(),
-            holdings: BTreeMap::new(),
-            stamps: Vec::new(),
+            entries: Entries::for_image(superblock.view.image),
+            superblock,
+            files: Vec::with_capacity(INODES),
+            sectors: Vec::with_capacity(INODES),
             warnings: Vec::new(),
         }
     }
 
     fn read_inode(&mut self, inode: usize) -> Result<(), Flaw> {
         let view = self.superblock.view;
-        let path = self.read_name(inode)?;
-        let (size, sector_count) = self.read_sizes(inode, &path)?;
-        let mut data = Vec::new();
+        let id = self.read_name(inode)?;
+        let (size, sector_count) = self.read_sizes(inode, id)?;
+        let first = self.sectors.len();
         for index in 0..POINTERS {
             let pointer = self.fields.pointers.element(index).at(inode);
             if index < sector_count {
-                let start =
-                    self.claim(pointer, index, &path)? as usize * self.superblock.sector_size;
-                data.extend_from_slice(&view.image[start..start + self.superblock.sector_size]);
+                self.claim(pointer, index, id)?;
             } else if view.unsigned(pointer) != 0 {
+                let path = self.entries.path(id);
                 let message =
-                    format!("i_offset[{index}] of {path} lies past i_size_phys but is not 0");
+                    message!("i_offset[{index}] of {path} lies past i_size_phys but is not 0");
                 self.warnings.push(Flaw::ruling(pointer.offset, message));
             }
         }
-        let checksum = self.fields.checksum.at(inode);
-        let stored = view.unsigned(checksum);
-        self.stamps.push(Stamp::new(path.clone(), checksum.offset, stored, &data, size));
-        self.holdings
-            .insert(path.clone(), Holding::Bytes(size.max(data.len().saturating_sub(1)) as u64));
-        data.truncate(size);
+        self.files.push(File { id, inode, size, sectors: first..self.sectors.len() });
         let flags = view.unsigned(self.fields.flags.at(inode)) as u32;
-        self.tree.insert(path, Node::file(flags, data))
+        let sectors = self.sectors[first..].iter().map(|&(lba, _)| self.superblock.sector(lba));
+        self.entries.fill(id, Kind::File, flags, size, sectors)
     }
 
-    fn read_name(&self, inode: usize) -> Result<TreePath, Flaw> {
-        let field = &self.superblock.view.image[inode..inode + NAME_BYTES];
-        let name = field.split(|&byte| byte == 0).next().unwrap_or(field);
+    fn read_name(&mut self, inode: usize) -> Result<EntryId, Flaw> {
+        let name = self.superblock.view.name(inode);
         if str::from_utf8(name).is_err() {
-            return Err(Flaw::spec(inode, format!("i_name `{}` is not UTF-8", Escaped(name))));
+            let name = name.to_vec();
+            return Err(Flaw::spec(inode, message!("i_name `{}` is not UTF-8", Escaped(&name))));
         }
-        self.tree.admit(&TreePath::root(), name, inode)
+        self.entries.add(EntryId::ROOT, name.into(), inode)
     }
 
     /// The file's size in bytes and in sectors.
-    fn read_sizes(&mut self, inode: usize, path: &TreePath) -> Result<(usize, usize), Flaw> {
+    fn read_sizes(&mut self, inode: usize, id: EntryId) -> Result<(usize, usize), Flaw> {
         let (virt, phys) = (self.fields.size_virt.at(inode), self.fields.size_phys.at(inode));
-        let size = self.read_size(virt, "i_size_virt", i16::MAX as usize, path)?;
-        let sectors = self.read_size(phys, "i_size_phys", POINTERS, path)?;
+        let size = self.read_size(virt, "i_size_virt", i16::MAX as usize, id)?;
+        let sectors = self.read_size(phys, "i_size_phys", POINTERS, id)?;
         let needed = size.div_ceil(self.superblock.sector_size);
         if sectors != needed {
-            let message = format!(
+            let path = self.entries.path(id);
+            let message = message!(
                 "i_size_phys of {path} is {sectors}, but i_size_virt {size} needs {needed}"
             );
             if sectors < needed {
@@ -159,29 +154,62 @@ impl<'a> Files<'a> {
     fn read_size(
         &self,
         field: Field,
-        name: &str,
+        name: &'static str,
         limit: usize,
-        path: &TreePath,
+        id: EntryId,
     ) -> Result<usize, Flaw> {
         let stored = self.superblock.view.signed(field);
         usize::try_from(stored).ok().filter(|&size| size <= limit).ok_or_else(|| {
-            Flaw::ruling(field.offset, format!("{name} of {path} is {stored}, not 0 to {limit}"))
+            let path = self.entries.path(id);
+            Flaw::ruling(field.offset, message!("{name} of {path} is {stored}, not 0 to {limit}"))
         })
     }
 
-    /// Gives `path` the sector that `pointer` names.
-    fn claim(&mut self, pointer: Field, index: usize, path: &TreePath) -> Result<u64, Flaw> {
+    /// Gives the file `id` the sector that `pointer` names.
+    fn claim(&mut self, pointer: Field, index: usize, id: EntryId) -> Result<(), Flaw> {
         let lba = self.superblock.view.unsigned(pointer);
-        let trouble = if let Some(objection) = self.superblock.objection_to_data_at(lba) {
-            objection
-        } else if let Some(rival) = self.owners.insert(lba, path.clone()) {
-            format!("which {rival} uses already")
+        let reason = if let Some(reason) = self.superblock.illegal_data_sector(lba) {
+            reason
+        } else if let Some(&(_, owner)) = self.sectors.iter().find(|&&(used, _)| used == lba) {
+            let owner = self.entries.path(owner);
+            message!("which {owner} uses already")
         } else {
-            return Ok(lba);
+            self.sectors.push((lba, id));
+            return Ok(());
         };
-        Err(Flaw::ruling(
-            pointer.offset,
-            format!("i_offset[{index}] of {path} is {lba}, {trouble}"),
-        ))
+        let path = self.entries.path(id);
+        let message = message!("i_offset[{index}] of {path} is {lba}, {reason}");
+        Err(Flaw::ruling(pointer.offset, message))
+    }
+
+    /// What `s_num_inodes` counts.
+    fn inode_count(&self, pins: &Dialect) -> Result<&'static str, Flaw> {
+        let field = self.superblock.fields.num_inodes;
+        let (stored, used) = (self.superblock.view.signed(field), self.files.len());
+        [("total", INODES), ("used", used)]
+            .into_iter()
+            .find(|&(name, count)| allows(pins, "inode-count", name) && stored == count as i64)
+            .map(|(name, _)| name)
+            .ok_or_else(|| {
+                let message = match pins.get("inode-count") {
+                    Some("used") => {
+                        message!("s_num_inodes is {stored}, but the number in use is {used}")
+                    }
+                    _ => message!("s_num_inodes is {stored}, not 12"),
+                };
+                Flaw::convention(field.offset, message)
+            })
+    }
+
+    fn checksum_method(&self, pins: &Dialect) -> Result<&'static str, Flaw> {
+        let checksum = |file: &File| {
+            let field = self.fields.checksum.at(file.inode);
+            let stored = self.superblock.view.unsigned(field) as u32;
+            let lbas = self.sectors[file.sectors.clone()].iter();
+            let sectors = lbas.map(|&(lba, _)| self.superblock.sector(lba));
+            Checksum::new(file.id, field.offset, stored, file.size, sectors)
+        };
+        let checksums: Vec<Checksum> = self.files.iter().map(checksum).collect();
+        checksum::method(&checksums, &self.entries, pins)
     }
 }

@@ -1,34 +1,38 @@
 //! Notices a superblock that points beside its table.
 
 use super::filled::filled_inodes;
-use super::superblock::{View, legal_sector_size};
-use super::{readings, views};
+use super::view::View;
+use super::volumes;
 use crate::dialect::Dialect;
 use crate::model::Flaw;
+use crate::model::flaw::message;
 
 /// Fails if another `s_inode_start` or `s_inode_end` gives an image that has no warnings, and
-/// more than `filled` inodes with contents.
-pub(super) fn check(image: &[u8], filled: Option<usize>, pins: &Dialect) -> Result<(), Flaw> {
-    for view in views(image, pins).into_iter().filter(View::has_superblock) {
-        let fields = &view.layout.superblock;
-        let Some(sector_size) = legal_sector_size(view.unsigned(fields.sector_size)) else {
-            continue;
+/// more filled inodes than `chosen` has.
+pub(super) fn check(chosen: View, pins: &Dialect) -> Result<(), Flaw> {
+    let filled = filled_inodes(chosen);
+    let is_better = |changed: View| {
+        changed.is_plausible()
+            && filled_inodes(changed) > filled
+            && volumes(changed, pins).flatten().any(|volume| volume.warnings.is_empty())
+    };
+    for view in View::all(chosen.image, pins) {
+        let Some(sector_size) = view.sector_size else { continue };
+        let (fields, sectors) = (&view.layout.superblock, view.layout.table_sectors(sector_size));
+        let misplaced = |name: &'static str, offset: usize, stored: u64, right: u64| {
+            let message = message!("{name} is {stored}, but the files are found with {right}");
+            Err(Flaw::ruling(offset, message))
         };
-        let sectors = view.layout.table_sectors(sector_size);
-        let (start, end) = (view.unsigned(fields.inode_start), view.unsigned(fields.inode_end));
-        let changes = [sectors, sectors - 1].into_iter().flat_map(|span| {
-            [
-                ("s_inode_start", fields.inode_start, end.saturating_sub(span)),
-                ("s_inode_end", fields.inode_end, start.saturating_add(span)),
-            ]
-        });
-        for (name, field, number) in changes {
-            let changed = View { supposed: Some((field, number)), ..view };
-            let is_flawless = || readings(changed, pins).flatten().any(|it| it.warnings.is_empty());
-            if changed.implausibility() == 0 && filled_inodes(changed) > filled && is_flawless() {
-                let stored = view.unsigned(field);
-                let message = format!("{name} is {stored}, but the files are found with {number}");
-                return Err(Flaw::ruling(field.offset, message));
+        // An exclusive end lies this far from the start, and then an inclusive one.
+        for span in [sectors, sectors - 1] {
+            let (start, end) = (view.inode_start, view.inode_end);
+            let inode_start = end.saturating_sub(span);
+            if inode_start != start && is_better(View { inode_start, ..view }) {
+                return misplaced("s_inode_start", fields.inode_start.offset, start, inode_start);
+            }
+            let inode_end = start.saturating_add(span);
+            if inode_end != end && is_better(View { inode_end, ..view }) {
+                return misplaced("s_inode_end", fields.inode_end.offset, end, inode_end);
             }
         }
     }

@@ -6,15 +6,18 @@ mod filled;
 mod layout;
 mod misplaced;
 mod superblock;
+mod view;
 
-use super::bytes::Endian;
-use super::reading::{allows, best};
+use super::flaw::message;
+use super::reading::best;
 use super::room::Packing;
 use super::{Bounds, Flaw, Model, Reachable, Reading, Wanted};
 use crate::dialect::Dialect;
 use crate::tree::{Kind, Tree};
+use files::Volume;
 use layout::{INODES, Layout, NAME_BYTES, POINTERS};
-use superblock::{Superblock, TableEnd, View, legal_sector_size};
+use superblock::Superblock;
+use view::{View, legal_sector_size};
 
 const DEFAULT_SECTOR_SIZE: usize = 512;
 
@@ -39,26 +42,20 @@ impl Model for Embfs {
     }
 
     fn decode(&self, image: &[u8], pins: &Dialect) -> Result<Reading, Flaw> {
-        // If no view is plausible, it is the likeliest whose error is told.
-        let mut views = views(image, pins);
-        let doubts: Vec<usize> = views.iter().map(View::implausibility).collect();
-        let (least, mut doubts) = (doubts.iter().min(), doubts.iter());
-        views.retain(|_| doubts.next() == least);
-        if least != Some(&0) {
-            views.truncate(1);
-        }
-        filled::keep_fullest(&mut views);
-        let reading = best(views.iter().flat_map(|&view| readings(view, pins)))
+        let candidates = candidates(image, pins);
+        let first = *candidates.first().ok_or_else(|| no_superblock(image, pins))?;
+        let attempts = candidates.iter().flat_map(|&view| volumes(view, pins));
+        let volume = best(attempts, |volume| volume.warnings.len())
             .unwrap_or_else(|| Err(Flaw::no_dialect(pins)))?;
-        if !reading.warnings.is_empty() {
-            misplaced::check(image, filled::filled_inodes(views[0]), pins)?;
+        if !volume.warnings.is_empty() {
+            misplaced::check(first, pins)?;
         }
-        Ok(reading)
+        Ok(volume.into_reading())
     }
 
     fn reach(&self, image: &[u8], dialect: &Dialect, _: Wanted<'_>) -> Reachable {
-        let superblock = views(image, dialect).into_iter().find_map(|view| {
-            table_ends(view, dialect).find_map(|end| Superblock::read(view, end, dialect).ok())
+        let superblock = View::all(image, dialect).find_map(|view| {
+            view.table_ends(dialect).find_map(|end| Superblock::read(view, end, dialect).ok())
         });
         let tree = superblock.map(|superblock| files::read_each(&superblock, dialect));
         Reachable::from_all_of(image, tree.unwrap_or_default())
@@ -94,24 +91,31 @@ impl Model for Embfs {
     }
 }
 
+/// The plausible views that have the most filled inodes. If none is plausible, it is the one that
+/// comes closest, so that its error is told.
+fn candidates<'a>(image: &'a [u8], pins: &Dialect) -> Vec<View<'a>> {
+    let mut views = Vec::new();
+    View::all(image, pins).filter(View::is_plausible).for_each(|view| views.push(view));
+    if views.is_empty() {
+        views.extend(View::all(image, pins).min_by_key(View::implausible_fields));
+    } else if views.len() > 1 {
+        let counts: Vec<_> = views.iter().map(|&view| filled::filled_inodes(view)).collect();
+        let (most, mut counts) = (counts.iter().max(), counts.iter());
+        views.retain(|_| counts.next() == most);
+    }
+    views
+}
+
 /// `view` with each meaning of `s_inode_end` that `pins` allow.
-fn readings(view: View, pins: &Dialect) -> impl Iterator<Item = Result<Reading, Flaw>> {
-    table_ends(view, pins).map(move |end| files::read(&Superblock::read(view, end, pins)?, pins))
+fn volumes<'a>(view: View<'a>, pins: &Dialect) -> impl Iterator<Item = Result<Volume<'a>, Flaw>> {
+    view.table_ends(pins).map(move |end| Volume::read(Superblock::read(view, end, pins)?, pins))
 }
 
-fn table_ends(view: View, pins: &Dialect) -> impl Iterator<Item = TableEnd> {
-    TableEnd::likeliest_first(view).into_iter().filter(|end| allows(pins, "inode-end", end.name()))
-}
-
-/// `image` in each byte order and layout that `pins` allow, the default first.
-fn views<'a>(image: &'a [u8], pins: &Dialect) -> Vec<View<'a>> {
-    [Endian::Little, Endian::Big]
-        .into_iter()
-        .filter(|endian| allows(pins, "endian", endian.name()))
-        .flat_map(|endian| {
-            Layout::allowed(pins).map(move |layout| View { image, endian, layout, supposed: None })
-        })
-        .collect()
+/// Why there is no view of `image`.
+fn no_superblock(image: &[u8], pins: &Dialect) -> Flaw {
+    let Some((_, layout)) = view::encodings(pins).next() else { return Flaw::no_dialect(pins) };
+    let (found, needed) = (image.len(), layout.superblock.size);
+    Flaw::ruling(0, message!("the image has {found} bytes, but a superblock takes {needed}"))
 }
 
 fn sector_size(dialect: &Dialect) -> usize {

@@ -1,28 +1,29 @@
 //! Who owns which bytes of an esromfs image.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::ops::Range;
 
 use crate::model::Flaw;
-use crate::tree::TreePath;
+use crate::model::entries::{Entries, EntryId};
+use crate::model::flaw::{Message, message};
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub(super) enum Owner {
     Header,
-    Directory(TreePath),
-    EmptyDirectory(TreePath),
+    Directory(EntryId),
+    EmptyDirectory(EntryId),
     /// A file or a link.
-    Contents(TreePath),
+    Contents(EntryId),
 }
 
-impl fmt::Display for Owner {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Header => f.write_str("the header"),
-            Self::Directory(path) | Self::EmptyDirectory(path) => write!(f, "directory {path}"),
-            Self::Contents(path) => write!(f, "the content of {path}"),
-        }
+impl Owner {
+    fn describe(self, entries: &Entries) -> Message {
+        let (what, path) = match self {
+            Self::Header => return message!("the header"),
+            Self::Directory(id) | Self::EmptyDirectory(id) => ("directory", entries.path(id)),
+            Self::Contents(id) => ("the content of", entries.path(id)),
+        };
+        message!("{what} {path}")
     }
 }
 
@@ -38,30 +39,33 @@ impl Extents {
         extent: Range<usize>,
         owner: Owner,
         field: usize,
+        entries: &Entries,
     ) -> Result<Option<Flaw>, Flaw> {
         let nearest = self.0.range(..extent.end).next_back();
-        let Some((&start, (end, rival))) = nearest.filter(|(_, (end, _))| *end > extent.start)
+        let Some((&start, &(end, other))) = nearest.filter(|(_, (end, _))| *end > extent.start)
         else {
             self.0.insert(extent.start, (extent.end, owner));
             return Ok(None);
         };
-        let identical = extent == (start..*end);
-        match (&owner, rival) {
+        let identical = extent == (start..end);
+        let this = owner.describe(entries);
+        let message = match (owner, other) {
             (Owner::Contents(_), Owner::Contents(_))
             | (Owner::EmptyDirectory(_), Owner::EmptyDirectory(_))
                 if identical =>
             {
-                let message = format!("{owner} shares bytes {extent:?} with an earlier entry");
-                Ok(Some(Flaw::ruling(field, message)))
+                let message = message!("{this} shares bytes {extent:?} with an earlier entry");
+                return Ok(Some(Flaw::ruling(field, message)));
             }
             (Owner::Directory(_), Owner::Directory(_)) if identical => {
-                let message = format!("{owner} is {rival} again: both have the address {start}");
-                Err(Flaw::ruling(field, message))
+                let other = other.describe(entries);
+                message!("{this} is {other} again: both have the address {start}")
             }
-            _ => Err(Flaw::ruling(
-                field,
-                format!("{owner} (bytes {extent:?}) overlaps {rival} (bytes {start}..{end})"),
-            )),
-        }
+            _ => {
+                let other = other.describe(entries);
+                message!("{this} (bytes {extent:?}) overlaps {other} (bytes {start}..{end})")
+            }
+        };
+        Err(Flaw::ruling(field, message))
     }
 }

@@ -2,67 +2,61 @@
 
 use std::collections::BTreeMap;
 
-use crate::tree::{Kind, Tree, TreePath};
+use crate::model::entries::{Entries, EntryId};
+use crate::tree::Kind;
 
 enum Step<'a> {
     /// Look up one name of a target.
     Enter(&'a [u8]),
     /// The target of this link has been followed to its end.
-    Arrive(TreePath),
+    Arrive(EntryId),
 }
 
-/// Follows each link of a tree once, so that links through links cost no more than their length.
+/// Follows each link once, so that links through links cost no more than their length.
 pub(super) struct Resolver<'a> {
-    tree: &'a Tree,
+    entries: &'a Entries<'a>,
     /// Where each link leads. One that is still being followed leads nowhere yet, so meeting it
     /// again ends a loop.
-    ends: BTreeMap<TreePath, Option<TreePath>>,
+    ends: BTreeMap<EntryId, Option<EntryId>>,
 }
 
 impl<'a> Resolver<'a> {
-    pub fn new(tree: &'a Tree) -> Self {
-        Self { tree, ends: BTreeMap::new() }
+    pub fn new(entries: &'a Entries<'a>) -> Self {
+        Self { entries, ends: BTreeMap::new() }
     }
 
     /// What `link` leads to, unless it dangles or loops.
-    pub fn resolve(&mut self, link: &'a TreePath) -> Option<TreePath> {
-        let mut here = link.parent()?;
-        let mut steps = vec![Step::Enter(link.name())];
+    pub fn resolve(&mut self, link: EntryId) -> Option<EntryId> {
+        let mut steps = Vec::new();
+        let mut here = self.follow(link, &mut steps)?;
         while let Some(step) = steps.pop() {
             match step {
-                Step::Enter(name) => here = self.enter(here, name, &mut steps)?,
+                Step::Enter(_) if self.entries.kind(here) != Kind::Directory => return None,
+                Step::Enter(b"" | b".") => {}
+                Step::Enter(b"..") => here = self.entries.parent(here),
+                Step::Enter(name) => {
+                    here = self.follow(self.entries.child(here, name)?, &mut steps)?;
+                }
                 Step::Arrive(link) => {
-                    self.ends.insert(link, Some(here.clone()));
+                    self.ends.insert(link, Some(here));
                 }
             }
         }
         Some(here)
     }
 
-    fn enter(
-        &mut self,
-        here: TreePath,
-        name: &[u8],
-        steps: &mut Vec<Step<'a>>,
-    ) -> Option<TreePath> {
-        if self.tree.get(&here).is_some_and(|node| node.kind != Kind::Directory) {
-            return None;
-        }
-        let path = match name {
-            b"" | b"." => return Some(here),
-            b".." => return Some(here.parent().unwrap_or(here)),
-            _ => here.join(name),
+    /// Where to go on from after reaching `entry`. A new link adds its target to `steps`.
+    fn follow(&mut self, entry: EntryId, steps: &mut Vec<Step<'a>>) -> Option<EntryId> {
+        let (Kind::Link, [target]) = (self.entries.kind(entry), self.entries.contents(entry))
+        else {
+            return Some(entry);
         };
-        let node = self.tree.get(&path)?;
-        if node.kind != Kind::Link {
-            return Some(path);
+        if let Some(&end) = self.ends.get(&entry) {
+            return end;
         }
-        if let Some(end) = self.ends.get(&path) {
-            return end.clone();
-        }
-        self.ends.insert(path.clone(), None);
-        steps.push(Step::Arrive(path));
-        steps.extend(node.data.rsplit(|&byte| byte == b'/').map(Step::Enter));
-        Some(if node.data.starts_with(b"/") { TreePath::root() } else { here })
+        self.ends.insert(entry, None);
+        steps.push(Step::Arrive(entry));
+        steps.extend(target.rsplit(|&byte| byte == b'/').map(Step::Enter));
+        Some(if target.starts_with(b"/") { EntryId::ROOT } else { self.entries.parent(entry) })
     }
 }

@@ -1,75 +1,93 @@
 //! Files and directories in the `counted` and `slotted` revisions, where each is a chain of blocks.
 
-use super::decode::{Entry, FIRST_BLOCK, Owner, SIZE_AND_MODE, Walk};
+use std::ops::Range;
+
+use super::decode::{Entry, Owner, Stored, Walk};
+use super::volume::Volume;
 use super::{BLOCK_HEADER_BYTES, Revision, SLOT_BYTES};
 use crate::model::Flaw;
 use crate::model::bytes::first_nonzero;
-use crate::model::room::Holding;
+use crate::model::flaw::{Message, message};
+use crate::model::room::{Owned, Size};
+use crate::tree::Kind;
+
+/// Where the data lies in each block of `entry`, whose chain has been claimed.
+fn data_areas(volume: Volume, entry: Entry) -> impl Iterator<Item = Range<usize>> {
+    volume.chain(entry.pointer_field()).map(move |block| volume.area(block, BLOCK_HEADER_BYTES))
+}
 
 impl Walk<'_> {
-    /// Where the data of each block of `entry` starts.
-    fn data_areas(&mut self, entry: &Entry) -> Result<Vec<usize>, Flaw> {
-        let blocks = self.chain(Owner::Chain(entry.path.clone()), entry.offset + FIRST_BLOCK)?;
-        let starts: Vec<usize> = blocks.iter().map(|&block| self.start_of(block)).collect();
-        let reserved = |start: &usize| first_nonzero(self.image, start + 2, BLOCK_HEADER_BYTES - 2);
-        if let Some(byte) = starts.iter().find_map(reserved) {
-            let message = format!("the reserved bytes in a block of {} are not all 0", entry.path);
+    /// Claims the blocks of `entry`, checks their headers and gives their number.
+    fn claim_data_blocks(&mut self, entry: Entry) -> Result<usize, Flaw> {
+        let volume = self.volume;
+        let length = self.claim_chain(Owner::Chain(entry.id), entry.pointer_field())?;
+        let reserved =
+            |block| first_nonzero(volume.image, volume.start_of(block) + 2, BLOCK_HEADER_BYTES - 2);
+        if let Some(byte) = volume.chain(entry.pointer_field()).find_map(reserved) {
+            let path = self.entries.path(entry.id);
+            let message = message!("the reserved bytes in a block of {path} are not all 0");
             self.warnings.push(Flaw::spec(byte, message));
         }
-        Ok(starts.iter().map(|start| start + BLOCK_HEADER_BYTES).collect())
+        Ok(length)
     }
 
-    pub(super) fn chained_contents(&mut self, file: &Entry) -> Result<Vec<u8>, Flaw> {
-        let Entry { path, size, .. } = file;
-        let areas = self.data_areas(file)?;
-        let per_block = self.sector_size - BLOCK_HEADER_BYTES;
-        let (found, needed) = (areas.len(), size.div_ceil(per_block));
+    pub(super) fn read_chained_file(&mut self, file: Entry) -> Result<(), Flaw> {
+        let (volume, size) = (self.volume, file.size);
+        let per_block = volume.sector_size - BLOCK_HEADER_BYTES;
+        let (found, needed) = (self.claim_data_blocks(file)?, size.div_ceil(per_block));
         if found != needed {
-            let message = format!(
+            let path = self.entries.path(file.id);
+            let message = message!(
                 "the size of {path} is {size}, which needs a chain of length {needed}, not {found}"
             );
-            let flaw = Flaw::ruling(file.offset + SIZE_AND_MODE, message);
+            let flaw = Flaw::ruling(file.size_field(), message);
             if found != needed + 1 || size % per_block != 0 {
                 return Err(flaw);
             }
             self.warnings.push(flaw);
         }
-        self.holdings.insert(path.clone(), Holding::Bytes(*size as u64));
-        let pieces: Vec<&[u8]> = areas.iter().map(|&at| &self.image[at..at + per_block]).collect();
-        let mut contents = pieces.concat();
-        contents.truncate(*size);
-        Ok(contents)
+        self.stored.push(Stored {
+            entry: file,
+            size: Size::Bytes(size as u64),
+            owned: Owned::NONE,
+        });
+        let pieces = data_areas(volume, file).map(|area| &volume.image[area]);
+        self.entries.fill(file.id, Kind::File, file.mode, size, pieces)
     }
 
-    /// The offsets of the slots that are the entries of `directory`.
-    pub(super) fn chained_slots(&mut self, directory: &Entry) -> Result<Vec<usize>, Flaw> {
-        let Entry { path, size, .. } = directory;
-        let per_block = self.sector_size - BLOCK_HEADER_BYTES;
-        let areas = self.data_areas(directory)?.into_iter();
-        let mut slots: Vec<usize> =
-            areas.flat_map(|area| (area..area + per_block).step_by(SLOT_BYTES)).collect();
-        let all_slots = slots.len();
-        self.holdings.insert(path.clone(), Holding::Slots(all_slots as u64));
-        slots.retain(|&slot| self.is_named(slot));
-
-        let field = directory.offset + SIZE_AND_MODE;
-        let mismatch = |but: String| format!("the size of directory {path} is {size}, but {but}");
-        let named = || mismatch(format!("the number of its named slots is {}", slots.len()));
-        match self.revision {
-            Revision::Slotted if *size != 0 => {
-                return Err(Flaw::ruling(field, mismatch("the slotted revision stores 0".into())));
-            }
-            Revision::Counted if *size > all_slots => {
-                let message = mismatch(format!("its blocks have room for {all_slots} entries"));
-                return Err(Flaw::spec(field, message));
-            }
-            Revision::Counted if *size > slots.len() => return Err(Flaw::ruling(field, named())),
-            Revision::Counted if *size < slots.len() => {
-                self.warnings.push(Flaw::ruling(field, named()));
-                slots.truncate(*size);
-            }
-            _ => {}
+    /// Puts the offsets of the entries of `directory` into `slots`, which is empty.
+    pub(super) fn chained_slots(
+        &mut self,
+        directory: Entry,
+        slots: &mut Vec<usize>,
+    ) -> Result<(), Flaw> {
+        let (volume, size, field) = (self.volume, directory.size, directory.size_field());
+        let per_block = (volume.sector_size - BLOCK_HEADER_BYTES) / SLOT_BYTES;
+        let all_slots = self.claim_data_blocks(directory)? * per_block;
+        let mismatch = |reason: Message| {
+            let path = self.entries.path(directory.id);
+            message!("the size of directory {path} is {size}, but {reason}")
+        };
+        if volume.revision == Revision::Slotted && size != 0 {
+            return Err(Flaw::ruling(field, mismatch(message!("the slotted revision stores 0"))));
         }
-        Ok(slots)
+        if size > all_slots {
+            let reason = message!("its blocks have room for {all_slots} entries");
+            return Err(Flaw::spec(field, mismatch(reason)));
+        }
+        data_areas(volume, directory).for_each(|area| slots.extend(volume.named_slots(area)));
+        let named = slots.len();
+        if volume.revision == Revision::Counted && size != named {
+            let reason = message!("the number of its named slots is {named}");
+            let flaw = Flaw::ruling(field, mismatch(reason));
+            if size > named {
+                return Err(flaw);
+            }
+            self.warnings.push(flaw);
+            slots.truncate(size);
+        }
+        let size = Size::Slots(all_slots as u64);
+        self.stored.push(Stored { entry: directory, size, owned: Owned::NONE });
+        Ok(())
     }
 }

@@ -1,296 +1,241 @@
 //! Reads a NiceFS image in one dialect and accounts for every block.
 
-use std::collections::BTreeMap;
-use std::fmt;
-use std::ops::Range;
-use std::rc::Rc;
-
-use super::indexed::List;
+use super::volume::{
+    ACTIVE_BLOCK_COUNT, Block, DIRECTORY_BIT, ENTRY_RESERVED, FIRST_BLOCK, FREE_LIST, NAME_BYTES,
+    NULL, ROOT_ENTRY, SIZE_AND_MODE, Volume, mode_and_size, name_in,
+};
 use super::{LEADING_SECTORS, Revision, SLOT_BYTES, dialect_of, packing};
-use crate::model::bytes::{Endian, first_nonzero};
-use crate::model::reading::GrowingTree;
-use crate::model::room::Holding;
+use crate::model::bytes::first_nonzero;
+use crate::model::entries::{Entries, EntryId};
+use crate::model::flaw::{Message, message};
+use crate::model::room::{Allocation, Owned, Size};
 use crate::model::{Flaw, Reading, Room};
-use crate::tree::{Node, TreePath};
+use crate::tree::Kind;
 
-// Offsets in the superblock.
-const NEXT_FREE_BLOCK: usize = 8;
-const FREE_LIST: usize = 10;
-const ACTIVE_BLOCK_COUNT: usize = 12;
-pub(super) const ROOT_ENTRY: usize = 14;
-
-// Offsets in an entry, which starts with its name.
-pub(super) const SIZE_AND_MODE: usize = 16;
-pub(super) const FIRST_BLOCK: usize = 19;
-const ENTRY_RESERVED: usize = 21;
-
-pub(super) const DIRECTORY_BIT: u32 = 8;
-
-/// A block's number. Sector 3 is block 1 in the `indexed` revision, and block 3 in the others.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Block(pub usize);
-
-pub(super) const NULL: Block = Block(0);
-
-#[derive(PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Owner {
     FreeList,
     /// An entry's chain: of data blocks or, in the `indexed` revision, of index blocks.
-    Chain(TreePath),
+    Chain(EntryId),
     /// The data blocks that an entry's index blocks name.
-    List(TreePath),
+    List(EntryId),
 }
 
-impl fmt::Display for Owner {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::FreeList => f.write_str("the free list"),
-            Self::Chain(path) => write!(f, "the chain of {path}"),
-            Self::List(path) => write!(f, "the list of {path}"),
-        }
-    }
-}
-
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub(super) struct Entry {
-    pub path: TreePath,
+    pub id: EntryId,
     pub offset: usize,
     /// All four bits.
-    mode: u32,
+    pub mode: u32,
     pub size: usize,
 }
 
 impl Entry {
-    pub fn is_directory(&self) -> bool {
+    pub fn is_directory(self) -> bool {
         self.mode & DIRECTORY_BIT != 0
     }
+
+    pub fn size_field(self) -> usize {
+        self.offset + SIZE_AND_MODE
+    }
+
+    pub fn pointer_field(self) -> usize {
+        self.offset + FIRST_BLOCK
+    }
+}
+
+/// An entry whose blocks have been claimed, and the space that it takes.
+pub(super) struct Stored {
+    pub entry: Entry,
+    pub size: Size,
+    pub owned: Owned,
 }
 
 pub(super) struct Walk<'a> {
-    pub image: &'a [u8],
-    pub sector_size: usize,
-    pub revision: Revision,
-    /// The block in sector 3.
-    first: Block,
-    next_free: Block,
-    pub owners: BTreeMap<Block, Rc<Owner>>,
-    tree: GrowingTree,
-    /// The lists of the `indexed` revision, whose ends can only be judged after the walk.
-    pub lists: Vec<List>,
-    pub holdings: BTreeMap<TreePath, Holding>,
+    pub volume: Volume<'a>,
+    /// By block, up to `nextFreeBlock`.
+    pub owners: Vec<Option<Owner>>,
+    pub entries: Entries<'a>,
+    pub stored: Vec<Stored>,
     pub warnings: Vec<Flaw>,
 }
 
-/// Decodes `image`, which has the magic at `sector_size`.
-pub(super) fn decode(
-    image: &[u8],
-    sector_size: usize,
-    revision: Revision,
-) -> Result<Reading, Flaw> {
-    let superblock = sector_size;
-    let volume = volume(image, sector_size, revision)?;
-    let mut walk = Walk {
-        image,
-        sector_size,
-        revision,
-        first: Block(volume.start),
-        next_free: next_free_block(image, superblock, &volume)?,
-        owners: BTreeMap::new(),
-        tree: GrowingTree::for_image(image),
-        lists: Vec::new(),
-        holdings: BTreeMap::new(),
-        warnings: Vec::new(),
-    };
-    walk.read_tree(superblock + ROOT_ENTRY)?;
-    walk.chain(Owner::FreeList, superblock + FREE_LIST)?;
-    let mut owned = BTreeMap::new();
-    if revision == Revision::Indexed {
-        walk.check_padding(superblock + ROOT_ENTRY + SLOT_BYTES);
-        owned = walk.finish_lists()?;
-    }
-    let reserved = walk.reserved_run()?;
-    walk.check_active_count(superblock + ACTIVE_BLOCK_COUNT, reserved)?;
-
-    let capacity = (volume.len() - reserved) as u64;
-    Ok(Reading {
-        tree: walk.tree.finish(),
-        dialect: dialect_of(sector_size, revision),
-        warnings: walk.warnings,
-        unowned_blocks: reserved as u64,
-        room: Room::new(packing(sector_size, revision), capacity, 0, walk.holdings).owning(owned),
-    })
-}
-
-/// The numbers of the volume's blocks.
-fn volume(image: &[u8], sector_size: usize, revision: Revision) -> Result<Range<usize>, Flaw> {
-    let sectors = (image.len() / sector_size).min(revision.most_sectors());
-    if sectors < LEADING_SECTORS {
-        let message = format!("the image ends after {} bytes, inside sector 2", image.len());
-        return Err(Flaw::ruling(sector_size, message));
-    }
-    let first = if revision == Revision::Indexed { 1 } else { LEADING_SECTORS + 1 };
-    Ok(first..first + sectors - LEADING_SECTORS)
-}
-
-fn next_free_block(image: &[u8], superblock: usize, volume: &Range<usize>) -> Result<Block, Flaw> {
-    let field = superblock + NEXT_FREE_BLOCK;
-    let number = Endian::Big.unsigned(image, field, 2) as usize;
-    if number < volume.start || number > volume.end {
-        let message = format!(
-            "nextFreeBlock is {number}, but with {} sectors it must be from {} to {}",
-            LEADING_SECTORS + volume.len(),
-            volume.start,
-            volume.end
-        );
-        return Err(Flaw::ruling(field, message));
-    }
-    Ok(Block(number))
-}
-
-impl Walk<'_> {
-    fn number(&self, offset: usize, width: usize) -> usize {
-        Endian::Big.unsigned(self.image, offset, width) as usize
+impl<'a> Walk<'a> {
+    /// Checks all of `image`, which has the magic at `sector_size`.
+    pub fn new(image: &'a [u8], sector_size: usize, revision: Revision) -> Result<Self, Flaw> {
+        let volume = Volume::new(image, sector_size, revision)?;
+        let mut walk = Self {
+            volume,
+            owners: vec![None; volume.next_free.0],
+            entries: Entries::for_image(image),
+            stored: Vec::new(),
+            warnings: Vec::new(),
+        };
+        let superblock = sector_size;
+        walk.read_tree(superblock + ROOT_ENTRY)?;
+        walk.claim_chain(Owner::FreeList, superblock + FREE_LIST)?;
+        if revision == Revision::Indexed {
+            walk.check_padding(superblock + ROOT_ENTRY + SLOT_BYTES);
+            walk.finish_lists()?;
+        }
+        walk.check_unowned_blocks()?;
+        walk.check_active_count(superblock + ACTIVE_BLOCK_COUNT)?;
+        Ok(walk)
     }
 
-    pub fn block_at(&self, field: usize) -> Block {
-        Block(self.number(field, 2))
-    }
-
-    pub fn start_of(&self, block: Block) -> usize {
-        (LEADING_SECTORS + block.0 - self.first.0) * self.sector_size
-    }
-
-    /// Whether `block` is legal and has no owner so far.
-    pub fn is_unowned(&self, block: Block) -> bool {
-        (self.first..self.next_free).contains(&block) && !self.owners.contains_key(&block)
-    }
-
-    pub fn is_named(&self, slot: usize) -> bool {
-        first_nonzero(self.image, slot, SIZE_AND_MODE).is_some()
+    pub fn into_reading(self) -> Reading {
+        let Volume { sector_size, revision, blocks, .. } = self.volume;
+        let reserved = self.reserved_blocks();
+        let capacity = (blocks - reserved) as u64;
+        let allocations = self.stored.iter().map(|&Stored { entry, size, owned }| Allocation {
+            path: self.entries.path(entry.id),
+            size,
+            owned,
+        });
+        Reading {
+            tree: self.entries.to_tree(),
+            dialect: dialect_of(sector_size, revision),
+            unowned_blocks: reserved as u64,
+            room: Room::new(packing(sector_size, revision), capacity, 0, allocations.collect()),
+            warnings: self.warnings,
+        }
     }
 
     fn read_tree(&mut self, root_offset: usize) -> Result<(), Flaw> {
-        let root = self.entry(TreePath::root(), root_offset);
+        let root = self.read_entry(EntryId::ROOT, root_offset);
         if !root.is_directory() {
-            let message = format!("the root's mode is {}, without the directory bit 8", root.mode);
-            return Err(Flaw::convention(root_offset + SIZE_AND_MODE, message));
+            let message = message!("the root's mode is {}, without the directory bit 8", root.mode);
+            return Err(Flaw::convention(root.size_field(), message));
         }
-        let indexed = self.revision == Revision::Indexed;
-        let mut unread = vec![root];
+        let is_indexed = self.volume.revision == Revision::Indexed;
+        let (mut unread, mut slots) = (vec![root], Vec::new());
         while let Some(directory) = unread.pop() {
-            let slots = if indexed {
-                self.indexed_slots(&directory)?
+            if is_indexed {
+                self.indexed_slots(directory, &mut slots)?;
             } else {
-                self.chained_slots(&directory)?
-            };
-            for slot in slots {
-                let mut name = self.image[slot..slot + SIZE_AND_MODE].to_vec();
-                name.retain(|&byte| byte != 0);
-                let entry = self.entry(self.tree.admit(&directory.path, &name, slot)?, slot);
-                let permissions = entry.mode & !DIRECTORY_BIT;
+                self.chained_slots(directory, &mut slots)?;
+            }
+            for slot in slots.drain(..) {
+                let name = name_in(&self.volume.image[slot..slot + NAME_BYTES]);
+                let id = self.entries.add(directory.id, name, slot)?;
+                let entry = self.read_entry(id, slot);
                 if entry.is_directory() {
-                    self.tree.insert(entry.path.clone(), Node::directory(permissions))?;
+                    self.entries.fill(id, Kind::Directory, entry.mode & !DIRECTORY_BIT, 0, [])?;
                     unread.push(entry);
+                } else if is_indexed {
+                    self.read_indexed_file(entry)?;
                 } else {
-                    let contents = if indexed {
-                        self.indexed_contents(&entry)?
-                    } else {
-                        self.chained_contents(&entry)?
-                    };
-                    self.tree.insert(entry.path, Node::file(permissions, contents))?;
+                    self.read_chained_file(entry)?;
                 }
             }
         }
         Ok(())
     }
 
-    fn entry(&mut self, path: TreePath, offset: usize) -> Entry {
+    fn read_entry(&mut self, id: EntryId, offset: usize) -> Entry {
         let reserved =
-            first_nonzero(self.image, offset + ENTRY_RESERVED, SLOT_BYTES - ENTRY_RESERVED);
+            first_nonzero(self.volume.image, offset + ENTRY_RESERVED, SLOT_BYTES - ENTRY_RESERVED);
         if let Some(byte) = reserved {
-            let message = format!("the reserved bytes in the entry of {path} are not all 0");
+            let path = self.entries.path(id);
+            let message = message!("the reserved bytes in the entry of {path} are not all 0");
             self.warnings.push(Flaw::spec(byte, message));
         }
-        let packed = self.number(offset + SIZE_AND_MODE, 3);
-        Entry { path, offset, mode: (packed >> 20) as u32, size: packed % (1 << 20) }
+        let (mode, size) = mode_and_size(self.volume.number(offset + SIZE_AND_MODE, 3));
+        Entry { id, offset, mode, size }
+    }
+
+    fn describe(&self, owner: Owner) -> Message {
+        let (what, path) = match owner {
+            Owner::FreeList => return message!("the free list"),
+            Owner::Chain(id) => ("chain", self.entries.path(id)),
+            Owner::List(id) => ("list", self.entries.path(id)),
+        };
+        message!("the {what} of {path}")
+    }
+
+    /// Whether `block` is legal and has no owner so far.
+    pub fn is_unowned(&self, block: Block) -> bool {
+        block >= self.volume.first && self.owners.get(block.0).is_some_and(Option::is_none)
     }
 
     /// Gives `owner` the block whose number is stored at `field`.
-    pub fn claim(&mut self, owner: &Rc<Owner>, field: usize) -> Result<Block, Flaw> {
-        let block = self.block_at(field);
-        let trouble = if block < self.first {
-            format!("but data blocks start at {}", self.first.0)
-        } else if block >= self.next_free {
-            format!("but nextFreeBlock is {}", self.next_free.0)
-        } else {
-            match self.owners.get(&block) {
-                None => {
-                    self.owners.insert(block, owner.clone());
-                    return Ok(block);
-                }
-                Some(rival) if rival != owner => format!("which is in {rival}"),
-                Some(rival) if matches!(**rival, Owner::List(_)) => "for the second time".into(),
-                Some(_) => "which closes a cycle".into(),
+    pub fn claim(&mut self, owner: Owner, field: usize) -> Result<Block, Flaw> {
+        let Volume { first, next_free, .. } = self.volume;
+        let block = self.volume.block_at(field);
+        let reason = match self.owners.get(block.0) {
+            _ if block < first => message!("but data blocks start at {}", first.0),
+            None => message!("but nextFreeBlock is {}", next_free.0),
+            Some(None) => {
+                self.owners[block.0] = Some(owner);
+                return Ok(block);
             }
+            Some(&Some(other)) if other != owner => {
+                let other = self.describe(other);
+                message!("which is in {other}")
+            }
+            Some(Some(Owner::List(_))) => message!("for the second time"),
+            Some(Some(_)) => message!("which closes a cycle"),
         };
-        Err(Flaw::ruling(field, format!("{owner} leads to block {}, {trouble}", block.0)))
+        let owner = self.describe(owner);
+        Err(Flaw::ruling(field, message!("{owner} leads to block {}, {reason}", block.0)))
     }
 
-    /// Claims the blocks of the chain whose first number is stored at `field`.
-    pub fn chain(&mut self, owner: Owner, mut field: usize) -> Result<Vec<Block>, Flaw> {
-        let owner = Rc::new(owner);
-        let mut blocks = Vec::new();
-        while self.block_at(field) != NULL {
-            let block = self.claim(&owner, field)?;
-            blocks.push(block);
-            field = self.start_of(block);
+    /// Claims the chain whose first number is stored at `field`, and gives its length.
+    pub fn claim_chain(&mut self, owner: Owner, mut field: usize) -> Result<usize, Flaw> {
+        let mut length = 0;
+        while self.volume.block_at(field) != NULL {
+            let block = self.claim(owner, field)?;
+            field = self.volume.start_of(block);
+            length += 1;
         }
-        Ok(blocks)
+        Ok(length)
     }
 
-    /// The legal blocks after the reserved run that have no owner.
-    pub fn leaked(&self) -> impl Iterator<Item = Block> {
-        let rest = (self.end_of_run().0..self.next_free.0).map(Block);
-        rest.filter(|&block| self.is_unowned(block))
+    /// The length of the reserved run: the unowned blocks from sector 3 on.
+    fn reserved_blocks(&self) -> usize {
+        self.owners[self.volume.first.0..].iter().take_while(|owner| owner.is_none()).count()
     }
 
-    fn end_of_run(&self) -> Block {
-        self.owners.keys().next().copied().unwrap_or(self.next_free)
+    /// The first block after the reserved run. An unowned one from here on has leaked.
+    pub fn end_of_reserved_run(&self) -> Block {
+        Block(self.volume.first.0 + self.reserved_blocks())
     }
 
-    /// The length of the unowned run that starts at sector 3. No other block may be unowned.
-    fn reserved_run(&mut self) -> Result<usize, Flaw> {
-        if let Some(leaked) = self.leaked().next() {
-            let message = format!(
-                "block {} has leaked: it is below nextFreeBlock ({}) but neither in use nor free",
-                leaked.0, self.next_free.0
+    fn check_unowned_blocks(&mut self) -> Result<(), Flaw> {
+        let Volume { first, next_free, .. } = self.volume;
+        let end = self.end_of_reserved_run();
+        if let Some(leaked) = (end.0..next_free.0).find(|&block| self.owners[block].is_none()) {
+            let message = message!(
+                "block {leaked} has leaked: it is below nextFreeBlock ({}) but neither in use nor free",
+                next_free.0
             );
-            return Err(Flaw::ruling(self.start_of(leaked), message));
+            return Err(Flaw::ruling(self.volume.start_of(Block(leaked)), message));
         }
-        let (first, end) = (self.first.0, self.end_of_run().0);
         if end > first {
-            let message = format!("blocks {first} to {} are neither in use nor free", end - 1);
-            self.warnings.push(Flaw::ruling(self.start_of(self.first), message));
+            let message =
+                message!("blocks {} to {} are neither in use nor free", first.0, end.0 - 1);
+            self.warnings.push(Flaw::ruling(self.volume.start_of(first), message));
         }
-        Ok(end - first)
+        Ok(())
     }
 
-    fn check_active_count(&self, field: usize, unowned: usize) -> Result<(), Flaw> {
-        let in_use = self.owners.values().filter(|owner| ***owner != Owner::FreeList).count();
-        let (what, actual) = match self.revision {
+    fn check_active_count(&self, field: usize) -> Result<(), Flaw> {
+        let in_use = self.owners.iter().flatten().filter(|&&it| it != Owner::FreeList).count();
+        let (what, actual) = match self.volume.revision {
             Revision::Indexed => ("the blocks in use", in_use),
             _ => ("sectors 1 and 2 and the blocks in use", LEADING_SECTORS + in_use),
         };
-        let stored = self.number(field, 2);
+        let stored = self.volume.number(field, 2);
         if stored == actual {
             return Ok(());
         }
-        let mut message = format!("activeBlockCount is {stored}, but {what} make {actual}");
-        if stored != actual + unowned {
-            return Err(Flaw::spec(field, message));
+        let mismatch = message!("activeBlockCount is {stored}, but {what} make {actual}");
+        let (reserved, first) = (self.reserved_blocks(), self.volume.first.0);
+        if stored != actual + reserved {
+            return Err(Flaw::spec(field, mismatch));
         }
         // Whether blocks set aside count as active is not for the spec to say: it has none.
-        message += &format!("; the {unowned} from block {} on have leaked", self.first.0);
+        let message = message!("{mismatch}; the {reserved} from block {first} on have leaked");
         Err(Flaw::ruling(field, message))
     }
 }

@@ -4,172 +4,212 @@
 //! the entry needs. A later number is a spare block only if nothing else owns it, so the rest of the
 //! list is judged when the whole tree and the free list have been claimed.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::rc::Rc;
+use std::ops::Range;
 
 use super::SLOT_BYTES;
-use super::decode::{Block, Entry, FIRST_BLOCK, NULL, Owner, SIZE_AND_MODE, Walk};
+use super::decode::{Entry, Owner, Stored, Walk};
+use super::volume::{Block, FIRST_BLOCK, NULL, Volume};
 use crate::model::Flaw;
 use crate::model::bytes::first_nonzero;
-use crate::model::room::{Holding, Owned};
-use crate::tree::TreePath;
+use crate::model::flaw::{Message, message};
+use crate::model::room::{Owned, Size};
+use crate::tree::Kind;
 
 /// The length of the list in one index block, which starts with a link.
 pub(super) fn numbers_per_block(sector_size: usize) -> usize {
     sector_size / 2 - 1
 }
 
-/// An entry and the blocks that it has been found to own.
-pub(super) struct List {
+/// The list of an entry whose index chain has been claimed.
+#[derive(Clone, Copy)]
+struct List<'a> {
+    volume: Volume<'a>,
     entry: Entry,
-    index_blocks: Vec<Block>,
-    data_blocks: Vec<Block>,
+}
+
+impl List<'_> {
+    /// The bytes of data that the entry's size stands for.
+    fn bytes(self) -> usize {
+        self.entry.size * if self.entry.is_directory() { SLOT_BYTES } else { 1 }
+    }
+
+    /// How many data blocks the entry needs.
+    fn needed(self) -> usize {
+        self.bytes().div_ceil(self.volume.sector_size)
+    }
+
+    /// Where the numbers after the first `skipped` are stored, in each index block.
+    fn areas(self, mut skipped: usize) -> impl Iterator<Item = Range<usize>> {
+        self.volume.chain(self.entry.pointer_field()).map(move |block| {
+            let here = skipped.min(numbers_per_block(self.volume.sector_size));
+            skipped -= here;
+            self.volume.area(block, 2 + 2 * here)
+        })
+    }
+
+    /// Where each number after the first `skipped` is stored.
+    fn fields(self, skipped: usize) -> impl Iterator<Item = usize> {
+        self.areas(skipped).flat_map(|area| area.step_by(2))
+    }
+
+    /// The data blocks that the entry needs, which have been claimed. Each is split where the size
+    /// ends, into the part in use and the rest.
+    fn data_areas(self) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+        let mut left = self.bytes();
+        self.fields(0).take(self.needed()).map(move |field| {
+            let Range { start, end } = self.volume.area(self.volume.block_at(field), 0);
+            let used = left.min(end - start);
+            left -= used;
+            (start..start + used, start + used..end)
+        })
+    }
 }
 
 impl Walk<'_> {
     pub(super) fn check_padding(&mut self, end_of_superblock: usize) {
-        let length = 2 * self.sector_size - end_of_superblock;
-        if let Some(byte) = first_nonzero(self.image, end_of_superblock, length) {
-            self.warnings.push(Flaw::spec(byte, "the rest of sector 2 is not all 0"));
+        let length = 2 * self.volume.sector_size - end_of_superblock;
+        if let Some(byte) = first_nonzero(self.volume.image, end_of_superblock, length) {
+            self.warnings.push(Flaw::spec(byte, message!("the rest of sector 2 is not all 0")));
         }
     }
 
-    pub(super) fn indexed_contents(&mut self, file: &Entry) -> Result<Vec<u8>, Flaw> {
-        let blocks = self.needed_blocks(file, file.size.div_ceil(self.sector_size))?;
-        self.holdings.insert(file.path.clone(), Holding::Bytes(file.size as u64));
-        let data = |&block| &self.image[self.start_of(block)..][..self.sector_size];
-        let mut contents = blocks.iter().map(data).collect::<Vec<_>>().concat();
-        contents.truncate(file.size);
-        Ok(contents)
+    pub(super) fn read_indexed_file(&mut self, file: Entry) -> Result<(), Flaw> {
+        let list = List { volume: self.volume, entry: file };
+        self.claim_needed_blocks(list, Size::Bytes(file.size as u64))?;
+        let pieces = list.data_areas().map(|(used, _)| &list.volume.image[used]);
+        self.entries.fill(file.id, Kind::File, file.mode, file.size, pieces)
     }
 
-    /// The offsets of the slots that are the entries of `directory`.
-    pub(super) fn indexed_slots(&mut self, directory: &Entry) -> Result<Vec<usize>, Flaw> {
-        let needed = directory.size.div_ceil(self.sector_size / SLOT_BYTES);
-        let blocks = self.needed_blocks(directory, needed)?;
-        self.holdings.insert(directory.path.clone(), Holding::Slots(directory.size as u64));
-        let slots = self.slots(&blocks).into_iter().take(directory.size);
-        Ok(slots.filter(|&slot| self.is_named(slot)).collect())
+    /// Puts the offsets of the entries of `directory` into `slots`, which is empty.
+    pub(super) fn indexed_slots(
+        &mut self,
+        directory: Entry,
+        slots: &mut Vec<usize>,
+    ) -> Result<(), Flaw> {
+        let list = List { volume: self.volume, entry: directory };
+        self.claim_needed_blocks(list, Size::Slots(directory.size as u64))?;
+        list.data_areas().for_each(|(used, _)| slots.extend(list.volume.named_slots(used)));
+        Ok(())
     }
 
-    fn slots(&self, data_blocks: &[Block]) -> Vec<usize> {
-        let starts = data_blocks.iter().map(|&block| self.start_of(block));
-        starts.flat_map(|start| (start..start + self.sector_size).step_by(SLOT_BYTES)).collect()
-    }
-
-    /// Where each number of a list is stored.
-    fn fields(&self, index_blocks: &[Block]) -> Vec<usize> {
-        let starts = index_blocks.iter().map(|&block| self.start_of(block));
-        starts.flat_map(|start| (start + 2..start + self.sector_size).step_by(2)).collect()
-    }
-
-    /// Claims the index chain of `entry`, and the first `needed` blocks of its list.
-    fn needed_blocks(&mut self, entry: &Entry, needed: usize) -> Result<Vec<Block>, Flaw> {
-        let Entry { path, size, offset, .. } = entry;
-        let index_blocks = self.chain(Owner::Chain(path.clone()), offset + FIRST_BLOCK)?;
-        let fields = self.fields(&index_blocks);
-        let falls_short = |field, but: String| {
-            let needs = format!("which needs a list of length {needed}");
-            Flaw::ruling(field, format!("the size of {path} is {size}, {needs}, but {but}"))
-        };
-        if fields.len() < needed {
-            let but = format!("its index blocks have room for {}", fields.len());
-            return Err(falls_short(offset + SIZE_AND_MODE, but));
-        }
-        let owner = Rc::new(Owner::List(path.clone()));
-        let mut data_blocks = Vec::new();
-        for (place, &field) in fields[..needed].iter().enumerate() {
-            if self.block_at(field) == NULL {
-                return Err(falls_short(field, format!("number {place} of the list is 0")));
-            }
-            data_blocks.push(self.claim(&owner, field)?);
-        }
-        self.lists.push(List {
-            entry: entry.clone(),
-            index_blocks,
-            data_blocks: data_blocks.clone(),
-        });
-        Ok(data_blocks)
-    }
-
-    /// Judges what lies past the size of each entry, and gives what each owns.
-    pub(super) fn finish_lists(&mut self) -> Result<BTreeMap<TreePath, Owned>, Flaw> {
-        let mut lists = std::mem::take(&mut self.lists);
-        let (mut mentions, mut owned) = (Vec::new(), BTreeMap::new());
-        for list in &mut lists {
-            let mut fields = self.claim_spare_blocks(list);
-            fields.extend(self.stale_pointers(list));
-            owned.insert(list.entry.path.clone(), self.check_chain_length(list));
-            mentions.extend(fields.into_iter().map(|field| (&list.entry, self.block_at(field))));
-        }
-        let leaked: BTreeSet<Block> = self.leaked().collect();
-        if let Some((entry, block)) = mentions.iter().find(|(_, block)| leaked.contains(block)) {
-            let message = format!(
-                "the size of {} is {}, which leaves out block {}, so that it has leaked",
-                entry.path, entry.size, block.0
+    /// Claims the index chain of an entry, and the data blocks that it needs.
+    fn claim_needed_blocks(&mut self, list: List, size: Size) -> Result<(), Flaw> {
+        let (entry, needed) = (list.entry, list.needed());
+        let index_blocks = self.claim_chain(Owner::Chain(entry.id), entry.pointer_field())?;
+        let room = index_blocks * numbers_per_block(self.volume.sector_size);
+        let falls_short = |walk: &Self, field, reason: Message| {
+            let (path, size) = (walk.entries.path(entry.id), entry.size);
+            let message = message!(
+                "the size of {path} is {size}, which needs a list of length {needed}, but {reason}"
             );
-            return Err(Flaw::ruling(entry.offset + SIZE_AND_MODE, message));
+            Err(Flaw::ruling(field, message))
+        };
+        if room < needed {
+            let reason = message!("its index blocks have room for {room}");
+            return falls_short(self, entry.size_field(), reason);
         }
-        Ok(owned)
+        for (place, field) in list.fields(0).take(needed).enumerate() {
+            if self.volume.block_at(field) == NULL {
+                return falls_short(self, field, message!("number {place} of the list is 0"));
+            }
+            self.claim(Owner::List(entry.id), field)?;
+        }
+        self.stored.push(Stored { entry, size, owned: Owned::NONE });
+        Ok(())
     }
 
-    /// Adds the spare blocks to `list`, and gives the places of its stray numbers.
-    fn claim_spare_blocks(&mut self, list: &mut List) -> Vec<usize> {
-        let Entry { path, size, .. } = &list.entry;
-        let rest = self.fields(&list.index_blocks).split_off(list.data_blocks.len());
-        let candidates = if list.entry.is_directory() {
-            rest.iter().take_while(|&&field| self.block_at(field) != NULL).count()
+    /// Judges what lies past the size of each entry, and notes all that each owns.
+    pub(super) fn finish_lists(&mut self) -> Result<(), Flaw> {
+        // The blocks that stray numbers and stale slots name, each with its entry.
+        let mut mentions = Vec::new();
+        for index in 0..self.stored.len() {
+            let list = List { volume: self.volume, entry: self.stored[index].entry };
+            let (spare, strays) = self.claim_spare_blocks(list);
+            let stale = self.stale_slots(list, &spare).into_iter();
+            for field in strays.into_iter().chain(stale.map(|slot| slot + FIRST_BLOCK)) {
+                mentions.push((list.entry, self.volume.block_at(field)));
+            }
+            self.stored[index].owned = self.check_chain_length(list, spare.len());
+        }
+        let end_of_run = self.end_of_reserved_run();
+        let has_leaked = |block| block >= end_of_run && self.is_unowned(block);
+        if let Some((entry, block)) = mentions.into_iter().find(|&(_, block)| has_leaked(block)) {
+            let path = self.entries.path(entry.id);
+            let message = message!(
+                "the size of {path} is {}, which leaves out block {}, so that it has leaked",
+                entry.size,
+                block.0
+            );
+            return Err(Flaw::ruling(entry.size_field(), message));
+        }
+        Ok(())
+    }
+
+    /// Gives the spare blocks of `list`, and where its stray numbers are stored.
+    fn claim_spare_blocks(&mut self, list: List) -> (Vec<Block>, Vec<usize>) {
+        let (List { volume, entry }, needed) = (list, list.needed());
+        let is_set = |field: &usize| volume.block_at(*field) != NULL;
+        let most_spare = if entry.is_directory() {
+            usize::MAX
         } else {
-            usize::from(size % self.sector_size == 0)
+            usize::from(entry.size % volume.sector_size == 0)
         };
-        let owner = Rc::new(Owner::List(path.clone()));
-        let mut strays = Vec::new();
-        for (place, field) in rest.into_iter().enumerate() {
-            let block = self.block_at(field);
-            if place < candidates && self.is_unowned(block) {
-                self.owners.insert(block, owner.clone());
-                list.data_blocks.push(block);
-                if !list.entry.is_directory() {
-                    let message = format!("{path} has the spare data block {}", block.0);
-                    self.warnings.push(Flaw::ruling(field, message));
-                }
-            } else if block != NULL {
+        let (mut spare, mut strays) = (Vec::new(), Vec::new());
+        for field in list.fields(needed).take(most_spare).take_while(is_set) {
+            let block = volume.block_at(field);
+            if !self.is_unowned(block) {
                 strays.push(field);
+                continue;
+            }
+            self.owners[block.0] = Some(Owner::List(entry.id));
+            spare.push(block);
+            if !entry.is_directory() {
+                let path = self.entries.path(entry.id);
+                let message = message!("{path} has the spare data block {}", block.0);
+                self.warnings.push(Flaw::ruling(field, message));
+            }
+        }
+        for area in list.areas(needed + spare.len() + strays.len()) {
+            if first_nonzero(volume.image, area.start, area.len()).is_some() {
+                strays.extend(area.step_by(2).filter(is_set));
             }
         }
         if let Some(&field) = strays.first() {
-            let number = self.block_at(field).0;
-            let message = format!("the list of {path} has the stray number {number}");
+            let (path, number) = (self.entries.path(entry.id), volume.block_at(field).0);
+            let message = message!("the list of {path} has the stray number {number}");
             self.warnings.push(Flaw::ruling(field, message));
         }
-        strays
+        (spare, strays)
     }
 
-    /// The places of the pointers in the stale slots of `list`.
-    fn stale_pointers(&mut self, list: &List) -> Vec<usize> {
-        let Entry { path, size, .. } = &list.entry;
-        if !list.entry.is_directory() {
+    /// The named slots of a directory that come after its size.
+    fn stale_slots(&mut self, list: List, spare: &[Block]) -> Vec<usize> {
+        let List { volume, entry } = list;
+        if !entry.is_directory() {
             return Vec::new();
         }
-        let mut stale = self.slots(&list.data_blocks).split_off(*size);
-        stale.retain(|&slot| self.is_named(slot));
+        let rests = list.data_areas().map(|(_, rest)| rest);
+        let areas = rests.chain(spare.iter().map(|&block| volume.area(block, 0)));
+        let stale: Vec<usize> = areas.flat_map(|area| volume.named_slots(area)).collect();
         if let Some(&slot) = stale.first() {
+            let (path, size) = (self.entries.path(entry.id), entry.size);
             let message =
-                format!("the size of directory {path} is {size}, but a later slot is named");
+                message!("the size of directory {path} is {size}, but a later slot is named");
             self.warnings.push(Flaw::ruling(slot, message));
         }
-        stale.iter().map(|slot| slot + FIRST_BLOCK).collect()
+        stale
     }
 
-    fn check_chain_length(&mut self, List { entry, index_blocks, data_blocks }: &List) -> Owned {
-        let found = index_blocks.len();
-        let enough = data_blocks.len().div_ceil(numbers_per_block(self.sector_size));
+    fn check_chain_length(&mut self, list: List, spare_blocks: usize) -> Owned {
+        let (List { volume, entry }, data_blocks) = (list, list.needed() + spare_blocks);
+        let found = volume.chain(entry.pointer_field()).count();
+        let enough = data_blocks.div_ceil(numbers_per_block(volume.sector_size));
         let surplus = found.saturating_sub(enough + 1);
         if surplus > 0 && !entry.is_directory() {
-            let message =
-                format!("{} has {found} index blocks, where {enough} would do", entry.path);
-            self.warnings.push(Flaw::ruling(entry.offset + FIRST_BLOCK, message));
+            let path = self.entries.path(entry.id);
+            let message = message!("{path} has {found} index blocks, where {enough} would do");
+            self.warnings.push(Flaw::ruling(entry.pointer_field(), message));
         }
-        Owned { blocks: (found + data_blocks.len()) as u64, surplus: surplus as u64 }
+        Owned { blocks: (found + data_blocks) as u64, surplus: surplus as u64 }
     }
 }

@@ -4,12 +4,15 @@ mod chained;
 mod decode;
 mod indexed;
 mod reach;
+mod volume;
 
+use super::flaw::message;
 use super::reading::{allows, best};
 use super::room::Packing;
 use super::{Basis, Bounds, Flaw, Model, Reachable, Reading, Wanted};
 use crate::dialect::Dialect;
 use crate::tree::{Kind, Tree};
+use decode::Walk;
 
 const MAGIC: &[u8] = b"NiceFS1\0";
 /// The default comes first.
@@ -63,22 +66,20 @@ impl Model for Nicefs {
     }
 
     fn decode(&self, image: &[u8], pins: &Dialect) -> Result<Reading, Flaw> {
-        let has_magic = |&size: &usize| image.get(size..size + MAGIC.len()) == Some(MAGIC);
-        let sizes: Vec<usize> = SECTOR_SIZES
-            .into_iter()
+        let sizes: Vec<usize> = sector_sizes(image)
             .filter(|&size| pins.number("sector-size").is_none_or(|pinned| pinned == size as u64))
-            .filter(has_magic)
             .collect();
         if sizes.is_empty() {
             return Err(missing_magic(image, pins));
         }
         let best_of = |revisions: &[Revision]| {
-            best(sizes.iter().flat_map(|&size| {
+            let attempts = sizes.iter().flat_map(|&size| {
                 revisions
                     .iter()
                     .filter(|revision| allows(pins, "revision", revision.name()))
-                    .map(move |&revision| decode::decode(image, size, revision))
-            }))
+                    .map(move |&revision| Walk::new(image, size, revision))
+            });
+            best(attempts, |walk| walk.warnings.len()).map(|best| best.map(Walk::into_reading))
         };
         let is_error = |verdict: &Result<Reading, Flaw>| {
             verdict.as_ref().is_err_and(|flaw| flaw.basis != Basis::TooLarge)
@@ -128,7 +129,9 @@ fn sector_size(dialect: &Dialect) -> usize {
 }
 
 fn dialect_of(sector_size: usize, revision: Revision) -> Dialect {
-    Dialect::new().with("sector-size", sector_size).with("revision", revision.name())
+    Dialect::new()
+        .with_static("sector-size", sector_size.to_string())
+        .with_static("revision", revision.name())
 }
 
 fn packing(sector_size: usize, revision: Revision) -> Packing {
@@ -142,15 +145,19 @@ fn packing(sector_size: usize, revision: Revision) -> Packing {
     }
 }
 
+/// The sector sizes that put the magic at the start of sector 2.
+fn sector_sizes(image: &[u8]) -> impl Iterator<Item = usize> {
+    SECTOR_SIZES.into_iter().filter(|&size| image.get(size..size + MAGIC.len()) == Some(MAGIC))
+}
+
 fn missing_magic(image: &[u8], pins: &Dialect) -> Flaw {
     let expected = sector_size(pins);
-    let lies_at = |size: &usize| image.get(*size..).is_some_and(|rest| rest.starts_with(MAGIC));
-    match SECTOR_SIZES.into_iter().find(lies_at) {
+    match sector_sizes(image).next() {
         // The spec leaves the sector size to the drive.
         Some(found) => Flaw::ruling(
             found,
-            format!("the superblock is placed for sectors of {found} bytes, not {expected}"),
+            message!("the superblock is placed for sectors of {found} bytes, not {expected}"),
         ),
-        None => Flaw::spec(expected, "sector 2 does not start with `NiceFS1` and a NUL"),
+        None => Flaw::spec(expected, message!("sector 2 does not start with `NiceFS1` and a NUL")),
     }
 }

@@ -7,8 +7,10 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::decode::{DIRECTORY_BIT, FIRST_BLOCK, ROOT_ENTRY, SIZE_AND_MODE};
 use super::indexed::numbers_per_block;
+use super::volume::{
+    DIRECTORY_BIT, FIRST_BLOCK, NAME_BYTES, ROOT_ENTRY, SIZE_AND_MODE, mode_and_size, name_in,
+};
 use super::{BLOCK_HEADER_BYTES, LEADING_SECTORS, MAGIC, Revision, SLOT_BYTES};
 use crate::model::bytes::Endian;
 use crate::model::{Reachable, Wanted};
@@ -28,8 +30,7 @@ pub(super) fn reach(
     }
     let mut unread = vec![(TreePath::root(), sector_size + ROOT_ENTRY)];
     while let Some((path, entry)) = unread.pop() {
-        let packed = walk.number(entry + SIZE_AND_MODE, 3);
-        let (mode, size) = ((packed >> 20) as u32, packed % (1 << 20));
+        let (mode, size) = mode_and_size(walk.number(entry + SIZE_AND_MODE, 3));
         let node = if mode & DIRECTORY_BIT == 0 {
             walk.contents(entry, size).map(|contents| Node::file(mode, contents))
         } else {
@@ -120,8 +121,7 @@ impl<'a> Walk<'a> {
         let areas = self.areas(directory, most_slots.saturating_mul(SLOT_BYTES));
         let slots = areas.into_iter().flat_map(|area| area.step_by(SLOT_BYTES)).take(most_slots);
         let named = slots.filter_map(|slot| {
-            let mut name = self.bytes(slot..slot + SIZE_AND_MODE).to_vec();
-            name.retain(|&byte| byte != 0);
+            let name = name_in(self.bytes(slot..slot + NAME_BYTES));
             (!name.is_empty()).then(|| (path.join(&name), slot))
         });
         named.take(most_named).collect()

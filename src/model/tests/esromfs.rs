@@ -103,7 +103,7 @@ fn follows_links_through_links() {
     let links = [(2, "top", "/.."), (2, "ok", "top/./top/f"), (2, "x", "y"), (2, "y", "x")];
     let image = flat_image(&[&links[..], &[(2, "under", "f/g"), (0, "f", "")]].concat());
     let messages: Vec<_> =
-        decode(&image).unwrap().warnings.into_iter().map(|w| w.message).collect();
+        decode(&image).unwrap().warnings.into_iter().map(|w| w.message.to_string()).collect();
     assert_eq!(messages, ["x", "y", "under"].map(|name| format!("link /{name} dangles or loops")));
 }
 

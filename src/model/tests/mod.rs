@@ -36,7 +36,7 @@ fn listed(reading: &Reading) -> String {
 type Damage<'a> = (&'a [(usize, &'a str)], Basis, u64, &'a str);
 
 fn assert_flaw(flaw: &Flaw, (_, basis, offset, words): Damage) {
-    assert!(flaw.message.contains(words), "`{words}` is not in `{flaw}`");
+    assert!(flaw.message.to_string().contains(words), "`{words}` is not in `{flaw}`");
     assert_eq!((flaw.basis, flaw.offset), (basis, offset), "{flaw}");
 }
 
@@ -84,5 +84,5 @@ fn a_cut_is_an_error_and_no_changed_byte_causes_a_panic() {
 fn a_pin_that_names_no_dialect_is_an_error() {
     let pins = Dialect::new().with("revision", "hashed");
     let flaw = model("nicefs").decode(&nicefs::sample(), &pins).unwrap_err();
-    assert_eq!(flaw.message, "the format has no dialect with revision=hashed");
+    assert_eq!(flaw.message.to_string(), "the format has no dialect with revision=hashed");
 }
