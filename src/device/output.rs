@@ -166,9 +166,9 @@ pub(crate) fn create(
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), Error> {
     let output = Output::begin(path, new.overwrite)?;
-    let mut sink = Sink { output: &output, len: 0, failure: None };
-    let buffered = BufWriter::with_capacity(4 * CHUNK, &mut sink);
-    let filled = if new.gzip { compress(buffered, new.len, fill) } else { store(buffered, fill) };
+    let mut sink =
+        Sink { output: &output, len: 0, piece: Vec::with_capacity(PIECE), failure: None };
+    let filled = if new.gzip { compress(&mut sink, new.len, fill) } else { store(&mut sink, fill) };
     if let Some(failure) = sink.failure {
         return Err(failure);
     }
@@ -218,25 +218,41 @@ impl<W: Write> Write for Counted<W> {
 }
 
 /// Appends to an output, leaves holes for zeros, and tells its own failures from its caller's.
+/// Linux caches an aligned write of this size as one huge page, which a later check maps at once.
+const PIECE: usize = 2 << 20;
+
+/// Writes whole pieces, and leaves holes for long runs of zeros.
 struct Sink<'a> {
     output: &'a Output,
+    /// Where `piece` goes.
     len: usize,
+    piece: Vec<u8>,
     failure: Option<Error>,
 }
 
 impl Write for Sink<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if !is_zero(bytes)
-            && let Err(failure) = self.output.write_at(self.len, bytes)
-        {
-            self.failure = Some(failure);
-            return Err(io::ErrorKind::Other.into());
+        if self.piece.len() == PIECE {
+            self.flush()?;
         }
-        self.len += bytes.len();
-        Ok(bytes.len())
+        let taken = bytes.len().min(PIECE - self.piece.len());
+        self.piece.extend_from_slice(&bytes[..taken]);
+        Ok(taken)
     }
 
     fn flush(&mut self) -> io::Result<()> {
+        let chunks = (0..).step_by(CHUNK).zip(self.piece.chunks(CHUNK));
+        let filled = chunks.filter(|(_, chunk)| !is_zero(chunk));
+        let mut runs = filled.map(|(start, chunk)| start..start + chunk.len()).collect();
+        crate::patch::merge(&mut runs);
+        for run in runs {
+            if let Err(failure) = self.output.write_at(self.len + run.start, &self.piece[run]) {
+                self.failure = Some(failure);
+                return Err(io::ErrorKind::Other.into());
+            }
+        }
+        self.len += self.piece.len();
+        self.piece.clear();
         Ok(())
     }
 }

@@ -1,4 +1,7 @@
 //! The unit in which a repair weighs its explanations.
+//!
+//! The logarithms come from the `libm` crate and not from the system, so that a close call between
+//! two explanations ends alike everywhere.
 
 use std::cmp::Ordering;
 use std::iter::Sum;
@@ -12,16 +15,16 @@ impl Bits {
     pub const ZERO: Self = Self(0.0);
 
     pub fn of_chance(chance: f32) -> Self {
-        Self(-chance.log2())
+        Self(-libm::log2f(chance))
     }
 
     /// The cost of naming one of `count` things that are equally likely.
     pub fn one_of(count: usize) -> Self {
-        Self((count.max(1) as f32).log2())
+        Self(libm::log2f(count.max(1) as f32))
     }
 
     pub fn chance(self) -> f32 {
-        (-self.0).exp2()
+        libm::exp2f(-self.0)
     }
 
     /// This cost if `applies`, and otherwise none.

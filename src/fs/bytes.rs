@@ -4,11 +4,21 @@ use std::ops::Range;
 
 /// Whether `bytes` are all zero, or all 0xFF as on erased flash.
 pub(crate) fn is_blank(bytes: &[u8]) -> bool {
-    written_len(bytes) == 0
+    // Each byte equals the next.
+    bytes
+        .split_first()
+        .is_none_or(|(first, rest)| matches!(first, 0 | 0xff) && rest == &bytes[..rest.len()])
 }
 
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {
-    bytes.chunks(64).all(|chunk| chunk.iter().fold(0, |bits, byte| bits | byte) == 0)
+    let (words, rest) = bytes.as_chunks::<16>();
+    let are_zero = |words: &[[u8; 16]]| {
+        words.iter().fold(0, |bits, &word| bits | u128::from_ne_bytes(word)) == 0
+    };
+    match bytes.last_chunk() {
+        Some(&last) => are_zero(&[last]) && words.chunks(8).all(are_zero),
+        None => rest.iter().fold(0, |bits, byte| bits | byte) == 0,
+    }
 }
 
 /// The length of `bytes` without its blank tail.
@@ -63,5 +73,18 @@ mod tests {
             }
         }
         assert_eq!(written_len(&[[0xff; 16], [0; 16]].concat()), 16);
+    }
+
+    #[test]
+    fn one_odd_byte_anywhere_is_noticed() {
+        for (len, fill) in (0..150).flat_map(|len| [(len, 0), (len, 0xff)]) {
+            let mut bytes = vec![fill; len];
+            assert!(is_blank(&bytes) && is_zero(&bytes) == (fill == 0 || len == 0));
+            for place in 0..len {
+                bytes[place] = 1;
+                assert!(!is_blank(&bytes) && !is_zero(&bytes), "byte {place} of {len}");
+                bytes[place] = fill;
+            }
+        }
     }
 }

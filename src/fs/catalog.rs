@@ -41,9 +41,12 @@ pub(crate) struct Catalog {
 }
 
 impl Catalog {
+    /// The entries that a new catalog has room for, so that a small one never has to grow.
+    pub const FEW: usize = 15;
+
     /// A catalog that holds only the root.
     pub fn new() -> Self {
-        Self::with_capacity(0, 0)
+        Self::with_capacity(Self::FEW, 16 * Self::FEW)
     }
 
     /// The same, with room for `count` more entries and for `name_bytes` of their names.
@@ -63,6 +66,7 @@ impl Catalog {
     }
 
     /// Adds an entry. All children of one directory must be added one after another.
+    #[inline]
     pub fn push(
         &mut self,
         parent: EntryId,
@@ -127,6 +131,13 @@ impl Catalog {
     pub fn name(&self, id: EntryId) -> &[u8] {
         let start = id.index().checked_sub(1).map_or(0, |before| self.entries[before].name_end);
         &self.names[start..self[id].name_end]
+    }
+
+    /// The names of the children of `directory`, with nothing between them.
+    pub fn joined_names(&self, directory: EntryId) -> &[u8] {
+        let end_before = |id: u32| self.entries[id.saturating_sub(1) as usize].name_end;
+        let children = &self[directory].children;
+        &self.names[end_before(children.start)..end_before(children.end)]
     }
 
     pub fn path(&self, id: EntryId) -> TreePath {

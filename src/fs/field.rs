@@ -188,11 +188,17 @@ pub(crate) struct Region {
 }
 
 /// Everything here lies inside the image, however damaged that is.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Map {
     /// Every field of every structure that could be reached.
     pub fields: Vec<Field>,
     /// One for each block or extent; those of one owner, and of the free list, in chain order.
     /// They overlap where the image is damaged. Bytes in none are unused.
     pub regions: Vec<Region>,
+}
+
+impl Map {
+    pub fn with_capacity(fields: usize, regions: usize) -> Self {
+        Self { fields: Vec::with_capacity(fields), regions: Vec::with_capacity(regions) }
+    }
 }

@@ -45,11 +45,15 @@ impl NameRules {
         place: impl Fn(EntryId) -> Range<usize>,
         problems: &mut Problems,
     ) {
+        // One search through all names is far quicker than one through each.
+        let has_bad_byte = memchr::memchr2(b'/', 0, catalog.joined_names(directory)).is_some();
         let mut sorted = true;
         let mut previous = None;
         for id in catalog.children(directory) {
             let name = catalog.name(id);
-            if let Some(flaw) = flaw(name) {
+            if (has_bad_byte || name.len() <= b"..".len())
+                && let Some(flaw) = flaw(name)
+            {
                 problems.add(
                     self.bad,
                     place(id),
@@ -60,7 +64,7 @@ impl NameRules {
             sorted = sorted && previous < Some(name);
             previous = Some(name);
         }
-        if sorted {
+        if sorted || are_few_and_distinct(catalog, directory) {
             return;
         }
         for id in repeats(catalog, directory) {
@@ -103,6 +107,17 @@ pub(crate) fn rename(
         }
     }
     renamed
+}
+
+/// Spares a small directory the table that [`repeats`] builds.
+fn are_few_and_distinct(catalog: &Catalog, directory: EntryId) -> bool {
+    let mut names: [&[u8]; Catalog::FEW] = Default::default();
+    let children = catalog.children(directory);
+    children.len() <= names.len()
+        && children.enumerate().all(|(place, id)| {
+            names[place] = catalog.name(id);
+            !names[..place].contains(&names[place])
+        })
 }
 
 /// Of each pair of entries with one name, the later, since a reader finds the earlier. But if only

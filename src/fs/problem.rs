@@ -35,20 +35,21 @@ impl Display for Problem {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Problems {
     list: Vec<Problem>,
     counts: Vec<(&'static Rule, usize)>,
+    /// By severity.
+    totals: [usize; 3],
     described_per_rule: usize,
 }
 
 impl Problems {
     pub fn new(described_per_rule: usize) -> Self {
-        Self { list: Vec::new(), counts: Vec::new(), described_per_rule }
+        Self { described_per_rule, ..Self::default() }
     }
 
     /// Records a problem. `message` is only rendered while the rule is under its limit.
-    #[cold]
     pub fn add(
         &mut self,
         rule: &'static Rule,
@@ -56,12 +57,29 @@ impl Problems {
         entry: Option<EntryId>,
         message: impl Display,
     ) {
+        self.record(rule, range, entry, &message);
+    }
+
+    #[cold]
+    fn record(
+        &mut self,
+        rule: &'static Rule,
+        range: Range<usize>,
+        entry: Option<EntryId>,
+        message: &dyn Display,
+    ) {
+        /// Problems seldom come alone.
+        const AT_FIRST: usize = 12;
+        if self.list.is_empty() {
+            (self.list, self.counts) = (Vec::with_capacity(AT_FIRST), Vec::with_capacity(AT_FIRST));
+        }
         let known = self.counts.iter().position(|&(counted, _)| counted == rule);
         let index = known.unwrap_or_else(|| {
             self.counts.push((rule, 0));
             self.counts.len() - 1
         });
         self.counts[index].1 += 1;
+        self.totals[rule.severity as usize] += 1;
         let described = self.counts[index].1 <= self.described_per_rule;
         let message = if described { message.to_string() } else { String::new() };
         self.list.push(Problem { rule, range, entry, message });
@@ -85,11 +103,7 @@ impl Problems {
     }
 
     pub fn count(&self, severity: Severity) -> usize {
-        self.counts
-            .iter()
-            .filter(|(rule, _)| rule.severity == severity)
-            .map(|(_, count)| count)
-            .sum()
+        self.totals[severity as usize]
     }
 
     pub fn has_errors(&self) -> bool {

@@ -18,7 +18,8 @@ const NAME_RULES: NameRules =
 impl Partition {
     /// Records every problem.
     pub fn check(mut self, bytes: &[u8]) -> Self {
-        let mut checker = Checker { partition: &self, problems: self.problems.clone() };
+        let problems = std::mem::take(&mut self.problems);
+        let mut checker = Checker { partition: &self, problems };
         checker.identity(&self.pins);
         checker.geometry();
         checker.names();
@@ -223,6 +224,16 @@ impl Checker<'_> {
     /// Of the users of one sector, the first whose checksum holds is taken for its owner.
     fn cross_links(&mut self) {
         let partition = self.partition;
+        // Sectors that differ in their low bits are different.
+        let mut seen = 0_u128;
+        let is_new = |(.., lba): (_, _, Lba)| {
+            let bit = 1 << (lba.0 % u64::from(u128::BITS));
+            seen ^= bit;
+            seen & bit != 0
+        };
+        if partition.pointers().all(is_new) {
+            return;
+        }
         let mut uses: Vec<_> =
             partition.pointers().filter(|&(.., lba)| partition.forbids(lba).is_none()).collect();
         uses.sort_by_key(|&(file, _, lba)| (lba, !file.is_verified()));

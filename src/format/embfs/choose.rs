@@ -27,16 +27,26 @@ pub(super) fn best(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     if errors + warnings == 0 || errors > 0 && ruled.is_settled() {
         return Some(ruled);
     }
-    let others = readings(bytes, options);
-    if errors == 0 && !others.iter().any(|other| is_misplaced_table(other, &ruled)) {
+    let guesses = || worth_a_score(bytes, &options.pins);
+    if errors == 0 && !guesses().any(|other| is_misplaced_table(other, &ruled, bytes, options)) {
         return Some(ruled);
     }
-    cheapest(others.into_iter().filter(|reading| reading.problems.has_errors()), bytes)
+    let mut ruled = Some(ruled);
+    let readings = guesses().map(|guess| {
+        let known = ruled.take_if(|ruled| ruled.geometry == guess.geometry);
+        known.unwrap_or_else(|| guess.read(bytes, options).check(bytes))
+    });
+    cheapest(readings.filter(|reading| reading.problems.has_errors()), bytes)
 }
 
 fn cheapest(readings: impl Iterator<Item = Partition>, bytes: &[u8]) -> Option<Partition> {
-    let scored = readings.map(|reading| (reading.cost(bytes), reading));
-    scored.min_by(|a, b| a.0.order(b.0)).map(|(_, reading)| reading)
+    let mut readings = readings.collect::<Vec<_>>();
+    if readings.len() <= 1 {
+        return readings.pop();
+    }
+    let costs = readings.iter().map(|reading| reading.cost(bytes)).enumerate();
+    let (best, _) = costs.min_by(|a, b| a.1.order(b.1))?;
+    Some(readings.swap_remove(best))
 }
 
 /// Of the sound superblocks whose tables have the most filled inodes, the one with the least wrong.
@@ -49,18 +59,23 @@ fn by_the_rulings(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
 }
 
 /// The ruling on a table with more data than the `ruled` one, and nothing wrong but its range.
-fn is_misplaced_table(other: &Partition, ruled: &Partition) -> bool {
-    other.counts.filled > ruled.counts.filled
-        && other.problems.badness() == (1, 0)
-        && other.problems.has(&rules::BAD_TABLE_RANGE)
+fn is_misplaced_table(
+    other: Guess,
+    ruled: &Partition,
+    bytes: &[u8],
+    options: &ScanOptions,
+) -> bool {
+    let other = (other.geometry != ruled.geometry).then(|| other.read(bytes, options));
+    other.filter(|other| other.counts.filled > ruled.counts.filled).is_some_and(|other| {
+        let problems = other.check(bytes).problems;
+        problems.badness() == (1, 0) && problems.has(&rules::BAD_TABLE_RANGE)
+    })
 }
 
-/// Every reading that is worth a score, checked.
-fn readings(bytes: &[u8], options: &ScanOptions) -> Vec<Partition> {
-    let damaged = damaged(bytes, &options.pins).into_iter();
-    let damaged = damaged.filter(|guess| guess.shows_a_file(bytes) || guess.claims_no_data());
-    let guesses = intact(bytes, &options.pins).chain(damaged);
-    guesses.map(|guess| guess.read(bytes, options).check(bytes)).collect()
+fn worth_a_score<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess> {
+    let damaged = damaged(bytes, pins).into_iter();
+    intact(bytes, pins)
+        .chain(damaged.filter(|guess| guess.claims_no_data() || guess.shows_a_file(bytes)))
 }
 
 /// What a superblock may mean that is sound in no layout that the pins allow.
@@ -100,8 +115,9 @@ pub(super) fn rivals(chosen: &Partition, bytes: &[u8], pins: &Dialect) -> Vec<Ri
         let entries = files.map(|file| other.catalog.path(file.id)).collect();
         Rival { dialect: other.whereabouts(), entries }
     };
-    readings(bytes, &ScanOptions::silent(pins))
-        .into_iter()
+    let options = ScanOptions::silent(pins);
+    worth_a_score(bytes, pins)
+        .map(|guess| guess.read(bytes, &options).check(bytes))
         .filter(is_rival)
         .map(described)
         .collect()

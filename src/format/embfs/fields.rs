@@ -9,8 +9,10 @@ const FIELDS_IN_INODE: usize = 16;
 impl Partition {
     pub fn field_map(&self, image_len: usize) -> Map {
         let (geometry, layout) = (self.geometry, self.geometry.layout);
-        let mut map = Map::default();
-        map.fields.reserve((self.files.len() + 2) * FIELDS_IN_INODE);
+        let mut map = Map::with_capacity(
+            (self.files.len() + 2) * FIELDS_IN_INODE,
+            self.pointers().count() + 2,
+        );
         map.fields.extend(self.superblock.numbers(layout).map(|(field, _)| field));
         map.fields.extend([layout.label, layout.reserved]);
         let bytes_of = |start: Lba, end: Lba| {
@@ -35,13 +37,9 @@ impl Partition {
             };
             let scalars =
                 [layout.name, layout.size_virt, layout.size_phys, layout.checksum, layout.flags];
-            map.fields.extend(
-                scalars
-                    .into_iter()
-                    .chain(layout.pointers)
-                    .chain(layout.acls)
-                    .map(|field| Self::field(file, field)),
-            );
+            for fields in [&scalars[..], &layout.pointers, &layout.acls] {
+                map.fields.extend(fields.iter().map(|&field| Self::field(file, field)));
+            }
         }
         let data = self.pointers().filter(|&(.., lba)| lba.0 < self.image_sectors);
         map.regions.extend(data.map(|(file, _, lba)| Region {

@@ -54,9 +54,10 @@ impl Guess {
         let Geometry { layout, sector_len, .. } = self.geometry;
         self.geometry.inodes().filter(|&offset| bytes[offset] != 0).any(|offset| {
             let inode = &bytes[offset..];
-            let (size, sectors) = (layout.size_virt.get(inode), layout.size_phys.get(inode));
-            sectors <= POINTERS as u64
-                && size <= sectors * sector_len as u64
+            let [size, sectors] = [&layout.size_virt, &layout.size_phys]
+                .map(|field| usize::from(layout.short(field, inode)));
+            sectors <= POINTERS
+                && size <= sectors * sector_len
                 && (size > 0 || str::from_utf8(until_nul(layout.name.slice(inode))).is_ok())
         })
     }
@@ -85,35 +86,39 @@ impl Guess {
     }
 }
 
-/// Each layout's reading that takes the superblock at its word. Its sector size may be illegal.
-fn stated<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess> {
-    Layout::allowed(pins).filter(|layout| layout.superblock_len <= bytes.len()).filter_map(
-        |layout| {
-            let sector_len = layout.sector_size.get(bytes) as usize;
-            let is_hopeless =
-                !SECTOR_SIZES.contains(&sector_len) && layout.num_inodes.get(bytes) > INODES as u64;
-            (!is_hopeless).then(|| {
-                let superblock = Superblock::read(bytes, layout);
-                let geometry = Geometry { layout, sector_len, table: superblock.inode_start };
-                Guess { geometry, superblock }
-            })
-        },
-    )
+/// The reading that takes the superblock at its word, in each layout that gives a `wanted` sector
+/// size and number of inodes.
+fn stated<'a>(
+    bytes: &'a [u8],
+    pins: &'a Dialect,
+    wanted: impl Fn(usize, usize) -> bool,
+) -> impl Iterator<Item = Guess> {
+    let layouts = Layout::allowed(pins).filter(|layout| layout.superblock_len <= bytes.len());
+    layouts.filter_map(move |layout| {
+        let sector_len = layout.short(&layout.sector_size, bytes).into();
+        wanted(sector_len, layout.int(&layout.num_inodes, bytes) as usize).then(|| {
+            let superblock = Superblock::read(bytes, layout);
+            let geometry = Geometry { layout, sector_len, table: superblock.inode_start };
+            Guess { geometry, superblock }
+        })
+    })
+}
+
+fn is_allowed(sector_len: usize, pins: &Dialect) -> bool {
+    sector_len.is_power_of_two() && dialect::sector_sizes(pins).any(|len| len == sector_len)
 }
 
 /// The readings in which every number of the superblock can be right.
 pub(super) fn intact<'a>(bytes: &'a [u8], pins: &'a Dialect) -> impl Iterator<Item = Guess> {
-    stated(bytes, pins).filter(|guess| {
-        dialect::sector_sizes(pins).any(|len| len == guess.geometry.sector_len)
-            && guess.faults() == 0
-            && guess.is_possible(pins)
-    })
+    stated(bytes, pins, |sector_len, inodes| inodes <= INODES && is_allowed(sector_len, pins))
+        .filter(|guess| guess.faults() == 0 && guess.is_possible(pins))
 }
 
 /// The readings in which just one number is wrong, and whose table the image has.
 pub(super) fn damaged(bytes: &[u8], pins: &Dialect) -> Vec<Guess> {
     let mut guesses = Vec::new();
-    for Guess { geometry: as_stated, superblock } in stated(bytes, pins) {
+    let has_hope = |sector_len, inodes| inodes <= INODES || SECTOR_SIZES.contains(&sector_len);
+    for Guess { geometry: as_stated, superblock } in stated(bytes, pins, has_hope) {
         let mut consider = |geometry: Geometry| {
             let guess = Guess { geometry, superblock };
             if geometry.fits(bytes.len()) && guess.faults() == 1 && guess.is_possible(pins) {
@@ -136,8 +141,7 @@ pub(super) fn damaged(bytes: &[u8], pins: &Dialect) -> Vec<Guess> {
 /// The readings in which both ends of the table's range are wrong, and it starts one bit away or
 /// where most do. There are many, so only a checksum can bear one out.
 pub(super) fn doubly_damaged(bytes: &[u8], pins: &Dialect) -> Vec<Guess> {
-    let legal = stated(bytes, pins)
-        .filter(|it| dialect::sector_sizes(pins).any(|len| len == it.geometry.sector_len));
+    let legal = stated(bytes, pins, |sector_len, _| is_allowed(sector_len, pins));
     let moved = legal.flat_map(|Guess { geometry, superblock }| {
         let starts =
             geometry.layout.inode_start.one_bit_away(bytes).chain([geometry.superblock_sectors()]);

@@ -155,6 +155,18 @@ impl Layout {
         })
     }
 
+    /// A 16-bit field. Knowing the width makes this several times as quick as [`Field::get`].
+    #[inline(always)]
+    pub fn short(&self, field: &Field, bytes: &[u8]) -> u16 {
+        Field { width: 2, bits: 16, order: self.order, ..*field }.get(bytes) as u16
+    }
+
+    /// A 32-bit field, likewise.
+    #[inline(always)]
+    pub fn int(&self, field: &Field, bytes: &[u8]) -> u32 {
+        Field { width: 4, bits: 32, order: self.order, ..*field }.get(bytes) as u32
+    }
+
     fn read_pointers(&self, inode: &[u8]) -> [Lba; POINTERS] {
         let bytes = &inode[self.pointers[0].offset..];
         let numbers: [u64; POINTERS] = match (self.width, self.order) {
@@ -251,12 +263,12 @@ pub(super) struct Superblock {
 impl Superblock {
     pub fn read(bytes: &[u8], layout: &Layout) -> Self {
         Self {
-            magic: layout.magic.get(bytes),
-            num_inodes: layout.num_inodes.get(bytes),
-            part_size: layout.part_size.get(bytes),
-            part_used: layout.part_used.get(bytes),
-            version: layout.version.get(bytes),
-            sector_size: layout.sector_size.get(bytes),
+            magic: layout.short(&layout.magic, bytes).into(),
+            num_inodes: layout.int(&layout.num_inodes, bytes).into(),
+            part_size: layout.int(&layout.part_size, bytes).into(),
+            part_used: layout.int(&layout.part_used, bytes).into(),
+            version: layout.int(&layout.version, bytes).into(),
+            sector_size: layout.short(&layout.sector_size, bytes).into(),
             inode_start: Lba(layout.inode_start.get(bytes)),
             inode_end: Lba(layout.inode_end.get(bytes)),
         }
@@ -298,10 +310,10 @@ impl Inode {
         let bytes = &bytes[offset..];
         Self {
             offset,
-            size: layout.size_virt.get(bytes) as i16,
-            sector_count: layout.size_phys.get(bytes) as i16,
+            size: layout.short(&layout.size_virt, bytes) as i16,
+            sector_count: layout.short(&layout.size_phys, bytes) as i16,
             pointers: layout.read_pointers(bytes),
-            checksum: layout.checksum.get(bytes) as u16,
+            checksum: layout.short(&layout.checksum, bytes),
         }
     }
 

@@ -70,11 +70,11 @@ impl Partition {
             let inode = Inode::read(bytes, layout, offset);
             let (name, flags) = (
                 until_nul(layout.name.at(offset).slice(bytes)),
-                layout.flags.at(offset).get(bytes),
+                layout.short(&layout.flags, &bytes[offset..]),
             );
             let id =
-                catalog.push(EntryId::ROOT, name, Kind::File, flags as u32, inode.len() as u64);
-            let has_utf8_name = str::from_utf8(name).is_ok();
+                catalog.push(EntryId::ROOT, name, Kind::File, flags.into(), inode.len() as u64);
+            let has_utf8_name = name.is_ascii() || str::from_utf8(name).is_ok();
             let is_plausible = has_utf8_name && inode.has_sound_sizes(geometry.sector_len);
             let is_wrecked = !has_utf8_name
                 && !inode.has_sound_sizes(geometry.sector_len)

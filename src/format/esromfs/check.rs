@@ -16,7 +16,8 @@ const NAME_RULES: NameRules =
 impl Rom {
     /// Records every problem but those of the magic number, byte order and version.
     pub fn check(mut self, bytes: &[u8]) -> Self {
-        let mut checker = Checker { rom: &self, bytes, problems: self.problems.clone() };
+        let problems = std::mem::take(&mut self.problems);
+        let mut checker = Checker { rom: &self, bytes, problems };
         checker.header();
         for id in self.catalog.ids() {
             checker.entry(id);

@@ -6,7 +6,7 @@ use crate::fs::{EntryId, Field, Map, Region, RegionKind};
 
 impl Rom {
     pub fn field_map(&self, bytes: &[u8]) -> Map {
-        let mut map = Map::default();
+        let mut map = Map::with_capacity(7 * (self.catalog.len() + 1), self.catalog.len() + 1);
         let label = Field { width: self.label.len(), ..layout::LABEL };
         let header = [
             layout::MAGIC,

@@ -113,12 +113,13 @@ impl Rom {
             label: bytes[layout::LABEL.offset..header.len().min(bytes.len())].to_vec(),
             image_len: bytes.len(),
             catalog: Catalog::new(),
-            records: vec![Record { extent: header.root, ..Record::default() }],
+            records: Vec::with_capacity(Catalog::FEW + 1),
             claims: Vec::new(),
             overlaps: Vec::new(),
             problems: Problems::new(options.limits.findings_per_rule),
             restoration: Vec::new(),
         };
+        rom.records.push(Record { extent: header.root, ..Record::default() });
         // Without the label, so that a wrong label length cannot hide the root.
         let mut tables = BTreeMap::from([(0, (layout::LABEL.offset, None))]);
         let mut index = 0;
@@ -238,6 +239,7 @@ impl Rom {
     }
 
     /// Adds `entry`, unless so much is wrong with it that it cannot be one.
+    #[inline(always)]
     fn add_entry(&mut self, parent: EntryId, offset: usize, entry: &RawEntry<'_>) -> bool {
         let odd_type = entry.kind().is_none();
         let odd_attributes = entry.attributes > EXECUTABLE;
@@ -273,6 +275,12 @@ impl Rom {
             .ids()
             .filter_map(|id| Some((self.record(id).extent.size, self.measured(id)?)))
             .collect();
+        let is_usual = |&(size, (len, entries)): &(u32, (usize, usize))| {
+            size == DirSize::Bytes.of(len, entries)
+        };
+        if DirSize::Bytes.is_allowed(&options.pins) && sizes.iter().all(is_usual) {
+            return DirSize::Bytes;
+        }
         let cost = |dialect: DirSize| {
             let misfits =
                 sizes.iter().filter(|&&(size, (len, entries))| size != dialect.of(len, entries));

@@ -4,6 +4,7 @@ use super::layout::{self, COUNT, EXECUTABLE, RawEntry};
 use crate::fs::{ByteOrder, names};
 
 /// The entry at `offset`, if nothing in it is amiss. It must end within `bytes`, and point within `bound`.
+#[inline]
 pub(super) fn flawless_entry(
     bytes: &[u8],
     offset: usize,
@@ -12,6 +13,7 @@ pub(super) fn flawless_entry(
 ) -> Option<RawEntry<'_>> {
     RawEntry::read(bytes.get(offset..)?, order).filter(|entry| {
         entry.kind().is_some()
+            && !entry.stored_name.is_empty()
             && entry.attributes <= EXECUTABLE
             && entry.end() <= bound as u64
             && (entry.end() == 0 || entry.extent.start() > layout::LABEL.offset)

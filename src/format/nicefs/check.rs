@@ -14,7 +14,8 @@ impl Volume {
     /// Records every problem.
     pub fn check(mut self, bytes: &[u8], boot: bool) -> Self {
         self.reserved = self.reserved_run(bytes);
-        let mut checker = Checker { volume: &self, bytes, problems: self.problems.clone() };
+        let problems = std::mem::take(&mut self.problems);
+        let mut checker = Checker { volume: &self, bytes, problems };
         checker.superblock();
         let entangled = checker.chain_ends();
         checker.sizes_and_names(&entangled);
@@ -106,7 +107,7 @@ impl Checker<'_> {
     fn chain_ends(&mut self) -> HashSet<EntryId> {
         let volume = self.volume;
         let mut entangled = HashSet::default();
-        for owner in volume.owners() {
+        for owner in volume.owners().filter(|&owner| volume.chain(owner).end != End::Null) {
             let chain = volume.chain(owner);
             let pointer = volume.describe_pointer(owner, chain.last);
             let mut add = |rule: &'static Rule, target: Block, message: fmt::Arguments<'_>| {

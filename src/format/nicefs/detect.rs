@@ -6,7 +6,7 @@ use super::repair::rebuild_header::rebuild;
 use super::slotted::read_either_revision;
 use super::{indexed, revision, rules};
 use crate::dialect::Dialect;
-use crate::fs::bytes::differing_bits;
+
 use crate::fs::{Probe, Problems, Scan, ScanOptions, Severity, Unreadable, best_reading};
 
 /// A signature that differs in more bits than this is another revision's, or chance.
@@ -35,15 +35,15 @@ pub(super) fn geometries(pins: &Dialect) -> impl Iterator<Item = Geometry> + Clo
 
 /// The geometries that find the signature, or failing that a damaged one, and whether it is intact.
 fn signed(bytes: &[u8], scheme: Scheme, pins: &Dialect) -> (Vec<Geometry>, bool) {
-    let within = |bits: u32| {
-        let near = |geometry: &Geometry| {
-            let superblock = bytes.get(geometry.sector_len..geometry.sector_len + SUPERBLOCK_LEN);
-            superblock.is_some_and(|superblock| differing_bits(superblock, SIGNATURE) <= bits)
-        };
-        geometries_of(scheme, pins).filter(near).collect::<Vec<_>>()
+    let wrong_bits = |geometry: Geometry| {
+        let superblock = bytes.get(geometry.sector_len..)?.first_chunk::<SUPERBLOCK_LEN>()?;
+        Some((layout::MAGIC.get(superblock) ^ u64::from_be_bytes(*SIGNATURE)).count_ones())
     };
-    let intact = within(0);
-    if intact.is_empty() { (within(DAMAGED_BITS), false) } else { (intact, true) }
+    let near = |&it: &Geometry| wrong_bits(it).is_some_and(|bits| bits <= DAMAGED_BITS);
+    let mut geometries: Vec<Geometry> = geometries_of(scheme, pins).filter(near).collect();
+    let is_intact = geometries.iter().any(|&it| wrong_bits(it) == Some(0));
+    geometries.retain(|&it| !is_intact || wrong_bits(it) == Some(0));
+    (geometries, is_intact)
 }
 
 pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
@@ -140,7 +140,9 @@ pub(super) fn scan(
     options: &ScanOptions,
 ) -> Result<Option<Box<dyn Scan>>, Unreadable> {
     let chained = match with_signature::<Volume>(bytes, options) {
-        Ok(Some(volume)) if is_whole(&volume, bytes) => return finished(Some(volume), bytes),
+        Ok(Some(volume)) if is_whole(&volume, bytes) || wins_as_chains(&volume, bytes, options) => {
+            return finished(Some(volume), bytes);
+        }
         other => other,
     };
     let indexed = match with_signature::<indexed::Volume>(bytes, options) {
@@ -160,6 +162,20 @@ pub(super) fn scan(
     }
 }
 
+/// Whether a mere walk shows that the `indexed` reading has errors too, and loses to the damaged
+/// `volume`. That saves checking it, which is slow where nearly every block seems lost.
+fn wins_as_chains(volume: &Volume, bytes: &[u8], options: &ScanOptions) -> bool {
+    let Volume { geometry, superblock, .. } = *volume;
+    if superblock.is_wiped() || revision::starts_like_indexed(bytes, geometry, &superblock) {
+        return false;
+    }
+    let [as_indexed] = signed(bytes, Scheme::Indexed, &options.pins).0[..] else { return false };
+    indexed::Volume::read(bytes, as_indexed, superblock, options).is_ok_and(|other| {
+        !other.count_agrees()
+            && revision::weigh(bytes, geometry, Some(volume), Some(&other)) == Ok(Scheme::Chained)
+    })
+}
+
 fn is_whole(volume: &impl Reading, bytes: &[u8]) -> bool {
     is_valid(volume) && volume.geometry().superblock(layout::MAGIC).slice(bytes) == SIGNATURE
 }
@@ -175,8 +191,12 @@ fn with_signature<V: Reading>(
     bytes: &[u8],
     options: &ScanOptions,
 ) -> Result<Option<V>, Unreadable> {
-    let geometries = signed(bytes, V::SCHEME, &options.pins).0.into_iter();
-    let mut readings: Vec<_> = geometries.map(|geometry| V::of(bytes, geometry, options)).collect();
+    let (geometries, _) = signed(bytes, V::SCHEME, &options.pins);
+    if let [only] = geometries[..] {
+        return V::of(bytes, only, options).map(Some);
+    }
+    let mut readings: Vec<_> =
+        geometries.into_iter().map(|geometry| V::of(bytes, geometry, options)).collect();
     // With the wrong sector size little can be read, so there is little to find fault with.
     let evidence = |volume: &V| (volume.has_its_blocks(), volume.catalog().len());
     let best = readings.iter().flatten().map(evidence).max();
@@ -195,9 +215,8 @@ fn or_found<V: Reading>(volume: Option<V>, bytes: &[u8], options: &ScanOptions) 
         return unsigned(bytes, &geometries, options)
             .or_else(|| V::rebuilt(bytes, geometries, options));
     };
-    let Superblock { root, active, .. } = Superblock::read(bytes, volume.geometry());
-    let only_signature_left = matches!((root.first().0, active), (0, 0) | (0xffff, 0xffff));
-    let rebuilt = only_signature_left.then(|| V::rebuilt(bytes, vec![volume.geometry()], options));
+    let is_wiped = Superblock::read(bytes, volume.geometry()).is_wiped();
+    let rebuilt = is_wiped.then(|| V::rebuilt(bytes, vec![volume.geometry()], options));
     rebuilt.flatten().or(Some(volume))
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use super::layout::{self, ENTRY_LEN, FIXED_SECTORS, Geometry, Slot};
+use super::layout::{self, Block, ENTRY_LEN, FIXED_SECTORS, Geometry, Slot};
 use super::read::{Owner, Record};
 use super::rules;
 use crate::fs::names::NameRules;
@@ -14,6 +14,7 @@ const NAME_RULES: NameRules =
     NameRules { bad: &rules::BAD_NAME, duplicate: &rules::DUPLICATE_NAME };
 
 /// Adds the entry in `slot` to `catalog`.
+#[inline]
 pub(super) fn push(catalog: &mut Catalog, parent: EntryId, slot: &Slot) -> EntryId {
     let (kind, size) =
         if slot.is_directory() { (Kind::Directory, 0) } else { (Kind::File, slot.size()) };
@@ -141,8 +142,13 @@ impl<'a> Entries<'a> {
     }
 
     /// The map of the first two sectors and of every entry, whose pointer is the field `first`.
-    pub fn map(self, first: Field, image_len: usize) -> Map {
-        let (mut map, len) = (Map::default(), self.geometry.sector_len);
+    /// It has room for the blocks below `limit`.
+    pub fn map(self, first: Field, image_len: usize, limit: Block) -> Map {
+        let mut map = Map::with_capacity(
+            5 * (self.catalog.len() + 1) + 2 * limit.index(),
+            FIXED_SECTORS + limit.index(),
+        );
+        let len = self.geometry.sector_len;
         let superblock =
             [layout::MAGIC, layout::NEXT_FREE, layout::FREE_LIST, layout::ACTIVE_COUNT];
         map.fields.extend(superblock.map(|field| self.geometry.superblock(field)));

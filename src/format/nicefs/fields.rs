@@ -7,7 +7,7 @@ use crate::fs::{Area, Field, Map, Region, RegionKind};
 impl Volume {
     pub fn field_map(&self, image_len: usize) -> Map {
         let geometry = self.geometry;
-        let mut map = self.entries().map(layout::FIRST_BLOCK, image_len);
+        let mut map = self.entries().map(layout::FIRST_BLOCK, image_len, self.limit);
         for owner in self.owners() {
             self.map_chain(owner, &mut map);
         }

@@ -258,7 +258,16 @@ impl Slot {
     }
 
     /// The name without its NULs, kept in `buffer`.
+    #[inline]
     pub fn name<'a>(&self, buffer: &'a mut [u8; NAME.width]) -> &'a [u8] {
+        const ONES: u128 = u128::MAX / 0xff;
+        buffer.copy_from_slice(NAME.slice(&self.0));
+        // Nearly every name has NULs only at its end, which shows without a look at each byte.
+        let word = u128::from_le_bytes(*buffer);
+        let first_nul = (word.wrapping_sub(ONES) & !word & ONES << 7).trailing_zeros() / 8;
+        if first_nul + word.leading_zeros() / 8 == NAME.width as u32 {
+            return &buffer[..first_nul as usize];
+        }
         let mut len = 0;
         for &byte in NAME.slice(&self.0) {
             buffer[len] = byte;
@@ -307,6 +316,11 @@ impl Superblock {
         }
     }
 
+    /// Whether nothing but the signature seems to be left of it.
+    pub fn is_wiped(&self) -> bool {
+        matches!((self.root.first().0, self.active), (0, 0) | (0xffff, 0xffff))
+    }
+
     pub fn encode(&self) -> [u8; SUPERBLOCK_LEN] {
         let mut bytes = [0; SUPERBLOCK_LEN];
         bytes[MAGIC.range()].copy_from_slice(SIGNATURE);
@@ -315,5 +329,20 @@ impl Superblock {
         ACTIVE_COUNT.set(&mut bytes, self.active as u64);
         bytes[ROOT_ENTRY..].copy_from_slice(&self.root.0);
         bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_loses_its_nuls_wherever_they_are() {
+        for (pattern, letter) in (0..=u16::MAX).zip([1, 0x80, 0xff].into_iter().cycle()) {
+            let stored =
+                Vec::from_iter((0..NAME.width).map(|bit| (pattern >> bit & 1) as u8 * letter));
+            let expected = vec![letter; pattern.count_ones() as usize];
+            assert_eq!(Slot::default().named(&stored).name(&mut Default::default()), expected);
+        }
     }
 }

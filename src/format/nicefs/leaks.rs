@@ -76,10 +76,12 @@ impl Volume {
             heads.into_iter().chain(self.limit.below().filter(|&block| self.is_leaked(block)));
         let mut blanks = Vec::new();
         for first in starts {
+            if grouper.taken[first.index()] {
+                continue;
+            }
             let chain = grouper.take_chain(first);
             let blank = chain.iter().all(|&block| is_blank(&bytes[self.geometry.payload(block)]));
             match chain.len() {
-                0 => {}
                 1 if blank => blanks.push(first),
                 blocks => leaks.push(Leak {
                     first,

@@ -2,8 +2,6 @@
 
 use std::sync::OnceLock;
 
-use foldhash::HashSet;
-
 use super::layout::{BLOCK_RESERVED, Block, FIXED_SECTORS, Slot, Superblock};
 use super::read::{End, Owner, Volume};
 use crate::fs::bytes::{is_blank, is_zero};
@@ -74,14 +72,17 @@ impl Volume {
     }
 
     pub fn heads(&self, wanted: impl Fn(Block) -> bool) -> Vec<Block> {
-        let mut blocks: Vec<Block> = self.limit.below().filter(|&block| wanted(block)).collect();
+        let mut blocks: Vec<Block> = self.limit.below().collect();
+        blocks.retain(|&block| wanted(block));
         // Old data on a drive points anywhere, and must not hide the start of a real chain.
         let leads_on = |&&block: &&Block| {
             !self.is_reserved(block) && (self.is_tidy(block) || !self.is_tidy(self.next(block)))
         };
-        let followers: HashSet<Block> =
-            blocks.iter().filter(leads_on).map(|&block| self.next(block)).collect();
-        blocks.retain(|block| !followers.contains(block));
+        let mut is_follower = vec![false; self.limit.index()];
+        for next in blocks.iter().filter(leads_on).map(|&block| self.next(block)) {
+            is_follower.get_mut(next.index()).into_iter().for_each(|follows| *follows = true);
+        }
+        blocks.retain(|block| !is_follower[block.index()]);
         blocks
     }
 

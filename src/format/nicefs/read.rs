@@ -107,7 +107,7 @@ impl Volume {
             image_end,
             limit,
             catalog: Catalog::new(),
-            records: vec![Record::new(geometry.root_slot(), &superblock.root)],
+            records: Vec::with_capacity(Catalog::FEW + 1),
             free: Chain::default(),
             next,
             owners: vec![None; limit.index()],
@@ -121,6 +121,7 @@ impl Volume {
             memo: Memo::default(),
         };
 
+        volume.records.push(Record::new(geometry.root_slot(), &superblock.root));
         volume.read_tree(bytes, &options.limits)?;
         volume.stale.sort_by_key(|&(directory, _)| directory);
         volume.used = volume.records.iter().map(|record| usize::from(record.chain.len)).sum();

@@ -70,11 +70,12 @@ fn signs_in_blocks(shapes: Shapes<'_>, top: Block) -> (usize, usize) {
     let mut for_indexed = 0;
     for block in blocks() {
         let first_slot = Slot::read(shapes.sector(block), 0);
-        if let signs @ 1.. = signs_of_an_index(shapes, block) {
+        let count = shapes.listed_count(block);
+        if let Some(signs @ 1..) = count.map(|_| signs_of_an_index(shapes, block)) {
             let listed = shapes.listed(block).filter(|&listed| shapes.is_legal(listed));
             listed.for_each(|listed| is_listed[listed.index()] = true);
             for_indexed += signs;
-        } else if shapes.listed_count(block).is_some_and(|count| count < BLOCK_RESERVED.width / 2) {
+        } else if count.is_some_and(|count| count < BLOCK_RESERVED.width / 2) {
             // An index block whose numbers are wrong.
             for_indexed += 1;
         } else {

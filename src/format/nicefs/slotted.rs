@@ -13,17 +13,21 @@ pub(super) fn read_either_revision(
     geometry: Geometry,
     options: &ScanOptions,
 ) -> Result<Volume, Unreadable> {
-    let read = |revision| {
-        Ok(Volume::read(bytes, geometry, revision, Superblock::read(bytes, geometry), options)?
-            .check(bytes, options.boot))
-    };
-    let first = read(Revision::chosen(&options.pins))?;
+    let superblock = Superblock::read(bytes, geometry);
+    let walk = |revision| Volume::read(bytes, geometry, revision, superblock, options);
+    let first = walk(Revision::chosen(&options.pins))?.check(bytes, options.boot);
     let (errors, warnings) = first.problems.badness();
-    let plainly_counted = first.revision_votes() > 1;
-    if errors + warnings == 0 || plainly_counted || Revision::allowed(&options.pins).count() == 1 {
+    // In the slotted revision a size is an error.
+    let has_size = superblock.root.size() > 0;
+    let is_plain = errors == 0 && (warnings == 0 || has_size) || first.revision_votes() > 1;
+    if is_plain || Revision::allowed(&options.pins).count() == 1 {
         return Ok(first);
     }
-    let slotted = read(Revision::Slotted)?;
+    let slotted = walk(Revision::Slotted)?;
+    if has_size && slotted.revision_votes() > 0 {
+        return Ok(first);
+    }
+    let slotted = slotted.check(bytes, options.boot);
     let votes = match errors > 0 && slotted.problems.has_errors() {
         true if slotted.catalog.len() == 1 && slotted.superblock.root.size() == 0 => {
             slotted.lost_revision_votes(bytes)

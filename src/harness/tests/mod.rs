@@ -82,7 +82,7 @@ fn imports_follow_the_table_in_the_architecture_page() {
     let cells = table.lines().filter_map(|row| row.strip_prefix("| `")?.split("` |").next());
     let modules: Vec<&str> = cells.flat_map(|cell| cell.split("`, `")).collect();
     assert_eq!(
-        modules.len() + ["lib.rs", "main.rs"].len(),
+        modules.len() + ["lib.rs", "bin"].len(),
         fs::read_dir(repository("src")).unwrap().count()
     );
     for (index, module) in modules.iter().enumerate() {

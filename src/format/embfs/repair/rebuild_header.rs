@@ -22,11 +22,13 @@ const NEAR_THE_START: usize = 32 << 10;
 /// The table with the most files whose checksums hold.
 pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     let pins = &options.pins;
-    let offsets = (STEP..bytes.len().min(MAX_SEARCHED)).step_by(STEP);
+    let layouts: Vec<&Layout> = Layout::allowed(pins).collect();
+    let shortest = layouts.iter().map(|layout| INODES * layout.inode_len).min()?;
+    let offsets =
+        (STEP..(bytes.len() + 1).saturating_sub(shortest).min(MAX_SEARCHED)).step_by(STEP);
     let places = offsets.flat_map(|offset| {
-        Layout::allowed(pins)
-            .filter(move |layout| resembles_table(bytes, offset, layout))
-            .map(move |layout| (offset, layout))
+        let likely = layouts.iter().filter(move |layout| resembles_table(bytes, offset, layout));
+        likely.map(move |&layout| (offset, layout))
     });
     let geometries = places.flat_map(|(offset, layout)| {
         let sizes = dialect::sector_sizes(pins).filter(move |len| offset.is_multiple_of(*len));
@@ -41,7 +43,7 @@ pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<P
     });
     let readings = possible
         .take(PLACES_TRIED)
-        .map(|geometry| read_at(bytes, geometry, options))
+        .filter_map(|geometry| read_at(bytes, geometry, options))
         .filter(is_convincing);
     let mut partition = readings.min_by_key(|partition| {
         (
@@ -73,39 +75,35 @@ pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<P
 /// Whether some inode of a table at `offset` has contents, and at most two that are in use are
 /// absurd. Near the start of the image, what took the superblock may have taken the first inodes too.
 pub(in super::super) fn resembles_table(bytes: &[u8], offset: usize, layout: &Layout) -> bool {
-    let is_absurd = |inode: &[u8]| layout.size_phys.get(inode) as usize > POINTERS;
-    let inodes =
-        bytes[offset..].chunks_exact(layout.inode_len).take(INODES).filter(|inode| inode[0] != 0);
-    let (mut filled, mut absurd) = (0, 0);
-    for inode in inodes.skip_while(|inode| offset < NEAR_THE_START && is_absurd(inode)) {
-        let count = layout.size_phys.get(inode) as usize;
-        absurd += usize::from(is_absurd(inode));
-        if absurd > 2 {
-            return false;
+    let (mut is_filled, mut absurd, mut may_be_lost) = (false, 0, offset < NEAR_THE_START);
+    for inode in
+        bytes[offset..].chunks_exact(layout.inode_len).take(INODES).filter(|inode| inode[0] != 0)
+    {
+        let count = usize::from(layout.short(&layout.size_phys, inode));
+        if count <= POINTERS {
+            let is_possible = |lba: &Lba| (1..MAX_SECTORS).contains(&lba.0);
+            is_filled = is_filled
+                || count > 0 && Inode::read(inode, layout, 0).sectors().iter().all(is_possible);
+            may_be_lost = false;
+        } else if !may_be_lost {
+            absurd += 1;
+            if absurd > 2 {
+                return false;
+            }
         }
-        filled += usize::from(
-            (1..=POINTERS).contains(&count)
-                && Inode::read(inode, layout, 0)
-                    .sectors()
-                    .iter()
-                    .all(|lba| (1..MAX_SECTORS).contains(&lba.0)),
-        );
     }
-    filled > 0
+    is_filled
 }
 
-fn read_at(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Partition {
+/// The table at `geometry` under a new superblock, if any file bears it out.
+fn read_at(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Option<Partition> {
     let size = geometry.sectors(bytes.len()).min(MAX_SECTORS);
     let read = |files, sectors| {
-        Partition::read(
-            bytes,
-            geometry,
-            new_superblock(geometry, &options.pins, files, sectors, size),
-            options,
-        )
+        let superblock = new_superblock(geometry, &options.pins, files, sectors, size);
+        Partition::read(bytes, geometry, superblock, options)
     };
-    let first = read(0, 0);
-    read(first.files.len(), first.pointers().count() as u64).check(bytes)
+    let first = Some(read(0, 0)).filter(|first| first.counts.witnesses > 0)?;
+    Some(read(first.files.len(), first.pointers().count() as u64).check(bytes))
 }
 
 fn is_convincing(partition: &Partition) -> bool {

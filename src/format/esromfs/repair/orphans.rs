@@ -131,13 +131,27 @@ pub(super) fn children(bytes: &[u8], order: ByteOrder, tables: &[Table]) -> Hash
 
 /// Every directory with entries in `gaps`.
 pub(super) fn tables(bytes: &[u8], order: ByteOrder, gaps: &[Range<usize>]) -> Vec<Table> {
-    let places = gaps
-        .iter()
-        .flat_map(|gap| gap.clone().map(|address| (address, gap.end)))
-        .take(MAX_SEARCHED);
-    let mut budget = gaps.iter().map(Range::len).sum::<usize>().min(MAX_SEARCHED);
-    let tables = places.filter_map(|(address, end)| {
-        Table::read(&bytes[..end], address, order, bytes.len(), &mut budget)
-    });
-    tables.filter(|table| table.entries > 0).collect()
+    let mut unsearched = gaps.iter().map(Range::len).sum::<usize>().min(MAX_SEARCHED);
+    let (mut budget, mut tables) = (unsearched, Vec::new());
+    for gap in gaps {
+        let counts =
+            bytes[gap.clone()].array_windows().take(unsearched).map(|&count| match order {
+                ByteOrder::Little => u32::from_le_bytes(count),
+                ByteOrder::Big => u32::from_be_bytes(count),
+            });
+        let possible = 1..=gap.len() / layout::NAME.offset;
+        for (address, count) in (gap.start..).zip(counts) {
+            if possible.contains(&(count as usize)) {
+                tables.extend(Table::read(
+                    &bytes[..gap.end],
+                    address,
+                    order,
+                    bytes.len(),
+                    &mut budget,
+                ));
+            }
+        }
+        unsearched = unsearched.saturating_sub(gap.len());
+    }
+    tables
 }

@@ -16,7 +16,8 @@ impl Volume {
     /// Records every problem.
     pub fn check(mut self, bytes: &[u8], boot: bool) -> Self {
         self.reserved = self.reserved_run(bytes);
-        let mut checker = Checker { volume: &self, bytes, problems: self.problems.clone() };
+        let problems = std::mem::take(&mut self.problems);
+        let mut checker = Checker { volume: &self, bytes, problems };
         checker.superblock();
         self.owners().for_each(|owner| checker.chain_end(owner));
         self.incomplete.iter().for_each(|&id| checker.needed_numbers(id));

@@ -8,7 +8,7 @@ use crate::fs::{Area, EntryId, Field, Map, Region, RegionKind};
 
 impl Volume {
     pub(super) fn field_map(&self, bytes: &[u8]) -> Map {
-        let mut map = self.entries().map(FIRST_STORAGE, bytes.len());
+        let mut map = self.entries().map(FIRST_STORAGE, bytes.len(), self.limit);
         map.fields
             .extend(Some(self.geometry.superblock_padding(bytes.len())).filter(|it| it.width > 0));
         self.catalog.ids().for_each(|id| self.map_storage(bytes, id, &mut map));
@@ -36,9 +36,14 @@ impl Volume {
     fn map_storage(&self, bytes: &[u8], id: EntryId, map: &mut Map) {
         let (owner, mut needed) = (Owner::Entry(id), self.needed(id));
         let kind = if self.is_directory(id) { RegionKind::Table } else { RegionKind::Data };
+        let may_have_spares = self.overlong.binary_search(&id).is_ok();
         for index in self.linked(bytes, owner) {
             map.regions.push(self.region(index, RegionKind::Index, Some(id)));
-            let numbers = self.shapes(bytes).numbers(index);
+            let numbers = self.shapes(bytes).numbers(index).take(if may_have_spares {
+                usize::MAX
+            } else {
+                needed
+            });
             let is_live = |&(place, number): &(usize, _)| place < needed || self.owns(number);
             let mut live = 0;
             for (_, number) in numbers.enumerate().filter(is_live) {

@@ -22,13 +22,6 @@ pub(super) struct Pointer {
     pub target: Block,
 }
 
-impl Pointer {
-    #[inline(always)]
-    pub fn read(bytes: &[u8], offset: usize) -> Self {
-        Self { offset, target: Block::read(NUMBER.at(offset), bytes) }
-    }
-}
-
 /// The bytes of an index block.
 pub(in super::super) fn index_block(
     geometry: Geometry,

@@ -141,7 +141,9 @@ impl Grouper<'_> {
     }
 
     fn open_blocks(&self) -> Vec<Block> {
-        (0..self.shapes.limit.0).map(Block).filter(|&block| self.is_open(block)).collect()
+        let mut blocks: Vec<Block> = (0..self.shapes.limit.0).map(Block).collect();
+        blocks.retain(|block| self.is_open[block.index()]);
+        blocks
     }
 
     fn take(&mut self, block: Block) -> bool {
@@ -210,6 +212,9 @@ impl Grouper<'_> {
     /// The trees below the `directories`, which are index blocks, and below the `bare` blocks of entries.
     fn trees(&mut self, directories: &[Block], bare: &[Block]) -> Vec<Leak> {
         let shapes = self.shapes;
+        if directories.is_empty() && bare.is_empty() {
+            return Vec::new();
+        }
         let mut blocks = bare.to_vec();
         let before = self.is_open.clone();
         directories.iter().for_each(|&first| blocks.extend(self.storage(first, usize::MAX).1));

@@ -75,7 +75,7 @@ impl Volume {
             image_end,
             limit,
             catalog: Catalog::new(),
-            records: vec![Record::new(geometry.root_slot(), &superblock.root)],
+            records: Vec::with_capacity(Catalog::FEW + 1),
             free: Chain { first: superblock.free_list, ..Chain::default() },
             claims: vec![None; limit.index()],
             used: 0,
@@ -88,6 +88,7 @@ impl Volume {
             problems: Problems::new(options.limits.findings_per_rule),
             restoration: None,
         };
+        volume.records.push(Record::new(geometry.root_slot(), &superblock.root));
         volume.read_tree(bytes, &options.limits)?;
         volume.claim_chain(bytes, Owner::FreeList, usize::MAX);
         for id in volume.catalog.ids() {

@@ -4,7 +4,7 @@
 //! numbers and then zeros, and an entry is borne out if its index block lists just what its size needs.
 
 use super::super::layout::{Block, Geometry, Slot};
-use super::layout::{FIRST, NUMBER, Pointer};
+use super::layout::{FIRST, NEXT_INDEX, NUMBER, Pointer};
 use crate::fs::bytes::is_zero;
 use crate::fs::names;
 
@@ -38,8 +38,16 @@ impl<'a> Shapes<'a> {
 
     /// Every number in `index`, zeros included.
     pub(super) fn numbers(self, index: Block) -> impl Iterator<Item = Pointer> + Clone + use<'a> {
-        let offsets = self.geometry.number_offset(index, 0)..self.geometry.sector(index).end;
-        offsets.step_by(NUMBER.width).map(move |offset| Pointer::read(self.bytes, offset))
+        let start = self.geometry.number_offset(index, 0);
+        let pointer = move |(place, &number): (usize, &[u8; NUMBER.width])| Pointer {
+            offset: start + place * NUMBER.width,
+            target: Block(u16::from_be_bytes(number)),
+        };
+        self.stored_numbers(index).iter().enumerate().map(pointer)
+    }
+
+    fn stored_numbers(self, index: Block) -> &'a [[u8; NUMBER.width]] {
+        self.sector(index)[NEXT_INDEX.width..].as_chunks().0
     }
 
     /// The numbers in the index blocks from `first` on. A cycle makes this endless.
@@ -54,9 +62,13 @@ impl<'a> Shapes<'a> {
 
     /// How many numbers `block` lists, if it has some and only zeros after them.
     pub fn listed_count(self, block: Block) -> Option<usize> {
-        let count = self.listed(block).count();
-        let rest = self.geometry.unused_numbers(block, count);
-        (count > 0 && is_zero(rest.slice(self.bytes))).then_some(count)
+        let numbers = self.stored_numbers(block);
+        let is_null = |number: &[u8; NUMBER.width]| *number == [0; NUMBER.width];
+        if is_null(&numbers[0]) {
+            return None;
+        }
+        let count = numbers.iter().position(is_null).unwrap_or(numbers.len());
+        is_zero(numbers[count..].as_flattened()).then_some(count)
     }
 
     /// Whether `block` has the shape of an index block, most of whose numbers are `plausible`.
@@ -70,13 +82,15 @@ impl<'a> Shapes<'a> {
         let has_blank_spare = || is_zero(self.sector(link));
         let is_linked_well =
             may_be_last || if is_full { !self.may_be_noise(block) } else { has_blank_spare() };
-        is_linked_well && {
-            let mut good: Vec<Block> =
-                self.listed(block).filter(|&it| it != block && plausible(it)).collect();
+        let good = self.listed(block).filter(|&it| it != block && plausible(it));
+        let are_enough = |good: usize| good > 0 && count - good <= (count / 4).max(1);
+        let distinct = || {
+            let mut good: Vec<Block> = good.clone().collect();
             good.sort_unstable();
             good.dedup();
-            !good.is_empty() && count - good.len() <= (count / 4).max(1)
-        }
+            good.len()
+        };
+        is_linked_well && are_enough(good.clone().count()) && (count == 1 || are_enough(distinct()))
     }
 
     /// In a volume so large that most numbers are legal, only their order tells a list from noise.
@@ -100,24 +114,28 @@ impl<'a> Shapes<'a> {
 
     /// Whether the first index block of `slot` lists just what its size needs, or some spare blocks.
     pub fn bears_out(self, slot: &Slot) -> bool {
+        if !self.is_legal(slot.first()) {
+            return false;
+        }
         let needed = self.geometry.needed_by(slot).min(self.geometry.numbers_per_index());
         let spare = match slot.is_directory() {
             true => usize::MAX,
             false => self.geometry.ends_with_a_block(slot.size()).into(),
         };
         let fits = |count: usize| count.checked_sub(needed).is_some_and(|more| more <= spare);
-        needed > 0 && !self.is_absurd(slot) && self.listed_count(slot.first()).is_some_and(fits)
+        needed > 0 && self.listed_count(slot.first()).is_some_and(fits) && !self.is_absurd(slot)
     }
 
     /// Whether `slot` is too much like an entry to be chance.
     pub fn is_telling(self, slot: &Slot) -> bool {
         // A short text followed by zeros reads as an empty file with mode 0.
         let is_empty_entry = slot.size() == 0 && slot.first().is_null() && slot.mode() != 0;
+        if !(is_empty_entry && slot.reserved_is_zero() || self.bears_out(slot)) {
+            return false;
+        }
         let buffer = &mut Default::default();
         let name = slot.name(buffer);
-        names::flaw(name).is_none()
-            && (is_empty_entry && slot.reserved_is_zero() && slot.0.starts_with(name)
-                || self.bears_out(slot))
+        names::flaw(name).is_none() && (!is_empty_entry || slot.0.starts_with(name))
     }
 
     /// Whether `blocks` hold entries, judged by their first few.
