@@ -45,7 +45,7 @@ impl From<Unreadable> for Error {
     fn from(error: Unreadable) -> Self {
         let kind = match error {
             Unreadable::NotFound(_) => ErrorKind::NotFound,
-            Unreadable::Unsupported(_) | Unreadable::Undecided(_) => ErrorKind::Unsupported,
+            Unreadable::Unsupported { .. } | Unreadable::Undecided(_) => ErrorKind::Unsupported,
             Unreadable::TooDeep(_) | Unreadable::TooLarge(_) => ErrorKind::LimitReached,
         };
         Self::new(kind, error)

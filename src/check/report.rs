@@ -8,6 +8,9 @@ use crate::fs::Usage;
 use crate::fs::{Grade, Rule, Severity};
 use crate::tree::TreePath;
 
+/// Paths repeat their directories, so a list of them could dwarf the image.
+pub(super) const MAX_PATH_BYTES: usize = 32 << 20;
+
 /// One cause of trouble, or one fact worth knowing.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

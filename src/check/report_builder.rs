@@ -1,4 +1,8 @@
 //! Keeps track of which repair settles which problem, and turns that into a report.
+//!
+//! Each problem of the first scan opens a case. After each change to the image, the problems that
+//! the new scan no longer has are closed and credited to that change. Those that one change closes
+//! together become one finding, with the others as its consequences.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -6,6 +10,7 @@ use std::collections::BTreeSet;
 use foldhash::{HashMap, HashSet};
 
 use super::blame::{Blame, Explained};
+use super::report::MAX_PATH_BYTES;
 use super::{Finding, Policy, Repair, Report, ambiguity, rank};
 use crate::dialect::Dialect;
 use crate::fs::{
@@ -13,9 +18,6 @@ use crate::fs::{
     Touched,
 };
 use crate::tree::{Kind, TreePath};
-
-/// Paths repeat their directories, so a list of them could dwarf the image.
-const MAX_PATH_BYTES: usize = 32 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct RepairId(usize);
@@ -28,6 +30,13 @@ struct Case {
     folded: bool,
 }
 
+#[derive(Clone, Copy, Default)]
+struct FindingCounts {
+    told: usize,
+    /// Those past the limit for the rule.
+    omitted: usize,
+}
+
 pub(crate) struct ReportBuilder<'a> {
     file_system: &'a dyn FileSystem,
     policy: &'a Policy,
@@ -35,8 +44,8 @@ pub(crate) struct ReportBuilder<'a> {
     cases: Vec<Case>,
     /// Every problem that is not settled yet, with its case unless it is past the limit.
     open: HashMap<ProblemKey, Option<usize>>,
-    /// For each rule: findings told, and findings only counted.
-    per_rule: Vec<(usize, usize)>,
+    /// By the rank of the rule.
+    per_rule: Vec<FindingCounts>,
     repairs: Vec<(String, Grade)>,
     obstacles: HashMap<ProblemKey, &'static str>,
     general_obstacle: Option<&'static str>,
@@ -55,7 +64,7 @@ impl<'a> ReportBuilder<'a> {
             dialect: scan.dialect(),
             cases: Vec::new(),
             open: HashMap::default(),
-            per_rule: vec![(0, 0); file_system.rules().len()],
+            per_rule: vec![FindingCounts::default(); file_system.rules().len()],
             repairs: Vec::new(),
             obstacles: HashMap::default(),
             general_obstacle: None,
@@ -73,9 +82,10 @@ impl<'a> ReportBuilder<'a> {
         if self.policy.counts(problem.rule) && self.open.contains_key(&problem.key()) {
             return;
         }
-        let (told, counted) = &mut self.per_rule[rank(self.file_system, problem.rule)];
+        let FindingCounts { told, omitted } =
+            &mut self.per_rule[rank(self.file_system, problem.rule)];
         let tell = !problem.message.is_empty() && *told < self.policy.scan.limits.findings_per_rule;
-        *(if tell { told } else { counted }) += 1;
+        *(if tell { told } else { omitted }) += 1;
         self.open.insert(problem.key(), tell.then_some(self.cases.len()));
         if tell {
             let path = problem.entry.map(|id| scan.catalog().path(id));
@@ -178,8 +188,8 @@ impl<'a> ReportBuilder<'a> {
         });
         let (&(shown, cause), effects) = closed.split_first()?;
         for &(&Problem { rule, .. }, case) in effects {
-            let (told, counted) = &mut self.per_rule[rank(self.file_system, rule)];
-            *(if case.is_some() { told } else { counted }) -= 1;
+            let FindingCounts { told, omitted } = &mut self.per_rule[rank(self.file_system, rule)];
+            *(if case.is_some() { told } else { omitted }) -= 1;
             let Some(case) = case else { continue };
             self.cases[case].folded = true;
             let message = self.cases[case].finding.message.clone();
@@ -327,11 +337,11 @@ impl<'a> ReportBuilder<'a> {
         let errors_found = per_rule
             .clone()
             .filter(|&(rule, _)| self.policy.counts(rule))
-            .map(|(_, (told, counted))| told + counted)
+            .map(|(_, counts)| counts.told + counts.omitted)
             .sum();
         let omitted: Vec<_> = per_rule
-            .map(|(rule, (_, counted))| (rule, counted))
-            .filter(|&(_, counted)| counted > 0)
+            .map(|(rule, counts)| (rule, counts.omitted))
+            .filter(|&(_, count)| count > 0)
             .collect();
         let is_settled = |finding: &Finding| {
             finding.obstacle.is_none()

@@ -17,7 +17,7 @@ pub(crate) fn parse_pins<'a>(
     let mut pins = Dialect::new();
     for (key, value) in pairs {
         let value = size(value).map_or_else(|_| value.to_lowercase(), |n| n.to_string());
-        validate_pin(formats, key, &value)?;
+        validate_pin(formats, key, &value).map_err(|error| error.to_string())?;
         if let Some(earlier) = pins.get(key).filter(|&earlier| earlier != value) {
             return Err(format!("{key} cannot be both {earlier} and {value}"));
         }

@@ -5,9 +5,9 @@ pub(crate) enum Unreadable {
     /// Holds what was looked for.
     #[error("no file system found; looked for {0}")]
     NotFound(String),
-    /// A revision that is recognised and left alone.
-    #[error("{0}")]
-    Unsupported(String),
+    /// A version that is recognised and left alone.
+    #[error("the signature is `{found}`, and the rest does not read as {known}")]
+    Unsupported { found: String, known: &'static str },
     /// Too little is left to tell which of several designs it is, or that it is one at all.
     #[error("{0}")]
     Undecided(&'static str),

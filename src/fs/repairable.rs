@@ -63,7 +63,7 @@ pub(crate) trait Repairable {
     }
 
     /// Takes the next step of the fallback. It is called on a new scan until it records none.
-    fn mend(&self, mender: &mut Mender<'_, '_>);
+    fn fall_back(&self, mender: &mut Mender<'_, '_>);
 
     /// Files that no entry leads to, for a salvage to take out beside the tree.
     fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile>;

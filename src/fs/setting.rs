@@ -46,12 +46,21 @@ impl std::fmt::Display for Values {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BadPin {
+    #[error("`{}` is not a dialect key of {scope}; the keys are {}", Escaped(key.as_bytes()), keys.join(", "))]
+    Key { key: String, scope: &'static str, keys: Vec<&'static str> },
+    /// `allowed` has a phrase for each format that has the key.
+    #[error("{key} cannot be `{}`; {}", Escaped(value.as_bytes()), allowed.join(", "))]
+    Value { key: String, value: String, allowed: Vec<String> },
+}
+
 /// Fails unless one of `formats` has the setting `key` and takes `value` for it.
 pub(crate) fn validate_pin(
     formats: &[&dyn FileSystem],
     key: &str,
     value: &str,
-) -> Result<(), String> {
+) -> Result<(), BadPin> {
     let settings = || {
         formats
             .iter()
@@ -67,14 +76,13 @@ pub(crate) fn validate_pin(
         keys.sort_unstable();
         keys.dedup();
         let scope = if let [format] = formats { format.title() } else { "any format" };
-        let (key, keys) = (Escaped(key.as_bytes()), keys.join(", "));
-        return Err(format!("`{key}` is not a dialect key of {scope}; the keys are {keys}"));
+        return Err(BadPin::Key { key: key.to_owned(), scope, keys });
     }
     let allowed: Vec<String> = matching
         .iter()
         .map(|(title, setting)| format!("{title} takes {}", setting.values))
         .collect();
-    Err(format!("{key} cannot be `{}`; {}", Escaped(value.as_bytes()), allowed.join(", ")))
+    Err(BadPin::Value { key: key.to_owned(), value: value.to_owned(), allowed })
 }
 
 /// A setting whose values are words, as an enum. The first is the default.

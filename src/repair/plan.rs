@@ -1,5 +1,8 @@
 //! Plans a repair on a scratch copy: explain what can be explained, fall back on cuts and copies
 //! for the rest, and repeat.
+//!
+//! Every change is made at once and followed by a new scan, so that the next sees its effect. At
+//! the end, the changes that the policy does not permit are taken back.
 
 use std::cell::OnceCell;
 
@@ -177,7 +180,7 @@ impl<'a, 'w> Planner<'a, 'w> {
             touched: Vec::new(),
             obstacles: Vec::new(),
         };
-        self.scan.mend(&mut mender);
+        self.scan.fall_back(&mut mender);
         let Mender { steps, touched, obstacles, .. } = mender;
         self.report.block(obstacles);
         let grade =

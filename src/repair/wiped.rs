@@ -1,5 +1,9 @@
 //! Finds the stretches of files that look like lost sectors. They break no rule, but whoever
 //! gets the files back needs to know.
+//!
+//! Each file is cut at the sectors of the drive, and each piece is judged by its texture. A blank
+//! piece is out of place, and so is noise in a file that is mostly something else. Such a sector is
+//! then reported for every file that has bytes in it.
 
 use std::fmt;
 use std::ops::Range;

@@ -10,6 +10,7 @@ use std::ops::Range;
 
 #[cfg(feature = "cli")]
 use super::Repair;
+use super::report::MAX_PATH_BYTES;
 use super::{Finding, Policy, Report};
 #[cfg(feature = "cli")]
 use crate::fs::Grade;
@@ -20,9 +21,6 @@ use crate::fs::{
 use crate::patch::Workspace;
 use crate::text::Count;
 use crate::tree::{Kind, TreePath};
-
-/// Paths repeat their directories, so a list of them could dwarf the image.
-const MAX_PATH_BYTES: usize = 32 << 20;
 
 /// What unknown bytes can be part of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

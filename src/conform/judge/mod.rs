@@ -101,7 +101,9 @@ impl Judge {
             .zip(generate::by_name(format))
             .zip(format::by_name(format))
             .ok_or_else(|| format!("there is no format `{format}`"))?;
-        given.iter().try_for_each(|(key, value)| validate_pin(&[file_system], key, value))?;
+        for (key, value) in given.iter() {
+            validate_pin(&[file_system], key, value).map_err(|error| error.to_string())?;
+        }
         let plain = generator.default_dialect(&given);
         let empty = generator.place(&Tree::new(), &plain, &Placement::default());
         empty.map_err(|error| format!("with {given}, {error}"))?;

@@ -15,6 +15,9 @@ use crate::text::{Count, Escaped};
 const NAME_RULES: NameRules =
     NameRules { bad: &rules::BAD_NAME, duplicate: &rules::DUPLICATE_NAME };
 
+const WRECKED: &str =
+    "the inode is erased or holds noise: its name is not UTF-8, and its sizes are illegal";
+
 impl Partition {
     /// Records every problem.
     pub fn check(mut self, bytes: &[u8]) -> Self {
@@ -134,11 +137,9 @@ impl Checker<'_> {
         NAME_RULES.check(&partition.catalog, EntryId::ROOT, place, &mut self.problems);
         for file in partition.files.iter().filter(|file| !file.has_utf8_name) {
             let name = Escaped(partition.catalog.name(file.id));
-            let message = fmt::from_fn(|f| {
-                match file.is_wrecked {
-                true => f.write_str("the inode is erased or holds noise: its name is not UTF-8, and its sizes are illegal"),
+            let message = fmt::from_fn(|f| match file.is_wrecked {
+                true => f.write_str(WRECKED),
                 false => write!(f, "the name `{name}` is not UTF-8"),
-            }
             });
             self.problems.add(&rules::NAME_NOT_UTF8, place(file.id), Some(file.id), message);
         }

@@ -110,12 +110,6 @@ choice!(
     Used = "used"
 );
 
-impl InodeCount {
-    pub fn of(self, used: usize) -> u64 {
-        (if self == Self::Total { super::layout::INODES } else { used }) as u64
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Checksum {
     Low,

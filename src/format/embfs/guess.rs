@@ -1,15 +1,20 @@
 //! The ways to read a superblock.
+//!
+//! Each of the ten struct layouts reads other numbers from the same bytes. A guess is a layout, a
+//! sector size and a place for the table. It is intact if the superblock agrees with it, and
+//! damaged if one number would have to be wrong.
 
 use super::dialect::{self, DEFAULT_MAGIC, SECTOR_SIZES};
-use super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS, POINTERS, Superblock};
+use super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, POINTERS, Superblock};
 use super::read::Partition;
-use super::repair::rebuild_header::resembles_table;
 use crate::dialect::Dialect;
 use crate::fs::ScanOptions;
 use crate::fs::bytes::until_nul;
 
 /// How many spare sectors a table may have, and still be found from its end.
 const MOST_SPARE: u64 = 16;
+/// How far what wiped the superblock may have reached.
+const NEAR_THE_START: usize = 32 << 10;
 
 /// One way to read a superblock.
 #[derive(Clone, Copy)]
@@ -164,4 +169,27 @@ pub(super) fn doubly_damaged(bytes: &[u8], pins: &Dialect) -> Vec<Guess> {
 fn starts_for_end(end: Lba, geometry: Geometry) -> impl Iterator<Item = Lba> {
     let exact = end.0.saturating_sub(geometry.table_sectors());
     [exact, exact + 1].into_iter().chain((exact.saturating_sub(MOST_SPARE)..exact).rev()).map(Lba)
+}
+
+/// Whether some inode of a table at `offset` has contents, and at most two that are in use are
+/// absurd. Near the start of the image, what took the superblock may have taken the first inodes too.
+pub(super) fn resembles_table(bytes: &[u8], offset: usize, layout: &Layout) -> bool {
+    let (mut is_filled, mut absurd, mut may_be_lost) = (false, 0, offset < NEAR_THE_START);
+    for inode in
+        bytes[offset..].chunks_exact(layout.inode_len).take(INODES).filter(|inode| inode[0] != 0)
+    {
+        let count = usize::from(layout.short(&layout.size_phys, inode));
+        if count <= POINTERS {
+            let is_possible = |lba: &Lba| (1..MAX_SECTORS).contains(&lba.0);
+            is_filled = is_filled
+                || count > 0 && Inode::read(inode, layout, 0).sectors().iter().all(is_possible);
+            may_be_lost = false;
+        } else if !may_be_lost {
+            absurd += 1;
+            if absurd > 2 {
+                return false;
+            }
+        }
+    }
+    is_filled
 }

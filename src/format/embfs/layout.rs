@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::dialect::{LbaWidth, Packing};
+use super::dialect::{InodeCount, LbaWidth, Packing};
 use crate::dialect::Dialect;
 use crate::fs::Area::{Header, Table};
 use crate::fs::FieldKind::{Checksum, Count, Flags, Magic, Name, Pointer, Reserved, Size, Tag};
@@ -14,6 +14,13 @@ pub(super) const POINTERS: usize = 8;
 pub(super) const NAME_LEN: usize = 128;
 pub(super) const MAX_SIZE: usize = i16::MAX as usize;
 pub(super) const MAX_SECTORS: u64 = i32::MAX as u64;
+
+impl InodeCount {
+    /// What s_num_inodes should be.
+    pub fn of(self, used: usize) -> u64 {
+        (if self == Self::Total { INODES } else { used }) as u64
+    }
+}
 
 /// A sector number, counted from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

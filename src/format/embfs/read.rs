@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::dialect::{self, Checksum, InodeCount, TableEnd};
-use super::evidence::InodeCounts;
 use super::layout::{Geometry, INODES, Inode, Lba, MAX_SECTORS, NAME_LEN, Superblock};
 use crate::dialect::Dialect;
 use crate::fs::bytes::until_nul;
@@ -28,6 +27,48 @@ pub(super) struct File {
 impl File {
     pub fn is_verified(&self) -> bool {
         self.computed == Some(self.inode.checksum)
+    }
+}
+
+/// How many of the inodes in use are of each kind.
+#[derive(Clone, Copy, Default)]
+pub(super) struct InodeCounts {
+    /// With contents that satisfy the checksum or, where that is always 0, with legal pointers.
+    pub witnesses: usize,
+    /// The witnesses whose checksum is not one that blank bytes would give.
+    pub confirmed: usize,
+    /// With contents, by their sizes or by their first pointer.
+    pub filled: usize,
+    /// With a name and sizes that make sense.
+    pub plausible: usize,
+    /// With neither.
+    pub noise: usize,
+}
+
+impl InodeCounts {
+    fn of(partition: &Partition) -> Self {
+        let mut counts = Self::default();
+        for file in &partition.files {
+            let Inode { size, sector_count, pointers, .. } = file.inode;
+            let has_sound_sizes = file.inode.has_sound_sizes(partition.geometry.sector_len);
+            let is_witness = size > 0
+                && file.is_verified()
+                && (partition.checksum != Checksum::Zero
+                    || file.inode.sectors().iter().all(|&lba| partition.is_usable(lba)));
+            let is_filled = has_sound_sizes && size > 0
+                || (size != 0 || sector_count != 0) && partition.is_usable(pointers[0]);
+            counts.witnesses += usize::from(is_witness);
+            counts.confirmed += usize::from(partition.is_confirmed(file));
+            counts.filled += usize::from(is_filled);
+            counts.plausible += usize::from(file.is_plausible);
+            counts.noise += usize::from(!has_sound_sizes && !file.has_utf8_name);
+        }
+        counts
+    }
+
+    /// Random bytes now and then pass for a filled inode, but then its neighbours are noise.
+    pub fn filled_beyond_chance(self) -> usize {
+        self.filled.saturating_sub(self.noise)
     }
 }
 
@@ -141,6 +182,11 @@ impl Partition {
                 break;
             }
         }
+    }
+
+    /// Whether `file` has contents, and a checksum that holds and that blank bytes would not give.
+    pub fn is_confirmed(&self, file: &File) -> bool {
+        file.inode.size > 0 && file.is_verified() && ![0, u16::MAX].contains(&file.inode.checksum)
     }
 
     /// The kind of checksum that the image follows; while no file confirms one, each that it might.

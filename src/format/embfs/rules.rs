@@ -71,3 +71,7 @@ crate::fs::rules! { "embfs":
         "Three or more files, and all that have contents, break one rule. The image may follow a dialect that fsvet does not know."
         "Nothing is repaired without --force.";
 }
+
+/// The rules that concern the sizes, the sectors or the checksum of one file.
+pub(super) static OF_CONTENTS: &[&crate::fs::Rule] =
+    &[&LBA_OUT_OF_RANGE, &CROSS_LINK, &BAD_SIZE, &CHECKSUM_MISMATCH];

@@ -1,4 +1,8 @@
 //! Recognises a header, damaged or not.
+//!
+//! The header states its byte order, but that byte may be the damage. So the image is also read in
+//! the other order if the header fits it that way. The reading that shows the most entries wins,
+//! unless another has no errors.
 
 use super::layout::{self, DirSize, Header, MagicOrder, Style};
 use super::read::Rom;

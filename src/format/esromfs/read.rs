@@ -1,4 +1,9 @@
 //! Walks every directory once, never reading a byte as part of two.
+//!
+//! Directories are read breadth first, and the bytes of each are noted. One that starts in noted
+//! bytes, or runs into them, stops there, which also ends every cycle. If some directory is
+//! damaged, a second walk reads on past the damage, as far as the next directory that the first
+//! walk found.
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -1,54 +1,20 @@
 //! Finds the sector size and the revision.
+//!
+//! The signature starts sector 2, so its place gives the sector size. Nothing records the revision:
+//! an image that is valid as chains is that, and else one that is valid as `indexed`. Only then is it
+//! damaged, and [`revision`] weighs the two readings.
 
-use super::layout::{self, FIXED_SECTORS, Geometry, SIGNATURE, SUPERBLOCK_LEN, Scheme, Superblock};
-use super::read::Volume;
-use super::repair::rebuild_header::rebuild;
-use super::slotted::read_either_revision;
-use super::{indexed, revision, rules};
+use super::chained::{self, Chains};
+use super::indexed::{self, Indexes};
+use super::layout::{self, FIXED_SECTORS, Geometry, Scheme, Superblock};
+use super::volume::{Ownership, Volume};
+use super::{revision, rules, signature};
 use crate::dialect::Dialect;
-
-use crate::fs::{Probe, Problems, Scan, ScanOptions, Severity, Unreadable, best_reading};
-
-/// A signature that differs in more bits than this is another revision's, or chance.
-pub(super) const DAMAGED_BITS: u32 = 4;
-
-pub(super) fn sector_sizes(pins: &Dialect) -> impl Iterator<Item = usize> + Clone + use<> {
-    let pinned = pins.number(layout::SECTOR_SIZE.key);
-    layout::SECTOR_SIZES.into_iter().filter(move |&len| pinned.is_none_or(|it| it == len as u64))
-}
-
-/// The geometries of `scheme` that `pins` allow.
-pub(super) fn geometries_of(
-    scheme: Scheme,
-    pins: &Dialect,
-) -> impl Iterator<Item = Geometry> + Clone + use<> {
-    let is_allowed = Scheme::pinned(pins).is_none_or(|pinned| pinned == scheme);
-    sector_sizes(pins)
-        .filter(move |_| is_allowed)
-        .map(move |sector_len| Geometry { sector_len, scheme })
-}
-
-/// The geometries of chains that `pins` allow.
-pub(super) fn geometries(pins: &Dialect) -> impl Iterator<Item = Geometry> + Clone + use<> {
-    geometries_of(Scheme::Chained, pins)
-}
-
-/// The geometries that find the signature, or failing that a damaged one, and whether it is intact.
-fn signed(bytes: &[u8], scheme: Scheme, pins: &Dialect) -> (Vec<Geometry>, bool) {
-    let wrong_bits = |geometry: Geometry| {
-        let superblock = bytes.get(geometry.sector_len..)?.first_chunk::<SUPERBLOCK_LEN>()?;
-        Some((layout::MAGIC.get(superblock) ^ u64::from_be_bytes(*SIGNATURE)).count_ones())
-    };
-    let near = |&it: &Geometry| wrong_bits(it).is_some_and(|bits| bits <= DAMAGED_BITS);
-    let mut geometries: Vec<Geometry> = geometries_of(scheme, pins).filter(near).collect();
-    let is_intact = geometries.iter().any(|&it| wrong_bits(it) == Some(0));
-    geometries.retain(|&it| !is_intact || wrong_bits(it) == Some(0));
-    (geometries, is_intact)
-}
+use crate::fs::{Probe, Scan, ScanOptions, Severity, Unreadable, best_reading};
 
 pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
-    let (geometries, intact) = signed(bytes, Scheme::pinned(pins).unwrap_or(Scheme::Chained), pins);
-    let mut geometry = *geometries.first()?;
+    let scheme = Scheme::pinned(pins).unwrap_or(Scheme::Chained);
+    let mut geometry = *signature::geometries(bytes, scheme, pins).first()?;
     let superblock = Superblock::read(bytes, geometry);
     if Scheme::pinned(pins).is_none() && revision::starts_like_indexed(bytes, geometry, &superblock)
     {
@@ -60,99 +26,91 @@ pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
     let sane =
         superblock.root.is_directory() && superblock.active + geometry.unnumbered() <= sectors;
     Some(Probe {
-        intact: intact && sane,
+        intact: signature::is_intact(bytes, geometry) && sane,
         len: (sectors * geometry.sector_len) as u64,
         open_ended: true,
     })
 }
 
-/// A volume of one scheme, as detection sees it.
-trait Reading: Scan + Sized + 'static {
+/// What detection asks of each scheme.
+trait Reader: Ownership + 'static {
     const SCHEME: Scheme;
 
     /// Reads and checks the volume that the stored superblock describes.
-    fn of(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Result<Self, Unreadable>;
+    fn read(
+        bytes: &[u8],
+        geometry: Geometry,
+        options: &ScanOptions,
+    ) -> Result<Volume<Self>, Unreadable>;
 
     /// Finds the volume without its superblock.
-    fn rebuilt(bytes: &[u8], geometries: Vec<Geometry>, options: &ScanOptions) -> Option<Self>;
-
-    fn geometry(&self) -> Geometry;
-
-    /// Whether nextFreeBlock lies within the image.
-    fn has_its_blocks(&self) -> bool;
-
-    fn problems_mut(&mut self) -> &mut Problems;
+    fn rebuild(
+        bytes: &[u8],
+        geometries: &[Geometry],
+        options: &ScanOptions,
+    ) -> Option<Volume<Self>>;
 }
 
-impl Reading for Volume {
+impl Reader for Chains {
     const SCHEME: Scheme = Scheme::Chained;
 
-    fn of(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Result<Self, Unreadable> {
-        read_either_revision(bytes, geometry, options)
+    fn read(
+        bytes: &[u8],
+        geometry: Geometry,
+        options: &ScanOptions,
+    ) -> Result<Volume<Self>, Unreadable> {
+        chained::read_either_revision(bytes, geometry, options)
     }
 
-    fn rebuilt(bytes: &[u8], geometries: Vec<Geometry>, options: &ScanOptions) -> Option<Self> {
-        rebuild(bytes, geometries.into_iter(), options)
-    }
-
-    fn geometry(&self) -> Geometry {
-        self.geometry
-    }
-
-    fn has_its_blocks(&self) -> bool {
-        self.limit == self.superblock.next_free
-    }
-
-    fn problems_mut(&mut self) -> &mut Problems {
-        &mut self.problems
+    fn rebuild(
+        bytes: &[u8],
+        geometries: &[Geometry],
+        options: &ScanOptions,
+    ) -> Option<Volume<Self>> {
+        chained::rebuild(bytes, geometries.iter().copied(), options)
     }
 }
 
-impl Reading for indexed::Volume {
+impl Reader for Indexes {
     const SCHEME: Scheme = Scheme::Indexed;
 
-    fn of(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Result<Self, Unreadable> {
-        let volume = Self::read(bytes, geometry, Superblock::read(bytes, geometry), options)?;
+    fn read(
+        bytes: &[u8],
+        geometry: Geometry,
+        options: &ScanOptions,
+    ) -> Result<Volume<Self>, Unreadable> {
+        let volume =
+            indexed::Volume::read(bytes, geometry, Superblock::read(bytes, geometry), options)?;
         Ok(volume.check(bytes, options.boot))
     }
 
-    fn rebuilt(bytes: &[u8], geometries: Vec<Geometry>, options: &ScanOptions) -> Option<Self> {
-        indexed::rebuild(bytes, geometries.into_iter(), options)
-    }
-
-    fn geometry(&self) -> Geometry {
-        self.geometry
-    }
-
-    fn has_its_blocks(&self) -> bool {
-        self.limit == self.superblock.next_free
-    }
-
-    fn problems_mut(&mut self) -> &mut Problems {
-        &mut self.problems
+    fn rebuild(
+        bytes: &[u8],
+        geometries: &[Geometry],
+        options: &ScanOptions,
+    ) -> Option<Volume<Self>> {
+        indexed::rebuild(bytes, geometries.iter().copied(), options)
     }
 }
 
-/// An image that is valid as chains is that, and else one that is valid as `indexed`. Only then
-/// is it damaged, and the two are weighed.
 pub(super) fn scan(
     bytes: &[u8],
     options: &ScanOptions,
 ) -> Result<Option<Box<dyn Scan>>, Unreadable> {
-    let chained = match with_signature::<Volume>(bytes, options) {
+    let chained = match with_signature::<Chains>(bytes, options) {
         Ok(Some(volume)) if is_whole(&volume, bytes) || wins_as_chains(&volume, bytes, options) => {
             return finished(Some(volume), bytes);
         }
         other => other,
     };
-    let indexed = match with_signature::<indexed::Volume>(bytes, options) {
+    let indexed = match with_signature::<Indexes>(bytes, options) {
         Ok(Some(volume)) if is_whole(&volume, bytes) => return finished(Some(volume), bytes),
         other => other,
     };
     let (chained, indexed) =
         (or_found(chained?, bytes, options), or_found(indexed?, bytes, options));
     let geometry =
-        chained.as_ref().map(Reading::geometry).or(indexed.as_ref().map(Reading::geometry));
+        chained.as_ref().map(|it| it.geometry).or(indexed.as_ref().map(|it| it.geometry));
     let Some(geometry) = geometry else { return Ok(None) };
     let weigh = || revision::weigh(bytes, geometry, chained.as_ref(), indexed.as_ref());
     match Scheme::pinned(&options.pins).map_or_else(weigh, Ok) {
@@ -164,93 +122,102 @@ pub(super) fn scan(
 
 /// Whether a mere walk shows that the `indexed` reading has errors too, and loses to the damaged
 /// `volume`. That saves checking it, which is slow where nearly every block seems lost.
-fn wins_as_chains(volume: &Volume, bytes: &[u8], options: &ScanOptions) -> bool {
+fn wins_as_chains(volume: &chained::Volume, bytes: &[u8], options: &ScanOptions) -> bool {
     let Volume { geometry, superblock, .. } = *volume;
     if superblock.is_wiped() || revision::starts_like_indexed(bytes, geometry, &superblock) {
         return false;
     }
-    let [as_indexed] = signed(bytes, Scheme::Indexed, &options.pins).0[..] else { return false };
+    let [as_indexed] = signature::geometries(bytes, Scheme::Indexed, &options.pins)[..] else {
+        return false;
+    };
     indexed::Volume::read(bytes, as_indexed, superblock, options).is_ok_and(|other| {
         !other.count_agrees()
             && revision::weigh(bytes, geometry, Some(volume), Some(&other)) == Ok(Scheme::Chained)
     })
 }
 
-fn is_whole(volume: &impl Reading, bytes: &[u8]) -> bool {
-    is_valid(volume) && volume.geometry().superblock(layout::MAGIC).slice(bytes) == SIGNATURE
+fn is_whole<S>(volume: &Volume<S>, bytes: &[u8]) -> bool {
+    is_valid(volume) && signature::is_intact(bytes, volume.geometry)
 }
 
 /// Whether `volume` has no errors but in its signature. Whether it can boot says nothing about its revision.
-fn is_valid(volume: &impl Reading) -> bool {
-    let problems = volume.problems();
+fn is_valid<S>(volume: &Volume<S>) -> bool {
+    let problems = &volume.problems;
     problems.count(Severity::Error) == usize::from(problems.has(&rules::NOT_BOOTABLE))
 }
 
 /// The best reading among the sector sizes that find a signature.
-fn with_signature<V: Reading>(
+fn with_signature<S: Reader>(
     bytes: &[u8],
     options: &ScanOptions,
-) -> Result<Option<V>, Unreadable> {
-    let (geometries, _) = signed(bytes, V::SCHEME, &options.pins);
+) -> Result<Option<Volume<S>>, Unreadable> {
+    let geometries = signature::geometries(bytes, S::SCHEME, &options.pins);
     if let [only] = geometries[..] {
-        return V::of(bytes, only, options).map(Some);
+        return S::read(bytes, only, options).map(Some);
     }
     let mut readings: Vec<_> =
-        geometries.into_iter().map(|geometry| V::of(bytes, geometry, options)).collect();
+        geometries.into_iter().map(|geometry| S::read(bytes, geometry, options)).collect();
     // With the wrong sector size little can be read, so there is little to find fault with.
-    let evidence = |volume: &V| (volume.has_its_blocks(), volume.catalog().len());
+    let evidence =
+        |volume: &Volume<S>| (volume.limit == volume.superblock.next_free, volume.catalog.len());
     let best = readings.iter().flatten().map(evidence).max();
     let may_be_right =
-        |volume: &V| !volume.problems().has_errors() || Some(evidence(volume)) == best;
+        |volume: &Volume<S>| !volume.problems.has_errors() || Some(evidence(volume)) == best;
     readings.retain(|reading| reading.as_ref().map_or(true, may_be_right));
-    best_reading(readings.into_iter(), |volume| volume.problems())
+    best_reading(readings.into_iter(), |volume| &volume.problems)
 }
 
 /// The damaged `volume` or, if its superblock is lost, what can be found without one.
-fn or_found<V: Reading>(volume: Option<V>, bytes: &[u8], options: &ScanOptions) -> Option<V> {
+fn or_found<S: Reader>(
+    volume: Option<Volume<S>>,
+    bytes: &[u8],
+    options: &ScanOptions,
+) -> Option<Volume<S>> {
     let Some(volume) = volume else {
-        let geometries: Vec<Geometry> = geometries_of(V::SCHEME, &options.pins).collect();
+        let geometries: Vec<Geometry> = Geometry::allowed(S::SCHEME, &options.pins).collect();
         // A superblock that only a pinned sector size hides is not lost.
         probe(bytes, &Dialect::new()).is_none().then_some(())?;
         return unsigned(bytes, &geometries, options)
-            .or_else(|| V::rebuilt(bytes, geometries, options));
+            .or_else(|| S::rebuild(bytes, &geometries, options));
     };
-    let is_wiped = Superblock::read(bytes, volume.geometry()).is_wiped();
-    let rebuilt = is_wiped.then(|| V::rebuilt(bytes, vec![volume.geometry()], options));
+    let is_wiped = Superblock::read(bytes, volume.geometry).is_wiped();
+    let rebuilt = is_wiped.then(|| S::rebuild(bytes, &[volume.geometry], options));
     rebuilt.flatten().or(Some(volume))
 }
 
 /// Adds what is wrong with the signature.
-fn finished<V: Reading>(
-    volume: Option<V>,
+fn finished<S: Reader>(
+    volume: Option<Volume<S>>,
     bytes: &[u8],
-) -> Result<Option<Box<dyn Scan>>, Unreadable> {
+) -> Result<Option<Box<dyn Scan>>, Unreadable>
+where
+    Volume<S>: Scan,
+{
     let Some(mut volume) = volume else { return Ok(None) };
-    let magic = volume.geometry().superblock(layout::MAGIC);
-    if !volume.problems().has(&rules::SUPERBLOCK_LOST) && magic.slice(bytes) != SIGNATURE {
-        if let Some(refusal) =
-            later_version(bytes, volume.geometry()).filter(|_| !is_valid(&volume))
+    let magic = volume.geometry.superblock(layout::MAGIC);
+    if !volume.problems.has(&rules::SUPERBLOCK_LOST)
+        && !signature::is_intact(bytes, volume.geometry)
+    {
+        if let Some(refusal) = later_version(bytes, volume.geometry).filter(|_| !is_valid(&volume))
         {
             return Err(refusal);
         }
-        volume.problems_mut().add(
-            &rules::BAD_MAGIC,
-            magic.range(),
-            None,
-            "the signature is damaged",
-        );
+        volume.problems.add(&rules::BAD_MAGIC, magic.range(), None, "the signature is damaged");
     }
     Ok(Some(Box::new(volume)))
 }
 
 fn later_version(bytes: &[u8], geometry: Geometry) -> Option<Unreadable> {
-    let signature = other_version(bytes, geometry)?;
-    let reason = format!("the signature is `{signature}`, and the rest does not read as NiceFS1");
-    Some(Unreadable::Unsupported(reason))
+    let found = signature::other_version(bytes, geometry)?;
+    Some(Unreadable::Unsupported { found, known: "NiceFS1" })
 }
 
 /// A volume that has lost its signature and nothing else.
-fn unsigned<V: Reading>(bytes: &[u8], geometries: &[Geometry], options: &ScanOptions) -> Option<V> {
+fn unsigned<S: Reader>(
+    bytes: &[u8],
+    geometries: &[Geometry],
+    options: &ScanOptions,
+) -> Option<Volume<S>> {
     let has_root = |&&geometry: &&Geometry| {
         bytes.len() >= 2 * geometry.sector_len && {
             let superblock = Superblock::read(bytes, geometry);
@@ -260,19 +227,11 @@ fn unsigned<V: Reading>(bytes: &[u8], geometries: &[Geometry], options: &ScanOpt
         }
     };
     let volumes =
-        geometries.iter().filter(has_root).filter_map(|&it| V::of(bytes, it, options).ok());
+        geometries.iter().filter(has_root).filter_map(|&it| S::read(bytes, it, options).ok());
     // Without entries it is only a few small numbers, as any file may have.
-    let is_convincing = |volume: &V| {
-        let (errors, warnings) = volume.problems().badness();
-        errors == 0 && (warnings == 0 || volume.catalog().len() > 1)
+    let is_convincing = |volume: &Volume<S>| {
+        let (errors, warnings) = volume.problems.badness();
+        errors == 0 && (warnings == 0 || volume.catalog.len() > 1)
     };
-    volumes.filter(is_convincing).max_by_key(|volume| volume.catalog().len())
-}
-
-/// The signature, if it ends in another digit. That may be a later version rather than damage.
-pub(super) fn other_version(bytes: &[u8], geometry: Geometry) -> Option<String> {
-    match geometry.superblock(layout::MAGIC).slice(bytes).strip_prefix(b"NiceFS")? {
-        &[digit @ (b'0' | b'2'..=b'9'), 0] => Some(format!("NiceFS{}", char::from(digit))),
-        _ => None,
-    }
+    volumes.filter(is_convincing).max_by_key(|volume| volume.catalog.len())
 }

@@ -1,26 +1,15 @@
-//! Entries, which every revision stores, checks and maps alike.
+//! Entries and counters, which every revision checks and maps alike.
 
-use std::fmt::{self, Display};
-
-use super::layout::{self, Block, ENTRY_LEN, FIXED_SECTORS, Geometry, Slot};
-use super::read::{Owner, Record};
+use super::layout::{self, ENTRY_LEN, FIXED_SECTORS, Slot};
 use super::rules;
+use super::volume::{Owner, Ownership, Volume};
 use crate::fs::names::NameRules;
-use crate::fs::{Area, Catalog, EntryId, Field, Map, Problems, Region, RegionKind, Rule};
+use crate::fs::{Area, EntryId, Field, Map, Problems, Region, RegionKind, Rule};
 use crate::text::Count;
 use crate::tree::Kind;
 
 const NAME_RULES: NameRules =
     NameRules { bad: &rules::BAD_NAME, duplicate: &rules::DUPLICATE_NAME };
-
-/// Adds the entry in `slot` to `catalog`.
-#[inline]
-pub(super) fn push(catalog: &mut Catalog, parent: EntryId, slot: &Slot) -> EntryId {
-    let (kind, size) =
-        if slot.is_directory() { (Kind::Directory, 0) } else { (Kind::File, slot.size()) };
-    let mode = slot.mode() & layout::PERMISSIONS;
-    catalog.push(parent, slot.name(&mut Default::default()), kind, mode.into(), size.into())
-}
 
 /// Tells file data from entries, so that it is never followed or mended as entries. `is_absurd`
 /// must hold only for slots that are errors anyway.
@@ -36,29 +25,13 @@ pub(super) fn cannot_be_entries(
     absurd >= 2 && absurd * 2 > all
 }
 
-/// The entries of a volume, and where each is stored.
-#[derive(Clone, Copy)]
-pub(super) struct Entries<'a> {
-    pub geometry: Geometry,
-    pub catalog: &'a Catalog,
-    pub records: &'a [Record],
-}
-
-impl<'a> Entries<'a> {
-    fn offset(self, id: EntryId) -> usize {
-        self.records[id.index()].offset
-    }
-
-    /// `owner` in a sentence.
-    pub fn describe(self, owner: Owner) -> impl Display + use<'a> {
-        fmt::from_fn(move |f| match owner {
-            Owner::Entry(id) => self.catalog.path(id).fmt(f),
-            Owner::FreeList => f.write_str("the free list"),
-        })
+impl<S: Ownership> Volume<S> {
+    fn offset(&self, id: EntryId) -> usize {
+        self.record(id).offset
     }
 
     /// The rule that `owner` breaks by leading to a block of `other`.
-    pub fn rule_for_sharing(self, owner: Owner, other: Owner) -> &'static Rule {
+    pub fn rule_for_sharing(&self, owner: Owner, other: Owner) -> &'static Rule {
         match (owner, other) {
             (Owner::Entry(inner), Owner::Entry(outer))
                 if inner != outer
@@ -72,27 +45,22 @@ impl<'a> Entries<'a> {
     }
 
     /// The root's directory bit.
-    pub fn check_root(self, root: &Slot, problems: &mut Problems) {
-        if !root.is_directory() {
+    pub fn check_root(&self, problems: &mut Problems) {
+        if !self.superblock.root.is_directory() {
             let place = layout::MODE.at(self.geometry.root_slot()).range();
             let message = "the root entry is not marked as a directory";
             problems.add(&rules::ROOT_NOT_DIRECTORY, place, Some(EntryId::ROOT), message);
         }
     }
 
-    pub fn check_names(self, directory: EntryId, problems: &mut Problems) {
+    pub fn check_names(&self, directory: EntryId, problems: &mut Problems) {
         let place = |child: EntryId| layout::NAME.at(self.offset(child)).range();
-        NAME_RULES.check(self.catalog, directory, place, problems);
+        NAME_RULES.check(&self.catalog, directory, place, problems);
     }
 
-    /// `stale` has the offsets of the named slots past each directory's size, by directory.
-    pub fn check_stale(
-        self,
-        stale: &[(EntryId, usize)],
-        leads_to_a_leak: impl Fn(usize) -> bool,
-        problems: &mut Problems,
-    ) {
-        for slots in stale.chunk_by(|a, b| a.0 == b.0) {
+    pub fn check_stale(&self, bytes: &[u8], problems: &mut Problems) {
+        let leads_to_a_leak = |offset| self.is_leaked(Slot::read(bytes, offset).first());
+        for slots in self.stale.chunk_by(|a, b| a.0 == b.0) {
             let (id, first) = slots[0];
             let size = self.records[id.index()].size;
             let more = Count(slots.len() as u64, "named slot");
@@ -109,10 +77,11 @@ impl<'a> Entries<'a> {
         }
     }
 
-    /// One warning for the root, and one for the `untidy` entries of each directory.
-    pub fn check_reserved(self, root: &Slot, untidy: &[EntryId], problems: &mut Problems) {
-        let root = (!root.reserved_is_zero()).then_some([EntryId::ROOT]);
-        let siblings = untidy.chunk_by(|&a, &b| self.catalog[a].parent == self.catalog[b].parent);
+    /// One warning for the root, and one for the untidy entries of each directory.
+    pub fn check_reserved(&self, problems: &mut Problems) {
+        let root = (!self.superblock.root.reserved_is_zero()).then_some([EntryId::ROOT]);
+        let siblings =
+            self.untidy_entries.chunk_by(|&a, &b| self.catalog[a].parent == self.catalog[b].parent);
         for entries in root.iter().map(|root| &root[..]).chain(siblings) {
             let place = layout::ENTRY_RESERVED.at(self.offset(entries[0])).range();
             let count = Count(entries.len() as u64, "entry");
@@ -121,7 +90,32 @@ impl<'a> Entries<'a> {
         }
     }
 
-    pub fn check_sector_size(self, problems: &mut Problems) {
+    /// Reserved and leaked blocks, and the count of active ones. `check_leaks` adds the leaks.
+    pub fn check_accounts(&self, problems: &mut Problems, check_leaks: impl FnOnce(&mut Problems)) {
+        if self.reserved > 0 {
+            let (start, count) =
+                (self.geometry.sector(S::FIRST).start, Count(self.reserved as u64, "block"));
+            let place = start..start + self.reserved * self.geometry.sector_len;
+            let message = format_args!("{count} set aside from block {} on", S::FIRST);
+            problems.add(&rules::RESERVED_RUN, place, None, message);
+        }
+        // Where nextFreeBlock is wrong, nobody knows which blocks should have an owner.
+        if self.limit != self.superblock.next_free {
+            return;
+        }
+        if self.leaked_count() > 0 {
+            check_leaks(problems);
+        }
+        let (stored, active) = (self.superblock.active, self.active());
+        if stored != active && stored != active + self.leaked_count() {
+            let place = self.geometry.superblock(layout::ACTIVE_COUNT).range();
+            let message =
+                format_args!("activeBlockCount is {stored}, but {active} blocks are active");
+            problems.add(&rules::ACTIVE_COUNT, place, None, message);
+        }
+    }
+
+    pub fn check_sector_size(&self, problems: &mut Problems) {
         let len = self.geometry.sector_len;
         if len != layout::SECTOR_SIZES[0] {
             let place = self.geometry.superblock(layout::MAGIC).range();
@@ -130,7 +124,7 @@ impl<'a> Entries<'a> {
         }
     }
 
-    pub fn check_bootable(self, problems: &mut Problems) {
+    pub fn check_bootable(&self, problems: &mut Problems) {
         let init = self.catalog.child(EntryId::ROOT, b"init.lua");
         let message = match init {
             None => "there is no /init.lua to boot from",
@@ -142,11 +136,11 @@ impl<'a> Entries<'a> {
     }
 
     /// The map of the first two sectors and of every entry, whose pointer is the field `first`.
-    /// It has room for the blocks below `limit`.
-    pub fn map(self, first: Field, image_len: usize, limit: Block) -> Map {
+    /// It has room for the blocks too.
+    pub fn map_entries(&self, first: Field, image_len: usize) -> Map {
         let mut map = Map::with_capacity(
-            5 * (self.catalog.len() + 1) + 2 * limit.index(),
-            FIXED_SECTORS + limit.index(),
+            5 * (self.catalog.len() + 1) + 2 * self.limit.index(),
+            FIXED_SECTORS + self.limit.index(),
         );
         let len = self.geometry.sector_len;
         let superblock =

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::indexed;
 use crate::dialect::Dialect;
 use crate::fs::Area::{Chain, Header, Table};
 use crate::fs::FieldKind::{Count, Flags, Magic, Name, Pointer, Reserved, Size};
@@ -50,10 +49,9 @@ pub(super) const SECTOR_SIZE: Setting = Setting {
     help: "bytes in a sector",
 };
 
-pub(super) const REVISION: Setting = Setting {
-    values: Values::Words(&["counted", "slotted", indexed::REVISION]),
-    ..Revision::SETTING
-};
+pub(super) const INDEXED: &str = "indexed";
+pub(super) const REVISION: Setting =
+    Setting { values: Values::Words(&["counted", "slotted", INDEXED]), ..Revision::SETTING };
 
 /// How an entry leads to its blocks, which decides how blocks are numbered and laid out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +64,7 @@ pub(super) enum Scheme {
 impl Scheme {
     pub fn pinned(pins: &Dialect) -> Option<Self> {
         let word = pins.get(REVISION.key)?;
-        Some(if word == indexed::REVISION { Self::Indexed } else { Self::Chained })
+        Some(if word == INDEXED { Self::Indexed } else { Self::Chained })
     }
 }
 
@@ -153,7 +151,21 @@ pub(super) struct Geometry {
     pub scheme: Scheme,
 }
 
+/// The sector sizes that `pins` allow.
+pub(super) fn sector_sizes(pins: &Dialect) -> impl Iterator<Item = usize> + Clone + use<> {
+    let pinned = pins.number(SECTOR_SIZE.key);
+    SECTOR_SIZES.into_iter().filter(move |&len| pinned.is_none_or(|it| it == len as u64))
+}
+
 impl Geometry {
+    /// Those of `scheme` that `pins` allow.
+    pub fn allowed(scheme: Scheme, pins: &Dialect) -> impl Iterator<Item = Self> + Clone + use<> {
+        let is_allowed = Scheme::pinned(pins).is_none_or(|pinned| pinned == scheme);
+        sector_sizes(pins)
+            .filter(move |_| is_allowed)
+            .map(move |sector_len| Self { sector_len, scheme })
+    }
+
     fn header_len(self) -> usize {
         if self.scheme == Scheme::Chained { BLOCK_HEADER_LEN } else { 0 }
     }
@@ -173,6 +185,16 @@ impl Geometry {
 
     pub fn blocks_for_size(self, size: u32) -> usize {
         size.div_ceil(self.payload_len() as u32) as usize
+    }
+
+    /// How many data blocks an index block lists, after its link.
+    pub fn numbers_per_index(self) -> usize {
+        self.sector_len / NEXT_BLOCK.width - 1
+    }
+
+    /// The index blocks that it takes to list `count` data blocks. Chains need none.
+    pub fn indexes_for(self, count: usize) -> usize {
+        if self.scheme == Scheme::Chained { 0 } else { count.div_ceil(self.numbers_per_index()) }
     }
 
     /// The bytes of a file that lie in its last block.
@@ -234,6 +256,11 @@ impl Slot {
         SIZE.set(&mut slot.0, size.into());
         FIRST_BLOCK.set(&mut slot.0, first.into());
         slot
+    }
+
+    /// A directory with every permission.
+    pub fn directory(name: &[u8], size: u32, first: Block) -> Self {
+        Self::new(name, DIRECTORY | PERMISSIONS, size, first)
     }
 
     pub fn read(bytes: &[u8], offset: usize) -> Self {

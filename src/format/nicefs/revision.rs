@@ -4,12 +4,13 @@
 //! is few. So each reading collects *signs* that only its own writer leaves: blocks of its shape, entries
 //! whose blocks fit their sizes, and counters that add up. It wins with more than twice the other's.
 
+use super::chained;
 use super::indexed::{self, Shapes};
 use super::layout::{
     BLOCK_HEADER_LEN, BLOCK_RESERVED, Block, Geometry, SECTOR_SIZES, Scheme, Slot, Superblock,
 };
-use super::read::{End, Owner, Volume};
 use super::rules;
+use super::volume::{End, Owner};
 use crate::fs::bytes::{is_blank, is_zero};
 use crate::fs::{EntryId, Problems, Unreadable};
 
@@ -24,7 +25,7 @@ const UNDECIDED: &str = "this NiceFS is damaged, and too little is left to tell 
 pub(super) fn weigh(
     bytes: &[u8],
     geometry: Geometry,
-    chained: Option<&Volume>,
+    chained: Option<&chained::Volume>,
     indexed: Option<&indexed::Volume>,
 ) -> Result<Scheme, Unreadable> {
     let superblocks =
@@ -123,7 +124,7 @@ pub(super) fn starts_like_indexed(
     }
 }
 
-fn signs_in_chained(volume: &Volume) -> usize {
+fn signs_in_chained(volume: &chained::Volume) -> usize {
     let is_sound = |id: EntryId| volume.is_sound_chain(Owner::Entry(id));
     let has_contents =
         |id: EntryId| volume.catalog[id].size > 0 || volume.catalog.children(id).len() > 0;

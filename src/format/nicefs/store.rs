@@ -2,14 +2,18 @@
 //!
 //! The free list, and any chain that is passed in, must be sound.
 
-use super::layout::{self, Block, ENTRY_LEN, FIRST_BLOCK, Geometry, Revision, SIZE, Slot};
+use super::layout::{self, Block, ENTRY_LEN, Geometry, SIZE, Slot};
+use super::volume::{Ownership, Volume};
 use crate::fs::{EditError, Field};
 use crate::patch::Workspace;
 
 /// What the revisions do differently: how an entry leads to its blocks, and a directory to its entries.
-pub(super) trait Linkage: Copy {
+pub(super) trait Linkage: Ownership {
+    /// Whether the free list and nextFreeBlock of `volume` are sound, as `bytes` now have them.
+    fn can_allocate(volume: &Volume<Self>, bytes: &[u8]) -> bool;
+
     /// The size to store for a directory of `entries` that has no empty slots.
-    fn directory_size(self, entries: usize) -> u32;
+    fn directory_size(&self, entries: usize) -> u32;
 
     /// The offsets of the entries of the directory at `offset`.
     fn entries(store: &Store<'_, '_, Self>, offset: usize) -> Vec<usize>;
@@ -22,10 +26,16 @@ pub(super) trait Linkage: Copy {
     ) -> Result<Vec<Block>, EditError>;
 }
 
-pub(super) struct Store<'a, 'w, L = Revision> {
+pub(super) struct Store<'a, 'w, L> {
     pub image: &'a mut Workspace<'w>,
     pub geometry: Geometry,
-    pub revision: L,
+    pub scheme: &'a L,
+}
+
+impl<L: Linkage> Volume<L> {
+    pub fn store<'a, 'w>(&'a self, image: &'a mut Workspace<'w>) -> Store<'a, 'w, L> {
+        Store { image, geometry: self.geometry, scheme: &self.scheme }
+    }
 }
 
 impl<L: Linkage> Store<'_, '_, L> {
@@ -130,7 +140,7 @@ impl<L: Linkage> Store<'_, '_, L> {
         for (index, &place) in places.iter().enumerate() {
             self.image.write(place, entries.get(index).map_or(&[0; ENTRY_LEN], |entry| &entry.0));
         }
-        SIZE.at(offset).store(self.image, self.revision.directory_size(entries.len()).into());
+        SIZE.at(offset).store(self.image, self.scheme.directory_size(entries.len()).into());
         places.truncate(entries.len());
         Ok(places)
     }
@@ -139,55 +149,5 @@ impl<L: Linkage> Store<'_, '_, L> {
     pub fn insert(&mut self, offset: usize, entry: Slot) -> Result<usize, EditError> {
         let places = self.change_entries(offset, |entries| entries.push(entry))?;
         Ok(places[places.len() - 1])
-    }
-}
-
-impl Store<'_, '_, Revision> {
-    /// The blocks of the entry at `offset`.
-    fn chain(&self, offset: usize) -> Vec<Block> {
-        let some = |block: Block| (!block.is_null()).then_some(block);
-        let next =
-            |&block: &Block| some(Block::read(self.geometry.next_pointer(block), self.image));
-        std::iter::successors(some(self.slot(offset).first()), next).collect()
-    }
-
-    /// Gives the entry at `offset` a chain of just `len` blocks, and returns them.
-    pub fn set_chain_len(&mut self, offset: usize, len: usize) -> Result<Vec<Block>, EditError> {
-        let mut chain = self.chain(offset);
-        let geometry = self.geometry;
-        let last_pointer = |chain: &[Block]| {
-            chain.last().map_or(FIRST_BLOCK.at(offset), |&last| geometry.next_pointer(last))
-        };
-        self.release(&chain.split_off(len.min(chain.len())));
-        self.point(last_pointer(&chain), Block::NULL);
-        while chain.len() < len {
-            let block = self.allocate()?;
-            self.point(last_pointer(&chain), block);
-            chain.push(block);
-        }
-        Ok(chain)
-    }
-}
-
-impl Linkage for Revision {
-    fn directory_size(self, entries: usize) -> u32 {
-        Revision::directory_size(self, entries)
-    }
-
-    fn entries(store: &Store<'_, '_>, offset: usize) -> Vec<usize> {
-        let count = match store.revision {
-            Revision::Counted => store.slot(offset).size() as usize,
-            Revision::Slotted => usize::MAX,
-        };
-        let slots = store.chain(offset).into_iter().flat_map(|block| store.geometry.slots(block));
-        slots.filter(|&slot| store.slot(slot).is_named()).take(count).collect()
-    }
-
-    fn resize(
-        store: &mut Store<'_, '_>,
-        offset: usize,
-        len: usize,
-    ) -> Result<Vec<Block>, EditError> {
-        store.set_chain_len(offset, len)
     }
 }

@@ -59,8 +59,7 @@ impl<'a> Plan<'a> {
             let size = source[id].size.min(MAX_SIZE.into()) as u32;
             let data =
                 geometry.blocks_for_size(size) + entries.div_ceil(geometry.slots_per_block());
-            let indexes = if scheme == Scheme::Indexed { geometry.indexes_for(data) } else { 0 };
-            starts.push(starts[id.index()] + indexes + data);
+            starts.push(starts[id.index()] + geometry.indexes_for(data) + data);
         }
         let sectors = (starts[source.len()] - 1 + geometry.unnumbered()) as u64;
         let needed = sectors * sector_len as u64;

@@ -8,7 +8,7 @@ use super::super::dialect::Checksum;
 use super::super::layout::{Inode, Lba, POINTERS};
 use super::super::read::{File, Partition};
 use super::super::rules;
-use super::lost_found;
+use super::lost_found::{self, SECTORS_SEEN};
 use crate::fs::bytes::is_blank;
 use crate::fs::{Bits, Endings, Evidence, Field, Hypothesis, Scope, Suspect};
 use crate::repair::content::join::SEAM_EFFORT;
@@ -22,17 +22,13 @@ pub(super) const DAMAGED_DATA: Bits = Bits(6.0 + 16.0);
 const TRIED_FOR_BROKEN: usize = 512;
 const TRIED_BLINDLY: usize = 96;
 const MOST_HYPOTHESES: usize = 12;
-/// The most unowned sectors to look at.
-const SECTORS_SEEN: usize = 1 << 16;
 
 pub(super) fn suspects(partition: &Partition, evidence: Evidence<'_>) -> Vec<Suspect> {
-    let of_contents =
-        [&rules::LBA_OUT_OF_RANGE, &rules::CROSS_LINK, &rules::BAD_SIZE, &rules::CHECKSUM_MISMATCH];
     let has_error = |file: &File| {
         partition
             .problems
             .iter()
-            .any(|it| it.entry == Some(file.id) && of_contents.contains(&it.rule))
+            .any(|it| it.entry == Some(file.id) && rules::OF_CONTENTS.contains(&it.rule))
     };
     let shares = |file: &File| {
         let mut pointers = partition.pointers();

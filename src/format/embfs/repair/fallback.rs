@@ -7,15 +7,13 @@ use super::super::read::{File, Partition};
 use super::super::rules;
 use super::lost_found;
 use crate::fs::bytes::is_blank;
-use crate::fs::{Grade, Mender, Problem, Rule, names};
+use crate::fs::{Grade, Mender, Problem, names};
 use crate::text::Count;
 
 const NEEDS_RESTAMP: &str = "nothing explains the damage to this file; --restamp accepts what is left of it and stores a new checksum";
-static OF_CONTENTS: [&Rule; 4] =
-    [&rules::LBA_OUT_OF_RANGE, &rules::CROSS_LINK, &rules::BAD_SIZE, &rules::CHECKSUM_MISMATCH];
 
 impl Partition {
-    pub fn mend_next(&self, mender: &mut Mender<'_, '_>) {
+    pub(super) fn take_next_step(&self, mender: &mut Mender<'_, '_>) {
         mender.first_of(
             self,
             &[
@@ -190,7 +188,7 @@ impl Partition {
 
     /// Mends the first file that can be mended, since that changes which sectors are free.
     fn mend_file(&self, mender: &mut Mender<'_, '_>) {
-        let problems = mender.wanted(&self.problems, &OF_CONTENTS);
+        let problems = mender.wanted(&self.problems, rules::OF_CONTENTS);
         for file in &self.files {
             let own: Vec<&Problem> =
                 problems.iter().copied().filter(|problem| problem.entry == Some(file.id)).collect();
@@ -257,7 +255,7 @@ impl Partition {
         // Unowned data may be what another file has lost, so only blank sectors are taken.
         let blank = self
             .unowned()
-            .take(1 << 16)
+            .take(lost_found::SECTORS_SEEN)
             .filter(|&lba| geometry.sector(lba).end <= mender.leeway.own_bytes)
             .filter(|&lba| is_blank(&mender.image[geometry.sector(lba)]));
         let mut free = blank.take(POINTERS).collect::<Vec<Lba>>().into_iter();

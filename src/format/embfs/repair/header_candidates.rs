@@ -2,7 +2,7 @@
 
 use super::super::dialect::TableEnd;
 use super::super::layout::{Lba, Superblock};
-use super::super::read::Partition;
+use super::super::read::{File, Partition};
 use super::super::rules;
 use super::candidates::DAMAGED_DATA;
 use crate::fs::{Bits, Choice, Field, Hypothesis, ScanOptions, Scope, Severity, Suspect};
@@ -70,8 +70,7 @@ fn cost_of_errors(partition: &Partition) -> Bits {
         || partition.problems.iter().filter(|problem| problem.rule.severity == Severity::Error);
     let of_superblock =
         errors().filter(|problem| problem.entry.is_none() && problem.rule != &rules::INODE_COUNT);
-    let of_file = |file| {
-        let file: &super::super::read::File = file;
+    let of_file = |file: &File| {
         let has_error = errors().any(|problem| problem.entry == Some(file.id));
         (FAULT + UNUSUAL + (DAMAGED_DATA + FAULT).when(partition.is_confirmed(file)))
             .when(has_error)

@@ -16,7 +16,7 @@ use crate::repair::cost::UNUSUAL;
 use crate::tree::TreePath;
 
 /// The most unowned sectors to look at, and the most bytes of them to join.
-const SECTORS_SEEN: usize = 1 << 16;
+pub(super) const SECTORS_SEEN: usize = 1 << 16;
 const MOST_JOINED: usize = 16 << 20;
 const READABLE: u64 = 0o644;
 

@@ -59,8 +59,8 @@ impl Repairable for Partition {
             || self.files.is_empty() && !lost_found::deleted_inodes(self, bytes).is_empty()
     }
 
-    fn mend(&self, mender: &mut Mender<'_, '_>) {
-        self.mend_next(mender);
+    fn fall_back(&self, mender: &mut Mender<'_, '_>) {
+        self.take_next_step(mender);
     }
 
     fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile> {

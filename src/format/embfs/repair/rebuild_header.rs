@@ -1,9 +1,13 @@
 //! Finds the inode table in an image that has lost its superblock.
+//!
+//! Each possible start of a sector is tried in each layout. Where the bytes resemble inodes, the
+//! table is read with every sector size, and the checksums of its files say which reading is right.
 
 use std::cmp::Reverse;
 
 use super::super::dialect::{self, Checksum};
-use super::super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, POINTERS};
+use super::super::guess::resembles_table;
+use super::super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS};
 use super::super::read::Partition;
 use super::super::rules;
 use super::super::write::new_superblock;
@@ -17,7 +21,6 @@ const STEP: usize = 128;
 /// How far into an image the table is looked for, and how many places are read in full.
 const MAX_SEARCHED: usize = 256 << 20;
 const PLACES_TRIED: usize = 4096;
-const NEAR_THE_START: usize = 32 << 10;
 
 /// The table with the most files whose checksums hold.
 pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
@@ -70,29 +73,6 @@ pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<P
     );
     partition.problems.add(&rules::SUPERBLOCK_LOST, 0..layout.superblock_len, None, message);
     Some(partition)
-}
-
-/// Whether some inode of a table at `offset` has contents, and at most two that are in use are
-/// absurd. Near the start of the image, what took the superblock may have taken the first inodes too.
-pub(in super::super) fn resembles_table(bytes: &[u8], offset: usize, layout: &Layout) -> bool {
-    let (mut is_filled, mut absurd, mut may_be_lost) = (false, 0, offset < NEAR_THE_START);
-    for inode in
-        bytes[offset..].chunks_exact(layout.inode_len).take(INODES).filter(|inode| inode[0] != 0)
-    {
-        let count = usize::from(layout.short(&layout.size_phys, inode));
-        if count <= POINTERS {
-            let is_possible = |lba: &Lba| (1..MAX_SECTORS).contains(&lba.0);
-            is_filled = is_filled
-                || count > 0 && Inode::read(inode, layout, 0).sectors().iter().all(is_possible);
-            may_be_lost = false;
-        } else if !may_be_lost {
-            absurd += 1;
-            if absurd > 2 {
-                return false;
-            }
-        }
-    }
-    is_filled
 }
 
 /// The table at `geometry` under a new superblock, if any file bears it out.

@@ -11,7 +11,7 @@ use super::space::Space;
 use super::survey::Survey;
 use super::{directory_candidates, extent_candidates, header_candidates};
 use crate::fs::bytes::is_blank;
-use crate::fs::{Bits, EntryId, Evidence, Scope, Severity, Suspect};
+use crate::fs::{Bits, EntryId, Evidence, Field, Scope, Severity, Suspect};
 use crate::repair::content::texture::Texture;
 use crate::repair::cost::{self, FAULT, GONE, UNUSUAL};
 use crate::tree::Kind;
@@ -138,8 +138,9 @@ fn entry(survey: &Survey<'_>, id: EntryId, is_twin: bool) -> Suspect {
     }
     // A misdirected directory may seem to lie outside the file system, where nothing is ours.
     hypotheses.retain(|it| it.edits.iter().all(|(field, _)| field.range().end <= rom.bounds().end));
-    let is_directory =
-        |&(field, value): &(crate::fs::Field, u64)| field.name == layout::TYPE.name && value == 1;
+    let is_directory = |&(field, value): &(Field, u64)| {
+        field.name == layout::TYPE.name && value == u64::from(layout::type_of(Kind::Directory))
+    };
     let may_be_directory =
         rom.is_directory(id) || hypotheses.iter().any(|it| it.edits.iter().any(is_directory));
     // A writer may have let files overlap, against the ruling.

@@ -5,6 +5,7 @@
 //! At the stored address the walk may also take another length for a name near the point where it
 //! goes astray, or pass over one entry whose numbers are all overwritten.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::super::layout::{self, COUNT, DirSize, EXECUTABLE, Extent, RawEntry};
@@ -140,8 +141,7 @@ impl Proposer<'_> {
     /// those after which a name length may be wrong.
     fn walk(&self, room: &[u8], mut reading: Reading) -> (Vec<Reading>, Vec<Reading>) {
         let rom = self.survey.rom;
-        let (mut ends, mut turns, mut first_odd) =
-            (Vec::new(), std::collections::VecDeque::new(), None);
+        let (mut ends, mut turns, mut first_odd) = (Vec::new(), VecDeque::new(), None);
         let mut limits_passed = 0;
         while limits_passed < 2 && self.survey.evidence.effort.spend(8) {
             let limits = usize::from(self.has_count(&reading.table))
@@ -153,8 +153,8 @@ impl Proposer<'_> {
                 turns.pop_front();
             }
             let entry = RawEntry::read(&room[reading.table.range().end..], rom.style.order);
-            let Some((entry, oddities)) =
-                entry.map(|it| (it, self.oddities(&it))).filter(|it| it.1 < 2)
+            let Some((entry, impossible_numbers)) =
+                entry.map(|it| (it, self.impossible_numbers(&it))).filter(|it| it.1 < 2)
             else {
                 break;
             };
@@ -162,7 +162,7 @@ impl Proposer<'_> {
             if odd_name > Bits::ZERO {
                 first_odd.get_or_insert_with(|| reading.clone());
             }
-            reading.cost += FAULT * oddities + odd_name;
+            reading.cost += FAULT * impossible_numbers + odd_name;
             reading.table.len += entry.len();
             reading.table.entries += 1;
         }
@@ -170,7 +170,7 @@ impl Proposer<'_> {
     }
 
     /// How many of an entry's numbers cannot be right.
-    fn oddities(&self, entry: &RawEntry<'_>) -> usize {
+    fn impossible_numbers(&self, entry: &RawEntry<'_>) -> usize {
         let rom = self.survey.rom;
         let is_outside = entry.end() > (rom.image_len as u64).max(rom.header.size.into());
         let is_nameless = entry.stored_name.is_empty();
@@ -187,7 +187,7 @@ impl Proposer<'_> {
         let named = [&numbers[..layout::NAME_LEN.offset], b"\x01x"].concat();
         let is_wrecked = is_blank(numbers)
             || RawEntry::read(&named, rom.style.order).is_some_and(|it| {
-                self.oddities(&it) + usize::from(it.attributes > EXECUTABLE) >= 2
+                self.impossible_numbers(&it) + usize::from(it.attributes > EXECUTABLE) >= 2
             });
         self.survey.evidence.effort.spend(4 * layout::MAX_NAME);
         let longer = |len: usize| {

@@ -15,7 +15,7 @@ use crate::text::Count;
 use crate::tree::Kind;
 
 impl Rom {
-    pub fn mend_next(&self, mender: &mut Mender<'_, '_>) {
+    pub(super) fn take_next_step(&self, mender: &mut Mender<'_, '_>) {
         let unknown_version = !mender.wanted(&self.problems, &[&rules::BAD_VERSION]).is_empty();
         if unknown_version && !mender.leeway.force {
             let why = "an image of an unknown version is only repaired if all the rest is sound, or with --force";

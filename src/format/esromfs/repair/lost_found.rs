@@ -1,5 +1,6 @@
 //! Sorts the unowned bytes into room for a repair and data for /lost+found.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use foldhash::HashMap;
@@ -52,7 +53,7 @@ impl Strays {
         // The data that a damaged directory should hold is left for the search to give back to it.
         let mut is_deferred = false;
         if lost_track {
-            let mut covered = std::collections::BTreeMap::new();
+            let mut covered = BTreeMap::new();
             for subtree in
                 orphans::subtrees(bytes, rom.style.order, &without(&space.gaps, taken.clone()))
             {

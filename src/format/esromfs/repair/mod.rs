@@ -33,8 +33,8 @@ impl Repairable for Rom {
         Space::new(self, bytes).shows_loss(Vec::new())
     }
 
-    fn mend(&self, mender: &mut Mender<'_, '_>) {
-        self.mend_next(mender);
+    fn fall_back(&self, mender: &mut Mender<'_, '_>) {
+        self.take_next_step(mender);
     }
 
     fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile> {

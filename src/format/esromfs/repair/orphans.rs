@@ -1,4 +1,7 @@
 //! Finds directories in bytes that nothing owns.
+//!
+//! Every unowned byte is tried as the count that starts a directory, and is kept if that many sound
+//! entries follow. Those that no other points to are the tops of subtrees.
 
 use std::cmp::Reverse;
 use std::ops::Range;

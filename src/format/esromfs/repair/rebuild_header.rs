@@ -1,4 +1,8 @@
 //! Finds the tree in an image that has lost its header.
+//!
+//! The whole image is searched for directories that nothing points to, in each byte order. The
+//! largest few are read as the root, and the one with the most entries gets a new header, unless it
+//! could be chance.
 
 use super::super::layout::{
     self, DEFAULT_LABEL, DirSize, Extent, Header, MAX_FS_SIZE, MagicOrder, Style,

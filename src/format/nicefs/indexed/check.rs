@@ -3,11 +3,11 @@
 use std::fmt::{self, Display};
 use std::mem::discriminant;
 
-use super::super::layout::{self, Block, Slot};
-use super::super::read::{End, Owner};
-use super::super::rules;
 use super::layout::{FIRST, FIRST_STORAGE, NEXT_INDEX, NUMBER, Pointer};
 use super::read::Volume;
+use crate::format::nicefs::layout::{self, Block};
+use crate::format::nicefs::rules;
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::bytes::is_zero;
 use crate::fs::{EntryId, Field, Problems};
 use crate::text::Count;
@@ -20,10 +20,14 @@ impl Volume {
         let mut checker = Checker { volume: &self, bytes, problems };
         checker.superblock();
         self.owners().for_each(|owner| checker.chain_end(owner));
-        self.incomplete.iter().for_each(|&id| checker.needed_numbers(id));
-        self.overlong.iter().for_each(|&id| checker.later_numbers(id));
+        self.scheme.incomplete.iter().for_each(|&id| checker.needed_numbers(id));
+        self.scheme.overlong.iter().for_each(|&id| checker.later_numbers(id));
         checker.entries(boot);
-        checker.accounts();
+        self.check_accounts(&mut checker.problems, |problems| {
+            for leak in self.leaks(bytes) {
+                problems.add(&rules::LEAKED_BLOCK, self.geometry.sector(leak.first()), None, &leak);
+            }
+        });
         self.problems = checker.problems;
         self
     }
@@ -59,7 +63,7 @@ impl Volume {
             match owner {
                 _ if name == layout::FREE_LIST.name => f.write_str(name),
                 _ if name == FIRST_STORAGE.name => {
-                    write!(f, "{name} of {}", self.entries().describe(owner))
+                    write!(f, "{name} of {}", self.describe(owner))
                 }
                 Owner::FreeList => write!(f, "the link of free block {}", holder()),
                 _ if name == NEXT_INDEX.name => write!(f, "the link of index block {}", holder()),
@@ -98,7 +102,7 @@ impl Checker<'_> {
             let message = format_args!("nextFreeBlock is {next_free} in an image of {blocks}");
             self.problems.add(&rules::NEXT_FREE_OUT_OF_RANGE, place, None, message);
         }
-        volume.entries().check_root(&volume.superblock.root, &mut self.problems);
+        volume.check_root(&mut self.problems);
         let padding = geometry.superblock_padding(bytes.len());
         if !is_zero(padding.slice(bytes)) {
             let message = "the rest of sector 2 is not zero";
@@ -127,7 +131,7 @@ impl Checker<'_> {
 
     /// Reports a pointer that owns nothing, and that stands for `more` with the same fault.
     fn bad_pointer(&mut self, owner: Owner, field: Field, fault: End, more: usize) {
-        let (volume, entries) = (self.volume, self.volume.entries());
+        let volume = self.volume;
         let pointer = volume.describe_pointer(owner, field);
         let mut add = |rule, message: fmt::Arguments<'_>| {
             let others = fmt::from_fn(|f| match more {
@@ -156,12 +160,12 @@ impl Checker<'_> {
             }
             End::Shared(block) => match volume.owner(block).filter(|&other| other != owner) {
                 Some(other) => {
-                    let rule = entries.rule_for_sharing(owner, other);
-                    let (one, other) = (entries.describe(owner), entries.describe(other));
+                    let rule = volume.rule_for_sharing(owner, other);
+                    let (one, other) = (volume.describe(owner), volume.describe(other));
                     add(rule, format_args!("block {block} belongs to both {one} and {other}"));
                 }
                 None => {
-                    let owner = entries.describe(owner);
+                    let owner = volume.describe(owner);
                     add(&rules::CROSS_LINK, format_args!("{owner} uses block {block} twice"));
                 }
             },
@@ -255,45 +259,18 @@ impl Checker<'_> {
     }
 
     fn entries(&mut self, boot: bool) {
-        let (volume, entries, problems) = (self.volume, self.volume.entries(), &mut self.problems);
+        let (volume, problems) = (self.volume, &mut self.problems);
         for id in volume.catalog.ids().filter(|&id| volume.is_directory(id)) {
-            entries.check_names(id, problems);
+            volume.check_names(id, problems);
         }
-        let leads_to_a_leak = |offset| volume.is_leaked(Slot::read(self.bytes, offset).first());
-        entries.check_stale(&volume.stale, leads_to_a_leak, problems);
-        entries.check_reserved(&volume.superblock.root, &volume.untidy_entries, problems);
-        entries.check_sector_size(problems);
+        volume.check_stale(self.bytes, problems);
+        volume.check_reserved(problems);
+        volume.check_sector_size(problems);
         let place = FIRST_STORAGE.at(volume.geometry.root_slot()).range();
         let message = "index blocks list the blocks of each file (revision=indexed)";
         problems.add(&rules::DIALECT, place, None, message);
         if boot {
-            entries.check_bootable(problems);
-        }
-    }
-
-    /// Reserved and leaked blocks, and the count of active ones.
-    fn accounts(&mut self) {
-        let (volume, geometry) = (self.volume, self.volume.geometry);
-        if volume.reserved > 0 {
-            let (start, count) =
-                (geometry.sector(FIRST).start, Count(volume.reserved as u64, "block"));
-            let place = start..start + volume.reserved * geometry.sector_len;
-            let message = format_args!("{count} set aside from block 1 on");
-            self.problems.add(&rules::RESERVED_RUN, place, None, message);
-        }
-        // Where nextFreeBlock is wrong, nobody knows which blocks should have an owner.
-        if volume.limit != volume.superblock.next_free {
-            return;
-        }
-        for leak in volume.leaks(self.bytes) {
-            self.problems.add(&rules::LEAKED_BLOCK, geometry.sector(leak.first()), None, &leak);
-        }
-        let (active, used) = (volume.superblock.active, volume.used);
-        if active != used && active != used + volume.leaked_count() {
-            let place = geometry.superblock(layout::ACTIVE_COUNT).range();
-            let message =
-                format_args!("activeBlockCount is {active}, but {used} blocks are active");
-            self.problems.add(&rules::ACTIVE_COUNT, place, None, message);
+            volume.check_bootable(problems);
         }
     }
 }

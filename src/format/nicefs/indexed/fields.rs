@@ -1,14 +1,14 @@
 //! The field map.
 
-use super::super::layout::Block;
-use super::super::read::{End, Owner};
 use super::layout::{FIRST_STORAGE, NUMBER};
 use super::read::Volume;
+use crate::format::nicefs::layout::Block;
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::{Area, EntryId, Field, Map, Region, RegionKind};
 
 impl Volume {
     pub(super) fn field_map(&self, bytes: &[u8]) -> Map {
-        let mut map = self.entries().map(FIRST_STORAGE, bytes.len(), self.limit);
+        let mut map = self.map_entries(FIRST_STORAGE, bytes.len());
         map.fields
             .extend(Some(self.geometry.superblock_padding(bytes.len())).filter(|it| it.width > 0));
         self.catalog.ids().for_each(|id| self.map_storage(bytes, id, &mut map));
@@ -36,7 +36,7 @@ impl Volume {
     fn map_storage(&self, bytes: &[u8], id: EntryId, map: &mut Map) {
         let (owner, mut needed) = (Owner::Entry(id), self.needed(id));
         let kind = if self.is_directory(id) { RegionKind::Table } else { RegionKind::Data };
-        let may_have_spares = self.overlong.binary_search(&id).is_ok();
+        let may_have_spares = self.scheme.overlong.binary_search(&id).is_ok();
         for index in self.linked(bytes, owner) {
             map.regions.push(self.region(index, RegionKind::Index, Some(id)));
             let numbers = self.shapes(bytes).numbers(index).take(if may_have_spares {

@@ -1,12 +1,11 @@
 //! Where the `indexed` revision keeps what the others do not have.
 
-use super::super::layout::{Block, FIRST_BLOCK, Geometry, NEXT_BLOCK, SUPERBLOCK_LEN, Slot};
+use crate::format::nicefs::layout::{
+    Block, FIRST_BLOCK, Geometry, NEXT_BLOCK, SUPERBLOCK_LEN, Slot,
+};
 use crate::fs::Area::{Chain, Header};
 use crate::fs::Field;
 use crate::fs::FieldKind::{self, Reserved};
-
-/// The value of the dialect key `revision`.
-pub(in super::super) const REVISION: &str = "indexed";
 
 pub(super) const FIRST: Block = Block(1);
 pub(super) const FIRST_STORAGE: Field = Field { name: "firstStorage", ..FIRST_BLOCK };
@@ -23,7 +22,7 @@ pub(super) struct Pointer {
 }
 
 /// The bytes of an index block.
-pub(in super::super) fn index_block(
+pub(in crate::format::nicefs) fn index_block(
     geometry: Geometry,
     next: Block,
     numbers: impl Iterator<Item = Block>,
@@ -35,15 +34,6 @@ pub(in super::super) fn index_block(
 }
 
 impl Geometry {
-    pub(in super::super) fn numbers_per_index(self) -> usize {
-        self.sector_len / NUMBER.width - 1
-    }
-
-    /// The index blocks that it takes to list `count` data blocks.
-    pub(in super::super) fn indexes_for(self, count: usize) -> usize {
-        count.div_ceil(self.numbers_per_index())
-    }
-
     /// The data blocks that a file or a directory of this size needs.
     pub(super) fn needed(self, is_directory: bool, size: u32) -> usize {
         match is_directory {

@@ -9,10 +9,10 @@ use std::fmt;
 
 use foldhash::HashSet;
 
-use super::super::layout::{Block, Slot};
-use super::super::read::Owner;
 use super::read::Volume;
 use super::shapes::Shapes;
+use crate::format::nicefs::layout::{Block, Slot};
+use crate::format::nicefs::volume::Owner;
 use crate::fs::bytes::is_blank;
 use crate::text::Count;
 

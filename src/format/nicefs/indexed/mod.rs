@@ -1,7 +1,4 @@
 //! The `indexed` revision. An entry points to a chain of index blocks, which list its data blocks.
-//!
-//! The superblock, the entries, the free list, the operations and most of `mkfs` are those of the
-//! older revisions, one level up.
 
 mod check;
 mod fields;
@@ -14,12 +11,12 @@ mod store;
 
 use std::ops::Range;
 
-pub(super) use self::layout::{REVISION, index_block};
-pub(super) use self::read::Volume;
+pub(super) use self::layout::index_block;
+pub(super) use self::read::{Indexes, Volume};
 pub(super) use self::repair::{carve, rebuild};
 pub(super) use self::shapes::Shapes;
-use super::layout::{FIXED_SECTORS, SECTOR_SIZE};
-use super::read::Record;
+use super::layout::{INDEXED, REVISION, SECTOR_SIZE};
+use super::volume::Record;
 use crate::dialect::Dialect;
 use crate::fs::bytes::first_bytes;
 use crate::fs::{Catalog, EditError, EntryId, Map, Problems, Scan, Usage};
@@ -29,7 +26,7 @@ use crate::tree::Operation;
 impl Scan for Volume {
     fn dialect(&self) -> Dialect {
         let dialect = Dialect::new().with(SECTOR_SIZE.key, self.geometry.sector_len);
-        dialect.with(super::layout::REVISION.key, REVISION)
+        dialect.with(REVISION.key, INDEXED)
     }
 
     #[cfg(feature = "toolkit")]
@@ -38,14 +35,7 @@ impl Scan for Volume {
     }
 
     fn usage(&self) -> Usage {
-        Usage {
-            unit: "block",
-            unit_bytes: self.geometry.sector_len,
-            first_unit: 1,
-            unnumbered: FIXED_SECTORS as u64,
-            used: (FIXED_SECTORS + self.used) as u64,
-            total: (FIXED_SECTORS + self.image_end.index()) as u64 - 1,
-        }
+        self.sector_usage()
     }
 
     fn catalog(&self) -> &Catalog {

@@ -4,16 +4,13 @@
 //! directories, then the index blocks that files need, their data blocks, the free list, and last
 //! whatever is spare. A wrong pointer then seldom hides a right one.
 
-use super::super::entries::{self, Entries};
-use super::super::layout::{self, Block, Geometry, Slot, Superblock};
-use super::super::read::{Chain, End, Owner, Record};
 use super::layout::{FIRST, FIRST_STORAGE, NEXT_INDEX, Pointer};
 use super::shapes::Shapes;
+use crate::format::nicefs::entries;
+use crate::format::nicefs::layout::{self, Block, Geometry, Slot, Superblock};
+use crate::format::nicefs::volume::{self, End, Owner, Ownership};
 use crate::fs::bytes::is_zero;
-use crate::fs::{Catalog, EntryId, Field, LOST_AND_FOUND, Problems, ScanOptions, Unreadable};
-use crate::limits::Limits;
-use crate::patch::Write;
-use crate::tree::Kind;
+use crate::fs::{EntryId, Field, ScanOptions, Unreadable};
 
 /// Who has a block, and by which pointer.
 #[derive(Clone, Copy, Debug)]
@@ -25,37 +22,41 @@ pub(super) struct Claim {
     pub is_linked: bool,
 }
 
-/// An indexed volume as one pass found it.
-pub(in super::super) struct Volume {
-    pub geometry: Geometry,
-    pub superblock: Superblock,
-    /// The first block that the image does not have.
-    pub image_end: Block,
-    /// The first block that no pointer may name.
-    pub limit: Block,
-    pub catalog: Catalog,
-    /// By entry. Each chain is that of the index blocks.
-    pub records: Vec<Record>,
-    pub free: Chain,
-    /// By block, below `limit`.
+pub(in crate::format::nicefs) type Volume = volume::Volume<Indexes>;
+
+#[derive(Default)]
+pub(in crate::format::nicefs) struct Indexes {
+    /// By block, below the volume's limit.
     claims: Vec<Option<Claim>>,
-    /// The blocks of files and directories.
-    pub used: usize,
     /// The entries that do not own all the data blocks that they need, in order.
-    pub incomplete: Vec<EntryId>,
+    pub(super) incomplete: Vec<EntryId>,
     /// The entries with numbers past those that they need, in order.
-    pub overlong: Vec<EntryId>,
+    pub(super) overlong: Vec<EntryId>,
     /// Those of these numbers that own a spare block, in order of offset.
     pub(super) spares: Vec<Pointer>,
-    /// Entries whose reserved bytes are not zero.
-    pub untidy_entries: Vec<EntryId>,
-    /// Named slots past the size of their directory, by directory.
-    pub stale: Vec<(EntryId, usize)>,
-    /// How many blocks from 1 on are set aside.
-    pub reserved: usize,
-    pub problems: Problems,
-    /// What would restore a lost superblock.
-    pub restoration: Option<Write>,
+}
+
+impl Ownership for Indexes {
+    const FIRST: Block = FIRST;
+
+    fn owner(&self, block: Block) -> Option<Owner> {
+        self.claims.get(block.index())?.map(|claim| claim.owner)
+    }
+
+    fn read_directory(volume: &mut Volume, bytes: &[u8], id: EntryId) {
+        volume.read_directory(bytes, id);
+    }
+
+    fn claim_files(volume: &mut Volume, bytes: &[u8], start: usize) {
+        let files: Vec<EntryId> =
+            volume.catalog.ids().skip(start).filter(|&id| !volume.is_directory(id)).collect();
+        files.iter().for_each(|&id| volume.claim_needed_indexes(bytes, id));
+        for id in files {
+            let numbers = volume.numbers(bytes, id).take(volume.needed(id));
+            let owned = numbers.filter(|&it| volume.claim(Owner::Entry(id), it, false)).count();
+            volume.scheme.incomplete.extend((owned < volume.needed(id)).then_some(id));
+        }
+    }
 }
 
 impl Volume {
@@ -66,30 +67,9 @@ impl Volume {
         superblock: Superblock,
         options: &ScanOptions,
     ) -> Result<Self, Unreadable> {
-        let image_end = geometry.end(bytes.len());
-        let in_range = (FIRST..=image_end).contains(&superblock.next_free);
-        let limit = if in_range { superblock.next_free } else { image_end.max(FIRST) };
-        let mut volume = Self {
-            geometry,
-            superblock,
-            image_end,
-            limit,
-            catalog: Catalog::new(),
-            records: Vec::with_capacity(Catalog::FEW + 1),
-            free: Chain { first: superblock.free_list, ..Chain::default() },
-            claims: vec![None; limit.index()],
-            used: 0,
-            incomplete: Vec::new(),
-            overlong: Vec::new(),
-            spares: Vec::new(),
-            untidy_entries: Vec::new(),
-            stale: Vec::new(),
-            reserved: 0,
-            problems: Problems::new(options.limits.findings_per_rule),
-            restoration: None,
-        };
-        volume.records.push(Record::new(geometry.root_slot(), &superblock.root));
-        volume.read_tree(bytes, &options.limits)?;
+        let unclaimed =
+            |limit: Block| Indexes { claims: vec![None; limit.index()], ..Indexes::default() };
+        let mut volume = Self::walk(bytes, geometry, superblock, options, unclaimed)?;
         volume.claim_chain(bytes, Owner::FreeList, usize::MAX);
         for id in volume.catalog.ids() {
             volume.claim_chain(bytes, Owner::Entry(id), usize::MAX);
@@ -97,58 +77,13 @@ impl Volume {
         for id in volume.catalog.ids() {
             volume.claim_spare_data(bytes, id);
         }
-        volume.incomplete.sort_unstable();
-        volume.spares.sort_unstable_by_key(|number| number.offset);
+        volume.scheme.incomplete.sort_unstable();
+        volume.scheme.spares.sort_unstable_by_key(|number| number.offset);
         volume.stale.sort_by_key(|&(directory, _)| directory);
         Ok(volume)
     }
 
-    /// /lost+found goes last, so that nothing in it takes a block from the live tree.
-    fn read_tree(&mut self, bytes: &[u8], limits: &Limits) -> Result<(), Unreadable> {
-        self.read_directory(bytes, EntryId::ROOT, limits)?;
-        let lost =
-            self.catalog.child(EntryId::ROOT, LOST_AND_FOUND).filter(|&id| self.is_directory(id));
-        self.read_entries_from(bytes, 1, lost, limits)?;
-        if let Some(lost) = lost {
-            let start = self.catalog.len();
-            self.read_directory(bytes, lost, limits)?;
-            self.read_entries_from(bytes, start, None, limits)?;
-        }
-        Ok(())
-    }
-
-    fn read_entries_from(
-        &mut self,
-        bytes: &[u8],
-        start: usize,
-        except: Option<EntryId>,
-        limits: &Limits,
-    ) -> Result<(), Unreadable> {
-        let mut index = start;
-        while let Some(id) = self.catalog.id(index) {
-            match self.is_directory(id) {
-                true if Some(id) != except => self.read_directory(bytes, id, limits)?,
-                _ => {}
-            }
-            index += 1;
-        }
-        let files: Vec<EntryId> =
-            self.catalog.ids().skip(start).filter(|&id| !self.is_directory(id)).collect();
-        files.iter().for_each(|&id| self.claim_needed_indexes(bytes, id));
-        for id in files {
-            let numbers = self.numbers(bytes, id).take(self.needed(id));
-            let owned = numbers.filter(|&it| self.claim(Owner::Entry(id), it, false)).count();
-            self.incomplete.extend((owned < self.needed(id)).then_some(id));
-        }
-        Ok(())
-    }
-
-    fn read_directory(
-        &mut self,
-        bytes: &[u8],
-        id: EntryId,
-        limits: &Limits,
-    ) -> Result<(), Unreadable> {
+    fn read_directory(&mut self, bytes: &[u8], id: EntryId) {
         self.claim_needed_indexes(bytes, id);
         let (shapes, mut owned) = (self.shapes(bytes), 0);
         let sizes_left = (1..=self.record(id).size as usize).rev();
@@ -163,8 +98,7 @@ impl Volume {
                 self.read_slots(bytes, id, number.target, left);
             }
         }
-        self.incomplete.extend((owned < self.needed(id)).then_some(id));
-        self.catalog.check_depth(id, limits)
+        self.scheme.incomplete.extend((owned < self.needed(id)).then_some(id));
     }
 
     /// Reads a block of `directory`, of which the first `counted` slots are within its size.
@@ -174,9 +108,7 @@ impl Volume {
             if slot.is_named() && place >= counted {
                 self.stale.push((directory, offset));
             } else if slot.is_named() {
-                let id = entries::push(&mut self.catalog, directory, &slot);
-                self.records.push(Record::new(offset, &slot));
-                self.untidy_entries.extend((!slot.reserved_is_zero()).then_some(id));
+                self.add_entry(directory, offset, &slot);
             }
         }
     }
@@ -215,7 +147,7 @@ impl Volume {
         if !indexes.any(has_more) {
             return;
         }
-        self.overlong.push(id);
+        self.scheme.overlong.push(id);
         let most = match self.is_directory(id) {
             true => usize::MAX,
             false => self.geometry.ends_with_a_block(self.record(id).size).into(),
@@ -223,7 +155,7 @@ impl Volume {
         let later = self.numbers(bytes, id).skip(needed).take(most);
         for number in later.take_while(|number| !number.target.is_null()) {
             if self.claim(Owner::Entry(id), number, false) {
-                self.spares.push(number);
+                self.scheme.spares.push(number);
                 if self.is_directory(id) {
                     self.read_slots(bytes, id, number.target, 0);
                 }
@@ -237,7 +169,7 @@ impl Volume {
         let is_open = self.is_unowned(pointer.target);
         if is_open {
             let claim = Claim { owner, pointer: pointer.offset as u32, is_linked };
-            self.claims[pointer.target.index()] = Some(claim);
+            self.scheme.claims[pointer.target.index()] = Some(claim);
             self.used += usize::from(owner != Owner::FreeList);
         }
         is_open
@@ -257,24 +189,8 @@ impl Volume {
         Shapes { bytes, geometry: self.geometry, limit: self.limit }
     }
 
-    pub fn entries(&self) -> Entries<'_> {
-        Entries { geometry: self.geometry, catalog: &self.catalog, records: &self.records }
-    }
-
-    pub fn is_legal(&self, block: Block) -> bool {
-        (FIRST..self.limit).contains(&block)
-    }
-
-    pub fn legal_blocks(&self) -> impl DoubleEndedIterator<Item = Block> + Clone + use<> {
-        (FIRST.0..self.limit.0).map(Block)
-    }
-
     pub(super) fn claim_on(&self, block: Block) -> Option<Claim> {
-        *self.claims.get(block.index())?
-    }
-
-    pub fn owner(&self, block: Block) -> Option<Owner> {
-        self.claim_on(block).map(|claim| claim.owner)
+        *self.scheme.claims.get(block.index())?
     }
 
     /// Whether it is this very pointer that owns the block which it names.
@@ -288,43 +204,9 @@ impl Volume {
         self.claim_on(block).is_some_and(|claim| place.contains(&(claim.pointer as usize)))
     }
 
-    pub fn is_unowned(&self, block: Block) -> bool {
-        self.is_legal(block) && self.claims[block.index()].is_none()
-    }
-
-    pub fn is_leaked(&self, block: Block) -> bool {
-        self.is_unowned(block) && block.index() > self.reserved
-    }
-
-    pub fn unowned_count(&self) -> usize {
-        self.limit.index() - 1 - self.used - usize::from(self.free.len)
-    }
-
-    pub fn leaked_count(&self) -> usize {
-        self.unowned_count() - self.reserved
-    }
-
-    /// Whether activeBlockCount says that no unowned block was in use.
-    pub fn count_agrees(&self) -> bool {
-        self.superblock.active == self.used
-    }
-
-    /// The first block above all that have an owner.
-    pub fn top(&self) -> Block {
-        self.legal_blocks().rfind(|&block| !self.is_unowned(block)).map_or(FIRST, Block::after)
-    }
-
     /// Whether the volume says that it has `block`, and the image does not.
     pub fn is_cut_off(&self, block: Block) -> bool {
         (self.limit..self.superblock.next_free).contains(&block)
-    }
-
-    pub fn record(&self, id: EntryId) -> &Record {
-        &self.records[id.index()]
-    }
-
-    pub fn is_directory(&self, id: EntryId) -> bool {
-        self.catalog[id].kind == Kind::Directory
     }
 
     /// How many data blocks the size of `id` needs.
@@ -334,15 +216,7 @@ impl Volume {
 
     /// Whether `id` owns all that it needs, and its index chain ends properly.
     pub fn is_sound(&self, id: EntryId) -> bool {
-        self.record(id).chain.end == End::Null && self.incomplete.binary_search(&id).is_err()
-    }
-
-    pub fn chain(&self, owner: Owner) -> Chain {
-        owner.entry().map_or(self.free, |id| self.record(id).chain)
-    }
-
-    pub fn owners(&self) -> impl Iterator<Item = Owner> + use<> {
-        self.catalog.ids().map(Owner::Entry).chain([Owner::FreeList])
+        self.record(id).chain.end == End::Null && self.scheme.incomplete.binary_search(&id).is_err()
     }
 
     /// The index blocks of an entry, or the free blocks.
@@ -393,9 +267,5 @@ impl Volume {
     /// The link at which the walk along `owner`'s chain stopped.
     pub fn last_link(&self, owner: Owner) -> Field {
         self.link_after(owner, self.chain(owner).last)
-    }
-
-    pub fn size_field(&self, id: EntryId) -> Field {
-        layout::SIZE.at(self.record(id).offset).of(id)
     }
 }

@@ -3,13 +3,13 @@
 //! A block does not say what it is. But an index block has a shape that data seldom has, a few legal
 //! numbers and then zeros, and an entry is borne out if its index block lists just what its size needs.
 
-use super::super::layout::{Block, Geometry, Slot};
 use super::layout::{FIRST, NEXT_INDEX, NUMBER, Pointer};
+use crate::format::nicefs::layout::{Block, Geometry, Slot};
 use crate::fs::bytes::is_zero;
 use crate::fs::names;
 
 #[derive(Clone, Copy)]
-pub(in super::super) struct Shapes<'a> {
+pub(in crate::format::nicefs) struct Shapes<'a> {
     pub bytes: &'a [u8],
     pub geometry: Geometry,
     /// The first block that no pointer may name. The image has all below it.

@@ -1,29 +1,16 @@
 //! Changes the index blocks of an entry, for edits and repairs.
 
-use super::super::layout::{Block, MAX_SIZE};
-use super::super::store::{Linkage, Store};
 use super::layout::{FIRST_STORAGE, Pointer, index_block};
-use super::read::Volume;
+use super::read::{Indexes, Volume};
 use super::shapes::Shapes;
+use crate::format::nicefs::layout::{Block, MAX_SIZE, NEXT_FREE};
+use crate::format::nicefs::store::{Linkage, Store};
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::EditError;
-use crate::patch::Workspace;
 
-/// Whether a number owns a spare block depends on the whole volume, so the scan says which do. That
-/// stays true through any edits: they make no spare blocks, and clear each number that they free.
-#[derive(Clone, Copy)]
-pub(super) struct Indexed<'v> {
-    spares: &'v [Pointer],
-}
+pub(super) type IndexedStore<'a, 'w> = Store<'a, 'w, Indexes>;
 
-pub(super) type IndexedStore<'a, 'w, 'v> = Store<'a, 'w, Indexed<'v>>;
-
-impl Volume {
-    pub(super) fn store<'a, 'w>(&self, image: &'a mut Workspace<'w>) -> IndexedStore<'a, 'w, '_> {
-        Store { image, geometry: self.geometry, revision: Indexed { spares: &self.spares } }
-    }
-}
-
-impl IndexedStore<'_, '_, '_> {
+impl IndexedStore<'_, '_> {
     fn shapes(&self) -> Shapes<'_> {
         Shapes {
             bytes: self.image,
@@ -57,8 +44,15 @@ impl IndexedStore<'_, '_, '_> {
     }
 }
 
-impl Linkage for Indexed<'_> {
-    fn directory_size(self, entries: usize) -> u32 {
+impl Linkage for Indexes {
+    fn can_allocate(volume: &Volume, bytes: &[u8]) -> bool {
+        let next_free = Block::read(volume.geometry.superblock(NEXT_FREE), bytes);
+        let list_ends = volume.free.end == End::Null
+            || Block::read(volume.last_link(Owner::FreeList), bytes).is_null();
+        list_ends && (volume.top()..=volume.geometry.end(bytes.len())).contains(&next_free)
+    }
+
+    fn directory_size(&self, entries: usize) -> u32 {
         entries.min(MAX_SIZE as usize) as u32
     }
 
@@ -75,7 +69,9 @@ impl Linkage for Indexed<'_> {
         offset: usize,
         len: usize,
     ) -> Result<Vec<Block>, EditError> {
-        let (entry, geometry, spares) = (store.slot(offset), store.geometry, store.revision.spares);
+        // Whether a number owns a spare block depends on the whole volume, so the scan says which do.
+        // That stays true through any edits: they make no spare blocks, and clear each number that they free.
+        let (entry, geometry, spares) = (store.slot(offset), store.geometry, &store.scheme.spares);
         let mut index: Vec<Block> = store.shapes().follow(entry.first()).collect();
         let mut numbers = store.shapes().list(entry.first());
         let needed = numbers.by_ref().take(geometry.needed_by(&entry));

@@ -1,245 +1,269 @@
-//! Finds a home for leaked blocks: the free list if they are blank, and /lost+found otherwise.
+//! Finds a home for leaked blocks: the free list, or an entry in /lost+found.
 
-use super::super::layout::{self, Block, DIRECTORY, FIXED_SECTORS, MAX_SIZE, PERMISSIONS, Slot};
-use super::super::leaks::{Holds, Leak};
-use super::super::read::{End, Volume};
+use std::ops::Range;
+
+use super::super::layout::{self, Block, MAX_SIZE, Slot};
 use super::super::rules;
-use super::super::store::Store;
+use super::super::store::{Linkage, Store};
+use super::super::volume::Volume;
 use crate::fs::names::Namer;
 use crate::fs::{EditError, EntryId, Grade, LOST_AND_FOUND, Mender, Problem, Touched};
 use crate::repair::content::join::Appraisal;
-use crate::text::Count;
 use crate::tree::TreePath;
 
 const READ_WRITE: u8 = 3;
 
-/// Where what is found goes.
-enum Home {
-    Existing(EntryId),
-    New(Vec<u8>),
+/// What a scheme does with the blocks that it has lost.
+pub(in crate::format::nicefs) trait Adoption: Linkage {
+    /// Leaked blocks that belong together.
+    type Leak;
+
+    /// One for each problem about a leak, in the same order.
+    fn leaks(volume: &Volume<Self>, bytes: &[u8]) -> Vec<Self::Leak>;
+
+    fn blocks_in(leak: &Self::Leak) -> usize;
+
+    /// Whether entries can be added to `directory`.
+    fn can_extend(volume: &Volume<Self>, directory: EntryId) -> bool;
+
+    /// The entries that `leak` is to get.
+    fn foundlings(
+        volume: &Volume<Self>,
+        mender: &Mender<'_, '_>,
+        leak: &Self::Leak,
+        namer: &mut Namer,
+        may_guess_size: bool,
+    ) -> Vec<Foundling>;
+
+    /// Makes the new entry at `offset` the proper owner of the blocks of `foundling`.
+    fn attach(
+        store: &mut Store<'_, '_, Self>,
+        offset: usize,
+        foundling: &Foundling,
+    ) -> Result<(), EditError>;
 }
 
-/// An entry for a lost chain.
-struct Foundling {
+/// An entry for something lost.
+pub(in crate::format::nicefs) struct Foundling {
     slot: Slot,
-    last: Block,
+    /// The block in which its chain, or that of its index blocks, has to end. Null if it has none.
+    pub last_linked: Block,
+    pub data: Vec<Block>,
     /// If its size is a guess: an entry for a copy that keeps every byte, and those bytes.
     whole: Option<(Slot, Vec<u8>)>,
 }
 
-impl Volume {
+/// The blocks of something lost.
+pub(in crate::format::nicefs) struct Remains<'a> {
+    /// Its chain, or that of its index blocks.
+    pub linked: &'a [Block],
+    pub data: &'a [Block],
+}
+
+impl Remains<'_> {
+    fn first(&self) -> Block {
+        self.linked.first().copied().unwrap_or_default()
+    }
+
+    /// The block after which it is named.
+    fn number(&self) -> Block {
+        self.linked.iter().chain(self.data).copied().next().unwrap_or_default()
+    }
+
+    fn with_entry(&self, slot: Slot, whole: Option<(Slot, Vec<u8>)>) -> Foundling {
+        let last_linked = self.linked.last().copied().unwrap_or_default();
+        Foundling { slot, last_linked, data: self.data.to_vec(), whole }
+    }
+
+    pub fn as_directory(&self, namer: &mut Namer, size: u32) -> Foundling {
+        let name = namer.fresh(format!("#{}", self.number()).as_bytes(), layout::NAME.width);
+        self.with_entry(Slot::directory(&name, size, self.first()), None)
+    }
+
+    /// A file of the size that its contents show, or else of all its blocks.
+    pub fn as_file<S: Linkage>(
+        &self,
+        volume: &Volume<S>,
+        mender: &Mender<'_, '_>,
+        namer: &mut Namer,
+        may_guess_size: bool,
+    ) -> Foundling {
+        let own = self.data.iter().take_while(|&&block| volume.is_unowned(block));
+        let payloads: Vec<Range<usize>> =
+            own.map(|&block| volume.geometry.payload(block)).collect();
+        let appraisal = Appraisal::of(mender.contents, mender.image, &payloads);
+        let held = self.data.len() * volume.geometry.payload_len();
+        let is_whole = payloads.len() == self.data.len() && held <= MAX_SIZE as usize;
+        let is_guess = is_whole && !appraisal.is_sure && may_guess_size;
+        let size = if is_whole && appraisal.is_sure || is_guess {
+            appraisal.size
+        } else {
+            held.min(MAX_SIZE as usize)
+        };
+        let mut file = |name: &str, size: usize, first: Block| {
+            Slot::new(
+                &namer.fresh(name.as_bytes(), layout::NAME.width),
+                READ_WRITE,
+                size as u32,
+                first,
+            )
+        };
+        let [name, copy] = appraisal.names(self.number());
+        let contents =
+            || payloads.iter().flat_map(|it| &mender.image[it.clone()]).copied().collect();
+        let slot = file(&name, size, self.first());
+        self.with_entry(slot, is_guess.then(|| (file(&copy, 0, Block::NULL), contents())))
+    }
+}
+
+impl<S: Adoption> Volume<S> {
     /// The leaks that are to be repaired, each with its problem.
-    fn wanted_leaks(
+    pub fn wanted_leaks(
         &self,
         mender: &Mender<'_, '_>,
-        wanted: impl Fn(&Leak) -> bool,
-    ) -> Vec<(&Problem, Leak)> {
+        wanted: impl Fn(&S::Leak) -> bool,
+    ) -> Vec<(&Problem, S::Leak)> {
         let problems = mender.wanted(&self.problems, &[&rules::LEAKED_BLOCK]);
-        let leaks = if problems.is_empty() { Vec::new() } else { self.leaks(mender.image) };
+        let leaks = if problems.is_empty() { Vec::new() } else { S::leaks(self, mender.image) };
         problems.into_iter().zip(leaks).filter(|(_, leak)| wanted(leak)).collect()
     }
 
-    /// A chain of zeros that is counted as active was a file of zeros.
-    fn is_disposable(&self, leak: &Leak) -> bool {
-        leak.holds == Holds::Nothing
-            || leak.holds == Holds::Zeros && self.superblock.active <= FIXED_SECTORS + self.used
+    /// Puts `blocks` on the free list, and takes them off the number that are `leaked`. They come off
+    /// activeBlockCount too, as far as the rest of the leaks cannot account for that.
+    pub fn free_blocks(
+        &self,
+        mender: &mut Mender<'_, '_>,
+        blocks: &[Block],
+        leaked: &mut usize,
+    ) -> Result<(), &'static str> {
+        self.with_room(mender, 0, |store| {
+            blocks.iter().rev().for_each(|&block| store.push_free(block));
+            Ok(())
+        })?;
+        *leaked -= blocks.len();
+        let count = self.geometry.superblock(layout::ACTIVE_COUNT);
+        let stored = count.get(mender.image) as usize;
+        let counted = stored.saturating_sub(self.active() + *leaked).min(blocks.len());
+        count.store(mender.image, (stored - counted) as u64);
+        Ok(())
     }
 
-    pub fn free_blank_leaks(&self, mender: &mut Mender<'_, '_>) {
-        let leaks = self.wanted_leaks(mender, |leak| self.is_disposable(leak));
-        // A blank block that was in use may have been wiped.
+    /// How sure it is that `blocks` held nothing. A blank one that was in use may have been wiped.
+    pub fn grade_of_freeing<'b>(
+        &self,
+        mender: &Mender<'_, '_>,
+        blocks: impl IntoIterator<Item = &'b Block>,
+    ) -> Grade {
         let is_unknown = |&block: &Block| mender.unknown.touches(self.geometry.sector(block));
-        let grade = match self.superblock.active <= FIXED_SECTORS + self.used {
-            _ if leaks.iter().flat_map(|(_, leak)| &leak.chain).any(is_unknown) => Grade::Lossy,
+        match self.superblock.active <= self.active() {
+            _ if blocks.into_iter().any(is_unknown) => Grade::Lossy,
             true => Grade::Exact,
             false => Grade::Inferred,
-        };
-        self.free(mender, leaks, grade);
-    }
-
-    fn free(&self, mender: &mut Mender<'_, '_>, leaks: Vec<(&Problem, Leak)>, grade: Grade) {
-        let mut leaked = self.unowned_count() - self.reserved;
-        for (problem, leak) in leaks {
-            let freed = self.with_room(mender, 0, |store| {
-                leak.chain.iter().rev().for_each(|&block| store.push_free(block));
-                Ok(())
-            });
-            if let Err(why) = freed {
-                return mender.give_up(problem, why);
-            }
-            leaked -= leak.blocks;
-            let count = self.geometry.superblock(layout::ACTIVE_COUNT);
-            let counted = (count.get(mender.image) as usize)
-                .saturating_sub(FIXED_SECTORS + self.used + leaked)
-                .min(leak.blocks);
-            count.store(mender.image, count.get(mender.image) - counted as u64);
-            mender.record(
-                problem,
-                grade,
-                format_args!("put {} on the free list", Count(leak.blocks as u64, "blank block")),
-            );
         }
     }
 
-    /// Directories go first, so that the faults inside them can be explained before the loose
-    /// chains are taken for files.
-    pub fn adopt_directories(&self, mender: &mut Mender<'_, '_>) {
-        self.adopt(
-            mender,
-            self.wanted_leaks(mender, |leak| matches!(leak.holds, Holds::Entries(_))),
-        );
-    }
-
-    pub fn adopt_files(&self, mender: &mut Mender<'_, '_>) {
-        self.adopt(
-            mender,
-            self.wanted_leaks(mender, |leak| matches!(leak.holds, Holds::Data | Holds::Zeros)),
-        );
-        if mender.steps.is_empty() {
-            // Zeros are not worth keeping at the price of the room that data needs.
-            self.free(
-                mender,
-                self.wanted_leaks(mender, |leak| leak.holds == Holds::Zeros),
-                Grade::Lossy,
-            );
-        }
-    }
-
-    fn adopt(&self, mender: &mut Mender<'_, '_>, leaks: Vec<(&Problem, Leak)>) {
+    /// Gives the `wanted` leaks entries in /lost+found.
+    pub fn adopt(&self, mender: &mut Mender<'_, '_>, wanted: impl Fn(&S::Leak) -> bool) {
+        let leaks = self.wanted_leaks(mender, wanted);
         if leaks.is_empty() {
             return;
         }
         // Without room for the copies, files keep all their blocks.
         let result = self
-            .adopt_into(mender, &leaks, true)
-            .or_else(|_| self.adopt_into(mender, &leaks, false));
+            .try_to_adopt(mender, &leaks, true)
+            .or_else(|_| self.try_to_adopt(mender, &leaks, false));
         if let Err(why) = result {
             leaks.iter().for_each(|(problem, _)| mender.give_up(problem, why));
         }
     }
 
-    fn home(&self) -> Home {
-        let usable =
-            |&id: &EntryId| self.is_directory(id) && self.record(id).chain.end == End::Null;
-        let existing = self
-            .catalog
-            .children(EntryId::ROOT)
-            .filter(|&id| self.catalog.name(id).starts_with(LOST_AND_FOUND))
-            .find(usable);
-        existing.map_or_else(
-            || {
-                Home::New(
-                    Namer::of(&self.catalog, EntryId::ROOT)
-                        .fresh(LOST_AND_FOUND, layout::NAME.width),
-                )
-            },
-            Home::Existing,
-        )
-    }
-
-    fn adopt_into(
+    fn try_to_adopt(
         &self,
         mender: &mut Mender<'_, '_>,
-        leaks: &[(&Problem, Leak)],
+        leaks: &[(&Problem, S::Leak)],
         may_guess_sizes: bool,
     ) -> Result<(), &'static str> {
-        if self.record(EntryId::ROOT).chain.end != End::Null {
+        if !S::can_extend(self, EntryId::ROOT) {
             return Err("the repair needs a sound root directory");
         }
-        let home = self.home();
-        let (directory, mut namer) = match &home {
-            Home::Existing(id) => (self.catalog.path(*id), Namer::of(&self.catalog, *id)),
-            Home::New(name) => (TreePath::root().join(name), Namer::default()),
+        let is_home = |&id: &EntryId| {
+            self.catalog.name(id).starts_with(LOST_AND_FOUND)
+                && self.is_directory(id)
+                && S::can_extend(self, id)
         };
-        let found: Vec<Vec<Foundling>> = leaks
-            .iter()
-            .map(|(_, leak)| self.entries_for(mender, leak, &mut namer, may_guess_sizes))
-            .collect();
-        let all = || found.iter().flatten();
-        let copies = || all().filter_map(|it| it.whole.as_ref());
-        let copied: usize =
-            copies().map(|(_, data)| data.len() / self.geometry.payload_len()).sum();
-        let blocks =
-            (all().count() + copies().count()).div_ceil(self.geometry.slots_per_block()) + 1;
-        self.with_room(mender, blocks + copied, |store| {
-            all().for_each(|it| store.point(self.geometry.next_pointer(it.last), Block::NULL));
+        let home = self.catalog.children(EntryId::ROOT).find(is_home);
+        let new_name =
+            || Namer::of(&self.catalog, EntryId::ROOT).fresh(LOST_AND_FOUND, layout::NAME.width);
+        let directory =
+            home.map_or_else(|| TreePath::root().join(&new_name()), |id| self.catalog.path(id));
+        let mut namer = home.map_or_else(Namer::default, |id| Namer::of(&self.catalog, id));
+        let foundlings =
+            |(_, leak): &(_, _)| S::foundlings(self, mender, leak, &mut namer, may_guess_sizes);
+        let by_leak: Vec<Vec<Foundling>> = leaks.iter().map(foundlings).collect();
+
+        let all: Vec<&Foundling> = by_leak.iter().flatten().collect();
+        self.with_room(mender, self.room_for(&all), |store| {
             if self.count_agrees() {
-                store.count_active(leaks.iter().map(|(_, leak)| leak.blocks as i64).sum());
+                store.count_active(leaks.iter().map(|(_, leak)| S::blocks_in(leak) as i64).sum());
             }
-            let offset = self.open(store, &home)?;
-            let slots = || all().map(|it| it.slot).chain(copies().map(|&(slot, _)| slot));
-            let places = store.change_entries(offset, |entries| entries.extend(slots()))?;
-            let places = &places[places.len() - copies().count()..];
-            places
-                .iter()
-                .zip(copies())
-                .try_for_each(|(&at, (_, data))| store.rewrite_from(at, 0, data))
+            let offset = match home {
+                Some(id) => self.record(id).offset,
+                None => store.insert(
+                    self.geometry.root_slot(),
+                    Slot::directory(directory.name(), 0, Block::NULL),
+                )?,
+            };
+            add_to_directory(store, offset, &all)
         })?;
-        let path = |slot: &Slot| directory.join(slot.name(&mut Default::default()));
-        for ((problem, _), entries) in leaks.iter().zip(&found) {
-            for Foundling { slot, whole, .. } in entries {
-                let whole = whole.as_ref().map(|(copy, _)| path(copy));
-                let size = match &whole {
-                    _ if slot.is_directory() => String::new(),
-                    Some(copy) => {
-                        format!(", cut to a likely {} bytes, and uncut as {copy}", slot.size())
-                    }
-                    None => format!(", with {} bytes", slot.size()),
-                };
-                let action = format_args!("keep it without its name as {}{size}", path(slot));
-                mender.record(problem, Grade::Lossy, action);
-                mender.touched.extend([path(slot)].into_iter().chain(whole).map(Touched::New));
-            }
+        for ((problem, _), foundlings) in leaks.iter().zip(&by_leak) {
+            foundlings.iter().for_each(|foundling| record(mender, problem, &directory, foundling));
         }
         Ok(())
     }
 
-    /// The offset of the home's entry.
-    fn open(&self, store: &mut Store<'_, '_>, home: &Home) -> Result<usize, EditError> {
-        match home {
-            Home::Existing(id) => Ok(self.record(*id).offset),
-            Home::New(name) => store.insert(
-                self.geometry.root_slot(),
-                Slot::new(name, DIRECTORY | PERMISSIONS, 0, Block::NULL),
-            ),
-        }
+    /// The most blocks that `found` take: for their entries, indexes and copies, and for the home's entry.
+    fn room_for(&self, found: &[&Foundling]) -> usize {
+        let geometry = self.geometry;
+        let with_index = |blocks: usize| blocks + geometry.indexes_for(blocks);
+        let copies = found.iter().filter_map(|it| it.whole.as_ref());
+        let entries = (found.len() + copies.clone().count()).div_ceil(geometry.slots_per_block());
+        let indexes = found.iter().map(|it| geometry.indexes_for(it.data.len()));
+        let copies = copies.map(|(_, data)| with_index(data.len() / geometry.payload_len()));
+        with_index(entries) + indexes.chain(copies).sum::<usize>() + with_index(1)
     }
+}
 
-    /// Entries for a leak. A chain too long for one file becomes several.
-    fn entries_for(
-        &self,
-        mender: &Mender<'_, '_>,
-        leak: &Leak,
-        namer: &mut Namer,
-        may_guess_size: bool,
-    ) -> Vec<Foundling> {
-        let mut fresh = |name: &str| namer.fresh(name.as_bytes(), layout::NAME.width);
-        if let (Holds::Entries(count), Some(&last)) = (leak.holds, leak.chain.last()) {
-            let (name, size) =
-                (fresh(&format!("#{}", leak.first)), self.revision.directory_size(count));
-            let slot = Slot::new(&name, DIRECTORY | PERMISSIONS, size, leak.first);
-            return vec![Foundling { slot, last, whole: None }];
-        }
-        let file = |chain: &[Block]| {
-            let payloads: Vec<_> =
-                chain.iter().map(|&block| self.geometry.payload(block)).collect();
-            let data =
-                || payloads.iter().flat_map(|it| &mender.image[it.clone()]).copied().collect();
-            let appraisal = Appraisal::of(mender.contents, mender.image, &payloads);
-            let [name, copy] = appraisal.names(chain[0]);
-            let is_guess = !appraisal.is_sure && may_guess_size && leak.holds == Holds::Data;
-            let size = if appraisal.is_sure || is_guess {
-                appraisal.size
-            } else {
-                chain.len() * payloads[0].len()
-            };
-            Foundling {
-                slot: Slot::new(&fresh(&name), READ_WRITE, size as u32, chain[0]),
-                last: chain[chain.len() - 1],
-                whole: is_guess
-                    .then(|| (Slot::new(&fresh(&copy), READ_WRITE, 0, Block::NULL), data())),
-            }
-        };
-        leak.chain.chunks(MAX_SIZE as usize / self.geometry.payload_len()).map(file).collect()
-    }
+fn add_to_directory<S: Adoption>(
+    store: &mut Store<'_, '_, S>,
+    offset: usize,
+    found: &[&Foundling],
+) -> Result<(), EditError> {
+    let copies = || found.iter().filter_map(|it| it.whole.as_ref());
+    let slots = || found.iter().map(|it| it.slot).chain(copies().map(|&(slot, _)| slot));
+    let places = store.change_entries(offset, |entries| entries.extend(slots()))?;
+    let (places, of_copies) = places[places.len() - slots().count()..].split_at(found.len());
+    places
+        .iter()
+        .zip(found)
+        .try_for_each(|(&place, foundling)| S::attach(store, place, foundling))?;
+    let mut copies = of_copies.iter().zip(copies());
+    copies.try_for_each(|(&place, (_, data))| store.rewrite_from(place, 0, data))
+}
+
+fn record(
+    mender: &mut Mender<'_, '_>,
+    problem: &Problem,
+    directory: &TreePath,
+    Foundling { slot, whole, .. }: &Foundling,
+) {
+    let path = |slot: &Slot| directory.join(slot.name(&mut Default::default()));
+    let whole = whole.as_ref().map(|(copy, _)| path(copy));
+    let size = match &whole {
+        _ if slot.is_directory() => String::new(),
+        Some(copy) => format!(", cut to a likely {} bytes, and uncut as {copy}", slot.size()),
+        None => format!(", with {} bytes", slot.size()),
+    };
+    let action = format_args!("keep it without its name as {}{size}", path(slot));
+    mender.record(problem, Grade::Lossy, action);
+    mender.touched.extend([path(slot)].into_iter().chain(whole).map(Touched::New));
 }

@@ -1,77 +1,29 @@
-//! The repair of NiceFS.
+//! What the repairs of all revisions share. Each has the rest in its own `repair` folder.
 
-mod candidates;
-mod chain_candidates;
-mod deleted;
 mod fallback;
 mod header_candidates;
 mod lost_found;
-pub(super) mod rebuild_header;
-mod survey;
 
-pub(super) use deleted::carve;
+pub(super) use self::lost_found::{Adoption, Foundling, Remains};
+use super::layout::{Block, DIRECTORY};
+use super::volume::{Owner, Ownership, Volume};
 
-use super::layout::{self, Block, Revision};
-use super::read::{Owner, Volume};
-use crate::dialect::Dialect;
-use crate::fs::{
-    Choice, Evidence, Field, FieldKind, LooseFile, Mender, Repairable, Rival, Scan, ScanOptions,
-    Suspect, Wanted,
-};
-
-impl Repairable for Volume {
-    fn settled(&self) -> Dialect {
-        // While no entry can be read, `counted` may only be the default.
-        let revision_shows = self.catalog.len() > 1
-            || self.superblock.root.size() > 0
-            || self.revision == Revision::Slotted;
-        if revision_shows { self.dialect() } else { self.dialect().without(Revision::SETTING.key) }
+impl<S: Ownership> Volume<S> {
+    /// Storing `value` in the byte that has the mode of `owner`, as a phrase for the report.
+    pub fn describe_new_mode(&self, owner: Owner, value: u64) -> String {
+        let kind = if value as u8 >> 4 & DIRECTORY != 0 { "directory" } else { "file" };
+        format!("mark {} as a {kind}", self.describe(owner))
     }
+}
 
-    fn rivals(&self, bytes: &[u8], options: &ScanOptions) -> Vec<Rival> {
-        Vec::from_iter(self.slotted_rival(bytes, &options.pins))
-    }
-
-    fn suspects(&self, evidence: Evidence<'_>) -> Vec<Suspect> {
-        if !self.problems.has_errors() || !self.restoration.is_empty() {
-            return Vec::new();
-        }
-        let mut suspects = header_candidates::suspects(self, evidence.bytes);
-        suspects.extend(candidates::suspects(self, evidence));
-        suspects
-    }
-
-    fn describe_edit(&self, bytes: &[u8], field: Field, value: u64) -> String {
-        let owner = field.owner.map_or(Owner::FreeList, Owner::Entry);
-        let holder = match field.name == layout::NEXT_BLOCK.name {
-            true => self.geometry.block_at(field.offset),
-            false => Block::NULL,
-        };
-        match field.kind {
-            _ if field.name == layout::NEXT_FREE.name => field.describe_change(bytes, value),
-            FieldKind::Pointer if value == 0 => self.describe_ending(owner, holder).to_string(),
-            FieldKind::Pointer => {
-                format!("point {} at block {value}", self.describe_pointer(owner, holder))
-            }
-            FieldKind::Flags => {
-                let is_directory = value as u8 >> 4 & layout::DIRECTORY != 0;
-                let kind = if is_directory { "directory" } else { "file" };
-                format!("mark {} as a {kind}", self.describe(owner))
-            }
-            _ => field.describe_change(bytes, value),
-        }
-    }
-
-    fn holds_old_files(&self, bytes: &[u8]) -> bool {
-        self.catalog.len() == 1 && deleted::holds_a_tree(self, bytes)
-    }
-
-    fn mend(&self, mender: &mut Mender<'_, '_>) {
-        self.mend_next(mender);
-    }
-
-    /// The fallback has given every lost chain an entry, unless there was no room for one.
-    fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile> {
-        deleted::loose_files(self, evidence, wanted)
-    }
+/// The few of the sorted `items` that lie around `place`.
+pub(super) fn nearest<T>(
+    items: &[T],
+    block: impl Fn(&T) -> Block,
+    place: Block,
+    most: usize,
+) -> &[T] {
+    let middle = items.partition_point(|item| block(item) < place);
+    let end = (middle.max(most / 2) + most / 2).min(items.len());
+    &items[end.saturating_sub(most)..end]
 }

@@ -7,12 +7,14 @@
 
 use foldhash::HashSet;
 
-use super::super::super::layout::{self, Block, DIRECTORY, MAX_SIZE, Slot};
-use super::super::super::read::Owner;
 use super::super::layout::NUMBER;
 use super::super::leaks::{Holds, Leak};
 use super::list_candidates::{self, List};
-use super::survey::{Survey, nearest};
+use super::survey::Survey;
+use crate::format::nicefs::layout::{self, Block, DIRECTORY, MAX_SIZE, Slot};
+use crate::format::nicefs::repair::nearest;
+use crate::format::nicefs::volume::Owner;
+use crate::fs::bytes::is_zero;
 use crate::fs::{Bits, EntryId, Field, Hypothesis, Scope, Suspect};
 use crate::patch::merge;
 use crate::repair::cost::{self, FAULT, GONE, SURE, UNOWNED, UNUSUAL};
@@ -256,7 +258,7 @@ impl Reading<'_> {
     /// The cost of the links, and of whatever the index blocks hold beyond the needed numbers.
     fn chain_cost(&self, frame: &Frame) -> Bits {
         let (survey, mut cost) = (self.survey, Bits::ZERO);
-        let is_blank_spare = |block| crate::fs::bytes::is_zero(survey.shapes.sector(block));
+        let is_blank_spare = |block| is_zero(survey.shapes.sector(block));
         for depth in 0..=frame.index.len() {
             let stored = self.link_after(&frame.index[..depth]).1;
             let target = frame.index.get(depth).copied().unwrap_or_default();

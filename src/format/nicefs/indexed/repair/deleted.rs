@@ -4,13 +4,12 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::super::super::detect;
-use super::super::super::layout::{Block, Scheme, Slot, Superblock};
-use super::super::super::read::Owner;
 use super::super::leaks::{Holds, Leak};
 use super::super::read::Volume;
 use super::rebuild_header::is_tree;
 use crate::dialect::Dialect;
+use crate::format::nicefs::layout::{Block, Geometry, Scheme, Slot, Superblock};
+use crate::format::nicefs::volume::Owner;
 use crate::fs::bytes::first_bytes;
 use crate::fs::{Evidence, LooseFile, ScanOptions, Wanted, names};
 use crate::repair::content::join;
@@ -44,11 +43,11 @@ pub(super) fn loose_files(
 }
 
 /// The files in an image that has neither a superblock nor enough of a tree to rebuild one.
-pub(in super::super::super) fn carve(evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
+pub(in crate::format::nicefs) fn carve(evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
     /// Fewer blocks than this in files with an index may be chance.
     const ENOUGH_BLOCKS: usize = 8;
-    let volumes = detect::geometries_of(Scheme::Indexed, pins)
-        .filter_map(|it| Volume::bare(evidence.bytes, it));
+    let volumes =
+        Geometry::allowed(Scheme::Indexed, pins).filter_map(|it| Volume::bare(evidence.bytes, it));
     let readings = volumes.map(|volume| {
         let leaks = volume.leaks(evidence.bytes);
         let indexed = leaks.iter().filter(|leak| !leak.index.is_empty() && leak.data.len() > 1);

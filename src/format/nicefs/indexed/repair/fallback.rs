@@ -1,21 +1,20 @@
 //! The fallback: cuts and copies that make every entry sound.
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
-use super::super::super::layout::{self, Block, ENTRY_LEN, FIXED_SECTORS, MAX_SIZE, Slot};
-use super::super::super::read::{End, Owner};
-use super::super::super::rules;
 use super::super::layout::FIRST;
 use super::super::read::Volume;
-use super::super::store::IndexedStore;
+use crate::format::nicefs::layout::{self, Block, ENTRY_LEN, FIXED_SECTORS, MAX_SIZE, Slot};
+use crate::format::nicefs::rules;
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::bytes::is_blank;
-use crate::fs::names::{self, Namer};
-use crate::fs::{EditError, EntryId, Grade, Mender, Problem};
+use crate::fs::names::Namer;
+use crate::fs::{EntryId, Grade, Mender, Problem, Touched};
 
 impl Volume {
     /// Evidence is used up as this goes, so the order matters: bounds, lists, sizes, and only then
     /// what is left without an owner.
-    pub(super) fn mend_next(&self, mender: &mut Mender<'_, '_>) {
+    pub(super) fn take_next_step(&self, mender: &mut Mender<'_, '_>) {
         let stages = [
             Self::restore_superblock,
             Self::mend_bounds,
@@ -33,17 +32,6 @@ impl Volume {
             Self::tidy,
         ];
         mender.first_of(self, &stages);
-    }
-
-    fn restore_superblock(&self, mender: &mut Mender<'_, '_>) {
-        for (problem, header) in mender
-            .wanted(&self.problems, &[&rules::SUPERBLOCK_LOST])
-            .into_iter()
-            .zip(&self.restoration)
-        {
-            mender.image.write(header.offset, &header.bytes);
-            mender.record(problem, Grade::Inferred, "write a new superblock");
-        }
     }
 
     /// All that the image's end has cut off goes in one step, before a new block can get its number.
@@ -80,18 +68,6 @@ impl Volume {
             link.store(mender.image, Block::NULL.into());
             let action = format_args!("set {} to 0", self.describe_pointer(Owner::FreeList, link));
             mender.record(problem, Grade::Exact, action);
-        }
-    }
-
-    /// An erased slot is as empty as a zeroed one, though it reads as a directory.
-    fn clear_erased_slots(&self, mender: &mut Mender<'_, '_>) {
-        for (problem, id) in mender.wanted_entries(&self.problems, &[&rules::BLOCK_OUT_OF_RANGE]) {
-            let slot = self.record(id).offset..self.record(id).offset + ENTRY_LEN;
-            if id != EntryId::ROOT && is_blank(&mender.image[slot.clone()]) {
-                mender.image.zero(slot);
-                mender.touch(self.catalog[id].parent);
-                mender.record(problem, Grade::Lossy, "clear the erased slot");
-            }
         }
     }
 
@@ -193,7 +169,7 @@ impl Volume {
     /// A null slot that leads to a lost index of just its size has only lost its name.
     fn name_nameless_entries(&self, mender: &mut Mender<'_, '_>) {
         let problems = mender.wanted(&self.problems, &[&rules::LEAKED_BLOCK]);
-        let mut by_start: foldhash::HashMap<usize, &Problem> =
+        let mut by_start: HashMap<usize, &Problem> =
             problems.iter().map(|&it| (it.range.start, it)).collect();
         let directories =
             self.catalog.ids().filter(|&id| self.is_directory(id) && self.is_sound(id));
@@ -226,36 +202,8 @@ impl Volume {
                     Grade::Lossy,
                     format_args!("call the entry that lost its name {path}"),
                 );
-                mender.touched.push(crate::fs::Touched::New(path));
+                mender.touched.push(Touched::New(path));
             }
-        }
-    }
-
-    /// The count is evidence about lost blocks, so it stays until none is in doubt.
-    fn recount(&self, mender: &mut Mender<'_, '_>) {
-        let is_in_doubt = !mender.wanted(&self.problems, rules::OF_CHAINS).is_empty()
-            || !mender.wanted(&self.problems, &[&rules::LEAKED_BLOCK]).is_empty();
-        for problem in mender
-            .wanted(&self.problems, &[&rules::ACTIVE_COUNT])
-            .into_iter()
-            .filter(|_| !is_in_doubt)
-        {
-            mender.set(
-                problem,
-                Grade::Exact,
-                self.geometry.superblock(layout::ACTIVE_COUNT),
-                self.used as u64,
-            );
-        }
-    }
-
-    fn rename(&self, mender: &mut Mender<'_, '_>) {
-        let rules = [&rules::BAD_NAME, &rules::DUPLICATE_NAME];
-        for (id, name) in
-            names::rename(self, mender, &rules, |name| (name.to_vec(), layout::NAME.width))
-        {
-            let offset = self.record(id).offset;
-            mender.image.write(offset, &Slot::read(mender.image, offset).named(&name).0);
         }
     }
 
@@ -264,15 +212,7 @@ impl Volume {
         if mender.has_errors(&self.problems) {
             return;
         }
-        for problem in mender.wanted(&self.problems, &[&rules::RESERVED_BYTES]) {
-            mender.record(problem, Grade::Exact, "clear the reserved bytes");
-        }
-        if !mender.steps.is_empty() {
-            let untidy = self.untidy_entries.iter().chain([&EntryId::ROOT]);
-            let fields = untidy.map(|&id| layout::ENTRY_RESERVED.at(self.record(id).offset));
-            let padding = self.geometry.superblock_padding(mender.image.len());
-            fields.chain([padding]).for_each(|field| mender.image.zero(field.range()));
-        }
+        self.clear_reserved_bytes(mender, [self.geometry.superblock_padding(mender.image.len())]);
         let stale = mender.wanted(&self.problems, &[&rules::STALE_SLOT]);
         for &(_, offset) in self.stale.iter().filter(|_| !stale.is_empty()) {
             mender.image.zero(offset..offset + ENTRY_LEN);
@@ -294,38 +234,5 @@ impl Volume {
                 Err(why) => mender.give_up(problem, why),
             }
         }
-    }
-
-    /// Lengthens the image to `sectors`, as far as it may be. Returns whether it has that many.
-    fn grow(&self, mender: &mut Mender<'_, '_>, sectors: usize) -> bool {
-        let possible =
-            sectors.min(self.geometry.sectors(mender.image.len().max(mender.leeway.grow_to)));
-        mender.image.grow(possible * self.geometry.sector_len);
-        possible == sectors
-    }
-
-    /// Runs `change`, which takes up to `blocks` new blocks. If it fails, nothing is changed.
-    pub(super) fn with_room<T>(
-        &self,
-        mender: &mut Mender<'_, '_>,
-        blocks: usize,
-        change: impl Fn(&mut IndexedStore<'_, '_, '_>) -> Result<T, EditError>,
-    ) -> Result<T, &'static str> {
-        let stored = |field| Block::read(field, mender.image);
-        let next_free = stored(self.geometry.superblock(layout::NEXT_FREE));
-        let is_sound =
-            self.free.end == End::Null || stored(self.last_link(Owner::FreeList)).is_null();
-        if !is_sound || !(self.top()..=self.geometry.end(mender.image.len())).contains(&next_free) {
-            return Err("the repair needs a sound free list and nextFreeBlock");
-        }
-        let before = mender.image.mark();
-        let attempt = |mender: &mut Mender<'_, '_>| {
-            let result = change(&mut self.store(mender.image));
-            result.inspect_err(|_| mender.image.roll_back(before)).map_err(|_| mender.no_room())
-        };
-        attempt(mender).or_else(|_| {
-            self.grow(mender, self.geometry.sectors(mender.image.len()) + blocks);
-            attempt(mender)
-        })
     }
 }

@@ -2,10 +2,11 @@
 
 use foldhash::HashSet;
 
-use super::super::super::layout::Block;
-use super::super::super::read::Owner;
 use super::candidates::cheapest;
-use super::survey::{Survey, nearest};
+use super::survey::Survey;
+use crate::format::nicefs::layout::Block;
+use crate::format::nicefs::repair::nearest;
+use crate::format::nicefs::volume::Owner;
 use crate::fs::{Bits, Hypothesis, Scope, Suspect};
 use crate::patch::merge;
 use crate::repair::cost::GONE;

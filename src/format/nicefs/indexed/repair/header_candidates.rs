@@ -1,20 +1,21 @@
 //! Hypotheses about the superblock. One wrong number there shows all over the volume, so each is
 //! tried on a whole new scan, and pays for the errors that it leaves.
 
-use super::super::super::layout::{
-    self, Block, DIRECTORY, PERMISSIONS, SIGNATURE, Slot, Superblock,
-};
-use super::super::super::{detect, rules};
 use super::super::layout::FIRST_STORAGE;
 use super::super::leaks::Holds;
 use super::super::read::Volume;
-use crate::fs::bytes::{differing_bits, is_blank};
-use crate::fs::{Bits, EntryId, Evidence, Hypothesis, ScanOptions, Scope, Severity, Suspect};
+use crate::format::nicefs::layout::{self, Block, Slot, Superblock};
+use crate::format::nicefs::rules;
+use crate::fs::bytes::is_blank;
+use crate::fs::{Bits, Evidence, Hypothesis, ScanOptions, Scope, Severity, Suspect};
 use crate::repair::cost::{self, FAULT, GONE, UNOWNED};
 
 pub(super) fn suspects(volume: &Volume, evidence: Evidence<'_>) -> Vec<Suspect> {
-    let header = Header { volume, evidence };
-    [header.signature(), header.root(), header.next_free()].into_iter().flatten().collect()
+    let (header, bytes) = (Header { volume, evidence }, evidence.bytes);
+    let root = volume.suspect_root(bytes, FIRST_STORAGE, volume.leaked_count() > 0, || {
+        Vec::from_iter(header.lost_root())
+    });
+    [volume.suspect_signature(bytes), root, header.next_free()].into_iter().flatten().collect()
 }
 
 struct Header<'a> {
@@ -45,58 +46,14 @@ impl Header<'_> {
         Some(cost_of_errors(&self.under(superblock)?.check(self.evidence.bytes, false)))
     }
 
-    fn signature(&self) -> Option<Suspect> {
-        let (geometry, bytes) = (self.volume.geometry, self.evidence.bytes);
-        let magic = geometry.superblock(layout::MAGIC);
-        self.volume.problems.has(&rules::BAD_MAGIC).then(|| {
-            let is_near = differing_bits(magic.slice(bytes), SIGNATURE) <= detect::DAMAGED_BITS;
-            let restored = Hypothesis::new(Bits::ZERO)
-                .setting(bytes, magic, u64::from_be_bytes(*SIGNATURE))
-                .exact_if(is_near && detect::other_version(bytes, geometry).is_none());
-            Suspect {
-                entry: None,
-                scope: Scope::Volume,
-                hypotheses: vec![restored],
-                unexplained: GONE,
-            }
-        })
-    }
-
-    /// The root has lost its directory bit, or all of its entry.
-    fn root(&self) -> Option<Suspect> {
+    /// A subdirectory must not take the root's place, so only one that leaves no leak may.
+    fn lost_root(&self) -> Option<(Bits, Slot)> {
         let (volume, bytes) = (self.volume, self.evidence.bytes);
-        let (offset, stored) = (volume.geometry.root_slot(), volume.superblock.root);
-        let [mode, size, first] =
-            [layout::MODE, layout::SIZE, FIRST_STORAGE].map(|it| it.at(offset).of(EntryId::ROOT));
-        let is_wiped = is_blank(&bytes[mode.offset..first.range().end]);
-        if stored.is_directory() && !is_wiped {
-            return None;
-        }
-        let storing = |cost: Bits, slot: Slot| {
-            Hypothesis::new(cost)
-                .setting(bytes, mode, slot.0[layout::MODE.offset].into())
-                .setting(bytes, size, slot.size().into())
-                .setting(bytes, first, slot.first().into())
-        };
-        let marked = storing(Bits::ZERO, stored.with_mode(stored.mode() | DIRECTORY));
-        let hides_nothing = !is_wiped || volume.leaked_count() == 0;
-        let mut hypotheses =
-            Vec::from_iter((!stored.is_directory()).then(|| marked.exact_if(hides_nothing)));
-        // A subdirectory must not take the root's place, so only one that leaves no leak may.
-        if let (true, [leak]) = (is_wiped, &volume.leaks(bytes)[..])
-            && let (Holds::Entries(_), Some(&index)) = (leak.holds, leak.index.first())
-        {
-            let root =
-                Slot::new(b"", DIRECTORY | PERMISSIONS, volume.slots_in_use(bytes, leak), index);
-            let left = self.errors_under(Superblock { root, ..volume.superblock });
-            hypotheses.extend(left.map(|left| storing(left - cost_of_errors(volume), root)));
-        }
-        Some(Suspect {
-            entry: Some(EntryId::ROOT),
-            scope: Scope::Volume,
-            hypotheses,
-            unexplained: GONE,
-        })
+        let [leak] = &volume.leaks(bytes)[..] else { return None };
+        let &index = leak.index.first().filter(|_| matches!(leak.holds, Holds::Entries(_)))?;
+        let root = Slot::directory(b"", volume.slots_in_use(bytes, leak), index);
+        let left = self.errors_under(Superblock { root, ..volume.superblock })?;
+        Some((left - cost_of_errors(volume), root))
     }
 
     /// nextFreeBlock is impossible, or shuts out blocks in use, or takes in blocks that never were.

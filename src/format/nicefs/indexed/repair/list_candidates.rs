@@ -7,9 +7,10 @@
 
 use foldhash::HashSet;
 
-use super::super::super::layout::Block;
 use super::candidates::Frame;
-use super::survey::{Survey, nearest};
+use super::survey::Survey;
+use crate::format::nicefs::layout::Block;
+use crate::format::nicefs::repair::nearest;
 use crate::fs::Bits;
 use crate::repair::cost::{FAULT, GONE, SURE};
 

@@ -11,13 +11,13 @@ mod rebuild_header;
 mod relist;
 mod survey;
 
-pub(in super::super) use self::deleted::carve;
-pub(in super::super) use self::rebuild_header::rebuild;
+pub(in crate::format::nicefs) use self::deleted::carve;
+pub(in crate::format::nicefs) use self::rebuild_header::rebuild;
 use self::survey::Survey;
-use super::super::layout::{self, DIRECTORY};
-use super::super::read::Owner;
 use super::read::Volume;
 use crate::dialect::Dialect;
+use crate::format::nicefs::layout;
+use crate::format::nicefs::volume::Owner;
 use crate::fs::{Evidence, Field, FieldKind, LooseFile, Mender, Repairable, Scan, Suspect, Wanted};
 
 impl Repairable for Volume {
@@ -26,7 +26,7 @@ impl Repairable for Volume {
     }
 
     fn suspects(&self, evidence: Evidence<'_>) -> Vec<Suspect> {
-        if !self.problems.has_errors() || self.restoration.is_some() {
+        if !self.problems.has_errors() || !self.restoration.is_empty() {
             return Vec::new();
         }
         let mut suspects = header_candidates::suspects(self, evidence);
@@ -53,10 +53,7 @@ impl Repairable for Volume {
             FieldKind::Reserved => {
                 format!("write index block {} anew", self.geometry.block_at(field.offset))
             }
-            FieldKind::Flags => {
-                let kind = if value as u8 >> 4 & DIRECTORY != 0 { "directory" } else { "file" };
-                format!("mark {} as a {kind}", self.entries().describe(owner))
-            }
+            FieldKind::Flags => self.describe_new_mode(owner, value),
             _ => field.describe_change(bytes, value),
         }
     }
@@ -65,8 +62,8 @@ impl Repairable for Volume {
         self.catalog.len() == 1 && deleted::holds_a_tree(self, bytes)
     }
 
-    fn mend(&self, mender: &mut Mender<'_, '_>) {
-        self.mend_next(mender);
+    fn fall_back(&self, mender: &mut Mender<'_, '_>) {
+        self.take_next_step(mender);
     }
 
     fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile> {

@@ -3,11 +3,11 @@
 //! Read as a volume with an empty root, all of the image is lost, and sorts into trees like any other
 //! leak. The largest is the root, unless files outside it show that the root is lost too.
 
-use super::super::super::layout::{Block, DIRECTORY, Geometry, PERMISSIONS, Slot, Superblock};
-use super::super::super::rules;
 use super::super::layout::FIRST;
 use super::super::leaks::{Holds, Leak};
 use super::super::read::Volume;
+use crate::format::nicefs::layout::{Block, Geometry, Slot, Superblock};
+use crate::format::nicefs::rules;
 use crate::fs::bytes::is_blank;
 use crate::fs::{Problems, ScanOptions};
 use crate::patch::Write;
@@ -19,7 +19,7 @@ use crate::repair::content::texture::Texture;
 const ENOUGH_BLOCKS: usize = 4;
 
 /// The volume with the most blocks in trees that nothing points to.
-pub(in super::super::super) fn rebuild(
+pub(in crate::format::nicefs) fn rebuild(
     bytes: &[u8],
     geometries: impl Iterator<Item = Geometry>,
     options: &ScanOptions,
@@ -43,7 +43,7 @@ pub(super) fn is_tree(leak: &Leak) -> bool {
 impl Volume {
     /// The whole image as a volume in which nothing has an owner.
     pub(super) fn bare(bytes: &[u8], geometry: Geometry) -> Option<Self> {
-        let root = Slot::new(b"", DIRECTORY | PERMISSIONS, 0, Block::NULL);
+        let root = Slot::directory(b"", 0, Block::NULL);
         let next_free = Some(geometry.end(bytes.len())).filter(|&end| end > FIRST)?;
         let superblock = Superblock { next_free, free_list: Block::NULL, active: 0, root };
         Self::read(bytes, geometry, superblock, &ScanOptions::default()).ok()
@@ -58,12 +58,7 @@ fn restored(bytes: &[u8], bare: &Volume, leaks: &[Leak], options: &ScanOptions) 
     let is_root = !largest.index.is_empty() && (others == 0 || largest.first() == FIRST);
     let mut superblock = bare.superblock;
     if is_root {
-        superblock.root = Slot::new(
-            b"",
-            DIRECTORY | PERMISSIONS,
-            bare.slots_in_use(bytes, largest),
-            largest.first(),
-        );
+        superblock.root = Slot::directory(b"", bare.slots_in_use(bytes, largest), largest.first());
     }
     let rooted = Volume::read(bytes, geometry, superblock, options).ok()?;
     let lost = rooted.leaks(bytes);
@@ -105,6 +100,6 @@ fn restored(bytes: &[u8], bare: &Volume, leaks: &[Leak], options: &ScanOptions) 
         largest.first()
     );
     volume.problems.add(&rules::SUPERBLOCK_LOST, header.range(), None, message);
-    volume.restoration = Some(header);
+    volume.restoration = vec![header];
     Some(volume)
 }

@@ -7,10 +7,10 @@ use std::ops::Range;
 
 use foldhash::HashSet;
 
-use super::super::super::layout::Block;
-use super::super::super::read::{End, Owner};
 use super::super::read::Volume;
 use super::super::store::IndexedStore;
+use crate::format::nicefs::layout::Block;
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::{EditError, EntryId, Grade, Mender, Problem};
 use crate::patch::merge;
 use crate::repair::ByteRanges;
@@ -38,7 +38,7 @@ pub(super) struct Relisting {
 impl Volume {
     /// The blocks that some pointer names without owning them.
     pub(super) fn contested(&self, bytes: &[u8]) -> HashSet<Block> {
-        let numbers = self.incomplete.iter().flat_map(|&id| self.bad_numbers(bytes, id));
+        let numbers = self.scheme.incomplete.iter().flat_map(|&id| self.bad_numbers(bytes, id));
         let links = self.catalog.ids().filter_map(|id| match self.record(id).chain.end {
             End::Shared(block) => Some(block),
             _ => None,
@@ -189,7 +189,7 @@ impl Volume {
 
     fn store_list(
         &self,
-        store: &mut IndexedStore<'_, '_, '_>,
+        store: &mut IndexedStore<'_, '_>,
         plan: &Relisting,
         fills_gaps: bool,
     ) -> Result<(), EditError> {

@@ -8,13 +8,13 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
-use super::super::super::layout::{Block, Slot};
-use super::super::super::read::{End, Owner};
-use super::super::super::rules;
 use super::super::layout::{FIRST, Pointer};
 use super::super::leaks::{Holds, Leak};
 use super::super::read::Volume;
 use super::super::shapes::Shapes;
+use crate::format::nicefs::layout::{Block, Slot};
+use crate::format::nicefs::rules;
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::bytes::is_blank;
 use crate::fs::{Bits, Endings, EntryId, Evidence};
 use crate::repair::content::join::SEAM_EFFORT;
@@ -173,7 +173,7 @@ impl<'a> Survey<'a> {
         }
         wrong.iter().for_each(|&block| self.contest(block));
         // A wrong pointer may also have taken a spare block, whose owner then seems sound.
-        for &id in volume.overlong.iter().filter(|&&id| volume.is_sound(id)) {
+        for &id in volume.scheme.overlong.iter().filter(|&&id| volume.is_sound(id)) {
             let strays: Vec<Pointer> = volume.strays(bytes, id).take(FEW_UNEXPLAINED).collect();
             let disputed: Vec<Block> =
                 strays.iter().map(|it| it.target).filter(|&it| self.is_near_a_head(it)).collect();
@@ -394,16 +394,4 @@ impl<'a> Survey<'a> {
             .map(cost)
             .sum()
     }
-}
-
-/// The few of the sorted `items` that lie around `place`.
-pub(super) fn nearest<T>(
-    items: &[T],
-    block: impl Fn(&T) -> Block,
-    place: Block,
-    most: usize,
-) -> &[T] {
-    let middle = items.partition_point(|item| block(item) < place);
-    let end = (middle.max(most / 2) + most / 2).min(items.len());
-    &items[end.saturating_sub(most)..end]
 }

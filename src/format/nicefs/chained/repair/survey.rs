@@ -4,8 +4,10 @@ use std::cell::OnceCell;
 
 use foldhash::HashMap;
 
-use super::super::layout::{BLOCK_RESERVED, Block, Slot};
-use super::super::read::{End, Owner, Volume};
+use super::super::read::Volume;
+use super::runs::Runs;
+use crate::format::nicefs::layout::{BLOCK_RESERVED, Block, Slot};
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::bytes::is_blank;
 use crate::fs::{Bits, EntryId, Evidence, names};
 use crate::repair::cost::{Habit, UNOWNED};
@@ -24,6 +26,7 @@ pub(super) struct Inbound {
 pub(super) struct Survey<'a> {
     pub volume: &'a Volume,
     pub evidence: Evidence<'a>,
+    pub runs: Runs<'a>,
     /// The first block that was never handed out.
     pub end: Block,
     /// By block.
@@ -48,10 +51,12 @@ pub(super) struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub fn new(volume: &'a Volume, evidence: Evidence<'a>) -> Self {
-        let untidy = volume.untidy_blocks.iter().filter_map(|&block| volume.owner(block)?.entry());
+        let untidy =
+            volume.scheme.untidy_blocks.iter().filter_map(|&block| volume.owner(block)?.entry());
         let mut survey = Self {
             volume,
             evidence,
+            runs: Runs::of(volume),
             end: match volume.limit == volume.superblock.next_free {
                 true => volume.limit,
                 false => volume.written_top(evidence.bytes),
@@ -80,7 +85,7 @@ impl<'a> Survey<'a> {
         let (volume, bytes) = (self.volume, self.evidence.bytes);
         let mut pointers: Vec<(Block, bool)> =
             volume.owners().map(|owner| (volume.chain(owner).first, false)).collect();
-        for block in volume.limit.below() {
+        for block in volume.legal_blocks() {
             let is_orphan = volume.is_unowned(block);
             if is_orphan && self.points_anywhere(block) {
                 continue;
@@ -90,7 +95,7 @@ impl<'a> Survey<'a> {
                 pointers.extend(volume.named_slots(bytes, block).map(|slot| (slot.first(), true)));
             }
         }
-        for (target, is_from_orphan) in pointers.into_iter().filter(|it| volume.is_valid(it.0)) {
+        for (target, is_from_orphan) in pointers.into_iter().filter(|it| volume.is_legal(it.0)) {
             let inbound = &mut self.inbound[target.index()];
             inbound.count = inbound.count.saturating_add(1);
             inbound.is_from_orphan |= is_from_orphan;

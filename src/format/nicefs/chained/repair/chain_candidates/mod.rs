@@ -12,9 +12,9 @@ mod links;
 
 use foldhash::HashMap;
 
-use super::super::layout::Block;
-use super::super::read::{End, Owner};
 use super::survey::Survey;
+use crate::format::nicefs::layout::Block;
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::{Bits, Endings, EntryId, Hypothesis};
 use crate::repair::cost::{FAULT, GONE, SURE, UNOWNED, UNUSUAL};
 
@@ -225,8 +225,4 @@ impl<'a> Tracer<'a> {
             UNUSUAL.when(is_untidy && self.owner() != Owner::FreeList && !self.is_lost(block));
         path.blocks.push(block);
     }
-}
-
-fn flips(block: Block) -> impl Iterator<Item = Block> {
-    (0..u16::BITS).map(move |bit| Block(block.0 ^ 1 << bit))
 }

@@ -1,11 +1,11 @@
 //! Where a chain may go instead of where its pointer leads.
 
-use super::super::super::layout::{Block, Revision};
-use super::super::super::orphans::Run;
+use super::super::runs::Run;
+use super::{Branch, Path, Reading, Tracer};
+use crate::format::nicefs::layout::{Block, Revision};
+use crate::format::nicefs::repair::nearest;
 use crate::fs::Bits;
 use crate::repair::cost::FAULT;
-
-use super::{Branch, Path, Reading, Tracer, flips};
 
 /// How many lost chains are tried for one pointer, of those that fit and of those that are broken.
 const MOST_DISTANT: usize = 24;
@@ -22,7 +22,7 @@ impl Tracer<'_> {
             Reading::File(_) => {
                 volume.geometry.blocks_for_size(size).checked_sub(path.blocks.len())
             }
-            Reading::Directory(_) if volume.revision == Revision::Counted => {
+            Reading::Directory(_) if volume.scheme.revision == Revision::Counted => {
                 Some(usize::from(path.entries + path.skipped < size as usize))
             }
             _ => Some(0),
@@ -42,7 +42,7 @@ impl Tracer<'_> {
             let fits = |run: Run| Some(run.len.into()) == missing || survey.is_wiped(run.last);
             is_few
                 || !matches!(self.reading, Reading::File(_))
-                || volume.orphans().run(head).is_none_or(fits)
+                || survey.runs.starting_at(head).is_none_or(fits)
         };
         let has_likely_flip =
             survey.heads.len() > MOST_DISTANT && self.flips_to_heads(stored).any(may_fit);
@@ -53,7 +53,7 @@ impl Tracer<'_> {
             {
                 return Vec::new();
             }
-            _ if is_plainly_wrong && !has_likely_flip => flips(stored).collect(),
+            _ if is_plainly_wrong && !has_likely_flip => stored.one_bit_away().collect(),
             _ => self
                 .flips_to_heads(stored)
                 .filter(|&head| is_plainly_wrong || may_fit(head))
@@ -67,17 +67,19 @@ impl Tracer<'_> {
         let may_be_wrong =
             is_plainly_wrong || is_few && !stored.is_null() && path.blocks.len() < FEW_HEADS;
         if may_jump && may_be_wrong {
-            targets.extend(
-                [holder.after(), Block(holder.0.saturating_sub(1))]
-                    .into_iter()
-                    .filter(|_| is_plainly_wrong),
-            );
+            targets
+                .extend([holder.after(), holder.before()].into_iter().filter(|_| is_plainly_wrong));
             match self.reading {
                 _ if has_likely_flip && !is_wiped => {}
                 Reading::File(_) if !(is_few && is_plainly_wrong) => {
                     let fitting = missing.and_then(|len| survey.heads_by_len.get(&len));
-                    targets.extend(nearest(fitting.map_or(&[], Vec::as_slice), holder));
-                    targets.extend(nearest(&survey.broken_heads, holder));
+                    targets.extend(nearest(
+                        fitting.map_or(&[], Vec::as_slice),
+                        |&it| it,
+                        holder,
+                        MOST_DISTANT,
+                    ));
+                    targets.extend(nearest(&survey.broken_heads, |&it| it, holder, MOST_DISTANT));
                 }
                 Reading::Directory(_) if !is_few => {
                     survey.evidence.effort.spend(8 * survey.heads.len());
@@ -85,7 +87,7 @@ impl Tracer<'_> {
                         |&&head: &&Block| survey.entries_evidence(head, usize::MAX) < Bits::ZERO;
                     targets.extend(survey.heads.iter().filter(is_directory).take(MOST_DISTANT));
                 }
-                _ => targets.extend(nearest(&survey.heads, holder)),
+                _ => targets.extend(nearest(&survey.heads, |&it| it, holder, MOST_DISTANT)),
             }
         }
         // Boot code is never a guess worth making, since the detour would write to it.
@@ -127,9 +129,9 @@ impl Tracer<'_> {
         }
         let targets = self.targets(path, stored);
         let leaving = if targets.is_empty() { Bits::ZERO } else { self.leaving(path, stored) };
-        let may_skip = is_directory && volume.is_valid(stored) && survey.is_wiped(stored);
+        let may_skip = is_directory && volume.is_legal(stored) && survey.is_wiped(stored);
         let branch = |target: Block| {
-            let after = || volume.entries_from(survey.evidence.bytes, target);
+            let after = || survey.runs.entries_from(survey.evidence.bytes, target);
             let held = || path.entries + path.skipped + volume.geometry.slots_per_block() + after();
             let skips_a_block = may_skip && after() > 0 && held() == self.stored_size() as usize;
             let damage = match skips_a_block {
@@ -150,11 +152,4 @@ impl Tracer<'_> {
         };
         targets.into_iter().map(branch).collect()
     }
-}
-
-/// The few of the sorted `blocks` that lie around `place`.
-fn nearest(blocks: &[Block], place: Block) -> &[Block] {
-    let middle = blocks.partition_point(|&block| block < place);
-    let end = (middle.max(MOST_DISTANT / 2) + MOST_DISTANT / 2).min(blocks.len());
-    &blocks[end.saturating_sub(MOST_DISTANT)..end]
 }

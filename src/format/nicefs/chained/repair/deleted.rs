@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 
-use super::super::detect;
-use super::super::layout::{Block, Geometry, Revision, Slot, Superblock};
 use super::super::leaks::Holds;
-use super::super::read::{Owner, Volume};
+use super::super::read::Volume;
+use super::runs::Runs;
 use crate::dialect::Dialect;
+use crate::format::nicefs::layout::{Block, Geometry, Revision, Scheme, Slot, Superblock};
+use crate::format::nicefs::volume::Owner;
 use crate::fs::bytes::{first_bytes, is_blank};
 use crate::fs::{Bits, Evidence, LooseFile, ScanOptions, Wanted, names};
 use crate::repair::content::join;
@@ -27,18 +28,20 @@ fn widened(
 
 /// Whether some unowned block lists a file whose chain is all there.
 pub(super) fn holds_a_tree(volume: &Volume, bytes: &[u8]) -> bool {
-    let Some(wide) = widened(bytes, volume.geometry, volume.revision, volume.superblock) else {
+    let Some(wide) = widened(bytes, volume.geometry, volume.scheme.revision, volume.superblock)
+    else {
         return false;
     };
+    let runs = Runs::of(&wide);
     let is_whole_file = |slot: Slot| {
-        let len = || wide.orphans().run(slot.first()).map_or(0, |run| run.len.into());
+        let len = || runs.starting_at(slot.first()).map_or(0, |run| run.len.into());
         let is_file = slot.size() > 0 && !slot.is_directory() && slot.reserved_is_zero();
         is_file
             && wide.is_unowned(slot.first())
             && wide.fits(slot.size(), len())
             && wide.looks_written(bytes, slot.first())
     };
-    wide.limit.below().any(|block| {
+    wide.legal_blocks().any(|block| {
         wide.is_unowned(block)
             && wide.is_tidy(block)
             && wide.named_slots(bytes, block).any(is_whole_file)
@@ -51,7 +54,9 @@ pub(super) fn loose_files(
     wanted: Wanted,
 ) -> Vec<LooseFile> {
     let wide = (wanted == Wanted::Deleted)
-        .then(|| widened(evidence.bytes, volume.geometry, volume.revision, volume.superblock))
+        .then(|| {
+            widened(evidence.bytes, volume.geometry, volume.scheme.revision, volume.superblock)
+        })
         .flatten();
     let mut gatherer = Gatherer::new(wide.as_ref().unwrap_or(volume), evidence);
     if wide.is_some() || volume.limit == volume.superblock.next_free {
@@ -64,22 +69,22 @@ pub(super) fn loose_files(
 }
 
 /// The chains in an image that has neither a superblock nor enough of a tree to rebuild one.
-pub(in super::super) fn carve(evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
+pub(in crate::format::nicefs) fn carve(evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
     /// Fewer linked blocks than this may be chance.
     const ENOUGH_LINKS: usize = 4;
     let bytes = evidence.bytes;
     let links = |volume: &Volume| {
         let is_written =
-            |block: Block| volume.is_valid(block) && volume.looks_written(bytes, block);
-        let written = volume.limit.below().filter(|&block| is_written(block));
+            |block: Block| volume.is_legal(block) && volume.looks_written(bytes, block);
+        let written = volume.legal_blocks().filter(|&block| is_written(block));
         let (linked, stray): (Vec<Block>, Vec<Block>) = written
             .filter(|&block| !volume.next(block).is_null())
             .partition(|&block| is_written(volume.next(block)));
         let targets: HashSet<Block> = linked.iter().map(|&block| volume.next(block)).collect();
         targets.len().saturating_sub(stray.len() + linked.len() - targets.len())
     };
-    let volumes =
-        detect::geometries(pins).filter(|geometry| geometry.end(bytes.len()) > Block::FIRST);
+    let volumes = Geometry::allowed(Scheme::Chained, pins)
+        .filter(|geometry| geometry.end(bytes.len()) > Block::FIRST);
     let volumes =
         volumes.filter_map(|it| widened(bytes, it, Revision::Counted, Superblock::default()));
     let best = volumes.map(|volume| (links(&volume), volume)).max_by_key(|(links, _)| *links);
@@ -127,7 +132,7 @@ impl<'a> Gatherer<'a> {
         for head in heads {
             // What the drive held before it had a volume has no block headers.
             if volume.is_tidy(head)
-                || volume.is_valid(volume.next(head)) && volume.is_tidy(volume.next(head))
+                || volume.is_legal(volume.next(head)) && volume.is_tidy(volume.next(head))
             {
                 let chain = self.take_chain(head, usize::MAX);
                 self.nameless(&chain);

@@ -1,15 +1,19 @@
 //! Finds the volume in an image that has lost its superblock.
+//!
+//! Read with an empty root, all of the image is leaked, and sorts into subtrees. The largest few
+//! are tried as the root, in each sector size and revision. One counts only if enough of its files
+//! have chains that fit their sizes.
 
 use std::cmp::Reverse;
 
 use foldhash::HashSet;
 
-use super::super::layout::{
-    Block, DIRECTORY, FIXED_SECTORS, Geometry, PERMISSIONS, Revision, Slot, Superblock,
-};
 use super::super::leaks::Holds;
-use super::super::read::{Owner, Volume};
-use super::super::rules;
+use super::super::read::Volume;
+use super::runs::Runs;
+use crate::format::nicefs::layout::{Block, FIXED_SECTORS, Geometry, Revision, Slot, Superblock};
+use crate::format::nicefs::rules;
+use crate::format::nicefs::volume::Owner;
 use crate::fs::bytes::is_blank;
 use crate::fs::{Choice, EntryId, Problems, ScanOptions};
 use crate::patch::Write;
@@ -23,7 +27,7 @@ const ENOUGH_WITNESSES: usize = 4;
 const SET_ASIDE: usize = 16;
 
 /// The volume with the most sound entries below one directory that nothing points to.
-pub(in super::super) fn rebuild(
+pub(in crate::format::nicefs) fn rebuild(
     bytes: &[u8],
     geometries: impl Iterator<Item = Geometry>,
     options: &ScanOptions,
@@ -33,7 +37,7 @@ pub(in super::super) fn rebuild(
         let volumes: Vec<_> = volumes.map(|volume| (Support::of(bytes, &volume), volume)).collect();
         // If the root is lost too, its subdirectories bear each other out.
         let pooled = |revision: Revision| -> usize {
-            let alike = volumes.iter().filter(|(_, volume)| volume.revision == revision);
+            let alike = volumes.iter().filter(|(_, volume)| volume.scheme.revision == revision);
             alike.map(|(support, _)| support.witnesses).sum()
         };
         let are_many = Revision::ALL.iter().any(|&revision| pooled(revision) >= ENOUGH_WITNESSES);
@@ -65,16 +69,15 @@ fn rooted_volumes(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Ve
     };
     let mut tops = bare.leaks(bytes);
     tops.retain(|leak| matches!(leak.holds, Holds::Entries(_)));
+    if tops.is_empty() {
+        return Vec::new();
+    }
+    let runs = Runs::of(&bare);
     tops.sort_by_key(|leak| Reverse(leak.blocks));
     let readings = tops.iter().take(ROOTS_TRIED).flat_map(|top| {
-        let entries = bare.entries_from(bytes, top.first);
+        let entries = runs.entries_from(bytes, top.first);
         Revision::allowed(&options.pins).map(move |revision| {
-            let root = Slot::new(
-                b"",
-                DIRECTORY | PERMISSIONS,
-                revision.directory_size(entries),
-                top.first,
-            );
+            let root = Slot::directory(b"", revision.directory_size(entries), top.first);
             Volume::read(bytes, geometry, revision, whole_image(bytes, geometry, root), options)
         })
     });
@@ -106,7 +109,7 @@ impl Support {
                 && str::from_utf8(volume.catalog.name(id))
                     .is_ok_and(|name| !name.contains(char::is_control))
         };
-        let top = volume.orphans().top;
+        let top = volume.top();
         let unaccounted =
             || top.below().count() - volume.used - former_free_list(volume, top).len();
         Self {
@@ -142,9 +145,9 @@ fn is_witness(bytes: &[u8], volume: &Volume, id: EntryId) -> bool {
 fn restored(bytes: &[u8], found: &Volume, options: &ScanOptions) -> Option<Volume> {
     let geometry = found.geometry;
     let next_free = found.written_top(bytes);
-    let superblock =
-        Superblock { next_free, active: FIXED_SECTORS + found.used, ..found.superblock };
-    let mut volume = Volume::read(bytes, geometry, found.revision, superblock, options).ok()?;
+    let superblock = Superblock { next_free, active: found.active(), ..found.superblock };
+    let mut volume =
+        Volume::read(bytes, geometry, found.scheme.revision, superblock, options).ok()?;
 
     let mut free = former_free_list(found, next_free);
     let mut stored =
@@ -163,7 +166,7 @@ fn restored(bytes: &[u8], found: &Volume, options: &ScanOptions) -> Option<Volum
     if FAULT + GONE.when(!may_be_wiped_root) < UNOWNED * unowned_chains {
         // Under an empty root, the next step takes it all to /lost+found.
         free.clear();
-        let root = Slot::new(b"", DIRECTORY | PERMISSIONS, 0, Block::NULL);
+        let root = Slot::directory(b"", 0, Block::NULL);
         stored = Superblock {
             free_list: Block::NULL,
             active: superblock.active + data + wiped.min(1),
@@ -197,8 +200,9 @@ fn former_free_list(volume: &Volume, end: Block) -> Vec<Block> {
         .skip_while(|&block| volume.is_unowned(block))
         .filter(|&block| volume.is_unowned(block))
         .collect();
-    let runs = unowned.iter().filter_map(|&block| Some((volume.orphans().run(block)?.len, block)));
-    let Some((_, head)) = runs.max() else { return Vec::new() };
+    let runs = Runs::of(volume);
+    let lens = unowned.iter().filter_map(|&block| Some((runs.starting_at(block)?.len, block)));
+    let Some((_, head)) = lens.max() else { return Vec::new() };
     let chain: Vec<Block> =
         volume.follow(head).filter(|block| unowned.binary_search(block).is_ok()).collect();
     if chain.len() == unowned.len() { chain } else { Vec::new() }

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::super::super::layout::{self, Block, DIRECTORY, MAX_SIZE, Revision, Slot};
+use super::{Path, Reading, Tracer};
+use crate::format::nicefs::layout::{self, Block, DIRECTORY, MAX_SIZE, Revision, Slot};
 use crate::fs::bytes::is_blank;
 use crate::fs::{Bits, EntryId, Field, Hypothesis};
 use crate::patch::merge;
@@ -10,8 +11,6 @@ use crate::repair::ByteRanges;
 use crate::repair::content::join::SEAM_EFFORT;
 use crate::repair::cost::{self, FAULT, GONE, UNUSUAL};
 use crate::text::Count;
-
-use super::{Path, Reading, Tracer};
 
 impl Tracer<'_> {
     /// The hypotheses in which the chain ends with `path`.
@@ -100,7 +99,7 @@ impl Tracer<'_> {
         let places = || path.blocks.iter().flat_map(|&block| volume.geometry.slots(block));
         let slots = || places().map(|offset| Slot::read(bytes, offset));
         let leads_to_lost = |slot: &Slot| volume.is_leaked(slot.first());
-        if volume.revision == Revision::Slotted {
+        if volume.scheme.revision == Revision::Slotted {
             return vec![(0, damage(0))];
         }
         let stale = |size: u32| {
@@ -132,7 +131,7 @@ impl Tracer<'_> {
         let (survey, volume) = (self.survey, self.survey.volume);
         let blocks = path.blocks.iter().filter(|_| matches!(self.reading, Reading::Directory(_)));
         let slots = blocks.flat_map(|&block| volume.named_slots(survey.evidence.bytes, block));
-        let entries = slots.take(if volume.revision == Revision::Counted {
+        let entries = slots.take(if volume.scheme.revision == Revision::Counted {
             size as usize
         } else {
             usize::MAX

@@ -1,14 +1,15 @@
 //! Tells the two revisions of chains apart, which differ only in their directories' sizes.
+//!
+//! The volume is read as `counted` first, and as `slotted` only if that leaves doubt. If either has
+//! no errors, the one with less wrong wins. Otherwise each directory votes: for `counted` if it has
+//! a size, and for `slotted` if it has entries without one.
 
-use super::layout::{FIXED_SECTORS, Geometry, Revision, Slot, Superblock};
-use super::read::{Owner, Volume};
-use crate::dialect::Dialect;
-use crate::fs::{Choice, EntryId, Rival, ScanOptions, Unreadable};
-use crate::tree::TreePath;
+use super::read::Volume;
+use crate::format::nicefs::layout::{Geometry, Revision, Superblock};
+use crate::fs::{Choice, EntryId, ScanOptions, Unreadable};
 
-/// Where both revisions have errors, the directories vote. Counting errors would favour
-/// `counted` for a slotted volume, since it sees none of the entries.
-pub(super) fn read_either_revision(
+/// Counting errors would favour `counted` for a slotted volume, since it sees none of the entries.
+pub(in crate::format::nicefs) fn read_either_revision(
     bytes: &[u8],
     geometry: Geometry,
     options: &ScanOptions,
@@ -40,21 +41,6 @@ pub(super) fn read_either_revision(
 }
 
 impl Volume {
-    /// A slotted volume reads as an empty counted one, whose root has only stale slots. Those that
-    /// point to free blocks were deleted; the others may be entries.
-    pub fn slotted_rival(&self, bytes: &[u8], pins: &Dialect) -> Option<Rival> {
-        if self.superblock.root.size() > 0 || !Revision::Slotted.is_allowed(pins) {
-            return None;
-        }
-        let slots = self.stale_slots(EntryId::ROOT).iter().map(|&(_, at)| Slot::read(bytes, at));
-        let is_deleted =
-            |slot: &Slot| self.owner(slot.first()) == Some(Owner::FreeList) && self.count_agrees();
-        let path = |slot: Slot| TreePath::root().join(slot.name(&mut Default::default()));
-        let entries =
-            slots.filter(|slot| !is_deleted(slot) && !self.is_absurd(slot)).map(path).collect();
-        Some(Rival { dialect: Revision::Slotted.noted(Dialect::new()), entries })
-    }
-
     /// The directories that have a size, less those that have named slots and none. A size that
     /// the slots do not bear out may be that of a stray entry.
     fn revision_votes(&self) -> isize {
@@ -71,8 +57,7 @@ impl Volume {
     /// The same among lost directories. Where they do not tell, a root of size 0 that had a block does.
     fn lost_revision_votes(&self, bytes: &[u8]) -> isize {
         let directories = self
-            .limit
-            .below()
+            .legal_blocks()
             .filter(|&block| self.is_leaked(block) && self.looks_like_directory(bytes, block));
         let slots = directories.flat_map(|block| self.named_slots(bytes, block));
         let subdirectories = slots
@@ -80,8 +65,7 @@ impl Volume {
         let votes: isize = subdirectories.map(|slot| if slot.size() > 0 { 2 } else { -2 }).sum();
         votes
             - isize::from(
-                !self.superblock.root.first().is_null()
-                    && self.superblock.active > FIXED_SECTORS + self.used,
+                !self.superblock.root.first().is_null() && self.superblock.active > self.active(),
             )
     }
 }

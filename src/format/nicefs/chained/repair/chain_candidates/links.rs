@@ -1,18 +1,17 @@
 //! What it costs to keep a link of a chain, to leave it, or to make a new one.
 
-use super::super::super::layout::{Block, FIXED_SECTORS, Revision};
-use super::super::super::read::{End, Owner};
+use super::{Path, Reading, Tracer};
+use crate::format::nicefs::layout::{Block, Revision};
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::Bits;
 use crate::repair::content::join::SEAM_EFFORT;
 use crate::repair::cost::{self, FAULT, GONE, UNUSUAL};
-
-use super::{Path, Reading, Tracer, flips};
 
 impl Tracer<'_> {
     /// The cost of `block` holding what this kind of owner keeps.
     pub(super) fn kind_cost(&self, path: &Path, block: Block) -> Bits {
         let wanted = (self.stored_size() as usize).checked_sub(path.entries);
-        let wanted = wanted.filter(|_| self.survey.volume.revision == Revision::Counted);
+        let wanted = wanted.filter(|_| self.survey.volume.scheme.revision == Revision::Counted);
         match self.reading {
             // Past the entries there may be old data, but only where there are entries.
             Reading::Directory(_) => {
@@ -41,7 +40,7 @@ impl Tracer<'_> {
         let from =
             |value: Block| cost::changed_number(stored.into(), value.into(), u16::BITS, plausible);
         let overwritten = cost::overwritten_number(stored.into(), u16::BITS, plausible);
-        let is_impossible = !stored.is_null() && !volume.is_valid(stored);
+        let is_impossible = !stored.is_null() && !volume.is_legal(stored);
         let least = self.flips_to_heads(stored).map(from).fold(overwritten, Bits::min);
         target.map_or(overwritten, from) - least.when(is_impossible)
     }
@@ -58,7 +57,7 @@ impl Tracer<'_> {
     }
 
     pub(super) fn flips_to_heads(&self, stored: Block) -> impl Iterator<Item = Block> {
-        flips(stored).filter(|&block| self.survey.is_head(block))
+        stored.one_bit_away().filter(|&block| self.survey.is_head(block))
     }
 
     /// How well `target` suits the end of `path`.
@@ -89,7 +88,7 @@ impl Tracer<'_> {
     /// What it costs to turn away from `stored`, whatever comes in its place.
     pub(super) fn leaving(&self, path: &Path, stored: Block) -> Bits {
         let survey = self.survey;
-        if !survey.volume.is_valid(stored) || path.blocks.last().is_some_and(|&it| self.is_lost(it))
+        if !survey.volume.is_legal(stored) || path.blocks.last().is_some_and(|&it| self.is_lost(it))
         {
             return Bits::ZERO;
         }
@@ -128,8 +127,8 @@ impl Tracer<'_> {
             _ => Bits::ZERO,
         };
         // activeBlockCount says whether the lost blocks were in use.
-        let lost = volume.unowned_count() - volume.reserved;
-        let all_were_active = volume.superblock.active >= FIXED_SECTORS + volume.used + lost;
+        let lost = volume.leaked_count();
+        let all_were_active = volume.superblock.active >= volume.active() + lost;
         gain + match self.reading {
             Reading::FreeList if volume.count_agrees() => {
                 -GONE.when(inbound.count == 0 && !survey.is_wiped(target))

@@ -4,9 +4,10 @@ use std::fmt;
 
 use foldhash::HashSet;
 
-use super::layout::{self, Block, FIXED_SECTORS, Revision, Slot};
-use super::read::{End, Owner, Volume};
-use super::rules;
+use super::read::Volume;
+use crate::format::nicefs::layout::{self, Block, Revision};
+use crate::format::nicefs::rules;
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::{EntryId, Problems, Rule};
 use crate::text::Count;
 
@@ -19,12 +20,16 @@ impl Volume {
         checker.superblock();
         let entangled = checker.chain_ends();
         checker.sizes_and_names(&entangled);
-        checker.stale_slots();
-        checker.accounts();
+        self.check_stale(bytes, &mut checker.problems);
+        self.check_accounts(&mut checker.problems, |problems| {
+            for leak in self.leaks(bytes) {
+                problems.add(&rules::LEAKED_BLOCK, self.geometry.sector(leak.first), None, &leak);
+            }
+        });
         checker.reserved_bytes();
         checker.dialect();
         if boot {
-            self.entries().check_bootable(&mut checker.problems);
+            self.check_bootable(&mut checker.problems);
         }
         self.problems = checker.problems;
         self
@@ -33,30 +38,24 @@ impl Volume {
     /// How many unowned blocks from 3 on were set aside rather than lost. The count of active
     /// blocks decides. Where other damage blurs it, what could be boot code is taken for boot code.
     fn reserved_run(&self, bytes: &[u8]) -> usize {
-        let run = self.limit.below().take_while(|&block| self.is_unowned(block)).count();
+        let run = self.legal_blocks().take_while(|&block| self.is_unowned(block)).count();
         if run == 0 || self.count_agrees() {
             return run;
         }
         let unowned = self.unowned_count();
-        let uncounted = match self.superblock.active.checked_sub(FIXED_SECTORS + self.used) {
+        let uncounted = match self.superblock.active.checked_sub(self.active()) {
             Some(lost) if lost == unowned && unowned > run => return 0,
             Some(lost) if lost <= unowned => run.min(unowned - lost),
             _ => 0,
         };
-        let chained =
-            self.limit.below().filter(|&block| self.is_unowned(block) && self.looks_chained(block));
+        let chained = self
+            .legal_blocks()
+            .filter(|&block| self.is_unowned(block) && self.looks_chained(block));
         let linked: HashSet<Block> = chained.flat_map(|block| [block, self.next(block)]).collect();
         let could_be_boot_code =
             |block: &Block| !self.looks_written(bytes, *block) && !linked.contains(block);
         uncounted
-            + self.limit.below().take(run).skip(uncounted).take_while(could_be_boot_code).count()
-    }
-
-    /// Whether a file's chain has just the blocks that `size` needs, or one spare.
-    pub fn fits(&self, size: u32, blocks: usize) -> bool {
-        let needed = self.geometry.blocks_for_size(size);
-        blocks == needed
-            || blocks == needed + 1 && (size as usize).is_multiple_of(self.geometry.payload_len())
+            + self.legal_blocks().take(run).skip(uncounted).take_while(could_be_boot_code).count()
     }
 
     /// Whether the image ends before a block that is in use or free.
@@ -99,7 +98,7 @@ impl Checker<'_> {
                 format_args!("nextFreeBlock is {next_free} in an image of {sectors}"),
             );
         }
-        volume.entries().check_root(&volume.superblock.root, &mut self.problems);
+        volume.check_root(&mut self.problems);
     }
 
     /// Reports each chain that does not end with a null. Returns the entries that another chain
@@ -149,7 +148,7 @@ impl Checker<'_> {
                 End::Shared(block) | End::NotEntries(block) => match volume.owner(block) {
                     Some(other) => {
                         entangled.extend(other.entry());
-                        let rule = volume.entries().rule_for_sharing(owner, other);
+                        let rule = volume.rule_for_sharing(owner, other);
                         let (one, other) = (volume.describe(owner), volume.describe(other));
                         add(
                             rule,
@@ -176,9 +175,9 @@ impl Checker<'_> {
             let (size, blocks) = (record.size, usize::from(record.chain.len));
             let place = volume.size_field(id).range();
             if volume.is_directory(id) {
-                volume.entries().check_names(id, &mut self.problems);
+                volume.check_names(id, &mut self.problems);
                 let found = volume.catalog.children(id).len();
-                if volume.revision == Revision::Slotted && size != 0 {
+                if volume.scheme.revision == Revision::Slotted && size != 0 {
                     self.problems.add(
                         &rules::DIRECTORY_SIZE,
                         place,
@@ -211,58 +210,12 @@ impl Checker<'_> {
         }
     }
 
-    fn stale_slots(&mut self) {
-        let volume = self.volume;
-        let leads_to_a_leak = |offset| volume.is_leaked(Slot::read(self.bytes, offset).first());
-        volume.entries().check_stale(&volume.stale, leads_to_a_leak, &mut self.problems);
-    }
-
-    /// Reserved and leaked blocks, and the count of active ones.
-    fn accounts(&mut self) {
-        let volume = self.volume;
-        let geometry = volume.geometry;
-        if volume.reserved > 0 {
-            let start = geometry.sector(Block::FIRST).start;
-            let count = Count(volume.reserved as u64, "block");
-            let place = start..start + volume.reserved * geometry.sector_len;
-            self.problems.add(
-                &rules::RESERVED_RUN,
-                place,
-                None,
-                format_args!("{count} set aside from block 3 on"),
-            );
-        }
-        // Where nextFreeBlock is wrong, nobody knows which blocks should have an owner.
-        if volume.limit != volume.superblock.next_free {
-            return;
-        }
-        let leaked = volume.unowned_count() - volume.reserved;
-        if leaked > 0 {
-            for group in volume.leaks(self.bytes) {
-                self.problems.add(&rules::LEAKED_BLOCK, geometry.sector(group.first), None, &group);
-            }
-        }
-        let (active, expected) = (volume.superblock.active, FIXED_SECTORS + volume.used);
-        if active != expected && active != expected + leaked {
-            let place = geometry.superblock(layout::ACTIVE_COUNT).range();
-            self.problems.add(
-                &rules::ACTIVE_COUNT,
-                place,
-                None,
-                format_args!("activeBlockCount is {active}, but {expected} blocks are active"),
-            );
-        }
-    }
-
     /// One warning for each directory's entries, and one for each owner's blocks.
     fn reserved_bytes(&mut self) {
         let volume = self.volume;
-        volume.entries().check_reserved(
-            &volume.superblock.root,
-            &volume.untidy_entries,
-            &mut self.problems,
-        );
+        volume.check_reserved(&mut self.problems);
         let mut blocks: Vec<(EntryId, Block)> = volume
+            .scheme
             .untidy_blocks
             .iter()
             .filter_map(|&block| Some((volume.owner(block)?.entry()?, block)))
@@ -283,8 +236,8 @@ impl Checker<'_> {
 
     fn dialect(&mut self) {
         let volume = self.volume;
-        volume.entries().check_sector_size(&mut self.problems);
-        if volume.revision == Revision::Slotted {
+        volume.check_sector_size(&mut self.problems);
+        if volume.scheme.revision == Revision::Slotted {
             let place = volume.size_field(EntryId::ROOT).range();
             self.problems.add(
                 &rules::DIALECT,

@@ -2,11 +2,12 @@
 
 use foldhash::HashSet;
 
-use super::super::layout::{Block, FIXED_SECTORS, Revision};
-use super::super::read::{End, Owner, Record, Volume};
-use super::super::rules;
+use super::super::read::Volume;
 use super::chain_candidates::{Reading, Tracer};
 use super::survey::Survey;
+use crate::format::nicefs::layout::{Block, Revision};
+use crate::format::nicefs::rules;
+use crate::format::nicefs::volume::{End, Owner, Record};
 use crate::fs::{Bits, EntryId, Evidence, Scope, Suspect};
 
 /// With more lost chains than this, the damage is no stray pointer.
@@ -87,7 +88,7 @@ fn broken(volume: &Volume) -> Vec<Owner> {
 
 fn holds_entries(survey: &Survey<'_>, id: EntryId) -> bool {
     let first = survey.volume.record(id).chain.first;
-    survey.volume.is_valid(first) && survey.entries_evidence(first, usize::MAX) < Bits(-1.0)
+    survey.volume.is_legal(first) && survey.entries_evidence(first, usize::MAX) < Bits(-1.0)
 }
 
 /// The chains that look sound, but may be what a lost chain belongs to.
@@ -96,14 +97,14 @@ fn silent(survey: &Survey<'_>, broken: &[Owner]) -> Vec<Owner> {
     if survey.heads.is_empty() || survey.heads.len() > MOST_HEADS {
         return Vec::new();
     }
-    let one_bit_from = |block: Block| (0..u16::BITS).map(move |bit| Block(block.0 ^ 1 << bit));
+
     let stray_targets: HashSet<Block> = broken
         .iter()
         .map(|&owner| Block::read(volume.last_pointer(owner), survey.evidence.bytes))
         .collect();
     let is_explained =
-        |head: Block| one_bit_from(head).any(|it| !it.is_null() && stray_targets.contains(&it));
-    let len = |block: Block| volume.orphans().run(block).map(|run| run.len);
+        |head: Block| head.one_bit_away().any(|it| !it.is_null() && stray_targets.contains(&it));
+    let len = |block: Block| survey.runs.starting_at(block).map(|run| run.len);
 
     let mut owners = Vec::new();
     let mut has_lost_directory = false;
@@ -117,7 +118,7 @@ fn silent(survey: &Survey<'_>, broken: &[Owner]) -> Vec<Owner> {
                 None => false,
             })
         };
-        owners.extend(one_bit_from(head).filter_map(may_own));
+        owners.extend(head.one_bit_away().filter_map(may_own));
         let last = survey.lost_chain(head).last();
         owners.extend(last.and_then(|last| volume.owner(volume.next(last))));
     }
@@ -128,8 +129,8 @@ fn silent(survey: &Survey<'_>, broken: &[Owner]) -> Vec<Owner> {
         chain.len > 0 && survey.entries_evidence(chain.last, size.max(1) as usize) > Bits::ZERO
     };
     owners.extend(parents.filter(lists_nonsense).map(Owner::Entry));
-    let unowned = volume.unowned_count() - volume.reserved;
-    let some_were_free = volume.superblock.active < FIXED_SECTORS + volume.used + unowned;
+    let unowned = volume.leaked_count();
+    let some_were_free = volume.superblock.active < volume.active() + unowned;
     owners.extend(some_were_free.then_some(Owner::FreeList));
     let is_misfiled = |&id: &EntryId| {
         let record = volume.record(id);
@@ -138,7 +139,7 @@ fn silent(survey: &Survey<'_>, broken: &[Owner]) -> Vec<Owner> {
         is_small && !volume.is_directory(id) && holds_entries(survey, id)
     };
     owners.extend(volume.catalog.ids().filter(is_misfiled).map(Owner::Entry));
-    if has_lost_directory && volume.revision == Revision::Slotted {
+    if has_lost_directory && volume.scheme.revision == Revision::Slotted {
         let directories = volume.catalog.ids().filter(|&id| volume.is_directory(id));
         owners.extend(directories.take(MOST_OPEN_ENDED).map(Owner::Entry));
     }

@@ -2,16 +2,12 @@
 
 use std::fmt::{self, Display};
 
-use super::layout::Block;
-use super::read::{Owner, Volume};
+use super::read::Volume;
+use crate::format::nicefs::layout::Block;
+use crate::format::nicefs::volume::Owner;
 use crate::text::Count;
 
 impl Volume {
-    /// `owner` in a sentence.
-    pub fn describe(&self, owner: Owner) -> impl Display {
-        self.entries().describe(owner)
-    }
-
     /// The pointer after `block` in a sentence.
     pub fn describe_pointer(&self, owner: Owner, block: Block) -> impl Display {
         fmt::from_fn(move |f| match (owner, block.is_null()) {

@@ -1,13 +1,14 @@
 //! The field map.
 
-use super::layout::{self, Block};
-use super::read::{End, Owner, Volume};
+use super::read::Volume;
+use crate::format::nicefs::layout::{self, Block};
+use crate::format::nicefs::volume::{End, Owner};
 use crate::fs::{Area, Field, Map, Region, RegionKind};
 
 impl Volume {
     pub fn field_map(&self, image_len: usize) -> Map {
         let geometry = self.geometry;
-        let mut map = self.entries().map(layout::FIRST_BLOCK, image_len, self.limit);
+        let mut map = self.map_entries(layout::FIRST_BLOCK, image_len);
         for owner in self.owners() {
             self.map_chain(owner, &mut map);
         }

@@ -3,7 +3,9 @@
 
 use std::thread;
 
-use super::layout::{BLOCK_HEADER_LEN, BLOCK_RESERVED, Block, Geometry, NEXT_BLOCK};
+use crate::format::nicefs::layout::{
+    BLOCK_HEADER_LEN, BLOCK_RESERVED, Block, Geometry, NEXT_BLOCK,
+};
 
 /// From this many blocks on, waiting for memory costs more than starting a thread.
 const WORTH_A_THREAD: usize = 16_384;

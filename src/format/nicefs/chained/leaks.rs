@@ -1,11 +1,15 @@
 //! Sorts leaked blocks into chains and whole subtrees, each of which is one finding.
+//!
+//! A leaked block that no other points to starts a chain. Chains that hold entries go first, and
+//! take along all that their entries lead to. The other chains follow, and blank blocks on their
+//! own make one last group.
 
 use std::fmt;
 
 use foldhash::HashSet;
 
-use super::layout::{Block, Slot};
 use super::read::Volume;
+use crate::format::nicefs::layout::{Block, Slot};
 use crate::fs::bytes::is_blank;
 use crate::text::Count;
 
@@ -57,6 +61,7 @@ impl Volume {
         let mut heads = self.heads(|block| self.is_leaked(block));
         // A head that an untidy block points to waits, in case that block starts a real chain.
         let targets: HashSet<Block> = self
+            .scheme
             .untidy_blocks
             .iter()
             .filter(|&&block| self.is_leaked(block))
@@ -73,7 +78,7 @@ impl Volume {
 
         // A ring has no head, so every block gets a turn after the heads.
         let starts =
-            heads.into_iter().chain(self.limit.below().filter(|&block| self.is_leaked(block)));
+            heads.into_iter().chain(self.legal_blocks().filter(|&block| self.is_leaked(block)));
         let mut blanks = Vec::new();
         for first in starts {
             if grouper.taken[first.index()] {
