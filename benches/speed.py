@@ -23,7 +23,9 @@ from pathlib import Path
 from harness import Command, common_arguments, find_fsvet, machine, print_header, print_row
 
 PEERS = "mkfs.fat fsck.fat mcopy mke2fs e2fsck mkfs.erofs fsck.erofs genromfs".split()
-FORMATS = ["esromfs", "nicefs"]
+# The most that fsvet may take, as a share of the fastest peer's time.
+FSCK_TARGETS = {"esromfs": 0.20, "nicefs": 0.35}
+MKFS_TARGETS = {"esromfs": 0.20, "nicefs": 0.20}
 SEED = 1
 TREE = Path("tree")
 DIRECTORIES = 100
@@ -83,12 +85,19 @@ def race(contenders: list[Contender], runs: int) -> None:
             contender.seconds.append(contender.time_once())
 
 
-def compare(ours: dict[str, Contender], peers: list[Contender], most: float, runs: int) -> None:
-    race([*ours.values(), *peers], runs)
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: Contender
+    most: float
+
+
+def compare(rows: list[Row], peers: list[Contender], runs: int) -> None:
+    race([*(row.ours for row in rows), *peers], runs)
     fastest = min(peer.milliseconds() for peer in peers)
-    for work, contender in ours.items():
-        ratio = contender.milliseconds() / fastest
-        report(work, contender, peers, f"at most {most}", ratio <= most)
+    for row in rows:
+        ratio = row.ours.milliseconds() / fastest
+        report(row.work, row.ours, peers, f"at most {row.most:.2f}", ratio <= row.most)
 
 
 def report(work: str, ours: Contender, peers: list[Contender], target: str, met: bool) -> None:
@@ -119,16 +128,17 @@ def time_fsck(fsvet: Path, runs: int) -> None:
     run("mcopy", "-s", "-i", "fat.img", *sorted(TREE.iterdir()), "::")
     run("mke2fs", "-q", "-t", "ext2", "-b", "1024", "-N", "11000", "-d", TREE, "ext2.img", "48M")
     run("mkfs.erofs", "erofs.img", TREE)
-    ours = {}
-    for name in FORMATS:
+    rows = []
+    for name, most in FSCK_TARGETS.items():
         run(fsvet, "mkfs", name, f"{name}.img", "--from", TREE)
-        ours[f"`fsck`, {name}"] = Contender("fsvet fsck", [fsvet, "fsck", f"{name}.img"])
+        ours = Contender("fsvet fsck", [fsvet, "fsck", f"{name}.img"])
+        rows.append(Row(f"`fsck`, {name}", ours, most))
     peers = [
         Contender("fsck.fat -n", ["fsck.fat", "-n", "fat.img"]),
         Contender("e2fsck -fn", ["e2fsck", "-fn", "ext2.img"]),
         Contender("fsck.erofs", ["fsck.erofs", "erofs.img"]),
     ]
-    compare(ours, peers, 0.5, runs)
+    compare(rows, peers, runs)
 
 
 def time_mkfs(fsvet: Path, runs: int) -> None:
@@ -137,15 +147,15 @@ def time_mkfs(fsvet: Path, runs: int) -> None:
     def builder(name: str, *command: str | Path) -> Contender:
         return Contender(name, command, prepare=lambda: image.unlink(missing_ok=True))
 
-    ours = {
-        f"`mkfs --from`, {name}": builder("fsvet mkfs", fsvet, "mkfs", name, image, "--from", TREE)
-        for name in FORMATS
-    }
+    rows = []
+    for name, most in MKFS_TARGETS.items():
+        ours = builder("fsvet mkfs", fsvet, "mkfs", name, image, "--from", TREE)
+        rows.append(Row(f"`mkfs --from`, {name}", ours, most))
     peers = [
         builder("genromfs", "genromfs", "-d", TREE, "-f", image),
         builder("mkfs.erofs", "mkfs.erofs", image, TREE),
     ]
-    compare(ours, peers, 0.35, runs)
+    compare(rows, peers, runs)
 
 
 def time_many_images(fsvet: Path, runs: int) -> None:
@@ -162,7 +172,7 @@ def time_many_images(fsvet: Path, runs: int) -> None:
         shutil.copyfile(chance.choice(distinct), image)
     work = f"`fsck` of {EMBFS_IMAGES:,} EMBFS images"
     ours = Contender("fsvet fsck", [fsvet, "fsck", *images])
-    compare({work: ours}, [Contender("cat", ["cat", *images])], 1.5, runs)
+    compare([Row(work, ours, 1.5)], [Contender("cat", ["cat", *images])], runs)
 
 
 def number_at(image: bytes, offset: int, width: int) -> int:

@@ -14,7 +14,7 @@ use crate::fs::bytes::is_blank;
 use crate::text::Count;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Holds {
+pub(in crate::format::nicefs) enum Holds {
     /// Blank blocks that are not linked to each other.
     Nothing,
     /// A chain of blank blocks.
@@ -26,7 +26,7 @@ pub(super) enum Holds {
 
 /// Leaked blocks that belong together: a chain, with all that it leads to if it is a directory.
 #[derive(Clone, Debug)]
-pub(super) struct Leak {
+pub(in crate::format::nicefs) struct Leak {
     pub first: Block,
     /// The first chain alone.
     pub chain: Vec<Block>,

@@ -17,7 +17,7 @@ use crate::fs::bytes::is_blank;
 use crate::text::Count;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Holds {
+pub(in crate::format::nicefs) enum Holds {
     /// This many, not counting those in directories below.
     Entries(usize),
     File,
@@ -31,7 +31,7 @@ pub(super) enum Holds {
 
 /// Blocks without an owner that belong together.
 #[derive(Clone, Debug)]
-pub(super) struct Leak {
+pub(in crate::format::nicefs) struct Leak {
     pub holds: Holds,
     /// Empty unless it is a file, or a directory that still has its index.
     pub index: Vec<Block>,
