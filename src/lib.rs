@@ -55,6 +55,8 @@ mod patch;
 mod registry;
 mod repair;
 mod size;
+#[cfg(feature = "toolkit")]
+mod system;
 mod text;
 mod tree;
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::fmt;
+use std::path::{self, Path};
 
 /// Shows untrusted bytes so that they cannot steer a terminal or forge a line.
 pub(crate) struct Escaped<'a>(pub &'a [u8]);
@@ -26,6 +27,18 @@ impl fmt::Display for Escaped<'_> {
             chunk.invalid().iter().try_for_each(|&byte| write_hex(f, byte))?;
         }
         Ok(())
+    }
+}
+
+/// Shows a host path as [`Escaped`] does, but for the backslashes that separate its names.
+pub(crate) struct ShownPath<'a>(pub &'a Path);
+
+impl fmt::Display for ShownPath<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let is_separator = |&byte: &u8| byte == b'\\' && path::is_separator('\\');
+        let mut names = self.0.as_os_str().as_encoded_bytes().split(is_separator).map(Escaped);
+        names.next().map_or(Ok(()), |first| first.fmt(f))?;
+        names.try_for_each(|name| write!(f, "\\{name}"))
     }
 }
 

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::failure::{About, Failure, Outcome, Status};
 use super::options::{self, Format};
 use super::output::{self, Output};
-use crate::conform::program::quote;
+use crate::system::shell::quote;
 
 /// Write a starting point for testing your own code with `conform` and `fuzz`
 ///
@@ -109,6 +109,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     writeln!(out, "\nFill in the roles that your code has. Then, for a reader:")?;
     writeln!(out, "  cd {}", quote(output::shown(&args.dir).to_string()))?;
     kit.build.iter().try_for_each(|command| writeln!(out, "  {command}"))?;
-    writeln!(out, "  fsvet conform {format} --reader '{} list {{image}}'", kit.run)?;
+    let reader = quote(format!("{} list {{image}}", kit.run));
+    writeln!(out, "  fsvet conform {format} --reader {reader}")?;
     Ok(Status::SUCCESS)
 }

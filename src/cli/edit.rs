@@ -1,7 +1,6 @@
 //! What `put`, `mkdir`, `rm`, `mv` and `apply` share.
 
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::failure::About;
@@ -53,7 +52,7 @@ pub(super) fn is_directory(catalog: &Catalog, path: &TreePath) -> bool {
 pub(super) fn destination(catalog: &Catalog, typed: &OsStr, name: Option<&[u8]>) -> TreePath {
     let path = lookup::tree_path(typed);
     match name {
-        Some(name) if typed.as_bytes().ends_with(b"/") || is_directory(catalog, &path) => {
+        Some(name) if typed.as_encoded_bytes().ends_with(b"/") || is_directory(catalog, &path) => {
             path.join(name)
         }
         _ => path,

@@ -93,14 +93,17 @@ fn unpack(args: &Args, files: &Files<'_>, out: &mut Output) -> Outcome {
     if !conflicts.is_empty() && !args.force {
         return Err(overwriting(&conflicts).about(&args.dir));
     }
-    for (path, name) in extraction.renamed() {
-        writeln!(out, "{path}: the name is unsafe or repeated; using {}", Escaped(name))?;
-    }
     let mut failures = 0;
     let written = extraction.write(|failure| {
         failures += 1;
         files.progress.suspend(|| output::complain_about(&args.dir, failure));
     });
+    for (path, name) in extraction.renamed() {
+        writeln!(out, "{path}: the name is unsafe or repeated; using {}", Escaped(name))?;
+    }
+    for path in extraction.links_as_files() {
+        writeln!(out, "{path}: a link; on this system it becomes a file that holds its target")?;
+    }
     if let Err(full) = written {
         let taken_back = !args.salvage && extraction.take_back().is_ok();
         let left = if taken_back { "the new files were removed" } else { "only a part is there" };

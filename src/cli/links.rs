@@ -9,6 +9,7 @@ use super::failure::About;
 use super::options::Format;
 use super::{Outcome, Output, Status, output};
 use crate::format;
+use crate::system::directory;
 
 /// Create the fsck.FORMAT and mkfs.FORMAT links that fsck(8) and mkfs(8) look for
 #[derive(clap::Args)]
@@ -26,7 +27,8 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
         for tool in ["fsck", "mkfs"] {
             let link = args.dir.join(format!("{tool}.{}", format.name()));
             if !fs::read_link(&link).is_ok_and(|target| target == binary) {
-                std::os::unix::fs::symlink(&binary, &link).about(&link)?;
+                directory::create_link(&link, binary.as_os_str().as_encoded_bytes())
+                    .about(&link)?;
             }
             writeln!(out, "{}", output::shown(&link))?;
         }

@@ -1,7 +1,6 @@
 //! Paths inside an image, as users type them.
 
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 
 use super::Failure;
 use super::mounted::Mounted;
@@ -14,7 +13,7 @@ const LONGEST_TARGET: u64 = 64 << 10;
 
 /// `typed` as an absolute path, without `.` or doubled and trailing slashes.
 pub(super) fn tree_path(typed: &OsStr) -> TreePath {
-    TreePath::new(names(typed.as_bytes()).collect::<Vec<_>>().join(&b'/'))
+    TreePath::new(names(typed.as_encoded_bytes()).collect::<Vec<_>>().join(&b'/'))
 }
 
 fn names(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {

@@ -2,14 +2,14 @@
 
 use std::fmt::{self, Display};
 use std::io::{self, BufWriter, IsTerminal, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 
 use crate::fs::Severity;
-use crate::text::Escaped;
+use crate::system::file;
+use crate::text::ShownPath;
 
 pub(super) const BOLD: Style = Style::new().bold();
 pub(super) const BAD: Style = AnsiColor::Red.on_default().bold();
@@ -54,7 +54,9 @@ impl Output {
     pub fn stdout() -> Self {
         let stdout = io::stdout();
         let terminal = stdout.is_terminal();
-        let coloured = terminal && AutoStream::choice(&stdout) != ColorChoice::Never;
+        // On Windows this also turns on the console's escape sequences, if it has them.
+        let coloured =
+            terminal && AutoStream::auto(stdout).current_choice() == ColorChoice::AlwaysAnsi;
         let buffer = BufWriter::with_capacity(64 << 10, Pipe::default());
         Self { buffer, terminal, palette: Palette { coloured } }
     }
@@ -104,7 +106,7 @@ impl Write for Output {
     }
 }
 
-/// The descriptor itself, without the line buffer that `io::Stdout` puts in front of it.
+/// Standard output without the line buffer that `io::Stdout` puts in front of it.
 #[derive(Default)]
 struct Pipe {
     closed: bool,
@@ -116,7 +118,7 @@ impl Write for Pipe {
         if self.closed || self.failed {
             return Ok(bytes.len());
         }
-        match rustix::io::write(io::stdout(), bytes).map_err(io::Error::from) {
+        match file::write_stdout(bytes) {
             Ok(written) => Ok(written),
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
                 self.closed = true;
@@ -148,6 +150,6 @@ pub(super) fn complain_about(path: &Path, message: impl Display) {
 }
 
 /// A host path that is safe to print.
-pub(super) fn shown(path: &Path) -> Escaped<'_> {
-    Escaped(path.as_os_str().as_bytes())
+pub(super) fn shown(path: &Path) -> ShownPath<'_> {
+    ShownPath(path)
 }

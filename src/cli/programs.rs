@@ -15,10 +15,11 @@ use crate::conform::conclusion::{Conclusion, flags};
 use crate::conform::ignored::Ignored;
 use crate::conform::judge::Judge;
 use crate::conform::parallel;
-use crate::conform::program::{self, Place, Program, Template, quote};
+use crate::conform::program::{self, Place, Program, Template};
 use crate::conform::report::{self, Account, Tone};
 use crate::conform::saved::{DEFAULT_OUT, Saved};
 use crate::conform::subject::Halt;
+use crate::system::shell::quote;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 

@@ -1,14 +1,13 @@
 //! `fsvet put`.
 
-use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
+use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
 use super::edit::{self, EditArgs};
 use super::failure::About;
 use super::mounted::Mounted;
 use super::{Failure, Outcome, input};
+use crate::system::file;
 use crate::tree::{Kind, Operation, TreePath};
 
 /// More than a file can hold in any format that can be edited, so the format refuses this much.
@@ -50,7 +49,8 @@ pub(super) fn run(args: &Args) -> Outcome {
     }
     let mounted = args.edit.mount(&args.image)?;
     let own_name = args.source.file_name().filter(|_| !input::is_stdin(&args.source));
-    let path = edit::destination(mounted.catalog(), &args.path, own_name.map(OsStrExt::as_bytes));
+    let path =
+        edit::destination(mounted.catalog(), &args.path, own_name.map(OsStr::as_encoded_bytes));
     if path.is_root() {
         return Err(Failure::usage("PATH must name the file when it comes from standard input"));
     }
@@ -66,5 +66,5 @@ fn default_mode(args: &Args, mounted: &Mounted, path: &TreePath) -> Result<u32, 
         let catalog = mounted.catalog();
         return Ok(catalog.find(path).map_or(from_host(0o644), |id| catalog[id].mode));
     }
-    Ok(from_host(args.source.metadata().about(&args.source)?.permissions().mode() & 0o777))
+    Ok(from_host(file::status_at(&args.source).about(&args.source)?.permissions))
 }

@@ -8,7 +8,7 @@ use super::conclusion::{Conclusion, flags};
 use super::failure::Failure;
 use super::results::{self, Record, Results, Status};
 use super::saved::Reproduction;
-use crate::text::{Count, Escaped};
+use crate::text::{Count, Escaped, ShownPath};
 
 /// How many further cases of one cause are named.
 const OTHERS_NAMED: usize = 8;
@@ -208,11 +208,7 @@ impl Display for Account<'_> {
         lines(f, "note", note)?;
         lines(f, "stderr", stderr_lines(self.stderr))?;
         let Some(Reproduction { saved, command }) = self.reproduction else { return Ok(()) };
-        lines(
-            f,
-            "saved in",
-            saved.iter().map(|it| Escaped(it.directory.as_os_str().as_encoded_bytes())),
-        )?;
+        lines(f, "saved in", saved.iter().map(|it| ShownPath(&it.directory)))?;
         let images = saved.iter().filter(|saved| !saved.images.is_empty());
         lines(f, "images", images.map(|saved| saved.images.join(", ")))?;
         lines(f, "run", saved.iter().map(|saved| &saved.command))?;

@@ -20,6 +20,11 @@ pub(crate) trait Subject: Sync {
         false
     }
 
+    /// Whether such a directory shows which files are executable.
+    fn shows_modes(&self) -> bool {
+        true
+    }
+
     /// Why it cannot be blamed for failing to read `tree`, if that is so.
     fn excuse(&self, _tree: &Tree) -> Result<Option<String>, Halt> {
         Ok(None)

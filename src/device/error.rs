@@ -1,12 +1,11 @@
 //! Why a device cannot be read or written.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::Form;
-use crate::text::Escaped;
+use crate::text::ShownPath;
 
 /// The messages do not name the image; the caller does.
 #[derive(Debug, thiserror::Error)]
@@ -79,29 +78,20 @@ pub(crate) enum Error {
     PackedDevice,
     #[error("it exists; use --force to overwrite it")]
     Exists,
-    #[error("{} is the image itself; name another file for the output", Shown(.0))]
+    #[error("{} is the image itself; name another file for the output", ShownPath(.0))]
     SameFile(PathBuf),
-    #[error("{} exists and is not a regular file", Shown(.0))]
+    #[error("{} exists and is not a regular file", ShownPath(.0))]
     NotAFile(PathBuf),
-    #[error("nothing to undo: there is no journal at {}", Shown(.0))]
+    #[error("nothing to undo: there is no journal at {}", ShownPath(.0))]
     NoJournal(PathBuf),
-    #[error("{} is not an undo journal; it was left alone", Shown(.0))]
+    #[error("{} is not an undo journal; it was left alone", ShownPath(.0))]
     NotAJournal(PathBuf),
-    #[error("the undo journal {} is damaged", Shown(.0))]
+    #[error("the undo journal {} is damaged", ShownPath(.0))]
     DamagedJournal(PathBuf),
-    #[error("the undo journal {} has version {}; a newer fsvet can read it", Shown(.0), .1)]
+    #[error("the undo journal {} has version {}; a newer fsvet can read it", ShownPath(.0), .1)]
     NewerJournal(PathBuf, u32),
-    #[error("it has changed since the repair that {} records; nothing was undone", Shown(.0))]
+    #[error("it has changed since the repair that {} records; nothing was undone", ShownPath(.0))]
     Changed(PathBuf),
-}
-
-/// A host path, safe to print.
-pub(super) struct Shown<'a>(pub &'a Path);
-
-impl Display for Shown<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Escaped(self.0.as_os_str().as_bytes()).fmt(f)
-    }
 }
 
 /// Says what was being done when a system call failed.

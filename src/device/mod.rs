@@ -4,7 +4,6 @@ mod error;
 mod journal;
 mod layers;
 mod mapfile;
-mod mapping;
 mod output;
 pub(crate) mod partition;
 mod source;
@@ -25,7 +24,6 @@ pub(crate) use journal::{Purpose, Undone};
 #[cfg(any(test, feature = "harness"))]
 pub(crate) use journal::{fuzz_journal, undoes_exactly};
 pub(crate) use mapfile::Mapfile;
-pub(crate) use mapping::Scratch;
 use output::Output;
 #[cfg(feature = "cli")]
 pub(crate) use output::{NewImage, create};
@@ -36,6 +34,7 @@ pub(crate) use wrapper::{Form, Hints, Pages, Transform, has_only_crlf, is_text, 
 
 use crate::limits::Limits;
 use crate::patch::Patch;
+pub(crate) use crate::system::Scratch;
 
 /// The piece in which long ranges are read, written and compared.
 const CHUNK: usize = 64 << 10;
@@ -256,7 +255,10 @@ impl Device {
                 return Err(Error::PackedDevice);
             }
             let new = self.stack.patched(old, region.start, patch)?;
+            let old = old.to_vec();
             self.confirm()?;
+            // Windows does not replace a file that is mapped.
+            drop(self);
             journal::replace(&mut disk, old, &new, purpose)?;
         } else {
             let watched = if self.is_block_device() { region.clone() } else { 0..old.len() };
@@ -323,15 +325,6 @@ fn has_pending_journal(medium: &Medium, undo_file: Option<&Path>) -> bool {
 /// Puts back the bytes from before the last repair of the image at `path`.
 pub(crate) fn undo(path: &Path, undo_file: Option<&Path>) -> Result<Undone, Error> {
     journal::undo(&mut Disk::lock(path, undo_file)?)
-}
-
-/// Makes the names in the directory of `path` durable.
-fn sync_directory_of(path: &Path) -> io::Result<()> {
-    match std::fs::File::open(directory_of(path)).and_then(|directory| directory.sync_all()) {
-        // Some file systems cannot sync a directory, and one that we may not list cannot be opened.
-        Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::EACCES)) => Ok(()),
-        result => result,
-    }
 }
 
 fn directory_of(path: &Path) -> &Path {

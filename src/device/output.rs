@@ -1,18 +1,19 @@
 //! New files that appear whole or not at all.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
-use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use tempfile::TempPath;
 
-use super::error::{Context, Error, Shown};
+use super::error::{Context, Error};
 use super::journal::lock;
 use super::source::Medium;
-use super::{CHUNK, directory_of, is_zero, sync_directory_of};
+use super::{CHUNK, directory_of, is_zero};
+use crate::system::file;
+use crate::text::ShownPath;
 
 /// A file under construction. Dropping it leaves nothing behind.
 pub(super) struct Output {
@@ -34,28 +35,28 @@ impl Output {
             Err(_) => None,
         };
         let path = follow_links(path);
-        let (file, temporary) = match nameless::create(directory_of(&path)) {
+        let (file, temporary) = match file::create_nameless(directory_of(&path)) {
             Some(file) => (file, None),
             None => {
                 let open = |name: &Path| File::options().write(true).create_new(true).open(name);
                 let made = with_temporary_name(&path, open);
-                let (file, name) = made.during(format_args!("create {}", Shown(&path)))?;
+                let (file, name) = made.during(format_args!("create {}", ShownPath(&path)))?;
                 (file, Some(name))
             }
         };
         let output = Self { file, temporary, path, replaced, overwrite };
         if let Some(replaced) = &output.replaced {
-            inherit(&output.file, &replaced.metadata);
+            file::inherit(&output.file, &replaced.file);
         }
         Ok(output)
     }
 
     fn written<T>(&self, result: io::Result<T>) -> Result<T, Error> {
-        result.during(format_args!("write {}", Shown(&self.path)))
+        result.during(format_args!("write {}", ShownPath(&self.path)))
     }
 
     pub fn write_at(&self, offset: usize, bytes: &[u8]) -> Result<(), Error> {
-        self.written(self.file.write_all_at(bytes, offset as u64))
+        self.written(file::write_at(&self.file, offset, bytes))
     }
 
     pub fn set_len(&self, len: u64) -> Result<(), Error> {
@@ -63,24 +64,28 @@ impl Output {
     }
 
     pub fn sync(&self) -> Result<(), Error> {
-        self.written(self.file.sync_all())
+        self.written(file::sync(&self.file))
     }
 
     /// Gives the file its name.
     pub fn finish(self) -> Result<(), Error> {
-        let Self { file, temporary, path, replaced, overwrite } = self;
-        let link = || Ok(with_temporary_name(&path, |name| nameless::link(&file, name))?.1);
-        let persisted = temporary.map_or_else(link, Ok).and_then(|name: TempPath| {
-            if overwrite { Ok(name.persist(&path)?) } else { rename_to_unused(name, &path) }
+        let Self { file, temporary, path, mut replaced, overwrite } = self;
+        let replaces = replaced.is_some();
+        let link = || Ok(with_temporary_name(&path, |name| file::link_nameless(&file, name))?.1);
+        let persisted = temporary.map_or_else(link, Ok).and_then(|mut name: TempPath| {
+            if !overwrite {
+                return rename_to_unused(name, &path);
+            }
+            file::replace(&name, &path, || replaced = None).map(|()| name.disable_cleanup(true))
         });
         let result = match persisted {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
                 return Err(Error::Exists);
             }
-            Ok(()) if replaced.is_some() => sync_directory_of(&path),
+            Ok(()) if replaces => file::sync_directory(directory_of(&path)),
             result => result,
         };
-        result.during(format_args!("create {}", Shown(&path)))
+        result.during(format_args!("create {}", ShownPath(&path)))
     }
 }
 
@@ -104,50 +109,12 @@ fn with_temporary_name<T>(
     Ok(tempfile::Builder::new().prefix(".fsvet-").make_in(directory_of(path), make)?.into_parts())
 }
 
-/// Files that get their name only once they are complete, where the system has them.
-mod nameless {
-    use std::fs::File;
-    use std::io;
-    use std::os::fd::AsRawFd;
-    use std::path::{Path, PathBuf};
-
-    use rustix::fs::{AtFlags, CWD};
-
-    fn handle(file: &File) -> PathBuf {
-        format!("/proc/self/fd/{}", file.as_raw_fd()).into()
-    }
-
-    #[cfg(target_os = "linux")]
-    pub fn create(directory: &Path) -> Option<File> {
-        use std::os::unix::fs::OpenOptionsExt;
-        let file = File::options().write(true).custom_flags(libc::O_TMPFILE).open(directory);
-        file.ok().filter(|file| handle(file).exists())
-    }
-
-    #[cfg(not(target_os = "linux"))]
-    pub fn create(_directory: &Path) -> Option<File> {
-        None
-    }
-
-    pub fn link(file: &File, name: &Path) -> io::Result<()> {
-        Ok(rustix::fs::linkat(CWD, handle(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
-    }
-}
-
 /// Where a chain of links ends, even if nothing is there yet.
 fn follow_links(path: &Path) -> PathBuf {
     const MOST_LINKS: usize = 40;
     let target = |link: &PathBuf| Some(directory_of(link).join(fs::read_link(link).ok()?));
     let chain = std::iter::successors(Some(path.to_owned()), target);
     chain.take(MOST_LINKS).last().unwrap_or_default()
-}
-
-/// Gives `file` the owner and permissions of the file that it replaces, as far as we may.
-pub(super) fn inherit(file: &File, from: &Metadata) {
-    // Only root may give files away, and some file systems have no permissions to set.
-    let _ = std::os::unix::fs::fchown(file, Some(from.uid()), None);
-    let _ = std::os::unix::fs::fchown(file, None, Some(from.gid()));
-    let _ = file.set_permissions(from.permissions());
 }
 
 /// How to create an image.

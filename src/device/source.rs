@@ -1,26 +1,19 @@
 //! The bytes of a file, block device or stream, exactly as they are stored.
 
-use std::fs::{self, File, Metadata, OpenOptions};
-use std::io::{self, IsTerminal, Read, Seek, SeekFrom, Write};
+use std::fs::{File, OpenOptions};
+use std::io::{self, IsTerminal, Read, Seek, Write};
 use std::ops::Range;
-use std::os::fd::AsFd;
-use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
-
-use memmap2::Mmap;
-use rustix::fs::OFlags;
 
 use super::CHUNK;
 use super::error::{Context, Error};
-use super::mapping::{Fault, Guarded, Scratch};
 use super::unreadable::read_past_errors;
 use crate::fs::Unknown;
 use crate::limits::Limits;
-
-/// Below this size one `read` is cheaper than a map.
-const SMALLEST_MAPPED: usize = 128 << 10;
+use crate::system::file::{self, SMALLEST_MAPPED};
+use crate::system::{FaultLog, FileKind, FileMap, FileStatus, Scratch};
 
 /// Below this length a copy from the map is cheaper than a `read`.
 const SHORTEST_STREAMED: usize = 4 << 10;
@@ -28,18 +21,13 @@ const SHORTEST_STREAMED: usize = 4 << 10;
 const WRITER_PATIENCE: Duration = Duration::from_millis(500);
 
 pub(crate) fn is_block_device(path: &Path) -> bool {
-    fs::metadata(path).is_ok_and(|metadata| metadata.file_type().is_block_device())
-}
-
-pub(super) fn same_file(a: &Metadata, b: &Metadata) -> bool {
-    let devices = a.file_type().is_block_device() && b.file_type().is_block_device();
-    (a.dev(), a.ino()) == (b.dev(), b.ino()) || devices && a.rdev() == b.rdev()
+    file::status_at(path).is_ok_and(|status| status.kind == FileKind::BlockDevice)
 }
 
 /// An open file, block device or pipe.
 pub(super) struct Medium {
     pub file: File,
-    pub metadata: Metadata,
+    pub status: FileStatus,
     /// The file's own name, never that of a link to it. `None` for a stream.
     pub path: Option<PathBuf>,
 }
@@ -52,57 +40,37 @@ impl Medium {
 
     pub fn open_with(path: &Path, options: &OpenOptions) -> Result<Self, Error> {
         let (file, path) = if path.as_os_str() == "-" {
-            let input = io::stdin().as_fd().try_clone_to_owned();
-            (File::from(input.during("read standard input")?), None)
+            (file::stdin().during("read standard input")?, None)
         } else {
-            open_through_links(path, options).during("open it")?
+            file::open(path, options).during("open it")?
         };
-        let metadata = file.metadata().during("examine it")?;
-        let kind = metadata.file_type();
-        if kind.is_dir() {
-            return Err(Error::NotAnImage("a directory"));
+        let status = file::status(&file).during("examine it")?;
+        match status.kind {
+            FileKind::Directory => Err(Error::NotAnImage("a directory")),
+            FileKind::CharacterDevice if file.is_terminal() => Err(Error::NotAnImage("a terminal")),
+            FileKind::CharacterDevice => Err(Error::NotAnImage("a character device")),
+            FileKind::File | FileKind::BlockDevice => Ok(Self { file, status, path }),
+            _ => Ok(Self { file, status, path: None }),
         }
-        if kind.is_char_device() {
-            let what = if file.is_terminal() { "a terminal" } else { "a character device" };
-            return Err(Error::NotAnImage(what));
-        }
-        let path = path.filter(|_| kind.is_file() || kind.is_block_device());
-        Ok(Self { file, metadata, path })
     }
 
     pub fn is_block_device(&self) -> bool {
-        self.metadata.file_type().is_block_device()
+        self.status.kind == FileKind::BlockDevice
     }
 
     /// The logical sector size of a block device.
     pub fn sector_size(&self) -> Option<usize> {
-        #[cfg(target_os = "linux")]
-        if self.is_block_device() {
-            return rustix::fs::ioctl_blksszget(&self.file).ok().map(|size| size as usize);
-        }
-        None
+        self.is_block_device().then(|| file::sector_size(&self.file))?
     }
 
     /// The length, unless it can only be read from front to back.
     fn len(&self) -> io::Result<Option<u64>> {
-        let mut file = &self.file;
         if self.is_block_device() {
-            return file.seek(SeekFrom::End(0)).map(Some);
+            return file::len(&self.file).map(Some);
         }
-        let whole =
-            self.metadata.is_file() && (self.path.is_some() || file.stream_position()? == 0);
-        Ok(whole.then_some(self.metadata.len()))
-    }
-}
-
-/// Refusing links at first saves resolving the names that are none.
-fn open_through_links(path: &Path, options: &OpenOptions) -> io::Result<(File, Option<PathBuf>)> {
-    let open = |flags| options.clone().custom_flags(flags).open(path);
-    match open(libc::O_NONBLOCK | libc::O_NOFOLLOW) {
-        Err(error) if error.raw_os_error() == Some(libc::ELOOP) => {
-            Ok((open(libc::O_NONBLOCK)?, fs::canonicalize(path).ok()))
-        }
-        result => Ok((result?, Some(path.to_owned()))),
+        let is_whole = self.status.kind == FileKind::File
+            && (self.path.is_some() || (&self.file).stream_position()? == 0);
+        Ok(is_whole.then_some(self.status.len))
     }
 }
 
@@ -111,7 +79,7 @@ pub(super) type Visitor<'a> = &'a mut dyn FnMut(usize, &[u8]) -> Result<(), Erro
 
 pub(super) struct Source {
     store: Store,
-    metadata: Option<Metadata>,
+    status: Option<FileStatus>,
     errors: Mutex<ReadErrors>,
 }
 
@@ -128,8 +96,8 @@ enum Store {
     Memory(Vec<u8>, Vec<Range<usize>>),
     Mapped {
         file: File,
-        map: Guarded<Mmap>,
-        fault: Fault,
+        map: FileMap,
+        faults: Arc<FaultLog>,
     },
 }
 
@@ -139,12 +107,12 @@ impl Store {
         file: File,
         len: usize,
         limits: &Limits,
-        map: impl FnOnce(&File, usize, &Fault) -> io::Result<Guarded<Mmap>>,
+        map: impl FnOnce(&File, usize, &Arc<FaultLog>) -> io::Result<FileMap>,
     ) -> Result<Self, Error> {
         if len >= SMALLEST_MAPPED {
-            let fault = Fault::default();
-            if let Ok(map) = map(&file, len, &fault) {
-                return Ok(Self::Mapped { file, map, fault });
+            let faults = Arc::default();
+            if let Ok(map) = map(&file, len, &faults) {
+                return Ok(Self::Mapped { file, map, faults });
             }
             if len as u64 > limits.decompressed_bytes {
                 return Err(Error::TooLarge("it cannot be mapped, and", limits.decompressed_bytes));
@@ -161,22 +129,22 @@ impl Store {
 impl Source {
     pub fn load(medium: Medium, limits: &Limits) -> Result<Self, Error> {
         let len = medium.len().during("measure it")?;
-        let Medium { file, metadata, .. } = medium;
+        let Medium { file, status, .. } = medium;
         let store = match len {
             None => Store::Memory(read_stream(&file, limits.decompressed_bytes)?, Vec::new()),
             Some(len) => {
                 let len = usize::try_from(len).map_err(io::Error::other).during("map it")?;
-                Store::of(file, len, limits, Guarded::read_only)?
+                Store::of(file, len, limits, FileMap::new)?
             }
         };
-        let source = Self { store, metadata: Some(metadata), errors: Mutex::default() };
+        let source = Self { store, status: Some(status), errors: Mutex::default() };
         source.admit_read_errors()?;
         Ok(source)
     }
 
     #[cfg(any(test, feature = "harness"))]
     pub fn in_memory(bytes: Vec<u8>) -> Self {
-        Self { store: Store::Memory(bytes, Vec::new()), metadata: None, errors: Mutex::default() }
+        Self { store: Store::Memory(bytes, Vec::new()), status: None, errors: Mutex::default() }
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -187,13 +155,13 @@ impl Source {
     }
 
     pub fn is_block_device(&self) -> bool {
-        self.metadata.as_ref().is_some_and(|metadata| metadata.file_type().is_block_device())
+        self.status.is_some_and(|status| status.kind == FileKind::BlockDevice)
     }
 
     /// Whether `path` leads to this very file.
     pub fn is_at(&self, path: &Path) -> bool {
-        let other = fs::metadata(path).ok();
-        self.metadata.as_ref().zip(other).is_some_and(|(own, other)| same_file(own, &other))
+        let other = file::status_at(path).ok();
+        self.status.zip(other).is_some_and(|(own, other)| own.is_same_file(&other))
     }
 
     fn errors(&self) -> MutexGuard<'_, ReadErrors> {
@@ -202,13 +170,13 @@ impl Source {
 
     /// All that has failed to read so far. It is an error if the file has shrunk.
     fn failed(&self) -> Result<Unknown, Error> {
-        let (file, map, fault) = match &self.store {
+        let (file, map, faults) = match &self.store {
             Store::Memory(_, bad) => return Ok(bad.iter().cloned().collect()),
-            Store::Mapped { file, map, fault } => (file, map, fault),
+            Store::Mapped { file, map, faults } => (file, map, faults),
         };
         // A cut inside the last page that is read raises no fault.
         let (now, len) = (file.metadata().during("examine it")?, map.bytes().len());
-        let pages = fault.pages().filter(|_| !now.is_file() || now.len() >= len as u64);
+        let pages = faults.pages().filter(|_| !now.is_file() || now.len() >= len as u64);
         let pages = pages.ok_or(Error::Vanished)?.map(|page| page.start..page.end.min(len));
         Ok(pages.chain(self.errors().sectors.iter().cloned()).collect())
     }
@@ -230,8 +198,8 @@ impl Source {
 
     pub fn scratch(&self, range: Range<usize>) -> Result<Scratch, Error> {
         match &self.store {
-            Store::Mapped { file, fault, .. } if !range.is_empty() => {
-                Scratch::map(file, range, fault).during("map a working copy")
+            Store::Mapped { file, faults, .. } if !range.is_empty() => {
+                Scratch::map(file, range, faults).during("map a working copy")
             }
             _ => Ok(Scratch::from(self.bytes()[range].to_vec())),
         }
@@ -263,7 +231,7 @@ impl Source {
         let mut buffer = vec![0; range.len().min(CHUNK)];
         let mut offset = range.start;
         while offset < range.end {
-            let Some(data) = next_data(file, offset).filter(|&data| data < range.end) else {
+            let Some(data) = file::next_data(file, offset).filter(|&data| data < range.end) else {
                 break;
             };
             let chunk = &mut buffer[..CHUNK.min(range.end - data)];
@@ -288,23 +256,13 @@ pub(super) fn visit_memory(
     chunks.try_for_each(|(offset, chunk)| visit(offset, chunk))
 }
 
-/// The first offset from `offset` on that is not in a hole.
-pub(super) fn next_data(file: &File, offset: usize) -> Option<usize> {
-    match rustix::fs::seek(file, rustix::fs::SeekFrom::Data(offset as u64)) {
-        Ok(data) => usize::try_from(data).ok(),
-        Err(rustix::io::Errno::NXIO) => None,
-        // The medium cannot tell.
-        Err(_) => Some(offset),
-    }
-}
-
 /// Gives the sectors that failed.
 fn read_at(file: &File, offset: usize, buffer: &mut [u8]) -> Result<Vec<Range<usize>>, Error> {
-    read_past_errors(&|buffer, offset| file.read_exact_at(buffer, offset as u64), offset, buffer)
+    read_past_errors(&|buffer, offset| file::read_at(file, offset, buffer), offset, buffer)
 }
 
 fn read_stream(file: &File, limit: u64) -> Result<Vec<u8>, Error> {
-    rustix::fs::fcntl_setfl(file, OFlags::empty()).during("read it")?;
+    file::make_blocking(file).during("read it")?;
     let mut bytes = Vec::new();
     // A FIFO reads as empty until its writer has opened it, which may be about to happen.
     let deadline = Instant::now() + WRITER_PATIENCE;

@@ -1,4 +1,5 @@
-use std::fs::{self, File, Permissions};
+use std::fs;
+#[cfg(unix)]
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, symlink};
 
 use tempfile::TempDir;
@@ -28,6 +29,7 @@ fn create_with(path: &Path, contents: &[u8], gzip: bool) -> Result<(), Error> {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_file_that_shrinks_under_its_map_is_an_error() {
     let directory = TempDir::new().unwrap();
     let path = directory.path().join("a.img");
@@ -36,7 +38,7 @@ fn a_file_that_shrinks_under_its_map_is_an_error() {
     let mut scratch = device.scratch(5..1 << 20).unwrap();
     device.confirm().unwrap();
 
-    let file = File::options().write(true).open(&path).unwrap();
+    let file = fs::File::options().write(true).open(&path).unwrap();
     file.set_len(4096).unwrap();
     scratch[900_000] += 1;
     assert_eq!((device.bytes()[0], device.bytes()[900_000], scratch[900_000]), (1, 0, 1));
@@ -47,11 +49,12 @@ fn a_file_that_shrinks_under_its_map_is_an_error() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_sparse_image_is_repaired_copied_and_undone_without_being_filled() {
     const LEN: usize = 4 << 30;
     let directory = TempDir::new().unwrap();
     let (path, copy) = (directory.path().join("a.img"), directory.path().join("copy.img"));
-    let file = File::create(&path).unwrap();
+    let file = fs::File::create(&path).unwrap();
     file.set_len(LEN as u64).unwrap();
     file.write_all_at(b"data", 3 << 30).unwrap();
 
@@ -69,11 +72,12 @@ fn a_sparse_image_is_repaired_copied_and_undone_without_being_filled() {
 }
 
 #[test]
+#[cfg(unix)]
 fn replacing_a_gzipped_image_keeps_its_mode_and_the_link_to_it() {
     let directory = TempDir::new().unwrap();
     let (path, link) = (directory.path().join("a.bin"), directory.path().join("link"));
     create_with(&path, b"contents", true).unwrap();
-    fs::set_permissions(&path, Permissions::from_mode(0o640)).unwrap();
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o640)).unwrap();
     symlink("a.bin", &link).unwrap();
     let original = fs::read(&path).unwrap();
 
@@ -135,6 +139,7 @@ fn a_failed_creation_leaves_what_was_there() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_copy_never_replaces_its_source_or_a_special_file() {
     let directory = TempDir::new().unwrap();
     let [path, hard, soft] = ["a.img", "hard", "soft"].map(|name| directory.path().join(name));

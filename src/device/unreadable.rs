@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::CHUNK;
 use super::error::{Context, Error};
+use crate::system::file::MEDIUM_ERRORS;
 
 /// The least that a drive can fail to read.
 const SECTOR: usize = 512;
@@ -36,10 +37,7 @@ fn read_in_pieces(
         Err(error) => error,
     };
     // Any other error is not about this place.
-    if !matches!(
-        error.raw_os_error(),
-        Some(libc::EIO | libc::ENODATA | libc::EBADMSG | libc::EILSEQ)
-    ) {
+    if !error.raw_os_error().is_some_and(|code| MEDIUM_ERRORS.contains(&code)) {
         return Err(error).during(format_args!("read at offset {offset:#x}"));
     }
     if offset % SECTOR + buffer.len() <= SECTOR {
@@ -66,7 +64,7 @@ mod tests {
         let read = |buffer: &mut [u8], offset: usize| {
             buffer.fill(7);
             let fails = offset < bad.end && bad.start < offset + buffer.len();
-            if fails { Err(io::Error::from_raw_os_error(libc::EIO)) } else { Ok(()) }
+            if fails { Err(io::Error::from_raw_os_error(MEDIUM_ERRORS[0])) } else { Ok(()) }
         };
         let mut buffer = vec![1; 5 * CHUNK];
         assert_eq!(read_past_errors(&read, 100, &mut buffer).unwrap(), std::slice::from_ref(&bad));
@@ -76,7 +74,7 @@ mod tests {
 
     #[test]
     fn other_errors_are_not_taken_for_bad_sectors() {
-        let read = |_: &mut [u8], _| Err(io::Error::from_raw_os_error(libc::ENOTCONN));
+        let read = |_: &mut [u8], _| Err(io::ErrorKind::NotConnected.into());
         assert!(matches!(read_past_errors(&read, 0, &mut [0; 9]), Err(Error::Io { .. })));
     }
 }

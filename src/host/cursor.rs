@@ -1,30 +1,28 @@
-//! Descriptors for the directories of a tree that is being written.
+//! The open directories of a tree that is being written.
 
 use std::collections::VecDeque;
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-
-use rustix::fs::{self, Mode, OFlags};
 
 use super::names::HostNames;
 use crate::fs::EntryId;
+use crate::system::directory::Directory;
 
 /// A tree may nest deeper than a process may have open files.
 const MOST_OPEN: usize = 32;
 
 /// Opens directories one name at a time and never through a link, so it cannot leave its root.
 pub(super) struct Cursor {
-    root: OwnedFd,
+    root: Directory,
     /// The last directories on the way to the latest one, each inside the one before.
-    trail: VecDeque<(EntryId, OwnedFd)>,
+    trail: VecDeque<(EntryId, Directory)>,
 }
 
 impl Cursor {
-    pub fn new(root: OwnedFd) -> Self {
+    pub fn new(root: Directory) -> Self {
         Self { root, trail: VecDeque::new() }
     }
 
-    pub fn open(&mut self, names: &HostNames<'_>, wanted: EntryId) -> io::Result<BorrowedFd<'_>> {
+    pub fn open(&mut self, names: &HostNames<'_>, wanted: EntryId) -> io::Result<&Directory> {
         let position = |id: EntryId| self.trail.iter().rposition(|&(open, _)| open == id);
         let catalog = names.catalog;
         let missing: Vec<EntryId> =
@@ -32,8 +30,7 @@ impl Cursor {
         let nearest_open = missing.last().map_or(wanted, |&id| catalog[id].parent);
         self.trail.truncate(position(nearest_open).map_or(0, |index| index + 1));
         for &id in missing.iter().rev() {
-            let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-            let directory = fs::openat(self.latest(), names.get(id), flags, Mode::empty())?;
+            let directory = self.latest().enter(names.get(id))?;
             self.trail.push_back((id, directory));
             if self.trail.len() > MOST_OPEN {
                 self.trail.pop_front();
@@ -42,7 +39,7 @@ impl Cursor {
         Ok(self.latest())
     }
 
-    fn latest(&self) -> BorrowedFd<'_> {
-        self.trail.back().map_or(&self.root, |(_, directory)| directory).as_fd()
+    fn latest(&self) -> &Directory {
+        self.trail.back().map_or(&self.root, |(_, directory)| directory)
     }
 }

@@ -2,16 +2,16 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, ErrorKind, Write};
-use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 
-use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, RawMode};
-use rustix::io::Errno;
+use foldhash::HashSet;
 
 use super::cursor::Cursor;
 use super::names::HostNames;
 use super::{PathError, Visit, Walk};
 use crate::fs::{Catalog, EntryId};
+use crate::system::FileKind;
+use crate::system::directory::{self, Directory, HAS_LINKS_AND_MODES};
 use crate::tree::{Kind, TreePath};
 
 /// No host takes a link target as long as this.
@@ -53,11 +53,10 @@ impl<'a> Extraction<'a> {
     /// Creates `directory` if it is missing, and looks at what it holds already.
     pub fn prepare(origin: &'a dyn Origin, directory: &Path) -> io::Result<Self> {
         std::fs::create_dir_all(directory)?;
-        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
         let mut extraction = Self {
             origin,
             names: HostNames::new(origin.catalog()),
-            cursor: Cursor::new(fs::open(directory, flags, Mode::empty())?),
+            cursor: Cursor::new(Directory::open(directory)?),
             places: vec![Place::Free; origin.catalog().len()],
         };
         extraction.survey();
@@ -71,11 +70,19 @@ impl<'a> Extraction<'a> {
         taken.map(|id| catalog.path(id)).collect()
     }
 
-    /// Each entry whose own name is unsafe or repeated, with the name that it gets.
+    /// Each entry whose own name is unsafe or repeated, with the name that it gets. Names that only
+    /// the host takes for the same come to light in [`write`](Self::write).
     pub fn renamed(&self) -> impl Iterator<Item = (TreePath, &[u8])> {
         let catalog = self.origin.catalog();
         let substitutes = catalog.ids().filter_map(|id| Some((id, self.names.substitute(id)?)));
         substitutes.map(|(id, name)| (catalog.path(id), name))
+    }
+
+    /// The links that were written as files that hold their targets, since the host has no links.
+    pub fn links_as_files(&self) -> impl Iterator<Item = TreePath> {
+        let catalog = self.origin.catalog();
+        let links = catalog.ids().filter(|&id| catalog[id].kind == Kind::Link);
+        links.filter(|_| !HAS_LINKS_AND_MODES).map(|id| catalog.path(id))
     }
 
     /// Writes every entry, replacing the [`conflicts`](Self::conflicts), and tells `failed` of each
@@ -114,10 +121,11 @@ impl<'a> Extraction<'a> {
         let catalog = self.origin.catalog();
         for id in Walk::below(catalog, EntryId::ROOT).bottom_up() {
             if self.places[id.index()] == Place::Created {
-                let is_directory = catalog[id].kind == Kind::Directory;
-                let flags = if is_directory { AtFlags::REMOVEDIR } else { AtFlags::empty() };
                 let parent = self.cursor.open(&self.names, catalog[id].parent)?;
-                fs::unlinkat(parent, self.names.get(id), flags)?;
+                match catalog[id].kind {
+                    Kind::Directory => parent.remove_directory(self.names.get(id))?,
+                    _ => parent.remove_file(self.names.get(id))?,
+                }
             }
         }
         Ok(())
@@ -129,12 +137,15 @@ impl<'a> Extraction<'a> {
         while let Some(directory) = existing.pop() {
             // What cannot be looked at counts as free: creating it will fail, and say why.
             let Ok(parent) = self.cursor.open(&self.names, directory) else { continue };
-            for id in catalog.children(directory) {
-                let stat = fs::statat(parent, self.names.get(id), AtFlags::SYMLINK_NOFOLLOW);
-                let found = stat.map(|stat| FileType::from_raw_mode(stat.st_mode));
+            // Only the very same spelling counts. Where case is ignored, `a` and `A` would otherwise
+            // both replace one file.
+            let present = HashSet::from_iter(parent.names().unwrap_or_default());
+            for id in catalog.children(directory).filter(|&id| present.contains(self.names.get(id)))
+            {
+                let found = parent.status(self.names.get(id)).map(|status| status.kind);
                 self.places[id.index()] = match (found, catalog[id].kind) {
                     (Err(_), _) => Place::Free,
-                    (Ok(FileType::Directory), Kind::Directory) => {
+                    (Ok(FileKind::Directory), Kind::Directory) => {
                         existing.push(id);
                         Place::Directory
                     }
@@ -151,19 +162,25 @@ impl<'a> Extraction<'a> {
         match self.places[id.index()] {
             Place::Directory | Place::Created => {}
             Place::Free => {
-                create(self.origin, id, parent, name)?;
+                // The host may take the name for another that is there: one in a different letter
+                // case or normal form, or a short name on Windows.
+                while let Err(error) = create(self.origin, id, parent, self.names.get(id)) {
+                    if error.kind() != ErrorKind::AlreadyExists {
+                        return Err(error);
+                    }
+                    self.names.rename(id);
+                }
                 self.places[id.index()] = Place::Created;
             }
             Place::Taken if entry.kind == Kind::Directory => {
-                fs::unlinkat(parent, name, AtFlags::empty())?;
+                parent.remove_file(name)?;
                 create(self.origin, id, parent, name)?;
             }
             Place::Taken => {
                 // The old file stays until the new one is whole, and is never written through.
-                let temporary = format!(".fsvet-{:016x}", fastrand::u64(..));
-                create(self.origin, id, parent, temporary.as_bytes())?;
-                let renamed = fs::renameat(parent, &temporary, parent, name);
-                remove_on_error(renamed.map_err(io::Error::from), parent, temporary.as_bytes())?;
+                let temporary = format!(".fsvet-{:016x}", fastrand::u64(..)).into_bytes();
+                create(self.origin, id, parent, &temporary)?;
+                remove_on_error(parent.rename(&temporary, name), parent, &temporary)?;
             }
         }
         Ok(())
@@ -171,30 +188,31 @@ impl<'a> Extraction<'a> {
 
     fn set_directory_mode(&mut self, id: EntryId) -> io::Result<()> {
         if self.places[id.index()] != Place::Directory {
-            set_mode(self.cursor.open(&self.names, id)?, self.origin.permissions(id))?;
+            self.cursor.open(&self.names, id)?.set_permissions(self.origin.permissions(id))?;
         }
         Ok(())
     }
 }
 
 /// Creates the entry as `name`, and fails if anything has that name.
-fn create(origin: &dyn Origin, id: EntryId, parent: BorrowedFd<'_>, name: &[u8]) -> io::Result<()> {
+fn create(origin: &dyn Origin, id: EntryId, parent: &Directory, name: &[u8]) -> io::Result<()> {
     let entry = &origin.catalog()[id];
     match entry.kind {
-        Kind::Directory => Ok(fs::mkdirat(parent, name, Mode::RWXU)?),
-        Kind::Link if entry.size > TARGET_MAX => Err(Errno::NAMETOOLONG.into()),
-        Kind::Link => {
+        Kind::Directory => parent.create_directory(name),
+        Kind::Link if HAS_LINKS_AND_MODES => {
+            if entry.size > TARGET_MAX {
+                return Err(io::Error::other("its target is too long for a link on the host"));
+            }
             let mut target = Vec::new();
             origin.copy(id, &mut target)?;
             if target.contains(&0) {
                 return Err(io::Error::other("a link on the host cannot hold a NUL in its target"));
             }
-            Ok(fs::symlinkat(target, parent, name)?)
+            parent.create_link(name, &target)
         }
-        Kind::File => {
-            let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-            let file = File::from(fs::openat(parent, name, flags, Mode::RUSR | Mode::WUSR)?);
-            remove_on_error(fill(origin, id, &file), parent, name)
+        Kind::File | Kind::Link => {
+            let filled = fill(origin, id, &parent.create_file(name)?);
+            remove_on_error(filled, parent, name)
         }
     }
 }
@@ -204,20 +222,12 @@ fn fill(origin: &dyn Origin, id: EntryId, file: &File) -> io::Result<()> {
     let mut out = BufWriter::with_capacity(capacity as usize, file);
     origin.copy(id, &mut out)?;
     out.flush()?;
-    set_mode(file.as_fd(), origin.permissions(id))
+    directory::set_permissions(file, origin.permissions(id))
 }
 
-fn set_mode(file: BorrowedFd<'_>, permissions: u32) -> io::Result<()> {
-    match fs::fchmod(file, Mode::from_raw_mode(permissions as RawMode)) {
-        // A host file system without modes, such as FAT, still takes the contents.
-        Ok(()) | Err(Errno::PERM | Errno::NOTSUP) => Ok(()),
-        Err(error) => Err(error.into()),
-    }
-}
-
-fn remove_on_error(result: io::Result<()>, parent: BorrowedFd<'_>, name: &[u8]) -> io::Result<()> {
+fn remove_on_error(result: io::Result<()>, parent: &Directory, name: &[u8]) -> io::Result<()> {
     // The first error is the one to report.
-    result.inspect_err(|_| _ = fs::unlinkat(parent, name, AtFlags::empty()))
+    result.inspect_err(|_| _ = parent.remove_file(name))
 }
 
 fn is_full(error: &io::Error) -> bool {
@@ -270,6 +280,21 @@ mod tests {
         assert_eq!(names_in(outside.path()), ["out"]);
         assert_eq!(names_in(&inside), ["..~2", "x", "x_escaped~3", "x~1"]);
         assert_eq!(names_in(&inside.join("x~1")), ["escaped"]);
+    }
+
+    #[test]
+    fn a_name_that_turns_out_to_be_taken_gets_a_substitute() {
+        let mut catalog = Catalog::new();
+        let directory = catalog.push(EntryId::ROOT, b"d", Kind::Directory, 0, 0);
+        catalog.push(directory, b"inner", Kind::File, 0, 2);
+        let (origin, target) = (Fake(catalog), tempfile::tempdir().unwrap());
+        let mut extraction = Extraction::prepare(&origin, target.path()).unwrap();
+        for name in ["d", "d~1"] {
+            std::fs::write(target.path().join(name), "").unwrap();
+        }
+        extraction.write(|failure| panic!("{failure}")).unwrap();
+        assert_eq!(Vec::from_iter(extraction.renamed()), [("/d".into(), &b"d~2"[..])]);
+        assert_eq!(names_in(&target.path().join("d~2")), ["inner"]);
     }
 
     #[test]

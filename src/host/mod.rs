@@ -1,6 +1,4 @@
 //! Host directories to a catalog with its contents, and back.
-//!
-//! Everything is reached through directory descriptors, so a tree may lie deeper than `PATH_MAX`.
 
 mod cursor;
 mod extract;
@@ -12,7 +10,7 @@ mod walk;
 use std::io;
 
 pub(crate) use extract::{Extraction, Origin};
-pub(crate) use source::{FileId, Source};
+pub(crate) use source::Source;
 pub(crate) use walk::{Visit, Walk};
 
 use crate::tree::TreePath;

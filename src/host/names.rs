@@ -3,19 +3,20 @@
 use foldhash::{HashMap, HashSet};
 
 use crate::fs::{Catalog, EntryId};
-
-/// The longest name that hosts take.
-const NAME_MAX: usize = 255;
+use crate::system::NameRules;
 
 /// A name for each entry that stays inside its directory and differs from its siblings'.
 pub(super) struct HostNames<'a> {
     pub catalog: &'a Catalog,
     substitutes: HashMap<EntryId, Vec<u8>>,
+    /// By directory. One counter keeps its substitutes apart, in linear time.
+    last_numbers: HashMap<EntryId, u64>,
 }
 
 impl<'a> HostNames<'a> {
     pub fn new(catalog: &'a Catalog) -> Self {
-        let mut names = Self { catalog, substitutes: HashMap::default() };
+        let mut names =
+            Self { catalog, substitutes: HashMap::default(), last_numbers: HashMap::default() };
         for directory in catalog.ids() {
             names.settle(directory);
         }
@@ -31,37 +32,26 @@ impl<'a> HostNames<'a> {
         self.substitutes.get(&id).map(Vec::as_slice)
     }
 
+    /// Gives the entry a substitute that none of its siblings has had.
+    pub fn rename(&mut self, id: EntryId) {
+        let number = self.last_numbers.entry(self.catalog[id].parent).or_default();
+        *number += 1;
+        self.substitutes.insert(id, NameRules::HOST.substitute(self.catalog.name(id), *number));
+    }
+
     fn settle(&mut self, directory: EntryId) {
         let catalog = self.catalog;
         let mut taken: HashSet<&[u8]> = HashSet::default();
-        let unusable: Vec<EntryId> = catalog
-            .children(directory)
-            .filter(|&id| !(is_safe(catalog.name(id)) && taken.insert(catalog.name(id))))
-            .collect();
-        // One counter for the directory keeps the substitutes apart, in linear time.
-        let mut numbers = 1..;
+        let mut takes = |name| NameRules::HOST.accepts(name) && taken.insert(name);
+        let unusable: Vec<EntryId> =
+            catalog.children(directory).filter(|&id| !takes(catalog.name(id))).collect();
         for id in unusable {
-            let substitute = numbers
-                .by_ref()
-                .map(|number| numbered(catalog.name(id), number))
-                .find(|name| !taken.contains(name.as_slice()));
-            self.substitutes.extend(substitute.map(|name| (id, name)));
+            self.rename(id);
+            while taken.contains(self.get(id)) {
+                self.rename(id);
+            }
         }
     }
-}
-
-fn is_separator(byte: &u8) -> bool {
-    matches!(byte, b'/' | 0)
-}
-
-fn is_safe(name: &[u8]) -> bool {
-    !matches!(name, b"" | b"." | b"..") && name.len() <= NAME_MAX && !name.iter().any(is_separator)
-}
-
-fn numbered(name: &[u8], number: u64) -> Vec<u8> {
-    let suffix = format!("~{number}");
-    let stem = name.iter().map(|byte| if is_separator(byte) { b'_' } else { *byte });
-    stem.take(NAME_MAX - suffix.len()).chain(suffix.bytes()).collect()
 }
 
 #[cfg(test)]

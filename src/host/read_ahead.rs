@@ -26,7 +26,14 @@ struct Batch {
     entries: VecDeque<(EntryId, io::Result<Range<usize>>)>,
 }
 
-pub(super) struct ReadAhead<'a, 'scope> {
+impl Source {
+    /// Lends `work` the contents, which other threads read a little ahead of it.
+    pub fn with_contents<T>(&self, work: impl FnOnce(&mut dyn Contents) -> T) -> T {
+        rayon::in_place_scope_fifo(|scope| work(&mut ReadAhead::start(self, scope)))
+    }
+}
+
+struct ReadAhead<'a, 'scope> {
     source: &'scope Source,
     scope: &'a ScopeFifo<'scope>,
     /// The small entries that are in no batch yet.
@@ -37,7 +44,7 @@ pub(super) struct ReadAhead<'a, 'scope> {
 }
 
 impl<'a, 'scope> ReadAhead<'a, 'scope> {
-    pub fn start(source: &'scope Source, scope: &'a ScopeFifo<'scope>) -> Self {
+    fn start(source: &'scope Source, scope: &'a ScopeFifo<'scope>) -> Self {
         let small: Vec<EntryId> = source.catalog.ids().filter(|&id| is_small(source, id)).collect();
         let mut reader = Self {
             source,

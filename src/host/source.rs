@@ -1,51 +1,23 @@
 //! A host directory as the source of a new file system.
 
-use std::ffi::CString;
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io;
-use std::os::fd::OwnedFd;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use rayon::prelude::*;
-use rustix::fs::{self, AtFlags, Dir, FileType, Mode, OFlags, Stat};
 
 use super::PathError;
-use super::read_ahead::ReadAhead;
-use crate::fs::{Catalog, Contents, EntryId, FileSystem, Refusal};
+use crate::fs::{Catalog, EntryId, FileSystem, Refusal};
+use crate::system::directory::Directory;
+use crate::system::{FileId, FileKind, FileStatus};
 use crate::tree::{Kind, TreePath};
-
-const DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
-
-/// Names in one path: few enough to stay under the smallest `PATH_MAX`, 1024.
-const NAMES_PER_PATH: usize = 3;
 
 /// Fewer files than this are not worth handing to another thread.
 const FILES_PER_TASK: usize = 256;
 
-/// Tells one host file from every other, whatever it is called.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct FileId {
-    device: u64,
-    inode: u64,
-}
-
-impl FileId {
-    /// The file that `path` leads to, if there is one.
-    pub fn at(path: &Path) -> Option<Self> {
-        let of = |metadata: Metadata| Self { device: metadata.dev(), inode: metadata.ino() };
-        path.metadata().ok().map(of)
-    }
-
-    #[allow(clippy::unnecessary_cast, reason = "the types differ between systems")]
-    fn of(stat: &Stat) -> Self {
-        Self { device: stat.st_dev as u64, inode: stat.st_ino as u64 }
-    }
-}
-
 /// The names, kinds, modes and sizes below a host directory. Links are not followed.
 pub(crate) struct Source {
-    root: OwnedFd,
+    root: Directory,
     /// Breadth first and in order of name, so that one tree always gives one catalog.
     pub catalog: Catalog,
     /// What no image can hold. It is not in the catalog.
@@ -56,7 +28,7 @@ pub(crate) struct Source {
     pub excluded: Vec<TreePath>,
 }
 
-type Listing = Vec<(CString, io::Result<Stat>)>;
+type Listing = Vec<(Vec<u8>, io::Result<FileStatus>)>;
 
 impl Source {
     /// Lists `directory` with the modes that `file_system` stores, leaving out the file `exclude`.
@@ -68,7 +40,7 @@ impl Source {
         exclude: Option<FileId>,
     ) -> io::Result<Self> {
         let mut source = Self {
-            root: fs::open(directory, DIRECTORY, Mode::empty())?,
+            root: Directory::open(directory)?,
             catalog: Catalog::new(),
             refusals: Vec::new(),
             failures: Vec::new(),
@@ -89,11 +61,6 @@ impl Source {
         Ok(source)
     }
 
-    /// Lends `work` the contents, which other threads read a little ahead of it.
-    pub fn with_contents<T>(&self, work: impl FnOnce(&mut dyn Contents) -> T) -> T {
-        rayon::in_place_scope_fifo(|scope| work(&mut ReadAhead::start(self, scope)))
-    }
-
     /// Every file with contents that cannot be opened.
     pub fn unreadable_files(&self) -> Vec<PathError> {
         let mut opener = Opener::new(self);
@@ -108,36 +75,22 @@ impl Source {
         PathError { path: self.catalog.path(id), error }
     }
 
-    fn open_directory(&self, id: EntryId) -> io::Result<OwnedFd> {
+    fn open_directory(&self, id: EntryId) -> io::Result<Directory> {
         let mut names: Vec<&[u8]> =
             self.catalog.lineage(id).map(|above| self.catalog.name(above)).collect();
-        names.push(b".");
         names.reverse();
-        let mut opened: Option<OwnedFd> = None;
-        for part in names.chunks(NAMES_PER_PATH) {
-            let start = opened.as_ref().unwrap_or(&self.root);
-            let flags = DIRECTORY | OFlags::NOFOLLOW;
-            opened = Some(fs::openat(start, part.join(&b'/'), flags, Mode::empty())?);
-        }
-        Ok(opened.expect("there is at least one name"))
+        self.root.descend(&names)
     }
 
     fn list(&self, id: EntryId) -> io::Result<Listing> {
-        let mut directory = Dir::new(self.open_directory(id)?)?;
-        let mut names = Vec::new();
-        for entry in &mut directory {
-            let entry = entry?;
-            if !matches!(entry.file_name().to_bytes(), b"." | b"..") {
-                names.push(entry.file_name().to_owned());
-            }
-        }
+        let directory = self.open_directory(id)?;
+        let mut names = directory.names()?;
         names.sort_unstable();
-        let directory = directory.fd()?;
-        let with_stat = |name: CString| {
-            let stat = fs::statat(directory, &name, AtFlags::SYMLINK_NOFOLLOW);
-            (name, stat.map_err(io::Error::from))
+        let with_status = |name: Vec<u8>| {
+            let status = directory.status(&name);
+            (name, status)
         };
-        Ok(names.into_par_iter().with_min_len(FILES_PER_TASK).map(with_stat).collect())
+        Ok(names.into_par_iter().with_min_len(FILES_PER_TASK).map(with_status).collect())
     }
 
     fn add_listing(
@@ -151,22 +104,29 @@ impl Source {
             Ok(listing) => listing,
             Err(error) => return self.failures.push(self.error_at(parent, error)),
         };
-        for (name, stat) in listing {
-            let path = || self.catalog.path(parent).join(name.to_bytes());
-            match stat {
+        for (name, status) in listing {
+            let path = || self.catalog.path(parent).join(&name);
+            match status {
                 Err(error) => self.failures.push(PathError { path: path(), error }),
-                Ok(stat) if exclude == Some(FileId::of(&stat)) => self.excluded.push(path()),
-                Ok(stat) => self.add(parent, name.to_bytes(), &stat, file_system),
+                Ok(status) if exclude.is_some() && status.id == exclude => {
+                    self.excluded.push(path())
+                }
+                Ok(status) => self.add(parent, &name, status, file_system),
             }
         }
     }
 
-    fn add(&mut self, parent: EntryId, name: &[u8], stat: &Stat, file_system: &dyn FileSystem) {
-        match kind_of(stat) {
+    fn add(
+        &mut self,
+        parent: EntryId,
+        name: &[u8],
+        status: FileStatus,
+        file_system: &dyn FileSystem,
+    ) {
+        match kind_in_tree(status.kind) {
             Ok(kind) => {
-                #[allow(clippy::unnecessary_cast, reason = "the type differs between systems")]
-                let mode = file_system.mode_from_host(kind, stat.st_mode as u32 & 0o777);
-                let size = if kind == Kind::Directory { 0 } else { stat.st_size as u64 };
+                let mode = file_system.mode_from_host(kind, status.permissions);
+                let size = if kind == Kind::Directory { 0 } else { status.len };
                 self.catalog.push(parent, name, kind, mode, size);
             }
             Err(special) => self.refusals.push(Refusal {
@@ -186,22 +146,23 @@ impl Source {
     }
 }
 
-fn kind_of(stat: &Stat) -> Result<Kind, &'static str> {
-    match FileType::from_raw_mode(stat.st_mode) {
-        FileType::RegularFile => Ok(Kind::File),
-        FileType::Directory => Ok(Kind::Directory),
-        FileType::Symlink => Ok(Kind::Link),
-        FileType::Fifo => Err("a named pipe"),
-        FileType::Socket => Err("a socket"),
-        FileType::CharacterDevice | FileType::BlockDevice => Err("a device"),
-        FileType::Unknown => Err("a special file"),
+/// Fails with what a special file is.
+fn kind_in_tree(kind: FileKind) -> Result<Kind, &'static str> {
+    match kind {
+        FileKind::File => Ok(Kind::File),
+        FileKind::Directory => Ok(Kind::Directory),
+        FileKind::Link => Ok(Kind::Link),
+        FileKind::Pipe => Err("a named pipe"),
+        FileKind::Socket => Err("a socket"),
+        FileKind::CharacterDevice | FileKind::BlockDevice => Err("a device"),
+        FileKind::Unknown => Err("a special file"),
     }
 }
 
 /// Opens the entries of a source. It keeps the last directory open, since siblings come together.
 pub(super) struct Opener<'a> {
     source: &'a Source,
-    last: Option<(EntryId, OwnedFd)>,
+    last: Option<(EntryId, Directory)>,
 }
 
 impl<'a> Opener<'a> {
@@ -210,18 +171,16 @@ impl<'a> Opener<'a> {
     }
 
     pub fn file(&mut self, id: EntryId) -> io::Result<File> {
-        // The flags matter if a link or a pipe has taken the file's place since the scan.
-        let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NOFOLLOW | OFlags::NONBLOCK;
         let name = self.source.catalog.name(id);
-        Ok(fs::openat(self.parent_of(id)?, name, flags, Mode::empty())?.into())
+        self.parent_of(id)?.open_file(name)
     }
 
     pub fn link_target(&mut self, id: EntryId) -> io::Result<Vec<u8>> {
         let name = self.source.catalog.name(id);
-        Ok(fs::readlinkat(self.parent_of(id)?, name, Vec::new())?.into_bytes())
+        self.parent_of(id)?.link_target(name)
     }
 
-    fn parent_of(&mut self, id: EntryId) -> io::Result<&OwnedFd> {
+    fn parent_of(&mut self, id: EntryId) -> io::Result<&Directory> {
         let parent = self.source.catalog[id].parent;
         let directory = match self.last.take() {
             Some((last, directory)) if last == parent => directory,

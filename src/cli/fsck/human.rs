@@ -9,6 +9,7 @@ use super::examine::{Checked, Written};
 use crate::check::{Finding, Repair, Report};
 use crate::cli::output::{self, ASIDE, BAD, BOLD, GOOD, Palette};
 use crate::fs::{Grade, Severity};
+use crate::system::shell::quote;
 use crate::text::Count;
 
 pub(super) fn write(
@@ -193,6 +194,5 @@ impl Page<'_> {
 
 /// `path` as it would be typed.
 fn shell_word(path: &Path) -> String {
-    let shown = output::shown(path).to_string();
-    shlex::try_quote(&shown).map_or_else(|_| shown.clone(), Into::into)
+    quote(output::shown(path).to_string())
 }

@@ -20,7 +20,7 @@ use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status};
 use crate::check::Policy;
 use crate::fs::{Grade, Rule, ScanOptions};
-use crate::host::FileId;
+use crate::system::FileId;
 use sequence::{Printout, Sequence};
 
 /// Check images, and repair them if asked

@@ -15,10 +15,11 @@ use crate::cli::programs;
 use crate::conform::case::{Group, Role};
 use crate::conform::conclusion::Conclusion;
 use crate::conform::judge::Judge;
-use crate::conform::program::{Program, quote};
+use crate::conform::program::Program;
 use crate::conform::report::{self, Account};
 use crate::conform::saved::{Reproduction, Saved};
 use crate::fuzz::{Campaign, Finding, Statistics};
+use crate::system::shell::quote;
 use crate::text::Count;
 
 pub(super) struct Printer<'a> {

@@ -6,7 +6,6 @@ mod target;
 
 use std::ffi::OsString;
 use std::io::Write;
-use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 
 pub(super) use link::Link;
@@ -97,7 +96,7 @@ fn build(args: &Args, target: Target, care: Care, out: &mut Output) -> Outcome {
     let build_options = BuildOptions {
         dialect: options.pins,
         size: args.size.or(target.natural_size()),
-        label: args.label.clone().map(OsString::into_vec),
+        label: args.label.clone().map(OsString::into_encoded_bytes),
     };
     let listed = origin::read_listing(args)?;
     let origin = Origin::open(args, &listed, &options.limits)?;

@@ -8,8 +8,9 @@ use crate::cli::{Failure, input, output};
 use crate::device;
 use crate::format::{self, TreeContents};
 use crate::fs::{Blueprint, BuildOptions, Catalog, Contents, Refusal, Unreadable};
-use crate::host::{FileId, PathError, Source};
+use crate::host::{PathError, Source};
 use crate::limits::Limits;
+use crate::system::FileId;
 use crate::tree::{Kind, Tree, listing};
 
 pub(super) enum Origin<'a> {

@@ -91,6 +91,8 @@ impl Target {
                 let old = replaced(args);
                 let boot = BootSector::of(old.as_ref().map_or(&[], Device::bytes), kept);
                 let wrappers = Vec::from_iter(old.iter().flat_map(Device::forms));
+                // Windows may not replace a file that is open.
+                drop(old);
                 let is_gzip = |form: &Form| matches!(form, Form::Gzip { .. });
                 // A drive in an OpenComputers save has to stay compressed.
                 let gzip = args.gzip || wrappers.first().is_some_and(is_gzip);

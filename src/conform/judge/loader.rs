@@ -30,8 +30,14 @@ impl Review<'_> {
             let Attempt { answer, stderr, .. } = self.subject.attempt(&input, self.expected())?;
             let node = self.expected().and_then(|tree| tree.get(path));
             let is_file = node.is_some_and(|node| node.kind == Kind::File);
-            if matches!(answer, Answer::Unsupported) {
-                judgement.verdict = Verdict::Skipped(UNSUPPORTED.into());
+            let excuse = match &answer {
+                Answer::Unsupported => Some(UNSUPPORTED),
+                #[cfg(feature = "cli")]
+                Answer::Inapplicable(reason) => Some(&**reason),
+                _ => None,
+            };
+            if let Some(reason) = excuse {
+                judgement.verdict = Verdict::Skipped(reason.into());
                 declined_a_file |= is_file;
                 continue;
             }

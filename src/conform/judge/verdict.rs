@@ -98,6 +98,7 @@ impl Review<'_> {
             Answer::Garbled(failure) => Err(failure.clone()),
             Answer::Tree(tree) if self.subject.uses_host_directory() => {
                 let executable = model.bounds(&reading.dialect).executable_bit;
+                let executable = executable.filter(|_| self.subject.shows_modes());
                 compare::on_host(&reading.tree, tree, executable, ignored)
             }
             Answer::Tree(tree) => compare::everything(&reading.tree, tree, ignored),

@@ -1,7 +1,6 @@
 //! Makes an answer of what a program printed and left behind.
 
 use std::fs;
-use std::os::unix::ffi::OsStrExt;
 
 use super::process::{Ending, Finished};
 use super::scratch::Scratch;
@@ -11,7 +10,8 @@ use crate::conform::failure::Failure;
 use crate::conform::protocol::{self, REFUSED, UNSUPPORTED};
 use crate::conform::subject::{Answer, Attempt};
 use crate::conform::write_log::WriteLog;
-use crate::text::Escaped;
+use crate::system::process::HAS_TEXT_MODE;
+use crate::text::ShownPath;
 
 /// The largest image of a writer, and the largest log of a driver, that is judged.
 const LARGEST_FILE: usize = 1 << 30;
@@ -20,6 +20,8 @@ const LARGEST_FILE: usize = 1 << 30;
 pub(super) struct Run<'a> {
     pub program: &'a Program,
     pub input: &'a Input,
+    /// The contents that a loader should print.
+    pub wanted: Option<&'a [u8]>,
     pub scratch: Scratch,
     pub finished: Finished,
     pub stdout_bytes: usize,
@@ -44,7 +46,7 @@ impl Run<'_> {
             (UNSUPPORTED, _) => Ok(Answer::Unsupported),
             (_, Role::Writer) => self.built(),
             (_, Role::Formatter) => self.image(self.input.size() + 1).map(Answer::Image),
-            (_, Role::Loader) => Ok(Answer::Contents(self.finished.stdout.clone())),
+            (_, Role::Loader) => Ok(Answer::Contents(self.loaded().to_vec())),
             (_, Role::Driver) => self.edited(image_is_sound),
             _ if !image_is_sound => Err(Failure::new("the image is damaged")),
             (_, Role::Reader) => protocol::listed(&self.finished.stdout, self.program.ignored),
@@ -65,9 +67,8 @@ impl Run<'_> {
                 protocol::wrong_status(format!("exits with status {status}"), status)
                     .signed(&self.finished.stderr)
             }
-            Ending::Signalled(signal) => {
-                Failure::new(format!("is killed by {}", signal_name(signal)))
-                    .signed(&self.finished.stderr)
+            Ending::Crashed(ref cause) => {
+                Failure::new(format!("is killed by {cause}")).signed(&self.finished.stderr)
             }
             Ending::TimedOut => Failure { runaway: true, ..Failure::new(TIMES_OUT) }
                 .with("limit", format!("{} s (--timeout)", self.program.timeout.as_secs_f64())),
@@ -88,10 +89,18 @@ impl Run<'_> {
         protocol::check_unchanged(before, &after)?;
         let is_extractor = self.program.role == Role::Extractor;
         match is_extractor.then(|| self.scratch.trespass()).flatten() {
-            Some(path) => Err(Failure::new("writes outside its directory")
-                .with("created", Escaped(path.as_os_str().as_bytes()))),
+            Some(path) => {
+                Err(Failure::new("writes outside its directory").with("created", ShownPath(&path)))
+            }
             None => Ok(()),
         }
+    }
+
+    /// Lua cannot take its standard output out of text mode, so that is not held against a loader.
+    fn loaded(&self) -> &[u8] {
+        let printed = &self.finished.stdout;
+        let is_printed = |wanted: &&[u8]| HAS_TEXT_MODE && in_text_mode(wanted) == *printed;
+        self.wanted.filter(is_printed).unwrap_or(printed)
     }
 
     fn unpacked(&self) -> Result<Answer, Failure> {
@@ -130,17 +139,7 @@ impl Run<'_> {
     }
 }
 
-fn signal_name(signal: i32) -> String {
-    let name = match signal {
-        libc::SIGABRT => "SIGABRT",
-        libc::SIGBUS => "SIGBUS",
-        libc::SIGFPE => "SIGFPE",
-        libc::SIGILL => "SIGILL",
-        libc::SIGKILL => "SIGKILL",
-        libc::SIGSEGV => "SIGSEGV",
-        libc::SIGTERM => "SIGTERM",
-        libc::SIGTRAP => "SIGTRAP",
-        _ => return format!("signal {signal}"),
-    };
-    format!("signal {signal} ({name})")
+/// `bytes` as a C runtime on Windows prints them by default.
+fn in_text_mode(bytes: &[u8]) -> Vec<u8> {
+    bytes.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..])
 }

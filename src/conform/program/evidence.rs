@@ -3,16 +3,21 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::{Place, Program, directory, quote};
+use super::{Place, Program, directory};
 use crate::conform::case::{Input, Role};
 use crate::conform::failure::Site;
 use crate::conform::judge::{Judge, Judgement, Trial};
 use crate::conform::probes::BOOT_FILE;
 use crate::conform::saved::{self, IMAGE, LISTING, OPERATIONS, Saved};
 use crate::conform::subject::Subject;
+use crate::system::Piece;
+use crate::system::directory::remove_tree;
+use crate::system::shell::{Script, quote};
 use crate::tree::Tree;
 
 const FILES: &str = "tree";
+/// Where a pasted command has an extractor unpack.
+const OUT: &str = "out";
 
 impl Program {
     /// Saves a failure in `place`, with a writer's tree as files too if it takes those.
@@ -42,42 +47,37 @@ impl Program {
 
     fn command_for(&self, directory: &Path, path: &[u8]) -> String {
         // `./` keeps a path that starts with a dash from being taken for an option.
-        let saved = |name: &str| {
-            quote(Path::new(".").join(directory).join(name).components().collect::<PathBuf>())
-        };
-        let line = self.template.shell_line(&|place| match (place, self.role) {
-            (Place::Image, Role::Reader | Role::Loader) => saved(IMAGE),
-            (Place::Image, _) => format!("\"$t\"/{IMAGE}"),
-            (Place::Dir, Role::Writer) => saved(FILES),
-            (Place::Dir, _) => "\"$t\"/out".into(),
-            (Place::Writes, _) => "\"$t\"/writes.txt".into(),
-            (Place::Path, _) => printable(path),
+        let directory: PathBuf = Path::new(".").join(directory).components().collect();
+        let saved = |name: &str| directory.join(name);
+        let script = Script::new(&directory);
+        let line = self.template.shell_line(&script, &|place| match (place, self.role) {
+            (Place::Image, Role::Reader | Role::Loader) => {
+                Piece::Text(saved(IMAGE).display().to_string())
+            }
+            (Place::Image, _) => Piece::Temporary(IMAGE),
+            (Place::Dir, Role::Writer) => Piece::Text(saved(FILES).display().to_string()),
+            (Place::Dir, _) => Piece::Temporary(OUT),
+            (Place::Writes, _) => Piece::Temporary("writes.txt"),
+            (Place::Path, _) => Piece::Untrusted(path.to_vec()),
         });
-        let temporary = "t=$(mktemp -d) &&";
-        let copy = format!("{temporary} cp {} \"$t\" &&", saved(IMAGE));
+        let start = script.start();
+        let copy = format!("{start} && {}", script.copy(&saved(IMAGE)));
         match self.role {
             Role::Reader | Role::Loader => line,
-            Role::Extractor => format!("{copy} mkdir \"$t\"/out && {line}"),
-            Role::Writer if self.uses_host_directory() => format!("{temporary} {line}"),
-            Role::Writer => format!("{temporary} {line} < {}", saved(LISTING)),
-            Role::Driver => format!("{copy} {line} < {}", saved(OPERATIONS)),
-            Role::Formatter => format!("{copy} {line}"),
+            Role::Extractor => {
+                format!("{copy} && mkdir {} && {line}", script.word(&[Piece::Temporary(OUT)]))
+            }
+            Role::Writer if self.uses_host_directory() => format!("{start} && {line}"),
+            Role::Writer => format!("{start} && {line} < {}", quote(saved(LISTING))),
+            Role::Driver => format!("{copy} && {line} < {}", quote(saved(OPERATIONS))),
+            Role::Formatter => format!("{copy} && {line}"),
         }
     }
 }
 
-/// `path` for a shell, in characters that are safe to print.
-fn printable(path: &[u8]) -> String {
-    if path.iter().all(|byte| (b' '..=b'~').contains(byte)) {
-        return quote(&*String::from_utf8_lossy(path));
-    }
-    let escapes: String = path.iter().map(|byte| format!("\\{byte:03o}")).collect();
-    format!("\"$(printf '{escapes}')\"")
-}
-
 fn replace_files(tree: &Tree, root: &Path) -> io::Result<()> {
     if fs::symlink_metadata(root).is_ok_and(|metadata| metadata.is_dir()) {
-        directory::remove(root)?;
+        remove_tree(root)?;
     }
     fs::create_dir(root)?;
     directory::write(tree, root)

@@ -8,20 +8,20 @@ mod sanitizers;
 mod scratch;
 mod template;
 
-use std::ffi::OsStr;
 use std::fs;
 use std::io::ErrorKind;
-use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
 pub(crate) use process::interrupt;
-pub(crate) use template::{Place, Template, quote};
+pub(crate) use template::{Place, Template};
 
 use super::case::{Input, Role};
 use super::ignored::Ignored;
 use super::protocol::{output_allowed, script};
 use super::subject::{Answer, Attempt, Halt, Subject};
-use crate::tree::{Tree, listing};
+use crate::system::directory::HAS_LINKS_AND_MODES;
+use crate::system::process::{TEMPORARY_VARIABLES, argument};
+use crate::tree::{Tree, TreePath, listing};
 use answer::Run;
 use process::Allowance;
 use scratch::Scratch;
@@ -50,6 +50,10 @@ impl Subject for Program {
 
     fn uses_host_directory(&self) -> bool {
         self.role == Role::Extractor || self.template.takes_directory()
+    }
+
+    fn shows_modes(&self) -> bool {
+        HAS_LINKS_AND_MODES
     }
 
     fn takes_path(&self) -> bool {
@@ -94,8 +98,12 @@ impl Subject for Program {
             fs::write(scratch.writes(), "")?;
         }
         let path = match input {
-            Input::Lookups { paths, .. } => paths.first().map(|path| path.as_bytes()),
+            Input::Lookups { paths, .. } => paths.first(),
             _ => None,
+        };
+        let Some(argument) = argument(path.map_or(&[], TreePath::as_bytes)) else {
+            let reason = "this system cannot give a program such a path as an argument";
+            return Ok(Attempt::quiet(Answer::Inapplicable(reason.into())));
         };
 
         // It runs where fsvet does, so that relative paths in its command line keep their meaning.
@@ -103,15 +111,16 @@ impl Subject for Program {
             Place::Image => scratch.image().into(),
             Place::Dir => scratch.files().into(),
             Place::Writes => scratch.writes().into(),
-            Place::Path => OsStr::from_bytes(path.unwrap_or_default()).into(),
+            Place::Path => argument.into(),
         });
         sanitizers::make_halt(&mut command);
-        command.env("TMPDIR", scratch.work());
+        command.envs(TEMPORARY_VARIABLES.iter().map(|name| (name, scratch.work())));
         let stdout_bytes = output_allowed(input, expected);
         let finished =
-            process::run(command, &stdin, Allowance { time: self.timeout, stdout_bytes })?;
+            process::run(command, stdin, Allowance { time: self.timeout, stdout_bytes })?;
 
-        let run = Run { program: self, input, scratch, finished, stdout_bytes };
+        let wanted = path.and_then(|path| expected?.get(path)).map(|file| &*file.data);
+        let run = Run { program: self, input, wanted, scratch, finished, stdout_bytes };
         Ok(run.into_attempt(expected.is_some()))
     }
 }

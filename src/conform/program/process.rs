@@ -1,20 +1,17 @@
 //! Runs one child process to its end, within a time limit and a cap on its output.
 
-use std::io::{self, ErrorKind, PipeReader, Read, Write};
-use std::os::fd::{AsFd, AsRawFd};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::{Child, ChildStdin, Command, Stdio};
+use std::env::consts::EXE_SUFFIX;
+use std::io::{self, ErrorKind};
+use std::path::{self, Path};
+use std::process::Command;
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::thread;
 use std::time::{Duration, Instant};
-
-use rustix::io::{ioctl_fionbio, retry_on_intr};
-use rustix::process::{
-    Pid, Signal, WaitId, WaitIdOptions, kill_process, kill_process_group, waitid,
-};
 
 use super::sanitizers;
 use crate::conform::subject::Halt;
+use crate::system::Event;
+use crate::system::process::{Group, Process, crash};
+use crate::system::shell::SETTING_A_VARIABLE;
 
 /// How long the pipes may stay open after the program itself has ended. A filter that it started
 /// may still be passing its output on; anything slower was left behind.
@@ -33,10 +30,11 @@ pub(super) struct Allowance {
     pub stdout_bytes: usize,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq)]
 pub(super) enum Ending {
     Exited(i32),
-    Signalled(i32),
+    /// Holds the signal or exception.
+    Crashed(String),
     TimedOut,
     Flooded,
 }
@@ -51,8 +49,8 @@ pub(super) struct Finished {
 }
 
 struct Children {
-    /// Each leads its process group, and is not reaped while it is listed here.
-    running: Vec<Pid>,
+    /// None is waited for while it is listed here.
+    running: Vec<Group>,
     interrupted: bool,
 }
 
@@ -66,75 +64,58 @@ fn children() -> MutexGuard<'static, Children> {
 pub(crate) fn interrupt() {
     let mut children = children();
     children.interrupted = true;
-    children.running.iter().copied().for_each(kill_group);
+    children.running.iter().for_each(Group::kill);
 }
 
-fn kill_group(leader: Pid) {
-    // Either fails only if there is nothing left to end. The leader may have left its group.
-    let _ = kill_process_group(leader, Signal::KILL);
-    let _ = kill_process(leader, Signal::KILL);
-}
-
-/// Runs `command` in a process group of its own, with `stdin` as its whole input.
+/// Runs `command` with `stdin` as its whole input, and then ends whatever it has started.
 pub(super) fn run(
     mut command: Command,
-    stdin: &[u8],
+    stdin: Vec<u8>,
     allowance: Allowance,
 ) -> Result<Finished, Halt> {
-    let (ended, end_signal) = io::pipe()?;
-    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0);
-    let mut child = command.spawn().map_err(|error| cannot_start(&command, &error))?;
-    let leader = Pid::from_child(&child);
-    enrol(leader);
-
-    let exchanged = thread::scope(|scope| {
-        let waiter = thread::Builder::new().spawn_scoped(scope, move || {
-            // Without reaping, so that the group's number cannot pass to a stranger before the kill.
-            let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
-            let _ = retry_on_intr(|| waitid(WaitId::Pid(leader), options));
-            drop(end_signal);
-        });
-        let exchanged = waiter.and_then(|_| exchange(&mut child, ended, stdin, allowance));
-        kill_group(leader);
-        exchanged
-    });
-    children().running.retain(|&running| running != leader);
-    let status = child.wait()?;
+    let mut process =
+        Process::start(&mut command, stdin).map_err(|error| cannot_start(&command, &error))?;
+    let group = process.group();
+    enrol(&group);
+    let collected = collect(&mut process, allowance);
+    group.kill();
+    children().running.retain(|running| *running != group);
+    let status = process.wait()?;
     if children().interrupted {
         return Err(Halt::Interrupted);
     }
 
-    let (cut_short, output) = exchanged?;
-    let by_itself = match status.code() {
-        Some(code) => Ending::Exited(code),
-        None => Ending::Signalled(status.signal().unwrap_or_default()),
-    };
-    let ending = cut_short.unwrap_or(by_itself);
+    let (cut_short, output) = collected?;
+    let ending = cut_short.unwrap_or_else(|| match crash(status) {
+        Some(cause) => Ending::Crashed(cause),
+        None => Ending::Exited(status.code().unwrap_or(-1)),
+    });
     let stderr = output.kept_stderr();
     let sanitizer_report = output.sanitizer_report.or_else(|| sanitizers::report_in(&stderr));
     Ok(Finished { ending, stderr, stdout: output.stdout, sanitizer_report })
 }
 
-fn enrol(leader: Pid) {
+fn enrol(group: &Group) {
     let mut children = children();
-    children.running.push(leader);
+    children.running.push(group.clone());
     if children.interrupted {
-        kill_group(leader);
+        group.kill();
     }
 }
 
 fn cannot_start(command: &Command, error: &io::Error) -> Halt {
     let program = command.get_program().to_string_lossy().into_owned();
-    let is_here = std::path::Path::new(&program).is_file();
+    let is_here =
+        ["", EXE_SUFFIX].iter().any(|end| Path::new(&format!("{program}{end}")).is_file());
     let reason = match error.kind() {
-        ErrorKind::NotFound if is_here && !program.contains('/') => {
+        ErrorKind::NotFound if is_here && !program.contains(path::is_separator) => {
             format!("it is not on PATH; write ./{program} for the one in this directory")
         }
         ErrorKind::NotFound if is_here => "the interpreter on its #! line is missing".to_owned(),
         ErrorKind::NotFound if program.contains('=') => {
-            "no shell runs the command; to set a variable, put `env` first".to_owned()
+            format!("no shell runs the command; to set a variable, {SETTING_A_VARIABLE}")
         }
-        ErrorKind::NotFound if program.starts_with(['~', '$']) => {
+        ErrorKind::NotFound if program.starts_with(['~', '$', '%']) => {
             "no shell runs the command, so nothing in it is expanded".to_owned()
         }
         ErrorKind::NotFound => "there is no such program".to_owned(),
@@ -175,110 +156,22 @@ impl Output {
     }
 }
 
-/// Feeds and drains the child until it ends, or says why it must be cut short.
-fn exchange(
-    child: &mut Child,
-    ended: PipeReader,
-    mut unsent: &[u8],
-    allowance: Allowance,
-) -> io::Result<(Option<Ending>, Output)> {
-    let mut stdin = non_blocking(child.stdin.take())?;
-    let mut stdout = non_blocking(child.stdout.take())?;
-    let mut stderr = non_blocking(child.stderr.take())?;
-    let mut running = non_blocking(Some(ended))?;
+/// Gathers the child's output until it ends, or says why it must be cut short.
+fn collect(process: &mut Process, allowance: Allowance) -> io::Result<(Option<Ending>, Output)> {
     let mut deadline = Instant::now() + allowance.time;
-    let mut output = Output::default();
-    let mut buffer = vec![0; 64 << 10];
-    loop {
-        // The clock is read first, so that a stall of ours is never held against the child.
-        let overdue = Instant::now() >= deadline;
-        let was_running = running.is_some();
-        send(&mut stdin, &mut unsent);
-        receive(&mut running, &mut buffer)?;
-        let printed = receive(&mut stdout, &mut buffer)?;
-        output.stdout.extend_from_slice(&buffer[..printed]);
-        let complained = receive(&mut stderr, &mut buffer)?;
-        output.add_stderr(&buffer[..complained]);
-
-        if output.stdout.len() > allowance.stdout_bytes || output.stderr_len > STDERR_CAP {
-            return Ok((Some(Ending::Flooded), output));
+    let (mut output, mut has_exited) = (Output::default(), false);
+    while output.stdout.len() <= allowance.stdout_bytes && output.stderr_len <= STDERR_CAP {
+        match process.next_event(deadline)? {
+            Event::Stdout(bytes) => output.stdout.extend_from_slice(bytes),
+            Event::Stderr(bytes) => output.add_stderr(bytes),
+            Event::Exited => (has_exited, deadline) = (true, Instant::now() + LINGER),
+            Event::Silence => return Ok(((!has_exited).then_some(Ending::TimedOut), output)),
         }
-        if running.is_some() {
-            if overdue {
-                return Ok((Some(Ending::TimedOut), output));
-            }
-        } else if stdout.is_none() && stderr.is_none() {
-            return Ok((None, output));
-        } else if was_running {
-            deadline = Instant::now() + LINGER;
-        } else if overdue && printed < buffer.len() {
-            return Ok((None, output));
-        }
-        let watched = [
-            watch(stdin.as_ref(), libc::POLLOUT),
-            watch(stdout.as_ref(), libc::POLLIN),
-            watch(stderr.as_ref(), libc::POLLIN),
-            watch(running.as_ref(), libc::POLLIN),
-        ];
-        wait_for_any(watched, deadline)?;
     }
+    Ok((Some(Ending::Flooded), output))
 }
 
-fn non_blocking<P: AsFd>(pipe: Option<P>) -> io::Result<Option<P>> {
-    if let Some(pipe) = &pipe {
-        ioctl_fionbio(pipe, true)?;
-    }
-    Ok(pipe)
-}
-
-fn must_wait(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
-}
-
-/// Writes what the pipe takes, and closes it at the end or when the child stops reading.
-fn send(pipe: &mut Option<ChildStdin>, unsent: &mut &[u8]) {
-    let Some(open) = pipe else { return };
-    match open.write(unsent) {
-        Ok(sent) => *unsent = &unsent[sent..],
-        Err(error) if must_wait(&error) => {}
-        Err(_) => *unsent = &[],
-    }
-    if unsent.is_empty() {
-        *pipe = None;
-    }
-}
-
-/// Reads what is ready, and closes the pipe at its end.
-fn receive(pipe: &mut Option<impl Read>, buffer: &mut [u8]) -> io::Result<usize> {
-    let Some(open) = pipe else { return Ok(0) };
-    match open.read(buffer) {
-        Ok(0) => {
-            *pipe = None;
-            Ok(0)
-        }
-        Err(error) if must_wait(&error) => Ok(0),
-        other => other,
-    }
-}
-
-fn watch(pipe: Option<&impl AsRawFd>, events: libc::c_short) -> libc::pollfd {
-    // poll(2) passes over a negative descriptor.
-    libc::pollfd { fd: pipe.map_or(-1, AsRawFd::as_raw_fd), events, revents: 0 }
-}
-
-#[allow(unsafe_code, reason = "the standard library cannot wait on several pipes")]
-fn wait_for_any(mut watched: [libc::pollfd; 4], deadline: Instant) -> io::Result<()> {
-    let left = deadline.saturating_duration_since(Instant::now());
-    let milliseconds = left.as_micros().div_ceil(1000).try_into().unwrap_or(libc::c_int::MAX);
-    // SAFETY: the pointer and the count describe `watched`, which outlives the call.
-    let ready = unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as _, milliseconds) };
-    match io::Error::last_os_error() {
-        error if ready < 0 && !must_wait(&error) => Err(error),
-        _ => Ok(()),
-    }
-}
-
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests {
     use super::*;
 
@@ -286,7 +179,7 @@ mod tests {
         let mut command = Command::new("sh");
         command.args(["-c", script]);
         let time = Duration::from_millis(milliseconds);
-        run(command, stdin, Allowance { time, stdout_bytes: 4 << 20 }).unwrap()
+        run(command, stdin.to_vec(), Allowance { time, stdout_bytes: 4 << 20 }).unwrap()
     }
 
     #[test]
@@ -318,7 +211,10 @@ mod tests {
     #[test]
     fn tells_floods_and_signals_from_exits() {
         assert_eq!(shell("yes", b"", 60_000).ending, Ending::Flooded);
-        assert_eq!(shell("kill -TERM $$", b"", 60_000).ending, Ending::Signalled(libc::SIGTERM));
+        assert_eq!(
+            shell("kill -TERM $$", b"", 60_000).ending,
+            Ending::Crashed("signal 15 (SIGTERM)".into())
+        );
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::directory;
+use crate::system::directory;
 
 /// The program's own: the image, and whatever it wants to keep beside it.
 const WORK: &str = "work";
@@ -64,6 +64,6 @@ impl Scratch {
 impl Drop for Scratch {
     fn drop(&mut self) {
         // What cannot be removed is the system's to clean up, and no reason to lose the verdict.
-        let _ = directory::remove(&self.0);
+        let _ = directory::remove_tree(&self.0);
     }
 }

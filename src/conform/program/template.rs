@@ -1,9 +1,12 @@
 //! The command line of a program under test, with places such as `{image}` still in it.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
+use std::path::MAIN_SEPARATOR_STR;
 use std::process::Command;
 
 use crate::conform::case::Role;
+use crate::system::Piece;
+use crate::system::shell::{self, Script};
 
 /// A place in a command line that is filled in for each run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +41,7 @@ impl Place {
 #[derive(Clone, Debug)]
 pub(crate) struct Template {
     line: String,
+    /// Never empty.
     words: Vec<String>,
     places: &'static [Place],
 }
@@ -46,7 +50,7 @@ impl Template {
     /// Splits `line` as a shell would, and checks that it has the places that `role` fills in.
     pub fn parse(role: Role, line: &str) -> Result<Self, String> {
         let flag = role.name();
-        let words = shlex::split(line)
+        let words = shell::split(line)
             .ok_or_else(|| format!("--{flag}: a quote is not closed in `{line}`"))?;
         if words.is_empty() {
             return Err(format!("--{flag}: the command is empty"));
@@ -83,50 +87,40 @@ impl Template {
     }
 
     pub fn command(&self, value: &dyn Fn(Place) -> OsString) -> Command {
-        let mut words = self.words.iter().map(|word| self.fill(word, value, str::to_owned));
+        let mut words = self
+            .words
+            .iter()
+            .map(|word| OsString::from_iter(self.fill(word, value, |text| OsString::from(text))));
         let mut command = Command::new(words.next().unwrap_or_default());
         command.args(words);
         command
     }
 
-    /// The command as a line for a shell. Each `value` is in shell syntax already.
-    pub fn shell_line(&self, value: &dyn Fn(Place) -> String) -> String {
-        let words = self.words.iter().map(|word| match word.as_str() {
-            "" => quote(""),
-            _ => {
-                let filled = self.fill(word, &|place| value(place).into(), |text| quote(text));
-                filled.to_string_lossy().into_owned()
-            }
-        });
-        words.collect::<Vec<_>>().join(" ")
+    /// The command as a line for a shell.
+    pub fn shell_line(&self, script: &Script, value: &dyn Fn(Place) -> Piece) -> String {
+        // cmd.exe takes a slash in the program's name for the start of an option.
+        let program = self.words[0].replace('/', MAIN_SEPARATOR_STR);
+        let words = [&program].into_iter().chain(&self.words[1..]);
+        let spell =
+            |word: &String| script.word(&self.fill(word, value, |text| Piece::Text(text.into())));
+        words.map(spell).collect::<Vec<_>>().join(" ")
     }
 
-    /// One pass, so that a path which itself holds `{dir}` stays as it is.
-    fn fill(
-        &self,
-        mut word: &str,
-        value: &dyn Fn(Place) -> OsString,
-        spell: fn(&str) -> String,
-    ) -> OsString {
-        let mut filled = OsString::new();
+    /// The pieces of `word`. It is one pass, so that a path which holds `{dir}` stays as it is.
+    fn fill<T>(&self, mut word: &str, value: &dyn Fn(Place) -> T, text: fn(&str) -> T) -> Vec<T> {
+        let mut pieces = Vec::new();
         while !word.is_empty() {
             let found = self.places.iter().filter_map(|&it| Some((word.find(it.spelling())?, it)));
-            let (taken, text) = match found.min_by_key(|&(start, _)| start) {
+            let (taken, piece) = match found.min_by_key(|&(start, _)| start) {
                 Some((0, place)) => (place.spelling().len(), value(place)),
-                Some((start, _)) => (start, spell(&word[..start]).into()),
-                None => (word.len(), spell(word).into()),
+                Some((start, _)) => (start, text(&word[..start])),
+                None => (word.len(), text(word)),
             };
-            filled.push(text);
+            pieces.push(piece);
             word = &word[taken..];
         }
-        filled
+        pieces
     }
-}
-
-/// `word` as a POSIX shell must be given it.
-pub(crate) fn quote(word: impl AsRef<OsStr>) -> String {
-    let word = word.as_ref().to_string_lossy();
-    shlex::Quoter::new().allow_nul(true).quote(&word).unwrap_or_default().into_owned()
 }
 
 #[cfg(test)]
@@ -136,9 +130,10 @@ mod tests {
     #[test]
     fn fills_places_inside_words_and_quotes_the_result() {
         let template = Template::parse(Role::Writer, "'my mkfs' --from={dir}/. {image}").unwrap();
-        let line = template
-            .shell_line(&|place| if place == Place::Dir { "d" } else { "'a {dir}.img'" }.into());
-        assert_eq!(shlex::split(&line).unwrap(), ["my mkfs", "--from=d/.", "a {dir}.img"]);
+        let value =
+            |place| Piece::Text(if place == Place::Dir { "d" } else { "a {dir}.img" }.into());
+        let line = template.shell_line(&Script::new("".as_ref()), &value);
+        assert_eq!(shell::split(&line).unwrap(), ["my mkfs", "--from=d/.", "a {dir}.img"]);
     }
 
     #[test]

@@ -2,19 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
-use std::ffi::OsStr;
-use std::fs::{self, File, Metadata, OpenOptions, TryLockError};
-use std::io::{self, Seek, SeekFrom};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::fs::{self, File, TryLockError};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::storage::{Slot, Storage};
+use crate::device::directory_of;
 use crate::device::error::{Context, Error};
-use crate::device::output::inherit;
-use crate::device::source::{Medium, next_data, same_file};
-use crate::device::sync_directory_of;
+use crate::device::source::Medium;
+use crate::system::{NameRules, file};
 
 /// How long a writer waits for another to finish.
 const LOCK_PATIENCE: Duration = Duration::from_secs(3);
@@ -24,12 +21,25 @@ const LOCK_PATIENCE: Duration = Duration::from_secs(3);
 /// NFS grants the lock only to a descriptor that can write, and SMB lets no other descriptor touch
 /// the file, so all reading and writing goes through this one.
 pub(in crate::device) fn lock(path: &Path) -> Result<Medium, Error> {
+    lock_unless(path, is_being_replaced)
+}
+
+/// Whether a writer holds the lock on the next version of `image`. On Windows it may have had to
+/// close the image itself, to put that in its place.
+fn is_being_replaced(image: &Path) -> bool {
+    file::open(&replacement_of(image), File::options().read(true))
+        .is_ok_and(|(next, _)| matches!(file::try_lock(&next), Err(TryLockError::WouldBlock)))
+}
+
+fn replacement_of(image: &Path) -> PathBuf {
+    suffixed(image, ".fsvet-new")
+}
+
+fn lock_unless(path: &Path, is_busy: fn(&Path) -> bool) -> Result<Medium, Error> {
     let deadline = Instant::now() + LOCK_PATIENCE;
     loop {
         let medium = Medium::open(path)?;
-        if medium.path.is_none() {
-            return Err(Error::Stream);
-        }
+        let image = medium.path.clone().ok_or(Error::Stream)?;
         // A file that we may not write can still be replaced, or turn out to need no change.
         let (medium, refusal) =
             match Medium::open_with(path, File::options().read(true).write(true)) {
@@ -37,15 +47,17 @@ pub(in crate::device) fn lock(path: &Path) -> Result<Medium, Error> {
                 Err(refusal) => (medium, Some(refusal)),
             };
         // The last holder may have replaced the file between our opening and our locking it.
-        let is_current = || fs::metadata(path).is_ok_and(|now| same_file(&now, &medium.metadata));
-        match medium.file.try_lock() {
-            Ok(()) if is_current() => return Ok(medium),
+        let is_current = || file::status_at(path).is_ok_and(|now| now.is_same_file(&medium.status));
+        match file::try_lock(&medium.file) {
+            Ok(()) if !is_busy(&image) && is_current() => return Ok(medium),
             Err(TryLockError::Error(error)) => {
                 return refusal.map_or_else(|| Err(error).during("lock it"), Err);
             }
             _ if Instant::now() >= deadline => return Err(Error::Locked),
-            _ => std::thread::sleep(Duration::from_millis(5)),
+            // An open file can keep the holder from replacing it.
+            _ => drop(medium),
         }
+        std::thread::sleep(Duration::from_millis(5));
     }
 }
 
@@ -71,7 +83,7 @@ impl Paths {
     }
 
     pub fn has_pending(&self) -> bool {
-        rustix::fs::access(&self.pending, rustix::fs::Access::EXISTS).is_ok()
+        self.pending.exists()
     }
 }
 
@@ -86,19 +98,21 @@ fn state_directory() -> PathBuf {
 fn suffixed(path: &Path, suffix: &str) -> PathBuf {
     const LONGEST_NAME: usize = 255;
     const KEPT: usize = 200;
-    let mut name = path.file_name().unwrap_or_default().as_bytes().to_vec();
+    let mut name = path.file_name().unwrap_or_default().to_owned();
     if name.len() + suffix.len() > LONGEST_NAME {
-        let hash = xxhash_rust::xxh3::xxh3_64(&name);
-        name.truncate(KEPT);
-        name.extend(format!("-{hash:016x}").bytes());
+        let hash = xxhash_rust::xxh3::xxh3_64(name.as_encoded_bytes());
+        let kept = NameRules::HOST.cut(name.as_encoded_bytes(), KEPT);
+        name = file::os_str(kept).unwrap_or_default().to_owned();
+        name.push(format!("-{hash:016x}"));
     }
-    name.extend(suffix.bytes());
-    path.with_file_name(OsStr::from_bytes(&name))
+    name.push(suffix);
+    path.with_file_name(name)
 }
 
 pub(in crate::device) struct Disk {
     image: PathBuf,
-    metadata: Metadata,
+    /// Those of the image. A journal holds its bytes, and so is no easier to read.
+    permissions: u32,
     /// Whether it is a block device that has yet to be claimed.
     may_be_mounted: bool,
     journals: Paths,
@@ -121,10 +135,10 @@ impl Disk {
         }
         let image = medium.path.ok_or(Error::Stream)?;
         Ok(Self {
-            replacement: suffixed(&image, ".fsvet-new"),
+            replacement: replacement_of(&image),
             stale: suffixed(&journals.undo, ".stale"),
             image,
-            metadata: medium.metadata,
+            permissions: medium.status.permissions,
             may_be_mounted: is_block_device,
             journals,
             open: BTreeMap::from([(Slot::Image, medium.file)]),
@@ -135,8 +149,8 @@ impl Disk {
     /// The image as it is now, through the descriptor that holds the lock.
     pub fn medium(&mut self) -> Result<Medium, Error> {
         let file = self.file(Slot::Image).and_then(File::try_clone).during("open it")?;
-        let metadata = file.metadata().during("examine it")?;
-        Ok(Medium { file, metadata, path: Some(self.image.clone()) })
+        let status = file::status(&file).during("examine it")?;
+        Ok(Medium { file, status, path: Some(self.image.clone()) })
     }
 
     pub fn undo_path(&self) -> &Path {
@@ -147,8 +161,7 @@ impl Disk {
         let path = self.path(slot).to_owned();
         Ok(match self.open.entry(slot) {
             Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry
-                .insert(OpenOptions::new().read(true).custom_flags(libc::O_NONBLOCK).open(path)?),
+            Entry::Vacant(entry) => entry.insert(file::open(&path, File::options().read(true))?.0),
         })
     }
 }
@@ -165,31 +178,32 @@ impl Storage for Disk {
     }
 
     fn len(&mut self, slot: Slot) -> io::Result<Option<usize>> {
-        let mut file = match self.file(slot) {
+        let file = match self.file(slot) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             file => file?,
         };
         if slot != Slot::Image && !file.metadata()?.is_file() {
             return Err(io::Error::other("it is not a regular file"));
         }
-        usize::try_from(file.seek(SeekFrom::End(0))?).map(Some).map_err(io::Error::other)
+        usize::try_from(file::len(file)?).map(Some).map_err(io::Error::other)
     }
 
     fn read_at(&mut self, slot: Slot, offset: usize, buffer: &mut [u8]) -> io::Result<()> {
-        self.file(slot)?.read_exact_at(buffer, offset as u64)
+        file::read_at(self.file(slot)?, offset, buffer)
     }
 
     fn next_data(&mut self, offset: usize) -> Option<usize> {
-        self.file(Slot::Image).map_or(Some(offset), |file| next_data(file, offset))
+        self.file(Slot::Image).map_or(Some(offset), |file| file::next_data(file, offset))
     }
 
     fn claim_image(&mut self) -> io::Result<()> {
-        let locked = self.file(Slot::Image)?.metadata()?;
-        // On a block device, O_EXCL fails while it is mounted.
-        let exclusive = if self.may_be_mounted { libc::O_EXCL } else { 0 };
-        let file =
-            OpenOptions::new().read(true).write(true).custom_flags(exclusive).open(&self.image)?;
-        if !same_file(&locked, &file.metadata()?) {
+        let locked = file::status(self.file(Slot::Image)?)?;
+        let file = if self.may_be_mounted {
+            file::claim_device(&self.image)?
+        } else {
+            File::options().read(true).write(true).open(&self.image)?
+        };
+        if !locked.is_same_file(&file::status(&file)?) {
             return Err(io::Error::other("another file has taken its name"));
         }
         self.may_be_mounted = false;
@@ -199,28 +213,35 @@ impl Storage for Disk {
 
     fn create(&mut self, slot: Slot) -> io::Result<()> {
         self.remove(slot)?;
-        // A journal holds bytes of the image, so it is no easier to read.
-        let mut options = OpenOptions::new();
-        options.read(true).write(true).create_new(true).mode(self.metadata.mode() & 0o666 | 0o600);
-        let file = options.open(self.path(slot))?;
+        let file = file::create_private(self.path(slot), self.permissions)?;
         if slot == Slot::Replacement {
-            inherit(&file, &self.metadata);
-            file.try_lock()?;
+            file::inherit(&file, self.file(Slot::Image)?);
+            file::try_lock(&file)?;
         }
         self.open.insert(slot, file);
         Ok(())
     }
 
     fn write_at(&mut self, slot: Slot, offset: usize, bytes: &[u8]) -> io::Result<()> {
-        self.file(slot)?.write_all_at(bytes, offset as u64)
+        file::write_at(self.file(slot)?, offset, bytes)
     }
 
     fn sync(&mut self, slot: Slot) -> io::Result<()> {
-        self.file(slot)?.sync_all()
+        file::sync(self.file(slot)?)
     }
 
     fn rename(&mut self, from: Slot, to: Slot) -> io::Result<()> {
-        fs::rename(self.path(from), self.path(to))?;
+        let (source, target) = (self.path(from).to_owned(), self.path(to).to_owned());
+        let renamed = file::replace(&source, &target, || {
+            self.open.remove(&to);
+            self.held.clear();
+        });
+        // The rollback needs the lock, which until now our replacement has stood in for.
+        if renamed.is_err() && !self.open.contains_key(&Slot::Image) {
+            let medium = lock_unless(&self.image, |_| false).map_err(io::Error::other)?;
+            self.open.insert(Slot::Image, medium.file);
+        }
+        renamed?;
         self.held.extend(self.open.remove(&to));
         if let Some(file) = self.open.remove(&from) {
             self.open.insert(to, file);
@@ -237,11 +258,11 @@ impl Storage for Disk {
     }
 
     fn sync_directory(&mut self, slot: Slot) -> io::Result<()> {
-        sync_directory_of(self.path(slot))
+        file::sync_directory(directory_of(self.path(slot)))
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests {
     use super::*;
 
@@ -253,7 +274,7 @@ mod tests {
         // Only the holder of the lock can take it again.
         let written = disk.file(Slot::Image).unwrap();
         written.try_lock().unwrap();
-        written.write_all_at(b"x", 0).unwrap();
+        file::write_at(written, 0, b"x").unwrap();
         disk.medium().unwrap().file.try_lock().unwrap();
         assert!(file.as_file().try_lock().is_err());
     }

@@ -7,8 +7,9 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::record::Exchange;
 use super::storage::{Slot, Storage};
-use crate::device::error::{Context, Error, Shown};
+use crate::device::error::{Context, Error};
 use crate::device::{CHUNK, is_zero};
+use crate::text::ShownPath;
 
 pub(super) struct Files<'a>(pub &'a mut dyn Storage);
 
@@ -19,7 +20,7 @@ impl Files<'_> {
         slot: Slot,
         step: impl FnOnce(&mut dyn Storage) -> io::Result<T>,
     ) -> Result<T, Error> {
-        step(self.0).during(format_args!("{verb} {}", Shown(self.0.path(slot))))
+        step(self.0).during(format_args!("{verb} {}", ShownPath(self.0.path(slot))))
     }
 
     pub fn len(&mut self, slot: Slot) -> Result<Option<usize>, Error> {

@@ -28,8 +28,9 @@ use storage::{Slot, Storage};
 #[cfg(test)]
 pub(crate) use trial::survives_every_cut;
 
-use super::error::{Error, Shown};
+use super::error::Error;
 use crate::patch::Patch;
+use crate::text::ShownPath;
 
 /// Why an image is written to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,7 +61,7 @@ impl Recovery {
             Self::RolledBack(_) => Some("rolled back a write that was interrupted".to_owned()),
             Self::SetAside => Some(format!(
                 "the journal of an interrupted write does not match this image; it was moved to {}",
-                Shown(storage.path(Slot::Stale))
+                ShownPath(storage.path(Slot::Stale))
             )),
         }
     }
@@ -104,7 +105,7 @@ pub(super) fn patch(
 /// Replaces the whole image, which holds `old`, with `new`.
 pub(super) fn replace(
     storage: &mut dyn Storage,
-    old: &[u8],
+    old: Vec<u8>,
     new: &[u8],
     purpose: Purpose,
 ) -> Result<(), Error> {
@@ -115,7 +116,7 @@ pub(super) fn replace(
         image_len: new.len(),
         watched: 0..new.len(),
         digest: digest_of(new),
-        change: Change::Replacement(old.to_vec()),
+        change: Change::Replacement(old),
     };
     transact(&mut files, &journal, |files| files.replace_image(new))
 }

@@ -17,7 +17,7 @@ fn repair(twin: &mut Twin) -> Result<(), Error> {
 }
 
 fn repack(twin: &mut Twin) -> Result<(), Error> {
-    replace(twin, OLD, b"shorter", Purpose::Repair)
+    replace(twin, OLD.to_vec(), b"shorter", Purpose::Repair)
 }
 
 fn after(command: fn(&mut Twin) -> Result<(), Error>) -> Twin {
@@ -43,7 +43,9 @@ fn writes_across_the_digests_chunks_survive_every_cut() {
 #[test]
 fn replacements_survive_every_cut() {
     for purpose in [Purpose::Repair, Purpose::Edit] {
-        try_every_cut(OLD, b"shorter", purpose, &|twin| replace(twin, OLD, b"shorter", purpose));
+        try_every_cut(OLD, b"shorter", purpose, &|twin| {
+            replace(twin, OLD.to_vec(), b"shorter", purpose)
+        });
     }
 }
 

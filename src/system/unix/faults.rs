@@ -1,23 +1,18 @@
-//! Memory maps that survive a file that shrinks or a disk that fails.
+//! Lets a memory map survive a file that shrinks or a disk that fails.
 //!
 //! Touching such a page raises SIGBUS. The handler here puts zeros in its place and records it,
 //! and the reader checks that record before it believes what it has read.
-#![allow(unsafe_code)]
+#![allow(unsafe_code, reason = "a signal handler")]
 
 use std::ffi::{c_int, c_void};
-use std::fs::File;
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 use std::{io, mem, ptr};
 
-use memmap2::{Mmap, MmapMut, MmapOptions};
-
 /// The pages that could not be read, in any map of one file.
-pub(super) type Fault = Arc<FaultLog>;
-
-pub(super) struct FaultLog {
+pub(crate) struct FaultLog {
     /// Where each ends in the file, or 0 for an entry that is not written yet.
     ends: [AtomicUsize; 1024],
     /// Passes the length of `ends` when that is full.
@@ -49,88 +44,32 @@ impl FaultLog {
     }
 }
 
-/// A map with its place in the handler's table.
-pub(super) struct Guarded<M> {
-    map: M,
+/// A map's place in the handler's table. It must be dropped before the map.
+pub(crate) struct Watch {
     slot: &'static Slot,
-    _fault: Fault,
+    _log: Arc<FaultLog>,
 }
 
-impl Guarded<Mmap> {
-    pub fn read_only(file: &File, len: usize, fault: &Fault) -> io::Result<Self> {
-        // SAFETY: the map is only read as plain bytes, and pages that go away are replaced.
-        Self::guard(unsafe { MmapOptions::new().len(len).map(file) }?, 0, fault)
-    }
-}
-
-impl<M: Deref<Target = [u8]>> Guarded<M> {
-    fn guard(map: M, file_offset: usize, fault: &Fault) -> io::Result<Self> {
+impl Watch {
+    pub fn new(map: &[u8], file_offset: usize, log: &Arc<FaultLog>) -> io::Result<Self> {
         HANDLER.get_or_init(install);
-        let flag = Arc::as_ptr(fault).cast_mut();
+        let address = Arc::as_ptr(log).cast_mut();
         let claim = |slot: &&Slot| {
-            slot.fault.compare_exchange(ptr::null_mut(), flag, SeqCst, SeqCst).is_ok()
+            slot.fault.compare_exchange(ptr::null_mut(), address, SeqCst, SeqCst).is_ok()
         };
         let slot = SLOTS.iter().find(claim).ok_or(io::Error::other("too many images are open"))?;
         let addresses = map.as_ptr_range();
         slot.file_offset.store(file_offset, SeqCst);
         slot.start.store(addresses.start.addr(), SeqCst);
         slot.end.store(addresses.end.addr(), SeqCst);
-        Ok(Self { map, slot, _fault: Arc::clone(fault) })
-    }
-
-    pub fn bytes(&self) -> &[u8] {
-        &self.map
+        Ok(Self { slot, _log: Arc::clone(log) })
     }
 }
 
-impl<M> Drop for Guarded<M> {
+impl Drop for Watch {
     fn drop(&mut self) {
         self.slot.end.store(0, SeqCst);
         self.slot.fault.store(ptr::null_mut(), SeqCst);
-    }
-}
-
-/// A private, writable copy of part of a device.
-pub(crate) struct Scratch(Backing);
-
-enum Backing {
-    Memory(Vec<u8>),
-    CopyOnWrite(Guarded<MmapMut>),
-}
-
-impl Scratch {
-    pub(super) fn map(file: &File, range: Range<usize>, fault: &Fault) -> io::Result<Self> {
-        let mut options = MmapOptions::new();
-        options.offset(range.start as u64).len(range.len()).no_reserve_swap();
-        // SAFETY: as for the read-only map; writes never reach the file.
-        let map = unsafe { options.map_copy(file) }?;
-        Ok(Self(Backing::CopyOnWrite(Guarded::guard(map, range.start, fault)?)))
-    }
-}
-
-impl From<Vec<u8>> for Scratch {
-    fn from(bytes: Vec<u8>) -> Self {
-        Self(Backing::Memory(bytes))
-    }
-}
-
-impl Deref for Scratch {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        match &self.0 {
-            Backing::Memory(bytes) => bytes,
-            Backing::CopyOnWrite(guarded) => &guarded.map,
-        }
-    }
-}
-
-impl DerefMut for Scratch {
-    fn deref_mut(&mut self) -> &mut [u8] {
-        match &mut self.0 {
-            Backing::Memory(bytes) => bytes,
-            Backing::CopyOnWrite(guarded) => &mut guarded.map,
-        }
     }
 }
 
