@@ -1,36 +1,22 @@
 //! `fsvet conform`
 
-use std::os::unix::fs::PermissionsExt;
-use std::process::Stdio;
-use std::{fs, io::Read};
-
 use serde_json::Value;
 
-use crate::support::{FORMATS, FSVET, Run, Sandbox};
+use crate::support::{FORMATS, Run, Sandbox};
 
 /// A reader that gets one byte wrong, and complains in a way that would clear a terminal.
-const SLOPPY: &str = r#"--reader "sh sloppy.sh {image}""#;
-
-/// A sandbox in which `./fsvet` is the binary, so that every test also uses a relative path.
-fn sandbox() -> Sandbox {
-    let sandbox = Sandbox::new();
-    std::os::unix::fs::symlink(FSVET, sandbox.path("fsvet")).unwrap();
-    let sloppy =
-        r#"printf 'oh\033[2J<no>\n' >&2; ./fsvet dump "$1" | sed '/^f [^ ]* [^ ]* /s/$/x/'"#;
-    sandbox.write("sloppy.sh", sloppy);
-    sandbox
-}
+const SLOPPY: &str = "--reader './planted act add-a-byte {image}'";
 
 /// The roles that our own commands play, with `dialect` for those that build an image.
 pub fn own_commands(format: &str, dialect: &str) -> String {
     let driver = if format == "esromfs" {
         String::new()
     } else {
-        format!("--driver '{FSVET} apply {dialect} {{image}}'")
+        format!("--driver './fsvet apply {dialect} {{image}}'")
     };
     format!(
-        "{dialect} {driver} --reader '{FSVET} dump {{image}}' --extractor '{FSVET} extract {{image}} {{dir}}' \
-         --writer '{FSVET} mkfs {format} {{image}} {dialect} --from {{dir}}' --timeout 120"
+        "{dialect} {driver} --reader './fsvet dump {{image}}' --extractor './fsvet extract {{image}} {{dir}}' \
+         --writer './fsvet mkfs {format} {{image}} {dialect} --from {{dir}}' --timeout 120"
     )
 }
 
@@ -55,11 +41,11 @@ fn causes(run: &Run) -> Vec<String> {
 #[test]
 fn our_own_commands_pass_in_every_role() {
     for format in FORMATS {
-        let sandbox = sandbox();
+        let sandbox = Sandbox::with_programs();
         let some = "--filter '*/{basic,cycle,dialect,name,put,refusal}' --strict";
         let run = sandbox.fsvet(&format!("conform {format} {} {some}", own_commands(format, "")));
         run.exits(0).prints(" passed, 0 failed");
-        assert_eq!(sandbox.names("."), ["fsvet", "sloppy.sh"]);
+        assert_eq!(sandbox.names("."), Sandbox::with_programs().names("."));
     }
 }
 
@@ -72,7 +58,7 @@ fn our_own_commands_pass_in_other_dialects() {
         ("nicefs", "--revision indexed"),
     ] {
         let some = "--filter '*/{basic,mv}'";
-        sandbox()
+        Sandbox::with_programs()
             .fsvet(&format!("conform {format} {} {some}", own_commands(format, dialect)))
             .exits(0);
     }
@@ -81,57 +67,63 @@ fn our_own_commands_pass_in_other_dialects() {
 #[test]
 fn a_writer_without_a_directory_is_given_a_listing() {
     let writer = "--writer './fsvet mkfs embfs {image} --from-listing -'";
-    sandbox().fsvet(&format!("conform embfs {writer} --strict")).exits(0);
+    Sandbox::with_programs().fsvet(&format!("conform embfs {writer} --strict")).exits(0);
 }
 
 #[test]
 fn programs_that_do_no_work_fail_with_a_reason() {
-    for (role, command, reason) in [
-        ("reader", "true", "an entry is missing"),
-        ("extractor", "true", "an entry is missing"),
-        ("writer", "true", "leaves no image"),
-        ("driver", "true", "does not reply once to each operation"),
-        ("reader", "false", "exits with status 1"),
-        ("reader", "yes", "prints endless output"),
-        ("reader", "echo hello", "line 1: KIND `hello` is not f, d or l"),
-        ("driver", "echo OK", "prints a malformed reply"),
-        ("reader", "sh -c \"kill -SEGV $$\"", "is killed by signal 11 (SIGSEGV)"),
-        ("reader", "sh -c \"exit 65\"", "refuses an image without errors"),
-        ("writer", "sh -c \"exit 65\"", "refuses a tree that the format can hold"),
-        ("reader", "sh -c \"exit 77\"", "no valid case passed"),
+    let crash = match cfg!(windows) {
+        true => "is killed by exception 0xC0000005 (access violation)",
+        false => "is killed by signal 6 (SIGABRT)",
+    };
+    for (role, act, reason) in [
+        ("reader", "exit 0", "an entry is missing"),
+        ("extractor", "exit 0", "an entry is missing"),
+        ("writer", "exit 0", "leaves no image"),
+        ("driver", "exit 0", "does not reply once to each operation"),
+        ("reader", "exit 1", "exits with status 1"),
+        ("reader", "flood", "prints endless output"),
+        ("reader", "say hello", "line 1: KIND `hello` is not f, d or l"),
+        ("driver", "say OK", "prints a malformed reply"),
+        ("reader", "crash", crash),
+        ("reader", "exit 65", "refuses an image without errors"),
+        ("writer", "exit 65", "refuses a tree that the format can hold"),
+        ("reader", "exit 77", "no valid case passed"),
     ] {
         let arguments =
-            format!("conform embfs --{role} '{command}' --filter valid/name --fail-fast");
-        sandbox().fsvet(&arguments).exits(1).prints(reason);
+            format!("conform embfs --{role} './planted act {act}' --filter valid/name --fail-fast");
+        Sandbox::with_programs().fsvet(&arguments).exits(1).prints(reason);
     }
 }
 
 #[test]
 fn a_program_that_sleeps_is_given_up_on() {
-    let run = sandbox().fsvet("conform nicefs --reader 'sleep 600' --timeout 0.05 -j 1");
+    let run = Sandbox::with_programs()
+        .fsvet("conform nicefs --reader './planted act sleep' --timeout 0.05 -j 1");
     run.exits(1).prints("times out (3 cases)").prints("not run").complains("no {image}");
 }
 
 #[test]
 fn damaged_cases_alone_do_not_pass_a_program_that_refuses_everything() {
     let run = |reader| {
-        sandbox().fsvet(&format!("conform embfs --reader '{reader}' --filter damaged/name"))
+        Sandbox::with_programs()
+            .fsvet(&format!("conform embfs --reader '{reader}' --filter damaged/name"))
     };
-    run("sh -c \"exit 65\"").exits(1).prints("no valid case passed");
+    run("./planted act exit 65").exits(1).prints("no valid case passed");
     run("./fsvet dump {image}").exits(0);
 }
 
 #[test]
 fn a_run_that_cannot_start_exits_2() {
-    let sandbox = sandbox();
-    sandbox.write("tool", "#!/bin/sh\n");
+    let sandbox = Sandbox::with_programs();
     let run = sandbox.fsvet("conform nicefs --reader './missing {image}'").exits(2);
     assert_eq!(run.stderr, "fsvet: cannot start `./missing`: there is no such program\n");
-    sandbox.fsvet("conform nicefs --reader ./tool").exits(2).complains("not executable");
-    fs::set_permissions(sandbox.path("tool"), fs::Permissions::from_mode(0o755)).unwrap();
+    sandbox.write("tool", "text");
+    let reason = if cfg!(windows) { "cannot start" } else { "not executable" };
+    sandbox.fsvet("conform nicefs --reader ./tool").exits(2).complains(reason);
     for (arguments, complaint) in [
-        ("nicefs --reader tool", "write ./tool"),
-        ("nicefs --reader 'A=1 ./tool'", "put `env` first"),
+        ("nicefs --reader planted", "write ./planted"),
+        ("nicefs --reader 'A=1 ./tool'", "to set a variable"),
         ("nicefs", "name a program"),
         ("esromfs --driver true", "no driver role"),
         ("nicefs --reader true --filter nothing", "matches no case"),
@@ -145,24 +137,19 @@ fn a_run_that_cannot_start_exits_2() {
 
 #[test]
 fn a_reader_may_not_change_the_image_nor_an_extractor_leave_its_directory() {
-    let sandbox = sandbox();
-    let run = |role: &str, script: &str| {
-        sandbox.write("bad.sh", script);
-        causes(
-            &sandbox.fsvet(&format!("conform embfs {role} --filter damaged/name --json")).exits(1),
-        )
+    let sandbox = Sandbox::with_programs();
+    let run = |program: &str| {
+        let arguments = format!("conform embfs {program} --filter damaged/name --json");
+        causes(&sandbox.fsvet(&arguments).exits(1))
     };
-    assert_eq!(
-        run("--reader 'sh bad.sh {image}'", "echo >> \"$1\"; exit 65"),
-        ["changes the image"]
-    );
-    let escapes = run("--extractor 'sh bad.sh {dir} {image}'", ": > \"$1/../../x\"; exit 65");
+    assert_eq!(run("--reader './planted act append-to {image}'"), ["changes the image"]);
+    let escapes = run("--extractor './planted act write-above {dir} {image}'");
     assert_eq!(escapes, ["writes outside its directory"]);
 }
 
 #[test]
 fn a_failure_comes_with_the_difference_and_commands_that_run() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     let run =
         sandbox.fsvet(&format!("conform embfs {SLOPPY} --filter valid/size --out \"my out's\""));
     let run = run.exits(1).prints("FAILED reader: a file is too long").prints(", from byte 1\n");
@@ -176,13 +163,13 @@ fn a_failure_comes_with_the_difference_and_commands_that_run() {
 #[test]
 fn the_command_to_paste_runs_in_every_role() {
     for (role, command, output) in [
-        ("extractor", "./fsvet extract {image} {dir} && ls {dir}", ""),
-        ("writer", "./fsvet mkfs nicefs {image} --from {dir} && ./fsvet dump {image}", "f "),
-        ("writer", "./fsvet mkfs nicefs {image} --from-listing - && ./fsvet dump {image}", "f "),
-        ("driver", "./fsvet apply {image}", "ok"),
+        ("extractor", "extract {image} {dir}", ""),
+        ("writer", "mkfs nicefs {image} --from {dir}", "NiceFS, 2 files"),
+        ("writer", "mkfs nicefs {image} --from-listing -", "NiceFS, 2 files"),
+        ("driver", "apply {image}", "ok"),
     ] {
-        let sandbox = sandbox();
-        let program = format!("--{role} \"sh -c '{command} && exit 3'\"");
+        let sandbox = Sandbox::with_programs();
+        let program = format!("--{role} './planted act fail-after {command}'");
         let run =
             sandbox.fsvet(&format!("conform nicefs {program} --filter valid/name --fail-fast"));
         let pasted = &labelled(&run.exits(1), "run")[0];
@@ -194,7 +181,7 @@ fn the_command_to_paste_runs_in_every_role() {
 
 #[test]
 fn known_failures_are_let_through_until_they_pass() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     let run = |arguments: &str| sandbox.fsvet(&format!("conform embfs {arguments}"));
     run(&format!("{SLOPPY} --save-failures known.txt")).exits(1);
     let known = "--known-failures known.txt --filter valid/size";
@@ -209,8 +196,8 @@ fn known_failures_are_let_through_until_they_pass() {
 fn optional_cases_fail_only_a_strict_run() {
     let arguments =
         "conform embfs --reader './fsvet dump --lba 28 {image}' --filter optional/dialect";
-    sandbox().fsvet(arguments).exits(0).prints("optional reader: refuses");
-    sandbox().fsvet(&format!("{arguments} --strict")).exits(1);
+    Sandbox::with_programs().fsvet(arguments).exits(0).prints("optional reader: refuses");
+    Sandbox::with_programs().fsvet(&format!("{arguments} --strict")).exits(1);
 }
 
 #[test]
@@ -220,14 +207,15 @@ fn another_dialect_is_told_the_option_that_accepts_it() {
         ("embfs", "--reader './fsvet dump --lba 48 {image}'", "--lba 48"),
         ("nicefs", "--driver './fsvet apply --revision slotted {image}'", "--revision slotted"),
     ] {
-        let run = sandbox().fsvet(&format!("conform {format} {program} --filter valid/name"));
+        let run = Sandbox::with_programs()
+            .fsvet(&format!("conform {format} {program} --filter valid/name"));
         run.exits(1).prints(&format!("differs from our ruling; {option} would accept it"));
     }
 }
 
 #[test]
 fn json_and_junit_agree_with_the_list_of_cases() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     let run = |flags| {
         sandbox.fsvet(&format!(
             "conform embfs {SLOPPY} --filter '*/size' --filter valid/basic --json {flags}"
@@ -247,34 +235,14 @@ fn json_and_junit_agree_with_the_list_of_cases() {
 
 #[test]
 fn exports_the_cases() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     sandbox.fsvet("conform embfs --sector-size 128 --export cases").exits(0).prints(" cases\n");
     assert!(sandbox.path("cases/index.tsv").is_file());
 }
 
-/// The reader's grandchild holds a FIFO open, so the FIFO's end shows that it is gone.
-#[test]
-fn a_time_out_and_ctrl_c_end_the_whole_process_group() {
-    for (timeout, status) in [("1", 1), ("600", 130)] {
-        let sandbox = sandbox();
-        sandbox.shell("mkfifo alive; mkdir tmp").exits(0);
-        let reader = "--reader 'sh -c \"sleep 600 > alive & wait\"'";
-        let arguments = format!("conform embfs {reader} --timeout {timeout} -j 1 --fail-fast");
-        let mut command = sandbox.command(FSVET, &arguments);
-        command.env("TMPDIR", sandbox.path("tmp")).stdout(Stdio::null()).stderr(Stdio::null());
-        let mut fsvet = command.spawn().unwrap();
-        let mut alive = fs::File::open(sandbox.path("alive")).unwrap();
-        if status == 130 {
-            sandbox.shell(&format!("kill -INT {}", fsvet.id())).exits(0);
-        }
-        assert_eq!(alive.read(&mut [0]).unwrap(), 0);
-        assert_eq!(fsvet.wait().unwrap().code(), Some(status));
-        assert_eq!(sandbox.names("tmp"), [""; 0]);
-    }
-}
-
 #[test]
 fn a_filter_does_not_let_a_program_that_does_nothing_pass() {
-    let run = Sandbox::new().fsvet("conform embfs --filter 'damaged/name' --reader 'true {image}'");
+    let run = Sandbox::with_programs()
+        .fsvet("conform embfs --filter damaged/name --reader './planted act exit 0 {image}'");
     run.exits(1).prints("no valid case passed").prints("--dialect magic=N");
 }

@@ -1,4 +1,4 @@
-use crate::support::{FORMATS, Sandbox};
+use crate::support::{FORMATS, Sandbox, gzipped};
 
 const FILES: &str = "f 1 /one first\nf 1 /two second\n";
 
@@ -49,7 +49,7 @@ fn names_the_option_that_a_rule_needs() {
 fn keeps_the_wrapper() {
     let sandbox = Sandbox::new();
     sandbox.mkfs("nicefs a.img --size 16K", FILES);
-    sandbox.shell("gzip a.img").exits(0);
+    sandbox.write("a.img.gz", gzipped(&sandbox.read("a.img")));
     sandbox.fsvet("damage a.img.gz -o b.bin --rule nicefs.chain-cycle").exits(0);
     assert!(sandbox.read("b.bin").starts_with(b"\x1f\x8b"));
     assert_eq!(rules_found(&sandbox, "b.bin"), ["nicefs.chain-cycle"]);
@@ -60,7 +60,7 @@ fn refuses_what_it_cannot_do() {
     let sandbox = Sandbox::new();
     sandbox.mkfs("nicefs a.img", FILES);
     let before = sandbox.read("a.img");
-    sandbox.shell("ln a.img link.img").exits(0);
+    std::fs::hard_link(sandbox.path("a.img"), sandbox.path("link.img")).unwrap();
     for rule in ["nicefs.chain-cycle", "nicefs.free-list-cycle"] {
         sandbox.fsvet(&format!("damage a.img -o link.img --rule {rule}")).exits(1);
     }

@@ -37,6 +37,7 @@ fn a_table_that_cuts_a_whole_file_system_is_doubted_and_nothing_is_cut() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs `fsvet links`")]
 fn mkfs_over_partitions_keeps_the_table_and_opens_as_the_new_volume() {
     let sandbox = linked();
     sandbox.write("drive", partitioned(&[(64, 64)]));
@@ -48,6 +49,7 @@ fn mkfs_over_partitions_keeps_the_table_and_opens_as_the_new_volume() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs `fsvet links`")]
 fn mkfs_says_which_signature_it_erases_from_the_boot_sector() {
     let sandbox = linked();
     for mkfs in ["sbin/mkfs.nicefs -f drive", "$FSVET mkfs nicefs drive -f"] {
@@ -63,6 +65,7 @@ fn mkfs_says_which_signature_it_erases_from_the_boot_sector() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs `fsvet links`")]
 fn mkfs_needs_force_for_what_blkid_knows() {
     let sandbox = linked();
     for (offset, magic, name) in [
@@ -113,6 +116,7 @@ fn a_drive_in_an_archive_is_only_ever_copied_out() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs modes")]
 fn a_journal_that_cannot_be_written_can_be_put_elsewhere() {
     let sandbox = Sandbox::unprivileged();
     sandbox.shell("mkdir closed && $FSVET mkfs nicefs closed/a -s 8K && chmod 500 closed").exits(0);

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{FORMATS, Sandbox};
+use crate::support::{FORMATS, Sandbox, gunzipped, gzipped};
 
 /// Makes `a.img` with three text files, and gives where a line in the middle of `/b` lies.
 fn image(sandbox: &Sandbox, format: &str, line_end: &str) -> usize {
@@ -65,10 +65,11 @@ fn a_gap_in_a_file_is_a_warning_that_every_command_gives() {
 fn a_copy_of_a_gzip_stream_without_its_last_bytes_is_whole() {
     let sandbox = Sandbox::new();
     image(&sandbox, "nicefs", "\n");
-    sandbox.shell("gzip < a.img | head -c -4 > cut.bin").exits(0);
+    let whole = gzipped(&sandbox.read("a.img"));
+    sandbox.write("cut.bin", &whole[..whole.len() - 4]);
     sandbox.fsvet("fsck cut.bin").exits(4).prints("damaged-wrapper").prints("-o OUT");
     sandbox.fsvet("fsck -y cut.bin -o whole.bin").exits(1);
-    sandbox.shell("gzip -d < whole.bin > b.img && cmp a.img b.img").exits(0);
+    assert!(gunzipped(&sandbox.read("whole.bin")) == sandbox.read("a.img"));
 }
 
 #[test]
@@ -76,8 +77,12 @@ fn a_damaged_image_in_an_archive_is_repaired_only_into_a_bare_copy() {
     let sandbox = Sandbox::new();
     image(&sandbox, "nicefs", "\n");
     sandbox.fsvet("damage a.img -o b.img --rule nicefs.active-count").exits(0);
-    sandbox.shell("tar cf both.tar a.img b.img").exits(0);
-    let archive = sandbox.read("both.tar");
+    let mut archive = tar::Builder::new(Vec::new());
+    for name in ["a.img", "b.img"] {
+        archive.append_path_with_name(sandbox.path(name), name).unwrap();
+    }
+    let archive = archive.into_inner().unwrap();
+    sandbox.write("both.tar", &archive);
     sandbox.fsvet("fsck both.tar").exits(8).complains("--member").complains("\"b.img\"");
     let listed = sandbox.fsvet("scan --json both.tar").exits(0).json();
     let facts = listed.iter().map(|it| [&it["member"], &it["wrappers"], &it["status"]]);
@@ -96,8 +101,10 @@ fn an_image_that_lost_its_carriage_returns_is_repaired_only_by_force() {
     for format in FORMATS {
         let sandbox = Sandbox::new();
         image(&sandbox, format, "\r\n");
-        sandbox.shell(r"sed -z 's/\r\n/\n/g' a.img > b.img").exits(0);
-        let copied = sandbox.read("b.img");
+        let whole = sandbox.read("a.img");
+        let kept = (0..whole.len()).filter(|&at| !whole[at..].starts_with(b"\r\n"));
+        let copied = Vec::from_iter(kept.map(|at| whole[at]));
+        sandbox.write("b.img", &copied);
         sandbox.fsvet("fsck -y b.img").exits(4).complains("CRLF became LF");
         assert!(sandbox.read("b.img") == copied);
         sandbox.fsvet("fsck -y --force --restamp b.img").exits(4);
@@ -112,7 +119,9 @@ fn a_transform_can_be_pinned_or_forbidden() {
     let pages = |page: &[u8]| [page, &[0; 24]].concat();
     sandbox.write("odd.bin", Vec::from_iter(sandbox.read("a.img").chunks(1024).flat_map(pages)));
     assert_eq!(sandbox.dump("odd.bin --transform nand=1024+24"), sandbox.dump("a.img"));
-    sandbox.shell("dd if=a.img of=swapped.bin conv=swab").exits(0);
+    let mut swapped = sandbox.read("a.img");
+    swapped.chunks_mut(2).for_each(<[u8]>::reverse);
+    sandbox.write("swapped.bin", swapped);
     sandbox.fsvet("fsck swapped.bin").exits(0).prints("swapped 16-bit words");
     sandbox.fsvet("fsck swapped.bin --transform none").exits(8);
     sandbox.fsvet("fsck swapped.bin --transform swap").exits(16).complains("swap16");

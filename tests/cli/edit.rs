@@ -1,6 +1,6 @@
 //! `put`, `mkdir`, `rm`, `mv` and `apply`.
 
-use crate::support::Sandbox;
+use crate::support::{NOT_FOUND, Sandbox};
 
 fn nicefs() -> Sandbox {
     let sandbox = Sandbox::new();
@@ -52,14 +52,16 @@ fn embfs_is_edited_too() {
 fn a_command_that_fails_changes_nothing() {
     let sandbox = nicefs();
     sandbox.write("big", vec![1; 20_000]);
+    sandbox.write("huge", vec![1; 17 << 20]);
     let before = sandbox.read("a.img");
     for (arguments, complaint) in [
         ("put a.img big /d/f", "no room"),
-        ("put a.img missing /x", "missing: No such file"),
+        ("put a.img missing /x", "missing: "),
+        ("put a.img missing /x", NOT_FOUND),
         ("put a.img host.txt /no/x", "its directory does not exist"),
         ("put a.img host.txt /no/", "its directory does not exist"),
         ("put a.img host.txt /seventeen-letters", "16"),
-        ("put a.img /dev/zero /x", "MiB"),
+        ("put a.img huge /x", "MiB"),
         ("mkdir a.img /new /d", "already exists"),
         ("mkdir -p a.img /new /run/x", "already exists"),
         ("rm a.img /run /d", "not empty"),

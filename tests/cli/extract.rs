@@ -1,13 +1,8 @@
 //! `extract` and `extract --salvage`.
 
 use std::fs;
-use std::os::unix::fs::{PermissionsExt, symlink};
 
-use crate::support::{Sandbox, sorted_lines};
-
-fn permissions(sandbox: &Sandbox, name: &str) -> u32 {
-    fs::metadata(sandbox.path(name)).unwrap().permissions().mode() & 0o7777
-}
+use crate::support::{Sandbox, permissions, sorted_lines, symlink};
 
 /// Changes the first `old` in `a.img`.
 fn replace(sandbox: &Sandbox, old: &[u8], new: &[u8]) {
@@ -16,6 +11,7 @@ fn replace(sandbox: &Sandbox, old: &[u8], new: &[u8]) {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs modes")]
 fn kinds_and_modes_arrive_but_no_special_bits() {
     let sandbox = Sandbox::new();
     sandbox.mkfs("esromfs a.img", "f 1 /run\nf 0 /text\nl 0 /link ../x\n");
@@ -23,17 +19,18 @@ fn kinds_and_modes_arrive_but_no_special_bits() {
     sandbox.fsvet("extract a.img new/out").exits(0);
     sandbox.fsvet("extract b.img new/out").exits(0);
     let modes =
-        ["run", "text", "setuid"].map(|name| permissions(&sandbox, &format!("new/out/{name}")));
+        ["run", "text", "setuid"].map(|name| permissions(&sandbox.path("new/out").join(name)));
     assert_eq!(modes, [0o755, 0o644, 0o764]);
     assert_eq!(fs::read_link(sandbox.path("new/out/link")).unwrap().as_os_str(), "../x");
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs modes")]
 fn directories_that_shut_out_their_owner_still_extract() {
     let sandbox = Sandbox::unprivileged();
     sandbox.mkfs("nicefs a.img", "d 0 /shut\nd 1 /shut/in\nf 0 /shut/in/file secret\n");
     sandbox.fsvet("extract a.img out").exits(0);
-    assert_eq!(permissions(&sandbox, "out/shut"), 0);
+    assert_eq!(permissions(&sandbox.path("out/shut")), 0);
     sandbox.shell("chmod -R u+rwx out").exits(0);
     assert_eq!(sandbox.read("out/shut/in/file"), b"secret");
 }
@@ -54,6 +51,7 @@ fn nothing_is_overwritten_unasked() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs links")]
 fn links_that_are_already_there_are_not_written_through() {
     let sandbox = Sandbox::new();
     sandbox.mkfs(
@@ -107,6 +105,7 @@ fn salvage_says_which_files_may_differ() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs links")]
 fn it_goes_on_after_an_entry_that_the_host_will_not_take() {
     let sandbox = Sandbox::new();
     sandbox.mkfs("esromfs a.img", "l 0 /a x%00y\nf 0 /b new\nf 0 /c new\n");
@@ -118,6 +117,7 @@ fn it_goes_on_after_an_entry_that_the_host_will_not_take() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs ulimit")]
 fn no_file_is_left_in_part() {
     let sandbox = Sandbox::new();
     sandbox.mkfs("esromfs a.img", &format!("f 0 /big {}\nf 0 /small x\n", "x".repeat(100_000)));
@@ -141,6 +141,7 @@ fn the_limit_on_bytes_is_checked_before_anything_is_written() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs ulimit")]
 fn a_tree_deeper_than_path_max_and_the_file_limit_goes_both_ways() {
     let sandbox = Sandbox::new();
     let mut path = String::new();

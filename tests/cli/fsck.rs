@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::support::{FORMATS, FSVET, Sandbox};
+use crate::support::{FORMATS, FSVET, NOT_FOUND, Sandbox};
 
 const TREE: &str = "f 1 /a%20b hello\nf 1 /c world\n";
 
@@ -164,7 +164,7 @@ fn what_is_no_image_exits_8_and_says_what_was_looked_for() {
         run.complains("looked for").complains("esromfs").complains("EMBFS").complains("NiceFS");
         assert_eq!(sandbox.read("x.img"), contents);
     }
-    sandbox.fsvet("fsck missing.img").exits(8).complains("No such file");
+    sandbox.fsvet("fsck missing.img").exits(8).complains(NOT_FOUND);
     sandbox.fsvet("fsck .").exits(8).complains("a directory");
 }
 

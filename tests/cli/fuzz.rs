@@ -3,31 +3,21 @@
 use serde_json::Value;
 
 use crate::conform::{labelled, own_commands};
-use crate::support::{FORMATS, FSVET, Sandbox, repository};
+use crate::support::{FORMATS, Sandbox, repository};
 
-/// A sandbox with `./fsvet`, and `picky.sh`: a reader that dies where `fsck` names the rule `$1`.
-fn sandbox() -> Sandbox {
-    let sandbox = Sandbox::new();
-    std::os::unix::fs::symlink(FSVET, sandbox.path("fsvet")).unwrap();
-    let picky = r#"./fsvet fsck -t nicefs "$2" | grep -q "\[nicefs.$1\]" && exit 3
-./fsvet dump "$2" || exit 65"#;
-    sandbox.write("picky.sh", picky);
-    sandbox
-}
-
-const CYCLE_BUG: &str = "nicefs --reader 'sh picky.sh chain-cycle {image}'";
+const CYCLE_BUG: &str = "nicefs --reader './planted act die-of nicefs.chain-cycle {image}'";
 
 #[test]
 fn our_own_commands_never_fail() {
     for format in FORMATS {
         let arguments = format!("fuzz {format} {} --seed 1 --runs 40", own_commands(format, ""));
-        sandbox().fsvet(&arguments).exits(0).prints("0 findings in 40 runs");
+        Sandbox::with_programs().fsvet(&arguments).exits(0).prints("0 findings in 40 runs");
     }
 }
 
 #[test]
 fn a_damaged_image_is_shrunk_explained_and_can_be_replayed() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     let run = sandbox.fsvet(&format!("fuzz {CYCLE_BUG} --seed 1 --runs 5000 --fail-fast")).exits(1);
     let image = sandbox.read(format!("{}/image.img", labelled(&run, "saved in")[0]));
     assert!(image.len() <= 5 * 512, "{run}");
@@ -35,16 +25,15 @@ fn a_damaged_image_is_shrunk_explained_and_can_be_replayed() {
     sandbox.shell(&labelled(&run, "run")[0]).exits(3);
     sandbox.shell(&labelled(&run, "judge")[0]).exits(1).prints("exits with status 3");
 
-    sandbox.write("picky.sh", "exit 65");
-    sandbox.shell(&labelled(&run, "judge")[0]).exits(0).prints(": passed");
+    let mended = labelled(&run, "judge")[0].replace("die-of nicefs.chain-cycle", "exit 65");
+    sandbox.shell(&mended).exits(0).prints(": passed");
 }
 
 #[test]
 fn a_sequence_is_shrunk_to_the_operations_that_matter() {
-    let sandbox = sandbox();
-    sandbox.write("lazy.sh", r#"sed 's/^rm \(.*\)/truncate \1 0/' | ./fsvet apply "$1""#);
+    let sandbox = Sandbox::with_programs();
     let run = sandbox
-        .fsvet("fuzz embfs --driver 'sh lazy.sh {image}' --seed 1 --runs 500 --fail-fast --json");
+        .fsvet("fuzz embfs --driver './planted act truncate-for-rm {image}' --seed 1 --runs 500 --fail-fast --json");
     let sequence = &run.exits(1).json()[0]["findings"][0]["explanation"]["sequence"];
     let lines = sequence.as_array().unwrap();
     assert!(
@@ -56,8 +45,10 @@ fn a_sequence_is_shrunk_to_the_operations_that_matter() {
 #[test]
 fn repeats_of_one_failure_make_one_finding_whatever_the_jobs() {
     let findings = |jobs: u32| {
-        let arguments = format!("fuzz embfs --reader false --seed 5 --runs 30 --json -j {jobs}");
-        let report = sandbox().fsvet(&arguments).exits(1).json().remove(0);
+        let arguments = format!(
+            "fuzz embfs --reader './planted act exit 1' --seed 5 --runs 30 --json -j {jobs}"
+        );
+        let report = Sandbox::with_programs().fsvet(&arguments).exits(1).json().remove(0);
         assert_eq!(report["counts"]["failed"], 30);
         let essence = |it: &Value| (it["found"]["run"].clone(), it["saved"].clone());
         report["findings"].as_array().unwrap().iter().map(essence).collect::<Vec<_>>()
@@ -69,16 +60,17 @@ fn repeats_of_one_failure_make_one_finding_whatever_the_jobs() {
 #[test]
 fn a_seed_fixes_the_inputs_and_shards_split_them() {
     let inputs = |flags: &[&str]| {
-        let sandbox = sandbox();
-        sandbox.write("log.sh", r#"cksum < "$1" >> log; exit 77"#);
+        let sandbox = Sandbox::with_programs();
         for flags in flags {
-            let arguments = format!("fuzz embfs --reader 'sh log.sh {{image}}' --runs 12 {flags}");
+            let arguments = format!(
+                "fuzz embfs --reader './planted act log-checksum {{image}}' --runs 12 {flags}"
+            );
             sandbox.fsvet(&arguments);
         }
-        crate::support::sorted_lines(&String::from_utf8(sandbox.read("log")).unwrap())
+        sandbox.tree("log")
     };
     let whole = inputs(&["--seed 3 -j 1"]);
-    assert_eq!(whole.lines().count(), 12);
+    assert_eq!(whole.values().flatten().count(), 12);
     assert_eq!(whole, inputs(&["--seed 3 -j 3"]));
     assert_eq!(whole, inputs(&["--seed 3 --shard 1/2", "--seed 3 --shard 2/2"]));
     assert_ne!(whole, inputs(&["--seed 4"]));
@@ -86,16 +78,17 @@ fn a_seed_fixes_the_inputs_and_shards_split_them() {
 
 #[test]
 fn programs_that_do_no_work_fail() {
-    for (reader, reason) in [
-        ("true", "an entry is missing"),
-        ("sleep 600", "times out"),
-        ("sh -c \"exit 65\"", "refuses an image without errors"),
-        ("sh -c \"exit 77\"", "no valid case passed"),
+    for (act, reason) in [
+        ("exit 0", "an entry is missing"),
+        ("sleep", "times out"),
+        ("exit 65", "refuses an image without errors"),
+        ("exit 77", "no valid case passed"),
     ] {
-        let timeout = if reader == "sleep 600" { 0.05 } else { 60.0 };
-        let arguments =
-            format!("fuzz embfs --reader '{reader}' --seed 1 --runs 20 --timeout {timeout}");
-        sandbox().fsvet(&arguments).exits(1).prints(reason);
+        let timeout = if act == "sleep" { 0.05 } else { 60.0 };
+        let arguments = format!(
+            "fuzz embfs --reader './planted act {act}' --seed 1 --runs 20 --timeout {timeout}"
+        );
+        Sandbox::with_programs().fsvet(&arguments).exits(1).prints(reason);
     }
 }
 
@@ -105,16 +98,19 @@ fn a_campaign_that_cannot_start_exits_2() {
         ("--reader ./missing", "cannot start `./missing`"),
         ("--reader true --shard 0/2", "I from 1 to N"),
         ("--reader true --shard 3/2", "I from 1 to N"),
-        ("--reader true --dialect inode-start=99999999", "cannot build the image"),
+        ("--reader ./fsvet --dialect inode-start=99999999", "cannot build the image"),
         ("--reader true --replay nowhere", "nowhere: failure.json"),
     ] {
-        sandbox().fsvet(&format!("fuzz embfs {arguments}")).exits(2).complains(complaint);
+        Sandbox::with_programs()
+            .fsvet(&format!("fuzz embfs {arguments}"))
+            .exits(2)
+            .complains(complaint);
     }
 }
 
 #[test]
 fn replays_a_version_1_failure_and_refuses_a_newer_one() {
-    let (sandbox, fixture) = (sandbox(), repository("tests/fixtures/failure-v1"));
+    let (sandbox, fixture) = (Sandbox::with_programs(), repository("tests/fixtures/failure-v1"));
     let replay = format!("--replay '{}'", fixture.display());
     sandbox.fsvet(&format!("fuzz {CYCLE_BUG} {replay}")).exits(1).prints("[nicefs.chain-cycle]");
     sandbox
@@ -129,7 +125,7 @@ fn replays_a_version_1_failure_and_refuses_a_newer_one() {
 
 #[test]
 fn exports_seeds_and_a_dictionary() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     sandbox.fsvet("fuzz nicefs --export out").exits(0);
     sandbox.fsvet("fsck out/seeds/valid-basic-one-file.img").exits(0);
     assert!(sandbox.names("out/seeds").iter().any(|name| name.starts_with("damaged-")));

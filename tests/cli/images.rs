@@ -1,27 +1,12 @@
 //! Wrappers, `scan`, and files that are no images.
 
-use std::io::{Read, Write};
+use std::fs::File;
 
-use flate2::Compression;
-use flate2::read::GzDecoder;
-use flate2::write::GzEncoder;
 use serde_json::json;
 
-use crate::support::{FORMATS, Sandbox};
+use crate::support::{FORMATS, FSVET, Sandbox, gunzipped, gzipped};
 
 const TREE: &str = "f 1 /a alpha\nf 1 /b beta\n";
-
-fn gzipped(bytes: &[u8]) -> Vec<u8> {
-    let mut encoder = GzEncoder::new(Vec::new(), Compression::none());
-    encoder.write_all(bytes).unwrap();
-    encoder.finish().unwrap()
-}
-
-fn gunzipped(file: &[u8]) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    GzDecoder::new(file).read_to_end(&mut bytes).unwrap();
-    bytes
-}
 
 /// As a programmer saves flash: records of erased bytes are left out.
 fn hex(bytes: &[u8]) -> String {
@@ -155,16 +140,18 @@ fn a_truncated_gzip_stream_is_an_error_that_salvage_gets_past() {
 fn pipes_are_read_but_not_repaired() {
     let sandbox = Sandbox::new();
     sandbox.mkfs("esromfs a.img", TREE);
-    sandbox.shell("cat a.img | $FSVET dump /dev/stdin").exits(0).prints("/b beta");
-    sandbox
-        .shell("yes | $FSVET fsck - --max-decompressed 1M")
-        .exits(8)
-        .complains("--max-decompressed");
+    sandbox.fsvet_with_input("dump -", sandbox.read("a.img")).exits(0).prints("/b beta");
+    let run = sandbox.fsvet_with_input("fsck - --max-decompressed 1M", vec![b'y'; 2 << 20]);
+    run.exits(8).complains("--max-decompressed");
     sandbox.mkfs("nicefs n.img", TREE);
-    sandbox.shell("$FSVET rm - /a < n.img").exits(1).complains("stream");
+    let image = File::open(sandbox.path("n.img")).unwrap();
+    let output = sandbox.command(FSVET, "rm - /a").stdin(image).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("stream"));
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs FIFOs and /dev")]
 fn special_files_end_at_once_with_a_reason() {
     let sandbox = Sandbox::new();
     sandbox.shell("mkfifo fifo; : > empty").exits(0);
@@ -177,4 +164,9 @@ fn special_files_end_at_once_with_a_reason() {
         sandbox.fsvet(&format!("fsck -y {file}")).exits(8).complains(reason);
     }
     sandbox.fsvet("mkfs esromfs fifo --force").exits(1).complains("not a regular file");
+    sandbox.mkfs("esromfs a.img", TREE);
+    sandbox.shell("cat a.img | $FSVET dump /dev/stdin").exits(0).prints("/b beta");
+    sandbox.shell("yes | $FSVET fsck - --max-decompressed 1M").exits(8);
+    sandbox.mkfs("nicefs n.img", TREE);
+    sandbox.fsvet("put n.img /dev/zero /x").exits(1).complains("MiB");
 }

@@ -1,8 +1,8 @@
 //! `undo`, writes that are cut short, and the lock.
 
-use std::fs::File;
+use std::fs::{self, File};
 
-use crate::support::Sandbox;
+use crate::support::{Sandbox, gzipped};
 
 /// The low byte of activeBlockCount.
 const ACTIVE_COUNT: usize = 512 + 13;
@@ -44,10 +44,48 @@ fn no_journal_means_no_repair() {
     }
 }
 
+#[test]
+fn a_repair_that_did_not_finish_is_rolled_back_with_or_without_a_wrapper() {
+    for gzip in [false, true] {
+        let sandbox = sandbox();
+        sandbox.poke("a.img", ACTIVE_COUNT, &[0]);
+        if gzip {
+            sandbox.write("a.img", gzipped(&sandbox.read("a.img")));
+        }
+        let damaged = sandbox.read("a.img");
+        sandbox.fsvet("fsck -y a.img").exits(1);
+        // The last step of a repair, taken back.
+        let journal = sandbox.path("a.img.fsvet-undo");
+        fs::rename(&journal, journal.with_added_extension("pending")).unwrap();
+        sandbox.fsvet("fsck a.img").complains("interrupted");
+        sandbox.fsvet("undo a.img").exits(0);
+        assert!(sandbox.read("a.img") == damaged);
+        assert_eq!(sandbox.names("."), ["a.img"]);
+    }
+}
+
+#[test]
+fn writers_that_start_together_lose_nothing() {
+    for wrapper in ["", "--gzip"] {
+        let sandbox = Sandbox::new();
+        sandbox.mkfs(&format!("nicefs a.img --size 64K {wrapper}"), "");
+        let write = |number: u32| {
+            let runs = std::iter::repeat_with(|| sandbox.fsvet(&format!("mkdir a.img /{number}")));
+            runs.take(20).find(|run| !run.stderr.contains("holds its lock")).unwrap().exits(0);
+        };
+        std::thread::scope(|scope| {
+            (0..6).for_each(|number| drop(scope.spawn(move || write(number))))
+        });
+        assert_eq!(sandbox.dump("a.img").lines().count(), 6);
+        assert_eq!(sandbox.names("."), ["a.img"]);
+    }
+}
+
 /// The kernel kills the process at its first write past the limit, after the superblock's.
 const KILLED_EDIT: &str = "ulimit -c 0; ulimit -f 64; echo 'put 7 /new data' | $FSVET apply a.img";
 
 #[test]
+#[cfg_attr(windows, ignore = "needs ulimit")]
 fn a_killed_edit_is_noticed_by_readers_and_rolled_back_by_the_next_writer() {
     for (writer, status) in [("undo a.img", 0), ("fsck -y a.img", 0), ("rm a.img /new", 1)] {
         let sandbox = sandbox();
@@ -65,6 +103,7 @@ fn a_killed_edit_is_noticed_by_readers_and_rolled_back_by_the_next_writer() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs ulimit")]
 fn a_write_that_fails_is_rolled_back_at_once() {
     let sandbox = sandbox();
     let before = sandbox.read("a.img");
@@ -74,6 +113,7 @@ fn a_write_that_fails_is_rolled_back_at_once() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs ulimit")]
 fn the_journal_of_a_killed_edit_is_not_applied_to_a_new_image() {
     let sandbox = sandbox();
     sandbox.shell(KILLED_EDIT);
@@ -84,6 +124,7 @@ fn the_journal_of_a_killed_edit_is_not_applied_to_a_new_image() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs ulimit")]
 fn a_copy_that_is_cut_short_does_not_appear() {
     let sandbox = sandbox();
     assert_ne!(
@@ -98,7 +139,10 @@ fn a_lock_keeps_out_writers_but_not_readers() {
     let sandbox = sandbox();
     let holder = File::open(sandbox.path("a.img")).unwrap();
     holder.lock().unwrap();
-    sandbox.fsvet("fsck a.img").exits(0);
+    // On Windows this lock covers the contents, unlike the one that fsvet takes.
+    if !cfg!(windows) {
+        sandbox.fsvet("fsck a.img").exits(0);
+    }
     sandbox.fsvet("rm a.img /big").exits(1).complains("lock");
     holder.unlock().unwrap();
     sandbox.fsvet("rm a.img /big").exits(0);

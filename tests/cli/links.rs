@@ -10,6 +10,7 @@ fn linked() -> Sandbox {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs `fsvet links`")]
 fn mkfs_formats_a_file_at_its_size_or_in_blocks() {
     let sandbox = linked();
     for format in FORMATS {
@@ -34,6 +35,7 @@ fn mkfs_formats_a_file_at_its_size_or_in_blocks() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs `fsvet links`")]
 fn fsck_takes_the_usual_flags_and_its_format_from_its_name() {
     let sandbox = linked();
     sandbox.mkfs("nicefs disk", "f 1 /a x\n");

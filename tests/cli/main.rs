@@ -21,3 +21,4 @@ mod read;
 mod readme;
 mod reports;
 mod salvage;
+mod systems;

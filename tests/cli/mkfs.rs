@@ -1,10 +1,8 @@
 //! `mkfs`: what it builds, what it refuses and what it leaves alone.
 
 use std::fs;
-use std::io::Read;
-use std::os::unix::fs::symlink;
 
-use crate::support::{FORMATS, Sandbox, repository, sorted_lines};
+use crate::support::{FORMATS, NOT_FOUND, Sandbox, gunzipped, repository, sorted_lines, symlink};
 
 #[track_caller]
 fn round_trip(sandbox: &Sandbox, options: &str, tree: &str) {
@@ -12,7 +10,8 @@ fn round_trip(sandbox: &Sandbox, options: &str, tree: &str) {
     sandbox.fsvet("fsck --strict trip.img").exits(0);
     sandbox.fsvet("extract trip.img back").exits(0);
     assert!(sandbox.tree(tree) == sandbox.tree("back"), "{options}");
-    sandbox.shell("rm -r trip.img back").exits(0);
+    fs::remove_file(sandbox.path("trip.img")).unwrap();
+    fs::remove_dir_all(sandbox.path("back")).unwrap();
 }
 
 #[test]
@@ -109,21 +108,34 @@ fn a_refusal_names_every_path_and_leaves_no_image() {
     sandbox.write("tree/seventeen-letters", "");
     sandbox.write("tree/sub/big", vec![0; 1 << 20]);
     sandbox.write("tree/fine", "");
-    symlink("fine", sandbox.path("tree/li\x1bnk")).unwrap();
-    sandbox.shell("mkfifo tree/pipe").exits(0);
     let run = sandbox.fsvet("mkfs nicefs a.img --from tree").exits(65);
     let run = run.complains("/seventeen-letters: ").complains("/sub/big: ").complains("1048575");
-    let run = run.complains(r"/li\x1bnk: ").complains("/pipe: it is a named pipe");
     assert!(!run.stderr.contains("/fine"), "{run}");
-    sandbox.fsvet("mkfs esromfs a.img --from tree").exits(65).complains("/pipe");
     sandbox.fsvet("mkfs embfs a.img --size 1K").exits(65);
     sandbox.fsvet("mkfs esromfs a.img --from tree/sub --size 1K").exits(65);
-    sandbox.fsvet("mkfs esromfs a.img --from nowhere").exits(1).complains("nowhere: No such file");
+    sandbox
+        .fsvet("mkfs esromfs a.img --from nowhere")
+        .exits(1)
+        .complains("nowhere: ")
+        .complains(NOT_FOUND);
     sandbox.fsvet("mkfs esromfs a.img --sector-size 512").exits(2);
     assert_eq!(sandbox.names("."), ["tree"]);
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs links and FIFOs")]
+fn links_and_special_files_are_refused_by_name() {
+    let sandbox = Sandbox::new();
+    sandbox.shell("mkdir tree && mkfifo tree/pipe").exits(0);
+    symlink("pipe", sandbox.path("tree/li\x1bnk")).unwrap();
+    let run = sandbox.fsvet("mkfs nicefs a.img --from tree").exits(65);
+    run.complains(r"/li\x1bnk: ").complains("/pipe: it is a named pipe");
+    sandbox.fsvet("mkfs esromfs a.img --from tree").exits(65).complains("/pipe");
+    assert_eq!(sandbox.names("."), ["tree"]);
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "needs modes")]
 fn unreadable_files_are_all_named() {
     let sandbox = Sandbox::unprivileged();
     let tree = "mkdir -p t/d && echo a > t/a && echo b > t/b && chmod 0 t/a t/b";
@@ -171,8 +183,7 @@ fn the_nicefs_boot_sector_is_kept_but_an_old_header_is_not() {
     sandbox.write("a.img", [b'B'; 2000]);
     sandbox.fsvet("mkfs nicefs a.img --force --size 8K --gzip").exits(0);
     sandbox.fsvet("mkfs nicefs a.img --force --size 4K").exits(0);
-    let mut unpacked = Vec::new();
-    flate2::read::GzDecoder::new(&sandbox.read("a.img")[..]).read_to_end(&mut unpacked).unwrap();
+    let unpacked = gunzipped(&sandbox.read("a.img"));
     assert_eq!(unpacked[..513], [&[b'B'; 512][..], b"N"].concat());
     sandbox.write("a.img", unpacked);
     for old in ["esromfs", "embfs", "embfs --lba 48", "nicefs --sector-size 128"] {
@@ -215,6 +226,7 @@ fn an_image_inside_its_source_leaves_itself_out() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs ulimit")]
 fn a_write_that_fails_leaves_nothing() {
     let sandbox = Sandbox::new();
     sandbox.write("tree/a", vec![1; 100_000]);

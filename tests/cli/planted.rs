@@ -1,5 +1,6 @@
 //! Measures the conformance suite: it must catch each bug planted in an otherwise correct program.
 
+use std::env::consts::EXE_SUFFIX;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::{env, fs, process};
@@ -7,12 +8,15 @@ use std::{env, fs, process};
 use crate::support::{FSVET, Run, Sandbox, repository};
 
 /// The program in tests/planted. Cargo builds no examples for `cargo test --test cli`, so it is
-/// compiled here.
+/// compiled here, unless `FSVET_PLANTED` names a build of it.
 pub fn program() -> &'static Path {
     static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
-        let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join("planted");
+        if let Some(built) = env::var_os("FSVET_PLANTED") {
+            return built.into();
+        }
+        let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("planted{EXE_SUFFIX}"));
         // Another test process may be running the last build, so this one takes its place whole.
-        let fresh = program.with_file_name(format!("planted-{}", process::id()));
+        let fresh = program.with_file_name(format!("planted-{}{EXE_SUFFIX}", process::id()));
         let rustc = env::var_os("RUSTC").unwrap_or_else(|| "rustc".into());
         let mut command = process::Command::new(rustc);
         command.args(["--edition=2024", "-Copt-level=1", "-o"]).arg(&fresh);
@@ -39,6 +43,13 @@ fn operands(role: &str) -> &'static [&'static str] {
 /// The bug that the suite reports but, by design, fails only with `--strict`.
 const TOLERATED: &str = "drops-executable-bit";
 
+/// The bugs that show only in a directory that this system cannot hold.
+const OUT_OF_REACH: &[&str] = cfg_select! {
+    windows => &["lossy-names", "drops-executable-bit", "extracts-link-as-file", "follows-links"],
+    target_os = "macos" => &["lossy-names"],
+    _ => &[],
+};
+
 /// The case that caught `bug` when the list was made. Trying it first saves minutes.
 fn witness(bug: &str) -> Option<&'static str> {
     let mut lines = include_str!("../planted/witnesses.txt").lines();
@@ -54,13 +65,13 @@ impl Part {
     fn bugs(&self) -> Vec<String> {
         let list = Run::of(Sandbox::new().command(program(), "--list"), b"").exits(0).stdout;
         let suffix = format!(" {} {}", self.format, self.role);
-        list.lines().filter_map(|line| line.strip_suffix(&suffix)).map(String::from).collect()
+        let bugs = list.lines().filter_map(|line| line.strip_suffix(&suffix));
+        bugs.filter(|bug| !OUT_OF_REACH.contains(bug)).map(String::from).collect()
     }
 
     fn conform(&self, arguments: &str, options: &str) -> Run {
         let Self { format, role } = self;
-        let sandbox = Sandbox::new();
-        std::os::unix::fs::symlink(program(), sandbox.path("planted")).unwrap();
+        let sandbox = Sandbox::with_programs();
         let option = if *role == "power-cuts" { "power-cuts --driver" } else { role };
         let subject = if *format == "indexed" { "nicefs --revision indexed" } else { format };
         let player = format!("--{option} './planted {format} {role} {arguments}'");

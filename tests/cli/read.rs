@@ -1,8 +1,11 @@
 //! `ls`, `cat`, `dump` and `explain`.
 
+use std::io::Read;
+use std::process::Stdio;
+
 use std::fs;
 
-use crate::support::{Sandbox, repository, sorted_lines};
+use crate::support::{FSVET, NOT_FOUND, Sandbox, repository, sorted_lines};
 
 const TREE: &str = "\
 d 1 /bin
@@ -75,7 +78,7 @@ fn the_roles_refuse_what_is_no_image_and_fail_on_what_is_no_file() {
     sandbox.write("zeros", [0; 4096]);
     for command in ["dump {}", "extract {} out", "apply {}"] {
         sandbox.fsvet(&command.replace("{}", "zeros")).exits(65).complains("looked for");
-        sandbox.fsvet(&command.replace("{}", "missing")).exits(1).complains("No such file");
+        sandbox.fsvet(&command.replace("{}", "missing")).exits(1).complains(NOT_FOUND);
     }
     sandbox.fsvet("ls zeros").exits(1).complains("looked for");
     assert_eq!(sandbox.names("."), ["zeros"]);
@@ -87,8 +90,11 @@ fn head_ends_long_output_quietly() {
     sandbox.write("tree/big", vec![b'x'; 1 << 20]);
     sandbox.fsvet("mkfs esromfs a.img --from tree").exits(0);
     for command in ["cat a.img big", "dump a.img"] {
-        let run = sandbox.shell(&format!("{{ $FSVET {command}; echo $? >&2; }} | head -c 1"));
-        assert_eq!(run.stderr, "0\n");
+        let mut fsvet = sandbox.command(FSVET, command);
+        let mut child = fsvet.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        child.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert_eq!((output.status.code(), &*output.stderr), (Some(0), &b""[..]), "{command}");
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use crate::support::{Sandbox, repository};
+use crate::support::{Sandbox, repository, symlink};
 
 /// Each `console` block, as its commands with the lines that they print.
 fn sessions(markdown: &str) -> Vec<Vec<(&str, Vec<&str>)>> {
@@ -41,7 +41,7 @@ fn run_sessions(with_c_compiler: bool) {
     for session in sessions {
         let sandbox = Sandbox::new();
         for directory in ["corpus", "conformance"] {
-            std::os::unix::fs::symlink(repository(directory), sandbox.path(directory)).unwrap();
+            symlink(repository(directory), sandbox.path(directory)).unwrap();
         }
         for (command, expected) in session {
             let command = command.replace("cargo run -q --", "fsvet");
@@ -57,6 +57,7 @@ fn run_sessions(with_c_compiler: bool) {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "the examples are for a POSIX shell")]
 fn the_examples_print_what_is_shown() {
     run_sessions(false);
 }

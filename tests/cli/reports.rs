@@ -3,15 +3,7 @@
 use serde_json::Value;
 
 use crate::conform::labelled;
-use crate::planted;
 use crate::support::{FSVET, Run, Sandbox};
-
-fn sandbox() -> Sandbox {
-    let sandbox = Sandbox::new();
-    std::os::unix::fs::symlink(FSVET, sandbox.path("fsvet")).unwrap();
-    std::os::unix::fs::symlink(planted::program(), sandbox.path("planted")).unwrap();
-    sandbox
-}
 
 fn driver(bug: &str) -> String {
     format!("nicefs --driver './planted nicefs driver --bug {bug} {{image}}'")
@@ -33,11 +25,8 @@ fn text(sandbox: &Sandbox, name: &str) -> String {
 
 #[test]
 fn a_partial_reader_is_judged_on_the_rest_and_the_verdict_says_so() {
-    let sandbox = sandbox();
-    let names = r#"./planted nicefs reader "$1" > "$1.txt" || exit 65
-awk '{ print $1, "rw-", $3, "not read %" }' "$1.txt""#;
-    sandbox.write("names.sh", names);
-    let reader = "nicefs --reader 'sh names.sh {image}'";
+    let sandbox = Sandbox::with_programs();
+    let reader = "nicefs --reader './planted act list-only-names {image}'";
     for command in ["conform --filter valid/basic", "fuzz --seed 1 --runs 15 --fail-fast"] {
         let run = |flags: &str| sandbox.fsvet(&format!("{command} {reader} {flags}"));
         let note = "contents and modes were not judged";
@@ -54,7 +43,7 @@ awk '{ print $1, "rw-", $3, "not read %" }' "$1.txt""#;
 
 #[test]
 fn a_wrong_image_is_saved_and_shown_with_the_operation_that_made_it() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     let arguments = format!("conform {} --filter valid/put/modes", driver("packs-entries"));
     let run = sandbox.fsvet(&arguments).exits(1);
     assert_eq!(labelled(&run, "wrong"), ["after line 2: put 1 /mode-1 x"], "{run}");
@@ -75,7 +64,7 @@ fn a_wrong_image_is_saved_and_shown_with_the_operation_that_made_it() {
 
 #[test]
 fn a_writer_is_shown_the_field_that_it_got_wrong() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     let writer = "--writer './planted nicefs writer --bug counts-only-data-blocks {image}'";
     let run = sandbox.fsvet(&format!("conform nicefs {writer} --filter valid/basic/one-file"));
     let run = run.exits(1).prints("> 0x020c activeBlockCount  00 02  = 2");
@@ -88,7 +77,8 @@ fn plain_bugs_are_not_put_down_to_a_ruling() {
         ("mkdir-stores-nothing", "valid/{mkdir/on-old-data,refusal/mkdir-no-parent}"),
         ("frees-live-block", "valid/truncate"),
     ] {
-        let run = sandbox().fsvet(&format!("conform {} --filter '{filter}' -v", driver(bug)));
+        let run = Sandbox::with_programs()
+            .fsvet(&format!("conform {} --filter '{filter}' -v", driver(bug)));
         assert!(!run.exits(1).stdout.contains("our ruling"), "{bug}");
     }
 }
@@ -96,26 +86,26 @@ fn plain_bugs_are_not_put_down_to_a_ruling() {
 #[test]
 fn the_case_shown_has_the_fewest_operations() {
     let filter = "--filter valid/generated --filter valid/rm --filter valid/free-list";
-    let sandbox = sandbox();
-    let run = sandbox.fsvet(&format!("conform nicefs --driver false {filter}")).exits(1);
+    let sandbox = Sandbox::with_programs();
+    let run =
+        sandbox.fsvet(&format!("conform nicefs --driver './planted act exit 1' {filter}")).exits(1);
     assert!(labelled(&run, "input")[0].starts_with("1 operation on"), "{run}");
 }
 
 #[test]
 fn unsupported_operations_are_skipped_even_on_a_damaged_image() {
-    let run =
-        sandbox().fsvet("conform nicefs --driver 'sed s/.*/unsupported/' --filter damaged --json");
+    let run = Sandbox::with_programs()
+        .fsvet("conform nicefs --driver './planted act reply unsupported' --filter damaged --json");
     let counts = &run.exits(1).json()[0]["counts"];
     assert_eq!((&counts["passed"], &counts["failed"]), (&0.into(), &0.into()));
-    let fuzz = "fuzz nicefs --driver 'sed s/.*/unsupported/' --seed 1 --runs 30";
-    sandbox().fsvet(fuzz).exits(1).prints("no valid case passed");
+    let fuzz = "fuzz nicefs --driver './planted act reply unsupported' --seed 1 --runs 30";
+    Sandbox::with_programs().fsvet(fuzz).exits(1).prints("no valid case passed");
 }
 
 #[test]
 fn a_verdict_that_rests_on_few_cases_says_so() {
-    let sandbox = sandbox();
-    sandbox.write("empty.sh", r#"read -r _ && exit 77; ./planted embfs writer "$1""#);
-    let writer = "embfs --writer 'sh empty.sh {image}'";
+    let sandbox = Sandbox::with_programs();
+    let writer = "embfs --writer './planted act build-only-empty {image}'";
     let run = sandbox.fsvet(&format!("conform {writer} --filter valid/basic --junit r.xml"));
     run.exits(0).prints("the verdict on the writer rests on only 1 of 7 valid inputs");
     assert!(text(&sandbox, "r.xml").contains("rests on only 1 of 7"));
@@ -126,17 +116,16 @@ fn a_verdict_that_rests_on_few_cases_says_so() {
 #[test]
 fn a_driver_meets_cycles_among_directories() {
     let arguments = format!("conform {} --filter damaged/cycle", driver("searches-ring-forever"));
-    sandbox().fsvet(&format!("{arguments} --fail-fast")).exits(1).prints("damaged/cycle/");
+    Sandbox::with_programs()
+        .fsvet(&format!("{arguments} --fail-fast"))
+        .exits(1)
+        .prints("damaged/cycle/");
 }
 
 #[test]
 fn a_dialect_is_suggested_to_a_program_that_has_bugs_in_it_too() {
-    let sandbox = sandbox();
-    // It drops the entries whose names have a `b`, in any dialect.
-    let lossy =
-        r#"./fsvet dump --lba 48 "$1" > "$1.txt" || exit 65; sed '/^f [0-9]* [^ ]*b/d' "$1.txt""#;
-    sandbox.write("lossy.sh", lossy);
-    let reader = "embfs --reader 'sh lossy.sh {image}'";
+    let sandbox = Sandbox::with_programs();
+    let reader = "embfs --reader './planted act drop-names-with-b dump --lba 48 {image}'";
     let filter = "--filter valid/basic --filter valid/contents";
     let run = sandbox.fsvet(&format!("conform {reader} {filter}"));
     run.exits(1).prints("note: with --lba 48 the reader passes");
@@ -146,13 +135,15 @@ fn a_dialect_is_suggested_to_a_program_that_has_bugs_in_it_too() {
 
 #[test]
 fn a_sanitizer_report_fails_whatever_the_status_and_sanitizers_are_told_to_halt() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     let run = |line: &str, command: &str| {
-        sandbox.write("noisy.sh", format!(r#"echo "{line}" >&2; ./planted embfs reader "$1""#));
-        sandbox.shell(&format!("unset UBSAN_OPTIONS; ASAN_OPTIONS=mine ./fsvet {command} embfs --reader 'sh noisy.sh {{image}}' --fail-fast"))
+        let reader = format!("--reader './planted act complain \"{line}\" {{image}}'");
+        let mut fsvet = sandbox.command(FSVET, &format!("{command} embfs {reader} --fail-fast"));
+        fsvet.env_remove("UBSAN_OPTIONS").env("ASAN_OPTIONS", "mine");
+        Run::of(fsvet, b"")
     };
     for command in ["conform", "fuzz --runs 3"] {
-        run("r.c:1:2: runtime error: [$UBSAN_OPTIONS] [$ASAN_OPTIONS]", command)
+        run("r.c:1:2: runtime error:", command)
             .exits(1)
             .prints("prints a sanitizer's report")
             .prints("[halt_on_error=1] [mine]");
@@ -162,7 +153,7 @@ fn a_sanitizer_report_fails_whatever_the_status_and_sanitizers_are_told_to_halt(
 
 #[test]
 fn a_power_cut_is_reported_with_its_operation_write_and_image() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     let program = power_cuts("--bug size-before-slot");
     for command in ["conform --filter valid/rm", "fuzz --seed 1 --runs 200 --fail-fast"] {
         let run =
@@ -170,7 +161,7 @@ fn a_power_cut_is_reported_with_its_operation_write_and_image() {
         assert!(labelled(&run, "operation")[0].starts_with("line "), "{run}");
         assert!(labelled(&run, "write")[0].contains("after which the power fails"), "{run}");
         let (cut, harmed) = (saved(&sandbox, &run, "cut.img"), &labelled(&run, "path")[0]);
-        assert_ne!(sandbox.fsvet(&format!("cat {cut} '{harmed}'")).status, Some(0));
+        assert_ne!(sandbox.fsvet(&format!("cat '{cut}' '{harmed}'")).status, Some(0));
         sandbox.shell(&labelled(&run, "run")[0]).exits(0).prints("ok");
         sandbox.shell(&labelled(&run, "judge")[0]).exits(1).prints("a power cut harms");
     }
@@ -178,7 +169,7 @@ fn a_power_cut_is_reported_with_its_operation_write_and_image() {
 
 #[test]
 fn leaks_after_a_power_cut_are_reported_and_fail_only_a_strict_run() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_programs();
     for command in ["conform --filter valid/put/one-file", "fuzz --seed 1 --runs 10 --fail-fast"] {
         let arguments = format!("{command} {}", power_cuts(""));
         sandbox.fsvet(&arguments).exits(0).prints("optional driver: a power cut leaves");
@@ -197,7 +188,7 @@ fn loaders_and_formatters_are_fuzzed_and_replayed() {
         ("loader", "loads-longer-name", "{image}", "asked for: /init.lua"),
         ("formatter", "keeps-free-list", "{image}", "leaves an image with errors"),
     ] {
-        let sandbox = sandbox();
+        let sandbox = Sandbox::with_programs();
         let fuzz = |bug: &str, runs: u32| {
             let program = format!("--{role} './planted nicefs {role} {bug} {operands}'");
             sandbox.fsvet(&format!("fuzz nicefs {program} --seed 1 --runs {runs} --fail-fast"))

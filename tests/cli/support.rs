@@ -1,16 +1,24 @@
 //! A scratch directory in which to run `fsvet`.
 
 use std::collections::BTreeMap;
+use std::env::consts::EXE_SUFFIX;
 use std::fs;
-use std::os::unix::process::CommandExt;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
+use flate2::Compression;
+use flate2::read::GzDecoder;
+use flate2::write::GzEncoder;
+pub use system::{permissions, symlink};
 use tempfile::TempDir;
 
 pub const FSVET: &str = env!("CARGO_BIN_EXE_fsvet");
 pub const FORMATS: [&str; 3] = ["esromfs", "embfs", "nicefs"];
+
+/// How the system's message for a missing file ends. Its words differ.
+pub const NOT_FOUND: &str = "(os error 2)";
 
 /// A path in this repository.
 pub fn repository(path: &str) -> PathBuf {
@@ -30,11 +38,20 @@ impl Sandbox {
         Self { directory: TempDir::new().unwrap(), binary: FSVET.into(), user: None }
     }
 
+    /// A sandbox with `./fsvet` and `./planted` in it, so that every test also uses relative paths.
+    pub fn with_programs() -> Self {
+        let sandbox = Self::new();
+        for (name, program) in [("fsvet", FSVET.as_ref()), ("planted", crate::planted::program())] {
+            system::install(program, &sandbox.path(format!("{name}{EXE_SUFFIX}"))).unwrap();
+        }
+        sandbox
+    }
+
     /// A sandbox whose commands are bound by file permissions, even if the tests run as root.
     pub fn unprivileged() -> Self {
         const NOBODY: u32 = 65_534;
         let mut sandbox = Self::new();
-        if rustix::process::geteuid().is_root() {
+        if system::is_root() {
             // The build directory may be closed to that user.
             sandbox.shell(&format!("cp \"$FSVET\" .fsvet && chown {NOBODY} . .fsvet")).exits(0);
             sandbox.binary = sandbox.path(".fsvet");
@@ -96,7 +113,7 @@ impl Sandbox {
         let mut command = Command::new(program.as_ref());
         command.args(shlex::split(arguments).unwrap()).current_dir(self.directory.path());
         if let Some(user) = self.user {
-            command.uid(user).gid(user);
+            system::run_as(&mut command, user);
         }
         command
     }
@@ -110,10 +127,10 @@ impl Sandbox {
         Run::of(self.command(&self.binary, arguments), input.as_ref())
     }
 
-    /// Runs a line of `sh`, in which `$FSVET` is the binary.
+    /// Runs a line of `sh`, in which `$FSVET` is the binary, or on Windows one of cmd.exe.
     pub fn shell(&self, script: &str) -> Run {
-        let mut command = self.command("sh", "-c");
-        command.arg(script).env("FSVET", &self.binary);
+        let mut command = self.command(system::SHELL, "");
+        system::add_script(&mut command, script).env("FSVET", &self.binary);
         Run::of(command, b"")
     }
 
@@ -128,6 +145,18 @@ impl Sandbox {
     pub fn dump(&self, arguments: &str) -> String {
         sorted_lines(&self.fsvet(&format!("dump {arguments}")).exits(0).stdout)
     }
+}
+
+pub fn gzipped(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::none());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+pub fn gunzipped(file: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    GzDecoder::new(file).read_to_end(&mut bytes).unwrap();
+    bytes
 }
 
 pub fn sorted_lines(text: &str) -> String {
@@ -194,5 +223,63 @@ impl std::fmt::Display for Run {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self { command, status, stdout, stderr, .. } = self;
         write!(f, "{command}\nstatus: {status:?}\nstdout:\n{stdout:.4000}\nstderr:\n{stderr:.4000}")
+    }
+}
+
+#[cfg(unix)]
+mod system {
+    use std::os::unix::fs::PermissionsExt;
+    pub use std::os::unix::fs::{symlink, symlink as install};
+    use std::os::unix::process::CommandExt;
+    use std::process::Command;
+
+    pub const SHELL: &str = "sh";
+
+    pub fn add_script<'a>(shell: &'a mut Command, script: &str) -> &'a mut Command {
+        shell.args(["-c", script])
+    }
+
+    pub fn is_root() -> bool {
+        rustix::process::geteuid().is_root()
+    }
+
+    pub fn run_as(command: &mut Command, user: u32) {
+        command.uid(user).gid(user);
+    }
+
+    pub fn permissions(path: &std::path::Path) -> u32 {
+        path.metadata().unwrap().permissions().mode() & 0o7777
+    }
+}
+
+/// The tests that need links, users or modes are ignored on Windows.
+#[cfg(windows)]
+mod system {
+    pub use std::os::windows::fs::symlink_file as symlink;
+    use std::os::windows::process::CommandExt;
+    use std::path::Path;
+    use std::process::Command;
+    use std::{fs, io};
+
+    pub const SHELL: &str = "cmd";
+
+    pub fn add_script<'a>(shell: &'a mut Command, script: &str) -> &'a mut Command {
+        shell.raw_arg(format!("/s /c \"{script}\""))
+    }
+
+    pub fn install(program: &Path, place: &Path) -> io::Result<()> {
+        fs::hard_link(program, place).or_else(|_| fs::copy(program, place).map(drop))
+    }
+
+    pub fn is_root() -> bool {
+        false
+    }
+
+    pub fn run_as(_: &mut Command, _: u32) {
+        panic!("Windows has no user numbers");
+    }
+
+    pub fn permissions(_: &Path) -> u32 {
+        panic!("Windows has no modes");
     }
 }

@@ -1,10 +1,7 @@
 //! Trees to and from host directories.
 
-use std::ffi::OsStr;
-use std::fs::{self, OpenOptions};
+use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
 use crate::bugs::Bug;
@@ -29,7 +26,7 @@ pub fn extract(tree: &Tree, directory: &str, executable: u32) -> Outcome<()> {
 fn host_path(directory: &str, path: &[u8]) -> Outcome<PathBuf> {
     let lossy = String::from_utf8_lossy(path);
     let path = Bug::LossyNames.swaps(path, lossy.as_bytes());
-    let host = PathBuf::from(OsStr::from_bytes(&[directory.as_bytes(), path].concat()));
+    let host = system::path([directory.as_bytes(), path].concat());
     if Bug::EscapesDirectory.planted() {
         // It goes up only one level and through no link, so it stays in the case's own directory.
         require(path.split(|&byte| byte == b'/').filter(|&name| name == b"..").count() <= 1)?;
@@ -43,12 +40,13 @@ fn create(path: &Path, node: &Node, is_executable: bool) -> io::Result<()> {
     match node.kind {
         Kind::Directory => fs::create_dir(path),
         Kind::Link if !Bug::ExtractsLinkAsFile.planted() => {
-            symlink(OsStr::from_bytes(&node.data), path)
+            system::symlink(system::path(node.data.clone()), path)
         }
         _ => {
             let mode =
                 if is_executable { Bug::DropsExecutableBit.swaps(0o755, 0o644) } else { 0o644 };
-            let mut file = OpenOptions::new().write(true).create_new(true).mode(mode).open(path)?;
+            let mut file = File::create_new(path)?;
+            system::set_mode(&file, mode)?;
             let lines: Vec<&[u8]> = node.data.split(|&byte| byte == b'\n').collect();
             file.write_all(&lines.join(Bug::TextMode.swaps("\n", "\r\n").as_bytes()))
         }
@@ -61,7 +59,7 @@ pub fn gather(root: &Path, executable: u32) -> Tree {
     while let Some((parent, directory)) = unread.pop() {
         for entry in fs::read_dir(directory).expect("the directory can be read") {
             let entry = entry.expect("the directory can be read");
-            let name = entry.file_name().into_vec();
+            let name = entry.file_name().into_encoded_bytes();
             if name.starts_with(b".") && Bug::SkipsDotFiles.planted() {
                 continue;
             }
@@ -80,12 +78,51 @@ fn read_node(path: &Path, executable: u32) -> io::Result<Node> {
     let metadata =
         if Bug::FollowsLinks.planted() { path.metadata()? } else { path.symlink_metadata()? };
     let (kind, data) = if metadata.is_symlink() {
-        (Kind::Link, fs::read_link(path)?.into_os_string().into_vec())
+        (Kind::Link, fs::read_link(path)?.into_os_string().into_encoded_bytes())
     } else if metadata.is_dir() {
         (Kind::Directory, Vec::new())
     } else {
         (Kind::File, fs::read(path)?)
     };
-    let mode = if metadata.permissions().mode() & 0o100 == 0 { 0 } else { executable.into() };
+    let mode = if system::mode(&metadata) & 0o100 == 0 { 0 } else { executable.into() };
     Ok(Node { kind, mode, data })
+}
+
+#[cfg(unix)]
+mod system {
+    use std::ffi::OsString;
+    use std::fs::{File, Metadata, Permissions};
+    use std::os::unix::ffi::OsStringExt;
+    use std::os::unix::fs::PermissionsExt;
+    pub use std::os::unix::fs::symlink;
+
+    pub fn path(bytes: Vec<u8>) -> std::path::PathBuf {
+        OsString::from_vec(bytes).into()
+    }
+
+    pub fn mode(metadata: &Metadata) -> u32 {
+        metadata.permissions().mode()
+    }
+
+    pub fn set_mode(file: &File, mode: u32) -> std::io::Result<()> {
+        file.set_permissions(Permissions::from_mode(mode))
+    }
+}
+
+#[cfg(windows)]
+mod system {
+    use std::fs::{File, Metadata};
+    pub use std::os::windows::fs::symlink_file as symlink;
+
+    pub fn path(bytes: Vec<u8>) -> std::path::PathBuf {
+        String::from_utf8_lossy(&bytes).into_owned().into()
+    }
+
+    pub fn mode(_: &Metadata) -> u32 {
+        0o644
+    }
+
+    pub fn set_mode(_: &File, _: u32) -> std::io::Result<()> {
+        Ok(())
+    }
 }

@@ -4,6 +4,7 @@
 //! `--bug` plants exactly one mistake. It uses only
 //! the standard library, and a panic stands for the crash of a C or Lua program.
 
+mod acts;
 mod bugs;
 mod disk;
 mod embfs;
@@ -19,7 +20,6 @@ mod protocol;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::ExitCode;
 use std::{env, fs};
@@ -28,6 +28,7 @@ use disk::{Disk, Outcome, Refusal};
 use protocol::{Kind, Operation, Tree};
 
 const USAGE: &str = "usage: planted --list
+       planted act NAME [OPERAND]...
        planted FORMAT reader|driver|formatter [--bug NAME] IMAGE
        planted FORMAT power-cuts [--bug NAME] IMAGE WRITES
        planted FORMAT loader [--bug NAME] IMAGE [PATH]
@@ -98,6 +99,7 @@ fn main() -> ExitCode {
     }
     let format = FORMATS.iter().find(|format| words.first() == Some(&format.name));
     match (format, &words[..]) {
+        (None, ["act", act @ ..]) => return ExitCode::from(acts::perform(act)),
         (None, ["--list"]) => bugs::list(),
         (Some(format), [_, role, paths @ ..]) if play(format, role, paths).is_err() => {
             return ExitCode::from(65);
@@ -123,8 +125,10 @@ fn play(format: &Format, role: &str, paths: &[&str]) -> Outcome<()> {
         ("loader", [image, path @ ..], _) => {
             // The path need not be UTF-8.
             let raw: Option<OsString> = path.first().and(env::args_os().next_back());
-            let data =
-                (format.load)(&load(image), raw.as_ref().map_or(b"/init.lua", |it| it.as_bytes()))?;
+            let data = (format.load)(
+                &load(image),
+                raw.as_ref().map_or(b"/init.lua", |it| it.as_encoded_bytes()),
+            )?;
             io::stdout().write_all(&data).expect("the contents can be written");
         }
         ("formatter", [image], _) => {
