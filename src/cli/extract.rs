@@ -12,7 +12,7 @@ use super::{Failure, Outcome, Output, Status, output};
 use crate::check::Repair;
 use crate::device::Access;
 use crate::fs::{Catalog, DumpRule, EntryId, Grade, Wanted};
-use crate::host::{Extraction, Origin};
+use crate::host::{Entries, Extraction};
 use crate::locate::Image;
 use crate::patch::Workspace;
 use crate::repair::{self, Recovered};
@@ -197,7 +197,7 @@ impl<'a> Files<'a> {
     }
 }
 
-impl Origin for Files<'_> {
+impl Entries for Files<'_> {
     fn catalog(&self) -> &Catalog {
         self.catalog
     }

@@ -12,7 +12,7 @@ use super::options::{DialectOptions, LimitOptions};
 use super::output::complain_about;
 use super::{Outcome, Output, Status};
 use crate::fs::ScanOptions;
-use crate::locate::{self, Listing};
+use crate::locate::{self, Summary};
 use crate::text::Escaped;
 
 /// List the file systems in a drive, a flash dump, an archive or any other file
@@ -51,11 +51,11 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     if let Some(failure) = survey.failure {
         return Err(failure).about(&args.file);
     }
-    for listing in &survey.listings {
+    for summary in &survey.summaries {
         if args.json {
-            writeln!(out, "{}", serde_json::to_string(&Line::new(listing))?)?;
+            writeln!(out, "{}", serde_json::to_string(&Line::new(summary))?)?;
         } else {
-            writeln!(out, "{}", listing.with_wrappers())?;
+            writeln!(out, "{}", summary.with_wrappers())?;
         }
     }
     Ok(Status::SUCCESS)
@@ -77,24 +77,24 @@ struct Line<'a> {
 }
 
 impl<'a> Line<'a> {
-    fn new(listing: &'a Listing) -> Self {
-        let status = match listing {
-            Listing { obstacle: Some(_), .. } => "unreadable",
-            Listing { damaged: true, .. } => "damaged",
+    fn new(summary: &'a Summary) -> Self {
+        let status = match summary {
+            Summary { obstacle: Some(_), .. } => "unreadable",
+            Summary { damaged: true, .. } => "damaged",
             _ => "clean",
         };
         Self {
             schema: 1,
-            offset: listing.offset,
-            length: listing.len,
-            format: listing.file_system.name(),
+            offset: summary.offset,
+            length: summary.len,
+            format: summary.file_system.name(),
             status,
-            dialect: listing.dialect.iter().collect(),
-            label: Escaped(&listing.label).to_string(),
-            files: listing.files,
-            partition: listing.partition,
-            wrappers: &listing.wrappers,
-            member: listing.member.as_deref().map(|member| Escaped(member).to_string()),
+            dialect: summary.dialect.iter().collect(),
+            label: Escaped(&summary.label).to_string(),
+            files: summary.files,
+            partition: summary.partition,
+            wrappers: &summary.wrappers,
+            member: summary.member.as_deref().map(|member| Escaped(member).to_string()),
         }
     }
 }

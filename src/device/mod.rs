@@ -28,7 +28,7 @@ use output::Output;
 #[cfg(feature = "cli")]
 pub(crate) use output::{NewImage, create};
 pub(crate) use source::is_block_device;
-use source::{Medium, Source};
+use source::{OpenFile, Source};
 use wrapper::Stack;
 pub(crate) use wrapper::{Form, Hints, Pages, Transform, has_only_crlf, is_text, member_path};
 
@@ -100,19 +100,19 @@ impl Device {
         is_image: IsImage<'_>,
     ) -> Result<Self, Error> {
         let mut notes = Vec::new();
-        let (medium, disk) = if access.mode == Mode::Write {
+        let (opened, disk) = if access.mode == Mode::Write {
             let mut disk = Disk::lock(path, access.undo_file)?;
             notes.extend(journal::recover(&mut disk)?.note(&disk));
-            (disk.medium()?, Some(disk))
+            (disk.opened()?, Some(disk))
         } else {
-            let medium = Medium::open(path)?;
-            if has_pending_journal(&medium, access.undo_file) {
+            let opened = OpenFile::open(path)?;
+            if has_pending_journal(&opened, access.undo_file) {
                 notes.push(Recovery::AWAITED.to_owned());
             }
-            (medium, None)
+            (opened, None)
         };
-        let sector_size = medium.sector_size();
-        let source = Source::load(medium, limits)?;
+        let sector_size = opened.sector_size();
+        let source = Source::load(opened, limits)?;
         let device = Self::on(source, access, limits, is_image)?;
         Ok(Self { disk, sector_sizes: [sector_size, None], notes, ..device })
     }
@@ -315,11 +315,11 @@ impl Device {
 pub(crate) fn is_interrupted(path: &Path, undo_file: Option<&Path>) -> bool {
     // Opening a FIFO just to look would cost it its writer.
     let is_stored = std::fs::metadata(path).is_ok_and(|it| it.is_file()) || is_block_device(path);
-    is_stored && Medium::open(path).is_ok_and(|medium| has_pending_journal(&medium, undo_file))
+    is_stored && OpenFile::open(path).is_ok_and(|opened| has_pending_journal(&opened, undo_file))
 }
 
-fn has_pending_journal(medium: &Medium, undo_file: Option<&Path>) -> bool {
-    Paths::of(medium, undo_file).is_some_and(|paths| paths.has_pending())
+fn has_pending_journal(opened: &OpenFile, undo_file: Option<&Path>) -> bool {
+    Paths::of(opened, undo_file).is_some_and(|paths| paths.has_pending())
 }
 
 /// Puts back the bytes from before the last repair of the image at `path`.

@@ -10,7 +10,7 @@ use tempfile::TempPath;
 
 use super::error::{Context, Error};
 use super::journal::lock;
-use super::source::Medium;
+use super::source::OpenFile;
 use super::{CHUNK, directory_of, is_zero};
 use crate::system::file;
 use crate::text::ShownPath;
@@ -22,7 +22,7 @@ pub(super) struct Output {
     temporary: Option<TempPath>,
     path: PathBuf,
     /// The file that it will replace, locked.
-    replaced: Option<Medium>,
+    replaced: Option<OpenFile>,
     overwrite: bool,
 }
 

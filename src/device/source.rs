@@ -25,14 +25,14 @@ pub(crate) fn is_block_device(path: &Path) -> bool {
 }
 
 /// An open file, block device or pipe.
-pub(super) struct Medium {
+pub(super) struct OpenFile {
     pub file: File,
     pub status: FileStatus,
     /// The file's own name, never that of a link to it. `None` for a stream.
     pub path: Option<PathBuf>,
 }
 
-impl Medium {
+impl OpenFile {
     /// Opens `path`, or standard input for `-`. It does not wait for a FIFO's writer.
     pub fn open(path: &Path) -> Result<Self, Error> {
         Self::open_with(path, File::options().read(true))
@@ -127,9 +127,9 @@ impl Store {
 }
 
 impl Source {
-    pub fn load(medium: Medium, limits: &Limits) -> Result<Self, Error> {
-        let len = medium.len().during("measure it")?;
-        let Medium { file, status, .. } = medium;
+    pub fn load(opened: OpenFile, limits: &Limits) -> Result<Self, Error> {
+        let len = opened.len().during("measure it")?;
+        let OpenFile { file, status, .. } = opened;
         let store = match len {
             None => Store::Memory(read_stream(&file, limits.decompressed_bytes)?, Vec::new()),
             Some(len) => {

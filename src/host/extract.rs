@@ -18,7 +18,7 @@ use crate::tree::{Kind, TreePath};
 const TARGET_MAX: u64 = 64 << 10;
 
 /// Where extracted entries come from.
-pub(crate) trait Origin {
+pub(crate) trait Entries {
     fn catalog(&self) -> &Catalog;
 
     /// The permission bits to give the entry.
@@ -42,7 +42,7 @@ enum Place {
 
 /// One tree on its way into one directory. It follows no link below that directory.
 pub(crate) struct Extraction<'a> {
-    origin: &'a dyn Origin,
+    source: &'a dyn Entries,
     names: HostNames<'a>,
     cursor: Cursor,
     /// By entry.
@@ -51,13 +51,13 @@ pub(crate) struct Extraction<'a> {
 
 impl<'a> Extraction<'a> {
     /// Creates `directory` if it is missing, and looks at what it holds already.
-    pub fn prepare(origin: &'a dyn Origin, directory: &Path) -> io::Result<Self> {
+    pub fn prepare(source: &'a dyn Entries, directory: &Path) -> io::Result<Self> {
         std::fs::create_dir_all(directory)?;
         let mut extraction = Self {
-            origin,
-            names: HostNames::new(origin.catalog()),
+            source,
+            names: HostNames::new(source.catalog()),
             cursor: Cursor::new(Directory::open(directory)?),
-            places: vec![Place::Free; origin.catalog().len()],
+            places: vec![Place::Free; source.catalog().len()],
         };
         extraction.survey();
         Ok(extraction)
@@ -65,7 +65,7 @@ impl<'a> Extraction<'a> {
 
     /// The paths at which something would be overwritten.
     pub fn conflicts(&self) -> Vec<TreePath> {
-        let catalog = self.origin.catalog();
+        let catalog = self.source.catalog();
         let taken = catalog.ids().filter(|id| self.places[id.index()] == Place::Taken);
         taken.map(|id| catalog.path(id)).collect()
     }
@@ -73,14 +73,14 @@ impl<'a> Extraction<'a> {
     /// Each entry whose own name is unsafe or repeated, with the name that it gets. Names that only
     /// the host takes for the same come to light in [`write`](Self::write).
     pub fn renamed(&self) -> impl Iterator<Item = (TreePath, &[u8])> {
-        let catalog = self.origin.catalog();
+        let catalog = self.source.catalog();
         let substitutes = catalog.ids().filter_map(|id| Some((id, self.names.substitute(id)?)));
         substitutes.map(|(id, name)| (catalog.path(id), name))
     }
 
     /// The links that were written as files that hold their targets, since the host has no links.
     pub fn links_as_files(&self) -> impl Iterator<Item = TreePath> {
-        let catalog = self.origin.catalog();
+        let catalog = self.source.catalog();
         let links = catalog.ids().filter(|&id| catalog[id].kind == Kind::Link);
         links.filter(|_| !HAS_LINKS_AND_MODES).map(|id| catalog.path(id))
     }
@@ -88,7 +88,7 @@ impl<'a> Extraction<'a> {
     /// Writes every entry, replacing the [`conflicts`](Self::conflicts), and tells `failed` of each
     /// that the host will not take. No file is left in part. A full disk ends it with an error.
     pub fn write(&mut self, mut failed: impl FnMut(PathError)) -> Result<(), PathError> {
-        let catalog = self.origin.catalog();
+        let catalog = self.source.catalog();
         let mut walk = Walk::below(catalog, EntryId::ROOT);
         let mut finished = Vec::new();
         while let Some(visit) = walk.next() {
@@ -118,7 +118,7 @@ impl<'a> Extraction<'a> {
 
     /// Removes what [`write`](Self::write) created before it ended with an error.
     pub fn take_back(&mut self) -> io::Result<()> {
-        let catalog = self.origin.catalog();
+        let catalog = self.source.catalog();
         for id in Walk::below(catalog, EntryId::ROOT).bottom_up() {
             if self.places[id.index()] == Place::Created {
                 let parent = self.cursor.open(&self.names, catalog[id].parent)?;
@@ -132,7 +132,7 @@ impl<'a> Extraction<'a> {
     }
 
     fn survey(&mut self) {
-        let catalog = self.origin.catalog();
+        let catalog = self.source.catalog();
         let mut existing = vec![EntryId::ROOT];
         while let Some(directory) = existing.pop() {
             // What cannot be looked at counts as free: creating it will fail, and say why.
@@ -156,7 +156,7 @@ impl<'a> Extraction<'a> {
     }
 
     fn write_entry(&mut self, id: EntryId) -> io::Result<()> {
-        let entry = &self.origin.catalog()[id];
+        let entry = &self.source.catalog()[id];
         let parent = self.cursor.open(&self.names, entry.parent)?;
         let name = self.names.get(id);
         match self.places[id.index()] {
@@ -164,7 +164,7 @@ impl<'a> Extraction<'a> {
             Place::Free => {
                 // The host may take the name for another that is there: one in a different letter
                 // case or normal form, or a short name on Windows.
-                while let Err(error) = create(self.origin, id, parent, self.names.get(id)) {
+                while let Err(error) = create(self.source, id, parent, self.names.get(id)) {
                     if error.kind() != ErrorKind::AlreadyExists {
                         return Err(error);
                     }
@@ -174,12 +174,12 @@ impl<'a> Extraction<'a> {
             }
             Place::Taken if entry.kind == Kind::Directory => {
                 parent.remove_file(name)?;
-                create(self.origin, id, parent, name)?;
+                create(self.source, id, parent, name)?;
             }
             Place::Taken => {
                 // The old file stays until the new one is whole, and is never written through.
                 let temporary = format!(".fsvet-{:016x}", fastrand::u64(..)).into_bytes();
-                create(self.origin, id, parent, &temporary)?;
+                create(self.source, id, parent, &temporary)?;
                 remove_on_error(parent.rename(&temporary, name), parent, &temporary)?;
             }
         }
@@ -188,15 +188,15 @@ impl<'a> Extraction<'a> {
 
     fn set_directory_mode(&mut self, id: EntryId) -> io::Result<()> {
         if self.places[id.index()] != Place::Directory {
-            self.cursor.open(&self.names, id)?.set_permissions(self.origin.permissions(id))?;
+            self.cursor.open(&self.names, id)?.set_permissions(self.source.permissions(id))?;
         }
         Ok(())
     }
 }
 
 /// Creates the entry as `name`, and fails if anything has that name.
-fn create(origin: &dyn Origin, id: EntryId, parent: &Directory, name: &[u8]) -> io::Result<()> {
-    let entry = &origin.catalog()[id];
+fn create(source: &dyn Entries, id: EntryId, parent: &Directory, name: &[u8]) -> io::Result<()> {
+    let entry = &source.catalog()[id];
     match entry.kind {
         Kind::Directory => parent.create_directory(name),
         Kind::Link if HAS_LINKS_AND_MODES => {
@@ -204,25 +204,25 @@ fn create(origin: &dyn Origin, id: EntryId, parent: &Directory, name: &[u8]) -> 
                 return Err(io::Error::other("its target is too long for a link on the host"));
             }
             let mut target = Vec::new();
-            origin.copy(id, &mut target)?;
+            source.copy(id, &mut target)?;
             if target.contains(&0) {
                 return Err(io::Error::other("a link on the host cannot hold a NUL in its target"));
             }
             parent.create_link(name, &target)
         }
         Kind::File | Kind::Link => {
-            let filled = fill(origin, id, &parent.create_file(name)?);
+            let filled = fill(source, id, &parent.create_file(name)?);
             remove_on_error(filled, parent, name)
         }
     }
 }
 
-fn fill(origin: &dyn Origin, id: EntryId, file: &File) -> io::Result<()> {
-    let capacity = origin.catalog()[id].size.min(256 << 10);
+fn fill(source: &dyn Entries, id: EntryId, file: &File) -> io::Result<()> {
+    let capacity = source.catalog()[id].size.min(256 << 10);
     let mut out = BufWriter::with_capacity(capacity as usize, file);
-    origin.copy(id, &mut out)?;
+    source.copy(id, &mut out)?;
     out.flush()?;
-    directory::set_permissions(file, origin.permissions(id))
+    directory::set_permissions(file, source.permissions(id))
 }
 
 fn remove_on_error(result: io::Result<()>, parent: &Directory, name: &[u8]) -> io::Result<()> {
@@ -241,7 +241,7 @@ mod tests {
     /// Every file and link holds `..`; a file named `full` runs out of disk half-way.
     struct Fake(Catalog);
 
-    impl Origin for Fake {
+    impl Entries for Fake {
         fn catalog(&self) -> &Catalog {
             &self.0
         }
@@ -273,9 +273,9 @@ mod tests {
         catalog.push(EntryId::ROOT, b"x/escaped", Kind::File, 0, 2);
         catalog.push(twin, b"escaped", Kind::File, 0, 2);
         catalog.push(up, b"escaped", Kind::File, 0, 2);
-        let (origin, outside) = (Fake(catalog), tempfile::tempdir().unwrap());
+        let (source, outside) = (Fake(catalog), tempfile::tempdir().unwrap());
         let inside = outside.path().join("out");
-        let mut extraction = Extraction::prepare(&origin, &inside).unwrap();
+        let mut extraction = Extraction::prepare(&source, &inside).unwrap();
         extraction.write(|failure| panic!("{failure}")).unwrap();
         assert_eq!(names_in(outside.path()), ["out"]);
         assert_eq!(names_in(&inside), ["..~2", "x", "x_escaped~3", "x~1"]);
@@ -287,8 +287,8 @@ mod tests {
         let mut catalog = Catalog::new();
         let directory = catalog.push(EntryId::ROOT, b"d", Kind::Directory, 0, 0);
         catalog.push(directory, b"inner", Kind::File, 0, 2);
-        let (origin, target) = (Fake(catalog), tempfile::tempdir().unwrap());
-        let mut extraction = Extraction::prepare(&origin, target.path()).unwrap();
+        let (source, target) = (Fake(catalog), tempfile::tempdir().unwrap());
+        let mut extraction = Extraction::prepare(&source, target.path()).unwrap();
         for name in ["d", "d~1"] {
             std::fs::write(target.path().join(name), "").unwrap();
         }
@@ -303,9 +303,9 @@ mod tests {
         let directory = catalog.push(EntryId::ROOT, b"d", Kind::Directory, 0, 0);
         catalog.push(directory, b"a", Kind::File, 0, 2);
         catalog.push(directory, b"full", Kind::File, 0, 2);
-        let (origin, target) = (Fake(catalog), tempfile::tempdir().unwrap());
+        let (source, target) = (Fake(catalog), tempfile::tempdir().unwrap());
         std::fs::write(target.path().join("older"), "").unwrap();
-        let mut extraction = Extraction::prepare(&origin, target.path()).unwrap();
+        let mut extraction = Extraction::prepare(&source, target.path()).unwrap();
         let failure = extraction.write(|failure| panic!("{failure}")).unwrap_err();
         assert_eq!(failure.path, "/d/full".into());
         assert_eq!(names_in(&target.path().join("d")), ["a"]);

@@ -9,7 +9,7 @@ mod walk;
 
 use std::io;
 
-pub(crate) use extract::{Extraction, Origin};
+pub(crate) use extract::{Entries, Extraction};
 pub(crate) use source::Source;
 pub(crate) use walk::{Visit, Walk};
 

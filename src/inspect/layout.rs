@@ -105,7 +105,7 @@ pub(super) fn spans(regions: &[Region], len: usize) -> Vec<Span> {
 }
 
 /// `spans`, with what is only filler set apart. It keeps its owner.
-pub(super) fn without_filler(spans: Vec<Span>, unknown: &Unknown) -> Vec<Span> {
+pub(super) fn split_at_unknown(spans: Vec<Span>, unknown: &Unknown) -> Vec<Span> {
     let mut pieces = Vec::with_capacity(spans.len());
     for span in spans {
         let mut start = span.range.start;

@@ -57,7 +57,7 @@ impl<'a> Inspection<'a> {
         let stated =
             usize::try_from(usage.total).unwrap_or(usize::MAX).saturating_mul(usage.unit_bytes);
         let spans = layout::spans(&map.regions, stated.min(bytes.len()));
-        let spans = layout::without_filler(spans, unknown);
+        let spans = layout::split_at_unknown(spans, unknown);
         let unknown = unknown.slice(0..spans.last().map_or(0, |span| span.range.end)).parts();
         let mut by_start: Vec<usize> = (0..map.regions.len()).collect();
         by_start.sort_by_key(|&index| map.regions[index].range.start);

@@ -1,6 +1,6 @@
 //! Which of the file systems on a device the user means, or why there is none.
 
-use super::reading::Reading;
+use super::health::Health;
 use super::search::{DUMP_REACH, Finder, MOST_SUSPECTS};
 use super::{Area, Choice, Found, OpenError, foreign, tables};
 use crate::device::{Device, is_blank};
@@ -21,7 +21,7 @@ pub(super) fn place(
     let inside = usize::try_from(offset).ok().filter(|&offset| offset <= len);
     let start = area.range.start + inside.ok_or(OpenError::PastTheEnd { offset, len })?;
     loop {
-        let mut parts = area.parts(device);
+        let mut parts = area.subareas(device);
         parts.retain(|part| part.range.contains(&start) && part.range != area.range);
         // Of two tables, the one with a partition at this very offset is meant. The shorter is safer.
         match parts.into_iter().min_by_key(|part| (part.range.start != start, part.range.end)) {
@@ -92,8 +92,8 @@ impl Finder<'_> {
         let head = unpinned
             .header_at(found.area.range.start, &found.area)
             .filter(|head| head.is(found.file_system) && head.stated_end() > found.region.start);
-        let rank = |reading: Reading| (reading.is_clean(), reading.sound);
-        head.and_then(|head| unpinned.read(&head)).map(rank) > self.read(found).map(rank)
+        let rank = |health: Health| (health.is_clean(), health.sound);
+        head.and_then(|head| unpinned.health(&head)).map(rank) > self.health(found).map(rank)
     }
 
     fn choose_at(
@@ -121,7 +121,7 @@ impl Finder<'_> {
 
     fn several(&self, found: &[Found]) -> OpenError {
         OpenError::Several(
-            found.iter().map(|found| self.list(found).with_member().to_string()).collect(),
+            found.iter().map(|found| self.summarise(found).with_member().to_string()).collect(),
         )
     }
 
@@ -136,7 +136,7 @@ impl Finder<'_> {
             let within = |other: &&Found| {
                 place.range.contains(&other.region.start)
                     && other.starts_its_area()
-                    && self.read(other).is_some_and(Reading::is_convincing)
+                    && self.health(other).is_some_and(Health::is_convincing)
             };
             let own = others.iter().find(within).map(|other| other.file_system.title());
             own.or_else(|| foreign::identify(self.bytes(&place.range)).map(|foreign| foreign.name))
@@ -145,9 +145,9 @@ impl Finder<'_> {
             let probe = format.probe(self.bytes(&place.range), &self.options.pins);
             Found::new(format, probe, place.range.start, place)
         };
-        let sound = |found: &Found| self.read(found).map_or(0, |reading| reading.sound);
+        let sound = |found: &Found| self.health(found).map_or(0, |health| health.sound);
 
-        let parts = area.parts(self.device);
+        let parts = area.subareas(self.device);
         let mut vacant: Vec<Found> = parts
             .iter()
             .filter(|part| occupant(part).is_none() && !is_blank(self.bytes(&part.range)))
@@ -188,7 +188,7 @@ impl Finder<'_> {
         } else if self.device.occupied(sample(area)).is_ok_and(|spans| spans.is_empty()) {
             lines.push(format!("its {} are blank", Count(sample(area).len() as u64, "byte")));
         }
-        lines.extend(area.parts(self.device).iter().take(16).map(|part| self.describe(part)));
+        lines.extend(area.subareas(self.device).iter().take(16).map(|part| self.describe(part)));
         if bytes.len() > DUMP_REACH && !self.exhaustive {
             lines.push("only the first GiB was searched; `fsvet scan` searches it all".to_owned());
         }

@@ -1,19 +1,20 @@
-//! How much a scan bears out, in bits: about how unlikely it is that chance would check so well.
+//! Measures in bits how much of a scan is right: n bits mean that random bytes would do as well
+//! about once in 2^n tries.
 
 use std::collections::HashSet;
 
 use super::Found;
 use super::search::Finder;
-use crate::device::is_text;
-use crate::fs::{Area, EntryId, Field, FieldKind, Scan, Severity};
+use crate::device::{Device, Error, is_text};
+use crate::fs::{Area, EntryId, Field, FieldKind, Scan, ScanOptions, Severity};
 
 /// The bits for the fields that check out and depend on bytes from `from` on. A header counts only
 /// if `with_header`. Zeros count for nothing, since blank bytes check out everywhere.
 pub(super) fn proofs(scan: &dyn Scan, bytes: &[u8], from: usize, with_header: bool) -> u32 {
-    let troubled = troubled(scan);
+    let faulty = faulty(scan);
     let is_sound = |field: &Field| match (field.area, field.owner) {
         (Area::Header, _) => with_header,
-        (_, Some(id)) => !troubled.contains(&id) && !is_hollow(scan, id),
+        (_, Some(id)) => !faulty.contains(&id) && !is_empty(scan, id),
         (_, None) => !scan.problems().has_errors(),
     };
     let depends = |field: &Field| match field.owner.filter(|_| field.kind == FieldKind::Checksum) {
@@ -33,13 +34,13 @@ pub(super) fn proofs(scan: &dyn Scan, bytes: &[u8], from: usize, with_header: bo
     fields.map(bits).fold(0, u32::saturating_add)
 }
 
-fn troubled(scan: &dyn Scan) -> HashSet<EntryId> {
+fn faulty(scan: &dyn Scan) -> HashSet<EntryId> {
     let errors = scan.problems().iter().filter(|it| it.rule.severity == Severity::Error);
     errors.filter_map(|problem| problem.entry).collect()
 }
 
 /// Whether an entry holds nothing, so that nothing checks where it points.
-fn is_hollow(scan: &dyn Scan, id: EntryId) -> bool {
+fn is_empty(scan: &dyn Scan, id: EntryId) -> bool {
     scan.catalog()[id].size == 0 && scan.catalog().children(id).len() == 0
 }
 
@@ -58,7 +59,7 @@ pub(super) fn texts(scan: &dyn Scan, bytes: &[u8]) -> impl Iterator<Item = Vec<u
 }
 
 /// The file systems of a device, as its bytes now stand.
-pub(super) struct View {
+pub(super) struct Scans {
     scans: Vec<(Found, Box<dyn Scan>)>,
 }
 
@@ -76,13 +77,21 @@ pub(super) struct Ending {
     pub len: usize,
 }
 
-impl View {
+impl Scans {
     pub fn of(finder: &Finder<'_>, found: &[Found]) -> Self {
         let scanned = |found: &Found| {
             let scan = found.file_system.scan(finder.bytes(&found.region), &finder.options).ok()?;
             Some((found.clone(), scan))
         };
         Self { scans: found.iter().filter_map(scanned).collect() }
+    }
+
+    /// Searches `device` anew, and scans what it finds.
+    pub fn search(device: &Device, options: &ScanOptions) -> Result<(Vec<Found>, Self), Error> {
+        let finder = Finder::new(device, options);
+        let found = finder.search(&super::Area::whole(device))?;
+        let scans = Self::of(&finder, &found);
+        Ok((found, scans))
     }
 
     pub fn last(&self) -> Option<&Found> {
@@ -120,11 +129,11 @@ impl View {
     pub fn ending(&self, device: &[u8]) -> Option<Ending> {
         let (found, scan) = self.scans.last()?;
         let bytes = &device[found.region.clone()];
-        let troubled = troubled(&**scan);
-        let sound = scan.catalog().ids().filter(|id| !troubled.contains(id));
+        let faulty = faulty(&**scan);
+        let sound = scan.catalog().ids().filter(|id| !faulty.contains(id));
         let extents = sound.flat_map(|id| scan.extents(bytes, id));
         let fields = scan.map(bytes).fields.into_iter();
-        let fields = fields.filter(|it| it.owner.is_none_or(|id| !troubled.contains(&id)));
+        let fields = fields.filter(|it| it.owner.is_none_or(|id| !faulty.contains(&id)));
         let used = extents.chain(fields.map(|it| it.range())).map(|range| range.end).max()?;
         let written = device.iter().rposition(|byte| !matches!(byte, 0 | 0xff));
         Some(Ending {

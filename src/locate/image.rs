@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::health::Health;
 use super::ownership::Claims;
-use super::reading::Reading;
 use super::search::Finder;
 use super::{Choice, Found, OpenError, open_device, parts, past_read_errors};
 use crate::device::{Access, Device, Error, Mode, Purpose, Scratch};
@@ -76,10 +76,11 @@ impl Image {
         let claims = finder.claims(&mut found, choice);
         // Damage may have lowered the stated size, so only a sound one is held to it when read.
         if found.is_open_ended()
-            && let Some(fence) = fence(&device, &found, found.region.start + LONGEST_OPEN_ENDED)
-            && finder.read(&found).is_some_and(Reading::is_clean)
+            && let Some(padding_end) =
+                padding_end(&device, &found, found.region.start + LONGEST_OPEN_ENDED)
+            && finder.health(&found).is_some_and(Health::is_clean)
         {
-            found.region.end = fence;
+            found.region.end = padding_end;
         }
         notes.extend(finder.notes.take());
         for note in notes {
@@ -224,8 +225,9 @@ impl Image {
         if patch.end() as u64 > limit {
             return Err(Error::PastTheEnd);
         }
-        let fence = fence(&self.device, &self.found, self.found.region.start + patch.end());
-        fence.map_or(Ok(()), |offset| Err(Error::OutsideFileSystem(offset)))
+        let padding_end =
+            padding_end(&self.device, &self.found, self.found.region.start + patch.end());
+        padding_end.map_or(Ok(()), |offset| Err(Error::OutsideFileSystem(offset)))
     }
 }
 
@@ -241,7 +243,7 @@ pub(super) fn reveal_erased_tail(device: &mut Device, found: &mut Found) -> Resu
 }
 
 /// Where the padding ends behind a file system that lies amid other data, if before `end`.
-fn fence(device: &Device, found: &Found, end: usize) -> Option<usize> {
+fn padding_end(device: &Device, found: &Found, end: usize) -> Option<usize> {
     if found.starts_its_area() || !found.is_intact() {
         return None;
     }

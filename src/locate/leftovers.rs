@@ -121,7 +121,7 @@ impl Finder<'_> {
         if depth >= DEEPEST_TABLE {
             return;
         }
-        let mut parts = area.parts(self.device);
+        let mut parts = area.subareas(self.device);
         parts.sort_by_key(|part| part.range.start);
         let mut followed_to = base;
         for part in parts {

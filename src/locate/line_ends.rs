@@ -7,10 +7,12 @@
 //! added at the end, that is where they were.
 
 use super::Found;
-use super::evidence::{View, proofs, texts};
-use super::transforms::{SMALLEST_SECTOR, search};
+use super::evidence::{Scans, proofs, texts};
 use crate::device::{Device, Error, Transform, is_text};
 use crate::fs::{Cause, Scan, ScanOptions};
+
+/// Every sector size is a multiple of this.
+pub(super) const SMALLEST_SECTOR: usize = 128;
 
 /// The evidence on which a repair is held back.
 const SUSPICIOUS_BITS: u32 = 16;
@@ -35,21 +37,21 @@ pub(super) fn is_short(found: &Found) -> bool {
 /// Marks the bytes of `device` as moved if carriage returns were dropped from them. A copy that
 /// `may_have_added` one only where there was none shows the same once all are taken out. Tells
 /// whether they were taken out.
-pub(super) fn judge(
+pub(super) fn mark_if_dropped(
     device: &mut Device,
     options: &ScanOptions,
-    view: &View,
+    scans: &Scans,
     may_have_added: bool,
 ) -> Result<bool, Error> {
     let options = &ScanOptions::silent(&options.pins);
-    let (depth, mut last, mut floor) = (device.depth(), view.last().cloned(), 0);
+    let (depth, mut last, mut floor) = (device.depth(), scans.last().cloned(), 0);
     if may_have_added {
         let own = |found: Found| score(&found, &device.bytes()[found.region.clone()], options);
         floor = last.and_then(own).map_or(0, |score| score.bits);
         if device.undo(Transform::Crlf).is_err() {
             return Ok(false);
         }
-        last = search(device, options)?.0.pop();
+        last = Scans::search(device, options)?.0.pop();
     }
     let moved = last.filter(is_short).and_then(|found| {
         let first = first_moved(&found, &device.bytes()[found.region.clone()], options, floor)?;

@@ -6,12 +6,12 @@ mod evidence;
 mod foreign;
 #[cfg(any(test, feature = "harness"))]
 mod fuzz;
+mod health;
 mod image;
 mod leftovers;
 mod line_ends;
 mod ownership;
 mod parts;
-mod reading;
 mod search;
 mod site;
 mod survey;
@@ -31,7 +31,7 @@ pub(crate) use leftovers::BootSector;
 #[cfg(feature = "cli")]
 pub(crate) use site::Site;
 #[cfg(feature = "cli")]
-pub(crate) use survey::{Listing, survey};
+pub(crate) use survey::{Summary, survey};
 
 use crate::device::partition::Partition;
 use crate::device::{self, Access, Device};

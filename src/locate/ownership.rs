@@ -1,13 +1,12 @@
 //! Which bytes are a file system's own, on a drive where something else may claim them too.
 //!
-//! Nothing on a drive records which of two claims is the newer. So reading gets the benefit of the
-//! doubt, and writing does not: a file system is read as far as it is whole, and is written only
-//! where no container, table or other file system has a claim.
+//! Nothing on a drive records which of two claims is the newer. So a file system is read as far as
+//! it is whole, but is written only where no container, table or other file system has a claim.
 
 use std::ops::Range;
 
 use super::foreign::{self, Kind};
-use super::reading::Reading;
+use super::health::Health;
 use super::search::Finder;
 use super::{Area, Choice, Found};
 use crate::device::partition::SECTOR;
@@ -88,7 +87,7 @@ impl Finder<'_> {
     }
 
     fn is_clean(&self, found: &Found) -> bool {
-        self.read(found).is_some_and(Reading::is_clean)
+        self.health(found).is_some_and(Health::is_clean)
     }
 
     /// Lengthens `found` if it is whole on the drive though its partition is too short for it, and
@@ -109,7 +108,7 @@ impl Finder<'_> {
                 (end..data_end).contains(&part.range.start) && self.occupant_of(part).is_some()
             };
             !is_blank(self.bytes(&(end..data_end)))
-                && !Area::whole(self.device).parts(self.device).iter().any(overwrote)
+                && !Area::whole(self.device).subareas(self.device).iter().any(overwrote)
         } else {
             // No file shows that the stated size is true, and damage may have raised it.
             scan.problems().count(Severity::Error) == 0
@@ -154,9 +153,9 @@ impl Finder<'_> {
 
     /// A file system in a partition that overlaps `found`. One that it has yet to grow into ends it.
     fn rival_in_partition(&self, found: &mut Found) -> Option<String> {
-        let mut parts = Area::whole(self.device).parts(self.device);
+        let mut parts = Area::whole(self.device).subareas(self.device);
         if !found.area.partitions.is_empty() {
-            parts.extend(found.area.parts(self.device));
+            parts.extend(found.area.subareas(self.device));
         }
         parts.sort_by_key(|part| part.range.start);
         parts.into_iter().find_map(|part| {

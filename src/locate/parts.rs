@@ -3,7 +3,7 @@
 //! One part is unpacked at a time. To open a file system, all are searched once, and the way to the
 //! only one that holds any is then taken again.
 
-use super::reading::Reading;
+use super::health::Health;
 use super::search::{Finder, HEADER_REACH};
 use super::{Area, Choice, Found, OpenError, starts_intact, transforms};
 use crate::device::{Device, Error, Form, member_path};
@@ -21,7 +21,7 @@ type Route = Vec<Option<usize>>;
 type Visitor<'a> = &'a mut dyn FnMut(&mut Device, &Route) -> Result<bool, OpenError>;
 
 /// One pass over the parts.
-pub(super) struct Walk<'a> {
+pub(super) struct PartWalk<'a> {
     options: &'a ScanOptions,
     route: Route,
     /// How many parts were looked at, and the way to the last.
@@ -32,7 +32,7 @@ pub(super) struct Walk<'a> {
     pub notes: Vec<String>,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> PartWalk<'a> {
     /// Shows `visit` each part of `device` that `--member` allows.
     pub fn run(
         device: &mut Device,
@@ -70,7 +70,7 @@ impl<'a> Walk<'a> {
         let head = convincing_head(device, self.options).filter(|_| wanted.is_none());
         let mut holds_any = false;
         if head != Some(true) {
-            // A part that is entered tells of it too.
+            // Entering a part reports the damage too, so it is noted here only where that may not happen.
             self.notes.extend(
                 damage.filter(|_| names.is_empty() || form == Form::Tar && names.len() > 1),
             );
@@ -153,7 +153,7 @@ impl<'a> Walk<'a> {
 fn convincing_head(device: &Device, options: &ScanOptions) -> Option<bool> {
     let finder = Finder::new(device, options);
     let head = finder.header_at(0, &Area::whole(device))?;
-    Some(finder.is_usual(&head) && finder.read(&head).is_some_and(Reading::is_convincing))
+    Some(finder.is_usual(&head) && finder.health(&head).is_some_and(Health::is_convincing))
 }
 
 /// Tells a file system from the rest of one that started in an earlier address range.
@@ -190,16 +190,17 @@ pub(super) fn select(
     // Parts with a header, and parts that may have lost theirs; each with its lines for a list.
     let (mut sure, mut unsure) = (Vec::new(), Vec::new());
     let (mut coverage, mut has_names) = (Coverage::default(), false);
-    let walk = Walk::run(device, options, &mut |device, route| {
+    let walk = PartWalk::run(device, options, &mut |device, route| {
         let chosen = choose(device, choice, options);
         let finder = Finder::new(device, options);
-        let line = |found: &Found| vec![finder.list(found).with_member().to_string()];
+        let line = |found: &Found| vec![finder.summarise(found).with_member().to_string()];
         let (list, lines) = match chosen {
             Ok((found, _)) if found.probe.is_some() && coverage.admit(device, &found) => {
                 (&mut sure, line(&found))
             }
             Ok((found, _))
-                if found.probe.is_none() && finder.read(&found).is_some_and(|it| it.sound > 0) =>
+                if found.probe.is_none()
+                    && finder.health(&found).is_some_and(|it| it.sound > 0) =>
             {
                 (&mut unsure, line(&found))
             }
@@ -273,7 +274,7 @@ pub(super) fn prepare(device: &mut Device, choice: &Choice) -> Result<(), Error>
     choice.describe_drive(device);
     // A table may reach across a long gap into later address ranges.
     if let Some(recorded) = device.recorded_len().filter(|&len| len > device.bytes().len()) {
-        let parts = Area::whole(device).parts(device);
+        let parts = Area::whole(device).subareas(device);
         let ends = parts.iter().flat_map(|part| &part.partitions).map(|it| it.range.end);
         device.extend_erased(ends.max().unwrap_or(0).min(recorded))?;
     }
@@ -294,7 +295,7 @@ pub(super) fn reconsider(
     let merit = |device: &Device, found: &[Found]| {
         let finder = Finder::new(device, options);
         let intact = found.iter().filter(|found| found.is_intact());
-        intact.map(|found| finder.read(found).is_some_and(Reading::is_convincing)).max()
+        intact.map(|found| finder.health(found).is_some_and(Health::is_convincing)).max()
     };
     let Some(before) = device.recorded_len().map(|_| merit(device, found)) else {
         return Ok(false);

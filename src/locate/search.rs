@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::reading::Reading;
+use super::health::Health;
 use super::{Area, Found, foreign};
 use crate::device::{Device, Error};
 use crate::fs::{FileSystem, ScanOptions};
@@ -88,7 +88,7 @@ impl<'a> Finder<'a> {
             found = self.search_unpartitioned(area, head)?;
         }
         if !found.iter().any(Found::starts_its_area) {
-            self.unmask(area, &mut found);
+            self.prefer_headerless_holder(area, &mut found);
         }
         Ok(found)
     }
@@ -105,7 +105,7 @@ impl<'a> Finder<'a> {
                 || !head.is_intact()
                 || head.stated_end() < head.region.end;
         }
-        let merit = |found| self.read(found).map(|it| (it.is_clean(), it.sound));
+        let merit = |found| self.health(found).map(|it| (it.is_clean(), it.sound));
         let unconfined = Found { region: inner.region.start..head.region.end, ..inner.clone() };
         !self.share_header(head, inner) || merit(&unconfined) >= merit(head)
     }
@@ -142,7 +142,7 @@ impl<'a> Finder<'a> {
         }
         // A format that leaves its first sector alone keeps the header of what was there before.
         let is_newer = |claim: &Found| {
-            claim.is_open_ended() && self.read(claim).is_some_and(|it| it.is_clean() && it.usual)
+            claim.is_open_ended() && self.health(claim).is_some_and(|it| it.is_clean() && it.usual)
         };
         let preferred =
             claims.iter().position(|claim| self.preferred.is_some_and(|it| claim.is(it)));
@@ -154,7 +154,7 @@ impl<'a> Finder<'a> {
         if area.partitions.len() >= DEEPEST_TABLE {
             return Ok(Vec::new());
         }
-        let mut parts = area.parts(self.device);
+        let mut parts = area.subareas(self.device);
         // A partition that contains its own table would list itself again.
         parts.retain(|part| area.partitions.is_empty() || part.range != area.range);
         parts.sort_by_key(|part| part.range.start);
@@ -182,18 +182,18 @@ impl<'a> Finder<'a> {
         let head = head.map(|head| self.settle_head(head)).filter(|head| {
             head.is_intact()
                 || foreign().is_none()
-                || self.read(head).is_some_and(Reading::is_convincing)
+                || self.health(head).is_some_and(Health::is_convincing)
         });
         let Some(head) = head else {
             let claimed = foreign().map_or(0, |it| it.opaque_len());
             let start = area.range.start.saturating_add(claimed);
             let (mut found, mut doubtful) = self.search_dump(area, start, DUMP_REACH)?;
             // What the partitions hold has been judged already.
-            for part in area.parts(self.device) {
+            for part in area.subareas(self.device) {
                 found.retain(|it| !part.range.contains(&it.region.start));
                 doubtful.retain(|it| !part.range.contains(&it.region.start));
             }
-            return Ok(fence(self.weigh(found, doubtful)));
+            return Ok(end_at_neighbours(self.add_damaged(found, doubtful)));
         };
         // Behind the file system of a partition or a real drive lies old data, not a neighbour.
         if !area.partitions.is_empty() || self.device.is_block_device() && !self.exhaustive {
@@ -202,10 +202,10 @@ impl<'a> Finder<'a> {
         let (mut found, _) = self.search_dump(area, head.stated_end(), TAIL_REACH)?;
         found.retain(|other| other.region.start > head.region.start);
         if !found.is_empty() {
-            self.absorb(&head, &mut found);
+            self.remove_files_of(&head, &mut found);
         }
         found.insert(0, head);
-        Ok(fence(found))
+        Ok(end_at_neighbours(found))
     }
 
     /// The convincing file systems from `start` on, and the headers that came to nothing.
@@ -230,7 +230,7 @@ impl<'a> Finder<'a> {
                 hits.remove(&(rival.region.start, file_system.name()));
             }
             match self.best_of(rivals.into_iter().chain([suspect])) {
-                Some((best, reading)) if reading.is_convincing() => {
+                Some((best, health)) if health.is_convincing() => {
                     hits = hits.split_off(&(best.stated_end(), ""));
                     found.push(best);
                 }
@@ -300,9 +300,9 @@ impl<'a> Finder<'a> {
             .collect()
     }
 
-    fn best_of(&self, choices: impl Iterator<Item = Found>) -> Option<(Found, Reading)> {
-        let read = choices.filter_map(|found| self.read(&found).map(|reading| (found, reading)));
-        read.max_by_key(|(_, reading)| reading.rank())
+    fn best_of(&self, choices: impl Iterator<Item = Found>) -> Option<(Found, Health)> {
+        let read = choices.filter_map(|found| self.health(&found).map(|health| (found, health)));
+        read.max_by_key(|(_, health)| health.rank())
     }
 
     /// The start of an area is where a file system is expected, so a rival must be plainly better.
@@ -312,8 +312,8 @@ impl<'a> Finder<'a> {
         if !head.is_open_ended() || ordinary() {
             return head;
         }
-        let is_open_to_doubt = |own: &Reading| !own.is_clean() || !own.has_entries;
-        let Some(own) = self.read(&head).filter(is_open_to_doubt) else { return head };
+        let is_open_to_doubt = |own: &Health| !own.is_clean() || !own.has_entries;
+        let Some(own) = self.health(&head).filter(is_open_to_doubt) else { return head };
         let Some((rival, other)) = self.best_of(self.rivals(&head).into_iter()) else {
             return head;
         };
@@ -325,27 +325,27 @@ impl<'a> Finder<'a> {
     }
 
     /// Falls back on badly damaged file systems, which may also hold the sound ones as files.
-    fn weigh(&self, mut found: Vec<Found>, mut doubtful: Vec<Found>) -> Vec<Found> {
+    fn add_damaged(&self, mut found: Vec<Found>, mut doubtful: Vec<Found>) -> Vec<Found> {
         if found.is_empty() {
             let fits = |it: &Found| it.is_intact() && it.stated_end() <= self.device.capacity();
             doubtful.retain(|it| fits(it) || self.sound_once_repaired(it) > 0);
             return doubtful;
         }
         doubtful.truncate(MOST_ENCLOSURES);
-        doubtful.retain(|outer| self.absorb(outer, &mut found));
+        doubtful.retain(|outer| self.remove_files_of(outer, &mut found));
         found.extend(doubtful);
         found.sort_by_key(|found| found.region.start);
         found
     }
 
     /// Replaces those of `found` that are files in a file system without a header by that one.
-    fn unmask(&self, area: &Area, found: &mut Vec<Found>) {
+    fn prefer_headerless_holder(&self, area: &Area, found: &mut Vec<Found>) {
         for &file_system in format::ALL {
             let start = area.range.start;
             let outer = self.probe(file_system, start, area);
             let outer = outer.unwrap_or_else(|| Found::new(file_system, None, start, area));
             let is_rival = outer.is_intact() && outer.is_open_ended();
-            if !found.is_empty() && !is_rival && self.absorb(&outer, found) {
+            if !found.is_empty() && !is_rival && self.remove_files_of(&outer, found) {
                 found.insert(0, outer);
                 return;
             }
@@ -357,7 +357,7 @@ impl<'a> Finder<'a> {
 type Hits = BTreeMap<(usize, &'static str), &'static dyn FileSystem>;
 
 /// Ends each region where the next begins.
-fn fence(mut found: Vec<Found>) -> Vec<Found> {
+fn end_at_neighbours(mut found: Vec<Found>) -> Vec<Found> {
     for index in 1..found.len() {
         let next = found[index].region.start;
         let region = &mut found[index - 1].region;

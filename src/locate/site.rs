@@ -153,14 +153,14 @@ impl Site {
     }
 }
 
-/// The place that `choice` names. Unlike a reader, a writer cannot afford to guess it.
+/// The place that `choice` names. It fails where a reader would guess, since a wrong guess destroys data.
 fn place(device: &Device, choice: &Choice) -> Result<(Area, Option<usize>), OpenError> {
     let whole = Area::whole(device);
     let Some(number) = choice.partition else {
         let (area, start) = choose::place(device, whole.clone(), choice.offset)?;
         // If two tables end a partition at this offset differently, neither bounds the place.
         let differs = |part: &Area| Some(part.range.start) == start && part.range != area.range;
-        let is_disputed = area.partitions.len() == 1 && whole.parts(device).iter().any(differs);
+        let is_disputed = area.partitions.len() == 1 && whole.subareas(device).iter().any(differs);
         return Ok((if is_disputed { whole } else { area }, start));
     };
     let parts = whole.numbered(device, number)?;

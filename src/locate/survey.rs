@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use super::parts::{Coverage, Walk};
+use super::parts::{Coverage, PartWalk};
 use super::search::Finder;
 use super::{Area, Choice, Found, OpenError, foreign, open_device, parts, past_read_errors};
 use crate::check::unknown;
@@ -14,7 +14,7 @@ use crate::text::{Count, Escaped};
 use crate::tree::Kind;
 
 /// One file system on a device.
-pub(crate) struct Listing {
+pub(crate) struct Summary {
     pub file_system: &'static dyn FileSystem,
     /// The forms that it lies in, outermost first.
     pub wrappers: Vec<String>,
@@ -40,7 +40,7 @@ pub(crate) struct Listing {
     pub obstacle: Option<String>,
 }
 
-impl Listing {
+impl Summary {
     pub fn with_wrappers(&self) -> impl fmt::Display {
         fmt::from_fn(move |f| {
             self.steps.iter().try_for_each(|step| write!(f, "{step}, "))?;
@@ -57,7 +57,7 @@ impl Listing {
     }
 }
 
-impl fmt::Display for Listing {
+impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "offset {} ({0:#x})", self.offset)?;
         for partition in &self.partitions {
@@ -81,7 +81,7 @@ impl fmt::Display for Listing {
 /// What [`survey`] found.
 #[derive(Default)]
 pub(crate) struct Survey {
-    pub listings: Vec<Listing>,
+    pub summaries: Vec<Summary>,
     /// What else there is to say: other file systems, a search cut short, an interrupted write.
     pub notes: Vec<String>,
     /// What was looked for, if nothing was found.
@@ -97,10 +97,10 @@ pub(crate) fn survey(
     let mut device = open_device(path, options, Access { hints: Some(hints), ..Access::READ })?;
     past_read_errors(&mut device, options, |device| {
         let (mut survey, mut coverage) = (Survey::default(), Coverage::default());
-        let walk = Walk::run(device, options, &mut |device, _| {
+        let walk = PartWalk::run(device, options, &mut |device, _| {
             survey.add(device, options, &mut coverage)
         })?;
-        if !survey.listings.is_empty() {
+        if !survey.summaries.is_empty() {
             survey.failure = None;
             walk.notes.into_iter().for_each(|note| survey.note(note));
         } else if !walk.had_one_part() {
@@ -139,14 +139,14 @@ impl Survey {
         let finder = Finder::new(device, options);
         let mut notes = device.notes();
         notes.extend(shortfall);
-        notes.extend(Area::whole(device).parts(device).iter().filter_map(|part| {
+        notes.extend(Area::whole(device).subareas(device).iter().filter_map(|part| {
             let foreign = foreign::identify(finder.bytes(&part.range))?;
             Some(format!("{} holds {}", part.label(), foreign.name))
         }));
         found.retain(|found| coverage.admit(device, found));
         for found in &mut found {
             finder.claims(found, &Choice::default());
-            self.listings.push(finder.list(found));
+            self.summaries.push(finder.summarise(found));
         }
         let member = device.member().map(|it| format!("{}: ", Escaped(&it))).unwrap_or_default();
         for note in notes.into_iter().chain(finder.notes.take()) {
@@ -163,9 +163,9 @@ impl Survey {
 }
 
 impl Finder<'_> {
-    pub(super) fn list(&self, found: &Found) -> Listing {
+    pub(super) fn summarise(&self, found: &Found) -> Summary {
         let innermost = found.area.partitions.last();
-        let mut listing = Listing {
+        let mut summary = Summary {
             file_system: found.file_system,
             wrappers: self.device.forms().map(|form| form.to_string()).collect(),
             steps: self.device.steps(),
@@ -186,14 +186,14 @@ impl Finder<'_> {
             ScanOptions { unknown: unknown.slice(found.region.clone()), ..self.options.clone() };
         match found.file_system.scan(bytes, &options) {
             Ok(scan) => {
-                listing.dialect = scan.dialect();
-                listing.label = scan.label().to_vec();
-                listing.files = scan.catalog().count(Kind::File);
-                listing.damaged = scan.problems().has_errors()
+                summary.dialect = scan.dialect();
+                summary.label = scan.label().to_vec();
+                summary.files = scan.catalog().count(Kind::File);
+                summary.damaged = scan.problems().has_errors()
                     || unknown::problems(found.file_system, &*scan, bytes, &options).has_errors();
             }
-            Err(unreadable) => listing.obstacle = Some(unreadable.to_string()),
+            Err(unreadable) => summary.obstacle = Some(unreadable.to_string()),
         }
-        listing
+        summary
     }
 }

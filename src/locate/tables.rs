@@ -44,12 +44,12 @@ impl Area {
     }
 
     /// The partitions in this area's own tables.
-    pub(super) fn parts(&self, device: &Device) -> Vec<Area> {
+    pub(super) fn subareas(&self, device: &Device) -> Vec<Area> {
         let partitions = self.layout(device).tables.into_iter().flat_map(|table| table.partitions);
-        partitions.filter_map(|partition| self.part(partition)).collect()
+        partitions.filter_map(|partition| self.subarea(partition)).collect()
     }
 
-    fn part(&self, mut partition: Partition) -> Option<Area> {
+    fn subarea(&self, mut partition: Partition) -> Option<Area> {
         let Range { start, end } = self.range;
         let stated = &partition.range;
         partition.range = stated.start.checked_add(start)?..stated.end.checked_add(start)?;
@@ -59,7 +59,7 @@ impl Area {
 
     /// Each different partition that has the number `wanted`. There is at least one.
     pub(super) fn numbered(&self, device: &Device, wanted: u32) -> Result<Vec<Area>, OpenError> {
-        let mut parts = self.parts(device);
+        let mut parts = self.subareas(device);
         let mut numbers: Vec<u32> = parts.iter().filter_map(Area::number).collect();
         parts.retain(|part| part.number() == Some(wanted));
         parts.dedup_by_key(|part| part.range.clone());
@@ -114,7 +114,7 @@ impl Area {
 
     fn evidence(&self, device: &Device, table: &Table) -> Evidence {
         let finder = Finder::new(device, &ScanOptions::default());
-        let parts = table.partitions.iter().filter_map(|partition| self.part(partition.clone()));
+        let parts = table.partitions.iter().filter_map(|partition| self.subarea(partition.clone()));
         let occupied = parts.take(MOST_WITNESSES).filter(|part| finder.occupant_of(part).is_some());
         let ranges = || table.partitions.iter().map(|partition| &partition.range);
         let is_aligned = ranges().map(|range| range.start).min() == Some(ALIGNMENT);
@@ -135,7 +135,7 @@ impl Finder<'_> {
             found.is_intact()
                 && (!found.is_open_ended()
                     || self.is_usual(found)
-                    || self.read(found).is_some_and(|it| it.is_clean() && it.has_entries))
+                    || self.health(found).is_some_and(|it| it.is_clean() && it.has_entries))
         });
         let foreign = || foreign::identify(self.bytes(&area.range)).map(|foreign| foreign.name);
         own.map(|found| found.file_system.title()).or_else(foreign)

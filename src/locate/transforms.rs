@@ -3,8 +3,9 @@
 //! None of these has a signature, and a file system without checksums may check clean with every
 //! file wrong. So each that the bytes allow is undone on trial, and the evidence for it is added up
 //! in bits: the fields that check out only once it is undone, the text files that become legible,
-//! the marks that it leaves in the bytes, and whether the data then ends just where the file system does. It stays undone only at
-//! odds that chance does not give, and never if anything that checked out is lost by it.
+//! the marks that it leaves in the bytes, and whether the data then ends just where the file system
+//! does. It stays undone only if that comes to [`CONVINCING_BITS`], and never if a field that was
+//! right becomes wrong by it.
 //!
 //! A healthy image is spared the trials: its header, its length and its first line feed rule
 //! them out.
@@ -13,9 +14,10 @@ use std::cmp::Ordering;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::evidence::{Ending, View};
+use super::Found;
+use super::evidence::{Ending, Scans};
+use super::line_ends::{self, SMALLEST_SECTOR};
 use super::search::Finder;
-use super::{Area, Found, line_ends};
 use crate::device::{Device, Error, Form, Pages, Transform, has_only_crlf};
 use crate::fs::{Cause, ScanOptions};
 
@@ -36,9 +38,6 @@ const FIRST_LINE_REACH: usize = 64 << 10;
 
 /// The pages that must show spare bytes in a dump that is not made of whole ones.
 const FIRST_PAGES: usize = 16;
-
-/// Every sector size is a multiple of this.
-pub(super) const SMALLEST_SECTOR: usize = 128;
 
 /// The transforms that `bytes` allow, in the order in which they would be undone, given the last
 /// file system that is `found` in them as they stand.
@@ -117,56 +116,53 @@ pub(super) fn undo_evident(
     if !is_open_to_trial(device) || found.last().is_some_and(|it| !is_in_doubt(device, it)) {
         return Ok(false);
     }
-    let view = View::of(&Finder::new(device, options), found);
+    let scans = Scans::of(&Finder::new(device, options), found);
     let mut suspects = suspects(device.bytes(), found.last());
-    if view.errors() == Some(0) {
+    if scans.errors() == Some(0) {
         // What checks out in a sound file system after the first change would be moved away.
         suspects.retain(|transform| {
             let from = transform.first_change(device.bytes());
             found.iter().any(|found| found.region.start > from)
-                || view.proofs(device.bytes(), from, false) < 2 * CONVINCING_BITS
+                || scans.proofs(device.bytes(), from, false) < 2 * CONVINCING_BITS
         });
     }
-    let mut verdicts = Vec::new();
+    let mut outcomes = Vec::new();
     if !suspects.is_empty() {
-        let plain = Plain::of(device, &view, &suspects);
-        Trials { options, plain, verdicts: &mut verdicts }.run(
+        let baseline = Baseline::of(device, &scans, &suspects);
+        Trials { options, baseline, outcomes: &mut outcomes }.run(
             device,
             &suspects,
-            &Verdict::default(),
+            &Outcome::default(),
         )?;
     }
-    verdicts.sort_by_key(|verdict| (std::cmp::Reverse(verdict.bits), verdict.chain.len()));
-    let Some(best) = verdicts.first().filter(|best| best.bits >= CONVINCING_BITS) else {
-        let is_undone =
-            line_ends::judge(device, options, &view, suspects.contains(&Transform::Crlf))?;
-        if let Some(best) = verdicts.first().filter(|it| it.bits >= NOTABLE_BITS && !is_undone) {
+    outcomes.sort_by_key(|outcome| (std::cmp::Reverse(outcome.bits), outcome.chain.len()));
+    let Some(best) = outcomes.first().filter(|best| best.bits >= CONVINCING_BITS) else {
+        let is_undone = line_ends::mark_if_dropped(
+            device,
+            options,
+            &scans,
+            suspects.contains(&Transform::Crlf),
+        )?;
+        if let Some(best) = outcomes.first().filter(|it| it.bits >= NOTABLE_BITS && !is_undone) {
             device.remark(format!("there are weak signs of {}", best.advice()));
         }
         return Ok(is_undone);
     };
     best.chain.iter().try_for_each(|&transform| device.undo(transform))?;
-    let is_rival = |other: &&Verdict| {
+    let is_rival = |other: &&Outcome| {
         (other.bits, other.chain.len()) == (best.bits, best.chain.len()) && other.hash != best.hash
     };
-    if let Some(rival) = verdicts.iter().find(is_rival) {
+    if let Some(rival) = outcomes.iter().find(is_rival) {
         device.remark(format!("there are equally good signs of {}", rival.advice()));
         device.distrust(0..device.bytes().len(), Cause::SpareBytes);
     } else if best.chain == [Transform::Crlf] {
-        line_ends::judge(device, options, &search(device, options)?.1, false)?;
+        line_ends::mark_if_dropped(device, options, &Scans::search(device, options)?.1, false)?;
     }
     Ok(true)
 }
 
-pub(super) fn search(device: &Device, options: &ScanOptions) -> Result<(Vec<Found>, View), Error> {
-    let finder = Finder::new(device, options);
-    let found = finder.search(&Area::whole(device))?;
-    let view = View::of(&finder, &found);
-    Ok((found, view))
-}
-
 /// What the device shows as it stands.
-struct Plain {
+struct Baseline {
     errors: Option<usize>,
     ending: Option<Ending>,
     /// For each first transform: the first byte that it changes, and the proofs from there on.
@@ -176,19 +172,19 @@ struct Plain {
     legibility: u32,
 }
 
-impl Plain {
-    fn of(device: &Device, view: &View, suspects: &[Transform]) -> Self {
+impl Baseline {
+    fn of(device: &Device, scans: &Scans, suspects: &[Transform]) -> Self {
         let bytes = device.bytes();
         let at_stake = |&transform: &Transform| {
             let from = transform.first_change(bytes);
-            (transform, from, view.proofs(bytes, from, false))
+            (transform, from, scans.proofs(bytes, from, false))
         };
         Self {
-            errors: view.errors(),
-            ending: view.ending(bytes),
+            errors: scans.errors(),
+            ending: scans.ending(bytes),
             proofs: suspects.iter().map(at_stake).collect(),
-            all_proofs: view.proofs(bytes, 0, false),
-            legibility: view.legibility(bytes),
+            all_proofs: scans.proofs(bytes, 0, false),
+            legibility: scans.legibility(bytes),
         }
     }
 
@@ -203,12 +199,12 @@ impl Plain {
         }
     }
 
-    /// The bits for `chain`, which has left `marks` and makes `view` of `bytes`.
-    fn weigh(&self, chain: &[Transform], marks: u32, view: &View, bytes: &[u8]) -> Option<u32> {
+    /// The bits for `chain`, which has left `marks` and makes `scans` of `bytes`.
+    fn weigh(&self, chain: &[Transform], marks: u32, scans: &Scans, bytes: &[u8]) -> Option<u32> {
         let alone = self.proofs.iter().find(|(transform, ..)| chain == [*transform]);
         let (from, lost) = alone.map_or((0, self.all_proofs), |&(_, from, proofs)| (from, proofs));
-        let gain = view.proofs(bytes, from, true).checked_sub(lost)?;
-        let (Some(errors), Some(ending)) = (view.errors(), view.ending(bytes)) else {
+        let gain = scans.proofs(bytes, from, true).checked_sub(lost)?;
+        let (Some(errors), Some(ending)) = (scans.errors(), scans.ending(bytes)) else {
             return self.errors.is_none().then_some(marks);
         };
         // A shift by a whole inode or sector only moves the same proofs about, and among many errors
@@ -224,7 +220,10 @@ impl Plain {
             Ordering::Greater => before == 0 || gain == 0 || !is_marked,
         });
         // One bad pointer also shifts a table by whole sectors.
-        let is_by_sectors = |transform: &Transform| matches!(transform, Transform::Nand(pages) if pages.spare.is_multiple_of(SMALLEST_SECTOR));
+        let is_by_sectors = |transform: &Transform| match transform {
+            Transform::Nand(pages) => pages.spare.is_multiple_of(SMALLEST_SECTOR),
+            _ => false,
+        };
         if errors > 0 && marks < NOTABLE_BITS && chain.iter().any(is_by_sectors) {
             return None;
         }
@@ -236,20 +235,20 @@ impl Plain {
             marks,
             if is_marked || fit == CONVINCING_BITS { fit } else { 0 },
             if cures { NOTABLE_BITS } else { 0 },
-            view.legibility(bytes).saturating_sub(self.legibility),
+            scans.legibility(bytes).saturating_sub(self.legibility),
         ];
         let bits = signs.into_iter().fold(0, u32::saturating_add);
-        // Damage can fake any one sign.
+        // With errors left, damage could explain any one sign, so all count half.
         (!is_worse).then_some(if errors == 0 { bits } else { bits / 2 })
     }
 }
 
 /// The bits for data that ran on past the end of the file system, and now ends with it.
-fn fit(plain: Ending, new: Ending, is_paged: bool) -> u32 {
-    if new.len == plain.len || plain.written == plain.used {
+fn fit(baseline: Ending, new: Ending, is_paged: bool) -> u32 {
+    if new.len == baseline.len || baseline.written == baseline.used {
         return 0;
     }
-    let (overran, is_stated_len) = (plain.written > plain.used, new.stated == Some(new.len));
+    let (overran, is_stated_len) = (baseline.written > baseline.used, new.stated == Some(new.len));
     // Whole pages and whole sectors often end together.
     let is_exact = overran && new.written == new.used && (new.used < new.len || !is_paged);
     if is_exact || is_stated_len && !is_paged && new.written <= new.used {
@@ -263,7 +262,7 @@ fn fit(plain: Ending, new: Ending, is_paged: bool) -> u32 {
 
 /// The outcome of one trial.
 #[derive(Clone, Default)]
-struct Verdict {
+struct Outcome {
     chain: Vec<Transform>,
     marks: u32,
     bits: u32,
@@ -271,7 +270,7 @@ struct Verdict {
     hash: u64,
 }
 
-impl Verdict {
+impl Outcome {
     fn advice(&self) -> String {
         let names: Vec<String> = self.chain.iter().map(Transform::to_string).collect();
         let flags: Vec<String> = self.chain.iter().map(|transform| transform.flag()).collect();
@@ -281,8 +280,8 @@ impl Verdict {
 
 struct Trials<'a> {
     options: &'a ScanOptions,
-    plain: Plain,
-    verdicts: &'a mut Vec<Verdict>,
+    baseline: Baseline,
+    outcomes: &'a mut Vec<Outcome>,
 }
 
 impl Trials<'_> {
@@ -291,25 +290,25 @@ impl Trials<'_> {
         &mut self,
         device: &mut Device,
         candidates: &[Transform],
-        earlier: &Verdict,
+        earlier: &Outcome,
     ) -> Result<(), Error> {
         for &transform in candidates {
             let (depth, marks) =
-                (device.depth(), earlier.marks + self.plain.marks(transform, device.bytes()));
+                (device.depth(), earlier.marks + self.baseline.marks(transform, device.bytes()));
             match device.undo(transform) {
                 Err(Error::TooLarge(..) | Error::TooManyLayers(_)) => return Ok(()),
                 result => result?,
             }
             let chain = [&earlier.chain[..], &[transform]].concat();
-            let (found, view) = search(device, self.options)?;
+            let (found, scans) = Scans::search(device, self.options)?;
             let bytes = device.bytes();
-            let bits = self.plain.weigh(&chain, marks, &view, bytes).unwrap_or(0);
-            let hash = view.ending(bytes).map_or(0, |ending| xxh3_64(&bytes[..ending.used]));
-            let verdict = Verdict { chain, marks, bits, hash };
+            let bits = self.baseline.weigh(&chain, marks, &scans, bytes).unwrap_or(0);
+            let hash = scans.ending(bytes).map_or(0, |ending| xxh3_64(&bytes[..ending.used]));
+            let outcome = Outcome { chain, marks, bits, hash };
             let mut next = suspects(bytes, found.last());
             next.retain(|&next| may_follow(next, transform));
-            self.run(device, &next, &verdict)?;
-            self.verdicts.push(verdict);
+            self.run(device, &next, &outcome)?;
+            self.outcomes.push(outcome);
             device.leave(depth);
         }
         Ok(())

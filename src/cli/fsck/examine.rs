@@ -113,7 +113,7 @@ impl Job<'_> {
         let image = self.args.mount.open.open(self.path, &self.policy.scan, access)?;
         self.format = Some(image.file_system());
         for note in image.notes() {
-            // That is a finding.
+            // Damage to a wrapper is reported as a finding.
             if !self.notes.contains(&note) && image.wrapper_damage() != Some(&note) {
                 self.notes.push(note);
             }
@@ -134,7 +134,7 @@ impl Job<'_> {
             image.ensure_writable()?;
         }
         let report = image.reading(&self.policy.scan, |scan| {
-            check::check(image.file_system(), image.bytes(), &reading_with(self.policy, scan))
+            check::check(image.file_system(), image.bytes(), &with_scan_options(self.policy, scan))
         })??;
         Ok((image, report))
     }
@@ -197,7 +197,7 @@ impl Job<'_> {
         if let Some(damage) = image.wrapper_damage() {
             report.add_damaged_wrapper(
                 image.file_system(),
-                &reading_with(self.policy, &image.options(&self.policy.scan)),
+                &with_scan_options(self.policy, &image.options(&self.policy.scan)),
                 damage,
                 is_copied,
             );
@@ -228,7 +228,7 @@ fn remark_on(unknown: &Unknown, is_incomplete: bool, is_copied: bool) -> Option<
     }
 }
 
-fn reading_with(policy: &Policy, scan: &ScanOptions) -> Policy {
+fn with_scan_options(policy: &Policy, scan: &ScanOptions) -> Policy {
     Policy { scan: scan.clone(), ..policy.clone() }
 }
 
@@ -237,7 +237,7 @@ fn repair(image: &Image, policy: &Policy) -> Result<(Report, Patch), Failure> {
         let mut scratch = image.scratch()?;
         let mut workspace = Workspace::new(&mut scratch);
         let report =
-            repair::repair(image.file_system(), &mut workspace, &reading_with(policy, scan))?;
+            repair::repair(image.file_system(), &mut workspace, &with_scan_options(policy, scan))?;
         Ok((report, workspace.patch()))
     })?
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use clap::Parser;
 
-use super::target::{Care, Target};
+use super::target::{Protection, Target};
 use crate::cli::failure::About;
 use crate::cli::{Failure, Outcome, Output, options};
 
@@ -51,7 +51,7 @@ impl Link {
         if exists && self.check {
             read_through(&args.image).about(&args.image)?;
         }
-        super::build(&args, target, Care::FileSystems, out)
+        super::build(&args, target, Protection::FileSystems, out)
     }
 }
 

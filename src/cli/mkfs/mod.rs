@@ -19,7 +19,7 @@ use crate::fs::{BuildOptions, ScanOptions};
 use crate::text::Count;
 use crate::tree::Kind;
 use origin::Origin;
-use target::{Care, Target};
+use target::{Protection, Target};
 
 /// Build an image
 ///
@@ -88,10 +88,10 @@ impl Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    build(args, Target::choose(args)?, Care::AnyData, out)
+    build(args, Target::choose(args)?, Protection::AnyData, out)
 }
 
-fn build(args: &Args, target: Target, care: Care, out: &mut Output) -> Outcome {
+fn build(args: &Args, target: Target, protection: Protection, out: &mut Output) -> Outcome {
     let options = args.scan_options()?;
     let build_options = BuildOptions {
         dialect: options.pins,
@@ -102,8 +102,8 @@ fn build(args: &Args, target: Target, care: Care, out: &mut Output) -> Outcome {
     let origin = Origin::open(args, &listed, &options.limits)?;
     let catalog = origin.catalog();
     let blueprint = origin.lay_out(args, &build_options, &options.limits)?;
-    if let Some(victim) = target.victim(&*blueprint, care).filter(|_| !args.force) {
-        let refusal = format!("that would overwrite {victim}; use --force to do so");
+    if let Some(overwritten) = target.overwritten(&*blueprint, protection).filter(|_| !args.force) {
+        let refusal = format!("that would overwrite {overwritten}; use --force to do so");
         return Err(Failure::new(refusal).about(&args.image));
     }
     let progress = Progress::bytes("Building", catalog.ids().map(|id| catalog[id].size).sum());

@@ -18,7 +18,7 @@ pub(super) enum Target {
 
 /// What is overwritten only with `--force`.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Care {
+pub(super) enum Protection {
     AnyData,
     FileSystems,
 }
@@ -56,13 +56,13 @@ impl Target {
         }
     }
 
-    /// What writing `blueprint` would destroy, of the things that `care` protects.
-    pub fn victim(&self, blueprint: &dyn Blueprint, care: Care) -> Option<String> {
+    /// What writing `blueprint` would destroy, as far as `protection` covers it.
+    pub fn overwritten(&self, blueprint: &dyn Blueprint, protection: Protection) -> Option<String> {
         let Self::Existing(site) = self else { return None };
         if site.holds_file_system() {
             return site.occupant();
         }
-        if care == Care::FileSystems {
+        if protection == Protection::FileSystems {
             return None;
         }
         if site.natural_size().is_some() {

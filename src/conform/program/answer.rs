@@ -3,7 +3,7 @@
 use std::fs;
 
 use super::process::{Ending, Finished};
-use super::scratch::Scratch;
+use super::scratch::RunDirectory;
 use super::{Program, TIMES_OUT, directory};
 use crate::conform::case::{Input, Role};
 use crate::conform::failure::Failure;
@@ -22,7 +22,7 @@ pub(super) struct Run<'a> {
     pub input: &'a Input,
     /// The contents that a loader should print.
     pub wanted: Option<&'a [u8]>,
-    pub scratch: Scratch,
+    pub scratch: RunDirectory,
     pub finished: Finished,
     pub stdout_bytes: usize,
 }

@@ -24,7 +24,7 @@ use crate::system::process::{TEMPORARY_VARIABLES, argument};
 use crate::tree::{Tree, TreePath, listing};
 use answer::Run;
 use process::Allowance;
-use scratch::Scratch;
+use scratch::RunDirectory;
 
 /// The cause of the failure of a program that does not end in time.
 pub(crate) const TIMES_OUT: &str = "times out";
@@ -65,13 +65,13 @@ impl Subject for Program {
         if self.role != Role::Extractor {
             return Ok(None);
         }
-        let scratch = Scratch::new()?;
+        let scratch = RunDirectory::new()?;
         scratch.create_files()?;
         unshowable(tree, &scratch)
     }
 
     fn attempt(&self, input: &Input, expected: Option<&Tree>) -> Result<Attempt, Halt> {
-        let scratch = Scratch::new()?;
+        let scratch = RunDirectory::new()?;
         if self.uses_host_directory() {
             let tree = if let Input::Tree(tree) = input { Some(tree) } else { expected };
             if tree.is_some_and(|tree| tree.len() > MOST_HOST_ENTRIES) {
@@ -126,7 +126,7 @@ impl Subject for Program {
 }
 
 /// Puts `tree` into the scratch directory, or says why the host cannot.
-fn unshowable(tree: &Tree, scratch: &Scratch) -> Result<Option<String>, Halt> {
+fn unshowable(tree: &Tree, scratch: &RunDirectory) -> Result<Option<String>, Halt> {
     match directory::write(tree, &scratch.files()) {
         Ok(()) => Ok(None),
         Err(error) if matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded) => {

@@ -11,9 +11,9 @@ const WORK: &str = "work";
 /// The way down to `{dir}`. It is long so that a name like `../../x` lands where it is seen.
 const NESTING: [&str; 5] = ["1", "2", "3", "4", "files"];
 
-pub(super) struct Scratch(PathBuf);
+pub(super) struct RunDirectory(PathBuf);
 
-impl Scratch {
+impl RunDirectory {
     pub fn new() -> io::Result<Self> {
         let root = tempfile::Builder::new().prefix("fsvet-").tempdir()?.keep();
         let scratch = Self(std::path::absolute(root)?);
@@ -61,7 +61,7 @@ impl Scratch {
     }
 }
 
-impl Drop for Scratch {
+impl Drop for RunDirectory {
     fn drop(&mut self) {
         // What cannot be removed is the system's to clean up, and no reason to lose the verdict.
         let _ = directory::remove_tree(&self.0);

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use super::storage::{Slot, Storage};
 use crate::device::directory_of;
 use crate::device::error::{Context, Error};
-use crate::device::source::Medium;
+use crate::device::source::OpenFile;
 use crate::system::{NameRules, file};
 
 /// How long a writer waits for another to finish.
@@ -20,7 +20,7 @@ const LOCK_PATIENCE: Duration = Duration::from_secs(3);
 ///
 /// NFS grants the lock only to a descriptor that can write, and SMB lets no other descriptor touch
 /// the file, so all reading and writing goes through this one.
-pub(in crate::device) fn lock(path: &Path) -> Result<Medium, Error> {
+pub(in crate::device) fn lock(path: &Path) -> Result<OpenFile, Error> {
     lock_unless(path, is_being_replaced)
 }
 
@@ -35,27 +35,27 @@ fn replacement_of(image: &Path) -> PathBuf {
     suffixed(image, ".fsvet-new")
 }
 
-fn lock_unless(path: &Path, is_busy: fn(&Path) -> bool) -> Result<Medium, Error> {
+fn lock_unless(path: &Path, is_busy: fn(&Path) -> bool) -> Result<OpenFile, Error> {
     let deadline = Instant::now() + LOCK_PATIENCE;
     loop {
-        let medium = Medium::open(path)?;
-        let image = medium.path.clone().ok_or(Error::Stream)?;
+        let opened = OpenFile::open(path)?;
+        let image = opened.path.clone().ok_or(Error::Stream)?;
         // A file that we may not write can still be replaced, or turn out to need no change.
-        let (medium, refusal) =
-            match Medium::open_with(path, File::options().read(true).write(true)) {
+        let (opened, refusal) =
+            match OpenFile::open_with(path, File::options().read(true).write(true)) {
                 Ok(writable) => (writable, None),
-                Err(refusal) => (medium, Some(refusal)),
+                Err(refusal) => (opened, Some(refusal)),
             };
         // The last holder may have replaced the file between our opening and our locking it.
-        let is_current = || file::status_at(path).is_ok_and(|now| now.is_same_file(&medium.status));
-        match file::try_lock(&medium.file) {
-            Ok(()) if !is_busy(&image) && is_current() => return Ok(medium),
+        let is_current = || file::status_at(path).is_ok_and(|now| now.is_same_file(&opened.status));
+        match file::try_lock(&opened.file) {
+            Ok(()) if !is_busy(&image) && is_current() => return Ok(opened),
             Err(TryLockError::Error(error)) => {
                 return refusal.map_or_else(|| Err(error).during("lock it"), Err);
             }
             _ if Instant::now() >= deadline => return Err(Error::Locked),
             // An open file can keep the holder from replacing it.
-            _ => drop(medium),
+            _ => drop(opened),
         }
         std::thread::sleep(Duration::from_millis(5));
     }
@@ -69,12 +69,12 @@ pub(in crate::device) struct Paths {
 
 impl Paths {
     /// `None` for a stream.
-    pub fn of(medium: &Medium, undo_file: Option<&Path>) -> Option<Self> {
-        let image = medium.path.as_deref()?;
+    pub fn of(opened: &OpenFile, undo_file: Option<&Path>) -> Option<Self> {
+        let image = opened.path.as_deref()?;
         let undo = match undo_file {
             Some(path) => path.to_owned(),
             // What lies beside a device node does not survive a restart.
-            None if medium.is_block_device() => {
+            None if opened.is_block_device() => {
                 suffixed(&state_directory().join(image.file_name()?), ".fsvet-undo")
             }
             None => suffixed(image, ".fsvet-undo"),
@@ -126,31 +126,31 @@ pub(in crate::device) struct Disk {
 
 impl Disk {
     pub fn lock(path: &Path, undo_file: Option<&Path>) -> Result<Self, Error> {
-        let medium = lock(path)?;
-        let journals = Paths::of(&medium, undo_file).ok_or(Error::Stream)?;
-        let is_block_device = medium.is_block_device();
+        let opened = lock(path)?;
+        let journals = Paths::of(&opened, undo_file).ok_or(Error::Stream)?;
+        let is_block_device = opened.is_block_device();
         if is_block_device && undo_file.is_none() {
             // If this fails, so does creating the journal, which names the path.
             let _ = fs::create_dir_all(state_directory());
         }
-        let image = medium.path.ok_or(Error::Stream)?;
+        let image = opened.path.ok_or(Error::Stream)?;
         Ok(Self {
             replacement: replacement_of(&image),
             stale: suffixed(&journals.undo, ".stale"),
             image,
-            permissions: medium.status.permissions,
+            permissions: opened.status.permissions,
             may_be_mounted: is_block_device,
             journals,
-            open: BTreeMap::from([(Slot::Image, medium.file)]),
+            open: BTreeMap::from([(Slot::Image, opened.file)]),
             held: Vec::new(),
         })
     }
 
     /// The image as it is now, through the descriptor that holds the lock.
-    pub fn medium(&mut self) -> Result<Medium, Error> {
+    pub fn opened(&mut self) -> Result<OpenFile, Error> {
         let file = self.file(Slot::Image).and_then(File::try_clone).during("open it")?;
         let status = file::status(&file).during("examine it")?;
-        Ok(Medium { file, status, path: Some(self.image.clone()) })
+        Ok(OpenFile { file, status, path: Some(self.image.clone()) })
     }
 
     pub fn undo_path(&self) -> &Path {
@@ -238,8 +238,8 @@ impl Storage for Disk {
         });
         // The rollback needs the lock, which until now our replacement has stood in for.
         if renamed.is_err() && !self.open.contains_key(&Slot::Image) {
-            let medium = lock_unless(&self.image, |_| false).map_err(io::Error::other)?;
-            self.open.insert(Slot::Image, medium.file);
+            let opened = lock_unless(&self.image, |_| false).map_err(io::Error::other)?;
+            self.open.insert(Slot::Image, opened.file);
         }
         renamed?;
         self.held.extend(self.open.remove(&to));
@@ -275,7 +275,7 @@ mod tests {
         let written = disk.file(Slot::Image).unwrap();
         written.try_lock().unwrap();
         file::write_at(written, 0, b"x").unwrap();
-        disk.medium().unwrap().file.try_lock().unwrap();
+        disk.opened().unwrap().file.try_lock().unwrap();
         assert!(file.as_file().try_lock().is_err());
     }
 }

@@ -16,7 +16,7 @@ const MOST_REPAIRS: usize = 32;
 
 /// How well some bytes read as a file system.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Reading {
+pub(super) struct Health {
     pub has_entries: bool,
     /// Entries that have contents and nothing wrong with them. Chance produces none, though a line
     /// of text followed by zeros does read as an empty file.
@@ -26,7 +26,7 @@ pub(super) struct Reading {
     pub usual: bool,
 }
 
-impl Reading {
+impl Health {
     pub fn is_clean(self) -> bool {
         self.errors == 0
     }
@@ -43,7 +43,7 @@ impl Reading {
 
 impl Finder<'_> {
     /// `None` if the format finds nothing there.
-    pub fn read(&self, found: &Found) -> Option<Reading> {
+    pub fn health(&self, found: &Found) -> Option<Health> {
         let usual = self.is_usual(found);
         match found.file_system.scan(self.bytes(&found.region), &self.options) {
             Ok(scan) => {
@@ -52,14 +52,14 @@ impl Finder<'_> {
                     0 if errors > 0 && found.is_open_ended() => self.sound_once_repaired(found),
                     sound => sound,
                 };
-                Some(Reading { has_entries: scan.catalog().len() > 1, sound, errors, usual })
+                Some(Health { has_entries: scan.catalog().len() > 1, sound, errors, usual })
             }
             Err(Unreadable::NotFound(_)) => None,
             Err(Unreadable::Undecided(_)) => {
-                Some(Reading { has_entries: false, sound: 0, errors: 1, usual })
+                Some(Health { has_entries: false, sound: 0, errors: 1, usual })
             }
             // It is recognised, and whoever opens it learns why it cannot be read.
-            Err(_) => Some(Reading { has_entries: true, sound: 1, errors: 1, usual }),
+            Err(_) => Some(Health { has_entries: true, sound: 1, errors: 1, usual }),
         }
     }
 
@@ -78,7 +78,7 @@ impl Finder<'_> {
         policy.scan.limits.repair_effort /= MOST_REPAIRS as u64;
         let report = repair::repair(found.file_system, &mut repaired, &policy).ok();
         let Some(report) = report.filter(|report| report.errors_left == 0) else { return 0 };
-        // Enough guesses make sense of any start, so each beyond the first counts against it.
+        // With enough repairs any start gives files, so each repair but the first takes one off.
         let sound = found
             .file_system
             .scan(&repaired, &self.options)
@@ -92,7 +92,7 @@ impl Finder<'_> {
     }
 
     /// Takes out of `others` each that is only a file in `outer`, and tells whether there was one.
-    pub fn absorb(&self, outer: &Found, others: &mut Vec<Found>) -> bool {
+    pub fn remove_files_of(&self, outer: &Found, others: &mut Vec<Found>) -> bool {
         let before = others.len();
         let bytes = self.bytes(&outer.region);
         let Ok(scan) = outer.file_system.scan(bytes, &self.options) else { return false };
@@ -115,10 +115,10 @@ impl Finder<'_> {
 
 fn sound_entries(scan: &dyn Scan) -> usize {
     let problems = scan.problems().iter().filter(|problem| problem.rule.severity > Severity::Note);
-    let troubled: HashSet<EntryId> = problems.filter_map(|problem| problem.entry).collect();
+    let faulty: HashSet<EntryId> = problems.filter_map(|problem| problem.entry).collect();
     let catalog = scan.catalog();
     let is_sound =
-        |&id: &EntryId| catalog[id].size > 0 && !troubled.contains(&id) && !is_loose(catalog, id);
+        |&id: &EntryId| catalog[id].size > 0 && !faulty.contains(&id) && !is_loose(catalog, id);
     catalog.ids().filter(is_sound).count()
 }
 
@@ -134,7 +134,7 @@ fn defaults(file_system: &dyn FileSystem) -> Dialect {
 
 /// Removes each of `others` that starts in a file that is large enough to be it. Its own files,
 /// which a search from the wrong start may come upon, are all smaller. A file that a repair has both
-/// found and `changed` is a guess upon a guess.
+/// found and `changed` is too unsure to count.
 fn remove_files(
     scan: &dyn Scan,
     bytes: &[u8],
