@@ -10,10 +10,15 @@ install_missing gcc-mingw-w64-x86-64 wine wine64
 target=x86_64-pc-windows-gnu
 export WINEPREFIX=$CARGO_TARGET_DIR/wine WINEDEBUG=-all LC_ALL=C.UTF-8
 export WINEDLLOVERRIDES='mscoree,mshtml,winemenubuilder.exe='
-export CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine
-export FSVET_PLANTED=$CARGO_TARGET_DIR/$target/debug/examples/planted.exe
+built=$CARGO_TARGET_DIR/$target/debug
+export FSVET_PLANTED=$built/examples/planted.exe
 
-cargo_for "$target" build --example planted
+tests=$(cargo_for "$target" build --test cli --example planted --message-format json-render-diagnostics |
+    sed -n 's|.*"executable":"\([^"]*/cli-[^"]*\)".*|\1|p')
+# Wine maps a program whose sections are aligned to pages, and reads any other at each start.
+for program in "$built/fsvet.exe" "$FSVET_PLANTED"; do
+    x86_64-w64-mingw32-objcopy --strip-all --file-alignment 4096 "$program"
+done
 
 mkdir -p "$WINEPREFIX"
 trap 'wineserver --kill || true' EXIT
@@ -29,4 +34,4 @@ __declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE data, SIZE_T size) {
 }
 END
 
-cargo_for "$target" test --test cli -- "$@"
+wine "$tests" "$@"

@@ -22,10 +22,12 @@ pub(crate) enum NameRules {
 }
 
 impl NameRules {
-    pub const HOST: Self = cfg_select! {
-        windows => Self::Windows,
-        target_vendor = "apple" => Self::Unicode,
-        _ => Self::Bytes,
+    pub const HOST: Self = if cfg!(windows) {
+        Self::Windows
+    } else if cfg!(target_vendor = "apple") {
+        Self::Unicode
+    } else {
+        Self::Bytes
     };
 
     /// `name` cut to at most `len` bytes, and not inside a character if that matters.
