@@ -1,9 +1,9 @@
 //! Command lines in the syntax of a POSIX shell.
 
-use std::ffi::OsStr;
 use std::path::Path;
 
 use crate::system::Piece;
+pub(crate) use crate::text::quoted as quote;
 
 /// How to set a variable for a program that no shell runs.
 pub(crate) const SETTING_A_VARIABLE: &str = "put `env` first";
@@ -11,12 +11,6 @@ pub(crate) const SETTING_A_VARIABLE: &str = "put `env` first";
 /// The words of `line`. `None` if a quote is not closed.
 pub(crate) fn split(line: &str) -> Option<Vec<String>> {
     shlex::split(line)
-}
-
-/// `word` as the shell must be given it.
-pub(crate) fn quote(word: impl AsRef<OsStr>) -> String {
-    let word = word.as_ref().to_string_lossy();
-    shlex::Quoter::new().allow_nul(true).quote(&word).unwrap_or_default().into_owned()
 }
 
 /// Spells the parts of a command that works in a new, temporary directory.
