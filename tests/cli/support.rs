@@ -22,7 +22,8 @@ pub const NOT_FOUND: &str = "(os error 2)";
 
 /// A path in this repository.
 pub fn repository(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+    // Under Wine the path lacks its drive.
+    std::path::absolute(Path::new(env!("CARGO_MANIFEST_DIR")).join(path)).unwrap()
 }
 
 /// A temporary directory that is the working directory of every command run through it.

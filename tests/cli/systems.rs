@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
+use std::path::Path;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
@@ -31,8 +32,12 @@ const AWKWARD_NAMES: [&str; 20] = [
     "e%CC%81",
 ];
 
-fn contents(sandbox: &Sandbox, directory: &str) -> BTreeSet<Vec<u8>> {
-    sandbox.tree(directory).into_values().filter(|contents| !contents.is_empty()).collect()
+/// The contents of all files below `place`, whatever their names.
+fn contents(place: &Path) -> BTreeSet<Vec<u8>> {
+    match fs::read_dir(place) {
+        Ok(entries) => entries.flat_map(|entry| contents(&entry.unwrap().path())).collect(),
+        Err(_) => [fs::read(place).unwrap()].into(),
+    }
 }
 
 #[test]
@@ -44,7 +49,7 @@ fn every_name_is_extracted_inside_the_directory_and_each_new_name_is_told() {
     for flag in ["", "--force"] {
         let run = sandbox.fsvet(&format!("extract a.img top/out {flag}")).exits(0);
         assert_eq!(sandbox.names("top"), ["out"]);
-        assert_eq!(contents(&sandbox, "top/out"), all, "{run}");
+        assert_eq!(contents(&sandbox.path("top/out")), all, "{run}");
         let renamed = sandbox.names("top/out").into_iter().filter(|name| name.contains('~'));
         for name in renamed.filter(|_| flag.is_empty()) {
             assert!(run.stdout.contains(&format!("; using {name}\n")), "{name}\n{run}");
@@ -62,7 +67,7 @@ fn directories_that_differ_only_in_case_stay_apart_and_replace_no_other_spelling
     sandbox.write("out/old", "kept");
     sandbox.fsvet("extract a.img out --force").exits(0);
     assert_eq!(
-        contents(&sandbox, "out"),
+        contents(&sandbox.path("out")),
         ["upper", "lower", "file", "new", "kept"].map(Vec::from).into()
     );
 }
@@ -71,7 +76,7 @@ fn directories_that_differ_only_in_case_stay_apart_and_replace_no_other_spelling
 fn a_path_longer_than_max_path_goes_both_ways() {
     let sandbox = Sandbox::new();
     let name = "n".repeat(200);
-    let listing = format!("d 1 /{name}\nd 1 /{name}/{name}\nf 0 /{name}/{name}/{name} x\n");
+    let listing = format!("d 0 /{name}\nd 0 /{name}/{name}\nf 0 /{name}/{name}/{name} x\n");
     sandbox.mkfs("esromfs a.img", &listing);
     sandbox.fsvet("extract a.img out").exits(0);
     sandbox.fsvet("mkfs esromfs b.img --from out").exits(0);
