@@ -1,4 +1,6 @@
-//! Integers and reserved areas in an image.
+//! Integers, names and reserved areas in an image.
+
+use std::ffi::CStr;
 
 /// The order of an integer's bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,6 +46,11 @@ fn padded(field: &[u8]) -> [u8; 8] {
     let mut eight = [0; 8];
     eight[..field.len()].copy_from_slice(field);
     eight
+}
+
+/// `field` up to its first NUL, or all of it.
+pub(super) fn until_nul(field: &[u8]) -> &[u8] {
+    CStr::from_bytes_until_nul(field).map_or(field, CStr::to_bytes)
 }
 
 /// The offset of the first byte that is not 0 among the `length` at `offset`.

@@ -7,6 +7,7 @@ use super::layout::{Field, INODES, InodeFields, POINTERS};
 use super::packing;
 use super::superblock::Superblock;
 use crate::dialect::Dialect;
+use crate::model::bytes::first_nonzero;
 use crate::model::entries::{Entries, EntryId};
 use crate::model::flaw::message;
 use crate::model::reading::allows;
@@ -106,17 +107,9 @@ impl<'a> Files<'a> {
         let id = self.read_name(inode)?;
         let (size, sector_count) = self.read_sizes(inode, id)?;
         let first = self.sectors.len();
-        for index in 0..POINTERS {
-            let pointer = self.fields.pointers.element(index).at(inode);
-            if index < sector_count {
-                self.claim(pointer, index, id)?;
-            } else if view.unsigned(pointer) != 0 {
-                let path = self.entries.path(id);
-                let message =
-                    message!("i_offset[{index}] of {path} lies past i_size_phys but is not 0");
-                self.warnings.push(Flaw::ruling(pointer.offset, message));
-            }
-        }
+        let pointers = self.fields.pointers.at(inode);
+        (0..sector_count).try_for_each(|index| self.claim(pointers.element(index), index, id))?;
+        self.check_unused_pointers(pointers, sector_count, id);
         self.files.push(File { id, inode, size, sectors: first..self.sectors.len() });
         let flags = view.unsigned(self.fields.flags.at(inode)) as u32;
         let sectors = self.sectors[first..].iter().map(|&(lba, _)| self.superblock.sector(lba));
@@ -180,6 +173,18 @@ impl<'a> Files<'a> {
         let path = self.entries.path(id);
         let message = message!("i_offset[{index}] of {path} is {lba}, {reason}");
         Err(Flaw::ruling(pointer.offset, message))
+    }
+
+    fn check_unused_pointers(&mut self, pointers: Field, used: usize, id: EntryId) {
+        let (image, end) = (self.superblock.view.image, pointers.element(POINTERS).offset);
+        let mut start = pointers.element(used).offset;
+        while let Some(byte) = first_nonzero(image, start, end - start) {
+            let (index, path) = ((byte - pointers.offset) / pointers.width, self.entries.path(id));
+            let message =
+                message!("i_offset[{index}] of {path} lies past i_size_phys but is not 0");
+            self.warnings.push(Flaw::ruling(pointers.element(index).offset, message));
+            start = pointers.element(index + 1).offset;
+        }
     }
 
     /// What `s_num_inodes` counts.

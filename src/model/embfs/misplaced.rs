@@ -16,7 +16,7 @@ pub(super) fn check(chosen: View, pins: &Dialect) -> Result<(), Flaw> {
             && filled_inodes(changed) > filled
             && volumes(changed, pins).flatten().any(|volume| volume.warnings.is_empty())
     };
-    for view in View::all(chosen.image, pins) {
+    for view in View::likely(chosen.image, pins) {
         let Some(sector_size) = view.sector_size else { continue };
         let (fields, sectors) = (&view.layout.superblock, view.layout.table_sectors(sector_size));
         let misplaced = |name: &'static str, offset: usize, stored: u64, right: u64| {

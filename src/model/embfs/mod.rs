@@ -54,7 +54,7 @@ impl Model for Embfs {
     }
 
     fn reach(&self, image: &[u8], dialect: &Dialect, _: Wanted<'_>) -> Reachable {
-        let superblock = View::all(image, dialect).find_map(|view| {
+        let superblock = View::likely(image, dialect).find_map(|view| {
             view.table_ends(dialect).find_map(|end| Superblock::read(view, end, dialect).ok())
         });
         let tree = superblock.map(|superblock| files::read_each(&superblock, dialect));
@@ -94,8 +94,7 @@ impl Model for Embfs {
 /// The plausible views that have the most filled inodes. If none is plausible, it is the one that
 /// comes closest, so that its error is told.
 fn candidates<'a>(image: &'a [u8], pins: &Dialect) -> Vec<View<'a>> {
-    let mut views = Vec::new();
-    View::all(image, pins).filter(View::is_plausible).for_each(|view| views.push(view));
+    let mut views: Vec<View> = View::likely(image, pins).filter(View::is_plausible).collect();
     if views.is_empty() {
         views.extend(View::all(image, pins).min_by_key(View::implausible_fields));
     } else if views.len() > 1 {

@@ -1,10 +1,8 @@
 //! An EMBFS image taken to have one byte order and layout, before anything is checked.
 
-use std::ffi::CStr;
-
 use super::layout::{Field, INODES, Layout, NAME_BYTES};
 use crate::dialect::Dialect;
-use crate::model::bytes::Endian;
+use crate::model::bytes::{Endian, until_nul};
 use crate::model::reading::allows;
 
 pub(super) fn legal_sector_size(size: u64) -> Option<usize> {
@@ -33,17 +31,31 @@ pub(super) struct View<'a> {
 impl<'a> View<'a> {
     /// `image` in each of the [`encodings`] whose superblock it is long enough for.
     pub fn all(image: &'a [u8], pins: &Dialect) -> impl Iterator<Item = Self> {
+        Self::by_sector_size(image, pins, |_| true)
+    }
+
+    /// Those of [`Self::all`] that have a legal sector size.
+    pub fn likely(image: &'a [u8], pins: &Dialect) -> impl Iterator<Item = Self> {
+        Self::by_sector_size(image, pins, Option::is_some)
+    }
+
+    fn by_sector_size(
+        image: &'a [u8],
+        pins: &Dialect,
+        is_wanted: impl Fn(&Option<usize>) -> bool,
+    ) -> impl Iterator<Item = Self> {
         let fitting = encodings(pins).filter(|(_, layout)| image.len() >= layout.superblock.size);
-        fitting.map(move |(endian, layout)| {
+        fitting.filter_map(move |(endian, layout)| {
             let read = |field: Field| endian.unsigned(image, field.offset, field.width);
-            Self {
+            let sector_size = legal_sector_size(read(layout.superblock.sector_size));
+            is_wanted(&sector_size).then(|| Self {
                 image,
                 endian,
                 layout,
-                sector_size: legal_sector_size(read(layout.superblock.sector_size)),
+                sector_size,
                 inode_start: read(layout.superblock.inode_start),
                 inode_end: read(layout.superblock.inode_end),
-            }
+            })
         })
     }
 
@@ -62,7 +74,7 @@ impl<'a> View<'a> {
     }
 
     pub fn is_plausible(&self) -> bool {
-        self.sector_size.is_some() && self.implausible_fields() == 0
+        self.implausible_fields() == 0
     }
 
     /// How many fields of the superblock make no sense in this view.
@@ -79,8 +91,7 @@ impl<'a> View<'a> {
 
     /// The name in the inode that starts at `inode`.
     pub fn name(&self, inode: usize) -> &'a [u8] {
-        let field = &self.image[inode..inode + NAME_BYTES];
-        CStr::from_bytes_until_nul(field).map_or(field, CStr::to_bytes)
+        until_nul(&self.image[inode..inode + NAME_BYTES])
     }
 
     /// The meanings of `s_inode_end` that `pins` allow. The default comes first, unless the range

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::{LEADING_SECTORS, Revision, SLOT_BYTES};
 use crate::model::Flaw;
-use crate::model::bytes::{Endian, first_nonzero};
+use crate::model::bytes::{Endian, first_nonzero, until_nul};
 use crate::model::flaw::message;
 
 // Offsets in the superblock.
@@ -30,9 +30,9 @@ pub(super) const NULL: Block = Block(0);
 
 /// What is left of a name field once every NUL is taken out.
 pub(super) fn name_in(field: &[u8]) -> Cow<'_, [u8]> {
-    let length = field.iter().position(|&byte| byte == 0).unwrap_or(field.len());
-    if first_nonzero(field, length, field.len() - length).is_none() {
-        return field[..length].into();
+    let start = until_nul(field);
+    if first_nonzero(field, start.len(), field.len() - start.len()).is_none() {
+        return start.into();
     }
     field.iter().copied().filter(|&byte| byte != 0).collect()
 }
