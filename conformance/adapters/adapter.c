@@ -9,6 +9,7 @@
  *
  *     clang -g -O1 -fsanitize=fuzzer,address -o fuzzer adapter.c libfsvet_fuzz.a
  *     FSVET_FORMAT=FORMAT ./fuzzer
+ *     FSVET_FORMAT=FORMAT FSVET_ROLE=driver ./fuzzer
  *
  * Reach the image through fsvet_device_read and fsvet_device_write. To refuse an input, call
  * fsvet_require(condition, "complaint"). The fuzzer calls `list` and `serve` many times in one

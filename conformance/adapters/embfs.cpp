@@ -8,6 +8,7 @@
 //
 //     clang++ -g -O1 -fsanitize=fuzzer,address -o fuzzer embfs.cpp libfsvet_fuzz.a
 //     FSVET_FORMAT=embfs ./fuzzer
+//     FSVET_FORMAT=embfs FSVET_ROLE=driver ./fuzzer
 //
 // For 48-bit LBAs, build with -DEMBFS_48BIT_LBA and test with --lba 48.
 #include <algorithm>
