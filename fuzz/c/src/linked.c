@@ -21,3 +21,11 @@ const struct {
     __typeof__(__ubsan_get_current_report_data) *undefined_behaviour;
 } fsvet_linked = {fsvet_read, fsvet_drive, LLVMFuzzerMutate, &__afl_area_ptr,
                   __ubsan_get_current_report_data};
+
+/* A linker takes from an archive only what is referred to strongly, and AFL++ refers to the target
+ * weakly. It does refer strongly to this function, so that brings in this file, and with it the
+ * target. AFL++'s runtime comes later on the command line, and its own definition then wins. */
+__attribute__((weak)) void __afl_manual_init(void) {}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+__typeof__(LLVMFuzzerTestOneInput) *const fsvet_target = LLVMFuzzerTestOneInput;
