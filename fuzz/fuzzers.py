@@ -38,7 +38,7 @@ class Target:
         return self.name.split("_")[-1]
 
     def options(self) -> dict[str, int]:
-        takes_images = self.kind in ("raw", "mutate", "wrappers", "forms")
+        takes_images = self.kind in ("raw", "mutate", "guided", "wrappers", "forms")
         return {
             "max_len": LONGEST_IMAGE if takes_images else LONGEST_TEXT,
             # The usual schedule takes longer over each input than these targets do.
@@ -54,7 +54,7 @@ class Target:
     def seeds(self) -> list[bytes]:
         if self.format is None:
             return read_below(CORPUS / ("wrappers" if self.name == "forms" else self.name), "*")
-        if self.kind in ("raw", "mutate"):
+        if self.kind in ("raw", "mutate", "guided"):
             return read_below(CORPUS / self.format, "*.img")
         # The others read their input as a string of choices, which is best begun at random.
         rng = random.Random(1)

@@ -4,5 +4,5 @@
 set -euo pipefail
 cd "$(dirname "$0")"
 
-shellcheck exits.bash bad-sectors.sh dumps.sh drives.sh hosts.sh shellcheck.sh
-shellcheck --external-sources packages.bash cross.bash targets.sh inspect-page.sh ../wine.sh --source-path=SCRIPTDIR
+shellcheck c-library.sh python.sh exits.bash bad-sectors.sh dumps.sh drives.sh hosts.sh shellcheck.sh
+shellcheck c-library.sh python.sh --external-sources packages.bash cross.bash targets.sh inspect-page.sh ../wine.sh --source-path=SCRIPTDIR

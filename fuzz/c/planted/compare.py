@@ -68,7 +68,13 @@ class Bench:
     def build(self, name: str, sanitizers: str, *others: str) -> str:
         program = self.scratch / name
         compiler = ["clang++", "-std=c++17"] if self.bug.source.endswith(".cpp") else ["clang"]
-        flags = ["-g", "-O1", f"-fsanitize={sanitizers}", f"-I{ADAPTERS}", f"-I{HERE.parent}/include"]
+        flags = [
+            "-g",
+            "-O1",
+            f"-fsanitize={sanitizers}",
+            f"-I{ADAPTERS}",
+            f"-I{HERE.parent}/include",
+        ]
         if not program.exists():
             sources = [str(self.scratch / self.bug.source), *others]
             subprocess.run([*compiler, *flags, *sources, "-o", program], check=True)
@@ -80,14 +86,23 @@ class Bench:
         # The leak checker needs ptrace, which many containers forbid.
         environment = {**os.environ, **settings, "ASAN_OPTIONS": "detect_leaks=0:symbolize=0"}
         with (self.scratch / "log").open("wb") as log:
-            process = subprocess.Popen(command, cwd=self.scratch, env=environment, stdout=log, stderr=log)
+            process = subprocess.Popen(
+                command, cwd=self.scratch, env=environment, stdout=log, stderr=log
+            )
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         return Ending(process.returncode, usage.ru_utime + usage.ru_stime)
 
     def fsvet_fuzz(self, *options: str) -> Ending:
-        words = [self.build("program", "address"), *SUBCOMMANDS.get((self.bug.source, self.bug.role), [])]
-        program = [f"--{self.bug.role}", f"{shlex.join(words)} {{image}}", f"--timeout={HANG_SECONDS}"]
+        words = [
+            self.build("program", "address"),
+            *SUBCOMMANDS.get((self.bug.source, self.bug.role), []),
+        ]
+        program = [
+            f"--{self.bug.role}",
+            f"{shlex.join(words)} {{image}}",
+            f"--timeout={HANG_SECONDS}",
+        ]
         return self.run([self.fsvet, "fuzz", self.bug.format, *program, "--jobs=1", *options])
 
     def libfuzzer(self, program: str, seed: int, *options: str) -> float | None:
@@ -102,7 +117,9 @@ class Bench:
         ending = self.fsvet_fuzz("--fail-fast", f"--time={self.limit}", f"--seed={seed}", "--json")
         if ending.status == 0:
             return None
-        found: float = json.loads((self.scratch / "log").read_bytes())["findings"][0]["found"]["seconds"]
+        found: float = json.loads((self.scratch / "log").read_bytes())["findings"][0]["found"][
+            "seconds"
+        ]
         return found
 
     def plain(self, seed: int) -> float | None:
@@ -110,18 +127,25 @@ class Bench:
         export = self.scratch / f"export-{seed}"
         self.run([self.fsvet, "fuzz", self.bug.format, f"--export={export}"])
         program = self.build("plain", "fuzzer,address", self.plain_target())
-        return self.libfuzzer(program, seed, f"-dict={export}/{self.bug.format}.dict", f"{export}/seeds")
+        return self.libfuzzer(
+            program, seed, f"-dict={export}/{self.bug.format}.dict", f"{export}/seeds"
+        )
 
     def plain_target(self) -> str:
         target = str(self.scratch / "target.o")
-        subprocess.run(["clang", "-c", f"-I{HERE.parent}/include", HERE / "target.c", "-o", target], check=True)
+        subprocess.run(
+            ["clang", "-c", f"-I{HERE.parent}/include", HERE / "target.c", "-o", target], check=True
+        )
         return target
 
     def guided(self, seed: int) -> float | None:
         seconds = self.libfuzzer(self.build("guided", "fuzzer,address", self.library), seed)
         if seconds is not None:
             wrong_answers = self.scratch.glob("fsvet-failures/*/*/*")
-            finds = list(wrong_answers) or [*self.scratch.glob("crash-*"), *self.scratch.glob("timeout-*")]
+            finds = list(wrong_answers) or [
+                *self.scratch.glob("crash-*"),
+                *self.scratch.glob("timeout-*"),
+            ]
             newest = max(finds, key=lambda path: path.stat().st_mtime)
             if self.fsvet_fuzz(f"--replay={newest}").status != 1:
                 sys.exit(f"{self.bug.name}: fsvet fuzz --replay does not see the failure")
@@ -152,15 +176,21 @@ def row(bug: Bug, arguments: argparse.Namespace) -> list[str]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("patterns", nargs="*", metavar="BUG", help="a name or a glob [all]")
     parser.add_argument("--seconds", type=int, default=60, help="for each fuzzer and bug [60]")
     parser.add_argument("--seed", type=int, default=1, help="of the first run [1]")
     parser.add_argument("--runs", type=int, default=1, help="with different seeds [1]")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="bugs at once [one a core]")
+    parser.add_argument(
+        "--jobs", type=int, default=os.cpu_count(), help="bugs at once [one a core]"
+    )
     parser.add_argument("--fuzzers", nargs="+", choices=FUZZERS, default=list(FUZZERS))
     parser.add_argument("--fsvet", type=Path, default=ROOT / "target/release/fsvet")
-    parser.add_argument("--library", type=Path, default=HERE.parent / "target/release/libfsvet_fuzz.a")
+    parser.add_argument(
+        "--library", type=Path, default=HERE.parent / "target/release/libfsvet_fuzz.a"
+    )
     arguments = parser.parse_args()
     patterns = arguments.patterns or ["*"]
     bugs = [bug for bug in read_bugs() if any(fnmatch(bug.name, glob) for glob in patterns)]

@@ -7,25 +7,25 @@ use fsvet::fuzz::{Fuzzer, foreign};
 
 use crate::{bytes, call, give_up};
 
-/// libFuzzer runs each step of a chain of mutations. AFL++ starts from the parent every time.
-const LONGEST_CHAIN: usize = 3;
+/// AFL++ offers one parent many times. As under libFuzzer, each child in a row of this many is made
+/// from the one before.
+const ROW: usize = 4;
 
 struct State {
     fuzzer: Fuzzer,
     rng: Rng,
-    child: Vec<u8>,
+    /// The last child is the first `child_size` bytes.
+    buffer: Vec<u8>,
+    child_size: usize,
+    calls: usize,
     restamped: Vec<u8>,
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn afl_custom_init(_afl: *mut c_void, seed: c_uint) -> Box<State> {
     let fuzzer = foreign::from_environment(call::call, true).unwrap_or_else(|why| give_up(why));
-    Box::new(State {
-        fuzzer,
-        rng: Rng::with_seed(seed.into()),
-        child: Vec::new(),
-        restamped: Vec::new(),
-    })
+    let (buffer, child_size, calls, restamped) = Default::default();
+    Box::new(State { fuzzer, rng: Rng::with_seed(seed.into()), buffer, child_size, calls, restamped })
 }
 
 #[unsafe(no_mangle)]
@@ -37,23 +37,25 @@ extern "C" fn afl_custom_deinit(_: Box<State>) {}
 unsafe extern "C" fn afl_custom_fuzz(
     state: &mut State,
     parent: *const u8,
-    mut size: usize,
+    size: usize,
     child: &mut *mut u8,
     _other: *const u8,
     _other_size: usize,
     max_size: usize,
 ) -> usize {
-    let State { fuzzer, rng, child: buffer, .. } = state;
+    let State { fuzzer, rng, buffer, child_size, calls, .. } = state;
     buffer.resize(buffer.len().max(size).max(max_size), 0);
-    // SAFETY: the caller's promise.
-    buffer[..size].copy_from_slice(unsafe { bytes(parent, size) });
-    for _ in 0..rng.usize(1..=LONGEST_CHAIN) {
-        let seed = rng.u32(..);
-        size = fuzzer
-            .mutate(buffer, size, max_size, seed, |it, size, most| havoc(rng, it, size, most));
+    if calls.is_multiple_of(ROW) {
+        // SAFETY: the caller's promise.
+        buffer[..size].copy_from_slice(unsafe { bytes(parent, size) });
+        *child_size = size;
     }
+    *calls += 1;
+    let seed = rng.u32(..);
+    let engine = |bytes: &mut [u8], size, max_size| havoc(rng, bytes, size, max_size);
+    *child_size = fuzzer.mutate(buffer, *child_size, max_size, seed, engine);
     *child = buffer.as_mut_ptr();
-    size
+    *child_size
 }
 
 /// Stands in for the engine's mutations, which AFL++ does not lend out. It applies those itself, and
@@ -91,7 +93,9 @@ unsafe extern "C" fn afl_custom_post_process(
     // SAFETY: the caller's promise.
     let given = unsafe { bytes(input, size) };
     *output = input;
-    if let Some(restamped) = foreign::restamped(&state.fuzzer, given) {
+    if *given != state.buffer[..state.child_size]
+        && let Some(restamped) = foreign::restamped(&state.fuzzer, given)
+    {
         state.restamped = restamped;
         *output = state.restamped.as_mut_ptr();
     }

@@ -29,7 +29,7 @@ const TRIES: usize = 6;
 
 /// The [`cost`] of an input that runs in some tens of microseconds. One that costs N times as much
 /// is mutated as it is one time in N, so large inputs in a corpus cannot slow a campaign much.
-const USUAL_COST: usize = 1024;
+const USUAL_COST: usize = 640;
 
 /// Likewise, a parent that is N times as long as this is read at all only one time in N.
 const USUAL_LENGTH: usize = 32 << 10;
@@ -99,7 +99,7 @@ impl Mutator<'_> {
 
     fn fresh(&self, u: &mut Unstructured<'_>) -> Recipe {
         let Judge { generator, given, .. } = self.judge;
-        let budget = if u.one_in(16) { Budget::SMALL } else { Budget::TINY };
+        let budget = if u.one_in(16) { Budget::SMALL } else { Budget { bytes: USUAL_COST, ..Budget::TINY } };
         let budget = Budget { longest_name: tree_edits::longest_name(self.judge), ..budget };
         let dialect = generator.dialect(u, given, Variety::Stated, &budget);
         let tree = generator.tree(u, &dialect, &budget);
