@@ -1,14 +1,15 @@
 //! Dialects, as the `KEY=VALUE` pairs that users type.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::fmt;
 
 /// A reading of a format, as `KEY=VALUE` pairs such as `endian=big` or `sector-size=256`.
 ///
 /// Given as an option, each pair pins its value and the rest is detected. Numbers are decimal.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Dialect(BTreeMap<Cow<'static, str>, Cow<'static, str>>);
+pub struct Dialect(Vec<(Word, Word)>);
+
+type Word = Cow<'static, str>;
 
 impl Dialect {
     /// A dialect that pins nothing.
@@ -19,24 +20,29 @@ impl Dialect {
     /// This dialect with `key` set to `value`.
     #[must_use]
     pub fn with(mut self, key: &str, value: impl ToString) -> Self {
-        self.0.insert(key.to_owned().into(), value.to_string().into());
+        self.set(key.to_owned().into(), value.to_string().into());
         self
     }
 
     /// Like [`Self::with`], but it copies no literal.
     #[must_use]
-    pub(crate) fn with_static(
-        mut self,
-        key: &'static str,
-        value: impl Into<Cow<'static, str>>,
-    ) -> Self {
-        self.0.insert(key.into(), value.into());
+    pub(crate) fn with_static(mut self, key: &'static str, value: impl Into<Word>) -> Self {
+        self.set(key.into(), value.into());
         self
+    }
+
+    /// Keeps the pairs in order of key. There are ten at most, so a map would only be slower.
+    fn set(&mut self, key: Word, value: Word) {
+        let before = self.0.iter().rposition(|(other, _)| *other <= key);
+        match before.map(|index| &mut self.0[index]) {
+            Some(pair) if pair.0 == key => pair.1 = value,
+            _ => self.0.insert(before.map_or(0, |index| index + 1), (key, value)),
+        }
     }
 
     /// The value of `key`, if it has one.
     pub fn get(&self, key: &str) -> Option<&str> {
-        self.0.get(key).map(|value| &**value)
+        self.iter().find(|&(other, _)| other == key).map(|(_, value)| value)
     }
 
     /// The pairs, in order of key.
@@ -54,14 +60,14 @@ impl Dialect {
 
     #[must_use]
     pub(crate) fn without(mut self, key: &str) -> Self {
-        self.0.remove(key);
+        self.0.retain(|(other, _)| other != key);
         self
     }
 
     /// This dialect with every pair of `pins` laid over it.
     #[must_use]
     pub(crate) fn overlaid(mut self, pins: &Dialect) -> Self {
-        self.0.extend(pins.0.clone());
+        pins.0.iter().cloned().for_each(|(key, value)| self.set(key, value));
         self
     }
 }

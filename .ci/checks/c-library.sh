@@ -71,15 +71,18 @@ done
 "$crate/planted/compare.py" --fuzzers library --jobs 1 --fsvet "$FSVET" \
     --library "$built/libfsvet_fuzz.a" hidden-name thirteenth-file
 
-# AFL++ runs a right reader in peace, and finds a wrong answer. It is built without a sanitizer,
-# and so without the system libraries that one brings along.
+# AFL++ raises no false alarm, and finds a rare name once it has the word. This build has no
+# sanitizer, and so none of the system libraries that one brings along.
 export AFL_CUSTOM_MUTATOR_LIBRARY=$built/libfsvet_fuzz.so AFL_QUIET=1 AFL_NO_UI=1 AFL_NO_AFFINITY=1 \
     AFL_SKIP_CPUFREQ=1 AFL_I_DONT_CARE_ABOUT_MISSING_CRASHES=1 AFL_BENCH_UNTIL_CRASH=1
 mkdir seeds && echo >seeds/empty
-sed 's/entry\[9\] & 1/0/' "$adapters/esromfs-reader.c" >no-modes.c
-afl-clang-fast -fsanitize=fuzzer -I "$adapters" no-modes.c "$built/libfsvet_fuzz.a" -o no-modes
+sed 's/fsvet_list(/if (entry[10] != 9 || memcmp(entry + 11, "nine-byte", 9)) &/' \
+    "$adapters/esromfs-reader.c" >picky.c
+AFL_LLVM_DICT2FILE=$PWD/words afl-clang-fast -fsanitize=fuzzer -I "$adapters" picky.c \
+    "$built/libfsvet_fuzz.a" -o picky
 rm -rf fsvet-failures
-FSVET_IGNORE=modes says 0 ', 0 crashes saved' afl-fuzz -i seeds -o right -t 5000 -E 1500 -- ./no-modes
-says 0 ', 1 crashes saved' afl-fuzz -i seeds -o wrong -t 5000 -V 60 -- ./no-modes
-cc -I "$adapters" no-modes.c -o program
-says 1 'wrong mode' "$FSVET" fuzz esromfs --reader './program {image}' --replay fsvet-failures/*/*/*
+says 0 ', 0 crashes saved' afl-fuzz -i seeds -o right -s 1 -t 5000 -E 3000 -- ./picky
+AFL_CUSTOM_MUTATOR_ONLY=1 says 0 ', 1 crashes saved' afl-fuzz -i seeds -o wrong -s 1 -t 5000 -V 120 \
+    -x words -- ./picky
+cc -I "$adapters" picky.c -o program
+says 1 /nine-byte "$FSVET" fuzz esromfs --reader './program {image}' --replay fsvet-failures/*/*/*

@@ -44,6 +44,6 @@ pub(super) fn draw(
             key.name != "sector-size"
                 || value.parse().is_ok_and(|size: usize| size <= budget.largest_sector)
         };
-        dialect.with(key.name, drawn.filter(affordable).unwrap_or(&key.values[0]))
+        dialect.with_static(key.name, *drawn.filter(affordable).unwrap_or(&key.values[0]))
     })
 }

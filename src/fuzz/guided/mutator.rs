@@ -99,7 +99,8 @@ impl Mutator<'_> {
 
     fn fresh(&self, u: &mut Unstructured<'_>) -> Recipe {
         let Judge { generator, given, .. } = self.judge;
-        let budget = if u.one_in(16) { Budget::SMALL } else { Budget { bytes: USUAL_COST, ..Budget::TINY } };
+        let budget =
+            if u.one_in(16) { Budget::SMALL } else { Budget { bytes: USUAL_COST, ..Budget::TINY } };
         let budget = Budget { longest_name: tree_edits::longest_name(self.judge), ..budget };
         let dialect = generator.dialect(u, given, Variety::Stated, &budget);
         let tree = generator.tree(u, &dialect, &budget);

@@ -1,11 +1,13 @@
 //! The custom mutator that `afl-fuzz` loads from the shared library.
 
+mod engine;
+
 use std::ffi::{c_int, c_uint, c_void};
 
-use fastrand::Rng;
 use fsvet::fuzz::{Fuzzer, foreign};
 
 use crate::{bytes, call, give_up};
+use engine::Engine;
 
 /// AFL++ offers one parent many times. As under libFuzzer, each child in a row of this many is made
 /// from the one before.
@@ -13,7 +15,7 @@ const ROW: usize = 4;
 
 struct State {
     fuzzer: Fuzzer,
-    rng: Rng,
+    engine: Engine,
     /// The last child is the first `child_size` bytes.
     buffer: Vec<u8>,
     child_size: usize,
@@ -25,7 +27,14 @@ struct State {
 extern "C" fn afl_custom_init(_afl: *mut c_void, seed: c_uint) -> Box<State> {
     let fuzzer = foreign::from_environment(call::call, true).unwrap_or_else(|why| give_up(why));
     let (buffer, child_size, calls, restamped) = Default::default();
-    Box::new(State { fuzzer, rng: Rng::with_seed(seed.into()), buffer, child_size, calls, restamped })
+    Box::new(State {
+        fuzzer,
+        engine: Engine::new(seed.into()),
+        buffer,
+        child_size,
+        calls,
+        restamped,
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -43,7 +52,7 @@ unsafe extern "C" fn afl_custom_fuzz(
     _other_size: usize,
     max_size: usize,
 ) -> usize {
-    let State { fuzzer, rng, buffer, child_size, calls, .. } = state;
+    let State { fuzzer, engine, buffer, child_size, calls, .. } = state;
     buffer.resize(buffer.len().max(size).max(max_size), 0);
     if calls.is_multiple_of(ROW) {
         // SAFETY: the caller's promise.
@@ -51,32 +60,11 @@ unsafe extern "C" fn afl_custom_fuzz(
         *child_size = size;
     }
     *calls += 1;
-    let seed = rng.u32(..);
-    let engine = |bytes: &mut [u8], size, max_size| havoc(rng, bytes, size, max_size);
+    let seed = engine.rng.u32(..);
+    let engine = |bytes: &mut [u8], size, max_size| engine.mutate(bytes, size, max_size);
     *child_size = fuzzer.mutate(buffer, *child_size, max_size, seed, engine);
     *child = buffer.as_mut_ptr();
     *child_size
-}
-
-/// Stands in for the engine's mutations, which AFL++ does not lend out. It applies those itself, and
-/// its comparison log too, to the whole input.
-fn havoc(rng: &mut Rng, bytes: &mut [u8], size: usize, max_size: usize) -> usize {
-    let at = rng.usize(..size.max(1));
-    match rng.u8(..4) {
-        choice if (choice == 0 || size == 0) && size < max_size => {
-            bytes.copy_within(at..size, at + 1);
-            bytes[at] = rng.u8(..);
-            return size + 1;
-        }
-        _ if size == 0 => {}
-        1 if size > 1 => {
-            bytes.copy_within(at + 1..size, at);
-            return size - 1;
-        }
-        2 => bytes[at] ^= 1 << rng.u8(..8),
-        _ => bytes[at] = rng.u8(..),
-    }
-    size
 }
 
 /// A name that AFL++ changes in place spoils a checksum, and then no answer would be judged.
