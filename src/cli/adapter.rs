@@ -11,8 +11,8 @@ use crate::system::shell::quote;
 
 /// Write a starting point for testing your own code with `conform` and `fuzz`
 ///
-/// It is the protocol library, an adapter with a function to fill in for each role, and any worked
-/// examples that there are for the format in that language. No existing file is replaced.
+/// Writes the protocol library, an adapter with a function to fill in for each role, and the
+/// examples for that format and language. No existing file is replaced.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   fsvet adapter nicefs --lang lua tests

@@ -13,8 +13,8 @@ use crate::patch::Patch;
 
 /// Write a copy of an image that breaks a rule
 ///
-/// Where the image lacks what the rule needs, such as a free list or a second file, the copy gets
-/// that first. Each step is printed. IMAGE is never written to.
+/// If breaking the rule needs something that the image lacks, such as a free list or a second file,
+/// that is first added to the copy. Each step is printed. IMAGE is never written to.
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   fsvet damage drive.img -o broken.img --rule nicefs.free-list-cycle")]

@@ -79,7 +79,7 @@ Every finding names one of these rules, and `fsvet explain RULE` prints its row.
 An **error** makes `fsck` exit with 4, a **warning** does so only with `--strict`, and a **note**
 never does. `--allow RULE` turns a rule into a note. A rule rests on the **spec** where the format's
 author states it, and on a **ruling** where the spec is silent and fsvet had to choose;
-[formats.md](formats.md) has both.
+[the formats page](formats.md) has both. A block or directory is *lost* or *unowned* if nothing points to it.
 ";
 
 fn page(out: &mut Output) -> io::Result<()> {

@@ -57,7 +57,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "SIZE", value_parser = options::size, requires = "target")]
     length: Option<u64>,
 
-    /// Cut neither the layout nor a dump short
+    /// Print the whole layout or dump, however long
     #[arg(long, conflicts_with = "length")]
     all: bool,
 

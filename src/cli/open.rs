@@ -47,12 +47,12 @@ pub(super) struct DumpArgs {
     #[arg(long, alias = "family", value_name = "PATH")]
     member: Option<OsString>,
 
-    /// What to undo: none, or any of crlf, nand=PAGE+SPARE, swap16 and swap32 [default: what there
-    /// is evidence for]
+    /// Undo these changes to the dump: crlf, nand=PAGE+SPARE, swap16, swap32, or none [default:
+    /// detected]
     #[arg(long, value_name = "LIST", value_parser = transforms)]
     transform: Option<Transforms>,
 
-    /// Take all that this GNU ddrescue mapfile does not mark as finished for unknown
+    /// A GNU ddrescue mapfile; bytes that it does not mark as finished are treated as unknown
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(mapfile))]
     mapfile: Option<Mapfile>,
 }

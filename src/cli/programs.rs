@@ -65,11 +65,11 @@ pub(super) struct ProgramOptions {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
 
-    /// How many runs at once [default: one for each processor]
+    /// How many programs to run at once [default: one for each processor]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
 
-    /// Fail on the optional corners too
+    /// Count optional failures too, such as those in rare dialects and at extremes
     #[arg(long)]
     strict: bool,
 

@@ -109,12 +109,12 @@ macro_rules! rules {
         $crate::fs::rules! { @rows $format: $($rows)*
             DAMAGED_WRAPPER "damaged-wrapper" Error Ruling [Dump DamagedWrapper]
                 "The gzip stream or Intel HEX file that holds the image is cut short or corrupt."
-                "With -o, writes what it still holds to a new file.";
+                "With -o, writes what can still be read to a new file.";
             UNKNOWN_BYTES "unknown-bytes" Error Ruling [Dump UnknownBytes]
-                "A file or a structure lies in bytes that the dump lacks or has spoiled: an unreadable sector, a bad record, a missing block or a lost end."
+                "Part of a file or a structure is missing from the dump, because of an unreadable sector, a bad record, a missing block or a lost end."
                 "Not repaired: only a better dump can supply the bytes. `extract --salvage` gives the rest.";
             ASSUMED_BYTES "assumed-bytes" Warning Ruling [Dump AssumedBytes]
-                "A file or a structure lies in a gap between the records of a dump, which is read as erased flash. Or the bytes that the dump lacks are only reserved ones, or those of the free list."
+                "The dump lacks some bytes, but that is probably harmless. They lie in a gap between records, which is read as erased flash, or in reserved space or the free list."
                 "Left alone: programmers leave out erased rows, so the bytes may well be right.";
         }
     };

@@ -27,10 +27,11 @@ use crate::conform::saved::Reproduction;
 use crate::conform::subject::Subject;
 use crate::text::Count;
 
-/// Run the conformance suite on someone else's program
+/// Run the conformance suite on your own reader, mkfs or driver
 ///
-/// Each command is split into words as a shell would, and run without one. It exits with 0 when it
-/// is done, 65 to refuse its input, or 77 if it does not support it; anything else is a failure.
+/// Each COMMAND is split into words as a shell would, but no shell runs it. Your program must exit
+/// with 0 when it is done, 65 if the input is bad, or 77 if it lacks a feature. Anything else is a
+/// failure.
 ///
 /// A listing has a line of `KIND MODE PATH [DATA]` for each entry, as `fsvet dump` prints it. The
 /// operations and replies are those of `fsvet apply`.
@@ -58,7 +59,7 @@ pub(super) struct Args {
     #[arg(long)]
     fail_fast: bool,
 
-    /// Let the cases in FILE fail: a line of `[ROLE] NAME` for each, `#` for comments
+    /// Allow the cases in FILE to fail; each line is `[ROLE] NAME`, and `#` starts a comment
     #[arg(long, value_name = "FILE")]
     known_failures: Option<PathBuf>,
 

@@ -55,12 +55,12 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
 
-    /// With -y, accept EMBFS contents whose checksum nothing explains, and store a new checksum
+    /// With -y, keep an EMBFS file whose checksum is wrong, and store a new checksum
     #[arg(long)]
     restamp: bool,
 
-    /// Repair even an image that looks like an unknown dialect, can be read in two ways, or
-    /// seems to be a text-mode copy
+    /// Repair even if the dialect is unknown or ambiguous, the image seems to be a text-mode copy,
+    /// or the search has reached --repair-effort
     #[arg(long)]
     force: bool,
 

@@ -26,7 +26,7 @@ use printer::Printer;
 
 const DEFAULT_TIME: Duration = Duration::from_secs(60);
 
-/// Fuzz someone else's program against the model
+/// Fuzz your own reader, mkfs or driver
 ///
 /// The roles, the protocol and the verdicts are those of `fsvet conform`. The inputs are generated:
 /// valid and mutated images, trees, and sequences of operations. Each new kind of failure is shrunk,
@@ -56,7 +56,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
 
-    /// Take only share I, from 1, of N equal shares of the sequence
+    /// Run only every Nth input, starting with the Ith; give each shard the same seed
     #[arg(long, value_name = "I/N", value_parser = shard, default_value = "1/1")]
     shard: Shard,
 

@@ -46,8 +46,8 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE", conflicts_with = "from")]
     from_listing: Option<PathBuf>,
 
-    /// Bytes, with K, M, G and 0x understood; by default what just fits, or the whole partition
-    /// or device
+    /// The size in bytes, such as 64K, 1M or 0x8000 [default: just enough for the files, or the
+    /// whole partition or device]
     #[arg(long, short, value_name = "N", value_parser = options::size)]
     size: Option<u64>,
 

@@ -2,10 +2,10 @@
 
 crate::fs::rules! { "embfs":
     SUPERBLOCK_LOST "superblock-lost" Error Spec [LostHeader]
-        "Sector 0 holds no superblock, but a later sector holds an inode table. Only a check that is told the format looks for this."
+        "Sector 0 holds no superblock, but a later sector holds an inode table. Checked only with -t."
         "Builds a new superblock around the table whose checksums hold.";
     BAD_MAGIC "bad-magic" Error Ruling [BadMagic]
-        "s_block_mag is not the value that --magic pins, or s_version not the one that --dialect pins."
+        "s_block_mag or s_version differs from the value that you pinned with --magic or --dialect."
         "Stores the pinned value.";
     BAD_SECTOR_SIZE "bad-sector-size" Error Ruling
         "s_sector_sz is not a power of two from 128 to 16384."
@@ -17,23 +17,23 @@ crate::fs::rules! { "embfs":
         "s_part_size is negative, or too small for the inode table."
         "Stores a size that holds the table and every file.";
     BAD_TABLE_RANGE "bad-table-range" Error Ruling
-        "s_inode_start and s_inode_end do not name room for 12 inodes between the superblock and the end of the partition, or they miss a table that has more files and no flaw."
+        "The range from s_inode_start to s_inode_end is too short for 12 inodes, overlaps the superblock or leaves the partition. Or changing one of them reveals a sound table with more files."
         "Stores the range in which the table is found.";
     INODE_COUNT "inode-count" Error Ruling
         "s_num_inodes is neither 12 nor the number of inodes in use."
         "Counts again.";
     LBA_OUT_OF_RANGE "lba-out-of-range" Error Ruling
         "A file's sector lies outside the partition or the LBA width, or in the superblock or the inode table."
-        "Takes the one unowned sector that satisfies the checksum. Without one, --restamp shortens the file.";
+        "Points to an unowned sector that makes the checksum match. If there is none, --restamp shortens the file.";
     CROSS_LINK "cross-link" Error Ruling
         "One sector is used twice."
-        "Takes the one unowned sector that satisfies the checksum. Where both checksums hold, or with --restamp, gives each its own copy.";
+        "Points one file to an unowned sector that makes its checksum match. If both checksums already match, or with --restamp, gives each its own copy.";
     BAD_SIZE "bad-size" Error Ruling
         "i_size_phys is not from 0 to 8, or i_size_virt is negative or more than those sectors hold."
-        "Takes the one size that satisfies the checksum. Without one, --restamp keeps what the sectors hold.";
+        "Stores the size that makes the checksum match. If there is none, --restamp keeps what the sectors hold.";
     CHECKSUM_MISMATCH "checksum-mismatch" Error Ruling
         "i_checksum is not the low 16 bits of the CRC-32 of the file. With 16 bits, one corruption in 65,536 goes unseen, and damaged data cannot be corrected."
-        "Takes the one sector or length that satisfies the checksum. Otherwise the error stays, unless --restamp accepts the contents as they are.";
+        "Corrects a pointer or the size, if that makes the checksum match. Otherwise the error stays, unless --restamp accepts the contents as they are.";
     BAD_NAME "bad-name" Error Ruling
         "A name is `.` or `..`, or contains a slash."
         "Renames the file.";
@@ -65,10 +65,10 @@ crate::fs::rules! { "embfs":
         "s_version is not 1. The spec names no value."
         "Nothing to repair; writes keep it.";
     DIALECT "dialect" Note Ruling
-        "The image is big-endian, packed or has 48-bit LBAs, or it reads s_inode_end, s_num_inodes or i_checksum in another known way."
+        "The image is big-endian, is packed, has 48-bit LBAs, or gives another known meaning to s_inode_end, s_num_inodes or i_checksum."
         "Nothing to repair; writes keep the dialect.";
     UNKNOWN_DIALECT "unknown-dialect" Note Ruling [UnknownDialect]
-        "Three or more files, and all that have contents, break one rule. The image may follow a dialect that fsvet does not know."
+        "Every file with contents breaks the same rule, and there are at least three. The image may follow a dialect that fsvet does not know."
         "Nothing is repaired without --force.";
 }
 

@@ -78,7 +78,7 @@ pub(super) enum DirSize {
 choice!(
     DirSize,
     "dir-size",
-    "a directory's size: its bytes, its bytes without the count, or its entries",
+    "whether a directory's size is in bytes, in bytes without the count, or in entries",
     Bytes = "bytes",
     Body = "body",
     Entries = "entries"

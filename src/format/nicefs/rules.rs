@@ -2,10 +2,10 @@
 
 crate::fs::rules! { "nicefs":
     SUPERBLOCK_LOST "superblock-lost" Error Spec [LostHeader]
-        "Sector 2 holds no superblock, but the sectors after it hold a directory tree. Only a check that is told the format looks for this."
+        "Sector 2 holds no superblock, but the sectors after it hold a directory tree. Checked only with -t."
         "Builds a new superblock around the directory that nothing points to.";
     BAD_MAGIC "bad-magic" Error Spec [BadMagic]
-        "The signature is a few bits away from `NiceFS1`, or is all that is wrong with the superblock."
+        "The signature is not `NiceFS1`, but it differs in only a few bits or the rest of the volume is sound."
         "Writes the signature again.";
     TRUNCATED "truncated" Error Ruling
         "The image ends before blocks that are in use."
@@ -18,28 +18,28 @@ crate::fs::rules! { "nicefs":
         "Sets the bit.";
     FREE_LIST_CYCLE "free-list-cycle" Error Ruling
         "The free list leads back to one of its own blocks, so a driver would hand that block out twice."
-        "Joins the rest of the list on again if activeBlockCount shows that it was free; otherwise ends the list there.";
+        "Reattaches the rest of the list, if activeBlockCount shows that those blocks were free. Otherwise ends the list there.";
     CHAIN_CYCLE "chain-cycle" Error Ruling
         "The blocks of a file or directory, or its index blocks, lead back to one of their own."
-        "Joins on the unowned chain of just the missing length; without one, ends the chain there.";
+        "Attaches a lost chain of exactly the missing length. If there is none, ends the chain there.";
     DIRECTORY_CYCLE "directory-cycle" Error Ruling
         "A directory uses a block of a directory that contains it."
-        "Points it at the unowned directory that fits; without one, cuts it off there.";
+        "Points it at a lost directory that fits. If there is none, ends the directory before that block.";
     BLOCK_OUT_OF_RANGE "block-out-of-range" Error Ruling
-        "A block number is neither 0 nor from the first block to nextFreeBlock - 1. The first is 3, or 1 in the indexed revision."
-        "Joins on the unowned chain of just the missing length; without one, ends the chain there and shortens the file.";
+        "A block number is nextFreeBlock or higher. Except in the indexed revision, 1 and 2 are out of range too."
+        "Attaches a lost chain of exactly the missing length. If there is none, ends the chain there and shortens the file.";
     CROSS_LINK "cross-link" Error Ruling
         "One block belongs to two chains or is listed twice, or is both free and in use."
-        "Gives the unowned chain that fits back to the owner that lost it; without one, gives each file its own copy.";
+        "Points the wrong owner at a lost chain that fits. If there is none, gives each file its own copy.";
     BAD_DIRECTORY_BLOCK "bad-directory-block" Error Ruling
         "A directory leads to a block in which most slots cannot be entries."
-        "Points it at the unowned directory that fits; without one, ends the directory before that block.";
+        "Points it at a lost directory that fits. If there is none, ends the directory before that block.";
     CHAIN_LENGTH "chain-length" Error Ruling
         "A file has more or fewer blocks than its size needs."
-        "Joins on a missing tail, or corrects the size from the chain.";
+        "Reattaches the file's lost blocks, or corrects the size to match the chain.";
     DIRECTORY_SIZE "directory-size" Error Spec
-        "A directory's size is not its number of entries: slots are missing, or those past it own blocks. In the slotted revision, it is not 0. In the indexed revision, it counts null slots too."
-        "Joins on missing blocks, or counts the entries again.";
+        "A directory has fewer entries than its size says, or a slot past that size points to leaked blocks. In the slotted revision the size must be 0. In the indexed revision it also counts null slots."
+        "Reattaches the directory's lost blocks, or counts the entries again.";
     BAD_NAME "bad-name" Error Ruling
         "A name is `.` or `..`, or contains a slash."
         "Renames the entry.";
@@ -50,16 +50,16 @@ crate::fs::rules! { "nicefs":
         "Blocks below nextFreeBlock are neither in use nor on the free list."
         "Frees blank blocks. Moves files and whole directories to /lost+found.";
     ACTIVE_COUNT "active-count" Error Spec
-        "activeBlockCount is not the blocks of all files and directories, plus 2 unless the revision is indexed."
+        "activeBlockCount is wrong. It must be the number of blocks in all files and directories, plus 2 except in the indexed revision."
         "Counts again, once nothing else is wrong.";
     NOT_BOOTABLE "not-bootable" Error Ruling [Booting]
         "Booting loads /init.lua, which is missing or is a directory. Checked only with --boot."
         "Not repaired: store the file with `fsvet put`.";
     RESERVED_RUN "reserved-run" Warning Ruling
-        "Blocks from sector 3 on have no owner, and activeBlockCount leaves them out. `mkfs.nicefs -F` sets sectors aside this way."
+        "Blocks from sector 3 on have no owner, and activeBlockCount leaves them out. The NiceFS author's mkfs reserves sectors this way with -F."
         "Left alone, because they may hold boot code.";
     SPARE_BLOCK "spare-block" Warning Ruling
-        "A file that ends at the end of a block has one more block, or a file has two index blocks more than it needs."
+        "A file that exactly fills its blocks has one more, or a file has at least two index blocks more than it needs."
         "With --strict, takes the block off the file.";
     STRAY_POINTER "stray-pointer" Warning Ruling
         "In the indexed revision, an index block has numbers past those that the size needs. They own nothing."
@@ -68,13 +68,13 @@ crate::fs::rules! { "nicefs":
         "A directory has named slots past its size. They are not entries."
         "With --strict, clears them.";
     RESERVED_BYTES "reserved-bytes" Warning Spec
-        "The reserved bytes of an entry or a block header are not zero, or in the indexed revision the rest of sector 2."
+        "The reserved bytes of an entry or a block header are not zero. In the indexed revision, the rest of sector 2 is reserved too."
         "With --strict, clears them.";
     DIALECT "dialect" Note Ruling
         "The image follows the slotted or the indexed revision, or its sectors do not have 512 bytes."
         "Nothing to repair; writes keep the dialect.";
     UNKNOWN_DIALECT "unknown-dialect" Note Ruling [UnknownDialect]
-        "Three or more files, and all that have contents, break one rule. The image may follow a dialect that fsvet does not know."
+        "Every file with contents breaks the same rule, and there are at least three. The image may follow a dialect that fsvet does not know."
         "Nothing is repaired without --force.";
 }
 
