@@ -4,6 +4,7 @@ mod support;
 
 mod conform;
 mod damage;
+mod doc_links;
 mod drives;
 mod dumps;
 mod edit;

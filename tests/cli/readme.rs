@@ -1,25 +1,24 @@
-//! The README's examples print what it says, and the links in the docs lead somewhere.
+//! The examples in the README and the guides print what is shown.
 
 use std::fs;
-use std::path::Path;
 
 use crate::support::{Sandbox, repository, symlink};
 
-/// Each `console` block, as its commands with the lines that they print.
-fn sessions(markdown: &str) -> Vec<Vec<(&str, Vec<&str>)>> {
-    let blocks =
-        markdown.split("```console\n").skip(1).map(|rest| rest.split("```").next().unwrap());
-    let session = |block| {
-        let mut commands: Vec<(&str, Vec<&str>)> = Vec::new();
-        for line in str::lines(block) {
-            match line.strip_prefix("$ ") {
-                Some(command) => commands.push((command, Vec::new())),
-                None => commands.last_mut().unwrap().1.push(line),
-            }
+/// The language and the text of each fenced block.
+fn blocks(markdown: &str) -> impl Iterator<Item = (&str, &str)> {
+    markdown.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
+}
+
+/// The commands of a `console` block, with the lines that each prints.
+fn commands(block: &str) -> Vec<(&str, Vec<&str>)> {
+    let mut commands: Vec<(&str, Vec<&str>)> = Vec::new();
+    for line in block.lines() {
+        match line.strip_prefix("$ ") {
+            Some(command) => commands.push((command, Vec::new())),
+            None => commands.last_mut().unwrap().1.push(line),
         }
-        commands
-    };
-    blocks.map(session).collect()
+    }
+    commands
 }
 
 /// A line of `...` stands for any number of lines.
@@ -31,57 +30,54 @@ fn matches(expected: &[&str], actual: &[&str]) -> bool {
     }
 }
 
-fn run_sessions(with_c_compiler: bool) {
-    let readme = fs::read_to_string(repository("README.md")).unwrap();
-    let mut sessions = sessions(&readme);
-    sessions.retain(|session| {
-        session.iter().any(|(command, _)| command.contains(" cc ")) == with_c_compiler
-    });
-    assert!(!sessions.is_empty());
-    for session in sessions {
-        let sandbox = Sandbox::new();
-        for directory in ["corpus", "conformance"] {
-            symlink(repository(directory), sandbox.path(directory)).unwrap();
-        }
-        for (command, expected) in session {
-            let command = command.replace("cargo run -q --", "fsvet");
-            let run =
-                sandbox.shell(&format!("fsvet() {{ \"$FSVET\" \"$@\"; }}; exec 2>&1; {command}"));
-            assert!(
-                matches(&expected, &run.stdout.lines().collect::<Vec<_>>()),
-                "$ {command}\n{}",
-                run.stdout
-            );
+/// Follows the `wanted` blocks of `page` in one directory, as a reader would. A `lua` block is
+/// saved under the name in its first line.
+fn follow(page: &str, wanted: fn(&str) -> bool) {
+    let markdown = fs::read_to_string(repository(page)).unwrap();
+    let sandbox = Sandbox::new();
+    symlink(repository("corpus"), sandbox.path("corpus")).unwrap();
+    let mut has_run = false;
+    for (language, block) in blocks(&markdown).filter(|(_, block)| wanted(block)) {
+        match language {
+            "lua" => sandbox.write(block.lines().next().unwrap().trim_start_matches("-- "), block),
+            "console" => {
+                for (command, expected) in commands(block) {
+                    assert_prints(&sandbox, command, &expected);
+                    has_run = true;
+                }
+            }
+            _ => {}
         }
     }
+    assert!(has_run, "{page} has no example");
+}
+
+fn assert_prints(sandbox: &Sandbox, command: &str, expected: &[&str]) {
+    let command = command.replace("cargo run -q --", "fsvet");
+    let run = sandbox.shell(&format!("PATH=\"${{FSVET%/*}}:$PATH\"; exec 2>&1; {command}"));
+    assert!(matches(expected, &Vec::from_iter(run.stdout.lines())), "$ {command}\n{}", run.stdout);
+}
+
+fn compiles_c(block: &str) -> bool {
+    block.contains(" cc ")
 }
 
 #[test]
 #[cfg_attr(windows, ignore = "the examples are for a POSIX shell")]
 fn the_examples_print_what_is_shown() {
-    run_sessions(false);
+    follow("README.md", |block| !compiles_c(block));
+    follow("docs/guide-recover.md", |_| true);
 }
 
 #[test]
 #[ignore = "needs a C compiler; .ci/run includes it"]
-fn the_conformance_example_prints_what_is_shown() {
-    run_sessions(true);
+fn the_c_examples_print_what_is_shown() {
+    follow("README.md", compiles_c);
+    follow("docs/guide-nightly.md", |_| true);
 }
 
 #[test]
-fn links_lead_to_files() {
-    let docs = fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let others = ["README.md", "CONTRIBUTING.md", "conformance/README.md", "corpus/README.md"]
-        .map(repository);
-    for page in docs.chain(others).filter(|page| page.extension().is_some_and(|it| it == "md")) {
-        let text = fs::read_to_string(&page).unwrap();
-        let targets = text.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
-        for target in targets.filter(|target| !target.contains("://")) {
-            assert!(
-                page.parent().unwrap_or(Path::new("")).join(target).exists(),
-                "{}: {target}",
-                page.display()
-            );
-        }
-    }
+#[ignore = "needs lua5.2; .ci/run includes it"]
+fn the_lua_examples_print_what_is_shown() {
+    follow("docs/guide-test.md", |_| true);
 }
