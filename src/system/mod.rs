@@ -1,5 +1,5 @@
-//! What differs between operating systems. `unix` and `windows` offer the same items, and nothing
-//! else in the crate asks which system it runs on.
+//! What differs between operating systems. `unix` and `windows` offer the same items, so that the
+//! rest of the library need not ask which system it runs on.
 
 mod mapping;
 mod names;

@@ -49,7 +49,8 @@ fn lock_unless(path: &Path, is_busy: fn(&Path) -> bool) -> Result<OpenFile, Erro
         // The last holder may have replaced the file between our opening and our locking it.
         let is_current = || file::status_at(path).is_ok_and(|now| now.is_same_file(&opened.status));
         match file::try_lock(&opened.file) {
-            Ok(()) if !is_busy(&image) && is_current() => return Ok(opened),
+            // The first test spares the next writer's replacement a moment under our lock.
+            Ok(()) if is_current() && !is_busy(&image) && is_current() => return Ok(opened),
             Err(TryLockError::Error(error)) => {
                 return refusal.map_or_else(|| Err(error).during("lock it"), Err);
             }
