@@ -57,7 +57,7 @@ FAULTS = [
     Fault(
         "nicefs",
         "the guard against a chain that loops",
-        "src/format/nicefs/read.rs",
+        "src/format/nicefs/chained/read.rs",
         ".map(|first| if first == owner { End::Cycle(block) } else { End::Shared(block) })",
         ".filter(|&first| first != owner).map(|_| End::Shared(block))",
     ),
