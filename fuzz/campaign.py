@@ -19,7 +19,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 import fuzzers
-from fuzzers import Fuzzer, Outcome, Target
+from fuzzers import Fuzzer, Outcome, Programs, Target
 
 FIND_KINDS = ("crash", "timeout", "oom", "leak")
 SECONDS_TO_MINIMISE_A_CRASH = 15
@@ -36,7 +36,7 @@ class Result:
 
 @dataclass
 class Campaign:
-    programs: Path
+    programs: Programs
     state: Path
     seconds_each: int
     minimise: bool
@@ -104,7 +104,7 @@ def summary(campaign: Campaign, sanitizer: str, results: list[Result]) -> str:
         text += f"\n`{result.target.name}` failed; its log is {result.log}\n\n"
         text += f"    {fuzzers.reason(result.log)}\n"
         if result.find:
-            text += f"    replay: {campaign.programs / result.target.name} {result.find}\n"
+            text += f"    replay: {campaign.programs.of(result.target)} {result.find}\n"
     return text
 
 

@@ -37,7 +37,8 @@ class Target:
     def kind(self) -> str:
         return self.name.split("_")[-1]
 
-    def options(self) -> dict[str, int]:
+    def options(self, sanitizer: str) -> dict[str, int]:
+        counts_hits = self.kind != "repair" and (self.kind, sanitizer) != ("mutate", "none")
         takes_images = self.kind in ("raw", "mutate", "guided", "wrappers", "forms")
         return {
             "max_len": LONGEST_IMAGE if takes_images else LONGEST_TEXT,
@@ -45,8 +46,8 @@ class Target:
             "entropic": 0,
             # The field-aware mutator makes its own short rows; longer ones leave only wrecks.
             "mutate_depth": 1 if self.kind == "mutate" else 5,
-            # Counting each edge's hits would fill a repair corpus with the longest searches.
-            "use_counters": int(self.kind != "repair"),
+            # Counting each edge's hits fills a corpus with the largest images and longest searches.
+            "use_counters": int(counts_hits),
             "timeout": TIMEOUT_SECONDS,
             "malloc_limit_mb": LARGEST_ALLOCATION_MB,
         }
@@ -75,22 +76,38 @@ def write_seeds(seeds: list[bytes], directory: Path) -> None:
         (directory / f"seed-{index}").write_bytes(seed)
 
 
-def build(targets: list[Target], sanitizer: str, root: Path = ROOT) -> Path:
-    """Builds `targets` in the tree at `root`, and gives the directory of their programs."""
+@dataclass(frozen=True)
+class Programs:
+    """Targets that have been built."""
+
+    directory: Path
+    sanitizer: str
+
+    def of(self, target: Target) -> Path:
+        return self.directory / target.name
+
+
+def build(targets: list[Target], sanitizer: str, root: Path = ROOT) -> Programs:
+    """Builds `targets` in the tree at `root`."""
     if shutil.which("cargo-fuzz") is None:
         fail("cargo-fuzz is missing; run `cargo install cargo-fuzz`")
     # Each sanitizer has a directory, so that one build does not undo another.
     directory = root / "fuzz/target" / sanitizer
-    # One build is for speed. The other also traces comparisons, which takes 40% of the time.
-    depth = "--no-trace-compares" if sanitizer == "none" else "--debug-assertions"
-    command = ["cargo", "fuzz", "build", "-O", depth, "--sanitizer", sanitizer]
+    command = ["cargo", "fuzz", "build", "-O", "--sanitizer", sanitizer]
     command += ["--target-dir", str(directory)]
-    # Stable Rust ships the sanitizers, but takes the flag for them only with this.
-    environment = {**os.environ, "RUSTC_BOOTSTRAP": "1"} if sanitizer != "none" else None
+    environment = dict(os.environ)
+    if sanitizer == "none":
+        # For speed: it traces no comparisons, and has a counter for each block and not each edge.
+        command += ["--no-trace-compares", "--features", "mimalloc"]
+        environment["RUSTFLAGS"] = "-Cllvm-args=-sanitizer-coverage-level=2"
+    else:
+        command += ["--debug-assertions"]
+        # Stable Rust ships the sanitizers, but takes the flag for them only with this.
+        environment["RUSTC_BOOTSTRAP"] = "1"
     for selection in [[]] if targets == all_targets() else [[it.name] for it in targets]:
         if subprocess.run(command + selection, cwd=root, env=environment).returncode != 0:
             fail("the fuzz targets do not build")
-    return next(directory.glob(f"*/release/{targets[0].name}")).parent
+    return Programs(next(directory.glob(f"*/release/{targets[0].name}")).parent, sanitizer)
 
 
 def fail(message: str) -> NoReturn:
@@ -112,16 +129,17 @@ class Outcome:
 class Fuzzer:
     """One libFuzzer process. It writes its messages to `log`, and its finds beside that."""
 
-    def __init__(self, programs: Path, target: Target, arguments: list[str], log: Path) -> None:
+    def __init__(self, programs: Programs, target: Target, arguments: list[str], log: Path) -> None:
         log.parent.mkdir(parents=True, exist_ok=True)
-        options = [f"-{name}={value}" for name, value in target.options().items()]
+        settings = target.options(programs.sanitizer)
+        options = [f"-{name}={value}" for name, value in settings.items()]
         options += ["-print_final_stats=1", f"-artifact_prefix={log.parent}/"]
         # The leak checker needs ptrace, which many containers forbid.
         environment = {"ASAN_OPTIONS": "detect_leaks=0:detect_odr_violation=0", **os.environ}
         self.log = log
         with log.open("wb") as messages:
             self.process = subprocess.Popen(
-                [programs / target.name, *options, *arguments],
+                [programs.of(target), *options, *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=messages,
                 stderr=messages,

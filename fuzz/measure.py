@@ -22,7 +22,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import fuzzers
-from fuzzers import ROOT, Fuzzer, Outcome, Target
+from fuzzers import ROOT, Fuzzer, Outcome, Programs, Target
 
 FORMATS = ["esromfs", "embfs", "nicefs"]
 POLL_SECONDS = 0.5
@@ -67,7 +67,7 @@ FAULTS = [
 class Trial:
     """A fuzzer that starts from the clean images of its format, in a scratch directory."""
 
-    def __init__(self, programs: Path, target: Target, scratch: Path, seed: int) -> None:
+    def __init__(self, programs: Programs, target: Target, scratch: Path, seed: int) -> None:
         self.found = scratch / "found"
         self.found.mkdir()
         clean = fuzzers.CORPUS / str(target.format) / "clean"
@@ -110,7 +110,7 @@ def rules_reported(fsvet: Path, format: str, images: set[Path]) -> set[str]:
     return rules
 
 
-def rules_row(programs: Path, target: Target, arguments: argparse.Namespace) -> list[str]:
+def rules_row(programs: Programs, target: Target, arguments: argparse.Namespace) -> list[str]:
     """Checks what the fuzzer keeps, until every rule has been reported or the time is up."""
     format = str(target.format)
     wanted = error_rules(arguments.fsvet, format)
@@ -156,7 +156,7 @@ def copy_with_faults(copy: Path) -> None:
         (copy / fault.file).write_text(source.replace(fault.guard, fault.replacement))
 
 
-def fault_row(programs: Path, fault: Fault, arguments: argparse.Namespace) -> list[str]:
+def fault_row(programs: Programs, fault: Fault, arguments: argparse.Namespace) -> list[str]:
     target = Target(f"{fault.format}_mutate")
     with tempfile.TemporaryDirectory() as scratch:
         trial = Trial(programs, target, Path(scratch), arguments.seed)

@@ -17,8 +17,9 @@ def main() -> None:
     targets = fuzzers.all_targets()
     programs = fuzzers.build(targets, arguments.sanitizer)
     for target in targets:
-        shutil.copy(programs / target.name, arguments.out)
-        options = "".join(f"{name} = {value}\n" for name, value in target.options().items())
+        shutil.copy(programs.of(target), arguments.out)
+        settings = target.options(arguments.sanitizer)
+        options = "".join(f"{name} = {value}\n" for name, value in settings.items())
         (arguments.out / f"{target.name}.options").write_text(f"[libfuzzer]\n{options}")
         with ZipFile(arguments.out / f"{target.name}_seed_corpus.zip", "w") as archive:
             for index, seed in enumerate(target.seeds()):

@@ -12,7 +12,7 @@ use crate::fs::ScanOptions;
 use crate::generate::{self, Draw, Mutator};
 
 /// No mutation makes a new tree or layout, so this often the mutator starts from a new image.
-const FRESH_ONE_IN: usize = 32;
+const FRESH_ONE_IN: usize = 128;
 /// Enough to draw a tiny image and its mutations.
 const BYTES_PER_CALL: usize = 448;
 /// More than a corpus holds.
