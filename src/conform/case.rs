@@ -10,6 +10,9 @@ use crate::fs::Basis;
 use crate::text::Count;
 use crate::tree::{Operation, Tree, TreePath};
 
+/// The longest esromfs name whose entry stays within 255 bytes, which every reader must take.
+pub(crate) const LONGEST_UNDISPUTED_NAME: usize = 244;
+
 /// What a program under test does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Role {

@@ -7,14 +7,10 @@
 //! dialect too.
 
 use std::cmp::Reverse;
-#[cfg(feature = "cli")]
-use std::io;
 use std::time::{Duration, Instant};
 
 use super::case::{Case, Group, Role};
 use super::conclusion::DialectHint;
-#[cfg(feature = "cli")]
-use super::filter::Filter;
 use super::judge::{FREE_KEYS, Judge, Verdict};
 use super::plan::Plan;
 use super::results::{self, Record};
@@ -27,30 +23,11 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// A sample has the simplest case of this many causes, and twice as many spread over all failures.
 const SAMPLED_CAUSES: usize = 4;
 
-/// Enough cases for a clear gain, where they are run for nothing else.
-#[cfg(feature = "cli")]
-const SEARCHED_CASES: usize = 30;
-
 /// One compiler decides all of these at once, so they are tried in every combination.
 const ABI_KEYS: [&str; 3] = ["endian", "lba", "layout"];
 
-/// Runs some of the valid cases only to learn whether other options suit `subject` clearly better.
-#[cfg(feature = "cli")]
-pub(crate) fn search(plan: &Plan, subject: &dyn Subject) -> Result<Option<DialectHint>, Halt> {
-    if shows_its_dialect(subject.role()) {
-        return Ok(None);
-    }
-    let all = valid_cases(plan, subject);
-    let stride = all.len().div_ceil(SEARCHED_CASES).max(1);
-    let cases: Vec<Case> = all.into_iter().step_by(stride).collect();
-    let names = Filter::new(cases.iter().map(|case| &case.name)).map_err(io::Error::other)?;
-    let plan = Plan { filter: names, ..plan.clone() };
-    let mut records = plan.run_cases(subject, &cases, &|_, _| Ok(()))?;
-    suggest(&plan, subject, &mut records)
-}
-
 /// Notes in `records` the options that cure them, and gives those under which most cases pass.
-pub(super) fn suggest(
+pub(crate) fn suggest(
     plan: &Plan,
     subject: &dyn Subject,
     records: &mut [Record],
@@ -85,11 +62,11 @@ fn patience() -> impl Fn() -> bool {
 }
 
 /// An image that it made shows its dialect, so the judge has named that already.
-fn shows_its_dialect(role: Role) -> bool {
+pub(crate) fn shows_its_dialect(role: Role) -> bool {
     matches!(role, Role::Writer | Role::Formatter)
 }
 
-fn valid_cases(plan: &Plan, subject: &dyn Subject) -> Vec<Case> {
+pub(crate) fn valid_cases(plan: &Plan, subject: &dyn Subject) -> Vec<Case> {
     let mut cases = plan.cases(subject.role());
     cases.retain(|case| case.group == Group::Valid);
     cases

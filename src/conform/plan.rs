@@ -15,7 +15,7 @@ use super::subject::{Halt, Subject};
 use super::{cases, parallel};
 
 /// Sees each record while it still has its input and the images that the subject left.
-pub(super) type Finish<'a> = &'a (dyn Fn(&mut Record, &Trial) -> Result<(), Halt> + Sync);
+pub(crate) type Finish<'a> = &'a (dyn Fn(&mut Record, &Trial) -> Result<(), Halt> + Sync);
 
 /// A subject that has had to be stopped on this many valid cases, and has passed none, is given up
 /// on: waiting out every other case would tell nothing more.
@@ -50,7 +50,7 @@ impl Plan {
         cases::all(self.judge.format(), role, &self.judge.given)
     }
 
-    pub(super) fn run_cases(
+    pub(crate) fn run_cases(
         &self,
         subject: &dyn Subject,
         cases: &[Case],

@@ -10,15 +10,15 @@ use std::num::{NonZeroU64, NonZeroUsize};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::draw;
-use super::finding::{Finding, Origin, Sighting};
+use super::finding::{Finding, Observation, Origin};
+use super::{dialect_search, draw};
 use crate::conform::case::{Group, Role};
 use crate::conform::conclusion::{Coverage, DialectHint};
 use crate::conform::judge::{Judge, Judgement, Trial, Verdict};
+use crate::conform::parallel;
 use crate::conform::plan::{Plan, RUNAWAYS_TOLERATED};
 use crate::conform::program::{Program, TIMES_OUT};
 use crate::conform::subject::Halt;
-use crate::conform::{dialect_hint, parallel};
 
 /// From this many bytes on, an input gets a second try with more time.
 const HUGE_INPUT: usize = 4 << 20;
@@ -116,9 +116,9 @@ struct State {
     /// How many inputs of this shard have been taken.
     taken: u64,
     /// The failures that have been reported.
-    reported: Vec<Sighting>,
+    reported: Vec<Observation>,
     /// Failures of kinds that have not.
-    fresh: Vec<Sighting>,
+    fresh: Vec<Observation>,
 }
 
 impl Campaign<'_> {
@@ -142,15 +142,14 @@ impl Campaign<'_> {
         Ok(state.statistics)
     }
 
-    /// A program in another dialect fails on a large share of the valid inputs. The suite's cases
-    /// then tell which: they are alike in every dialect, and generated inputs are not.
+    /// A program in another dialect fails on a large share of the valid inputs.
     fn look_for_dialects(&self, statistics: &mut Statistics) -> Result<(), Halt> {
         if self.fail_fast || statistics.interrupted || statistics.runaways > 0 {
             return Ok(());
         }
         let plan = Plan { jobs: self.jobs, ..Plan::new(self.judge.clone()) };
         for (&role, _) in statistics.valid.iter().filter(|(_, it)| 4 * it.failed > it.total) {
-            statistics.hints.extend(dialect_hint::search(&plan, self.program(role))?);
+            statistics.hints.extend(dialect_search::search(&plan, self.program(role))?);
         }
         Ok(())
     }
@@ -195,7 +194,11 @@ impl Campaign<'_> {
                 Origin { number, after: started.elapsed(), input: trial.input.to_string() };
 
             let mut state = lock();
-            state.note(self.judge, Sighting { recipe, trial, judgement, origin }, begun.elapsed());
+            state.note(
+                self.judge,
+                Observation { recipe, trial, judgement, origin },
+                begun.elapsed(),
+            );
             observer.ran(&state.statistics);
             Ok(true)
         })
@@ -222,20 +225,21 @@ impl Campaign<'_> {
         observer: &dyn Observer,
     ) -> Result<(), Halt> {
         let mut fresh = std::mem::take(&mut state.fresh);
-        fresh.sort_by_key(|sighting| sighting.origin.number);
-        for sighting in fresh {
-            if state.is_reported(&sighting) || self.fail_fast && state.statistics.findings > 0 {
+        fresh.sort_by_key(|observation| observation.origin.number);
+        for observation in fresh {
+            if state.is_reported(&observation) || self.fail_fast && state.statistics.findings > 0 {
                 continue;
             }
-            observer.shrinking(sighting.judgement.failure().map_or("", |failure| &failure.cause));
-            let program = self.program(sighting.recipe.role);
+            observer
+                .shrinking(observation.judgement.failure().map_or("", |failure| &failure.cause));
+            let program = self.program(observation.recipe.role);
             let left = self.time.map_or(SHRINKING.1, |time| time.saturating_sub(started.elapsed()));
             let time = left.clamp(SHRINKING.0, SHRINKING.1);
-            let stand_in = state.statistics.limited(program, is_time_out(&sighting.judgement));
-            let smallest = match sighting.shrunk(self.judge, program, &stand_in, time) {
+            let stand_in = state.statistics.limited(program, is_time_out(&observation.judgement));
+            let smallest = match observation.shrunk(self.judge, program, &stand_in, time) {
                 Err(Halt::Interrupted) => {
                     state.statistics.interrupted = true;
-                    sighting
+                    observation
                 }
                 other => other?,
             };
@@ -248,10 +252,10 @@ impl Campaign<'_> {
 }
 
 impl State {
-    fn note(&mut self, judge: &Judge, sighting: Sighting, took: Duration) {
-        let (statistics, group) = (&mut self.statistics, sighting.trial.group);
+    fn note(&mut self, judge: &Judge, observation: Observation, took: Duration) {
+        let (statistics, group) = (&mut self.statistics, observation.trial.group);
         *statistics.runs.entry(group).or_default() += 1;
-        let (role, judgement) = (sighting.recipe.role, &sighting.judgement);
+        let (role, judgement) = (observation.recipe.role, &observation.judgement);
         if group == Group::Valid {
             statistics.proofs.entry(role).or_default();
             let valid = statistics.valid.entry(role).or_default();
@@ -262,13 +266,13 @@ impl State {
         if let Some(failure) = judgement.failure().filter(|it| !judge.counts(it)) {
             *statistics.optional.entry((role, failure.cause.clone())).or_default() += 1;
         }
-        match &sighting.judgement.verdict {
+        match &observation.judgement.verdict {
             Verdict::Skipped(_) => statistics.skipped += 1,
             Verdict::Failed(failure) if judge.counts(failure) => {
                 statistics.failed += 1;
                 statistics.runaways += usize::from(failure.runaway && group == Group::Valid);
-                if !self.is_reported(&sighting) {
-                    self.fresh.push(sighting);
+                if !self.is_reported(&observation) {
+                    self.fresh.push(observation);
                 }
             }
             _ if group == Group::Valid && !judgement.asks_nothing => {
@@ -279,8 +283,8 @@ impl State {
         }
     }
 
-    fn is_reported(&self, sighting: &Sighting) -> bool {
-        let Sighting { recipe, judgement, .. } = sighting;
+    fn is_reported(&self, observation: &Observation) -> bool {
+        let Observation { recipe, judgement, .. } = observation;
         self.reported
             .iter()
             .any(|known| known.recipe.role == recipe.role && known.fails_as(judgement))
@@ -288,8 +292,9 @@ impl State {
 
     /// Once a program is known to hang, each further hang is a repeat and not worth the full wait.
     fn with_fitting_limit(&self, program: &Program) -> Program {
-        let hangs =
-            |known: &Sighting| known.recipe.role == program.role && is_time_out(&known.judgement);
+        let hangs = |known: &Observation| {
+            known.recipe.role == program.role && is_time_out(&known.judgement)
+        };
         self.statistics.limited(program, self.reported.iter().any(hangs))
     }
 }

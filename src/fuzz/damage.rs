@@ -8,7 +8,6 @@ use std::ops::Range;
 
 use arbitrary::Unstructured;
 
-use super::recipe::Recipe;
 use crate::conform::case::Role;
 use crate::conform::judge::Judge;
 use crate::dialect::Dialect;
@@ -36,9 +35,9 @@ struct Address {
 }
 
 /// The fields of an image without errors.
-struct Atlas(Vec<(Address, Field)>);
+struct NamedFields(Vec<(Address, Field)>);
 
-impl Atlas {
+impl NamedFields {
     fn of(judge: &Judge, dialect: &Dialect, image: &[u8]) -> Option<Self> {
         let options = ScanOptions { pins: dialect.clone(), ..ScanOptions::default() };
         let scan = judge.file_system.scan(image, &options).ok()?;
@@ -119,30 +118,35 @@ impl Atlas {
 }
 
 impl Damage {
-    /// A few mutations of the image that `recipe` makes.
-    pub fn draw(u: &mut Unstructured<'_>, judge: &Judge, recipe: &Recipe) -> Option<Self> {
-        let sound = recipe.sound_image(judge)?;
-        let atlas = Atlas::of(judge, &recipe.dialect, &sound)?;
+    /// A few mutations of the image `sound`, for a program in `role`.
+    pub fn draw(
+        u: &mut Unstructured<'_>,
+        judge: &Judge,
+        role: Role,
+        dialect: &Dialect,
+        sound: Vec<u8>,
+    ) -> Option<Self> {
+        let fields = NamedFields::of(judge, dialect, &sound)?;
         if u.one_in(5)
-            && let Some(change) = atlas.rare_change(u, recipe.role, &sound)
+            && let Some(change) = fields.rare_change(u, role, &sound)
         {
             return Some(Self(vec![change]));
         }
         let mut mutant = sound.clone();
         for _ in 0..u.one_of([1, 1, 1, 2, 3]) {
-            mutate(judge.file_system, &mut mutant, &recipe.dialect, u);
+            mutate(judge.file_system, &mut mutant, dialect, u);
         }
-        Some(Self::between(&atlas, &sound, mutant))
+        Some(Self::between(&fields, &sound, mutant))
     }
 
-    fn between(atlas: &Atlas, sound: &[u8], mut mutant: Vec<u8>) -> Self {
+    fn between(fields: &NamedFields, sound: &[u8], mut mutant: Vec<u8>) -> Self {
         let length = mutant.len();
         mutant.truncate(sound.len());
         mutant.extend_from_slice(&sound[mutant.len()..]);
 
         let mut changes = Vec::new();
         let mut explained = sound.to_vec();
-        for (address, field) in &atlas.0 {
+        for (address, field) in &fields.0 {
             let differs = match field.is_number() {
                 true => field.get(sound) != field.get(&mutant),
                 false => sound[field.range()] != mutant[field.range()],
@@ -151,7 +155,7 @@ impl Damage {
                 changes.push(match field.is_number() {
                     true => Change::Number {
                         field: address.clone(),
-                        value: atlas.value(field, sound, &mutant),
+                        value: fields.value(field, sound, &mutant),
                     },
                     false => Change::Text {
                         field: address.clone(),
@@ -181,10 +185,10 @@ impl Damage {
         if self.0.is_empty() {
             return Some(sound);
         }
-        let atlas = Atlas::of(judge, dialect, &sound)?;
+        let fields = NamedFields::of(judge, dialect, &sound)?;
         let mut image = sound.clone();
         for change in &self.0 {
-            let change = change.placed(|address| atlas.find(address).copied())?;
+            let change = change.placed(|address| fields.find(address).copied())?;
             change.make_from(&sound, &mut image).then_some(())?;
         }
         Some(image)

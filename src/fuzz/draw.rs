@@ -2,11 +2,10 @@
 
 use arbitrary::Unstructured;
 
-use super::damage::Damage;
 use super::extremes;
-use super::groups::{LONGEST_SURE_NAME, SURE_ROOM};
+use super::groups::SURE_ROOM;
 use super::recipe::Recipe;
-use crate::conform::case::Role;
+use crate::conform::case::{LONGEST_UNDISPUTED_NAME, Role};
 use crate::conform::judge::{Judge, Trial};
 use crate::conform::probes::{BOOT_FILE, misspellings};
 use crate::generate::{self, Budget, Draw, Fill, Placement, Shape, Texture, Variety, Workload};
@@ -32,7 +31,7 @@ pub(super) fn input(
         let place = [index, attempt].map(u64::to_le_bytes);
         let own_seed = xxhash_rust::xxh3::xxh3_64_with_seed(place.as_flattened(), seed);
         let recipe = generate::with_seed(own_seed, |u| recipe(u, judge, roles))?;
-        recipe.cook(judge).map(|trial| (recipe, trial))
+        recipe.to_trial(judge).map(|trial| (recipe, trial))
     })
 }
 
@@ -65,7 +64,7 @@ fn recipe(u: &mut Unstructured<'_>, judge: &Judge, roles: &[Role]) -> Option<Rec
     match role {
         _ if !is_damaged => {}
         Role::Writer => pass_limit(u, &shape, &mut recipe.tree),
-        _ => recipe.damage = Damage::draw(u, judge, &recipe)?,
+        _ => recipe.damage = recipe.draw_damage(u, judge)?,
     }
     Some(recipe)
 }
@@ -77,7 +76,7 @@ fn sound(u: &mut Unstructured<'_>, judge: &Judge, role: Role, keep_small: bool) 
         _ => Budget::SMALL,
     };
     if !judge.strict {
-        budget.longest_name = LONGEST_SURE_NAME;
+        budget.longest_name = LONGEST_UNDISPUTED_NAME;
     }
     let generator = judge.generator;
     let dialect = match role {

@@ -33,14 +33,14 @@ pub(crate) struct Origin {
 
 /// One run, with the recipe for its input.
 #[derive(Clone)]
-pub(super) struct Sighting {
+pub(super) struct Observation {
     pub recipe: Recipe,
     pub trial: Trial,
     pub judgement: Judgement,
     pub origin: Origin,
 }
 
-impl Sighting {
+impl Observation {
     pub fn fails_as(&self, other: &Judgement) -> bool {
         self.judgement.failure().map(Failure::key) == other.failure().map(Failure::key)
     }
@@ -78,8 +78,9 @@ impl Sighting {
         recipe: &Recipe,
     ) -> Result<Option<Self>, Halt> {
         // Damage may go, but none may come: a valid input makes the stronger case.
-        let trial =
-            recipe.cook(judge).filter(|it| [Group::Valid, self.trial.group].contains(&it.group));
+        let trial = recipe
+            .to_trial(judge)
+            .filter(|it| [Group::Valid, self.trial.group].contains(&it.group));
         let Some(trial) = trial else { return Ok(None) };
         let judgement = judge.try_on(subject, &trial)?;
         let is_same =
@@ -106,8 +107,8 @@ impl Finding {
         Self { role, explanation: explain(judge, &trial), trial, judgement, origin: None }
     }
 
-    pub(super) fn of(judge: &Judge, sighting: &Sighting) -> Self {
-        let Sighting { recipe, trial, judgement, origin } = sighting.clone();
+    pub(super) fn of(judge: &Judge, observation: &Observation) -> Self {
+        let Observation { recipe, trial, judgement, origin } = observation.clone();
         let mut finding = Self::new(judge, recipe.role, trial, judgement);
         let layout = layout(judge, &recipe);
         if recipe.role == Role::Formatter {

@@ -1,13 +1,10 @@
 //! The group of a generated input, which says how much may be demanded on it. The model decides.
 
-use crate::conform::case::{Group, Input};
+use crate::conform::case::{Group, Input, LONGEST_UNDISPUTED_NAME};
 use crate::conform::judge::{Judge, Trial};
 use crate::dialect::Dialect;
 use crate::generate::Placement;
 use crate::model::{Basis, Reading};
-
-/// The esromfs spec can be read as forbidding longer names, so those are optional.
-pub(super) const LONGEST_SURE_NAME: usize = 244;
 
 /// With this many sectors more than an empty volume takes, a drive must be formatted.
 pub(super) const SURE_ROOM: usize = 16;
@@ -57,6 +54,6 @@ fn image_group(judge: &Judge, image: &[u8]) -> Option<(Group, Option<Reading>)> 
     };
     let is_plain = reading.warnings.is_empty()
         && judge.dialect.iter().all(|(key, value)| reading.dialect.get(key) == Some(value))
-        && reading.tree.iter().all(|(path, _)| path.name().len() <= LONGEST_SURE_NAME);
+        && reading.tree.iter().all(|(path, _)| path.name().len() <= LONGEST_UNDISPUTED_NAME);
     Some((if is_plain { Group::Valid } else { Group::Optional }, Some(reading)))
 }

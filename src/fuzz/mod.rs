@@ -32,6 +32,8 @@
 mod campaign;
 mod damage;
 #[cfg(feature = "cli")]
+mod dialect_search;
+#[cfg(feature = "cli")]
 mod draw;
 mod engine_input;
 #[cfg(feature = "cli")]

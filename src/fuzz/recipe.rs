@@ -1,5 +1,7 @@
 //! An input as the choices that made it, which can be simplified where its bytes cannot.
 
+use arbitrary::Unstructured;
+
 use super::damage::Damage;
 use super::groups;
 use crate::conform::case::{Input, Role};
@@ -30,7 +32,7 @@ impl Recipe {
     }
 
     /// `None` if the parts do not go together, or the run would not count a failure on them.
-    pub fn cook(&self, judge: &Judge) -> Option<Trial> {
+    pub fn to_trial(&self, judge: &Judge) -> Option<Trial> {
         let image = || self.damage.apply(judge, &self.dialect, self.sound_image(judge)?);
         let input = match self.role {
             Role::Reader | Role::Extractor => Input::Image(image()?),
@@ -50,6 +52,10 @@ impl Recipe {
     pub fn sound_image(&self, judge: &Judge) -> Option<Vec<u8>> {
         let placed = judge.generator.place(&self.tree, &self.dialect, &self.placement);
         Some(placed.ok()?.image)
+    }
+
+    pub fn draw_damage(&self, u: &mut Unstructured<'_>, judge: &Judge) -> Option<Damage> {
+        Damage::draw(u, judge, self.role, &self.dialect, self.sound_image(judge)?)
     }
 
     /// Every path in the tree or in an operation, each once.

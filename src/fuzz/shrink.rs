@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use arbitrary::Unstructured;
 
-use super::damage::Damage;
 use super::recipe::Recipe;
 use crate::conform::case::Role;
 use crate::conform::judge::Judge;
@@ -51,14 +50,14 @@ pub(super) fn damage_anew(
     still_fails: &mut dyn FnMut(&Recipe) -> Option<bool>,
 ) -> Option<Recipe> {
     const TRIES: u64 = 150;
-    let weight = |it: &Recipe| Some((it.cook(judge)?.input.size(), it.damage.len()));
+    let weight = |it: &Recipe| Some((it.to_trial(judge)?.input.size(), it.damage.len()));
     let to_beat = weight(recipe).filter(|&(_, changes)| changes > 0)?;
     for seed in 0..TRIES {
         let placement = Placement { holes: recipe.placement.holes, ..Placement::default() };
         let mut candidate = Recipe { placement, ..recipe.clone() };
         let damage = generate::with_seed(seed, |u| {
             candidate.tree = some_of(u, &recipe.tree);
-            Damage::draw(u, judge, &candidate)
+            candidate.draw_damage(u, judge)
         });
         candidate.damage = damage.unwrap_or_default();
         if weight(&candidate).is_some_and(|it| it < to_beat) && still_fails(&candidate)? {
@@ -271,7 +270,7 @@ mod tests {
             tree: listing::parse(tree.as_bytes()).unwrap(),
             dialect: Dialect::new().with("endian", "big"),
             placement: Placement { skip: 1000, ..Placement::scattered(1, Fill::Garbage) },
-            damage: Damage::default(),
+            damage: Default::default(),
             wiped: None,
             operations: operations
                 .iter()

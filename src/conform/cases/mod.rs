@@ -1,7 +1,7 @@
 //! The cases of the conformance suite.
 //!
 //! Each case is a [`CaseBuilder`]: a tree, a placement, and perhaps an edit of the bytes or a script of
-//! operations. Recipes come in families, one function each, and a family's feature is the middle
+//! operations. They come in families, one function each, and a family's feature is the middle
 //! of its cases' names. Nothing is built until a case runs.
 
 mod builder;

@@ -3,11 +3,9 @@
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Run;
+use crate::conform::case::LONGEST_UNDISPUTED_NAME;
 use crate::generate::{Budget, Shape, Texture, with_seed};
 use crate::tree::{Kind, Node, Tree, TreePath};
-
-/// The longest esromfs name whose entry stays within 255 bytes, which every reader must take.
-pub(super) const LONGEST_UNDISPUTED_NAME: usize = 244;
 
 type Grow = dyn Fn(&mut Tree, &Run) + Send + Sync;
 

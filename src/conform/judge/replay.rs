@@ -26,21 +26,21 @@ impl Session<'_> {
     /// Judges the replies, and the tree that the driver left.
     pub fn check(&self, end: &Tree) -> Result<(), Failure> {
         let Err(exact) =
-            self.follow(Mercy::None).and_then(|state| state.check_end(end, self.ignored))
+            self.follow(Leniency::None).and_then(|state| state.check_end(end, self.ignored))
         else {
             return Ok(());
         };
-        self.follow(Mercy::UnlessIntactIn(end))?.check_end(end, self.ignored)?;
+        self.follow(Leniency::UnlessIntactIn(end))?.check_end(end, self.ignored)?;
         let changed = Failure::new("running out of room changes the file in question");
         Err(Failure { optional: true, details: exact.details, ..changed })
     }
 
     /// Finds an `ok` that is wrong whatever the image holds, for when that cannot be read.
     pub fn check_successes(&self) -> Result<(), Failure> {
-        self.follow(Mercy::Always).map(drop)
+        self.follow(Leniency::Always).map(drop)
     }
 
-    fn follow(&self, mercy: Mercy<'_>) -> Result<State, Failure> {
+    fn follow(&self, leniency: Leniency<'_>) -> Result<State, Failure> {
         let Reading { tree, room, .. } = self.start;
         let mut state = State { tree: tree.clone(), room: room.clone(), doubts: Vec::new() };
         for (index, (operation, &reply)) in self.operations.iter().zip(self.replies).enumerate() {
@@ -52,14 +52,14 @@ impl Session<'_> {
                 }
                 Reply::Fail if state.is_in_doubt(operation) => Ok(()),
                 Reply::Ok => self.succeed(&mut state, operation),
-                Reply::Fail => self.fail(&mut state, index, mercy),
+                Reply::Fail => self.fail(&mut state, index, leniency),
             };
             outcome.map_err(|(cause, expected)| {
                 let line = operation.to_string();
                 let verb = line.split(' ').next().unwrap_or_default();
                 // Which operations are legal is our ruling, but an `ok` without effect is a lie.
                 let against_ruling = cause == ILLEGAL_SUCCESS
-                    && matches!(mercy, Mercy::UnlessIntactIn(end) if took_effect(operation, end));
+                    && matches!(leniency, Leniency::UnlessIntactIn(end) if took_effect(operation, end));
                 let signature = if against_ruling { "and takes effect" } else { "" }.into();
                 Failure { against_ruling, signature, ..Failure::new(format!("`{verb}` {cause}")) }
                     .with("operation", operation_line(index, operation))
@@ -79,7 +79,12 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn fail(&self, state: &mut State, index: usize, mercy: Mercy<'_>) -> Result<(), WrongReply> {
+    fn fail(
+        &self,
+        state: &mut State,
+        index: usize,
+        leniency: Leniency<'_>,
+    ) -> Result<(), WrongReply> {
         let operation = &self.operations[index];
         let mut after = state.tree.clone();
         if self.model.apply(&mut after, operation, &self.start.dialect).is_err() {
@@ -89,7 +94,7 @@ impl Session<'_> {
         let may_lack_room =
             !state.doubts.is_empty() || state.room.fit(operation, &after) != Fit::Surely;
         let is_excused = may_lack_room && !matches!(operation, Operation::Remove { .. });
-        if !is_excused && !matches!(mercy, Mercy::Always) {
+        if !is_excused && !matches!(leniency, Leniency::Always) {
             return Err(("fails where it must succeed", "ok: it is legal and has room".into()));
         }
         for path in paths(operation) {
@@ -99,10 +104,10 @@ impl Session<'_> {
                     .flat_map(paths)
                     .any(|other| related(path, other))
             };
-            let may_have_changed = match mercy {
-                Mercy::None => false,
-                Mercy::Always => true,
-                Mercy::UnlessIntactIn(end) => {
+            let may_have_changed = match leniency {
+                Leniency::None => false,
+                Leniency::Always => true,
+                Leniency::UnlessIntactIn(end) => {
                     end.get(path) != state.tree.get(path) || is_named_later()
                 }
             };
@@ -139,7 +144,7 @@ type WrongReply = (&'static str, String);
 
 /// When a failure for lack of room puts its file in doubt.
 #[derive(Clone, Copy)]
-enum Mercy<'a> {
+enum Leniency<'a> {
     None,
     /// Any failure of a legal operation does, and none is wrong.
     Always,

@@ -9,7 +9,6 @@ use crate::conform::case::{Input, Role};
 use crate::conform::failure::Failure;
 use crate::conform::protocol::{self, REFUSED, UNSUPPORTED};
 use crate::conform::subject::{Answer, Attempt};
-use crate::conform::write_log::WriteLog;
 use crate::system::process::HAS_TEXT_MODE;
 use crate::text::ShownPath;
 
@@ -133,7 +132,7 @@ impl Run<'_> {
         if file.len() > LARGEST_FILE {
             return Ok(Answer::Inapplicable("the log is over 1 GiB, too large to judge".into()));
         }
-        let log = WriteLog::parse(&file)
+        let log = super::log::parse(&file)
             .map_err(|error| Failure::new("writes a malformed log").with("fault", error))?;
         Ok(Answer::Edited { replies, image, log: Some(log) })
     }

@@ -3,6 +3,7 @@
 mod answer;
 mod directory;
 mod evidence;
+mod log;
 mod process;
 mod sanitizers;
 mod scratch;

@@ -13,7 +13,7 @@ use crate::conform::report::Account;
 use crate::conform::saved::{self, DEFAULT_OUT, IMAGE, Reproduction, Saved};
 use crate::conform::subject::{Halt, Subject};
 use crate::fuzz::engine_input;
-use crate::fuzz::finding::{Finding, Origin, Sighting};
+use crate::fuzz::finding::{Finding, Observation, Origin};
 use crate::fuzz::saved::place_for;
 use crate::generate::{self, Budget, Placement};
 use crate::text::quoted;
@@ -65,8 +65,8 @@ impl Reporter {
         if judge.try_on(subject, &found.trial)?.failure().is_none() {
             let hint = "it passed a second time on this input; does it keep state between calls?";
             found.explanation.push(("note", vec![hint.into()]));
-        } else if let Some(sighting) = with_recipe(judge, subject, &found, origin)? {
-            found = Finding::of(judge, &sighting.shrunk(judge, subject, subject, SHRINKING)?);
+        } else if let Some(observation) = with_recipe(judge, subject, &found, origin)? {
+            found = Finding::of(judge, &observation.shrunk(judge, subject, subject, SHRINKING)?);
         } else {
             diagnose(judge, subject, &found.trial, &mut found.judgement)?;
         }
@@ -119,18 +119,18 @@ fn with_recipe(
     subject: &dyn Subject,
     found: &Finding,
     origin: Origin,
-) -> Result<Option<Sighting>, Halt> {
+) -> Result<Option<Observation>, Halt> {
     let Some(recipe) = read_back(judge, found.role, &found.trial.input) else { return Ok(None) };
     let (trial, judgement, spare) =
         (found.trial.clone(), found.judgement.clone(), recipe.placement.spare);
-    let mut sighting = Sighting { recipe, trial, judgement, origin };
+    let mut observation = Observation { recipe, trial, judgement, origin };
     for seed in 0..PLACEMENTS {
-        if let Some(again) = sighting.again(judge, subject, &sighting.recipe)? {
+        if let Some(again) = observation.again(judge, subject, &observation.recipe)? {
             return Ok(Some(again));
         }
-        sighting.recipe.placement =
+        observation.recipe.placement =
             generate::with_seed(seed, |u| Placement::draw(u, &Budget::TINY));
-        sighting.recipe.placement.spare += seed as usize % (spare + 1);
+        observation.recipe.placement.spare += seed as usize % (spare + 1);
     }
     Ok(None)
 }

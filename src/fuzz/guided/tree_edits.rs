@@ -5,9 +5,9 @@ use std::mem;
 use arbitrary::Unstructured;
 
 use super::engine::Engine;
+use crate::conform::case::LONGEST_UNDISPUTED_NAME;
 use crate::conform::judge::Judge;
 use crate::fuzz::extremes;
-use crate::fuzz::groups::LONGEST_SURE_NAME;
 use crate::fuzz::recipe::Recipe;
 use crate::generate::{Budget, Draw, Shape, Texture, contents, names};
 use crate::tree::{Kind, Node, Tree, TreePath};
@@ -204,7 +204,7 @@ impl Editor<'_, '_, '_> {
 }
 
 pub(super) fn longest_name(judge: &Judge) -> usize {
-    if judge.strict { usize::MAX } else { LONGEST_SURE_NAME }
+    if judge.strict { usize::MAX } else { LONGEST_UNDISPUTED_NAME }
 }
 
 /// Drops or cuts down whatever keeps a tree from having an image without errors and warnings.

@@ -78,12 +78,12 @@ impl Preparation {
         }
         let generator = generate::by_name(original.file_system.name()).ok_or(None)?;
         let dialect = original.scan.dialect();
-        let shop = Workshop { original, generator, shape: generator.shape(&dialect) };
+        let preparer = Preparer { original, generator, shape: generator.shape(&dialect) };
         match *self {
-            Self::None | Self::FreeList => shop.with_free_list(),
-            Self::MoreFiles => shop.with_more_files(),
-            Self::Rebuilt { more_files, .. } => shop.rebuilt(dialect, None, more_files),
-            Self::Quirk { more_files, quirk } => shop.rebuilt(dialect, Some(quirk), more_files),
+            Self::None | Self::FreeList => preparer.with_free_list(),
+            Self::MoreFiles => preparer.with_more_files(),
+            Self::Rebuilt { more_files, .. } => preparer.rebuilt(dialect, None, more_files),
+            Self::Quirk { more_files, quirk } => preparer.rebuilt(dialect, Some(quirk), more_files),
             Self::Dialect { key, value } => {
                 let pins = original.request.scan.pins.clone();
                 let design = generator.design_of(&dialect.clone().with(key, value));
@@ -92,7 +92,7 @@ impl Preparation {
                     return Err(None);
                 }
                 let other = generator.reconcile(dialect.with(key, value), &pins.with(key, value));
-                let mut prepared = shop.rebuilt(other, None, false)?;
+                let mut prepared = preparer.rebuilt(other, None, false)?;
                 prepared.steps.push(format!("the dialect becomes {key}={value}"));
                 Ok(prepared)
             }
@@ -100,13 +100,13 @@ impl Preparation {
     }
 }
 
-struct Workshop<'a> {
+struct Preparer<'a> {
     original: &'a Original<'a>,
     generator: &'static dyn Generator,
     shape: Shape,
 }
 
-impl Workshop<'_> {
+impl Preparer<'_> {
     /// A path in the root that is not taken, and that differs from the other new ones.
     fn new_path(&self, letter: char) -> TreePath {
         let catalog = self.original.scan.catalog();

@@ -71,7 +71,6 @@ fn says_what_is_missing() {
 }
 
 #[test]
-#[ignore = "slow without optimisation; the corpus test covers each rule on one image"]
 fn breaks_every_rule_in_empty_and_tiny_images() {
     for &file_system in format::ALL {
         for (tree, seed) in [(Tree::new(), 0), (one_file(), 1)] {

@@ -1,10 +1,8 @@
 //! Names: their lengths, their bytes, and those that no format allows.
 
-use crate::conform::case::Group;
+use crate::conform::case::{Group, LONGEST_UNDISPUTED_NAME};
 use crate::conform::cases::builder::{damaged, valid};
-use crate::conform::cases::parts::{
-    LONGEST_UNDISPUTED_NAME, Part, directory, file, link, long_name,
-};
+use crate::conform::cases::parts::{Part, directory, file, link, long_name};
 use crate::conform::cases::{CaseBuilder, Run};
 use crate::fs::Basis::{Ruling, Spec};
 

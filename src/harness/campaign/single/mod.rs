@@ -38,7 +38,7 @@ pub fn run(seed: u64, trials: u64, filter: &str) -> Results {
             for harm in Harm::ALL {
                 add(harm.title(), &|| random_trials(design, fill, harm, seed, trials));
             }
-            add("every metadata bit", &|| every_bit(design, fill, seed, &Budget::SMALL));
+            add("every metadata bit", &|| every_bit(design, fill, seed, &Budget::SMALL, 1));
         }
     }
     results
@@ -89,8 +89,9 @@ fn random_trials(design: &Design, fill: Fill, harm: Harm, seed: u64, trials: u64
     (0..images).into_par_iter().filter_map(on_one_image).reduce(Scores::default, Scores::merged)
 }
 
-/// Every single-bit flip of every byte of every field, and of the inode table.
-fn every_bit(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Scores {
+/// Every single-bit flip of every byte of every field, and of the inode table; or only one
+/// in `stride` of those.
+fn every_bit(design: &Design, fill: Fill, seed: u64, budget: &Budget, stride: usize) -> Scores {
     let is_varied = |bytes: &Vec<u8>| {
         Original::new(design.file_system, bytes)
             .is_ok_and(|original| original.tree.len() >= budget.entries.end() * 2 / 3)
@@ -129,11 +130,9 @@ fn every_bit(design: &Design, fill: Fill, seed: u64, budget: &Budget) -> Scores 
         );
         scores
     };
-    offsets
-        .into_par_iter()
-        .flat_map_iter(|offset| (0..8).map(move |bit| (offset, bit)))
-        .map(flip)
-        .reduce(Scores::default, Scores::merged)
+    let bits = offsets.into_iter().flat_map(|offset| (0..8).map(move |bit| (offset, bit)));
+    let bits: Vec<(usize, u8)> = bits.step_by(stride).collect();
+    bits.into_par_iter().map(flip).reduce(Scores::default, Scores::merged)
 }
 
 /// The options of `fsck -y -o`, which may grow the copy.

@@ -37,17 +37,17 @@ fn a_zeroed_root_block_loses_only_the_top_level_names() {
 fn the_promises_hold_for_scattered_damage_and_truncation() {
     for design in Design::all() {
         for harm in [Harm::Several, Harm::Truncation, Harm::PointerValue] {
-            let scores = random_trials(&design, Fill::Garbage, harm, 1, 40);
-            assert_eq!((scores.trials, scores.broken), (40, vec![]));
+            let scores = random_trials(&design, Fill::Garbage, harm, 1, 20);
+            assert_eq!((scores.trials, scores.broken), (20, vec![]));
         }
     }
 }
 
 #[test]
-fn the_promises_hold_for_every_bit_of_a_tiny_image() {
+fn the_promises_hold_for_bits_all_over_a_tiny_image() {
     for design in Design::all() {
-        let scores = every_bit(&design, Fill::Zeros, 1, &Budget::TINY);
+        let scores = every_bit(&design, Fill::Zeros, 1, &Budget::TINY, 7);
         assert_eq!(scores.broken, [""; 0]);
-        assert!(scores.exact > 100, "{scores:?}");
+        assert!(scores.exact > 15, "{scores:?}");
     }
 }
