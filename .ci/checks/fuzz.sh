@@ -10,4 +10,5 @@ cargo clippy --manifest-path fuzz/Cargo.toml --locked --all-targets --no-default
 state=target/fuzz-check
 rm -rf "$state"
 # Seeded, so that a push fails for its own faults. Searching afresh is the nightly campaign's job.
-fuzz/campaign.py --each 3 --seed 1 --sanitizer none --no-minimise --state "$state"
+# Unoptimised, since building would otherwise take many times as long as this run.
+CARGO_PROFILE_RELEASE_OPT_LEVEL=0 CARGO_PROFILE_RELEASE_DEBUG=0 fuzz/campaign.py --each 3 --seed 1 --sanitizer none --no-minimise --state "$state"

@@ -13,6 +13,22 @@ permissions:
   contents: read
 
 jobs:
+  c-library:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - name: Install Rust
+        run: rustup toolchain install 1.95 --component clippy,rustfmt && rustup default 1.95
+      - run: sudo apt-get update && sudo apt-get install --yes clang libclang-rt-dev afl++
+      - run: cargo build --locked
+      - name: Check a release build, on every planted bug
+        run: |
+          export FSVET=$PWD/target/debug/fsvet
+          PROFILE=release .ci/checks/c-library.sh
+          fuzz/c/planted/compare.py --fuzzers library --seconds 300 --fsvet "$FSVET" \
+            --library target/c-library/release/libfsvet_fuzz.a
+
   campaign:
     name: ${{ matrix.group.name }}, sanitizer ${{ matrix.sanitizer }}
     runs-on: ubuntu-24.04

@@ -1,7 +1,7 @@
 //! Runs a program on a saved failure again.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::engine_input;
 use super::finding::Finding;
@@ -27,6 +27,23 @@ pub(crate) struct Replay {
 }
 
 impl Replay {
+    /// The saved failures at or below `path`, in order. If there are none, `path` itself, so that
+    /// opening it says what is missing.
+    pub fn all_in(path: &Path) -> Vec<PathBuf> {
+        let (mut found, mut pending) = (Vec::new(), vec![path.to_owned()]);
+        while let Some(place) = pending.pop() {
+            if place.join(MANIFEST).exists() {
+                found.push(place);
+                continue;
+            }
+            let entries = fs::read_dir(place).into_iter().flatten().flatten();
+            let directories = entries.filter(|entry| entry.file_type().is_ok_and(|it| it.is_dir()));
+            pending.extend(directories.map(|entry| entry.path()));
+        }
+        found.sort();
+        if found.is_empty() { vec![path.to_owned()] } else { found }
+    }
+
     /// Opens the failure in `place`. Dialect options in `judge` win over the saved ones.
     pub fn open(judge: &Judge, place: &Path) -> Result<Self, String> {
         if place.is_file() {

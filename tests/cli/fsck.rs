@@ -121,7 +121,7 @@ fn strict_allow_and_boot_change_what_counts() {
     sandbox.fsvet("fsck --boot clean.img").exits(4).prints("nicefs.not-bootable");
     let before = sandbox.read("bad.img");
     let run = sandbox.fsvet("fsck -y --allow nicefs.active-count bad.img").exits(0);
-    run.prints("note[nicefs.active-count]");
+    run.prints("note[nicefs.active-count]").prints("; 1 error allowed.");
     assert_eq!(sandbox.read("bad.img"), before);
 
     sandbox.poke("clean.img", ROOT_RESERVED, &[1]);

@@ -25,6 +25,12 @@ fn a_damaged_image_is_shrunk_explained_and_can_be_replayed() {
     sandbox.shell(&labelled(&run, "run")[0]).exits(3);
     sandbox.shell(&labelled(&run, "judge")[0]).exits(1).prints("exits with status 3");
 
+    let replay = |path: &str| sandbox.fsvet(&format!("fuzz {CYCLE_BUG} --replay {path}"));
+    replay("fsvet-failures").exits(1).prints("[nicefs.chain-cycle]");
+    sandbox.write("crash-1", &image);
+    replay("crash-1 --out kept").exits(1).prints("saved in:  kept");
+    replay("kept").exits(1).prints("[nicefs.chain-cycle]");
+
     let mended = labelled(&run, "judge")[0].replace("die-of nicefs.chain-cycle", "exit 65");
     sandbox.shell(&mended).exits(0).prints(": passed");
 }

@@ -131,7 +131,10 @@ impl Page<'_> {
                 0 => "no errors, but some bytes are unknown".to_owned(),
                 _ => format!("{errors} found and none left, but some bytes are unknown"),
             },
-            0 if found == 0 => "clean".to_owned(),
+            0 if found == 0 => match self.allowed_errors() {
+                0 => "clean".to_owned(),
+                allowed => format!("{} allowed", Count(allowed as u64, "error")),
+            },
             0 => format!("{errors} repaired"),
             _ if changed => format!("{errors} found, {left} left"),
             _ => errors.to_string(),
@@ -142,6 +145,13 @@ impl Page<'_> {
             _ if self.args.strict => write!(self.out, " (warnings count)."),
             warnings => write!(self.out, ", {}.", Count(warnings as u64, "warning")),
         }
+    }
+
+    /// The errors that `--allow` has made notes of.
+    fn allowed_errors(&self) -> usize {
+        let is_allowed =
+            |it: &&Finding| it.rule.severity == Severity::Error && it.severity == Severity::Note;
+        self.report.findings.iter().filter(is_allowed).count()
     }
 
     fn warnings(&self) -> usize {

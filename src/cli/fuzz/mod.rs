@@ -37,7 +37,7 @@ const DEFAULT_TIME: Duration = Duration::from_secs(60);
 #[command(after_help = "Examples:
   fsvet fuzz nicefs --driver 'lua5.2 driver.lua {image}' --time 300
   fsvet fuzz esromfs --reader './reader {image}' --seed 7 --runs 100000 --shard 2/4
-  fsvet fuzz esromfs --reader './reader {image}' --replay fsvet-failures/esromfs/reader/fuzz-*
+  fsvet fuzz esromfs --reader './reader {image}' --replay fsvet-failures
   fsvet fuzz embfs --export fuzzing")]
 pub(super) struct Args {
     /// The format that the programs implement
@@ -72,7 +72,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
 
-    /// Run saved failures, or files that libFuzzer or AFL++ kept, and generate nothing
+    /// Run the saved failures in these directories, or files that libFuzzer or AFL++ kept
     #[arg(long, value_name = "PATH", num_args = 1..)]
     #[arg(conflicts_with_all = ["time", "runs", "seed", "shard"])]
     replay: Vec<PathBuf>,
@@ -152,7 +152,8 @@ fn campaign(judge: &Judge, programs: &[Program], printer: Printer<'_>) -> Outcom
 fn replay(judge: &Judge, programs: &[Program], mut printer: Printer<'_>) -> Outcome {
     let args = printer.args;
     let mut outcomes = Vec::new();
-    for place in &args.replay {
+    let places: Vec<PathBuf> = args.replay.iter().flat_map(|path| Replay::all_in(path)).collect();
+    for place in &places {
         let replay = Replay::open(judge, place).map_err(Failure::new).about(place)?;
         let (judge, role) = (replay.judge.clone(), replay.role);
         let missing = || Failure::usage(format!("name the program with --{}", role.name()));

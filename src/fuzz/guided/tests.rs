@@ -10,7 +10,9 @@ use crate::{Format, Options, conform::Reply};
 const MAX_SIZE: usize = 1 << 16;
 
 /// Reads with our own code, which the model has no part in, and then makes a mistake.
-struct Mistaken(&'static str, fn(&mut Tree));
+struct Mistaken(&'static str, Mistake);
+
+type Mistake = fn(&mut Tree);
 
 impl Reader for Mistaken {
     fn read(&self, image: &[u8]) -> Result<Tree, Declined> {
@@ -95,7 +97,7 @@ fn right_code_passes_and_most_inputs_are_valid() {
 
 #[test]
 fn a_compared_value_becomes_a_name_a_path_a_size_or_contents() {
-    let bugs: [(&[u8], fn(&mut Tree), &str); 4] = [
+    let bugs: [(&[u8], Mistake, &str); 4] = [
         (b"nine-byte\0", |tree| tree.remove_all(&"/nine-byte".into()), " /nine-byte"),
         (b"/etc/passwd", |tree| tree.remove_all(&"/etc/passwd".into()), " /etc/passwd"),
         (&1237_u32.to_be_bytes(), |tree| cut_if(tree, |data| data.len() == 1237), "(1237 bytes)"),

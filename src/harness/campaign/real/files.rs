@@ -29,11 +29,16 @@ impl Files {
     /// The project's own source code and docs. It has hardly any binary files but test images, so
     /// pieces of the running program stand in for those.
     pub fn of_this_project() -> io::Result<Self> {
+        Self::of_this_project_with(&std::env::current_exe()?)
+    }
+
+    /// The same, with pieces of the file `binary`.
+    pub(super) fn of_this_project_with(binary: &Path) -> io::Result<Self> {
         let mut files = Self::gathered(
             Path::new(env!("CARGO_MANIFEST_DIR")),
             &["target", "corpus", "cases", "fixtures"],
         )?;
-        let (program, mut rng) = (fs::read(std::env::current_exe()?)?, Rng::with_seed(1));
+        let (program, mut rng) = (fs::read(binary)?, Rng::with_seed(1));
         let pieces =
             program.chunks_exact(*SIZES.end()).step_by(program.len() / SIZES.end() / 200 + 1);
         files.binaries.extend(pieces.map(|piece| piece[..rng.usize(SIZES)].to_vec()));
