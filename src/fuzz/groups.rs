@@ -5,6 +5,12 @@ use crate::conform::judge::{Judge, Trial};
 use crate::dialect::Dialect;
 use crate::generate::Placement;
 use crate::model::{Basis, Reading};
+use crate::tree::TreePath;
+
+/// No format limits depth or paths, but a program may. These go as far as the suite's valid cases
+/// do, and stop short of the next power of two.
+const MOST_UNDISPUTED_LEVELS: usize = 62;
+const LONGEST_UNDISPUTED_PATH: usize = 2000;
 
 /// With this many sectors more than an empty volume takes, a drive must be formatted.
 pub(super) const SURE_ROOM: usize = 16;
@@ -54,6 +60,36 @@ fn image_group(judge: &Judge, image: &[u8]) -> Option<(Group, Option<Reading>)> 
     };
     let is_plain = reading.warnings.is_empty()
         && judge.dialect.iter().all(|(key, value)| reading.dialect.get(key) == Some(value))
-        && reading.tree.iter().all(|(path, _)| path.name().len() <= LONGEST_UNDISPUTED_NAME);
+        && reading
+            .tree
+            .iter()
+            .all(|(path, _)| is_undisputed(path) && path.name().len() <= LONGEST_UNDISPUTED_NAME);
     Some((if is_plain { Group::Valid } else { Group::Optional }, Some(reading)))
+}
+
+/// Whether a program that passes the suite has to cope with a path so deep and so long.
+pub(super) fn is_undisputed(path: &TreePath) -> bool {
+    let length = path.as_bytes().len();
+    length <= LONGEST_UNDISPUTED_PATH && path.names().nth(MOST_UNDISPUTED_LEVELS).is_none()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::conform::case::Role;
+    use crate::conform::cases;
+
+    #[test]
+    fn depth_and_long_paths_are_optional_where_the_suite_has_them_so() {
+        for format in ["esromfs", "nicefs"] {
+            let judge = Judge::new(format, Dialect::new(), false).unwrap();
+            let mut cases = cases::all(format, Role::Reader, &judge.given);
+            cases.retain(|case| case.feature == "depth");
+            assert!(cases.iter().any(|case| case.group == Group::Optional));
+            for case in cases {
+                let (trial, _) = classify(&judge, case.input()).unwrap();
+                assert_eq!(trial.group, case.group, "{}", case.name);
+            }
+        }
+    }
 }

@@ -4,6 +4,7 @@ use arbitrary::Unstructured;
 
 use super::tree_edits::Editor;
 use crate::conform::judge::{self, Judge};
+use crate::fuzz::groups;
 use crate::fuzz::recipe::Recipe;
 use crate::generate::{Draw, Workload, names};
 use crate::tree::{Operation, TreePath};
@@ -12,6 +13,9 @@ use crate::tree::{Operation, TreePath};
 pub(super) const ROOM_TO_WORK: usize = 16;
 
 const MOST_OPERATIONS: usize = 80;
+
+/// One past the largest file of any format that has operations.
+const LARGEST_SIZE: u64 = 1 << 20;
 
 /// Gives `None` if the recipe has nothing that the chosen edit applies to.
 pub(super) fn edit(editor: &mut Editor<'_, '_, '_>) -> Option<()> {
@@ -62,8 +66,10 @@ pub(super) fn are_fair(judge: &Judge, operations: &[Operation]) -> bool {
     let shape = || judge.generator.shape(&judge.dialect);
     let is_plain = |path: &TreePath| {
         let shape = shape();
-        path.names()
-            .all(|name| names::made_legal(name.to_vec(), &shape, shape.longest_name + 1) == name)
+        groups::is_undisputed(path)
+            && path.names().all(|name| {
+                names::made_legal(name.to_vec(), &shape, shape.longest_name + 1) == name
+            })
     };
     let is_in_range = |operation: &Operation| match *operation {
         Operation::Put { mode, .. } | Operation::Mkdir { mode, .. } => mode <= shape().largest_mode,
@@ -73,6 +79,3 @@ pub(super) fn are_fair(judge: &Judge, operations: &[Operation]) -> bool {
     operations.len() <= MOST_OPERATIONS
         && operations.iter().all(|it| is_in_range(it) && judge::paths(it).all(is_plain))
 }
-
-/// One past the largest file of any format that has operations.
-const LARGEST_SIZE: u64 = 1 << 20;

@@ -181,7 +181,7 @@ impl Editor<'_, '_, '_> {
     fn nest_directories(&mut self) -> Option<()> {
         let from = self.entry(|_| true).filter(|_| self.shape.directories)?;
         let mut directory = from.parent()?;
-        for _ in 0..self.quantity(12, 64) {
+        for _ in 0..self.quantity(12, 60) {
             directory = directory.join(&[b'a' + self.u.within(0..=25) as u8]);
             self.add(directory.clone(), Node::directory(1))?;
         }
