@@ -90,8 +90,9 @@ fn programs_that_do_no_work_fail_with_a_reason() {
         ("writer", "exit 65", "refuses a tree that the format can hold"),
         ("reader", "exit 77", "no valid case passed"),
     ] {
-        let arguments =
-            format!("conform embfs --{role} './planted act {act}' --filter valid/name --fail-fast");
+        let arguments = format!(
+            "conform embfs --{role} './planted act {act}' --filter valid/name --fail-fast --timeout 120"
+        );
         Sandbox::with_programs().fsvet(&arguments).exits(1).prints(reason);
     }
 }

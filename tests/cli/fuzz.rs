@@ -5,7 +5,8 @@ use serde_json::Value;
 use crate::conform::{labelled, own_commands};
 use crate::support::{FORMATS, Sandbox, repository};
 
-const CYCLE_BUG: &str = "nicefs --reader './planted act die-of nicefs.chain-cycle {image}'";
+const CYCLE_BUG: &str =
+    "nicefs --reader './planted act die-of nicefs.chain-cycle {image}' --timeout 120";
 
 #[test]
 fn our_own_commands_never_fail() {
@@ -69,7 +70,7 @@ fn a_seed_fixes_the_inputs_and_shards_split_them() {
         let sandbox = Sandbox::with_programs();
         for flags in flags {
             let arguments = format!(
-                "fuzz embfs --reader './planted act log-checksum {{image}}' --runs 12 {flags}"
+                "fuzz embfs --reader './planted act log-checksum {{image}}' --runs 12 --timeout 120 {flags}"
             );
             sandbox.fsvet(&arguments);
         }

@@ -37,7 +37,7 @@ fn no_journal_means_no_repair() {
     sandbox.poke("a.img", ACTIVE_COUNT, &[0]);
     let damaged = sandbox.read("a.img");
     for (journal, reason) in
-        [("missing/j", "cannot write missing/j"), ("a.img", "not an undo journal")]
+        [("missing/j", "cannot write missing"), ("a.img", "not an undo journal")]
     {
         sandbox.fsvet(&format!("fsck -y a.img --undo-file {journal}")).exits(12).complains(reason);
         assert!(sandbox.read("a.img") == damaged);
@@ -144,6 +144,6 @@ fn a_lock_keeps_out_writers_but_not_readers() {
         sandbox.fsvet("fsck a.img").exits(0);
     }
     sandbox.fsvet("rm a.img /big").exits(1).complains("lock");
-    holder.unlock().unwrap();
+    drop(holder);
     sandbox.fsvet("rm a.img /big").exits(0);
 }

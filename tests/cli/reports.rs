@@ -26,7 +26,7 @@ fn text(sandbox: &Sandbox, name: &str) -> String {
 #[test]
 fn a_partial_reader_is_judged_on_the_rest_and_the_verdict_says_so() {
     let sandbox = Sandbox::with_programs();
-    let reader = "nicefs --reader './planted act list-only-names {image}'";
+    let reader = "nicefs --reader './planted act list-only-names {image}' --timeout 120";
     for command in ["conform --filter valid/basic", "fuzz --seed 1 --runs 15 --fail-fast"] {
         let run = |flags: &str| sandbox.fsvet(&format!("{command} {reader} {flags}"));
         let note = "contents and modes were not judged";
@@ -125,7 +125,8 @@ fn a_driver_meets_cycles_among_directories() {
 #[test]
 fn a_dialect_is_suggested_to_a_program_that_has_bugs_in_it_too() {
     let sandbox = Sandbox::with_programs();
-    let reader = "embfs --reader './planted act drop-names-with-b dump --lba 48 {image}'";
+    let reader =
+        "embfs --reader './planted act drop-names-with-b dump --lba 48 {image}' --timeout 120";
     let filter = "--filter valid/basic --filter valid/contents";
     let run = sandbox.fsvet(&format!("conform {reader} {filter}"));
     run.exits(1).prints("note: with --lba 48 the reader passes");

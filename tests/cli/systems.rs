@@ -176,7 +176,7 @@ mod windows {
                 "does not allow a name",
             ),
             ("--writer './fsvet mkfs esromfs {image} --from {dir}'", "link/*", "no links"),
-            ("--loader './fsvet cat {image} {path}'", "name/latin1", "as an argument"),
+            ("--loader './planted esromfs loader {image} {path}'", "name/latin1", "as an argument"),
         ] {
             let filters = format!("--filter valid/{case} --filter valid/basic/one-file");
             sandbox.fsvet(&format!("conform esromfs {program} {filters}")).exits(0).prints(reason);

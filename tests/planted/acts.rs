@@ -47,7 +47,7 @@ pub fn perform(words: &[&str]) -> u8 {
             let output = fsvet(arguments).output().expect("fsvet runs");
             let lines: Vec<&[u8]> = output.stdout.split(|&byte| byte == b'\n').collect();
             io::stdout().write_all(&lines.join(&b"\r\n"[..])).expect("a pipe");
-            return output.status.code().expect("a status") as u8;
+            return if output.status.success() { 0 } else { 65 };
         }
         ["fail-after", ref arguments @ ..] => {
             return if status_of(&mut fsvet(arguments)) == 0 { 3 } else { 65 };

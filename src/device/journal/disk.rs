@@ -36,10 +36,14 @@ fn replacement_of(image: &Path) -> PathBuf {
 }
 
 fn lock_unless(path: &Path, is_busy: fn(&Path) -> bool) -> Result<OpenFile, Error> {
-    let deadline = Instant::now() + LOCK_PATIENCE;
-    loop {
+    let mut image: Option<PathBuf> = None;
+    let attempt = || {
+        // Opening the image now could keep the holder from replacing it.
+        if image.as_deref().is_some_and(is_busy) {
+            return Ok(None);
+        }
         let opened = OpenFile::open(path)?;
-        let image = opened.path.clone().ok_or(Error::Stream)?;
+        let image = image.insert(opened.path.clone().ok_or(Error::Stream)?);
         // A file that we may not write can still be replaced, or turn out to need no change.
         let (opened, refusal) =
             match OpenFile::open_with(path, File::options().read(true).write(true)) {
@@ -49,16 +53,24 @@ fn lock_unless(path: &Path, is_busy: fn(&Path) -> bool) -> Result<OpenFile, Erro
         // The last holder may have replaced the file between our opening and our locking it.
         let is_current = || file::status_at(path).is_ok_and(|now| now.is_same_file(&opened.status));
         match file::try_lock(&opened.file) {
-            // The first test spares the next writer's replacement a moment under our lock.
-            Ok(()) if is_current() && !is_busy(&image) && is_current() => return Ok(opened),
+            Ok(()) if !is_busy(image) && is_current() => Ok(Some(opened)),
             Err(TryLockError::Error(error)) => {
-                return refusal.map_or_else(|| Err(error).during("lock it"), Err);
+                refusal.map_or_else(|| Err(error).during("lock it"), Err)
             }
-            _ if Instant::now() >= deadline => return Err(Error::Locked),
-            // An open file can keep the holder from replacing it.
-            _ => drop(opened),
+            _ => Ok(None),
         }
-        std::thread::sleep(Duration::from_millis(5));
+    };
+    patiently(attempt)?.ok_or(Error::Locked)
+}
+
+/// Repeats `attempt` until it gives something, for up to [`LOCK_PATIENCE`].
+fn patiently<T, E>(mut attempt: impl FnMut() -> Result<Option<T>, E>) -> Result<Option<T>, E> {
+    let deadline = Instant::now() + LOCK_PATIENCE;
+    loop {
+        match attempt()? {
+            None if Instant::now() < deadline => std::thread::sleep(Duration::from_millis(5)),
+            result => return Ok(result),
+        }
     }
 }
 
@@ -217,7 +229,12 @@ impl Storage for Disk {
         let file = file::create_private(self.path(slot), self.permissions)?;
         if slot == Slot::Replacement {
             file::inherit(&file, self.file(Slot::Image)?);
-            file::try_lock(&file)?;
+            // A waiting writer takes this lock for a moment, to see whether anyone has it.
+            let attempt = || match file::try_lock(&file) {
+                Err(TryLockError::WouldBlock) => Ok(None),
+                result => result.map(Some),
+            };
+            patiently(attempt)?.ok_or(TryLockError::WouldBlock)?;
         }
         self.open.insert(slot, file);
         Ok(())

@@ -30,7 +30,7 @@ pub(crate) const MEDIUM_ERRORS: &[i32] = &[
 const LOCKED_BYTE: u64 = 1 << 62;
 
 /// How long a rename waits for others, such as a virus scanner, to close a file.
-const RENAME_PATIENCE: Duration = Duration::from_secs(2);
+const RENAME_PATIENCE: Duration = Duration::from_secs(5);
 
 pub(crate) fn os_str(bytes: &[u8]) -> Option<&OsStr> {
     str::from_utf8(bytes).ok().map(OsStr::new)
