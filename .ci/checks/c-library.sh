@@ -82,7 +82,7 @@ AFL_LLVM_DICT2FILE=$PWD/words afl-clang-fast -fsanitize=fuzzer -I "$adapters" pi
     "$built/libfsvet_fuzz.a" -o picky
 rm -rf fsvet-failures
 says 0 ', 0 crashes saved' afl-fuzz -i seeds -o right -s 1 -t 5000 -E 3000 -- ./picky
-AFL_CUSTOM_MUTATOR_ONLY=1 says 0 ', 1 crashes saved' afl-fuzz -i seeds -o wrong -s 1 -t 5000 -V 120 \
-    -x words -- ./picky
+AFL_CUSTOM_MUTATOR_ONLY=1 afl-fuzz -i seeds -o wrong -s 1 -t 5000 -V 120 -x words -- ./picky >log 2>&1
+says 134 'an entry is missing' ./picky wrong/default/crashes/id:000000*
 cc -I "$adapters" picky.c -o program
 says 1 /nine-byte "$FSVET" fuzz esromfs --reader './program {image}' --replay fsvet-failures/*/*/*
