@@ -71,7 +71,7 @@ done
 "$crate/planted/compare.py" --fuzzers library --jobs 1 --fsvet "$FSVET" \
     --library "$built/libfsvet_fuzz.a" hidden-name thirteenth-file
 
-# AFL++ raises no false alarm, and finds a rare name once it has the word. This build has no
+# AFL++ raises no false alarm, and finds a rare name that it has from a dictionary. This build has no
 # sanitizer, and so none of the system libraries that one brings along.
 export AFL_CUSTOM_MUTATOR_LIBRARY=$built/libfsvet_fuzz.so AFL_QUIET=1 AFL_NO_UI=1 AFL_NO_AFFINITY=1 \
     AFL_SKIP_CPUFREQ=1 AFL_I_DONT_CARE_ABOUT_MISSING_CRASHES=1 AFL_BENCH_UNTIL_CRASH=1
@@ -81,7 +81,8 @@ sed 's/fsvet_list(/if (entry[10] != 9 || memcmp(entry + 11, "nine-byte", 9)) &/'
 AFL_LLVM_DICT2FILE=$PWD/words afl-clang-fast -fsanitize=fuzzer -I "$adapters" picky.c \
     "$built/libfsvet_fuzz.a" -o picky
 rm -rf fsvet-failures
-says 0 ', 0 crashes saved' afl-fuzz -i seeds -o right -s 1 -t 5000 -E 3000 -- ./picky
+afl-clang-fast -fsanitize=fuzzer "$adapters/esromfs-reader.c" "$built/libfsvet_fuzz.a" -o sound
+says 0 ', 0 crashes saved' afl-fuzz -i seeds -o right -s 1 -t 5000 -E 3000 -- ./sound
 AFL_CUSTOM_MUTATOR_ONLY=1 afl-fuzz -i seeds -o wrong -s 1 -t 5000 -V 120 -x words -- ./picky >log 2>&1
 says 134 'an entry is missing' ./picky wrong/default/crashes/id:000000*
 cc -I "$adapters" picky.c -o program

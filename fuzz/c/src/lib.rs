@@ -7,6 +7,7 @@ mod afl;
 mod call;
 mod linked;
 mod target;
+mod words;
 
 use std::fmt::Display;
 

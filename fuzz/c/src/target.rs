@@ -6,9 +6,11 @@ use std::path::Path;
 use std::sync::{LazyLock, Once};
 use std::{env, process, slice};
 
+use fastrand::Rng;
 use fsvet::fuzz::{Fuzzer, foreign};
 
 use crate::linked::LINKED;
+use crate::words::Words;
 use crate::{bytes, call, give_up};
 
 /// libFuzzer's own defaults are 4 KiB, which is a mere eight sectors, and twenty minutes.
@@ -82,8 +84,17 @@ unsafe extern "C" fn LLVMFuzzerCustomMutator(
     max_size: usize,
     seed: c_uint,
 ) -> usize {
+    static WORDS: LazyLock<Words> = LazyLock::new(|| Words::in_program("/proc/self/exe".as_ref()));
+    let mut rng = Rng::with_seed(!u64::from(seed));
     let engine = |bytes: &mut [u8], size: usize, max_size: usize| {
         assert!(size.max(max_size) <= bytes.len());
+        // libFuzzer does not see what a hand-written loop compares with.
+        if size == 0
+            && rng.u8(..8) == 0
+            && let Some(length) = WORDS.offer(&mut rng, &mut bytes[..max_size])
+        {
+            return length;
+        }
         // SAFETY: the buffer is large enough.
         LINKED.mutate.map_or(size, |mutate| unsafe { mutate(bytes.as_mut_ptr(), size, max_size) })
     };

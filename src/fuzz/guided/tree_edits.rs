@@ -39,11 +39,12 @@ impl Editor<'_, '_, '_> {
     pub fn rename(&mut self) -> Option<()> {
         let from = self.u.pick(&self.recipe.paths())?.clone();
         let (mut name, longest) = (from.name().to_vec(), self.longest_name());
-        match self.u.within(0..=9) {
+        match self.u.within(0..=11) {
             0..=3 => name = self.engine.word()?,
             4 | 5 => self.insert_word(&mut name)?,
             6 | 7 => self.engine.mutate(&mut name, longest),
             8 => name = names::letters(self.quantity(longest.min(32), longest), self.u.seed()),
+            9 | 10 => self.set_a_byte(&mut name)?,
             _ => name = names::draw(self.u, &self.shape, longest, &name),
         }
         // The code may compare whole paths.
@@ -87,7 +88,7 @@ impl Editor<'_, '_, '_> {
     }
 
     pub fn change_data(&mut self, data: &mut Vec<u8>) -> Option<()> {
-        match self.u.within(0..=9) {
+        match self.u.within(0..=11) {
             0..=3 => {
                 let size = self.size();
                 data.truncate(size);
@@ -95,6 +96,7 @@ impl Editor<'_, '_, '_> {
             }
             4..=6 => self.insert_word(data)?,
             7 | 8 => self.engine.mutate(data, self.shape.largest_file),
+            9 | 10 => self.set_a_byte(data)?,
             _ => *data = contents::draw(self.u, data.len()),
         }
         data.truncate(self.shape.largest_file);
@@ -108,6 +110,17 @@ impl Editor<'_, '_, '_> {
         let anywhere = self.u.within(0..=len - replaced);
         let start = self.u.one_of([0, 0, len - replaced, len - replaced, anywhere]);
         bytes.splice(start..start + replaced, word);
+        Some(())
+    }
+
+    /// Gives a byte near either end a value that the code has compared with, or else any. That
+    /// gets past a magic number that is checked byte by byte.
+    fn set_a_byte(&mut self, bytes: &mut [u8]) -> Option<()> {
+        let (last, reach) = (bytes.len().checked_sub(1)?, self.u.one_of([3, 3, 15]));
+        let step = self.u.within(0..=reach.min(last));
+        let value = self.engine.number(u8::MAX.into()).filter(|_| !self.u.one_in(3));
+        bytes[if self.u.one_in(4) { last - step } else { step }] =
+            value.unwrap_or_else(|| self.u.within(0..=255)) as u8;
         Some(())
     }
 

@@ -1,70 +1,52 @@
 //! Stands in for the engine's mutations, which AFL++ does not lend to a custom mutator.
 
+use std::env;
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
-use std::{env, fs};
+use std::path::Path;
 
 use fastrand::Rng;
 
+use crate::words::Words;
+
 pub struct Engine {
     pub rng: Rng,
-    words: Vec<Vec<u8>>,
+    given: Words,
+    found: Words,
 }
 
 impl Engine {
-    /// It knows the words of each dictionary file that `afl-fuzz` was given with `-x`. Those that
-    /// cannot be read are left to `afl-fuzz` to complain of.
+    /// It takes its words from the command line of `afl-fuzz`: from each dictionary after `-x`, and
+    /// from the program after `--`.
     pub fn new(seed: u64) -> Self {
-        let options: Vec<OsString> = env::args_os().take_while(|word| word != "--").collect();
-        let files = options.windows(2).filter(|pair| pair[0].as_bytes() == b"-x");
-        let text: Vec<_> = files.filter_map(|pair| fs::read(&pair[1]).ok()).collect();
-        let lines = text.iter().flat_map(|text| text.split(|&byte| byte == b'\n'));
-        let mut words: Vec<_> = lines.filter_map(word_in).collect();
-        words.sort_unstable();
-        words.dedup();
-        Self { rng: Rng::with_seed(seed), words }
+        let arguments: Vec<OsString> = env::args_os().collect();
+        let after = |flag: &'static str| {
+            arguments.windows(2).filter(move |pair| pair[0] == flag).map(|pair| Path::new(&pair[1]))
+        };
+        let found = Words::in_program(after("--").next().unwrap_or(Path::new("")));
+        Self { rng: Rng::with_seed(seed), given: Words::in_dictionaries(after("-x")), found }
     }
 
     /// Changes the first `size` bytes of `buffer`, and gives their new number.
     pub fn mutate(&mut self, buffer: &mut [u8], size: usize, max_size: usize) -> usize {
-        let Self { rng, words } = self;
-        let (at, byte) = (rng.usize(..size.max(1)), [rng.u8(..)]);
+        let Self { rng, given, found } = self;
+        if size == 0 {
+            let words = if rng.bool() { given } else { found };
+            return words.offer(rng, &mut buffer[..max_size]).unwrap_or(0);
+        }
+        let at = rng.usize(..size);
         match rng.u8(..4) {
-            choice if choice == 0 || size == 0 => {
-                let word = words.get(rng.usize(..=words.len())).map_or(&byte[..], Vec::as_slice);
-                if size + word.len() <= max_size {
-                    buffer.copy_within(at..size, at + word.len());
-                    buffer[at..at + word.len()].copy_from_slice(word);
-                    return size + word.len();
-                }
+            0 if size < max_size => {
+                buffer.copy_within(at..size, at + 1);
+                buffer[at] = rng.u8(..);
+                return size + 1;
             }
             1 if size > 1 => {
                 buffer.copy_within(at + 1..size, at);
                 return size - 1;
             }
             2 => buffer[at] ^= 1 << rng.u8(..8),
-            _ => buffer[at] = byte[0],
+            _ => buffer[at] = rng.u8(..),
         }
         size
-    }
-}
-
-/// The bytes in a line such as `name="a\x00\"b"`.
-fn word_in(line: &[u8]) -> Option<Vec<u8>> {
-    let line =
-        Some(line.trim_ascii()).filter(|line| !line.starts_with(b"#"))?.strip_suffix(b"\"")?;
-    let mut rest = &line[line.iter().position(|&byte| byte == b'"')? + 1..];
-    let mut word = Vec::new();
-    loop {
-        let (byte, after) = match rest {
-            [] => return Some(word),
-            [b'\\', b'x', after @ ..] => {
-                let (digits, after) = after.split_at_checked(2)?;
-                (u8::from_str_radix(str::from_utf8(digits).ok()?, 16).ok()?, after)
-            }
-            [b'\\', byte, after @ ..] | [byte, after @ ..] => (*byte, after),
-        };
-        word.push(byte);
-        rest = after;
     }
 }
