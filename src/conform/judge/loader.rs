@@ -10,7 +10,8 @@ use crate::text::Count;
 use crate::tree::{Kind, Node, Tree, TreePath};
 
 impl Review<'_> {
-    /// The first failure, if there is one. It is skipped only if every path is.
+    /// The first failure, if there is one. It is skipped if every path is, or if the host cannot
+    /// ask for one of the files.
     pub fn lookups(&self, image: &[u8], paths: &[TreePath]) -> Result<Judgement, Halt> {
         let boot = [TreePath::from(BOOT_FILE)];
         let paths = if self.subject.takes_path() { paths } else { &boot };
@@ -21,7 +22,7 @@ impl Review<'_> {
             asks_nothing: true,
             entries: self.entries(),
         };
-        let (mut answered, mut declined_a_file) = (false, false);
+        let (mut answered, mut declined_a_file, mut missed_a_file) = (false, false, false);
         for path in paths {
             if self.expected().is_some_and(|tree| meets_link(tree, path)) {
                 continue;
@@ -39,6 +40,7 @@ impl Review<'_> {
             if let Some(reason) = excuse {
                 judgement.verdict = Verdict::Skipped(reason.into());
                 declined_a_file |= is_file;
+                missed_a_file |= is_file && !matches!(answer, Answer::Unsupported);
                 continue;
             }
             if let Err(mut failure) = self.on_lookup(answer, path, node, &stderr) {
@@ -50,7 +52,7 @@ impl Review<'_> {
             judgement.asks_nothing &= !is_file;
         }
         // Refusing the near misses is no feat for a loader that declines the files.
-        if answered && !(declined_a_file && judgement.asks_nothing) {
+        if answered && !missed_a_file && !(declined_a_file && judgement.asks_nothing) {
             judgement.verdict = Verdict::Passed;
         }
         Ok(judgement)
