@@ -43,7 +43,7 @@ impl Sandbox {
     pub fn with_programs() -> Self {
         let sandbox = Self::new();
         for (name, program) in [("fsvet", FSVET.as_ref()), ("planted", crate::planted::program())] {
-            system::install(program, &sandbox.path(format!("{name}{EXE_SUFFIX}"))).unwrap();
+            system::install(program, sandbox.path(format!("{name}{EXE_SUFFIX}"))).unwrap();
         }
         sandbox
     }

@@ -30,7 +30,7 @@ pub(super) fn write(tree: &Tree, root: &Path) -> io::Result<()> {
             return Err(io::Error::other("it has a path that leads elsewhere"));
         }
         let place = host_path(root, path)?;
-        if place.as_os_str().len() > LONGEST_COMMON_PATH {
+        if LONGEST_COMMON_PATH.is_some_and(|longest| place.as_os_str().len() > longest) {
             return Err(io::Error::other("a path is too long for many programs on this system"));
         }
         match node.kind {

@@ -17,7 +17,7 @@ use crate::system::FileStatus;
 pub(crate) const HAS_LINKS_AND_MODES: bool = true;
 
 /// The longest path that every program can open, where that is less than fsvet can.
-pub(crate) const LONGEST_COMMON_PATH: usize = usize::MAX;
+pub(crate) const LONGEST_COMMON_PATH: Option<usize> = None;
 
 const DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 

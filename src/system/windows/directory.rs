@@ -15,7 +15,7 @@ use crate::system::{FileKind, FileStatus, NameRules};
 pub(crate) const HAS_LINKS_AND_MODES: bool = false;
 
 /// `MAX_PATH`, less the room that a directory must leave for a short name.
-pub(crate) const LONGEST_COMMON_PATH: usize = 247;
+pub(crate) const LONGEST_COMMON_PATH: Option<usize> = Some(247);
 
 /// A path that starts with `\\?\`, which may be 32,767 characters long and is taken literally.
 pub(crate) struct Directory(PathBuf);
