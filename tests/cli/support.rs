@@ -268,8 +268,8 @@ mod system {
         shell.raw_arg(format!("/s /c \"{script}\""))
     }
 
-    pub fn install(program: &Path, place: &Path) -> io::Result<()> {
-        fs::hard_link(program, place).or_else(|_| fs::copy(program, place).map(drop))
+    pub fn install(program: &Path, place: impl AsRef<Path>) -> io::Result<()> {
+        fs::hard_link(program, &place).or_else(|_| fs::copy(program, place).map(drop))
     }
 
     pub fn is_root() -> bool {
