@@ -9,6 +9,7 @@ use crate::conform::case::{LONGEST_UNDISPUTED_NAME, Role};
 use crate::conform::judge::{Judge, Trial};
 use crate::conform::probes::{BOOT_FILE, misspellings};
 use crate::generate::{self, Budget, Draw, Fill, Placement, Shape, Texture, Variety, Workload};
+use crate::system::directory::HAS_LINKS_AND_MODES;
 use crate::tree::{Kind, Node, Tree, TreePath};
 
 /// The largest image that is made on purpose. It lets a 512-byte sector's number pass 16 bits.
@@ -43,6 +44,9 @@ fn recipe(u: &mut Unstructured<'_>, judge: &Judge, roles: &[Role]) -> Option<Rec
         Role::Writer | Role::Driver | Role::Formatter => u.one_in(5),
     };
     let mut recipe = sound(u, judge, role, is_damaged);
+    if !HAS_LINKS_AND_MODES && matches!(role, Role::Writer | Role::Extractor) && !u.one_in(4) {
+        suit_any_host(&mut recipe);
+    }
     let shape = judge.generator.shape(&recipe.dialect);
     let is_extreme = !is_damaged && u.one_in(4);
     if is_extreme {
@@ -90,6 +94,19 @@ fn sound(u: &mut Unstructured<'_>, judge: &Judge, role: Role, keep_small: bool) 
     }
     let tree = generator.tree(u, &dialect, &budget);
     Recipe { placement, ..Recipe::plain(role, tree, dialect) }
+}
+
+/// Drops the links and numbers the names. Windows cannot hold most drawn trees in a directory, and
+/// a program that needs one would be skipped nearly every time.
+fn suit_any_host(recipe: &mut Recipe) {
+    // The deepest first, so that renaming one leaves the rest of the list true.
+    for (number, path) in recipe.paths().iter().enumerate().rev() {
+        if recipe.tree.get(path).is_some_and(|node| node.kind == Kind::Link) {
+            recipe.tree.remove(path);
+        } else if let Some(parent) = path.parent() {
+            recipe.rename(path, &parent.join(format!("entry-{number}").as_bytes()));
+        }
+    }
 }
 
 /// Renames the largest files to the boot file, and to names that are nearly its own.

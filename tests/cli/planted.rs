@@ -114,9 +114,10 @@ impl Part {
 }
 
 macro_rules! measure {
-    ($($format:ident: $($role:ident)*;)*) => {$(
+    ($($format:ident: $($(#[$attribute:meta])? $role:ident)*;)*) => {$(
         mod $format {$(
             #[test]
+            $(#[$attribute])?
             fn $role() {
                 super::Part { format: stringify!($format), role: stringify!($role).replace('_', "-").leak() }.measure();
             }
@@ -127,6 +128,7 @@ macro_rules! measure {
 measure! {
     esromfs: reader extractor writer;
     embfs: reader extractor writer driver formatter power_cuts;
-    nicefs: reader extractor writer driver loader formatter power_cuts;
+    nicefs: reader #[cfg_attr(windows, ignore = "its one bug shows only in modes")] extractor
+        writer driver loader formatter power_cuts;
     indexed: reader writer driver loader formatter;
 }
