@@ -128,7 +128,7 @@ macro_rules! measure {
 measure! {
     esromfs: reader extractor writer;
     embfs: reader extractor writer driver formatter power_cuts;
-    nicefs: reader #[cfg_attr(windows, ignore = "its one bug shows only in modes")] extractor
+    nicefs: reader #[cfg_attr(windows, ignore = "its one bug needs a name that is not UTF-8")] extractor
         writer driver loader formatter power_cuts;
     indexed: reader writer driver loader formatter;
 }
