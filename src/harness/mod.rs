@@ -9,6 +9,7 @@ mod mutator;
 mod parts;
 mod repairs;
 mod round_trips;
+mod salvage;
 mod sequences;
 pub mod targets;
 #[cfg(test)]

@@ -6,10 +6,11 @@ use std::{env, fs, io};
 use arbitrary::Unstructured;
 
 use super::promises::{self, Original, Outcome};
-use super::{FormatParts, Verdict, ensure};
+use super::{FormatParts, Verdict, ensure, salvage};
 use crate::check::Policy;
 use crate::device;
 use crate::dialect::Dialect;
+use crate::fs::Wanted;
 use crate::generate::{self, Draw};
 use crate::patch::Patch;
 
@@ -25,6 +26,8 @@ pub(super) struct DamagedImage {
     pub original: Vec<u8>,
     pub damaged: Vec<u8>,
     pub policy: Policy,
+    /// What a salvage is to look for, if one follows the repair.
+    salvage: Option<Wanted>,
     mutations: Vec<generate::Mutation>,
 }
 
@@ -37,7 +40,8 @@ impl DamagedImage {
         let mutations = (0..u.one_of([1, 1, 1, 2, 2, 3, 5]))
             .map(|_| generate::mutate(format.file_system, &mut damaged, &Dialect::new(), u))
             .collect();
-        Self { original, damaged, policy, mutations }
+        let salvage = u.one_in(4).then(|| u.one_of([Wanted::Lost, Wanted::Deleted]));
+        Self { original, damaged, policy, salvage, mutations }
     }
 
     /// Choices mean other images once the generator changes, so a regression keeps the images.
@@ -49,7 +53,9 @@ impl DamagedImage {
 
     pub fn run(&self, format: FormatParts) -> Verdict {
         self.save_if_asked().map_err(|error| format!("{SAVE_AS}: {error}"))?;
-        of_pair(format, &self.original, &self.damaged, &self.policy).map_err(|fault| {
+        let salvaged =
+            |()| self.salvage.map_or(Ok(()), |it| salvage::of_image(format, &self.damaged, it));
+        of_pair(format, &self.original, &self.damaged, &self.policy).and_then(salvaged).map_err(|fault| {
             let Policy { strict, restamp, force, grow_to, .. } = self.policy;
             let mutations: String = self.mutations.iter().map(|it| format!("\n  {it}")).collect();
             format!("{fault}\nwith strict {strict}, restamp {restamp}, force {force}, grow_to {grow_to}, after{mutations}")

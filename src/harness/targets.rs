@@ -3,7 +3,8 @@
 use arbitrary::Unstructured;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{FormatParts, Verdict, agreement, repairs, round_trips, sequences, texts};
+use super::{FormatParts, Verdict, agreement, repairs, round_trips, salvage, sequences, texts};
+use crate::fs::Wanted;
 
 #[track_caller]
 fn insist<T>(verdict: Verdict<T>) -> T {
@@ -13,7 +14,7 @@ fn insist<T>(verdict: Verdict<T>) -> T {
     }
 }
 
-/// Any bytes through detection, reading and checking, and some of them through a repair.
+/// Any bytes through detection, reading and checking, and some of them through a repair or a salvage.
 pub fn raw(format: FormatParts, image: &[u8]) {
     insist(agreement::on_detection(format, image));
     insist(agreement::on_image(format, image));
@@ -22,6 +23,9 @@ pub fn raw(format: FormatParts, image: &[u8]) {
     if lot.is_multiple_of(16) {
         let policy = repairs::policy(&mut Unstructured::new(&options));
         insist(repairs::of_image(format, image, &policy));
+    } else if lot % 32 == 1 {
+        let wanted = if lot & 32 == 0 { Wanted::Lost } else { Wanted::Deleted };
+        insist(salvage::of_image(format, image, wanted));
     }
 }
 
