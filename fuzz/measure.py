@@ -98,7 +98,9 @@ class Trial:
 def error_rules(fsvet: Path, format: str) -> set[str]:
     listed = subprocess.run([fsvet, "explain"], capture_output=True, text=True, check=True)
     rows = [line.split() for line in listed.stdout.splitlines() if line.strip()]
-    return {row[0] for row in rows if row[0].startswith(f"{format}.") and row[1] == "error"}
+    rules = {row[0] for row in rows if row[0].startswith(f"{format}.") and row[1] == "error"}
+    # These are about a dump, and not about the bytes of a file system.
+    return rules - {f"{format}.damaged-wrapper", f"{format}.unknown-bytes"}
 
 
 def rules_reported(fsvet: Path, format: str, images: set[Path]) -> set[str]:

@@ -13,6 +13,18 @@ permissions:
   contents: read
 
 jobs:
+  thorough:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v4
+      - name: Install Rust
+        run: |
+          rustup toolchain install 1.95 --profile minimal --component clippy,rustfmt \
+            --target x86_64-pc-windows-gnu,aarch64-apple-darwin,wasm32-unknown-unknown
+          rustup default 1.95
+      - run: .ci/run --thorough
+
   c-library:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
