@@ -29,9 +29,7 @@ pub(super) fn reach(
         0..=2 => recipe.placement.skip = distance.saturating_sub(u.one_of([0, 0, 4, 16])),
         3 => recipe.placement.spare = distance,
         4 | 5 => add_large_file(u, shape, &mut recipe.tree),
-        6 if shape.directories => {
-            nest(&"/deep".into(), near_power(u, [3, 4, 5, 6]), &mut recipe.tree)
-        }
+        6 if shape.directories => add_deep_directory(near_power(u, [3, 4, 5, 6]), &mut recipe.tree),
         _ => {
             let count = near_power(u, [5, 6, 7, 8, 8, 8, 9, 10]);
             fill(&TreePath::root(), count.min(shape.most_entries), &mut recipe.tree);
@@ -46,9 +44,9 @@ fn add_large_file(u: &mut Unstructured<'_>, shape: &Shape, tree: &mut Tree) {
     }
 }
 
-/// Adds `levels` directories, each in the one before and the first at `top`, and a file in the last.
-pub(super) fn nest(top: &TreePath, levels: usize, tree: &mut Tree) {
-    let mut path = top.clone();
+/// Adds `levels` directories, each in the one before, and a file in the last.
+fn add_deep_directory(levels: usize, tree: &mut Tree) {
+    let mut path = TreePath::from("/deep");
     for _ in 0..levels {
         tree.insert(path.clone(), Node::directory(1));
         path = path.join(b"d");

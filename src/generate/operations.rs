@@ -127,8 +127,8 @@ impl Planner<'_, '_> {
 
     fn rename(&mut self) -> Option<Operation> {
         let from = self.existing(|_, _| true)?;
-        let to = self.unused_path().filter(|to| !lies_in(to, &from))?;
-        let moved = self.sizes.extract_if(.., |path, _| *path == from || lies_in(path, &from));
+        let to = self.unused_path().filter(|to| !to.is_below(&from))?;
+        let moved = self.sizes.extract_if(.., |path, _| *path == from || path.is_below(&from));
         for (path, size) in moved.collect::<Vec<_>>() {
             let rest = &path.as_bytes()[from.as_bytes().len()..];
             self.sizes.insert(TreePath::new([to.as_bytes(), rest].concat()), size);
@@ -199,7 +199,7 @@ impl Planner<'_, '_> {
 
     fn holds_anything(&self, directory: &TreePath) -> bool {
         let next = self.sizes.range(directory.join(b"")..).next();
-        next.is_some_and(|(path, _)| lies_in(path, directory))
+        next.is_some_and(|(path, _)| path.is_below(directory))
     }
 
     fn file(&mut self) -> Option<(TreePath, usize)> {
@@ -235,8 +235,4 @@ impl Planner<'_, '_> {
             _ => self.directory().join(&names::letters(self.shape.longest_name + 1, self.u.seed())),
         })
     }
-}
-
-fn lies_in(path: &TreePath, directory: &TreePath) -> bool {
-    path.as_bytes().starts_with(directory.join(b"").as_bytes())
 }

@@ -95,8 +95,7 @@ impl Tree {
 
     /// Removes the node at `path`, and all below it.
     pub(crate) fn remove_all(&mut self, path: &TreePath) {
-        let prefix = path.join(b"");
-        self.0.retain(|other, _| other != path && !other.as_bytes().starts_with(prefix.as_bytes()));
+        self.0.retain(|other, _| other != path && !other.is_below(path));
     }
 
     pub(crate) fn nodes_mut(&mut self) -> impl Iterator<Item = &mut Node> {

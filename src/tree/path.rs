@@ -50,6 +50,11 @@ impl TreePath {
         (!self.is_root()).then(|| Self::new(&self.0[..self.0.len() - self.name().len() - 1]))
     }
 
+    /// Whether this lies inside `directory`, at any depth.
+    pub(crate) fn is_below(&self, directory: &TreePath) -> bool {
+        self.0.starts_with(directory.join(b"").as_bytes())
+    }
+
     /// The path of `name` in this directory.
     #[must_use]
     pub fn join(&self, name: &[u8]) -> TreePath {

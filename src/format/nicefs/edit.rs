@@ -54,7 +54,7 @@ impl<L: Linkage> Store<'_, '_, L> {
     fn rename(&mut self, from: &TreePath, to: &TreePath) -> Result<(), EditError> {
         let entry = self.slot(self.movable(from)?);
         self.vacancy(to)?;
-        if to.as_bytes().starts_with(from.join(b"").as_bytes()) {
+        if to.is_below(from) {
             return Err(EditError::IntoItself(from.clone()));
         }
         within_limits(to, 0, 0)?;

@@ -208,7 +208,7 @@ fn cost(input: &[u8], recipe: &Recipe) -> usize {
     input.len() / 16 + contents + PER_LINE * lines
 }
 
-/// Takes away about half of everything.
+/// Leaves a few short files, tightly placed, and the first half of the operations.
 fn lighten(judge: &Judge, u: &mut Unstructured<'_>, recipe: &mut Recipe) {
     const FEW: usize = 8;
     let mut rng = fastrand::Rng::with_seed(u.seed());

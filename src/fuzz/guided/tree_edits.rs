@@ -72,8 +72,7 @@ impl Editor<'_, '_, '_> {
     }
 
     fn move_to(&mut self, from: &TreePath, to: &TreePath) -> Option<()> {
-        let is_inside = to.as_bytes().starts_with(from.join(b"").as_bytes());
-        (!is_inside && self.recipe.tree.get(to).is_none()).then(|| {
+        (!to.is_below(from) && self.recipe.tree.get(to).is_none()).then(|| {
             self.recipe.rename(from, to);
             mend_links(&mut self.recipe.tree);
         })
