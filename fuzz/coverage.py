@@ -68,11 +68,11 @@ def lines_reached(targets: list[Target], scratch: Path) -> Lines:
 
 
 def part_of(file: str) -> str | None:
-    if in_format := re.match(r"src/format/(\w+)/", file):
+    if in_format := re.match(r"src/volume/format/(\w+)/", file):
         return (
-            f"`src/format/{in_format[1]}`, {'repair' if '/repair/' in file else 'all but repair'}"
+            f"`src/volume/format/{in_format[1]}`, {'repair' if '/repair/' in file else 'all but repair'}"
         )
-    return "`src/repair`" if file.startswith("src/repair/") else None
+    return "`src/volume/repair`" if file.startswith("src/volume/repair/") else None
 
 
 def table(lines: Lines) -> str:

@@ -26,43 +26,28 @@
 #![cfg(any(not(test), feature = "cli"))]
 
 mod api;
-mod check;
+mod base;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-pub mod conform;
-#[cfg(feature = "toolkit")]
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the harness opens no files"))]
-mod device;
-mod dialect;
-mod format;
-mod fs;
-pub mod fuzz;
-mod generate;
 #[cfg(any(test, feature = "harness"))]
 #[doc(hidden)]
-pub mod harness;
-#[cfg(feature = "cli")]
-mod host;
-#[cfg(feature = "cli")]
-mod inspect;
-mod limits;
+pub mod dev;
 #[cfg(feature = "toolkit")]
 #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the harness opens no files"))]
-mod locate;
-mod model;
-mod patch;
-mod registry;
-mod repair;
-mod size;
+mod image;
 #[cfg(feature = "toolkit")]
-mod system;
-mod text;
-mod tree;
+mod os;
+mod testing;
+mod volume;
 
 pub use api::{BuildOptions, Error, ErrorKind, Format, Options};
-pub use check::{Finding, Repair, Report};
-pub use dialect::Dialect;
-pub use fs::{Basis, Grade, Rule, Severity};
-pub use limits::Limits;
-pub use tree::{Kind, Node, Operation, Tree, TreePath};
+pub use base::dialect::Dialect;
+pub use base::limits::Limits;
+pub use base::tree::{Kind, Node, Operation, Tree, TreePath};
+#[cfg(any(test, feature = "harness"))]
+#[doc(hidden)]
+pub use dev as harness;
+pub use testing::{conform, fuzz};
+pub use volume::check::{Finding, Repair, Report};
+pub use volume::fs::{Basis, Grade, Rule, Severity};

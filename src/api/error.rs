@@ -1,6 +1,6 @@
 //! The one error type of the library.
 
-use crate::fs::{EditError, Refusal, Unreadable};
+use crate::volume::fs::{EditError, Refusal, Unreadable};
 
 /// Why a call failed. `Display` names the cause, with any text from an image escaped.
 #[derive(Clone, Debug, thiserror::Error)]

@@ -8,11 +8,11 @@ use std::fmt;
 pub use error::{Error, ErrorKind};
 pub use options::{BuildOptions, Options};
 
-use crate::dialect::Dialect;
-use crate::fs::{FileSystem, Grade, Rule, Scan, Severity, Wanted, validate_pin};
-use crate::patch::Workspace;
-use crate::tree::{Operation, Tree};
-use crate::{check, format, repair};
+use crate::base::dialect::Dialect;
+use crate::base::patch::Workspace;
+use crate::base::tree::{Operation, Tree};
+use crate::volume::fs::{FileSystem, Grade, Rule, Scan, Severity, Wanted, validate_pin};
+use crate::volume::{check, format, repair};
 
 /// A file system format. Its methods take the bytes of a bare image, without any wrapper.
 #[derive(Clone, Copy)]

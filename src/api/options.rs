@@ -1,11 +1,11 @@
 //! Options for the library's calls.
 
 use super::{Error, ErrorKind, Format};
-use crate::check::Policy;
-use crate::dialect::Dialect;
-pub use crate::fs::BuildOptions;
-use crate::fs::{Grade, ScanOptions};
-use crate::limits::Limits;
+use crate::base::dialect::Dialect;
+use crate::base::limits::Limits;
+use crate::volume::check::Policy;
+pub use crate::volume::fs::BuildOptions;
+use crate::volume::fs::{Grade, ScanOptions};
 
 /// How to read, check and repair an image. Start from `Options::default()`.
 #[derive(Clone, Debug, Default)]
@@ -33,7 +33,7 @@ impl Options {
     pub(super) fn policy(&self, format: Format, apply: Option<Grade>) -> Result<Policy, Error> {
         format.validate(&self.dialect)?;
         let rule = |name: &String| {
-            crate::format::rule(name).ok_or_else(|| {
+            crate::volume::format::rule(name).ok_or_else(|| {
                 Error::new(ErrorKind::BadOption, format!("there is no rule `{name}`"))
             })
         };

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::failure::{About, Failure, Outcome, Status};
 use super::options::{self, Format};
 use super::output::{self, Output};
-use crate::system::shell::quote;
+use crate::os::system::shell::quote;
 
 /// Write a starting point for testing your own code with `conform` and `fuzz`
 ///

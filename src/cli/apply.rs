@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use super::edit::EditArgs;
 use super::failure::About;
 use super::{Failure, Outcome, Output, Status, input, output};
-use crate::fs::{EditError, Scan};
-use crate::patch::Workspace;
-use crate::text;
-use crate::tree::percent::LineError;
-use crate::tree::{Operation, operation};
+use crate::base::patch::Workspace;
+use crate::base::text;
+use crate::base::tree::percent::LineError;
+use crate::base::tree::{Operation, operation};
+use crate::volume::fs::{EditError, Scan};
 
 /// Apply operations from standard input: the reference driver
 ///

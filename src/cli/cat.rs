@@ -8,9 +8,9 @@ use super::failure::About;
 use super::lookup::{self, LastLink};
 use super::mounted::{self, MountArgs, Mounted};
 use super::{Failure, Outcome, Output};
-use crate::device::Access;
-use crate::fs::EntryId;
-use crate::tree::{Kind, TreePath};
+use crate::base::tree::{Kind, TreePath};
+use crate::image::device::Access;
+use crate::volume::fs::EntryId;
 
 /// Print files from an image
 ///

@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use super::failure::About;
 use super::mounted::{MountArgs, Mounted};
 use super::{Failure, Outcome, Output, Status, options, output};
-use crate::device::Access;
-use crate::fs::Rule;
-use crate::generate::{DamageError, Request, damage};
-use crate::patch::Patch;
+use crate::base::patch::Patch;
+use crate::image::device::Access;
+use crate::testing::generate::{DamageError, Request, damage};
+use crate::volume::fs::Rule;
 
 /// Write a copy of an image that breaks a rule
 ///

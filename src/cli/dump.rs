@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use super::failure::About;
 use super::mounted::{self, MountArgs, Mounted};
 use super::{Outcome, Output, Status};
-use crate::device::Access;
-use crate::fs::EntryId;
-use crate::host::Walk;
-use crate::tree::{listing, percent};
+use crate::base::tree::{listing, percent};
+use crate::image::device::Access;
+use crate::os::host::Walk;
+use crate::volume::fs::EntryId;
 
 /// Print the whole tree as a listing: the reference reader
 ///

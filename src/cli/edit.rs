@@ -7,8 +7,8 @@ use super::failure::About;
 use super::mounted::{MountArgs, Mounted};
 use super::open::UndoArgs;
 use super::{Failure, Outcome, Status, lookup};
-use crate::fs::{Catalog, EditError};
-use crate::tree::{Kind, Operation, TreePath};
+use crate::base::tree::{Kind, Operation, TreePath};
+use crate::volume::fs::{Catalog, EditError};
 
 #[derive(clap::Args)]
 pub(super) struct EditArgs {

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use super::options::{self, Format};
 use super::output::{BOLD, severity_style};
 use super::{Outcome, Output, Status};
-use crate::format;
-use crate::fs::{Basis, Rule};
+use crate::volume::format;
+use crate::volume::fs::{Basis, Rule};
 
 /// Say what a rule means, what it rests on and how it is repaired
 #[derive(clap::Args)]

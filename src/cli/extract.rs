@@ -9,15 +9,15 @@ use super::failure::About;
 use super::mounted::{self, MountArgs};
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status, output};
-use crate::check::Repair;
-use crate::device::Access;
-use crate::fs::{Catalog, DumpRule, EntryId, Grade, Wanted};
-use crate::host::{Entries, Extraction};
-use crate::locate::Image;
-use crate::patch::Workspace;
-use crate::repair::{self, Recovered};
-use crate::text::{Count, Escaped};
-use crate::tree::{Kind, TreePath};
+use crate::base::patch::Workspace;
+use crate::base::text::{Count, Escaped};
+use crate::base::tree::{Kind, TreePath};
+use crate::image::device::Access;
+use crate::image::locate::Image;
+use crate::os::host::{Entries, Extraction};
+use crate::volume::check::Repair;
+use crate::volume::fs::{Catalog, DumpRule, EntryId, Grade, Wanted};
+use crate::volume::repair::{self, Recovered};
 
 const CONFLICTS_SHOWN: usize = 20;
 

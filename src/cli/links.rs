@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use super::failure::About;
 use super::options::Format;
 use super::{Outcome, Output, Status, output};
-use crate::format;
-use crate::system::directory;
+use crate::os::system::directory;
+use crate::volume::format;
 
 /// Create the fsck.FORMAT and mkfs.FORMAT links that fsck(8) and mkfs(8) look for
 #[derive(clap::Args)]

@@ -4,8 +4,8 @@ use std::ffi::OsStr;
 
 use super::Failure;
 use super::mounted::Mounted;
-use crate::fs::EntryId;
-use crate::tree::{Kind, TreePath};
+use crate::base::tree::{Kind, TreePath};
+use crate::volume::fs::EntryId;
 
 /// As many as Linux follows.
 const MOST_LINKS: usize = 40;

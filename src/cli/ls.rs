@@ -10,11 +10,11 @@ use super::lookup::{self, LastLink};
 use super::mounted::{MountArgs, Mounted};
 use super::output::{ASIDE, BOLD};
 use super::{Outcome, Output};
-use crate::device::Access;
-use crate::fs::EntryId;
-use crate::host::Walk;
-use crate::text::Escaped;
-use crate::tree::{Kind, TreePath};
+use crate::base::text::Escaped;
+use crate::base::tree::{Kind, TreePath};
+use crate::image::device::Access;
+use crate::os::host::Walk;
+use crate::volume::fs::EntryId;
 
 /// A link's target is cut to this many bytes.
 const TARGET_SHOWN: usize = 4096;

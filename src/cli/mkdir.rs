@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use super::edit::{self, EditArgs};
 use super::{Outcome, lookup};
-use crate::fs::Catalog;
-use crate::tree::{Kind, Operation, TreePath};
+use crate::base::tree::{Kind, Operation, TreePath};
+use crate::volume::fs::Catalog;
 
 /// Create directories in a NiceFS image
 #[derive(clap::Args)]

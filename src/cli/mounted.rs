@@ -7,12 +7,14 @@ use super::failure::About;
 use super::open::OpenArgs;
 use super::options::{DialectOptions, LimitOptions};
 use super::{Failure, Status, output};
-use crate::check::unknown;
-use crate::device::{Access, Purpose};
-use crate::fs::{Catalog, EntryId, Problem, Problems, Scan, ScanOptions, Severity, Unreadable};
-use crate::locate::Image;
-use crate::patch::Workspace;
-use crate::text::Count;
+use crate::base::patch::Workspace;
+use crate::base::text::Count;
+use crate::image::device::{Access, Purpose};
+use crate::image::locate::Image;
+use crate::volume::check::unknown;
+use crate::volume::fs::{
+    Catalog, EntryId, Problem, Problems, Scan, ScanOptions, Severity, Unreadable,
+};
 
 /// How to find the file system in an image, and how to read it.
 #[derive(clap::Args)]

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::edit::{self, EditArgs};
 use super::{Outcome, lookup};
-use crate::tree::Operation;
+use crate::base::tree::Operation;
 
 /// Move or rename a file or a directory in a NiceFS or EMBFS image
 #[derive(clap::Args)]

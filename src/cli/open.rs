@@ -8,10 +8,10 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use super::input;
 use super::options::{self, Format};
-use crate::device::partition::SECTOR_SIZES;
-use crate::device::{Access, Hints, Mapfile, Transform};
-use crate::fs::ScanOptions;
-use crate::locate::{Choice, Image, OpenError};
+use crate::image::device::partition::SECTOR_SIZES;
+use crate::image::device::{Access, Hints, Mapfile, Transform};
+use crate::image::locate::{Choice, Image, OpenError};
+use crate::volume::fs::ScanOptions;
 
 #[derive(clap::Args, Clone, Default)]
 pub(super) struct OpenArgs {

@@ -7,9 +7,9 @@ use std::path::Path;
 use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 
-use crate::fs::Severity;
-use crate::system::file;
-use crate::text::ShownPath;
+use crate::base::text::ShownPath;
+use crate::os::system::file;
+use crate::volume::fs::Severity;
 
 pub(super) const BOLD: Style = Style::new().bold();
 pub(super) const BAD: Style = AnsiColor::Red.on_default().bold();

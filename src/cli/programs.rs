@@ -10,16 +10,16 @@ use serde_json::{Value, json};
 use super::failure::{About, Failure, Outcome, Status};
 use super::options::{DialectOptions, Format};
 use super::output::{self, Palette};
-use crate::conform::case::Role;
-use crate::conform::conclusion::{Conclusion, flags};
-use crate::conform::ignored::Ignored;
-use crate::conform::judge::Judge;
-use crate::conform::parallel;
-use crate::conform::program::{self, Place, Program, Template};
-use crate::conform::report::{self, Account, Tone};
-use crate::conform::saved::{DEFAULT_OUT, Saved};
-use crate::conform::subject::Halt;
-use crate::system::shell::quote;
+use crate::os::system::shell::quote;
+use crate::testing::conform::case::Role;
+use crate::testing::conform::conclusion::{Conclusion, flags};
+use crate::testing::conform::ignored::Ignored;
+use crate::testing::conform::judge::Judge;
+use crate::testing::conform::parallel;
+use crate::testing::conform::program::{self, Place, Program, Template};
+use crate::testing::conform::report::{self, Account, Tone};
+use crate::testing::conform::saved::{DEFAULT_OUT, Saved};
+use crate::testing::conform::subject::Halt;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 

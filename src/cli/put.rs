@@ -7,8 +7,8 @@ use super::edit::{self, EditArgs};
 use super::failure::About;
 use super::mounted::Mounted;
 use super::{Failure, Outcome, input};
-use crate::system::file;
-use crate::tree::{Kind, Operation, TreePath};
+use crate::base::tree::{Kind, Operation, TreePath};
+use crate::os::system::file;
 
 /// More than a file can hold in any format that can be edited, so the format refuses this much.
 const MOST_READ: u64 = 16 << 20;

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use super::edit::{self, EditArgs};
 use super::{Outcome, lookup};
-use crate::host::Walk;
-use crate::tree::Operation;
+use crate::base::tree::Operation;
+use crate::os::host::Walk;
 
 /// Remove files and directories from a NiceFS or EMBFS image
 #[derive(clap::Args)]

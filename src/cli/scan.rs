@@ -11,9 +11,9 @@ use super::open::DumpArgs;
 use super::options::{DialectOptions, LimitOptions};
 use super::output::complain_about;
 use super::{Outcome, Output, Status};
-use crate::fs::ScanOptions;
-use crate::locate::{self, Summary};
-use crate::text::Escaped;
+use crate::base::text::Escaped;
+use crate::image::locate::{self, Summary};
+use crate::volume::fs::ScanOptions;
 
 /// List the file systems in a drive, a flash dump, an archive or any other file
 ///

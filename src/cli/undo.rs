@@ -7,7 +7,7 @@ use super::failure::About;
 use super::open::{OpenArgs, UndoArgs};
 use super::output::shown;
 use super::{Outcome, Output, Status};
-use crate::device::{self, Undone};
+use crate::image::device::{self, Undone};
 
 /// Put back the bytes from before the last repair
 ///

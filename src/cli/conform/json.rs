@@ -3,10 +3,10 @@
 use serde_json::{Value, json};
 
 use crate::cli::programs::{conclusion_json, failure_json, seconds_json};
-use crate::conform::case::{Case, Role};
-use crate::conform::known::Entry;
-use crate::conform::report::Account;
-use crate::conform::results::{Record, Results, Status};
+use crate::testing::conform::case::{Case, Role};
+use crate::testing::conform::known::Entry;
+use crate::testing::conform::report::Account;
+use crate::testing::conform::results::{Record, Results, Status};
 
 pub(super) fn results(results: &Results) -> Value {
     let by_status = Status::ALL.map(|status| (status.name(), results.with(status).count()));

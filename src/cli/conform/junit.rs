@@ -2,10 +2,10 @@
 
 use quick_junit::{NonSuccessKind, Report, SerializeError, TestCase, TestCaseStatus, TestSuite};
 
-use crate::conform::case::Role;
-use crate::conform::conclusion::Conclusion;
-use crate::conform::report::describe;
-use crate::conform::results::{Record, Results, Status};
+use crate::testing::conform::case::Role;
+use crate::testing::conform::conclusion::Conclusion;
+use crate::testing::conform::report::describe;
+use crate::testing::conform::results::{Record, Results, Status};
 
 pub(super) fn render(results: &Results) -> Result<String, SerializeError> {
     let format = results.judge.format();

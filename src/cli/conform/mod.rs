@@ -13,19 +13,19 @@ use super::options::{self, Format};
 use super::output::{self, Output};
 use super::programs::{self, ProgramOptions, write_file};
 use super::progress::Progress;
-use crate::conform::case::Role;
-use crate::conform::cases;
-use crate::conform::filter::Filter;
-use crate::conform::judge::{Judge, Trial};
-use crate::conform::known::KnownFailures;
-use crate::conform::plan::Plan;
-use crate::conform::program::Program;
-use crate::conform::report::Report;
-use crate::conform::results::{self, Record, Results};
-use crate::conform::run;
-use crate::conform::saved::Reproduction;
-use crate::conform::subject::Subject;
-use crate::text::Count;
+use crate::base::text::Count;
+use crate::testing::conform::case::Role;
+use crate::testing::conform::cases;
+use crate::testing::conform::filter::Filter;
+use crate::testing::conform::judge::{Judge, Trial};
+use crate::testing::conform::known::KnownFailures;
+use crate::testing::conform::plan::Plan;
+use crate::testing::conform::program::Program;
+use crate::testing::conform::report::Report;
+use crate::testing::conform::results::{self, Record, Results};
+use crate::testing::conform::run;
+use crate::testing::conform::saved::Reproduction;
+use crate::testing::conform::subject::Subject;
 
 /// Run the conformance suite on your own reader, mkfs or driver
 ///

@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use super::Args;
-use crate::check::{self, Policy, Report};
+use crate::base::patch::{Patch, Workspace};
+use crate::base::text::Count;
 use crate::cli::options::Format;
 use crate::cli::{Failure, Status, output};
-use crate::device::{self, Access, Mode, Purpose};
-use crate::fs::{Cause, ScanOptions, Unknown};
-use crate::locate::Image;
-use crate::patch::{Patch, Workspace};
-use crate::repair;
-use crate::text::Count;
+use crate::image::device::{self, Access, Mode, Purpose};
+use crate::image::locate::Image;
+use crate::volume::check::{self, Policy, Report};
+use crate::volume::fs::{Cause, ScanOptions, Unknown};
+use crate::volume::repair;
 
 /// What became of one IMAGE argument.
 pub(super) struct Examined<'a> {

@@ -6,11 +6,11 @@ use std::path::Path;
 
 use super::Args;
 use super::examine::{Checked, Written};
-use crate::check::{Finding, Repair, Report};
+use crate::base::text::Count;
 use crate::cli::output::{self, ASIDE, BAD, BOLD, GOOD, Palette};
-use crate::fs::{Grade, Severity};
-use crate::system::shell::quote;
-use crate::text::Count;
+use crate::os::system::shell::quote;
+use crate::volume::check::{Finding, Repair, Report};
+use crate::volume::fs::{Grade, Severity};
 
 pub(super) fn write(
     out: &mut Vec<u8>,

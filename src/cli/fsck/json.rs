@@ -8,9 +8,9 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::examine::{Checked, Examined, Written};
-use crate::check::Finding;
+use crate::base::tree::{TreePath, percent};
 use crate::cli::Failure;
-use crate::tree::{TreePath, percent};
+use crate::volume::check::Finding;
 
 const SCHEMA: u32 = 1;
 

@@ -18,9 +18,9 @@ use super::options;
 use super::output::Palette;
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status};
-use crate::check::Policy;
-use crate::fs::{Grade, Rule, ScanOptions};
-use crate::system::FileId;
+use crate::os::system::FileId;
+use crate::volume::check::Policy;
+use crate::volume::fs::{Grade, Rule, ScanOptions};
 use sequence::{Printout, Sequence};
 
 /// Check images, and repair them if asked

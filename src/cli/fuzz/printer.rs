@@ -8,19 +8,19 @@ use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use serde_json::{Value, json};
 
 use super::Args;
+use crate::base::text::Count;
 use crate::cli::conform::junit::add_conclusion;
 use crate::cli::failure::Failure;
 use crate::cli::output::{self, Output};
 use crate::cli::programs;
-use crate::conform::case::{Group, Role};
-use crate::conform::conclusion::Conclusion;
-use crate::conform::judge::Judge;
-use crate::conform::program::Program;
-use crate::conform::report::{self, Account};
-use crate::conform::saved::{Reproduction, Saved};
-use crate::fuzz::{Campaign, Finding, Statistics};
-use crate::system::shell::quote;
-use crate::text::Count;
+use crate::os::system::shell::quote;
+use crate::testing::conform::case::{Group, Role};
+use crate::testing::conform::conclusion::Conclusion;
+use crate::testing::conform::judge::Judge;
+use crate::testing::conform::program::Program;
+use crate::testing::conform::report::{self, Account};
+use crate::testing::conform::saved::{Reproduction, Saved};
+use crate::testing::fuzz::{Campaign, Finding, Statistics};
 
 pub(super) struct Printer<'a> {
     pub args: &'a Args,

@@ -15,9 +15,9 @@ use super::open::{PlaceArgs, UndoArgs};
 use super::options::{self, DialectOptions, Format, LimitOptions};
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status, output};
-use crate::fs::{BuildOptions, ScanOptions};
-use crate::text::Count;
-use crate::tree::Kind;
+use crate::base::text::Count;
+use crate::base::tree::Kind;
+use crate::volume::fs::{BuildOptions, ScanOptions};
 use origin::Origin;
 use target::{Protection, Target};
 

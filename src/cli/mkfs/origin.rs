@@ -3,15 +3,15 @@
 use std::fmt::{Display, Write};
 
 use super::Args;
+use crate::base::limits::Limits;
+use crate::base::tree::{Kind, Tree, listing};
 use crate::cli::failure::About;
 use crate::cli::{Failure, input, output};
-use crate::device;
-use crate::format::{self, TreeContents};
-use crate::fs::{Blueprint, BuildOptions, Catalog, Contents, Refusal, Unreadable};
-use crate::host::{PathError, Source};
-use crate::limits::Limits;
-use crate::system::FileId;
-use crate::tree::{Kind, Tree, listing};
+use crate::image::device;
+use crate::os::host::{PathError, Source};
+use crate::os::system::FileId;
+use crate::volume::format::{self, TreeContents};
+use crate::volume::fs::{Blueprint, BuildOptions, Catalog, Contents, Refusal, Unreadable};
 
 pub(super) enum Origin<'a> {
     Directory(Source),

@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use super::Args;
 use crate::cli::failure::About;
 use crate::cli::{Failure, input, output};
-use crate::device::{self, Access, Device, Form, NewImage};
-use crate::fs::Blueprint;
-use crate::locate::{BootSector, Site};
+use crate::image::device::{self, Access, Device, Form, NewImage};
+use crate::image::locate::{BootSector, Site};
+use crate::volume::fs::Blueprint;
 
 pub(super) enum Target {
     /// A file of its own.

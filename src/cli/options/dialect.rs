@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use super::Format;
+use crate::base::dialect::Dialect;
 use crate::cli::failure::Failure;
-use crate::dialect::Dialect;
-use crate::format;
-use crate::fs::Setting;
+use crate::volume::format;
+use crate::volume::fs::Setting;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Dialect")]

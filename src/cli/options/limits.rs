@@ -1,7 +1,7 @@
 //! The flags that raise or lower the limits.
 
 use super::size;
-use crate::limits::Limits;
+use crate::base::limits::Limits;
 
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "Limits")]

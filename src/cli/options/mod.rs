@@ -5,12 +5,12 @@ mod limits;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-pub(super) use crate::size::size;
+pub(super) use crate::base::size::size;
 pub(super) use dialect::DialectOptions;
 pub(super) use limits::LimitOptions;
 
-use crate::format;
-use crate::fs::{FileSystem, Rule};
+use crate::volume::format;
+use crate::volume::fs::{FileSystem, Rule};
 
 /// A FORMAT argument.
 pub(super) type Format = &'static dyn FileSystem;

@@ -1,0 +1,9 @@
+//! Plain values that every other room uses.
+
+pub(crate) mod dialect;
+pub(crate) mod limits;
+pub(crate) mod patch;
+pub(crate) mod registry;
+pub(crate) mod size;
+pub(crate) mod text;
+pub(crate) mod tree;

@@ -1,0 +1,5 @@
+//! The `fsvet` command.
+
+fn main() -> std::process::ExitCode {
+    fsvet::cli::main()
+}

@@ -1,0 +1,109 @@
+//! The thing under test, be it a program or a Rust value, and what it can answer.
+
+use std::{fmt, io};
+
+use super::case::{Input, Role};
+use super::failure::Failure;
+use super::write_log::WriteLog;
+use crate::base::tree::Tree;
+
+pub(crate) trait Subject: Sync {
+    fn role(&self) -> Role;
+
+    /// Runs on `input`. `expected` is the tree of an image without errors; it only sets how much
+    /// output is too much, and whether the output is worth reading. A loader is given one path at
+    /// a time.
+    fn attempt(&self, input: &Input, expected: Option<&Tree>) -> Result<Attempt, Halt>;
+
+    /// Whether trees come or go by way of a host directory, which cannot show all of them.
+    fn uses_host_directory(&self) -> bool {
+        false
+    }
+
+    /// Whether such a directory shows which files are executable.
+    fn shows_modes(&self) -> bool {
+        true
+    }
+
+    /// Why it cannot be blamed for failing to read `tree`, if that is so.
+    fn excuse(&self, _tree: &Tree) -> Result<Option<String>, Halt> {
+        Ok(None)
+    }
+
+    /// Whether a loader can be told what to load. If not, it loads the boot file.
+    fn takes_path(&self) -> bool {
+        true
+    }
+}
+
+pub(crate) struct Attempt {
+    pub answer: Answer,
+    pub stderr: Vec<u8>,
+    /// The image that it wrote to, where the answer does not hold that.
+    pub left: Option<Vec<u8>>,
+}
+
+impl Attempt {
+    pub fn quiet(answer: Answer) -> Self {
+        Self { answer, stderr: Vec::new(), left: None }
+    }
+}
+
+pub(crate) enum Answer {
+    /// What a reader listed or an extractor unpacked.
+    Tree(Tree),
+    /// What a loader printed.
+    Contents(Vec<u8>),
+    /// What a writer built or a formatter left.
+    Image(Vec<u8>),
+    /// What a driver said and left.
+    Edited {
+        replies: Vec<Reply>,
+        image: Vec<u8>,
+        log: Option<WriteLog>,
+    },
+    /// It claims success, but what it produced cannot be used.
+    Garbled(Failure),
+    Refused,
+    Unsupported,
+    /// It did something that no input excuses.
+    Broke(Failure),
+    /// It was not run, or cannot be judged, for this reason.
+    #[cfg(feature = "cli")]
+    Inapplicable(String),
+}
+
+/// A driver's answer to one operation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reply {
+    /// The operation was carried out.
+    Ok,
+    /// The operation is not possible, and nothing changed.
+    Fail,
+    /// The driver lacks this operation, and nothing changed.
+    Unsupported,
+}
+
+impl fmt::Display for Reply {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Ok => "ok",
+            Self::Fail => "fail",
+            Self::Unsupported => "unsupported",
+        })
+    }
+}
+
+/// Why a run cannot go on. None of these is a verdict on the subject.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Halt {
+    #[error("cannot start `{program}`: {reason}")]
+    #[cfg(feature = "cli")]
+    CannotStart { program: String, reason: String },
+    #[error("interrupted")]
+    #[cfg(feature = "cli")]
+    Interrupted,
+    #[error("cannot set up a case: {0}")]
+    Io(#[from] io::Error),
+}

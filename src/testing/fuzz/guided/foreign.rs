@@ -1,0 +1,192 @@
+//! What the C library in `fuzz/c` is built on. Not a stable API.
+
+use std::env::{self, VarError};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Fuzzer, Implementation, mutator};
+use crate::base::text::{Count, Escaped, quoted};
+use crate::base::tree::Tree;
+use crate::testing::conform::Suite;
+use crate::testing::conform::case::{Input, Role};
+use crate::testing::conform::failure::Failure;
+use crate::testing::conform::ignored::Ignored;
+use crate::testing::conform::protocol::{self, REFUSED, UNSUPPORTED};
+use crate::testing::conform::subject::{Answer, Attempt, Halt, Subject};
+use crate::testing::fuzz::engine_input;
+use crate::volume::format;
+
+/// The variables that decide a verdict, and so belong in the command that repeats one.
+const SETTINGS: [&str; 5] =
+    ["FSVET_FORMAT", "FSVET_DIALECT", "FSVET_ROLE", "FSVET_STRICT", "FSVET_IGNORE"];
+
+/// One call of the author's function.
+pub struct Call<'a> {
+    /// A driver changes it in place.
+    pub image: &'a mut [u8],
+    /// The lines for a driver. A reader has `None`.
+    pub operations: Option<&'a [u8]>,
+    /// Output beyond this many bytes may be dropped.
+    pub most_output: usize,
+}
+
+/// What the author's function did.
+pub struct Return {
+    /// What it returned.
+    pub status: i32,
+    /// What it printed.
+    pub output: Vec<u8>,
+    /// The gist of a sanitizer's report that did not end the process.
+    pub sanitizer_report: Option<Vec<u8>>,
+}
+
+/// Makes a call.
+pub type Function = fn(Call<'_>) -> Return;
+
+pub(super) struct Callee {
+    role: Role,
+    ignored: Ignored,
+    function: Function,
+}
+
+impl Subject for Callee {
+    fn role(&self) -> Role {
+        self.role
+    }
+
+    fn attempt(&self, input: &Input, expected: Option<&Tree>) -> Result<Attempt, Halt> {
+        Ok(Attempt::quiet(self.answer(input, expected).unwrap_or_else(Answer::Broke)))
+    }
+}
+
+impl Callee {
+    fn answer(&self, input: &Input, expected: Option<&Tree>) -> Result<Answer, Failure> {
+        let before = input.image().unwrap_or_default();
+        let script = (self.role == Role::Driver).then(|| protocol::script(input.operations()));
+        let (mut image, most_output) = (before.to_vec(), protocol::output_allowed(input, expected));
+        let Return { status, output, sanitizer_report } =
+            (self.function)(Call { image: &mut image, operations: script.as_deref(), most_output });
+        if let Some(report) = sanitizer_report {
+            return Err(protocol::sanitizer_report(&report));
+        }
+        if output.len() >= most_output {
+            return Err(protocol::endless_output());
+        }
+        if self.role == Role::Reader {
+            protocol::check_unchanged(before, &image)?;
+        }
+        let product = match (status, self.role) {
+            (REFUSED, _) => Ok(Answer::Refused),
+            (UNSUPPORTED, _) => Ok(Answer::Unsupported),
+            (0, Role::Driver) => protocol::replies(&output).map(|replies| Answer::Edited {
+                replies,
+                image,
+                log: None,
+            }),
+            (0, _) if expected.is_none() => Err(Failure::new("the image is damaged")),
+            (0, _) => protocol::listed(&output, self.ignored),
+            _ => return Err(protocol::wrong_status(format!("returns {status}"), status)),
+        };
+        Ok(product.unwrap_or_else(Answer::Garbled))
+    }
+}
+
+/// The fuzzer that the `FSVET_` variables ask for. `is_hurried` suits an engine that goes on after
+/// a failure, and takes a slow run for a hang.
+pub fn from_environment(function: Function, is_hurried: bool) -> Result<Fuzzer, String> {
+    let role = match variable("FSVET_ROLE")?.map(|name| Role::by_name(&name)) {
+        None => Role::Reader,
+        Some(Some(role @ (Role::Reader | Role::Driver))) => role,
+        Some(_) => return Err("FSVET_ROLE must be reader or driver".into()),
+    };
+    let suite = suite()?;
+    let callee = Callee { role, ignored: suite.judge()?.ignored, function };
+    let mut fuzzer = Fuzzer::new(&suite, Implementation::Foreign(callee)).map_err(|it| it.0)?;
+    fuzzer.reporter.is_hurried = is_hurried;
+    for name in SETTINGS {
+        let setting = variable(name)?.map(|value| format!("{name}={} ", quoted(value)));
+        fuzzer.reporter.environment.extend(setting);
+    }
+    Ok(match env::var_os("FSVET_OUT").filter(|out| !out.is_empty()) {
+        Some(out) => fuzzer.out(out),
+        None => fuzzer,
+    })
+}
+
+fn suite() -> Result<Suite, String> {
+    let names: Vec<&str> = format::ALL.iter().map(|format| format.name()).collect();
+    let advice = format!("set FSVET_FORMAT to one of {}", names.join(", "));
+    let name = variable("FSVET_FORMAT")?.ok_or(advice.clone())?;
+    let unknown = || format!("there is no format `{}`; {advice}", Escaped(name.as_bytes()));
+    let format = format::by_name(&name).ok_or_else(unknown)?;
+
+    let in_dialect = |reason: &str| format!("FSVET_DIALECT: {reason}");
+    let pairs: Result<Vec<_>, _> =
+        words("FSVET_DIALECT")?.iter().map(|it| format::parse_pair(it)).collect();
+    let pairs = pairs.map_err(in_dialect)?;
+    let pins = format::parse_pins(&[format], pairs.iter().map(|(key, value)| (&**key, &**value)));
+    let mut suite = Suite::new(format.name()).dialect(pins.map_err(|reason| in_dialect(&reason))?);
+
+    suite = match variable("FSVET_STRICT")?.as_deref() {
+        None | Some("0") => suite,
+        Some("1") => suite.strict(),
+        Some(_) => return Err("FSVET_STRICT must be 0 or 1".into()),
+    };
+    words("FSVET_IGNORE")?.iter().try_fold(suite, |suite, part| match part.as_str() {
+        "contents" => Ok(suite.ignore_contents()),
+        "modes" => Ok(suite.ignore_modes()),
+        _ => Err("FSVET_IGNORE must be contents, modes, or both with a comma between".into()),
+    })
+}
+
+/// The value in lower case. An empty one counts as none.
+fn variable(name: &str) -> Result<Option<String>, String> {
+    match env::var(name) {
+        Ok(value) => Ok(Some(value.trim().to_lowercase()).filter(|value| !value.is_empty())),
+        Err(VarError::NotPresent) => Ok(None),
+        Err(VarError::NotUnicode(_)) => Err(format!("{name} is not UTF-8")),
+    }
+}
+
+fn words(name: &str) -> Result<Vec<String>, String> {
+    let value = variable(name)?.unwrap_or_default();
+    Ok(value.split([',', ' ']).filter(|word| !word.is_empty()).map(str::to_owned).collect())
+}
+
+/// Whether the function to call is the driver's.
+pub fn is_for_driver(fuzzer: &Fuzzer) -> bool {
+    fuzzer.implementation.role() == Role::Driver
+}
+
+/// `input` with checksums that fit, if it has any that do not. That is for an engine which changes
+/// bytes blindly. One input in four is left alone, so that wrong checksums are tried too.
+pub fn restamped(fuzzer: &Fuzzer, input: &[u8]) -> Option<Vec<u8>> {
+    if xxh3_64(input).is_multiple_of(4) {
+        return None;
+    }
+    let decoded = engine_input::decode(fuzzer.implementation.role(), input).ok()?;
+    let image = decoded.image()?;
+    let scan = mutator::scan(&fuzzer.judge, image).filter(|scan| scan.problems().has_errors())?;
+    let mut restamped = input.to_vec();
+    mutator::restamp(&*scan, &mut restamped[input.len() - image.len()..]);
+    Some(restamped)
+}
+
+/// One line on what came of the inputs. It is an error if they prove nothing.
+pub fn summary(fuzzer: &Fuzzer) -> Result<String, String> {
+    /// With fewer, it may be chance, or the replay of one input.
+    const ENOUGH_TO_TELL: u64 = 100;
+    let super::Counts { all, right, damaged, unsupported, is_proven } = &fuzzer.counts;
+    let [all, right, damaged, unsupported] =
+        [all, right, damaged, unsupported].map(|count: &AtomicU64| count.load(Relaxed));
+    let line = format!(
+        "{}: {right} valid and answered rightly, {damaged} damaged, {unsupported} unsupported, {} not run",
+        Count(all, "input"),
+        all - right - damaged - unsupported
+    );
+    match !is_proven.load(Relaxed) && all >= ENOUGH_TO_TELL {
+        true => Err(format!("{line}\nFAILED: no valid input with any work in it passed")),
+        false => Ok(line),
+    }
+}

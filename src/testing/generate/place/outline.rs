@@ -1,0 +1,86 @@
+//! A tree as a numbered list, in the orders that a placement asks for.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+
+use super::{Site, Unplaceable};
+use crate::base::tree::{Kind, Node, Tree, TreePath};
+use crate::testing::generate::{Placement, Shape};
+
+/// The number of the root in an [`Outline`].
+pub(super) const ROOT: usize = 0;
+
+pub(super) struct Item<'a> {
+    pub path: TreePath,
+    pub kind: Kind,
+    pub mode: usize,
+    pub data: &'a [u8],
+    /// The numbers of a directory's entries, in the order in which it lists them.
+    pub children: Vec<usize>,
+}
+
+pub(super) struct Outline<'a> {
+    pub items: Vec<Item<'a>>,
+    /// The number of every item, in their order on the medium.
+    pub order: Vec<usize>,
+}
+
+impl<'a> Outline<'a> {
+    pub fn new(
+        tree: &'a Tree,
+        shape: &Shape,
+        placement: &Placement,
+        rng: &mut Rng,
+    ) -> Result<Self, Unplaceable> {
+        if tree.len() > shape.most_entries {
+            return Err(Unplaceable(format!("more than {} entries", shape.most_entries)));
+        }
+        let item = |path, kind, mode: u32, data| Item {
+            path,
+            kind,
+            mode: mode as usize,
+            data,
+            children: Vec::new(),
+        };
+        let mut items = vec![item(TreePath::root(), Kind::Directory, shape.largest_mode, &[][..])];
+        for (path, node) in tree.iter() {
+            let refuse = |reason| Unplaceable(format!("{path} {reason}"));
+            check(path, node, shape).map_err(refuse)?;
+            let parent = parent_of(path, &items).ok_or_else(|| refuse("has no directory"))?;
+            let number = items.len();
+            items[parent].children.push(number);
+            items.push(item(path.clone(), node.kind, node.mode, &node.data));
+        }
+        for item in &mut items {
+            placement.entries.arrange(&mut item.children, rng);
+        }
+        let mut order: Vec<usize> = (1..items.len()).collect();
+        placement.extents.arrange(&mut order, rng);
+        order.insert(placement.root.among(order.len()), ROOT);
+        Ok(Self { items, order })
+    }
+
+    /// Pairs each item's path with its site.
+    pub fn into_sites(self, sites: Vec<Site>) -> BTreeMap<TreePath, Site> {
+        self.items.into_iter().map(|item| item.path).zip(sites).collect()
+    }
+}
+
+fn parent_of(path: &TreePath, sorted: &[Item<'_>]) -> Option<usize> {
+    let parent = path.parent()?;
+    let found = sorted.binary_search_by(|item| item.path.cmp(&parent)).ok()?;
+    (sorted[found].kind == Kind::Directory).then_some(found)
+}
+
+/// Refuses only what has no encoding. An illegal name that fits makes a damaged image.
+fn check(path: &TreePath, node: &Node, shape: &Shape) -> Result<(), &'static str> {
+    match node.kind {
+        Kind::Directory if !shape.directories => Err("is a directory"),
+        Kind::Link if !shape.links => Err("is a link"),
+        _ if path.name().len() > shape.longest_name => Err("has too long a name"),
+        _ if node.data.len() > shape.largest_file => Err("is too large"),
+        _ if node.mode > shape.largest_mode => Err("has too large a mode"),
+        _ => Ok(()),
+    }
+}

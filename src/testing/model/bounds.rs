@@ -1,0 +1,144 @@
+//! What a format can hold.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use super::flaw::{Message, message};
+use crate::base::text::Escaped;
+use crate::base::tree::{Kind, Node, Tree, TreePath};
+
+/// The limits of one format in one dialect. Each number is the greatest that is allowed.
+#[derive(Clone, Debug)]
+pub(crate) struct Bounds {
+    pub kinds: &'static [Kind],
+    pub name_bytes: usize,
+    pub names_are_utf8: bool,
+    pub mode: u32,
+    pub file_bytes: u64,
+    pub directory_entries: u64,
+    pub image_bytes: u64,
+    /// Whether the format has operations at all.
+    pub editable: bool,
+    /// The bit of a mode that makes a file executable, where the format has one.
+    pub executable_bit: Option<u32>,
+    /// How many bytes at the start of a drive belong to someone else, and must not be written.
+    pub boot_sector_bytes: usize,
+}
+
+/// One reason why a format cannot hold a tree.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Objection {
+    /// The root, if it is the tree as a whole that is too much.
+    pub path: TreePath,
+    pub reason: String,
+}
+
+impl fmt::Display for Objection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.path, self.reason)
+    }
+}
+
+/// Why no format can have an entry called `name`, if that is so.
+pub(super) fn illegal_name(name: &[u8]) -> Option<Message> {
+    let fault = match name {
+        b"" => return Some(message!("a name is empty")),
+        b"." | b".." => "is reserved",
+        _ if name.contains(&b'/') => "contains a slash",
+        _ if name.contains(&0) => "contains a NUL",
+        _ => return None,
+    };
+    let name = name.to_vec();
+    Some(message!("the name `{}` {fault}", Escaped(&name)))
+}
+
+/// How many entries each directory has. Empty ones are left out.
+pub(super) fn entry_counts(tree: &Tree) -> BTreeMap<TreePath, u64> {
+    let mut counts = BTreeMap::new();
+    for parent in tree.iter().filter_map(|(path, _)| path.parent()) {
+        *counts.entry(parent).or_default() += 1;
+    }
+    counts
+}
+
+/// Checks that `path` could be made in `tree`, whatever the format, and gives its directory.
+pub(super) fn check_parent(tree: &Tree, path: &TreePath) -> Result<TreePath, String> {
+    let parent = path.parent().ok_or("the root is not an entry")?;
+    if path.as_bytes().starts_with(b"//") {
+        return Err("a name is empty".into());
+    }
+    match tree.get(&parent) {
+        _ if parent.is_root() => Ok(parent),
+        Some(node) if node.kind == Kind::Directory => Ok(parent),
+        Some(_) => Err(format!("{parent} is not a directory")),
+        None => Err(format!("there is no directory {parent}")),
+    }
+}
+
+fn at_most(what: &str, value: u64, limit: u64) -> Result<(), String> {
+    if value > limit {
+        return Err(format!("{what} is {value}, and the limit is {limit}"));
+    }
+    Ok(())
+}
+
+impl Bounds {
+    pub(super) fn check_name(&self, name: &[u8]) -> Result<(), String> {
+        if let Some(reason) = illegal_name(name) {
+            return Err(reason.to_string());
+        }
+        if self.names_are_utf8 && str::from_utf8(name).is_err() {
+            return Err("the name is not UTF-8".into());
+        }
+        at_most("the name's length in bytes", name.len() as u64, self.name_bytes as u64)
+    }
+
+    pub(super) fn check_kind(&self, kind: Kind) -> Result<(), String> {
+        match kind {
+            _ if self.kinds.contains(&kind) => Ok(()),
+            Kind::File => Err("the format has no files".into()),
+            Kind::Directory => Err("the format has no directories".into()),
+            Kind::Link => Err("the format has no links".into()),
+        }
+    }
+
+    pub(super) fn check_mode(&self, mode: u32) -> Result<(), String> {
+        at_most("the mode", mode.into(), self.mode.into())
+    }
+
+    pub(super) fn check_size(&self, size: u64) -> Result<(), String> {
+        at_most("the size in bytes", size, self.file_bytes)
+    }
+
+    pub(super) fn check_entries(&self, count: u64) -> Result<(), String> {
+        at_most("the number of entries", count, self.directory_entries)
+    }
+
+    fn check_contents(&self, node: &Node) -> Result<(), String> {
+        match (node.kind, node.data.len()) {
+            (Kind::Link, 0) => Err("the link has no target".into()),
+            (Kind::Directory, 1..) => Err("a directory cannot have contents".into()),
+            (_, size) => self.check_size(size as u64),
+        }
+    }
+
+    pub(super) fn objections(&self, tree: &Tree, image_bytes: u64) -> Vec<Objection> {
+        let mut objections = Vec::new();
+        let mut consider = |path: &TreePath, verdict: Result<(), String>| {
+            objections.extend(verdict.err().map(|reason| Objection { path: path.clone(), reason }));
+        };
+        for (path, node) in tree.iter() {
+            consider(path, check_parent(tree, path).and_then(|_| self.check_name(path.name())));
+            consider(path, self.check_kind(node.kind).and_then(|()| self.check_contents(node)));
+            consider(path, self.check_mode(node.mode));
+        }
+        for (directory, count) in entry_counts(tree) {
+            consider(&directory, self.check_entries(count));
+        }
+        consider(
+            &TreePath::root(),
+            at_most("the image's size in bytes", image_bytes, self.image_bytes),
+        );
+        objections
+    }
+}

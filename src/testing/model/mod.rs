@@ -1,0 +1,86 @@
+//! The independent model: a plain reading of `docs/formats.md` and the rulings in `docs/detection.md`.
+//!
+//! It shares no constant, parser or helper with the real formats, so that agreement between the
+//! two means something. It stops at the first error and repairs nothing.
+
+mod bounds;
+mod bytes;
+mod embfs;
+mod entries;
+mod esromfs;
+mod flaw;
+mod nicefs;
+mod operations;
+mod reading;
+mod room;
+#[cfg(test)]
+mod tests;
+
+use crate::base::dialect::Dialect;
+use crate::base::tree::{Operation, Tree};
+
+pub(crate) use bounds::{Bounds, Objection};
+#[cfg(any(test, feature = "harness"))]
+pub(crate) use embfs::Embfs;
+#[cfg(any(test, feature = "harness"))]
+pub(crate) use esromfs::Esromfs;
+pub(crate) use flaw::{Basis, Flaw};
+#[cfg(any(test, feature = "harness"))]
+pub(crate) use nicefs::Nicefs;
+pub(crate) use reading::{Reachable, Reading, Wanted};
+pub(crate) use room::{Fit, Room};
+
+pub(crate) static ALL: &[&dyn Model] = crate::base::registry::each!(model);
+
+/// The model of the format called `name`.
+pub(crate) fn by_name(name: &str) -> Option<&'static dyn Model> {
+    ALL.iter().copied().find(|model| model.name() == name)
+}
+
+/// What one format's images mean, and what it can hold.
+///
+/// Where a method takes a `dialect`, a key that is left out has its default value.
+pub(crate) trait Model: Sync {
+    /// The format's name, as users type it.
+    fn name(&self) -> &'static str;
+
+    /// Every key with its default, except EMBFS `inode-start`, whose default follows the others.
+    #[cfg_attr(not(any(test, feature = "harness")), expect(dead_code, reason = "only checks ask"))]
+    fn default_dialect(&self) -> Dialect;
+
+    /// Reads `image` in the best dialect that `pins` allow, or gives its first error.
+    fn decode(&self, image: &[u8], pins: &Dialect) -> Result<Reading, Flaw>;
+
+    /// What can be read by path in `image`, which may have errors elsewhere. It need not hold the
+    /// entries that are not `wanted`, nor any below those. A format that can be edited overrides
+    /// this, since a power cut leaves errors that harm no file.
+    fn reach(&self, image: &[u8], dialect: &Dialect, _wanted: Wanted<'_>) -> Reachable {
+        let tree = self.decode(image, dialect).map(|reading| reading.tree);
+        Reachable::from_all_of(image, tree.unwrap_or_default())
+    }
+
+    /// The limits on names, modes, sizes and counts.
+    fn bounds(&self, dialect: &Dialect) -> Bounds;
+
+    /// The fewest blocks that the files and directories of `tree` take when none is shared.
+    /// In esromfs a block is a byte.
+    fn blocks_needed(&self, tree: &Tree, dialect: &Dialect) -> u64;
+
+    /// The bytes of the smallest image that holds `tree` with no warning.
+    fn smallest_image(&self, tree: &Tree, dialect: &Dialect) -> u64;
+
+    /// Everything in `tree` that the format cannot hold.
+    fn objections(&self, tree: &Tree, dialect: &Dialect) -> Vec<Objection> {
+        self.bounds(dialect).objections(tree, self.smallest_image(tree, dialect))
+    }
+
+    /// Applies `operation` as if room were endless, or changes nothing and says why it must fail.
+    fn apply(
+        &self,
+        tree: &mut Tree,
+        operation: &Operation,
+        dialect: &Dialect,
+    ) -> Result<(), String> {
+        operations::apply(tree, operation, &self.bounds(dialect))
+    }
+}

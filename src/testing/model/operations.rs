@@ -1,0 +1,133 @@
+//! What each operation does to a tree, and when it must fail.
+
+use super::Bounds;
+use super::bounds::check_parent;
+use crate::base::tree::{Kind, Node, Operation, Tree, TreePath};
+
+/// Applies `operation`. Every check comes before the first change.
+pub(super) fn apply(tree: &mut Tree, operation: &Operation, bounds: &Bounds) -> Result<(), String> {
+    if !bounds.editable {
+        return Err("the format is read-only".into());
+    }
+    let mut editor = Editor { tree, bounds };
+    match operation {
+        Operation::Put { mode, path, data } => editor.put(path, *mode, data),
+        Operation::Append { path, data } => editor.append(path, data),
+        Operation::Truncate { path, size } => editor.truncate(path, *size),
+        Operation::Mkdir { mode, path } => editor.mkdir(path, *mode),
+        Operation::Remove { path } => editor.remove(path),
+        Operation::Move { from, to } => editor.rename(from, to),
+    }
+}
+
+struct Editor<'a> {
+    tree: &'a mut Tree,
+    bounds: &'a Bounds,
+}
+
+impl Editor<'_> {
+    fn put(&mut self, path: &TreePath, mode: u32, data: &[u8]) -> Result<(), String> {
+        if self.tree.get(path).is_some() {
+            self.file(path)?;
+        } else {
+            self.check_vacant(path)?;
+            self.check_slot(path)?;
+        }
+        self.bounds.check_mode(mode)?;
+        self.bounds.check_size(data.len() as u64)?;
+        self.tree.insert(path.clone(), Node::file(mode, data));
+        Ok(())
+    }
+
+    fn append(&mut self, path: &TreePath, data: &[u8]) -> Result<(), String> {
+        let file = self.file(path)?;
+        self.bounds.check_size((file.data.len() + data.len()) as u64)?;
+        let longer = Node::file(file.mode, [&file.data, data].concat());
+        self.tree.insert(path.clone(), longer);
+        Ok(())
+    }
+
+    fn truncate(&mut self, path: &TreePath, size: u64) -> Result<(), String> {
+        let mut file = self.file(path)?.clone();
+        self.bounds.check_size(size)?;
+        file.data.resize(size as usize, 0);
+        self.tree.insert(path.clone(), file);
+        Ok(())
+    }
+
+    fn mkdir(&mut self, path: &TreePath, mode: u32) -> Result<(), String> {
+        self.bounds.check_kind(Kind::Directory)?;
+        self.check_vacant(path)?;
+        self.check_slot(path)?;
+        self.bounds.check_mode(mode)?;
+        self.tree.insert(path.clone(), Node::directory(mode));
+        Ok(())
+    }
+
+    fn remove(&mut self, path: &TreePath) -> Result<(), String> {
+        self.node(path)?;
+        if self.tree.below(path).next().is_some() {
+            return Err(format!("{path} is not empty"));
+        }
+        self.tree.remove(path);
+        Ok(())
+    }
+
+    fn rename(&mut self, from: &TreePath, to: &TreePath) -> Result<(), String> {
+        self.node(from)?;
+        self.check_vacant(to)?;
+        if moved(to, from, to).is_some() {
+            return Err(format!("{to} lies inside {from}"));
+        }
+        if from.parent() != to.parent() {
+            self.check_slot(to)?;
+        }
+        let below = self.tree.below(from).map(|(path, _)| path);
+        let paths: Vec<TreePath> = below.chain([from]).cloned().collect();
+        for path in paths {
+            if let (Some(new_path), Some(node)) = (moved(&path, from, to), self.tree.remove(&path))
+            {
+                self.tree.insert(new_path, node);
+            }
+        }
+        Ok(())
+    }
+
+    fn node(&self, path: &TreePath) -> Result<&Node, String> {
+        if path.is_root() {
+            return Err("the root is not an entry".into());
+        }
+        self.tree.get(path).ok_or_else(|| format!("there is no {path}"))
+    }
+
+    fn file(&self, path: &TreePath) -> Result<&Node, String> {
+        let node = self.node(path)?;
+        (node.kind == Kind::File).then_some(node).ok_or_else(|| format!("{path} is not a file"))
+    }
+
+    /// Checks that `path` is a name that an entry could take.
+    fn check_vacant(&self, path: &TreePath) -> Result<(), String> {
+        if self.tree.get(path).is_some() {
+            return Err(format!("{path} exists"));
+        }
+        check_parent(self.tree, path)?;
+        self.bounds.check_name(path.name())
+    }
+
+    /// Checks that the directory of `path` may have one more entry.
+    fn check_slot(&self, path: &TreePath) -> Result<(), String> {
+        if (self.tree.len() as u64) < self.bounds.directory_entries {
+            return Ok(());
+        }
+        let siblings = self.tree.iter().filter(|(other, _)| other.parent() == path.parent());
+        self.bounds.check_entries(siblings.count() as u64 + 1)
+    }
+}
+
+/// Where `path` ends up when `from` moves to `to`, if it is `from` or lies inside it.
+pub(super) fn moved(path: &TreePath, from: &TreePath, to: &TreePath) -> Option<TreePath> {
+    match path.as_bytes().strip_prefix(from.as_bytes())? {
+        rest @ ([] | [b'/', ..]) => Some(TreePath::new([to.as_bytes(), rest].concat())),
+        _ => None,
+    }
+}

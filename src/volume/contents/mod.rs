@@ -1,0 +1,192 @@
+//! File contents as evidence.
+//!
+//! Three things show whether two stretches belong together. Their *texture* rarely changes within a
+//! file: text does not turn into compressed data. Across the *seam*, a few bytes of context predict
+//! the next ones. And the parts of a file share a *vocabulary* of sequences that are rare elsewhere.
+//! The last two are counted on the image itself, as is the way in which its files start and end, so
+//! no language or file type has to be known.
+
+mod edges;
+pub(crate) mod join;
+mod ngrams;
+mod split;
+pub(crate) mod texture;
+pub(crate) mod types;
+
+use std::cell::OnceCell;
+use std::ops::Range;
+
+use self::ngrams::{LONGEST, Ngrams};
+use self::texture::{Texture, head, tail};
+use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::{Bits, ContentEvidence, Endings};
+
+/// Contents can mislead, so no single test of them counts for more than this.
+const MOST: Bits = Bits(12.0);
+/// How much of a stretch is searched for its vocabulary.
+const CONTEXT: usize = 1024;
+
+/// The start of an image is sampled in pieces, of which some are looked at and fewer kept.
+const SAMPLED: usize = 64 << 20;
+const PIECE: usize = 512;
+const PIECES_SEEN: usize = 16_384;
+const PIECES_KEPT: usize = 1024;
+
+/// A sound file, from which to learn how files start and end.
+pub(crate) struct Example<'a> {
+    pub first: &'a [u8],
+    pub last: &'a [u8],
+    /// The rest of its last block.
+    pub slack: &'a [u8],
+    pub size: u64,
+}
+
+pub(crate) struct ContentModel {
+    /// An even sample of the text and the programs on the image.
+    sample: Vec<u8>,
+    /// The first bytes, the last bytes and the size of each example.
+    edges: Vec<(Vec<u8>, Vec<u8>, u64)>,
+    /// Counted when first needed, since many repairs never ask.
+    ngrams: OnceCell<Ngrams>,
+    /// The chance that the rest of a file's last block is blank.
+    blank_slack: f32,
+}
+
+impl ContentModel {
+    pub fn learn(image: &[u8], examples: &[Example<'_>]) -> Self {
+        let stride = |count: usize, most: usize| count.div_ceil(most).max(1);
+        let is_telling = |piece: &&[u8]| {
+            let middle = &piece[piece.len() / 8..];
+            [Texture::of_head(middle), Texture::of_tail(piece)]
+                .iter()
+                .any(|texture| matches!(texture, Texture::Text | Texture::Binary))
+        };
+        let pieces = head(image, SAMPLED).chunks(PIECE);
+        let seen = pieces.clone().step_by(stride(pieces.len(), PIECES_SEEN));
+        let telling: Vec<&[u8]> = seen.filter(is_telling).collect();
+        let kept = telling.iter().copied().step_by(stride(telling.len(), PIECES_KEPT));
+
+        let edge = |file: &Example<'_>| {
+            (head(file.first, LONGEST).to_vec(), tail(file.last, LONGEST).to_vec(), file.size)
+        };
+        let slacks = examples.iter().map(|file| file.slack).filter(|slack| !slack.is_empty());
+        let blank = slacks.clone().filter(|slack| is_blank(slack)).count();
+        Self {
+            sample: kept.collect::<Vec<_>>().concat(),
+            edges: examples.iter().map(edge).collect(),
+            ngrams: OnceCell::new(),
+            blank_slack: (blank as f32 + 0.5) / (slacks.count() as f32 + 1.0),
+        }
+    }
+
+    fn ngrams(&self) -> &Ngrams {
+        self.ngrams.get_or_init(|| {
+            let mut ngrams = Ngrams::count_in(&self.sample);
+            self.edges
+                .iter()
+                .for_each(|(first, last, size)| ngrams.learn_edges(first, last, *size));
+            ngrams
+        })
+    }
+
+    fn seam(&self, before: &[u8], after: &[u8]) -> Bits {
+        self.ngrams().seam(before, after).within(MOST)
+    }
+
+    /// Parts of one file may share nothing, so this speaks less against them than for them.
+    fn vocabulary(&self, before: &[u8], after: &[u8]) -> Bits {
+        const UNRELATED_PARTS: f32 = 0.25;
+        let cost = self.ngrams().vocabulary(tail(before, CONTEXT), head(after, CONTEXT));
+        Bits::of_chance(UNRELATED_PARTS + cost.within(MOST).chance())
+    }
+}
+
+impl ContentEvidence for ContentModel {
+    fn continuation(&self, before: &[u8], after: &[u8]) -> Bits {
+        if before.is_empty() || after.is_empty() {
+            return Bits::ZERO;
+        }
+        if edges::has_ended(before) || types::has_signature(after) {
+            return MOST;
+        }
+        let textures = (Texture::of_tail(before), Texture::of_head(after));
+        textures.0.turning_into(textures.1)
+            + match textures {
+                (Texture::Text, Texture::Text) | (Texture::Binary, Texture::Binary) => {
+                    self.seam(before, after) + self.vocabulary(before, after)
+                }
+                _ => Bits::ZERO,
+            }
+    }
+
+    fn kinship(&self, one: &[u8], other: &[u8]) -> Bits {
+        match (Texture::of_tail(one), Texture::of_head(other)) {
+            (Texture::Text, Texture::Text) => self.vocabulary(one, other),
+            _ if one.is_empty() || other.is_empty() => Bits::ZERO,
+            (one, other) => one.turning_into(other),
+        }
+    }
+
+    fn start(&self, before: &[u8], data: &[u8]) -> Bits {
+        self.start_cost(before, data).within(MOST)
+    }
+
+    fn end(&self, data: &[u8], after: &[u8]) -> Bits {
+        self.end_cost(data, after).within(MOST)
+    }
+
+    fn endings(&self, earlier: &[u8], block: &[u8]) -> Endings {
+        self.endings_in(earlier, block)
+    }
+
+    fn split(&self, data: &[u8]) -> Vec<Range<usize>> {
+        self.split_files(data)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const BLOCK: usize = 480;
+    const PROSE: &[u8] = include_bytes!("../../../LICENSE-APACHE");
+    const SOURCES: [&[u8]; 3] = [
+        include_bytes!("../repair/search.rs"),
+        include_bytes!("../repair/plan.rs"),
+        include_bytes!("../repair/wiped.rs"),
+    ];
+
+    fn model() -> ContentModel {
+        ContentModel::learn(&[PROSE, &SOURCES.concat()].concat(), &[])
+    }
+
+    #[test]
+    fn the_true_successor_is_mostly_the_cheapest_of_eight_blocks() {
+        let (model, source) = (model(), SOURCES.concat());
+        let blocks: Vec<&[u8]> = source.chunks_exact(BLOCK).collect();
+        let is_picked = |&index: &usize| {
+            let cost = |step: usize| {
+                model.continuation(blocks[index], blocks[(index + step) % blocks.len()])
+            };
+            (1..8).all(|other| cost(1) < cost(1 + 5 * other))
+        };
+        let picked = (0..blocks.len() - 1).filter(is_picked).count();
+        assert!(picked * 10 >= blocks.len() * 7, "{picked} of {}", blocks.len());
+    }
+
+    #[test]
+    fn text_ends_where_blank_slack_begins() {
+        for filler in [0, 0xff] {
+            let block = [&PROSE[BLOCK..BLOCK + 300], &[filler; BLOCK - 300]].concat();
+            assert_eq!(model().endings(&PROSE[..BLOCK], &block).likeliest(), 300);
+        }
+    }
+
+    #[test]
+    fn text_and_a_picture_that_lie_side_by_side_are_told_apart() {
+        let picture = include_bytes!("../../../docs/inspect.png");
+        let data = [&PROSE[..2000], picture].concat();
+        assert_eq!(model().split(&data), [0..2000, 2000..data.len()]);
+        assert_eq!(types::extension(picture), Some("png"));
+    }
+}

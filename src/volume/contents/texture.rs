@@ -1,0 +1,107 @@
+//! What kind of bytes a stretch holds, judged without any training.
+
+use crate::volume::fs::Bits;
+use crate::volume::fs::bytes::is_blank;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Texture {
+    Text,
+    /// Programs and tables: not text, but full of repeats.
+    Binary,
+    /// Compressed or random.
+    Noise,
+    /// All zeros, or all 0xFF.
+    Blank,
+}
+
+/// How much of a stretch decides its texture.
+pub(super) const SAMPLE: usize = 64;
+
+impl Texture {
+    pub fn of(bytes: &[u8]) -> Self {
+        if is_blank(bytes) {
+            return Self::Blank;
+        }
+        if text_len(bytes) == bytes.len() {
+            return Self::Text;
+        }
+        // Among random bytes, one pair in 256 is equal.
+        let bytes = &bytes[..bytes.len().min(512)];
+        let mut seen = [0_u16; 256];
+        let mut equal_pairs = 0;
+        for &byte in bytes {
+            equal_pairs += usize::from(seen[usize::from(byte)]);
+            seen[usize::from(byte)] += 1;
+        }
+        let by_chance = bytes.len().pow(2) / 512;
+        if equal_pairs <= 2 * by_chance + 6 { Self::Noise } else { Self::Binary }
+    }
+
+    pub fn of_head(bytes: &[u8]) -> Self {
+        Self::of(head(bytes, SAMPLE))
+    }
+
+    pub fn of_tail(bytes: &[u8]) -> Self {
+        Self::of(tail(bytes, SAMPLE))
+    }
+
+    /// The cost of `next` following this texture in one file, against its coming from any file.
+    pub(super) fn turning_into(self, next: Self) -> Bits {
+        /// Text, binary, noise and blank, as shares of all contents and then after each of them.
+        const OVERALL: [f32; 4] = [0.70, 0.15, 0.12, 0.03];
+        const AFTER: [[f32; 4]; 4] = [
+            [0.998, 0.0015, 0.0003, 0.0002],
+            [0.04, 0.82, 0.09, 0.05],
+            [0.002, 0.05, 0.945, 0.003],
+            [0.02, 0.33, 0.02, 0.63],
+        ];
+        Bits::of_chance(AFTER[self as usize][next as usize] / OVERALL[next as usize])
+    }
+}
+
+pub(super) fn head(bytes: &[u8], len: usize) -> &[u8] {
+    &bytes[..bytes.len().min(len)]
+}
+
+pub(super) fn tail(bytes: &[u8], len: usize) -> &[u8] {
+    &bytes[bytes.len().saturating_sub(len)..]
+}
+
+fn is_ascii_text(byte: u8) -> bool {
+    matches!(byte, b' '..=b'~' | b'\t' | b'\n' | b'\r' | 0x0c | 0x1b)
+}
+
+fn is_continuation(byte: u8) -> bool {
+    byte & 0xc0 == 0x80
+}
+
+/// The length of the UTF-8 text that `bytes` start with. Either end may cut a character.
+pub(crate) fn text_len(bytes: &[u8]) -> usize {
+    let mut at = bytes.iter().take(3).take_while(|&&byte| is_continuation(byte)).count();
+    let cut_character = at;
+    while let Some(&byte) = bytes.get(at) {
+        let width = match byte {
+            _ if is_ascii_text(byte) => 1,
+            0xc2..=0xdf => 2,
+            0xe0..=0xef => 3,
+            0xf0..=0xf4 => 4,
+            _ => break,
+        };
+        if width > 1 && !head(&bytes[at + 1..], width - 1).iter().copied().all(is_continuation) {
+            break;
+        }
+        at += width;
+    }
+    if at == cut_character { 0 } else { at.min(bytes.len()) }
+}
+
+/// The length of the ASCII text that `bytes` end with.
+pub(super) fn trailing_text_len(bytes: &[u8]) -> usize {
+    bytes.iter().rev().take_while(|&&byte| is_ascii_text(byte)).count()
+}
+
+/// Whether `image` starts with a blank sector, or with noise that is no compressed file.
+pub(crate) fn starts_wiped(image: &[u8]) -> bool {
+    let is_wiped = |sector: &[u8]| matches!(Texture::of(sector), Texture::Blank | Texture::Noise);
+    image.get(..512).is_some_and(|sector| is_wiped(sector) && infer::get(sector).is_none())
+}

@@ -1,0 +1,335 @@
+//! The fallback. Contents that fail their checksum are only accepted with `--restamp`.
+
+use super::super::dialect::{self, Checksum};
+use super::super::edit::store_name;
+use super::super::layout::{Inode, Lba, MAX_SECTORS, NAME_LEN, POINTERS};
+use super::super::read::{File, Partition};
+use super::super::rules;
+use super::lost_found;
+use crate::base::text::Count;
+use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::{Grade, Mender, Problem, names};
+
+const NEEDS_RESTAMP: &str = "nothing explains the damage to this file; --restamp accepts what is left of it and stores a new checksum";
+
+impl Partition {
+    pub(super) fn take_next_step(&self, mender: &mut Mender<'_, '_>) {
+        mender.first_of(
+            self,
+            &[
+                Self::restore_superblock,
+                Self::mend_bounds,
+                Self::free_wrecked_inodes,
+                Self::recount,
+                Self::rename,
+                Self::mend_file,
+                Self::tidy,
+            ],
+        );
+    }
+
+    fn restore_superblock(&self, mender: &mut Mender<'_, '_>) {
+        for problem in mender.wanted(&self.problems, &[&rules::SUPERBLOCK_LOST]) {
+            self.restoration
+                .iter()
+                .for_each(|write| mender.image.write(write.offset, &write.bytes));
+            mender.record(
+                problem,
+                Grade::Inferred,
+                format_args!(
+                    "write a new superblock for the table in sector {}",
+                    self.geometry.table
+                ),
+            );
+        }
+        let layout = self.geometry.layout;
+        for problem in mender.wanted(&self.problems, &[&rules::BAD_MAGIC]) {
+            let (field, key) = if problem.range == layout.magic.range() {
+                (layout.magic, dialect::MAGIC.key)
+            } else {
+                (layout.version, dialect::VERSION.key)
+            };
+            self.pins
+                .number(key)
+                .into_iter()
+                .for_each(|pinned| mender.set(problem, Grade::Inferred, field, pinned));
+        }
+    }
+
+    /// Whether the contents of a damaged file may be accepted as they are.
+    fn may_restamp(&self, mender: &Mender<'_, '_>) -> bool {
+        mender.leeway.restamp || self.checksum == Checksum::Zero
+    }
+
+    fn mend_bounds(&self, mender: &mut Mender<'_, '_>) {
+        let (geometry, layout) = (self.geometry, self.geometry.layout);
+        let sizes = mender.wanted(&self.problems, &[&rules::TRUNCATED, &rules::BAD_PARTITION_SIZE]);
+        if let Some(problem) = sizes.first() {
+            let size = self.image_sectors.max(geometry.table_end().0).min(MAX_SECTORS);
+            let loses_data = size > self.image_sectors
+                || self
+                    .pointers()
+                    .any(|(.., lba)| (self.image_sectors..self.size()).contains(&lba.0));
+            if loses_data && !self.may_restamp(mender) {
+                return mender.give_up(
+                    problem,
+                    "the image ends before data that is in use; --restamp keeps what is left",
+                );
+            }
+            if !self.extend_to(mender, size) {
+                return mender.give_up(problem, mender.no_room());
+            }
+            return mender.set(
+                problem,
+                if loses_data { Grade::Lossy } else { Grade::Inferred },
+                layout.part_size,
+                size,
+            );
+        }
+        for problem in
+            mender.wanted(&self.problems, &[&rules::BAD_SECTOR_SIZE, &rules::BAD_TABLE_RANGE])
+        {
+            let end = geometry.table_end().0 - self.table_end.shortfall();
+            let numbers = [
+                (layout.sector_size, geometry.sector_len as u64),
+                (layout.inode_start, geometry.table.0),
+                (layout.inode_end, end),
+            ];
+            for (field, value) in
+                numbers.into_iter().filter(|(field, _)| field.range() == problem.range)
+            {
+                mender.set(problem, Grade::Inferred, field, value);
+            }
+        }
+    }
+
+    /// Makes sure that the image has `sectors`, if it has or may grow.
+    fn extend_to(&self, mender: &mut Mender<'_, '_>, sectors: u64) -> bool {
+        let len = sectors as usize * self.geometry.sector_len;
+        let possible = len <= mender.image.len().max(mender.leeway.grow_to);
+        if possible {
+            mender.image.grow(len);
+        }
+        possible
+    }
+
+    /// An erased inode is as free as a zeroed one, and so is one that holds only noise. The sectors
+    /// that they had get new inodes, unless a salvage takes them out by itself.
+    fn free_wrecked_inodes(&self, mender: &mut Mender<'_, '_>) {
+        let wrecked = || self.files.iter().filter(|file| file.is_wrecked);
+        let mut problems = mender.wanted(&self.problems, &[&rules::NAME_NOT_UTF8]);
+        problems.retain(|problem| wrecked().any(|file| problem.entry == Some(file.id)));
+        // A table without one good inode may be no table at all.
+        let is_table = self.counts.witnesses > 0 || mender.leeway.restamp;
+        let Some(first) =
+            problems.first().filter(|_| is_table && self.geometry.fits(mender.image.len()))
+        else {
+            return;
+        };
+        for File { inode, .. } in wrecked() {
+            mender.image.zero(inode.offset..inode.offset + self.geometry.layout.inode_len);
+        }
+        let freed = Count(wrecked().count() as u64, "inode");
+        mender.record(
+            first,
+            Grade::Lossy,
+            format_args!("free {freed} that held only noise or erased bytes"),
+        );
+        let left = self.renewed(mender.image);
+        if !mender.leeway.reading_only && lost_found::misses_sectors(&left, mender.image) {
+            let adopted = Count(lost_found::adopt(&left, mender) as u64, "file");
+            self.renewed(mender.image).store_counts(mender.image);
+            mender.record(
+                first,
+                Grade::Lossy,
+                format_args!("join the unowned sectors into {adopted}"),
+            );
+        }
+    }
+
+    fn recount(&self, mender: &mut Mender<'_, '_>) {
+        let table_is_whole = self.geometry.fits(mender.image.len());
+        for problem in mender
+            .wanted(&self.problems, &[&rules::INODE_COUNT])
+            .into_iter()
+            .filter(|_| table_is_whole)
+        {
+            mender.set(
+                problem,
+                Grade::Exact,
+                self.geometry.layout.num_inodes,
+                self.inode_count.of(self.files.len()),
+            );
+        }
+    }
+
+    fn rename(&self, mender: &mut Mender<'_, '_>) {
+        let as_utf8 = |name: &[u8]| {
+            // Of an erased name, nothing is worth keeping.
+            let name = if is_blank(name) { b"_" } else { name };
+            (
+                String::from_utf8_lossy(name)
+                    .replace(char::REPLACEMENT_CHARACTER, "_")
+                    .into_bytes(),
+                NAME_LEN,
+            )
+        };
+        for (id, name) in names::rename(
+            self,
+            mender,
+            &[&rules::BAD_NAME, &rules::NAME_NOT_UTF8, &rules::DUPLICATE_NAME],
+            as_utf8,
+        ) {
+            self.file(id)
+                .into_iter()
+                .for_each(|file| store_name(mender.image, file.inode.offset, &name));
+        }
+    }
+
+    /// Mends the first file that can be mended, since that changes which sectors are free.
+    fn mend_file(&self, mender: &mut Mender<'_, '_>) {
+        let problems = mender.wanted(&self.problems, rules::OF_CONTENTS);
+        for file in &self.files {
+            let own: Vec<&Problem> =
+                problems.iter().copied().filter(|problem| problem.entry == Some(file.id)).collect();
+            let intact = file.is_verified() && self.checksum != Checksum::Zero;
+            let Some(&first) = own.first() else { continue };
+            let before = mender.image.mark();
+            let result = if intact || self.may_restamp(mender) {
+                self.rebuilt(mender, file, &own).ok_or(mender.no_room())
+            } else {
+                Err(NEEDS_RESTAMP)
+            };
+            match result {
+                Ok(inode) => {
+                    self.store_stamped(mender.image, inode);
+                    if intact && inode.len() == file.inode.len() {
+                        return mender.record(
+                            first,
+                            Grade::Exact,
+                            "give the file sectors of its own",
+                        );
+                    }
+                    mender.touch(file.id);
+                    return mender.record(
+                        first,
+                        Grade::Lossy,
+                        format_args!(
+                            "accept {} bytes as they are now, and store their checksum",
+                            inode.len()
+                        ),
+                    );
+                }
+                Err(why) => {
+                    mender.image.roll_back(before);
+                    own.iter().for_each(|problem| mender.give_up(problem, why));
+                }
+            }
+        }
+    }
+
+    /// The file with a new sector for each broken pointer: a copy where the old one can be read,
+    /// and zeros where later data follows. Without later data, the file ends there.
+    fn rebuilt(
+        &self,
+        mender: &mut Mender<'_, '_>,
+        file: &File,
+        problems: &[&Problem],
+    ) -> Option<Inode> {
+        let (geometry, layout) = (self.geometry, self.geometry.layout);
+        let old = file.inode.sectors();
+        let readable = |lba: &Lba| {
+            self.is_usable(*lba) || file.is_verified() && self.checksum != Checksum::Zero
+        };
+        let count = old.iter().rposition(readable).map_or(0, |last| last + 1);
+        let held = geometry.max_file_size().min(count * geometry.sector_len);
+        let size = usize::try_from(file.inode.size).map_or(held, |size| size.min(held));
+        let mut inode = Inode {
+            size: size as i16,
+            sector_count: count as i16,
+            pointers: [Lba(0); POINTERS],
+            ..file.inode
+        };
+        inode.pointers[..count].copy_from_slice(&old[..count]);
+
+        // Unowned data may be what another file has lost, so only blank sectors are taken.
+        let blank = self
+            .unowned()
+            .take(lost_found::SECTORS_SEEN)
+            .filter(|&lba| geometry.sector(lba).end <= mender.leeway.own_bytes)
+            .filter(|&lba| is_blank(&mender.image[geometry.sector(lba)]));
+        let mut free = blank.take(POINTERS).collect::<Vec<Lba>>().into_iter();
+        let mut part_size = self.size();
+        for (index, lba) in inode.pointers[..count].iter_mut().enumerate() {
+            let place = Self::field(file, layout.pointers[index]).range();
+            if self.is_usable(*lba) && problems.iter().all(|problem| problem.range != place) {
+                continue;
+            }
+            let data = if readable(lba) {
+                mender.image[geometry.sector(*lba)].to_vec()
+            } else {
+                vec![0; geometry.sector_len]
+            };
+            *lba = free.next().or_else(|| {
+                part_size += 1;
+                (part_size as usize * geometry.sector_len <= mender.leeway.grow_to
+                    && self.extend_to(mender, part_size))
+                .then_some(Lba(part_size - 1))
+            })?;
+            mender.image.write(geometry.sector(*lba).start, &data);
+        }
+        layout.part_size.store(mender.image, part_size);
+        // A count that is too high shows a salvage that sectors are lost.
+        if !mender.leeway.reading_only {
+            layout
+                .part_used
+                .store(mender.image, self.used_sectors() + count as u64 - old.len() as u64);
+        }
+        Some(inode)
+    }
+
+    /// Warnings, for a strict check. They are evidence, so they wait while anything worse is left.
+    fn tidy(&self, mender: &mut Mender<'_, '_>) {
+        if mender.has_errors(&self.problems) {
+            return;
+        }
+        let (geometry, layout) = (self.geometry, self.geometry.layout);
+        for (problem, id) in
+            mender.wanted_entries(&self.problems, &[&rules::SPARE_SECTOR, &rules::STRAY_POINTER])
+        {
+            let Some(file) = self.file(id) else { continue };
+            let mut inode = Inode::read(mender.image, layout, file.inode.offset);
+            let is_spare = problem.rule == &rules::SPARE_SECTOR;
+            if is_spare {
+                inode.sector_count = inode.len().div_ceil(geometry.sector_len) as i16;
+            }
+            let count = inode.sectors().len();
+            inode.pointers[count..].fill(Lba(0));
+            self.store_stamped(mender.image, inode);
+            mender.record(
+                problem,
+                Grade::Exact,
+                if is_spare { "give up the spare sectors" } else { "clear the unused pointers" },
+            );
+        }
+        for problem in mender.wanted(&self.problems, &[&rules::ROOMY_TABLE]) {
+            mender.set(
+                problem,
+                Grade::Exact,
+                layout.inode_end,
+                geometry.table_end().0 - self.table_end.shortfall(),
+            );
+        }
+        for problem in mender.wanted(&self.problems, &[&rules::RESERVED_BYTES]) {
+            mender.image.zero(layout.reserved.range());
+            mender.record(problem, Grade::Exact, "clear s_reserved");
+        }
+        for problem in mender
+            .wanted(&self.problems, &[&rules::USED_COUNT])
+            .into_iter()
+            .take(usize::from(mender.steps.is_empty()))
+        {
+            mender.set(problem, Grade::Exact, layout.part_used, self.used_sectors());
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Finds the inode table in an image that has lost its superblock.
+//!
+//! Each possible start of a sector is tried in each layout. Where the bytes resemble inodes, the
+//! table is read with every sector size, and the checksums of its files say which reading is right.
+
+use std::cmp::Reverse;
+
+use super::super::dialect::{self, Checksum};
+use super::super::guess::resembles_table;
+use super::super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS};
+use super::super::read::Partition;
+use super::super::rules;
+use super::super::write::new_superblock;
+use super::lost_found;
+use crate::base::patch::Write;
+use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::{Problems, ScanOptions};
+
+/// Every sector size is a multiple of this.
+const STEP: usize = 128;
+/// How far into an image the table is looked for, and how many places are read in full.
+const MAX_SEARCHED: usize = 256 << 20;
+const PLACES_TRIED: usize = 4096;
+
+/// The table with the most files whose checksums hold.
+pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
+    let pins = &options.pins;
+    let layouts: Vec<&Layout> = Layout::allowed(pins).collect();
+    let shortest = layouts.iter().map(|layout| INODES * layout.inode_len).min()?;
+    let offsets =
+        (STEP..(bytes.len() + 1).saturating_sub(shortest).min(MAX_SEARCHED)).step_by(STEP);
+    let places = offsets.flat_map(|offset| {
+        let likely = layouts.iter().filter(move |layout| resembles_table(bytes, offset, layout));
+        likely.map(move |&layout| (offset, layout))
+    });
+    let geometries = places.flat_map(|(offset, layout)| {
+        let sizes = dialect::sector_sizes(pins).filter(move |len| offset.is_multiple_of(*len));
+        sizes.map(move |sector_len| Geometry {
+            layout,
+            sector_len,
+            table: Lba((offset / sector_len) as u64),
+        })
+    });
+    let possible = geometries.filter(|geometry| {
+        geometry.fits(bytes.len()) && geometry.table_end().0 <= geometry.sectors(bytes.len())
+    });
+    let readings = possible
+        .take(PLACES_TRIED)
+        .filter_map(|geometry| read_at(bytes, geometry, options))
+        .filter(is_convincing);
+    let mut partition = readings.min_by_key(|partition| {
+        (
+            Reverse(partition.counts.witnesses),
+            partition.problems.badness(),
+            Reverse(partition.files.len()),
+        )
+    })?;
+
+    let layout = partition.geometry.layout;
+    // If inodes went with the superblock, the count is what will show that their sectors are lost.
+    let first_inode =
+        &bytes[partition.geometry.sector(partition.geometry.table).start..][..layout.inode_len];
+    if is_blank(first_inode) || partition.files.first().is_some_and(|file| file.is_wrecked) {
+        let wrecked = partition.pointers().filter(|(file, ..)| file.is_wrecked).count();
+        let lost = lost_found::unowned_data(&partition, bytes).count();
+        partition.superblock.part_used = partition.used_sectors() + lost as u64 - wrecked as u64;
+    }
+    partition.restoration = vec![Write { offset: 0, bytes: partition.superblock.encode(layout) }];
+    partition.problems = Problems::new(options.limits.findings_per_rule);
+    let message = format_args!(
+        "sector 0 holds no superblock, but sector {} starts an inode table",
+        partition.geometry.table
+    );
+    partition.problems.add(&rules::SUPERBLOCK_LOST, 0..layout.superblock_len, None, message);
+    Some(partition)
+}
+
+/// The table at `geometry` under a new superblock, if any file bears it out.
+fn read_at(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Option<Partition> {
+    let size = geometry.sectors(bytes.len()).min(MAX_SECTORS);
+    let read = |files, sectors| {
+        let superblock = new_superblock(geometry, &options.pins, files, sectors, size);
+        Partition::read(bytes, geometry, superblock, options)
+    };
+    let first = Some(read(0, 0)).filter(|first| first.counts.witnesses > 0)?;
+    Some(read(first.files.len(), first.pointers().count() as u64).check(bytes))
+}
+
+fn is_convincing(partition: &Partition) -> bool {
+    let with_contents =
+        partition.files.iter().filter(|file| file.inode.size != 0 && !file.is_wrecked).count();
+    // Without checksums, any table of small numbers has a file or so that seems to hold.
+    let flawless = partition.problems.badness() == (0, 0) && partition.counts.witnesses > 1;
+    let checked = partition.checksum != Checksum::Zero || flawless;
+    partition.counts.confirmed > 1
+        || checked
+            && partition.counts.witnesses > 0
+            && partition.counts.witnesses * 2 >= with_contents
+}

@@ -1,0 +1,252 @@
+//! Sorts the unowned bytes into room for a repair and data for /lost+found.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use foldhash::HashMap;
+
+use super::super::layout::{Extent, MAX_NAME};
+use super::super::read::{Rom, Walk};
+use super::orphans::{self, Table};
+use super::rewrite::{NewEntry, NoRoom, Rewrite};
+use super::space::{Space, without};
+use super::survey::MOST_SPLIT;
+use crate::base::text::Count;
+use crate::base::tree::{Kind, TreePath};
+use crate::volume::contents::texture::starts_wiped;
+use crate::volume::contents::types;
+use crate::volume::fs::bytes::{blank_len, is_blank, written_len};
+use crate::volume::fs::names::Namer;
+use crate::volume::fs::{
+    ContentEvidence, EntryId, Evidence, Grade, LOST_AND_FOUND, LooseFile, Mender, Problem, Touched,
+    Wanted,
+};
+
+/// A shorter blank run next to lost data may be part of it.
+const LONG_BLANK: usize = 32;
+/// How much of each end of a gap is looked at for blank space.
+const MAX_BLANK: usize = 64 << 20;
+
+#[derive(Default)]
+pub(super) struct Strays {
+    pub blank: Vec<Range<usize>>,
+    directories: Vec<Table>,
+    data: Vec<Range<usize>>,
+}
+
+impl Strays {
+    /// Unless the repair has `lost_track` of something, what is not blank is only left alone.
+    pub fn find(rom: &Rom, bytes: &[u8], lost_track: bool) -> Self {
+        let space = Space::new(rom, bytes);
+        let mut strays = Self::default();
+        // What is left of a file that runs off the end is still that file's.
+        let end = rom.bounds().end;
+        let files = rom
+            .catalog
+            .ids()
+            .filter(|&id| rom.catalog[id].kind == Kind::File)
+            .map(|id| rom.record(id).extent);
+        let mut taken: Vec<Range<usize>> = files
+            .filter(|extent| extent.end() > rom.image_len as u64)
+            .map(|extent| extent.within(end))
+            .collect();
+        // The data that a damaged directory should hold is left for the search to give back to it.
+        let mut is_deferred = false;
+        if lost_track {
+            let mut covered = BTreeMap::new();
+            for subtree in
+                orphans::subtrees(bytes, rom.style.order, &without(&space.gaps, taken.clone()))
+            {
+                // A file may hold what looks like a directory.
+                let table = subtree.table.range();
+                if covered.range(..table.end).next_back().is_none_or(|(_, &end)| end <= table.start)
+                {
+                    is_deferred |= subtree.is_flawed;
+                    covered.extend(subtree.ranges.iter().map(|range| (range.start, range.end)));
+                    taken.extend(subtree.ranges);
+                    strays.directories.push(subtree.table);
+                }
+            }
+        }
+        for gap in without(&space.gaps, taken) {
+            let data = written_part(bytes, &gap);
+            strays.blank.extend(
+                [gap.start..data.start, data.end..gap.end]
+                    .into_iter()
+                    .filter(|range| !range.is_empty()),
+            );
+            if lost_track && !is_deferred && space.is_stray(&data) {
+                strays.data.push(data);
+            }
+        }
+        strays
+    }
+
+    /// Gives everything that was found an entry, as part of the repair of `problem`.
+    pub fn adopt(
+        &self,
+        rom: &Rom,
+        mender: &mut Mender<'_, '_>,
+        rewrite: &mut Rewrite<'_>,
+        problem: &Problem,
+    ) -> Result<(), NoRoom> {
+        if self.directories.is_empty() && self.data.is_empty() {
+            return Ok(());
+        }
+        let catalog = &rom.catalog;
+        let usable = |&id: &EntryId| rom.is_directory(id) && rom.record(id).walk == Walk::Whole;
+        let existing = catalog
+            .children(EntryId::ROOT)
+            .filter(|&id| catalog.name(id).starts_with(LOST_AND_FOUND))
+            .find(usable);
+        let home = existing.map_or_else(
+            || Namer::of(catalog, EntryId::ROOT).fresh(LOST_AND_FOUND, MAX_NAME),
+            |id| catalog.name(id).to_vec(),
+        );
+        let path = TreePath::root().join(&home);
+
+        let mut namer = existing.map(|id| Namer::of(catalog, id)).unwrap_or_default();
+        let directories = self.directories.iter().map(|table| {
+            (
+                Kind::Directory,
+                Extent {
+                    address: table.address as u32,
+                    size: rom.style.dir_size.of(table.len, table.entries),
+                },
+            )
+        });
+        let mut named = |name: String, kind: Kind, extent: Extent| {
+            NewEntry::new(kind, namer.fresh(name.as_bytes(), MAX_NAME), extent)
+        };
+        let mut entries: Vec<NewEntry> = directories
+            .map(|(kind, extent)| named(format!("#{:x}", extent.address), kind, extent))
+            .collect();
+        let mut pieces = 0;
+        for data in &self.data {
+            let (files, whole) = told_apart(mender.contents, mender.image, data);
+            pieces += files.len();
+            entries.extend(
+                files.into_iter().map(|(name, file)| named(name, Kind::File, Extent::of(file))),
+            );
+            if let Some(name) = whole.filter(|_| mender.leeway.grow_to > 0) {
+                let copy = mender.image[data.clone()].to_vec();
+                let copy = rewrite.place(mender.image, &copy).ok();
+                entries.extend(copy.map(|extent| named(name, Kind::File, extent)));
+            }
+        }
+        mender.touched.extend(entries.iter().map(|entry| Touched::New(path.join(&entry.name))));
+        let (directories, pieces) =
+            (Count(self.directories.len() as u64, "directory"), Count(pieces as u64, "piece"));
+        mender.record(
+            problem,
+            Grade::Lossy,
+            format_args!("keep {directories} and {pieces} of unowned data in {path}"),
+        );
+        match existing {
+            Some(id) => rewrite.store(id).extend(entries),
+            None => {
+                let extent = rewrite.place_directory(mender.image, &entries)?;
+                rewrite.store(EntryId::ROOT).push(NewEntry::new(Kind::Directory, home, extent));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The files that `data` seems to consist of, each with a name. If that is a guess, also the name for
+/// a copy of it all.
+fn told_apart(
+    contents: &dyn ContentEvidence,
+    bytes: &[u8],
+    data: &Range<usize>,
+) -> (Vec<(String, Range<usize>)>, Option<String>) {
+    let name = |start: usize, extension| types::name(&format_args!("{start:x}"), extension);
+    let files = match data.len() <= MOST_SPLIT {
+        true => contents.split(&bytes[data.clone()]),
+        false => Vec::from_iter(Some(0..data.len())),
+    };
+    let files = files.into_iter().map(|file| data.start + file.start..data.start + file.end);
+    let files: Vec<_> =
+        files.map(|it| (name(it.start, types::extension(&bytes[it.clone()])), it)).collect();
+    let is_whole = data.is_empty() || matches!(&files[..], [(_, only)] if only == data);
+    (files, (!is_whole).then(|| name(data.start, Some(types::WHOLE))))
+}
+
+fn loose_data(evidence: Evidence<'_>, data: &Range<usize>) -> impl Iterator<Item = LooseFile> {
+    let (files, whole) = told_apart(evidence.contents, evidence.bytes, data);
+    let files = files.into_iter().chain(whole.map(|name| (name, data.clone())));
+    files.map(|(name, extent)| LooseFile {
+        parent: None,
+        name: name.into_bytes(),
+        extents: Some(vec![extent]),
+    })
+}
+
+/// Unowned data that the fallback had no cause to adopt. With deleted files, also what lies past the
+/// end, where a larger image may have been.
+pub(super) fn loose_files(rom: &Rom, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile> {
+    let bytes = evidence.bytes;
+    let space = Space::new(rom, bytes);
+    let mut gaps: Vec<Range<usize>> =
+        space.gaps.iter().filter(|gap| !space.is_filler(gap)).cloned().collect();
+    match wanted {
+        Wanted::Deleted => gaps.push(rom.bounds().end..bytes.len()),
+        Wanted::Lost if evidence.is_damaged && space.shows_loss(Vec::new()) => {}
+        Wanted::Lost => return Vec::new(),
+    }
+    let (order, mut files) = (rom.style.order, Vec::new());
+    // Besides the lost directories, this finds the old copies of those that a repair has moved.
+    let tables = orphans::tables(bytes, order, &gaps);
+    let mut taken: Vec<Range<usize>> = tables.iter().map(Table::range).collect();
+    let mut unvisited: HashMap<usize, Table> =
+        tables.into_iter().map(|it| (it.address, it)).collect();
+    for subtree in orphans::subtrees(bytes, order, &gaps) {
+        let mut pending = vec![(
+            None,
+            format!("#{:x}", subtree.table.address).into_bytes(),
+            subtree.table.address,
+        )];
+        while let Some((parent, name, address)) = pending.pop() {
+            let directory = Some(files.len());
+            files.push(LooseFile { parent, name, extents: None });
+            for entry in
+                unvisited.remove(&address).iter().flat_map(|table| table.entries(bytes, order))
+            {
+                let (name, extents) =
+                    (entry.name().to_vec(), Some(vec![entry.extent.within(bytes.len())]));
+                match entry.kind() {
+                    Some(Kind::Directory) => pending.push((directory, name, entry.extent.start())),
+                    _ => files.push(LooseFile { parent: directory, name, extents }),
+                }
+            }
+        }
+        taken.extend(subtree.ranges);
+    }
+    for gap in without(&gaps, taken).iter().filter(|gap| !space.is_filler(gap)) {
+        files.extend(loose_data(evidence, &written_part(bytes, gap)));
+    }
+    files
+}
+
+/// The files in an image whose start is wiped, and with it every directory.
+pub(in super::super) fn carve(evidence: Evidence<'_>) -> Vec<LooseFile> {
+    let data = written_part(evidence.bytes, &(0..evidence.bytes.len()));
+    if starts_wiped(evidence.bytes) && !data.is_empty() {
+        loose_data(evidence, &data).collect()
+    } else {
+        Vec::new()
+    }
+}
+
+/// `gap` without long blank runs at its ends.
+fn written_part(bytes: &[u8], gap: &Range<usize>) -> Range<usize> {
+    let front = &bytes[gap.start..gap.end.min(gap.start + MAX_BLANK)];
+    if front.len() == gap.len() && is_blank(front) {
+        return gap.end..gap.end;
+    }
+    let lead = blank_len(front);
+    let start = gap.start + if lead >= LONG_BLANK { lead } else { 0 };
+    let back = &bytes[start.max(gap.end.saturating_sub(MAX_BLANK))..gap.end];
+    let tail = back.len() - written_len(back);
+    start..gap.end - if tail >= LONG_BLANK { tail } else { 0 }
+}

@@ -1,0 +1,237 @@
+//! Finds the sector size and the revision.
+//!
+//! The signature starts sector 2, so its place gives the sector size. Nothing records the revision:
+//! an image that is valid as chains is that, and else one that is valid as `indexed`. Only then is it
+//! damaged, and [`revision`] weighs the two readings.
+
+use super::chained::{self, Chains};
+use super::indexed::{self, Indexes};
+use super::layout::{self, FIXED_SECTORS, Geometry, Scheme, Superblock};
+use super::volume::{Ownership, Volume};
+use super::{revision, rules, signature};
+use crate::base::dialect::Dialect;
+use crate::volume::fs::{Probe, Scan, ScanOptions, Severity, Unreadable, best_reading};
+
+pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
+    let scheme = Scheme::pinned(pins).unwrap_or(Scheme::Chained);
+    let mut geometry = *signature::geometries(bytes, scheme, pins).first()?;
+    let superblock = Superblock::read(bytes, geometry);
+    if Scheme::pinned(pins).is_none() && revision::starts_like_indexed(bytes, geometry, &superblock)
+    {
+        geometry.scheme = Scheme::Indexed;
+    }
+    let sectors =
+        (superblock.next_free.index() + geometry.unnumbered()).saturating_sub(1).max(FIXED_SECTORS);
+    // The signature alone also occurs in drivers and in documents about the format.
+    let sane =
+        superblock.root.is_directory() && superblock.active + geometry.unnumbered() <= sectors;
+    Some(Probe {
+        intact: signature::is_intact(bytes, geometry) && sane,
+        len: (sectors * geometry.sector_len) as u64,
+        open_ended: true,
+    })
+}
+
+/// What detection asks of each scheme.
+trait Reader: Ownership + 'static {
+    const SCHEME: Scheme;
+
+    /// Reads and checks the volume that the stored superblock describes.
+    fn read(
+        bytes: &[u8],
+        geometry: Geometry,
+        options: &ScanOptions,
+    ) -> Result<Volume<Self>, Unreadable>;
+
+    /// Finds the volume without its superblock.
+    fn rebuild(
+        bytes: &[u8],
+        geometries: &[Geometry],
+        options: &ScanOptions,
+    ) -> Option<Volume<Self>>;
+}
+
+impl Reader for Chains {
+    const SCHEME: Scheme = Scheme::Chained;
+
+    fn read(
+        bytes: &[u8],
+        geometry: Geometry,
+        options: &ScanOptions,
+    ) -> Result<Volume<Self>, Unreadable> {
+        chained::read_either_revision(bytes, geometry, options)
+    }
+
+    fn rebuild(
+        bytes: &[u8],
+        geometries: &[Geometry],
+        options: &ScanOptions,
+    ) -> Option<Volume<Self>> {
+        chained::rebuild(bytes, geometries.iter().copied(), options)
+    }
+}
+
+impl Reader for Indexes {
+    const SCHEME: Scheme = Scheme::Indexed;
+
+    fn read(
+        bytes: &[u8],
+        geometry: Geometry,
+        options: &ScanOptions,
+    ) -> Result<Volume<Self>, Unreadable> {
+        let volume =
+            indexed::Volume::read(bytes, geometry, Superblock::read(bytes, geometry), options)?;
+        Ok(volume.check(bytes, options.boot))
+    }
+
+    fn rebuild(
+        bytes: &[u8],
+        geometries: &[Geometry],
+        options: &ScanOptions,
+    ) -> Option<Volume<Self>> {
+        indexed::rebuild(bytes, geometries.iter().copied(), options)
+    }
+}
+
+pub(super) fn scan(
+    bytes: &[u8],
+    options: &ScanOptions,
+) -> Result<Option<Box<dyn Scan>>, Unreadable> {
+    let chained = match with_signature::<Chains>(bytes, options) {
+        Ok(Some(volume)) if is_whole(&volume, bytes) || wins_as_chains(&volume, bytes, options) => {
+            return finished(Some(volume), bytes);
+        }
+        other => other,
+    };
+    let indexed = match with_signature::<Indexes>(bytes, options) {
+        Ok(Some(volume)) if is_whole(&volume, bytes) => return finished(Some(volume), bytes),
+        other => other,
+    };
+    let (chained, indexed) =
+        (or_found(chained?, bytes, options), or_found(indexed?, bytes, options));
+    let geometry =
+        chained.as_ref().map(|it| it.geometry).or(indexed.as_ref().map(|it| it.geometry));
+    let Some(geometry) = geometry else { return Ok(None) };
+    let weigh = || revision::weigh(bytes, geometry, chained.as_ref(), indexed.as_ref());
+    match Scheme::pinned(&options.pins).map_or_else(weigh, Ok) {
+        Ok(Scheme::Chained) => finished(chained, bytes),
+        Ok(Scheme::Indexed) => finished(indexed, bytes),
+        Err(undecided) => Err(later_version(bytes, geometry).unwrap_or(undecided)),
+    }
+}
+
+/// Whether a mere walk shows that the `indexed` reading has errors too, and loses to the damaged
+/// `volume`. That saves checking it, which is slow where nearly every block seems lost.
+fn wins_as_chains(volume: &chained::Volume, bytes: &[u8], options: &ScanOptions) -> bool {
+    let Volume { geometry, superblock, .. } = *volume;
+    if superblock.is_wiped() || revision::starts_like_indexed(bytes, geometry, &superblock) {
+        return false;
+    }
+    let [as_indexed] = signature::geometries(bytes, Scheme::Indexed, &options.pins)[..] else {
+        return false;
+    };
+    indexed::Volume::read(bytes, as_indexed, superblock, options).is_ok_and(|other| {
+        !other.count_agrees()
+            && revision::weigh(bytes, geometry, Some(volume), Some(&other)) == Ok(Scheme::Chained)
+    })
+}
+
+fn is_whole<S>(volume: &Volume<S>, bytes: &[u8]) -> bool {
+    is_valid(volume) && signature::is_intact(bytes, volume.geometry)
+}
+
+/// Whether `volume` has no errors but in its signature. Whether it can boot says nothing about its revision.
+fn is_valid<S>(volume: &Volume<S>) -> bool {
+    let problems = &volume.problems;
+    problems.count(Severity::Error) == usize::from(problems.has(&rules::NOT_BOOTABLE))
+}
+
+/// The best reading among the sector sizes that find a signature.
+fn with_signature<S: Reader>(
+    bytes: &[u8],
+    options: &ScanOptions,
+) -> Result<Option<Volume<S>>, Unreadable> {
+    let geometries = signature::geometries(bytes, S::SCHEME, &options.pins);
+    if let [only] = geometries[..] {
+        return S::read(bytes, only, options).map(Some);
+    }
+    let mut readings: Vec<_> =
+        geometries.into_iter().map(|geometry| S::read(bytes, geometry, options)).collect();
+    // With the wrong sector size little can be read, so there is little to find fault with.
+    let evidence =
+        |volume: &Volume<S>| (volume.limit == volume.superblock.next_free, volume.catalog.len());
+    let best = readings.iter().flatten().map(evidence).max();
+    let may_be_right =
+        |volume: &Volume<S>| !volume.problems.has_errors() || Some(evidence(volume)) == best;
+    readings.retain(|reading| reading.as_ref().map_or(true, may_be_right));
+    best_reading(readings.into_iter(), |volume| &volume.problems)
+}
+
+/// The damaged `volume` or, if its superblock is lost, what can be found without one.
+fn or_found<S: Reader>(
+    volume: Option<Volume<S>>,
+    bytes: &[u8],
+    options: &ScanOptions,
+) -> Option<Volume<S>> {
+    let Some(volume) = volume else {
+        let geometries: Vec<Geometry> = Geometry::allowed(S::SCHEME, &options.pins).collect();
+        // A superblock that only a pinned sector size hides is not lost.
+        probe(bytes, &Dialect::new()).is_none().then_some(())?;
+        return unsigned(bytes, &geometries, options)
+            .or_else(|| S::rebuild(bytes, &geometries, options));
+    };
+    let is_wiped = Superblock::read(bytes, volume.geometry).is_wiped();
+    let rebuilt = is_wiped.then(|| S::rebuild(bytes, &[volume.geometry], options));
+    rebuilt.flatten().or(Some(volume))
+}
+
+/// Adds what is wrong with the signature.
+fn finished<S: Reader>(
+    volume: Option<Volume<S>>,
+    bytes: &[u8],
+) -> Result<Option<Box<dyn Scan>>, Unreadable>
+where
+    Volume<S>: Scan,
+{
+    let Some(mut volume) = volume else { return Ok(None) };
+    let magic = volume.geometry.superblock(layout::MAGIC);
+    if !volume.problems.has(&rules::SUPERBLOCK_LOST)
+        && !signature::is_intact(bytes, volume.geometry)
+    {
+        if let Some(refusal) = later_version(bytes, volume.geometry).filter(|_| !is_valid(&volume))
+        {
+            return Err(refusal);
+        }
+        volume.problems.add(&rules::BAD_MAGIC, magic.range(), None, "the signature is damaged");
+    }
+    Ok(Some(Box::new(volume)))
+}
+
+fn later_version(bytes: &[u8], geometry: Geometry) -> Option<Unreadable> {
+    let found = signature::other_version(bytes, geometry)?;
+    Some(Unreadable::Unsupported { found, known: "NiceFS1" })
+}
+
+/// A volume that has lost its signature and nothing else.
+fn unsigned<S: Reader>(
+    bytes: &[u8],
+    geometries: &[Geometry],
+    options: &ScanOptions,
+) -> Option<Volume<S>> {
+    let has_root = |&&geometry: &&Geometry| {
+        bytes.len() >= 2 * geometry.sector_len && {
+            let superblock = Superblock::read(bytes, geometry);
+            superblock.root.is_directory()
+                && superblock.next_free <= geometry.end(bytes.len())
+                && (FIXED_SECTORS..superblock.next_free.index()).contains(&superblock.active)
+        }
+    };
+    let volumes =
+        geometries.iter().filter(has_root).filter_map(|&it| S::read(bytes, it, options).ok());
+    // Without entries it is only a few small numbers, as any file may have.
+    let is_convincing = |volume: &Volume<S>| {
+        let (errors, warnings) = volume.problems.badness();
+        errors == 0 && (warnings == 0 || volume.catalog.len() > 1)
+    };
+    volumes.filter(is_convincing).max_by_key(|volume| volume.catalog.len())
+}

@@ -1,0 +1,105 @@
+//! Finds the volume in an image that has lost its superblock.
+//!
+//! Read as a volume with an empty root, all of the image is lost, and sorts into trees like any other
+//! leak. The largest is the root, unless files outside it show that the root is lost too.
+
+use super::super::layout::FIRST;
+use super::super::leaks::{Holds, Leak};
+use super::super::read::Volume;
+use crate::base::patch::Write;
+use crate::volume::contents::texture::Texture;
+use crate::volume::format::nicefs::layout::{Block, Geometry, Slot, Superblock};
+use crate::volume::format::nicefs::rules;
+use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::{Problems, ScanOptions};
+
+/// Programs are full of small numbers that read as an entry or two, and `fsck -y` must not make a
+/// volume out of one. So trees must have this many blocks: an index and a data block for a
+/// directory, and the same for an entry of it.
+const ENOUGH_BLOCKS: usize = 4;
+
+/// The volume with the most blocks in trees that nothing points to.
+pub(in crate::volume::format::nicefs) fn rebuild(
+    bytes: &[u8],
+    geometries: impl Iterator<Item = Geometry>,
+    options: &ScanOptions,
+) -> Option<Volume> {
+    let readings = geometries.filter_map(|geometry| {
+        let bare = Volume::bare(bytes, geometry)?;
+        let leaks = bare.leaks(bytes);
+        let in_trees: usize =
+            leaks.iter().filter(|leak| is_tree(leak)).map(|leak| leak.blocks).sum();
+        (in_trees >= ENOUGH_BLOCKS).then_some((in_trees, bare, leaks))
+    });
+    let (_, bare, leaks) = readings.max_by_key(|&(in_trees, ..)| in_trees)?;
+    restored(bytes, &bare, &leaks, options)
+}
+
+/// Whether `leak` is a directory with something below it.
+pub(super) fn is_tree(leak: &Leak) -> bool {
+    matches!(leak.holds, Holds::Entries(_)) && leak.blocks > leak.index.len() + leak.data.len()
+}
+
+impl Volume {
+    /// The whole image as a volume in which nothing has an owner.
+    pub(super) fn bare(bytes: &[u8], geometry: Geometry) -> Option<Self> {
+        let root = Slot::directory(b"", 0, Block::NULL);
+        let next_free = Some(geometry.end(bytes.len())).filter(|&end| end > FIRST)?;
+        let superblock = Superblock { next_free, free_list: Block::NULL, active: 0, root };
+        Self::read(bytes, geometry, superblock, &ScanOptions::default()).ok()
+    }
+}
+
+fn restored(bytes: &[u8], bare: &Volume, leaks: &[Leak], options: &ScanOptions) -> Option<Volume> {
+    let (geometry, shapes) = (bare.geometry, bare.shapes(bytes));
+    let largest = leaks.iter().filter(|leak| is_tree(leak)).max_by_key(|leak| leak.blocks)?;
+    // The root is often the first thing that a writer stores.
+    let others = leaks.iter().filter(|leak| is_tree(leak) || !leak.index.is_empty()).count() - 1;
+    let is_root = !largest.index.is_empty() && (others == 0 || largest.first() == FIRST);
+    let mut superblock = bare.superblock;
+    if is_root {
+        superblock.root = Slot::directory(b"", bare.slots_in_use(bytes, largest), largest.first());
+    }
+    let rooted = Volume::read(bytes, geometry, superblock, options).ok()?;
+    let lost = rooted.leaks(bytes);
+
+    // What the drive held before may link up by chance, but not with the volume's own blocks.
+    let mut is_known = vec![true; rooted.limit.index()];
+    let doubtful = lost.iter().filter(|leak| !is_tree(leak) && leak.index.is_empty());
+    doubtful.flat_map(|leak| &leak.data).for_each(|block| is_known[block.index()] = false);
+    let mut top = rooted.legal_blocks().rfind(|block| is_known[block.index()])?.after();
+    let is_former_list =
+        |leak: &&Leak| leak.holds == Holds::Freed && leak.data.iter().any(|&block| block <= top);
+    let free = lost.iter().filter(is_former_list).max_by_key(|leak| leak.blocks);
+    top = free.iter().flat_map(|leak| &leak.data).map(|block| block.after()).fold(top, Block::max);
+    // Where more than the superblock is lost, files without an index may lie above all the rest.
+    let is_written =
+        |block| matches!(Texture::of(shapes.sector(block)), Texture::Text | Texture::Binary);
+    while !is_root && rooted.is_legal(top) && is_written(top) {
+        top = top.after();
+    }
+    superblock.next_free = top;
+    superblock.free_list = free.map_or(Block::NULL, |leak| leak.first());
+
+    // A run from block 1 on may be boot code, and stays set aside if the rest is whole.
+    let mut volume = Volume::read(bytes, geometry, superblock, options).ok()?;
+    let unowned = volume.legal_blocks().filter(|&block| volume.is_unowned(block));
+    let lost = unowned
+        .zip(FIRST.0..)
+        .skip_while(|&(block, number)| is_root && others == 0 && block.0 == number);
+    superblock.active = volume.used
+        + lost.filter(|&(block, _)| !is_blank(shapes.sector(block)) || !is_root).count();
+    volume.superblock = superblock;
+
+    let mut sector = superblock.encode().to_vec();
+    sector.resize(geometry.sector_len, 0);
+    let header = Write { offset: geometry.sector_len, bytes: sector };
+    volume.problems = Problems::new(options.limits.findings_per_rule);
+    let message = format_args!(
+        "sector 2 holds no superblock, but block {} starts a directory that nothing points to",
+        largest.first()
+    );
+    volume.problems.add(&rules::SUPERBLOCK_LOST, header.range(), None, message);
+    volume.restoration = vec![header];
+    Some(volume)
+}

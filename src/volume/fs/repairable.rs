@@ -1,0 +1,181 @@
+//! What a format offers to a repair: explanations of the damage, a fallback, and loose files.
+
+use std::fmt::{self, Display};
+use std::ops::Range;
+
+use super::{Bits, EntryId, Evidence, Field, Mender, ScanOptions};
+use crate::base::dialect::Dialect;
+use crate::base::tree::TreePath;
+
+/// How sure a repair is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Grade {
+    /// Loses nothing and guesses nothing.
+    Exact,
+    /// The best explanation of the evidence, which may be wrong. It gives nothing up.
+    Inferred,
+    /// Gives up something that could not be put back.
+    Lossy,
+}
+
+impl Display for Grade {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Exact => "exact",
+            Self::Inferred => "inferred",
+            Self::Lossy => "lossy",
+        })
+    }
+}
+
+/// The repairing half of a scan. Its methods expect the bytes that were scanned.
+pub(crate) trait Repairable {
+    /// The part of the dialect that the damage leaves in no doubt. A repair must keep it.
+    fn settled(&self) -> Dialect;
+
+    /// The other readings of the image that `options` allow, and that are about as likely.
+    fn rivals(&self, _bytes: &[u8], _options: &ScanOptions) -> Vec<Rival> {
+        Vec::new()
+    }
+
+    /// Everything that the damage may have hit, each with what it may have been before.
+    fn suspects(&self, evidence: Evidence<'_>) -> Vec<Suspect>;
+
+    /// Storing `value` in `field`, as a phrase for the report.
+    fn describe_edit(&self, bytes: &[u8], field: Field, value: u64) -> String {
+        field.describe_change(bytes, value)
+    }
+
+    /// Whether the image, which has no errors now, holds data that looks as if it were lost.
+    fn has_leftovers(&self, _bytes: &[u8]) -> bool {
+        false
+    }
+
+    /// Whether a checksum confirms the contents of `entry`.
+    fn vouches_for(&self, _entry: EntryId) -> bool {
+        false
+    }
+
+    /// Whether deleted files, or those from before a reformat, can plainly be brought back.
+    fn holds_old_files(&self, _bytes: &[u8]) -> bool {
+        false
+    }
+
+    /// Takes the next step of the fallback. It is called on a new scan until it records none.
+    fn fall_back(&self, mender: &mut Mender<'_, '_>);
+
+    /// Files that no entry leads to, for a salvage to take out beside the tree.
+    fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile>;
+}
+
+/// Another way to read an image.
+#[derive(Clone, Debug)]
+pub(crate) struct Rival {
+    /// The pins that choose it.
+    pub dialect: Dialect,
+    /// What it finds in the root directory.
+    pub entries: Vec<TreePath>,
+}
+
+/// How much depends on a structure. The search settles the wider ones first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Scope {
+    Volume,
+    Directory,
+    File,
+}
+
+/// A structure that may be damaged.
+#[derive(Clone, Debug)]
+pub(crate) struct Suspect {
+    pub entry: Option<EntryId>,
+    pub scope: Scope,
+    pub hypotheses: Vec<Hypothesis>,
+    /// The cost of none of them being right, which leaves the suspect to the fallback.
+    pub unexplained: Bits,
+}
+
+/// All that a suspect may have been before the damage.
+#[derive(Clone, Debug)]
+pub(crate) struct Hypothesis {
+    pub cost: Bits,
+    /// The bytes that it owns then. No two suspects may own one.
+    pub claims: Vec<Range<usize>>,
+    /// What to store, in order. With none, the suspect is right as it is stored.
+    pub edits: Vec<(Field, u64)>,
+    /// The best grade that storing them can earn.
+    pub grade: Grade,
+    /// What bears it out, as the end of a sentence.
+    pub proof: &'static str,
+    /// What is gone even so, as a phrase for the report.
+    pub loss: Option<String>,
+}
+
+impl Hypothesis {
+    pub fn new(cost: Bits) -> Self {
+        Self {
+            cost,
+            claims: Vec::new(),
+            edits: Vec::new(),
+            grade: Grade::Inferred,
+            proof: "",
+            loss: None,
+        }
+    }
+
+    /// Also stores `value` in `field`, unless it is there.
+    pub fn setting(mut self, bytes: &[u8], field: Field, value: u64) -> Self {
+        self.edits.extend((field.get(bytes) != value).then_some((field, value)));
+        self
+    }
+
+    pub fn claiming(mut self, claims: impl IntoIterator<Item = Range<usize>>) -> Self {
+        self.claims.extend(claims.into_iter().filter(|claim| !claim.is_empty()));
+        self
+    }
+
+    /// Lets it be exact if `guesses_nothing`, and no other explanation comes near it.
+    pub fn exact_if(self, guesses_nothing: bool) -> Self {
+        Self { grade: if guesses_nothing { Grade::Exact } else { self.grade }, ..self }
+    }
+
+    pub fn losing(self, loss: Option<String>) -> Self {
+        Self { grade: if loss.is_some() { Grade::Lossy } else { self.grade }, loss, ..self }
+    }
+
+    /// Sorts `all` by cost and keeps `count`. One with fewer edits than all before it stays too, for
+    /// when their claims turn out to be taken.
+    pub fn keep_cheapest(all: &mut Vec<Self>, count: usize) {
+        all.sort_by(|a, b| a.cost.order(b.cost));
+        let (mut rank, mut fewest) = (0.., usize::MAX);
+        all.retain(|hypothesis| {
+            let is_simpler = hypothesis.edits.len() < fewest;
+            fewest = fewest.min(hypothesis.edits.len());
+            rank.next() < Some(count) || is_simpler
+        });
+    }
+
+    pub fn is_as_stored(&self) -> bool {
+        self.edits.is_empty()
+    }
+}
+
+/// Which loose files a salvage takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Wanted {
+    /// Those that damage has cut off.
+    Lost,
+    /// Also those that were deleted, or formatted over.
+    Deleted,
+}
+
+/// A file or a directory that is found outside the tree.
+#[derive(Clone, Debug)]
+pub(crate) struct LooseFile {
+    /// The index of its directory, which comes earlier in the list; none directly in /lost+found.
+    pub parent: Option<usize>,
+    pub name: Vec<u8>,
+    /// `None` for a directory.
+    pub extents: Option<Vec<Range<usize>>>,
+}

@@ -1,0 +1,161 @@
+//! All that a salvage takes out: the repaired tree, and under /lost+found what lies outside it.
+
+use std::ops::Range;
+
+use super::{examples, salvage};
+use crate::base::limits::Limits;
+use crate::base::patch::Workspace;
+use crate::base::tree::{Kind, Tree};
+use crate::volume::check::Report;
+use crate::volume::contents::{ContentModel, types};
+use crate::volume::fs::names::Namer;
+use crate::volume::fs::{
+    Catalog, Effort, EntryId, Evidence, FileSystem, LOST_AND_FOUND, LooseFile, Scan, ScanOptions,
+    Unreadable, Wanted,
+};
+
+pub(crate) struct Recovered {
+    /// Of the repaired image; `None` if too little is left of the file system to scan.
+    pub scan: Option<Box<dyn Scan>>,
+    pub report: Report,
+    loose: Vec<LooseFile>,
+    /// The tree with the loose files in it, if there are any, and where each entry comes from.
+    merged: Option<(Catalog, Vec<Source>)>,
+}
+
+#[derive(Clone, Copy)]
+enum Source {
+    Entry(EntryId),
+    Loose(usize),
+    /// A directory that the image does not have.
+    New,
+}
+
+/// Repairs `image` as far as it can, and gathers the loose files.
+pub(crate) fn recover(
+    file_system: &dyn FileSystem,
+    image: &mut Workspace<'_>,
+    options: &ScanOptions,
+    wanted: Wanted,
+) -> Result<Recovered, Unreadable> {
+    let effort = &Effort::new(options.limits.repair_effort);
+    let unknown = &options.unknown;
+    let (scan, report, loose) = match salvage(file_system, image, options) {
+        Ok((scan, report)) => {
+            let contents = &examples::learn(&*scan, image);
+            let is_damaged = report.errors_found > 0;
+            let loose = scan.loose_files(
+                Evidence { is_damaged, ..Evidence::of_losses(image, unknown, contents, effort) },
+                wanted,
+            );
+            (Some(scan), report, loose)
+        }
+        Err(error @ Unreadable::NotFound(_)) => {
+            let contents = &ContentModel::learn(image, &[]);
+            let evidence = Evidence::of_losses(image, unknown, contents, effort);
+            let loose = Some(file_system.carve(evidence, &options.pins))
+                .filter(|it| shows_a_file(image, it));
+            (None, Report::of_carving(options.pins.clone()), loose.ok_or(error)?)
+        }
+        Err(error) => return Err(error),
+    };
+    let mut recovered = Recovered { scan, report, loose, merged: None };
+    if !recovered.loose.is_empty() {
+        recovered.merge(file_system);
+    }
+    Ok(recovered)
+}
+
+/// Any bytes can be cut into pieces, so a carving counts only if one of them is of a known type.
+fn shows_a_file(bytes: &[u8], files: &[LooseFile]) -> bool {
+    const ENOUGH: usize = 32;
+    let mut starts = files.iter().filter_map(|file| file.extents.as_ref()?.first());
+    starts.any(|start| start.len() >= ENOUGH && types::extension(&bytes[start.clone()]).is_some())
+}
+
+impl Recovered {
+    pub fn catalog(&self) -> &Catalog {
+        match (&self.merged, &self.scan) {
+            (Some((catalog, _)), _) => catalog,
+            (None, Some(scan)) => scan.catalog(),
+            (None, None) => unreachable!("a carving without files is an error"),
+        }
+    }
+
+    /// Where the contents of an entry of [`Recovered::catalog`] lie in the repaired `bytes`.
+    pub fn extents(&self, bytes: &[u8], entry: EntryId) -> Vec<Range<usize>> {
+        let source =
+            self.merged.as_ref().map_or(Source::Entry(entry), |(_, from)| from[entry.index()]);
+        match (source, &self.scan) {
+            (Source::Entry(id), Some(scan)) => scan.extents(bytes, id),
+            (Source::Loose(index), _) => self.loose[index].extents.clone().unwrap_or_default(),
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn tree(&self, bytes: &[u8], limits: &Limits) -> Result<Tree, Unreadable> {
+        self.catalog().read(bytes, |id| self.extents(bytes, id), limits)
+    }
+
+    fn merge(&mut self, file_system: &dyn FileSystem) {
+        let empty = Catalog::new();
+        let tree = self.scan.as_ref().map_or(&empty, |scan| scan.catalog());
+        let home = tree
+            .child(EntryId::ROOT, LOST_AND_FOUND)
+            .filter(|&id| tree[id].kind == Kind::Directory);
+        let mut by_parent: Vec<usize> = (0..self.loose.len()).collect();
+        by_parent.sort_by_key(|&index| self.loose[index].parent);
+        let loose_in = |parent: Option<usize>| {
+            let start = by_parent.partition_point(|&index| self.loose[index].parent < parent);
+            &by_parent
+                [start..by_parent.partition_point(|&index| self.loose[index].parent <= parent)]
+        };
+        let mode =
+            |kind| file_system.mode_from_host(kind, if kind == Kind::File { 0o644 } else { 0o755 });
+
+        let (mut catalog, mut sources) = (Catalog::new(), vec![Source::Entry(EntryId::ROOT)]);
+        let mut found = Vec::new();
+        let mut next = 0;
+        while let Some(directory) = catalog.id(next) {
+            let source = sources[next];
+            next += 1;
+            if let Source::Entry(old) = source {
+                for id in tree.children(old) {
+                    catalog.push(
+                        directory,
+                        tree.name(id),
+                        tree[id].kind,
+                        tree[id].mode,
+                        tree[id].size,
+                    );
+                    sources.push(Source::Entry(id));
+                }
+            }
+            let parent = match source {
+                Source::Entry(EntryId::ROOT) if home.is_none() => {
+                    let name = Namer::of(&catalog, directory).fresh(LOST_AND_FOUND, usize::MAX);
+                    catalog.push(directory, &name, Kind::Directory, mode(Kind::Directory), 0);
+                    sources.push(Source::New);
+                    continue;
+                }
+                Source::Entry(id) if Some(id) != home => continue,
+                Source::Loose(index) => Some(index),
+                _ => None,
+            };
+            let mut namer = Namer::of(&catalog, directory);
+            for &index in loose_in(parent) {
+                let LooseFile { name, extents, .. } = &self.loose[index];
+                let kind = if extents.is_some() { Kind::File } else { Kind::Directory };
+                let size = extents.iter().flatten().map(|extent| extent.len() as u64).sum();
+                let id =
+                    catalog.push(directory, &namer.fresh(name, usize::MAX), kind, mode(kind), size);
+                sources.push(Source::Loose(index));
+                found.extend(parent.is_none().then_some(id));
+            }
+        }
+        self.report.may_differ.extend(found.into_iter().map(|id| catalog.path(id)));
+        self.report.may_differ.sort_unstable();
+        self.report.files = catalog.count(Kind::File);
+        self.merged = Some((catalog, sources));
+    }
+}

@@ -1,0 +1,119 @@
+//! Second thoughts about a plan, each of which can keep the user from ending up worse off.
+
+use std::ops::Range;
+
+use super::plan::{Change, Planner};
+use super::wiped::{self, ByteRanges};
+use crate::base::dialect::Dialect;
+use crate::base::patch::{Mark, Write, merge};
+use crate::volume::check::{ReportBuilder, ambiguity};
+use crate::volume::fs::{Grade, Scan, Touched, Unreadable};
+
+const MISREAD: &str = "the repaired image would be taken for another dialect; to repair it all the \
+    same, pin the dialect that -v shows";
+const TOSS_UP: &str = "the image can be read in two ways, and a repair could lose the files of the \
+    other; pin the dialect, or go on with --force";
+
+impl Planner<'_, '_> {
+    /// Plans, and gives the plan up if it cannot be trusted.
+    pub(super) fn plan_and_review(&mut self) -> Result<(), Unreadable> {
+        if self.scan.problems().badness() != (0, 0) {
+            self.plan_unless_ambiguous()?;
+            self.list_overwritten_files();
+        }
+        if self.is_damaged || self.leeway.reading_only {
+            self.list_wiped_files();
+        }
+        Ok(())
+    }
+
+    fn plan_unless_ambiguous(&mut self) -> Result<(), Unreadable> {
+        let (start, pins) = (self.image.mark(), self.options.pins.clone());
+        let rivals = ambiguity::of(&*self.scan, self.image, &self.policy.scan);
+        self.plan();
+        let hidden = ambiguity::hidden_from(&*self.scan, rivals);
+        let is_toss_up = !hidden.is_empty() && !self.changes.is_empty();
+        if !self.leeway.reading_only && self.would_be_misread() {
+            self.start_again(start, &pins)?;
+            self.report.block_all(MISREAD);
+        } else if is_toss_up && !self.policy.force {
+            self.start_again(start, &pins)?;
+            self.report.block_all(TOSS_UP);
+        } else if is_toss_up {
+            let paths = hidden.iter().flat_map(|rival| rival.entries.iter().cloned());
+            self.report.touch(&*self.scan, paths.map(Touched::New));
+        }
+        self.report.remark_on_rivals(&hidden);
+        Ok(())
+    }
+
+    /// Lists the files that a guess wrote into while it took them for something else.
+    fn list_overwritten_files(&mut self) {
+        let stands = |write: &&Write| self.image.get(write.range()) == Some(&write.bytes);
+        let writes = self.changes.iter().flat_map(|change| &change.writes).filter(stands);
+        let mut written: Vec<Range<usize>> = writes.map(Write::range).collect();
+        merge(&mut written);
+        let is_hit = |extent: &Range<usize>| {
+            let next = written.get(written.partition_point(|write| write.end <= extent.start));
+            next.is_some_and(|write| write.start < extent.end)
+        };
+        let files = self.scan.catalog().ids().filter(|_| !written.is_empty());
+        let files =
+            files.take_while(|&id| self.effort.spend(self.scan.catalog()[id].size as usize / 512));
+        let hit = files.filter(|&id| self.scan.extents(self.image, id).iter().any(is_hit));
+        self.report.touch(&*self.scan, hit.map(Touched::Entry));
+    }
+
+    fn list_wiped_files(&mut self) {
+        let is_unexplained = |change: &Change| {
+            change.writes.is_empty() && change.grade > Grade::Exact || change.grade == Grade::Lossy
+        };
+        let may_have_lost_sectors =
+            self.is_damaged && (self.errors() > 0 || self.changes.iter().any(is_unexplained));
+        let files = wiped::files(&*self.scan, self.image, may_have_lost_sectors);
+        for (id, ranges) in files.iter().take(self.policy.scan.limits.findings_per_rule) {
+            let (path, ranges) = (self.scan.catalog().path(*id), ByteRanges(ranges));
+            self.report.remark_on_loss(
+                &path,
+                format!("{path} has {ranges} in what looks like a wiped sector"),
+            );
+        }
+        self.report.touch(&*self.scan, files.into_iter().map(|(id, _)| Touched::Entry(id)));
+    }
+
+    /// The image as the next check will see it, with nothing pinned but what the user pins. If
+    /// that would hide errors by taking it for another dialect, the one that was repaired counts.
+    pub(super) fn scan_what_is_left(&mut self, changed: bool) -> Result<Box<dyn Scan>, Unreadable> {
+        let next = self.file_system.scan(self.image, &self.policy.scan)?;
+        let pins = &self.options.pins;
+        let drifts = changed && next.dialect().overlaid(pins) != next.dialect();
+        let meant =
+            (drifts && self.policy.errors(&*next) == 0).then(|| self.rescan().ok()).flatten();
+        let Some(meant) = meant.filter(|meant| self.policy.errors(&**meant) > 0) else {
+            return Ok(next);
+        };
+        self.report.remark(format!(
+            "the image now also passes for another dialect, with other files; to see the errors that are left, pin {pins}"
+        ));
+        Ok(meant)
+    }
+
+    /// Whether the next check would not see the image that the plan has cured.
+    fn would_be_misread(&self) -> bool {
+        let is_same = |next: Box<dyn Scan>| {
+            self.policy.errors(&*next) == 0 && next.catalog().len() == self.scan.catalog().len()
+        };
+        let is_cured = !self.changes.is_empty() && self.errors() == 0;
+        is_cured && !self.file_system.scan(self.image, &self.policy.scan).is_ok_and(is_same)
+    }
+
+    /// Gives up the whole plan, and goes back to the `start` and its `pins`.
+    fn start_again(&mut self, start: Mark, pins: &Dialect) -> Result<(), Unreadable> {
+        self.image.roll_back(start);
+        self.changes.clear();
+        self.options.pins = pins.clone();
+        self.scan = self.file_system.scan(self.image, &self.policy.scan)?;
+        self.report = ReportBuilder::new(self.file_system, self.policy, &*self.scan);
+        Ok(())
+    }
+}
