@@ -22,6 +22,11 @@
 //! # Ok::<(), fsvet::Error>(())
 //! ```
 
+// Some items serve only the command or the harness. The build with both finds what is dead.
+#![cfg_attr(
+    not(all(feature = "cli", any(test, feature = "harness"))),
+    allow(dead_code, unused_imports)
+)]
 // The unit tests cover the command's modules too.
 #![cfg(any(not(test), feature = "cli"))]
 
@@ -33,21 +38,22 @@ pub mod cli;
 #[cfg(any(test, feature = "harness"))]
 #[doc(hidden)]
 pub mod dev;
-#[cfg(feature = "toolkit")]
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the harness opens no files"))]
 mod image;
-#[cfg(feature = "toolkit")]
+#[cfg(any(feature = "cli", feature = "harness"))]
 mod os;
 mod testing;
 mod volume;
 
-pub use api::{BuildOptions, Error, ErrorKind, Format, Options};
+pub use api::{
+    BuildOptions, Entry, Error, ErrorCause, ErrorKind, File, Format, Image, Limit, Options,
+    ReadDir, Selection, Summary, Survey, Volume,
+};
 pub use base::dialect::Dialect;
 pub use base::limits::Limits;
 pub use base::tree::{Kind, Node, Operation, Tree, TreePath};
-#[cfg(any(test, feature = "harness"))]
+#[cfg(feature = "harness")]
 #[doc(hidden)]
 pub use dev as harness;
 pub use testing::{conform, fuzz};
 pub use volume::check::{Finding, Repair, Report};
-pub use volume::fs::{Basis, Grade, Rule, Severity};
+pub use volume::fs::{Basis, Grade, PathFault, Refusal, Rule, Severity, Usage};

@@ -1,11 +1,12 @@
 //! Options for the library's calls.
 
-use super::{Error, ErrorKind, Format};
+use super::{Error, ErrorCause, Format};
 use crate::base::dialect::Dialect;
 use crate::base::limits::Limits;
 use crate::volume::check::Policy;
+use crate::volume::format;
 pub use crate::volume::fs::BuildOptions;
-use crate::volume::fs::{Grade, ScanOptions};
+use crate::volume::fs::{Grade, ScanOptions, validate_pin};
 
 /// How to read, check and repair an image. Start from `Options::default()`.
 #[derive(Clone, Debug, Default)]
@@ -30,11 +31,16 @@ pub struct Options {
 }
 
 impl Options {
-    pub(super) fn policy(&self, format: Format, apply: Option<Grade>) -> Result<Policy, Error> {
-        format.validate(&self.dialect)?;
+    /// Without a `format`, each pin has to suit one of them.
+    pub(crate) fn policy(
+        &self,
+        format: Option<Format>,
+        apply: Option<Grade>,
+    ) -> Result<Policy, Error> {
+        validate(format, &self.dialect)?;
         let rule = |name: &String| {
-            crate::volume::format::rule(name).ok_or_else(|| {
-                Error::new(ErrorKind::BadOption, format!("there is no rule `{name}`"))
+            format::rule(name).ok_or_else(|| {
+                Error::new(ErrorCause::BadOption, format!("there is no rule `{name}`"))
             })
         };
         Ok(Policy {
@@ -52,4 +58,10 @@ impl Options {
             grow_to: 0,
         })
     }
+}
+
+pub(super) fn validate(format: Option<Format>, dialect: &Dialect) -> Result<(), Error> {
+    let formats = format.as_ref().map_or(format::ALL, |format| std::slice::from_ref(&format.0));
+    let validated = dialect.iter().try_for_each(|(key, value)| validate_pin(formats, key, value));
+    validated.map_err(|reason| Error::new(ErrorCause::BadOption, reason))
 }

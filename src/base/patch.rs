@@ -17,18 +17,15 @@ impl Write {
 
 /// Writes in order of offset, none overlapping. Only a patch for a copy reaches past the end.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[cfg(feature = "toolkit")]
 pub(crate) struct Patch {
     pub writes: Vec<Write>,
 }
 
-#[cfg(feature = "toolkit")]
 impl Patch {
     /// The writes that turn `old` into `new`, which is at least as long.
     pub fn between(old: &[u8], new: &[u8]) -> Self {
         const PIECE: usize = 64;
-        let mut scratch = old.to_vec();
-        let mut workspace = Workspace::new(&mut scratch);
+        let mut workspace = Workspace::over(old);
         workspace.grow(new.len());
         for (index, piece) in new.chunks(PIECE).enumerate() {
             let offset = index * PIECE;
@@ -49,13 +46,20 @@ impl Patch {
         self.writes.last().map_or(0, |write| write.range().end)
     }
 
-    #[cfg(any(test, feature = "harness"))]
     pub fn apply(&self, image: &mut Vec<u8>) {
         image.resize(image.len().max(self.end()), 0);
         for write in &self.writes {
             image[write.range()].copy_from_slice(&write.bytes);
         }
     }
+}
+
+/// Why an image is written to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Intent {
+    /// It can be undone afterwards.
+    Repair,
+    Edit,
 }
 
 /// Sorts `ranges` and joins those that touch.
@@ -80,19 +84,43 @@ pub(crate) struct Mark {
 /// A scratch copy of a file system that remembers each write, so that it can take writes back
 /// and hand over the rest as a [`Patch`].
 pub(crate) struct Workspace<'a> {
-    scratch: &'a mut [u8],
-    /// Takes over from `scratch` once the file system has grown.
-    grown: Option<Vec<u8>>,
+    scratch: Scratch<'a>,
+    /// The length before anything was written.
+    first_len: usize,
     overwritten: Vec<Write>,
+}
+
+/// The bytes of a workspace. Borrowed ones are copied when they cannot take a change.
+enum Scratch<'a> {
+    ReadOnly(&'a [u8]),
+    Lent(&'a mut [u8]),
+    Owned(Vec<u8>),
 }
 
 impl<'a> Workspace<'a> {
     pub fn new(scratch: &'a mut [u8]) -> Self {
-        Self { scratch, grown: None, overwritten: Vec::new() }
+        Self { first_len: scratch.len(), scratch: Scratch::Lent(scratch), overwritten: Vec::new() }
+    }
+
+    /// One that can grow without a second copy.
+    pub fn owning(bytes: Vec<u8>) -> Self {
+        Self { first_len: bytes.len(), scratch: Scratch::Owned(bytes), overwritten: Vec::new() }
+    }
+
+    /// One that costs nothing until it is written to.
+    pub fn over(bytes: &'a [u8]) -> Self {
+        Self { first_len: bytes.len(), scratch: Scratch::ReadOnly(bytes), overwritten: Vec::new() }
     }
 
     fn bytes_mut(&mut self) -> &mut [u8] {
-        self.grown.as_deref_mut().unwrap_or(self.scratch)
+        if let Scratch::ReadOnly(bytes) = self.scratch {
+            self.scratch = Scratch::Owned(bytes.to_vec());
+        }
+        match &mut self.scratch {
+            Scratch::ReadOnly(_) => unreachable!("it was just copied"),
+            Scratch::Lent(bytes) => bytes,
+            Scratch::Owned(bytes) => bytes,
+        }
     }
 
     pub fn write(&mut self, offset: usize, bytes: &[u8]) {
@@ -111,7 +139,14 @@ impl<'a> Workspace<'a> {
     /// Extends the file system with zeros to at least `len` bytes.
     pub fn grow(&mut self, len: usize) {
         if len > self.len() {
-            self.grown.get_or_insert_with(|| self.scratch.to_vec()).resize(len, 0);
+            let mut bytes = match &mut self.scratch {
+                Scratch::Owned(bytes) => std::mem::take(bytes),
+                _ => self.to_vec(),
+            };
+            // Doubling a large image would cost as much as a second copy.
+            bytes.reserve_exact(len - bytes.len());
+            bytes.resize(len, 0);
+            self.scratch = Scratch::Owned(bytes);
         }
     }
 
@@ -123,23 +158,21 @@ impl<'a> Workspace<'a> {
         for old in self.overwritten.split_off(mark.writes).iter().rev() {
             self.bytes_mut()[old.range()].copy_from_slice(&old.bytes);
         }
-        if let Some(grown) = &mut self.grown {
-            grown.truncate(mark.len);
+        if let Scratch::Owned(bytes) = &mut self.scratch {
+            bytes.truncate(mark.len);
         }
     }
 
     /// Returns whether there was one.
-    #[cfg(any(test, feature = "harness"))]
     pub fn take_back_last_write(&mut self) -> bool {
         let earlier = self.overwritten.len().checked_sub(1);
         earlier.map(|writes| self.roll_back(Mark { writes, len: self.len() })).is_some()
     }
 
     /// Everything written so far.
-    #[cfg(feature = "toolkit")]
     pub fn patch(&self) -> Patch {
         let mut ranges: Vec<Range<usize>> = self.overwritten.iter().map(Write::range).collect();
-        ranges.push(self.scratch.len()..self.len());
+        ranges.push(self.first_len..self.len());
         merge(&mut ranges);
         let writes = ranges
             .into_iter()
@@ -154,7 +187,11 @@ impl Deref for Workspace<'_> {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        self.grown.as_deref().unwrap_or(self.scratch)
+        match &self.scratch {
+            Scratch::ReadOnly(bytes) => bytes,
+            Scratch::Lent(bytes) => bytes,
+            Scratch::Owned(bytes) => bytes,
+        }
     }
 }
 

@@ -107,7 +107,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
         writeln!(out, "{}", output::shown(path))?;
     }
     writeln!(out, "\nFill in the roles that your code has. Then, for a reader:")?;
-    writeln!(out, "  cd {}", quote(output::shown(&args.dir).to_string()))?;
+    writeln!(out, "  cd {}", output::typed(&args.dir))?;
     kit.build.iter().try_for_each(|command| writeln!(out, "  {command}"))?;
     let reader = quote(format!("{} list {{image}}", kit.run));
     writeln!(out, "  fsvet conform {format} --reader {reader}")?;

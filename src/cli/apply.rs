@@ -10,7 +10,7 @@ use crate::base::patch::Workspace;
 use crate::base::text;
 use crate::base::tree::percent::LineError;
 use crate::base::tree::{Operation, operation};
-use crate::volume::fs::{EditError, Scan};
+use crate::volume::fs::{EditError, Editor};
 
 /// Apply operations from standard input: the reference driver
 ///
@@ -47,8 +47,8 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let requests = parse(&script)
         .map_err(|error| Failure::new(format!("{error}; nothing was changed")))
         .about(input::name(stdin))?;
-    let replies: Vec<Reply> = args.edit.mount(&args.image)?.edit(|scan, image| {
-        requests.iter().map(|request| answer(scan, image, request)).collect()
+    let replies: Vec<Reply> = args.edit.mount(&args.image)?.edit(|editor, image| {
+        requests.iter().map(|request| answer(editor, image, request)).collect()
     })?;
     for (Request { line, .. }, reply) in requests.iter().zip(replies) {
         match reply {
@@ -79,9 +79,13 @@ fn starts_with_a_word(line: &[u8]) -> bool {
     line.iter().take_while(|&&byte| byte != b' ').all(u8::is_ascii_graphic)
 }
 
-fn answer(scan: &dyn Scan, image: &mut Workspace<'_>, request: &Request) -> Result<Reply, Failure> {
+fn answer(
+    editor: &mut Editor<'_>,
+    image: &mut Workspace<'_>,
+    request: &Request,
+) -> Result<Reply, Failure> {
     let Some(operation) = &request.operation else { return Ok(Reply::Unsupported) };
-    match scan.apply(image, operation) {
+    match editor.apply(image, operation) {
         Ok(()) => Ok(Reply::Ok),
         Err(error @ EditError::ReadOnly(_)) => Err(error.into()),
         Err(reason) => Ok(Reply::Fail(reason)),

@@ -5,12 +5,11 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::failure::About;
-use super::lookup::{self, LastLink};
-use super::mounted::{self, MountArgs, Mounted};
-use super::{Failure, Outcome, Output};
-use crate::base::tree::{Kind, TreePath};
-use crate::image::device::Access;
-use crate::volume::fs::EntryId;
+use super::mounted::{self, MountArgs};
+use super::{Failure, Outcome, Output, input};
+use crate::api::{Entry, ErrorKind, File, Volume};
+use crate::base::tree::TreePath;
+use crate::os::files::Access;
 
 /// Print files from an image
 ///
@@ -33,25 +32,23 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let mounted = args.mount.mount(&args.image, Access::READ)?;
-    let files = args.paths.iter().map(|typed| sound_file(&mounted, &lookup::tree_path(typed)));
-    let files = files.collect::<Result<Vec<_>, _>>()?;
-    mounted.warn_of_gaps(|id| files.contains(&id));
-    for file in files {
-        out.until_closed(|out| mounted.copy(file, out)).about(&args.image)?;
+    let files = args.paths.iter().map(|typed| open(&mounted.volume, input::tree_path(typed)));
+    let files = files.collect::<Result<Vec<_>, _>>().about(&args.image)?;
+    mounted.warn_of_gaps(|id| files.iter().any(|(entry, _)| entry.id == id));
+    for (_, file) in files {
+        out.until_closed(|out| file.stream(out)).about(&args.image)?;
     }
-    mounted.image.confirm().about(&args.image)?;
+    mounted.confirm()?;
     out.flush()?;
     Ok(mounted.warn_of_damage())
 }
 
-fn sound_file(mounted: &Mounted, path: &TreePath) -> Result<EntryId, Failure> {
-    let id = lookup::resolve(mounted, path, LastLink::Follow)?;
-    let reason = if mounted.catalog()[id].kind == Kind::Directory {
-        "is a directory".to_owned()
-    } else if let Some(error) = mounted.errors().find(|it| it.entry == Some(id)) {
-        format!("the file is damaged: {}", mounted::advice(error))
-    } else {
-        return Ok(id);
-    };
-    Err(Failure::new(format!("{path}: {reason}")).about(&mounted.path))
+fn open(volume: &Volume, path: TreePath) -> Result<(Entry<'_>, File<'_>), Failure> {
+    let entry = volume.metadata(path.clone())?;
+    entry.open().map(|file| (entry, file)).map_err(|error| match error.kind() {
+        ErrorKind::Damaged => {
+            Failure::new(format!("{path}: the file is damaged: {}", mounted::advice(error)))
+        }
+        _ => error.into(),
+    })
 }

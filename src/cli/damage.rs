@@ -7,7 +7,8 @@ use super::failure::About;
 use super::mounted::{MountArgs, Mounted};
 use super::{Failure, Outcome, Output, Status, options, output};
 use crate::base::patch::Patch;
-use crate::image::device::Access;
+use crate::image::Rewrite;
+use crate::os::files::Access;
 use crate::testing::generate::{DamageError, Request, damage};
 use crate::volume::fs::Rule;
 
@@ -39,12 +40,14 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    let Mounted { image, options, .. } = args.mount.mount_sound(&args.image, Access::READ)?;
+    args.mount.open.dump.admit_output(&args.output)?;
+    let Mounted { file, volume, .. } = args.mount.mount_sound(&args.image, Access::READ)?;
+    let image = &volume.located;
     let is_bare = image.location().is_none();
     let request = Request {
         rule: args.rule,
         seed: args.seed,
-        scan: options,
+        scan: volume.policy.scan.clone(),
         grow_to: if is_bare { u64::MAX } else { image.growth_limit() },
         may_shrink: is_bare,
     };
@@ -54,11 +57,11 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
             _ => Failure::new(error),
         });
     let damaged = damaged.about(&args.image)?;
-    let written = match is_bare && damaged.image.len() != image.bytes().len() {
-        true => image.write_beside(&args.output, &damaged.image),
-        false => image.write_copy(&Patch::between(image.bytes(), &damaged.image), &args.output),
+    let rewrite = match is_bare && damaged.image.len() != image.bytes().len() {
+        true => Rewrite::Whole(damaged.image),
+        false => image.copy(Patch::between(image.bytes(), &damaged.image)).about(&args.image)?,
     };
-    written.about(&args.image)?;
+    file.write_copy(&rewrite, &args.output).about(&args.image)?;
 
     let copy = output::shown(&args.output);
     writeln!(out, "{copy}: breaks {}", damaged.rule.name)?;

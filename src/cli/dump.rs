@@ -4,10 +4,10 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use super::failure::About;
-use super::mounted::{self, MountArgs, Mounted};
+use super::mounted::{MountArgs, Mounted};
 use super::{Outcome, Output, Status};
 use crate::base::tree::{listing, percent};
-use crate::image::device::Access;
+use crate::os::files::Access;
 use crate::os::host::Walk;
 use crate::volume::fs::EntryId;
 
@@ -28,11 +28,10 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
-    mounted::total_bytes(mounted.catalog(), mounted.image.bytes(), &mounted.options)
-        .about(&args.image)?;
+    mounted.total_bytes()?;
     mounted.warn_of_gaps(|_| true);
     out.until_closed(|out| write_listing(&mounted, out)).about(&args.image)?;
-    mounted.image.confirm().about(&args.image)?;
+    mounted.confirm()?;
     Ok(Status::SUCCESS)
 }
 
@@ -45,7 +44,7 @@ fn write_listing(mounted: &Mounted, out: &mut dyn Write) -> io::Result<()> {
         encoder.out.write_all(start.as_bytes())?;
         if entry.size > 0 {
             encoder.out.write_all(b" ")?;
-            mounted.copy(id, &mut encoder)?;
+            mounted.volume.entry(id).open_as_it_is().stream(&mut encoder)?;
         }
         encoder.out.write_all(b"\n")?;
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::failure::About;
 use super::mounted::{MountArgs, Mounted};
 use super::open::UndoArgs;
-use super::{Failure, Outcome, Status, lookup};
+use super::{Failure, Outcome, Status, input};
 use crate::base::tree::{Kind, Operation, TreePath};
 use crate::volume::fs::{Catalog, EditError};
 
@@ -23,19 +23,19 @@ impl EditArgs {
     /// Locks the image, and refuses it if it has errors or may not be written.
     pub fn mount(&self, image: &Path) -> Result<Mounted, Failure> {
         let mounted = self.mount.mount_sound(image, self.undo.write())?;
-        mounted.image.ensure_writable().about(image)?;
+        mounted.volume.located.ensure_writable().about(image)?;
         Ok(mounted)
     }
 }
 
 /// Applies all of `operations`, or none.
 pub(super) fn apply_all(mounted: Mounted, operations: &[Operation]) -> Outcome {
-    let advice = match mounted.image.growth_limit() {
+    let advice = match mounted.volume.located.growth_limit() {
         0 => "it ends with its partition, or at the first data that is not its own",
         _ => "`mkfs --size` makes a larger one",
     };
-    mounted.edit(|scan, image| {
-        let applied = operations.iter().try_for_each(|operation| scan.apply(image, operation));
+    mounted.edit(|editor, image| {
+        let applied = operations.iter().try_for_each(|operation| editor.apply(image, operation));
         applied.map(|()| Status::SUCCESS).map_err(|error| match error {
             EditError::NoRoom => Failure::new(format!("{error}; {advice}")),
             _ => Failure::new(error),
@@ -50,7 +50,7 @@ pub(super) fn is_directory(catalog: &Catalog, path: &TreePath) -> bool {
 /// Where something called `name` goes: into `typed` if that is a directory or ends in `/`, as with
 /// cp(1), and otherwise at `typed`.
 pub(super) fn destination(catalog: &Catalog, typed: &OsStr, name: Option<&[u8]>) -> TreePath {
-    let path = lookup::tree_path(typed);
+    let path = input::tree_path(typed);
     match name {
         Some(name) if typed.as_encoded_bytes().ends_with(b"/") || is_directory(catalog, &path) => {
             path.join(name)

@@ -4,6 +4,7 @@ use std::fmt::Write as _;
 use std::io::{self, Write};
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::failure::About;
 use super::mounted::{self, MountArgs};
@@ -12,14 +13,16 @@ use super::{Failure, Outcome, Output, Status, output};
 use crate::base::patch::Workspace;
 use crate::base::text::{Count, Escaped};
 use crate::base::tree::{Kind, TreePath};
-use crate::image::device::Access;
-use crate::image::locate::Image;
+use crate::image::locate::Located;
+use crate::os::files::Access;
 use crate::os::host::{Entries, Extraction};
-use crate::volume::check::Repair;
-use crate::volume::fs::{Catalog, DumpRule, EntryId, Grade, Wanted};
+use crate::volume::check::{Policy, Repair};
+use crate::volume::fs::{Catalog, DumpRule, EntryId, Grade, ScanOptions, Wanted};
 use crate::volume::repair::{self, Recovered};
 
 const CONFLICTS_SHOWN: usize = 20;
+
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Unpack an image into a directory
 ///
@@ -59,31 +62,39 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     }
     let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
     mounted.warn_of_gaps(|_| true);
-    let (image, scan) = (&mounted.image, &*mounted.scan);
-    let total =
-        mounted::total_bytes(scan.catalog(), image.bytes(), &mounted.options).about(&args.image)?;
+    let (image, scan) = (&mounted.volume.located, &*mounted.volume.scan);
+    let total = mounted.total_bytes()?;
     let extents = |entry| scan.extents(image.bytes(), entry);
     unpack(args, &Files::new(image, scan.catalog(), &extents, None, total), out)
 }
 
 fn salvage(args: &Args, out: &mut Output) -> Outcome {
-    let (image, options) = args.mount.open(&args.image, Access::SALVAGE)?;
-    let mut scratch = image.scratch().about(&args.image)?;
-    let mut workspace = Workspace::new(&mut scratch);
+    let (_, image, Policy { scan, .. }) = args.mount.open(&args.image, Access::SALVAGE)?;
+    image.mending(&scan, |copy| salvage_on(args, &image, &scan, copy, out)).about(&args.image)?
+}
+
+fn salvage_on(
+    args: &Args,
+    image: &Located,
+    options: &ScanOptions,
+    workspace: &mut Workspace<'_>,
+    out: &mut Output,
+) -> Outcome {
     let (start, wanted) =
         (workspace.mark(), if args.deleted { Wanted::Deleted } else { Wanted::Lost });
-    let recovered = image.reading(&options, |options| {
+    let recovered = image.reading(options, |options| {
         workspace.roll_back(start);
-        repair::recover(image.file_system(), &mut workspace, options, wanted)
+        repair::recover(image.file_system(), workspace, options, wanted)
     });
     let recovered = recovered.about(&args.image)?.map_err(Failure::refused).about(&args.image)?;
-    let total =
-        mounted::total_bytes(recovered.catalog(), &workspace, &options).about(&args.image)?;
-    let extents = |entry| recovered.extents(&workspace, entry);
+    let total = mounted::total_bytes(recovered.catalog(), workspace, options).about(&args.image)?;
+    let extents = |entry| recovered.extents(workspace, entry);
     let repaired = (workspace.mark() != start).then_some(&workspace[..]);
     let status =
-        unpack(args, &Files::new(&image, recovered.catalog(), &extents, repaired, total), out)?;
-    describe_salvage(args, &recovered, out)?;
+        unpack(args, &Files::new(image, recovered.catalog(), &extents, repaired, total), out)?;
+    if status != Status::INTERRUPTED {
+        describe_salvage(args, &recovered, out)?;
+    }
     Ok(status)
 }
 
@@ -93,6 +104,14 @@ fn unpack(args: &Args, files: &Files<'_>, out: &mut Output) -> Outcome {
     if !conflicts.is_empty() && !args.force {
         return Err(overwriting(&conflicts).about(&args.dir));
     }
+    // This fails where the signals are ignored, as under nohup(1). The worst that can come of that
+    // is a temporary file left behind.
+    let _ = ctrlc::try_set_handler(|| {
+        // The second one does not wait for a drive that hangs.
+        if IS_INTERRUPTED.swap(true, Ordering::Relaxed) {
+            std::process::exit(Status::INTERRUPTED.0.into());
+        }
+    });
     let mut failures = 0;
     let written = extraction.write(|failure| {
         failures += 1;
@@ -103,6 +122,13 @@ fn unpack(args: &Args, files: &Files<'_>, out: &mut Output) -> Outcome {
     }
     for path in extraction.links_as_files() {
         writeln!(out, "{path}: a link; on this system it becomes a file that holds its target")?;
+    }
+    if written.is_err() && files.is_cancelled() {
+        output::complain_about(
+            &args.dir,
+            "interrupted; only some files are there, each of them whole",
+        );
+        return Ok(Status::INTERRUPTED);
     }
     if let Err(full) = written {
         let taken_back = !args.salvage && extraction.take_back().is_ok();
@@ -152,7 +178,7 @@ fn describe_salvage(args: &Args, recovered: &Recovered, out: &mut Output) -> io:
     }
     let mut doubtful: Vec<TreePath> = Vec::new();
     if let Some(scan) = &recovered.scan {
-        let still_damaged = mounted::errors(scan.problems()).filter_map(|error| error.entry);
+        let still_damaged = scan.problems().errors().filter_map(|error| error.entry);
         doubtful.extend(still_damaged.map(|id| scan.catalog().path(id)));
     }
     doubtful.extend(report.may_differ.iter().cloned());
@@ -177,7 +203,7 @@ type Extents<'a> = &'a dyn Fn(EntryId) -> Vec<Range<usize>>;
 
 /// The files to extract.
 struct Files<'a> {
-    image: &'a Image,
+    image: &'a Located,
     catalog: &'a Catalog,
     extents: Extents<'a>,
     /// The bytes that the extents lie in, if they are not the image's own.
@@ -187,7 +213,7 @@ struct Files<'a> {
 
 impl<'a> Files<'a> {
     fn new(
-        image: &'a Image,
+        image: &'a Located,
         catalog: &'a Catalog,
         extents: Extents<'a>,
         repaired: Option<&'a [u8]>,
@@ -205,6 +231,10 @@ impl Entries for Files<'_> {
     fn permissions(&self, entry: EntryId) -> u32 {
         let entry = &self.catalog()[entry];
         self.image.file_system().mode_to_host(entry.kind, entry.mode)
+    }
+
+    fn is_cancelled(&self) -> bool {
+        IS_INTERRUPTED.load(Ordering::Relaxed)
     }
 
     fn copy(&self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {

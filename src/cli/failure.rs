@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use super::output;
+use crate::api::{Error, ErrorCause, ErrorKind};
 
 /// An exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,6 +14,9 @@ impl Status {
     pub const SUCCESS: Self = Self(0);
     /// The command failed, or for `conform` and `fuzz` the program under test did.
     pub const FAILED: Self = Self(1);
+
+    /// As a shell reports a program that Ctrl-C has ended.
+    pub const INTERRUPTED: Self = Self(130);
 
     // The bits of fsck(8).
     pub const CORRECTED: Self = Self(1);
@@ -57,6 +61,15 @@ impl Failure {
     /// The image has errors, or the format cannot hold the tree.
     pub fn refused(message: impl Display) -> Self {
         Self { cause: Cause::Refused, message: message.to_string() }
+    }
+
+    /// An image whose own bytes are at fault is refused. Any other cause is a plain failure.
+    pub fn of_image(error: Error) -> Self {
+        let is_refused = match error.kind() {
+            ErrorKind::NotFound | ErrorKind::LimitReached | ErrorKind::Damaged => true,
+            _ => *error.reason() == ErrorCause::UnknownRevision,
+        };
+        if is_refused { Self::refused(error) } else { Self::new(error) }
     }
 
     /// This failure with the file that it concerns in front.

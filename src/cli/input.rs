@@ -1,8 +1,17 @@
-//! Files that a command reads whole, where `-` is standard input.
+//! What a command is given: paths, and files to read whole, where `-` is standard input.
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+
+use crate::base::tree::TreePath;
+use crate::volume::fs::plain_names;
+
+/// A path in an image as it was `typed`: absolute, without `.` or doubled and trailing slashes.
+pub(super) fn tree_path(typed: &OsStr) -> TreePath {
+    TreePath::new(plain_names(typed.as_encoded_bytes()).collect::<Vec<_>>().join(&b'/'))
+}
 
 pub(super) fn is_stdin(path: &Path) -> bool {
     path.as_os_str() == "-"

@@ -3,12 +3,12 @@
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anstyle::{AnsiColor, Style};
 
 use super::failure::{About, Failure};
-use super::lookup::tree_path;
+use super::input::{self, tree_path};
 use super::mounted::MountArgs;
 use super::options;
 use super::output::{BAD, BOLD, severity_style, shown};
@@ -16,8 +16,10 @@ use super::{Outcome, Output, Status};
 use crate::base::patch::Workspace;
 use crate::base::text::{Count, Escaped};
 use crate::base::tree::Kind;
-use crate::image::device::Access;
-use crate::image::locate::Image;
+use crate::image::Rewrite;
+use crate::image::locate::Located;
+use crate::os::files::{Access, ImageFile};
+use crate::os::system::FileId;
 use crate::volume::check::{Finding, Policy};
 use crate::volume::fs::{Grade, ScanOptions, Usage};
 use crate::volume::inspect::{Cell, Inspection, Line, Target, Use};
@@ -65,6 +67,10 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE", conflicts_with = "target")]
     html: Option<PathBuf>,
 
+    /// With --html, overwrite FILE even if it is not a web page
+    #[arg(short, long, requires = "html")]
+    force: bool,
+
     #[command(flatten)]
     mount: MountArgs,
 }
@@ -83,28 +89,49 @@ impl Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
+    if let Some(page) = args.html.as_deref().filter(|&page| !input::is_stdin(page)) {
+        args.mount.open.dump.admit_output(page)?;
+        if !args.force && holds_something_else(page) && FileId::at(page) != FileId::at(&args.image)
+        {
+            let refusal = "it exists and is not a web page; use --force to overwrite it";
+            return Err(Failure::new(refusal).about(page));
+        }
+    }
     // The statuses of the reader's role do not apply here.
     let opened = args.mount.open(&args.image, Access::SALVAGE);
-    let (image, options) = opened.map_err(|failure| Failure::new(failure.message()))?;
-    inspect(args, &image, options, out).about(&args.image)?;
+    let (file, image, Policy { scan, .. }) = opened.map_err(|it| Failure::new(it.message()))?;
+    let inspected = image.mending(&scan, |copy| inspect(args, &file, &image, &scan, copy, out));
+    inspected.about(&args.image)?.about(&args.image)?;
     Ok(Status::SUCCESS)
 }
 
-fn inspect(args: &Args, image: &Image, scan: ScanOptions, out: &mut Output) -> Result<(), Failure> {
+/// `--html` in front of an image's name is an easy slip.
+fn holds_something_else(page: &Path) -> bool {
+    const START: &[u8] = b"<!doctype html";
+    let is_page = |start: Vec<u8>| start.is_empty() || start.eq_ignore_ascii_case(START);
+    page.is_file() && !input::read_up_to(page, START.len() as u64).is_ok_and(is_page)
+}
+
+fn inspect(
+    args: &Args,
+    file: &ImageFile,
+    image: &Located,
+    scan: &ScanOptions,
+    repaired: &mut Workspace<'_>,
+    out: &mut Output,
+) -> Result<(), Failure> {
     let (file_system, bytes) = (image.file_system(), image.bytes());
-    let mut scratch = image.scratch()?;
-    let mut repaired = Workspace::new(&mut scratch);
     let start = repaired.mark();
-    let (scan, report) = image.reading(&scan, |scan| {
+    let (scan, report) = image.reading(scan, |scan| {
         let policy = Policy { scan: scan.clone(), apply: Some(Grade::Lossy), ..Policy::default() };
         repaired.roll_back(start);
         Ok::<_, Failure>((
             file_system.scan(bytes, scan)?,
-            repair::repair(file_system, &mut repaired, &policy)?,
+            repair::repair(file_system, repaired, &policy)?,
         ))
     })??;
     let inspection =
-        Inspection::new(file_system, bytes, &image.unknown(), &*scan, &report, &repaired);
+        Inspection::new(file_system, bytes, &image.unknown(), &*scan, &report, repaired);
     image.confirm()?;
 
     let (name, location) = (shown(&args.image).to_string(), image.location());
@@ -113,7 +140,7 @@ fn inspect(args: &Args, image: &Image, scan: ScanOptions, out: &mut Output) -> R
         if path.as_os_str() == "-" {
             out.write_all(page.as_bytes())?;
         } else {
-            image.write_beside(path, page.as_bytes())?;
+            file.write_copy(&Rewrite::Whole(page.into_bytes()), path)?;
         }
     } else if let Some(target) = args.target() {
         dump(&inspection, &target, args.dump_len(), out)?;

@@ -1,23 +1,23 @@
 //! `fsvet ls`.
 
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
 use anstyle::Style;
 
-use super::lookup::{self, LastLink};
-use super::mounted::{MountArgs, Mounted};
+use super::failure::About;
+use super::mounted::MountArgs;
 use super::output::{ASIDE, BOLD};
-use super::{Outcome, Output};
+use super::{Outcome, Output, input};
+use crate::api::{Entry, Error, Volume};
 use crate::base::text::Escaped;
 use crate::base::tree::{Kind, TreePath};
-use crate::image::device::Access;
+use crate::os::files::Access;
 use crate::os::host::Walk;
-use crate::volume::fs::EntryId;
 
 /// A link's target is cut to this many bytes.
-const TARGET_SHOWN: usize = 4096;
+const TARGET_SHOWN: u64 = 4096;
 
 /// List the files in an image
 ///
@@ -47,61 +47,48 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let mounted = args.mount.mount(&args.image, Access::READ)?;
-    let catalog = mounted.catalog();
-    let path = args.path.as_deref().map_or_else(TreePath::root, lookup::tree_path);
-    let start = entry_to_list(&mounted, &path)?;
-    if catalog[start].kind != Kind::Directory {
-        line(args, &mounted, start, path.as_bytes(), out)?;
+    let (volume, catalog) = (&mounted.volume, mounted.catalog());
+    let path = args.path.as_deref().map_or_else(TreePath::root, input::tree_path);
+    let start = entry_to_list(volume, &path).about(&args.image)?;
+    if start.kind() != Kind::Directory {
+        line(args, start, path.as_bytes(), out)?;
     } else if args.recursive || args.path.is_none() {
-        for id in Walk::below(catalog, start).top_down() {
-            line(args, &mounted, id, catalog.path(id).as_bytes(), out)?;
+        for entry in Walk::below(catalog, start.id).top_down().map(|id| volume.entry(id)) {
+            line(args, entry, entry.path().as_bytes(), out)?;
             if out.is_closed() {
                 break;
             }
         }
     } else {
-        let mut children: Vec<EntryId> = catalog.children(start).collect();
-        children.sort_by_key(|&id| catalog.name(id));
-        for id in children {
-            line(args, &mounted, id, catalog.name(id), out)?;
-        }
+        start.read_dir()?.try_for_each(|entry| line(args, entry, entry.name(), out))?;
     }
     out.flush()?;
-    mounted.warn_of_gaps(|id| catalog.is_inside(id, start));
+    mounted.warn_of_gaps(|id| catalog.is_inside(id, start.id));
     Ok(mounted.warn_of_damage())
 }
 
 /// A link to a directory stands for the directory, and any other link for itself.
-fn entry_to_list(mounted: &Mounted, path: &TreePath) -> Result<EntryId, super::Failure> {
-    match lookup::resolve(mounted, path, LastLink::Follow) {
-        Ok(id) if mounted.catalog()[id].kind == Kind::Directory => Ok(id),
-        _ => lookup::resolve(mounted, path, LastLink::Keep),
+fn entry_to_list<'a>(volume: &'a Volume, path: &TreePath) -> Result<Entry<'a>, Error> {
+    match volume.metadata(path.clone()) {
+        Ok(entry) if entry.kind() == Kind::Directory => Ok(entry),
+        _ => volume.symlink_metadata(path.clone()),
     }
 }
 
-fn line(
-    args: &Args,
-    mounted: &Mounted,
-    id: EntryId,
-    name: &[u8],
-    out: &mut Output,
-) -> io::Result<()> {
-    let entry = &mounted.catalog()[id];
-    let (letter, style) = match entry.kind {
+fn line(args: &Args, entry: Entry<'_>, name: &[u8], out: &mut Output) -> io::Result<()> {
+    let (letter, style) = match entry.kind() {
         Kind::File => ('f', Style::new()),
         Kind::Directory => ('d', BOLD),
         Kind::Link => ('l', ASIDE),
     };
     if args.long {
-        write!(out, "{letter} {:>3} {:>10} ", entry.mode, entry.size)?;
+        write!(out, "{letter} {:>3} {:>10} ", entry.mode(), entry.size())?;
     }
     write!(out, "{}", out.palette().paint(style, Escaped(name)))?;
-    if args.long && entry.kind == Kind::Link {
-        let bytes = mounted.image.bytes();
-        let extents = mounted.scan.extents(bytes, id).into_iter();
-        let target: Vec<u8> =
-            extents.flat_map(|extent| &bytes[extent]).copied().take(TARGET_SHOWN).collect();
-        let more = if entry.size > TARGET_SHOWN as u64 { "..." } else { "" };
+    if args.long && entry.kind() == Kind::Link {
+        let mut target = Vec::new();
+        entry.open_as_it_is().take(TARGET_SHOWN).read_to_end(&mut target)?;
+        let more = if entry.size() > TARGET_SHOWN { "..." } else { "" };
         write!(out, " -> {}{more}", Escaped(&target))?;
     }
     writeln!(out)

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::edit::{self, EditArgs};
-use super::{Outcome, lookup};
+use super::{Outcome, input};
 use crate::base::tree::{Kind, Operation, TreePath};
 use crate::volume::fs::Catalog;
 
@@ -36,8 +36,8 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> Outcome {
     let mounted = args.edit.mount(&args.image)?;
     let mode =
-        args.mode.unwrap_or(mounted.image.file_system().mode_from_host(Kind::Directory, 0o755));
-    let mut paths: Vec<TreePath> = args.paths.iter().map(|path| lookup::tree_path(path)).collect();
+        args.mode.unwrap_or(mounted.volume.format().0.mode_from_host(Kind::Directory, 0o755));
+    let mut paths: Vec<TreePath> = args.paths.iter().map(|path| input::tree_path(path)).collect();
     if args.parents {
         paths = missing_directories(mounted.catalog(), &paths);
     }

@@ -3,7 +3,6 @@
 mod edit;
 mod failure;
 mod input;
-mod lookup;
 mod mounted;
 mod open;
 mod options;
@@ -113,21 +112,9 @@ impl Command {
     }
 }
 
-/// The list with `fsck` alone. Setting up the other commands would slow every check down.
-#[derive(Parser)]
-#[command(name = "fsvet", bin_name = "fsvet", version, propagate_version = true)]
-#[command(max_term_width = 100, args_override_self = true)]
-enum OnlyFsck {
-    Fsck(fsck::Args),
-}
-
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let status = match Invocation::of(std::env::args_os().collect()) {
-        Invocation::Fsvet(arguments) if arguments.get(1).is_some_and(|name| name == "fsck") => {
-            let run = |OnlyFsck::Fsck(args), out: &mut Output| fsck::run(&args, out);
-            execute(arguments, Convention::of(Some("fsck")), run)
-        }
         Invocation::Fsvet(arguments) => {
             let convention = Convention::of(arguments.get(1).and_then(|name| name.to_str()));
             execute(arguments, convention, |cli: Cli, out| cli.command.run(out))

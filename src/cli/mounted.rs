@@ -1,20 +1,19 @@
 //! An image that is open and scanned, as the commands that read or edit files need it.
 
-use std::io::{self, Write};
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use super::failure::About;
 use super::open::OpenArgs;
 use super::options::{DialectOptions, LimitOptions};
 use super::{Failure, Status, output};
-use crate::base::patch::Workspace;
+use crate::api::{Options, Volume};
+use crate::base::patch::{Intent, Workspace};
 use crate::base::text::Count;
-use crate::image::device::{Access, Purpose};
-use crate::image::locate::Image;
-use crate::volume::check::unknown;
-use crate::volume::fs::{
-    Catalog, EntryId, Problem, Problems, Scan, ScanOptions, Severity, Unreadable,
-};
+use crate::image::locate::Located;
+use crate::os::files::{Access, ImageFile, Mode};
+use crate::volume::check::Policy;
+use crate::volume::fs::{Catalog, Editor, EntryId, Problem, ScanOptions, Severity, Unreadable};
 
 /// How to find the file system in an image, and how to read it.
 #[derive(clap::Args)]
@@ -30,32 +29,49 @@ pub(super) struct MountArgs {
 }
 
 impl MountArgs {
-    pub fn scan_options(&self) -> Result<ScanOptions, Failure> {
-        let pins = self.dialect.pins(self.open.format)?;
-        Ok(ScanOptions { pins, limits: self.limits.limits(), ..ScanOptions::default() })
+    pub fn options(&self) -> Result<Options, Failure> {
+        let (dialect, limits) = (self.dialect.pins(self.open.format)?, self.limits.limits());
+        Ok(Options { dialect, limits, ..Options::default() })
     }
 
-    /// Opens the image. One whose bytes are at fault is refused, and any other cause is a failure.
-    pub fn open(&self, path: &Path, access: Access<'_>) -> Result<(Image, ScanOptions), Failure> {
-        let options = self.scan_options()?;
-        let opened = self.open.open(path, &options, access).map_err(|error| {
-            if error.is_about_contents() { Failure::refused(error) } else { Failure::new(error) }
-        });
-        let image = opened.about(path)?;
-        for note in image.notes() {
+    /// Finds the file system in `path`, and prints nothing.
+    pub fn locate(
+        &self,
+        path: &Path,
+        access: Access<'_>,
+        options: &ScanOptions,
+    ) -> Result<(ImageFile, Located), Failure> {
+        let (file, image) = self.open.dump.open(path, access, &options.limits)?;
+        let located = image.locate(&self.open.selection(), options).map_err(Failure::of_image)?;
+        match access.mode {
+            Mode::Read => {}
+            Mode::Salvage => located.read_through()?,
+            Mode::Write => {
+                located.admit_write().map_err(|error| Failure::of_image(error.into()))?
+            }
+        }
+        Ok((file, located))
+    }
+
+    /// Finds the file system, which may be too damaged to scan.
+    pub fn open(
+        &self,
+        path: &Path,
+        access: Access<'_>,
+    ) -> Result<(ImageFile, Located, Policy), Failure> {
+        let policy = self.options()?.policy(None, None)?;
+        let (file, located) = self.locate(path, access, &policy.scan).about(path)?;
+        for note in located.notes() {
             output::complain_about(path, note);
         }
-        let options = image.options(&options);
-        Ok((image, options))
+        Ok((file, located, policy))
     }
 
     /// Opens and scans the image, which may have errors.
     pub fn mount(&self, path: &Path, access: Access<'_>) -> Result<Mounted, Failure> {
-        let (image, options) = self.open(path, access)?;
-        let scanned = image.reading(&options, |options| scan(&image, options)).about(path)?;
-        let (scan, unknown) = scanned.map_err(Failure::refused).about(path)?;
-        let options = image.options(&options);
-        Ok(Mounted { path: path.to_owned(), image, scan, unknown, options })
+        let (file, located, policy) = self.open(path, access)?;
+        let volume = Volume::new(located, policy).map_err(Failure::of_image).about(path)?;
+        Ok(Mounted { path: path.to_owned(), file, volume })
     }
 
     /// Opens and scans the image, and refuses it if it has errors.
@@ -70,26 +86,29 @@ impl MountArgs {
 
 pub(super) struct Mounted {
     pub path: PathBuf,
-    pub image: Image,
-    pub scan: Box<dyn Scan>,
-    /// The files and structures that have unknown bytes.
-    unknown: Problems,
-    pub options: ScanOptions,
+    pub file: ImageFile,
+    pub volume: Volume,
 }
 
 impl Mounted {
     pub fn catalog(&self) -> &Catalog {
-        self.scan.catalog()
+        self.volume.scan.catalog()
     }
 
-    /// Unknown bytes come first, since they may be the cause of the rest.
-    pub fn errors(&self) -> impl Iterator<Item = &Problem> {
-        errors(&self.unknown).chain(errors(self.scan.problems()))
+    /// Fails if some of what was read may be wrong, because the file shrank or a read failed.
+    pub fn confirm(&self) -> Result<(), Failure> {
+        self.volume.located.confirm().about(&self.path)
+    }
+
+    /// The bytes of contents, unless they are over the limit.
+    pub fn total_bytes(&self) -> Result<u64, Failure> {
+        total_bytes(self.catalog(), self.volume.bytes(), &self.volume.policy.scan).about(&self.path)
     }
 
     /// Tells of the assumed bytes in each entry that `is_shown`, before it is.
     pub fn warn_of_gaps(&self, is_shown: impl Fn(EntryId) -> bool) {
-        let warnings = self.unknown.iter().filter(|it| it.rule.severity == Severity::Warning);
+        let warnings =
+            self.volume.unknown.iter().filter(|it| it.rule.severity == Severity::Warning);
         let (described, rest): (Vec<&Problem>, Vec<&Problem>) = warnings
             .filter(|problem| problem.entry.is_some_and(&is_shown))
             .partition(|problem| !problem.message.is_empty());
@@ -104,7 +123,7 @@ impl Mounted {
 
     /// What to tell the user if the image has errors.
     fn damage(&self) -> Option<String> {
-        let first = self.errors().next()?;
+        let first = self.volume.damage()?;
         Some(format!("it has errors, the first being: {}", advice(first)))
     }
 
@@ -115,53 +134,25 @@ impl Mounted {
         Status::FAILED
     }
 
-    /// Writes a file's contents or a link's target.
-    pub fn copy(&self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {
-        copy(&self.image, &*self.scan, entry, out)
-    }
-
     /// Lets `work` change a scratch copy, and stores the result only if it succeeds.
     pub fn edit<T>(
         self,
-        work: impl FnOnce(&dyn Scan, &mut Workspace<'_>) -> Result<T, Failure>,
+        work: impl FnOnce(&mut Editor<'_>, &mut Workspace<'_>) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let mut scratch = self.image.scratch().about(&self.path)?;
-        let mut workspace = Workspace::new(&mut scratch);
-        let result = work(&*self.scan, &mut workspace);
-        let patch = workspace.patch();
-        self.image.confirm().about(&self.path)?;
-        let result = result.about(&self.path)?;
-        self.image.commit(&patch, Purpose::Edit).about(&self.path)?;
+        let Self { path, file, volume: Volume { located, scan, .. } } = self;
+        let edited = located.on_copy(|copy| (work(&mut scan.editor(), copy), copy.patch()));
+        let (result, patch) = edited.about(&path)?;
+        located.confirm().about(&path)?;
+        let result = result.about(&path)?;
+        if let Some(rewrite) = located.rewrite(patch, Intent::Edit).about(&path)? {
+            file.commit(rewrite, Intent::Edit).about(&path)?;
+        }
         Ok(result)
     }
 }
 
-/// The scan of `image`, and the problems that its unknown bytes make.
-pub(super) fn scan(
-    image: &Image,
-    options: &ScanOptions,
-) -> Result<(Box<dyn Scan>, Problems), Unreadable> {
-    let scan = image.file_system().scan(image.bytes(), options)?;
-    let unknown = unknown::problems(image.file_system(), &*scan, image.bytes(), options);
-    Ok((scan, unknown))
-}
-
-pub(super) fn errors(problems: &Problems) -> impl Iterator<Item = &Problem> {
-    problems.iter().filter(|problem| problem.rule.severity == Severity::Error)
-}
-
-/// Streams an entry's contents out of the image that was scanned. Confirm the image afterwards.
-pub(super) fn copy(
-    image: &Image,
-    scan: &dyn Scan,
-    entry: EntryId,
-    out: &mut dyn Write,
-) -> io::Result<()> {
-    scan.extents(image.bytes(), entry).into_iter().try_for_each(|extent| image.stream(extent, out))
-}
-
 /// Names an error, and the commands that help with it.
-pub(super) fn advice(error: &Problem) -> String {
+pub(super) fn advice(error: impl Display) -> String {
     format!(
         "{error}\n`fsvet fsck` reports and repairs errors; `fsvet extract --salvage` reads past them"
     )

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::edit::{self, EditArgs};
-use super::{Outcome, lookup};
+use super::{Outcome, input};
 use crate::base::tree::Operation;
 
 /// Move or rename a file or a directory in a NiceFS or EMBFS image
@@ -28,7 +28,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Outcome {
     let mounted = args.edit.mount(&args.image)?;
-    let from = lookup::tree_path(&args.from);
+    let from = input::tree_path(&args.from);
     let to = edit::destination(mounted.catalog(), &args.to, Some(from.name()));
     edit::apply_all(mounted, &[Operation::Move { from, to }])
 }

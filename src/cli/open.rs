@@ -6,12 +6,16 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
-use super::input;
 use super::options::{self, Format};
-use crate::image::device::partition::SECTOR_SIZES;
-use crate::image::device::{Access, Hints, Mapfile, Transform};
-use crate::image::locate::{Choice, Image, OpenError};
-use crate::volume::fs::ScanOptions;
+use super::{Failure, input, output};
+use crate::api::{self, Image, Selection};
+use crate::base::limits::Limits;
+use crate::image::locate::Choice;
+use crate::image::partition::SECTOR_SIZES;
+use crate::image::{Hints, Mapfile, Transform};
+use crate::os;
+use crate::os::files::{Access, ImageFile};
+use crate::os::system::FileId;
 
 #[derive(clap::Args, Clone, Default)]
 pub(super) struct OpenArgs {
@@ -28,16 +32,10 @@ pub(super) struct OpenArgs {
 }
 
 impl OpenArgs {
-    /// Opens the chosen file system in `path`, or in standard input for `-`.
-    pub fn open(
-        &self,
-        path: &Path,
-        options: &ScanOptions,
-        access: Access<'_>,
-    ) -> Result<Image, OpenError> {
-        let hints = self.dump.hints();
-        let access = Access { hints: Some(&hints), ..access };
-        Image::open(path, &Choice { format: self.format, ..self.place.choice() }, options, access)
+    pub fn selection(&self) -> Selection {
+        let PlaceArgs { offset, partition, drive_sector_size } = self.place;
+        let format = self.format.map(api::Format);
+        Selection { format, member: None, partition, offset, drive_sector_size }
     }
 }
 
@@ -54,7 +52,7 @@ pub(super) struct DumpArgs {
 
     /// A GNU ddrescue mapfile; bytes that it does not mark as finished are treated as unknown
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(mapfile))]
-    mapfile: Option<Mapfile>,
+    mapfile: Option<(PathBuf, Mapfile)>,
 }
 
 /// One value to clap, which would take a `Vec` for a repeated flag.
@@ -62,12 +60,36 @@ pub(super) struct DumpArgs {
 struct Transforms(Vec<Transform>);
 
 impl DumpArgs {
-    pub fn hints(&self) -> Hints {
-        Hints {
+    /// Opens `path`, or standard input for `-`.
+    pub fn open(
+        &self,
+        path: &Path,
+        access: Access<'_>,
+        limits: &Limits,
+    ) -> Result<(ImageFile, Image), Failure> {
+        let file = ImageFile::open(path, access, limits).map_err(|error| match error {
+            os::Error::Image(error) => Failure::of_image(error.into()),
+            other => other.into(),
+        })?;
+        let hints = Hints {
             member: self.member.clone().map(OsString::into_encoded_bytes),
             transforms: self.transform.clone().map(|Transforms(list)| list),
-            mapfile: self.mapfile.clone(),
+            mapfile: self.mapfile.clone().map(|(_, mapfile)| mapfile),
+        };
+        let image = Image::on(file.medium(), hints, file.note.clone());
+        Ok((file, image))
+    }
+
+    /// Fails if writing `out` would destroy the mapfile, which no second rescue may be able to make.
+    pub fn admit_output(&self, out: &Path) -> Result<(), Failure> {
+        let mapfile = self.mapfile.as_ref().and_then(|(path, _)| FileId::at(path));
+        if mapfile.is_some() && mapfile == FileId::at(out) {
+            let out = output::shown(out);
+            return Err(Failure::usage(format!(
+                "{out} is the mapfile; name another file for the output"
+            )));
         }
+        Ok(())
     }
 
     pub fn has_mapfile(&self) -> bool {
@@ -76,14 +98,14 @@ impl DumpArgs {
 }
 
 fn transforms(text: &str) -> Result<Transforms, Box<dyn Error + Send + Sync>> {
-    let names = text.split(',').filter(|_| !text.eq_ignore_ascii_case("none"));
-    Ok(Transforms(names.map(str::parse).collect::<Result<_, _>>()?))
+    Ok(Transforms(Transform::parse_list(text)?))
 }
 
-fn mapfile(path: PathBuf) -> Result<Mapfile, Box<dyn Error + Send + Sync>> {
+fn mapfile(path: PathBuf) -> Result<(PathBuf, Mapfile), Box<dyn Error + Send + Sync>> {
     /// Millions of lines. Beyond a cut, all would count as unknown.
     const LONGEST: u64 = 256 << 20;
-    Ok(Mapfile::parse(&input::read_up_to(&path, LONGEST)?)?)
+    let mapfile = Mapfile::parse(&input::read_up_to(&path, LONGEST)?)?;
+    Ok((path, mapfile))
 }
 
 #[derive(clap::Args, Clone, Copy, Debug, Default)]

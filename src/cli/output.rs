@@ -8,7 +8,8 @@ use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 
 use crate::base::text::ShownPath;
-use crate::os::system::file;
+use crate::os::system::shell::Script;
+use crate::os::system::{Piece, file};
 use crate::volume::fs::Severity;
 
 pub(super) const BOLD: Style = Style::new().bold();
@@ -152,4 +153,11 @@ pub(super) fn complain_about(path: &Path, message: impl Display) {
 /// A host path that is safe to print.
 pub(super) fn shown(path: &Path) -> ShownPath<'_> {
     ShownPath(path)
+}
+
+/// A host path as one word of a command that can be pasted into a shell, and is safe to print.
+pub(super) fn typed(path: &Path) -> String {
+    let is_like_an_option = path.as_os_str().as_encoded_bytes().starts_with(b"-");
+    let path = Path::new(if is_like_an_option { "." } else { "" }).join(path);
+    Script::new(&path).word(&[Piece::Untrusted(path.as_os_str().as_encoded_bytes().to_vec())])
 }

@@ -10,21 +10,18 @@ use serde_json::{Value, json};
 use super::failure::{About, Failure, Outcome, Status};
 use super::options::{DialectOptions, Format};
 use super::output::{self, Palette};
+use crate::base::parallel;
+use crate::os::program::{self, Place, Program, Template};
 use crate::os::system::shell::quote;
 use crate::testing::conform::case::Role;
 use crate::testing::conform::conclusion::{Conclusion, flags};
 use crate::testing::conform::ignored::Ignored;
 use crate::testing::conform::judge::Judge;
-use crate::testing::conform::parallel;
-use crate::testing::conform::program::{self, Place, Program, Template};
 use crate::testing::conform::report::{self, Account, Tone};
 use crate::testing::conform::saved::{DEFAULT_OUT, Saved};
 use crate::testing::conform::subject::Halt;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
-
-/// What a shell reports for a command that Ctrl-C ended.
-pub(super) const INTERRUPTED: Status = Status(130);
 
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "Programs under test")]
@@ -198,7 +195,7 @@ pub(super) fn seconds(text: &str) -> Result<Duration, &'static str> {
 pub(super) fn halted(halt: Halt) -> Outcome {
     if matches!(halt, Halt::Interrupted) {
         output::complain(halt);
-        return Ok(INTERRUPTED);
+        return Ok(Status::INTERRUPTED);
     }
     Err(halt.into())
 }

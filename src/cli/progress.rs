@@ -66,7 +66,8 @@ impl Progress {
         }
         let (working, done) = mpsc::channel::<()>();
         thread::scope(|scope| {
-            scope.spawn(move || {
+            // Without a thread to spare, the bar moves only between steps.
+            let _ = thread::Builder::new().spawn_scoped(scope, move || {
                 while done.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
                     self.advance(0);
                 }

@@ -60,8 +60,7 @@ pub(super) fn run(args: &Args) -> Outcome {
 
 /// The host file's mode. Standard input has none, so a file that it replaces keeps its own.
 fn default_mode(args: &Args, mounted: &Mounted, path: &TreePath) -> Result<u32, Failure> {
-    let from_host =
-        |permissions| mounted.image.file_system().mode_from_host(Kind::File, permissions);
+    let from_host = |permissions| mounted.volume.format().0.mode_from_host(Kind::File, permissions);
     if input::is_stdin(&args.source) {
         let catalog = mounted.catalog();
         return Ok(catalog.find(path).map_or(from_host(0o644), |id| catalog[id].mode));

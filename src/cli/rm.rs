@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::edit::{self, EditArgs};
-use super::{Outcome, lookup};
+use super::{Outcome, input};
 use crate::base::tree::Operation;
 use crate::os::host::Walk;
 
@@ -39,7 +39,7 @@ pub(super) fn run(args: &Args) -> Outcome {
     let catalog = mounted.catalog();
     let mut doomed = BTreeSet::new();
     let mut impossible = Vec::new();
-    for path in args.paths.iter().map(|path| lookup::tree_path(path)) {
+    for path in args.paths.iter().map(|path| input::tree_path(path)) {
         match catalog.find(&path) {
             None if args.force => {}
             Some(top) if !path.is_root() => {

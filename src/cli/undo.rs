@@ -7,11 +7,14 @@ use super::failure::About;
 use super::open::{OpenArgs, UndoArgs};
 use super::output::shown;
 use super::{Outcome, Output, Status};
-use crate::image::device::{self, Undone};
+use crate::base::text::Count;
+use crate::os::files;
+use crate::os::journal::Undone;
 
 /// Put back the bytes from before the last repair
 ///
-/// It refuses if the image has changed since. If a write was interrupted, it rolls that back.
+/// Run it again to undo the repair before that one. It refuses if the image has changed since.
+/// If a write was interrupted, it rolls that back.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   fsvet undo drive.img
@@ -36,10 +39,14 @@ fn hide_open_args(arg: clap::Arg) -> clap::Arg {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    let undone = device::undo(&args.image, args.journal.undo_file.as_deref()).about(&args.image)?;
+    let undone = files::undo(&args.image, args.journal.undo_file.as_deref()).about(&args.image)?;
     let what = match undone {
-        Undone::Repair => "undid the last repair",
-        Undone::InterruptedWrite => "rolled back a write that was interrupted",
+        Undone::Repair { earlier: 0 } => "undid the last repair".to_owned(),
+        Undone::Repair { earlier } => {
+            let earlier = Count(earlier as u64, "earlier repair");
+            format!("undid the last repair; {earlier} can still be undone")
+        }
+        Undone::InterruptedWrite => "rolled back a write that was interrupted".to_owned(),
     };
     writeln!(out, "{}: {what}", shown(&args.image))?;
     Ok(Status::SUCCESS)

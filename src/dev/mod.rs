@@ -15,6 +15,7 @@ pub mod targets;
 #[cfg(test)]
 mod tests;
 mod texts;
+pub(crate) mod wrappers;
 
 pub use mutator::mutate;
 pub use parts::FormatParts;

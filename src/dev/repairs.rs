@@ -9,7 +9,7 @@ use super::promises::{self, Original, Outcome};
 use super::{FormatParts, Verdict, ensure, salvage};
 use crate::base::dialect::Dialect;
 use crate::base::patch::Patch;
-use crate::image::device;
+use crate::os::journal;
 use crate::testing::generate::{self, Draw};
 use crate::volume::check::Policy;
 use crate::volume::fs::Wanted;
@@ -94,7 +94,7 @@ pub(super) fn of_pair(
 fn can_be_undone(damaged: &[u8], outcome: &Outcome) -> Verdict {
     let patch = Patch::between(damaged, &outcome.image);
     let is_in_place = !patch.is_empty() && patch.end() <= damaged.len();
-    ensure(!is_in_place || device::undoes_exactly(damaged, &patch), || {
+    ensure(!is_in_place || journal::undoes_exactly(damaged, &patch), || {
         "undo does not restore the bytes".into()
     })
 }

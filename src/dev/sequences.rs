@@ -8,7 +8,7 @@ use crate::base::patch::Workspace;
 use crate::base::tree::Operation;
 use crate::testing::generate::{Draw, Sample, Workload};
 use crate::testing::model::{Fit, Reading};
-use crate::volume::fs::{EditError, Scan, ScanOptions};
+use crate::volume::fs::{EditError, Editor, ScanOptions};
 
 /// Draws operations for `sample` and follows them. Gives how many found the disk full.
 pub(super) fn drawn(
@@ -35,27 +35,28 @@ pub(super) fn follow(
         .scan(&image, &ScanOptions::silent(dialect))
         .map_err(|error| error.to_string())?;
     let expected = format.model.decode(&image, dialect).map_err(|flaw| flaw.to_string())?;
-    let mut session = Session { format, scan, image, expected, refused_for_room: 0 };
+    let mut session =
+        Session { format, editor: scan.editor(), image, expected, refused_for_room: 0 };
     for (index, operation) in operations.iter().enumerate() {
         session.step(operation).map_err(|fault| format!("step {index}, `{operation}`: {fault}"))?;
     }
     Ok(session.refused_for_room)
 }
 
-struct Session {
+struct Session<'a> {
     format: FormatParts,
-    /// Of the image at the start, as `fsvet apply` keeps it.
-    scan: Box<dyn Scan>,
+    /// One for all operations, as `fsvet apply` keeps it.
+    editor: Editor<'a>,
     image: Vec<u8>,
     /// The first reading, with the tree and the room kept up to date.
     expected: Reading,
     refused_for_room: usize,
 }
 
-impl Session {
+impl Session<'_> {
     fn step(&mut self, operation: &Operation) -> Verdict {
         let mut workspace = Workspace::new(&mut self.image);
-        let reply = self.scan.apply(&mut workspace, operation);
+        let reply = self.editor.apply(&mut workspace, operation);
         ensure(reply.is_ok() || workspace.patch().is_empty(), || "a failure wrote".into())?;
         if let Err(EditError::ReadOnly(_)) = reply {
             return Ok(());

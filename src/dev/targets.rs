@@ -63,20 +63,20 @@ pub fn operations(text: &[u8]) {
 
 /// A journal through decoding, recovery and undo.
 pub fn journal(file: &[u8]) {
-    crate::image::device::fuzz_journal(file);
+    crate::os::journal::fuzz_journal(file);
 }
 
 /// A file through every wrapper and transform, partition tables and the search through a dump.
 pub fn wrappers(file: &[u8]) {
-    crate::image::locate::fuzz_wrappers(file);
+    super::wrappers::fuzz_wrappers(file);
 }
 
 /// A file through the parser of each form, without a search.
 pub fn forms(file: &[u8]) {
-    crate::image::locate::fuzz_forms(file);
+    super::wrappers::fuzz_forms(file);
 }
 
 /// A ddrescue mapfile through its parser.
 pub fn mapfile(text: &[u8]) {
-    crate::image::locate::fuzz_mapfile(text);
+    super::wrappers::fuzz_mapfile(text);
 }

@@ -4,6 +4,5 @@ pub(crate) mod check;
 pub(crate) mod contents;
 pub(crate) mod format;
 pub(crate) mod fs;
-#[cfg(feature = "cli")]
 pub(crate) mod inspect;
 pub(crate) mod repair;

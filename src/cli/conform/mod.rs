@@ -14,13 +14,13 @@ use super::output::{self, Output};
 use super::programs::{self, ProgramOptions, write_file};
 use super::progress::Progress;
 use crate::base::text::Count;
+use crate::os::program::Program;
 use crate::testing::conform::case::Role;
 use crate::testing::conform::cases;
 use crate::testing::conform::filter::Filter;
 use crate::testing::conform::judge::{Judge, Trial};
 use crate::testing::conform::known::KnownFailures;
 use crate::testing::conform::plan::Plan;
-use crate::testing::conform::program::Program;
 use crate::testing::conform::report::Report;
 use crate::testing::conform::results::{self, Record, Results};
 use crate::testing::conform::run;
@@ -137,6 +137,7 @@ fn plan(args: &Args) -> Result<Plan, Failure> {
         None => KnownFailures::default(),
     };
     Ok(Plan {
+        is_timed: true,
         judge: args.programs.judge(args.format)?,
         filter: Filter::new(&args.filter).map_err(Failure::usage)?,
         known,

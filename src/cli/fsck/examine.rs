@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use super::Args;
-use crate::base::patch::{Patch, Workspace};
-use crate::base::text::Count;
+use crate::api::Volume;
+use crate::base::patch::{Intent, Patch};
 use crate::cli::options::Format;
 use crate::cli::{Failure, Status, output};
-use crate::image::device::{self, Access, Mode, Purpose};
-use crate::image::locate::Image;
-use crate::volume::check::{self, Policy, Report};
-use crate::volume::fs::{Cause, ScanOptions, Unknown};
-use crate::volume::repair;
+use crate::image::locate::Located;
+use crate::os;
+use crate::os::files::{self, Access, ImageFile, Mode};
+use crate::volume::check::json::ImageJson;
+use crate::volume::check::{Policy, Report};
 
 /// What became of one IMAGE argument.
 pub(super) struct Examined<'a> {
@@ -29,10 +29,8 @@ pub(super) struct Examined<'a> {
 /// An image as it is left.
 pub(super) struct Checked {
     pub format: Format,
-    pub location: Option<String>,
     pub report: Report,
     pub written: Written,
-    pub unknown: Unknown,
     /// Whether its wrappers allow a repair in place.
     pub is_writable: bool,
     /// Whether a copy is without its wrappers.
@@ -62,6 +60,23 @@ impl Examined<'_> {
         status
     }
 
+    pub fn json(&self) -> ImageJson<'_> {
+        let (undo_file, output) = match self.checked.as_ref().map(|checked| &checked.written) {
+            Some(Written::InPlace { journal }) => (Some(journal.to_string_lossy()), None),
+            Some(Written::Copy(output)) => (None, Some(output.to_string_lossy())),
+            _ => (None, None),
+        };
+        ImageJson {
+            report: self.checked.as_ref().map(|checked| &checked.report),
+            format: self.format.map(|format| format.name()),
+            image: Some(self.path.to_string_lossy()),
+            error: self.failure.as_ref().map(Failure::message),
+            notes: &self.notes,
+            undo_file,
+            output,
+        }
+    }
+
     /// The lines for standard error.
     pub fn complaints(&self) -> Vec<String> {
         let messages = self.notes.iter().map(String::as_str);
@@ -86,158 +101,113 @@ struct Job<'a> {
 
 impl Job<'_> {
     fn run(&mut self) -> (Option<Checked>, Option<Failure>) {
-        let (image, report) = match self.check() {
+        let (file, volume, report) = match self.check() {
             Ok(checked) => checked,
             Err(failure) => return (None, Some(failure)),
         };
-        let wants_repair = report.errors_found > 0 && self.policy_for(&image).apply.is_some();
+        let plan = || volume.repair(None, 0).map(|(plan, _)| plan);
         let attempt = match &self.args.output {
-            Some(output) => self.repair_copy(&image, &report, output),
-            None if wants_repair => self.repair_in_place(),
+            Some(output) => self.repair_copy(&file, &volume, &report, output),
             None if report.errors_found == 0 => {
-                return (Some(self.checked(&image, report, Written::Nothing)), None);
+                return (Some(checked(&volume, report, Written::Nothing)), None);
             }
-            None => self.plan(&image).map(|plan| self.checked(&image, plan, Written::Nothing)),
+            None if self.policy.apply.is_some() && !volume.holds_back() => self.repair_in_place(),
+            None => plan().map(|it| checked(&volume, it, Written::Nothing)).map_err(Failure::from),
         };
         match attempt {
             Ok(checked) => (Some(checked), None),
             // What the check found is still true.
             Err(failure) => {
-                let report = self.plan(&image).unwrap_or(report);
-                (Some(self.checked(&image, report, Written::Failed)), Some(failure))
+                (Some(checked(&volume, plan().unwrap_or(report), Written::Failed)), Some(failure))
             }
         }
     }
 
-    fn open(&mut self, access: Access<'_>) -> Result<Image, Failure> {
-        let image = self.args.mount.open.open(self.path, &self.policy.scan, access)?;
-        self.format = Some(image.file_system());
-        for note in image.notes() {
-            // Damage to a wrapper is reported as a finding.
-            if !self.notes.contains(&note) && image.wrapper_damage() != Some(&note) {
+    fn open(&mut self, access: Access<'_>) -> Result<(ImageFile, Located), Failure> {
+        let (file, located) = self.args.mount.locate(self.path, access, &self.policy.scan)?;
+        self.format = Some(located.file_system());
+        for note in located.remarks() {
+            if !self.notes.contains(&note) {
                 self.notes.push(note);
             }
         }
-        Ok(image)
+        Ok((file, located))
     }
 
-    fn check(&mut self) -> Result<(Image, Report), Failure> {
+    fn check(&mut self) -> Result<(ImageFile, Volume, Report), Failure> {
         let undo = &self.args.undo;
         let in_place = self.policy.apply.is_some() && self.args.output.is_none();
-        if in_place && device::is_interrupted(self.path, undo.undo_file.as_deref()) {
+        if in_place && files::is_interrupted(self.path, undo.undo_file.as_deref()) {
             // Opening it for writing rolls back what was cut short.
             self.open(undo.write())?;
         }
         let mode = if self.args.read_all { Mode::Salvage } else { Mode::Read };
-        let image = self.open(Access { mode, ..undo.read() })?;
-        if in_place && image.wrapper_damage().is_some() {
-            image.ensure_writable()?;
+        let (file, located) = self.open(Access { mode, ..undo.read() })?;
+        if in_place && located.wrapper_damage().is_some() {
+            located.ensure_writable()?;
         }
-        let report = image.reading(&self.policy.scan, |scan| {
-            check::check(image.file_system(), image.bytes(), &with_scan_options(self.policy, scan))
-        })??;
-        Ok((image, report))
+        let volume = Volume::new(located, self.policy.clone())?;
+        let report = volume.findings()?;
+        Ok((file, volume, report))
     }
 
-    /// What was asked for, but no repair of bytes that have moved.
-    fn policy_for(&self, image: &Image) -> Policy {
-        let apply = self.policy.apply.filter(|_| !self.holds_back(&image.unknown()));
-        Policy { apply, ..self.policy.clone() }
-    }
-
-    fn holds_back(&self, unknown: &Unknown) -> bool {
-        !self.policy.force && unknown.by_cause().any(|(cause, _)| cause.moves_bytes())
-    }
-
-    /// The report of a check, with what a repair would do.
-    fn plan(&self, image: &Image) -> Result<Report, Failure> {
-        Ok(repair(image, &Policy { apply: None, ..self.policy.clone() })?.0)
-    }
-
-    fn repair_copy(&self, image: &Image, report: &Report, out: &Path) -> Result<Checked, Failure> {
-        let failed = |error: device::Error| {
+    fn repair_copy(
+        &mut self,
+        file: &ImageFile,
+        volume: &Volume,
+        report: &Report,
+        out: &Path,
+    ) -> Result<Checked, Failure> {
+        let failed = |error: os::Error| {
             Failure::new(format!("no copy was written to {}: {error}", output::shown(out)))
         };
-        let policy = Policy { grow_to: image.growth_limit(), ..self.policy_for(image) };
+        let located = &volume.located;
         // Copying reads every sector, and may be the first to come upon a bad one.
-        let report = image.reading(&policy.scan, |scan| {
+        let report = located.reading(&self.policy.scan, |scan| {
             let (report, patch) = if report.errors_found > 0 || !scan.unknown.is_empty() {
-                repair(image, &policy)?
+                volume.repair(self.policy.apply, located.growth_limit())?
             } else {
                 (report.clone(), Patch::default())
             };
-            image.write_copy(&patch, out).map(|()| report).map_err(failed)
+            let copy = located.copy(patch).map_err(|error| failed(error.into()))?;
+            self.stored(file.write_copy(&copy, out)).map(|()| report).map_err(failed)
         });
-        Ok(self.checked(image, report.map_err(failed)??, Written::Copy(out.to_owned())))
+        let report = report.map_err(|error| failed(error.into()))??;
+        Ok(checked(volume, report, Written::Copy(out.to_owned())))
     }
 
     /// Starts again under the lock, since the image may have changed after the check.
     fn repair_in_place(&mut self) -> Result<Checked, Failure> {
         let not_repaired =
             |failure: Failure| Failure::new(format!("not repaired: {}", failure.message()));
-        let image = self.open(self.args.undo.write()).map_err(not_repaired)?;
-        let (report, patch) = repair(&image, &self.policy_for(&image))?;
-        let mut checked = self.checked(&image, report, Written::Nothing);
-        let journal = image.commit(&patch, Purpose::Repair);
-        if let Some(journal) = journal.map_err(|error| not_repaired(error.into()))? {
+        let (file, located) = self.open(self.args.undo.write()).map_err(not_repaired)?;
+        let volume = Volume::new(located, self.policy.clone())?;
+        let (report, patch) = volume.repair(self.policy.apply, 0)?;
+        let mut checked = checked(&volume, report, Written::Nothing);
+        let rewrite = volume.located.rewrite(patch, Intent::Repair);
+        if let Some(rewrite) = rewrite.map_err(|error| not_repaired(error.into()))? {
+            let journal = file.undo_path().unwrap_or_default();
+            let stored = self.stored(file.commit(rewrite, Intent::Repair));
+            stored.map_err(|error| not_repaired(error.into()))?;
             checked.written = Written::InPlace { journal };
         }
         Ok(checked)
     }
 
-    fn checked(&self, image: &Image, mut report: Report, written: Written) -> Checked {
-        let (unknown, is_copied) = (image.unknown(), matches!(written, Written::Copy(_)));
-        if self.holds_back(&unknown) {
-            let why = "the bytes seem to have moved, and a repair would make that worse; --force \
-                       repairs all the same";
-            for finding in report.findings.iter_mut().filter(|finding| finding.repair.is_some()) {
-                (finding.repair, finding.obstacle) = (None, Some(why.to_owned()));
-            }
-        }
-        if let Some(damage) = image.wrapper_damage() {
-            report.add_damaged_wrapper(
-                image.file_system(),
-                &with_scan_options(self.policy, &image.options(&self.policy.scan)),
-                damage,
-                is_copied,
-            );
-        }
-        report.remarks.extend(remark_on(&unknown, report.is_incomplete(), is_copied));
-        Checked {
-            format: image.file_system(),
-            location: image.location(),
-            report,
-            written,
-            unknown,
-            is_writable: image.ensure_writable().is_ok(),
-            copies_bare: image.copies_bare(),
-        }
+    /// A write of which only the last sync failed has happened, and the report has to say so.
+    fn stored(&mut self, result: Result<(), os::Error>) -> Result<(), os::Error> {
+        let Err(unsynced @ os::Error::Unsynced(_)) = result else { return result };
+        self.notes.push(unsynced.to_string());
+        Ok(())
     }
 }
 
-/// What the findings do not say about unknown bytes.
-fn remark_on(unknown: &Unknown, is_incomplete: bool, is_copied: bool) -> Option<String> {
-    let lost = unknown.parts().into_iter().filter(|&(_, cause)| cause != Cause::Gap);
-    match lost.map(|(range, _)| range.len() as u64).sum() {
-        _ if is_incomplete => is_copied.then(|| {
-            "the copy does not record which of its bytes are unknown, so keep this report"
-                .to_owned()
-        }),
-        0 => None,
-        len => Some(format!("the dump lacks {}, all outside the files", Count(len, "byte"))),
+fn checked(volume: &Volume, report: Report, written: Written) -> Checked {
+    Checked {
+        format: volume.format().0,
+        report: volume.complete(report, matches!(written, Written::Copy(_))),
+        written,
+        is_writable: volume.located.ensure_writable().is_ok(),
+        copies_bare: volume.located.copies_bare(),
     }
-}
-
-fn with_scan_options(policy: &Policy, scan: &ScanOptions) -> Policy {
-    Policy { scan: scan.clone(), ..policy.clone() }
-}
-
-fn repair(image: &Image, policy: &Policy) -> Result<(Report, Patch), Failure> {
-    image.reading(&policy.scan, |scan| {
-        let mut scratch = image.scratch()?;
-        let mut workspace = Workspace::new(&mut scratch);
-        let report =
-            repair::repair(image.file_system(), &mut workspace, &with_scan_options(policy, scan))?;
-        Ok((report, workspace.patch()))
-    })?
 }

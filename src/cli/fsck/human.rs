@@ -8,7 +8,6 @@ use super::Args;
 use super::examine::{Checked, Written};
 use crate::base::text::Count;
 use crate::cli::output::{self, ASIDE, BAD, BOLD, GOOD, Palette};
-use crate::os::system::shell::quote;
 use crate::volume::check::{Finding, Repair, Report};
 use crate::volume::fs::{Grade, Severity};
 
@@ -111,7 +110,7 @@ impl Page<'_> {
             writeln!(self.out, "{image}: dialect {dialect}")?;
         }
         write!(self.out, "{}: {}", self.palette.paint(BOLD, image), self.checked.format.title())?;
-        if let Some(location) = &self.checked.location {
+        if let Some(location) = &self.report.location {
             write!(self.out, " ({location})")?;
         }
         let files = Count(*files, "file");
@@ -192,17 +191,12 @@ impl Page<'_> {
                 writeln!(self.out, "Wrote {}{form}; {image} is unchanged.", output::shown(copy))
             }
             Written::InPlace { journal } => {
-                write!(self.out, "To undo: fsvet undo {}", shell_word(self.image))?;
+                write!(self.out, "To undo: fsvet undo {}", output::typed(self.image))?;
                 if self.args.undo.undo_file.is_some() {
-                    write!(self.out, " --undo-file {}", shell_word(journal))?;
+                    write!(self.out, " --undo-file {}", output::typed(journal))?;
                 }
                 writeln!(self.out)
             }
         }
     }
-}
-
-/// `path` as it would be typed.
-fn shell_word(path: &Path) -> String {
-    quote(output::shown(path).to_string())
 }

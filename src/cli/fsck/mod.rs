@@ -2,15 +2,12 @@
 
 mod examine;
 mod human;
-mod json;
 mod sequence;
 
 use std::collections::HashSet;
-use std::io;
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Mutex;
-
-use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use super::mounted::MountArgs;
 use super::open::UndoArgs;
@@ -18,9 +15,11 @@ use super::options;
 use super::output::Palette;
 use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status};
+use crate::api::Options;
+use crate::base::parallel;
 use crate::os::system::FileId;
 use crate::volume::check::Policy;
-use crate::volume::fs::{Grade, Rule, ScanOptions};
+use crate::volume::fs::{Grade, Rule};
 use sequence::{Printout, Sequence};
 
 /// Check images, and repair them if asked
@@ -120,15 +119,15 @@ struct IgnoredFlags {
 
 impl Args {
     fn policy(&self) -> Result<Policy, Failure> {
-        Ok(Policy {
-            scan: ScanOptions { boot: self.boot, ..self.mount.scan_options()? },
+        let options = Options {
             strict: self.strict,
-            allowed: self.allow.clone(),
-            apply: self.weakest_repair(),
+            allow: self.allow.iter().map(|rule| rule.name.to_owned()).collect(),
+            boot: self.boot,
             restamp: self.restamp,
             force: self.force,
-            grow_to: 0,
-        })
+            ..self.mount.options()?
+        };
+        Ok(options.policy(None, self.weakest_repair())?)
     }
 
     fn weakest_repair(&self) -> Option<Grade> {
@@ -152,7 +151,7 @@ impl Args {
         if FileId::at(output).is_some_and(|id| Some(id) == FileId::at(&self.images[0])) {
             return Err(Failure::usage("OUT is IMAGE itself; leave out -o to repair in place"));
         }
-        Ok(())
+        self.mount.open.dump.admit_output(output)
     }
 
     /// Two repairs of one file must not overlap, and file systems in one file share its journal.
@@ -170,17 +169,17 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let palette = out.palette();
     let progress = Progress::items("Checking", args.images.len() as u64);
     let sequence = Mutex::new(Sequence::new(out, &progress, args.images.len()));
-    let check = |(index, path): (usize, &PathBuf)| {
-        let printout = printout(args, &examine::examine(args, &policy, path), palette);
+    let check = |index: usize| {
+        let examined = examine::examine(args, &policy, &args.images[index]);
+        let printout = printout(args, &examined, palette);
         progress.advance(1);
         sequence.lock().expect("printing does not panic").submit(index, printout);
     };
     progress.during(|| {
         if args.may_run_in_parallel() {
-            // A bridge hands the images out in order, so that output flows from the start.
-            args.images.iter().enumerate().par_bridge().for_each(check);
+            parallel::for_each(args.images.len(), &check);
         } else {
-            args.images.iter().enumerate().for_each(check);
+            (0..args.images.len()).for_each(check);
         }
     });
     Ok(sequence.into_inner().expect("printing does not panic").finish())
@@ -190,7 +189,9 @@ fn printout(args: &Args, result: &examine::Examined<'_>, palette: Palette) -> Pr
     let status = result.status();
     let mut stdout = Vec::with_capacity(256);
     let written: io::Result<()> = match &result.checked {
-        _ if args.json => json::write(&mut stdout, result),
+        _ if args.json => serde_json::to_writer(&mut stdout, &result.json())
+            .map_err(io::Error::from)
+            .and_then(|()| writeln!(stdout)),
         Some(checked) if !(args.quiet && status == Status::SUCCESS) => {
             human::write(&mut stdout, args, result.path, checked, palette)
         }

@@ -16,12 +16,13 @@ use super::output::{self, Output};
 use super::programs::{self, ProgramOptions};
 use super::progress::Progress;
 use crate::base::text::Count;
+use crate::os::fuzz::{Campaign, Observer, Replay, Shard, Statistics};
+use crate::os::program::Program;
 use crate::testing::conform::case::Role;
 use crate::testing::conform::conclusion::Conclusion;
 use crate::testing::conform::judge::{Judge, Verdict};
-use crate::testing::conform::program::Program;
 use crate::testing::conform::saved::Saved;
-use crate::testing::fuzz::{self, Campaign, Finding, Observer, Replay, Shard, Statistics};
+use crate::testing::fuzz::{self, Finding};
 use printer::Printer;
 
 const DEFAULT_TIME: Duration = Duration::from_secs(60);
@@ -144,7 +145,7 @@ fn campaign(judge: &Judge, programs: &[Program], printer: Printer<'_>) -> Outcom
     printer.write_junit(programs, &conclusion)?;
     Ok(match (passed, statistics.interrupted) {
         (false, _) => Status::FAILED,
-        (true, true) => programs::INTERRUPTED,
+        (true, true) => Status::INTERRUPTED,
         (true, false) => Status::SUCCESS,
     })
 }

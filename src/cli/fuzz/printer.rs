@@ -13,14 +13,15 @@ use crate::cli::conform::junit::add_conclusion;
 use crate::cli::failure::Failure;
 use crate::cli::output::{self, Output};
 use crate::cli::programs;
+use crate::os::fuzz::{Campaign, Statistics};
+use crate::os::program::Program;
 use crate::os::system::shell::quote;
 use crate::testing::conform::case::{Group, Role};
 use crate::testing::conform::conclusion::Conclusion;
 use crate::testing::conform::judge::Judge;
-use crate::testing::conform::program::Program;
 use crate::testing::conform::report::{self, Account};
 use crate::testing::conform::saved::{Reproduction, Saved};
-use crate::testing::fuzz::{Campaign, Finding, Statistics};
+use crate::testing::fuzz::Finding;
 
 pub(super) struct Printer<'a> {
     pub args: &'a Args,

@@ -17,6 +17,8 @@ use super::progress::Progress;
 use super::{Failure, Outcome, Output, Status, output};
 use crate::base::text::Count;
 use crate::base::tree::Kind;
+use crate::os::files::padded;
+use crate::os::host::Exclusion;
 use crate::volume::fs::{BuildOptions, ScanOptions};
 use origin::Origin;
 use target::{Protection, Target};
@@ -28,6 +30,7 @@ use target::{Protection, Target};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   fsvet mkfs esromfs rom.img --from assets --label firmware
+  fsvet mkfs esromfs flash.img --from . --exclude .git --size 1M --fill 0xff
   fsvet mkfs nicefs drive.bin --from os --size 1M --gzip
   fsvet mkfs embfs disk.img --partition 2 --lba 48")]
 pub(super) struct Args {
@@ -45,6 +48,15 @@ pub(super) struct Args {
     /// Fill the image from a listing, as `dump` prints it; - is standard input
     #[arg(long, value_name = "FILE", conflicts_with = "from")]
     from_listing: Option<PathBuf>,
+
+    /// With --from, leave out what matches; a GLOB without a / matches a name at any depth, as
+    /// .git or '*.o' does; may be repeated
+    #[arg(long, value_name = "GLOB", requires = "from")]
+    exclude: Vec<Exclusion>,
+
+    /// The byte for the unused space at the end, such as 0xff for flash [default: 0 in a new file]
+    #[arg(long, value_name = "BYTE", value_parser = byte)]
+    fill: Option<u8>,
 
     /// The size in bytes, such as 64K, 1M or 0x8000 [default: just enough for the files, or the
     /// whole partition or device]
@@ -80,6 +92,14 @@ pub(super) struct Args {
     limits: LimitOptions,
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("expected a number from 0 to 255, such as 0xff")]
+struct NotAByte;
+
+fn byte(text: &str) -> Result<u8, NotAByte> {
+    options::size(text).ok().and_then(|number| number.try_into().ok()).ok_or(NotAByte)
+}
+
 impl Args {
     fn scan_options(&self) -> Result<ScanOptions, Failure> {
         let pins = self.dialect.pins(Some(self.format))?;
@@ -107,12 +127,17 @@ fn build(args: &Args, target: Target, protection: Protection, out: &mut Output) 
         return Err(Failure::new(refusal).about(&args.image));
     }
     let progress = Progress::bytes("Building", catalog.ids().map(|id| catalog[id].size).sum());
-    let written = target.write(args, &*blueprint, |out| {
+    let write = |out: &mut dyn Write| {
         origin.with_contents(|contents| blueprint.write(contents, &mut progress.counting(out)))
+    };
+    let written = target.write(args, &*blueprint, |out| match args.fill {
+        Some(filler) => padded(out, blueprint.image_len(), filler, write),
+        None => write(out),
     });
     drop(progress);
     written.map_err(|error| origin.explain(args, error)).about(&args.image)?;
     if !args.quiet {
+        origin.warn_of_links(args);
         let (image, format) = (output::shown(&args.image), args.format.title());
         let files = Count(catalog.count(Kind::File), "file");
         writeln!(out, "{image}: {format}, {files}, {}.", Count(blueprint.image_len(), "byte"))?;

@@ -4,14 +4,15 @@ use std::fmt::{Display, Write};
 
 use super::Args;
 use crate::base::limits::Limits;
+use crate::base::text::Escaped;
 use crate::base::tree::{Kind, Tree, listing};
 use crate::cli::failure::About;
 use crate::cli::{Failure, input, output};
-use crate::image::device;
 use crate::os::host::{PathError, Source};
 use crate::os::system::FileId;
 use crate::volume::format::{self, TreeContents};
 use crate::volume::fs::{Blueprint, BuildOptions, Catalog, Contents, Refusal, Unreadable};
+use crate::{image, os};
 
 pub(super) enum Origin<'a> {
     Directory(Source),
@@ -33,8 +34,9 @@ impl<'a> Origin<'a> {
             return Ok(Self::Listing(catalog, contents));
         };
         let image = FileId::at(&args.image);
-        let source = Source::scan(directory, args.format, limits.depth, image).about(directory)?;
-        for path in &source.excluded {
+        let source = Source::scan(directory, args.format, limits.depth, image, &args.exclude)
+            .about(directory)?;
+        for path in &source.left_out {
             output::complain_about(
                 directory,
                 format!("{path} is the image itself and is left out"),
@@ -54,6 +56,18 @@ impl<'a> Origin<'a> {
         match self {
             Self::Directory(source) => source.with_contents(work),
             Self::Listing(_, contents) => work(&mut contents.clone()),
+        }
+    }
+
+    /// Tells of each link whose target is in the host's tree at most, and so not in the image.
+    pub fn warn_of_links(&self, args: &Args) {
+        let (Self::Directory(source), Some(directory)) = (self, &args.from) else { return };
+        for (path, target) in source.links_that_leave() {
+            let warning = format!(
+                "warning: the link {path} leads out of the tree, to `{}`",
+                Escaped(&target)
+            );
+            output::complain_about(directory, warning);
         }
     }
 
@@ -80,9 +94,9 @@ impl<'a> Origin<'a> {
     }
 
     /// Names every unreadable file, if one of them is why the image could not be written.
-    pub fn explain(&self, args: &Args, error: device::Error) -> Failure {
+    pub fn explain(&self, args: &Args, error: os::Error) -> Failure {
         match error {
-            device::Error::Contents(cause) => match &self.unreadable()[..] {
+            os::Error::Image(image::Error::Contents(cause)) => match &self.unreadable()[..] {
                 [] => Failure::new(format!("not written: {cause}")),
                 unreadable => Failure::new(complaint(args, &[], unreadable)),
             },

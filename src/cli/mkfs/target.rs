@@ -3,17 +3,21 @@
 use std::io::{self, Write};
 
 use super::Args;
+use crate::api::Image;
+use crate::base::patch::Intent;
 use crate::cli::failure::About;
 use crate::cli::{Failure, input, output};
-use crate::image::device::{self, Access, Device, Form, NewImage};
 use crate::image::locate::{BootSector, Site};
+use crate::image::{Device, Form, Hints, is_blank};
+use crate::os;
+use crate::os::files::{self, Access, ImageFile, NewImage};
 use crate::volume::fs::Blueprint;
 
 pub(super) enum Target {
     /// A file of its own.
     NewFile,
     /// A device, or a part of a file that exists.
-    Existing(Box<Site>),
+    Existing(Box<(Site, ImageFile)>),
 }
 
 /// What is overwritten only with `--force`.
@@ -29,7 +33,7 @@ impl Target {
             return Err(Failure::usage("IMAGE must be a file or a block device"));
         }
         let placed = args.place.offset.is_some() || args.place.partition.is_some();
-        if !placed && !device::is_block_device(&args.image) {
+        if !placed && !files::is_block_device(&args.image) {
             return Ok(Self::NewFile);
         }
         Self::existing(args)
@@ -40,25 +44,29 @@ impl Target {
             return Err(Failure::usage("--gzip makes a new file, and cannot format what exists"));
         }
         let options = args.scan_options()?;
-        let site = Site::open(&args.image, &args.place.choice(), &options, args.undo.write());
-        let site = site.about(&args.image)?;
+        let file =
+            ImageFile::open(&args.image, args.undo.write(), &options.limits).about(&args.image)?;
+        let image = Image::on(file.medium(), Hints::default(), file.note.clone());
+        let device = image.unwrapped(None, &options).about(&args.image)?;
+        let site = Site::on(device, &args.place.choice(), &options).about(&args.image)?;
         for note in site.notes() {
             output::complain_about(&args.image, note);
         }
-        Ok(Self::Existing(Box::new(site)))
+        Ok(Self::Existing(Box::new((site, file))))
     }
 
     /// The size to use if none is given.
     pub fn natural_size(&self) -> Option<u64> {
         match self {
             Self::NewFile => None,
-            Self::Existing(site) => site.natural_size(),
+            Self::Existing(existing) => existing.0.natural_size(),
         }
     }
 
     /// What writing `blueprint` would destroy, as far as `protection` covers it.
     pub fn overwritten(&self, blueprint: &dyn Blueprint, protection: Protection) -> Option<String> {
-        let Self::Existing(site) = self else { return None };
+        let Self::Existing(existing) = self else { return None };
+        let (site, _) = &**existing;
         if site.holds_file_system() {
             return site.occupant();
         }
@@ -71,7 +79,7 @@ impl Target {
         // Amid other data, only the bytes that are overwritten count.
         let end = site.bytes().len().min(blueprint.image_len() as usize);
         let overwritten = site.bytes().get(blueprint.kept().end..end)?;
-        (!device::is_blank(overwritten)).then(|| "data".to_owned())
+        (!is_blank(overwritten)).then(|| "data".to_owned())
     }
 
     pub fn write(
@@ -79,12 +87,15 @@ impl Target {
         args: &Args,
         blueprint: &dyn Blueprint,
         fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    ) -> Result<(), device::Error> {
+    ) -> Result<(), os::Error> {
         let (len, kept) = (blueprint.image_len(), blueprint.kept().end);
         let boot = match self {
-            Self::Existing(site) => {
+            Self::Existing(existing) => {
+                let (site, file) = *existing;
                 let boot = BootSector::of(site.bytes(), kept);
-                site.format(len, &boot, fill)?;
+                if let Some(rewrite) = site.format(len, &boot, fill)? {
+                    file.commit(rewrite, Intent::Edit)?;
+                }
                 boot
             }
             Self::NewFile => {
@@ -103,7 +114,7 @@ impl Target {
                     output::complain_about(&args.image, note);
                 }
                 let new = NewImage { len, gzip, overwrite: args.force };
-                device::create(&args.image, new, |out| fill(&mut boot.overlay(out)))?;
+                files::create(&args.image, new, |out| fill(&mut boot.overlay(out)))?;
                 boot
             }
         };
@@ -116,6 +127,8 @@ impl Target {
 
 /// The file that is about to be replaced.
 fn replaced(args: &Args) -> Option<Device> {
-    let open = || Device::open(&args.image, Access::READ, &args.limits.limits(), &|_| false).ok();
-    (args.force && args.image.is_file()).then(open)?
+    let limits = args.limits.limits();
+    let open = || ImageFile::open(&args.image, Access::READ, &limits).ok();
+    let file = (args.force && args.image.is_file()).then(open)??;
+    Device::new(file.medium(), &Hints::default(), &limits, &|_| false).ok()
 }

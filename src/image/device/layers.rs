@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::wrapper::{Fork, Hints, Lowered, Stack};
-use super::{Device, Error, Form, IsImage, Transform};
+use super::Device;
+use crate::image::wrapper::{Fork, Lowered, Stack};
+use crate::image::{Error, Form, Hints, IsImage, Transform};
 use crate::volume::fs::{Cause, Unknown};
 
 impl Device {

@@ -5,7 +5,7 @@ use super::search::{DUMP_REACH, Finder, MOST_SUSPECTS};
 use super::{Area, Choice, Found, OpenError, foreign, tables};
 use crate::base::dialect::Dialect;
 use crate::base::text::Count;
-use crate::image::device::{Device, is_blank};
+use crate::image::{Device, is_blank};
 use crate::volume::format;
 use crate::volume::fs::{FileSystem, ScanOptions};
 

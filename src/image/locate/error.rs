@@ -1,13 +1,13 @@
 //! Why no file system was opened.
 
-use crate::image::device;
+use crate::image;
 use crate::volume::fs::Unreadable;
 
 /// The messages do not name the image; the caller does.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum OpenError {
     #[error(transparent)]
-    Device(#[from] device::Error),
+    Device(#[from] image::Error),
     #[error(transparent)]
     Unreadable(#[from] Unreadable),
     /// Holds the whole explanation, which may run over several lines.
@@ -56,23 +56,5 @@ fn among(present: &[String]) -> String {
     match present {
         [] => ", nor any others to choose from".to_owned(),
         _ => format!("; among those that it has are:\n  {}", present.join("\n  ")),
-    }
-}
-
-impl OpenError {
-    /// Whether the file was read, and what it holds is the trouble.
-    pub fn is_about_contents(&self) -> bool {
-        use device::Error::{
-            DamagedWrapper, TooLarge, TooManyLayers, TooManyMembers, TooMuchInParts,
-        };
-        matches!(
-            self,
-            Self::Device(DamagedWrapper(_) | TooLarge(..) | TooManyLayers(_))
-                | Self::Device(TooManyMembers(_) | TooMuchInParts(_))
-                | Self::Unreadable(_)
-                | Self::NotFound(_)
-                | Self::LostHeader { .. }
-                | Self::OtherFormat { .. }
-        )
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::Found;
 use super::search::Finder;
-use crate::image::device::{Device, Error, is_text};
+use crate::image::{Device, Error, is_text};
 use crate::volume::fs::{Area, EntryId, Field, FieldKind, Scan, ScanOptions, Severity};
 
 /// The bits for the fields that check out and depend on bytes from `from` on. A header counts only

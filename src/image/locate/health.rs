@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use super::Found;
 use super::search::Finder;
 use crate::base::dialect::Dialect;
-use crate::base::patch::Workspace;
 use crate::base::tree::TreePath;
 use crate::volume::check::Policy;
 use crate::volume::fs::{
@@ -68,24 +67,23 @@ impl Finder<'_> {
     /// One bad pointer can hide every file, and leave nothing to tell the true start from a rival.
     pub fn sound_once_repaired(&self, found: &Found) -> usize {
         self.repairs.update(|count| count + 1);
-        let scratch =
-            (self.repairs.get() <= MOST_REPAIRS).then(|| self.device.scratch(found.region.clone()));
-        let Some(Ok(mut scratch)) = scratch else { return 0 };
-        let mut repaired = Workspace::new(&mut scratch);
+        if self.repairs.get() > MOST_REPAIRS {
+            return 0;
+        }
         let mut policy = Policy {
             scan: self.options.clone(),
             apply: Some(Grade::Inferred),
             ..Policy::default()
         };
         policy.scan.limits.repair_effort /= MOST_REPAIRS as u64;
-        let report = repair::repair(found.file_system, &mut repaired, &policy).ok();
-        let Some(report) = report.filter(|report| report.errors_left == 0) else { return 0 };
-        // With enough repairs any start gives files, so each repair but the first takes one off.
-        let sound = found
-            .file_system
-            .scan(&repaired, &self.options)
-            .map_or(0, |scan| sound_entries(&*scan));
-        (sound + 1).saturating_sub(report.errors_found.max(1))
+        let sound = self.device.on_copy(found.region.clone(), |repaired| {
+            let report = repair::repair(found.file_system, repaired, &policy).ok();
+            let report = report.filter(|report| report.errors_left == 0)?;
+            let sound = sound_entries(&*found.file_system.scan(repaired, &self.options).ok()?);
+            // With enough repairs any start gives files, so each repair but the first takes one off.
+            Some((sound + 1).saturating_sub(report.errors_found.max(1)))
+        });
+        sound.ok().flatten().unwrap_or(0)
     }
 
     pub fn is_usual(&self, found: &Found) -> bool {
@@ -100,16 +98,15 @@ impl Finder<'_> {
         let Ok(scan) = outer.file_system.scan(bytes, &self.options) else { return false };
         remove_files(&*scan, bytes, &[], outer, others);
         // The damage may be what hides the file.
-        if scan.problems().has_errors()
-            && !others.is_empty()
-            && let Ok(mut scratch) = self.device.scratch(outer.region.clone())
-        {
-            let mut repaired = Workspace::new(&mut scratch);
-            if let Ok((scan, report)) =
-                repair::salvage(outer.file_system, &mut repaired, &self.options)
-            {
-                remove_files(&*scan, &repaired, &report.may_differ, outer, others);
-            }
+        if scan.problems().has_errors() && !others.is_empty() {
+            // Without room for a copy, the hidden files stay among the rivals.
+            let _ = self.device.on_copy(outer.region.clone(), |repaired| {
+                if let Ok((scan, report)) =
+                    repair::salvage(outer.file_system, repaired, &self.options)
+                {
+                    remove_files(&*scan, repaired, &report.may_differ, outer, others);
+                }
+            });
         }
         others.len() < before
     }

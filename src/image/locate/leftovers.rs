@@ -7,7 +7,7 @@ use super::search::{DEEPEST_TABLE, DUMP_REACH, Finder, HEADER_REACH};
 use super::{Area, foreign};
 use crate::base::dialect::Dialect;
 use crate::base::patch;
-use crate::image::device::{Error, partition};
+use crate::image::{Error, partition};
 use crate::volume::format;
 use crate::volume::fs::{self, FileSystem, ScanOptions};
 

@@ -8,7 +8,7 @@
 
 use super::Found;
 use super::evidence::{Scans, proofs, texts};
-use crate::image::device::{Device, Error, Transform, is_text};
+use crate::image::{Device, Error, Transform, is_text};
 use crate::volume::fs::{Cause, Scan, ScanOptions};
 
 /// Every sector size is a multiple of this.

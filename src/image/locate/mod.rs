@@ -4,12 +4,10 @@ mod choose;
 mod error;
 mod evidence;
 mod foreign;
-#[cfg(any(test, feature = "harness"))]
-mod fuzz;
 mod health;
-mod image;
 mod leftovers;
 mod line_ends;
+mod located;
 mod ownership;
 mod parts;
 mod search;
@@ -21,20 +19,16 @@ mod tests;
 mod transforms;
 
 use std::ops::Range;
-use std::path::Path;
+use std::sync::Arc;
 
 pub(crate) use error::OpenError;
-#[cfg(any(test, feature = "harness"))]
-pub(crate) use fuzz::{fuzz_forms, fuzz_mapfile, fuzz_wrappers};
-pub(crate) use image::Image;
 pub(crate) use leftovers::BootSector;
-#[cfg(feature = "cli")]
+pub(crate) use located::Located;
 pub(crate) use site::Site;
-#[cfg(feature = "cli")]
-pub(crate) use survey::{Summary, survey};
+pub(crate) use survey::{Sighting, Sightings, survey};
 
-use crate::image::device::partition::Partition;
-use crate::image::device::{self, Access, Device};
+use crate::image::partition::Partition;
+use crate::image::{self, Device, Hints, Medium};
 use crate::volume::format;
 use crate::volume::fs::{FileSystem, Probe, ScanOptions};
 
@@ -66,12 +60,13 @@ impl Choice {
     }
 }
 
-fn open_device(
-    path: &Path,
+/// Takes the wrappers off `medium`, as far as there is no choice to make.
+pub(crate) fn unwrap(
+    medium: Arc<dyn Medium>,
+    hints: &Hints,
     options: &ScanOptions,
-    access: Access<'_>,
-) -> Result<Device, device::Error> {
-    Device::open(path, access, &options.limits, &|bytes| starts_intact(bytes, options))
+) -> Result<Device, image::Error> {
+    Device::new(medium, hints, &options.limits, &|bytes| starts_intact(bytes, options))
 }
 
 /// Runs `search` on `device`, and again from the start whenever it comes upon new bad sectors.

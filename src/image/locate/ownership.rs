@@ -9,10 +9,10 @@ use super::foreign::{self, Kind};
 use super::health::Health;
 use super::search::Finder;
 use super::{Area, Choice, Found};
-use crate::base::patch::Patch;
+use crate::base::patch::{Intent, Patch};
 use crate::base::text::Count;
-use crate::image::device::partition::SECTOR;
-use crate::image::device::{Error, Purpose, is_blank};
+use crate::image::partition::SECTOR;
+use crate::image::{Error, is_blank};
 use crate::volume::fs::Severity;
 
 /// What stands in the way of writing in place. Offsets count from the start of the device.
@@ -39,7 +39,7 @@ impl Claims {
     }
 
     /// Fails unless `patch` may be written at `base`.
-    pub fn admit(&self, base: usize, patch: &Patch, purpose: Purpose) -> Result<(), Error> {
+    pub fn admit(&self, base: usize, patch: &Patch, intent: Intent) -> Result<(), Error> {
         if patch.is_empty() {
             return Ok(());
         }
@@ -51,7 +51,7 @@ impl Claims {
             let mut ranges = patch.writes.iter().map(|write| write.range());
             ranges.any(|range| base + range.start < table.end && table.start < base + range.end)
         };
-        if purpose == Purpose::Repair && self.tables.iter().any(is_written) {
+        if intent == Intent::Repair && self.tables.iter().any(is_written) {
             return Err(Error::Contested("a partition table".to_owned(), base));
         }
         Ok(())

@@ -7,7 +7,7 @@ use super::health::Health;
 use super::search::{Finder, HEADER_REACH};
 use super::{Area, Choice, Found, OpenError, starts_intact, transforms};
 use crate::base::text::{Count, Escaped};
-use crate::image::device::{Device, Error, Form, member_path};
+use crate::image::{Device, Error, Form, member_path};
 use crate::volume::format;
 use crate::volume::fs::ScanOptions;
 

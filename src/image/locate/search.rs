@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::health::Health;
 use super::{Area, Found, foreign};
 use crate::base::patch;
-use crate::image::device::{Device, Error};
+use crate::image::{Device, Error};
 use crate::volume::format;
 use crate::volume::fs::{FileSystem, ScanOptions};
 

@@ -2,13 +2,12 @@
 
 use std::io::{self, Write};
 use std::ops::Range;
-use std::path::Path;
 
 use super::search::Finder;
-use super::{Area, BootSector, Choice, OpenError, choose, foreign, open_device, parts, tables};
+use super::{Area, BootSector, Choice, OpenError, choose, foreign, parts, tables};
 use crate::base::dialect::Dialect;
 use crate::base::patch::{self, Patch};
-use crate::image::device::{Access, Device, Error, Purpose, is_blank, partition};
+use crate::image::{Device, Error, Rewrite, is_blank, partition};
 use crate::volume::fs::ScanOptions;
 
 /// Clearing this much leaves no header of what was there before.
@@ -36,16 +35,7 @@ enum Occupant {
 }
 
 impl Site {
-    pub fn open(
-        path: &Path,
-        choice: &Choice,
-        options: &ScanOptions,
-        access: Access<'_>,
-    ) -> Result<Self, OpenError> {
-        Self::on(open_device(path, options, access)?, choice, options)
-    }
-
-    pub(super) fn on(
+    pub fn on(
         mut device: Device,
         choice: &Choice,
         options: &ScanOptions,
@@ -108,16 +98,17 @@ impl Site {
         self.device.notes()
     }
 
-    /// Stores the file system of `len` bytes that `fill` writes, and erases what is stale.
-    /// Nothing is written until `fill` has succeeded, and then all or nothing.
+    /// What stores the file system of `len` bytes that `fill` writes, and erases what is stale.
+    /// `None` if that changes nothing.
     pub fn format(
         mut self,
         len: u64,
         boot: &BootSector,
         fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    ) -> Result<(), Error> {
+    ) -> Result<Option<Rewrite>, Error> {
         let (region, patch) = self.plan(len, boot, fill)?;
-        self.device.commit(region, &patch, Purpose::Edit).map(drop)
+        self.device.confirm()?;
+        (!patch.is_empty()).then(|| self.device.rewrite(region, patch)).transpose()
     }
 
     /// The bytes of the device that [`Site::format`] is about, and its changes to them.

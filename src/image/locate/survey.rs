@@ -1,20 +1,20 @@
 //! A list of everything that a device holds.
 
 use std::fmt;
-use std::path::Path;
 
 use super::parts::{Coverage, PartWalk};
 use super::search::Finder;
-use super::{Area, Choice, Found, OpenError, foreign, open_device, parts, past_read_errors};
+use super::{Area, Choice, Found, OpenError, foreign, parts, past_read_errors};
 use crate::base::dialect::Dialect;
 use crate::base::text::{Count, Escaped};
 use crate::base::tree::Kind;
-use crate::image::device::{Access, Device, Hints};
+use crate::image::Device;
 use crate::volume::check::unknown;
 use crate::volume::fs::{FileSystem, ScanOptions};
 
 /// One file system on a device.
-pub(crate) struct Summary {
+#[derive(Clone)]
+pub(crate) struct Sighting {
     pub file_system: &'static dyn FileSystem,
     /// The forms that it lies in, outermost first.
     pub wrappers: Vec<String>,
@@ -40,7 +40,7 @@ pub(crate) struct Summary {
     pub obstacle: Option<String>,
 }
 
-impl Summary {
+impl Sighting {
     pub fn with_wrappers(&self) -> impl fmt::Display {
         fmt::from_fn(move |f| {
             self.steps.iter().try_for_each(|step| write!(f, "{step}, "))?;
@@ -57,7 +57,7 @@ impl Summary {
     }
 }
 
-impl fmt::Display for Summary {
+impl fmt::Display for Sighting {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "offset {} ({0:#x})", self.offset)?;
         for partition in &self.partitions {
@@ -80,23 +80,18 @@ impl fmt::Display for Summary {
 
 /// What [`survey`] found.
 #[derive(Default)]
-pub(crate) struct Survey {
-    pub summaries: Vec<Summary>,
+pub(crate) struct Sightings {
+    pub summaries: Vec<Sighting>,
     /// What else there is to say: other file systems, a search cut short, an interrupted write.
     pub notes: Vec<String>,
     /// What was looked for, if nothing was found.
     pub failure: Option<OpenError>,
 }
 
-/// Searches all of the device at `path`, and all its parts.
-pub(crate) fn survey(
-    path: &Path,
-    hints: &Hints,
-    options: &ScanOptions,
-) -> Result<Survey, OpenError> {
-    let mut device = open_device(path, options, Access { hints: Some(hints), ..Access::READ })?;
+/// Searches all of `device`, and all its parts.
+pub(crate) fn survey(mut device: Device, options: &ScanOptions) -> Result<Sightings, OpenError> {
     past_read_errors(&mut device, options, |device| {
-        let (mut survey, mut coverage) = (Survey::default(), Coverage::default());
+        let (mut survey, mut coverage) = (Sightings::default(), Coverage::default());
         let walk = PartWalk::run(device, options, &mut |device, _| {
             survey.add(device, options, &mut coverage)
         })?;
@@ -110,7 +105,7 @@ pub(crate) fn survey(
     })
 }
 
-impl Survey {
+impl Sightings {
     /// Lists the file systems in the part that `device` is at, and tells whether there are any.
     fn add(
         &mut self,
@@ -134,7 +129,7 @@ impl Survey {
         let (mut found, failure, shortfall) = searched;
         self.failure = failure;
         let Some(last) = found.last_mut() else { return Ok(false) };
-        super::image::reveal_erased_tail(device, last)?;
+        super::located::reveal_erased_tail(device, last)?;
 
         let finder = Finder::new(device, options);
         let mut notes = device.notes();
@@ -163,9 +158,9 @@ impl Survey {
 }
 
 impl Finder<'_> {
-    pub(super) fn summarise(&self, found: &Found) -> Summary {
+    pub(super) fn summarise(&self, found: &Found) -> Sighting {
         let innermost = found.area.partitions.last();
-        let mut summary = Summary {
+        let mut summary = Sighting {
             file_system: found.file_system,
             wrappers: self.device.forms().map(|form| form.to_string()).collect(),
             steps: self.device.steps(),

@@ -10,8 +10,8 @@ use std::ops::Range;
 
 use super::search::Finder;
 use super::{Area, OpenError, foreign};
-use crate::image::device::Device;
-use crate::image::device::partition::{self, Partition, SECTOR, Table};
+use crate::image::Device;
+use crate::image::partition::{self, Partition, SECTOR, Table};
 use crate::volume::fs::ScanOptions;
 
 /// What partitioners align to.
@@ -28,7 +28,7 @@ pub(super) struct Layout {
 }
 
 /// What speaks for reading a table with one sector size.
-struct Evidence {
+struct Signs {
     /// Partitions that start at a known header, and boot records of logical partitions.
     headers: usize,
     habits: usize,
@@ -88,7 +88,7 @@ impl Area {
         if readings.len() < 2 || readings.iter().all(|table| table.partitions.is_empty()) {
             return (readings.into_iter().next(), true);
         }
-        let mut weighed: Vec<(Evidence, Table)> =
+        let mut weighed: Vec<(Signs, Table)> =
             readings.into_iter().map(|table| (self.evidence(device, &table), table)).collect();
         // Sizes between these two are so rare that they count only where two clues speak for them.
         weighed.retain(|(evidence, table)| {
@@ -99,7 +99,7 @@ impl Area {
             (evidence.headers, evidence.habits == ALL_HABITS, Reverse(index))
         });
         let (own, table) = weighed.swap_remove(best.map_or(0, |(index, _)| index));
-        let outweighs = |other: &Evidence| {
+        let outweighs = |other: &Signs| {
             let (has_headers, has_habits) =
                 (own.headers > other.headers, own.habits > other.habits);
             // A header may be a leftover and a habit chance, so a rare size needs two clues.
@@ -112,7 +112,7 @@ impl Area {
         (Some(table), is_certain)
     }
 
-    fn evidence(&self, device: &Device, table: &Table) -> Evidence {
+    fn evidence(&self, device: &Device, table: &Table) -> Signs {
         let finder = Finder::new(device, &ScanOptions::default());
         let parts = table.partitions.iter().filter_map(|partition| self.subarea(partition.clone()));
         let occupied = parts.take(MOST_WITNESSES).filter(|part| finder.occupant_of(part).is_some());
@@ -120,7 +120,7 @@ impl Area {
         let is_aligned = ranges().map(|range| range.start).min() == Some(ALIGNMENT);
         let end = ranges().map(|range| range.end).max().unwrap_or(0);
         let fills = end == self.range.len() || end == self.range.len() / ALIGNMENT * ALIGNMENT;
-        Evidence {
+        Signs {
             headers: occupied.count() + table.places.len() - 1,
             habits: usize::from(is_aligned) + usize::from(fills),
         }

@@ -18,7 +18,7 @@ use super::Found;
 use super::evidence::{Ending, Scans};
 use super::line_ends::{self, SMALLEST_SECTOR};
 use super::search::Finder;
-use crate::image::device::{Device, Error, Form, Pages, Transform, has_only_crlf};
+use crate::image::{Device, Error, Form, Pages, Transform, has_only_crlf};
 use crate::volume::fs::{Cause, ScanOptions};
 
 /// The evidence on which a transform is undone.

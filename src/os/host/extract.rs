@@ -24,6 +24,9 @@ pub(crate) trait Entries {
     /// The permission bits to give the entry.
     fn permissions(&self, entry: EntryId) -> u32;
 
+    /// Whether the user wants it to stop.
+    fn is_cancelled(&self) -> bool;
+
     /// Writes a file's contents or a link's target.
     fn copy(&self, entry: EntryId, out: &mut dyn Write) -> io::Result<()>;
 }
@@ -86,7 +89,8 @@ impl<'a> Extraction<'a> {
     }
 
     /// Writes every entry, replacing the [`conflicts`](Self::conflicts), and tells `failed` of each
-    /// that the host will not take. No file is left in part. A full disk ends it with an error.
+    /// that the host will not take. A file gets its name only once it is whole. A full disk or a
+    /// cancellation ends it with an error.
     pub fn write(&mut self, mut failed: impl FnMut(PathError)) -> Result<(), PathError> {
         let catalog = self.source.catalog();
         let mut walk = Walk::below(catalog, EntryId::ROOT);
@@ -97,7 +101,7 @@ impl<'a> Extraction<'a> {
                 Visit::Enter(id) => {
                     let Err(error) = self.write_entry(id) else { continue };
                     let failure = PathError { path: catalog.path(id), error };
-                    if is_full(&failure.error) {
+                    if is_full(&failure.error) || self.source.is_cancelled() {
                         return Err(failure);
                     }
                     failed(failure);
@@ -156,6 +160,7 @@ impl<'a> Extraction<'a> {
     }
 
     fn write_entry(&mut self, id: EntryId) -> io::Result<()> {
+        go_on(self.source)?;
         let entry = &self.source.catalog()[id];
         let parent = self.cursor.open(&self.names, entry.parent)?;
         let name = self.names.get(id);
@@ -164,7 +169,7 @@ impl<'a> Extraction<'a> {
             Place::Free => {
                 // The host may take the name for another that is there: one in a different letter
                 // case or normal form, or a short name on Windows.
-                while let Err(error) = create(self.source, id, parent, self.names.get(id)) {
+                while let Err(error) = create_new(self.source, id, parent, self.names.get(id)) {
                     if error.kind() != ErrorKind::AlreadyExists {
                         return Err(error);
                     }
@@ -176,12 +181,7 @@ impl<'a> Extraction<'a> {
                 parent.remove_file(name)?;
                 create(self.source, id, parent, name)?;
             }
-            Place::Taken => {
-                // The old file stays until the new one is whole, and is never written through.
-                let temporary = format!(".fsvet-{:016x}", fastrand::u64(..)).into_bytes();
-                create(self.source, id, parent, &temporary)?;
-                remove_on_error(parent.rename(&temporary, name), parent, &temporary)?;
-            }
+            Place::Taken => replace(self.source, id, parent, name)?,
         }
         Ok(())
     }
@@ -194,7 +194,33 @@ impl<'a> Extraction<'a> {
     }
 }
 
-/// Creates the entry as `name`, and fails if anything has that name.
+fn go_on(source: &dyn Entries) -> io::Result<()> {
+    // Not `ErrorKind::Interrupted`, which a writer takes as a reason to try again.
+    if source.is_cancelled() { Err(io::Error::other("interrupted")) } else { Ok(()) }
+}
+
+/// Gives the entry the name `name` once it is whole, and fails if anything has that name.
+fn create_new(
+    source: &dyn Entries,
+    id: EntryId,
+    parent: &Directory,
+    name: &[u8],
+) -> io::Result<()> {
+    match parent.status(name) {
+        Ok(_) => Err(ErrorKind::AlreadyExists.into()),
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+        Err(_) if source.catalog()[id].kind == Kind::Directory => parent.create_directory(name),
+        Err(_) => replace(source, id, parent, name),
+    }
+}
+
+/// What has the name stays until the entry is whole, and is never written through.
+fn replace(source: &dyn Entries, id: EntryId, parent: &Directory, name: &[u8]) -> io::Result<()> {
+    let temporary = format!(".fsvet-{:016x}", fastrand::u64(..)).into_bytes();
+    create(source, id, parent, &temporary)?;
+    remove_on_error(parent.rename(&temporary, name), parent, &temporary)
+}
+
 fn create(source: &dyn Entries, id: EntryId, parent: &Directory, name: &[u8]) -> io::Result<()> {
     let entry = &source.catalog()[id];
     match entry.kind {
@@ -219,10 +245,27 @@ fn create(source: &dyn Entries, id: EntryId, parent: &Directory, name: &[u8]) ->
 
 fn fill(source: &dyn Entries, id: EntryId, file: &File) -> io::Result<()> {
     let capacity = source.catalog()[id].size.min(256 << 10);
-    let mut out = BufWriter::with_capacity(capacity as usize, file);
+    let mut out = BufWriter::with_capacity(capacity as usize, Cancellable { source, file });
     source.copy(id, &mut out)?;
     out.flush()?;
     directory::set_permissions(file, source.permissions(id))
+}
+
+struct Cancellable<'a> {
+    source: &'a dyn Entries,
+    file: &'a File,
+}
+
+impl Write for Cancellable<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        const PIECE: usize = 4 << 20;
+        go_on(self.source)?;
+        self.file.write(&bytes[..bytes.len().min(PIECE)])
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 fn remove_on_error(result: io::Result<()>, parent: &Directory, name: &[u8]) -> io::Result<()> {
@@ -248,6 +291,10 @@ mod tests {
 
         fn permissions(&self, _: EntryId) -> u32 {
             0o700
+        }
+
+        fn is_cancelled(&self) -> bool {
+            false
         }
 
         fn copy(&self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {

@@ -1,6 +1,7 @@
 //! Host directories to a catalog with its contents, and back.
 
 mod cursor;
+mod exclusion;
 mod extract;
 mod names;
 mod read_ahead;
@@ -9,6 +10,7 @@ mod walk;
 
 use std::io;
 
+pub(crate) use exclusion::Exclusion;
 pub(crate) use extract::{Entries, Extraction};
 pub(crate) use source::Source;
 pub(crate) use walk::{Visit, Walk};

@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::iter::Peekable;
 use std::ops::Range;
-use std::sync::mpsc::{self, Receiver};
-use std::vec;
-
-use rayon::ScopeFifo;
+use std::sync::Mutex;
+use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
+use std::{thread, vec};
 
 use super::source::{Opener, Source};
+use crate::base::parallel;
 use crate::base::tree::Kind;
 use crate::volume::fs::{Contents, EntryId};
 
@@ -29,26 +29,49 @@ struct Batch {
 impl Source {
     /// Lends `work` the contents, which other threads read a little ahead of it.
     pub fn with_contents<T>(&self, work: impl FnOnce(&mut dyn Contents) -> T) -> T {
-        rayon::in_place_scope_fifo(|scope| work(&mut ReadAhead::start(self, scope)))
+        let (orders, queue) = mpsc::channel::<Order>();
+        let queue = Mutex::new(queue);
+        let next_order = || queue.lock().ok()?.recv().ok();
+        let serve = || std::iter::from_fn(next_order).for_each(|order| order.serve(self));
+        thread::scope(|scope| {
+            let readers = (0..parallel::default_jobs().get().min(BATCHES_AHEAD))
+                .map_while(|_| thread::Builder::new().spawn_scoped(scope, serve).ok());
+            work(&mut ReadAhead::start(self, (readers.count() > 0).then_some(orders)))
+        })
     }
 }
 
-struct ReadAhead<'a, 'scope> {
-    source: &'scope Source,
-    scope: &'a ScopeFifo<'scope>,
+/// A batch that is still to be read.
+struct Order {
+    ids: Vec<EntryId>,
+    buffer: Vec<u8>,
+    reply: SyncSender<Batch>,
+}
+
+impl Order {
+    fn serve(self, source: &Source) {
+        // Nobody receives it if the writer has given up.
+        let _ = self.reply.send(read_batch(source, &self.ids, self.buffer));
+    }
+}
+
+struct ReadAhead<'a> {
+    source: &'a Source,
+    /// `None` if no thread could start.
+    readers: Option<Sender<Order>>,
     /// The small entries that are in no batch yet.
     waiting: Peekable<vec::IntoIter<EntryId>>,
     in_flight: VecDeque<Receiver<Batch>>,
     current: Batch,
-    opener: Opener<'scope>,
+    opener: Opener<'a>,
 }
 
-impl<'a, 'scope> ReadAhead<'a, 'scope> {
-    fn start(source: &'scope Source, scope: &'a ScopeFifo<'scope>) -> Self {
+impl<'a> ReadAhead<'a> {
+    fn start(source: &'a Source, readers: Option<Sender<Order>>) -> Self {
         let small: Vec<EntryId> = source.catalog.ids().filter(|&id| is_small(source, id)).collect();
         let mut reader = Self {
             source,
-            scope,
+            readers,
             waiting: small.into_iter().peekable(),
             in_flight: VecDeque::new(),
             current: Batch::default(),
@@ -72,9 +95,12 @@ impl<'a, 'scope> ReadAhead<'a, 'scope> {
             ids.push(id);
         }
         if !ids.is_empty() {
-            let (sender, receiver) = mpsc::sync_channel(1);
-            // Nobody receives it if the writer has given up.
-            self.scope.spawn_fifo(move |_| drop(sender.send(read_batch(source, &ids, buffer))));
+            let (reply, receiver) = mpsc::sync_channel(1);
+            let order = Order { ids, buffer, reply };
+            match &self.readers {
+                Some(readers) => drop(readers.send(order)),
+                None => order.serve(source),
+            }
             self.in_flight.push_back(receiver);
         }
     }
@@ -114,7 +140,7 @@ impl<'a, 'scope> ReadAhead<'a, 'scope> {
     }
 }
 
-impl Contents for ReadAhead<'_, '_> {
+impl Contents for ReadAhead<'_> {
     fn copy(&mut self, entry: EntryId, out: &mut dyn Write) -> io::Result<()> {
         if self.source.catalog[entry].size == 0 {
             return Ok(());
@@ -190,7 +216,7 @@ mod tests {
     fn copy_after_resizing(before: usize, after: usize) -> io::Result<Vec<u8>> {
         let directory = tempfile::tempdir()?;
         fs::write(directory.path().join("f"), vec![7; before])?;
-        let source = Source::scan(directory.path(), format::ALL[0], 1, None)?;
+        let source = Source::scan(directory.path(), format::ALL[0], 1, None, &[])?;
         fs::write(directory.path().join("f"), vec![7; after])?;
         let mut copied = Vec::new();
         source

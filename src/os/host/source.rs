@@ -4,12 +4,14 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-use rayon::prelude::*;
+use foldhash::HashMap;
 
-use super::PathError;
+use super::{Exclusion, PathError};
+use crate::base::parallel;
 use crate::base::tree::{Kind, TreePath};
 use crate::os::system::directory::Directory;
 use crate::os::system::{FileId, FileKind, FileStatus};
+use crate::volume::fs::links::{Broken, follow_links};
 use crate::volume::fs::{Catalog, EntryId, FileSystem, Refusal};
 
 /// Fewer files than this are not worth handing to another thread.
@@ -24,36 +26,37 @@ pub(crate) struct Source {
     pub refusals: Vec<Refusal>,
     /// What could not be looked at. It is not in the catalog.
     pub failures: Vec<PathError>,
-    /// The names under which the excluded file was met.
-    pub excluded: Vec<TreePath>,
+    /// The names under which the image itself was met.
+    pub left_out: Vec<TreePath>,
 }
 
 type Listing = Vec<(Vec<u8>, io::Result<FileStatus>)>;
 
 impl Source {
-    /// Lists `directory` with the modes that `file_system` stores, leaving out the file `exclude`.
-    /// Directories deeper than `max_depth` are not entered.
+    /// Lists `directory` with the modes that `file_system` stores, leaving out the file `image`
+    /// and the `exclusions`. Directories deeper than `max_depth` are not entered.
     pub fn scan(
         directory: &Path,
         file_system: &dyn FileSystem,
         max_depth: u32,
-        exclude: Option<FileId>,
+        image: Option<FileId>,
+        exclusions: &[Exclusion],
     ) -> io::Result<Self> {
         let mut source = Self {
             root: Directory::open(directory)?,
             catalog: Catalog::new(),
             refusals: Vec::new(),
             failures: Vec::new(),
-            excluded: Vec::new(),
+            left_out: Vec::new(),
         };
         let mut level = vec![EntryId::ROOT];
         while !level.is_empty() {
             let first_below = source.catalog.len();
             // A part of a level at a time, because a listing is far larger than its entries.
             for part in level.chunks(64) {
-                let listings: Vec<_> = part.par_iter().map(|&id| source.list(id)).collect();
+                let listings = parallel::map(part, |&id| source.list(id));
                 for (&id, listing) in part.iter().zip(listings) {
-                    source.add_listing(id, listing, file_system, exclude);
+                    source.add_listing(id, listing, file_system, image, exclusions);
                 }
             }
             level = source.directories_from(first_below, max_depth);
@@ -71,6 +74,23 @@ impl Source {
             .collect()
     }
 
+    /// Each link that climbs above the root, or whose absolute target is not in the tree, with its target.
+    pub fn links_that_leave(&self) -> Vec<(TreePath, Vec<u8>)> {
+        let mut opener = Opener::new(self);
+        let links = self.catalog.ids().filter(|&id| self.catalog[id].kind == Kind::Link);
+        let targets: HashMap<_, _> =
+            links.filter_map(|id| Some((id, opener.link_target(id).ok()?))).collect();
+        let target_of = |id| targets.get(&id).map(Vec::as_slice);
+        let leaving = follow_links(&self.catalog, &target_of, usize::MAX).into_iter().filter_map(
+            |(id, to)| {
+                let target = targets.get(&id)?;
+                let is_on_the_host = target.starts_with(b"/") && to.entry == Err(Broken::Dangling);
+                (to.climbs_out || is_on_the_host).then(|| (self.catalog.path(id), target.clone()))
+            },
+        );
+        leaving.collect()
+    }
+
     pub(super) fn error_at(&self, id: EntryId, error: io::Error) -> PathError {
         PathError { path: self.catalog.path(id), error }
     }
@@ -86,11 +106,10 @@ impl Source {
         let directory = self.open_directory(id)?;
         let mut names = directory.names()?;
         names.sort_unstable();
-        let with_status = |name: Vec<u8>| {
-            let status = directory.status(&name);
-            (name, status)
-        };
-        Ok(names.into_par_iter().with_min_len(FILES_PER_TASK).map(with_status).collect())
+        let statuses = parallel::map(&Vec::from_iter(names.chunks(FILES_PER_TASK)), |names| {
+            Vec::from_iter(names.iter().map(|name| directory.status(name)))
+        });
+        Ok(names.into_iter().zip(statuses.into_iter().flatten()).collect())
     }
 
     fn add_listing(
@@ -98,7 +117,8 @@ impl Source {
         parent: EntryId,
         listing: io::Result<Listing>,
         file_system: &dyn FileSystem,
-        exclude: Option<FileId>,
+        image: Option<FileId>,
+        exclusions: &[Exclusion],
     ) {
         let listing = match listing {
             Ok(listing) => listing,
@@ -106,11 +126,11 @@ impl Source {
         };
         for (name, status) in listing {
             let path = || self.catalog.path(parent).join(&name);
+            let is_directory = status.as_ref().is_ok_and(|it| it.kind == FileKind::Directory);
             match status {
+                _ if exclusions.iter().any(|it| it.covers(&path(), is_directory)) => {}
                 Err(error) => self.failures.push(PathError { path: path(), error }),
-                Ok(status) if exclude.is_some() && status.id == exclude => {
-                    self.excluded.push(path())
-                }
+                Ok(status) if image.is_some() && status.id == image => self.left_out.push(path()),
                 Ok(status) => self.add(parent, &name, status, file_system),
             }
         }

@@ -30,45 +30,31 @@ impl FileMap {
 }
 
 /// A private, writable copy of part of a file.
-pub(crate) struct Scratch(Backing);
-
-enum Backing {
-    Memory(Vec<u8>),
-    CopyOnWrite { _watch: Watch, map: MmapMut },
+pub(crate) struct PrivateMap {
+    _watch: Watch,
+    map: MmapMut,
 }
 
-impl Scratch {
-    pub fn map(file: &File, range: Range<usize>, log: &Arc<FaultLog>) -> io::Result<Self> {
+impl PrivateMap {
+    pub fn new(file: &File, range: Range<usize>, log: &Arc<FaultLog>) -> io::Result<Self> {
         let mut options = MmapOptions::new();
         options.offset(range.start as u64).len(range.len()).no_reserve_swap();
         // SAFETY: as for the read-only map; writes never reach the file.
         let map = unsafe { options.map_copy(file) }?;
-        Ok(Self(Backing::CopyOnWrite { _watch: Watch::new(&map, range.start, log)?, map }))
+        Ok(Self { _watch: Watch::new(&map, range.start, log)?, map })
     }
 }
 
-impl From<Vec<u8>> for Scratch {
-    fn from(bytes: Vec<u8>) -> Self {
-        Self(Backing::Memory(bytes))
-    }
-}
-
-impl Deref for Scratch {
+impl Deref for PrivateMap {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        match &self.0 {
-            Backing::Memory(bytes) => bytes,
-            Backing::CopyOnWrite { map, .. } => map,
-        }
+        &self.map
     }
 }
 
-impl DerefMut for Scratch {
+impl DerefMut for PrivateMap {
     fn deref_mut(&mut self) -> &mut [u8] {
-        match &mut self.0 {
-            Backing::Memory(bytes) => bytes,
-            Backing::CopyOnWrite { map, .. } => map,
-        }
+        &mut self.map
     }
 }

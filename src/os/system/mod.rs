@@ -7,11 +7,10 @@ mod names;
 #[cfg_attr(windows, path = "windows/mod.rs")]
 mod native;
 
-pub(crate) use mapping::{FileMap, Scratch};
+pub(crate) use mapping::{FileMap, PrivateMap};
 pub(crate) use names::NameRules;
 pub(crate) use native::faults::FaultLog;
 pub(crate) use native::file;
-#[cfg(feature = "cli")]
 pub(crate) use native::{directory, process, shell};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +34,6 @@ pub(crate) struct FileId {
     index: Option<u64>,
 }
 
-#[cfg(feature = "cli")]
 impl FileId {
     /// The file that `path` leads to, if there is one.
     pub fn at(path: &std::path::Path) -> Option<Self> {
@@ -62,7 +60,6 @@ impl FileStatus {
 }
 
 /// What a running program did next.
-#[cfg(feature = "cli")]
 pub(crate) enum Event<'a> {
     Stdout(&'a [u8]),
     Stderr(&'a [u8]),
@@ -73,7 +70,6 @@ pub(crate) enum Event<'a> {
 }
 
 /// A piece of one word in a command for the user to paste into a shell.
-#[cfg(feature = "cli")]
 pub(crate) enum Piece {
     Text(String),
     /// Bytes from an image, which must not reach a terminal as they are.

@@ -1,13 +1,10 @@
 //! The names that a system lets a file have.
 
 /// The longest name that hosts take, in bytes.
-#[cfg(feature = "cli")]
 const LONGEST: usize = 255;
 
 /// What Windows takes for a device in any directory, in any case and with any extension.
-#[cfg(feature = "cli")]
 const DEVICES: [&str; 6] = ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"];
-#[cfg(feature = "cli")]
 const NUMBERED_DEVICES: [&str; 2] = ["COM", "LPT"];
 
 /// What a system asks of a name, beyond the rules of POSIX.
@@ -39,7 +36,6 @@ impl NameRules {
     }
 }
 
-#[cfg(feature = "cli")]
 impl NameRules {
     /// Whether `name` can be that of a file in a directory, and mean nothing else.
     pub fn accepts(self, name: &[u8]) -> bool {
@@ -72,7 +68,6 @@ impl NameRules {
     }
 }
 
-#[cfg(feature = "cli")]
 fn is_device(name: &[u8]) -> bool {
     let stem = name.split(|&byte| byte == b'.').next().unwrap_or_default();
     let stem = String::from_utf8_lossy(stem.trim_ascii_end()).to_ascii_uppercase();

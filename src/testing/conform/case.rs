@@ -65,7 +65,6 @@ pub(crate) enum Group {
 }
 
 impl Group {
-    #[cfg(feature = "cli")]
     pub const ALL: [Self; 3] = [Self::Valid, Self::Damaged, Self::Optional];
 
     pub fn name(self) -> &'static str {

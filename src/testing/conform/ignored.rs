@@ -19,7 +19,6 @@ impl Ignored {
 
     /// What either leaves out.
     #[must_use]
-    #[cfg(feature = "cli")]
     pub fn or(self, other: Self) -> Self {
         Self { contents: self.contents || other.contents, modes: self.modes || other.modes }
     }

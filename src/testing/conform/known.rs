@@ -37,7 +37,6 @@ impl KnownFailures {
     }
 
     /// A file that lists `failures`.
-    #[cfg(feature = "cli")]
     pub fn render<'a>(failures: impl Iterator<Item = (Role, &'a str)>) -> String {
         let lines: String =
             failures.map(|(role, name)| format!("{} {name}\n", role.name())).collect();

@@ -39,11 +39,8 @@ pub(crate) mod ignored;
 pub(crate) mod in_process;
 pub(crate) mod judge;
 pub(crate) mod known;
-pub(crate) mod parallel;
 pub(crate) mod plan;
 pub(crate) mod probes;
-#[cfg(feature = "cli")]
-pub(crate) mod program;
 pub(crate) mod protocol;
 pub(crate) mod report;
 pub(crate) mod results;
@@ -51,7 +48,7 @@ pub(crate) mod run;
 pub(crate) mod saved;
 pub(crate) mod subject;
 mod suite;
-mod write_log;
+pub(crate) mod write_log;
 
 pub use in_process::{Declined, Driver, Formatter, Loader, LoggingDriver, Reader, Writer};
 pub use subject::Reply;

@@ -3,16 +3,16 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::sync::{Mutex, PoisonError};
-#[cfg(feature = "cli")]
 use std::time::Instant;
 
 use super::case::{Case, Group, Role};
+use super::cases;
 use super::filter::Filter;
 use super::judge::{Judge, Trial, Verdict};
 use super::known::KnownFailures;
 use super::results::{Record, Status};
 use super::subject::{Halt, Subject};
-use super::{cases, parallel};
+use crate::base::parallel;
 
 /// Sees each record while it still has its input and the images that the subject left.
 pub(crate) type Finish<'a> = &'a (dyn Fn(&mut Record, &Trial) -> Result<(), Halt> + Sync);
@@ -29,13 +29,22 @@ pub(crate) struct Plan {
     pub known: KnownFailures,
     pub jobs: NonZeroUsize,
     pub fail_fast: bool,
+    /// Whether records say how long their cases took. WebAssembly has no clock to ask.
+    pub is_timed: bool,
 }
 
 impl Plan {
     /// Every case, with nothing known to fail.
     pub fn new(judge: Judge) -> Self {
         let (filter, known) = (Filter::default(), KnownFailures::default());
-        Self { judge, filter, known, jobs: parallel::default_jobs(), fail_fast: false }
+        Self {
+            judge,
+            filter,
+            known,
+            jobs: parallel::default_jobs(),
+            fail_fast: false,
+            is_timed: false,
+        }
     }
 
     /// The chosen cases of `role`, the valid ones first.
@@ -58,7 +67,7 @@ impl Plan {
     ) -> Result<Vec<Record>, Halt> {
         let finished = Mutex::new(BTreeMap::new());
         let jobs = self.jobs.min(NonZeroUsize::new(cases.len()).unwrap_or(NonZeroUsize::MIN));
-        parallel::count_up(jobs, |index| {
+        parallel::count_up::<Halt>(jobs, |index| {
             let Some(case) = cases.get(index as usize) else { return Ok(false) };
             let record = self.run_case(subject, case, finish)?;
             let stops = self.fail_fast && record.has_failed();
@@ -76,8 +85,7 @@ impl Plan {
         finish: Finish<'_>,
     ) -> Result<Record, Halt> {
         let (role, trial) = (subject.role(), Trial::of(case));
-        #[cfg(feature = "cli")]
-        let started = Instant::now();
+        let started = self.is_timed.then(Instant::now);
         let mut judgement = self.judge.try_on(subject, &trial)?;
         let status = match &judgement.verdict {
             Verdict::Passed => Status::Passed,
@@ -97,8 +105,7 @@ impl Plan {
             input: trial.input.to_string(),
             input_size: trial.input.size(),
             operations: trial.input.operations().len(),
-            #[cfg(feature = "cli")]
-            elapsed: started.elapsed(),
+            elapsed: started.map(|it| it.elapsed()).unwrap_or_default(),
             reproduction: None,
         };
         finish(&mut record, &trial)?;

@@ -1,6 +1,5 @@
 //! What a run of the suite found.
 
-#[cfg(feature = "cli")]
 use std::time::Duration;
 
 use super::case::{Case, Group, Role};
@@ -46,7 +45,6 @@ pub(crate) struct Record {
     pub input: String,
     pub input_size: usize,
     pub operations: usize,
-    #[cfg(feature = "cli")]
     pub elapsed: Duration,
     pub reproduction: Option<Reproduction>,
 }

@@ -69,7 +69,6 @@ pub(crate) enum Answer {
     /// It did something that no input excuses.
     Broke(Failure),
     /// It was not run, or cannot be judged, for this reason.
-    #[cfg(feature = "cli")]
     Inapplicable(String),
 }
 
@@ -99,10 +98,8 @@ impl fmt::Display for Reply {
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Halt {
     #[error("cannot start `{program}`: {reason}")]
-    #[cfg(feature = "cli")]
     CannotStart { program: String, reason: String },
     #[error("interrupted")]
-    #[cfg(feature = "cli")]
     Interrupted,
     #[error("cannot set up a case: {0}")]
     Io(#[from] io::Error),

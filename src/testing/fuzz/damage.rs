@@ -20,7 +20,7 @@ use crate::volume::fs::{Area, Field, FieldKind, ScanOptions};
 const NEAR: u64 = 2;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct Damage(Vec<Change>);
+pub(crate) struct Damage(Vec<Change>);
 
 type Change = generate::Change<Address>;
 type Value = generate::Value<Address>;

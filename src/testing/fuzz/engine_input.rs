@@ -12,11 +12,11 @@ use crate::testing::conform::protocol;
 const HEADING: &[u8] = b"fsvet operations ";
 const VERSION: &[u8] = b"1\n";
 
-pub(super) fn has_operations(bytes: &[u8]) -> bool {
+pub(crate) fn has_operations(bytes: &[u8]) -> bool {
     bytes.starts_with(HEADING)
 }
 
-pub(super) fn encode(operations: &[Operation], image: Vec<u8>) -> Vec<u8> {
+pub(crate) fn encode(operations: &[Operation], image: Vec<u8>) -> Vec<u8> {
     match operations {
         [] => image,
         _ => [HEADING, VERSION, &protocol::script(operations), b"\n", &image].concat(),
@@ -24,7 +24,7 @@ pub(super) fn encode(operations: &[Operation], image: Vec<u8>) -> Vec<u8> {
 }
 
 /// The input for `role`, which is a reader or a driver.
-pub(super) fn decode(role: Role, bytes: &[u8]) -> Result<Input, String> {
+pub(crate) fn decode(role: Role, bytes: &[u8]) -> Result<Input, String> {
     if role != Role::Driver {
         return Ok(Input::Image(bytes.to_vec()));
     }

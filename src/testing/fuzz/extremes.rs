@@ -12,7 +12,7 @@ fn near_power<const N: usize>(u: &mut Unstructured<'_>, exponents: [u32; N]) -> 
 }
 
 /// Pushes one quantity to where a narrower or signed integer, or a fixed buffer, gives out.
-pub(super) fn reach(
+pub(crate) fn reach(
     u: &mut Unstructured<'_>,
     shape: &Shape,
     largest_image: usize,
@@ -57,7 +57,7 @@ fn add_deep_directory(levels: usize, tree: &mut Tree) {
 }
 
 /// Adds small files until `directory` has `count` entries.
-pub(super) fn fill(directory: &TreePath, count: usize, tree: &mut Tree) {
+pub(crate) fn fill(directory: &TreePath, count: usize, tree: &mut Tree) {
     let depth = directory.names().count() + 1;
     let present = tree.below(directory).filter(|(path, _)| path.names().count() == depth).count();
     let unused = |&number: &usize| tree.get(&numbered(directory, number)).is_none();

@@ -33,7 +33,7 @@ pub(crate) struct Origin {
 
 /// One run, with the recipe for its input.
 #[derive(Clone)]
-pub(super) struct Observation {
+pub(crate) struct Observation {
     pub recipe: Recipe,
     pub trial: Trial,
     pub judgement: Judgement,
@@ -103,11 +103,11 @@ pub(crate) struct Finding {
 }
 
 impl Finding {
-    pub(super) fn new(judge: &Judge, role: Role, trial: Trial, judgement: Judgement) -> Self {
+    pub(crate) fn new(judge: &Judge, role: Role, trial: Trial, judgement: Judgement) -> Self {
         Self { role, explanation: explain(judge, &trial), trial, judgement, origin: None }
     }
 
-    pub(super) fn of(judge: &Judge, observation: &Observation) -> Self {
+    pub(crate) fn of(judge: &Judge, observation: &Observation) -> Self {
         let Observation { recipe, trial, judgement, origin } = observation.clone();
         let mut finding = Self::new(judge, recipe.role, trial, judgement);
         let layout = layout(judge, &recipe);

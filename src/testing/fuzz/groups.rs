@@ -13,11 +13,11 @@ const MOST_UNDISPUTED_LEVELS: usize = 62;
 const LONGEST_UNDISPUTED_PATH: usize = 2000;
 
 /// With this many sectors more than an empty volume takes, a drive must be formatted.
-pub(super) const SURE_ROOM: usize = 16;
+pub(crate) const SURE_ROOM: usize = 16;
 
 /// `input` in its group, with the model's reading of its image if that has no errors. `None` if
 /// the model gives no verdict.
-pub(super) fn classify(judge: &Judge, input: Input) -> Option<(Trial, Option<Reading>)> {
+pub(crate) fn classify(judge: &Judge, input: Input) -> Option<(Trial, Option<Reading>)> {
     let (group, reading) = match &input {
         Input::Image(image) | Input::Operations { image, .. } | Input::Lookups { image, .. } => {
             image_group(judge, image)?
@@ -36,7 +36,7 @@ pub(super) fn classify(judge: &Judge, input: Input) -> Option<(Trial, Option<Rea
 }
 
 /// The same, but `None` also if the run would not count a failure on `input`.
-pub(super) fn classify_counted(judge: &Judge, input: Input) -> Option<(Trial, Option<Reading>)> {
+pub(crate) fn classify_counted(judge: &Judge, input: Input) -> Option<(Trial, Option<Reading>)> {
     classify(judge, input).filter(|(trial, _)| judge.strict || trial.group != Group::Optional)
 }
 
@@ -68,7 +68,7 @@ fn image_group(judge: &Judge, image: &[u8]) -> Option<(Group, Option<Reading>)> 
 }
 
 /// Whether a program that passes the suite has to cope with a path so deep and so long.
-pub(super) fn is_undisputed(path: &TreePath) -> bool {
+pub(crate) fn is_undisputed(path: &TreePath) -> bool {
     let length = path.as_bytes().len();
     length <= LONGEST_UNDISPUTED_PATH && path.names().nth(MOST_UNDISPUTED_LEVELS).is_none()
 }

@@ -26,35 +26,19 @@
 //! });
 //! ```
 
-// `fsvet fuzz` starts a process for each input, and sees no coverage. It shares recipes, shrinking
-// and saved failures with `guided`.
-#[cfg(feature = "cli")]
-mod campaign;
 mod damage;
-#[cfg(feature = "cli")]
-mod dialect_search;
-#[cfg(feature = "cli")]
-mod draw;
-mod engine_input;
-#[cfg(feature = "cli")]
+pub(crate) mod engine_input;
 mod export;
-mod extremes;
-mod finding;
-mod groups;
+pub(crate) mod extremes;
+pub(crate) mod finding;
+pub(crate) mod groups;
 mod guided;
-mod recipe;
-#[cfg(feature = "cli")]
-mod replay;
-mod saved;
+pub(crate) mod recipe;
+pub(crate) mod saved;
 mod shrink;
 
-#[cfg(feature = "cli")]
-pub(crate) use self::{
-    campaign::{Campaign, Observer, Shard, Statistics},
-    export::export,
-    finding::Finding,
-    replay::Replay,
-};
+pub(crate) use export::export;
+pub(crate) use finding::Finding;
 pub use guided::Fuzzer;
 #[doc(hidden)]
 pub use guided::foreign;

@@ -13,7 +13,7 @@ use crate::testing::generate::{Fill, Placement};
 
 /// A role ignores the parts that it has no use for.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Recipe {
+pub(crate) struct Recipe {
     pub role: Role,
     pub tree: Tree,
     pub dialect: Dialect,

@@ -12,12 +12,12 @@ use super::finding::Finding;
 use crate::testing::conform::ignored::Ignored;
 use crate::testing::conform::judge::Judge;
 
-pub(super) const MANIFEST: &str = "failure.json";
-pub(super) const VERSION: u64 = 1;
+pub(crate) const MANIFEST: &str = "failure.json";
+pub(crate) const VERSION: u64 = 1;
 
 /// What a replay needs, and a reminder for people.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Manifest {
+pub(crate) struct Manifest {
     pub version: u64,
     pub format: String,
     pub role: String,
@@ -35,7 +35,7 @@ pub(super) struct Manifest {
 }
 
 /// The directory under `parent` for the failure that `identity` stands for.
-pub(super) fn place_for(identity: impl Hash, parent: &Path) -> PathBuf {
+pub(crate) fn place_for(identity: impl Hash, parent: &Path) -> PathBuf {
     let mut hasher = Xxh3::new();
     identity.hash(&mut hasher);
     parent.join(format!("fuzz-{:08x}", hasher.digest() >> 32))

@@ -7,7 +7,6 @@
 //! makes them a third opinion on the bytes.
 
 pub(crate) mod contents;
-#[cfg(feature = "cli")]
 mod damage;
 mod dialects;
 mod draw;
@@ -26,11 +25,9 @@ use arbitrary::Unstructured;
 pub(crate) use contents::Texture;
 #[cfg(test)]
 pub(crate) use damage::Check;
-#[cfg(feature = "cli")]
 pub(crate) use damage::{DamageError, Request, damage};
 pub(crate) use dialects::Variety;
 pub(crate) use draw::{Draw, with_seed};
-#[cfg(feature = "toolkit")]
 pub(crate) use mutate::Mutation;
 pub(crate) use mutate::{Change, Mutator, Value, mutate};
 pub(crate) use operations::Workload;
@@ -49,7 +46,6 @@ pub(crate) fn by_name(name: &str) -> Option<&'static dyn Generator> {
 }
 
 /// A tree, and one of the images that hold it.
-#[cfg(any(test, feature = "harness"))]
 #[derive(Clone, Debug)]
 pub(crate) struct Sample {
     pub tree: Tree,
@@ -143,7 +139,6 @@ pub(crate) trait Generator: Sync {
     }
 
     /// A dialect, a placement without quirks and a tree, and their image.
-    #[cfg(any(test, feature = "harness"))]
     fn sample(
         &self,
         u: &mut Unstructured<'_>,

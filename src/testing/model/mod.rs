@@ -20,12 +20,9 @@ use crate::base::dialect::Dialect;
 use crate::base::tree::{Operation, Tree};
 
 pub(crate) use bounds::{Bounds, Objection};
-#[cfg(any(test, feature = "harness"))]
 pub(crate) use embfs::Embfs;
-#[cfg(any(test, feature = "harness"))]
 pub(crate) use esromfs::Esromfs;
 pub(crate) use flaw::{Basis, Flaw};
-#[cfg(any(test, feature = "harness"))]
 pub(crate) use nicefs::Nicefs;
 pub(crate) use reading::{Reachable, Reading, Wanted};
 pub(crate) use room::{Fit, Room};
@@ -45,7 +42,6 @@ pub(crate) trait Model: Sync {
     fn name(&self) -> &'static str;
 
     /// Every key with its default, except EMBFS `inode-start`, whose default follows the others.
-    #[cfg_attr(not(any(test, feature = "harness")), expect(dead_code, reason = "only checks ask"))]
     fn default_dialect(&self) -> Dialect;
 
     /// Reads `image` in the best dialect that `pins` allow, or gives its first error.

@@ -2,6 +2,7 @@
 
 pub(crate) mod ambiguity;
 mod blame;
+pub(crate) mod json;
 mod report;
 mod report_builder;
 pub(crate) mod unknown;
@@ -66,14 +67,23 @@ pub(crate) fn check(
     bytes: &[u8],
     policy: &Policy,
 ) -> Result<Report, Unreadable> {
-    let scan = file_system.scan(bytes, &policy.scan)?;
-    let mut report = ReportBuilder::new(file_system, policy, &*scan);
+    Ok(report_on(file_system, &*file_system.scan(bytes, &policy.scan)?, bytes, policy))
+}
+
+/// The same, for a `scan` of `bytes` that is at hand.
+pub(crate) fn report_on(
+    file_system: &dyn FileSystem,
+    scan: &dyn Scan,
+    bytes: &[u8],
+    policy: &Policy,
+) -> Report {
+    let mut report = ReportBuilder::new(file_system, policy, scan);
     // A wrong reading that passes has warnings, for what the right one would account for.
-    if policy.errors(&*scan) == 0 && scan.problems().count(Severity::Warning) > 0 {
-        report.remark_on_rivals(&ambiguity::of(&*scan, bytes, &policy.scan));
+    if policy.errors(scan) == 0 && scan.problems().count(Severity::Warning) > 0 {
+        report.remark_on_rivals(&ambiguity::of(scan, bytes, &policy.scan));
     }
-    if policy.errors(&*scan) == 0 && scan.holds_old_files(bytes) {
+    if policy.errors(scan) == 0 && scan.holds_old_files(bytes) {
         report.remark(OLD_FILES.into());
     }
-    Ok(unknown::amend(report.report(&*scan, None, None), file_system, &*scan, bytes, policy))
+    unknown::amend(report.report(scan, None, None), file_system, scan, bytes, policy)
 }

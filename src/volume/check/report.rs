@@ -4,9 +4,7 @@ use std::ops::Range;
 
 use crate::base::dialect::Dialect;
 use crate::base::tree::TreePath;
-#[cfg(feature = "cli")]
-use crate::volume::fs::Usage;
-use crate::volume::fs::{Grade, Rule, Severity};
+use crate::volume::fs::{Grade, Rule, Severity, Unknown, Usage};
 
 /// Paths repeat their directories, so a list of them could dwarf the image.
 pub(super) const MAX_PATH_BYTES: usize = 32 << 20;
@@ -74,7 +72,7 @@ pub struct Repair {
     pub applied: bool,
 }
 
-/// The result of a check or a repair.
+/// The result of a check or a repair. It serialises to the object that `fsvet fsck --json` prints.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
@@ -95,7 +93,10 @@ pub struct Report {
     pub errors_left: usize,
     /// The regular files in the image as it is left.
     pub files: u64,
-    #[cfg(feature = "cli")]
+    pub(crate) format: &'static str,
+    /// What the file system lies in; `None` for a bare image.
+    pub(crate) location: Option<String>,
+    pub(crate) unknown: Unknown,
     pub(crate) usage: Usage,
     /// The weakest grade in a plan that leaves no errors; `None` if there is no such plan.
     pub(crate) cure: Option<Grade>,
@@ -103,7 +104,7 @@ pub struct Report {
 
 impl Report {
     /// For an image in which no structure is left to check.
-    pub(crate) fn of_carving(dialect: Dialect) -> Self {
+    pub(crate) fn of_carving(format: &'static str, dialect: Dialect) -> Self {
         Self {
             dialect,
             findings: Vec::new(),
@@ -113,7 +114,9 @@ impl Report {
             errors_found: 1,
             errors_left: 1,
             files: 0,
-            #[cfg(feature = "cli")]
+            format,
+            location: None,
+            unknown: Unknown::default(),
             usage: Usage { unit: "byte", unit_bytes: 1, first_unit: 0, unnumbered: 0, used: 0, total: 0 },
             cure: None,
         }

@@ -290,13 +290,18 @@ impl<'a> ReportBuilder<'a> {
     /// Says why each error that the whole plan leaves in `planned` stays.
     pub fn conclude(&mut self, planned: &dyn Scan) {
         let left = || planned.problems().iter().filter(|problem| self.policy.counts(problem.rule));
+        // A volume that does not boot is sound all the same.
+        let is_damage =
+            |rule: &Rule| rule.severity == Severity::Error && rule.purpose != Purpose::Booting;
+        let broken = planned.problems().by_rule().iter().filter(|(rule, _)| is_damage(rule));
+        let has_others = broken.count() > 1;
         for problem in left() {
             let Some(&Some(case)) = self.open.get(&problem.key()) else { continue };
             let why = self.general_obstacle.or(self.obstacles.get(&problem.key()).copied());
-            let why = why.unwrap_or(if problem.rule.severity == Severity::Error {
-                "it can only be repaired after the other errors"
-            } else {
-                problem.rule.repair
+            let why = why.unwrap_or(match is_damage(problem.rule) {
+                true if has_others => "it can only be repaired after the other errors",
+                true => "fsvet finds no repair for it",
+                false => problem.rule.repair,
             });
             self.cases[case].finding.obstacle = Some(why.to_owned());
         }
@@ -368,7 +373,9 @@ impl<'a> ReportBuilder<'a> {
                 errors_found
             },
             files: left.catalog().count(Kind::File),
-            #[cfg(feature = "cli")]
+            format: self.file_system.name(),
+            location: None,
+            unknown: self.policy.scan.unknown.clone(),
             usage: left.usage(),
             cure,
         }

@@ -6,14 +6,10 @@ mod memory;
 mod nicefs;
 mod pins;
 
-#[cfg(any(test, feature = "harness"))]
 pub(crate) use embfs::Embfs;
-#[cfg(any(test, feature = "harness"))]
 pub(crate) use esromfs::Esromfs;
-#[cfg(feature = "cli")]
 pub(crate) use memory::{TreeContents, source};
 pub(crate) use memory::{build, read_tree};
-#[cfg(any(test, feature = "harness"))]
 pub(crate) use nicefs::NiceFs;
 pub(crate) use pins::{parse_pair, parse_pins};
 
@@ -44,7 +40,6 @@ pub(crate) fn detect(bytes: &[u8], pins: &Dialect) -> Option<(&'static dyn FileS
 }
 
 /// The error for bytes in which [`detect`] finds nothing.
-#[cfg(feature = "toolkit")]
 pub(crate) fn not_found() -> crate::volume::fs::Unreadable {
     let signatures: Vec<&str> = ALL.iter().map(|file_system| file_system.signature()).collect();
     crate::volume::fs::Unreadable::NotFound(signatures.join(", "))

@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::io::{self, Write};
-#[cfg(feature = "cli")]
 use std::ops::Range;
 
 use super::{Catalog, EntryId};
@@ -23,19 +22,22 @@ pub struct BuildOptions {
 
 /// Something that a format cannot hold, with the limit that it passes.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Refusal {
+#[non_exhaustive]
+pub struct Refusal {
+    /// `None` if it concerns the whole file system.
     pub path: Option<TreePath>,
+    /// One line, with the limit.
     pub reason: String,
 }
 
 impl Refusal {
     /// A refusal that concerns the whole file system.
-    pub fn general(reason: impl ToString) -> Self {
+    pub(crate) fn general(reason: impl ToString) -> Self {
         Self { path: None, reason: reason.to_string() }
     }
 
     /// One refusal for each objection to each entry of `source`.
-    pub fn of_entries<I>(source: &Catalog, objections: impl Fn(EntryId) -> I) -> Vec<Self>
+    pub(crate) fn of_entries<I>(source: &Catalog, objections: impl Fn(EntryId) -> I) -> Vec<Self>
     where
         I: IntoIterator<Item = Option<String>>,
     {
@@ -81,7 +83,6 @@ pub(crate) trait Blueprint {
     fn image_len(&self) -> u64;
 
     /// Bytes that are written as zeros, but must be left alone on a device that exists.
-    #[cfg(feature = "cli")]
     fn kept(&self) -> Range<usize> {
         0..0
     }

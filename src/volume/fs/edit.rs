@@ -1,23 +1,30 @@
-//! Why an operation fails.
+//! Operations on an image, and why one fails.
 
-use crate::base::tree::TreePath;
+use super::PathFault;
+use crate::base::patch::Workspace;
+use crate::base::tree::{Operation, TreePath};
+
+type Edit<'a> = dyn FnMut(&mut Workspace<'_>, &Operation) -> Result<(), EditError> + 'a;
+
+/// Applies one operation after another to an image that nothing else changes meanwhile.
+pub(crate) struct Editor<'a>(pub Box<Edit<'a>>);
+
+impl Editor<'_> {
+    /// Applies `operation`, or changes nothing.
+    pub fn apply(
+        &mut self,
+        image: &mut Workspace<'_>,
+        operation: &Operation,
+    ) -> Result<(), EditError> {
+        let mark = image.mark();
+        self.0(image, operation).inspect_err(|_| image.roll_back(mark))
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum EditError {
-    #[error("{0}: no such file or directory")]
-    NotFound(TreePath),
-    #[error("{0}: its directory does not exist")]
-    NoParent(TreePath),
-    #[error("{0}: already exists")]
-    Exists(TreePath),
-    #[error("{0}: is a directory")]
-    IsDirectory(TreePath),
-    #[error("{0}: the directory is not empty")]
-    NotEmpty(TreePath),
-    #[error("{0}: a directory cannot move into itself")]
-    IntoItself(TreePath),
-    #[error("the root cannot be removed or moved")]
-    Root,
+    #[error("{0}: {1}")]
+    Path(TreePath, PathFault),
     #[error("{0}: {1}")]
     OverLimit(TreePath, String),
     #[error("no room left in the image")]
@@ -36,5 +43,11 @@ impl EditError {
             Some(reason) => Err(Self::OverLimit(path.clone(), reason)),
             None => Ok(()),
         }
+    }
+}
+
+impl PathFault {
+    pub(crate) fn at(self, path: &TreePath) -> EditError {
+        EditError::Path(path.clone(), self)
     }
 }

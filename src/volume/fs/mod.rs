@@ -8,6 +8,8 @@ mod edit;
 mod error;
 mod evidence;
 mod field;
+pub(crate) mod links;
+mod lookup;
 mod mender;
 pub(crate) mod names;
 mod problem;
@@ -19,13 +21,15 @@ mod unknown;
 use std::ops::Range;
 
 pub(crate) use bits::Bits;
-pub use build::BuildOptions;
-pub(crate) use build::{Blueprint, Contents, Refusal, over_limit, too_small};
+pub(crate) use build::{Blueprint, Contents, over_limit, too_small};
+pub use build::{BuildOptions, Refusal};
 pub(crate) use catalog::{Catalog, EntryId};
-pub(crate) use edit::EditError;
+pub(crate) use edit::{EditError, Editor};
 pub(crate) use error::Unreadable;
 pub(crate) use evidence::{ContentEvidence, Effort, Endings, Evidence};
 pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, RegionKind};
+pub use lookup::PathFault;
+pub(crate) use lookup::{LastLink, plain_names};
 pub(crate) use mender::{Leeway, Mender, Step, Touched};
 pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub use repairable::Grade;
@@ -65,12 +69,10 @@ pub(crate) trait FileSystem: Sync {
     fn probe(&self, bytes: &[u8], pins: &Dialect) -> Option<Probe>;
 
     /// Offsets in a dump at which [`FileSystem::probe`] is worth asking, in one quick pass.
-    #[cfg(feature = "toolkit")]
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize>;
 
     /// For each place that the header can have, how many bytes from the start reach to its end, in
     /// rising order. Empty for a format whose header has only one.
-    #[cfg(feature = "toolkit")]
     fn header_ends(&self) -> Vec<usize> {
         Vec::new()
     }
@@ -92,7 +94,6 @@ pub(crate) trait FileSystem: Sync {
     fn mode_from_host(&self, kind: Kind, permissions: u32) -> u32;
 
     /// The permission bits to give an extracted file. Never more than `0o777`.
-    #[cfg(feature = "cli")]
     fn mode_to_host(&self, kind: Kind, mode: u32) -> u32;
 }
 
@@ -129,27 +130,30 @@ impl ScanOptions {
 
 /// Size and use of a file system, in its own unit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Usage {
+#[non_exhaustive]
+pub struct Usage {
     /// `byte`, `sector` or `block`.
     pub unit: &'static str,
+    /// The bytes in a unit.
     pub unit_bytes: usize,
     /// The number of the unit at offset 0.
-    pub first_unit: u64,
+    pub(crate) first_unit: u64,
     /// How many units at the start pointers cannot name. The next then has the address `first_unit`.
-    pub unnumbered: u64,
+    pub(crate) unnumbered: u64,
+    /// The units that are in use.
     pub used: u64,
+    /// The units that it has.
     pub total: u64,
 }
 
 impl Usage {
     /// What a pointer to the unit at `offset` holds, if one can name it.
-    pub fn address_of(&self, offset: usize) -> Option<u64> {
+    pub(crate) fn address_of(&self, offset: usize) -> Option<u64> {
         Some(((offset / self.unit_bytes) as u64).checked_sub(self.unnumbered)? + self.first_unit)
     }
 
     /// Where the unit that a pointer names by `address` starts.
-    #[cfg(feature = "cli")]
-    pub fn offset_of(&self, address: u64) -> Option<usize> {
+    pub(crate) fn offset_of(&self, address: u64) -> Option<usize> {
         let index = address.checked_sub(self.first_unit)?.checked_add(self.unnumbered)?;
         usize::try_from(index).ok()?.checked_mul(self.unit_bytes)
     }
@@ -161,7 +165,6 @@ pub(crate) trait Scan: Repairable + Send + Sync {
     fn dialect(&self) -> Dialect;
 
     /// Empty for a format without labels.
-    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8];
 
     fn usage(&self) -> Usage;
@@ -184,13 +187,11 @@ pub(crate) trait Scan: Repairable + Send + Sync {
         Vec::new()
     }
 
-    /// Applies `operation` to an image without errors. The scan need not be renewed between
-    /// operations. Call it through [`Scan::apply`].
-    fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError>;
+    /// For an image without errors. The scan need not be renewed between operations.
+    fn editor(&self) -> Editor<'_>;
 
-    /// Applies `operation`, or changes nothing.
+    /// Applies one `operation`, or changes nothing.
     fn apply(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
-        let mark = image.mark();
-        self.edit(image, operation).inspect_err(|_| image.roll_back(mark))
+        self.editor().apply(image, operation)
     }
 }

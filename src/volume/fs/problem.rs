@@ -106,6 +106,10 @@ impl Problems {
         self.totals[severity as usize]
     }
 
+    pub fn errors(&self) -> impl Iterator<Item = &Problem> {
+        self.iter().filter(|problem| problem.rule.severity == Severity::Error)
+    }
+
     pub fn has_errors(&self) -> bool {
         self.count(Severity::Error) > 0
     }

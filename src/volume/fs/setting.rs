@@ -10,7 +10,6 @@ pub(crate) struct Setting {
     pub key: &'static str,
     pub values: Values,
     /// `None` where the value follows from the others.
-    #[cfg(feature = "toolkit")]
     pub default: Option<&'static str>,
     pub help: &'static str,
 }
@@ -125,7 +124,6 @@ macro_rules! choice {
             const SETTING: $crate::volume::fs::Setting = $crate::volume::fs::Setting {
                 key: $key,
                 values: $crate::volume::fs::Values::Words(&[$($word),+]),
-                #[cfg(feature = "toolkit")]
                 default: Some([$($word),+][0]),
                 help: $help,
             };

@@ -9,7 +9,6 @@ use crate::base::patch::merge;
 
 /// Why bytes are unknown. Where several apply to one file, the last names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(not(feature = "toolkit"), expect(dead_code, reason = "only devices have most causes"))]
 pub(crate) enum Cause {
     /// No record covers them, as when a programmer leaves out erased rows.
     Gap,
@@ -33,13 +32,11 @@ impl Cause {
     }
 
     /// Whether the bytes have probably moved, which no repair puts right.
-    #[cfg(feature = "cli")]
     pub fn moves_bytes(self) -> bool {
         matches!(self, Self::LineEnds | Self::SpareBytes)
     }
 
     /// The name in JSON. It never changes.
-    #[cfg(feature = "cli")]
     pub fn name(self) -> &'static str {
         match self {
             Self::Gap => "gap",
@@ -109,7 +106,6 @@ impl Unknown {
 }
 
 /// How the layers of a device hand their ranges on.
-#[cfg(feature = "toolkit")]
 impl Unknown {
     /// Every range with its cause, in order of offset.
     pub fn parts(&self) -> Vec<(Range<usize>, Cause)> {

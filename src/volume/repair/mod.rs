@@ -14,7 +14,6 @@ mod round;
 mod search;
 mod wiped;
 
-#[cfg(feature = "cli")]
 pub(crate) use recover::Recovered;
 pub(crate) use recover::recover;
 pub(crate) use wiped::ByteRanges;

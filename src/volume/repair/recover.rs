@@ -55,7 +55,11 @@ pub(crate) fn recover(
             let evidence = Evidence::of_losses(image, unknown, contents, effort);
             let loose = Some(file_system.carve(evidence, &options.pins))
                 .filter(|it| shows_a_file(image, it));
-            (None, Report::of_carving(options.pins.clone()), loose.ok_or(error)?)
+            (
+                None,
+                Report::of_carving(file_system.name(), options.pins.clone()),
+                loose.ok_or(error)?,
+            )
         }
         Err(error) => return Err(error),
     };

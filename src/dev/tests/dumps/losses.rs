@@ -1,12 +1,12 @@
 //! Dumps that lack bytes.
 
 use super::*;
-use crate::image::device::Mapfile;
+use crate::image::Mapfile;
 use crate::volume::fs::{Cause, DumpRule};
 
 /// Asserts that `/b` and nothing else is named, by `rule` and for `cause`.
 #[track_caller]
-fn assert_names_b(image: &Image, rule: DumpRule, cause: Cause) {
+fn assert_names_b(image: &Located, rule: DumpRule, cause: Cause) {
     let report = report(image);
     let named = report.findings.iter().filter(|it| DumpRule::of(it.rule).is_some());
     let [finding] = Vec::from_iter(named)[..] else { panic!("{report:#?}") };
@@ -105,7 +105,7 @@ fn a_failed_checksum_puts_every_file_in_doubt() {
     }
 }
 
-fn rescued(file: &[u8], bad: std::ops::Range<usize>, len: usize) -> Image {
+fn rescued(file: &[u8], bad: std::ops::Range<usize>, len: usize) -> Located {
     let (start, end) = (bad.start, bad.end);
     let map = format!("0 +\n0 {start} +\n{start} {} -\n{end} {} +\n", bad.len(), len - end);
     let mapfile = Some(Mapfile::parse(map.as_bytes()).unwrap());

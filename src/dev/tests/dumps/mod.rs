@@ -6,8 +6,8 @@ mod parts;
 mod properties;
 
 use crate::base::tree::{Node, Tree};
-use crate::image::device::Hints;
-use crate::image::locate::{Image, OpenError};
+use crate::image::locate::{self, Choice, Located, OpenError};
+use crate::image::{Hints, InMemory};
 use crate::volume::check::{self, Policy, Report};
 use crate::volume::format;
 use crate::volume::fs::{BuildOptions, FileSystem, ScanOptions};
@@ -38,29 +38,34 @@ fn images() -> impl Iterator<Item = (Vec<u8>, usize)> {
     })
 }
 
-fn open_with(file: &[u8], hints: Hints) -> Result<Image, OpenError> {
-    Image::in_memory(file.to_vec(), hints, &ScanOptions::default())
+fn open_with(file: &[u8], hints: Hints) -> Result<Located, OpenError> {
+    open_within(file, hints, &ScanOptions::default())
+}
+
+fn open_within(file: &[u8], hints: Hints, options: &ScanOptions) -> Result<Located, OpenError> {
+    let device = locate::unwrap(std::sync::Arc::new(InMemory(file.to_vec())), &hints, options)?;
+    Located::on(device, &Choice::default(), options)
 }
 
 #[track_caller]
-fn open(file: &[u8]) -> Image {
+fn open(file: &[u8]) -> Located {
     open_with(file, Hints::default()).unwrap_or_else(|error| panic!("{error}"))
 }
 
 /// `None` if the image has errors.
-fn tree_of(image: &Image, options: &ScanOptions) -> Option<Tree> {
+fn tree_of(image: &Located, options: &ScanOptions) -> Option<Tree> {
     let scan = image.file_system().scan(image.bytes(), options).ok()?;
     let tree = format::read_tree(&*scan, image.bytes(), &options.limits).ok();
     tree.filter(|_| !scan.problems().has_errors())
 }
 
 #[track_caller]
-fn assert_sample(image: &Image, location: &str) {
+fn assert_sample(image: &Located, location: &str) {
     assert_eq!(image.location().unwrap_or_default(), location);
     assert!(tree_of(image, &ScanOptions::default()) == Some(sample()), "{location}");
 }
 
-fn report(image: &Image) -> Report {
+fn report(image: &Located) -> Report {
     let policy = Policy { scan: image.options(&ScanOptions::default()), ..Policy::default() };
     check::check(image.file_system(), image.bytes(), &policy).unwrap()
 }

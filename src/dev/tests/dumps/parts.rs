@@ -47,7 +47,7 @@ fn archives_are_held_to_the_limits() {
     let file = encode::zip(&names.map(|name| (name, &image[..])));
     let refusal = |file: &[u8], hints, limits| {
         let options = ScanOptions { limits, ..ScanOptions::default() };
-        Image::in_memory(file.to_vec(), hints, &options).err().map(|error| error.to_string())
+        open_within(file, hints, &options).err().map(|error| error.to_string())
     };
     let few = Limits { archive_members: 2, ..Limits::default() };
     assert!(refusal(&file, Hints::default(), few).unwrap().contains("--max-members"));

@@ -7,7 +7,7 @@ use super::*;
 use crate::base::dialect::Dialect;
 use crate::base::tree::TreePath;
 use crate::dev::FormatParts;
-use crate::image::device::{Pages, Transform};
+use crate::image::{Pages, Transform};
 use crate::testing::generate::{Budget, Draw, Sample, Texture, Variety, mutate, with_seed};
 
 /// Calls `test` with a generated image, and the choices that are left, for each seed.
@@ -55,7 +55,7 @@ fn wrapped(bytes: &[u8], u: &mut Unstructured<'_>) -> (Vec<u8>, &'static str) {
 /// What `file` opens as, if it has no errors, in the dialect of `sample`.
 fn read(file: &[u8], hints: Hints, sample: &Sample) -> (Option<Tree>, String) {
     let options = ScanOptions { pins: sample.dialect.clone(), ..ScanOptions::default() };
-    match Image::in_memory(file.to_vec(), hints, &options) {
+    match open_within(file, hints, &options) {
         Ok(image) => {
             let told = image.location().into_iter().chain(image.notes());
             (tree_of(&image, &options), Vec::from_iter(told).join("; "))

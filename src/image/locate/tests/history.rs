@@ -64,7 +64,7 @@ impl Drive {
     }
 
     fn has_mtpt(&self) -> bool {
-        device::partition::read(&self.bytes, None).last.is_some()
+        crate::image::partition::read(&self.bytes, None).last.is_some()
     }
 
     fn step(&mut self) {
@@ -178,7 +178,8 @@ impl Drive {
                 self.expect(differs_only_in(&self.bytes, &edited, &place), "put left the volume");
             }
             // Nothing shows whether a table in the last sector is older than the first sector.
-            Some(Err(device::Error::Contested(..))) if number.is_some() && self.has_mtpt() => {}
+            Some(Err(crate::image::Error::Contested(..)))
+                if number.is_some() && self.has_mtpt() => {}
             Some(Err(error)) => self.expect(false, &format!("put failed: {error}")),
             None => self.expect(name == "esromfs", "put found no room"),
         }

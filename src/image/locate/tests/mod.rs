@@ -7,9 +7,11 @@ use samples::*;
 
 use super::*;
 use crate::base::dialect::Dialect;
+use crate::base::patch::Intent;
 use crate::base::patch::{Patch, Workspace, Write};
 use crate::base::tree::{Node, Operation, Tree};
-use crate::image::device::{Purpose, survives_every_cut};
+use crate::dev::wrappers::fuzz_wrappers;
+use crate::os::journal::survives_every_cut;
 use crate::volume::check::Policy;
 use crate::volume::fs::{BuildOptions, FieldKind, Grade};
 use crate::volume::repair;
@@ -168,7 +170,7 @@ fn an_image_held_as_a_file_is_never_opened_in_place_of_its_holder() {
     for &outer in format::ALL {
         for &inner in format::ALL {
             let image = nested(outer, inner);
-            let is_outer = |opened: Image| {
+            let is_outer = |opened: Located| {
                 opened.file_system().name() == outer.name() && opened.location().is_none()
             };
             let case = format!("{} in {}", inner.name(), outer.name());
@@ -199,7 +201,7 @@ fn a_table_at_the_end_of_the_last_file_is_not_the_images_own() {
     let mut tree = Tree::new();
     tree.insert("/drive", Node::file(1, table));
     let image = build_with(file_system("embfs"), &tree, Dialect::new(), None);
-    assert!(device::partition::read(&image, None).last.is_some());
+    assert!(crate::image::partition::read(&image, None).last.is_some());
     assert_eq!(open(&image, Choice::default()).unwrap().bytes(), image);
 }
 
@@ -253,8 +255,8 @@ fn nicefs_in_a_dump_ends_where_its_padding_does() {
     let damaged = open(&file, offset(5000)).unwrap();
     let patch = Patch { writes: vec![Write { offset: 16 << 10, bytes: vec![0] }] };
     assert!(matches!(
-        damaged.commit(&patch, Purpose::Repair),
-        Err(device::Error::OutsideFileSystem(_))
+        damaged.rewrite(patch, Intent::Repair),
+        Err(crate::image::Error::OutsideFileSystem(_))
     ));
 }
 
@@ -284,13 +286,13 @@ fn real_repairs_and_edits_survive_every_cut() {
         let mut repaired = Workspace::new(&mut scratch);
         let policy = Policy { apply: Some(Grade::Lossy), force: true, ..Policy::default() };
         repair::repair(file_system, &mut repaired, &policy).unwrap();
-        survives_every_cut(&damaged, &repaired.patch(), Purpose::Repair);
+        survives_every_cut(&damaged, &repaired.patch(), Intent::Repair);
 
         let mut scratch = image.clone();
         let mut edited = Workspace::new(&mut scratch);
         let put = Operation::Put { mode: 1, path: "/a".into(), data: noise(2000) };
         if scan.apply(&mut edited, &put).is_ok() {
-            survives_every_cut(&image, &edited.patch(), Purpose::Edit);
+            survives_every_cut(&image, &edited.patch(), Intent::Edit);
         } else {
             assert_eq!(file_system.name(), "esromfs");
         }

@@ -23,7 +23,7 @@ fn format_with_sample(drive: &mut [u8], name: &str, choice: Choice) {
     mkfs(drive, choice, file_system(name), &sample(), Dialect::new(), None).unwrap();
 }
 
-fn write_refusal(written: Option<Result<Vec<u8>, device::Error>>) -> String {
+fn write_refusal(written: Option<Result<Vec<u8>, crate::image::Error>>) -> String {
     written.expect("there was nothing to write").expect_err("it was written").to_string()
 }
 
@@ -72,8 +72,8 @@ fn a_partition_that_is_too_short_is_doubted() {
             assert!(opened.notes()[0].contains("table is probably wrong"));
             assert!(repaired(&opened).is_none());
             let beyond = Patch { writes: vec![Write { offset: end - 4 * KIB, bytes: vec![1] }] };
-            let written = opened.committed(&beyond, Purpose::Edit);
-            assert!(matches!(written, Err(device::Error::PastThePartition(_))));
+            let written = opened.committed(&beyond, Intent::Edit);
+            assert!(matches!(written, Err(crate::image::Error::PastThePartition(_))));
 
             // A copy that was cut off at the end of the partition is damaged indeed.
             drive[end..32 * KIB].fill(0);
@@ -96,7 +96,7 @@ fn formatting_a_whole_drive_retires_its_partitions() {
                 let first_sector = drive[..512].to_vec();
                 mkfs(&mut drive, Choice::default(), *new, &sample(), Dialect::new(), size).unwrap();
                 assert_sample(&drive, Choice::default(), "");
-                assert!(device::partition::headers(&drive).is_empty());
+                assert!(crate::image::partition::headers(&drive).is_empty());
                 assert_eq!(drive[..512] == first_sector, new.name() == "nicefs");
             }
         }
@@ -160,7 +160,7 @@ fn a_file_system_in_a_container_is_read_and_not_written() {
             assert_sample(&file, choice, "offset 0x200");
             let opened = open(&file, choice).unwrap();
             assert_eq!(opened.bytes(), image);
-            assert!(matches!(opened.ensure_writable(), Err(device::Error::InContainer(_))));
+            assert!(matches!(opened.ensure_writable(), Err(crate::image::Error::InContainer(_))));
         }
         match site(&file, offset(file.len() - 4096)) {
             Ok(site) => assert!(site.holds_file_system() && magic != b"ustar"),

@@ -33,10 +33,10 @@ pub(super) fn noise(len: usize) -> Vec<u8> {
     bytes
 }
 
-pub(super) fn open(file: &[u8], choice: Choice) -> Result<Image, OpenError> {
+pub(super) fn open(file: &[u8], choice: Choice) -> Result<Located, OpenError> {
     let options = ScanOptions::default();
-    let device = Device::in_memory(file.to_vec(), Access::READ, &options.limits, &|_| false)?;
-    Image::on(device, &choice, &options)
+    let device = Device::in_memory(file.to_vec(), &Default::default(), &options.limits)?;
+    Located::on(device, &choice, &options)
 }
 
 pub(super) fn as_format(file_system: &'static dyn FileSystem) -> Choice {

@@ -136,36 +136,37 @@ pub(super) fn mkfs(
 
 pub(super) fn site(drive: &[u8], choice: Choice) -> Result<Site, OpenError> {
     let options = ScanOptions::default();
-    let device = Device::in_memory(drive.to_vec(), Access::READ, &options.limits, &|_| false)?;
+    let device = Device::in_memory(drive.to_vec(), &Default::default(), &options.limits)?;
     Site::on(device, &choice, &options)
 }
 
 /// The drive after `fsck -y --force`, or `None` if there was nothing to repair.
-pub(super) fn repaired(image: &Image) -> Option<Result<Vec<u8>, device::Error>> {
-    let mut scratch = image.scratch().unwrap();
-    let mut workspace = Workspace::new(&mut scratch);
+pub(super) fn repaired(image: &Located) -> Option<Result<Vec<u8>, crate::image::Error>> {
+    let mut workspace = Workspace::over(image.bytes());
     // Even a user who insists on a revision must not get to write over another's bytes.
     let scan =
         ScanOptions { pins: Dialect::new().with("revision", "counted"), ..Default::default() };
     let policy = Policy { apply: Some(Grade::Lossy), force: true, scan, ..Policy::default() };
     repair::repair(image.file_system(), &mut workspace, &policy).ok()?;
     let patch = workspace.patch();
-    (!patch.is_empty()).then(|| image.committed(&patch, Purpose::Repair))
+    (!patch.is_empty()).then(|| image.committed(&patch, Intent::Repair))
 }
 
 /// The drive after `put` of `len` bytes, or `None` if the file system cannot take them.
-pub(super) fn with_new_file(image: &Image, len: usize) -> Option<Result<Vec<u8>, device::Error>> {
+pub(super) fn with_new_file(
+    image: &Located,
+    len: usize,
+) -> Option<Result<Vec<u8>, crate::image::Error>> {
     let scan = image.file_system().scan(image.bytes(), &ScanOptions::default()).ok();
     let scan = scan.filter(|scan| !scan.problems().has_errors())?;
-    let mut scratch = image.scratch().unwrap();
-    let mut workspace = Workspace::new(&mut scratch);
+    let mut workspace = Workspace::over(image.bytes());
     let put = Operation::Put { mode: 1, path: "/new".into(), data: vec![b'n'; len] };
     scan.apply(&mut workspace, &put).ok()?;
-    Some(image.committed(&workspace.patch(), Purpose::Edit))
+    Some(image.committed(&workspace.patch(), Intent::Edit))
 }
 
 /// The files of an image, unless it has errors.
-pub(super) fn tree_of(image: &Image) -> Option<Tree> {
+pub(super) fn tree_of(image: &Located) -> Option<Tree> {
     let options = ScanOptions::default();
     let scan = image.file_system().scan(image.bytes(), &options).ok();
     let scan = scan.filter(|scan| !scan.problems().has_errors())?;

@@ -84,7 +84,6 @@ pub(crate) fn stdin() -> io::Result<File> {
 }
 
 /// Writes to standard output, with no buffer in between.
-#[cfg(feature = "cli")]
 pub(crate) fn write_stdout(bytes: &[u8]) -> io::Result<usize> {
     Ok(rustix::io::write(io::stdout(), bytes)?)
 }

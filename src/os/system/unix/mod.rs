@@ -1,13 +1,10 @@
 //! Linux, macOS and their relatives.
 
-#[cfg(feature = "cli")]
 pub(crate) mod directory;
 pub(super) mod faults;
 pub(crate) mod file;
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "macos.rs")]
 mod kernel;
-#[cfg(feature = "cli")]
 pub(crate) mod process;
-#[cfg(feature = "cli")]
 pub(crate) mod shell;

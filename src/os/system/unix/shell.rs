@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::base::text::Escaped;
 pub(crate) use crate::base::text::quoted as quote;
 use crate::os::system::Piece;
 
@@ -42,10 +43,19 @@ impl Script {
     }
 }
 
+/// A word that gives `bytes`, and holds nothing that could steer a terminal.
 fn printable(bytes: &[u8]) -> String {
-    if bytes.iter().all(|byte| (b' '..=b'~').contains(byte)) {
-        return quote(&*String::from_utf8_lossy(bytes));
+    let shows_as_it_is =
+        |text: &&str| text.split('\\').all(|part| Escaped(part.as_bytes()).to_string() == part);
+    if let Some(text) = str::from_utf8(bytes).ok().filter(shows_as_it_is) {
+        return quote(text);
     }
-    let escapes: String = bytes.iter().map(|byte| format!("\\{byte:03o}")).collect();
-    format!("\"$(printf '{escapes}')\"")
+    // A command substitution drops the line feeds at its end.
+    let feeds = bytes.iter().rev().take_while(|&&byte| byte == b'\n').count();
+    let escape = |&byte: &u8| match byte {
+        b'.' | b'/' | b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' => char::from(byte).to_string(),
+        _ => format!("\\{byte:03o}"),
+    };
+    let escapes: String = bytes[..bytes.len() - feeds].iter().map(escape).collect();
+    format!("\"$(printf '{escapes}')\"{}", r"$'\n'".repeat(feeds))
 }

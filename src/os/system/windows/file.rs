@@ -106,7 +106,6 @@ pub(crate) fn stdin() -> io::Result<File> {
 }
 
 /// A console takes only text, which the standard library turns into UTF-16.
-#[cfg(feature = "cli")]
 pub(crate) fn write_stdout(bytes: &[u8]) -> io::Result<usize> {
     use std::io::{IsTerminal, Write};
     let mut stdout = io::stdout().lock();

@@ -9,7 +9,6 @@ mod common;
 mod driver;
 mod embfs;
 mod esromfs;
-#[cfg(feature = "cli")]
 mod export;
 mod formatter;
 mod loader;
@@ -21,7 +20,6 @@ mod specimen;
 mod tests;
 
 use builder::CaseBuilder;
-#[cfg(feature = "cli")]
 pub(crate) use export::export;
 use run::Run;
 
@@ -56,7 +54,6 @@ pub(crate) fn all(format: &str, role: Role, pins: &Dialect) -> Vec<Case> {
 }
 
 /// The value of every key in the input of `case`.
-#[cfg(feature = "cli")]
 fn dialect_of(format: &str, pins: &Dialect, case: &Case) -> Dialect {
     let run = Run::new(format, pins).map(|run| run.dialect);
     run.unwrap_or_default().overlaid(&case.dialect)

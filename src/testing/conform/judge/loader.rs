@@ -33,7 +33,6 @@ impl Review<'_> {
             let is_file = node.is_some_and(|node| node.kind == Kind::File);
             let excuse = match &answer {
                 Answer::Unsupported => Some(UNSUPPORTED),
-                #[cfg(feature = "cli")]
                 Answer::Inapplicable(reason) => Some(&**reason),
                 _ => None,
             };

@@ -61,7 +61,6 @@ impl Review<'_> {
         let outcome = match (answer, &self.trial.input, self.reading) {
             (Answer::Broke(failure), ..) => Err(failure.clone()),
             (Answer::Unsupported, ..) => return skipped(UNSUPPORTED),
-            #[cfg(feature = "cli")]
             (Answer::Inapplicable(reason), ..) => return skipped(reason),
             (_, Input::Tree(tree), _) => self.on_tree(answer, tree, stderr),
             (_, Input::Drive(drive), _) => self.on_drive(answer, drive, stderr)?,

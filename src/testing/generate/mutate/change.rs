@@ -151,7 +151,6 @@ impl Change {
     }
 
     /// Makes the change. Returns whether `image` has the place.
-    #[cfg(any(test, feature = "harness"))]
     pub fn make(&self, image: &mut Vec<u8>) -> bool {
         let write = self.write(image, image);
         self.finish(write, image)

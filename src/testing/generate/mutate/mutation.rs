@@ -20,7 +20,6 @@ pub(crate) struct Mutation {
     owner: Option<TreePath>,
     restamped: bool,
     overwritten: Vec<Write>,
-    #[cfg(feature = "cli")]
     cut_off: Vec<u8>,
 }
 
@@ -30,7 +29,6 @@ impl Mutation {
         let fields = changes.iter().filter_map(Change::field).filter(Field::is_number);
         let old: Vec<(Field, u64)> = fields.map(|field| (field, field.get(image))).collect();
         let mut mutation = Self {
-            #[cfg(feature = "cli")]
             cut_off: match changes[0] {
                 Change::Truncate { len } => image[len..].to_vec(),
                 _ => Vec::new(),
@@ -67,7 +65,6 @@ impl Mutation {
     }
 
     /// Whether it is one slip: a single field or bit, or the end of the image.
-    #[cfg(feature = "cli")]
     pub fn is_single(&self) -> bool {
         let is_single = match &self.changes[0] {
             Change::Number { .. } => self.changes.len() == 1,
@@ -79,7 +76,6 @@ impl Mutation {
     }
 
     /// Takes the mutation back.
-    #[cfg(feature = "cli")]
     pub fn revert(self, image: &mut Vec<u8>) {
         image.extend(self.cut_off);
         for old in self.overwritten.iter().rev() {

@@ -24,7 +24,6 @@ pub(crate) struct Placed {
     /// The unused sectors before the spare ones: in NiceFS, the free list from its head.
     pub free: Vec<Range<usize>>,
     /// Whether a quirk found something to apply to, so that a check warns.
-    #[cfg_attr(not(any(test, feature = "harness")), expect(dead_code, reason = "only checks ask"))]
     pub suspect: bool,
 }
 

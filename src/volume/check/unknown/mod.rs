@@ -8,14 +8,12 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-#[cfg(feature = "cli")]
 use super::Repair;
 use super::report::MAX_PATH_BYTES;
 use super::{Finding, Policy, Report};
 use crate::base::patch::Workspace;
 use crate::base::text::Count;
 use crate::base::tree::{Kind, TreePath};
-#[cfg(feature = "cli")]
 use crate::volume::fs::Grade;
 use crate::volume::fs::{
     Area, Cause, DumpRule, EntryId, FileSystem, Problem, Problems, RegionKind, Rule, Scan,
@@ -239,7 +237,6 @@ impl Report {
     }
 
     /// Adds the finding that the wrapper has this `damage`, which a copy is without.
-    #[cfg(feature = "cli")]
     pub(crate) fn add_damaged_wrapper(
         &mut self,
         file_system: &dyn FileSystem,
@@ -267,7 +264,6 @@ impl Report {
     }
 
     /// Whether a file or a structure has unknown bytes, even if that counts as no error.
-    #[cfg(feature = "cli")]
     pub(crate) fn is_incomplete(&self) -> bool {
         let rules = self.findings.iter().map(|finding| finding.rule);
         let mut rules = rules.chain(self.omitted.iter().map(|&(rule, _)| rule));

@@ -1,10 +1,8 @@
 //! Recognises a superblock by its geometry, since EMBFS has no fixed magic number.
 
 use super::choose;
-#[cfg(feature = "toolkit")]
 use super::dialect::SECTOR_SIZES;
 use super::guess::{Guess, intact};
-#[cfg(feature = "toolkit")]
 use super::layout::Layout;
 use crate::base::dialect::Dialect;
 use crate::volume::fs::{Probe, ScanOptions};
@@ -19,7 +17,6 @@ pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
 }
 
 /// Offsets with a legal sector size where a superblock has it, and a file system that ends inside `dump`.
-#[cfg(feature = "toolkit")]
 pub(super) fn likely_offsets(dump: &[u8], pins: &Dialect) -> Vec<usize> {
     let is_sector_size = |pair: [u8; 2]| {
         [u16::from_le_bytes(pair), u16::from_be_bytes(pair)]
@@ -45,7 +42,6 @@ pub(super) fn likely_offsets(dump: &[u8], pins: &Dialect) -> Vec<usize> {
         .collect()
 }
 
-#[cfg(feature = "toolkit")]
 fn is_convincing(guess: Guess, bytes: &[u8], options: &ScanOptions) -> bool {
     guess.is_credible(bytes, options)
         || guess.geometry.fits(bytes.len())

@@ -11,28 +11,24 @@ pub(super) const SECTOR_SIZES: [usize; 8] = [512, 128, 256, 1024, 2048, 4096, 81
 pub(super) const MAGIC: Setting = Setting {
     key: "magic",
     values: Values::Range(0, 0xffff),
-    #[cfg(feature = "toolkit")]
     default: Some("19781"),
     help: "s_block_mag",
 };
 pub(super) const VERSION: Setting = Setting {
     key: "version",
     values: Values::Range(0, 0xffff_ffff),
-    #[cfg(feature = "toolkit")]
     default: Some("1"),
     help: "s_version",
 };
 pub(super) const SECTOR_SIZE: Setting = Setting {
     key: "sector-size",
     values: Values::PowersOfTwo(128, 16384),
-    #[cfg(feature = "toolkit")]
     default: Some("512"),
     help: "bytes in a sector",
 };
 pub(super) const INODE_START: Setting = Setting {
     key: "inode-start",
     values: Values::Range(1, 0x7fff_ffff),
-    #[cfg(feature = "toolkit")]
     default: None,
     help: "the LBA of the inode table",
 };

@@ -5,7 +5,7 @@ use super::read::{File, Partition};
 use super::write::{NO_DIRECTORIES, no_inode_left, objections};
 use crate::base::patch::Workspace;
 use crate::base::tree::{Operation, TreePath};
-use crate::volume::fs::{EditError, Scan, ScanOptions};
+use crate::volume::fs::{EditError, PathFault, Scan, ScanOptions};
 
 impl Partition {
     /// The partition as `image` holds it now, in the same dialect.
@@ -44,7 +44,7 @@ impl Partition {
             Operation::Move { from, to } => {
                 let file = now.find(from)?;
                 if to.is_root() || now.find(to).is_ok() {
-                    return Err(EditError::Exists(to.clone()));
+                    return Err(PathFault::Exists.at(to));
                 }
                 now.within_limits(to, 0, 0)?;
                 store_name(image, file.inode.offset, to.name());
@@ -138,15 +138,15 @@ impl Partition {
     }
 
     fn find(&self, path: &TreePath) -> Result<&File, EditError> {
-        let id = self.catalog.find(path).ok_or_else(|| EditError::NotFound(path.clone()))?;
-        self.file(id).ok_or_else(|| EditError::IsDirectory(path.clone()))
+        let id = self.catalog.find(path).ok_or_else(|| PathFault::NotFound.at(path))?;
+        self.file(id).ok_or_else(|| PathFault::IsDirectory.at(path))
     }
 
     fn within_limits(&self, path: &TreePath, mode: u32, size: u64) -> Result<(), EditError> {
         match path.names().count() {
-            0 => Err(EditError::IsDirectory(path.clone())),
+            0 => Err(PathFault::IsDirectory.at(path)),
             1 => EditError::unless_none(path, objections(self.geometry, path.name(), mode, size)),
-            _ => Err(EditError::NoParent(path.clone())),
+            _ => Err(PathFault::NoParent.at(path)),
         }
     }
 }

@@ -19,13 +19,12 @@ use std::ops::Range;
 use self::read::Partition;
 use self::repair::rebuild_header::rebuild;
 use crate::base::dialect::Dialect;
-use crate::base::patch::Workspace;
 use crate::base::patch::Write;
-use crate::base::tree::{Kind, Operation};
+use crate::base::tree::Kind;
 use crate::volume::fs::bytes::first_bytes;
 use crate::volume::fs::{
-    Blueprint, BuildOptions, Catalog, EditError, EntryId, Evidence, FileSystem, LooseFile, Map,
-    Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, Catalog, Editor, EntryId, Evidence, FileSystem, LooseFile, Map, Probe,
+    Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
 
 pub(crate) struct Embfs;
@@ -55,7 +54,6 @@ impl FileSystem for Embfs {
         detect::probe(bytes, pins)
     }
 
-    #[cfg(feature = "toolkit")]
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize> {
         detect::likely_offsets(dump, pins)
     }
@@ -85,7 +83,6 @@ impl FileSystem for Embfs {
     }
 
     /// The spec leaves the flags undefined, so a file whose owner could not read it gets a plain mode.
-    #[cfg(feature = "cli")]
     fn mode_to_host(&self, kind: Kind, mode: u32) -> u32 {
         match kind {
             Kind::Directory => 0o755,
@@ -100,7 +97,6 @@ impl Scan for Partition {
         self.dialect()
     }
 
-    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8] {
         &self.label
     }
@@ -138,7 +134,7 @@ impl Scan for Partition {
         self.files.iter().filter_map(|file| self.new_checksum(changed, file)).collect()
     }
 
-    fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
-        self.apply_operation(image, operation)
+    fn editor(&self) -> Editor<'_> {
+        Editor(Box::new(|image, operation| self.apply_operation(image, operation)))
     }
 }

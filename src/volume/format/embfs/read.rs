@@ -82,7 +82,6 @@ pub(super) struct Partition {
     pub inode_count: InodeCount,
     pub checksum: Checksum,
     pub pins: Dialect,
-    #[cfg(feature = "toolkit")]
     pub label: Vec<u8>,
     pub image_sectors: u64,
     pub catalog: Catalog,
@@ -138,7 +137,6 @@ impl Partition {
                 .unwrap_or(InodeCount::Total),
             checksum: Checksum::chosen(pins),
             pins: pins.clone(),
-            #[cfg(feature = "toolkit")]
             label: until_nul(layout.label.slice(bytes)).to_vec(),
             image_sectors: geometry.sectors(bytes.len()),
             catalog,

@@ -17,11 +17,11 @@ use self::layout::{DirSize, MagicOrder};
 use self::read::Rom;
 use self::repair::rebuild_header::rebuild;
 use crate::base::dialect::Dialect;
-use crate::base::patch::Workspace;
-use crate::base::tree::{Kind, Operation};
+use crate::base::tree::Kind;
 use crate::volume::fs::{
-    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, EditError, EntryId, Evidence, FileSystem,
-    LooseFile, Map, Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, EditError, Editor, EntryId, Evidence,
+    FileSystem, LooseFile, Map, Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting,
+    Unreadable, Usage,
 };
 
 pub(crate) struct Esromfs;
@@ -51,7 +51,6 @@ impl FileSystem for Esromfs {
         detect::probe(bytes, pins)
     }
 
-    #[cfg(feature = "toolkit")]
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize> {
         MagicOrder::allowed(pins)
             .flat_map(|magic| memchr::memmem::find_iter(dump, &magic.bytes()).collect::<Vec<_>>())
@@ -85,7 +84,6 @@ impl FileSystem for Esromfs {
         u32::from(kind == Kind::File && permissions & 0o100 != 0)
     }
 
-    #[cfg(feature = "cli")]
     fn mode_to_host(&self, kind: Kind, mode: u32) -> u32 {
         if kind == Kind::File && mode == 0 { 0o644 } else { 0o755 }
     }
@@ -96,7 +94,6 @@ impl Scan for Rom {
         self.style.dialect()
     }
 
-    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8] {
         &self.label
     }
@@ -131,7 +128,7 @@ impl Scan for Rom {
         self.field_map(bytes)
     }
 
-    fn edit(&self, _: &mut Workspace<'_>, _: &Operation) -> Result<(), EditError> {
-        Err(EditError::ReadOnly(Esromfs.title()))
+    fn editor(&self) -> Editor<'_> {
+        Editor(Box::new(|_, _| Err(EditError::ReadOnly(Esromfs.title()))))
     }
 }

@@ -44,7 +44,6 @@ pub(super) const SECTOR_SIZES: [usize; 7] = [512, 64, 128, 256, 1024, 2048, 4096
 pub(super) const SECTOR_SIZE: Setting = Setting {
     key: "sector-size",
     values: Values::PowersOfTwo(64, 4096),
-    #[cfg(feature = "toolkit")]
     default: Some("512"),
     help: "bytes in a sector",
 };

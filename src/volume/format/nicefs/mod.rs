@@ -3,6 +3,7 @@
 
 mod chained;
 mod detect;
+mod directories;
 mod edit;
 mod entries;
 mod indexed;
@@ -49,14 +50,12 @@ impl FileSystem for NiceFs {
         detect::probe(bytes, pins)
     }
 
-    #[cfg(feature = "toolkit")]
     fn likely_offsets(&self, dump: &[u8], pins: &Dialect) -> Vec<usize> {
         let starts =
             |at: usize| layout::sector_sizes(pins).filter_map(move |len| at.checked_sub(len));
         memchr::memmem::find_iter(dump, layout::SIGNATURE).flat_map(starts).collect()
     }
 
-    #[cfg(feature = "toolkit")]
     fn header_ends(&self) -> Vec<usize> {
         let mut ends = layout::SECTOR_SIZES.map(|len| len + layout::SUPERBLOCK_LEN);
         ends.sort_unstable();
@@ -84,7 +83,6 @@ impl FileSystem for NiceFs {
         reversed(permissions >> 6 & 7)
     }
 
-    #[cfg(feature = "cli")]
     fn mode_to_host(&self, _: Kind, mode: u32) -> u32 {
         (reversed(mode) * 0o111) & 0o755
     }

@@ -134,7 +134,6 @@ impl Blueprint for Plan<'_> {
         self.image_len
     }
 
-    #[cfg(feature = "cli")]
     fn kept(&self) -> Range<usize> {
         0..self.geometry.sector_len
     }

@@ -19,10 +19,8 @@ pub(super) use self::slotted::read_either_revision;
 use super::layout;
 use super::volume::End;
 use crate::base::dialect::Dialect;
-use crate::base::patch::Workspace;
-use crate::base::tree::Operation;
 use crate::volume::fs::bytes::first_bytes;
-use crate::volume::fs::{Catalog, Choice, EditError, EntryId, Map, Problems, Scan, Usage};
+use crate::volume::fs::{Catalog, Choice, Editor, EntryId, Map, Problems, Scan, Usage};
 
 impl Scan for Volume {
     fn dialect(&self) -> Dialect {
@@ -31,7 +29,6 @@ impl Scan for Volume {
             .noted(Dialect::new().with(layout::SECTOR_SIZE.key, self.geometry.sector_len))
     }
 
-    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8] {
         b""
     }
@@ -62,7 +59,7 @@ impl Scan for Volume {
         self.field_map(bytes.len())
     }
 
-    fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
-        self.store(image).apply(operation)
+    fn editor(&self) -> Editor<'_> {
+        super::edit::editor(self)
     }
 }

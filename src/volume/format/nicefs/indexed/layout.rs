@@ -52,7 +52,11 @@ impl Geometry {
     }
 
     /// The offset of the number at `place` in the index block `index`.
-    pub(super) fn number_offset(self, index: Block, place: usize) -> usize {
+    pub(in crate::volume::format::nicefs) fn number_offset(
+        self,
+        index: Block,
+        place: usize,
+    ) -> usize {
         self.sector(index).start + NEXT_INDEX.width + place * NUMBER.width
     }
 

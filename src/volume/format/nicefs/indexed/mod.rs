@@ -18,10 +18,8 @@ pub(super) use self::shapes::Shapes;
 use super::layout::{INDEXED, REVISION, SECTOR_SIZE};
 use super::volume::Record;
 use crate::base::dialect::Dialect;
-use crate::base::patch::Workspace;
-use crate::base::tree::Operation;
 use crate::volume::fs::bytes::first_bytes;
-use crate::volume::fs::{Catalog, EditError, EntryId, Map, Problems, Scan, Usage};
+use crate::volume::fs::{Catalog, Editor, EntryId, Map, Problems, Scan, Usage};
 
 impl Scan for Volume {
     fn dialect(&self) -> Dialect {
@@ -29,7 +27,6 @@ impl Scan for Volume {
         dialect.with(REVISION.key, INDEXED)
     }
 
-    #[cfg(feature = "toolkit")]
     fn label(&self) -> &[u8] {
         b""
     }
@@ -58,7 +55,7 @@ impl Scan for Volume {
         self.field_map(bytes)
     }
 
-    fn edit(&self, image: &mut Workspace<'_>, operation: &Operation) -> Result<(), EditError> {
-        self.store(image).apply(operation)
+    fn editor(&self) -> Editor<'_> {
+        super::edit::editor(self)
     }
 }

@@ -1,0 +1,78 @@
+//! Why a device cannot be read or written.
+
+use std::fmt::Display;
+use std::io;
+
+use super::Form;
+
+/// The messages do not name the image; the caller does.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error("cannot {action}: {cause}")]
+    Io { action: String, cause: io::Error },
+    /// What was to go into a new image could not be read.
+    #[error("{0}")]
+    Contents(io::Error),
+    #[error("the file shrank or could not be read while it was in use")]
+    Vanished,
+    #[error("the sector at offset {0:#x} cannot be read; `fsvet extract --salvage` reads past it")]
+    BadSector(usize),
+    #[error("{0} holds more than the limit of {1} bytes; raise it with --max-decompressed")]
+    TooLarge(&'static str, u64),
+    #[error("there is not enough memory for its {0} bytes")]
+    OutOfMemory(usize),
+    #[error("it is wrapped more than {0} times over")]
+    TooManyLayers(usize),
+    #[error(
+        "its parts unpack to more than the limit of {0} bytes; choose one with --member, or raise \
+         the limit with --max-decompressed"
+    )]
+    TooMuchInParts(u64),
+    #[error("it has more members than the limit of {0}; raise it with --max-members")]
+    TooManyMembers(usize),
+    #[error("{0}")]
+    UnreadableMember(&'static str),
+    #[error(
+        "{0}; `fsck -y -o OUT` writes a copy of what it still holds, and `fsvet extract --salvage` \
+         takes the files out"
+    )]
+    DamagedWrapper(String),
+    #[error("its form ({0}) cannot be changed in place; `fsck -y -o OUT` writes the bare image")]
+    ReadOnlyForm(Form),
+    #[error("the change reaches past the end of the image")]
+    PastTheEnd,
+    #[error("the change would overwrite data at offset {0:#x}, outside the file system")]
+    OutsideFileSystem(usize),
+    /// Holds the container, with its article.
+    #[error(
+        "the file system lies inside {0}, which a write could break; take it out first, or write \
+         a bare copy with `fsck -y -o`"
+    )]
+    InContainer(&'static str),
+    /// Holds what else claims the bytes, and the offset of the file system.
+    #[error(
+        "the same bytes also hold {0}, which may be newer; if that is a leftover, give \
+         --offset {1:#x} to write regardless"
+    )]
+    Contested(String, usize),
+    #[error(
+        "the change reaches past the end of the partition, at offset {0:#x}; correct the \
+         partition table first"
+    )]
+    PastThePartition(usize),
+    #[error("the file system needs {needed} bytes, and there is room for {room}")]
+    NoRoom { needed: u64, room: u64 },
+    #[error("a compressed or HEX image on a block device cannot be replaced atomically")]
+    PackedDevice,
+}
+
+/// Says what was being done when a system call failed.
+pub(crate) trait Context<T> {
+    fn during(self, action: impl Display) -> Result<T, Error>;
+}
+
+impl<T, E: Into<io::Error>> Context<T> for Result<T, E> {
+    fn during(self, action: impl Display) -> Result<T, Error> {
+        self.map_err(|cause| Error::Io { action: action.to_string(), cause: cause.into() })
+    }
+}

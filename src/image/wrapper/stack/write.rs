@@ -1,0 +1,63 @@
+//! Putting the layers back on.
+
+use std::ops::Range;
+
+use super::{Layer, Stack};
+use crate::base::patch::Patch;
+use crate::image::wrapper::{Form, extend, gzip, hex};
+use crate::image::{Error, copy_of};
+
+impl Layer {
+    /// `packed`, changed to hold `contents`.
+    fn repack(
+        &self,
+        packed: &[u8],
+        contents: &[u8],
+        written: &[Range<usize>],
+    ) -> Result<Vec<u8>, Error> {
+        match (self.form, self.window()) {
+            (Form::Gzip { members_len }, _) => gzip::repack(packed, members_len, contents),
+            (Form::Hex, Some(window)) => hex::repack(packed, window.start, contents, written),
+            (form, _) => Err(Error::ReadOnlyForm(form)),
+        }
+    }
+}
+
+impl Stack {
+    /// Fails unless a change can be stored in place.
+    pub fn admit_write(&self) -> Result<(), Error> {
+        match (self.forms().find(|form| !form.is_writable()), self.damage()) {
+            (Some(form), _) => Err(Error::ReadOnlyForm(form)),
+            (None, Some(damage)) => Err(Error::DamagedWrapper(damage.to_owned())),
+            (None, None) => Ok(()),
+        }
+    }
+
+    /// Whether a copy can have the same layers. A gzip stream is written anew, whatever its state.
+    pub fn can_repack(&self) -> bool {
+        self.layers.iter().all(|layer| match layer.form {
+            Form::Hex => layer.remarks.is_empty(),
+            form => form.is_writable(),
+        })
+    }
+
+    /// The innermost bytes with `patch` applied at `base`, in the same layers if that can be.
+    pub fn patched(&self, file: &[u8], base: usize, patch: &Patch) -> Result<Vec<u8>, Error> {
+        let end = base + patch.end();
+        let mut contents = match self.layers.last().and_then(Layer::window) {
+            Some(window) => window.read(end.max(self.unpacked().map_or(0, <[u8]>::len)))?.0,
+            None => copy_of(self.unpacked().unwrap_or(file))?,
+        };
+        extend(&mut contents, end, 0)?;
+        let mut written = Vec::new();
+        for write in &patch.writes {
+            contents[base..][write.range()].copy_from_slice(&write.bytes);
+            written.push(base + write.offset..base + write.range().end);
+        }
+        for (depth, layer) in self.layers.iter().enumerate().rev().filter(|_| self.can_repack()) {
+            let packed = self.layers[..depth].last().map_or(file, |outer| &outer.contents.bytes);
+            contents = layer.repack(packed, &contents, &std::mem::take(&mut written))?;
+        }
+        Ok(contents)
+    }
+}
