@@ -3,14 +3,13 @@
 # program. It lists each test that cannot run on Windows as ignored, with the reason.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-# shellcheck source=checks/cross.bash
-source .ci/checks/cross.bash
+source .ci/common.bash
 install_missing gcc-mingw-w64-x86-64 wine wine64
 
 target=x86_64-pc-windows-gnu
-export WINEPREFIX=$CARGO_TARGET_DIR/wine WINEDEBUG=-all LC_ALL=C.UTF-8
+export WINEPREFIX=$cross_builds/wine WINEDEBUG=-all LC_ALL=C.UTF-8
 export WINEDLLOVERRIDES='mscoree,mshtml,winemenubuilder.exe='
-built=$CARGO_TARGET_DIR/$target/debug
+built=$cross_builds/$target/debug
 export FSVET_PLANTED=$built/examples/planted.exe
 
 tests=$(cargo_for "$target" build --test cli --example planted --message-format json-render-diagnostics |

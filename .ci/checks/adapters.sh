@@ -2,43 +2,43 @@
 # Runs the example adapters through the conformance suite, the compiled ones under sanitizers.
 # needs: gcc g++ lua5.2 lua5.3 lua5.4 lua-check
 set -euo pipefail
+source "$(dirname "$0")/../common.bash"
 
 adapters=$PWD/conformance/adapters
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
+make_scratch
 
 flags=(-O1 -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all)
 # The leak checker needs ptrace, which many containers forbid.
 export ASAN_OPTIONS=detect_leaks=0
 
 conform() {
-    "$FSVET" conform "$@" --out "$work/failures"
+    "$FSVET" conform "$@" --out "$scratch/failures"
 }
 
 for format in esromfs nicefs; do
-    gcc -std=c99 -pedantic "${flags[@]}" -o "$work/reader" "$adapters/$format-reader.c"
-    conform "$format" --reader "'$work/reader' {image}"
+    gcc -std=c99 -pedantic "${flags[@]}" -o "$scratch/reader" "$adapters/$format-reader.c"
+    conform "$format" --reader "'$scratch/reader' {image}"
 done
 
 for lba in 28 48; do
-    g++ -std=c++17 "${flags[@]}" "-DEMBFS_${lba}BIT_LBA" -o "$work/embfs" "$adapters/embfs.cpp"
-    embfs="'$work/embfs'"
+    g++ -std=c++17 "${flags[@]}" "-DEMBFS_${lba}BIT_LBA" -o "$scratch/embfs" "$adapters/embfs.cpp"
+    embfs="'$scratch/embfs'"
     conform embfs --lba "$lba" --reader "$embfs list {image}" --writer "$embfs build {dir} {image}"
 done
 conform embfs --lba 48 --formatter "$embfs format {image}" --loader "$embfs load {image}" \
     --driver "$embfs apply {image} {writes}" --power-cuts
 
 # The same sources without their main, behind the functions that a fuzzer calls.
-as_fuzzed=("${flags[@]}" -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION -I "$adapters" -o "$work/called")
+as_fuzzed=("${flags[@]}" -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION -I "$adapters" -o "$scratch/called")
 gcc -std=c99 -pedantic "${as_fuzzed[@]}" tests/adapters/caller.c "$adapters/nicefs-reader.c"
-conform nicefs --reader "'$work/called' {image}"
+conform nicefs --reader "'$scratch/called' {image}"
 g++ -std=c++14 "${as_fuzzed[@]}" -DDRIVER -x c++ tests/adapters/caller.c "$adapters/embfs.cpp"
-conform embfs --driver "'$work/called' {image}"
+conform embfs --driver "'$scratch/called' {image}"
 
 luacheck --quiet "$adapters"/*.lua tests/adapters/*.lua
 some=(--filter '*/{basic,lookup,noise,cycle,rm}')
 for lua in lua5.2 lua5.3 lua5.4; do
-    "$lua" tests/adapters/drive.lua "$adapters" "$work"
+    "$lua" tests/adapters/drive.lua "$adapters" "$scratch"
     chosen=("${some[@]}")
     [[ $lua != lua5.2 ]] || chosen=()
     conform nicefs "${chosen[@]}" --timeout 30 \
@@ -55,13 +55,13 @@ conform nicefs --revision indexed "${some[@]}" \
     --loader "lua5.4 '$adapters/nicefs-loader.lua' --indexed {image} {path}"
 
 # A starting point builds and runs as it is written, and declines every case.
-"$FSVET" adapter embfs --lang c "$work/c"
-"$FSVET" adapter embfs --lang lua "$work/lua"
-gcc -std=c99 -pedantic "${flags[@]}" -o "$work/c/adapter" "$work/c/adapter.c"
-for start in "'$work/c/adapter'" "lua5.3 '$work/lua/adapter.lua'"; do
+"$FSVET" adapter embfs --lang c "$scratch/c"
+"$FSVET" adapter embfs --lang lua "$scratch/lua"
+gcc -std=c99 -pedantic "${flags[@]}" -o "$scratch/c/adapter" "$scratch/c/adapter.c"
+for start in "'$scratch/c/adapter'" "lua5.3 '$scratch/lua/adapter.lua'"; do
     conform embfs --filter '*/{basic,put,blank}' --reader "$start list {image}" \
         --loader "$start load {image} {path}" --formatter "$start format {image}" \
         --writer "$start build {image}" --driver "$start apply {image} {writes}" --power-cuts \
-        >"$work/report" && exit 1
-    grep ' 0 failed, [0-9]* skipped$' "$work/report"
+        >"$scratch/report" && exit 1
+    grep ' 0 failed, [0-9]* skipped$' "$scratch/report"
 done

@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# Our own dump, extract, mkfs and apply pass every case in their roles, and a short fuzzing run.
+# Programs that are right pass the whole suite, of which `cargo test` runs only a part.
 set -euo pipefail
+source "$(dirname "$0")/../common.bash"
 
-out=$(mktemp -d)
-trap 'rm -rf "$out"' EXIT
+make_scratch
 
+# Our own dump, extract, mkfs and apply, which also pass a short fuzzing run.
 check() {
     local format=$1 dialect=$2
     shift 2
@@ -18,10 +19,10 @@ check() {
     fi
     local flags
     read -ra flags <<<"$dialect --timeout 60"
-    "$FSVET" conform "$format" "${roles[@]}" "${flags[@]}" --out "$out" "$@" >"$out/report" ||
-        { cat "$out/report"; return 1; }
-    tail -n 1 "$out/report"
-    "$FSVET" fuzz "$format" "${roles[@]}" "${flags[@]}" --out "$out" --seed 1 --runs 300
+    "$FSVET" conform "$format" "${roles[@]}" "${flags[@]}" --out "$scratch" "$@" >"$scratch/report" ||
+        { cat "$scratch/report"; return 1; }
+    tail -n 1 "$scratch/report"
+    "$FSVET" fuzz "$format" "${roles[@]}" "${flags[@]}" --out "$scratch" --seed 1 --runs 300
 }
 
 for format in esromfs embfs nicefs; do
@@ -32,3 +33,24 @@ check esromfs "--endian big --dialect dir-size=entries" "${usual[@]}"
 check embfs "--packed --lba 48 --endian big --sector-size 256 --dialect checksum=high" "${usual[@]}"
 check nicefs "--revision slotted --sector-size 128" "${usual[@]}"
 check nicefs "--revision indexed" --strict
+
+# The program that bugs are planted in, in every role, when it has none.
+rustc --edition 2024 -O -o "$scratch/planted" tests/planted/planted.rs
+
+for format in esromfs embfs nicefs indexed; do
+    subject=("$format")
+    if [ "$format" = indexed ]; then
+        subject=(nicefs --revision indexed)
+    fi
+    program="'$scratch/planted' $format"
+    roles=(--reader "$program reader {image}" --extractor "$program extractor {image} {dir}")
+    roles+=(--loader "$program loader {image}" --formatter "$program formatter {image}")
+    if [ "$format" != esromfs ]; then
+        roles+=(--driver "$program power-cuts {image} {writes}" --power-cuts)
+    fi
+    "$FSVET" conform "${subject[@]}" --out "$scratch/failures" "${roles[@]}" --writer "$program writer {dir} {image}"
+    "$FSVET" conform "${subject[@]}" --out "$scratch/failures" --writer "$program writer {image}"
+    # With a path it runs many times a case, so it gets only the cases about names.
+    "$FSVET" conform "${subject[@]}" --out "$scratch/failures" --loader "$program loader {image} {path}" \
+        --filter '*/{lookup,name,basic,link}'
+done

@@ -1,18 +1,16 @@
 #!/bin/bash
 # Drives whose past is made by the real sfdisk and mkfs, and judged by the real blkid and fsck.
+# Also, util-linux's fsck and mkfs run fsvet through its links, and fsck returns its status.
 # HISTORIES sets the number of random histories.
 # needs: util-linux fdisk mount dosfstools e2fsprogs exfatprogs cryptsetup-bin
 set -euo pipefail
-# shellcheck source=exits.bash
-source "$(dirname "$0")/exits.bash"
+source "$(dirname "$0")/../common.bash"
 
-fsvet=$(realpath "${FSVET:?}")
-scratch=$(mktemp -d)
+enter_scratch
 loop=
 trap '[ -z "$loop" ] || losetup -d "$loop"; rm -rf "$scratch"' EXIT
-cd "$scratch"
 
-"$fsvet" links sbin > /dev/null
+"$FSVET" links sbin > /dev/null
 export PATH="$scratch/sbin:$PATH:/usr/sbin:/sbin" XDG_STATE_HOME=$scratch/state
 
 formats=(esromfs embfs nicefs)
@@ -21,6 +19,7 @@ drive=$scratch/drive
 past=()
 mkdir tree
 
+# In place of the common one, to show how the drive came to be.
 fail() {
     printf '%s, after:\n' "$1" >&2
     printf '  %s\n' "${past[@]}" >&2
@@ -67,7 +66,7 @@ format_ours() {
 }
 
 expect_newest() {
-    exits 0 "$fsvet" cat "$@" "${loop:-$drive}" /step
+    exits 0 "$FSVET" cat "$@" "${loop:-$drive}" /step
     [ "$(tail -n 1 log)" = "$(cat tree/step)" ] || fail "an older volume was opened"
 }
 
@@ -82,6 +81,32 @@ expect_no_other_type() {
 expect_same_outside() {
     exits 0 cmp -n $(($1 * 512)) before "$drive"
     exits 0 cmp -i $(($2 * 512)) before "$drive"
+}
+
+util_linux_runs_every_format() {
+    local pair format offset
+    mkdir greeted
+    echo hello > greeted/greeting
+    # Each format, with the offset of a size or a count in its header.
+    for pair in esromfs:13 embfs:7 nicefs:524; do
+        format=${pair%:*} offset=${pair#*:}
+        new_drive 256K
+        exits 0 mkfs -t "$format" "$drive"
+        exits 0 test "$(stat -c %s "$drive")" = 262144
+        exits 0 fsck -t "$format" "$drive"
+        exits 0 mkfs -t "$format" -f -c -q --from greeted "$drive" 128
+        exits 0 fsck -C -t "$format" -a -f -v "$drive"
+
+        printf '\x40' | dd of="$drive" bs=1 seek="$offset" conv=notrunc status=none
+        exits 4 fsck -t "$format" -n "$drive"
+        exits 1 fsck -t "$format" -y "$drive"
+        exits 0 fsck -t "$format" -p "$drive"
+        exits 0 test "$("$FSVET" cat "$drive" /greeting)" = hello
+
+        exits 16 fsck -t "$format" "$drive" -- -Z
+        : > "$drive"
+        exits 8 fsck -t "$format" "$drive"
+    done
 }
 
 other_signatures_are_respected_and_then_erased() {
@@ -112,7 +137,7 @@ an_mbr_over_a_gpt_counts() {
     format_ours nicefs --partition 1
     rm tree/long
     exits 0 fsck -t nicefs -y "$drive"
-    exits 0 grep -q 'MBR partition 1' <("$fsvet" scan "$drive")
+    exits 0 grep -q 'MBR partition 1' <("$FSVET" scan "$drive")
 }
 
 # Partition 2 starts at 2 MiB. With sectors of 512 bytes, it would lie before partition 1.
@@ -146,9 +171,9 @@ long_sectors_on_a_device() {
 # Whatever fsvet finds of older volumes, it must not write to sectors $1 up to $2.
 expect_no_harm() {
     cp "$drive" before
-    "$fsvet" fsck -y "$drive" > log 2>&1 || true
-    "$fsvet" fsck -y -t "${formats[RANDOM % 3]}" "$drive" > log 2>&1 || true
-    [ "${3-}" = ours ] || "$fsvet" put "$drive" script /new > log 2>&1 || true
+    "$FSVET" fsck -y "$drive" > log 2>&1 || true
+    "$FSVET" fsck -y -t "${formats[RANDOM % 3]}" "$drive" > log 2>&1 || true
+    [ "${3-}" = ours ] || "$FSVET" put "$drive" script /new > log 2>&1 || true
     exits 0 cmp -i $(($1 * 512)) -n $((($2 - $1) * 512)) before "$drive"
 }
 
@@ -190,6 +215,7 @@ random_history() {
     done
 }
 
+util_linux_runs_every_format
 other_signatures_are_respected_and_then_erased
 an_mbr_over_a_gpt_counts
 long_sectors_in_a_file

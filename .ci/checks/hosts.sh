@@ -2,11 +2,9 @@
 # Host file systems that lack something. strace fails the system calls as they do.
 # needs: strace
 set -euo pipefail
+source "$(dirname "$0")/../common.bash"
 
-fsvet=$(realpath "${FSVET:?}")
-scratch=$(realpath "$(mktemp -d)")
-trap 'rm -rf "$scratch"' EXIT
-cd "$scratch"
+enter_scratch
 mkdir host
 image=$scratch/host/drive.img
 
@@ -20,17 +18,17 @@ expect_in_trace() {
 
 # exFAT through FUSE has no nameless files, no links, and no rename that refuses to replace.
 traced -e inject=openat:error=EOPNOTSUPP:when=1 -e inject=renameat2:error=EINVAL:when=1 \
-    -e inject=linkat:error=EPERM "$fsvet" mkfs nicefs "$image" --size 1M --quiet
+    -e inject=linkat:error=EPERM "$FSVET" mkfs nicefs "$image" --size 1M --quiet
 expect_in_trace 'linkat.*INJECTED'
 test "$(ls -A host)" = drive.img
 
 # FUSE with direct_io maps nothing.
-echo hello | traced -e inject=mmap:error=ENODEV "$fsvet" put "$image" - /greeting
+echo hello | traced -e inject=mmap:error=ENODEV "$FSVET" put "$image" - /greeting
 expect_in_trace 'mmap.*INJECTED'
-test "$("$fsvet" cat "$image" /greeting)" = hello
+test "$("$FSVET" cat "$image" /greeting)" = hello
 
 # NFS locks only a descriptor that can write, and SMB lets only that one write.
-traced "$fsvet" mkdir "$image" /directory
+traced "$FSVET" mkdir "$image" /directory
 locked=$(sed -En 's/.*flock\(([0-9]+), LOCK_EX.*/\1/p' trace)
 expect_in_trace "O_RDWR.* = $locked\$"
 expect_in_trace "pwrite64\($locked,"
