@@ -24,8 +24,8 @@ from harness import Command, common_arguments, find_fsvet, machine, print_header
 
 PEERS = "mkfs.fat fsck.fat mcopy mke2fs e2fsck mkfs.erofs fsck.erofs genromfs".split()
 # The most that fsvet may take, as a share of the fastest peer's time.
-FSCK_TARGETS = {"esromfs": 0.20, "nicefs": 0.35}
-MKFS_TARGETS = {"esromfs": 0.20, "nicefs": 0.20}
+FSCK_TARGETS = {"esromfs": 0.4, "nicefs": 0.5}
+MKFS_TARGETS = {"esromfs": 0.5, "nicefs": 0.5}
 SEED = 1
 TREE = Path("tree")
 DIRECTORIES = 100

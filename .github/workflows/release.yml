@@ -35,7 +35,7 @@ jobs:
         run: rustup toolchain install 1.95 --profile minimal --no-self-update && rustup default 1.95
       - name: Build
         run: |
-          cargo install --locked --path . --target "$TARGET" --root installed
+          cargo install --locked --profile dist --path . --target "$TARGET" --root installed
           mkdir "fsvet-$TARGET"
           cp installed/bin/* README.md LICENSE-APACHE LICENSE-MIT "fsvet-$TARGET"
       - name: Repair an image and run the suite with the binary
