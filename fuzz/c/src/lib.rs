@@ -1,4 +1,4 @@
-//! The C boundary of `fsvet::fuzz`. `docs/fuzzing-with-coverage.md` is the manual.
+//! The C boundary of `fsvet::fuzz`. `docs/fuzzing-programs.md` is the manual.
 //!
 //! The static library is linked into the author's program, and gives it the entry points of
 //! libFuzzer, which AFL++ calls too. The shared library is loaded by `afl-fuzz` as its mutator.
