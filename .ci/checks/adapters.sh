@@ -7,7 +7,7 @@ source "$(dirname "$0")/../common.bash"
 adapters=$PWD/conformance/adapters
 make_scratch
 
-flags=(-O1 -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all)
+flags=(-O1 -Wall -Wextra -Werror '-fsanitize=address,undefined' -fno-sanitize-recover=all)
 # The leak checker needs ptrace, which many containers forbid.
 export ASAN_OPTIONS=detect_leaks=0
 
