@@ -69,9 +69,8 @@ def lines_reached(targets: list[Target], scratch: Path) -> Lines:
 
 def part_of(file: str) -> str | None:
     if in_format := re.match(r"src/volume/format/(\w+)/", file):
-        return (
-            f"`src/volume/format/{in_format[1]}`, {'repair' if '/repair/' in file else 'all but repair'}"
-        )
+        part = "repair" if "/repair/" in file else "all but repair"
+        return f"`src/volume/format/{in_format[1]}`, {part}"
     return "`src/volume/repair`" if file.startswith("src/volume/repair/") else None
 
 
