@@ -10,7 +10,6 @@ Exit status: 0 nothing found, 1 a find, 2 could not run.
 import argparse
 import math
 import os
-import re
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -21,7 +20,6 @@ from pathlib import Path
 import fuzzers
 from fuzzers import Fuzzer, Outcome, Programs, Target
 
-FIND_KINDS = ("crash", "timeout", "oom", "leak")
 SECONDS_TO_MINIMISE_A_CRASH = 15
 
 
@@ -52,7 +50,7 @@ class Campaign:
             if self.seed is not None:
                 arguments.insert(0, f"-seed={self.seed}")
             outcome = Fuzzer(self.programs, target, arguments, log).wait()
-        find = written_input(log) if outcome.failed else None
+        find = fuzzers.written_input(log) if outcome.failed else None
         if self.minimise:
             self.minimise_corpus(target, corpus, log.with_name("merge.log"))
             find = self.minimised_find(target, find) if find else None
@@ -82,12 +80,6 @@ class Campaign:
             return find
         replay = Fuzzer(self.programs, target, [str(smaller)], find.with_name("replay.log"))
         return smaller if replay.wait().failed else find
-
-
-def written_input(log: Path) -> Path | None:
-    paths = re.findall(r"Test unit written to (.*)", log.read_text(errors="replace"))
-    finds = [Path(path) for path in paths if Path(path).name.startswith(FIND_KINDS)]
-    return finds[-1] if finds else None
 
 
 def row(result: Result) -> list[str]:

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
+from enum import Enum
 from pathlib import Path
 from typing import NoReturn
 
@@ -21,6 +22,14 @@ RANDOM_SEED_BYTES = 400
 TIMEOUT_SECONDS = 20
 LARGEST_ALLOCATION_MB = 256
 LONGEST_REASON = 400
+FIND_KINDS = ("crash", "timeout", "oom", "leak")
+
+
+class Feedback(Enum):
+    """What tells the fuzzer that an input is new. README.md compares the two."""
+
+    BLOCKS = "Blocks"
+    EDGES = "Edges and hit counts"
 
 
 @dataclass(frozen=True)
@@ -37,8 +46,8 @@ class Target:
     def kind(self) -> str:
         return self.name.split("_")[-1]
 
-    def options(self, sanitizer: str) -> dict[str, int]:
-        counts_hits = self.kind != "repair" and (self.kind, sanitizer) != ("mutate", "none")
+    def options(self, feedback: Feedback) -> dict[str, int]:
+        counts_hits = self.kind != "repair" and (self.kind, feedback) != ("mutate", Feedback.BLOCKS)
         takes_images = self.kind in ("raw", "mutate", "guided", "wrappers", "forms")
         return {
             "max_len": LONGEST_IMAGE if takes_images else LONGEST_TEXT,
@@ -81,33 +90,35 @@ class Programs:
     """Targets that have been built."""
 
     directory: Path
-    sanitizer: str
+    feedback: Feedback
 
     def of(self, target: Target) -> Path:
         return self.directory / target.name
 
 
-def build(targets: list[Target], sanitizer: str, root: Path = ROOT) -> Programs:
+def build(
+    targets: list[Target], sanitizer: str, feedback: Feedback = Feedback.EDGES, root: Path = ROOT
+) -> Programs:
     """Builds `targets` in the tree at `root`."""
     if shutil.which("cargo-fuzz") is None:
         fail("cargo-fuzz is missing; run `cargo install cargo-fuzz`")
-    # Each sanitizer has a directory, so that one build does not undo another.
-    directory = root / "fuzz/target" / sanitizer
+    # Each kind of build has a directory, so that one does not undo another.
+    directory = root / "fuzz/target" / f"{sanitizer}-{feedback.name.lower()}"
     command = ["cargo", "fuzz", "build", "-O", "--sanitizer", sanitizer]
     command += ["--target-dir", str(directory)]
     environment = dict(os.environ)
     if sanitizer == "none":
-        # For speed: it traces no comparisons, and has a counter for each block and not each edge.
         command += ["--no-trace-compares", "--features", "mimalloc"]
-        environment["RUSTFLAGS"] = "-Cllvm-args=-sanitizer-coverage-level=2"
     else:
         command += ["--debug-assertions"]
         # Stable Rust ships the sanitizers, but takes the flag for them only with this.
         environment["RUSTC_BOOTSTRAP"] = "1"
+    if feedback == Feedback.BLOCKS:
+        environment["RUSTFLAGS"] = "-Cllvm-args=-sanitizer-coverage-level=2"
     for selection in [[]] if targets == all_targets() else [[it.name] for it in targets]:
         if subprocess.run(command + selection, cwd=root, env=environment).returncode != 0:
             fail("the fuzz targets do not build")
-    return Programs(next(directory.glob(f"*/release/{targets[0].name}")).parent, sanitizer)
+    return Programs(next(directory.glob(f"*/release/{targets[0].name}")).parent, feedback)
 
 
 def fail(message: str) -> NoReturn:
@@ -129,9 +140,16 @@ class Outcome:
 class Fuzzer:
     """One libFuzzer process. It writes its messages to `log`, and its finds beside that."""
 
-    def __init__(self, programs: Programs, target: Target, arguments: list[str], log: Path) -> None:
+    def __init__(
+        self,
+        programs: Programs,
+        target: Target,
+        arguments: list[str],
+        log: Path,
+        variables: dict[str, str] | None = None,
+    ) -> None:
         log.parent.mkdir(parents=True, exist_ok=True)
-        settings = target.options(programs.sanitizer)
+        settings = target.options(programs.feedback)
         options = [f"-{name}={value}" for name, value in settings.items()]
         options += ["-print_final_stats=1", f"-artifact_prefix={log.parent}/"]
         # The leak checker needs ptrace, which many containers forbid.
@@ -143,7 +161,7 @@ class Fuzzer:
                 stdin=subprocess.DEVNULL,
                 stdout=messages,
                 stderr=messages,
-                env=environment,
+                env=environment | (variables or {}),
             )
 
     def wait(self) -> Outcome:
@@ -152,6 +170,12 @@ class Fuzzer:
         counts = re.findall(rb"number_of_executed_units: (\d+)", self.log.read_bytes())
         executions = int(counts[-1]) if counts else 0
         return Outcome(self.process.returncode != 0, executions, usage.ru_utime + usage.ru_stime)
+
+
+def written_input(log: Path) -> Path | None:
+    paths = re.findall(r"Test unit written to (.*)", log.read_text(errors="replace"))
+    finds = [Path(path) for path in paths if Path(path).name.startswith(FIND_KINDS)]
+    return finds[-1] if finds else None
 
 
 def reason(log: Path) -> str:

@@ -2,78 +2,89 @@
 """Measures how well the fuzzers work, and prints Markdown. Linux only.
 
 rules   which error rules the mutation and the raw targets trigger
-faults  how soon the mutation targets find a guard that has been taken out
+faults  how soon each kind of feedback finds the faults of faults.toml
 
-Every run starts from the clean images alone. Times are processor time.
-Exit status: 0, or 1 if a mutation target misses a rule or a fault.
+A target that takes images starts from the clean ones alone. Times are processor time.
+Exit status: 0, or 1 if a mutation target misses a rule.
 """
 
 import argparse
 import json
+import math
 import os
+import re
 import shutil
 import signal
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 import fuzzers
-from fuzzers import ROOT, Fuzzer, Outcome, Programs, Target
+from fuzzers import ROOT, Feedback, Fuzzer, Outcome, Programs, Target
 
 FORMATS = ["esromfs", "embfs", "nicefs"]
-POLL_SECONDS = 0.5
+POLL_SECONDS = 0.1
 # Two rules are only looked for with an option. Each image is checked without it as well.
 RULE_OPTIONS = {"embfs": ["--magic", "0x4D45"], "nicefs": ["--boot"]}
 
 
+# In the copy with the faults, this variable holds the number of the one that is switched on.
+SWITCH = "PLANTED_FAULT"
+SWITCH_CODE = f"""
+fn planted(fault: usize) -> bool {{
+    static ON: std::sync::LazyLock<Option<usize>> =
+        std::sync::LazyLock::new(|| std::env::var("{SWITCH}").ok()?.parse().ok());
+    *ON == Some(fault)
+}}
+"""
+
+
 @dataclass
 class Fault:
-    format: str
+    number: int
+    target: str
     what: str
     file: str
-    guard: str
-    replacement: str
+    right: str
+    wrong: str
+    after: str = ""
 
+    def plant(self, root: Path) -> None:
+        def loosely(code: str) -> str:
+            return r"\s*".join(map(re.escape, code.split()))
 
-FAULTS = [
-    Fault(
-        "esromfs",
-        "the check that a directory's count lies inside the image",
-        "src/volume/format/esromfs/read.rs",
-        "address.saturating_add(COUNT.width) > bound",
-        "false",
-    ),
-    Fault(
-        "embfs",
-        "the check that a file's sectors lie inside the image",
-        "src/volume/format/embfs/read.rs",
-        "inode.sectors().iter().all(|lba| lba.0 < self.image_sectors)",
-        "true",
-    ),
-    Fault(
-        "nicefs",
-        "the guard against a chain that loops",
-        "src/volume/format/nicefs/chained/read.rs",
-        ".map(|first| if first == owner { End::Cycle(block) } else { End::Shared(block) })",
-        ".filter(|&first| first != owner).map(|_| End::Shared(block))",
-    ),
-]
+        file = root / "src/volume" / self.file
+        place = rf"({loosely(self.after)}\s*){loosely(self.right)}"
+        both = f"(if crate::planted({self.number}) {{ {self.wrong} }} else {{ {self.right} }})"
+        planted, count = re.subn(place, lambda found: found[1] + both, file.read_text())
+        if count != 1:
+            fuzzers.fail(f"{self.file} has {count} places for the fault: {self.what}")
+        file.write_text(planted)
 
 
 class Trial:
-    """A fuzzer that starts from the clean images of its format, in a scratch directory."""
+    """A fuzzer that starts from little, in a scratch directory."""
 
-    def __init__(self, programs: Programs, target: Target, scratch: Path, seed: int) -> None:
+    def __init__(
+        self, programs: Programs, target: Target, scratch: Path, seed: int, fault: int | None = None
+    ) -> None:
         self.found = scratch / "found"
         self.found.mkdir()
-        clean = fuzzers.CORPUS / str(target.format) / "clean"
-        # An input that is replaced by a shorter one could vanish before it is checked.
-        arguments = [f"-seed={seed}", "-reduce_inputs=0", str(self.found), str(clean)]
-        self.fuzzer = Fuzzer(programs, target, arguments, scratch / "fuzzer.log")
+        seeds = fuzzers.CORPUS / str(target.format) / "clean"
+        if target.kind not in ("raw", "mutate"):
+            fuzzers.write_seeds(target.seeds(), seeds := scratch / "seeds")
+        arguments = [f"-seed={seed}", str(self.found), str(seeds)]
+        if fault is None:
+            # An input that is replaced by a shorter one could vanish before it is checked.
+            arguments.insert(0, "-reduce_inputs=0")
+        log = scratch / "fuzzer.log"
+        self.fuzzer = Fuzzer(programs, target, arguments, log, {SWITCH: str(fault)})
 
     def status(self) -> list[str]:
         """The fields of proc_pid_stat(5), from the state on."""
@@ -90,9 +101,6 @@ class Trial:
     def stop(self) -> Outcome:
         os.kill(self.fuzzer.process.pid, signal.SIGINT)
         return self.fuzzer.wait()
-
-    def has_find(self) -> bool:
-        return b"Test unit written to" in self.fuzzer.log.read_bytes()
 
 
 def error_rules(fsvet: Path, format: str) -> set[str]:
@@ -126,7 +134,7 @@ def rules_row(programs: Programs, target: Target, arguments: argparse.Namespace)
             if new := missing & rules_reported(arguments.fsvet, format, images):
                 missing, last_new = missing - new, now
         trial.stop()
-        if trial.has_find():
+        if fuzzers.written_input(trial.fuzzer.log):
             fuzzers.fail(f"{target.name} has a find: {fuzzers.reason(trial.fuzzer.log)}")
     names = ", ".join(f"`{rule.partition('.')[2]}`" for rule in sorted(missing))
     triggered = f"{len(wanted) - len(missing)} of {len(wanted)}"
@@ -144,39 +152,63 @@ def measure_rules(arguments: argparse.Namespace) -> bool:
     return all(row[-1] == "none" for row, it in zip(rows, targets) if it.kind == "mutate")
 
 
-def copy_with_faults(copy: Path) -> None:
-    """Copies the crate, with the dependencies that are built already, and takes the guards out."""
+def copy_with_faults(faults: list[Fault]) -> Path:
+    """Plants the faults in a copy of the crate. What was built there before is kept."""
+    copy = ROOT / "fuzz/target/faults"
+    shutil.rmtree(copy / "src", ignore_errors=True)
     unwanted = shutil.ignore_patterns(".git", "corpus", "artifacts", "target")
-    shutil.copytree(ROOT, copy, ignore=unwanted)
-    built = Path("fuzz/target/none")
-    if (ROOT / built).exists():
-        shutil.copytree(ROOT / built, copy / built)
-    for fault in FAULTS:
-        source = (copy / fault.file).read_text()
-        if source.count(fault.guard) != 1:
-            fuzzers.fail(f"{fault.file} has changed; tell FAULTS where {fault.what} is now")
-        (copy / fault.file).write_text(source.replace(fault.guard, fault.replacement))
+    shutil.copytree(ROOT, copy, ignore=unwanted, dirs_exist_ok=True)
+    for fault in faults:
+        fault.plant(copy)
+    with (copy / "src/lib.rs").open("a") as library:
+        library.write(SWITCH_CODE)
+    return copy
 
 
-def fault_row(programs: Programs, fault: Fault, arguments: argparse.Namespace) -> list[str]:
-    target = Target(f"{fault.format}_mutate")
+def seconds_to_find(programs: Programs, fault: Fault, seed: int, limit: int) -> float:
+    target = Target(fault.target)
     with tempfile.TemporaryDirectory() as scratch:
-        trial = Trial(programs, target, Path(scratch), arguments.seed)
-        while trial.goes_on(arguments.seconds):
+        trial = Trial(programs, target, Path(scratch), seed, fault.number)
+        while trial.goes_on(limit):
             pass
         outcome = trial.stop()
-        found = f"{outcome.cpu_seconds:.2f} s" if trial.has_find() else "never"
-    return [f"`{target.name}`", fault.what, f"{outcome.executions:,}", found]
+        find = fuzzers.written_input(trial.fuzzer.log)
+        if find is None:
+            return math.inf
+        replay = Fuzzer(programs, target, [str(find)], Path(scratch, "replay.log"))
+        if replay.wait().failed:
+            kept = shutil.copy(find, ROOT / "fuzz/target")
+            fuzzers.fail(f"{target.name} fails without any fault, on {kept}")
+    return outcome.cpu_seconds
 
 
 def measure_faults(arguments: argparse.Namespace) -> bool:
-    with tempfile.TemporaryDirectory() as scratch:
-        copy = Path(scratch, "fsvet")
-        copy_with_faults(copy)
-        programs = fuzzers.build([Target(f"{it.format}_mutate") for it in FAULTS], "none", copy)
-        rows = [fault_row(programs, fault, arguments) for fault in FAULTS]
-    print(fuzzers.markdown(["Target", "Taken out", "Runs", "Found after"], rows), end="")
-    return all(row[-1] != "never" for row in rows)
+    listed = tomllib.loads((ROOT / "fuzz/faults.toml").read_text())["fault"]
+    faults = [Fault(number, **fields) for number, fields in enumerate(listed)]
+    copy = copy_with_faults(faults)
+    targets = [Target(name) for name in sorted({fault.target for fault in faults})]
+    builds = [fuzzers.build(targets, "none", feedback, copy) for feedback in Feedback]
+    seeds, limit = range(arguments.seed, arguments.seed + arguments.runs), arguments.seconds
+
+    def runs(fault: Fault) -> list[list[float]]:
+        return [[seconds_to_find(it, fault, seed, limit) for seed in seeds] for it in builds]
+
+    def shown(seconds: float) -> str:
+        return f"{seconds:.2f} s" if seconds < math.inf else "missed"
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        times = list(pool.map(runs, faults))
+    rows = [
+        [f"`{fault.target}`", fault.what, *(shown(statistics.median(it)) for it in by_build)]
+        for fault, by_build in zip(faults, times, strict=True)
+    ]
+    columns = [[seconds for it in build for seconds in it] for build in zip(*times, strict=True)]
+    found = [f"{sum(it < math.inf for it in column)} of {len(column)}" for column in columns]
+    means = [statistics.geometric_mean(min(it, limit) for it in column) for column in columns]
+    rows.append(["All", "runs that find their fault", *found])
+    rows.append(["All", f"geometric mean, with {limit} s for a miss", *map(shown, means)])
+    print(fuzzers.markdown(["Target", "Fault", *(it.value for it in Feedback)], rows), end="")
+    return True
 
 
 def main() -> int:
@@ -184,7 +216,8 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("what", choices=["rules", "faults"])
-    parser.add_argument("--seconds", type=int, default=60, help="for each target [60]")
+    parser.add_argument("--seconds", type=int, default=60, help="for each run [60]")
+    parser.add_argument("--runs", type=int, default=3, help="for each fault and feedback [3]")
     parser.add_argument("--seed", type=int, default=1, help="libFuzzer's seed [1]")
     parser.add_argument("--fsvet", type=Path, default=ROOT / "target/release/fsvet")
     arguments = parser.parse_args()

@@ -1,8 +1,10 @@
 //! Checks, repairs, builds and reads esromfs, EMBFS and NiceFS images.
 //!
-//! [`Format`] works on images in memory. Files, wrappers and the undo journal belong to the `fsvet`
-//! command. To test your own reader, writer or driver, see [`conform`] and [`fuzz`]. Turn off the default `cli`
-//! feature to leave out what only the command needs.
+//! [`Image`] takes the bytes of a file in any form, lists the file systems in them, and opens one as a
+//! [`Volume`] to read and check. [`Format`] builds, edits, repairs and salvages bare images. Both
+//! work in memory: files and the undo journal belong to the `fsvet` command. To test your own reader,
+//! writer or driver, see [`conform`] and [`fuzz`]. Turn off the default `cli` feature to leave out
+//! what only the command needs.
 //!
 //! ```
 //! use fsvet::{BuildOptions, Format, Grade, Node, Options, Tree};
@@ -57,3 +59,7 @@ pub use dev as harness;
 pub use testing::{conform, fuzz};
 pub use volume::check::{Finding, Repair, Report};
 pub use volume::fs::{Basis, Grade, PathFault, Refusal, Rule, Severity, Usage};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -286,3 +286,11 @@ fn a_wrong_sector_size_finds_no_shifted_volume_to_repair() {
     sandbox.fsvet("fsck -y --sector-size 256 a.img").exits(8).complains("sector-size=256");
     assert_eq!(sandbox.read("a.img"), before);
 }
+
+#[test]
+fn a_volume_that_only_lacks_init_is_not_said_to_have_other_errors() {
+    let sandbox = Sandbox::new();
+    sandbox.mkfs("nicefs a.img", "f 7 /a text");
+    let run = sandbox.fsvet("fsck --boot a.img").exits(4).prints("not repaired");
+    assert!(!run.stdout.contains("other errors"), "{run}");
+}

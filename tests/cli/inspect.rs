@@ -92,3 +92,21 @@ fn an_indexed_volume_is_shown_by_its_own_block_numbers() {
     sandbox.fsvet("inspect a.img").exits(0).prints("rHiDi#");
     sandbox.fsvet("inspect a.img --block 3").exits(0).prints("index of /a").prints("dataBlock");
 }
+
+#[test]
+fn no_output_overwrites_another_image_or_the_mapfile() {
+    let sandbox = Sandbox::new();
+    sandbox.mkfs("nicefs a.img", "f 7 /a text");
+    sandbox.write("b.img", "precious");
+    sandbox.fsvet("inspect a.img --html b.img").exits(1).complains("use --force");
+    assert_eq!(sandbox.read("b.img"), b"precious");
+    sandbox.fsvet("inspect a.img --html b.img --force").exits(0);
+    sandbox.fsvet("inspect a.img --html b.img").exits(0);
+
+    let mapfile = "0 + 1\n0 0x100000 +\n";
+    sandbox.write("map", mapfile);
+    for command in ["inspect --force --html", "fsck -y -o", "damage -o"] {
+        sandbox.fsvet(&format!("{command} ./map a.img --mapfile map")).complains("is the mapfile");
+        assert_eq!(sandbox.read("map"), mapfile.as_bytes());
+    }
+}

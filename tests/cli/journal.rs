@@ -147,3 +147,33 @@ fn a_lock_keeps_out_writers_but_not_readers() {
     drop(holder);
     sandbox.fsvet("rm a.img /big").exits(0);
 }
+
+#[test]
+fn undo_after_undo_leads_back_to_the_original() {
+    let sandbox = sandbox();
+    sandbox.poke("a.img", ACTIVE_COUNT, &[0]);
+    sandbox.poke("a.img", 3 * 512, &[0x40]);
+    let original = sandbox.read("a.img");
+    sandbox.fsvet("fsck -y a.img --allow nicefs.active-count").exits(1);
+    sandbox.fsvet("fsck -y a.img").exits(1);
+    sandbox.fsvet("undo a.img").exits(0).prints("1 earlier repair can still be undone");
+    sandbox.fsvet("undo a.img").exits(0);
+    assert!(sandbox.read("a.img") == original);
+    assert_eq!(sandbox.names("."), ["a.img"]);
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "Windows has no such names")]
+fn the_undo_command_can_be_pasted() {
+    let sandbox = sandbox();
+    sandbox.poke("a.img", ACTIVE_COUNT, &[0]);
+    let damaged = sandbox.read("a.img");
+    for name in ["-a", "a\\b", "a\tb", "é 'a' \"$b\"!", "a\nb\x1b%s"] {
+        sandbox.write(name, &damaged);
+        let run = sandbox.fsvet(&format!("fsck -y -- {}", shlex::try_quote(name).unwrap()));
+        let command = run.stdout.lines().last().unwrap().strip_prefix("To undo: fsvet").unwrap();
+        assert!(!command.contains(char::is_control));
+        sandbox.shell(&format!("$FSVET{command}")).exits(0);
+        assert!(sandbox.read(name) == damaged, "{name}");
+    }
+}

@@ -243,3 +243,42 @@ fn a_gzipped_drive_stays_gzipped() {
     assert_eq!(sandbox.read("drive.bin")[..2], [0x1f, 0x8b]);
     assert_eq!(sandbox.dump("drive.bin"), "f 3 /new\n");
 }
+
+#[test]
+fn exclude_leaves_out_names_and_all_below_them() {
+    let sandbox = Sandbox::new();
+    for path in [".git/HEAD", "lib/.git", "lib/a.o", "lib/a.lua", "build/x", "lib/build"] {
+        sandbox.write(format!("tree/{path}"), "");
+    }
+    let exclude = "--exclude .git --exclude '*.o' --exclude /build";
+    sandbox.fsvet(&format!("mkfs nicefs a.img --from tree {exclude}")).exits(0);
+    assert_eq!(sandbox.fsvet("ls a.img").stdout, "/lib\n/lib/a.lua\n/lib/build\n");
+    sandbox.fsvet("mkfs nicefs b.img --from tree --exclude '['").exits(2).complains("unclosed");
+}
+
+#[test]
+fn fill_is_the_byte_of_the_unused_end() {
+    for format in FORMATS {
+        let sandbox = Sandbox::new();
+        sandbox.mkfs(&format!("{format} a.img --size 64K --fill 0xff"), "f 1 /a text");
+        let image = sandbox.read("a.img");
+        assert!(image.len() == 64 << 10 && image[8 << 10..].iter().all(|&byte| byte == 0xff));
+        sandbox.fsvet("fsck --strict a.img").exits(0);
+        assert_eq!(sandbox.dump("a.img"), "f 1 /a text\n");
+    }
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "needs links")]
+fn a_link_that_leaves_the_tree_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write("tree/d/f", "");
+    for (name, target) in [("x", "../x"), ("host", "/etc/hosts"), ("in", "/d/f"), ("d/up", "../d")]
+    {
+        symlink(target, sandbox.path(format!("tree/{name}"))).unwrap();
+    }
+    let run = sandbox.fsvet("mkfs esromfs a.img --from tree").exits(0);
+    let run = run.complains("the link /x leads out of the tree, to `../x`").complains("/host");
+    assert_eq!(run.stderr.lines().count(), 2);
+    sandbox.fsvet("fsck a.img").prints("the target `../x` leads out of the image");
+}

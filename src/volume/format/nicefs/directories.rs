@@ -205,3 +205,46 @@ impl Blocks {
 fn link_after<L>(store: &Store<'_, '_, L>, offset: usize, chain: &[Block]) -> Field {
     chain.last().map_or(FIRST_BLOCK.at(offset), |&last| store.geometry.next_pointer(last))
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::base::dialect::Dialect;
+    use crate::base::patch::Workspace;
+    use crate::base::tree::{Operation, Tree, TreePath};
+    use crate::volume::format::{NiceFs, build};
+    use crate::volume::fs::{BuildOptions, EditError, FileSystem, ScanOptions};
+
+    /// A new editor reads each directory from the image, and so cannot be misled by a listing.
+    #[test]
+    fn a_long_run_gives_the_bytes_that_single_operations_give() {
+        for (seed, revision) in (0..).zip(["counted", "slotted", "indexed"].repeat(2)) {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let dialect = Dialect::new().with("revision", revision).with("sector-size", 64);
+            let size = Some(if seed < 3 { 64 << 10 } else { 5 << 10 });
+            let options = BuildOptions { dialect: dialect.clone(), size, label: None };
+            let empty = build(&NiceFs, &Tree::new(), &options).unwrap();
+            let scan = NiceFs.scan(&empty, &ScanOptions::silent(&dialect)).unwrap();
+            let (mut run, mut single) = (Workspace::over(&empty), Workspace::over(&empty));
+            let (mut editor, mut was_full) = (scan.editor(), false);
+            for step in 0..1500 {
+                let mut path = || {
+                    let directory = ["", "", "", "/0", "/1", "/0/1"][random.usize(..6)];
+                    let names = if random.u8(..8) == 0 { 2 } else { 120 };
+                    TreePath::new(format!("{directory}/{}", random.u8(..names)))
+                };
+                let (path, to) = (path(), path());
+                let operation = match random.u8(..6) + if step < 900 { 0 } else { 3 } {
+                    0 => Operation::Mkdir { mode: 7, path },
+                    1..4 => Operation::Put { mode: 7, path, data: vec![1; random.usize(..3) * 50] },
+                    4 => Operation::Move { from: path, to },
+                    _ => Operation::Remove { path },
+                };
+                let reply = editor.apply(&mut run, &operation);
+                assert_eq!(reply, scan.apply(&mut single, &operation), "{operation}");
+                assert!(*run == *single, "{revision}, step {step}: {operation}");
+                was_full |= reply == Err(EditError::NoRoom);
+            }
+            assert_eq!(was_full, seed >= 3);
+        }
+    }
+}
