@@ -16,11 +16,11 @@ use super::progress::Progress;
 use crate::base::text::Count;
 use crate::os::program::Program;
 use crate::testing::conform::case::Role;
+use crate::testing::conform::case_runner::CaseRunner;
 use crate::testing::conform::cases;
 use crate::testing::conform::filter::Filter;
 use crate::testing::conform::judge::{Judge, Trial};
 use crate::testing::conform::known::KnownFailures;
-use crate::testing::conform::plan::Plan;
 use crate::testing::conform::report::Report;
 use crate::testing::conform::results::{self, Record, Results};
 use crate::testing::conform::run;
@@ -93,26 +93,26 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    let plan = plan(args)?;
+    let runner = runner(args)?;
     if let Some(directory) = &args.export {
-        let count =
-            cases::export(plan.judge.format(), &plan.judge.given, directory).about(directory)?;
+        let count = cases::export(runner.judge.format(), &runner.judge.given, directory)
+            .about(directory)?;
         writeln!(out, "{}: {}", output::shown(directory), Count(count as u64, "case"))?;
         return Ok(Status::SUCCESS);
     }
     if args.list {
-        return list(args, &plan, out);
+        return list(args, &runner, out);
     }
 
-    let programs = args.programs.to_run(&plan.judge)?;
-    let total = count_cases(&plan, programs.iter().map(|program| program.role))?;
+    let programs = args.programs.to_run(&runner.judge)?;
+    let total = count_cases(&runner, programs.iter().map(|program| program.role))?;
     let subjects: Vec<&dyn Subject> = programs.iter().map(|program| program as _).collect();
     let progress = Progress::items("cases", total as u64);
     let can_save = AtomicBool::new(true);
-    let outcome = run::run(&plan, &subjects, &|record, trial| {
+    let outcome = run::run(&runner, &subjects, &|record, trial| {
         let program = programs.iter().find(|program| program.role == record.role);
         if let Some(program) = program.filter(|_| record.failure().is_some()) {
-            progress.suspend(|| keep_input(args, &plan.judge, program, record, trial, &can_save));
+            progress.suspend(|| keep_input(args, &runner.judge, program, record, trial, &can_save));
         }
         progress.advance(1);
     });
@@ -131,12 +131,12 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     Ok(if results.passed() { Status::SUCCESS } else { Status::FAILED })
 }
 
-fn plan(args: &Args) -> Result<Plan, Failure> {
+fn runner(args: &Args) -> Result<CaseRunner, Failure> {
     let known = match &args.known_failures {
         Some(path) => KnownFailures::parse(&fs::read(path).about(path)?).about(path)?,
         None => KnownFailures::default(),
     };
-    Ok(Plan {
+    Ok(CaseRunner {
         is_timed: true,
         judge: args.programs.judge(args.format)?,
         filter: Filter::new(&args.filter).map_err(Failure::usage)?,
@@ -146,22 +146,23 @@ fn plan(args: &Args) -> Result<Plan, Failure> {
     })
 }
 
-fn count_cases(plan: &Plan, roles: impl Iterator<Item = Role>) -> Result<usize, Failure> {
-    match roles.map(|role| plan.cases(role).len()).sum() {
+fn count_cases(runner: &CaseRunner, roles: impl Iterator<Item = Role>) -> Result<usize, Failure> {
+    match roles.map(|role| runner.cases(role).len()).sum() {
         0 => Err(Failure::usage("--filter matches no case; --list shows their names")),
         total => Ok(total),
     }
 }
 
-fn list(args: &Args, plan: &Plan, out: &mut Output) -> Outcome {
-    let mut roles: Vec<Role> = args.programs.named(&plan.judge)?.iter().map(|it| it.role).collect();
+fn list(args: &Args, runner: &CaseRunner, out: &mut Output) -> Outcome {
+    let mut roles: Vec<Role> =
+        args.programs.named(&runner.judge)?.iter().map(|it| it.role).collect();
     if roles.is_empty() {
         // An extractor has the reader's cases.
         roles = vec![Role::Reader, Role::Writer, Role::Driver, Role::Loader, Role::Formatter];
     }
-    count_cases(plan, roles.iter().copied())?;
+    count_cases(runner, roles.iter().copied())?;
     for role in roles {
-        let cases = plan.cases(role);
+        let cases = runner.cases(role);
         let width = cases.iter().map(|case| case.name.len()).max().unwrap_or(0);
         for case in &cases {
             if args.json {

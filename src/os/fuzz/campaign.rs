@@ -14,9 +14,9 @@ use super::{dialect_search, draw};
 use crate::base::parallel;
 use crate::os::program::{Program, TIMES_OUT};
 use crate::testing::conform::case::{Group, Role};
+use crate::testing::conform::case_runner::{CaseRunner, RUNAWAYS_TOLERATED};
 use crate::testing::conform::conclusion::{Coverage, DialectHint};
 use crate::testing::conform::judge::{Judge, Judgement, Trial, Verdict};
-use crate::testing::conform::plan::{Plan, RUNAWAYS_TOLERATED};
 use crate::testing::conform::subject::Halt;
 use crate::testing::fuzz::finding::{Finding, Observation, Origin};
 
@@ -147,9 +147,9 @@ impl Campaign<'_> {
         if self.fail_fast || statistics.interrupted || statistics.runaways > 0 {
             return Ok(());
         }
-        let plan = Plan { jobs: self.jobs, ..Plan::new(self.judge.clone()) };
+        let runner = CaseRunner { jobs: self.jobs, ..CaseRunner::new(self.judge.clone()) };
         for (&role, _) in statistics.valid.iter().filter(|(_, it)| 4 * it.failed > it.total) {
-            statistics.hints.extend(dialect_search::search(&plan, self.program(role))?);
+            statistics.hints.extend(dialect_search::search(&runner, self.program(role))?);
         }
         Ok(())
     }

@@ -2,9 +2,9 @@
 
 mod answer;
 mod directory;
-mod evidence;
 mod log;
 mod process;
+mod reproduction;
 mod sanitizers;
 mod scratch;
 mod template;

@@ -10,9 +10,9 @@ use std::cmp::Reverse;
 use std::time::{Duration, Instant};
 
 use super::case::{Case, Group, Role};
+use super::case_runner::CaseRunner;
 use super::conclusion::DialectHint;
 use super::judge::{FREE_KEYS, Judge, Verdict};
-use super::plan::Plan;
 use super::results::{self, Record};
 use super::subject::{Halt, Subject};
 use crate::base::dialect::Dialect;
@@ -28,7 +28,7 @@ const ABI_KEYS: [&str; 3] = ["endian", "lba", "layout"];
 
 /// Notes in `records` the options that cure them, and gives those under which most cases pass.
 pub(crate) fn suggest(
-    plan: &Plan,
+    runner: &CaseRunner,
     subject: &dyn Subject,
     records: &mut [Record],
 ) -> Result<Option<DialectHint>, Halt> {
@@ -37,8 +37,8 @@ pub(crate) fn suggest(
         return Ok(None);
     }
     let (has_time, mut promising) = (patience(), Vec::new());
-    for options in alternatives(&plan.judge).into_iter().take_while(|_| has_time()) {
-        let retrial = Retrial::new(plan, subject, options);
+    for options in alternatives(&runner.judge).into_iter().take_while(|_| has_time()) {
+        let retrial = Retrial::new(runner, subject, options);
         promising.push((retrial.cures_among(&sample)?, retrial));
     }
     promising.retain(|&(cures, _)| cures > 0);
@@ -66,8 +66,8 @@ pub(crate) fn shows_its_dialect(role: Role) -> bool {
     matches!(role, Role::Writer | Role::Formatter)
 }
 
-pub(crate) fn valid_cases(plan: &Plan, subject: &dyn Subject) -> Vec<Case> {
-    let mut cases = plan.cases(subject.role());
+pub(crate) fn valid_cases(runner: &CaseRunner, subject: &dyn Subject) -> Vec<Case> {
+    let mut cases = runner.cases(subject.role());
     cases.retain(|case| case.group == Group::Valid);
     cases
 }
@@ -134,7 +134,7 @@ fn is_right(records: &[Record], case: &Case) -> Option<bool> {
 
 /// The run's cases under other options.
 struct Retrial<'a> {
-    plan: Plan,
+    runner: CaseRunner,
     subject: &'a dyn Subject,
     options: Dialect,
     cases: Vec<Case>,
@@ -143,18 +143,18 @@ struct Retrial<'a> {
 }
 
 impl<'a> Retrial<'a> {
-    fn new(plan: &Plan, subject: &'a dyn Subject, options: Dialect) -> Self {
-        let fixed = &plan.judge.dialect;
+    fn new(runner: &CaseRunner, subject: &'a dyn Subject, options: Dialect) -> Self {
+        let fixed = &runner.judge.dialect;
         let only_narrows = options.iter().all(|(key, _)| fixed.get(key).is_none());
-        let mut plan = plan.clone();
-        plan.judge = plan.judge.with_options(&options);
-        Self { cases: valid_cases(&plan, subject), plan, subject, options, only_narrows }
+        let mut runner = runner.clone();
+        runner.judge = runner.judge.with_options(&options);
+        Self { cases: valid_cases(&runner, subject), runner, subject, options, only_narrows }
     }
 
     fn cures_among(&self, sample: &[Case]) -> Result<usize, Halt> {
         let mut cases = self.cases.clone();
         cases.retain(|case| sample.iter().any(|old| old.name == case.name));
-        let after = self.plan.run_cases(self.subject, &cases, &|_, _| Ok(()))?;
+        let after = self.runner.run_cases(self.subject, &cases, &|_, _| Ok(()))?;
         Ok(sample.iter().filter(|case| self.cures(case, &after)).count())
     }
 
@@ -168,7 +168,7 @@ impl<'a> Retrial<'a> {
         before: &mut [Record],
         best: Option<&DialectHint>,
     ) -> Result<Option<DialectHint>, Halt> {
-        let after = self.plan.run_cases(self.subject, &self.cases, &|_, _| Ok(()))?;
+        let after = self.runner.run_cases(self.subject, &self.cases, &|_, _| Ok(()))?;
         if after.len() < self.cases.len() {
             return Ok(None);
         }

@@ -22,13 +22,13 @@ pub(crate) struct Failure {
     pub accepted_by: Option<Dialect>,
     /// The program had to be stopped, so each further run like this is slow.
     pub runaway: bool,
-    pub evidence: Box<Evidence>,
+    pub clues: Box<Clues>,
 }
 
 /// What leads from a failure to its cause.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Evidence {
-    pub site: Option<Site>,
+pub(crate) struct Clues {
+    pub site: Option<FailureSite>,
     /// The image at the moment of the power cut, if one is to blame.
     pub cut: Option<Vec<u8>>,
     /// The image after the first operation that went wrong, if that is not the last.
@@ -37,7 +37,7 @@ pub(crate) struct Evidence {
 
 /// Where in an image a failure shows.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Site {
+pub(crate) enum FailureSite {
     Byte(usize),
     Entry(TreePath),
 }
@@ -52,13 +52,13 @@ impl Failure {
             against_ruling: false,
             accepted_by: None,
             runaway: false,
-            evidence: Box::default(),
+            clues: Box::default(),
         }
     }
 
     #[must_use]
-    pub fn at(mut self, site: Site) -> Self {
-        self.evidence.site = Some(site);
+    pub fn at(mut self, site: FailureSite) -> Self {
+        self.clues.site = Some(site);
         self
     }
 

@@ -28,6 +28,7 @@
 //! ```
 
 pub(crate) mod case;
+pub(crate) mod case_runner;
 pub(crate) mod cases;
 pub(crate) mod conclusion;
 pub(crate) mod diagnosis;
@@ -39,7 +40,6 @@ pub(crate) mod ignored;
 pub(crate) mod in_process;
 pub(crate) mod judge;
 pub(crate) mod known;
-pub(crate) mod plan;
 pub(crate) mod probes;
 pub(crate) mod protocol;
 pub(crate) mod report;

@@ -1,63 +1,63 @@
 //! A whole run of the suite on one or more subjects.
 
 use super::case::Role;
+use super::case_runner::CaseRunner;
 use super::diagnosis::diagnose;
 use super::dialect_hint;
 use super::judge::Trial;
-use super::plan::Plan;
 use super::results::{Record, Results, Status};
 use super::subject::{Halt, Subject};
 
 /// Runs the chosen cases on each subject. `observe` sees each record with its input, while the
 /// record still has the images that the subject left.
 pub(crate) fn run(
-    plan: &Plan,
+    runner: &CaseRunner,
     subjects: &[&dyn Subject],
     observe: &(dyn Fn(&mut Record, &Trial) + Sync),
 ) -> Result<Results, Halt> {
-    let mut results = Results::new(plan.judge.clone());
+    let mut results = Results::new(runner.judge.clone());
     for &subject in subjects {
-        let cases = plan.cases(subject.role());
+        let cases = runner.cases(subject.role());
         let chosen = cases.len();
-        if chosen == 0 || plan.fail_fast && !results.passed() {
+        if chosen == 0 || runner.fail_fast && !results.passed() {
             results.not_run += chosen;
             continue;
         }
 
-        let mut records = plan.run_cases(subject, &cases, &|record, trial| {
+        let mut records = runner.run_cases(subject, &cases, &|record, trial| {
             if record.has_failed() {
-                diagnose(&plan.judge, subject, trial, &mut record.judgement)?;
+                diagnose(&runner.judge, subject, trial, &mut record.judgement)?;
             }
             observe(record, trial);
             Ok(())
         })?;
         results.not_run += chosen - records.len();
 
-        let failed_fast = plan.fail_fast && records.iter().any(Record::has_failed);
-        if !failed_fast && !plan.is_proven(subject, &records)? {
+        let failed_fast = runner.fail_fast && records.iter().any(Record::has_failed);
+        if !failed_fast && !runner.is_proven(subject, &records)? {
             results.unproven.push(subject.role());
         }
-        if !plan.fail_fast {
-            results.hints.extend(dialect_hint::suggest(plan, subject, &mut records)?);
+        if !runner.fail_fast {
+            results.hints.extend(dialect_hint::suggest(runner, subject, &mut records)?);
         }
         results.records.append(&mut records);
     }
-    review_known(&mut results, plan);
+    review_known(&mut results, runner);
     Ok(results)
 }
 
 /// Finds the entries that the file of known failures could do without.
-fn review_known(results: &mut Results, plan: &Plan) {
-    if plan.known.entries().is_empty() {
+fn review_known(results: &mut Results, runner: &CaseRunner) {
+    if runner.known.entries().is_empty() {
         return;
     }
-    let all_cases = Role::ALL.map(|role| (role, plan.all_cases(role)));
+    let all_cases = Role::ALL.map(|role| (role, runner.all_cases(role)));
     let was_run = |role| results.roles().any(|run| run == role);
     let has_passed = |role: Role, name: &str| {
         results.with(Status::Passed).any(|record| record.role == role && record.case.name == name)
     };
     let (mut now_passing, mut unmatched) = (Vec::new(), Vec::new());
-    for entry in plan.known.entries() {
+    for entry in runner.known.entries() {
         let mut covered: Vec<(Role, &str)> = all_cases
             .iter()
             .flat_map(|(role, cases)| cases.iter().map(|case| (*role, case.name.as_str())))

@@ -2,12 +2,12 @@
 
 use std::fmt;
 
+use super::case_runner::CaseRunner;
 use super::filter::Filter;
 use super::ignored::Ignored;
 use super::in_process::{Driver, Formatter, InProcess, Loader, LoggingDriver, Reader, Writer};
 use super::judge::Judge;
 use super::known::KnownFailures;
-use super::plan::Plan;
 use super::report::Report;
 use super::run::run;
 use super::subject::Subject;
@@ -103,10 +103,10 @@ impl Suite {
     }
 
     fn check(&self, subject: &InProcess<'_>) -> Result<(), SuiteError> {
-        let mut plan = self.plan().map_err(SuiteError)?;
-        plan.judge.power_cuts = matches!(subject, InProcess::LoggingDriver(_));
+        let mut runner = self.runner().map_err(SuiteError)?;
+        runner.judge.power_cuts = matches!(subject, InProcess::LoggingDriver(_));
         let results =
-            run(&plan, &[subject], &|_, _| ()).map_err(|halt| SuiteError(halt.to_string()))?;
+            run(&runner, &[subject], &|_, _| ()).map_err(|halt| SuiteError(halt.to_string()))?;
         if results.records.is_empty() {
             return Err(SuiteError(format!("no {} case is chosen", subject.role().name())));
         }
@@ -123,12 +123,12 @@ impl Suite {
         Ok(Judge { ignored: self.ignored, ..judge })
     }
 
-    fn plan(&self) -> Result<Plan, String> {
+    fn runner(&self) -> Result<CaseRunner, String> {
         let judge = self.judge()?;
         let filter = Filter::new(&self.filters).map_err(|error| error.to_string())?;
         let known = KnownFailures::parse(self.known_failures.as_bytes())
             .map_err(|error| format!("known failures: {error}"))?;
-        Ok(Plan { filter, known, ..Plan::new(judge) })
+        Ok(CaseRunner { filter, known, ..CaseRunner::new(judge) })
     }
 }
 

@@ -31,7 +31,7 @@ pub(crate) use draw::{Draw, with_seed};
 pub(crate) use mutate::Mutation;
 pub(crate) use mutate::{Change, Mutator, Value, mutate};
 pub(crate) use operations::Workload;
-pub(crate) use place::{Endian, Placed, Site, Slot, Unplaceable, embfs, esromfs, nicefs};
+pub(crate) use place::{Endian, Footprint, Placed, Slot, Unplaceable, embfs, esromfs, nicefs};
 pub(crate) use placement::{Chains, Fill, Gaps, Holes, Order, Placement, Position, Quirk};
 pub(crate) use shape::{Budget, Shape};
 

@@ -172,7 +172,7 @@ impl CaseBuilder {
         let mut placed = placed.expect("a case is left out of any dialect that cannot hold it");
         if let Some(path) = boot_file {
             // The edit knows the file by its old name.
-            placed.sites.insert(path, placed.sites[&BOOT_FILE.into()].clone());
+            placed.footprints.insert(path, placed.footprints[&BOOT_FILE.into()].clone());
         }
         let mut specimen = Specimen::new(placed, &run.dialect, run.generator.endian(&run.dialect));
         if let Some(edit) = &self.edit {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::base::dialect::Dialect;
 use crate::base::tree::TreePath;
-use crate::testing::generate::{Endian, Placed, Site, Slot};
+use crate::testing::generate::{Endian, Footprint, Placed, Slot};
 
 /// Paths given to its methods must be in the case's tree.
 pub(super) struct Specimen {
@@ -13,29 +13,29 @@ pub(super) struct Specimen {
     pub dialect: Dialect,
     /// As [`Placed::free`].
     pub free: Vec<Range<usize>>,
-    sites: BTreeMap<TreePath, Site>,
+    footprints: BTreeMap<TreePath, Footprint>,
     endian: Endian,
 }
 
 impl Specimen {
     pub fn new(placed: Placed, dialect: &Dialect, endian: Endian) -> Self {
-        let Placed { image: bytes, sites, free, .. } = placed;
-        Self { bytes, dialect: dialect.clone(), free, sites, endian }
+        let Placed { image: bytes, footprints, free, .. } = placed;
+        Self { bytes, dialect: dialect.clone(), free, footprints, endian }
     }
 
     /// Where the entry or inode of `path` starts.
     pub fn entry(&self, path: &str) -> usize {
-        self.sites[&path.into()].entry
+        self.footprints[&path.into()].entry
     }
 
-    /// As [`Site::extents`].
+    /// As [`Footprint::extents`].
     pub fn extents(&self, path: &str) -> &[Range<usize>] {
-        &self.sites[&path.into()].extents
+        &self.footprints[&path.into()].extents
     }
 
-    /// As [`Site::indexes`].
+    /// As [`Footprint::indexes`].
     pub fn indexes(&self, path: &str) -> &[Range<usize>] {
-        &self.sites[&path.into()].indexes
+        &self.footprints[&path.into()].indexes
     }
 
     /// Where the first extent of `path` starts.

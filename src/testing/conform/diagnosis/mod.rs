@@ -9,7 +9,7 @@ mod structure;
 
 use super::case::{Group, Input};
 use super::excerpt::operation_line;
-use super::failure::{Failure, Site};
+use super::failure::{Failure, FailureSite};
 use super::judge::{Judge, Judgement, Trial, Verdict};
 use super::subject::{Halt, Subject};
 use structure::Layout;
@@ -25,11 +25,11 @@ pub(crate) fn diagnose(
         return Ok(());
     };
     let pins = judge.pins_with(&trial.dialect);
-    let mut site = failure.evidence.site.clone();
+    let mut site = failure.clues.site.clone();
     let mut last_right = None;
     if let Input::Operations { image, operations } = &trial.input
         && trial.group != Group::Damaged
-        && failure.evidence.cut.is_none()
+        && failure.clues.cut.is_none()
         && !failure.runaway
         && let Some(found) = first_wrong(judge, subject, trial, image, failure)?
     {
@@ -41,23 +41,22 @@ pub(crate) fn diagnose(
             let actual = found.failure.details.iter().find(|(label, _)| *label == "actual");
             moment += &format!("\n{}", found.failure.cause);
             moment.extend(actual.map(|(_, text)| format!(": {text}")));
-            (site, failure.evidence.first_wrong) = (found.failure.evidence.site, found.left);
+            (site, failure.clues.first_wrong) = (found.failure.clues.site, found.left);
         }
         failure.details.push(("wrong", moment));
         last_right = Some(found.last_right);
     }
 
-    let evidence = &failure.evidence;
-    let Some(image) = evidence.cut.as_ref().or(evidence.first_wrong.as_ref()).or(left.as_ref())
-    else {
+    let clues = &failure.clues;
+    let Some(image) = clues.cut.as_ref().or(clues.first_wrong.as_ref()).or(left.as_ref()) else {
         return Ok(());
     };
     let layout = Layout::of(judge.file_system, image, &pins);
     // A leaked block, say, has no fields. The entry that should own it is the better lead.
-    if let (Some(Site::Byte(offset)), Some(before)) = (&site, &last_right)
+    if let (Some(FailureSite::Byte(offset)), Some(before)) = (&site, &last_right)
         && layout.field_at(*offset).is_none()
     {
-        site = layout.first_change_to_an_entry(before).map(Site::Byte).or(site);
+        site = layout.first_change_to_an_entry(before).map(FailureSite::Byte).or(site);
     }
     let parts = [
         ("changes", last_right.map(|before| layout.changes(&before))),

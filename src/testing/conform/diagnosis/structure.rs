@@ -6,7 +6,7 @@ use crate::base::dialect::Dialect;
 use crate::base::text::{Count, Escaped};
 use crate::base::tree::TreePath;
 use crate::testing::conform::excerpt::{excerpt, hex};
-use crate::testing::conform::failure::Site;
+use crate::testing::conform::failure::FailureSite;
 use crate::volume::fs::{Area, Field, FieldKind, FileSystem, ScanOptions};
 
 /// How many changed stretches are shown.
@@ -60,10 +60,10 @@ impl<'a> Layout<'a> {
     }
 
     /// The structure at `site`, a field to a line, or else the bytes there.
-    pub fn structure(&self, site: &Site) -> Vec<String> {
+    pub fn structure(&self, site: &FailureSite) -> Vec<String> {
         let (found, culprit) = match *site {
-            Site::Byte(offset) => (self.field_at(offset), Some(offset)),
-            Site::Entry(ref path) => (self.entry_of(path), None),
+            FailureSite::Byte(offset) => (self.field_at(offset), Some(offset)),
+            FailureSite::Entry(ref path) => (self.entry_of(path), None),
         };
         let Some(index) = found else { return culprit.map_or(Vec::new(), |it| self.rows(it)) };
         let mut structures = self.fields.chunk_by(|(one, _), (next, _)| {

@@ -2,7 +2,7 @@
 
 use crate::base::text::Count;
 use crate::base::tree::{Kind, Node, Tree, TreePath, percent};
-use crate::testing::conform::failure::{Failure, Site};
+use crate::testing::conform::failure::{Failure, FailureSite};
 use crate::testing::conform::ignored::Ignored;
 
 /// Compares names, kinds and contents.
@@ -103,7 +103,10 @@ fn paths(expected: &Tree, actual: &Tree) -> Result<(), Failure> {
             0 => String::new(),
             count => format!(", and {}", Count(count as u64, "other path")),
         };
-        Some((Site::Entry(path.clone()), format!("{} ({}){more}", shown(path), describe(node))))
+        Some((
+            FailureSite::Entry(path.clone()),
+            format!("{} ({}){more}", shown(path), describe(node)),
+        ))
     };
     Err(match (only_in(expected, actual), only_in(actual, expected)) {
         (None, None) => return Ok(()),
@@ -120,7 +123,7 @@ fn paths(expected: &Tree, actual: &Tree) -> Result<(), Failure> {
 }
 
 fn of_entry(cause: &str, path: &TreePath) -> Failure {
-    Failure::new(cause).at(Site::Entry(path.clone())).with("path", shown(path))
+    Failure::new(cause).at(FailureSite::Entry(path.clone())).with("path", shown(path))
 }
 
 pub(super) fn data_difference(path: &TreePath, wanted: &Node, found: &Node) -> Failure {
@@ -140,7 +143,7 @@ pub(super) fn data_difference(path: &TreePath, wanted: &Node, found: &Node) -> F
         }
     };
     Failure::new(cause)
-        .at(Site::Entry(path.clone()))
+        .at(FailureSite::Entry(path.clone()))
         .with("path", format!("{}, from byte {same}", shown(path)))
         .contrasting(from_there(wanted), from_there(found))
 }

@@ -5,7 +5,7 @@ use super::{Judgement, Verdict, compare};
 use crate::base::text::Count;
 use crate::base::tree::{Kind, Node, Tree, TreePath};
 use crate::testing::conform::case::Input;
-use crate::testing::conform::failure::{Failure, Site};
+use crate::testing::conform::failure::{Failure, FailureSite};
 use crate::testing::conform::probes::BOOT_FILE;
 use crate::testing::conform::subject::{Answer, Attempt, Halt};
 
@@ -44,7 +44,7 @@ impl Review<'_> {
             }
             if let Err(mut failure) = self.on_lookup(answer, path, node, &stderr) {
                 failure.details.insert(0, ("asked for", compare::shown(path)));
-                let verdict = Verdict::Failed(failure.at(Site::Entry(path.clone())));
+                let verdict = Verdict::Failed(failure.at(FailureSite::Entry(path.clone())));
                 return Ok(Judgement { verdict, stderr, ..judgement });
             }
             answered = true;

@@ -55,7 +55,7 @@ impl Judgement {
     pub fn drop_images(&mut self) {
         self.left = None;
         if let Verdict::Failed(failure) = &mut self.verdict {
-            (failure.evidence.cut, failure.evidence.first_wrong) = (None, None);
+            (failure.clues.cut, failure.clues.first_wrong) = (None, None);
         }
     }
 }

@@ -17,7 +17,7 @@ use super::replay::{Session, paths};
 use crate::base::text::Count;
 use crate::base::tree::{Kind, Node, Operation, Tree, TreePath};
 use crate::testing::conform::excerpt::{hex, operation_line};
-use crate::testing::conform::failure::{Failure, Site};
+use crate::testing::conform::failure::{Failure, FailureSite};
 use crate::testing::conform::subject::Reply;
 use crate::testing::conform::write_log::{AtomicWrite, WriteLog};
 use crate::testing::model::{Flaw, Reachable, Reading};
@@ -87,7 +87,7 @@ fn check_log(
     }
     match image.iter().zip(after).position(|(logged, left)| logged != left) {
         Some(offset) => Err(Failure::new("the log of writes does not give the image")
-            .at(Site::Byte(offset))
+            .at(FailureSite::Byte(offset))
             .with("logged", format!("from byte {offset}: {}", hex(&image[offset..])))
             .with("actual", format!("from byte {offset}: {}", hex(&after[offset..])))),
         None => Ok(()),
@@ -193,7 +193,7 @@ impl Cuts<'_> {
         });
         let Some((path, node)) = harmed else { return Ok(()) };
         let failure = Failure::new("a power cut harms a file that the operation does not name")
-            .at(Site::Entry(path.clone()));
+            .at(FailureSite::Entry(path.clone()));
         Err(match found.get(path) {
             Some(other) if other.kind == node.kind && other.data != node.data => {
                 Failure { details: compare::data_difference(path, node, other).details, ..failure }
@@ -211,7 +211,7 @@ impl Cuts<'_> {
         let path = unlike(step.new).and(unlike(step.old))?;
         let due = format!("{}, or {}", state(step.old.get(path)), state(step.new.get(path)));
         let failure = Failure::new("a power cut leaves the named file half changed")
-            .at(Site::Entry(path.clone()))
+            .at(FailureSite::Entry(path.clone()))
             .with("path", compare::shown(path));
         let actual = match step.operation {
             Some(Operation::Move { .. }) => "the move is half done".to_owned(),
@@ -223,8 +223,9 @@ impl Cuts<'_> {
     fn flaw(&self) -> Option<Failure> {
         let Session { model, start, .. } = self.session;
         let failure = Failure::new("a power cut leaves leaks, wrong counters or other errors");
-        let of_flaw =
-            |flaw: &Flaw| failure.clone().at(Site::Byte(flaw.offset as usize)).with("error", flaw);
+        let of_flaw = |flaw: &Flaw| {
+            failure.clone().at(FailureSite::Byte(flaw.offset as usize)).with("error", flaw)
+        };
         let failure = match model.decode(&self.image, &start.dialect) {
             Err(flaw) => of_flaw(&flaw),
             Ok(cut) if cut.unowned_blocks > start.unowned_blocks => {
@@ -249,7 +250,7 @@ impl Cuts<'_> {
         let (count, write) = (step.writes.len(), describe(&step.writes[number]));
         let write = format!("{} of {count}, after which the power fails: {write}", number + 1);
         failure.details.splice(..0, [("operation", operation), ("write", write)]);
-        failure.evidence.cut = Some(self.image.clone());
+        failure.clues.cut = Some(self.image.clone());
         failure
     }
 }

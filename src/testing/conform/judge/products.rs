@@ -7,7 +7,7 @@ use crate::base::text::Count;
 use crate::base::tree::Tree;
 use crate::testing::conform::case::Input;
 use crate::testing::conform::excerpt::excerpt;
-use crate::testing::conform::failure::{Failure, Site};
+use crate::testing::conform::failure::{Failure, FailureSite};
 use crate::testing::conform::subject::{Answer, Halt, Reply};
 use crate::testing::conform::write_log::WriteLog;
 use crate::testing::model::{Flaw, Reading};
@@ -144,7 +144,7 @@ impl Review<'_> {
         let length = self.judge.model.bounds(&volume.dialect).boot_sector_bytes;
         match before.iter().zip(after).take(length).position(|(old, new)| old != new) {
             Some(offset) => Err(Failure::new("writes to sector 1")
-                .at(Site::Byte(offset))
+                .at(FailureSite::Byte(offset))
                 .with("change", format!("first at byte {offset:#x}"))),
             None => Ok(()),
         }
@@ -154,7 +154,7 @@ impl Review<'_> {
         self.judge.model.decode(image, &self.pins()).map_err(|flaw: Flaw| {
             let against_ruling = flaw.is_convention;
             Failure { against_ruling, ..Failure::new("leaves an image with errors") }
-                .at(Site::Byte(flaw.offset as usize))
+                .at(FailureSite::Byte(flaw.offset as usize))
                 .signed(flaw.message.to_string().as_bytes())
                 .contrasting("no errors", flaw)
         })

@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use super::canvas::Canvas;
 use super::outline::{Item, Outline, ROOT};
-use super::{Endian, Placed, Site, Slot, Unplaceable};
+use super::{Endian, Footprint, Placed, Slot, Unplaceable};
 use crate::base::dialect::Dialect;
 use crate::base::tree::{Kind, Tree};
 use crate::testing::generate::dialects::Key;
@@ -97,32 +97,32 @@ impl Generator for Esromfs {
     ) -> Result<Placed, Unplaceable> {
         let mut rng = Rng::with_seed(placement.seed);
         let outline = Outline::new(tree, &self.shape(dialect), placement, &mut rng)?;
-        let plan = Plan::new(&outline, placement, &mut rng);
+        let allotment = Allotment::new(&outline, placement, &mut rng);
         let mut writer = Writer {
-            canvas: Canvas::new(plan.size, Endian::of(dialect), placement)?,
-            sites: vec![Site::default(); outline.items.len()],
-            suspect: plan.shares,
+            canvas: Canvas::new(allotment.size, Endian::of(dialect), placement)?,
+            footprints: vec![Footprint::default(); outline.items.len()],
+            suspect: allotment.shares,
             items: &outline.items,
-            plan,
+            allotment,
             dialect,
             placement,
         };
         writer.header();
         (0..outline.items.len()).for_each(|item| writer.extent(item));
-        let Writer { canvas, sites, suspect, .. } = writer;
-        let sites = outline.into_sites(sites);
-        Ok(Placed { image: canvas.bytes, sites, free: Vec::new(), suspect })
+        let Writer { canvas, footprints, suspect, .. } = writer;
+        let footprints = outline.into_footprints(footprints);
+        Ok(Placed { image: canvas.bytes, footprints, free: Vec::new(), suspect })
     }
 }
 
 /// Where each item's extent goes.
-struct Plan {
+struct Allotment {
     extents: Vec<Range<usize>>,
     size: usize,
     shares: bool,
 }
 
-impl Plan {
+impl Allotment {
     fn new(outline: &Outline<'_>, placement: &Placement, rng: &mut Rng) -> Self {
         let mut end = header::LABEL + placement.label(LONGEST_NAME).len() + placement.skip;
         let mut extents = vec![0..0; outline.items.len()];
@@ -182,10 +182,10 @@ pub(crate) fn directory_size(dialect: &Dialect, bytes: usize, entries: usize) ->
 
 struct Writer<'a> {
     canvas: Canvas,
-    sites: Vec<Site>,
+    footprints: Vec<Footprint>,
     suspect: bool,
     items: &'a [Item<'a>],
-    plan: Plan,
+    allotment: Allotment,
     dialect: &'a Dialect,
     placement: &'a Placement,
 }
@@ -199,15 +199,15 @@ impl Writer<'_> {
         let label = self.placement.label(LONGEST_NAME);
         self.canvas.set(0, header::BYTE_ORDER, usize::from(endian == Endian::Big));
         self.canvas.set(0, header::VERSION, 0);
-        self.canvas.set(0, header::SIZE, self.plan.size);
+        self.canvas.set(0, header::SIZE, self.allotment.size);
         self.canvas.set(0, header::ROOT_SIZE, self.stated_size(ROOT));
-        self.canvas.set(0, header::ROOT_ADDRESS, self.plan.extents[ROOT].start);
+        self.canvas.set(0, header::ROOT_ADDRESS, self.allotment.extents[ROOT].start);
         self.canvas.set(0, header::LABEL_LENGTH, label.len());
         self.canvas.copy(header::LABEL, label);
     }
 
     fn stated_size(&self, number: usize) -> usize {
-        let (item, bytes) = (&self.items[number], self.plan.extents[number].len());
+        let (item, bytes) = (&self.items[number], self.allotment.extents[number].len());
         match item.kind {
             Kind::Directory => directory_size(self.dialect, bytes, item.children.len()),
             _ => bytes,
@@ -215,7 +215,7 @@ impl Writer<'_> {
     }
 
     fn extent(&mut self, number: usize) {
-        let (item, extent) = (&self.items[number], self.plan.extents[number].clone());
+        let (item, extent) = (&self.items[number], self.allotment.extents[number].clone());
         if item.kind == Kind::Directory {
             self.canvas.set(extent.start, COUNT, item.children.len());
             let mut at = extent.start + COUNT.width;
@@ -225,7 +225,7 @@ impl Writer<'_> {
         } else {
             self.canvas.copy(extent.start, item.data);
         }
-        self.sites[number].extents.extend(Some(extent).filter(|extent| !extent.is_empty()));
+        self.footprints[number].extents.extend(Some(extent).filter(|extent| !extent.is_empty()));
     }
 
     /// Writes the entry of item `number`, and returns where the next one goes.
@@ -242,15 +242,15 @@ impl Writer<'_> {
         self.canvas.zero(at..end);
         self.canvas.set(at, entry::TYPE, kind);
         self.canvas.set(at, entry::SIZE, self.stated_size(number));
-        self.canvas.set(at, entry::ADDRESS, self.plan.extents[number].start);
-        if self.plan.extents[number].is_empty() {
+        self.canvas.set(at, entry::ADDRESS, self.allotment.extents[number].start);
+        if self.allotment.extents[number].is_empty() {
             self.canvas.idle(at + entry::ADDRESS.offset..at + entry::ADDRESS.end());
         }
         self.canvas.set(at, entry::ATTRIBUTES, item.mode | reserved);
         self.canvas.set(at, entry::NAME_LENGTH, stored);
         self.canvas.copy(at + entry::NAME, name);
         self.suspect |= reserved != 0 || stored > name.len();
-        self.sites[number].entry = at;
+        self.footprints[number].entry = at;
         end
     }
 }

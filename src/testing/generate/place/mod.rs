@@ -20,7 +20,7 @@ use crate::base::tree::TreePath;
 pub(crate) struct Placed {
     pub image: Vec<u8>,
     /// Every node, and the root.
-    pub sites: BTreeMap<TreePath, Site>,
+    pub footprints: BTreeMap<TreePath, Footprint>,
     /// The unused sectors before the spare ones: in NiceFS, the free list from its head.
     pub free: Vec<Range<usize>>,
     /// Whether a quirk found something to apply to, so that a check warns.
@@ -29,7 +29,7 @@ pub(crate) struct Placed {
 
 /// Where one file, directory or link went, in bytes.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Site {
+pub(crate) struct Footprint {
     /// The start of its entry or inode; 0 for a root that has none.
     pub entry: usize,
     /// Its extent, or its whole sectors in order. The EMBFS root has the inode table.

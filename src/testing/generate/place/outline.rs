@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use super::{Site, Unplaceable};
+use super::{Footprint, Unplaceable};
 use crate::base::tree::{Kind, Node, Tree, TreePath};
 use crate::testing::generate::{Placement, Shape};
 
@@ -61,9 +61,9 @@ impl<'a> Outline<'a> {
         Ok(Self { items, order })
     }
 
-    /// Pairs each item's path with its site.
-    pub fn into_sites(self, sites: Vec<Site>) -> BTreeMap<TreePath, Site> {
-        self.items.into_iter().map(|item| item.path).zip(sites).collect()
+    /// Pairs each item's path with its footprint.
+    pub fn into_footprints(self, footprints: Vec<Footprint>) -> BTreeMap<TreePath, Footprint> {
+        self.items.into_iter().map(|item| item.path).zip(footprints).collect()
     }
 }
 

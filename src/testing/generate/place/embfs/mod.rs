@@ -10,7 +10,7 @@ pub(crate) use layout::{INODES, Layout, NAME_BYTES, POINTERS};
 
 use super::canvas::Canvas;
 use super::outline::{Item, Outline, ROOT};
-use super::{Endian, Placed, Site, Unplaceable, spread};
+use super::{Endian, Footprint, Placed, Unplaceable, spread};
 use crate::base::dialect::Dialect;
 use crate::base::tree::Tree;
 use crate::testing::generate::dialects::Key;
@@ -83,8 +83,8 @@ impl Generator for Embfs {
         let mut rng = Rng::with_seed(placement.seed);
         let layout = Layout::of(dialect);
         let outline = Outline::new(tree, &self.shape(dialect), placement, &mut rng)?;
-        let plan = Plan::new(&outline, &layout, dialect, placement, &mut rng)?;
-        let size = plan.sectors.saturating_mul(layout.sector);
+        let allotment = Allotment::new(&outline, &layout, dialect, placement, &mut rng)?;
+        let size = allotment.sectors.saturating_mul(layout.sector);
         let mut writer = Writer {
             canvas: Canvas::new(size, Endian::of(dialect), placement)?,
             suspect: [Quirk::ReservedSet, Quirk::RoomyTable, Quirk::UsedInBytes]
@@ -94,11 +94,11 @@ impl Generator for Embfs {
             dialect,
             placement,
         };
-        writer.superblock(&plan, tree.len());
-        let sites = writer.table(&plan, &outline, &mut rng);
-        let free = plan.free.iter().map(|&lba| writer.bytes_of(lba)).collect();
-        let sites = outline.into_sites(sites);
-        Ok(Placed { image: writer.canvas.bytes, sites, free, suspect: writer.suspect })
+        writer.superblock(&allotment, tree.len());
+        let footprints = writer.table(&allotment, &outline, &mut rng);
+        let free = allotment.free.iter().map(|&lba| writer.bytes_of(lba)).collect();
+        let footprints = outline.into_footprints(footprints);
+        Ok(Placed { image: writer.canvas.bytes, footprints, free, suspect: writer.suspect })
     }
 }
 
@@ -107,14 +107,14 @@ impl Generator for Embfs {
 struct Lba(usize);
 
 /// Which sectors hold what.
-struct Plan {
+struct Allotment {
     table: Range<usize>,
     chains: Vec<Vec<Lba>>,
     free: Vec<Lba>,
     sectors: usize,
 }
 
-impl Plan {
+impl Allotment {
     fn new(
         outline: &Outline<'_>,
         layout: &Layout,
@@ -170,41 +170,49 @@ impl Writer<'_> {
         lba * self.layout.sector..(lba + 1) * self.layout.sector
     }
 
-    fn superblock(&mut self, plan: &Plan, files: usize) {
+    fn superblock(&mut self, allotment: &Allotment, files: usize) {
         let Self { canvas, layout, dialect, placement, .. } = self;
         let fields = &layout.superblock;
-        let in_files: usize = plan.chains.iter().map(Vec::len).sum();
-        let used = layout.superblock_sectors() + plan.table.len() + in_files;
+        let in_files: usize = allotment.chains.iter().map(Vec::len).sum();
+        let used = layout.superblock_sectors() + allotment.table.len() + in_files;
         let unit = if placement.has(Quirk::UsedInBytes) { layout.sector } else { 1 };
         let counts_used = dialect.get("inode-count") == Some("used");
         let inclusive = dialect.get("inode-end") == Some("inclusive");
         canvas.set(0, fields.magic, dialect.number("magic").unwrap_or(0x4d45) as usize);
         canvas.set(0, fields.num_inodes, if counts_used { files } else { INODES });
-        canvas.set(0, fields.part_size, plan.sectors);
+        canvas.set(0, fields.part_size, allotment.sectors);
         canvas.set(0, fields.part_used, used * unit);
         canvas.set(0, fields.version, dialect.number("version").unwrap_or(1) as usize);
         canvas.set(0, fields.sector_size, layout.sector);
-        canvas.set(0, fields.inode_start, plan.table.start);
-        canvas.set(0, fields.inode_end, plan.table.end - usize::from(inclusive));
+        canvas.set(0, fields.inode_start, allotment.table.start);
+        canvas.set(0, fields.inode_end, allotment.table.end - usize::from(inclusive));
         canvas.zero(fields.label.clone());
         canvas.copy(fields.label.start, placement.label(fields.label.len()));
         canvas.reserved(fields.reserved.clone(), placement.has(Quirk::ReservedSet));
     }
 
-    fn table(&mut self, plan: &Plan, outline: &Outline<'_>, rng: &mut Rng) -> Vec<Site> {
+    fn table(
+        &mut self,
+        allotment: &Allotment,
+        outline: &Outline<'_>,
+        rng: &mut Rng,
+    ) -> Vec<Footprint> {
         let files = &outline.items[ROOT].children;
         let mut slots = spread::slots(files, self.placement.holes, INODES - files.len(), rng);
         slots.resize(INODES, None);
-        let (start, size) = (self.bytes_of(Lba(plan.table.start)).start, self.layout.inode.size);
-        let mut sites = vec![Site::default(); outline.items.len()];
-        sites[ROOT].extents.push(start..start + INODES * size);
+        let (start, size) =
+            (self.bytes_of(Lba(allotment.table.start)).start, self.layout.inode.size);
+        let mut footprints = vec![Footprint::default(); outline.items.len()];
+        footprints[ROOT].extents.push(start..start + INODES * size);
         for (at, slot) in (start..).step_by(size).zip(slots) {
             match slot {
-                Some(file) => sites[file] = self.file(at, &outline.items[file], &plan.chains[file]),
+                Some(file) => {
+                    footprints[file] = self.file(at, &outline.items[file], &allotment.chains[file])
+                }
                 None => self.name(at, b"", size),
             }
         }
-        sites
+        footprints
     }
 
     /// Writes `name`, and a NUL if `room` allows. The rest of `room` means nothing.
@@ -214,7 +222,7 @@ impl Writer<'_> {
         self.canvas.copy(at, name);
     }
 
-    fn file(&mut self, at: usize, item: &Item<'_>, chain: &[Lba]) -> Site {
+    fn file(&mut self, at: usize, item: &Item<'_>, chain: &[Lba]) -> Footprint {
         let fields = self.layout.inode.clone();
         let extents: Vec<_> = chain.iter().map(|&lba| self.bytes_of(lba)).collect();
         for (extent, piece) in extents.iter().zip(item.data.chunks(self.layout.sector)) {
@@ -232,7 +240,7 @@ impl Writer<'_> {
         self.canvas.set(at, fields.flags, item.mode);
         self.canvas.idle(at + fields.acls.start..at + fields.acls.end);
         self.suspect |= stray || chain.len() > item.data.len().div_ceil(self.layout.sector);
-        Site { entry: at, extents, ..Site::default() }
+        Footprint { entry: at, extents, ..Footprint::default() }
     }
 
     fn checksum(&self, data: &[u8], sectors: &[Range<usize>]) -> u32 {

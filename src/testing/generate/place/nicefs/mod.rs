@@ -1,12 +1,12 @@
 //! Lays out NiceFS images.
 
-mod plan;
+mod allotment;
 mod write;
 
 use arbitrary::Unstructured;
 use fastrand::Rng;
 
-use self::plan::Plan;
+use self::allotment::Allotment;
 use super::outline::Outline;
 use super::{Endian, Placed, Slot, Unplaceable};
 use crate::base::dialect::Dialect;
@@ -135,7 +135,8 @@ impl Generator for Nicefs {
     ) -> Result<Placed, Unplaceable> {
         let mut rng = Rng::with_seed(placement.seed);
         let outline = Outline::new(tree, &self.shape(dialect), placement, &mut rng)?;
-        let plan = Plan::new(&outline, &self.shape(dialect), dialect, placement, &mut rng)?;
-        write::image(outline, &plan, dialect, placement)
+        let allotment =
+            Allotment::new(&outline, &self.shape(dialect), dialect, placement, &mut rng)?;
+        write::image(outline, &allotment, dialect, placement)
     }
 }

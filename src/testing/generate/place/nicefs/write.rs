@@ -1,11 +1,11 @@
-//! Turns a plan into bytes.
+//! Turns an allotment into bytes.
 
 use std::ops::Range;
 
 use super::super::canvas::Canvas;
 use super::super::outline::{Item, Outline, ROOT};
-use super::super::{Endian, Placed, Site, Unplaceable};
-use super::plan::{Block, Occupant, Plan};
+use super::super::{Endian, Footprint, Placed, Unplaceable};
+use super::allotment::{Allotment, Block, Occupant};
 use super::{
     NEXT_BLOCK, NUMBER, block_header, entry, first_block, is_indexed, is_slotted, sector_size,
     superblock,
@@ -19,31 +19,36 @@ const LEADING_SECTORS: usize = 2;
 
 pub(super) fn image(
     outline: Outline<'_>,
-    plan: &Plan,
+    allotment: &Allotment,
     dialect: &Dialect,
     placement: &Placement,
 ) -> Result<Placed, Unplaceable> {
     let sector = sector_size(dialect);
-    let sectors = LEADING_SECTORS + plan.next_free.0 - first_block(dialect) + placement.spare;
+    let sectors = LEADING_SECTORS + allotment.next_free.0 - first_block(dialect) + placement.spare;
     let mut writer = Writer {
         canvas: Canvas::new(sectors * sector, Endian::Big, placement)?,
-        sites: vec![Site::default(); outline.items.len()],
+        footprints: vec![Footprint::default(); outline.items.len()],
         items: &outline.items,
-        plan,
+        allotment,
         sector,
         dialect,
         placement,
-        suspect: plan.suspect || placement.has(Quirk::ReservedSet),
+        suspect: allotment.suspect || placement.has(Quirk::ReservedSet),
     };
     writer.superblock();
-    writer.link(&plan.free);
+    writer.link(&allotment.free);
     for item in 0..outline.items.len() {
         writer.data(item);
         writer.index(item);
     }
-    let free = plan.free.iter().map(|&block| writer.bytes_of(block)).collect();
-    let Writer { canvas, sites, suspect, .. } = writer;
-    Ok(Placed { image: canvas.bytes, sites: outline.into_sites(sites), free, suspect })
+    let free = allotment.free.iter().map(|&block| writer.bytes_of(block)).collect();
+    let Writer { canvas, footprints, suspect, .. } = writer;
+    Ok(Placed {
+        image: canvas.bytes,
+        footprints: outline.into_footprints(footprints),
+        free,
+        suspect,
+    })
 }
 
 /// What a pointer to the start of `chain` holds.
@@ -53,9 +58,9 @@ fn head(chain: &[Block]) -> usize {
 
 struct Writer<'a> {
     canvas: Canvas,
-    sites: Vec<Site>,
+    footprints: Vec<Footprint>,
     items: &'a [Item<'a>],
-    plan: &'a Plan,
+    allotment: &'a Allotment,
     sector: usize,
     dialect: &'a Dialect,
     placement: &'a Placement,
@@ -74,11 +79,12 @@ impl Writer<'_> {
 
     fn superblock(&mut self) {
         let at = self.sector;
-        let in_use: usize = self.plan.storage.iter().map(|it| it.data.len() + it.index.len()).sum();
+        let in_use: usize =
+            self.allotment.storage.iter().map(|it| it.data.len() + it.index.len()).sum();
         let also_counted = if is_indexed(self.dialect) { 0 } else { LEADING_SECTORS };
         self.canvas.copy(at, b"NiceFS1\0");
-        self.canvas.set(at, superblock::NEXT_FREE_BLOCK, self.plan.next_free.0);
-        self.canvas.set(at, superblock::FREE_LIST, head(&self.plan.free));
+        self.canvas.set(at, superblock::NEXT_FREE_BLOCK, self.allotment.next_free.0);
+        self.canvas.set(at, superblock::FREE_LIST, head(&self.allotment.free));
         self.canvas.set(at, superblock::ACTIVE_BLOCK_COUNT, also_counted + in_use);
         let root = at + superblock::ROOT_ENTRY;
         self.entry(root, ROOT);
@@ -96,7 +102,7 @@ impl Writer<'_> {
 
     fn data(&mut self, number: usize) {
         let (item, storage, header) =
-            (&self.items[number], &self.plan.storage[number], block_header(self.dialect));
+            (&self.items[number], &self.allotment.storage[number], block_header(self.dialect));
         let mut pieces = item.data.chunks(self.sector - header);
         let mut occupants = storage.slots.iter().copied();
         if header > 0 {
@@ -117,17 +123,17 @@ impl Writer<'_> {
                     self.slot(at, occupants.next().unwrap_or(Occupant::Nobody));
                 }
             }
-            self.sites[number].extents.push(bytes);
+            self.footprints[number].extents.push(bytes);
         }
     }
 
     fn index(&mut self, number: usize) {
-        let storage = &self.plan.storage[number];
+        let storage = &self.allotment.storage[number];
         let per_index = (self.sector - NUMBER.offset) / NUMBER.width;
         let mut numbers: Vec<usize> = storage.data.iter().map(|block| block.0).collect();
         // A number that is in use, and one that no block has. Neither can be a spare block.
         if self.placement.has(Quirk::StrayPointers) {
-            numbers.extend([head(&storage.index), self.plan.next_free.0]);
+            numbers.extend([head(&storage.index), self.allotment.next_free.0]);
             self.suspect |= storage.data.len() < storage.index.len() * per_index;
         }
         let mut lists = numbers.chunks(per_index);
@@ -137,7 +143,7 @@ impl Writer<'_> {
             for (place, &listed) in lists.next().unwrap_or_default().iter().enumerate() {
                 self.canvas.set(bytes.start, NUMBER.nth(place), listed);
             }
-            self.sites[number].indexes.push(bytes);
+            self.footprints[number].indexes.push(bytes);
         }
         self.link(&storage.index);
     }
@@ -152,7 +158,7 @@ impl Writer<'_> {
     }
 
     fn entry(&mut self, at: usize, number: usize) {
-        let (item, storage) = (&self.items[number], &self.plan.storage[number]);
+        let (item, storage) = (&self.items[number], &self.allotment.storage[number]);
         let indexed = is_indexed(self.dialect);
         let size = match item.kind {
             Kind::Directory if indexed => {
@@ -171,6 +177,6 @@ impl Writer<'_> {
             head(if indexed { &storage.index } else { &storage.data }),
         );
         self.reserved(at + entry::FIRST_BLOCK.end()..at + entry::BYTES);
-        self.sites[number].entry = at;
+        self.footprints[number].entry = at;
     }
 }

@@ -21,9 +21,9 @@ pub(crate) type Finish<'a> = &'a (dyn Fn(&mut Record, &Trial) -> Result<(), Halt
 /// on: waiting out every other case would tell nothing more.
 pub(crate) const RUNAWAYS_TOLERATED: usize = 3;
 
-/// What to run, and how.
+/// Chooses cases, and runs them on a subject.
 #[derive(Clone)]
-pub(crate) struct Plan {
+pub(crate) struct CaseRunner {
     pub judge: Judge,
     pub filter: Filter,
     pub known: KnownFailures,
@@ -33,7 +33,7 @@ pub(crate) struct Plan {
     pub is_timed: bool,
 }
 
-impl Plan {
+impl CaseRunner {
     /// Every case, with nothing known to fail.
     pub fn new(judge: Judge) -> Self {
         let (filter, known) = (Filter::default(), KnownFailures::default());

@@ -33,7 +33,8 @@ pub(super) struct Storage {
     pub index: Vec<Block>,
 }
 
-pub(super) struct Plan {
+/// Which blocks and slots hold what.
+pub(super) struct Allotment {
     /// By item.
     pub storage: Vec<Storage>,
     pub free: Vec<Block>,
@@ -41,7 +42,7 @@ pub(super) struct Plan {
     pub suspect: bool,
 }
 
-impl Plan {
+impl Allotment {
     pub fn new(
         outline: &Outline<'_>,
         shape: &Shape,

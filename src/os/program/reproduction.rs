@@ -9,7 +9,7 @@ use crate::os::system::Piece;
 use crate::os::system::directory::remove_tree;
 use crate::os::system::shell::{Script, quote};
 use crate::testing::conform::case::{Input, Role};
-use crate::testing::conform::failure::Site;
+use crate::testing::conform::failure::FailureSite;
 use crate::testing::conform::judge::{Judge, Judgement, Trial};
 use crate::testing::conform::probes::BOOT_FILE;
 use crate::testing::conform::saved::{self, IMAGE, LISTING, OPERATIONS, Saved};
@@ -37,8 +37,8 @@ impl Program {
 
     /// Describes an input that is in `place` already.
     pub fn saved_in(&self, place: &Path, judgement: &Judgement) -> Saved {
-        let path = match judgement.failure().and_then(|failure| failure.evidence.site.as_ref()) {
-            Some(Site::Entry(path)) => path.as_bytes(),
+        let path = match judgement.failure().and_then(|failure| failure.clues.site.as_ref()) {
+            Some(FailureSite::Entry(path)) => path.as_bytes(),
             _ => BOOT_FILE.as_bytes(),
         };
         let command = self.command_for(place, path);
