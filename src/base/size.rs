@@ -1,26 +1,32 @@
 //! Sizes and offsets as people type them.
 
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum SizeError {
+    #[error("expected a whole number such as 4096, 0x1000, 64K, 2M or 1G")]
+    Malformed,
+    #[error("the number does not fit 64 bits")]
+    TooLarge,
+}
+
 /// Parses a decimal or `0x` number, with K, M or G for powers of 1024.
-pub(crate) fn size(text: &str) -> Result<u64, String> {
+pub(crate) fn size(text: &str) -> Result<u64, SizeError> {
     let text = text.trim().to_ascii_lowercase();
     let (radix, rest) = text.strip_prefix("0x").map_or((10, &*text), |rest| (16, rest));
     let (digits, unit) =
         rest.split_at(rest.find(|c: char| !c.is_digit(radix)).unwrap_or(rest.len()));
     let factor: u64 = match unit.trim_start() {
-        _ if digits.is_empty() => return Err(EXPECTED.to_owned()),
+        _ if digits.is_empty() => return Err(SizeError::Malformed),
         "" | "b" => 1,
         "k" | "kb" | "kib" => 1 << 10,
         "m" | "mb" | "mib" => 1 << 20,
         "g" | "gb" | "gib" => 1 << 30,
-        _ => return Err(EXPECTED.to_owned()),
+        _ => return Err(SizeError::Malformed),
     };
     u64::from_str_radix(digits, radix)
         .ok()
         .and_then(|number| number.checked_mul(factor))
-        .ok_or_else(|| "the number does not fit 64 bits".to_owned())
+        .ok_or(SizeError::TooLarge)
 }
-
-const EXPECTED: &str = "expected a whole number such as 4096, 0x1000, 64K, 2M or 1G";
 
 #[cfg(test)]
 mod tests {

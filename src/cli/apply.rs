@@ -8,7 +8,7 @@ use super::failure::About;
 use super::{Failure, Outcome, Output, Status, input, output};
 use crate::base::patch::Workspace;
 use crate::base::text;
-use crate::base::tree::percent::LineError;
+use crate::base::tree::syntax::{LineError, SyntaxError};
 use crate::base::tree::{Operation, operation};
 use crate::volume::fs::{EditError, Editor};
 
@@ -66,7 +66,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
 fn parse(script: &[u8]) -> Result<Vec<Request>, LineError> {
     let request = |(line, words)| match operation::parse(words) {
         Ok(None) if !starts_with_a_word(words) => {
-            Err(LineError { line, reason: "it does not start with an operation's name".into() })
+            Err(LineError { line, reason: SyntaxError::NoOperation })
         }
         Ok(operation) => Ok(Request { line, operation }),
         Err(reason) => Err(LineError { line, reason }),

@@ -59,11 +59,15 @@ pub(super) fn destination(catalog: &Catalog, typed: &OsStr, name: Option<&[u8]>)
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("expected a number such as 5, or 0644 for octal")]
+pub(super) struct NotAMode;
+
 /// Parses a MODE: decimal as in the listing, or octal after `0` or `0o`.
-pub(super) fn mode(text: &str) -> Result<u32, &'static str> {
+pub(super) fn mode(text: &str) -> Result<u32, NotAMode> {
     let parsed = match text.strip_prefix("0o").or(text.strip_prefix('0')) {
         Some(octal) if !octal.is_empty() => u32::from_str_radix(octal, 8),
         _ => text.parse(),
     };
-    parsed.map_err(|_| "expected a number such as 5, or 0644 for octal")
+    parsed.map_err(|_| NotAMode)
 }

@@ -29,7 +29,7 @@ enum Topic {
     Format(Format),
 }
 
-fn topic(name: &str) -> Result<Topic, String> {
+fn topic(name: &str) -> Result<Topic, options::NoSuchRule> {
     match format::by_name(name) {
         Some(format) => Ok(Topic::Format(format)),
         None => options::rule(name).map(Topic::Rule),

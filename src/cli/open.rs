@@ -134,9 +134,13 @@ impl PlaceArgs {
     }
 }
 
-fn drive_sector_size(text: &str) -> Result<usize, &'static str> {
+#[derive(Debug, thiserror::Error)]
+#[error("expected 512, 1024, 2048 or 4096")]
+struct NotASectorSize;
+
+fn drive_sector_size(text: &str) -> Result<usize, NotASectorSize> {
     let size = options::size(text).ok().and_then(|size| usize::try_from(size).ok());
-    size.filter(|size| SECTOR_SIZES.contains(size)).ok_or("expected 512, 1024, 2048 or 4096")
+    size.filter(|size| SECTOR_SIZES.contains(size)).ok_or(NotASectorSize)
 }
 
 #[derive(clap::Args, Clone, Debug, Default)]

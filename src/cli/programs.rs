@@ -19,6 +19,7 @@ use crate::testing::conform::ignored::Ignored;
 use crate::testing::conform::judge::Judge;
 use crate::testing::conform::report::{self, Account, Tone};
 use crate::testing::conform::saved::{DEFAULT_OUT, Saved};
+use crate::testing::conform::setup_error::SetupError;
 use crate::testing::conform::subject::Halt;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -100,8 +101,7 @@ impl ProgramOptions {
     /// The programs that were named, which may be none.
     pub fn named(&self, judge: &Judge) -> Result<Vec<Program>, Failure> {
         if self.driver.is_some() && !judge.model.bounds(&judge.given).editable {
-            let format = judge.format();
-            return Err(Failure::usage(format!("{format} is read-only, so it has no driver role")));
+            return Err(Failure::usage(SetupError::NoDriverRole { format: judge.format() }));
         }
         let lines = [
             &self.reader,
@@ -113,7 +113,8 @@ impl ProgramOptions {
         ];
         let timeout = self.timeout.unwrap_or(DEFAULT_TIMEOUT);
         let given = Role::ALL.into_iter().zip(lines).filter_map(|(role, line)| {
-            let template = Template::parse(role, line.as_ref()?).map_err(Failure::usage);
+            let template = Template::parse(role, line.as_ref()?)
+                .map_err(|error| Failure::usage(format!("--{}: {error}", role.name())));
             let (ignored, logs_writes) = (judge.ignored, judge.power_cuts && role == Role::Driver);
             let program =
                 template.map(|template| Program { role, template, timeout, ignored, logs_writes });
@@ -185,11 +186,15 @@ pub(super) fn write_file(path: &Path, text: &str) -> Result<(), Failure> {
         .about(path)
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("expected a number of seconds above 0, up to a year")]
+pub(super) struct NotSeconds;
+
 /// Parses a positive number of SECONDS.
-pub(super) fn seconds(text: &str) -> Result<Duration, &'static str> {
+pub(super) fn seconds(text: &str) -> Result<Duration, NotSeconds> {
     const YEAR: f64 = 365.0 * 24.0 * 3600.0;
     let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0 && seconds <= YEAR);
-    seconds.map(Duration::from_secs_f64).ok_or("expected a number of seconds above 0, up to a year")
+    seconds.map(Duration::from_secs_f64).ok_or(NotSeconds)
 }
 
 pub(super) fn halted(halt: Halt) -> Outcome {

@@ -25,7 +25,7 @@ pub(super) fn operations(text: &[u8]) -> Verdict {
     for (_, line) in text::lines(&text::decode(text)) {
         match operation::parse(line) {
             Ok(operation) => operations.extend(operation),
-            Err(reason) => is_printable(&reason)?,
+            Err(reason) => is_printable(&reason.to_string())?,
         }
     }
     for operation in &operations {

@@ -30,8 +30,8 @@ pub(crate) enum Error {
     TooMuchInParts(u64),
     #[error("it has more members than the limit of {0}; raise it with --max-members")]
     TooManyMembers(usize),
-    #[error("{0}")]
-    UnreadableMember(&'static str),
+    #[error(transparent)]
+    UnreadableMember(#[from] MemberFault),
     #[error(
         "{0}; `fsck -y -o OUT` writes a copy of what it still holds, and `fsvet extract --salvage` \
          takes the files out"
@@ -64,6 +64,21 @@ pub(crate) enum Error {
     NoRoom { needed: u64, room: u64 },
     #[error("a compressed or HEX image on a block device cannot be replaced atomically")]
     PackedDevice,
+}
+
+/// Why one member of an archive cannot be unpacked.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(crate) enum MemberFault {
+    #[error("it is encrypted")]
+    Encrypted,
+    #[error("it is compressed with another method than deflate")]
+    UnknownMethod,
+    #[error("its header is damaged")]
+    DamagedHeader,
+    #[error("its list of holes is damaged or cut short")]
+    DamagedHoles,
+    #[error("it has holes in an old PAX form")]
+    OldPaxHoles,
 }
 
 /// Says what was being done when a system call failed.

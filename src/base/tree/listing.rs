@@ -1,7 +1,7 @@
 //! The listing: a tree as lines of `KIND MODE PATH [DATA]`.
 
-use super::percent::{self, LineError, Words};
-use super::{Kind, Node, Tree, TreePath};
+use super::syntax::{LineError, SyntaxError, Words};
+use super::{Kind, Node, Tree, TreePath, percent};
 use crate::base::text;
 
 /// The start of a line, up to where the space before DATA goes.
@@ -32,27 +32,27 @@ pub(crate) fn parse(listing: &[u8]) -> Result<Tree, LineError> {
     for (line, words) in text::lines(&text::decode(listing)) {
         let (path, node) = parse_line(words).map_err(|reason| LineError { line, reason })?;
         if tree.get(&path).is_some() {
-            return Err(LineError { line, reason: format!("{path} is listed twice") });
+            return Err(LineError { line, reason: SyntaxError::ListedTwice(path) });
         }
         tree.insert(path, node);
     }
     Ok(tree)
 }
 
-fn parse_line(line: &[u8]) -> Result<(TreePath, Node), String> {
+fn parse_line(line: &[u8]) -> Result<(TreePath, Node), SyntaxError> {
     let mut words = Words(line);
     let kind = match words.word("KIND")? {
         b"f" => Kind::File,
         b"d" => Kind::Directory,
         b"l" => Kind::Link,
-        other => return Err(format!("KIND `{}` is not f, d or l", percent::excerpt(other))),
+        other => return Err(SyntaxError::UnknownKind(other.to_vec())),
     };
     let (mode, path, data) = (words.number("MODE")?, words.path("PATH")?, words.data()?);
     if path.is_root() {
-        return Err("the root must not be listed".into());
+        return Err(SyntaxError::RootListed);
     }
     if kind == Kind::Directory && !data.is_empty() {
-        return Err("a directory has no DATA; a space in PATH is written %20".into());
+        return Err(SyntaxError::DirectoryWithData);
     }
     Ok((path, Node { kind, mode, data }))
 }

@@ -4,6 +4,7 @@ pub(crate) mod listing;
 pub(crate) mod operation;
 mod path;
 pub(crate) mod percent;
+pub(crate) mod syntax;
 
 use std::collections::BTreeMap;
 

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::TreePath;
-use super::percent;
+use super::syntax::{SyntaxError, Words};
+use super::{TreePath, percent};
 
 /// One change to a file system. `Display` gives its line in the driver protocol.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -25,8 +25,8 @@ pub enum Operation {
 }
 
 /// Parses one trimmed line. `None` is an operation that this version does not know.
-pub(crate) fn parse(line: &[u8]) -> Result<Option<Operation>, String> {
-    let mut words = percent::Words(line);
+pub(crate) fn parse(line: &[u8]) -> Result<Option<Operation>, SyntaxError> {
+    let mut words = Words(line);
     let operation = match words.word("the operation")? {
         b"put" => Operation::Put {
             mode: words.number("MODE")?,
@@ -91,7 +91,7 @@ mod tests {
     #[test]
     fn tells_unknown_operations_from_malformed_ones() {
         assert_eq!(parse(b"chmod 7 /a"), Ok(None));
-        assert_eq!(parse(b"rm /a /b").unwrap_err(), "`/b` is one word too many");
-        assert_eq!(parse(b"mv /a").unwrap_err(), "TO is missing");
+        assert_eq!(parse(b"rm /a /b").unwrap_err().to_string(), "`/b` is one word too many");
+        assert_eq!(parse(b"mv /a").unwrap_err().to_string(), "TO is missing");
     }
 }

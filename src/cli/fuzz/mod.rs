@@ -87,12 +87,16 @@ pub(super) struct Args {
     programs: ProgramOptions,
 }
 
-fn shard(text: &str) -> Result<Shard, &'static str> {
+#[derive(Debug, thiserror::Error)]
+#[error("expected I/N, with I from 1 to N")]
+struct NotAShard;
+
+fn shard(text: &str) -> Result<Shard, NotAShard> {
     let parse = |(index, count): (&str, &str)| {
         Some(Shard { index: index.parse().ok()?, count: count.parse().ok()? })
     };
     let shard = text.split_once('/').and_then(parse).filter(|shard| shard.index <= shard.count);
-    shard.ok_or("expected I/N, with I from 1 to N")
+    shard.ok_or(NotAShard)
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
@@ -155,7 +159,7 @@ fn replay(judge: &Judge, programs: &[Program], mut printer: Printer<'_>) -> Outc
     let mut outcomes = Vec::new();
     let places: Vec<PathBuf> = args.replay.iter().flat_map(|path| Replay::all_in(path)).collect();
     for place in &places {
-        let replay = Replay::open(judge, place).map_err(Failure::new).about(place)?;
+        let replay = Replay::open(judge, place).about(place)?;
         let (judge, role) = (replay.judge.clone(), replay.role);
         let missing = || Failure::usage(format!("name the program with --{}", role.name()));
         let program =

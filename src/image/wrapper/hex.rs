@@ -108,12 +108,18 @@ impl Records {
     }
 }
 
-fn parse_record(line: &[u8]) -> Result<Record, String> {
+#[derive(Debug, thiserror::Error)]
+enum BadHexRecord {
+    #[error("its checksum is {found:02X} and should be {right:02X}")]
+    Checksum { found: u8, right: u8 },
+    #[error(transparent)]
+    Malformed(ReaderError),
+}
+
+fn parse_record(line: &[u8]) -> Result<Record, BadHexRecord> {
     Record::from_record_string(&String::from_utf8_lossy(line)).map_err(|error| match error {
-        ReaderError::ChecksumMismatch(right, found) => {
-            format!("its checksum is {found:02X} and should be {right:02X}")
-        }
-        other => other.to_string(),
+        ReaderError::ChecksumMismatch(right, found) => BadHexRecord::Checksum { found, right },
+        other => BadHexRecord::Malformed(other),
     })
 }
 

@@ -7,6 +7,7 @@ use tar::{Archive, Entry, EntryType};
 
 use super::{Contents, Form, Packing, Part, Payload, extend, read_up_to};
 use crate::image::Error;
+use crate::image::error::MemberFault;
 use crate::volume::fs::{Cause, Unknown};
 
 const BLOCK_LEN: usize = 512;
@@ -77,7 +78,7 @@ impl Member {
     pub fn unpack(&self, file: &[u8], unknown: &Unknown) -> Result<Contents, Error> {
         let within = |offset: u64| offset.min(file.len() as u64) as usize;
         let range = within(self.stored.start)..within(self.stored.end);
-        let malformed = || Error::UnreadableMember("its list of holes is damaged or cut short");
+        let malformed = || Error::UnreadableMember(MemberFault::DamagedHoles);
         let mut contents = Contents::from(match self.holes {
             Holes::None => read_up_to(&mut &file[range.clone()], self.len)?,
             Holes::Gnu(header) => {
@@ -92,7 +93,7 @@ impl Member {
                 bytes
             }
             Holes::Unsupported => {
-                return Err(Error::UnreadableMember("it has holes in an old PAX form"));
+                return Err(MemberFault::OldPaxHoles.into());
             }
         });
         contents.unknown = match self.holes {

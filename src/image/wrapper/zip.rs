@@ -7,7 +7,7 @@ use flate2::bufread::DeflateDecoder;
 use rawzip::{CompressionMethod, ZipArchive};
 
 use super::{Contents, Form, Packing, Part, Payload, read_up_to};
-use crate::image::Error;
+use crate::image::error::{Error, MemberFault};
 use crate::volume::fs::{Cause, Unknown};
 
 pub(super) fn is_zip(file: &[u8]) -> bool {
@@ -16,7 +16,7 @@ pub(super) fn is_zip(file: &[u8]) -> bool {
 
 pub(super) struct Member {
     /// Where its stored bytes lie, or why they cannot be read.
-    stored: Result<Range<usize>, &'static str>,
+    stored: Result<Range<usize>, MemberFault>,
     is_deflated: bool,
     len: u64,
     crc: u32,
@@ -45,15 +45,15 @@ fn list_into(packing: &mut Packing, file: &[u8], most: usize) -> Result<(), rawz
         let method = entry.compression_method();
         let is_deflated = method == CompressionMethod::DEFLATE;
         let stored = match archive.get_entry(entry.wayfinder()) {
-            _ if entry.flags().is_encrypted() => Err("it is encrypted"),
+            _ if entry.flags().is_encrypted() => Err(MemberFault::Encrypted),
             _ if !is_deflated && method != CompressionMethod::STORE => {
-                Err("it is compressed with another method than deflate")
+                Err(MemberFault::UnknownMethod)
             }
             Ok(local) => {
                 let (start, end) = local.compressed_data_range();
                 Ok(start as usize..end as usize)
             }
-            Err(_) => Err("its header is damaged"),
+            Err(_) => Err(MemberFault::DamagedHeader),
         };
         let (len, crc) = (entry.uncompressed_size_hint(), entry.crc32());
         let payload = Payload::Zip(Member { stored, is_deflated, len, crc });
@@ -69,7 +69,7 @@ impl Member {
     }
 
     pub fn unpack(&self, file: &[u8], unknown: &Unknown) -> Result<Contents, Error> {
-        let range = self.stored.clone().map_err(Error::UnreadableMember)?;
+        let range = self.stored.clone()?;
         let stored = &file[range.clone()];
         let mut reader: Box<dyn Read> =
             if self.is_deflated { Box::new(DeflateDecoder::new(stored)) } else { Box::new(stored) };

@@ -1,19 +1,21 @@
 //! Runs a program on a saved failure again.
 
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use crate::base::dialect::Dialect;
 use crate::base::text::{self, Escaped};
+use crate::base::tree::syntax::LineError;
 use crate::base::tree::{TreePath, listing, percent};
 use crate::os::program::Program;
 use crate::testing::conform::case::{Input, Role};
 use crate::testing::conform::diagnosis::diagnose;
 use crate::testing::conform::judge::{Judge, Trial};
 use crate::testing::conform::saved::{IMAGE, LISTING, OPERATIONS, PATHS};
+use crate::testing::conform::setup_error::SetupError;
 use crate::testing::conform::subject::Halt;
 use crate::testing::conform::{probes, protocol};
-use crate::testing::fuzz::engine_input;
+use crate::testing::fuzz::engine_input::{self, BadEngineInput};
 use crate::testing::fuzz::finding::Finding;
 use crate::testing::fuzz::groups::classify;
 use crate::testing::fuzz::saved::{MANIFEST, Manifest, VERSION};
@@ -24,6 +26,33 @@ pub(crate) struct Replay {
     /// As strict and in the same dialect as the run that saved it.
     pub judge: Judge,
     trial: Trial,
+}
+
+/// The messages do not name the place of the failure; the caller does.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ReplayError {
+    #[error("{file}: {cause}")]
+    Unreadable { file: &'static str, cause: io::Error },
+    #[error("{file}: {cause}")]
+    Syntax { file: &'static str, cause: LineError },
+    #[error("{PATHS}: line {line}: it is not a plain, encoded path")]
+    BadPath { line: usize },
+    #[error("{MANIFEST}: {0}")]
+    BadManifest(#[from] serde_json::Error),
+    #[error("{MANIFEST}: version {0} needs a newer fsvet; this one reads version {VERSION}")]
+    NewerVersion(u64),
+    #[error("it was saved for {}, not {wanted}", Escaped(saved.as_bytes()))]
+    OtherFormat { saved: String, wanted: &'static str },
+    #[error("there is no role `{}`", Escaped(.0.as_bytes()))]
+    UnknownRole(String),
+    #[error(transparent)]
+    Setup(#[from] SetupError),
+    #[error(transparent)]
+    UnreadableEngineInput(io::Error),
+    #[error(transparent)]
+    BadEngineInput(#[from] BadEngineInput),
+    #[error("the model cannot judge it")]
+    Unjudgeable,
 }
 
 impl Replay {
@@ -45,17 +74,18 @@ impl Replay {
     }
 
     /// Opens the failure in `place`. Dialect options in `judge` win over the saved ones.
-    pub fn open(judge: &Judge, place: &Path) -> Result<Self, String> {
+    pub fn open(judge: &Judge, place: &Path) -> Result<Self, ReplayError> {
         if place.is_file() {
             return Self::of_engine_input(judge, place);
         }
-        let manifest = read_manifest(place).map_err(|reason| format!("{MANIFEST}: {reason}"))?;
+        let manifest = read_manifest(place)?;
         if manifest.format != judge.format() {
-            let saved = Escaped(manifest.format.as_bytes());
-            return Err(format!("it was saved for {saved}, not {}", judge.format()));
+            return Err(ReplayError::OtherFormat {
+                saved: manifest.format,
+                wanted: judge.format(),
+            });
         }
-        let role = Role::by_name(&manifest.role)
-            .ok_or_else(|| format!("there is no role `{}`", Escaped(manifest.role.as_bytes())))?;
+        let role = Role::by_name(&manifest.role).ok_or(ReplayError::UnknownRole(manifest.role))?;
         let saved =
             manifest.dialect.iter().fold(Dialect::new(), |all, (key, value)| all.with(key, value));
         let strict = judge.strict || manifest.strict;
@@ -68,14 +98,14 @@ impl Replay {
     }
 
     /// Opens a file that libFuzzer or AFL++ kept: an image, or operations and an image.
-    fn of_engine_input(judge: &Judge, file: &Path) -> Result<Self, String> {
-        let bytes = fs::read(file).map_err(|error| error.to_string())?;
+    fn of_engine_input(judge: &Judge, file: &Path) -> Result<Self, ReplayError> {
+        let bytes = fs::read(file).map_err(ReplayError::UnreadableEngineInput)?;
         let role = if engine_input::has_operations(&bytes) { Role::Driver } else { Role::Reader };
         Self::of(role, judge.clone(), engine_input::decode(role, &bytes)?)
     }
 
-    fn of(role: Role, judge: Judge, input: Input) -> Result<Self, String> {
-        let (trial, _) = classify(&judge, input).ok_or("the model cannot judge it")?;
+    fn of(role: Role, judge: Judge, input: Input) -> Result<Self, ReplayError> {
+        let (trial, _) = classify(&judge, input).ok_or(ReplayError::Unjudgeable)?;
         Ok(Self { role, judge, trial })
     }
 
@@ -89,40 +119,42 @@ impl Replay {
     }
 }
 
-fn read_manifest(place: &Path) -> Result<Manifest, Box<dyn std::error::Error>> {
-    let file = fs::read(place.join(MANIFEST))?;
+fn read_in(place: &Path, file: &'static str) -> Result<Vec<u8>, ReplayError> {
+    fs::read(place.join(file)).map_err(|cause| ReplayError::Unreadable { file, cause })
+}
+
+fn read_manifest(place: &Path) -> Result<Manifest, ReplayError> {
+    let file = read_in(place, MANIFEST)?;
     let json: serde_json::Value = serde_json::from_slice(&text::decode(&file))?;
     match json["version"].as_u64() {
-        Some(version) if version > VERSION => {
-            Err(format!("version {version} needs a newer fsvet; this one reads version {VERSION}")
-                .into())
-        }
+        Some(version) if version > VERSION => Err(ReplayError::NewerVersion(version)),
         _ => Ok(serde_json::from_value(json)?),
     }
 }
 
 /// The input for `role` that is saved in `place`.
-fn load(role: Role, place: &Path) -> Result<Input, String> {
-    let read = |name: &str| fs::read(place.join(name)).map_err(|error| format!("{name}: {error}"));
+fn load(role: Role, place: &Path) -> Result<Input, ReplayError> {
+    let read = |file| read_in(place, file);
     Ok(match role {
         Role::Reader | Role::Extractor => Input::Image(read(IMAGE)?),
         Role::Loader => Input::Lookups { image: read(IMAGE)?, paths: parse_paths(&read(PATHS)?)? },
         Role::Formatter => Input::Drive(read(IMAGE)?),
         Role::Writer => Input::Tree(
-            listing::parse(&read(LISTING)?).map_err(|error| format!("{LISTING}: {error}"))?,
+            listing::parse(&read(LISTING)?)
+                .map_err(|cause| ReplayError::Syntax { file: LISTING, cause })?,
         ),
         Role::Driver => Input::Operations {
             image: read(IMAGE)?,
             operations: protocol::parse_script(&read(OPERATIONS)?)
-                .map_err(|reason| format!("{OPERATIONS}: {reason}"))?,
+                .map_err(|cause| ReplayError::Syntax { file: OPERATIONS, cause })?,
         },
     })
 }
 
-fn parse_paths(file: &[u8]) -> Result<Vec<TreePath>, String> {
+fn parse_paths(file: &[u8]) -> Result<Vec<TreePath>, ReplayError> {
     let parse = |(number, line)| {
         let path = percent::decode(line).map(TreePath::new).ok().filter(probes::is_askable);
-        path.ok_or_else(|| format!("{PATHS}: line {number}: it is not a plain, encoded path"))
+        path.ok_or(ReplayError::BadPath { line: number })
     };
     text::lines(&text::decode(file)).map(parse).collect()
 }

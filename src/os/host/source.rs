@@ -166,16 +166,27 @@ impl Source {
     }
 }
 
-/// Fails with what a special file is.
-fn kind_in_tree(kind: FileKind) -> Result<Kind, &'static str> {
+#[derive(Debug, thiserror::Error)]
+enum SpecialFile {
+    #[error("a named pipe")]
+    Pipe,
+    #[error("a socket")]
+    Socket,
+    #[error("a device")]
+    Device,
+    #[error("a special file")]
+    Other,
+}
+
+fn kind_in_tree(kind: FileKind) -> Result<Kind, SpecialFile> {
     match kind {
         FileKind::File => Ok(Kind::File),
         FileKind::Directory => Ok(Kind::Directory),
         FileKind::Link => Ok(Kind::Link),
-        FileKind::Pipe => Err("a named pipe"),
-        FileKind::Socket => Err("a socket"),
-        FileKind::CharacterDevice | FileKind::BlockDevice => Err("a device"),
-        FileKind::Unknown => Err("a special file"),
+        FileKind::Pipe => Err(SpecialFile::Pipe),
+        FileKind::Socket => Err(SpecialFile::Socket),
+        FileKind::CharacterDevice | FileKind::BlockDevice => Err(SpecialFile::Device),
+        FileKind::Unknown => Err(SpecialFile::Other),
     }
 }
 

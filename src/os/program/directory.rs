@@ -43,19 +43,28 @@ pub(super) fn write(tree: &Tree, root: &Path) -> io::Result<()> {
     Ok(())
 }
 
+#[derive(Debug, thiserror::Error)]
+pub(super) enum UnreadableTree {
+    #[error("{0}: {1}")]
+    Io(TreePath, io::Error),
+    #[error("{0}: there is far more than the image holds")]
+    OverBudget(TreePath),
+}
+
 /// The tree in `root`, if it has at most `budget` bytes. A file's mode is 1 if it is executable.
-pub(super) fn read(root: &Path, mut budget: usize) -> Result<Tree, String> {
+pub(super) fn read(root: &Path, mut budget: usize) -> Result<Tree, UnreadableTree> {
     let mut tree = Tree::new();
     let mut pending = vec![(TreePath::root(), root.to_owned())];
     while let Some((directory, place)) = pending.pop() {
-        for entry in entries_in(&place).map_err(|error| format!("{directory}: {error}"))? {
+        let entries = entries_in(&place);
+        for entry in entries.map_err(|cause| UnreadableTree::Io(directory.clone(), cause))? {
             let (path, place) =
                 (directory.join(entry.file_name().as_encoded_bytes()), entry.path());
-            let node =
-                read_node(root, &place, budget).map_err(|error| format!("{path}: {error}"))?;
+            let node = read_node(root, &place, budget)
+                .map_err(|cause| UnreadableTree::Io(path.clone(), cause))?;
             budget = budget
                 .checked_sub(path.as_bytes().len() + node.data.len())
-                .ok_or_else(|| format!("{path}: there is far more than the image holds"))?;
+                .ok_or_else(|| UnreadableTree::OverBudget(path.clone()))?;
             if node.kind == Kind::Directory {
                 pending.push((path.clone(), place));
             }
@@ -121,8 +130,8 @@ mod tests {
         for path in ["d/e/f", "d/e", "d"] {
             fs::set_permissions(root.join(path), Permissions::from_mode(0o000)).unwrap();
         }
-        assert_eq!(read(&root, 100), Ok(tree));
-        assert!(read(&root, 5).unwrap_err().contains("far more"));
+        assert_eq!(read(&root, 100).unwrap(), tree);
+        assert!(read(&root, 5).unwrap_err().to_string().contains("far more"));
         remove_tree(&root).unwrap();
         assert!(!root.exists());
     }

@@ -1,11 +1,26 @@
 //! The file in which a driver logs its writes.
 
 use crate::base::text::{self, Escaped};
-use crate::base::tree::percent::{self, LineError};
+use crate::base::tree::percent::{self, EncodingError};
+use crate::base::tree::syntax::LineError;
 use crate::testing::conform::write_log::{AtomicWrite, WriteLog};
 
+#[derive(Debug, thiserror::Error)]
+pub(super) enum BadLogLine {
+    #[error("`{}` is not `write OFFSET DATA` or `done`", excerpt(.0))]
+    Malformed(Vec<u8>),
+    #[error("OFFSET `{}` is not decimal", excerpt(.0))]
+    Offset(Vec<u8>),
+    #[error("in DATA, {0}")]
+    Data(#[from] EncodingError),
+}
+
+fn excerpt(word: &[u8]) -> Escaped<'_> {
+    Escaped(&word[..word.len().min(40)])
+}
+
 /// Reads lines of `write OFFSET DATA` and `done`.
-pub(super) fn parse(file: &[u8]) -> Result<WriteLog, LineError> {
+pub(super) fn parse(file: &[u8]) -> Result<WriteLog, LineError<BadLogLine>> {
     let mut log = WriteLog::default();
     for (line, words) in text::lines(&text::decode(file)) {
         match words {
@@ -16,17 +31,15 @@ pub(super) fn parse(file: &[u8]) -> Result<WriteLog, LineError> {
     Ok(log)
 }
 
-fn write(line: &[u8]) -> Result<AtomicWrite, String> {
-    let shown = |word: &[u8]| Escaped(&word[..word.len().min(40)]).to_string();
+fn write(line: &[u8]) -> Result<AtomicWrite, BadLogLine> {
     let mut words = line.splitn(3, |&byte| byte == b' ');
     let (Some(b"write"), Some(digits)) = (words.next(), words.next()) else {
-        return Err(format!("`{}` is not `write OFFSET DATA` or `done`", shown(line)));
+        return Err(BadLogLine::Malformed(line.to_vec()));
     };
     let offset = str::from_utf8(digits).ok().and_then(|digits| digits.parse().ok());
     Ok(AtomicWrite {
-        offset: offset.ok_or_else(|| format!("OFFSET `{}` is not decimal", shown(digits)))?,
-        data: percent::decode(words.next().unwrap_or_default())
-            .map_err(|reason| format!("in DATA, {reason}"))?,
+        offset: offset.ok_or_else(|| BadLogLine::Offset(digits.to_vec()))?,
+        data: percent::decode(words.next().unwrap_or_default())?,
     })
 }
 

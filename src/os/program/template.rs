@@ -46,17 +46,26 @@ pub(crate) struct Template {
     places: &'static [Place],
 }
 
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum TemplateError {
+    #[error("a quote is not closed in `{line}`")]
+    OpenQuote { line: String },
+    #[error("the command is empty")]
+    Empty,
+    #[error("only an extractor or a writer is given a {{dir}}")]
+    NoDirectory,
+}
+
 impl Template {
     /// Splits `line` as a shell would, and checks that it has the places that `role` fills in.
-    pub fn parse(role: Role, line: &str) -> Result<Self, String> {
-        let flag = role.name();
-        let words = shell::split(line)
-            .ok_or_else(|| format!("--{flag}: a quote is not closed in `{line}`"))?;
+    pub fn parse(role: Role, line: &str) -> Result<Self, TemplateError> {
+        let words =
+            shell::split(line).ok_or_else(|| TemplateError::OpenQuote { line: line.to_owned() })?;
         if words.is_empty() {
-            return Err(format!("--{flag}: the command is empty"));
+            return Err(TemplateError::Empty);
         }
         if line.contains(Place::Dir.spelling()) && !Place::of(role).contains(&Place::Dir) {
-            return Err(format!("--{flag}: only an extractor or a writer is given a {{dir}}"));
+            return Err(TemplateError::NoDirectory);
         }
         Ok(Self { line: line.to_owned(), words, places: Place::of(role) })
     }
@@ -138,7 +147,7 @@ mod tests {
 
     #[test]
     fn names_what_is_wrong_with_a_line() {
-        let error = |line| Template::parse(Role::Reader, line).unwrap_err();
+        let error = |line| Template::parse(Role::Reader, line).unwrap_err().to_string();
         assert!(error("cat '{image}").contains("quote is not closed"));
         assert!(error(" ").contains("empty"));
         assert!(error("ls {dir}").contains("only an extractor or a writer"));

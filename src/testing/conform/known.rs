@@ -3,7 +3,7 @@
 use super::case::Role;
 use super::filter::Filter;
 use crate::base::text::{self, Escaped};
-use crate::base::tree::percent::LineError;
+use crate::base::tree::syntax::LineError;
 
 const VERSION: u32 = 1;
 
@@ -19,6 +19,16 @@ pub(crate) struct Entry {
     filter: Filter,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BadEntry {
+    #[error("`{}` is not NAME or ROLE NAME; a comment starts with #", excerpt(.0))]
+    Malformed(Vec<u8>),
+    #[error("version {} needs a newer fsvet; this one reads version {VERSION}", Escaped(.0.as_bytes()))]
+    OtherVersion(String),
+    #[error(transparent)]
+    Glob(#[from] globset::Error),
+}
+
 impl Entry {
     pub fn covers(&self, role: Role, name: &str) -> bool {
         self.role.is_none_or(|own| own == role) && self.filter.takes(name)
@@ -26,7 +36,7 @@ impl Entry {
 }
 
 impl KnownFailures {
-    pub fn parse(file: &[u8]) -> Result<Self, LineError> {
+    pub fn parse(file: &[u8]) -> Result<Self, LineError<BadEntry>> {
         let mut entries = Vec::new();
         for (line, bytes) in text::lines(&text::decode(file)) {
             let before_comment = bytes.split(|&byte| byte == b'#').next().unwrap_or_default();
@@ -54,36 +64,28 @@ impl KnownFailures {
     }
 }
 
-fn parse_line(line: usize, bytes: &[u8]) -> Result<Option<Entry>, String> {
+fn parse_line(line: usize, bytes: &[u8]) -> Result<Option<Entry>, BadEntry> {
     // Joining files leaves byte-order marks in the middle, and DOS editors end theirs with ^Z.
     let is_gap = |c: char| c.is_whitespace() || matches!(c, ':' | '\u{feff}' | '\x1a');
     let text = String::from_utf8_lossy(bytes);
     let words: Vec<&str> = text.split(is_gap).filter(|word| !word.is_empty()).collect();
     let (role, name) = match words[..] {
         [] => return Ok(None),
-        ["version", number] => return check_version(number).map(|()| None),
+        ["version", number] if number.parse() == Ok(VERSION) => return Ok(None),
+        ["version", number] => return Err(BadEntry::OtherVersion(number.to_owned())),
         [name] => (None, name),
         [role, name] if Role::by_name(role).is_some() => (Role::by_name(role), name),
-        _ => return Err(not_an_entry(bytes)),
+        _ => return Err(BadEntry::Malformed(bytes.to_vec())),
     };
     if !name.bytes().all(|byte| byte.is_ascii_graphic()) {
-        return Err(not_an_entry(bytes));
+        return Err(BadEntry::Malformed(bytes.to_vec()));
     }
-    let filter = Filter::new([name]).map_err(|error| error.to_string())?;
+    let filter = Filter::new([name])?;
     Ok(Some(Entry { line, role, name: name.to_owned(), filter }))
 }
 
-fn not_an_entry(line: &[u8]) -> String {
-    let shown = Escaped(line[..line.len().min(80)].trim_ascii());
-    format!("`{shown}` is not NAME or ROLE NAME; a comment starts with #")
-}
-
-fn check_version(number: &str) -> Result<(), String> {
-    if number.parse() == Ok(VERSION) {
-        return Ok(());
-    }
-    let number = Escaped(number.as_bytes());
-    Err(format!("version {number} needs a newer fsvet; this one reads version {VERSION}"))
+fn excerpt(line: &[u8]) -> Escaped<'_> {
+    Escaped(line[..line.len().min(80)].trim_ascii())
 }
 
 #[cfg(test)]

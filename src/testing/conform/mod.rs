@@ -46,6 +46,7 @@ pub(crate) mod report;
 pub(crate) mod results;
 pub(crate) mod run;
 pub(crate) mod saved;
+pub(crate) mod setup_error;
 pub(crate) mod subject;
 mod suite;
 pub(crate) mod write_log;

@@ -6,6 +6,7 @@ use super::failure::Failure;
 use super::ignored::Ignored;
 use super::subject::{Answer, Reply};
 use crate::base::text;
+use crate::base::tree::syntax::{LineError, SyntaxError};
 use crate::base::tree::{Operation, Tree, listing, operation};
 
 pub(crate) const REFUSED: i32 = 65;
@@ -27,11 +28,11 @@ pub(crate) fn output_allowed(input: &Input, expected: Option<&Tree>) -> usize {
     FREE_OUTPUT + 4 * listed.max(input.size())
 }
 
-pub(crate) fn parse_script(file: &[u8]) -> Result<Vec<Operation>, String> {
-    let parse = |(number, line)| {
-        operation::parse(line)
-            .and_then(|known| known.ok_or_else(|| "there is no such operation".to_owned()))
-            .map_err(|reason| format!("line {number}: {reason}"))
+pub(crate) fn parse_script(file: &[u8]) -> Result<Vec<Operation>, LineError> {
+    let parse = |(line, words)| {
+        operation::parse(words)
+            .and_then(|known| known.ok_or(SyntaxError::UnknownOperation))
+            .map_err(|reason| LineError { line, reason })
     };
     text::lines(&text::decode(file)).map(parse).collect()
 }
@@ -53,7 +54,7 @@ pub(crate) fn listed(output: &[u8], ignored: Ignored) -> Result<Answer, Failure>
         let decoded = text::decode(output);
         let line = text::lines(&decoded).find(|&(number, _)| number == error.line);
         Failure::new("prints a malformed listing")
-            .signed(error.reason.as_bytes())
+            .signed(error.reason.to_string().as_bytes())
             .with("fault", &error)
             .with("line", excerpt(line.unwrap_or_default().1))
     })

@@ -10,6 +10,7 @@ use super::judge::Judge;
 use super::known::KnownFailures;
 use super::report::Report;
 use super::run::run;
+use super::setup_error::SetupError;
 use super::subject::Subject;
 use crate::base::dialect::Dialect;
 
@@ -103,12 +104,12 @@ impl Suite {
     }
 
     fn check(&self, subject: &InProcess<'_>) -> Result<(), SuiteError> {
-        let mut runner = self.runner().map_err(SuiteError)?;
+        let mut runner = self.runner()?;
         runner.judge.power_cuts = matches!(subject, InProcess::LoggingDriver(_));
         let results =
             run(&runner, &[subject], &|_, _| ()).map_err(|halt| SuiteError(halt.to_string()))?;
         if results.records.is_empty() {
-            return Err(SuiteError(format!("no {} case is chosen", subject.role().name())));
+            return Err(SetupError::NoCaseChosen(subject.role()).into());
         }
         if results.passed() {
             return Ok(());
@@ -118,16 +119,15 @@ impl Suite {
         Err(SuiteError(format!("the suite failed\n\n{report}")))
     }
 
-    pub(crate) fn judge(&self) -> Result<Judge, String> {
+    pub(crate) fn judge(&self) -> Result<Judge, SetupError> {
         let judge = Judge::new(&self.format, self.dialect.clone(), self.strict)?;
         Ok(Judge { ignored: self.ignored, ..judge })
     }
 
-    fn runner(&self) -> Result<CaseRunner, String> {
+    fn runner(&self) -> Result<CaseRunner, SetupError> {
         let judge = self.judge()?;
-        let filter = Filter::new(&self.filters).map_err(|error| error.to_string())?;
-        let known = KnownFailures::parse(self.known_failures.as_bytes())
-            .map_err(|error| format!("known failures: {error}"))?;
+        let filter = Filter::new(&self.filters)?;
+        let known = KnownFailures::parse(self.known_failures.as_bytes())?;
         Ok(CaseRunner { filter, known, ..CaseRunner::new(judge) })
     }
 }
@@ -137,6 +137,12 @@ impl Suite {
 #[derive(Clone, thiserror::Error)]
 #[error("{0}")]
 pub struct SuiteError(pub(crate) String);
+
+impl From<SetupError> for SuiteError {
+    fn from(error: SetupError) -> Self {
+        Self(error.to_string())
+    }
+}
 
 impl fmt::Debug for SuiteError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

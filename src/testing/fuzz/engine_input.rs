@@ -6,11 +6,22 @@
 use memchr::memmem;
 
 use crate::base::tree::Operation;
+use crate::base::tree::syntax::LineError;
 use crate::testing::conform::case::{Input, Role};
 use crate::testing::conform::protocol;
 
 const HEADING: &[u8] = b"fsvet operations ";
 const VERSION: &[u8] = b"1\n";
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BadEngineInput {
+    #[error("its operations are not of version 1, the only one that this fsvet reads")]
+    OtherVersion,
+    #[error("no empty line follows its operations")]
+    NoEmptyLine,
+    #[error(transparent)]
+    Operation(#[from] LineError),
+}
 
 pub(crate) fn has_operations(bytes: &[u8]) -> bool {
     bytes.starts_with(HEADING)
@@ -24,7 +35,7 @@ pub(crate) fn encode(operations: &[Operation], image: Vec<u8>) -> Vec<u8> {
 }
 
 /// The input for `role`, which is a reader or a driver.
-pub(crate) fn decode(role: Role, bytes: &[u8]) -> Result<Input, String> {
+pub(crate) fn decode(role: Role, bytes: &[u8]) -> Result<Input, BadEngineInput> {
     if role != Role::Driver {
         return Ok(Input::Image(bytes.to_vec()));
     }
@@ -32,14 +43,13 @@ pub(crate) fn decode(role: Role, bytes: &[u8]) -> Result<Input, String> {
     Ok(Input::Operations { image: image.to_vec(), operations })
 }
 
-fn split(bytes: &[u8]) -> Result<(Vec<Operation>, &[u8]), String> {
+fn split(bytes: &[u8]) -> Result<(Vec<Operation>, &[u8]), BadEngineInput> {
     if !has_operations(bytes) {
         return Ok((Vec::new(), bytes));
     }
     let body = bytes[HEADING.len()..].strip_prefix(VERSION);
-    let body =
-        body.ok_or("its operations are not of version 1, the only one that this fsvet reads")?;
-    let end = memmem::find(body, b"\n\n").ok_or("no empty line follows its operations")?;
+    let body = body.ok_or(BadEngineInput::OtherVersion)?;
+    let end = memmem::find(body, b"\n\n").ok_or(BadEngineInput::NoEmptyLine)?;
     Ok((protocol::parse_script(&body[..end])?, &body[end + 2..]))
 }
 
@@ -58,6 +68,6 @@ mod tests {
     #[test]
     fn a_later_version_is_refused() {
         let refusal = decode(Role::Driver, b"fsvet operations 2\nrm /a\n\nimage").unwrap_err();
-        assert!(refusal.contains("not of version 1"));
+        assert!(refusal.to_string().contains("not of version 1"));
     }
 }

@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::flaw::{Message, message};
-use crate::base::text::Escaped;
+use super::Violation;
 use crate::base::tree::{Kind, Node, Tree, TreePath};
 
 /// The limits of one format in one dialect. Each number is the greatest that is allowed.
@@ -30,7 +29,7 @@ pub(crate) struct Bounds {
 pub(crate) struct Objection {
     /// The root, if it is the tree as a whole that is too much.
     pub path: TreePath,
-    pub reason: String,
+    pub reason: Violation,
 }
 
 impl fmt::Display for Objection {
@@ -40,16 +39,14 @@ impl fmt::Display for Objection {
 }
 
 /// Why no format can have an entry called `name`, if that is so.
-pub(super) fn illegal_name(name: &[u8]) -> Option<Message> {
-    let fault = match name {
-        b"" => return Some(message!("a name is empty")),
-        b"." | b".." => "is reserved",
-        _ if name.contains(&b'/') => "contains a slash",
-        _ if name.contains(&0) => "contains a NUL",
-        _ => return None,
-    };
-    let name = name.to_vec();
-    Some(message!("the name `{}` {fault}", Escaped(&name)))
+pub(super) fn illegal_name(name: &[u8]) -> Option<Violation> {
+    match name {
+        b"" => Some(Violation::EmptyName),
+        b"." | b".." => Some(Violation::ReservedName(name.to_vec())),
+        _ if name.contains(&b'/') => Some(Violation::SlashInName(name.to_vec())),
+        _ if name.contains(&0) => Some(Violation::NulInName(name.to_vec())),
+        _ => None,
+    }
 }
 
 /// How many entries each directory has. Empty ones are left out.
@@ -62,69 +59,69 @@ pub(super) fn entry_counts(tree: &Tree) -> BTreeMap<TreePath, u64> {
 }
 
 /// Checks that `path` could be made in `tree`, whatever the format, and gives its directory.
-pub(super) fn check_parent(tree: &Tree, path: &TreePath) -> Result<TreePath, String> {
-    let parent = path.parent().ok_or("the root is not an entry")?;
+pub(super) fn check_parent(tree: &Tree, path: &TreePath) -> Result<TreePath, Violation> {
+    let parent = path.parent().ok_or(Violation::Root)?;
     if path.as_bytes().starts_with(b"//") {
-        return Err("a name is empty".into());
+        return Err(Violation::EmptyName);
     }
     match tree.get(&parent) {
         _ if parent.is_root() => Ok(parent),
         Some(node) if node.kind == Kind::Directory => Ok(parent),
-        Some(_) => Err(format!("{parent} is not a directory")),
-        None => Err(format!("there is no directory {parent}")),
+        Some(_) => Err(Violation::NotADirectory(parent)),
+        None => Err(Violation::MissingParent(parent)),
     }
 }
 
-fn at_most(what: &str, value: u64, limit: u64) -> Result<(), String> {
+fn at_most(quantity: &'static str, value: u64, limit: u64) -> Result<(), Violation> {
     if value > limit {
-        return Err(format!("{what} is {value}, and the limit is {limit}"));
+        return Err(Violation::OverLimit { quantity, value, limit });
     }
     Ok(())
 }
 
 impl Bounds {
-    pub(super) fn check_name(&self, name: &[u8]) -> Result<(), String> {
+    pub(super) fn check_name(&self, name: &[u8]) -> Result<(), Violation> {
         if let Some(reason) = illegal_name(name) {
-            return Err(reason.to_string());
+            return Err(reason);
         }
         if self.names_are_utf8 && str::from_utf8(name).is_err() {
-            return Err("the name is not UTF-8".into());
+            return Err(Violation::NameNotUtf8);
         }
         at_most("the name's length in bytes", name.len() as u64, self.name_bytes as u64)
     }
 
-    pub(super) fn check_kind(&self, kind: Kind) -> Result<(), String> {
+    pub(super) fn check_kind(&self, kind: Kind) -> Result<(), Violation> {
         match kind {
             _ if self.kinds.contains(&kind) => Ok(()),
-            Kind::File => Err("the format has no files".into()),
-            Kind::Directory => Err("the format has no directories".into()),
-            Kind::Link => Err("the format has no links".into()),
+            Kind::File => Err(Violation::NoFiles),
+            Kind::Directory => Err(Violation::NoDirectories),
+            Kind::Link => Err(Violation::NoLinks),
         }
     }
 
-    pub(super) fn check_mode(&self, mode: u32) -> Result<(), String> {
+    pub(super) fn check_mode(&self, mode: u32) -> Result<(), Violation> {
         at_most("the mode", mode.into(), self.mode.into())
     }
 
-    pub(super) fn check_size(&self, size: u64) -> Result<(), String> {
+    pub(super) fn check_size(&self, size: u64) -> Result<(), Violation> {
         at_most("the size in bytes", size, self.file_bytes)
     }
 
-    pub(super) fn check_entries(&self, count: u64) -> Result<(), String> {
+    pub(super) fn check_entries(&self, count: u64) -> Result<(), Violation> {
         at_most("the number of entries", count, self.directory_entries)
     }
 
-    fn check_contents(&self, node: &Node) -> Result<(), String> {
+    fn check_contents(&self, node: &Node) -> Result<(), Violation> {
         match (node.kind, node.data.len()) {
-            (Kind::Link, 0) => Err("the link has no target".into()),
-            (Kind::Directory, 1..) => Err("a directory cannot have contents".into()),
+            (Kind::Link, 0) => Err(Violation::LinkWithoutTarget),
+            (Kind::Directory, 1..) => Err(Violation::DirectoryWithContents),
             (_, size) => self.check_size(size as u64),
         }
     }
 
     pub(super) fn objections(&self, tree: &Tree, image_bytes: u64) -> Vec<Objection> {
         let mut objections = Vec::new();
-        let mut consider = |path: &TreePath, verdict: Result<(), String>| {
+        let mut consider = |path: &TreePath, verdict: Result<(), Violation>| {
             objections.extend(verdict.err().map(|reason| Objection { path: path.clone(), reason }));
         };
         for (path, node) in tree.iter() {

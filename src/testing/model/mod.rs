@@ -15,6 +15,7 @@ mod reading;
 mod room;
 #[cfg(test)]
 mod tests;
+mod violation;
 
 use crate::base::dialect::Dialect;
 use crate::base::tree::{Operation, Tree};
@@ -26,6 +27,7 @@ pub(crate) use flaw::{Basis, Flaw};
 pub(crate) use nicefs::Nicefs;
 pub(crate) use reading::{Reachable, Reading, Wanted};
 pub(crate) use room::{Fit, Room};
+pub(crate) use violation::Violation;
 
 pub(crate) static ALL: &[&dyn Model] = crate::base::registry::each!(model);
 
@@ -76,7 +78,7 @@ pub(crate) trait Model: Sync {
         tree: &mut Tree,
         operation: &Operation,
         dialect: &Dialect,
-    ) -> Result<(), String> {
+    ) -> Result<(), Violation> {
         operations::apply(tree, operation, &self.bounds(dialect))
     }
 }

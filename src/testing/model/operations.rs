@@ -1,13 +1,17 @@
 //! What each operation does to a tree, and when it must fail.
 
-use super::Bounds;
 use super::bounds::check_parent;
+use super::{Bounds, Violation};
 use crate::base::tree::{Kind, Node, Operation, Tree, TreePath};
 
 /// Applies `operation`. Every check comes before the first change.
-pub(super) fn apply(tree: &mut Tree, operation: &Operation, bounds: &Bounds) -> Result<(), String> {
+pub(super) fn apply(
+    tree: &mut Tree,
+    operation: &Operation,
+    bounds: &Bounds,
+) -> Result<(), Violation> {
     if !bounds.editable {
-        return Err("the format is read-only".into());
+        return Err(Violation::ReadOnly);
     }
     let mut editor = Editor { tree, bounds };
     match operation {
@@ -26,7 +30,7 @@ struct Editor<'a> {
 }
 
 impl Editor<'_> {
-    fn put(&mut self, path: &TreePath, mode: u32, data: &[u8]) -> Result<(), String> {
+    fn put(&mut self, path: &TreePath, mode: u32, data: &[u8]) -> Result<(), Violation> {
         if self.tree.get(path).is_some() {
             self.file(path)?;
         } else {
@@ -39,7 +43,7 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn append(&mut self, path: &TreePath, data: &[u8]) -> Result<(), String> {
+    fn append(&mut self, path: &TreePath, data: &[u8]) -> Result<(), Violation> {
         let file = self.file(path)?;
         self.bounds.check_size((file.data.len() + data.len()) as u64)?;
         let longer = Node::file(file.mode, [&file.data, data].concat());
@@ -47,7 +51,7 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn truncate(&mut self, path: &TreePath, size: u64) -> Result<(), String> {
+    fn truncate(&mut self, path: &TreePath, size: u64) -> Result<(), Violation> {
         let mut file = self.file(path)?.clone();
         self.bounds.check_size(size)?;
         file.data.resize(size as usize, 0);
@@ -55,7 +59,7 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn mkdir(&mut self, path: &TreePath, mode: u32) -> Result<(), String> {
+    fn mkdir(&mut self, path: &TreePath, mode: u32) -> Result<(), Violation> {
         self.bounds.check_kind(Kind::Directory)?;
         self.check_vacant(path)?;
         self.check_slot(path)?;
@@ -64,20 +68,20 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn remove(&mut self, path: &TreePath) -> Result<(), String> {
+    fn remove(&mut self, path: &TreePath) -> Result<(), Violation> {
         self.node(path)?;
         if self.tree.below(path).next().is_some() {
-            return Err(format!("{path} is not empty"));
+            return Err(Violation::NotEmpty(path.clone()));
         }
         self.tree.remove(path);
         Ok(())
     }
 
-    fn rename(&mut self, from: &TreePath, to: &TreePath) -> Result<(), String> {
+    fn rename(&mut self, from: &TreePath, to: &TreePath) -> Result<(), Violation> {
         self.node(from)?;
         self.check_vacant(to)?;
         if moved(to, from, to).is_some() {
-            return Err(format!("{to} lies inside {from}"));
+            return Err(Violation::IntoItself { from: from.clone(), to: to.clone() });
         }
         if from.parent() != to.parent() {
             self.check_slot(to)?;
@@ -93,29 +97,29 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn node(&self, path: &TreePath) -> Result<&Node, String> {
+    fn node(&self, path: &TreePath) -> Result<&Node, Violation> {
         if path.is_root() {
-            return Err("the root is not an entry".into());
+            return Err(Violation::Root);
         }
-        self.tree.get(path).ok_or_else(|| format!("there is no {path}"))
+        self.tree.get(path).ok_or_else(|| Violation::Missing(path.clone()))
     }
 
-    fn file(&self, path: &TreePath) -> Result<&Node, String> {
+    fn file(&self, path: &TreePath) -> Result<&Node, Violation> {
         let node = self.node(path)?;
-        (node.kind == Kind::File).then_some(node).ok_or_else(|| format!("{path} is not a file"))
+        (node.kind == Kind::File).then_some(node).ok_or_else(|| Violation::NotAFile(path.clone()))
     }
 
     /// Checks that `path` is a name that an entry could take.
-    fn check_vacant(&self, path: &TreePath) -> Result<(), String> {
+    fn check_vacant(&self, path: &TreePath) -> Result<(), Violation> {
         if self.tree.get(path).is_some() {
-            return Err(format!("{path} exists"));
+            return Err(Violation::Exists(path.clone()));
         }
         check_parent(self.tree, path)?;
         self.bounds.check_name(path.name())
     }
 
     /// Checks that the directory of `path` may have one more entry.
-    fn check_slot(&self, path: &TreePath) -> Result<(), String> {
+    fn check_slot(&self, path: &TreePath) -> Result<(), Violation> {
         if (self.tree.len() as u64) < self.bounds.directory_entries {
             return Ok(());
         }

@@ -36,7 +36,7 @@ pub use repairable::Grade;
 pub(crate) use repairable::{Hypothesis, LooseFile, Repairable, Rival, Scope, Suspect, Wanted};
 pub use rule::{Basis, Rule, Severity};
 pub(crate) use rule::{Purpose, rules};
-pub(crate) use setting::{Choice, Setting, Values, choice, validate_pin};
+pub(crate) use setting::{BadPin, Choice, Setting, Values, choice, validate_pin};
 pub(crate) use unknown::{Cause, DumpRule, Unknown};
 
 use crate::base::dialect::Dialect;

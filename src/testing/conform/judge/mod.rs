@@ -10,6 +10,7 @@ mod verdict;
 use super::case::{Case, Group, Input};
 use super::failure::Failure;
 use super::ignored::Ignored;
+use super::setup_error::SetupError;
 use super::subject::{Halt, Subject};
 use crate::base::dialect::Dialect;
 use crate::base::tree::Tree;
@@ -96,17 +97,17 @@ pub(crate) struct Judge {
 }
 
 impl Judge {
-    pub fn new(format: &str, given: Dialect, strict: bool) -> Result<Self, String> {
+    pub fn new(format: &str, given: Dialect, strict: bool) -> Result<Self, SetupError> {
         let ((model, generator), file_system) = model::by_name(format)
             .zip(generate::by_name(format))
             .zip(format::by_name(format))
-            .ok_or_else(|| format!("there is no format `{format}`"))?;
+            .ok_or_else(|| SetupError::UnknownFormat(format.to_owned()))?;
         for (key, value) in given.iter() {
-            validate_pin(&[file_system], key, value).map_err(|error| error.to_string())?;
+            validate_pin(&[file_system], key, value)?;
         }
         let plain = generator.default_dialect(&given);
         let empty = generator.place(&Tree::new(), &plain, &Placement::default());
-        empty.map_err(|error| format!("with {given}, {error}"))?;
+        empty.map_err(|cause| SetupError::NoImage { given: given.clone(), cause })?;
         Ok(Self {
             model,
             generator,

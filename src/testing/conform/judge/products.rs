@@ -31,7 +31,7 @@ impl Review<'_> {
             return Ok(());
         }
         Err(Failure::new("accepts a tree that the format cannot hold")
-            .signed(objection.reason.as_bytes())
+            .signed(objection.reason.to_string().as_bytes())
             .with("fault", excerpt(objection.to_string().as_bytes()))
             .contrasting("status 65", "status 0"))
     }

@@ -1,6 +1,8 @@
 //! What the C library in `fuzz/c` is built on. Not a stable API.
 
 use std::env::{self, VarError};
+use std::error::Error;
+use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use xxhash_rust::xxh3::xxh3_64;
@@ -8,12 +10,12 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{Fuzzer, Implementation, mutator};
 use crate::base::text::{Count, Escaped, quoted};
 use crate::base::tree::Tree;
-use crate::testing::conform::Suite;
 use crate::testing::conform::case::{Input, Role};
 use crate::testing::conform::failure::Failure;
 use crate::testing::conform::ignored::Ignored;
 use crate::testing::conform::protocol::{self, REFUSED, UNSUPPORTED};
 use crate::testing::conform::subject::{Answer, Attempt, Halt, Subject};
+use crate::testing::conform::{Suite, SuiteError};
 use crate::testing::fuzz::engine_input;
 use crate::volume::format;
 
@@ -92,17 +94,45 @@ impl Callee {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+enum BadVariable {
+    #[error("{0} is not UTF-8")]
+    NotUtf8(&'static str),
+    #[error("set FSVET_FORMAT to one of {}", format_names())]
+    NoFormat,
+    #[error("there is no format `{}`; {}", Escaped(.0.as_bytes()), Self::NoFormat)]
+    UnknownFormat(String),
+    #[error("FSVET_DIALECT: {0}")]
+    Dialect(Box<dyn Error>),
+    #[error("FSVET_ROLE must be reader or driver")]
+    Role,
+    #[error("FSVET_STRICT must be 0 or 1")]
+    Strict,
+    #[error("FSVET_IGNORE must be contents, modes, or both with a comma between")]
+    Ignore,
+}
+
+impl From<BadVariable> for SuiteError {
+    fn from(error: BadVariable) -> Self {
+        Self(error.to_string())
+    }
+}
+
+fn format_names() -> String {
+    format::ALL.iter().map(|format| format.name()).collect::<Vec<_>>().join(", ")
+}
+
 /// The fuzzer that the `FSVET_` variables ask for. `is_hurried` suits an engine that goes on after
 /// a failure, and takes a slow run for a hang.
-pub fn from_environment(function: Function, is_hurried: bool) -> Result<Fuzzer, String> {
+pub fn from_environment(function: Function, is_hurried: bool) -> Result<Fuzzer, SuiteError> {
     let role = match variable("FSVET_ROLE")?.map(|name| Role::by_name(&name)) {
         None => Role::Reader,
         Some(Some(role @ (Role::Reader | Role::Driver))) => role,
-        Some(_) => return Err("FSVET_ROLE must be reader or driver".into()),
+        Some(_) => return Err(BadVariable::Role.into()),
     };
     let suite = suite()?;
     let callee = Callee { role, ignored: suite.judge()?.ignored, function };
-    let mut fuzzer = Fuzzer::new(&suite, Implementation::Foreign(callee)).map_err(|it| it.0)?;
+    let mut fuzzer = Fuzzer::new(&suite, Implementation::Foreign(callee))?;
     fuzzer.reporter.is_hurried = is_hurried;
     for name in SETTINGS {
         let setting = variable(name)?.map(|value| format!("{name}={} ", quoted(value)));
@@ -114,42 +144,39 @@ pub fn from_environment(function: Function, is_hurried: bool) -> Result<Fuzzer, 
     })
 }
 
-fn suite() -> Result<Suite, String> {
-    let names: Vec<&str> = format::ALL.iter().map(|format| format.name()).collect();
-    let advice = format!("set FSVET_FORMAT to one of {}", names.join(", "));
-    let name = variable("FSVET_FORMAT")?.ok_or(advice.clone())?;
-    let unknown = || format!("there is no format `{}`; {advice}", Escaped(name.as_bytes()));
-    let format = format::by_name(&name).ok_or_else(unknown)?;
+fn suite() -> Result<Suite, BadVariable> {
+    let name = variable("FSVET_FORMAT")?.ok_or(BadVariable::NoFormat)?;
+    let format = format::by_name(&name).ok_or(BadVariable::UnknownFormat(name))?;
 
-    let in_dialect = |reason: &str| format!("FSVET_DIALECT: {reason}");
+    let in_dialect = |cause| BadVariable::Dialect(Box::new(cause));
     let pairs: Result<Vec<_>, _> =
         words("FSVET_DIALECT")?.iter().map(|it| format::parse_pair(it)).collect();
     let pairs = pairs.map_err(in_dialect)?;
     let pins = format::parse_pins(&[format], pairs.iter().map(|(key, value)| (&**key, &**value)));
-    let mut suite = Suite::new(format.name()).dialect(pins.map_err(|reason| in_dialect(&reason))?);
+    let mut suite = Suite::new(format.name()).dialect(pins.map_err(in_dialect)?);
 
     suite = match variable("FSVET_STRICT")?.as_deref() {
         None | Some("0") => suite,
         Some("1") => suite.strict(),
-        Some(_) => return Err("FSVET_STRICT must be 0 or 1".into()),
+        Some(_) => return Err(BadVariable::Strict),
     };
     words("FSVET_IGNORE")?.iter().try_fold(suite, |suite, part| match part.as_str() {
         "contents" => Ok(suite.ignore_contents()),
         "modes" => Ok(suite.ignore_modes()),
-        _ => Err("FSVET_IGNORE must be contents, modes, or both with a comma between".into()),
+        _ => Err(BadVariable::Ignore),
     })
 }
 
 /// The value in lower case. An empty one counts as none.
-fn variable(name: &str) -> Result<Option<String>, String> {
+fn variable(name: &'static str) -> Result<Option<String>, BadVariable> {
     match env::var(name) {
         Ok(value) => Ok(Some(value.trim().to_lowercase()).filter(|value| !value.is_empty())),
         Err(VarError::NotPresent) => Ok(None),
-        Err(VarError::NotUnicode(_)) => Err(format!("{name} is not UTF-8")),
+        Err(VarError::NotUnicode(_)) => Err(BadVariable::NotUtf8(name)),
     }
 }
 
-fn words(name: &str) -> Result<Vec<String>, String> {
+fn words(name: &'static str) -> Result<Vec<String>, BadVariable> {
     let value = variable(name)?.unwrap_or_default();
     Ok(value.split([',', ' ']).filter(|word| !word.is_empty()).map(str::to_owned).collect())
 }
@@ -174,19 +201,40 @@ pub fn restamped(fuzzer: &Fuzzer, input: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// One line on what came of the inputs. It is an error if they prove nothing.
-pub fn summary(fuzzer: &Fuzzer) -> Result<String, String> {
+pub fn summary(fuzzer: &Fuzzer) -> Result<String, NothingProven> {
     /// With fewer, it may be chance, or the replay of one input.
     const ENOUGH_TO_TELL: u64 = 100;
     let super::Counts { all, right, damaged, unsupported, is_proven } = &fuzzer.counts;
     let [all, right, damaged, unsupported] =
         [all, right, damaged, unsupported].map(|count: &AtomicU64| count.load(Relaxed));
-    let line = format!(
-        "{}: {right} valid and answered rightly, {damaged} damaged, {unsupported} unsupported, {} not run",
-        Count(all, "input"),
-        all - right - damaged - unsupported
-    );
+    let tally = Tally { all, right, damaged, unsupported };
     match !is_proven.load(Relaxed) && all >= ENOUGH_TO_TELL {
-        true => Err(format!("{line}\nFAILED: no valid input with any work in it passed")),
-        false => Ok(line),
+        true => Err(NothingProven(tally)),
+        false => Ok(tally.to_string()),
+    }
+}
+
+/// Many inputs were run, and code that does nothing would have done as well on them.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}\nFAILED: no valid input with any work in it passed")]
+pub struct NothingProven(Tally);
+
+#[derive(Debug)]
+struct Tally {
+    all: u64,
+    right: u64,
+    damaged: u64,
+    unsupported: u64,
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { all, right, damaged, unsupported } = *self;
+        write!(
+            f,
+            "{}: {right} valid and answered rightly, {damaged} damaged, {unsupported} unsupported, {} not run",
+            Count(all, "input"),
+            all - right - damaged - unsupported
+        )
     }
 }

@@ -19,6 +19,7 @@ use super::{engine_input, groups};
 use crate::testing::conform::case::{Group, Role};
 use crate::testing::conform::in_process::InProcess;
 use crate::testing::conform::judge::{Judge, Judgement, Trial, Verdict};
+use crate::testing::conform::setup_error::SetupError;
 use crate::testing::conform::subject::Subject;
 use crate::testing::conform::{Driver, Reader, Suite, SuiteError};
 use engine::Engine;
@@ -66,10 +67,9 @@ impl Fuzzer {
     }
 
     fn new(suite: &Suite, implementation: Implementation) -> Result<Self, SuiteError> {
-        let judge = suite.judge().map_err(SuiteError)?;
+        let judge = suite.judge()?;
         if implementation.role() == Role::Driver && !judge.model.bounds(&judge.given).editable {
-            let format = judge.format();
-            return Err(SuiteError(format!("{format} is read-only, so it has no driver role")));
+            return Err(SetupError::NoDriverRole { format: judge.format() }.into());
         }
         let (reporter, memory, counts) = Default::default();
         Ok(Self { judge, implementation, reporter, memory, counts, started: Instant::now() })

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use super::Unplaceable;
+use super::{Obstacle, Unplaceable};
 use crate::base::dialect::Dialect;
 use crate::testing::generate::{Fill, Placement};
 
@@ -75,7 +75,7 @@ impl Canvas {
     pub fn new(size: usize, endian: Endian, placement: &Placement) -> Result<Self, Unplaceable> {
         let length = size.saturating_add(placement.padding);
         if length > LARGEST_IMAGE {
-            return Err(Unplaceable(format!("it would take {length} bytes")));
+            return Err(Obstacle::TooManyBytes(length).into());
         }
         let mut canvas = Self {
             bytes: vec![if placement.fill == Fill::Ones { 0xff } else { 0 }; length],

@@ -41,7 +41,31 @@ pub(crate) struct Footprint {
 /// Why a tree has no image in some dialect and placement.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("cannot build the image: {0}")]
-pub(crate) struct Unplaceable(String);
+pub(crate) struct Unplaceable(#[from] Obstacle);
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+enum Obstacle {
+    #[error("more than {0} entries")]
+    TooManyEntries(usize),
+    #[error("it would take {0} bytes")]
+    TooManyBytes(usize),
+    #[error("it would need block {0}")]
+    NoSuchBlock(usize),
+    #[error("the inode table at LBA {0} is in the superblock")]
+    TableInSuperblock(usize),
+    #[error("{0} has no directory")]
+    Orphan(TreePath),
+    #[error("{0} is a directory")]
+    Directory(TreePath),
+    #[error("{0} is a link")]
+    Link(TreePath),
+    #[error("{0} has too long a name")]
+    LongName(TreePath),
+    #[error("{0} is too large")]
+    LargeFile(TreePath),
+    #[error("{0} has too large a mode")]
+    LargeMode(TreePath),
+}
 
 /// The sector size of `dialect`, brought into the range that the format allows.
 fn sector_size(dialect: &Dialect, allowed: RangeInclusive<u64>) -> usize {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use super::{Footprint, Unplaceable};
+use super::{Footprint, Obstacle, Unplaceable};
 use crate::base::tree::{Kind, Node, Tree, TreePath};
 use crate::testing::generate::{Placement, Shape};
 
@@ -34,7 +34,7 @@ impl<'a> Outline<'a> {
         rng: &mut Rng,
     ) -> Result<Self, Unplaceable> {
         if tree.len() > shape.most_entries {
-            return Err(Unplaceable(format!("more than {} entries", shape.most_entries)));
+            return Err(Obstacle::TooManyEntries(shape.most_entries).into());
         }
         let item = |path, kind, mode: u32, data| Item {
             path,
@@ -45,9 +45,8 @@ impl<'a> Outline<'a> {
         };
         let mut items = vec![item(TreePath::root(), Kind::Directory, shape.largest_mode, &[][..])];
         for (path, node) in tree.iter() {
-            let refuse = |reason| Unplaceable(format!("{path} {reason}"));
-            check(path, node, shape).map_err(refuse)?;
-            let parent = parent_of(path, &items).ok_or_else(|| refuse("has no directory"))?;
+            check(path, node, shape)?;
+            let parent = parent_of(path, &items).ok_or_else(|| Obstacle::Orphan(path.clone()))?;
             let number = items.len();
             items[parent].children.push(number);
             items.push(item(path.clone(), node.kind, node.mode, &node.data));
@@ -74,13 +73,14 @@ fn parent_of(path: &TreePath, sorted: &[Item<'_>]) -> Option<usize> {
 }
 
 /// Refuses only what has no encoding. An illegal name that fits makes a damaged image.
-fn check(path: &TreePath, node: &Node, shape: &Shape) -> Result<(), &'static str> {
-    match node.kind {
-        Kind::Directory if !shape.directories => Err("is a directory"),
-        Kind::Link if !shape.links => Err("is a link"),
-        _ if path.name().len() > shape.longest_name => Err("has too long a name"),
-        _ if node.data.len() > shape.largest_file => Err("is too large"),
-        _ if node.mode > shape.largest_mode => Err("has too large a mode"),
-        _ => Ok(()),
-    }
+fn check(path: &TreePath, node: &Node, shape: &Shape) -> Result<(), Obstacle> {
+    let obstacle = match node.kind {
+        Kind::Directory if !shape.directories => Obstacle::Directory,
+        Kind::Link if !shape.links => Obstacle::Link,
+        _ if path.name().len() > shape.longest_name => Obstacle::LongName,
+        _ if node.data.len() > shape.largest_file => Obstacle::LargeFile,
+        _ if node.mode > shape.largest_mode => Obstacle::LargeMode,
+        _ => return Ok(()),
+    };
+    Err(obstacle(path.clone()))
 }

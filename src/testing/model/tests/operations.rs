@@ -11,7 +11,7 @@ fn parsed(line: &str) -> Operation {
 }
 
 fn apply(format: &str, tree: &mut Tree, line: &str) -> Result<(), String> {
-    model(format).apply(tree, &parsed(line), &Dialect::new())
+    model(format).apply(tree, &parsed(line), &Dialect::new()).map_err(|it| it.to_string())
 }
 
 #[test]

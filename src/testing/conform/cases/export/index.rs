@@ -69,9 +69,21 @@ pub(super) fn render(format: &str, rows: &[Row]) -> String {
     format!("{SIGNATURE}\t{VERSION}\t{format}\n{HEADINGS}\n{rows}")
 }
 
+/// Why an export must leave a directory alone. The message follows the name of the directory.
+#[derive(Debug, thiserror::Error)]
+enum Irreplaceable {
+    #[error("is not empty, and holds no earlier export to replace")]
+    NoIndex,
+    #[error("holds an {NAME} that fsvet did not write")]
+    ForeignIndex,
+    #[error("holds an export of version {0}, which needs a newer fsvet")]
+    NewerVersion(u32),
+}
+
 /// The files that the index in `directory` names. It is an error if there is something else there.
 pub(super) fn files_of_earlier_export(directory: &Path) -> io::Result<Vec<String>> {
-    let refuse = |reason: &str| io::Error::other(format!("{} {reason}", directory.display()));
+    let refuse =
+        |reason: Irreplaceable| io::Error::other(format!("{} {reason}", directory.display()));
     let is_vacant = match fs::read_dir(directory) {
         Ok(mut entries) => entries.next().is_none(),
         Err(error) if error.kind() == io::ErrorKind::NotFound => true,
@@ -79,15 +91,15 @@ pub(super) fn files_of_earlier_export(directory: &Path) -> io::Result<Vec<String
     };
     match fs::read(directory.join(NAME)) {
         _ if is_vacant => Ok(Vec::new()),
-        Ok(index) => files_in(&index).map_err(|reason| refuse(&reason)),
+        Ok(index) => files_in(&index).map_err(refuse),
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            Err(refuse("is not empty, and holds no earlier export to replace"))
+            Err(refuse(Irreplaceable::NoIndex))
         }
         Err(error) => Err(error),
     }
 }
 
-fn files_in(index: &[u8]) -> Result<Vec<String>, String> {
+fn files_in(index: &[u8]) -> Result<Vec<String>, Irreplaceable> {
     let index = text::decode(index);
     let index = String::from_utf8_lossy(&index);
     let mut rows = index.lines().map(|line| line.split('\t'));
@@ -95,9 +107,9 @@ fn files_in(index: &[u8]) -> Result<Vec<String>, String> {
     match (first.next(), first.next().and_then(|version| version.parse::<u32>().ok())) {
         (Some(SIGNATURE), Some(VERSION)) => {}
         (Some(SIGNATURE), Some(version)) if version > VERSION => {
-            return Err(format!("holds an export of version {version}, which needs a newer fsvet"));
+            return Err(Irreplaceable::NewerVersion(version));
         }
-        _ => return Err(format!("holds an {NAME} that fsvet did not write")),
+        _ => return Err(Irreplaceable::ForeignIndex),
     }
     let named = rows.flat_map(|columns| columns.skip(2).take(3));
     Ok(named.filter(|name| is_exported_file(Path::new(name))).map(String::from).collect())

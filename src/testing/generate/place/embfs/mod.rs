@@ -10,7 +10,7 @@ pub(crate) use layout::{INODES, Layout, NAME_BYTES, POINTERS};
 
 use super::canvas::Canvas;
 use super::outline::{Item, Outline, ROOT};
-use super::{Endian, Footprint, Placed, Unplaceable, spread};
+use super::{Endian, Footprint, Obstacle, Placed, Unplaceable, spread};
 use crate::base::dialect::Dialect;
 use crate::base::tree::Tree;
 use crate::testing::generate::dialects::Key;
@@ -138,9 +138,7 @@ impl Allotment {
             }
         };
         if start < first {
-            return Err(Unplaceable(format!(
-                "the inode table at LBA {start} is in the superblock"
-            )));
+            return Err(Obstacle::TableInSuperblock(start).into());
         }
         let excess = if placement.has(Quirk::RoomyTable) { ROOMY_TABLE_EXCESS } else { 0 };
         let table = start..start + layout.table_sectors() + excess;

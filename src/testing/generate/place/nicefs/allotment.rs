@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::super::outline::{Item, Outline};
-use super::super::{Unplaceable, spread};
+use super::super::{Obstacle, Unplaceable, spread};
 use super::{LAST_BLOCK, entry, first_block, is_slotted};
 use crate::base::dialect::Dialect;
 use crate::base::tree::Kind;
@@ -71,7 +71,7 @@ impl Allotment {
         let first = first_block(dialect) + if reserves { RESERVED_RUN } else { 0 };
         let next_free = Block(first + deal.total);
         if next_free.0 > LAST_BLOCK + 1 {
-            return Err(Unplaceable(format!("it would need block {}", next_free.0 - 1)));
+            return Err(Obstacle::NoSuchBlock(next_free.0 - 1).into());
         }
         for ((storage, dealt), data) in storage.iter_mut().zip(&deal.chains).zip(data_blocks) {
             // Each index block comes just before the blocks that it lists.
