@@ -1,4 +1,4 @@
-//! The shell command that feeds a saved failure to the program again.
+//! Saves a failure, with the shell command that feeds it to the program again.
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};

@@ -36,7 +36,7 @@ pub(crate) fn classify(judge: &Judge, input: Input) -> Option<(Trial, Option<Rea
 }
 
 /// The same, but `None` also if the run would not count a failure on `input`.
-pub(crate) fn classify_counted(judge: &Judge, input: Input) -> Option<(Trial, Option<Reading>)> {
+pub(super) fn classify_counted(judge: &Judge, input: Input) -> Option<(Trial, Option<Reading>)> {
     classify(judge, input).filter(|(trial, _)| judge.strict || trial.group != Group::Optional)
 }
 
@@ -68,7 +68,7 @@ fn image_group(judge: &Judge, image: &[u8]) -> Option<(Group, Option<Reading>)> 
 }
 
 /// Whether a program that passes the suite has to cope with a path so deep and so long.
-pub(crate) fn is_undisputed(path: &TreePath) -> bool {
+pub(super) fn is_undisputed(path: &TreePath) -> bool {
     let length = path.as_bytes().len();
     length <= LONGEST_UNDISPUTED_PATH && path.names().nth(MOST_UNDISPUTED_LEVELS).is_none()
 }

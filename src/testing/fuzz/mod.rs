@@ -2,7 +2,7 @@
 //!
 //! An engine such as libFuzzer sees which code an input reaches, but cannot tell a wrong answer
 //! from a right one. A [`Fuzzer`] gives it inputs that are mostly valid, and judges each answer as
-//! [the suite](crate::testing::conform) does. This is a whole target for `cargo fuzz`:
+//! [the suite](crate::conform) does. This is a whole target for `cargo fuzz`:
 //!
 //! ```
 //! # use fsvet::conform::{Declined, Reader};

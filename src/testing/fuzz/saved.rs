@@ -35,7 +35,7 @@ pub(crate) struct Manifest {
 }
 
 /// The directory under `parent` for the failure that `identity` stands for.
-pub(crate) fn place_for(identity: impl Hash, parent: &Path) -> PathBuf {
+pub(super) fn place_for(identity: impl Hash, parent: &Path) -> PathBuf {
     let mut hasher = Xxh3::new();
     identity.hash(&mut hasher);
     parent.join(format!("fuzz-{:08x}", hasher.digest() >> 32))

@@ -172,7 +172,7 @@ fn name_length(item: &Item<'_>, placement: &Placement) -> usize {
 }
 
 /// What the size field of a directory holds, given its extent's length and its entries.
-pub(crate) fn directory_size(dialect: &Dialect, bytes: usize, entries: usize) -> usize {
+fn directory_size(dialect: &Dialect, bytes: usize, entries: usize) -> usize {
     match dialect.get("dir-size") {
         Some("body") => bytes - COUNT.width,
         Some("entries") => entries,

@@ -1,4 +1,4 @@
-//! Tests of the model on bytes worked out by hand from the format tables.
+//! Tests of the model on bytes worked out from the format tables.
 
 mod embfs;
 mod esromfs;
