@@ -28,6 +28,7 @@
 //! ```
 
 pub(crate) mod case;
+pub(crate) mod case_runner;
 pub(crate) mod cases;
 pub(crate) mod conclusion;
 pub(crate) mod diagnosis;
@@ -39,13 +40,13 @@ pub(crate) mod ignored;
 pub(crate) mod in_process;
 pub(crate) mod judge;
 pub(crate) mod known;
-pub(crate) mod plan;
 pub(crate) mod probes;
 pub(crate) mod protocol;
 pub(crate) mod report;
 pub(crate) mod results;
 pub(crate) mod run;
 pub(crate) mod saved;
+pub(crate) mod setup_error;
 pub(crate) mod subject;
 mod suite;
 pub(crate) mod write_log;
