@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::{fmt, vec};
 
 use super::{Error, Volume};
+use crate::base::order::Order;
 use crate::base::tree::{Kind, TreePath};
 use crate::volume::fs::{Catalog, EntryId, PathFault};
 
@@ -47,7 +48,7 @@ impl<'a> Entry<'a> {
             return Err(PathFault::NotADirectory.at(&self.path()).into());
         }
         let mut children: Vec<EntryId> = self.catalog().children(self.id).collect();
-        children.sort_by_key(|&id| self.catalog().name(id));
+        children.order_by_key(|&id| self.catalog().name(id));
         Ok(ReadDir { volume: self.volume, children: children.into_iter() })
     }
 

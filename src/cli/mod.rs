@@ -57,7 +57,9 @@ struct Cli {
     command: Command,
 }
 
+// Setting up every command would take a fifth of the time of a check.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
     Fsck(fsck::Args),
     Mkfs(mkfs::Args),
@@ -132,7 +134,13 @@ fn execute<P: Parser>(
     convention: Convention,
     command: impl FnOnce(P, &mut Output) -> Outcome,
 ) -> Status {
-    let parsed = match P::try_parse_from(arguments) {
+    let mut parser = P::command();
+    if arguments.get(1).and_then(|name| parser.find_subcommand(name)).is_none() {
+        // The list of commands needs what each says of itself.
+        parser.build();
+    }
+    let matches = parser.try_get_matches_from(arguments);
+    let parsed = match matches.and_then(|mut matches| P::from_arg_matches_mut(&mut matches)) {
         Ok(parsed) => parsed,
         Err(error) => return convention.report_usage(&error),
     };
@@ -159,7 +167,8 @@ mod tests {
 
     #[test]
     fn every_help_has_an_example_that_parses() {
-        let cli = Cli::command();
+        let mut cli = Cli::command().disable_help_subcommand(true);
+        cli.build();
         for command in std::iter::once(&cli).chain(cli.get_subcommands()) {
             let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
             let examples: Vec<Vec<String>> = help.lines().filter_map(example_words).collect();

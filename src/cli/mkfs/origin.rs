@@ -4,6 +4,7 @@ use std::fmt::{Display, Write};
 
 use super::Args;
 use crate::base::limits::Limits;
+use crate::base::order::Order;
 use crate::base::text::Escaped;
 use crate::base::tree::{Kind, Tree, listing};
 use crate::cli::failure::About;
@@ -89,7 +90,7 @@ impl<'a> Origin<'a> {
             Ok(_) => {}
             Err(more) => refusals.extend(more),
         }
-        refusals.sort_by(|a, b| a.path.cmp(&b.path));
+        refusals.order_by(|a, b| a.path.cmp(&b.path));
         Err(refuse(args, &refusals, &self.unreadable()))
     }
 

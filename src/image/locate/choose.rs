@@ -4,6 +4,7 @@ use super::health::Health;
 use super::search::{DUMP_REACH, Finder, MOST_SUSPECTS};
 use super::{Area, Choice, Found, OpenError, foreign, tables};
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::base::text::Count;
 use crate::image::{Device, is_blank};
 use crate::volume::format;
@@ -75,7 +76,7 @@ impl Finder<'_> {
         let mut likely = parts.clone();
         if parts.len() > 1 {
             likely.retain(|part| self.header_at(part.range.start, part).is_some());
-            likely.sort_by_key(|part| part.range.end);
+            likely.order_by_key(|part| part.range.end);
             likely.dedup_by_key(|part| part.range.start);
         }
         <[Area; 1]>::try_from(likely).map(|[part]| part).map_err(|_| tables::disagreement(&parts))

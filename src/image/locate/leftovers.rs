@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::search::{DEEPEST_TABLE, DUMP_REACH, Finder, HEADER_REACH};
 use super::{Area, foreign};
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::base::patch;
 use crate::image::{Error, partition};
 use crate::volume::format;
@@ -123,7 +124,7 @@ impl Finder<'_> {
             return;
         }
         let mut parts = area.subareas(self.device);
-        parts.sort_by_key(|part| part.range.start);
+        parts.order_by_key(|part| part.range.start);
         let mut followed_to = base;
         for part in parts {
             let start = part.range.start;

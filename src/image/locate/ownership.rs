@@ -9,6 +9,7 @@ use super::foreign::{self, Kind};
 use super::health::Health;
 use super::search::Finder;
 use super::{Area, Choice, Found};
+use crate::base::order::Order;
 use crate::base::patch::{Intent, Patch};
 use crate::base::text::Count;
 use crate::image::partition::SECTOR;
@@ -157,7 +158,7 @@ impl Finder<'_> {
         if !found.area.partitions.is_empty() {
             parts.extend(found.area.subareas(self.device));
         }
-        parts.sort_by_key(|part| part.range.start);
+        parts.order_by_key(|part| part.range.start);
         parts.into_iter().find_map(|part| {
             let Range { start, end } = found.region;
             let overlaps = part.range.start < end && start < part.range.end;

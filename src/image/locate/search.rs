@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::health::Health;
 use super::{Area, Found, foreign};
+use crate::base::order::Order;
 use crate::base::patch;
 use crate::image::{Device, Error};
 use crate::volume::format;
@@ -158,7 +159,7 @@ impl<'a> Finder<'a> {
         let mut parts = area.subareas(self.device);
         // A partition that contains its own table would list itself again.
         parts.retain(|part| area.partitions.is_empty() || part.range != area.range);
-        parts.sort_by_key(|part| part.range.start);
+        parts.order_by_key(|part| part.range.start);
         let mut found = Vec::new();
         let mut searched_to = area.range.start;
         for part in &parts {
@@ -170,7 +171,7 @@ impl<'a> Finder<'a> {
             }
         }
         // Where two tables start a partition at one place, the shorter is the safer.
-        found.sort_by_key(|found| {
+        found.order_by_key(|found| {
             let is_cut = found.stated_end() > found.region.end;
             (found.region.start, !found.starts_its_area(), is_cut, found.region.end)
         });
@@ -335,7 +336,7 @@ impl<'a> Finder<'a> {
         doubtful.truncate(MOST_ENCLOSURES);
         doubtful.retain(|outer| self.remove_files_of(outer, &mut found));
         found.extend(doubtful);
-        found.sort_by_key(|found| found.region.start);
+        found.order_by_key(|found| found.region.start);
         found
     }
 

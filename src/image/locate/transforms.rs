@@ -18,6 +18,7 @@ use super::Found;
 use super::evidence::{Ending, Scans};
 use super::line_ends::{self, SMALLEST_SECTOR};
 use super::search::Finder;
+use crate::base::order::Order;
 use crate::image::{Device, Error, Form, Pages, Transform, has_only_crlf};
 use crate::volume::fs::{Cause, ScanOptions};
 
@@ -135,7 +136,7 @@ pub(super) fn undo_evident(
             &Outcome::default(),
         )?;
     }
-    outcomes.sort_by_key(|outcome| (std::cmp::Reverse(outcome.bits), outcome.chain.len()));
+    outcomes.order_by_key(|outcome| (std::cmp::Reverse(outcome.bits), outcome.chain.len()));
     let Some(best) = outcomes.first().filter(|best| best.bits >= CONVINCING_BITS) else {
         let is_undone = line_ends::mark_if_dropped(
             device,

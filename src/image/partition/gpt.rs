@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{MOST_PARTITIONS, Partition, SECTOR_SIZES, Table, little, mbr, sectors};
+use crate::base::order::Order;
 use crate::volume::fs::bytes::is_zero;
 
 const SIGNATURE: &[u8] = b"EFI PART";
@@ -12,7 +13,7 @@ pub(super) fn read(drive: &[u8], sector_size: Option<usize>) -> Option<Table> {
     // An older table with another sector size may have survived.
     let protected = mbr::protected_sectors(drive);
     let mut sizes = SECTOR_SIZES;
-    sizes.sort_by_key(|&size| (Some(size) != sector_size, last_lba(drive, size) != protected));
+    sizes.order_by_key(|&size| (Some(size) != sector_size, last_lba(drive, size) != protected));
     let backup = |size| read_at(drive, last_lba(drive, size)?, size);
     sizes.into_iter().find_map(|size| read_at(drive, 1, size).or_else(|| backup(size)))
 }

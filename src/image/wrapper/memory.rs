@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{ERASED_BYTE, extend};
+use crate::base::order::Order;
 use crate::image::Error;
 use crate::volume::fs::{Cause, Unknown};
 
@@ -114,13 +115,13 @@ impl Memory {
             return Err(Error::TooLarge("the dump", limit));
         }
         self.place_bad_lines();
-        self.runs.sort_by_key(|run| run.addresses.start);
+        self.runs.order_by_key(|run| run.addresses.start);
         let conflicts = self.conflicts();
         if !self.later_wins && !conflicts.is_empty() {
             // One of the two was meant for another place.
             self.distrust_gaps();
             conflicts.iter().for_each(|conflict| self.lose(conflict.addresses.clone()));
-            self.runs.sort_by_key(|run| run.addresses.start);
+            self.runs.order_by_key(|run| run.addresses.start);
         }
         self.end = self.runs.iter().map(|run| run.addresses.end).max().unwrap_or(0);
         Ok(conflicts)
@@ -182,14 +183,14 @@ impl Memory {
             gaps.extend(Some(reached..run.addresses.start).filter(|gap| !gap.is_empty()));
             reached = reached.max(run.addresses.end);
         }
-        gaps.sort_by_key(|gap| gap.end - gap.start);
+        gaps.order_by_key(|gap| gap.end - gap.start);
         let mut allowance = BRIDGED_BYTES + self.data.len() as u64;
         gaps.retain(|gap| {
             let left = allowance.checked_sub(gap.end - gap.start);
             allowance = left.unwrap_or(0);
             left.is_none()
         });
-        gaps.sort_by_key(|gap| gap.start);
+        gaps.order_by_key(|gap| gap.start);
         let starts = std::iter::once(lowest).chain(gaps.iter().map(|gap| gap.end));
         let ends = gaps.iter().map(|gap| gap.start).chain([reached]);
         let memory = Arc::new(self);
@@ -263,7 +264,7 @@ impl Window {
         let mut contents = Vec::new();
         extend(&mut contents, len, ERASED_BYTE)?;
         runs.retain(|run| !run.pattern.is_empty());
-        runs.sort_by_key(|run| if memory.later_wins { run.line } else { !run.line });
+        runs.order_by_key(|run| if memory.later_wins { run.line } else { !run.line });
         for run in runs {
             let target = &mut contents[offset(run.addresses.start)..offset(run.addresses.end)];
             let pattern = &memory.data[run.pattern.clone()];

@@ -11,6 +11,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{dialect_search, draw};
+use crate::base::order::Order;
 use crate::base::parallel;
 use crate::os::program::{Program, TIMES_OUT};
 use crate::testing::conform::case::{Group, Role};
@@ -225,7 +226,7 @@ impl Campaign<'_> {
         observer: &dyn Observer,
     ) -> Result<(), Halt> {
         let mut fresh = std::mem::take(&mut state.fresh);
-        fresh.sort_by_key(|observation| observation.origin.number);
+        fresh.order_by_key(|observation| observation.origin.number);
         for observation in fresh {
             if state.is_reported(&observation) || self.fail_fast && state.statistics.findings > 0 {
                 continue;

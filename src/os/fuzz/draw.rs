@@ -2,6 +2,7 @@
 
 use arbitrary::Unstructured;
 
+use crate::base::order::Order;
 use crate::base::tree::{Kind, Node, Tree, TreePath};
 use crate::os::system::directory::HAS_LINKS_AND_MODES;
 use crate::testing::conform::case::{LONGEST_UNDISPUTED_NAME, Role};
@@ -118,7 +119,7 @@ fn add_boot_file(u: &mut Unstructured<'_>, shape: &Shape, tree: &mut Tree) {
     names.extend(misspellings(&boot));
     names.retain(|name| if *name == boot { !u.one_in(5) } else { u.one_in(3) });
     let mut files: Vec<_> = tree.iter().filter(|(_, node)| node.kind == Kind::File).collect();
-    files.sort_by_key(|(_, node)| node.data.len());
+    files.order_by_key(|(_, node)| node.data.len());
     let mut files: Vec<TreePath> = files.into_iter().map(|(path, _)| path.clone()).collect();
     // A link to a renamed file would dangle.
     let has_links = tree.iter().any(|(_, node)| node.kind == Kind::Link);

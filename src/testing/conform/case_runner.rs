@@ -12,6 +12,7 @@ use super::judge::{Judge, Trial, Verdict};
 use super::known::KnownFailures;
 use super::results::{Record, Status};
 use super::subject::{Halt, Subject};
+use crate::base::order::Order;
 use crate::base::parallel;
 
 /// Sees each record while it still has its input and the images that the subject left.
@@ -51,7 +52,7 @@ impl CaseRunner {
     pub fn cases(&self, role: Role) -> Vec<Case> {
         let mut cases = self.all_cases(role);
         cases.retain(|case| self.filter.takes(&case.name));
-        cases.sort_by_key(|case| case.group);
+        cases.order_by_key(|case| case.group);
         cases
     }
 

@@ -16,6 +16,7 @@ use super::judge::{FREE_KEYS, Judge, Verdict};
 use super::results::{self, Record};
 use super::subject::{Halt, Subject};
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 
 /// No further dialect is sampled after this long, and then none is tried in full after as long again.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -42,7 +43,7 @@ pub(crate) fn suggest(
         promising.push((retrial.cures_among(&sample)?, retrial));
     }
     promising.retain(|&(cures, _)| cures > 0);
-    promising.sort_by_key(|&(cures, _)| Reverse(cures));
+    promising.order_by_key(|&(cures, _)| Reverse(cures));
 
     let (has_time, mut best) = (patience(), None);
     for (_, retrial) in promising {
@@ -123,7 +124,7 @@ fn alternatives(judge: &Judge) -> Vec<Dialect> {
     all.retain(|options| {
         options.get("layout") != Some("i386") || judge.given.get("lba") != Some("28")
     });
-    all.sort_by_key(|options| options.iter().count());
+    all.order_by_key(|options| options.iter().count());
     all
 }
 

@@ -8,6 +8,7 @@ use super::failure::Failure;
 use super::judge::{Judge, Judgement, Verdict};
 use super::known::Entry;
 use super::saved::Reproduction;
+use crate::base::order::Order;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Status {
@@ -91,7 +92,7 @@ pub(crate) fn by_cause<'a>(records: impl Iterator<Item = &'a Record>) -> Vec<Vec
         }
     }
     for alike in &mut causes {
-        alike.sort_by_key(|record| (record.case.group, record.reading_effort()));
+        alike.order_by_key(|record| (record.case.group, record.reading_effort()));
     }
     causes
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
+use crate::base::order::Order;
 use crate::volume::fs::{Catalog, EntryId, Grade, Hypothesis, Problem};
 
 /// A hypothesis that was stored.
@@ -38,7 +39,7 @@ impl<'a> Blame<'a> {
             written.chain(hypothesis.claims.iter().cloned()).map(move |place| (place, index))
         });
         let mut by_place: Vec<_> = places.collect();
-        by_place.sort_by_key(|(place, _)| place.start);
+        by_place.order_by_key(|(place, _)| place.start);
         Self {
             catalog,
             groups,

@@ -13,6 +13,7 @@ use super::blame::{Blame, Explained};
 use super::report::MAX_PATH_BYTES;
 use super::{Finding, Policy, Repair, Report, ambiguity, rank};
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::base::tree::{Kind, TreePath};
 use crate::volume::fs::{
     EntryId, FileSystem, Grade, Problem, ProblemKey, Purpose, Rival, Rule, Scan, Severity, Step,
@@ -178,7 +179,7 @@ impl<'a> ReportBuilder<'a> {
             entries
                 .is_some_and(|(id, mended)| id != mended && before.catalog().is_inside(id, mended))
         };
-        closed.sort_by_cached_key(|&(problem, case)| {
+        closed.order_by_key(|&(problem, case)| {
             (
                 !self.policy.counts(problem.rule),
                 is_illusion(problem),
@@ -301,7 +302,7 @@ impl<'a> ReportBuilder<'a> {
             let why = why.unwrap_or(match is_damage(problem.rule) {
                 true if has_others => "it can only be repaired after the other errors",
                 true => "fsvet finds no repair for it",
-                false => problem.rule.repair,
+                false => problem.rule.repair.trim_start_matches("Not repaired: "),
             });
             self.cases[case].finding.obstacle = Some(why.to_owned());
         }
@@ -337,7 +338,7 @@ impl<'a> ReportBuilder<'a> {
                 Finding { repair, ..finding }
             })
             .collect();
-        findings.sort_by_key(|finding| Reverse(finding.severity));
+        findings.order_by_key(|finding| Reverse(finding.severity));
         let per_rule = self.file_system.rules().iter().copied().zip(self.per_rule);
         let errors_found = per_rule
             .clone()

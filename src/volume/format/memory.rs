@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use crate::base::limits::Limits;
+use crate::base::order::Order;
 use crate::base::tree::{Kind, Node, Tree, TreePath};
 use crate::volume::fs::{
     BuildOptions, Catalog, Contents, EntryId, FileSystem, Refusal, Scan, Unreadable,
@@ -47,7 +48,7 @@ impl Contents for TreeContents<'_> {
 pub(crate) fn source(tree: &Tree) -> Result<(Catalog, TreeContents<'_>), Vec<Refusal>> {
     let mut nodes: Vec<(Vec<&[u8]>, &TreePath, &Node)> =
         tree.iter().map(|(path, node)| (path.names().collect(), path, node)).collect();
-    nodes.sort_by(|(a, ..), (b, ..)| (a.len(), a).cmp(&(b.len(), b)));
+    nodes.order_by(|(a, ..), (b, ..)| (a.len(), a).cmp(&(b.len(), b)));
 
     let mut catalog = Catalog::new();
     let mut contents: Vec<&[u8]> = vec![&[]];

@@ -11,7 +11,7 @@ pub(crate) use esromfs::Esromfs;
 pub(crate) use memory::{TreeContents, source};
 pub(crate) use memory::{build, read_tree};
 pub(crate) use nicefs::NiceFs;
-pub(crate) use pins::{parse_pair, parse_pins};
+pub(crate) use pins::{PinError, parse_pair, parse_pins};
 
 use crate::base::dialect::Dialect;
 use crate::base::registry;

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Inspection;
+use crate::base::order::Order;
 use crate::base::tree::Kind;
 use crate::volume::fs::{Area, EntryId, Field, FieldKind, RegionKind};
 
@@ -40,7 +41,7 @@ impl Inspection<'_> {
             let entries = pointers().filter(|field| field.area == Area::Table);
             endings.extend(entries.filter_map(|it| Some((it.owner, self.ancestor(it, &starts)?))));
         }
-        endings.sort_by_key(|&(owner, _)| owner);
+        endings.order_by_key(|&(owner, _)| owner);
         endings
     }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Inspection, Use, range_of};
+use crate::base::order::Order;
 use crate::base::tree::TreePath;
 use crate::volume::check::Finding;
 use crate::volume::fs::{Area, Field, Usage};
@@ -102,7 +103,7 @@ impl<'a> Inspection<'a> {
     ) -> Result<(), E> {
         let findings = self.report.findings.iter().filter(|it| range.contains(&range_of(it).start));
         let mut findings: Vec<&Finding> = findings.collect();
-        findings.sort_by_key(|finding| std::cmp::Reverse(finding.offset));
+        findings.order_by_key(|finding| std::cmp::Reverse(finding.offset));
         let mut dumper = Dumper { inspection: self, findings, emit };
 
         let first = self.spans.partition_point(|span| span.range.end <= range.start);

@@ -12,6 +12,7 @@ use std::ops::Range;
 pub(crate) use dump::{Line, Target};
 pub(crate) use layout::{Cell, Span, Use};
 
+use crate::base::order::Order;
 use crate::base::text::Escaped;
 use crate::volume::check::{Finding, Report};
 use crate::volume::fs::{
@@ -52,7 +53,7 @@ impl<'a> Inspection<'a> {
             table.owner.get_or_insert(EntryId::ROOT);
         }
         let mut fields: Vec<Field> = map.fields.iter().copied().filter(|it| it.width > 0).collect();
-        fields.sort_by_key(|field| field.offset);
+        fields.order_by_key(|field| field.offset);
         fields.dedup();
         let stated =
             usize::try_from(usage.total).unwrap_or(usize::MAX).saturating_mul(usage.unit_bytes);
@@ -60,7 +61,7 @@ impl<'a> Inspection<'a> {
         let spans = layout::split_at_unknown(spans, unknown);
         let unknown = unknown.slice(0..spans.last().map_or(0, |span| span.range.end)).parts();
         let mut by_start: Vec<usize> = (0..map.regions.len()).collect();
-        by_start.sort_by_key(|&index| map.regions[index].range.start);
+        by_start.order_by_key(|&index| map.regions[index].range.start);
         Self {
             file_system,
             bytes,

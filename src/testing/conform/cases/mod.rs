@@ -25,6 +25,7 @@ use run::Run;
 
 use super::case::{Case, Role};
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::base::registry;
 use crate::testing::generate;
 
@@ -85,6 +86,6 @@ fn builders(run: &Run, role: Role) -> Vec<(&'static str, CaseBuilder)> {
             _ => (feature, builder),
         }));
     }
-    builders.sort_by_key(|(_, builder)| builder.group);
+    builders.order_by_key(|(_, builder)| builder.group);
     builders
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::base::text::{Count, Escaped};
 use crate::base::tree::TreePath;
 use crate::testing::conform::excerpt::{excerpt, hex};
@@ -32,7 +33,7 @@ impl<'a> Layout<'a> {
             let owned = |field: Field| (field, field.owner.map(|id| scan.catalog().path(id)));
             fields.extend(scan.map(image).fields.into_iter().map(owned));
         }
-        fields.sort_by_key(|(field, _)| field.offset);
+        fields.order_by_key(|(field, _)| field.offset);
         Self { image, fields }
     }
 

@@ -1,7 +1,6 @@
 //! What the C library in `fuzz/c` is built on. Not a stable API.
 
 use std::env::{self, VarError};
-use std::error::Error;
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -103,7 +102,7 @@ enum BadVariable {
     #[error("there is no format `{}`; {}", Escaped(.0.as_bytes()), Self::NoFormat)]
     UnknownFormat(String),
     #[error("FSVET_DIALECT: {0}")]
-    Dialect(Box<dyn Error>),
+    Dialect(format::PinError),
     #[error("FSVET_ROLE must be reader or driver")]
     Role,
     #[error("FSVET_STRICT must be 0 or 1")]
@@ -148,7 +147,7 @@ fn suite() -> Result<Suite, BadVariable> {
     let name = variable("FSVET_FORMAT")?.ok_or(BadVariable::NoFormat)?;
     let format = format::by_name(&name).ok_or(BadVariable::UnknownFormat(name))?;
 
-    let in_dialect = |cause| BadVariable::Dialect(Box::new(cause));
+    let in_dialect = BadVariable::Dialect;
     let pairs: Result<Vec<_>, _> =
         words("FSVET_DIALECT")?.iter().map(|it| format::parse_pair(it)).collect();
     let pairs = pairs.map_err(in_dialect)?;

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use crate::base::order::Order;
 use crate::testing::generate::{Chains, Holes, Placement};
 
 /// Who gets which of a row of sectors, counted from 0.
@@ -26,7 +27,7 @@ pub(super) fn sectors(
         _ => order.iter().flat_map(links_of).collect(),
     };
     match placement.chains {
-        Chains::Interleaved => row.sort_by_key(|&(_, link)| link),
+        Chains::Interleaved => row.order_by_key(|&(_, link)| link),
         Chains::Scattered => rng.shuffle(&mut row),
         Chains::Forward | Chains::Backward => {}
     }

@@ -11,6 +11,7 @@ use std::ops::Range;
 use super::Repair;
 use super::report::MAX_PATH_BYTES;
 use super::{Finding, Policy, Report};
+use crate::base::order::Order;
 use crate::base::patch::Workspace;
 use crate::base::text::Count;
 use crate::base::tree::{Kind, TreePath};
@@ -233,7 +234,7 @@ impl Report {
         }
         self.may_differ.sort_unstable();
         self.may_differ.dedup();
-        self.findings.sort_by_key(|finding| Reverse(finding.severity));
+        self.findings.order_by_key(|finding| Reverse(finding.severity));
     }
 
     /// Adds the finding that the wrapper has this `damage`, which a copy is without.
@@ -252,7 +253,7 @@ impl Report {
         finding.repair = Some(Repair { action, grade, applied: copied });
         self.count(rule, copied, policy);
         self.findings.insert(0, finding);
-        self.findings.sort_by_key(|finding| Reverse(finding.severity));
+        self.findings.order_by_key(|finding| Reverse(finding.severity));
     }
 
     fn count(&mut self, rule: &'static Rule, is_repaired: bool, policy: &Policy) {

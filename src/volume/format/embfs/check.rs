@@ -7,6 +7,7 @@ use super::layout::{INODES, Lba, POINTERS};
 use super::read::{File, Partition};
 use super::rules;
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::base::text::{Count, Escaped};
 use crate::volume::fs::bytes::is_zero;
 use crate::volume::fs::names::NameRules;
@@ -237,7 +238,7 @@ impl Checker<'_> {
         }
         let mut uses: Vec<_> =
             partition.pointers().filter(|&(.., lba)| partition.forbids(lba).is_none()).collect();
-        uses.sort_by_key(|&(file, _, lba)| (lba, !file.is_verified()));
+        uses.order_by_key(|&(file, _, lba)| (lba, !file.is_verified()));
         for same in uses.chunk_by(|a, b| a.2 == b.2) {
             for &(file, index, lba) in &same[1..] {
                 let place =

@@ -5,13 +5,14 @@ use std::io::{self, Read, Write};
 use super::dialect::{self, Checksum, DEFAULT_MAGIC, DEFAULT_VERSION, InodeCount, TableEnd};
 use super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, NAME_LEN, Superblock};
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::base::tree::Kind;
 use crate::volume::fs::{
     Blueprint, BuildOptions, Catalog, Choice, Contents, EntryId, Refusal, names, over_limit,
     too_small,
 };
 
-pub(super) struct Plan<'a> {
+pub(super) struct NewVolume<'a> {
     source: &'a Catalog,
     geometry: Geometry,
     superblock: Superblock,
@@ -82,7 +83,7 @@ fn data_lbas(geometry: Geometry) -> impl Iterator<Item = Lba> {
     (geometry.superblock_sectors()..geometry.table.0).chain(geometry.table_end().0..).map(Lba)
 }
 
-impl<'a> Plan<'a> {
+impl<'a> NewVolume<'a> {
     pub fn new(source: &'a Catalog, options: &BuildOptions) -> Result<Self, Vec<Refusal>> {
         let geometry = geometry(&options.dialect).map_err(|refusal| vec![refusal])?;
         let sector_len = geometry.sector_len as u64;
@@ -140,7 +141,7 @@ impl<'a> Plan<'a> {
     }
 }
 
-impl Blueprint for Plan<'_> {
+impl Blueprint for NewVolume<'_> {
     fn image_len(&self) -> u64 {
         self.image_len
     }
@@ -178,7 +179,7 @@ impl Blueprint for Plan<'_> {
             inode.numbers(layout).for_each(|(field, value)| field.set(&mut table, value));
         }
         pieces.push((geometry.table, table));
-        pieces.sort_by_key(|&(lba, _)| lba);
+        pieces.order_by_key(|&(lba, _)| lba);
 
         let mut written = 0;
         for (lba, bytes) in pieces {

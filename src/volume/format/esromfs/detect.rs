@@ -8,6 +8,7 @@ use super::layout::{self, DirSize, Header, MagicOrder, Style};
 use super::read::Rom;
 use super::rules;
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::volume::fs::bytes::differing_bits;
 use crate::volume::fs::{
     ByteOrder, Choice, Probe, ScanOptions, Severity, Unreadable, best_reading,
@@ -88,7 +89,7 @@ fn read(
     };
     let overruled = !stated.is_some_and(|order| orders.contains(&order));
     orders.retain(|&order| overruled || Some(order) == stated || fits(Header::read(bytes, order)));
-    orders.sort_by_key(|&order| (!fits(Header::read(bytes, order)), Some(order) != stated));
+    orders.order_by_key(|&order| (!fits(Header::read(bytes, order)), Some(order) != stated));
     let readings = orders.into_iter().map(|order| {
         let style = Style { order, magic, dir_size: DirSize::Bytes };
         let mut rom = Rom::read(bytes, style, Header::read(bytes, order), options)?.check(bytes);

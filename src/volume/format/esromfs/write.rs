@@ -12,7 +12,7 @@ use crate::volume::fs::{
     over_limit, too_small,
 };
 
-pub(super) struct Plan<'a> {
+pub(super) struct NewVolume<'a> {
     source: &'a Catalog,
     style: Style,
     label: Vec<u8>,
@@ -21,7 +21,7 @@ pub(super) struct Plan<'a> {
     size: u32,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> NewVolume<'a> {
     pub fn new(source: &'a Catalog, options: &BuildOptions) -> Result<Self, Vec<Refusal>> {
         let magic = MagicOrder::chosen(&options.dialect);
         let order = ByteOrder::allowed(&options.dialect).find(|&order| magic.suits(order));
@@ -101,7 +101,7 @@ fn place(source: &Catalog, style: Style, header_len: usize) -> (Vec<Extent>, u64
     (extents, end)
 }
 
-impl Blueprint for Plan<'_> {
+impl Blueprint for NewVolume<'_> {
     fn image_len(&self) -> u64 {
         self.size.into()
     }

@@ -76,7 +76,7 @@ impl FileSystem for NiceFs {
         source: &'a Catalog,
         options: &BuildOptions,
     ) -> Result<Box<dyn Blueprint + 'a>, Vec<Refusal>> {
-        Ok(Box::new(write::Plan::new(source, options)?))
+        Ok(Box::new(write::NewVolume::new(source, options)?))
     }
 
     fn mode_from_host(&self, _: Kind, permissions: u32) -> u32 {

@@ -14,7 +14,7 @@ use crate::volume::fs::{
     too_small,
 };
 
-pub(super) struct Plan<'a> {
+pub(super) struct NewVolume<'a> {
     source: &'a Catalog,
     geometry: Geometry,
     /// Whether every directory has size 0.
@@ -33,7 +33,7 @@ pub(super) fn objections(name: &[u8], mode: u32, size: u64) -> [Option<String>; 
     ]
 }
 
-impl<'a> Plan<'a> {
+impl<'a> NewVolume<'a> {
     pub fn new(source: &'a Catalog, options: &BuildOptions) -> Result<Self, Vec<Refusal>> {
         let sector_len = options
             .dialect
@@ -129,7 +129,7 @@ impl<'a> Plan<'a> {
     }
 }
 
-impl Blueprint for Plan<'_> {
+impl Blueprint for NewVolume<'_> {
     fn image_len(&self) -> u64 {
         self.image_len
     }

@@ -18,10 +18,13 @@ pub(crate) fn script<Steps: IntoIterator<Item = Operation>>(
     about: &str,
     steps: impl Fn(usize) -> Steps + Send + Sync + 'static,
 ) -> CaseBuilder {
-    valid(what, basis, about)
-        .holding([])
-        .placed(|p| p.spare = AMPLE_ROOM)
+    on_an_empty_volume(&what, basis, about)
         .running(move |_, run| steps(run.shape.block).into_iter().collect())
+}
+
+/// Not generic, since a hundred cases would each get a copy.
+fn on_an_empty_volume(what: &dyn Display, basis: Basis, about: &str) -> CaseBuilder {
+    valid(what, basis, about).holding([]).placed(|p| p.spare = AMPLE_ROOM)
 }
 
 fn at(path: impl AsRef<[u8]>) -> TreePath {

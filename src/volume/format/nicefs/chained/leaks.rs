@@ -9,6 +9,7 @@ use std::fmt;
 use foldhash::HashSet;
 
 use super::read::Volume;
+use crate::base::order::Order;
 use crate::base::text::Count;
 use crate::volume::format::nicefs::layout::{Block, Slot};
 use crate::volume::fs::bytes::is_blank;
@@ -67,7 +68,7 @@ impl Volume {
             .filter(|&&block| self.is_leaked(block))
             .map(|&block| self.next(block))
             .collect();
-        heads.sort_by_key(|head| targets.contains(head));
+        heads.order_by_key(|head| targets.contains(head));
         let mut grouper = Grouper { volume: self, bytes, taken: vec![false; self.limit.index()] };
         let directories: Vec<Block> =
             heads.iter().copied().filter(|&head| self.looks_like_directory(bytes, head)).collect();

@@ -1,6 +1,7 @@
 //! Follows every chain once, and records who owns each block.
 
 use super::headers;
+use crate::base::order::Order;
 use crate::volume::format::nicefs::entries;
 use crate::volume::format::nicefs::layout::{self, Block, Geometry, Revision, Slot, Superblock};
 use crate::volume::format::nicefs::volume::{self, Chain, End, Owner, Ownership};
@@ -51,7 +52,7 @@ impl Volume {
             let (next, untidy_blocks) = headers::read(bytes, geometry, limit);
             Chains { revision, next, owners: vec![None; limit.index()], untidy_blocks }
         })?;
-        volume.stale.sort_by_key(|&(directory, _)| directory);
+        volume.stale.order_by_key(|&(directory, _)| directory);
         volume.used = volume.records.iter().map(|record| usize::from(record.chain.len)).sum();
         volume.free = volume.claim(Owner::FreeList, superblock.free_list);
         Ok(volume)

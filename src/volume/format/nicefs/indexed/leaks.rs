@@ -11,6 +11,7 @@ use foldhash::HashSet;
 
 use super::read::Volume;
 use super::shapes::Shapes;
+use crate::base::order::Order;
 use crate::base::text::Count;
 use crate::volume::format::nicefs::layout::{Block, Slot};
 use crate::volume::format::nicefs::volume::Owner;
@@ -172,7 +173,7 @@ impl Grouper<'_> {
             Vec::from_iter(shapes.follow(head).take_while(|&it| is_bare(it) && self.take(it)))
         };
         let mut chains: Vec<Vec<Block>> = heads.into_iter().map(chain).collect();
-        chains.sort_by_key(|chain| Reverse(chain.len()));
+        chains.order_by_key(|chain| Reverse(chain.len()));
         chains.retain(|chain| {
             let is_list = match chain[..] {
                 [only] => ends_a_list(shapes.link(only)) && !is_blank(shapes.sector(only)),

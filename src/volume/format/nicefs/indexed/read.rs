@@ -6,6 +6,7 @@
 
 use super::layout::{FIRST, FIRST_STORAGE, NEXT_INDEX, Pointer};
 use super::shapes::Shapes;
+use crate::base::order::Order;
 use crate::volume::format::nicefs::entries;
 use crate::volume::format::nicefs::layout::{self, Block, Geometry, Slot, Superblock};
 use crate::volume::format::nicefs::volume::{self, End, Owner, Ownership};
@@ -79,7 +80,7 @@ impl Volume {
         }
         volume.scheme.incomplete.sort_unstable();
         volume.scheme.spares.sort_unstable_by_key(|number| number.offset);
-        volume.stale.sort_by_key(|&(directory, _)| directory);
+        volume.stale.order_by_key(|&(directory, _)| directory);
         Ok(volume)
     }
 
