@@ -48,7 +48,8 @@ class Campaign:
             fuzzers.write_seeds(target.seeds(), Path(seeds))
             arguments = [f"-max_total_time={self.seconds_each}", str(corpus), seeds]
             if self.seed is not None:
-                arguments.insert(0, f"-seed={self.seed}")
+                # A schedule that goes by the clock would make each run different.
+                arguments[:0] = [f"-seed={self.seed}", "-entropic_scale_per_exec_time=0"]
             outcome = Fuzzer(self.programs, target, arguments, log).wait()
         find = fuzzers.written_input(log) if outcome.failed else None
         if self.minimise:

@@ -47,15 +47,17 @@ class Target:
         return self.name.split("_")[-1]
 
     def options(self, feedback: Feedback) -> dict[str, int]:
-        counts_hits = self.kind != "repair" and (self.kind, feedback) != ("mutate", Feedback.BLOCKS)
+        counts_hits = feedback == Feedback.EDGES or self.kind not in ("mutate", "repair")
+        searches = self.kind in ("raw", "repair", "wrappers")
         takes_images = self.kind in ("raw", "mutate", "guided", "wrappers", "forms")
         return {
             "max_len": LONGEST_IMAGE if takes_images else LONGEST_TEXT,
-            # The usual schedule takes longer over each input than these targets do.
-            "entropic": 0,
+            # Where one input takes a hundred times as long as another, each gets a like share of
+            # the time. Elsewhere that schedule takes longer over an input than the target does.
+            "entropic": int(searches),
+            "entropic_scale_per_exec_time": int(searches),
             # The field-aware mutator makes its own short rows; longer ones leave only wrecks.
             "mutate_depth": 1 if self.kind == "mutate" else 5,
-            # Counting each edge's hits fills a corpus with the largest images and longest searches.
             "use_counters": int(counts_hits),
             "timeout": TIMEOUT_SECONDS,
             "malloc_limit_mb": LARGEST_ALLOCATION_MB,
