@@ -90,7 +90,7 @@ impl Area {
         }
         let mut weighed: Vec<(Signs, Table)> =
             readings.into_iter().map(|table| (self.evidence(device, &table), table)).collect();
-        // Sizes between these two are so rare that they count only where two clues speak for them.
+        // Sizes between these two are so rare that they count only where two exhibits speak for them.
         weighed.retain(|(evidence, table)| {
             matches!(table.sector_size, SECTOR | 4096)
                 || evidence.headers.min(1) + evidence.habits >= 2
@@ -102,7 +102,7 @@ impl Area {
         let outweighs = |other: &Signs| {
             let (has_headers, has_habits) =
                 (own.headers > other.headers, own.habits > other.habits);
-            // A header may be a leftover and a habit chance, so a rare size needs two clues.
+            // A header may be a leftover and a habit chance, so a rare size needs two exhibits.
             match table.sector_size {
                 SECTOR => has_habits || has_headers && own.habits == other.habits,
                 _ => has_habits && (has_headers || own.habits == ALL_HABITS),

@@ -37,7 +37,7 @@ impl Program {
 
     /// Describes an input that is in `place` already.
     pub fn saved_in(&self, place: &Path, judgement: &Judgement) -> Saved {
-        let path = match judgement.failure().and_then(|failure| failure.clues.site.as_ref()) {
+        let path = match judgement.failure().and_then(|failure| failure.exhibits.site.as_ref()) {
             Some(FailureSite::Entry(path)) => path.as_bytes(),
             _ => BOOT_FILE.as_bytes(),
         };

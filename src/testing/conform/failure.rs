@@ -22,12 +22,12 @@ pub(crate) struct Failure {
     pub accepted_by: Option<Dialect>,
     /// The program had to be stopped, so each further run like this is slow.
     pub runaway: bool,
-    pub clues: Box<Clues>,
+    pub exhibits: Box<Exhibits>,
 }
 
 /// What leads from a failure to its cause.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Clues {
+pub(crate) struct Exhibits {
     pub site: Option<FailureSite>,
     /// The image at the moment of the power cut, if one is to blame.
     pub cut: Option<Vec<u8>>,
@@ -52,13 +52,13 @@ impl Failure {
             against_ruling: false,
             accepted_by: None,
             runaway: false,
-            clues: Box::default(),
+            exhibits: Box::default(),
         }
     }
 
     #[must_use]
     pub fn at(mut self, site: FailureSite) -> Self {
-        self.clues.site = Some(site);
+        self.exhibits.site = Some(site);
         self
     }
 

@@ -66,12 +66,12 @@ pub(crate) fn write(
             fs::write(place.join(OPERATIONS), protocol::script(operations))?;
         }
     }
-    let clues = judgement.failure().map(|failure| &*failure.clues);
+    let exhibits = judgement.failure().map(|failure| &*failure.exhibits);
     let mut images = Vec::new();
     for (name, image) in [
         (LEFT, judgement.left.as_ref()),
-        (FIRST_WRONG, clues.and_then(|it| it.first_wrong.as_ref())),
-        (CUT, clues.and_then(|it| it.cut.as_ref())),
+        (FIRST_WRONG, exhibits.and_then(|it| it.first_wrong.as_ref())),
+        (CUT, exhibits.and_then(|it| it.cut.as_ref())),
     ] {
         match image {
             Some(image) => fs::write(place.join(name), image).map(|()| images.push(name))?,

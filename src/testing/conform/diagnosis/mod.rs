@@ -25,11 +25,11 @@ pub(crate) fn diagnose(
         return Ok(());
     };
     let pins = judge.pins_with(&trial.dialect);
-    let mut site = failure.clues.site.clone();
+    let mut site = failure.exhibits.site.clone();
     let mut last_right = None;
     if let Input::Operations { image, operations } = &trial.input
         && trial.group != Group::Damaged
-        && failure.clues.cut.is_none()
+        && failure.exhibits.cut.is_none()
         && !failure.runaway
         && let Some(found) = first_wrong(judge, subject, trial, image, failure)?
     {
@@ -41,14 +41,15 @@ pub(crate) fn diagnose(
             let actual = found.failure.details.iter().find(|(label, _)| *label == "actual");
             moment += &format!("\n{}", found.failure.cause);
             moment.extend(actual.map(|(_, text)| format!(": {text}")));
-            (site, failure.clues.first_wrong) = (found.failure.clues.site, found.left);
+            (site, failure.exhibits.first_wrong) = (found.failure.exhibits.site, found.left);
         }
         failure.details.push(("wrong", moment));
         last_right = Some(found.last_right);
     }
 
-    let clues = &failure.clues;
-    let Some(image) = clues.cut.as_ref().or(clues.first_wrong.as_ref()).or(left.as_ref()) else {
+    let exhibits = &failure.exhibits;
+    let Some(image) = exhibits.cut.as_ref().or(exhibits.first_wrong.as_ref()).or(left.as_ref())
+    else {
         return Ok(());
     };
     let layout = Layout::of(judge.file_system, image, &pins);

@@ -56,7 +56,7 @@ impl Judgement {
     pub fn drop_images(&mut self) {
         self.left = None;
         if let Verdict::Failed(failure) = &mut self.verdict {
-            (failure.clues.cut, failure.clues.first_wrong) = (None, None);
+            (failure.exhibits.cut, failure.exhibits.first_wrong) = (None, None);
         }
     }
 }

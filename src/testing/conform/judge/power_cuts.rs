@@ -250,7 +250,7 @@ impl Cuts<'_> {
         let (count, write) = (step.writes.len(), describe(&step.writes[number]));
         let write = format!("{} of {count}, after which the power fails: {write}", number + 1);
         failure.details.splice(..0, [("operation", operation), ("write", write)]);
-        failure.clues.cut = Some(self.image.clone());
+        failure.exhibits.cut = Some(self.image.clone());
         failure
     }
 }
