@@ -114,14 +114,14 @@ impl Located {
         self.device.on_copy(self.found.region.clone(), work)
     }
 
-    /// The same for work that only mends what a scan finds. Without findings, nothing is copied.
+    /// The same for work that only mends what a scan finds. Without errors or warnings, nothing is copied.
     pub fn mending<T>(
         &self,
         options: &ScanOptions,
         work: impl FnOnce(&mut Workspace<'_>) -> T,
     ) -> Result<T, Error> {
         let scan = self.file_system().scan(self.bytes(), &self.options(options));
-        if scan.is_ok_and(|scan| scan.problems().iter().next().is_none()) {
+        if scan.is_ok_and(|scan| scan.problems().badness() == (0, 0)) {
             return Ok(work(&mut Workspace::over(self.bytes())));
         }
         self.on_copy(work)
