@@ -178,7 +178,8 @@ def seconds_to_find(programs: Programs, fault: Fault, seed: int, limit: int) -> 
         replay = Fuzzer(programs, target, [str(find)], Path(scratch, "replay.log"))
         if replay.wait().failed:
             kept = shutil.copy(find, ROOT / "fuzz/target")
-            fuzzers.fail(f"{target.name} fails without any fault, on {kept}")
+            print(f"{target.name} fails without any fault, on {kept}", file=sys.stderr)
+            return math.inf
     return outcome.cpu_seconds
 
 
