@@ -99,7 +99,8 @@ class Trial:
         return self.status()[0] != "Z" and self.cpu_seconds() < limit
 
     def stop(self) -> Outcome:
-        os.kill(self.fuzzer.process.pid, signal.SIGINT)
+        # libFuzzer can hang in its handler for a gentler signal.
+        os.kill(self.fuzzer.process.pid, signal.SIGKILL)
         return self.fuzzer.wait()
 
 
