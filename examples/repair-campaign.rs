@@ -30,7 +30,7 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         revisions::run(seed, trials.unwrap_or(100_000))
     } else {
         let files =
-            directory.map_or_else(real::Files::of_this_project, |it| real::Files::below(&it))?;
+            directory.map_or_else(|| Ok(real::Files::sample()), |it| real::Files::below(&it))?;
         real::run(&files, seed, trials.unwrap_or(240), &filter)
     };
     print!("{}", results.table);

@@ -10,6 +10,7 @@ mod parts;
 mod repairs;
 mod round_trips;
 mod salvage;
+pub(crate) mod sample;
 mod sequences;
 pub mod targets;
 #[cfg(test)]

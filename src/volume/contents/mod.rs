@@ -147,22 +147,22 @@ impl ContentEvidence for ContentModel {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::dev::sample::FileType;
 
     const BLOCK: usize = 480;
-    const PROSE: &[u8] = include_bytes!("../../../LICENSE-APACHE");
-    const SOURCES: [&[u8]; 3] = [
-        include_bytes!("../repair/search.rs"),
-        include_bytes!("../repair/plan.rs"),
-        include_bytes!("../repair/wiped.rs"),
-    ];
+
+    /// The first files of a type, one after another.
+    fn joined(file_type: FileType) -> Vec<u8> {
+        file_type.files().take(12).flat_map(|file| file.data).collect()
+    }
 
     fn model() -> ContentModel {
-        ContentModel::learn(&[PROSE, &SOURCES.concat()].concat(), &[])
+        ContentModel::learn(&[FileType::Prose, FileType::Lua].map(joined).concat(), &[])
     }
 
     #[test]
     fn the_true_successor_is_mostly_the_cheapest_of_eight_blocks() {
-        let (model, source) = (model(), SOURCES.concat());
+        let (model, source) = (model(), joined(FileType::Lua));
         let blocks: Vec<&[u8]> = source.chunks_exact(BLOCK).collect();
         let is_picked = |&index: &usize| {
             let cost = |step: usize| {
@@ -176,17 +176,20 @@ mod tests {
 
     #[test]
     fn text_ends_where_blank_slack_begins() {
+        let prose = joined(FileType::Prose);
         for filler in [0, 0xff] {
-            let block = [&PROSE[BLOCK..BLOCK + 300], &[filler; BLOCK - 300]].concat();
-            assert_eq!(model().endings(&PROSE[..BLOCK], &block).likeliest(), 300);
+            let block = [&prose[BLOCK..BLOCK + 300], &[filler; BLOCK - 300]].concat();
+            assert_eq!(model().endings(&prose[..BLOCK], &block).likeliest(), 300);
         }
     }
 
     #[test]
     fn text_and_a_picture_that_lie_side_by_side_are_told_apart() {
-        let picture = include_bytes!("../../../docs/inspect.png");
-        let data = [&PROSE[..2000], picture].concat();
-        assert_eq!(model().split(&data), [0..2000, 2000..data.len()]);
+        let mut texts = FileType::Prose.files().map(|file| file.data);
+        let text = texts.find(|text| text.ends_with(b"\n")).unwrap();
+        let picture = &FileType::Png.file(0).data[..];
+        let data = [&text, picture].concat();
+        assert_eq!(model().split(&data), [0..text.len(), text.len()..data.len()]);
         assert_eq!(types::extension(picture), Some("png"));
     }
 }

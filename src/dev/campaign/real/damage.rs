@@ -9,6 +9,7 @@ use super::volumes::Maker;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Operation, Tree, TreePath};
 use crate::dev::promises::Original;
+use crate::dev::sample::Dice;
 use crate::testing::generate::{Change, Fill};
 use crate::volume::format;
 use crate::volume::fs::{FieldKind, RegionKind, Wanted};
@@ -90,11 +91,11 @@ impl Damage {
                     (numbers(), 1)
                 };
                 for _ in 0..count {
-                    flipped_bit(*rng.choice(&fields)?, rng).make(&mut image);
+                    flipped_bit(*rng.pick(&fields)?, rng).make(&mut image);
                 }
             }
             Self::Pointers(count) => {
-                for field in rng.choose_multiple(pointers(), count) {
+                for field in rng.several(pointers(), count) {
                     let most =
                         if rng.bool() { field.max() } else { 2 * original.scan.usage().total };
                     Change::set(field, rng.u64(..=most)).make(&mut image);
@@ -105,18 +106,18 @@ impl Damage {
                     original.map.regions.iter().filter(|region| {
                         matches!(region.kind, RegionKind::Table | RegionKind::Index)
                     });
-                let table = rng.choice(tables.collect::<Vec<_>>())?.range.clone();
-                let start = rng.usize(table) / SECTOR * SECTOR;
+                let table = rng.pick(&tables.collect::<Vec<_>>())?.range.clone();
+                let start = rng.among(table) / SECTOR * SECTOR;
                 wipe(&mut image, start..start + SECTOR, rng);
             }
             Self::Sectors(count) => {
-                for sector in rng.choose_multiple(0..used.div_ceil(SECTOR), count) {
+                for sector in rng.several((0..used.div_ceil(SECTOR)).collect(), count) {
                     wipe(&mut image, sector * SECTOR..(sector + 1) * SECTOR, rng);
                 }
             }
             Self::Start => wipe(&mut image, 0..4096, rng),
             Self::Truncation => {
-                Change::Truncate { len: rng.usize(used / 4..used) }.make(&mut image);
+                Change::Truncate { len: rng.among(used / 4..used) }.make(&mut image);
             }
             Self::PowerCut => return power_cuts(original, maker),
             Self::Reformat => {
@@ -152,8 +153,7 @@ fn wipe(image: &mut Vec<u8>, range: Range<usize>, rng: &mut Rng) {
 
 /// The image after each write of one operation, made in the order that comes naturally.
 fn power_cuts(original: &Original<'_>, maker: &mut Maker<'_>) -> Option<Vec<Case>> {
-    let (old, new) = (maker.some_file(&original.tree)?, maker.new_path(&original.tree, ".new"));
-    let mut data = maker.contents();
+    let (old, (new, mut data)) = (maker.some_file(&original.tree)?, maker.new_file(&original.tree));
     data.truncate(1200);
     let (operation, in_flux) = match maker.rng.u8(..4) {
         0 => (Operation::Put { mode: 1, path: new.clone(), data }, new),

@@ -1,58 +1,53 @@
-//! Real file contents, from a directory on the host.
+//! The files that the volumes hold: the sample, or those of a directory on the host.
 
-use std::io::{self, Write};
+use std::ops::RangeInclusive;
 use std::path::Path;
-use std::{fs, ops::RangeInclusive};
+use std::{fs, io};
 
 use fastrand::Rng;
-use flate2::Compression;
-use flate2::write::GzEncoder;
 
+use crate::dev::sample::{Dice, FileType, SampleFile, gzip};
 use crate::volume::contents::texture::text_len;
 
-/// The sizes of the files that are taken. Longer binary files are cut.
+/// The sizes of the files that are taken from the host. Longer binary files are cut.
 const SIZES: RangeInclusive<usize> = 64..=12_000;
 const MOST_FILES: usize = 4000;
 
-/// Text files and binary ones.
+/// Text files, binary ones and compressed ones.
+#[derive(Default)]
 pub struct Files {
-    texts: Vec<Vec<u8>>,
-    binaries: Vec<Vec<u8>>,
+    texts: Vec<SampleFile>,
+    binaries: Vec<SampleFile>,
+    compressed: Vec<SampleFile>,
 }
 
 impl Files {
+    /// Made-up files of thirteen types, which are the same on every machine.
+    pub fn sample() -> Self {
+        let mut files = Self::default();
+        for (file_type, _) in FileType::SHARES {
+            match file_type {
+                FileType::Png | FileType::Gzip | FileType::Zip => &mut files.compressed,
+                FileType::Elf | FileType::Firmware => &mut files.binaries,
+                _ => &mut files.texts,
+            }
+            .extend(file_type.files());
+        }
+        files
+    }
+
     /// Reads the files below `directory`, leaving out hidden ones.
     pub fn below(directory: &Path) -> io::Result<Self> {
-        Self::gathered(directory, &[])
-    }
-
-    /// The project's own source code and docs. It has hardly any binary files but test images, so
-    /// pieces of the running program stand in for those.
-    pub fn of_this_project() -> io::Result<Self> {
-        Self::of_this_project_with(&std::env::current_exe()?)
-    }
-
-    /// The same, with pieces of the file `binary`.
-    pub(super) fn of_this_project_with(binary: &Path) -> io::Result<Self> {
-        let mut files = Self::gathered(
-            Path::new(env!("CARGO_MANIFEST_DIR")),
-            &["target", "corpus", "cases", "fixtures"],
-        )?;
-        let (program, mut rng) = (fs::read(binary)?, Rng::with_seed(1));
-        let pieces =
-            program.chunks_exact(*SIZES.end()).step_by(program.len() / SIZES.end() / 200 + 1);
-        files.binaries.extend(pieces.map(|piece| piece[..rng.usize(SIZES)].to_vec()));
-        Ok(files)
-    }
-
-    fn gathered(directory: &Path, left_out: &[&str]) -> io::Result<Self> {
-        let mut files = Self { texts: Vec::new(), binaries: Vec::new() };
-        files.gather(directory, left_out)?;
+        let mut files = Self::default();
+        files.gather(directory)?;
         for list in [&mut files.texts, &mut files.binaries] {
             list.sort();
-            list.dedup();
+            list.dedup_by(|a, b| a.data == b.data);
         }
-        let small = files.texts.iter().filter(|text| text.len() <= 4096).count();
+        let packed =
+            |text: &SampleFile| SampleFile { data: gzip(&text.data), extension: "gz".into() };
+        files.compressed = files.texts.iter().step_by(4).map(packed).collect();
+        let small = files.texts.iter().filter(|text| text.data.len() <= 4096).count();
         match files.texts.len() >= 100 && small >= 20 {
             true => Ok(files),
             false => Err(io::Error::other(
@@ -61,59 +56,49 @@ impl Files {
         }
     }
 
-    fn gather(&mut self, directory: &Path, left_out: &[&str]) -> io::Result<()> {
+    fn gather(&mut self, directory: &Path) -> io::Result<()> {
         let mut entries = fs::read_dir(directory)?.collect::<io::Result<Vec<_>>>()?;
         entries.sort_by_key(fs::DirEntry::file_name);
         for entry in entries {
-            let (name, kind) = (entry.file_name(), entry.file_type()?);
-            if name.as_encoded_bytes().starts_with(b".")
-                || left_out.iter().any(|&it| name == it)
+            let (path, kind) = (entry.path(), entry.file_type()?);
+            if entry.file_name().as_encoded_bytes().starts_with(b".")
                 || self.texts.len() >= MOST_FILES
             {
                 continue;
             } else if kind.is_dir() {
-                self.gather(&entry.path(), left_out)?;
+                self.gather(&path)?;
             } else if kind.is_file()
                 && (*SIZES.start() as u64..1 << 20).contains(&entry.metadata()?.len())
             {
-                let mut data = fs::read(entry.path())?;
-                if text_len(&data) < data.len() {
-                    data.truncate(*SIZES.end());
-                    self.binaries.extend((self.binaries.len() < MOST_FILES).then_some(data));
-                } else if SIZES.contains(&data.len()) {
-                    self.texts.push(data);
+                // Every format has room for such an extension.
+                let fits =
+                    |it: &&str| it.len() <= 4 && it.bytes().all(|it| it.is_ascii_alphanumeric());
+                let extension = path.extension().and_then(|it| it.to_str()).filter(fits);
+                let extension = extension.unwrap_or_default().to_owned();
+                let mut file = SampleFile { data: fs::read(&path)?, extension };
+                let len = file.data.len();
+                if text_len(&file.data) < len {
+                    file.data.truncate((len % SIZES.end()).max(*SIZES.start()));
+                    self.binaries.extend((self.binaries.len() < MOST_FILES).then_some(file));
+                } else if SIZES.contains(&len) {
+                    self.texts.push(file);
                 }
             }
         }
         Ok(())
     }
 
-    pub(super) fn text(&self, rng: &mut Rng) -> &[u8] {
-        &self.texts[rng.usize(..self.texts.len())]
+    pub(super) fn text(&self, rng: &mut Rng) -> &SampleFile {
+        &self.texts[rng.among(0..self.texts.len())]
     }
 
-    /// A file of at most `largest` bytes. One in twelve is binary, and one in twelve compressed.
-    pub(super) fn draw(&self, rng: &mut Rng, largest: usize) -> Vec<u8> {
-        let kind = rng.u8(..12);
-        let mut draw = || match kind {
-            0 if !self.binaries.is_empty() => {
-                let data = &self.binaries[rng.usize(..self.binaries.len())];
-                data[..if data.len() <= largest {
-                    data.len()
-                } else {
-                    rng.usize(largest / 2..largest)
-                }]
-                    .to_vec()
-            }
-            0 | 1 => {
-                let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
-                encoder
-                    .write_all(self.text(rng))
-                    .and_then(|()| encoder.finish())
-                    .unwrap_or_default()
-            }
-            _ => self.text(rng).to_vec(),
+    /// One in twelve is binary, and one in twelve compressed.
+    pub(super) fn draw(&self, rng: &mut Rng) -> &SampleFile {
+        let other = match rng.u8(..12) {
+            0 => rng.pick(&self.binaries),
+            1 => rng.pick(&self.compressed),
+            _ => None,
         };
-        std::iter::repeat_with(&mut draw).find(|data| data.len() <= largest).unwrap_or_default()
+        other.unwrap_or_else(|| self.text(rng))
     }
 }

@@ -1,4 +1,4 @@
-//! Real damage to volumes of real files. The measure is the share of files that a salvage gives
+//! Real damage to volumes of lifelike files. The measure is the share of files that a salvage gives
 //! back byte for byte, under any path, of those whose bytes are all still on the image.
 
 mod damage;

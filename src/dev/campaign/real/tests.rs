@@ -9,10 +9,7 @@ const INDEXED: &str = "NiceFS, indexed";
 
 /// Fails unless `percent` of the files come back in each of the columns.
 fn assert_floors(damage: Damage, trials: u64, floors: &[(&str, f64)]) {
-    // The test program is not the same on every machine, so a picture gives the binary files.
-    const PICTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/inspect.png");
-    static FILES: LazyLock<Files> =
-        LazyLock::new(|| Files::of_this_project_with(PICTURE.as_ref()).unwrap());
+    static FILES: LazyLock<Files> = LazyLock::new(Files::sample);
     for &(name, floor) in floors {
         let column = columns().into_iter().find(|column| title(column) == name).unwrap();
         let score = cell(&FILES, &column, damage, 1, trials);

@@ -1,4 +1,4 @@
-//! Volumes of real files, laid out as they would be after some use.
+//! Volumes of files, laid out as they would be after some use.
 
 use fastrand::Rng;
 
@@ -7,6 +7,7 @@ use super::Files;
 use crate::base::dialect::Dialect;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Kind, Node, Operation, Tree, TreePath};
+use crate::dev::sample::{Dice, SampleFile};
 use crate::testing::generate::{self, Gaps, Order, Placement, Position, Shape};
 use crate::volume::format;
 use crate::volume::fs::{BuildOptions, FileSystem, ScanOptions};
@@ -32,7 +33,7 @@ pub(super) struct Maker<'a> {
     pub files: &'a Files,
     pub rng: Rng,
     shape: Shape,
-    drawn: Vec<Vec<u8>>,
+    drawn: Vec<&'a SampleFile>,
 }
 
 impl<'a> Maker<'a> {
@@ -47,28 +48,30 @@ impl<'a> Maker<'a> {
         BuildOptions { dialect: self.pins.clone(), size: size.map(|size| size as u64), label: None }
     }
 
-    /// Contents that no other file of this volume has.
-    pub fn contents(&mut self) -> Vec<u8> {
-        let draws =
-            std::iter::repeat_with(|| self.files.draw(&mut self.rng, self.shape.largest_file));
-        let data = draws.take(100).find(|data| !self.drawn.contains(data)).unwrap_or_default();
-        self.drawn.push(data.clone());
-        data
+    /// A new path in `tree`, and contents that no other file of this volume has.
+    pub fn new_file(&mut self, tree: &Tree) -> (TreePath, Vec<u8>) {
+        let mut draws = std::iter::repeat_with(|| self.files.draw(&mut self.rng)).take(1000);
+        let file =
+            draws.find(|it| it.data.len() <= self.shape.largest_file && !self.drawn.contains(it));
+        self.drawn.extend(file);
+        let SampleFile { data, extension } = file.cloned().unwrap_or_default();
+        (self.new_path(tree, &extension), data)
     }
 
     /// A new name in one of the directories of `tree`.
-    pub fn new_path(&mut self, tree: &Tree, extension: &str) -> TreePath {
+    fn new_path(&mut self, tree: &Tree, extension: &str) -> TreePath {
         let directories = tree.iter().filter(|(_, node)| node.kind == Kind::Directory);
         let directories: Vec<_> =
             directories.map(|(path, _)| path.clone()).chain([TreePath::root()]).collect();
-        let stem: String = (0..self.rng.usize(5..=10)).map(|_| self.rng.lowercase()).collect();
-        directories[self.rng.usize(..directories.len())]
-            .join(format!("{stem}{extension}").as_bytes())
+        let stem: String = (0..self.rng.u8(5..=10)).map(|_| self.rng.char('a'..='z')).collect();
+        let name = format!("{stem}.{extension}");
+        directories[self.rng.among(0..directories.len())]
+            .join(name.trim_end_matches('.').as_bytes())
     }
 
     pub fn some_file(&mut self, tree: &Tree) -> Option<TreePath> {
         let files: Vec<_> = tree.iter().filter(|(_, node)| node.kind == Kind::File).collect();
-        self.rng.choice(files).map(|(path, _)| path.clone())
+        self.rng.pick(&files).map(|&(path, _)| path.clone())
     }
 
     pub fn volume(&mut self, history: History) -> Option<Vec<u8>> {
@@ -81,16 +84,17 @@ impl<'a> Maker<'a> {
             return self.aged(tree, count);
         }
         for _ in 0..count {
-            tree.insert(self.new_path(&tree, ".lua"), Node::file(1, self.contents()));
+            let (path, data) = self.new_file(&tree);
+            tree.insert(path, Node::file(1, data));
         }
         if history == History::Built {
             return format::build(self.file_system, &tree, &self.options(None)).ok();
         }
         let placement = Placement {
             seed: self.rng.u64(..),
-            extents: self.rng.choice([Order::Forward, Order::Backward, Order::Shuffled])?,
-            root: self.rng.choice([Position::First, Position::Middle, Position::Last])?,
-            gaps: self.rng.choice([Gaps::None, Gaps::None, Gaps::Aligned(4)])?,
+            extents: *self.rng.pick(&[Order::Forward, Order::Backward, Order::Shuffled])?,
+            root: *self.rng.pick(&[Position::First, Position::Middle, Position::Last])?,
+            gaps: *self.rng.pick(&[Gaps::None, Gaps::None, Gaps::Aligned(4)])?,
             ..Placement::default()
         };
         Some(
@@ -110,7 +114,7 @@ impl<'a> Maker<'a> {
         let has_old_slack = self.shape.directories && self.rng.bool();
         let mut old: Vec<u8> = Vec::new();
         while old.len() < size {
-            old.extend(self.files.text(&mut self.rng));
+            old.extend(&self.files.text(&mut self.rng).data);
         }
         let (directories, mut step) = (tree.len(), 0);
         while tree.len() < directories + count {
@@ -121,7 +125,7 @@ impl<'a> Maker<'a> {
                 scan.apply(&mut Workspace::new(&mut image), &Operation::Remove { path }).ok()?;
                 continue;
             }
-            let (path, data) = (self.new_path(&tree, ".lua"), self.contents());
+            let (path, data) = self.new_file(&tree);
             tree.insert(path.clone(), Node::file(1, data.clone()));
             scan.apply(
                 &mut Workspace::new(&mut image),
