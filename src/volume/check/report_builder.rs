@@ -15,8 +15,8 @@ use super::{Finding, Policy, Repair, Report, ambiguity, rank};
 use crate::base::dialect::Dialect;
 use crate::base::tree::{Kind, TreePath};
 use crate::volume::fs::{
-    EntryId, FileSystem, Grade, Problem, ProblemKey, Purpose, Rival, Rule, Scan, Severity, Step,
-    Touched,
+    EntryId, FallbackStep, FileSystem, Grade, Problem, ProblemKey, Purpose, Rival, Rule, Scan,
+    Severity, Touched,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -217,10 +217,10 @@ impl<'a> ReportBuilder<'a> {
         &mut self,
         before: &dyn Scan,
         after: &dyn Scan,
-        steps: Vec<Step>,
+        steps: Vec<FallbackStep>,
     ) -> Vec<RepairId> {
         let mut repairs = Vec::new();
-        for Step { problem, action, grade } in steps {
+        for FallbackStep { problem, action, grade } in steps {
             if let Some(&Some(case)) = self.open.get(&problem).filter(|_| !action.is_empty()) {
                 repairs.push(self.add_repair(action, grade));
                 self.cases[case].repairs.extend(repairs.last());

@@ -6,49 +6,37 @@
 
 use std::ops::Range;
 
-use super::texture::tail;
-use super::{CONTEXT, types};
+use super::types;
+use crate::volume::fs::budgets::{ALL_PAIRS, SEAM};
 use crate::volume::fs::bytes::first_bytes;
-use crate::volume::fs::{Bits, ContentEvidence, Evidence, LooseFile};
-use crate::volume::repair::cost::{Habit, SURE};
-
-/// Up to this many blocks, every pair is weighed. Beyond it, only neighbours are.
-const ALL_PAIRS: usize = 160;
-/// The cost of a file ending in a given block, against its going on.
-const LAST_BLOCK: Bits = Bits(2.0);
-/// The effort of weighing the contents of two blocks.
-pub(crate) const SEAM_EFFORT: usize = 256;
+use crate::volume::fs::weights::{
+    FIRMEST_HABIT, LAST_BLOCK, MOST_FOR_A_LAST_BLOCK, SURE, TELLING_SEAM,
+};
+use crate::volume::fs::{Bits, Clues, ContentEvidence, Habit, LooseFile};
 
 /// The `blocks` of each file, in order. Neighbours in the list are the likeliest to be linked,
 /// either way round.
-pub(crate) fn into_files(
-    evidence: Evidence<'_>,
-    blocks: &[Range<usize>],
-) -> Vec<Vec<Range<usize>>> {
-    let Evidence { bytes, contents, effort, .. } = evidence;
+pub(crate) fn into_files(clues: Clues<'_>, blocks: &[Range<usize>]) -> Vec<Vec<Range<usize>>> {
+    let Clues { bytes, contents, effort, .. } = clues;
     let data = |index: usize| &bytes[blocks[index].clone()];
-    let seam = |from: usize, to: usize| match effort.spend(SEAM_EFFORT) {
-        true => contents.continuation(data(from), data(to)),
+    let seam = |from: usize, to: usize| match effort.spend(SEAM) {
+        true => contents.joint(data(from), data(to)),
         false => Bits::ZERO,
     };
     let count = blocks.len();
     let seams: Vec<[Bits; 2]> = (1..count).map(|at| [seam(at - 1, at), seam(at, at - 1)]).collect();
     // Which way the writer goes shows in the neighbours that plainly continue each other.
     let habit = |way: usize| -> Habit {
-        let telling = seams.iter().filter(|seam| (seam[0] - seam[1]).0.abs() > 2.0);
+        let telling = seams.iter().filter(|seam| (seam[0] - seam[1]).0.abs() > TELLING_SEAM.0);
         telling.map(|seam| seam[way] < seam[1 - way].min(Bits::ZERO)).chain([way == 0]).collect()
     };
     let habits = [habit(0), habit(1)];
-    let elsewhere = (1.0 - habits[0].chance() - habits[1].chance()).max(0.05) / count as f32;
-    let starts: Vec<Bits> =
-        (0..count).map(|at| contents.start(&[], data(at)).min(Bits(6.0))).collect();
-    let is_last = |at: usize| {
-        let is_affordable = effort.spend(SEAM_EFFORT + blocks[at].len());
-        if is_affordable {
-            contents.endings(&[], data(at)).is_last.within(Bits(8.0))
-        } else {
-            Bits::ZERO
-        }
+    let elsewhere =
+        (1.0 - habits[0].chance() - habits[1].chance()).max(1.0 - FIRMEST_HABIT) / count as f32;
+    let starts: Vec<Bits> = (0..count).map(|at| contents.start(&[], data(at))).collect();
+    let is_last = |at: usize| match effort.spend(SEAM + blocks[at].len()) {
+        true => contents.endings(&[], data(at)).is_last.within(MOST_FOR_A_LAST_BLOCK),
+        false => Bits::ZERO,
     };
 
     let mut links: Vec<(Bits, usize, usize)> = Vec::new();
@@ -100,18 +88,13 @@ impl Appraisal {
         let (size, is_sure) = match types::stated_len(&data).filter(|&len| len > earlier.len()) {
             Some(len) => (len, true),
             None => {
-                let endings = contents.endings(tail(earlier, CONTEXT), last);
-                (
-                    earlier.len() + endings.likeliest(),
-                    endings.longer_than(endings.likeliest()) >= SURE,
-                )
+                let endings = contents.endings(earlier, last);
+                let len = endings.likeliest();
+                (earlier.len() + len, endings.longer_than(len) >= SURE)
             }
         };
-        Self {
-            size,
-            is_sure: is_sure || size == data.len(),
-            extension: types::extension(&data[..size]),
-        }
+        let extension = types::extension(&data[..size]);
+        Self { size, is_sure: is_sure || size == data.len(), extension }
     }
 
     /// The name for the file, and for the copy with all its blocks that goes with a guessed size.
@@ -122,14 +105,13 @@ impl Appraisal {
 
 /// The file in `blocks` cut to its likeliest size and, if that is a guess, also whole.
 pub(crate) fn loose_files(
-    evidence: Evidence<'_>,
+    clues: Clues<'_>,
     number: impl std::fmt::Display,
     blocks: Vec<Range<usize>>,
 ) -> impl Iterator<Item = LooseFile> {
-    let appraisal = Appraisal::of(evidence.contents, evidence.bytes, &blocks);
+    let appraisal = Appraisal::of(clues.contents, clues.bytes, &blocks);
     let trimmed = first_bytes(blocks.iter().cloned(), appraisal.size);
     let versions = [Some(trimmed), (!appraisal.is_sure).then_some(blocks)];
-    appraisal.names(number).into_iter().zip(versions).filter_map(|(name, extents)| {
-        Some(LooseFile { parent: None, name: name.into_bytes(), extents: Some(extents?) })
-    })
+    let versions = appraisal.names(number).into_iter().zip(versions);
+    versions.filter_map(|(name, extents)| Some(LooseFile::new(name, extents?)))
 }

@@ -17,20 +17,11 @@ use std::cell::OnceCell;
 use std::ops::Range;
 
 use self::ngrams::{LONGEST, Ngrams};
-use self::texture::{Texture, head, tail};
+use self::texture::{SECTOR, Texture, head, tail};
+use crate::volume::fs::budgets::{LEARNT_BYTES, SKIMMED_BYTES, VOCABULARY_BYTES, WEIGHED_BYTES};
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::{Bits, ContentEvidence, Endings};
-
-/// Contents can mislead, so no single test of them counts for more than this.
-const MOST: Bits = Bits(12.0);
-/// How much of a stretch is searched for its vocabulary.
-const CONTEXT: usize = 1024;
-
-/// The start of an image is sampled in pieces, of which some are looked at and fewer kept.
-const SAMPLED: usize = 64 << 20;
-const PIECE: usize = 512;
-const PIECES_SEEN: usize = 16_384;
-const PIECES_KEPT: usize = 1024;
+use crate::volume::fs::weights::{MOST, UNRELATED_PARTS};
+use crate::volume::fs::{Bits, ContentEvidence, Endings, Habit};
 
 /// A sound file, from which to learn how files start and end.
 pub(crate) struct Example<'a> {
@@ -54,28 +45,25 @@ pub(crate) struct ContentModel {
 
 impl ContentModel {
     pub fn learn(image: &[u8], examples: &[Example<'_>]) -> Self {
-        let stride = |count: usize, most: usize| count.div_ceil(most).max(1);
         let is_telling = |piece: &&[u8]| {
-            let middle = &piece[piece.len() / 8..];
-            [Texture::of_head(middle), Texture::of_tail(piece)]
-                .iter()
-                .any(|texture| matches!(texture, Texture::Text | Texture::Binary))
+            let textures = [Texture::of_head(piece), Texture::of_tail(piece)];
+            textures.iter().any(|texture| matches!(texture, Texture::Text | Texture::Binary))
         };
-        let pieces = head(image, SAMPLED).chunks(PIECE);
-        let seen = pieces.clone().step_by(stride(pieces.len(), PIECES_SEEN));
+        let stride = |pieces: usize, most: usize| (pieces * SECTOR).div_ceil(most).max(1);
+        let pieces = head(image, SKIMMED_BYTES).chunks(SECTOR);
+        let seen = pieces.clone().step_by(stride(pieces.len(), WEIGHED_BYTES));
         let telling: Vec<&[u8]> = seen.filter(is_telling).collect();
-        let kept = telling.iter().copied().step_by(stride(telling.len(), PIECES_KEPT));
+        let kept = telling.iter().copied().step_by(stride(telling.len(), LEARNT_BYTES));
 
         let edge = |file: &Example<'_>| {
             (head(file.first, LONGEST).to_vec(), tail(file.last, LONGEST).to_vec(), file.size)
         };
         let slacks = examples.iter().map(|file| file.slack).filter(|slack| !slack.is_empty());
-        let blank = slacks.clone().filter(|slack| is_blank(slack)).count();
         Self {
             sample: kept.collect::<Vec<_>>().concat(),
             edges: examples.iter().map(edge).collect(),
             ngrams: OnceCell::new(),
-            blank_slack: (blank as f32 + 0.5) / (slacks.count() as f32 + 1.0),
+            blank_slack: slacks.map(is_blank).collect::<Habit>().share(),
         }
     }
 
@@ -93,16 +81,13 @@ impl ContentModel {
         self.ngrams().seam(before, after).within(MOST)
     }
 
-    /// Parts of one file may share nothing, so this speaks less against them than for them.
     fn vocabulary(&self, before: &[u8], after: &[u8]) -> Bits {
-        const UNRELATED_PARTS: f32 = 0.25;
-        let cost = self.ngrams().vocabulary(tail(before, CONTEXT), head(after, CONTEXT));
-        Bits::of_chance(UNRELATED_PARTS + cost.within(MOST).chance())
+        let (before, after) = (tail(before, VOCABULARY_BYTES), head(after, VOCABULARY_BYTES));
+        self.ngrams().vocabulary(before, after).within(MOST)
     }
-}
 
-impl ContentEvidence for ContentModel {
-    fn continuation(&self, before: &[u8], after: &[u8]) -> Bits {
+    /// `unrelated` is the chance that parts of one file share no vocabulary.
+    fn following(&self, before: &[u8], after: &[u8], unrelated: f32) -> Bits {
         if before.is_empty() || after.is_empty() {
             return Bits::ZERO;
         }
@@ -113,18 +98,21 @@ impl ContentEvidence for ContentModel {
         textures.0.turning_into(textures.1)
             + match textures {
                 (Texture::Text, Texture::Text) | (Texture::Binary, Texture::Binary) => {
-                    self.seam(before, after) + self.vocabulary(before, after)
+                    let shared = unrelated + self.vocabulary(before, after).chance();
+                    self.seam(before, after) + Bits::of_chance(shared)
                 }
                 _ => Bits::ZERO,
             }
     }
+}
 
-    fn kinship(&self, one: &[u8], other: &[u8]) -> Bits {
-        match (Texture::of_tail(one), Texture::of_head(other)) {
-            (Texture::Text, Texture::Text) => self.vocabulary(one, other),
-            _ if one.is_empty() || other.is_empty() => Bits::ZERO,
-            (one, other) => one.turning_into(other),
-        }
+impl ContentEvidence for ContentModel {
+    fn continuation(&self, before: &[u8], after: &[u8]) -> Bits {
+        self.following(before, after, UNRELATED_PARTS)
+    }
+
+    fn joint(&self, before: &[u8], after: &[u8]) -> Bits {
+        self.following(before, after, 0.0)
     }
 
     fn start(&self, before: &[u8], data: &[u8]) -> Bits {

@@ -2,19 +2,14 @@
 
 use super::texture::{head, tail};
 use crate::volume::fs::Bits;
+use crate::volume::fs::weights::{ENOUGH_SIGHTINGS, OVERLAP, RECURRENCE, SMOOTHING};
 
 /// The longest sequence that is counted.
 pub(super) const LONGEST: usize = 5;
-/// How many sightings the estimate from a shorter context is worth.
-const SMOOTHING: f32 = 3.0;
-/// The chance that a rare sequence comes again in the next piece of its file.
-const RECURRENCE: f32 = 0.15;
-/// Neighbouring sequences overlap, so this many make one independent sighting.
-const OVERLAP: f32 = 8.0;
 
 /// Where in a file a sequence was seen.
 #[derive(Clone, Copy)]
-pub(super) enum Place {
+pub(super) enum Sighting {
     Anywhere,
     Start,
     End,
@@ -33,7 +28,7 @@ fn history(bytes: &[u8]) -> u64 {
     tail(bytes, 8).iter().fold(0, |history, &byte| history << 8 | u64::from(byte))
 }
 
-fn hash(history: u64, len: usize, place: Place) -> u64 {
+fn hash(history: u64, len: usize, place: Sighting) -> u64 {
     let key = history << (64 - 8 * len) | (len as u64) << 2 | place as u64;
     let mixed = (key ^ key >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32
@@ -48,7 +43,7 @@ impl Ngrams {
             recent = recent << 8 | u64::from(byte);
             if recent != 0 && recent != u64::MAX {
                 ngrams.bytes += 1;
-                (1..=LONGEST).for_each(|len| ngrams.add(recent, len, Place::Anywhere));
+                (1..=LONGEST).for_each(|len| ngrams.add(recent, len, Sighting::Anywhere));
             }
         }
         ngrams
@@ -58,27 +53,27 @@ impl Ngrams {
     pub fn learn_edges(&mut self, first: &[u8], last: &[u8], size: u64) {
         self.example_bytes += size;
         for len in 1..=LONGEST.min(first.len()) {
-            self.add(history(&first[..len]), len, Place::Start);
+            self.add(history(&first[..len]), len, Sighting::Start);
         }
-        (1..=LONGEST.min(last.len())).for_each(|len| self.add(history(last), len, Place::End));
+        (1..=LONGEST.min(last.len())).for_each(|len| self.add(history(last), len, Sighting::End));
     }
 
-    fn slot(&self, history: u64, len: usize, place: Place) -> usize {
+    fn slot(&self, history: u64, len: usize, place: Sighting) -> usize {
         hash(history, len, place) as usize & (self.counts.len() - 1)
     }
 
-    fn add(&mut self, history: u64, len: usize, place: Place) {
+    fn add(&mut self, history: u64, len: usize, place: Sighting) {
         let slot = self.slot(history, len, place);
         self.counts[slot] += 1;
     }
 
-    fn count(&self, history: u64, len: usize, place: Place) -> f32 {
+    fn count(&self, history: u64, len: usize, place: Sighting) -> f32 {
         self.counts[self.slot(history, len, place)] as f32
     }
 
     /// How often a sequence occurs on the image, leaving out the occurrence in hand.
     fn count_elsewhere(&self, history: u64, len: usize) -> f32 {
-        (self.count(history, len, Place::Anywhere) - 1.0).max(0.0)
+        (self.count(history, len, Sighting::Anywhere) - 1.0).max(0.0)
     }
 
     /// The cost of the first bytes of `after` given the end of `before`, against their cost alone.
@@ -91,7 +86,7 @@ impl Ngrams {
             let context = recent;
             recent = recent << 8 | u64::from(byte);
             let count = |history: u64, len: usize, crosses: bool| match crosses && !is_counted {
-                true => self.count(history, len, Place::Anywhere),
+                true => self.count(history, len, Sighting::Anywhere),
                 false => self.count_elsewhere(history, len),
             };
             let mut chance = (self.count_elsewhere(recent, 1) + 0.5) / (self.bytes as f32 + 128.0);
@@ -117,13 +112,12 @@ impl Ngrams {
             let mut recent = history(head(bytes, LONGEST - 1));
             for &byte in bytes.iter().skip(LONGEST - 1) {
                 recent = recent << 8 | u64::from(byte);
-                visit(recent, (hash(recent, LONGEST, Place::Anywhere) >> 18) as usize % SLOTS);
+                visit(recent, (hash(recent, LONGEST, Sighting::Anywhere) >> 18) as usize % SLOTS);
             }
         };
         let mut in_long = [0_u64; SLOTS / 64];
         sequences(long, &mut |_, slot| in_long[slot / 64] |= 1 << (slot % 64));
-        let pieces = (self.bytes as f32 / long.len().max(1) as f32).max(8.0);
-        let collision = long.len() as f32 / SLOTS as f32;
+        let pieces = (self.bytes as f32 / long.len().max(1) as f32).max(ENOUGH_SIGHTINGS as f32);
         let mut seen = [0_u64; SLOTS / 64];
         let (mut cost, mut missing) = (Bits::ZERO, 0);
         sequences(short, &mut |recent, slot| {
@@ -137,7 +131,7 @@ impl Ngrams {
             }
             let elsewhere = self.count_elsewhere(recent, LONGEST);
             // A sequence that is counted only once cannot really be in both.
-            let by_chance = if elsewhere < 1.0 { 1.0 } else { elsewhere / pieces + collision };
+            let by_chance = if elsewhere < 1.0 { 1.0 } else { elsewhere / pieces };
             cost += Bits::of_chance(1.0 - RECURRENCE + RECURRENCE / by_chance.min(1.0));
         });
         Bits((cost + Bits::of_chance(1.0 - RECURRENCE) * missing).0 / OVERLAP)
@@ -145,17 +139,16 @@ impl Ngrams {
 
     /// The chance that a file starts or ends with `bytes`, given that they occur, starting from
     /// the `prior` that holds without any examples.
-    pub fn edge_chance(&self, bytes: &[u8], place: Place, prior: f32) -> f32 {
-        /// How many sightings at an edge the prior is worth.
-        const PRIOR_WEIGHT: f32 = 1.0;
+    pub fn edge_chance(&self, bytes: &[u8], place: Sighting, prior: f32) -> f32 {
         let coverage = self.example_bytes as f32 / self.bytes.max(1) as f32;
-        // One byte says no more than the prior does.
+        // The prior is worth one sighting, and one byte says no more than it does.
         (2..=LONGEST.min(bytes.len())).fold(prior, |chance, len| {
-            let recent = history(if matches!(place, Place::Start) { &bytes[..len] } else { bytes });
+            let recent =
+                history(if matches!(place, Sighting::Start) { &bytes[..len] } else { bytes });
             let anywhere = self.count_elsewhere(recent, len);
             let at_edge = self.count(recent, len, place);
             let chances = (anywhere * coverage).max(at_edge);
-            (at_edge.min(anywhere) + PRIOR_WEIGHT) / (chances + PRIOR_WEIGHT / chance)
+            (at_edge.min(anywhere) + 1.0) / (chances + 1.0 / chance)
         })
     }
 }

@@ -1,7 +1,9 @@
 //! What kind of bytes a stretch holds, judged without any training.
 
 use crate::volume::fs::Bits;
+use crate::volume::fs::budgets::TEXTURE_BYTES;
 use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::weights::{TEXTURES, TEXTURES_AFTER};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Texture {
@@ -14,8 +16,8 @@ pub(crate) enum Texture {
     Blank,
 }
 
-/// How much of a stretch decides its texture.
-pub(super) const SAMPLE: usize = 64;
+/// The least that a drive loses at once.
+pub(crate) const SECTOR: usize = 512;
 
 impl Texture {
     pub fn of(bytes: &[u8]) -> Self {
@@ -26,36 +28,29 @@ impl Texture {
             return Self::Text;
         }
         // Among random bytes, one pair in 256 is equal.
-        let bytes = &bytes[..bytes.len().min(512)];
+        let bytes = head(bytes, SECTOR);
         let mut seen = [0_u16; 256];
         let mut equal_pairs = 0;
         for &byte in bytes {
             equal_pairs += usize::from(seen[usize::from(byte)]);
             seen[usize::from(byte)] += 1;
         }
-        let by_chance = bytes.len().pow(2) / 512;
+        let by_chance = bytes.len().pow(2) / 2 / seen.len();
+        // The margin is for short stretches, in which the count varies most.
         if equal_pairs <= 2 * by_chance + 6 { Self::Noise } else { Self::Binary }
     }
 
     pub fn of_head(bytes: &[u8]) -> Self {
-        Self::of(head(bytes, SAMPLE))
+        Self::of(head(bytes, TEXTURE_BYTES))
     }
 
     pub fn of_tail(bytes: &[u8]) -> Self {
-        Self::of(tail(bytes, SAMPLE))
+        Self::of(tail(bytes, TEXTURE_BYTES))
     }
 
     /// The cost of `next` following this texture in one file, against its coming from any file.
     pub(super) fn turning_into(self, next: Self) -> Bits {
-        /// Text, binary, noise and blank, as shares of all contents and then after each of them.
-        const OVERALL: [f32; 4] = [0.70, 0.15, 0.12, 0.03];
-        const AFTER: [[f32; 4]; 4] = [
-            [0.998, 0.0015, 0.0003, 0.0002],
-            [0.04, 0.82, 0.09, 0.05],
-            [0.002, 0.05, 0.945, 0.003],
-            [0.02, 0.33, 0.02, 0.63],
-        ];
-        Bits::of_chance(AFTER[self as usize][next as usize] / OVERALL[next as usize])
+        Bits::of_chance(TEXTURES_AFTER[self as usize][next as usize] / TEXTURES[next as usize])
     }
 }
 
@@ -103,5 +98,5 @@ pub(super) fn trailing_text_len(bytes: &[u8]) -> usize {
 /// Whether `image` starts with a blank sector, or with noise that is no compressed file.
 pub(crate) fn starts_wiped(image: &[u8]) -> bool {
     let is_wiped = |sector: &[u8]| matches!(Texture::of(sector), Texture::Blank | Texture::Noise);
-    image.get(..512).is_some_and(|sector| is_wiped(sector) && infer::get(sector).is_none())
+    image.get(..SECTOR).is_some_and(|sector| is_wiped(sector) && infer::get(sector).is_none())
 }

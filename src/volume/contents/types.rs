@@ -7,6 +7,7 @@ use flate2::bufread::GzDecoder;
 use memchr::memmem;
 
 use super::texture::{head, text_len};
+use crate::volume::fs::budgets::{BEST_RATIO, HEAD_BYTES};
 
 const GZIP: &[u8] = b"\x1f\x8b\x08";
 const PNG: &[u8] = b"\x89PNG\r\n\x1a\n";
@@ -31,7 +32,7 @@ pub(crate) fn name(number: &dyn Display, extension: Option<&str>) -> String {
 
 /// The extension for a file that starts with `data`, if its type is plain.
 pub(crate) fn extension(data: &[u8]) -> Option<&'static str> {
-    let start = head(data, 4096);
+    let start = head(data, HEAD_BYTES);
     if start.is_empty() || text_len(start) < start.len() {
         return infer::get(start).map(|known| known.extension());
     }
@@ -67,8 +68,6 @@ fn number(data: &[u8], at: usize, width: usize, big_endian: bool) -> Option<usiz
 }
 
 fn gzip_len(data: &[u8]) -> Option<usize> {
-    /// More than real files pack to, and little enough to keep a bomb cheap.
-    const BEST_RATIO: u64 = 64;
     let mut decoder = GzDecoder::new(data);
     let most = data.len() as u64 * BEST_RATIO;
     let unpacked = io::copy(&mut decoder.by_ref().take(most), &mut io::sink()).ok()?;

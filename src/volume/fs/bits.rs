@@ -40,6 +40,11 @@ impl Bits {
         Self(self.0.max(other.0))
     }
 
+    /// For evidence that is worth only a part of what it seems.
+    pub fn halved(self) -> Self {
+        Self(self.0 / 2.0)
+    }
+
     /// At most `most` either way.
     pub fn within(self, most: Self) -> Self {
         self.min(most).max(-most)

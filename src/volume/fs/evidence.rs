@@ -1,17 +1,18 @@
-//! What file contents say about where a file goes on, starts and ends.
+//! What a repair goes by: the contents of files, and the habits of the writer.
 
 use std::cell::Cell;
 use std::ops::Range;
 
+use super::weights::FIRMEST_HABIT;
 use super::{Bits, Unknown};
 
 /// Each cost is relative to knowing nothing, so a negative one speaks in favour.
 pub(crate) trait ContentEvidence {
-    /// That `after` directly follows `before` in one file.
+    /// That `after` directly follows `before` in one file, where a pointer may have said so.
     fn continuation(&self, before: &[u8], after: &[u8]) -> Bits;
 
-    /// That the two are parts of one file, with something between them.
-    fn kinship(&self, one: &[u8], other: &[u8]) -> Bits;
+    /// The same where nothing else links them, so that sharing no vocabulary counts in full.
+    fn joint(&self, before: &[u8], after: &[u8]) -> Bits;
 
     /// That a file starts with `data`, where `before` is what lies before it, if that matters.
     fn start(&self, before: &[u8], data: &[u8]) -> Bits;
@@ -61,7 +62,7 @@ impl Endings {
 
 /// What a format consults when it proposes explanations.
 #[derive(Clone, Copy)]
-pub(crate) struct Evidence<'a> {
+pub(crate) struct Clues<'a> {
     /// The image as it was scanned.
     pub bytes: &'a [u8],
     pub unknown: &'a Unknown,
@@ -73,7 +74,7 @@ pub(crate) struct Evidence<'a> {
     pub has_losses: bool,
 }
 
-impl<'a> Evidence<'a> {
+impl<'a> Clues<'a> {
     /// For an image that is known to have lost something.
     pub fn of_losses(
         bytes: &'a [u8],
@@ -85,7 +86,7 @@ impl<'a> Evidence<'a> {
     }
 }
 
-/// The work that a repair may still do. A unit is about one block visited.
+/// The work that a repair may still do. [`budgets`](super::budgets) has the prices.
 #[derive(Debug)]
 pub(crate) struct Effort(Cell<Option<u64>>);
 
@@ -102,5 +103,46 @@ impl Effort {
 
     pub fn is_exhausted(&self) -> bool {
         self.0.get().is_none()
+    }
+}
+
+/// How often a writer does one thing rather than another, learnt from the sound part of an image.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Habit {
+    followed: usize,
+    seen: usize,
+}
+
+impl Habit {
+    pub fn note(&mut self, is_followed: bool) {
+        self.followed += usize::from(is_followed);
+        self.seen += 1;
+    }
+
+    /// How often it was followed, with half a sighting each way for a start.
+    pub fn share(self) -> f32 {
+        (2 * self.followed + 1) as f32 / (2 * self.seen + 2) as f32
+    }
+
+    pub fn chance(self) -> f32 {
+        self.share().min(FIRMEST_HABIT)
+    }
+
+    /// The cost of following or breaking the habit, where anything would seem to follow it one
+    /// time in `places`.
+    pub fn evidence(self, is_followed: bool, places: f32) -> Bits {
+        let by_chance = 1.0 / places.max(2.0);
+        let chance = self.chance().max(by_chance);
+        let odds =
+            if is_followed { chance / by_chance } else { (1.0 - chance) / (1.0 - by_chance) };
+        Bits::of_chance(odds)
+    }
+}
+
+impl FromIterator<bool> for Habit {
+    fn from_iter<I: IntoIterator<Item = bool>>(sightings: I) -> Self {
+        let mut habit = Self::default();
+        sightings.into_iter().for_each(|is_followed| habit.note(is_followed));
+        habit
     }
 }

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use super::{
     ContentEvidence, EntryId, Field, Grade, Problem, ProblemKey, Problems, Rule, Severity, Unknown,
 };
-use crate::base::patch::Workspace;
+use crate::base::patch::{Workspace, Write};
 use crate::base::tree::TreePath;
 
 /// What a step of the fallback may have changed.
@@ -17,10 +17,67 @@ pub(crate) enum Touched {
 
 /// One thing that was done about one problem.
 #[derive(Clone, Debug)]
-pub(crate) struct Step {
+pub(crate) struct FallbackStep {
     pub problem: ProblemKey,
     pub action: String,
     pub grade: Grade,
+}
+
+/// Why a repair is not made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Obstacle {
+    NoRoom,
+    NoRoomInACopy,
+    OutOfEffort,
+    UnknownDialect,
+    WouldBeMisread,
+    TwoReadings,
+    UnknownVersion,
+    UnreadableByteOrder,
+    OnlyAHeader,
+    FailsItsChecksum,
+    DataCutOff,
+    UnsoundFreeList,
+    UnsoundRoot,
+}
+
+impl Obstacle {
+    /// As a sentence for the report, with what would help.
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::NoRoom => {
+                "there is no room for the repair; write a larger copy with -y -o OUT, or take the files with `fsvet extract --salvage`"
+            }
+            Self::NoRoomInACopy => {
+                "there is no room for the repair, even in a copy; take the files with `fsvet extract --salvage`"
+            }
+            Self::OutOfEffort => {
+                "the search for the damage reached its limit; raise it with --repair-effort, or go on to the last resort with --force"
+            }
+            Self::UnknownDialect => {
+                "the image may follow an unknown dialect; --force repairs it all the same"
+            }
+            Self::WouldBeMisread => {
+                "the repaired image would be taken for another dialect; to repair it all the same, pin the dialect that -v shows"
+            }
+            Self::TwoReadings => {
+                "the image can be read in two ways, and a repair could lose the files of the other; pin the dialect, or go on with --force"
+            }
+            Self::UnknownVersion => {
+                "an image of an unknown version is only repaired if all the rest is sound, or with --force"
+            }
+            Self::UnreadableByteOrder => "nothing can be read in this byte order",
+            Self::OnlyAHeader => "nothing is left of the image but the start of its header",
+            Self::FailsItsChecksum => {
+                "nothing explains the damage to this file; --restamp accepts what is left of it and stores a new checksum"
+            }
+            Self::DataCutOff => {
+                "the image ends before data that is in use; --restamp keeps what is left"
+            }
+            Self::UnsoundFreeList => "the repair needs a sound free list and nextFreeBlock",
+            Self::UnsoundRoot => "the repair needs a sound root directory",
+        }
+    }
 }
 
 /// How far the fallback may go.
@@ -45,25 +102,17 @@ pub(crate) struct Mender<'a, 'w> {
     pub unknown: &'a Unknown,
     /// Whether breaking a rule counts as an error in this run.
     pub counts: &'a dyn Fn(&'static Rule) -> bool,
-    pub steps: Vec<Step>,
+    pub steps: Vec<FallbackStep>,
     pub touched: Vec<Touched>,
-    pub obstacles: Vec<(ProblemKey, &'static str)>,
+    pub obstacles: Vec<(ProblemKey, Obstacle)>,
 }
 
 /// One kind of step.
 pub(crate) type Stage<S> = fn(&S, &mut Mender<'_, '_>);
 
 impl Mender<'_, '_> {
-    /// Why a repair that needs more room than there is stays undone, and what would help.
-    pub fn no_room(&self) -> &'static str {
-        match self.leeway.grow_to {
-            0 => {
-                "there is no room for the repair; write a larger copy with -y -o OUT, or take the files with `fsvet extract --salvage`"
-            }
-            _ => {
-                "there is no room for the repair, even in a copy; take the files with `fsvet extract --salvage`"
-            }
-        }
+    pub fn no_room(&self) -> Obstacle {
+        if self.leeway.grow_to == 0 { Obstacle::NoRoom } else { Obstacle::NoRoomInACopy }
     }
 
     /// Runs `stages` in order, up to the first that does something.
@@ -106,7 +155,7 @@ impl Mender<'_, '_> {
     pub fn record(&mut self, problem: &Problem, grade: Grade, action: impl Display) {
         // A problem past the limit for its rule is not shown, and neither is its repair.
         let action = if problem.message.is_empty() { String::new() } else { action.to_string() };
-        self.steps.push(Step { problem: problem.key(), action, grade });
+        self.steps.push(FallbackStep { problem: problem.key(), action, grade });
     }
 
     /// Stores `value` in `field`, as the repair of `problem`.
@@ -115,12 +164,18 @@ impl Mender<'_, '_> {
         self.record(problem, grade, format_args!("set {} to {value}", field.name));
     }
 
+    /// Makes the `writes` that put back a lost header, as the repair of `problem`.
+    pub fn restore(&mut self, problem: &Problem, writes: &[Write], action: impl Display) {
+        writes.iter().for_each(|write| self.image.write(write.offset, &write.bytes));
+        self.record(problem, Grade::Inferred, action);
+    }
+
     /// Notes that an entry's contents or name may no longer be what was stored.
     pub fn touch(&mut self, entry: EntryId) {
         self.touched.push(Touched::Entry(entry));
     }
 
-    pub fn give_up(&mut self, problem: &Problem, why: &'static str) {
+    pub fn give_up(&mut self, problem: &Problem, why: Obstacle) {
         self.obstacles.push((problem.key(), why));
     }
 }

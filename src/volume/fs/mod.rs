@@ -1,6 +1,7 @@
 //! The contract between the formats and everything that uses them. It names no format.
 
 mod bits;
+pub(crate) mod budgets;
 mod build;
 pub(crate) mod bytes;
 mod catalog;
@@ -15,6 +16,7 @@ mod repairable;
 mod rule;
 mod setting;
 mod unknown;
+pub(crate) mod weights;
 
 use std::ops::Range;
 
@@ -24,9 +26,9 @@ pub(crate) use build::{Blueprint, Contents, Refusal, over_limit, too_small};
 pub(crate) use catalog::{Catalog, EntryId};
 pub(crate) use edit::EditError;
 pub(crate) use error::Unreadable;
-pub(crate) use evidence::{ContentEvidence, Effort, Endings, Evidence};
+pub(crate) use evidence::{Clues, ContentEvidence, Effort, Endings, Habit};
 pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, RegionKind};
-pub(crate) use mender::{Leeway, Mender, Step, Touched};
+pub(crate) use mender::{FallbackStep, Leeway, Mender, Obstacle, Touched};
 pub(crate) use problem::{Problem, ProblemKey, Problems, best_reading};
 pub use repairable::Grade;
 pub(crate) use repairable::{Hypothesis, LooseFile, Repairable, Rival, Scope, Suspect, Wanted};
@@ -79,7 +81,7 @@ pub(crate) trait FileSystem: Sync {
     fn scan(&self, bytes: &[u8], options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable>;
 
     /// The files in what is left of a file system that [`FileSystem::scan`] cannot find.
-    fn carve(&self, evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile>;
+    fn carve(&self, clues: Clues<'_>, pins: &Dialect) -> Vec<LooseFile>;
 
     /// Places `source` in a new file system, or names everything that does not fit.
     fn lay_out<'a>(

@@ -3,8 +3,10 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
-use super::{Bits, EntryId, Evidence, Field, Mender, ScanOptions};
+use super::budgets::MOST_HYPOTHESES;
+use super::{Bits, Clues, EntryId, Field, Mender, ScanOptions};
 use crate::base::dialect::Dialect;
+use crate::base::patch::merge;
 use crate::base::tree::TreePath;
 
 /// How sure a repair is.
@@ -40,7 +42,7 @@ pub(crate) trait Repairable {
     }
 
     /// Everything that the damage may have hit, each with what it may have been before.
-    fn suspects(&self, evidence: Evidence<'_>) -> Vec<Suspect>;
+    fn suspects(&self, clues: Clues<'_>) -> Vec<Suspect>;
 
     /// Storing `value` in `field`, as a phrase for the report.
     fn describe_edit(&self, bytes: &[u8], field: Field, value: u64) -> String {
@@ -66,7 +68,7 @@ pub(crate) trait Repairable {
     fn fall_back(&self, mender: &mut Mender<'_, '_>);
 
     /// Files that no entry leads to, for a salvage to take out beside the tree.
-    fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile>;
+    fn loose_files(&self, clues: Clues<'_>, wanted: Wanted) -> Vec<LooseFile>;
 }
 
 /// Another way to read an image.
@@ -94,6 +96,23 @@ pub(crate) struct Suspect {
     pub hypotheses: Vec<Hypothesis>,
     /// The cost of none of them being right, which leaves the suspect to the fallback.
     pub unexplained: Bits,
+}
+
+impl Suspect {
+    pub fn header(hypotheses: Vec<Hypothesis>, unexplained: Bits) -> Self {
+        Self { entry: None, scope: Scope::Volume, hypotheses, unexplained }
+    }
+
+    /// An entry or, without one, a free list.
+    pub fn owner(
+        entry: Option<EntryId>,
+        may_be_directory: bool,
+        hypotheses: Vec<Hypothesis>,
+        unexplained: Bits,
+    ) -> Self {
+        let scope = if may_be_directory { Scope::Directory } else { Scope::File };
+        Self { entry, scope, hypotheses, unexplained }
+    }
 }
 
 /// All that a suspect may have been before the damage.
@@ -130,8 +149,13 @@ impl Hypothesis {
         self
     }
 
+    pub fn setting_all(self, bytes: &[u8], all: impl IntoIterator<Item = (Field, u64)>) -> Self {
+        all.into_iter().fold(self, |it, (field, value)| it.setting(bytes, field, value))
+    }
+
     pub fn claiming(mut self, claims: impl IntoIterator<Item = Range<usize>>) -> Self {
         self.claims.extend(claims.into_iter().filter(|claim| !claim.is_empty()));
+        merge(&mut self.claims);
         self
     }
 
@@ -144,16 +168,20 @@ impl Hypothesis {
         Self { grade: if loss.is_some() { Grade::Lossy } else { self.grade }, loss, ..self }
     }
 
-    /// Sorts `all` by cost and keeps `count`. One with fewer edits than all before it stays too, for
-    /// when their claims turn out to be taken.
-    pub fn keep_cheapest(all: &mut Vec<Self>, count: usize) {
+    /// The cheapest few that differ. One with fewer edits than all before it stays too, for when
+    /// their claims turn out to be taken.
+    pub fn cheapest(mut all: Vec<Self>) -> Vec<Self> {
         all.sort_by(|a, b| a.cost.order(b.cost));
-        let (mut rank, mut fewest) = (0.., usize::MAX);
-        all.retain(|hypothesis| {
-            let is_simpler = hypothesis.edits.len() < fewest;
-            fewest = fewest.min(hypothesis.edits.len());
-            rank.next() < Some(count) || is_simpler
-        });
+        let mut kept: Vec<Self> = Vec::new();
+        for it in all {
+            let is_simpler = || kept.iter().all(|other| it.edits.len() < other.edits.len());
+            let is_new =
+                || kept.iter().all(|other| it.edits != other.edits || it.claims != other.claims);
+            if kept.len() < MOST_HYPOTHESES && is_new() || is_simpler() {
+                kept.push(it);
+            }
+        }
+        kept
     }
 
     pub fn is_as_stored(&self) -> bool {
@@ -178,4 +206,11 @@ pub(crate) struct LooseFile {
     pub name: Vec<u8>,
     /// `None` for a directory.
     pub extents: Option<Vec<Range<usize>>>,
+}
+
+impl LooseFile {
+    /// A file directly in /lost+found.
+    pub fn new(name: impl Into<Vec<u8>>, extents: Vec<Range<usize>>) -> Self {
+        Self { parent: None, name: name.into(), extents: Some(extents) }
+    }
 }

@@ -4,10 +4,8 @@ use foldhash::HashSet;
 
 use crate::base::tree::Kind;
 use crate::volume::contents::{ContentModel, Example};
+use crate::volume::fs::budgets::MANY;
 use crate::volume::fs::{EntryId, Scan};
-
-/// More examples than this teach nothing new.
-const MOST_EXAMPLES: usize = 256;
 
 pub(super) fn learn(scan: &dyn Scan, bytes: &[u8]) -> ContentModel {
     let troubled: HashSet<EntryId> = scan.problems().iter().filter_map(|it| it.entry).collect();
@@ -19,6 +17,6 @@ pub(super) fn learn(scan: &dyn Scan, bytes: &[u8]) -> ContentModel {
         let slack = bytes.get(last.end..last.end.next_multiple_of(unit))?;
         Some(Example { first: &bytes[first], last: &bytes[last], slack, size: catalog[id].size })
     };
-    let files = catalog.ids().step_by(catalog.len().div_ceil(MOST_EXAMPLES)).filter(is_sound);
+    let files = catalog.ids().step_by(catalog.len().div_ceil(MANY)).filter(is_sound);
     ContentModel::learn(bytes, &files.filter_map(example).collect::<Vec<_>>())
 }

@@ -1,9 +1,9 @@
 //! Repairs an image. It knows no format by name.
 //!
 //! A repair first looks for the cheapest explanation of the damage ([`search`]), in one unit
-//! ([`cost`]), with the contents of the files as evidence ([`contents`](super::contents)). What nothing explains goes
-//! to the format's fallback, which cuts, copies and fills /lost+found. [`plan`] takes turns between
-//! the two, and [`review`] gives the plan up if it cannot be trusted.
+//! ([`weights`](super::fs::weights)), with the [`contents`](super::contents) of the files as evidence.
+//! What nothing explains goes to the format's fallback, which cuts, copies and fills /lost+found.
+//! [`plan`] takes turns between the two, and [`review`] gives the plan up if it cannot be trusted.
 
 pub(crate) mod cost;
 mod examples;
@@ -12,6 +12,7 @@ mod recover;
 mod review;
 mod round;
 mod search;
+pub(crate) mod shortlist;
 mod wiped;
 
 #[cfg(feature = "cli")]
@@ -19,7 +20,7 @@ pub(crate) use recover::Recovered;
 pub(crate) use recover::recover;
 pub(crate) use wiped::ByteRanges;
 
-use self::plan::Planner;
+use self::plan::RepairPlanner;
 use crate::base::patch::Workspace;
 use crate::volume::check::{Finding, Policy, Report, unknown};
 use crate::volume::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
@@ -32,7 +33,8 @@ pub(crate) fn repair(
     policy: &Policy,
 ) -> Result<Report, Unreadable> {
     let policy = with_consequences_allowed(file_system, image, policy)?;
-    let plan = |image: &mut Workspace<'_>| Planner::new(file_system, image, &policy, false)?.run();
+    let plan =
+        |image: &mut Workspace<'_>| RepairPlanner::new(file_system, image, &policy, false)?.run();
     Ok(unknown::around_repair(file_system, image, &policy, plan)?.1)
 }
 
@@ -48,7 +50,7 @@ fn with_consequences_allowed(
         return Ok(policy);
     }
     let plain = Policy { allowed: Vec::new(), apply: None, ..policy.clone() };
-    let (_, report) = Planner::new(file_system, image, &plain, false)?.run()?;
+    let (_, report) = RepairPlanner::new(file_system, image, &plain, false)?.run()?;
     let (excused, others): (Vec<&Finding>, Vec<&Finding>) =
         report.findings.iter().partition(|finding| policy.allowed.contains(&finding.rule));
     let rules = |findings: Vec<&Finding>| -> Vec<&'static Rule> {
@@ -76,6 +78,7 @@ pub(crate) fn salvage(
         grow_to: u64::MAX,
         ..Policy::default()
     };
-    let plan = |image: &mut Workspace<'_>| Planner::new(file_system, image, &policy, true)?.run();
+    let plan =
+        |image: &mut Workspace<'_>| RepairPlanner::new(file_system, image, &policy, true)?.run();
     unknown::around_repair(file_system, image, &policy, plan)
 }

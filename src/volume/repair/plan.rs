@@ -10,21 +10,17 @@ use super::examples;
 use crate::base::patch::{Mark, Workspace, Write};
 use crate::volume::check::{Policy, RepairId, Report, ReportBuilder, unknown_dialect};
 use crate::volume::contents::ContentModel;
+use crate::volume::fs::budgets::{FREE_GROWTH, MOST_ROUNDS};
 use crate::volume::fs::{
-    Effort, Evidence, FileSystem, Grade, Leeway, Mender, Rule, Scan, ScanOptions, Scope, Unreadable,
+    Clues, Effort, FileSystem, Grade, Leeway, Mender, Obstacle, Rule, Scan, ScanOptions, Scope,
+    Unreadable,
 };
-
-/// Each round or step deals with one kind of fault everywhere, so few are needed. This only guards
-/// the loops.
-const MAX_ROUNDS: usize = 64;
-/// What a repair may add to an image, beyond four times its length.
-const FREE_GROWTH: u64 = 64 << 20;
 
 const LEFTOVERS: &str = "after the repair, some data belongs to no file. It may be old, or a sign \
     of damage that breaks no rule; `fsvet inspect` shows where it is";
 
 /// Changes that are made or left out together.
-pub(super) struct Change {
+pub(super) struct PlannedChange {
     pub before: Mark,
     pub grade: Grade,
     pub repairs: Vec<RepairId>,
@@ -32,7 +28,7 @@ pub(super) struct Change {
     pub writes: Vec<Write>,
 }
 
-pub(super) struct Planner<'a, 'w> {
+pub(super) struct RepairPlanner<'a, 'w> {
     pub file_system: &'a dyn FileSystem,
     pub policy: &'a Policy,
     pub image: &'a mut Workspace<'w>,
@@ -44,11 +40,11 @@ pub(super) struct Planner<'a, 'w> {
     pub leeway: Leeway,
     pub effort: Effort,
     contents: OnceCell<ContentModel>,
-    pub changes: Vec<Change>,
+    pub changes: Vec<PlannedChange>,
     pub report: ReportBuilder<'a>,
 }
 
-impl<'a, 'w> Planner<'a, 'w> {
+impl<'a, 'w> RepairPlanner<'a, 'w> {
     pub fn new(
         file_system: &'a dyn FileSystem,
         image: &'a mut Workspace<'w>,
@@ -106,16 +102,16 @@ impl<'a, 'w> Planner<'a, 'w> {
         if !self.may_trust_the_dialect() {
             return;
         }
-        for step in 0..MAX_ROUNDS {
+        for step in 0..MOST_ROUNDS {
             // Damage can hide without an error of its own, so the first search goes on past the last.
             let is_first = step == 0 && (self.is_damaged || self.leeway.reading_only);
-            for _ in 0..MAX_ROUNDS {
+            for _ in 0..MOST_ROUNDS {
                 if !((is_first || self.errors() > 0) && self.round(Scope::File)) {
                     break;
                 }
             }
             if self.effort.is_exhausted() && !self.policy.force {
-                self.report.block_all("the search for the damage reached its limit; raise it with --repair-effort, or go on to the last resort with --force");
+                self.report.block_all(Obstacle::OutOfEffort.reason());
                 break;
             }
             if self.errors() == 0 || !self.fall_back() {
@@ -140,9 +136,7 @@ impl<'a, 'w> Planner<'a, 'w> {
         let Some(rule) = broken(self) else { return true };
         self.report.suspect_dialect(rule);
         if !self.policy.force {
-            self.report.block_all(
-                "the image may follow an unknown dialect; --force repairs it all the same",
-            );
+            self.report.block_all(Obstacle::UnknownDialect.reason());
         }
         self.policy.force
     }
@@ -155,11 +149,11 @@ impl<'a, 'w> Planner<'a, 'w> {
         self.contents.get_or_init(|| examples::learn(&*self.scan, self.image))
     }
 
-    pub fn evidence(&self) -> Evidence<'_> {
+    pub fn evidence(&self) -> Clues<'_> {
         let (unknown, effort) = (&self.options.unknown, &self.effort);
         let has_losses = self.changes.iter().any(|change| change.grade == Grade::Lossy);
         let (contents, is_damaged) = (self.contents(), self.is_damaged);
-        Evidence { bytes: self.image, unknown, contents, effort, is_damaged, has_losses }
+        Clues { bytes: self.image, unknown, contents, effort, is_damaged, has_losses }
     }
 
     pub fn rescan(&self) -> Result<Box<dyn Scan>, Unreadable> {
@@ -182,14 +176,14 @@ impl<'a, 'w> Planner<'a, 'w> {
         };
         self.scan.fall_back(&mut mender);
         let Mender { steps, touched, obstacles, .. } = mender;
-        self.report.block(obstacles);
+        self.report.block(obstacles.into_iter().map(|(key, why)| (key, why.reason())).collect());
         let grade =
             steps.iter().map(|step| step.grade).max().filter(|_| self.image.mark() != before);
         match grade.map(|grade| (grade, self.rescan())) {
             Some((grade, Ok(after))) => {
                 let repairs = self.report.mended(&*self.scan, &*after, steps);
                 self.report.touch(&*self.scan, touched);
-                self.advance([Change { before, grade, repairs, writes: Vec::new() }], after);
+                self.advance([PlannedChange { before, grade, repairs, writes: Vec::new() }], after);
                 return true;
             }
             Some((_, Err(error))) => {
@@ -201,7 +195,11 @@ impl<'a, 'w> Planner<'a, 'w> {
         false
     }
 
-    pub fn advance(&mut self, changes: impl IntoIterator<Item = Change>, after: Box<dyn Scan>) {
+    pub fn advance(
+        &mut self,
+        changes: impl IntoIterator<Item = PlannedChange>,
+        after: Box<dyn Scan>,
+    ) {
         self.changes.extend(changes);
         self.options.pins = after.settled().overlaid(&self.options.pins);
         self.scan = after;
@@ -211,7 +209,7 @@ impl<'a, 'w> Planner<'a, 'w> {
     /// one, since that could destroy the evidence for it. Later hypotheses stay if they help on their
     /// own. Returns the repairs that stay, if any change does.
     fn keep_permitted(&mut self) -> Option<Vec<RepairId>> {
-        let permitted = |change: &Change| Some(change.grade) <= self.policy.apply;
+        let permitted = |change: &PlannedChange| Some(change.grade) <= self.policy.apply;
         let mut kept = std::mem::take(&mut self.changes);
         let mut later = kept.split_off(kept.iter().take_while(|change| permitted(change)).count());
         if let Some(first) = later.first() {

@@ -9,8 +9,9 @@ use crate::base::tree::{Kind, Tree};
 use crate::volume::check::Report;
 use crate::volume::contents::{ContentModel, types};
 use crate::volume::fs::names::Namer;
+use crate::volume::fs::weights::ENOUGH_BYTES;
 use crate::volume::fs::{
-    Catalog, Effort, EntryId, Evidence, FileSystem, LOST_AND_FOUND, LooseFile, Scan, ScanOptions,
+    Catalog, Clues, Effort, EntryId, FileSystem, LOST_AND_FOUND, LooseFile, Scan, ScanOptions,
     Unreadable, Wanted,
 };
 
@@ -20,11 +21,11 @@ pub(crate) struct Recovered {
     pub report: Report,
     loose: Vec<LooseFile>,
     /// The tree with the loose files in it, if there are any, and where each entry comes from.
-    merged: Option<(Catalog, Vec<Source>)>,
+    merged: Option<(Catalog, Vec<Provenance>)>,
 }
 
 #[derive(Clone, Copy)]
-enum Source {
+enum Provenance {
     Entry(EntryId),
     Loose(usize),
     /// A directory that the image does not have.
@@ -45,16 +46,16 @@ pub(crate) fn recover(
             let contents = &examples::learn(&*scan, image);
             let is_damaged = report.errors_found > 0;
             let loose = scan.loose_files(
-                Evidence { is_damaged, ..Evidence::of_losses(image, unknown, contents, effort) },
+                Clues { is_damaged, ..Clues::of_losses(image, unknown, contents, effort) },
                 wanted,
             );
             (Some(scan), report, loose)
         }
         Err(error @ Unreadable::NotFound(_)) => {
             let contents = &ContentModel::learn(image, &[]);
-            let evidence = Evidence::of_losses(image, unknown, contents, effort);
-            let loose = Some(file_system.carve(evidence, &options.pins))
-                .filter(|it| shows_a_file(image, it));
+            let clues = Clues::of_losses(image, unknown, contents, effort);
+            let loose =
+                Some(file_system.carve(clues, &options.pins)).filter(|it| shows_a_file(image, it));
             (None, Report::of_carving(options.pins.clone()), loose.ok_or(error)?)
         }
         Err(error) => return Err(error),
@@ -68,9 +69,10 @@ pub(crate) fn recover(
 
 /// Any bytes can be cut into pieces, so a carving counts only if one of them is of a known type.
 fn shows_a_file(bytes: &[u8], files: &[LooseFile]) -> bool {
-    const ENOUGH: usize = 32;
     let mut starts = files.iter().filter_map(|file| file.extents.as_ref()?.first());
-    starts.any(|start| start.len() >= ENOUGH && types::extension(&bytes[start.clone()]).is_some())
+    starts.any(|start| {
+        start.len() >= ENOUGH_BYTES && types::extension(&bytes[start.clone()]).is_some()
+    })
 }
 
 impl Recovered {
@@ -85,10 +87,10 @@ impl Recovered {
     /// Where the contents of an entry of [`Recovered::catalog`] lie in the repaired `bytes`.
     pub fn extents(&self, bytes: &[u8], entry: EntryId) -> Vec<Range<usize>> {
         let source =
-            self.merged.as_ref().map_or(Source::Entry(entry), |(_, from)| from[entry.index()]);
+            self.merged.as_ref().map_or(Provenance::Entry(entry), |(_, from)| from[entry.index()]);
         match (source, &self.scan) {
-            (Source::Entry(id), Some(scan)) => scan.extents(bytes, id),
-            (Source::Loose(index), _) => self.loose[index].extents.clone().unwrap_or_default(),
+            (Provenance::Entry(id), Some(scan)) => scan.extents(bytes, id),
+            (Provenance::Loose(index), _) => self.loose[index].extents.clone().unwrap_or_default(),
             _ => Vec::new(),
         }
     }
@@ -113,33 +115,28 @@ impl Recovered {
         let mode =
             |kind| file_system.mode_from_host(kind, if kind == Kind::File { 0o644 } else { 0o755 });
 
-        let (mut catalog, mut sources) = (Catalog::new(), vec![Source::Entry(EntryId::ROOT)]);
+        let (mut catalog, mut sources) = (Catalog::new(), vec![Provenance::Entry(EntryId::ROOT)]);
         let mut found = Vec::new();
         let mut next = 0;
         while let Some(directory) = catalog.id(next) {
             let source = sources[next];
             next += 1;
-            if let Source::Entry(old) = source {
+            if let Provenance::Entry(old) = source {
                 for id in tree.children(old) {
-                    catalog.push(
-                        directory,
-                        tree.name(id),
-                        tree[id].kind,
-                        tree[id].mode,
-                        tree[id].size,
-                    );
-                    sources.push(Source::Entry(id));
+                    let entry = &tree[id];
+                    catalog.push(directory, tree.name(id), entry.kind, entry.mode, entry.size);
+                    sources.push(Provenance::Entry(id));
                 }
             }
             let parent = match source {
-                Source::Entry(EntryId::ROOT) if home.is_none() => {
+                Provenance::Entry(EntryId::ROOT) if home.is_none() => {
                     let name = Namer::of(&catalog, directory).fresh(LOST_AND_FOUND, usize::MAX);
                     catalog.push(directory, &name, Kind::Directory, mode(Kind::Directory), 0);
-                    sources.push(Source::New);
+                    sources.push(Provenance::New);
                     continue;
                 }
-                Source::Entry(id) if Some(id) != home => continue,
-                Source::Loose(index) => Some(index),
+                Provenance::Entry(id) if Some(id) != home => continue,
+                Provenance::Loose(index) => Some(index),
                 _ => None,
             };
             let mut namer = Namer::of(&catalog, directory);
@@ -149,7 +146,7 @@ impl Recovered {
                 let size = extents.iter().flatten().map(|extent| extent.len() as u64).sum();
                 let id =
                     catalog.push(directory, &namer.fresh(name, usize::MAX), kind, mode(kind), size);
-                sources.push(Source::Loose(index));
+                sources.push(Provenance::Loose(index));
                 found.extend(parent.is_none().then_some(id));
             }
         }

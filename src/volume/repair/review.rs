@@ -2,19 +2,15 @@
 
 use std::ops::Range;
 
-use super::plan::{Change, Planner};
+use super::plan::{PlannedChange, RepairPlanner};
 use super::wiped::{self, ByteRanges};
 use crate::base::dialect::Dialect;
 use crate::base::patch::{Mark, Write, merge};
 use crate::volume::check::{ReportBuilder, ambiguity};
-use crate::volume::fs::{Grade, Scan, Touched, Unreadable};
+use crate::volume::contents::texture::SECTOR;
+use crate::volume::fs::{Grade, Obstacle, Scan, Touched, Unreadable};
 
-const MISREAD: &str = "the repaired image would be taken for another dialect; to repair it all the \
-    same, pin the dialect that -v shows";
-const TOSS_UP: &str = "the image can be read in two ways, and a repair could lose the files of the \
-    other; pin the dialect, or go on with --force";
-
-impl Planner<'_, '_> {
+impl RepairPlanner<'_, '_> {
     /// Plans, and gives the plan up if it cannot be trusted.
     pub(super) fn plan_and_review(&mut self) -> Result<(), Unreadable> {
         if self.scan.problems().badness() != (0, 0) {
@@ -35,10 +31,10 @@ impl Planner<'_, '_> {
         let is_toss_up = !hidden.is_empty() && !self.changes.is_empty();
         if !self.leeway.reading_only && self.would_be_misread() {
             self.start_again(start, &pins)?;
-            self.report.block_all(MISREAD);
+            self.report.block_all(Obstacle::WouldBeMisread.reason());
         } else if is_toss_up && !self.policy.force {
             self.start_again(start, &pins)?;
-            self.report.block_all(TOSS_UP);
+            self.report.block_all(Obstacle::TwoReadings.reason());
         } else if is_toss_up {
             let paths = hidden.iter().flat_map(|rival| rival.entries.iter().cloned());
             self.report.touch(&*self.scan, paths.map(Touched::New));
@@ -58,14 +54,14 @@ impl Planner<'_, '_> {
             next.is_some_and(|write| write.start < extent.end)
         };
         let files = self.scan.catalog().ids().filter(|_| !written.is_empty());
-        let files =
-            files.take_while(|&id| self.effort.spend(self.scan.catalog()[id].size as usize / 512));
+        let files = files
+            .take_while(|&id| self.effort.spend(self.scan.catalog()[id].size as usize / SECTOR));
         let hit = files.filter(|&id| self.scan.extents(self.image, id).iter().any(is_hit));
         self.report.touch(&*self.scan, hit.map(Touched::Entry));
     }
 
     fn list_wiped_files(&mut self) {
-        let is_unexplained = |change: &Change| {
+        let is_unexplained = |change: &PlannedChange| {
             change.writes.is_empty() && change.grade > Grade::Exact || change.grade == Grade::Lossy
         };
         let may_have_lost_sectors =

@@ -8,26 +8,24 @@ use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 
-use super::cost::{SURE, TOSS_UP};
-use super::plan::{Change, Planner};
-use super::search::{self, Verdict};
+use super::plan::{PlannedChange, RepairPlanner};
+use super::search::{self, Decision};
 use crate::base::patch::Write;
 use crate::volume::check::Explained;
+use crate::volume::fs::budgets::{MANY, STEP, VISIT};
+use crate::volume::fs::weights::{SURE, TOSS_UP};
 use crate::volume::fs::{EntryId, Grade, Hypothesis, Problem, Scan, Scope, Suspect, Touched};
-
-/// Past this many suspects, sure changes to files do not wait for those to directories.
-const MANY: usize = 256;
 
 /// A hypothesis that the search has chosen, and that changes the image.
 struct Chosen<'a> {
     suspect: &'a Suspect,
     hypothesis: &'a Hypothesis,
-    verdict: Verdict,
+    decision: Decision,
 }
 
 impl Chosen<'_> {
     fn is_sure(&self) -> bool {
-        self.verdict.margin >= SURE
+        self.decision.margin >= SURE
     }
 
     fn grade(&self) -> Grade {
@@ -35,18 +33,20 @@ impl Chosen<'_> {
     }
 }
 
-impl Planner<'_, '_> {
+impl RepairPlanner<'_, '_> {
     /// Changes nothing narrower than `narrowest`. Returns whether it changed anything.
     pub(super) fn round(&mut self, narrowest: Scope) -> bool {
         let problems = self.scan.problems().iter().len();
-        if !self.effort.spend(1024 + 16 * self.scan.catalog().len() + 64 * problems) {
+        if !self.effort.spend(STEP * (VISIT + self.scan.catalog().len()) + VISIT * problems) {
             return false;
         }
         let suspects = self.suspects();
-        let verdicts = search::explain(&suspects, &self.effort);
-        let Some(verdicts) = verdicts.filter(|_| !self.effort.is_exhausted()) else { return false };
+        let decisions = search::explain(&suspects, &self.effort);
+        let Some(decisions) = decisions.filter(|_| !self.effort.is_exhausted()) else {
+            return false;
+        };
 
-        let mut chosen = self.changes_worth_making(&suspects, &verdicts);
+        let mut chosen = self.changes_worth_making(&suspects, &decisions);
         let scope = chosen.iter().map(|it| it.suspect.scope).min().unwrap_or(narrowest);
         // With much damage, weighing every file again for the sake of a few directories is too dear.
         let moved: HashSet<EntryId> = chosen.iter().filter_map(|it| it.suspect.entry).collect();
@@ -67,17 +67,18 @@ impl Planner<'_, '_> {
         if chosen.iter().any(Chosen::is_sure) {
             chosen.retain(Chosen::is_sure);
         } else {
-            let in_doubt = suspects.iter().zip(&verdicts).filter(|(suspect, verdict)| {
+            let in_doubt = suspects.iter().zip(&decisions).filter(|(suspect, decision)| {
                 suspect.scope <= scope
-                    && (verdict.margin < SURE || verdict.margin_over_stored < SURE)
+                    && (decision.margin < SURE || decision.margin_over_stored < SURE)
             });
             let entries = in_doubt.filter_map(|(suspect, _)| suspect.entry);
             self.report.touch(&*self.scan, entries.map(Touched::Entry));
         }
         // Exact changes go first, so that `-p` can keep them without the others.
         chosen.sort_by_key(Chosen::grade);
-        let groups = suspects.iter().zip(&verdicts);
-        let groups = groups.filter_map(|(suspect, verdict)| Some((suspect.entry?, verdict.group)));
+        let groups = suspects.iter().zip(&decisions);
+        let groups =
+            groups.filter_map(|(suspect, decision)| Some((suspect.entry?, decision.group)));
         !chosen.is_empty() && self.store(&chosen, &groups.collect())
     }
 
@@ -104,14 +105,14 @@ impl Planner<'_, '_> {
     fn changes_worth_making<'s>(
         &self,
         suspects: &'s [Suspect],
-        verdicts: &[Verdict],
+        decisions: &[Decision],
     ) -> Vec<Chosen<'s>> {
         let is_counted = |problem: &Problem| self.policy.counts(problem.rule) || !self.is_damaged;
         let troubled = entries_with(&*self.scan, is_counted);
-        let all = || suspects.iter().zip(verdicts.iter().copied());
+        let all = || suspects.iter().zip(decisions.iter().copied());
         let troubled_groups: HashSet<usize> = all()
             .filter(|(suspect, _)| troubled.contains(&suspect.entry))
-            .map(|(_, verdict)| verdict.group)
+            .map(|(_, decision)| decision.group)
             .collect();
         let problems = self.scan.problems().iter().filter(|problem| is_counted(problem));
         let mut places: Vec<usize> = problems.map(|problem| problem.range.start).collect();
@@ -123,15 +124,15 @@ impl Planner<'_, '_> {
                     .is_some_and(|at| claim.contains(at))
             })
         };
-        let changes = all().filter_map(|(suspect, verdict)| {
-            let hypothesis = &suspect.hypotheses[verdict.hypothesis?];
-            (!hypothesis.is_as_stored()).then_some(Chosen { suspect, hypothesis, verdict })
+        let changes = all().filter_map(|(suspect, decision)| {
+            let hypothesis = &suspect.hypotheses[decision.hypothesis?];
+            (!hypothesis.is_as_stored()).then_some(Chosen { suspect, hypothesis, decision })
         });
         let is_justified = |it: &Chosen<'_>| {
             let is_pointed_to =
-                troubled_groups.contains(&it.verdict.group) || claims_a_problem(it.hypothesis);
+                troubled_groups.contains(&it.decision.group) || claims_a_problem(it.hypothesis);
             let is_file = it.suspect.scope == Scope::File && it.suspect.entry.is_some();
-            it.verdict.margin_over_stored
+            it.decision.margin_over_stored
                 >= if is_pointed_to { TOSS_UP.when(is_file) } else { SURE }
         };
         changes.filter(is_justified).collect()
@@ -153,7 +154,7 @@ impl Planner<'_, '_> {
                 writes
                     .push(Write { offset: field.offset, bytes: field.slice(self.image).to_vec() });
             }
-            changes.push(Change { before, grade: it.grade(), repairs: Vec::new(), writes });
+            changes.push(PlannedChange { before, grade: it.grade(), repairs: Vec::new(), writes });
         }
         let Some(after) = self.rescan().ok().filter(|after| self.is_progress(&**after)) else {
             self.image.roll_back(start);
@@ -171,7 +172,7 @@ impl Planner<'_, '_> {
     fn described<'c>(&self, chosen: &Chosen<'c>) -> Explained<'c> {
         /// A file may have thousands of pointers.
         const EDITS_SHOWN: usize = 6;
-        let Chosen { suspect, hypothesis, verdict } = *chosen;
+        let Chosen { suspect, hypothesis, decision } = *chosen;
         let edits = hypothesis.edits.iter().take(EDITS_SHOWN);
         let mut phrases: Vec<String> = edits
             .map(|&(field, value)| self.scan.describe_edit(self.image, field, value))
@@ -187,7 +188,7 @@ impl Planner<'_, '_> {
         Explained {
             entry: suspect.entry,
             hypothesis,
-            group: verdict.group,
+            group: decision.group,
             action: action.collect::<Vec<_>>().join("; "),
             grade: chosen.grade(),
         }

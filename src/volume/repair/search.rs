@@ -2,7 +2,7 @@
 //!
 //! A format names its *suspects*: the files, directories and headers that the damage may have hit.
 //! For each it proposes *hypotheses*, whole accounts of what it was before, one of which may be that
-//! it is right as stored. A hypothesis has a cost in bits (see [`super::cost`]) and claims the bytes
+//! it is right as stored. A hypothesis has a cost in bits (see [`Bits`]) and claims the bytes
 //! that the suspect would own. An *explanation* takes one hypothesis for each suspect, or leaves the
 //! suspect unexplained at a price, so that no byte is claimed twice. Its cost is the sum.
 //!
@@ -16,25 +16,22 @@
 
 use std::ops::Range;
 
-use super::cost::SURE;
+use foldhash::HashSet;
+
+use super::shortlist::{advance, distinct};
+use crate::volume::fs::budgets::{BEAM_LENGTH, BEAM_WIDTH, CONFLICT, GLANCE, MOST_MOVES, STEP};
+use crate::volume::fs::weights::SURE;
 use crate::volume::fs::{Bits, Effort, Suspect};
 
-const BEAM_WIDTH: usize = 24;
-/// How many suspects one beam decides. A larger group is taken in turns, which keeps the work linear.
-const BEAM_LENGTH: usize = 48;
-/// How many choices are tried to make room for one forced hypothesis.
-const MOST_MOVES: usize = 96;
 /// Margins are not worked out beyond this.
 const FAR_AHEAD: Bits = Bits(SURE.0 + 1.0);
-/// The effort of one conflict, which stands for its memory too.
-const CONFLICT_EFFORT: usize = 96;
 
 /// What the search made of one suspect.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Verdict {
+pub(super) struct Decision {
     /// Its index among the suspect's; `None` if it is unexplained.
     pub hypothesis: Option<usize>,
-    /// The lead over the best explanation with another verdict.
+    /// The lead over the best explanation with another decision.
     pub margin: Bits,
     /// The lead over the best one in which the suspect is right as stored.
     pub margin_over_stored: Bits,
@@ -43,65 +40,63 @@ pub(super) struct Verdict {
 }
 
 /// A hypothesis, or being unexplained. Those of one suspect are neighbours, the cheapest first.
-struct Choice {
+struct Pick {
     suspect: usize,
     hypothesis: Option<usize>,
     /// Above that of the suspect's cheapest.
     cost: Bits,
-    conflicts: Vec<ChoiceId>,
-    /// Whether an earlier beam has made a choice that conflicts with it.
+    conflicts: Vec<PickId>,
+    /// Whether an earlier beam has made a pick that conflicts with it.
     is_ruled_out: bool,
 }
 
-type ChoiceId = usize;
+type PickId = usize;
 
-/// A verdict for each suspect, unless the effort runs out.
-pub(super) fn explain(suspects: &[Suspect], effort: &Effort) -> Option<Vec<Verdict>> {
-    let mut search = Search::new(suspects, effort);
+/// A decision for each suspect, unless the effort runs out.
+pub(super) fn explain(suspects: &[Suspect], effort: &Effort) -> Option<Vec<Decision>> {
+    let mut search = Solver::new(suspects, effort);
     search.find_conflicts()?;
     let groups = search.groups();
     for turn in groups.iter().flat_map(|group| group.chunks(BEAM_LENGTH)) {
         search.beam(turn)?;
     }
-    let mut verdicts = search.weigh_alternatives()?;
+    let mut decisions = search.weigh_alternatives()?;
     for (number, group) in groups.iter().enumerate() {
-        group.iter().for_each(|&suspect| verdicts[suspect].group = number);
+        group.iter().for_each(|&suspect| decisions[suspect].group = number);
     }
-    Some(verdicts)
+    Some(decisions)
 }
 
-struct Search<'a> {
+struct Solver<'a> {
     suspects: &'a [Suspect],
     effort: &'a Effort,
-    choices: Vec<Choice>,
+    picks: Vec<Pick>,
     /// By suspect.
-    choices_of: Vec<Range<ChoiceId>>,
-    chosen: Vec<ChoiceId>,
+    picks_of: Vec<Range<PickId>>,
+    chosen: Vec<PickId>,
     is_decided: Vec<bool>,
 }
 
 /// An explanation of the first suspects of a group.
-struct Partial {
+#[derive(Default)]
+struct Prefix {
     cost: Bits,
-    /// With the least that the suspects still to come must add.
-    outlook: Bits,
-    /// Their choices that it rules out, in order.
-    ruled_out: Vec<ChoiceId>,
-    /// Its last choice, and the place in the previous beam of the rest.
-    step: (ChoiceId, usize),
+    picks: Vec<PickId>,
+    /// The picks of the suspects still to come that it rules out, in order.
+    ruled_out: Vec<PickId>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> Solver<'a> {
     fn new(suspects: &'a [Suspect], effort: &'a Effort) -> Self {
-        let (mut choices, mut choices_of) = (Vec::new(), Vec::new());
+        let (mut picks, mut picks_of) = (Vec::new(), Vec::new());
         for (suspect, Suspect { hypotheses, unexplained, .. }) in suspects.iter().enumerate() {
             let costs = hypotheses.iter().enumerate().map(|(index, it)| (Some(index), it.cost));
             let mut own: Vec<_> =
                 costs.filter(|&(_, cost)| cost < *unexplained + FAR_AHEAD).collect();
             own.push((None, *unexplained));
             own.sort_by(|a, b| a.1.order(b.1));
-            choices_of.push(choices.len()..choices.len() + own.len());
-            choices.extend(own.iter().map(|&(hypothesis, cost)| Choice {
+            picks_of.push(picks.len()..picks.len() + own.len());
+            picks.extend(own.iter().map(|&(hypothesis, cost)| Pick {
                 suspect,
                 hypothesis,
                 cost: cost - own[0].1,
@@ -109,22 +104,15 @@ impl<'a> Search<'a> {
                 is_ruled_out: false,
             }));
         }
-        let chosen = choices_of.iter().map(|own| own.start).collect();
-        Self {
-            suspects,
-            effort,
-            choices,
-            choices_of,
-            chosen,
-            is_decided: vec![false; suspects.len()],
-        }
+        let chosen = picks_of.iter().map(|own| own.start).collect();
+        Self { suspects, effort, picks, picks_of, chosen, is_decided: vec![false; suspects.len()] }
     }
 
     fn find_conflicts(&mut self) -> Option<()> {
-        let mut claims: Vec<(Range<usize>, ChoiceId)> = Vec::new();
-        for (id, choice) in self.choices.iter().enumerate() {
+        let mut claims: Vec<(Range<usize>, PickId)> = Vec::new();
+        for (id, pick) in self.picks.iter().enumerate() {
             let hypothesis =
-                choice.hypothesis.map(|index| &self.suspects[choice.suspect].hypotheses[index]);
+                pick.hypothesis.map(|index| &self.suspects[pick.suspect].hypotheses[index]);
             claims.extend(
                 hypothesis.iter().flat_map(|it| &it.claims).map(|claim| (claim.clone(), id)),
             );
@@ -135,18 +123,17 @@ impl<'a> Search<'a> {
             &later[..later.partition_point(|(claim, _)| claim.start < end)]
         };
         let pairs: usize = (0..claims.len()).map(|index| met(index).len()).sum();
-        self.effort.spend(pairs.saturating_mul(CONFLICT_EFFORT)).then_some(())?;
+        self.effort.spend(pairs.saturating_mul(CONFLICT)).then_some(())?;
         for (index, &(_, one)) in claims.iter().enumerate() {
             for &(_, other) in met(index) {
-                if self.choices[one].suspect != self.choices[other].suspect {
-                    self.choices[one].conflicts.push(other);
-                    self.choices[other].conflicts.push(one);
+                if self.picks[one].suspect != self.picks[other].suspect {
+                    self.picks[one].conflicts.push(other);
+                    self.picks[other].conflicts.push(one);
                 }
             }
         }
-        for choice in &mut self.choices {
-            choice.conflicts.sort_unstable();
-            choice.conflicts.dedup();
+        for pick in &mut self.picks {
+            pick.conflicts = distinct(std::mem::take(&mut pick.conflicts));
         }
         Some(())
     }
@@ -160,9 +147,9 @@ impl<'a> Search<'a> {
             let mut group = Vec::from_iter(place(first).then_some(first));
             let mut next = 0;
             while let Some(&suspect) = group.get(next) {
-                let own = &self.choices[self.choices_of[suspect].clone()];
-                let others = own.iter().flat_map(|choice| &choice.conflicts);
-                group.extend(others.map(|&id| self.choices[id].suspect).filter(|&it| place(it)));
+                let own = &self.picks[self.picks_of[suspect].clone()];
+                let others = own.iter().flat_map(|pick| &pick.conflicts);
+                group.extend(others.map(|&id| self.picks[id].suspect).filter(|&it| place(it)));
                 next += 1;
             }
             groups.extend((!group.is_empty()).then_some(group));
@@ -171,95 +158,90 @@ impl<'a> Search<'a> {
     }
 
     fn beam(&mut self, group: &[usize]) -> Option<()> {
-        let nothing =
-            Partial { cost: Bits::ZERO, outlook: Bits::ZERO, ruled_out: Vec::new(), step: (0, 0) };
-        let mut beam = vec![nothing];
-        let mut steps: Vec<Vec<(ChoiceId, usize)>> = Vec::new();
+        let mut beam = vec![Prefix::default()];
         for &suspect in group {
             self.is_decided[suspect] = true;
-            let mut next: Vec<Partial> = Vec::new();
             let mut cutoff = Bits(f32::INFINITY);
-            for (place, partial) in beam.iter().enumerate() {
-                for id in self.choices_of[suspect].clone() {
-                    if partial.cost + self.choices[id].cost > cutoff {
+            let moves = |prefix: &mut Prefix| {
+                let mut moves = Vec::new();
+                for id in
+                    self.picks_of[suspect].clone().filter(|&id| self.is_open(&prefix.ruled_out, id))
+                {
+                    let cost = prefix.cost + self.picks[id].cost;
+                    if cost > cutoff || self.effort.is_exhausted() {
                         break;
                     }
-                    if self.is_open(&partial.ruled_out, id) {
-                        let longer = self.extended(partial, id, place)?;
-                        cutoff = cutoff.min(longer.outlook + SURE * 2);
-                        next.push(longer);
-                    }
+                    let ruled_out = self.ruled_out_by(prefix, id);
+                    let outlook = cost + self.setback(&ruled_out);
+                    cutoff = cutoff.min(outlook + SURE * 2);
+                    moves.push((outlook, (cost, id, ruled_out)));
                 }
-            }
-            next.sort_by(|a, b| a.outlook.order(b.outlook));
-            beam.clear();
-            for partial in next {
-                // Of two that leave the same choices open, the dearer can never win.
-                let is_new = beam.iter().all(|kept| kept.ruled_out != partial.ruled_out);
-                if is_new && beam.len() < BEAM_WIDTH {
-                    beam.push(partial);
-                }
-            }
-            steps.push(beam.iter().map(|partial| partial.step).collect());
+                moves
+            };
+            // Of two that leave the same picks open, the dearer can never win.
+            let mut seen = HashSet::default();
+            advance(&mut beam, BEAM_WIDTH, moves, |prefix, _, (cost, id, ruled_out)| {
+                let picks = || [&prefix.picks[..], &[id]].concat();
+                seen.insert(ruled_out.clone()).then(|| Prefix { cost, picks: picks(), ruled_out })
+            });
         }
-        let mut place = 0;
-        for (&suspect, steps) in group.iter().zip(steps).rev() {
-            (self.chosen[suspect], place) = steps[place];
-            for other in self.choices[self.chosen[suspect]].conflicts.clone() {
-                self.choices[other].is_ruled_out = true;
+        for (&suspect, &id) in group.iter().zip(&beam.first()?.picks) {
+            self.chosen[suspect] = id;
+            for other in self.picks[id].conflicts.clone() {
+                self.picks[other].is_ruled_out = true;
             }
         }
         Some(())
     }
 
-    fn is_open(&self, ruled_out: &[ChoiceId], id: ChoiceId) -> bool {
-        !self.choices[id].is_ruled_out && ruled_out.binary_search(&id).is_err()
+    fn is_open(&self, ruled_out: &[PickId], id: PickId) -> bool {
+        !self.picks[id].is_ruled_out && ruled_out.binary_search(&id).is_err()
     }
 
-    fn extended(&self, partial: &Partial, id: ChoiceId, place: usize) -> Option<Partial> {
-        let all = partial.ruled_out.iter().chain(&self.choices[id].conflicts).copied();
-        let mut ruled_out: Vec<ChoiceId> =
-            all.filter(|&other| !self.is_decided[self.choices[other].suspect]).collect();
-        ruled_out.sort();
-        ruled_out.dedup();
-        self.effort.spend(16 + 4 * ruled_out.len()).then_some(())?;
-        let of_one_suspect =
-            |&a: &ChoiceId, &b: &ChoiceId| self.choices[a].suspect == self.choices[b].suspect;
-        let setback = |ids: &[ChoiceId]| {
-            let cheapest = |ruled_out: &[ChoiceId]| {
-                let mut own = self.choices_of[self.choices[ids[0]].suspect].clone();
+    fn ruled_out_by(&self, prefix: &Prefix, id: PickId) -> Vec<PickId> {
+        let all = prefix.ruled_out.iter().chain(&self.picks[id].conflicts).copied();
+        let ruled_out = distinct(all.filter(|&other| !self.is_decided[self.picks[other].suspect]));
+        self.effort.spend(STEP + GLANCE * ruled_out.len());
+        ruled_out
+    }
+
+    /// The least that the suspects still to come must add without the picks that are `ruled_out`.
+    fn setback(&self, ruled_out: &[PickId]) -> Bits {
+        let of_one_suspect = |ids: &[PickId]| {
+            let cheapest = |ruled_out: &[PickId]| {
+                let mut own = self.picks_of[self.picks[ids[0]].suspect].clone();
                 own.find(|&id| self.is_open(ruled_out, id))
-                    .map_or(Bits::ZERO, |id| self.choices[id].cost)
+                    .map_or(Bits::ZERO, |id| self.picks[id].cost)
             };
             cheapest(ids) - cheapest(&[])
         };
-        let cost = partial.cost + self.choices[id].cost;
-        let outlook = cost + ruled_out.chunk_by(of_one_suspect).map(setback).sum();
-        Some(Partial { cost, outlook, ruled_out, step: (id, place) })
+        let by_suspect =
+            ruled_out.chunk_by(|&a, &b| self.picks[a].suspect == self.picks[b].suspect);
+        by_suspect.map(of_one_suspect).sum()
     }
 
-    fn weigh_alternatives(&mut self) -> Option<Vec<Verdict>> {
+    fn weigh_alternatives(&mut self) -> Option<Vec<Decision>> {
         /// Less than this is rounding, and must not make two explanations take turns.
         const IMPROVEMENT: Bits = Bits(-0.01);
         loop {
-            let verdict = |&id: &ChoiceId| Verdict {
-                hypothesis: self.choices[id].hypothesis,
+            let decision = |&id: &PickId| Decision {
+                hypothesis: self.picks[id].hypothesis,
                 margin: FAR_AHEAD,
                 margin_over_stored: FAR_AHEAD,
                 group: 0,
             };
-            let mut verdicts: Vec<Verdict> = self.chosen.iter().map(verdict).collect();
+            let mut decisions: Vec<Decision> = self.chosen.iter().map(decision).collect();
             let mut has_improved = false;
-            for id in 0..self.choices.len() {
+            for id in 0..self.picks.len() {
                 let Some((extra, moves)) = self.forcing(id) else { continue };
                 for moved in moves {
-                    let Choice { suspect, hypothesis, .. } = self.choices[moved];
-                    let verdict = &mut verdicts[suspect];
-                    verdict.margin = verdict.margin.min(extra);
+                    let Pick { suspect, hypothesis, .. } = self.picks[moved];
+                    let decision = &mut decisions[suspect];
+                    decision.margin = decision.margin.min(extra);
                     if hypothesis
                         .is_some_and(|it| self.suspects[suspect].hypotheses[it].is_as_stored())
                     {
-                        verdict.margin_over_stored = verdict.margin_over_stored.min(extra);
+                        decision.margin_over_stored = decision.margin_over_stored.min(extra);
                     }
                     if extra < IMPROVEMENT {
                         (self.chosen[suspect], has_improved) = (moved, true);
@@ -267,36 +249,36 @@ impl<'a> Search<'a> {
                 }
             }
             if self.effort.is_exhausted() || !has_improved {
-                return (!self.effort.is_exhausted()).then_some(verdicts);
+                return (!self.effort.is_exhausted()).then_some(decisions);
             }
         }
     }
 
-    /// The new choices in the cheapest explanation that has `id`, and what they add to the cost.
-    fn forcing(&self, id: ChoiceId) -> Option<(Bits, Vec<ChoiceId>)> {
-        let suspect = self.choices[id].suspect;
+    /// The new picks in the cheapest explanation that has `id`, and what they add to the cost.
+    fn forcing(&self, id: PickId) -> Option<(Bits, Vec<PickId>)> {
+        let suspect = self.picks[id].suspect;
         let mut moves =
             Moves { best: (FAR_AHEAD, Vec::new()), made: Vec::new(), tries_left: MOST_MOVES };
         if self.chosen[suspect] != id {
-            self.try_move(id, -self.choices[self.chosen[suspect]].cost, &[], &mut moves);
+            self.try_move(id, -self.picks[self.chosen[suspect]].cost, &[], &mut moves);
         }
         Some(moves.best).filter(|(_, made)| !made.is_empty())
     }
 
     /// `extra` is the change in cost so far, with the `displaced` suspects at their cheapest.
-    fn try_move(&self, id: ChoiceId, extra: Bits, displaced: &[usize], moves: &mut Moves) {
-        let Choice { cost, conflicts, .. } = &self.choices[id];
+    fn try_move(&self, id: PickId, extra: Bits, displaced: &[usize], moves: &mut Moves) {
+        let Pick { cost, conflicts, .. } = &self.picks[id];
         let is_blocked = moves.made.iter().any(|made| conflicts.binary_search(made).is_ok());
-        if is_blocked || moves.tries_left == 0 || !self.effort.spend(8 + conflicts.len()) {
+        if is_blocked || moves.tries_left == 0 || !self.effort.spend(2 * GLANCE + conflicts.len()) {
             return;
         }
         let (mut extra, mut displaced) = (extra + *cost, displaced.to_vec());
         for &other in conflicts {
-            let suspect = self.choices[other].suspect;
-            let has_moved = || moves.made.iter().any(|&made| self.choices[made].suspect == suspect);
+            let suspect = self.picks[other].suspect;
+            let has_moved = || moves.made.iter().any(|&made| self.picks[made].suspect == suspect);
             if self.chosen[suspect] == other && !displaced.contains(&suspect) && !has_moved() {
                 displaced.push(suspect);
-                extra = extra - self.choices[other].cost;
+                extra = extra - self.picks[other].cost;
             }
         }
         if extra >= moves.best.0 {
@@ -305,7 +287,7 @@ impl<'a> Search<'a> {
         moves.tries_left -= 1;
         moves.made.push(id);
         match displaced.pop() {
-            Some(next) => self.choices_of[next]
+            Some(next) => self.picks_of[next]
                 .clone()
                 .for_each(|id| self.try_move(id, extra, &displaced, moves)),
             None => moves.best = (extra, moves.made.clone()),
@@ -314,10 +296,10 @@ impl<'a> Search<'a> {
     }
 }
 
-/// The state of the search for room for one forced choice.
+/// The state of the search for room for one forced pick.
 struct Moves {
-    best: (Bits, Vec<ChoiceId>),
-    made: Vec<ChoiceId>,
+    best: (Bits, Vec<PickId>),
+    made: Vec<PickId>,
     tries_left: usize,
 }
 
@@ -363,15 +345,15 @@ mod tests {
                 .collect();
             let least = all.iter().map(|it| it.1).fold(f32::INFINITY, f32::min);
 
-            let verdicts = explain(&suspects, &Effort::new(u64::MAX)).unwrap();
-            let found: Vec<_> = verdicts.iter().map(|verdict| verdict.hypothesis).collect();
+            let decisions = explain(&suspects, &Effort::new(u64::MAX)).unwrap();
+            let found: Vec<_> = decisions.iter().map(|decision| decision.hypothesis).collect();
             assert_eq!(cost(&suspects, &found), Some(least), "seed {seed}");
-            for (index, verdict) in verdicts.iter().enumerate() {
+            for (index, decision) in decisions.iter().enumerate() {
                 let others = all.iter().filter(|(picks, _)| picks[index] != found[index]);
                 let margin = others.map(|it| it.1 - least).fold(FAR_AHEAD.0, f32::min);
-                assert!(verdict.margin.0 >= margin, "seed {seed}");
+                assert!(decision.margin.0 >= margin, "seed {seed}");
                 margins += 1;
-                exact_margins += usize::from(verdict.margin.0 == margin);
+                exact_margins += usize::from(decision.margin.0 == margin);
             }
         }
         assert!(exact_margins * 10 >= margins * 9, "{exact_margins} of {margins}");

@@ -11,14 +11,11 @@ use std::ops::Range;
 use crate::base::patch::merge;
 use crate::base::text::Count;
 use crate::base::tree::Kind;
-use crate::volume::contents::texture::{Texture, text_len};
+use crate::volume::contents::texture::{SECTOR, Texture, text_len};
+use crate::volume::fs::budgets::SEARCHED_BYTES;
 use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::weights::ENOUGH_BYTES;
 use crate::volume::fs::{EntryId, Scan};
-
-/// The least that a drive loses at once.
-const SECTOR: usize = 512;
-/// How much of the contents is looked at, so that a huge image stays cheap.
-const MOST_BYTES: usize = 256 << 20;
 
 /// Ranges of a file, as a phrase such as `480 bytes (1440..1920)`.
 pub(crate) struct ByteRanges<'a>(pub &'a [Range<usize>]);
@@ -35,7 +32,7 @@ impl fmt::Display for ByteRanges<'_> {
 }
 
 /// The part of a file that lies in one sector.
-struct Part {
+struct SectorPart {
     in_file: Range<usize>,
     sector: Range<usize>,
     is_text: bool,
@@ -52,7 +49,7 @@ pub(super) fn files(
 ) -> Vec<(EntryId, Vec<Range<usize>>)> {
     let sector_len = Some(scan.usage().unit_bytes).filter(|unit| (2..SECTOR).contains(unit));
     let (catalog, sector_len) = (scan.catalog(), sector_len.unwrap_or(SECTOR));
-    let mut budget = MOST_BYTES.min(4 * bytes.len());
+    let mut budget = SEARCHED_BYTES.min(4 * bytes.len());
     let mut wiped_sectors = Vec::new();
     let mut odd_parts = Vec::new();
     for id in
@@ -62,7 +59,7 @@ pub(super) fn files(
         budget = left;
         let parts = parts(&scan.extents(bytes, id), bytes, sector_len);
         let texts = parts.iter().filter(|part| part.is_text).count();
-        let odd: Vec<(Part, Texture)> = parts
+        let odd: Vec<(SectorPart, Texture)> = parts
             .into_iter()
             .filter(|part| !part.is_text)
             .map(|part| {
@@ -103,22 +100,24 @@ pub(super) fn files(
 /// Noise only if it is so throughout, and not a sector that a compressed file shares with text.
 fn texture_of(sector: &[u8]) -> Texture {
     match Texture::of(sector) {
-        Texture::Noise if sector.chunks(32).any(|piece| Texture::of(piece) != Texture::Noise) => {
+        Texture::Noise
+            if sector.chunks(ENOUGH_BYTES).any(|piece| Texture::of(piece) != Texture::Noise) =>
+        {
             Texture::Binary
         }
         texture => texture,
     }
 }
 
-fn parts(extents: &[Range<usize>], bytes: &[u8], sector_len: usize) -> Vec<Part> {
-    let mut parts: Vec<Part> = Vec::new();
+fn parts(extents: &[Range<usize>], bytes: &[u8], sector_len: usize) -> Vec<SectorPart> {
+    let mut parts: Vec<SectorPart> = Vec::new();
     for extent in extents {
         for start in (extent.start / sector_len * sector_len..extent.end).step_by(sector_len) {
             let sector = start..bytes.len().min(start + sector_len);
             let data = &bytes[extent.start.max(sector.start)..extent.end.min(sector.end)];
             let offset = parts.last().map_or(0, |part| part.in_file.end);
             let is_text = text_len(data) == data.len() || data.len() < 4 && data[0] >> 6 == 2;
-            parts.push(Part {
+            parts.push(SectorPart {
                 in_file: offset..offset + data.len(),
                 is_mostly_blank: data.len() * 2 > sector_len && is_blank(data),
                 sector,

@@ -8,8 +8,8 @@ use super::guess::{Guess, damaged, doubly_damaged, intact};
 use super::read::{File, Partition};
 use super::rules;
 use crate::base::dialect::Dialect;
+use crate::volume::fs::weights::SURE;
 use crate::volume::fs::{Rival, ScanOptions};
-use crate::volume::repair::cost::SURE;
 
 pub(super) fn best(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     let Some(ruled) = by_the_rulings(bytes, options) else {

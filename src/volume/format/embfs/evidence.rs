@@ -8,18 +8,17 @@ use super::dialect::DEFAULT_MAGIC;
 use super::layout::Inode;
 use super::read::{File, Partition};
 use super::rules;
+use crate::volume::fs::weights::{CHECKSUM, FAULT, MAKES_SENSE, UNUSUAL};
 use crate::volume::fs::{Bits, Field, Severity};
-use crate::volume::repair::cost::{self, FAULT, UNUSUAL};
+use crate::volume::repair::cost::Corruption;
 
 impl Partition {
     /// The score of a checked reading.
     pub fn cost(&self, bytes: &[u8]) -> Bits {
-        const USUAL_MAGIC: Bits = Bits(-8.0);
-        const COUNT_ADDS_UP: Bits = Bits(-4.0);
         let (geometry, layout) = (self.geometry, self.geometry.layout);
         // Another layout would take the same garbage for part of the label, so its width must not count.
         let changed = |field: Field, value: u64| {
-            cost::changed(bytes, field, value, 2 * self.size()).min(FAULT * 2)
+            Corruption::of(bytes, field, 2 * self.size()).was(value).min(FAULT * 2)
         };
         let end = geometry.table_end().0;
         let wrong_end = changed(layout.inode_end, end).min(changed(layout.inode_end, end - 1));
@@ -30,8 +29,7 @@ impl Partition {
             + wrong_end.when(self.table().end != self.stated_table_end())
             + changed(layout.num_inodes, self.inode_count.of(self.files.len()))
             + (FAULT + UNUSUAL).when(is_cut_or_oversized)
-            + USUAL_MAGIC.when(self.superblock.magic == DEFAULT_MAGIC)
-            + COUNT_ADDS_UP.when(!self.problems.has(&rules::USED_COUNT));
+            + MAKES_SENSE.when(self.superblock.magic == DEFAULT_MAGIC);
         let has_error = |file: &&File| {
             let mut problems = self.problems.iter();
             problems.any(|it| it.entry == Some(file.id) && it.rule.severity == Severity::Error)
@@ -40,23 +38,17 @@ impl Partition {
             + self.cost_of_inodes()
             + FAULT * self.files.iter().filter(has_error).count()
             + UNUSUAL * self.problems.count(Severity::Warning)
-            + Bits(1.0) * self.problems.of(&rules::DIALECT).count()
     }
 
     /// The cost of the inodes in use being inodes, against their being any bytes.
     pub fn cost_of_inodes(&self) -> Bits {
-        const NAME_AND_SIZES: Bits = Bits(-8.0);
-        const SIZES_AGREE: Bits = Bits(-10.0);
-        const FIRST_POINTER: Bits = Bits(-10.0);
-        const CHECKSUM: Bits = Bits(-16.0);
         let cost = |file: &File| {
             let Inode { size, sector_count, pointers, .. } = file.inode;
             let needed = file.inode.len().div_ceil(self.geometry.sector_len);
-            NAME_AND_SIZES.when(file.is_plausible)
-                + SIZES_AGREE.when(size > 0 && needed as i16 == sector_count)
-                + FIRST_POINTER
-                    .when((size != 0 || sector_count != 0) && self.is_usable(pointers[0]))
-                + CHECKSUM.when(self.is_confirmed(file))
+            MAKES_SENSE.when(file.is_plausible)
+                + MAKES_SENSE.when(size > 0 && needed as i16 == sector_count)
+                + MAKES_SENSE.when((size != 0 || sector_count != 0) && self.is_usable(pointers[0]))
+                - CHECKSUM.when(self.is_confirmed(file))
         };
         self.files.iter().map(cost).sum()
     }

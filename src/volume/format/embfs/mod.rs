@@ -24,8 +24,8 @@ use crate::base::patch::Write;
 use crate::base::tree::{Kind, Operation};
 use crate::volume::fs::bytes::first_bytes;
 use crate::volume::fs::{
-    Blueprint, BuildOptions, Catalog, EditError, EntryId, Evidence, FileSystem, LooseFile, Map,
-    Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, Catalog, Clues, EditError, EntryId, FileSystem, LooseFile, Map, Probe,
+    Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
 
 pub(crate) struct Embfs;
@@ -68,8 +68,8 @@ impl FileSystem for Embfs {
         Ok(Box::new(partition.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
     }
 
-    fn carve(&self, evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
-        repair::carve(evidence, pins)
+    fn carve(&self, clues: Clues<'_>, pins: &Dialect) -> Vec<LooseFile> {
+        repair::carve(clues, pins)
     }
 
     fn lay_out<'a>(

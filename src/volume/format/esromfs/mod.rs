@@ -20,7 +20,7 @@ use crate::base::dialect::Dialect;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Kind, Operation};
 use crate::volume::fs::{
-    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, EditError, EntryId, Evidence, FileSystem,
+    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, Clues, EditError, EntryId, FileSystem,
     LooseFile, Map, Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
 
@@ -69,8 +69,8 @@ impl FileSystem for Esromfs {
         Ok(Box::new(rom.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
     }
 
-    fn carve(&self, evidence: Evidence<'_>, _: &Dialect) -> Vec<LooseFile> {
-        repair::carve(evidence)
+    fn carve(&self, clues: Clues<'_>, _: &Dialect) -> Vec<LooseFile> {
+        repair::carve(clues)
     }
 
     fn lay_out<'a>(

@@ -12,10 +12,11 @@ use super::layout::{self, COUNT, DirSize, EXECUTABLE, Extent, Header, RawEntry, 
 use super::resync;
 use crate::base::patch::Write;
 use crate::base::tree::Kind;
+use crate::volume::fs::weights::UNUSUAL;
 use crate::volume::fs::{
     Bits, Catalog, Choice, EntryId, Field, Problems, ScanOptions, Unreadable, names,
 };
-use crate::volume::repair::cost::{self, UNUSUAL};
+use crate::volume::repair::cost::Corruption;
 
 /// How far a directory could be read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -298,12 +299,7 @@ impl Rom {
                 } else {
                     dialect.of(len, entries)
                 };
-                cost::changed_number(
-                    size.into(),
-                    value.into(),
-                    u32::BITS,
-                    2 * self.image_len as u64,
-                )
+                Corruption::of_number(size.into(), u32::BITS, 2 * self.image_len as u64).was(value)
             };
             let damage: Bits = misfits.map(damage).sum();
             damage + UNUSUAL.when(dialect != DirSize::Bytes)

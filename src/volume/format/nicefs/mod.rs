@@ -7,6 +7,7 @@ mod edit;
 mod entries;
 mod indexed;
 mod layout;
+mod leak;
 mod repair;
 mod revision;
 mod rules;
@@ -18,7 +19,7 @@ mod write;
 use crate::base::dialect::Dialect;
 use crate::base::tree::Kind;
 use crate::volume::fs::{
-    Blueprint, BuildOptions, Catalog, Evidence, FileSystem, LooseFile, Probe, Refusal, Rule, Scan,
+    Blueprint, BuildOptions, Catalog, Clues, FileSystem, LooseFile, Probe, Refusal, Rule, Scan,
     ScanOptions, Setting, Unreadable,
 };
 
@@ -67,9 +68,9 @@ impl FileSystem for NiceFs {
         detect::scan(bytes, options)?.ok_or_else(|| Unreadable::NotFound(self.signature().into()))
     }
 
-    fn carve(&self, evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
-        let files = indexed::carve(evidence, pins);
-        if files.is_empty() { chained::carve(evidence, pins) } else { files }
+    fn carve(&self, clues: Clues<'_>, pins: &Dialect) -> Vec<LooseFile> {
+        let files = indexed::carve(clues, pins);
+        if files.is_empty() { chained::carve(clues, pins) } else { files }
     }
 
     fn lay_out<'a>(

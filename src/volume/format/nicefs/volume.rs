@@ -193,6 +193,20 @@ impl<S: Ownership> Volume<S> {
         layout::SIZE.at(self.record(id).offset).of(id)
     }
 
+    /// The offsets of a directory's stale slots.
+    pub fn stale_slots(&self, id: EntryId) -> &[(EntryId, usize)] {
+        let start = self.stale.partition_point(|&(directory, _)| directory < id);
+        &self.stale[start..self.stale.partition_point(|&(directory, _)| directory <= id)]
+    }
+
+    pub fn named_slots<'a>(
+        &self,
+        bytes: &'a [u8],
+        block: Block,
+    ) -> impl Iterator<Item = Slot> + use<'a, S> {
+        self.geometry.slots(block).map(|offset| Slot::read(bytes, offset)).filter(Slot::is_named)
+    }
+
     pub fn is_directory(&self, id: EntryId) -> bool {
         self.catalog[id].kind == Kind::Directory
     }

@@ -7,40 +7,29 @@ use super::super::read::{File, Partition};
 use super::super::rules;
 use super::lost_found;
 use crate::base::text::Count;
+use crate::volume::fs::budgets::SECTORS_SEEN;
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::{Grade, Mender, Problem, names};
-
-const NEEDS_RESTAMP: &str = "nothing explains the damage to this file; --restamp accepts what is left of it and stores a new checksum";
+use crate::volume::fs::{Grade, Mender, Obstacle, Problem, names};
 
 impl Partition {
     pub(super) fn take_next_step(&self, mender: &mut Mender<'_, '_>) {
-        mender.first_of(
-            self,
-            &[
-                Self::restore_superblock,
-                Self::mend_bounds,
-                Self::free_wrecked_inodes,
-                Self::recount,
-                Self::rename,
-                Self::mend_file,
-                Self::tidy,
-            ],
-        );
+        let stages = [
+            Self::restore_superblock,
+            Self::mend_bounds,
+            Self::free_wrecked_inodes,
+            Self::recount,
+            Self::rename,
+            Self::mend_file,
+            Self::tidy,
+        ];
+        mender.first_of(self, &stages);
     }
 
     fn restore_superblock(&self, mender: &mut Mender<'_, '_>) {
         for problem in mender.wanted(&self.problems, &[&rules::SUPERBLOCK_LOST]) {
-            self.restoration
-                .iter()
-                .for_each(|write| mender.image.write(write.offset, &write.bytes));
-            mender.record(
-                problem,
-                Grade::Inferred,
-                format_args!(
-                    "write a new superblock for the table in sector {}",
-                    self.geometry.table
-                ),
-            );
+            let table = self.geometry.table;
+            let action = format_args!("write a new superblock for the table in sector {table}");
+            mender.restore(problem, &self.restoration, action);
         }
         let layout = self.geometry.layout;
         for problem in mender.wanted(&self.problems, &[&rules::BAD_MAGIC]) {
@@ -49,10 +38,9 @@ impl Partition {
             } else {
                 (layout.version, dialect::VERSION.key)
             };
-            self.pins
-                .number(key)
-                .into_iter()
-                .for_each(|pinned| mender.set(problem, Grade::Inferred, field, pinned));
+            if let Some(pinned) = self.pins.number(key) {
+                mender.set(problem, Grade::Inferred, field, pinned);
+            }
         }
     }
 
@@ -71,20 +59,13 @@ impl Partition {
                     .pointers()
                     .any(|(.., lba)| (self.image_sectors..self.size()).contains(&lba.0));
             if loses_data && !self.may_restamp(mender) {
-                return mender.give_up(
-                    problem,
-                    "the image ends before data that is in use; --restamp keeps what is left",
-                );
+                return mender.give_up(problem, Obstacle::DataCutOff);
             }
             if !self.extend_to(mender, size) {
                 return mender.give_up(problem, mender.no_room());
             }
-            return mender.set(
-                problem,
-                if loses_data { Grade::Lossy } else { Grade::Inferred },
-                layout.part_size,
-                size,
-            );
+            let grade = if loses_data { Grade::Lossy } else { Grade::Inferred };
+            return mender.set(problem, grade, layout.part_size, size);
         }
         for problem in
             mender.wanted(&self.problems, &[&rules::BAD_SECTOR_SIZE, &rules::BAD_TABLE_RANGE])
@@ -130,36 +111,22 @@ impl Partition {
             mender.image.zero(inode.offset..inode.offset + self.geometry.layout.inode_len);
         }
         let freed = Count(wrecked().count() as u64, "inode");
-        mender.record(
-            first,
-            Grade::Lossy,
-            format_args!("free {freed} that held only noise or erased bytes"),
-        );
+        let action = format_args!("free {freed} that held only noise or erased bytes");
+        mender.record(first, Grade::Lossy, action);
         let left = self.renewed(mender.image);
         if !mender.leeway.reading_only && lost_found::misses_sectors(&left, mender.image) {
             let adopted = Count(lost_found::adopt(&left, mender) as u64, "file");
             self.renewed(mender.image).store_counts(mender.image);
-            mender.record(
-                first,
-                Grade::Lossy,
-                format_args!("join the unowned sectors into {adopted}"),
-            );
+            let action = format_args!("join the unowned sectors into {adopted}");
+            mender.record(first, Grade::Lossy, action);
         }
     }
 
     fn recount(&self, mender: &mut Mender<'_, '_>) {
-        let table_is_whole = self.geometry.fits(mender.image.len());
-        for problem in mender
-            .wanted(&self.problems, &[&rules::INODE_COUNT])
-            .into_iter()
-            .filter(|_| table_is_whole)
-        {
-            mender.set(
-                problem,
-                Grade::Exact,
-                self.geometry.layout.num_inodes,
-                self.inode_count.of(self.files.len()),
-            );
+        let problems = mender.wanted(&self.problems, &[&rules::INODE_COUNT]);
+        if let Some(problem) = problems.first().filter(|_| self.geometry.fits(mender.image.len())) {
+            let count = self.inode_count.of(self.files.len());
+            mender.set(problem, Grade::Exact, self.geometry.layout.num_inodes, count);
         }
     }
 
@@ -167,22 +134,14 @@ impl Partition {
         let as_utf8 = |name: &[u8]| {
             // Of an erased name, nothing is worth keeping.
             let name = if is_blank(name) { b"_" } else { name };
-            (
-                String::from_utf8_lossy(name)
-                    .replace(char::REPLACEMENT_CHARACTER, "_")
-                    .into_bytes(),
-                NAME_LEN,
-            )
+            let name = String::from_utf8_lossy(name).replace(char::REPLACEMENT_CHARACTER, "_");
+            (name.into_bytes(), NAME_LEN)
         };
-        for (id, name) in names::rename(
-            self,
-            mender,
-            &[&rules::BAD_NAME, &rules::NAME_NOT_UTF8, &rules::DUPLICATE_NAME],
-            as_utf8,
-        ) {
-            self.file(id)
-                .into_iter()
-                .for_each(|file| store_name(mender.image, file.inode.offset, &name));
+        let rules = [&rules::BAD_NAME, &rules::NAME_NOT_UTF8, &rules::DUPLICATE_NAME];
+        for (id, name) in names::rename(self, mender, &rules, as_utf8) {
+            if let Some(file) = self.file(id) {
+                store_name(mender.image, file.inode.offset, &name);
+            }
         }
     }
 
@@ -198,27 +157,21 @@ impl Partition {
             let result = if intact || self.may_restamp(mender) {
                 self.rebuilt(mender, file, &own).ok_or(mender.no_room())
             } else {
-                Err(NEEDS_RESTAMP)
+                Err(Obstacle::FailsItsChecksum)
             };
             match result {
                 Ok(inode) => {
                     self.store_stamped(mender.image, inode);
-                    if intact && inode.len() == file.inode.len() {
-                        return mender.record(
-                            first,
-                            Grade::Exact,
-                            "give the file sectors of its own",
-                        );
+                    let len = inode.len();
+                    if intact && len == file.inode.len() {
+                        let action = "give the file sectors of its own";
+                        return mender.record(first, Grade::Exact, action);
                     }
                     mender.touch(file.id);
-                    return mender.record(
-                        first,
-                        Grade::Lossy,
-                        format_args!(
-                            "accept {} bytes as they are now, and store their checksum",
-                            inode.len()
-                        ),
+                    let action = format_args!(
+                        "accept {len} bytes as they are now, and store their checksum"
                     );
+                    return mender.record(first, Grade::Lossy, action);
                 }
                 Err(why) => {
                     mender.image.roll_back(before);
@@ -255,7 +208,7 @@ impl Partition {
         // Unowned data may be what another file has lost, so only blank sectors are taken.
         let blank = self
             .unowned()
-            .take(lost_found::SECTORS_SEEN)
+            .take(SECTORS_SEEN)
             .filter(|&lba| geometry.sector(lba).end <= mender.leeway.own_bytes)
             .filter(|&lba| is_blank(&mender.image[geometry.sector(lba)]));
         let mut free = blank.take(POINTERS).collect::<Vec<Lba>>().into_iter();
@@ -306,29 +259,20 @@ impl Partition {
             let count = inode.sectors().len();
             inode.pointers[count..].fill(Lba(0));
             self.store_stamped(mender.image, inode);
-            mender.record(
-                problem,
-                Grade::Exact,
-                if is_spare { "give up the spare sectors" } else { "clear the unused pointers" },
-            );
+            let action =
+                if is_spare { "give up the spare sectors" } else { "clear the unused pointers" };
+            mender.record(problem, Grade::Exact, action);
         }
         for problem in mender.wanted(&self.problems, &[&rules::ROOMY_TABLE]) {
-            mender.set(
-                problem,
-                Grade::Exact,
-                layout.inode_end,
-                geometry.table_end().0 - self.table_end.shortfall(),
-            );
+            let end = geometry.table_end().0 - self.table_end.shortfall();
+            mender.set(problem, Grade::Exact, layout.inode_end, end);
         }
         for problem in mender.wanted(&self.problems, &[&rules::RESERVED_BYTES]) {
             mender.image.zero(layout.reserved.range());
             mender.record(problem, Grade::Exact, "clear s_reserved");
         }
-        for problem in mender
-            .wanted(&self.problems, &[&rules::USED_COUNT])
-            .into_iter()
-            .take(usize::from(mender.steps.is_empty()))
-        {
+        let problems = mender.wanted(&self.problems, &[&rules::USED_COUNT]);
+        if let Some(problem) = problems.first().filter(|_| mender.steps.is_empty()) {
             mender.set(problem, Grade::Exact, layout.part_used, self.used_sectors());
         }
     }

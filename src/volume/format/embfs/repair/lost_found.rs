@@ -6,18 +6,17 @@ use super::super::dialect::{self, Checksum, SECTOR_SIZES};
 use super::super::edit::store_name;
 use super::super::layout::{Inode, Lba, NAME_LEN, POINTERS};
 use super::super::read::Partition;
+use super::SHORTEST_SECTOR;
 use crate::base::dialect::Dialect;
 use crate::base::tree::TreePath;
 use crate::volume::contents::join::{self, Appraisal};
 use crate::volume::contents::texture::starts_wiped;
+use crate::volume::fs::budgets::{JOINING, SECTORS_SEEN, WEIGHED_BYTES};
 use crate::volume::fs::bytes::{first_bytes, is_blank, until_nul};
 use crate::volume::fs::names::Namer;
-use crate::volume::fs::{Bits, Effort, EntryId, Evidence, LooseFile, Mender, Touched, Wanted};
-use crate::volume::repair::cost::UNUSUAL;
+use crate::volume::fs::weights::UNUSUAL;
+use crate::volume::fs::{Bits, Clues, Effort, EntryId, LooseFile, Mender, Touched, Wanted};
 
-/// The most unowned sectors to look at, and the most bytes of them to join.
-pub(super) const SECTORS_SEEN: usize = 1 << 16;
-const MOST_JOINED: usize = 16 << 20;
 const READABLE: u64 = 0o644;
 
 /// Whether s_part_used counts more sectors than have an owner, and there is data for them.
@@ -52,44 +51,37 @@ pub(super) fn deleted_inodes(partition: &Partition, bytes: &[u8]) -> Vec<Inode> 
 }
 
 /// The sectors of each file that can be joined from the unowned ones, leaving out those of `known`.
-fn joined(
-    partition: &Partition,
-    evidence: Evidence<'_>,
-    known: &[Inode],
-) -> Vec<Vec<Range<usize>>> {
+fn joined(partition: &Partition, clues: Clues<'_>, known: &[Inode]) -> Vec<Vec<Range<usize>>> {
     let is_known = |lba: &Lba| known.iter().any(|inode| inode.sectors().contains(lba));
     let unowned = partition.unowned().take(SECTORS_SEEN).filter(|lba| !is_known(lba));
-    join_sectors(evidence, unowned.map(|lba| partition.geometry.sector(lba)).collect())
+    join_sectors(clues, unowned.map(|lba| partition.geometry.sector(lba)).collect())
 }
 
-fn join_sectors(evidence: Evidence<'_>, sectors: Vec<Range<usize>>) -> Vec<Vec<Range<usize>>> {
+fn join_sectors(clues: Clues<'_>, sectors: Vec<Range<usize>>) -> Vec<Vec<Range<usize>>> {
     let has_data =
-        |index: usize| sectors.get(index).is_some_and(|it| !is_blank(&evidence.bytes[it.clone()]));
+        |index: usize| sectors.get(index).is_some_and(|it| !is_blank(&clues.bytes[it.clone()]));
     // A blank sector between two others may be part of a file.
     let wanted = (0..sectors.len())
         .filter(|&at| has_data(at) || has_data(at.wrapping_sub(1)) && has_data(at + 1));
-    let most = sectors.first().map_or(0, |sector| MOST_JOINED / sector.len());
+    let most = sectors.first().map_or(0, |sector| WEIGHED_BYTES / sector.len());
     let wanted: Vec<Range<usize>> = wanted.take(most).map(|at| sectors[at].clone()).collect();
-    let mut files = join::into_files(evidence, &wanted);
-    files.retain(|file| file.iter().any(|sector| !is_blank(&evidence.bytes[sector.clone()])));
+    let mut files = join::into_files(clues, &wanted);
+    files.retain(|file| file.iter().any(|sector| !is_blank(&clues.bytes[sector.clone()])));
     files
 }
 
-fn numbered(
-    evidence: Evidence<'_>,
-    files: Vec<Vec<Range<usize>>>,
-) -> impl Iterator<Item = LooseFile> {
+fn numbered(clues: Clues<'_>, files: Vec<Vec<Range<usize>>>) -> impl Iterator<Item = LooseFile> {
     files
         .into_iter()
-        .flat_map(move |file| join::loose_files(evidence, file[0].start / file[0].len(), file))
+        .flat_map(move |file| join::loose_files(clues, file[0].start / file[0].len(), file))
 }
 
 pub(super) fn loose_files(
     partition: &Partition,
-    evidence: Evidence<'_>,
+    clues: Clues<'_>,
     wanted: Wanted,
 ) -> Vec<LooseFile> {
-    let bytes = evidence.bytes;
+    let bytes = clues.bytes;
     if wanted != Wanted::Deleted && !misses_sectors(partition, bytes) {
         return Vec::new();
     }
@@ -101,21 +93,17 @@ pub(super) fn loose_files(
                 Ok(rest) if !rest.is_empty() => format!("_{rest}"),
                 _ => format!("#{}", inode.pointers[0]),
             };
-        LooseFile {
-            parent: None,
-            name: name.into_bytes(),
-            extents: Some(first_bytes(sectors, inode.len())),
-        }
+        LooseFile::new(name, first_bytes(sectors, inode.len()))
     });
-    deleted.chain(numbered(evidence, joined(partition, evidence, &inodes))).collect()
+    deleted.chain(numbered(clues, joined(partition, clues, &inodes))).collect()
 }
 
 /// Gives free inodes to the files that can be joined, and returns how many got one.
 pub(super) fn adopt(partition: &Partition, mender: &mut Mender<'_, '_>) -> usize {
     let (geometry, layout) = (partition.geometry, partition.geometry.layout);
-    let effort = &Effort::new(u64::MAX);
-    let evidence = Evidence::of_losses(mender.image, mender.unknown, mender.contents, effort);
-    let mut files = joined(partition, evidence, &[]);
+    let effort = &Effort::new(JOINING);
+    let clues = Clues::of_losses(mender.image, mender.unknown, mender.contents, effort);
+    let mut files = joined(partition, clues, &[]);
     files.iter_mut().for_each(|file| file.retain(|sector| sector.end <= mender.leeway.own_bytes));
     let per_file = POINTERS.min(geometry.max_file_size() / geometry.sector_len);
     let free: Vec<usize> = geometry.inodes().filter(|&offset| mender.image[offset] == 0).collect();
@@ -125,12 +113,8 @@ pub(super) fn adopt(partition: &Partition, mender: &mut Mender<'_, '_>) -> usize
         free.into_iter().zip(files.iter().flat_map(|file| file.chunks(per_file)))
     {
         let appraisal = Appraisal::of(mender.contents, mender.image, sectors);
-        let mut inode = Inode {
-            offset,
-            size: appraisal.size as i16,
-            sector_count: sectors.len() as i16,
-            ..Inode::default()
-        };
+        let mut inode = Inode { offset, ..Inode::default() };
+        (inode.size, inode.sector_count) = (appraisal.size as i16, sectors.len() as i16);
         for (pointer, sector) in inode.pointers.iter_mut().zip(sectors) {
             *pointer = Lba((sector.start / geometry.sector_len) as u64);
         }
@@ -147,19 +131,23 @@ pub(super) fn adopt(partition: &Partition, mender: &mut Mender<'_, '_>) -> usize
 
 /// The files in an image whose start is wiped, and with it the inode table. Each starts a sector,
 /// so the places where data follows blank slack give the sector size away.
-pub(in super::super) fn carve(evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
-    const STEP: usize = 128;
-    let bytes = &evidence.bytes[..evidence.bytes.len().min(SECTORS_SEEN * SECTOR_SIZES[0])];
+pub(in super::super) fn carve(clues: Clues<'_>, pins: &Dialect) -> Vec<LooseFile> {
+    let bytes = &clues.bytes[..clues.bytes.len().min(SECTORS_SEEN * SECTOR_SIZES[0])];
     let is_start = |&at: &usize| is_blank(&bytes[at - 4..at]) && bytes[at] != bytes[at - 1];
-    let starts: Vec<usize> = (STEP..bytes.len()).step_by(STEP).filter(is_start).collect();
+    let starts: Vec<usize> =
+        (SHORTEST_SECTOR..bytes.len()).step_by(SHORTEST_SECTOR).filter(is_start).collect();
     let cost = |sector_len: usize| {
         let start = |at: &usize| {
-            if at.is_multiple_of(sector_len) { -Bits::one_of(sector_len / STEP) } else { UNUSUAL }
+            if at.is_multiple_of(sector_len) {
+                -Bits::one_of(sector_len / SHORTEST_SECTOR)
+            } else {
+                UNUSUAL
+            }
         };
-        starts.iter().map(start).sum::<Bits>() + UNUSUAL.when(sector_len != SECTOR_SIZES[0])
+        starts.iter().map(start).sum::<Bits>()
     };
     let sector_len = dialect::sector_sizes(pins).min_by(|&a, &b| cost(a).order(cost(b)));
     let Some(sector_len) = sector_len.filter(|_| starts_wiped(bytes)) else { return Vec::new() };
     let sectors = (1..bytes.len() / sector_len).map(|lba| lba * sector_len..(lba + 1) * sector_len);
-    numbered(evidence, join_sectors(evidence, sectors.collect())).collect()
+    numbered(clues, join_sectors(clues, sectors.collect())).collect()
 }

@@ -12,9 +12,12 @@ use super::choose;
 use super::read::Partition;
 use crate::base::dialect::Dialect;
 use crate::volume::fs::{
-    Choice, EntryId, Evidence, Field, LooseFile, Mender, Repairable, Rival, ScanOptions, Suspect,
+    Choice, Clues, EntryId, Field, LooseFile, Mender, Repairable, Rival, ScanOptions, Suspect,
     Wanted,
 };
+
+/// Every sector size is a multiple of this.
+const SHORTEST_SECTOR: usize = 128;
 
 impl Repairable for Partition {
     fn settled(&self) -> Dialect {
@@ -26,14 +29,14 @@ impl Repairable for Partition {
         choose::rivals(self, bytes, &options.pins)
     }
 
-    fn suspects(&self, evidence: Evidence<'_>) -> Vec<Suspect> {
+    fn suspects(&self, clues: Clues<'_>) -> Vec<Suspect> {
         if !self.restoration.is_empty() {
             return Vec::new();
         }
-        let mut suspects = Vec::from_iter(header_candidates::suspect(self, evidence.bytes));
+        let mut suspects = Vec::from_iter(header_candidates::suspect(self, clues.bytes));
         // Until the superblock says where the table is, any other change may hide it.
         if self.is_where_stated() {
-            suspects.extend(candidates::suspects(self, evidence));
+            suspects.extend(candidates::suspects(self, clues));
         }
         suspects
     }
@@ -63,7 +66,7 @@ impl Repairable for Partition {
         self.take_next_step(mender);
     }
 
-    fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile> {
-        lost_found::loose_files(self, evidence, wanted)
+    fn loose_files(&self, clues: Clues<'_>, wanted: Wanted) -> Vec<LooseFile> {
+        lost_found::loose_files(self, clues, wanted)
     }
 }

@@ -11,24 +11,19 @@ use super::super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS};
 use super::super::read::Partition;
 use super::super::rules;
 use super::super::write::new_superblock;
-use super::lost_found;
+use super::{SHORTEST_SECTOR, lost_found};
 use crate::base::patch::Write;
+use crate::volume::fs::budgets::{SEARCHED_BYTES, TOO_MANY};
 use crate::volume::fs::bytes::is_blank;
 use crate::volume::fs::{Problems, ScanOptions};
-
-/// Every sector size is a multiple of this.
-const STEP: usize = 128;
-/// How far into an image the table is looked for, and how many places are read in full.
-const MAX_SEARCHED: usize = 256 << 20;
-const PLACES_TRIED: usize = 4096;
 
 /// The table with the most files whose checksums hold.
 pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     let pins = &options.pins;
     let layouts: Vec<&Layout> = Layout::allowed(pins).collect();
     let shortest = layouts.iter().map(|layout| INODES * layout.inode_len).min()?;
-    let offsets =
-        (STEP..(bytes.len() + 1).saturating_sub(shortest).min(MAX_SEARCHED)).step_by(STEP);
+    let offsets = (SHORTEST_SECTOR..(bytes.len() + 1).saturating_sub(shortest).min(SEARCHED_BYTES))
+        .step_by(SHORTEST_SECTOR);
     let places = offsets.flat_map(|offset| {
         let likely = layouts.iter().filter(move |layout| resembles_table(bytes, offset, layout));
         likely.map(move |&layout| (offset, layout))
@@ -45,15 +40,11 @@ pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<P
         geometry.fits(bytes.len()) && geometry.table_end().0 <= geometry.sectors(bytes.len())
     });
     let readings = possible
-        .take(PLACES_TRIED)
+        .take(TOO_MANY)
         .filter_map(|geometry| read_at(bytes, geometry, options))
         .filter(is_convincing);
-    let mut partition = readings.min_by_key(|partition| {
-        (
-            Reverse(partition.counts.witnesses),
-            partition.problems.badness(),
-            Reverse(partition.files.len()),
-        )
+    let mut partition = readings.min_by_key(|it| {
+        (Reverse(it.counts.witnesses), it.problems.badness(), Reverse(it.files.len()))
     })?;
 
     let layout = partition.geometry.layout;
@@ -92,8 +83,6 @@ fn is_convincing(partition: &Partition) -> bool {
     // Without checksums, any table of small numbers has a file or so that seems to hold.
     let flawless = partition.problems.badness() == (0, 0) && partition.counts.witnesses > 1;
     let checked = partition.checksum != Checksum::Zero || flawless;
-    partition.counts.confirmed > 1
-        || checked
-            && partition.counts.witnesses > 0
-            && partition.counts.witnesses * 2 >= with_contents
+    let most_hold = partition.counts.witnesses * 2 >= with_contents.max(1);
+    partition.counts.confirmed > 1 || checked && most_hold
 }

@@ -8,46 +8,42 @@ use super::super::layout::{self, COUNT, Extent};
 use super::super::read::{Claim, Rom, Walk};
 use super::super::rules;
 use super::space::Space;
-use super::survey::Survey;
+use super::survey::ExtentSurvey;
 use super::{directory_candidates, extent_candidates, header_candidates};
 use crate::base::tree::Kind;
 use crate::volume::contents::texture::Texture;
+use crate::volume::fs::budgets::{EXTENTS, TOO_MANY};
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::{Bits, EntryId, Evidence, Field, Scope, Severity, Suspect};
-use crate::volume::repair::cost::{self, FAULT, GONE, UNUSUAL};
+use crate::volume::fs::weights::{FAULT, GONE, UNUSUAL};
+use crate::volume::fs::{Bits, Clues, EntryId, Field, Severity, Suspect};
+use crate::volume::repair::cost::Corruption;
+use crate::volume::repair::shortlist::distinct;
 
-/// With more stretches of unowned data than this, their neighbours are not suspected.
-const MOST_STRAYS: usize = 1024;
-
-/// The effort of weighing a dozen extents. It is paid first, so that a hopeless search stops at once.
-const SUSPECT_EFFORT: usize = 24_000;
-
-pub(super) fn suspects(rom: &Rom, evidence: Evidence<'_>) -> Vec<Suspect> {
-    let mut suspects = header_candidates::identity(rom, evidence.bytes);
+pub(super) fn suspects(rom: &Rom, clues: Clues<'_>) -> Vec<Suspect> {
+    let mut suspects = header_candidates::identity(rom, clues.bytes);
     let is_unreadable = [&rules::BAD_VERSION, &rules::BAD_BYTE_ORDER, &rules::HEADER_LOST]
         .into_iter()
         .any(|rule| rom.problems.has(rule));
-    if is_unreadable || !evidence.is_damaged {
+    if is_unreadable || !clues.is_damaged {
         return suspects;
     }
-    let space = Space::new(rom, evidence.bytes);
+    let space = Space::new(rom, clues.bytes);
     let mut owners = broken(rom);
     owners.extend(silent(rom, &space));
     // What lies past the end of a truncated image is gone, not misplaced.
     let is_gone =
         |id: EntryId| rom.is_cut_off(id) && rom.record(id).extent.end() <= rom.header.size.into();
     owners.retain(|owner| !(rom.is_truncated() && owner.is_some_and(is_gone)));
-    owners.sort_unstable();
-    owners.dedup();
+    let owners = distinct(owners);
 
-    if !evidence.effort.spend(owners.len() * SUSPECT_EFFORT) {
+    if !clues.effort.spend(owners.len() * EXTENTS) {
         return suspects;
     }
-    let survey = Survey::new(rom, evidence, space, |owner| owners.binary_search(&owner).is_ok());
+    let survey = ExtentSurvey::new(rom, clues, space, |owner| owners.binary_search(&owner).is_ok());
     suspects.extend(header_candidates::size(&survey));
     // A writer may give files one extent, so only the first of them claims it.
     let mut extents = HashSet::default();
-    for &owner in owners.iter().take_while(|_| !evidence.effort.is_exhausted()) {
+    for &owner in owners.iter().take_while(|_| !clues.effort.is_exhausted()) {
         suspects.push(match owner {
             Some(id) => {
                 let Extent { address, size } = rom.record(id).extent;
@@ -75,10 +71,9 @@ fn broken(rom: &Rom) -> Vec<Option<EntryId>> {
     owners
 }
 
-/// The files that break no rule, but lie beside unowned data, out of line, or on top of each other.
+/// The files that break no rule, but lie beside unowned data or on top of each other.
 fn silent(rom: &Rom, space: &Space<'_>) -> Vec<Option<EntryId>> {
-    if !space.shows_loss(Vec::new()) && space.alignment == 1 || space.strays().count() > MOST_STRAYS
-    {
+    if !space.shows_loss(Vec::new()) && space.alignment == 1 || space.strays().count() > TOO_MANY {
         return Vec::new();
     }
     // What is left of a file that is cut off claims nothing, but is not lost.
@@ -91,7 +86,6 @@ fn silent(rom: &Rom, space: &Space<'_>) -> Vec<Option<EntryId>> {
             |other: usize| rom.claims.get(other).is_some_and(|it| it.extent == claim.extent);
         is_stray(range.start.saturating_sub(1))
             || is_stray(range.end)
-            || range.start % space.alignment != 0
             || is_twin(index + 1)
             || is_twin(index.wrapping_sub(1))
     };
@@ -100,12 +94,13 @@ fn silent(rom: &Rom, space: &Space<'_>) -> Vec<Option<EntryId>> {
 }
 
 /// What `id` may have been, as each kind of entry. `is_twin` says that another claims its extent.
-fn entry(survey: &Survey<'_>, id: EntryId, is_twin: bool) -> Suspect {
-    let (rom, bytes) = (survey.rom, survey.evidence.bytes);
+fn entry(survey: &ExtentSurvey<'_>, id: EntryId, is_twin: bool) -> Suspect {
+    let (rom, bytes) = (survey.rom, survey.clues.bytes);
     let stored = rom.raw(bytes, id).map_or(Some(Kind::Directory), |raw| raw.kind());
     let mut hypotheses = Vec::new();
     for kind in layout::KINDS {
         let is_kept = stored == Some(kind);
+        let may_differ = is_kept || stored.is_none();
         // Nothing tells a file from a link, unless it is an empty one.
         let is_possible = match (stored, kind) {
             _ if id == EntryId::ROOT => is_kept,
@@ -116,21 +111,14 @@ fn entry(survey: &Survey<'_>, id: EntryId, is_twin: bool) -> Suspect {
         let of_kind = match kind {
             _ if !is_possible => continue,
             Kind::Directory => directory_candidates::hypotheses(survey, id, is_kept),
-            _ => extent_candidates::hypotheses(
-                survey,
-                id,
-                kind,
-                is_kept || stored.is_none(),
-                is_twin,
-            ),
+            _ => extent_candidates::hypotheses(survey, id, kind, may_differ, is_twin),
         };
         hypotheses.extend(of_kind.into_iter().map(|mut hypothesis| {
             if is_kept {
                 return hypothesis;
             }
             let (field, tag) = (rom.entry_field(id, layout::TYPE), layout::type_of(kind).into());
-            hypothesis.cost +=
-                cost::changed(bytes, field, tag, 0) + Bits(2.0).when(kind == Kind::Link);
+            hypothesis.cost += Corruption::of(bytes, field, 0).was(tag);
             // A file's bytes seldom read as entries.
             hypothesis.cost += FAULT * rom.catalog.children(id).len().min(2);
             hypothesis.setting(bytes, field, tag)
@@ -143,25 +131,20 @@ fn entry(survey: &Survey<'_>, id: EntryId, is_twin: bool) -> Suspect {
     };
     let may_be_directory =
         rom.is_directory(id) || hypotheses.iter().any(|it| it.edits.iter().any(is_directory));
+    let lost = unexplained(survey, id) + (FAULT + GONE).when(stored.is_none());
     // A writer may have let files overlap, against the ruling.
     let as_stored = hypotheses.iter().find(|it| it.is_as_stored() && !rom.is_directory(id));
-    let lost = unexplained(survey, id) + (FAULT + GONE).when(stored.is_none());
     let unexplained = as_stored.map_or(lost, |it| lost.min(it.cost + FAULT + GONE + UNUSUAL));
-    Suspect {
-        entry: Some(id),
-        scope: if may_be_directory { Scope::Directory } else { Scope::File },
-        hypotheses,
-        unexplained,
-    }
+    Suspect::owner(Some(id), may_be_directory, hypotheses, unexplained)
 }
 
 /// The cost of an entry's contents being gone: wiped where they were, or at an address that is lost.
-fn unexplained(survey: &Survey<'_>, id: EntryId) -> Bits {
-    let (rom, bytes) = (survey.rom, survey.evidence.bytes);
-    let (extent, plausible) = (rom.record(id).extent, 2 * rom.image_len as u64);
-    let size = cost::overwritten(bytes, rom.size_field(id), plausible)
-        .when(extent.size as usize > rom.image_len);
-    let lost = cost::overwritten(bytes, rom.address_field(id), plausible) + size + GONE;
+fn unexplained(survey: &ExtentSurvey<'_>, id: EntryId) -> Bits {
+    let (rom, bytes) = (survey.rom, survey.clues.bytes);
+    let extent = rom.record(id).extent;
+    let size = survey.corruption(rom.size_field(id)).overwritten;
+    let address = survey.corruption(rom.address_field(id)).overwritten;
+    let lost = address + size.when(extent.size as usize > rom.image_len) + GONE;
     let table = extent.within(rom.image_len);
     let is_wiped = || {
         let start =
@@ -169,19 +152,12 @@ fn unexplained(survey: &Survey<'_>, id: EntryId) -> Bits {
         let count = start.get(..COUNT.width).map(|count| COUNT.ordered(rom.style.order).get(count));
         let has_lost_more_than_one = count != Some(rom.catalog.children(id).len() as u64 + 1);
         has_lost_more_than_one && (is_blank(start) || Texture::of(start) == Texture::Noise)
-            || survey.evidence.unknown.touches(table.clone())
+            || survey.clues.unknown.touches(table.clone())
     };
-    match rom.is_misread(id)
-        && !table.is_empty()
-        && survey.table_room_end(table.start) >= table.end
-        && is_wiped()
-    {
-        true => {
-            let leaves_no_orphans = !survey.space.shows_loss(vec![table.clone()]);
-            lost.min(
-                FAULT + UNUSUAL.when(leaves_no_orphans) * 2 + survey.placement(Some(id), &table),
-            )
-        }
-        false => lost,
+    let has_room = !table.is_empty() && survey.table_room_end(table.start) >= table.end;
+    if !(rom.is_misread(id) && has_room && is_wiped()) {
+        return lost;
     }
+    let leaves_no_orphans = !survey.space.shows_loss(vec![table.clone()]);
+    lost.min(FAULT + UNUSUAL.when(leaves_no_orphans) * 2 + survey.placement(Some(id), &table))
 }

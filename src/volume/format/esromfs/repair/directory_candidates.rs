@@ -10,28 +10,24 @@ use std::ops::Range;
 
 use super::super::layout::{self, COUNT, DirSize, EXECUTABLE, Extent, RawEntry};
 use super::super::resync::flawless_entry;
-use super::orphans::{self, Table};
-use super::survey::Survey;
+use super::orphans::{self, EntryTable};
+use super::survey::ExtentSurvey;
 use super::{extent_candidates, rebuild_header};
 use crate::base::tree::Kind;
+use crate::volume::fs::budgets::{GLANCE, MOST_HYPOTHESES, NAMES_TRIED, NEARBY, STEP};
 use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::weights::{FAULT, IS_A_TABLE, UNOWNED, UNUSUAL};
 use crate::volume::fs::{Bits, Choice, EntryId, Field, Hypothesis, names};
-use crate::volume::repair::cost::{self, FAULT, UNOWNED, UNUSUAL};
+use crate::volume::repair::cost::Corruption;
+use crate::volume::repair::shortlist::{advance, distinct};
 
-/// What it says that bytes read as entries, on the scale of a file's first and last bytes.
-const IS_A_TABLE: Bits = Bits(-20.0);
-/// The cost of all the numbers in an entry being overwritten.
-const WRECK: Bits = Bits(44.0);
-/// A wrong name length shows within this many entries.
-const NAMES_TRIED: usize = 4;
-/// How many name lengths in one table may be wrong.
-const MOST_FAULTS: usize = 3;
-const MOST_HYPOTHESES: usize = 12;
+/// What an entry has lost if it is a wreck.
+const NUMBERS: [Field; 4] = [layout::TYPE, layout::SIZE, layout::ADDRESS, layout::ATTRIBUTES];
 
 /// A walk through the first entries of a table.
 #[derive(Clone)]
-struct Reading {
-    table: Table,
+struct TableWalk {
+    table: EntryTable,
     cost: Bits,
     /// The name lengths that it changes.
     lengths: Vec<(Field, u64)>,
@@ -39,8 +35,8 @@ struct Reading {
     wreck: Option<usize>,
 }
 
-struct Proposer<'a> {
-    survey: &'a Survey<'a>,
+struct TableProposer<'a> {
+    survey: &'a ExtentSurvey<'a>,
     id: EntryId,
     stored: Extent,
     /// The ways in which a size may measure a table.
@@ -48,13 +44,17 @@ struct Proposer<'a> {
 }
 
 /// Unless the entry `is_directory` as stored, it is only proposed that it is one as it stands.
-pub(super) fn hypotheses(survey: &Survey<'_>, id: EntryId, is_directory: bool) -> Vec<Hypothesis> {
+pub(super) fn hypotheses(
+    survey: &ExtentSurvey<'_>,
+    id: EntryId,
+    is_directory: bool,
+) -> Vec<Hypothesis> {
     let rom = survey.rom;
     // With one directory and that one damaged, the dialect is a guess too.
     let mut others = rom.catalog.ids().filter(|&other| other != id && rom.is_directory(other));
     let is_settled = !is_directory || others.any(|other| !rom.is_misread(other));
     let dialects = if is_settled { vec![rom.style.dir_size] } else { DirSize::ALL.to_vec() };
-    let proposer = Proposer { survey, id, stored: rom.record(id).extent, dialects };
+    let proposer = TableProposer { survey, id, stored: rom.record(id).extent, dialects };
     let mut found = proposer.at(proposer.stored.start(), is_directory);
     if is_directory {
         found.extend(
@@ -63,17 +63,16 @@ pub(super) fn hypotheses(survey: &Survey<'_>, id: EntryId, is_directory: bool) -
         found.extend(proposer.shared_counts());
         found.extend(proposer.as_lost_root());
     }
-    Hypothesis::keep_cheapest(&mut found, MOST_HYPOTHESES);
-    found
+    Hypothesis::cheapest(found)
 }
 
-impl Proposer<'_> {
+impl TableProposer<'_> {
     fn bytes(&self) -> &[u8] {
-        self.survey.evidence.bytes
+        self.survey.clues.bytes
     }
 
     fn damage(&self, field: Field, value: usize) -> Bits {
-        cost::changed(self.bytes(), field, value as u64, 2 * self.survey.rom.image_len as u64)
+        self.survey.corruption(field).was(value as u64)
     }
 
     fn other_places(&self) -> Vec<usize> {
@@ -82,18 +81,14 @@ impl Proposer<'_> {
             rom.address_field(self.id).one_bit_away(self.bytes()).map(|address| address as usize);
         let lost =
             survey.lost_tables().iter().filter(|table| self.has_size(table)).take(MOST_HYPOTHESES);
-        let mut places: Vec<usize> = near
-            .chain(lost.map(|table| table.address))
-            .chain(survey.openings()[0].iter().copied())
-            .collect();
-        survey.evidence.effort.spend(16 * places.len() + survey.lost_tables().len());
-        places.retain(|&address| address != self.stored.start());
-        places.sort_unstable();
-        places.dedup();
+        let openings = survey.openings()[0].iter().copied();
+        let places = near.chain(lost.map(|table| table.address)).chain(openings);
+        let places = distinct(places.filter(|&address| address != self.stored.start()));
+        survey.clues.effort.spend(STEP * places.len() + survey.lost_tables().len());
         places
     }
 
-    fn has_size(&self, table: &Table) -> bool {
+    fn has_size(&self, table: &EntryTable) -> bool {
         self.dialects.iter().any(|dialect| dialect.of(table.len, table.entries) == self.stored.size)
     }
 
@@ -105,54 +100,51 @@ impl Proposer<'_> {
         if address + COUNT.width > room.len() {
             return Vec::new();
         }
-        let table = Table { address, len: COUNT.width, entries: 0 };
-        let mut pending =
-            vec![Reading { table, cost: Bits::ZERO, lengths: Vec::new(), wreck: None }];
+        let table = EntryTable { address, len: COUNT.width, entries: 0 };
+        let mut beam =
+            vec![TableWalk { table, cost: Bits::ZERO, lengths: Vec::new(), wreck: None }];
         let mut found = Vec::new();
-        for _ in 0..=MOST_FAULTS {
-            let mut branches = Vec::new();
-            for reading in pending {
-                let (ends, turns) = self.walk(room, reading);
-                let is_sound = |it: &Reading| self.has_size(&it.table) && self.has_count(&it.table);
-                let is_astray =
-                    may_be_damaged && !ends.iter().any(|it| is_sound(it) && it.cost < FAULT);
-                let ends = ends.iter().filter(|end| may_be_damaged || is_sound(end));
-                found.extend(ends.flat_map(|end| self.ending(end)));
-                branches.extend(
-                    turns.iter().filter(|_| is_astray).flat_map(|it| self.other_lengths(room, it)),
-                );
-            }
-            branches.sort_by(|a, b| a.cost.order(b.cost));
-            branches.truncate(2 * MOST_HYPOTHESES);
-            pending = branches;
+        let mut moves = |start: &mut TableWalk| {
+            let (ends, turns) = self.walk(room, start.clone());
+            let is_sound = |it: &TableWalk| self.has_size(&it.table) && self.has_count(&it.table);
+            let is_astray =
+                may_be_damaged && !ends.iter().any(|it| is_sound(it) && it.cost < FAULT);
+            let ends = ends.iter().filter(|end| may_be_damaged || is_sound(end));
+            found.extend(ends.flat_map(|end| self.ending(end)));
+            // Up to two lengths in one table may be wrong.
+            let turns = turns.into_iter().filter(move |it| is_astray && it.lengths.len() < 2);
+            turns.flat_map(|it| self.other_lengths(room, &it)).map(|it| (it.cost, it))
+        };
+        while !beam.is_empty() {
+            advance(&mut beam, NEARBY, &mut moves, |_, _, walk| Some(walk));
         }
         found
     }
 
-    fn count_field(&self, table: &Table) -> Field {
+    fn count_field(&self, table: &EntryTable) -> Field {
         COUNT.ordered(self.survey.rom.style.order).at(table.address).of(self.id)
     }
 
-    fn has_count(&self, table: &Table) -> bool {
+    fn has_count(&self, table: &EntryTable) -> bool {
         self.count_field(table).get(self.bytes()) == table.entries as u64
     }
 
     /// Reads on as long as there are entries. Gives the points at which the table may end, and
     /// those after which a name length may be wrong.
-    fn walk(&self, room: &[u8], mut reading: Reading) -> (Vec<Reading>, Vec<Reading>) {
+    fn walk(&self, room: &[u8], mut walk: TableWalk) -> (Vec<TableWalk>, Vec<TableWalk>) {
         let rom = self.survey.rom;
         let (mut ends, mut turns, mut first_odd) = (Vec::new(), VecDeque::new(), None);
         let mut limits_passed = 0;
-        while limits_passed < 2 && self.survey.evidence.effort.spend(8) {
-            let limits = usize::from(self.has_count(&reading.table))
-                + usize::from(self.has_size(&reading.table));
-            ends.extend((limits > 0).then(|| reading.clone()));
+        while limits_passed < 2 && self.survey.clues.effort.spend(2 * GLANCE) {
+            let limits =
+                usize::from(self.has_count(&walk.table)) + usize::from(self.has_size(&walk.table));
+            ends.extend((limits > 0).then(|| walk.clone()));
             limits_passed += limits.min(2 - usize::from(self.dialects.len() > 1 && limits < 2));
-            turns.push_back(reading.clone());
+            turns.push_back(walk.clone());
             if turns.len() > NAMES_TRIED {
                 turns.pop_front();
             }
-            let entry = RawEntry::read(&room[reading.table.range().end..], rom.style.order);
+            let entry = RawEntry::read(&room[walk.table.range().end..], rom.style.order);
             let Some((entry, impossible_numbers)) =
                 entry.map(|it| (it, self.impossible_numbers(&it))).filter(|it| it.1 < 2)
             else {
@@ -160,11 +152,11 @@ impl Proposer<'_> {
             };
             let odd_name = name_cost(entry.name());
             if odd_name > Bits::ZERO {
-                first_odd.get_or_insert_with(|| reading.clone());
+                first_odd.get_or_insert_with(|| walk.clone());
             }
-            reading.cost += FAULT * impossible_numbers + odd_name;
-            reading.table.len += entry.len();
-            reading.table.entries += 1;
+            walk.cost += FAULT * impossible_numbers + odd_name;
+            walk.table.len += entry.len();
+            walk.table.entries += 1;
         }
         (ends, turns.into_iter().chain(first_odd).collect())
     }
@@ -177,9 +169,9 @@ impl Proposer<'_> {
         usize::from(entry.kind().is_none()) + usize::from(is_outside) + 2 * usize::from(is_nameless)
     }
 
-    /// `reading`, one entry longer, with each other length for that entry's name that leads on.
-    fn other_lengths(&self, room: &[u8], reading: &Reading) -> Vec<Reading> {
-        let (rom, offset) = (self.survey.rom, reading.table.range().end);
+    /// `walk`, one entry longer, with each other length for that entry's name that leads on.
+    fn other_lengths(&self, room: &[u8], walk: &TableWalk) -> Vec<TableWalk> {
+        let (rom, offset) = (self.survey.rom, walk.table.range().end);
         let Some(numbers) = room.get(offset..offset + layout::NAME.offset) else {
             return Vec::new();
         };
@@ -189,37 +181,41 @@ impl Proposer<'_> {
             || RawEntry::read(&named, rom.style.order).is_some_and(|it| {
                 self.impossible_numbers(&it) + usize::from(it.attributes > EXECUTABLE) >= 2
             });
-        self.survey.evidence.effort.spend(4 * layout::MAX_NAME);
+        self.survey.clues.effort.spend(GLANCE * layout::MAX_NAME);
+        let corruption = Corruption::of(room, field, 0);
         let longer = |len: usize| {
             let name =
                 room.get(offset + layout::NAME.offset..offset + layout::NAME.offset + len)?;
-            let Table { address, len: before, entries } = reading.table;
-            let table =
-                Table { address, len: before + layout::NAME.offset + len, entries: entries + 1 };
+            let EntryTable { address, len: before, entries } = walk.table;
+            let table = EntryTable {
+                address,
+                len: before + layout::NAME.offset + len,
+                entries: entries + 1,
+            };
             let is_last = self.has_size(&table) && self.has_count(&table);
-            let leads_on =
-                || flawless_entry(room, table.range().end, rom.style.order, usize::MAX).is_some();
+            if !is_last {
+                flawless_entry(room, table.range().end, rom.style.order, usize::MAX)?;
+            }
             let name = name.strip_suffix(b"\0").unwrap_or(name);
             let damage = match is_wrecked {
-                true if reading.wreck.is_some() || name_cost(name) > Bits::ZERO => return None,
-                true => WRECK,
+                true if walk.wreck.is_some() || name_cost(name) > Bits::ZERO => return None,
+                true => FAULT * NUMBERS.len(),
                 false if field.get(room) == len as u64 => return None,
-                false => cost::changed(room, field, len as u64, 0) + name_cost(name),
+                false => corruption.was(len as u64) + name_cost(name),
             };
-            (is_last || leads_on()).then(|| Reading {
+            Some(TableWalk {
                 table,
-                cost: reading.cost + damage,
-                lengths: [&reading.lengths[..], &[(field, len as u64)]].concat(),
-                wreck: reading.wreck.or(is_wrecked.then_some(offset)),
+                cost: walk.cost + damage,
+                lengths: [&walk.lengths[..], &[(field, len as u64)]].concat(),
+                wreck: walk.wreck.or(is_wrecked.then_some(offset)),
             })
         };
         (1..=layout::MAX_NAME).filter_map(longer).collect()
     }
 
-    /// The hypotheses in which the table ends as in `reading`.
-    fn ending(&self, reading: &Reading) -> Vec<Hypothesis> {
-        let (survey, rom, bytes, table) =
-            (self.survey, self.survey.rom, self.bytes(), reading.table);
+    /// The hypotheses in which the table ends as in `walk`.
+    fn ending(&self, walk: &TableWalk) -> Vec<Hypothesis> {
+        let (survey, rom, bytes, table) = (self.survey, self.survey.rom, self.bytes(), walk.table);
         let size = if self.has_size(&table) {
             self.stored.size
         } else {
@@ -238,32 +234,28 @@ impl Proposer<'_> {
         let room = &bytes[..survey.table_room_end(table.range().end).min(rom.image_len)];
         let goes_on =
             flawless_entry(room, table.range().end, rom.style.order, rom.image_len).is_some();
-        let is_other_dialect = rom.style.dir_size.of(table.len, table.entries) != size;
         let changes = [
             (rom.address_field(self.id), table.address),
             (rom.size_field(self.id), size as usize),
             (self.count_field(&table), table.entries),
         ];
+        let is_moved = table.address != self.stored.start();
         let is_resized = size != self.stored.size || !self.has_count(&table);
-        let cost = reading.cost
+        let cost = walk.cost
             + changes.iter().map(|&(field, value)| self.damage(field, value)).sum()
             + survey.placement(Some(self.id), &table.range())
             + IS_A_TABLE.when(table.entries > 0)
-            + UNUSUAL.when(is_other_dialect)
-            + FAULT
-                .when(table.address != self.stored.start() && survey.is_lost_child(table.address))
+            + FAULT.when(is_moved && survey.is_lost_child(table.address))
             + (UNOWNED * 2).when(is_resized && (goes_on || may_be_wiped && shows_loss()));
-        let edits = changes
-            .map(|(field, value)| (field, value as u64))
-            .into_iter()
-            .chain(reading.lengths.iter().copied());
-        let hypothesis =
-            edits.fold(Hypothesis::new(cost), |it, (field, value)| it.setting(bytes, field, value));
-        let hypothesis = hypothesis.claiming(Some(table.range()));
-        reading.wreck.map_or_else(
-            || vec![hypothesis.clone()],
-            |offset| self.with_new_numbers(&hypothesis, offset),
-        )
+        let edits = changes.map(|(field, value)| (field, value as u64));
+        let hypothesis = Hypothesis::new(cost)
+            .setting_all(bytes, edits)
+            .setting_all(bytes, walk.lengths.iter().copied())
+            .claiming(Some(table.range()));
+        match walk.wreck {
+            Some(offset) => self.with_new_numbers(&hypothesis, offset),
+            None => vec![hypothesis],
+        }
     }
 
     /// `hypothesis`, with the entry at `offset` given each lost file or directory in turn.
@@ -273,12 +265,8 @@ impl Proposer<'_> {
             survey.lost_tables().iter().any(|it| piece.contains(&it.address))
         };
         let files = survey.lost_pieces().iter().filter(|piece| !is_table(piece)).map(|piece| {
-            (
-                Kind::File,
-                piece.clone(),
-                piece.len() as u32,
-                extent_candidates::contents(survey, piece),
-            )
+            let contents = extent_candidates::contents(survey, piece);
+            (Kind::File, piece.clone(), piece.len() as u32, contents)
         });
         let subtrees = orphans::subtrees(self.bytes(), rom.style.order, &survey.space.gaps);
         let directories =
@@ -291,25 +279,14 @@ impl Proposer<'_> {
             .chain(directories)
             .filter(|(_, place, ..)| place.end <= own_table.start || own_table.end <= place.start);
         let completed = |(kind, place, size, contents): (Kind, Range<usize>, u32, Bits)| {
-            let numbers = [
-                (layout::TYPE, layout::type_of(kind).into()),
-                (layout::SIZE, size.into()),
-                (layout::ADDRESS, place.start as u64),
-                (layout::ATTRIBUTES, 0),
-            ];
+            let fields = NUMBERS.map(|field| field.ordered(rom.style.order).at(offset).of(self.id));
+            let values = [layout::type_of(kind).into(), size.into(), place.start as u64, 0];
             // Every other reading gives the entry a place for free, so the fit only ranks these.
             let fit = contents + survey.placement_by_contents(self.id, &place);
-            let cost = hypothesis.cost + Bits(fit.0 / 4.0);
-            let set = |it: Hypothesis, (field, value): (Field, u64)| {
-                it.setting(
-                    self.bytes(),
-                    field.ordered(rom.style.order).at(offset).of(self.id),
-                    value,
-                )
-            };
-            numbers
-                .into_iter()
-                .fold(Hypothesis { cost, ..hypothesis.clone() }, set)
+            let hypothesis =
+                Hypothesis { cost: hypothesis.cost + fit.halved().halved(), ..hypothesis.clone() };
+            hypothesis
+                .setting_all(self.bytes(), fields.into_iter().zip(values))
                 .claiming(Some(place))
         };
         places.map(completed).collect()
@@ -321,7 +298,7 @@ impl Proposer<'_> {
         let is_empty =
             self.stored.size == rom.style.dir_size.of(COUNT.width, 0) && self.id != EntryId::ROOT;
         let others =
-            rom.catalog.ids().take_while(|_| is_empty && self.survey.evidence.effort.spend(1));
+            rom.catalog.ids().take_while(|_| is_empty && self.survey.clues.effort.spend(1));
         let addresses = others
             .filter(|&it| it != self.id && rom.is_empty_directory(it))
             .map(|it| rom.record(it).extent.start());
@@ -355,5 +332,5 @@ impl Proposer<'_> {
 pub(super) fn name_cost(name: &[u8]) -> Bits {
     // A name has at most 255 bytes, and a count of one byte is many times faster.
     let control_bytes: u8 = name.iter().map(|byte| u8::from(byte.is_ascii_control())).sum();
-    FAULT.when(names::flaw(name).is_some()) + Bits(2.0) * usize::from(control_bytes.min(4))
+    FAULT.when(names::flaw(name).is_some()) + UNUSUAL.halved() * usize::from(control_bytes.min(4))
 }

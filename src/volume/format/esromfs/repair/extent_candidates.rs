@@ -6,52 +6,34 @@
 use std::ops::Range;
 
 use super::super::layout::Extent;
-use super::orphans::Table;
-use super::survey::Survey;
+use super::survey::ExtentSurvey;
 use crate::base::tree::Kind;
+use crate::volume::fs::budgets::{BORDER_BYTES, EXTENTS_WEIGHED, STEP};
 use crate::volume::fs::bytes::written_len;
+use crate::volume::fs::weights::{FAULT, SURE, UNOWNED, UNUSUAL};
 use crate::volume::fs::{Bits, EntryId, Hypothesis};
-use crate::volume::repair::cost::{self, FAULT, SURE, UNOWNED, UNUSUAL};
-
-/// How many extents have their contents weighed, and how many of those are proposed.
-const MOST_WEIGHED: usize = 48;
-const MOST_HYPOTHESES: usize = 10;
-/// The bytes on either side of an edge that say anything about it.
-const CONTEXT: usize = 256;
+use crate::volume::repair::shortlist::distinct;
 
 /// Unless the extent `may_differ` from the stored one, only that is proposed.
 pub(super) fn hypotheses(
-    survey: &Survey<'_>,
+    survey: &ExtentSurvey<'_>,
     id: EntryId,
     kind: Kind,
     may_differ: bool,
     is_twin: bool,
 ) -> Vec<Hypothesis> {
-    let (rom, bytes) = (survey.rom, survey.evidence.bytes);
+    let (rom, bytes) = (survey.rom, survey.clues.bytes);
     let stored = rom.record(id).extent;
     let (address, size) = (rom.address_field(id), rom.size_field(id));
-    let plausible = 2 * rom.image_len as u64;
-    let damage = |extent: Extent| {
-        cost::changed(bytes, address, extent.address.into(), plausible)
-            + cost::changed(bytes, size, extent.size.into(), plausible)
-    };
+    let [of_address, of_size] = [address, size].map(|field| survey.corruption(field));
+    let damage = |extent: Extent| of_address.was(extent.address) + of_size.was(extent.size);
     let is_free = |extent: &Extent| match extent.size {
         0 => kind == Kind::File,
         _ => extent.end() <= survey.room_end(extent.start()).min(rom.image_len) as u64,
     };
     let mut extents = if may_differ { others(survey, id) } else { Vec::new() };
-    survey.evidence.effort.spend(16 * extents.len());
-    let is_shared = |extent: &Extent| {
-        let has_twin = || rom.claims.binary_search_by_key(extent, |claim| claim.extent).is_ok();
-        if *extent == stored {
-            is_twin
-        } else {
-            extent.size == stored.size && has_twin() && damage(*extent) < SURE * 2
-        }
-    };
-    extents.retain(|extent| *extent != stored && (is_free(extent) || is_shared(extent)));
-    extents.sort_unstable();
-    extents.dedup();
+    survey.clues.effort.spend(STEP * extents.len());
+    extents.retain(|extent| *extent != stored && is_free(extent));
     let priced = |extent: Extent| {
         let is_overwritten = damage(extent) > SURE * 2 || stored.size == 0 || stored.address == 0;
         let placement = match is_overwritten && extent != stored && extent.size > 0 {
@@ -60,28 +42,26 @@ pub(super) fn hypotheses(
         };
         (damage(extent) + placement, extent)
     };
-    let mut priced_extents: Vec<(Bits, Extent)> = extents.into_iter().map(priced).collect();
+    let mut priced_extents: Vec<(Bits, Extent)> =
+        distinct(extents).into_iter().map(priced).collect();
     priced_extents.sort_by(|a, b| a.0.order(b.0));
-    priced_extents.truncate(MOST_WEIGHED);
+    priced_extents.truncate(EXTENTS_WEIGHED);
     priced_extents.extend(is_free(&stored).then(|| priced(stored)));
 
     let hypothesis = |(cost, extent): (Bits, Extent)| {
         let range = extent.within(rom.image_len);
-        let sharing = (UNOWNED + UNUSUAL).when(is_shared(&extent) && extent != stored);
-        Hypothesis::new(cost + contents(survey, &range) + sharing)
+        Hypothesis::new(cost + contents(survey, &range))
             .setting(bytes, address, extent.address.into())
             .setting(bytes, size, extent.size.into())
-            .claiming((!is_shared(&extent)).then_some(range))
+            .claiming((!is_twin || extent != stored).then_some(range))
     };
-    let mut found: Vec<Hypothesis> = priced_extents.into_iter().map(hypothesis).collect();
-    Hypothesis::keep_cheapest(&mut found, MOST_HYPOTHESES);
-    found
+    Hypothesis::cheapest(priced_extents.into_iter().map(hypothesis).collect())
 }
 
 /// The extents that differ from the stored one in the address, in the size, or where that is
 /// impossible, in both.
-fn others(survey: &Survey<'_>, id: EntryId) -> Vec<Extent> {
-    let (rom, bytes) = (survey.rom, survey.evidence.bytes);
+fn others(survey: &ExtentSurvey<'_>, id: EntryId) -> Vec<Extent> {
+    let (rom, bytes) = (survey.rom, survey.clues.bytes);
     let stored = rom.record(id).extent;
     let (start, len, alignment) = (stored.start(), stored.size as usize, survey.space.alignment);
     let mut extents = Vec::new();
@@ -99,49 +79,40 @@ fn others(survey: &Survey<'_>, id: EntryId) -> Vec<Extent> {
         survey.lost_pieces().iter().filter(|piece| piece.start == start || piece.len() == len);
     extents.extend(pieces.cloned().map(Extent::of));
     let room_end = survey.room_end(start);
-    let later = survey.starts_from(start + 1).iter().take(4).filter(|_| start < rom.image_len);
+    let later = survey.starts_from(start + 1).iter().take(2).filter(|_| start < rom.image_len);
     let up_to_others = later.flat_map(|&next| {
         let end = next.min(room_end);
-        let last = end.saturating_sub(CONTEXT.max(alignment)).max(start);
+        let last = end.saturating_sub(BORDER_BYTES.max(alignment)).max(start);
         [end - start, last + written_len(&bytes[last..end]) - start]
     });
     let sizes = rom.size_field(id).one_bit_away(bytes).chain(up_to_others.map(|len| len as u64));
     // An address that means nothing is a sign of an empty file.
     let empty = (start == 0 || len > rom.image_len).then_some(0);
-    extents.extend(
-        sizes
-            .filter(|&size| size > 0 || len.is_power_of_two())
-            .chain(empty)
-            .map(|size| Extent { size: size as u32, ..stored }),
-    );
+    let sizes = sizes.filter(|&size| size > 0 || len.is_power_of_two()).chain(empty);
+    extents.extend(sizes.map(|size| Extent { size: size as u32, ..stored }));
     extents
 }
 
-fn placement(survey: &Survey<'_>, id: EntryId, extent: Extent) -> Bits {
+fn placement(survey: &ExtentSurvey<'_>, id: EntryId, extent: Extent) -> Bits {
     match extent {
         // An empty file's address means nothing, and most writers leave 0 there.
         Extent { address: 0, size: 0 } => -UNOWNED + FAULT.when(survey.shows_loss),
-        Extent { size: 0, .. } if extent.start() > survey.rom.image_len => UNUSUAL,
-        Extent { size: 0, .. } => UNUSUAL + survey.idle_address(extent.start()),
+        Extent { size: 0, .. } => UNUSUAL,
         _ => survey.placement(Some(id), &extent.within(survey.rom.image_len)),
     }
 }
 
 /// The cost of `range` holding just one file.
-pub(super) fn contents(survey: &Survey<'_>, range: &Range<usize>) -> Bits {
-    let (evidence, bytes) = (survey.evidence, survey.evidence.bytes);
+pub(super) fn contents(survey: &ExtentSurvey<'_>, range: &Range<usize>) -> Bits {
+    let (clues, bytes) = (survey.clues, survey.clues.bytes);
     if range.is_empty() {
         return Bits::ZERO;
     }
-    let (data, order) = (&bytes[range.clone()], survey.rom.style.order);
-    let table = Table::read(data, 0, order, bytes.len(), &mut 64);
-    if table.is_some_and(|table| table.entries > 0 && table.len == data.len()) {
-        return UNOWNED;
-    }
-    let before = &bytes[range.start.saturating_sub(CONTEXT)..range.start];
-    let after = &bytes[range.end..bytes.len().min(range.end + CONTEXT)];
+    let data = &bytes[range.clone()];
+    let before = &bytes[range.start.saturating_sub(BORDER_BYTES)..range.start];
+    let after = &bytes[range.end..bytes.len().min(range.end + BORDER_BYTES)];
     // Blank space is everywhere, and a file is seldom nothing else.
-    evidence.contents.start(before, data)
-        + evidence.contents.end(data, after)
+    clues.contents.start(before, data)
+        + clues.contents.end(data, after)
         + UNUSUAL.when(survey.space.is_blank(range))
 }

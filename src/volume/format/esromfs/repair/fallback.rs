@@ -1,8 +1,6 @@
 //! The fallback: keeps what can be read, copies what overlaps, and finds lost data a home.
 
-use std::collections::BTreeSet;
-
-use foldhash::HashMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::super::layout::{self, EXECUTABLE, Extent};
 use super::super::read::{Claim, Rom, Walk};
@@ -11,39 +9,32 @@ use super::lost_found::Strays;
 use super::rewrite::{NoRoom, Rewrite};
 use crate::base::text::Count;
 use crate::base::tree::Kind;
-use crate::volume::fs::{EntryId, Grade, Mender, Problem, Rule, names};
+use crate::volume::fs::{EntryId, Grade, Mender, Obstacle, Problem, Rule, names};
 use crate::volume::repair::ByteRanges;
 
 impl Rom {
     pub(super) fn take_next_step(&self, mender: &mut Mender<'_, '_>) {
         let unknown_version = !mender.wanted(&self.problems, &[&rules::BAD_VERSION]).is_empty();
-        if unknown_version && !mender.leeway.force {
-            let why = "an image of an unknown version is only repaired if all the rest is sound, or with --force";
-            return self.problems.iter().for_each(|problem| mender.give_up(problem, why));
-        }
-        if self.problems.has(&rules::BAD_BYTE_ORDER) && self.catalog.len() == 1 {
-            return self.problems.iter().for_each(|problem| {
-                mender.give_up(problem, "nothing can be read in this byte order")
-            });
-        }
-        mender.first_of(
-            self,
-            &[
+        let obstacle = if unknown_version && !mender.leeway.force {
+            Obstacle::UnknownVersion
+        } else if self.problems.has(&rules::BAD_BYTE_ORDER) && self.catalog.len() == 1 {
+            Obstacle::UnreadableByteOrder
+        } else {
+            let stages = [
                 Self::mend_header,
                 Self::mend_structure,
                 Self::separate_overlaps,
                 Self::mend_entries,
                 Self::tidy,
-            ],
-        );
+            ];
+            return mender.first_of(self, &stages);
+        };
+        self.problems.iter().for_each(|problem| mender.give_up(problem, obstacle));
     }
 
     fn mend_header(&self, mender: &mut Mender<'_, '_>) {
         for problem in mender.wanted(&self.problems, &[&rules::HEADER_LOST]) {
-            self.restoration
-                .iter()
-                .for_each(|write| mender.image.write(write.offset, &write.bytes));
-            mender.record(problem, Grade::Inferred, "write a new header");
+            mender.restore(problem, &self.restoration, "write a new header");
         }
         for problem in mender.wanted(&self.problems, &[&rules::BAD_VERSION]) {
             mender.set(problem, Grade::Inferred, layout::VERSION, 0);
@@ -55,10 +46,7 @@ impl Rom {
         if self.header.len() > self.image_len {
             for problem in mender.wanted(&self.problems, &[&rules::TRUNCATED, &rules::BAD_SIZE]) {
                 match self.label.len() {
-                    0 => mender.give_up(
-                        problem,
-                        "nothing is left of the image but the start of its header",
-                    ),
+                    0 => mender.give_up(problem, Obstacle::OnlyAHeader),
                     left => mender.set(problem, Grade::Lossy, layout::LABEL_LEN, left as u64),
                 }
             }
@@ -81,25 +69,17 @@ impl Rom {
             mender.image.roll_back(before);
             mender.steps.clear();
             mender.touched.clear();
-            mender
-                .wanted(&self.problems, rules)
-                .into_iter()
-                .for_each(|problem| mender.give_up(problem, mender.no_room()));
+            for problem in mender.wanted(&self.problems, rules) {
+                mender.give_up(problem, mender.no_room());
+            }
         }
     }
 
     /// All of it or none: once the broken entries are gone, nothing shows that data was lost.
     fn mend_structure(&self, mender: &mut Mender<'_, '_>) {
-        let rules = [
-            rules::OF_DIRECTORIES,
-            &[
-                &rules::TRUNCATED,
-                &rules::BAD_SIZE,
-                &rules::ADDRESS_OUT_OF_RANGE,
-                &rules::EXTENT_OVERLAP,
-            ],
-        ]
-        .concat();
+        let mut rules = rules::OF_DIRECTORIES.to_vec();
+        rules.extend([&rules::TRUNCATED, &rules::BAD_SIZE]);
+        rules.extend([&rules::ADDRESS_OUT_OF_RANGE, &rules::EXTENT_OVERLAP]);
         let mut problems = mender.wanted(&self.problems, &rules);
         let is_blocked = |problem: &Problem| {
             problem.entry.is_some_and(|id| matches!(self.record(id).walk, Walk::Blocked(_)))
@@ -117,11 +97,9 @@ impl Rom {
                     cut_off.iter().for_each(|&id| drop(self.keep_readable(mender, rewrite, id)));
                     let grade = if cut_off.is_empty() { Grade::Inferred } else { Grade::Lossy };
                     let (size, cut) = (self.bounds().end, Count(cut_off.len() as u64, "entry"));
-                    mender.record(
-                        problem,
-                        grade,
-                        format_args!("end the file system at byte {size}, which cuts {cut} short"),
-                    );
+                    let action =
+                        format_args!("end the file system at byte {size}, which cuts {cut} short");
+                    mender.record(problem, grade, action);
                     continue;
                 };
                 let action = self.keep_readable(mender, rewrite, id);
@@ -144,10 +122,8 @@ impl Rom {
         match self.catalog[id].kind {
             Kind::Directory if record.table_len > 0 || id == EntryId::ROOT => {
                 rewrite.store(id);
-                format!(
-                    "keep the {} that can be read",
-                    Count(self.catalog.children(id).len() as u64, "entry")
-                )
+                let entries = Count(self.catalog.children(id).len() as u64, "entry");
+                format!("keep the {entries} that can be read")
             }
             Kind::File => {
                 let extent = if left.is_empty() { Extent::default() } else { Extent::of(left) };
@@ -167,15 +143,13 @@ impl Rom {
     fn separate_overlaps(&self, mender: &mut Mender<'_, '_>) {
         let rules = [&rules::EXTENT_OVERLAP];
         let problems = mender.wanted(&self.problems, &rules);
-        let unsound = self
-            .catalog
-            .ids()
-            .any(|id| self.record(id).walk != Walk::Whole && self.measured(id).is_none());
+        let is_unsound = |id| self.record(id).walk != Walk::Whole && self.measured(id).is_none();
+        // A copy could go where something lies that an earlier stage has yet to find.
+        let must_wait = self.is_truncated() || self.catalog.ids().any(is_unsound);
         if problems.is_empty()
             || self.overlaps.is_empty()
-            || unsound
+            || must_wait
             || mender.leeway.reading_only
-            || self.is_truncated()
         {
             return;
         }
@@ -186,36 +160,29 @@ impl Rom {
             .map(|&(cover, claim)| if is_file(&cover) && !is_file(&claim) { cover } else { claim });
         let (files, tables): (BTreeSet<Claim>, BTreeSet<Claim>) = movers.partition(is_file);
         let extents: BTreeSet<Extent> = files.iter().map(|claim| claim.extent).collect();
-        self.rewrite(
-            mender,
-            &rules,
-            &Strays::find(self, mender.image, false),
-            |mender, rewrite| {
-                if !rewrite.might_hold(extents.iter().map(|extent| u64::from(extent.size)).sum()) {
-                    return Err(NoRoom);
+        let strays = Strays::find(self, mender.image, false);
+        self.rewrite(mender, &rules, &strays, |mender, rewrite| {
+            if !rewrite.might_hold(extents.iter().map(|extent| u64::from(extent.size)).sum()) {
+                return Err(NoRoom);
+            }
+            let mut copies = BTreeMap::new();
+            for extent in extents {
+                copies.insert(extent, self.copy(mender, rewrite, extent)?);
+            }
+            for claim in self.claims.iter().filter(|claim| is_file(claim)) {
+                if let Some((id, &copy)) = claim.owner.zip(copies.get(&claim.extent)) {
+                    rewrite.change(mender.image, id, |entry| entry.extent = copy);
                 }
-                let mut copies = HashMap::default();
-                for extent in extents {
-                    copies
-                        .insert((extent.address, extent.size), self.copy(mender, rewrite, extent)?);
-                }
-                for claim in self.claims.iter().filter(|claim| is_file(claim)) {
-                    if let Some((id, &copy)) =
-                        claim.owner.zip(copies.get(&(claim.extent.address, claim.extent.size)))
-                    {
-                        rewrite.change(mender.image, id, |entry| entry.extent = copy);
-                    }
-                }
-                tables.iter().filter_map(|claim| claim.owner).for_each(|id| rewrite.evict(id));
-                let involved: BTreeSet<EntryId> =
-                    self.overlaps.iter().flat_map(|(a, b)| [a.owner, b.owner]).flatten().collect();
-                involved.into_iter().for_each(|id| mender.touch(id));
-                problems.into_iter().for_each(|problem| {
-                    mender.record(problem, Grade::Inferred, "give each its own copy")
-                });
-                Ok(())
-            },
-        );
+            }
+            tables.iter().filter_map(|claim| claim.owner).for_each(|id| rewrite.evict(id));
+            let involved: BTreeSet<EntryId> =
+                self.overlaps.iter().flat_map(|(a, b)| [a.owner, b.owner]).flatten().collect();
+            involved.into_iter().for_each(|id| mender.touch(id));
+            problems.into_iter().for_each(|problem| {
+                mender.record(problem, Grade::Inferred, "give each its own copy")
+            });
+            Ok(())
+        });
     }
 
     fn copy(
@@ -242,27 +209,22 @@ impl Rom {
         if mender.wanted(&self.problems, &rules).is_empty() || !self.is_whole() {
             return;
         }
-        self.rewrite(
-            mender,
-            &rules,
-            &Strays::find(self, mender.image, false),
-            |mender, rewrite| {
-                // A name of the same length needs no room.
-                for (id, name) in
-                    names::rename(self, mender, &rules[..2], |name| (name.to_vec(), name.len()))
-                {
-                    rewrite.change(mender.image, id, |entry| entry.name = name);
-                }
-                for (problem, id) in mender.wanted_entries(&self.problems, &rules[2..]) {
-                    rewrite.change(mender.image, id, |entry| {
-                        entry.type_tag = layout::type_of(Kind::File)
-                    });
-                    mender.record(problem, Grade::Inferred, "make it a regular file");
-                    mender.touch(id);
-                }
-                Ok(())
-            },
-        );
+        let strays = Strays::find(self, mender.image, false);
+        self.rewrite(mender, &rules, &strays, |mender, rewrite| {
+            // A name of the same length needs no room.
+            for (id, name) in
+                names::rename(self, mender, &rules[..2], |name| (name.to_vec(), name.len()))
+            {
+                rewrite.change(mender.image, id, |entry| entry.name = name);
+            }
+            for (problem, id) in mender.wanted_entries(&self.problems, &rules[2..]) {
+                rewrite
+                    .change(mender.image, id, |entry| entry.type_tag = layout::type_of(Kind::File));
+                mender.record(problem, Grade::Inferred, "make it a regular file");
+                mender.touch(id);
+            }
+            Ok(())
+        });
     }
 
     /// Warnings, for a strict check.
@@ -305,12 +267,8 @@ impl Rom {
             let extent = self.record(id).extent;
             let sharers =
                 &self.claims[self.claims.partition_point(|claim| claim.extent < extent)..];
-            for sharer in sharers
-                .iter()
-                .take_while(|claim| claim.extent == extent)
-                .skip(1)
-                .filter_map(|claim| claim.owner)
-            {
+            let sharers = sharers.iter().take_while(|claim| claim.extent == extent);
+            for sharer in sharers.skip(1).filter_map(|claim| claim.owner) {
                 let copy = self.copy(mender, rewrite, extent)?;
                 rewrite.change(mender.image, sharer, |entry| entry.extent = copy);
             }

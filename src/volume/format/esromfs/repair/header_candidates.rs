@@ -4,14 +4,12 @@ use super::super::detect::DAMAGED_BITS;
 use super::super::read::Rom;
 use super::super::{layout, rules};
 use super::directory_candidates::name_cost;
-use super::survey::Survey;
+use super::survey::ExtentSurvey;
 use crate::volume::fs::bytes::differing_bits;
-use crate::volume::fs::{Bits, EntryId, Field, Hypothesis, Scope, Severity, Suspect};
-use crate::volume::repair::cost::{self, GONE, SURE};
-
-fn suspect(hypotheses: Vec<Hypothesis>, unexplained: Bits) -> Suspect {
-    Suspect { entry: None, scope: Scope::Volume, hypotheses, unexplained }
-}
+use crate::volume::fs::weights::{GONE, NEVER, SURE};
+use crate::volume::fs::{Bits, EntryId, Field, Hypothesis, Severity, Suspect};
+use crate::volume::repair::cost::Corruption;
+use crate::volume::repair::shortlist::distinct;
 
 /// The fields that have only one right value. A header that nothing else bears out keeps them.
 pub(super) fn identity(rom: &Rom, bytes: &[u8]) -> Vec<Suspect> {
@@ -29,12 +27,12 @@ pub(super) fn identity(rom: &Rom, bytes: &[u8]) -> Vec<Suspect> {
         let restored = restored.exact_if(differing_bits(bytes, &magic) <= DAMAGED_BITS);
         rom.problems.has(&rules::BAD_MAGIC).then_some(restored)
     };
-    Vec::from_iter(hypothesis.map(|only| suspect(vec![only], GONE)))
+    Vec::from_iter(hypothesis.map(|only| Suspect::header(vec![only], GONE)))
 }
 
 /// The size of the file system. It claims what lies past the end, so that nothing else can.
-pub(super) fn size(survey: &Survey<'_>) -> Option<Suspect> {
-    let (rom, bytes) = (survey.rom, survey.evidence.bytes);
+pub(super) fn size(survey: &ExtentSurvey<'_>) -> Option<Suspect> {
+    let (rom, bytes) = (survey.rom, survey.clues.bytes);
     let (field, stored) = (rom.header_field(layout::FS_SIZE), rom.header.size as usize);
     if rom.is_truncated() && rom.catalog.ids().any(|id| rom.is_cut_off(id)) {
         return None;
@@ -56,44 +54,34 @@ pub(super) fn size(survey: &Survey<'_>) -> Option<Suspect> {
     sizes.retain(|&size| {
         (rom.header.len()..=rom.image_len).contains(&size) && survey.room_end(size) == rom.image_len
     });
-    sizes.sort_unstable();
-    sizes.dedup();
-    let plausible = 2 * rom.image_len as u64;
+    let corruption = survey.corruption(field);
     let hypothesis = |size: usize| {
-        let fit = -SURE.when([rom.image_len, reach, stored].contains(&size))
-            - Bits(1.0).when(size == rom.image_len);
+        let fit = -SURE.when([rom.image_len, reach, stored].contains(&size));
         // Later steps may write to what this takes in, so more than a flipped bit needs sure evidence.
         let caution = SURE.when(is_possible && size > stored && (size ^ stored).count_ones() > 1);
-        Hypothesis::new(cost::changed(bytes, field, size as u64, plausible) + fit + caution)
+        Hypothesis::new(corruption.was(size as u64) + fit + caution)
             .setting(bytes, field, size as u64)
             .claiming(Some(size..rom.image_len))
     };
     // What follows the file system is never ours to take for lack of a better explanation.
-    let unexplained =
-        cost::overwritten(bytes, field, plausible) + GONE * if is_possible { 100 } else { 1 };
-    Some(suspect(sizes.into_iter().map(hypothesis).collect(), unexplained))
+    let unexplained = corruption.overwritten + if is_possible { NEVER } else { GONE };
+    Some(Suspect::header(distinct(sizes).into_iter().map(hypothesis).collect(), unexplained))
 }
 
-pub(super) fn label(survey: &Survey<'_>) -> Suspect {
-    let (bytes, field, start) = (survey.evidence.bytes, layout::LABEL_LEN, layout::LABEL.offset);
+pub(super) fn label(survey: &ExtentSurvey<'_>) -> Suspect {
+    let (bytes, field, start) = (survey.clues.bytes, layout::LABEL_LEN, layout::LABEL.offset);
     let room = survey.room_end(start) - start;
     let up_to_others =
-        survey.starts_from(start + 1).iter().take(4).map(|&next| (next - start) as u64);
+        survey.starts_from(start + 1).iter().take(2).map(|&next| (next - start) as u64);
     let mut lens: Vec<u64> =
         field.one_bit_away(bytes).chain(up_to_others).chain([field.get(bytes)]).collect();
     lens.retain(|len| (1..=field.max().min(room as u64)).contains(len));
-    lens.sort_unstable();
-    lens.dedup();
+    let corruption = Corruption::of(bytes, field, 0);
     let hypothesis = |len: u64| {
         let label = start..start + len as usize;
-        let odd = bytes[label.clone()].iter().filter(|byte| byte.is_ascii_control()).count();
-        Hypothesis::new(
-            cost::changed(bytes, field, len, 0)
-                + survey.placement(None, &(0..label.end))
-                + Bits(odd.min(8) as f32),
-        )
-        .setting(bytes, field, len)
-        .claiming(Some(label))
+        let cost = corruption.was(len) + survey.placement(None, &(0..label.end));
+        Hypothesis::new(cost).setting(bytes, field, len).claiming(Some(label))
     };
-    suspect(lens.into_iter().map(hypothesis).collect(), cost::overwritten(bytes, field, 0) + GONE)
+    let hypotheses = distinct(lens).into_iter().map(hypothesis).collect();
+    Suspect::header(hypotheses, corruption.overwritten + GONE)
 }

@@ -7,30 +7,26 @@ use foldhash::HashMap;
 
 use super::super::layout::{Extent, MAX_NAME};
 use super::super::read::{Rom, Walk};
-use super::orphans::{self, Table};
+use super::orphans::{self, EntryTable};
 use super::rewrite::{NewEntry, NoRoom, Rewrite};
 use super::space::{Space, without};
-use super::survey::MOST_SPLIT;
 use crate::base::text::Count;
 use crate::base::tree::{Kind, TreePath};
 use crate::volume::contents::texture::starts_wiped;
 use crate::volume::contents::types;
+use crate::volume::fs::budgets::{SKIMMED_BYTES, WEIGHED_BYTES};
 use crate::volume::fs::bytes::{blank_len, is_blank, written_len};
 use crate::volume::fs::names::Namer;
+use crate::volume::fs::weights::ENOUGH_BYTES;
 use crate::volume::fs::{
-    ContentEvidence, EntryId, Evidence, Grade, LOST_AND_FOUND, LooseFile, Mender, Problem, Touched,
+    Clues, ContentEvidence, EntryId, Grade, LOST_AND_FOUND, LooseFile, Mender, Problem, Touched,
     Wanted,
 };
-
-/// A shorter blank run next to lost data may be part of it.
-const LONG_BLANK: usize = 32;
-/// How much of each end of a gap is looked at for blank space.
-const MAX_BLANK: usize = 64 << 20;
 
 #[derive(Default)]
 pub(super) struct Strays {
     pub blank: Vec<Range<usize>>,
-    directories: Vec<Table>,
+    directories: Vec<EntryTable>,
     data: Vec<Range<usize>>,
 }
 
@@ -41,15 +37,10 @@ impl Strays {
         let mut strays = Self::default();
         // What is left of a file that runs off the end is still that file's.
         let end = rom.bounds().end;
-        let files = rom
-            .catalog
-            .ids()
-            .filter(|&id| rom.catalog[id].kind == Kind::File)
-            .map(|id| rom.record(id).extent);
-        let mut taken: Vec<Range<usize>> = files
-            .filter(|extent| extent.end() > rom.image_len as u64)
-            .map(|extent| extent.within(end))
-            .collect();
+        let files = rom.catalog.ids().filter(|&id| rom.catalog[id].kind == Kind::File);
+        let cut =
+            files.map(|id| rom.record(id).extent).filter(|it| it.end() > rom.image_len as u64);
+        let mut taken: Vec<Range<usize>> = cut.map(|extent| extent.within(end)).collect();
         // The data that a damaged directory should hold is left for the search to give back to it.
         let mut is_deferred = false;
         if lost_track {
@@ -70,11 +61,8 @@ impl Strays {
         }
         for gap in without(&space.gaps, taken) {
             let data = written_part(bytes, &gap);
-            strays.blank.extend(
-                [gap.start..data.start, data.end..gap.end]
-                    .into_iter()
-                    .filter(|range| !range.is_empty()),
-            );
+            let margins = [gap.start..data.start, data.end..gap.end];
+            strays.blank.extend(margins.into_iter().filter(|range| !range.is_empty()));
             if lost_track && !is_deferred && space.is_stray(&data) {
                 strays.data.push(data);
             }
@@ -106,21 +94,15 @@ impl Strays {
         let path = TreePath::root().join(&home);
 
         let mut namer = existing.map(|id| Namer::of(catalog, id)).unwrap_or_default();
-        let directories = self.directories.iter().map(|table| {
-            (
-                Kind::Directory,
-                Extent {
-                    address: table.address as u32,
-                    size: rom.style.dir_size.of(table.len, table.entries),
-                },
-            )
-        });
         let mut named = |name: String, kind: Kind, extent: Extent| {
             NewEntry::new(kind, namer.fresh(name.as_bytes(), MAX_NAME), extent)
         };
-        let mut entries: Vec<NewEntry> = directories
-            .map(|(kind, extent)| named(format!("#{:x}", extent.address), kind, extent))
-            .collect();
+        let directory = |&EntryTable { address, len, entries }: &EntryTable| {
+            let extent =
+                Extent { address: address as u32, size: rom.style.dir_size.of(len, entries) };
+            named(format!("#{address:x}"), Kind::Directory, extent)
+        };
+        let mut entries: Vec<NewEntry> = self.directories.iter().map(directory).collect();
         let mut pieces = 0;
         for data in &self.data {
             let (files, whole) = told_apart(mender.contents, mender.image, data);
@@ -137,11 +119,8 @@ impl Strays {
         mender.touched.extend(entries.iter().map(|entry| Touched::New(path.join(&entry.name))));
         let (directories, pieces) =
             (Count(self.directories.len() as u64, "directory"), Count(pieces as u64, "piece"));
-        mender.record(
-            problem,
-            Grade::Lossy,
-            format_args!("keep {directories} and {pieces} of unowned data in {path}"),
-        );
+        let action = format_args!("keep {directories} and {pieces} of unowned data in {path}");
+        mender.record(problem, Grade::Lossy, action);
         match existing {
             Some(id) => rewrite.store(id).extend(entries),
             None => {
@@ -161,7 +140,7 @@ fn told_apart(
     data: &Range<usize>,
 ) -> (Vec<(String, Range<usize>)>, Option<String>) {
     let name = |start: usize, extension| types::name(&format_args!("{start:x}"), extension);
-    let files = match data.len() <= MOST_SPLIT {
+    let files = match data.len() <= WEIGHED_BYTES {
         true => contents.split(&bytes[data.clone()]),
         false => Vec::from_iter(Some(0..data.len())),
     };
@@ -172,40 +151,33 @@ fn told_apart(
     (files, (!is_whole).then(|| name(data.start, Some(types::WHOLE))))
 }
 
-fn loose_data(evidence: Evidence<'_>, data: &Range<usize>) -> impl Iterator<Item = LooseFile> {
-    let (files, whole) = told_apart(evidence.contents, evidence.bytes, data);
+fn loose_data(clues: Clues<'_>, data: &Range<usize>) -> impl Iterator<Item = LooseFile> {
+    let (files, whole) = told_apart(clues.contents, clues.bytes, data);
     let files = files.into_iter().chain(whole.map(|name| (name, data.clone())));
-    files.map(|(name, extent)| LooseFile {
-        parent: None,
-        name: name.into_bytes(),
-        extents: Some(vec![extent]),
-    })
+    files.map(|(name, extent)| LooseFile::new(name, vec![extent]))
 }
 
 /// Unowned data that the fallback had no cause to adopt. With deleted files, also what lies past the
 /// end, where a larger image may have been.
-pub(super) fn loose_files(rom: &Rom, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile> {
-    let bytes = evidence.bytes;
+pub(super) fn loose_files(rom: &Rom, clues: Clues<'_>, wanted: Wanted) -> Vec<LooseFile> {
+    let bytes = clues.bytes;
     let space = Space::new(rom, bytes);
     let mut gaps: Vec<Range<usize>> =
         space.gaps.iter().filter(|gap| !space.is_filler(gap)).cloned().collect();
     match wanted {
         Wanted::Deleted => gaps.push(rom.bounds().end..bytes.len()),
-        Wanted::Lost if evidence.is_damaged && space.shows_loss(Vec::new()) => {}
+        Wanted::Lost if clues.is_damaged && space.shows_loss(Vec::new()) => {}
         Wanted::Lost => return Vec::new(),
     }
     let (order, mut files) = (rom.style.order, Vec::new());
     // Besides the lost directories, this finds the old copies of those that a repair has moved.
     let tables = orphans::tables(bytes, order, &gaps);
-    let mut taken: Vec<Range<usize>> = tables.iter().map(Table::range).collect();
-    let mut unvisited: HashMap<usize, Table> =
+    let mut taken: Vec<Range<usize>> = tables.iter().map(EntryTable::range).collect();
+    let mut unvisited: HashMap<usize, EntryTable> =
         tables.into_iter().map(|it| (it.address, it)).collect();
     for subtree in orphans::subtrees(bytes, order, &gaps) {
-        let mut pending = vec![(
-            None,
-            format!("#{:x}", subtree.table.address).into_bytes(),
-            subtree.table.address,
-        )];
+        let top = subtree.table.address;
+        let mut pending = vec![(None, format!("#{top:x}").into_bytes(), top)];
         while let Some((parent, name, address)) = pending.pop() {
             let directory = Some(files.len());
             files.push(LooseFile { parent, name, extents: None });
@@ -223,30 +195,30 @@ pub(super) fn loose_files(rom: &Rom, evidence: Evidence<'_>, wanted: Wanted) -> 
         taken.extend(subtree.ranges);
     }
     for gap in without(&gaps, taken).iter().filter(|gap| !space.is_filler(gap)) {
-        files.extend(loose_data(evidence, &written_part(bytes, gap)));
+        files.extend(loose_data(clues, &written_part(bytes, gap)));
     }
     files
 }
 
 /// The files in an image whose start is wiped, and with it every directory.
-pub(in super::super) fn carve(evidence: Evidence<'_>) -> Vec<LooseFile> {
-    let data = written_part(evidence.bytes, &(0..evidence.bytes.len()));
-    if starts_wiped(evidence.bytes) && !data.is_empty() {
-        loose_data(evidence, &data).collect()
+pub(in super::super) fn carve(clues: Clues<'_>) -> Vec<LooseFile> {
+    let data = written_part(clues.bytes, &(0..clues.bytes.len()));
+    if starts_wiped(clues.bytes) && !data.is_empty() {
+        loose_data(clues, &data).collect()
     } else {
         Vec::new()
     }
 }
 
-/// `gap` without long blank runs at its ends.
+/// `gap` without long blank runs at its ends. A short one may be part of the data.
 fn written_part(bytes: &[u8], gap: &Range<usize>) -> Range<usize> {
-    let front = &bytes[gap.start..gap.end.min(gap.start + MAX_BLANK)];
+    let front = &bytes[gap.start..gap.end.min(gap.start + SKIMMED_BYTES)];
     if front.len() == gap.len() && is_blank(front) {
         return gap.end..gap.end;
     }
     let lead = blank_len(front);
-    let start = gap.start + if lead >= LONG_BLANK { lead } else { 0 };
-    let back = &bytes[start.max(gap.end.saturating_sub(MAX_BLANK))..gap.end];
+    let start = gap.start + if lead >= ENOUGH_BYTES { lead } else { 0 };
+    let back = &bytes[start.max(gap.end.saturating_sub(SKIMMED_BYTES))..gap.end];
     let tail = back.len() - written_len(back);
-    start..gap.end - if tail >= LONG_BLANK { tail } else { 0 }
+    start..gap.end - if tail >= ENOUGH_BYTES { tail } else { 0 }
 }

@@ -17,7 +17,7 @@ pub(super) use lost_found::carve;
 use self::space::Space;
 use super::read::Rom;
 use crate::base::dialect::Dialect;
-use crate::volume::fs::{Evidence, LooseFile, Mender, Repairable, Suspect, Wanted};
+use crate::volume::fs::{Clues, LooseFile, Mender, Repairable, Suspect, Wanted};
 
 impl Repairable for Rom {
     /// The header states the byte order, and no hypothesis trades one kind of size for another.
@@ -25,8 +25,8 @@ impl Repairable for Rom {
         Dialect::new()
     }
 
-    fn suspects(&self, evidence: Evidence<'_>) -> Vec<Suspect> {
-        candidates::suspects(self, evidence)
+    fn suspects(&self, clues: Clues<'_>) -> Vec<Suspect> {
+        candidates::suspects(self, clues)
     }
 
     fn has_leftovers(&self, bytes: &[u8]) -> bool {
@@ -37,7 +37,7 @@ impl Repairable for Rom {
         self.take_next_step(mender);
     }
 
-    fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile> {
-        lost_found::loose_files(self, evidence, wanted)
+    fn loose_files(&self, clues: Clues<'_>, wanted: Wanted) -> Vec<LooseFile> {
+        lost_found::loose_files(self, clues, wanted)
     }
 }

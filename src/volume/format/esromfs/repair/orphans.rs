@@ -10,20 +10,18 @@ use foldhash::{HashMap, HashSet};
 
 use super::super::layout::{self, COUNT, EXECUTABLE, Extent, RawEntry};
 use crate::base::tree::Kind;
+use crate::volume::fs::budgets::SEARCHED_BYTES;
 use crate::volume::fs::{ByteOrder, names};
-
-/// How much of the unowned space is searched, so that a huge sparse image stays cheap.
-pub(super) const MAX_SEARCHED: usize = 256 << 20;
 
 /// A directory that reads whole, and whose entries point inside the image with few exceptions.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Table {
+pub(super) struct EntryTable {
     pub address: usize,
     pub len: usize,
     pub entries: usize,
 }
 
-impl Table {
+impl EntryTable {
     /// The directory at `address`, if it ends within `bytes`. Its entries may reach to `bound`.
     /// `budget` is the number of entries that may still be looked at.
     pub fn read(
@@ -68,7 +66,7 @@ impl Table {
 
 /// An unowned directory that no other points to, with everything below it.
 pub(super) struct Subtree {
-    pub table: Table,
+    pub table: EntryTable,
     pub ranges: Vec<Range<usize>>,
     /// Whether one of them is not where it can be, so that what it should hold is still unowned.
     pub is_flawed: bool,
@@ -84,7 +82,7 @@ impl Subtree {
 pub(super) fn subtrees(bytes: &[u8], order: ByteOrder, gaps: &[Range<usize>]) -> Vec<Subtree> {
     let tables = tables(bytes, order, gaps);
     let children = children(bytes, order, &tables);
-    let mut unvisited: HashMap<usize, Table> =
+    let mut unvisited: HashMap<usize, EntryTable> =
         tables.iter().map(|table| (table.address, *table)).collect();
     let is_unowned = |range: &Range<usize>| {
         gaps.get(gaps.partition_point(|gap| gap.end <= range.start))
@@ -127,14 +125,14 @@ fn is_directory(entry: &RawEntry<'_>) -> bool {
 }
 
 /// The addresses of the directories that `tables` list.
-pub(super) fn children(bytes: &[u8], order: ByteOrder, tables: &[Table]) -> HashSet<usize> {
+pub(super) fn children(bytes: &[u8], order: ByteOrder, tables: &[EntryTable]) -> HashSet<usize> {
     let entries = tables.iter().flat_map(|table| table.entries(bytes, order));
     entries.filter(is_directory).map(|entry| entry.extent.start()).collect()
 }
 
 /// Every directory with entries in `gaps`.
-pub(super) fn tables(bytes: &[u8], order: ByteOrder, gaps: &[Range<usize>]) -> Vec<Table> {
-    let mut unsearched = gaps.iter().map(Range::len).sum::<usize>().min(MAX_SEARCHED);
+pub(super) fn tables(bytes: &[u8], order: ByteOrder, gaps: &[Range<usize>]) -> Vec<EntryTable> {
+    let mut unsearched = gaps.iter().map(Range::len).sum::<usize>().min(SEARCHED_BYTES);
     let (mut budget, mut tables) = (unsearched, Vec::new());
     for gap in gaps {
         let counts =
@@ -145,13 +143,8 @@ pub(super) fn tables(bytes: &[u8], order: ByteOrder, gaps: &[Range<usize>]) -> V
         let possible = 1..=gap.len() / layout::NAME.offset;
         for (address, count) in (gap.start..).zip(counts) {
             if possible.contains(&(count as usize)) {
-                tables.extend(Table::read(
-                    &bytes[..gap.end],
-                    address,
-                    order,
-                    bytes.len(),
-                    &mut budget,
-                ));
+                let room = &bytes[..gap.end];
+                tables.extend(EntryTable::read(room, address, order, bytes.len(), &mut budget));
             }
         }
         unsearched = unsearched.saturating_sub(gap.len());

@@ -9,14 +9,13 @@ use super::super::layout::{
 };
 use super::super::read::Rom;
 use super::super::rules;
-use super::orphans::{self, Table};
+use super::orphans::{self, EntryTable};
 use super::space::Space;
 use crate::base::patch::Write;
+use crate::volume::fs::budgets::ROOTS_TRIED;
 use crate::volume::fs::bytes::written_len;
+use crate::volume::fs::weights::ENOUGH_WITNESSES;
 use crate::volume::fs::{ByteOrder, Choice, Problems, ScanOptions};
-
-/// A file may hold an image of its own, so the largest few trees are compared.
-const ROOTS_TRIED: usize = 4;
 
 pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<Rom> {
     let after_header = layout::LABEL.offset + 1..bytes.len().min(MAX_FS_SIZE as usize);
@@ -27,12 +26,8 @@ pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<R
     {
         let style = Style { order, magic, dir_size: DirSize::Bytes };
         let roots = orphans::subtrees(bytes, order, std::slice::from_ref(&after_header));
-        trees.extend(
-            roots
-                .iter()
-                .take(ROOTS_TRIED)
-                .filter_map(|root| read_from(bytes, style, root.table, options)),
-        );
+        let roots = roots.iter().take(ROOTS_TRIED);
+        trees.extend(roots.filter_map(|root| read_from(bytes, style, root.table, options)));
     }
     let found = trees
         .into_iter()
@@ -46,7 +41,7 @@ pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<R
 pub(super) fn read_from(
     bytes: &[u8],
     style: Style,
-    root: Table,
+    root: EntryTable,
     options: &ScanOptions,
 ) -> Option<Rom> {
     let read = |dialect: DirSize| {
@@ -73,7 +68,9 @@ pub(super) fn read_from(
 fn is_convincing(rom: &Rom) -> bool {
     let (errors, entries) = (rom.problems.badness().0, rom.catalog.len() - 1);
     let claimed: u64 = rom.claims.iter().map(|claim| u64::from(claim.extent.size)).sum();
-    errors * 4 <= entries && (entries >= 3 || claimed * 2 >= reach(rom))
+    let fills_its_space = claimed * 2 >= reach(rom);
+    errors * ENOUGH_WITNESSES <= entries
+        && (rom.catalog.len() >= ENOUGH_WITNESSES || fills_its_space)
 }
 
 fn reach(rom: &Rom) -> u64 {

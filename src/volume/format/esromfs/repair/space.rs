@@ -3,15 +3,12 @@
 use std::ops::Range;
 
 use super::super::read::Rom;
+use crate::volume::fs::budgets::HEAD_BYTES;
 use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::weights::{ENOUGH_SIGHTINGS, LONGEST_PADDING};
 
+/// A page.
 const MAX_ALIGNMENT: usize = 4096;
-/// Without an alignment to explain it, a longer gap is no padding.
-const MAX_PADDING: usize = 64;
-/// Fewer extents than this show no habit of leaving old data between them.
-const ENOUGH_CLAIMS: usize = 8;
-/// A gap is judged by this much of each end, so that a sparse image stays cheap.
-const SAMPLE: usize = 4096;
 
 pub(super) struct Space<'a> {
     bytes: &'a [u8],
@@ -28,16 +25,13 @@ pub(super) struct Space<'a> {
 
 impl<'a> Space<'a> {
     pub fn new(rom: &Rom, bytes: &'a [u8]) -> Self {
-        let addresses = || {
-            rom.claims
-                .iter()
-                .filter(|claim| claim.owner.is_some())
-                .map(|claim| claim.extent.start())
-        };
+        let entries = || rom.claims.iter().filter(|claim| claim.owner.is_some());
+        let addresses = || entries().map(|claim| claim.extent.start());
         let claims = addresses().count();
         let misaligned_at =
             |alignment: usize| addresses().filter(|address| address % alignment != 0).count();
-        let tolerated = if claims < 3 { 0 } else { (claims / 8).max(1) };
+        // One address may be the damage, if two others show the habit.
+        let tolerated = usize::from(claims > 2);
         let alignments = std::iter::successors(Some(2), |alignment| Some(alignment * 2));
         let alignment = alignments
             .take_while(|&alignment| {
@@ -49,7 +43,7 @@ impl<'a> Space<'a> {
         // The longest gap may be the damage, so the next one shows the habit.
         let usual = rom.gaps();
         let mut short: Vec<usize> =
-            usual.iter().map(Range::len).filter(|&len| len <= MAX_PADDING).collect();
+            usual.iter().map(Range::len).filter(|&len| len <= LONGEST_PADDING).collect();
         short.sort_unstable();
         let habit = if short.len() * 4 > claims {
             short.iter().rev().nth(1).copied().unwrap_or(0)
@@ -65,7 +59,7 @@ impl<'a> Space<'a> {
 
     pub fn is_blank(&self, range: &Range<usize>) -> bool {
         let bytes = &self.bytes[range.clone()];
-        let sample = bytes.len().min(SAMPLE);
+        let sample = bytes.len().min(HEAD_BYTES);
         is_blank(&bytes[..sample]) && is_blank(&bytes[bytes.len() - sample..])
     }
 
@@ -85,7 +79,7 @@ impl<'a> Space<'a> {
     }
 
     fn is_habit(&self, strays: usize) -> bool {
-        self.claims >= ENOUGH_CLAIMS && strays * 4 > self.claims * 3
+        self.claims >= ENOUGH_SIGHTINGS && strays * 4 > self.claims * 3
     }
 
     /// Whether unowned data outside `except` shows that something was lost. It does not in an

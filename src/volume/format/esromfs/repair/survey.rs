@@ -7,21 +7,19 @@ use foldhash::HashSet;
 
 use super::super::layout;
 use super::super::read::{Claim, Rom, Walk};
-use super::orphans::{self, Table};
+use super::orphans::{self, EntryTable};
 use super::space::Space;
 use crate::base::patch::merge;
+use crate::volume::fs::budgets::{GLANCE, MANY, SEARCHED_BYTES, STEP, WEIGHED_BYTES};
 use crate::volume::fs::bytes::blank_len;
-use crate::volume::fs::{Bits, EntryId, Evidence};
-use crate::volume::repair::cost::{FAULT, Habit, UNOWNED, UNUSUAL};
+use crate::volume::fs::weights::{FAULT, UNOWNED, UNUSUAL};
+use crate::volume::fs::{Bits, Clues, EntryId, Field, Habit};
+use crate::volume::repair::cost::Corruption;
+use crate::volume::repair::shortlist::distinct;
 
-/// How many places are tried for an address that was overwritten.
-const MOST_OPENINGS: usize = 256;
-/// How much unowned data is told apart into files.
-pub(super) const MOST_SPLIT: usize = 16 << 20;
-
-pub(super) struct Survey<'a> {
+pub(super) struct ExtentSurvey<'a> {
     pub rom: &'a Rom,
-    pub evidence: Evidence<'a>,
+    pub clues: Clues<'a>,
     pub space: Space<'a>,
     /// What belongs to entries that are not suspect, in order.
     taken: Vec<Range<usize>>,
@@ -40,16 +38,16 @@ pub(super) struct Survey<'a> {
     abuts: Habit,
     aligns: Habit,
     openings: OnceCell<[Vec<usize>; 2]>,
-    lost_tables: OnceCell<Vec<Table>>,
+    lost_tables: OnceCell<Vec<EntryTable>>,
     lost_children: OnceCell<HashSet<usize>>,
     lost_pieces: OnceCell<Vec<Range<usize>>>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> ExtentSurvey<'a> {
     /// `is_suspect` is asked about each entry, and with `None` about the label.
     pub fn new(
         rom: &'a Rom,
-        evidence: Evidence<'a>,
+        clues: Clues<'a>,
         space: Space<'a>,
         is_suspect: impl Fn(Option<EntryId>) -> bool,
     ) -> Self {
@@ -76,7 +74,7 @@ impl<'a> Survey<'a> {
         starts.sort_unstable();
         Self {
             rom,
-            evidence,
+            clues,
             taken: taken_by(&|_| true),
             surely_taken: taken_by(&is_real),
             is_tight: abuts.chance() > 0.5,
@@ -93,6 +91,11 @@ impl<'a> Survey<'a> {
             lost_children: OnceCell::new(),
             lost_pieces: OnceCell::new(),
         }
+    }
+
+    /// Of an address or a size.
+    pub fn corruption(&self, field: Field) -> Corruption {
+        Corruption::of(self.clues.bytes, field, 2 * self.rom.image_len as u64)
     }
 
     /// How far from `start` the bytes belong to nobody but suspects.
@@ -114,8 +117,7 @@ impl<'a> Survey<'a> {
     /// that it would leave without an owner on either side.
     pub fn placement(&self, owner: Option<EntryId>, range: &Range<usize>) -> Bits {
         let (alignment, image_len) = (self.space.alignment, self.rom.image_len);
-        let aligned =
-            self.aligns.evidence(range.start.is_multiple_of(alignment), 1.0 / alignment as f32);
+        let aligned = self.aligns.evidence(range.start.is_multiple_of(alignment), alignment as f32);
         let next = range.end.next_multiple_of(alignment);
         let has_data_in_padding =
             self.space.is_stray(&(range.end.min(image_len)..next.min(image_len)));
@@ -125,7 +127,7 @@ impl<'a> Survey<'a> {
         ];
         let edge = |(abuts, beside): (bool, usize)| {
             self.abutting(abuts)
-                + Bits(UNOWNED.0 / 2.0).when(!abuts && self.is_loose_data(owner, beside))
+                + UNOWNED.halved().when(!abuts && self.is_loose_data(owner, beside))
         };
         edges.into_iter().map(edge).sum::<Bits>() + aligned.when(alignment > 1)
     }
@@ -153,8 +155,7 @@ impl<'a> Survey<'a> {
         let claims = self.rom.claims.partition_point(|claim| claim.extent.start() <= at)
             - self.exact_ends.partition_point(|&end| end <= at);
         let is_data = || {
-            self.is_tight && self.space.alignment == 1
-                || !matches!(self.evidence.bytes[at], 0 | 0xff)
+            self.is_tight && self.space.alignment == 1 || !matches!(self.clues.bytes[at], 0 | 0xff)
         };
         at < self.rom.bounds().end
             && claims == usize::from(is_own)
@@ -164,12 +165,7 @@ impl<'a> Survey<'a> {
 
     fn abutting(&self, abuts: bool) -> Bits {
         let places = self.rom.bounds().end / self.space.alignment;
-        self.abuts.evidence(abuts, self.starts.len() as f32 / places.max(1) as f32)
-    }
-
-    /// The cost of an empty file having `address`, which some writers leave where the next extent goes.
-    pub fn idle_address(&self, address: usize) -> Bits {
-        self.abutting(self.ends.binary_search(&address).is_ok()).min(Bits::ZERO)
+        self.abuts.evidence(abuts, places as f32 / self.starts.len() as f32)
     }
 
     /// The starts of extents as stored, from `address` on.
@@ -187,36 +183,32 @@ impl<'a> Survey<'a> {
                 let is_open = |&at: &usize| {
                     others.binary_search(&at).is_err() && !is_padding(at.saturating_sub(before))
                 };
-                own.iter().copied().filter(is_open).take(MOST_OPENINGS).collect::<Vec<usize>>()
+                own.iter().copied().filter(is_open).take(MANY).collect::<Vec<usize>>()
             };
             let (mut starts, mut ends) =
                 (open(&self.ends, &self.starts, 0), open(&self.starts, &self.ends, 1));
-            for gap in self.space.strays().take(MOST_OPENINGS) {
-                let front = &self.evidence.bytes[gap.start..gap.end.min(gap.start + MOST_SPLIT)];
+            for gap in self.space.strays().take(MANY) {
+                let front = &self.clues.bytes[gap.start..gap.end.min(gap.start + WEIGHED_BYTES)];
                 starts.push(gap.start + blank_len(front));
                 ends.push(gap.end);
             }
-            [starts, ends].map(|mut places| {
-                places.sort_unstable();
-                places.dedup();
-                places
-            })
+            [starts, ends].map(distinct)
         })
     }
 
     /// The directories with entries in unowned bytes.
-    pub fn lost_tables(&self) -> &[Table] {
+    pub fn lost_tables(&self) -> &[EntryTable] {
         self.lost_tables.get_or_init(|| {
             let unowned: usize = self.space.gaps.iter().map(Range::len).sum();
-            self.evidence.effort.spend(unowned.min(orphans::MAX_SEARCHED) / 16);
-            orphans::tables(self.evidence.bytes, self.rom.style.order, &self.space.gaps)
+            self.clues.effort.spend(unowned.min(SEARCHED_BYTES) / STEP);
+            orphans::tables(self.clues.bytes, self.rom.style.order, &self.space.gaps)
         })
     }
 
     /// Whether a lost directory lists the one at `address`.
     pub fn is_lost_child(&self, address: usize) -> bool {
         let children =
-            || orphans::children(self.evidence.bytes, self.rom.style.order, self.lost_tables());
+            || orphans::children(self.clues.bytes, self.rom.style.order, self.lost_tables());
         self.lost_children.get_or_init(children).contains(&address)
     }
 
@@ -224,10 +216,9 @@ impl<'a> Survey<'a> {
     pub fn lost_pieces(&self) -> &[Range<usize>] {
         self.lost_pieces.get_or_init(|| {
             let mut pieces = Vec::new();
-            let strays =
-                self.space.strays().filter(|gap| gap.len() <= MOST_SPLIT).take(MOST_OPENINGS);
-            for gap in strays.take_while(|gap| self.evidence.effort.spend(4 * gap.len())) {
-                let files = self.evidence.contents.split(&self.evidence.bytes[gap.clone()]);
+            let strays = self.space.strays().filter(|gap| gap.len() <= WEIGHED_BYTES).take(MANY);
+            for gap in strays.take_while(|gap| self.clues.effort.spend(GLANCE * gap.len())) {
+                let files = self.clues.contents.split(&self.clues.bytes[gap.clone()]);
                 pieces
                     .extend(files.iter().map(|file| gap.start + file.start..gap.start + file.end));
                 pieces.push(gap.start.next_multiple_of(self.space.alignment).min(gap.end)..gap.end);
@@ -235,7 +226,7 @@ impl<'a> Survey<'a> {
             pieces.retain(|piece| !piece.is_empty());
             pieces.sort_unstable_by_key(|piece| (piece.start, piece.end));
             pieces.dedup();
-            pieces.truncate(MOST_OPENINGS);
+            pieces.truncate(MANY);
             pieces
         })
     }

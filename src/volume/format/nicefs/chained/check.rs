@@ -23,7 +23,7 @@ impl Volume {
         self.check_stale(bytes, &mut checker.problems);
         self.check_accounts(&mut checker.problems, |problems| {
             for leak in self.leaks(bytes) {
-                problems.add(&rules::LEAKED_BLOCK, self.geometry.sector(leak.first), None, &leak);
+                problems.add(&rules::LEAKED_BLOCK, self.geometry.sector(leak.first()), None, &leak);
             }
         });
         checker.reserved_bytes();

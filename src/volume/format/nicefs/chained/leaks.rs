@@ -4,71 +4,23 @@
 //! take along all that their entries lead to. The other chains follow, and blank blocks on their
 //! own make one last group.
 
-use std::fmt;
-
 use foldhash::HashSet;
 
 use super::read::Volume;
-use crate::base::text::Count;
 use crate::volume::format::nicefs::layout::{Block, Slot};
+use crate::volume::format::nicefs::leak::{Holds, Leak};
 use crate::volume::fs::bytes::is_blank;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::volume::format::nicefs) enum Holds {
-    /// Blank blocks that are not linked to each other.
-    Nothing,
-    /// A chain of blank blocks.
-    Zeros,
-    Data,
-    /// This many, not counting those in directories below.
-    Entries(usize),
-}
-
-/// Leaked blocks that belong together: a chain, with all that it leads to if it is a directory.
-#[derive(Clone, Debug)]
-pub(in crate::volume::format::nicefs) struct Leak {
-    pub first: Block,
-    /// The first chain alone.
-    pub chain: Vec<Block>,
-    pub blocks: usize,
-    pub holds: Holds,
-}
-
-impl fmt::Display for Leak {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.blocks {
-            1 => write!(f, "block {} is neither in use nor free", self.first)?,
-            blocks => write!(
-                f,
-                "{blocks} blocks, starting at block {}, are neither in use nor free",
-                self.first
-            )?,
-        }
-        match self.holds {
-            Holds::Nothing | Holds::Zeros => f.write_str("\ncontents: blank"),
-            Holds::Data => f.write_str("\ncontents: data"),
-            Holds::Entries(count) => {
-                write!(f, "\ncontents: a directory of {}", Count(count as u64, "entry"))
-            }
-        }
-    }
-}
-
 impl Volume {
-    /// Every leaked block in just one group, directories first. Blank blocks on their own make one
-    /// group, in which `chain` is not linked.
+    /// Every leaked block in just one group, directories first.
     pub fn leaks(&self, bytes: &[u8]) -> Vec<Leak> {
         let mut heads = self.heads(|block| self.is_leaked(block));
         // A head that an untidy block points to waits, in case that block starts a real chain.
-        let targets: HashSet<Block> = self
-            .scheme
-            .untidy_blocks
-            .iter()
-            .filter(|&&block| self.is_leaked(block))
-            .map(|&block| self.next(block))
-            .collect();
+        let untidy = self.scheme.untidy_blocks.iter().filter(|&&block| self.is_leaked(block));
+        let targets: HashSet<Block> = untidy.map(|&block| self.next(block)).collect();
         heads.sort_by_key(|head| targets.contains(head));
-        let mut grouper = Grouper { volume: self, bytes, taken: vec![false; self.limit.index()] };
+        let mut grouper =
+            ChainGrouper { volume: self, bytes, taken: vec![false; self.limit.index()] };
         let directories: Vec<Block> =
             heads.iter().copied().filter(|&head| self.looks_like_directory(bytes, head)).collect();
         let children = grouper.children_of(&directories);
@@ -88,28 +40,21 @@ impl Volume {
             let blank = chain.iter().all(|&block| is_blank(&bytes[self.geometry.payload(block)]));
             match chain.len() {
                 1 if blank => blanks.push(first),
-                blocks => leaks.push(Leak {
-                    first,
-                    chain,
-                    blocks,
-                    holds: if blank { Holds::Zeros } else { Holds::Data },
-                }),
+                _ => leaks.push(Leak::chain(if blank { Holds::Zeros } else { Holds::Data }, chain)),
             }
         }
-        if let Some(&first) = blanks.first() {
-            leaks.push(Leak { first, blocks: blanks.len(), chain: blanks, holds: Holds::Nothing });
-        }
+        leaks.extend((!blanks.is_empty()).then(|| Leak::unlinked(Holds::Nothing, blanks)));
         leaks
     }
 }
 
-struct Grouper<'a> {
+struct ChainGrouper<'a> {
     volume: &'a Volume,
     bytes: &'a [u8],
     taken: Vec<bool>,
 }
 
-impl Grouper<'_> {
+impl ChainGrouper<'_> {
     fn take_chain(&mut self, first: Block) -> Vec<Block> {
         let (volume, taken) = (self.volume, &mut self.taken);
         volume
@@ -143,6 +88,6 @@ impl Grouper<'_> {
                 pending.extend(self.slots(&below));
             }
         }
-        (blocks > 0).then_some(Leak { first, chain, blocks, holds: Holds::Entries(entries) })
+        (blocks > 0).then(|| Leak { blocks, ..Leak::chain(Holds::Entries(entries), chain) })
     }
 }

@@ -144,12 +144,6 @@ impl Volume {
         self.scheme.next[block.index()]
     }
 
-    /// The offsets of a directory's stale slots.
-    pub fn stale_slots(&self, id: EntryId) -> &[(EntryId, usize)] {
-        let start = self.stale.partition_point(|&(directory, _)| directory < id);
-        &self.stale[start..self.stale.partition_point(|&(directory, _)| directory <= id)]
-    }
-
     /// The legal blocks from `first` on, whoever owns them. A cycle makes this endless.
     pub fn follow(&self, first: Block) -> impl Iterator<Item = Block> + Clone {
         let valid = |block: Block| self.is_legal(block).then_some(block);

@@ -22,14 +22,6 @@ impl Volume {
         blocks
     }
 
-    pub fn named_slots<'a>(
-        &self,
-        bytes: &'a [u8],
-        block: Block,
-    ) -> impl Iterator<Item = Slot> + use<'a> {
-        self.geometry.slots(block).map(|offset| Slot::read(bytes, offset)).filter(Slot::is_named)
-    }
-
     /// Whether the chain from `head` holds entries, judged by its first few.
     pub fn looks_like_directory(&self, bytes: &[u8], head: Block) -> bool {
         const BLOCKS: usize = 16;

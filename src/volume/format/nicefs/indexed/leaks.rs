@@ -5,77 +5,15 @@
 //! on the free list, if activeBlockCount leaves room for that. What remains is loose.
 
 use std::cmp::Reverse;
-use std::fmt;
 
 use foldhash::HashSet;
 
 use super::read::Volume;
 use super::shapes::Shapes;
-use crate::base::text::Count;
 use crate::volume::format::nicefs::layout::{Block, Slot};
+use crate::volume::format::nicefs::leak::{Holds, Leak};
 use crate::volume::format::nicefs::volume::Owner;
 use crate::volume::fs::bytes::is_blank;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::volume::format::nicefs) enum Holds {
-    /// This many, not counting those in directories below.
-    Entries(usize),
-    File,
-    /// A piece of the free list.
-    Freed,
-    /// Blocks that no index lists.
-    Data,
-    /// The same, but blank.
-    Nothing,
-}
-
-/// Blocks without an owner that belong together.
-#[derive(Clone, Debug)]
-pub(in crate::volume::format::nicefs) struct Leak {
-    pub holds: Holds,
-    /// Empty unless it is a file, or a directory that still has its index.
-    pub index: Vec<Block>,
-    /// If there is an index, what it lists, of which some may be wrong.
-    pub data: Vec<Block>,
-    /// With all that lies below a directory.
-    pub blocks: usize,
-}
-
-impl Leak {
-    fn without_index(holds: Holds, data: Vec<Block>) -> Self {
-        Self { holds, index: Vec::new(), blocks: data.len(), data }
-    }
-
-    pub fn first(&self) -> Block {
-        self.index.iter().chain(&self.data).copied().next().unwrap_or_default()
-    }
-
-    /// Whether its blocks have nothing to do with each other.
-    pub fn is_loose(&self) -> bool {
-        matches!(self.holds, Holds::Data | Holds::Nothing)
-    }
-}
-
-impl fmt::Display for Leak {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let first = self.first();
-        match self.blocks {
-            1 => write!(f, "block {first} is neither in use nor free")?,
-            all => {
-                write!(f, "{all} blocks, starting at block {first}, are neither in use nor free")?
-            }
-        }
-        match self.holds {
-            Holds::Entries(count) => {
-                write!(f, "\ncontents: a directory of {}", Count(count as u64, "entry"))
-            }
-            Holds::File => f.write_str("\ncontents: a file with its index"),
-            Holds::Freed => f.write_str("\ncontents: a piece of the free list"),
-            Holds::Data => f.write_str("\ncontents: data"),
-            Holds::Nothing => f.write_str("\ncontents: blank"),
-        }
-    }
-}
 
 impl Volume {
     /// Every leaked block in just one group.
@@ -90,7 +28,7 @@ impl Volume {
     /// Every block that `is_lost` in just one group.
     pub(super) fn lost(&self, bytes: &[u8], is_lost: impl Fn(Block) -> bool) -> Vec<Leak> {
         let (shapes, blocks) = (self.shapes(bytes), (0..self.limit.0).map(Block));
-        let mut grouper = Grouper { shapes, is_open: blocks.map(is_lost).collect() };
+        let mut grouper = IndexGrouper { shapes, is_open: blocks.map(is_lost).collect() };
         let mut indexes = grouper.open_blocks();
         let lost_count = indexes.len();
         let is_plausible = |block| grouper.is_open(block) || self.is_cut_off(block);
@@ -120,22 +58,19 @@ impl Volume {
         let (blank, data): (Vec<Block>, Vec<Block>) =
             grouper.open_blocks().into_iter().partition(|&block| is_blank(shapes.sector(block)));
         let loose = [(Holds::Data, data), (Holds::Nothing, blank)].into_iter();
-        leaks.extend(
-            loose
-                .filter(|it| !it.1.is_empty())
-                .map(|(holds, data)| Leak::without_index(holds, data)),
-        );
+        let loose = loose.filter(|(_, blocks)| !blocks.is_empty());
+        leaks.extend(loose.map(|(holds, blocks)| Leak::unlinked(holds, blocks)));
         leaks
     }
 }
 
-struct Grouper<'a> {
+struct IndexGrouper<'a> {
     shapes: Shapes<'a>,
     /// By block: whether it is lost, and in no group yet.
     is_open: Vec<bool>,
 }
 
-impl Grouper<'_> {
+impl IndexGrouper<'_> {
     fn is_open(&self, block: Block) -> bool {
         self.is_open.get(block.index()) == Some(&true)
     }
@@ -184,7 +119,7 @@ impl Grouper<'_> {
             chain.iter().for_each(|block| self.is_open[block.index()] = !is_kept);
             is_kept
         });
-        chains.into_iter().map(|chain| Leak::without_index(Holds::Freed, chain)).collect()
+        chains.into_iter().map(|chain| Leak::unlinked(Holds::Freed, chain)).collect()
     }
 
     /// Takes the index chain from `first` and up to `most` of the blocks that it lists. Also gives
@@ -197,7 +132,7 @@ impl Grouper<'_> {
         let numbers = index.iter().flat_map(|&index| shapes.numbers(index)).map(|it| it.target);
         let data: Vec<Block> = numbers.take(most).take_while(|block| !block.is_null()).collect();
         let own: Vec<Block> = data.iter().copied().filter(|&block| self.take(block)).collect();
-        (Leak { holds: Holds::File, blocks: index.len() + own.len(), index, data }, own)
+        (Leak { holds: Holds::File, blocks: index.len() + own.len(), linked: index, data }, own)
     }
 
     fn file(&mut self, first: Block) -> Option<Leak> {
@@ -232,9 +167,9 @@ impl Grouper<'_> {
     fn tree(&mut self, first: Block, has_index: bool) -> Option<Leak> {
         let (mut leak, own) = match has_index {
             true => self.is_open(first).then(|| self.storage(first, usize::MAX))?,
-            false => self
-                .take(first)
-                .then(|| (Leak::without_index(Holds::Data, vec![first]), vec![first]))?,
+            false => {
+                self.take(first).then(|| (Leak::unlinked(Holds::Data, vec![first]), vec![first]))?
+            }
         };
         let mut pending = self.named_slots(&own);
         leak.holds = Holds::Entries(pending.len());

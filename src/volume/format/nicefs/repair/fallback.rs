@@ -1,19 +1,20 @@
 //! The steps of the fallback that concern the superblock and the entries, and room for the others.
 
-use super::super::layout::{self, ENTRY_LEN, Slot};
+use super::super::layout::{self, Block, ENTRY_LEN, Slot};
 use super::super::rules;
-use super::super::store::{Linkage, Store};
+use super::super::store::Store;
 use super::super::volume::Volume;
+use super::Mendable;
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::{EditError, EntryId, Field, Grade, Mender, Scan, names};
+use crate::volume::fs::names::Namer;
+use crate::volume::fs::{
+    EditError, EntryId, Field, Grade, Mender, Obstacle, Problem, Scan, Touched, names,
+};
 
-impl<S: Linkage> Volume<S> {
+impl<S: Mendable> Volume<S> {
     pub fn restore_superblock(&self, mender: &mut Mender<'_, '_>) {
         for problem in mender.wanted(&self.problems, &[&rules::SUPERBLOCK_LOST]) {
-            self.restoration
-                .iter()
-                .for_each(|write| mender.image.write(write.offset, &write.bytes));
-            mender.record(problem, Grade::Inferred, "write a new superblock");
+            mender.restore(problem, &self.restoration, "write a new superblock");
         }
     }
 
@@ -33,15 +34,10 @@ impl<S: Linkage> Volume<S> {
     pub fn recount(&self, mender: &mut Mender<'_, '_>) {
         let in_doubt = !mender.wanted(&self.problems, rules::OF_CHAINS).is_empty()
             || !mender.wanted(&self.problems, &[&rules::LEAKED_BLOCK]).is_empty();
-        for problem in
-            mender.wanted(&self.problems, &[&rules::ACTIVE_COUNT]).into_iter().filter(|_| !in_doubt)
-        {
-            mender.set(
-                problem,
-                Grade::Exact,
-                self.geometry.superblock(layout::ACTIVE_COUNT),
-                self.active() as u64,
-            );
+        let problems = mender.wanted(&self.problems, &[&rules::ACTIVE_COUNT]);
+        if let Some(problem) = problems.first().filter(|_| !in_doubt) {
+            let count = self.geometry.superblock(layout::ACTIVE_COUNT);
+            mender.set(problem, Grade::Exact, count, self.active() as u64);
         }
     }
 
@@ -59,32 +55,63 @@ impl<S: Linkage> Volume<S> {
         }
     }
 
-    /// Clears the reserved bytes of every entry, and the `others` that the scheme has.
-    pub fn clear_reserved_bytes(
+    /// Names the slot at `offset` in `directory`, which has lost only its name.
+    pub fn give_name(
+        &self,
+        mender: &mut Mender<'_, '_>,
+        problem: &Problem,
+        directory: EntryId,
+        namer: &mut Namer,
+        offset: usize,
+    ) {
+        let slot = Slot::read(mender.image, offset);
+        let name = namer.fresh(format!("#{}", slot.first()).as_bytes(), layout::NAME.width);
+        mender.image.write(offset, &slot.named(&name).0);
+        let path = self.catalog.path(directory).join(&name);
+        let action = format_args!("call the entry that lost its name {path}");
+        mender.record(problem, Grade::Lossy, action);
+        mender.touched.push(Touched::New(path));
+    }
+
+    /// Clears stale slots, and the reserved bytes of every entry and the `others` that the scheme has.
+    pub fn clear_unused_bytes(
         &self,
         mender: &mut Mender<'_, '_>,
         others: impl IntoIterator<Item = Field>,
     ) {
         let problems = mender.wanted(&self.problems, &[&rules::RESERVED_BYTES]);
-        if problems.is_empty() {
-            return;
+        if !problems.is_empty() {
+            let untidy = self.untidy_entries.iter().chain([&EntryId::ROOT]);
+            let fields = untidy.map(|&id| layout::ENTRY_RESERVED.at(self.record(id).offset));
+            fields.chain(others).for_each(|field| mender.image.zero(field.range()));
         }
-        let untidy = self.untidy_entries.iter().chain([&EntryId::ROOT]);
-        let fields = untidy.map(|&id| layout::ENTRY_RESERVED.at(self.record(id).offset));
-        fields.chain(others).for_each(|field| mender.image.zero(field.range()));
-        for problem in problems {
-            mender.record(problem, Grade::Exact, "clear the reserved bytes");
+        problems.iter().for_each(|it| mender.record(it, Grade::Exact, "clear the reserved bytes"));
+        for (problem, id) in mender.wanted_entries(&self.problems, &[&rules::STALE_SLOT]) {
+            self.stale_slots(id).iter().for_each(|&(_, at)| mender.image.zero(at..at + ENTRY_LEN));
+            mender.record(problem, Grade::Inferred, "clear the stale slots");
         }
     }
 
-    /// The sectors that the volume may come to have.
-    pub fn most_sectors(&self, mender: &Mender<'_, '_>) -> usize {
-        self.geometry.sectors(mender.image.len().max(mender.leeway.grow_to))
+    pub fn set_next_free(
+        &self,
+        mender: &mut Mender<'_, '_>,
+        problem: &Problem,
+        grade: Grade,
+        to: Block,
+    ) {
+        mender.set(problem, grade, self.geometry.superblock(layout::NEXT_FREE), to.into());
+    }
+
+    /// How many more blocks can be allocated.
+    pub fn room(&self, mender: &Mender<'_, '_>) -> usize {
+        let end = self.geometry.end(mender.image.len().max(mender.leeway.grow_to));
+        usize::from(self.free.len) + end.index().saturating_sub(self.limit.index())
     }
 
     /// Lengthens the image to `sectors`, as far as it may be. Returns whether it has that many.
     pub fn grow(&self, mender: &mut Mender<'_, '_>, sectors: usize) -> bool {
-        let possible = sectors.min(self.most_sectors(mender));
+        let possible =
+            sectors.min(self.geometry.sectors(mender.image.len().max(mender.leeway.grow_to)));
         mender.image.grow(possible * self.geometry.sector_len);
         possible == sectors
     }
@@ -95,9 +122,9 @@ impl<S: Linkage> Volume<S> {
         mender: &mut Mender<'_, '_>,
         blocks: usize,
         change: impl Fn(&mut Store<'_, '_, S>) -> Result<T, EditError>,
-    ) -> Result<T, &'static str> {
+    ) -> Result<T, Obstacle> {
         if !S::can_allocate(self, mender.image) {
-            return Err("the repair needs a sound free list and nextFreeBlock");
+            return Err(Obstacle::UnsoundFreeList);
         }
         let before = mender.image.mark();
         let attempt = |mender: &mut Mender<'_, '_>| {

@@ -1,12 +1,47 @@
 //! How far the volume reaches, whatever nextFreeBlock says.
 
 use super::super::read::Volume;
-use crate::volume::format::nicefs::layout::{BLOCK_RESERVED, Block, Superblock};
+use crate::volume::format::nicefs::layout::{BLOCK_RESERVED, Block};
 use crate::volume::format::nicefs::volume::{End, Owner};
-use crate::volume::fs::ScanOptions;
 use crate::volume::fs::bytes::{is_blank, is_zero};
 
 impl Volume {
+    /// What else nextFreeBlock may have been, if it is impossible, or shuts out blocks in use, or
+    /// takes in blocks that never were.
+    pub fn other_bounds(&self, bytes: &[u8]) -> Option<Vec<Block>> {
+        let (stored, written) = (self.superblock.next_free, self.written_top(bytes));
+        let is_possible = stored == self.limit;
+        let is_cut = !is_possible && self.owners().any(|owner| self.is_cut_off(owner));
+        if is_cut && written == self.image_end {
+            return None;
+        }
+        let shut_out = self.limit..self.image_end;
+        let is_shut_out =
+            |owner| matches!(self.chain(owner).end, End::OutOfRange(it) if shut_out.contains(&it));
+        let raised = self.owners().any(is_shut_out).then(|| self.unbounded_top(bytes)).flatten();
+        let may_be_high =
+            |top: &Block| !is_possible || (Block::FIRST.after()..stored).contains(top);
+        let least = raised
+            .filter(|&top| top > self.limit)
+            .or_else(|| Some(self.top()).filter(may_be_high))?;
+        let written = written.max(least);
+        let is_allowed = |&value: &Block| {
+            let is_flip = (value.0 ^ stored.0).is_power_of_two();
+            // Blocks that were written may be a lost file, unless the count says that none is lost.
+            let loses_nothing = match is_possible && value < stored {
+                true => {
+                    value == written
+                        && written == least
+                        && self.count_agrees()
+                        && (is_flip || self.is_blank_from(bytes, value))
+                }
+                false => value >= written || self.count_agrees(),
+            };
+            (least..=self.image_end).contains(&value) && (is_flip || !is_cut) && loses_nothing
+        };
+        Some(stored.one_bit_away().chain([least, written]).filter(is_allowed).collect())
+    }
+
     /// Whether a chain leads to a block that was written, and that only nextFreeBlock excludes.
     pub fn leads_beyond(&self, bytes: &[u8], owner: Owner) -> bool {
         let End::OutOfRange(block) = self.chain(owner).end else { return false };
@@ -18,15 +53,7 @@ impl Volume {
 
     /// The top that the volume would have if nextFreeBlock set no limit.
     pub fn unbounded_top(&self, bytes: &[u8]) -> Option<Block> {
-        let superblock = Superblock { next_free: self.image_end, ..self.superblock };
-        let volume = Self::read(
-            bytes,
-            self.geometry,
-            self.scheme.revision,
-            superblock,
-            &ScanOptions::default(),
-        )
-        .ok()?;
+        let volume = self.widened(bytes)?;
         // A stray pointer into blank space does not count, and a tail that is cut off does.
         let is_complete = volume.count_agrees();
         let is_real = |&block: &Block| {

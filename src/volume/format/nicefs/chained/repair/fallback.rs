@@ -2,11 +2,9 @@
 
 use super::super::read::Volume;
 use crate::base::text::Count;
-use crate::volume::format::nicefs::layout::{
-    self, Block, ENTRY_LEN, FIXED_SECTORS, MAX_SIZE, Revision, Slot,
-};
+use crate::volume::format::nicefs::layout::{self, Block, FIXED_SECTORS, MAX_SIZE, Revision, Slot};
 use crate::volume::format::nicefs::rules;
-use crate::volume::format::nicefs::volume::{End, Owner};
+use crate::volume::format::nicefs::volume::{End, Owner, Record};
 use crate::volume::fs::names::Namer;
 use crate::volume::fs::{EntryId, Grade, Mender, Problem, Scan};
 use crate::volume::repair::ByteRanges;
@@ -25,7 +23,7 @@ impl Volume {
             Self::copy_shared_blocks,
             Self::name_nameless_entries,
             Self::mend_sizes,
-            Self::free_blank_leaks,
+            Self::free_idle_leaks,
             Self::recount,
             Self::rename,
             Self::adopt_directories,
@@ -43,12 +41,7 @@ impl Volume {
             && let Some(top) = self.unbounded_top(mender.image)
             && top > self.limit
         {
-            mender.set(
-                problem,
-                Grade::Inferred,
-                self.geometry.superblock(layout::NEXT_FREE),
-                top.into(),
-            );
+            self.set_next_free(mender, problem, Grade::Inferred, top);
         }
     }
 
@@ -65,18 +58,10 @@ impl Volume {
             let cut: Vec<Owner> = self.owners().filter(|&owner| self.is_cut_off(owner)).collect();
             let grade =
                 cut.iter().map(|&owner| self.cut(mender, owner)).max().unwrap_or(Grade::Exact);
-            mender.set(
-                problem,
-                grade,
-                self.geometry.superblock(layout::NEXT_FREE),
-                next_free.into(),
-            );
+            self.set_next_free(mender, problem, grade, next_free);
             if !cut.is_empty() {
-                mender.record(
-                    problem,
-                    grade,
-                    format_args!("end {} where the image ends", Count(cut.len() as u64, "chain")),
-                );
+                let chains = Count(cut.len() as u64, "chain");
+                mender.record(problem, grade, format_args!("end {chains} where the image ends"));
             }
         }
     }
@@ -123,34 +108,21 @@ impl Volume {
     }
 
     /// Where a directory lacks one entry, a slot that leads to lost blocks has only lost its name.
-    pub fn nameless_slot(&self, bytes: &[u8], id: EntryId) -> Option<(usize, Slot)> {
+    pub fn nameless_slot(&self, bytes: &[u8], id: EntryId) -> Option<usize> {
         let lacks_one = self.is_directory(id)
             && self.scheme.revision == Revision::Counted
             && self.record(id).size == self.size_held(id) + 1;
-        let places = self
-            .blocks(Owner::Entry(id))
-            .filter(|_| lacks_one)
-            .flat_map(|block| self.geometry.slots(block));
-        let mut slots = places.map(|offset| (offset, Slot::read(bytes, offset)));
-        slots.find(|(_, slot)| {
-            !slot.is_named() && self.is_leaked(slot.first()) && !self.is_absurd(slot)
+        let blocks = self.blocks(Owner::Entry(id)).take_while(|_| lacks_one);
+        blocks.flat_map(|block| self.geometry.slots(block)).find(|&offset| {
+            let slot = Slot::read(bytes, offset);
+            !slot.is_named() && self.is_leaked(slot.first()) && !self.is_absurd(&slot)
         })
     }
 
     fn name_nameless_entries(&self, mender: &mut Mender<'_, '_>) {
         for (problem, id) in mender.wanted_entries(&self.problems, &[&rules::DIRECTORY_SIZE]) {
-            if let Some((offset, slot)) = self.nameless_slot(mender.image, id) {
-                let wanted = format!("#{}", slot.first());
-                let name =
-                    Namer::of(&self.catalog, id).fresh(wanted.as_bytes(), layout::NAME.width);
-                mender.image.write(offset, &slot.named(&name).0);
-                let path = self.catalog.path(id).join(&name);
-                mender.record(
-                    problem,
-                    Grade::Lossy,
-                    format_args!("call the entry that lost its name {path}"),
-                );
-                mender.touch(id);
+            if let Some(offset) = self.nameless_slot(mender.image, id) {
+                self.give_name(mender, problem, id, &mut Namer::of(&self.catalog, id), offset);
             }
         }
     }
@@ -186,12 +158,9 @@ impl Volume {
         if mender.leeway.reading_only {
             return;
         }
-        let mut room = usize::from(self.free.len)
-            + self.most_sectors(mender).saturating_sub(self.limit.index() - 1);
-        for (problem, id) in self
-            .broken_chains(mender)
-            .filter_map(|(problem, owner)| Some((problem, self.needs_copy(owner)?)))
-        {
+        let mut room = self.room(mender);
+        for (problem, owner) in self.broken_chains(mender) {
+            let Some(id) = self.needs_copy(owner) else { continue };
             let (record, kept) = (self.record(id), self.size_held(id) as usize);
             let needed = self.geometry.blocks_for_size(record.size) - usize::from(record.chain.len);
             if needed > room {
@@ -201,7 +170,7 @@ impl Volume {
             let extents = self.extents(mender.image, id).into_iter().skip(record.chain.len.into());
             let rest: Vec<u8> = extents.flat_map(|extent| &mender.image[extent]).copied().collect();
             let copied = self.with_room(mender, needed, |store| {
-                store.point(self.last_pointer(Owner::Entry(id)), Block::NULL);
+                store.point(self.last_pointer(owner), Block::NULL);
                 store.rewrite_from(record.offset, kept, &rest)
             });
             if let Err(why) = copied {
@@ -210,17 +179,14 @@ impl Volume {
             }
             room -= needed;
             let whole = kept + rest.len() == record.size as usize;
-            let action = format_args!(
-                "give {} its own copy of the shared blocks",
-                self.describe(Owner::Entry(id))
-            );
+            let action =
+                format_args!("give {} its own copy of the shared blocks", self.describe(owner));
             mender.record(problem, if whole { Grade::Inferred } else { Grade::Lossy }, action);
             mender.touch(id);
-            if let End::Shared(block) = record.chain.end {
-                self.owner(block)
-                    .and_then(Owner::entry)
-                    .into_iter()
-                    .for_each(|other| mender.touch(other));
+            if let End::Shared(block) = record.chain.end
+                && let Some(Owner::Entry(other)) = self.owner(block)
+            {
+                mender.touch(other);
             }
         }
     }
@@ -232,17 +198,10 @@ impl Volume {
             let (size, held) = (self.record(id).size, self.size_held(id));
             mender.touch(id);
             if held > MAX_SIZE {
-                let last = self
-                    .blocks(Owner::Entry(id))
-                    .take(self.geometry.blocks_for_size(size))
-                    .last()
-                    .unwrap_or_default();
-                self.pointer_after(Owner::Entry(id), last).store(mender.image, Block::NULL.into());
-                mender.record(
-                    problem,
-                    Grade::Inferred,
-                    self.describe_ending(Owner::Entry(id), last),
-                );
+                let (owner, needed) = (Owner::Entry(id), self.geometry.blocks_for_size(size));
+                let last = self.blocks(owner).take(needed).last().unwrap_or_default();
+                self.pointer_after(owner, last).store(mender.image, Block::NULL.into());
+                mender.record(problem, Grade::Inferred, self.describe_ending(owner, last));
             } else {
                 let new = held + self.stale_slots(id).len() as u32;
                 let (new, loss) = (new.min(MAX_SIZE), self.describe_loss(id));
@@ -260,26 +219,14 @@ impl Volume {
         }
         let is_in_use = |&&block: &&Block| self.owner(block).and_then(Owner::entry).is_some();
         let header = |&block| layout::BLOCK_RESERVED.at(self.geometry.sector(block).start);
-        self.clear_reserved_bytes(
-            mender,
-            self.scheme.untidy_blocks.iter().filter(is_in_use).map(header),
-        );
-        for (problem, id) in mender.wanted_entries(&self.problems, &[&rules::STALE_SLOT]) {
-            self.stale_slots(id)
-                .iter()
-                .for_each(|&(_, offset)| mender.image.zero(offset..offset + ENTRY_LEN));
-            mender.record(problem, Grade::Inferred, "clear the stale slots");
-        }
+        let untidy = self.scheme.untidy_blocks.iter().filter(is_in_use);
+        self.clear_unused_bytes(mender, untidy.map(header));
         for (problem, id) in mender.wanted_entries(&self.problems, &[&rules::SPARE_BLOCK]) {
-            let record = self.record(id);
-            match self.with_room(mender, 0, |store| {
-                store.resize(record.offset, self.geometry.blocks_for_size(record.size))
-            }) {
-                Ok(_) => mender.record(
-                    problem,
-                    Grade::Exact,
-                    format_args!("free block {}", record.chain.last),
-                ),
+            let Record { offset, size, chain } = *self.record(id);
+            let (needed, action) =
+                (self.geometry.blocks_for_size(size), format!("free block {}", chain.last));
+            match self.with_room(mender, 0, |store| store.resize(offset, needed)) {
+                Ok(_) => mender.record(problem, Grade::Exact, action),
                 Err(why) => mender.give_up(problem, why),
             }
         }

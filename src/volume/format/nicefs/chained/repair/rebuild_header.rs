@@ -4,29 +4,22 @@
 //! are tried as the root, in each sector size and revision. One counts only if enough of its files
 //! have chains that fit their sizes.
 
+use std::cell::LazyCell;
 use std::cmp::Reverse;
 
 use foldhash::HashSet;
 
-use super::super::leaks::Holds;
 use super::super::read::Volume;
-use super::runs::Runs;
+use super::tails::ChainTails;
 use crate::base::patch::Write;
-use crate::volume::format::nicefs::layout::{
-    Block, FIXED_SECTORS, Geometry, Revision, Slot, Superblock,
-};
+use crate::volume::format::nicefs::layout::{Block, Geometry, Revision, Slot, Superblock};
+use crate::volume::format::nicefs::leak::Leak;
 use crate::volume::format::nicefs::rules;
 use crate::volume::format::nicefs::volume::Owner;
+use crate::volume::fs::budgets::ROOTS_TRIED;
 use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::weights::{ENOUGH_WITNESSES, SET_ASIDE};
 use crate::volume::fs::{Choice, EntryId, Problems, ScanOptions};
-use crate::volume::repair::cost::{FAULT, GONE, UNOWNED};
-
-/// Freed directories look like roots too, so the largest few are compared.
-const ROOTS_TRIED: usize = 8;
-/// With fewer convincing files than this, a volume must have no flaw at all, and at most
-/// `SET_ASIDE` blocks for each file that nothing accounts for.
-const ENOUGH_WITNESSES: usize = 4;
-const SET_ASIDE: usize = 16;
 
 /// The volume with the most sound entries below one directory that nothing points to.
 pub(in crate::volume::format::nicefs) fn rebuild(
@@ -36,7 +29,8 @@ pub(in crate::volume::format::nicefs) fn rebuild(
 ) -> Option<Volume> {
     let convincing = |geometry: Geometry| {
         let volumes = rooted_volumes(bytes, geometry, options).into_iter();
-        let volumes: Vec<_> = volumes.map(|volume| (Support::of(bytes, &volume), volume)).collect();
+        let volumes: Vec<_> =
+            volumes.map(|volume| (TreeSupport::of(bytes, &volume), volume)).collect();
         // If the root is lost too, its subdirectories bear each other out.
         let pooled = |revision: Revision| -> usize {
             let alike = volumes.iter().filter(|(_, volume)| volume.scheme.revision == revision);
@@ -45,50 +39,45 @@ pub(in crate::volume::format::nicefs) fn rebuild(
         let are_many = Revision::ALL.iter().any(|&revision| pooled(revision) >= ENOUGH_WITNESSES);
         volumes.into_iter().filter(move |(it, _)| it.is_flawless || are_many && it.witnesses > 0)
     };
-    let volumes = geometries.filter(|it| it.end(bytes.len()) > Block::FIRST).flat_map(convincing);
+    let volumes = geometries.flat_map(convincing);
     let (_, volume) = volumes.min_by_key(|(support, _)| Reverse(support.net_entries))?;
     restored(bytes, &volume, options)
 }
 
-fn whole_image(bytes: &[u8], geometry: Geometry, root: Slot) -> Superblock {
-    Superblock {
-        next_free: geometry.end(bytes.len()),
-        free_list: Block::NULL,
-        active: FIXED_SECTORS,
-        root,
+impl Volume {
+    /// All of the image as a volume with this `root`.
+    pub(super) fn whole_image(
+        bytes: &[u8],
+        geometry: Geometry,
+        revision: Revision,
+        root: Slot,
+        options: &ScanOptions,
+    ) -> Option<Self> {
+        let next_free = Some(geometry.end(bytes.len())).filter(|&end| end > Block::FIRST)?;
+        let superblock = Superblock { next_free, root, ..Superblock::default() };
+        Self::read(bytes, geometry, revision, superblock, options).ok()
     }
 }
 
 fn rooted_volumes(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Vec<Volume> {
-    let Ok(bare) = Volume::read(
-        bytes,
-        geometry,
-        Revision::Counted,
-        whole_image(bytes, geometry, Slot::default()),
-        options,
-    ) else {
-        return Vec::new();
-    };
+    let read = |revision, root| Volume::whole_image(bytes, geometry, revision, root, options);
+    let Some(bare) = read(Revision::Counted, Slot::default()) else { return Vec::new() };
     let mut tops = bare.leaks(bytes);
-    tops.retain(|leak| matches!(leak.holds, Holds::Entries(_)));
-    if tops.is_empty() {
-        return Vec::new();
-    }
-    let runs = Runs::of(&bare);
+    tops.retain(Leak::is_directory);
     tops.sort_by_key(|leak| Reverse(leak.blocks));
+    let tails = LazyCell::new(|| ChainTails::of(&bare));
     let readings = tops.iter().take(ROOTS_TRIED).flat_map(|top| {
-        let entries = runs.entries_from(bytes, top.first);
-        Revision::allowed(&options.pins).map(move |revision| {
-            let root = Slot::directory(b"", revision.directory_size(entries), top.first);
-            Volume::read(bytes, geometry, revision, whole_image(bytes, geometry, root), options)
-        })
+        let entries = tails.entries_from(&bare, bytes, top.first());
+        let root =
+            move |it: Revision| Slot::directory(b"", it.directory_size(entries), top.first());
+        Revision::allowed(&options.pins).filter_map(move |revision| read(revision, root(revision)))
     });
-    readings.flatten().collect()
+    readings.collect()
 }
 
 /// What speaks for a tree. Programs are full of small numbers that read as an entry or two, and
 /// `fsck -y` must not make a volume out of one.
-struct Support {
+struct TreeSupport {
     /// The sound entries less the others.
     net_entries: usize,
     /// The files that chance does not give; none if much else is wrong.
@@ -97,7 +86,7 @@ struct Support {
     is_flawless: bool,
 }
 
-impl Support {
+impl TreeSupport {
     fn of(bytes: &[u8], volume: &Volume) -> Self {
         let entries = || volume.catalog.ids().skip(1);
         let sound = entries().filter(|&id| volume.is_sound_chain(Owner::Entry(id))).count();
@@ -165,16 +154,12 @@ fn restored(bytes: &[u8], found: &Volume, options: &ScanOptions) -> Option<Volum
     // lost its owner in some other way. Where no root can have been wiped, one chain is the free list.
     let chains = found.heads(|block| found.is_unowned(block) && is_data(&block)).len();
     let unowned_chains = if free.is_empty() || may_be_wiped_root { chains } else { 0 };
-    if FAULT + GONE.when(!may_be_wiped_root) < UNOWNED * unowned_chains {
+    if unowned_chains > usize::from(!may_be_wiped_root) {
         // Under an empty root, the next step takes it all to /lost+found.
         free.clear();
-        let root = Slot::directory(b"", 0, Block::NULL);
-        stored = Superblock {
-            free_list: Block::NULL,
-            active: superblock.active + data + wiped.min(1),
-            root,
-            ..superblock
-        };
+        let (root, active) =
+            (Slot::directory(b"", 0, Block::NULL), superblock.active + data + wiped.min(1));
+        stored = Superblock { free_list: Block::NULL, active, root, ..superblock };
     }
     let header = Write { offset: geometry.sector_len, bytes: stored.encode().to_vec() };
     let successors = free.iter().copied().skip(1).chain([Block::NULL]);
@@ -197,13 +182,10 @@ fn restored(bytes: &[u8], found: &Volume, options: &ScanOptions) -> Option<Volum
 /// The unowned blocks below `end`, if they all lie on one chain, as those of a free list do.
 /// A run from block 3 on may be boot code, and stays set aside.
 fn former_free_list(volume: &Volume, end: Block) -> Vec<Block> {
-    let unowned: Vec<Block> = end
-        .below()
-        .skip_while(|&block| volume.is_unowned(block))
-        .filter(|&block| volume.is_unowned(block))
-        .collect();
-    let runs = Runs::of(volume);
-    let lens = unowned.iter().filter_map(|&block| Some((runs.starting_at(block)?.len, block)));
+    let is_unowned = |block: &Block| volume.is_unowned(*block);
+    let unowned: Vec<Block> = end.below().skip_while(is_unowned).filter(is_unowned).collect();
+    let tails = ChainTails::of(volume);
+    let lens = unowned.iter().filter_map(|&block| Some((tails.starting_at(block)?.len, block)));
     let Some((_, head)) = lens.max() else { return Vec::new() };
     let chain: Vec<Block> =
         volume.follow(head).filter(|block| unowned.binary_search(block).is_ok()).collect();

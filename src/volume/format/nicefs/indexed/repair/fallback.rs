@@ -2,16 +2,16 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::super::layout::FIRST;
+use super::super::layout::{FIRST, NUMBER};
 use super::super::read::Volume;
-use crate::volume::format::nicefs::layout::{
-    self, Block, ENTRY_LEN, FIXED_SECTORS, MAX_SIZE, Slot,
-};
+use crate::volume::format::nicefs::layout::{self, Block, FIXED_SECTORS, MAX_SIZE, Slot};
 use crate::volume::format::nicefs::rules;
 use crate::volume::format::nicefs::volume::{End, Owner};
 use crate::volume::fs::bytes::is_blank;
 use crate::volume::fs::names::Namer;
-use crate::volume::fs::{EntryId, Grade, Mender, Problem, Touched};
+use crate::volume::fs::{EntryId, Grade, Mender, Problem};
+
+const CLEAR_STRAYS: &str = "clear the numbers past those that it needs";
 
 impl Volume {
     /// Evidence is used up as this goes, so the order matters: bounds, lists, sizes, and only then
@@ -26,7 +26,7 @@ impl Volume {
             Self::copy_shared_blocks,
             Self::raise_sizes,
             Self::name_nameless_entries,
-            Self::free_leaks,
+            Self::free_idle_leaks,
             Self::recount,
             Self::rename,
             Self::adopt_directories,
@@ -53,7 +53,7 @@ impl Volume {
         let next_free = self.top().max(written.map_or(FIRST, Block::after));
         let grade =
             if plans.is_empty() && self.count_agrees() { Grade::Exact } else { Grade::Inferred };
-        mender.set(problem, grade, self.geometry.superblock(layout::NEXT_FREE), next_free.into());
+        self.set_next_free(mender, problem, grade, next_free);
         if !plans.is_empty() && self.leaked_count() == 0 {
             self.geometry.superblock(layout::ACTIVE_COUNT).store(mender.image, self.used as u64);
         }
@@ -84,20 +84,16 @@ impl Volume {
     /// This goes before any copying, since a block that one entry gives up may be another's own.
     fn cut_lists(&self, mender: &mut Mender<'_, '_>) {
         let (bytes, contested) = (&**mender.image, self.contested(mender.image));
-        let broken = self
-            .broken_entries(mender)
-            .into_iter()
-            .filter(|&(_, id)| !self.needs_copies(bytes, id));
-        let plans: Vec<_> = broken
-            .map(|(problem, id)| (problem, self.relisting(bytes, id, &contested, false)))
-            .collect();
+        let mut broken = self.broken_entries(mender);
+        broken.retain(|&(_, id)| !self.needs_copies(bytes, id));
+        let plan = |(problem, id)| (problem, self.relisting(bytes, id, &contested, false));
+        let plans: Vec<_> = broken.into_iter().map(plan).collect();
         plans.into_iter().for_each(|(problem, plan)| self.relist(mender, problem, plan));
     }
 
     fn copy_shared_blocks(&self, mender: &mut Mender<'_, '_>) {
         let contested = self.contested(mender.image);
-        let most = self.geometry.end(mender.image.len().max(mender.leeway.grow_to));
-        let mut room = usize::from(self.free.len) + most.index().saturating_sub(self.limit.index());
+        let mut room = self.room(mender);
         let mut plans = Vec::new();
         for (problem, id) in self.broken_entries(mender) {
             let own =
@@ -107,13 +103,11 @@ impl Volume {
             if mender.leeway.reading_only && !has_gaps || !self.needs_copies(mender.image, id) {
                 continue;
             }
-            match room.checked_sub(wanted) {
-                Some(left) => room = left,
-                None => {
-                    mender.give_up(problem, mender.no_room());
-                    continue;
-                }
+            if wanted > room {
+                mender.give_up(problem, mender.no_room());
+                continue;
             }
+            room -= wanted;
             plans.push((problem, self.relisting(mender.image, id, &contested, true)));
         }
         plans.into_iter().for_each(|(problem, plan)| self.relist(mender, problem, plan));
@@ -128,22 +122,13 @@ impl Volume {
                 continue;
             }
             mender.touch(id);
-            match self.size_that_loses_nothing(mender.image, id) {
-                Some(size) => {
-                    mender.set(problem, Grade::Inferred, self.size_field(id), size.into())
-                }
-                None => {
-                    let strays: Vec<_> = self.strays(mender.image, id).collect();
-                    strays
-                        .iter()
-                        .for_each(|number| mender.image.zero(number.offset..number.offset + 2));
-                    mender.record(
-                        problem,
-                        Grade::Inferred,
-                        "clear the numbers past those that it needs",
-                    );
-                }
+            if let Some(size) = self.size_that_loses_nothing(mender.image, id) {
+                mender.set(problem, Grade::Inferred, self.size_field(id), size.into());
+                continue;
             }
+            let strays: Vec<_> = self.strays(mender.image, id).collect();
+            strays.iter().for_each(|it| mender.image.zero(NUMBER.at(it.offset).range()));
+            mender.record(problem, Grade::Inferred, CLEAR_STRAYS);
         }
     }
 
@@ -176,35 +161,19 @@ impl Volume {
         let directories =
             self.catalog.ids().filter(|&id| self.is_directory(id) && self.is_sound(id));
         for id in directories.filter(|_| !problems.is_empty()) {
-            let shapes = self.shapes(mender.image);
-            let places = self
-                .numbers(mender.image, id)
-                .take(self.needed(id))
-                .flat_map(|it| self.geometry.slots(it.target));
-            let slots = places
-                .take(self.record(id).size as usize)
-                .map(|offset| (offset, Slot::read(shapes.bytes, offset)));
-            let is_nameless = |slot: &Slot| {
-                !slot.is_named() && self.is_leaked(slot.first()) && shapes.bears_out(slot)
+            let (bytes, size) = (&**mender.image, self.record(id).size as usize);
+            let blocks = self.numbers(bytes, id).take(self.needed(id));
+            let places = blocks.flat_map(|it| self.geometry.slots(it.target)).take(size);
+            let with_its_problem = |offset: usize| {
+                let slot = Some(Slot::read(bytes, offset))
+                    .filter(|it| !it.is_named() && self.shapes(bytes).bears_out(it))?;
+                Some((offset, by_start.remove(&self.geometry.sector(slot.first()).start)?))
             };
-            let nameless: Vec<(usize, Slot)> =
-                slots.filter(|(_, slot)| is_nameless(slot)).collect();
-            let mut namer =
-                if nameless.is_empty() { Namer::default() } else { Namer::of(&self.catalog, id) };
-            for (offset, slot) in nameless {
-                let Some(problem) = by_start.remove(&self.geometry.sector(slot.first()).start)
-                else {
-                    continue;
-                };
-                let name = namer.fresh(format!("#{}", slot.first()).as_bytes(), layout::NAME.width);
-                mender.image.write(offset, &slot.named(&name).0);
-                let path = self.catalog.path(id).join(&name);
-                mender.record(
-                    problem,
-                    Grade::Lossy,
-                    format_args!("call the entry that lost its name {path}"),
-                );
-                mender.touched.push(Touched::New(path));
+            let nameless: Vec<(usize, &Problem)> = places.filter_map(with_its_problem).collect();
+            let mut namer = None;
+            for (offset, problem) in nameless {
+                let namer = namer.get_or_insert_with(|| Namer::of(&self.catalog, id));
+                self.give_name(mender, problem, id, namer, offset);
             }
         }
     }
@@ -214,24 +183,16 @@ impl Volume {
         if mender.has_errors(&self.problems) {
             return;
         }
-        self.clear_reserved_bytes(mender, [self.geometry.superblock_padding(mender.image.len())]);
-        let stale = mender.wanted(&self.problems, &[&rules::STALE_SLOT]);
-        for &(_, offset) in self.stale.iter().filter(|_| !stale.is_empty()) {
-            mender.image.zero(offset..offset + ENTRY_LEN);
-        }
-        stale
-            .into_iter()
-            .for_each(|problem| mender.record(problem, Grade::Inferred, "clear the stale slots"));
+        self.clear_unused_bytes(mender, [self.geometry.superblock_padding(mender.image.len())]);
         for (problem, id) in
             mender.wanted_entries(&self.problems, &[&rules::SPARE_BLOCK, &rules::STRAY_POINTER])
         {
             let (grade, action) = match problem.rule == &rules::SPARE_BLOCK {
                 true => (Grade::Exact, "free the spare blocks"),
-                false => (Grade::Inferred, "clear the numbers past those that it needs"),
+                false => (Grade::Inferred, CLEAR_STRAYS),
             };
-            match self
-                .with_room(mender, 0, |store| store.resize(self.record(id).offset, self.needed(id)))
-            {
+            let (offset, needed) = (self.record(id).offset, self.needed(id));
+            match self.with_room(mender, 0, |store| store.resize(offset, needed)) {
                 Ok(_) => mender.record(problem, grade, action),
                 Err(why) => mender.give_up(problem, why),
             }

@@ -8,68 +8,64 @@
 use foldhash::HashSet;
 
 use super::candidates::Frame;
-use super::survey::Survey;
-use crate::volume::format::nicefs::layout::Block;
-use crate::volume::format::nicefs::repair::nearest;
+use super::survey::IndexSurvey;
+use crate::volume::format::nicefs::layout::{Block, Slot};
 use crate::volume::fs::Bits;
-use crate::volume::repair::cost::{FAULT, GONE, SURE};
-
-const BEAM_WIDTH: usize = 6;
-/// How many lost blocks are tried for a wrong number, and for one in a wiped block.
-const MOST_DISTANT: usize = 24;
-const MOST_CARVED: usize = 160;
-/// Numbers after this many open ones wait for the next round.
-const MOST_OPEN: usize = 1024;
-/// The cost of a hole that follows another.
-const LONGER_HOLE: Bits = Bits(1.0);
+use crate::volume::fs::budgets::{
+    ALL_PAIRS, BEAM_WIDTH, GLANCE, MOST_OPEN, NEARBY, SLOTS_SEEN, STEP,
+};
+use crate::volume::fs::weights::{GONE, SURE};
+use crate::volume::repair::shortlist::{advance, distinct, nearest};
 
 /// The data blocks of an entry, as far as its index chain reaches. A hole is null.
-#[derive(Clone)]
-pub(super) struct List {
+pub(super) struct BlockList {
     pub cost: Bits,
     pub blocks: Vec<Block>,
 }
 
 /// The choices for the first few open numbers.
-#[derive(Clone, Default)]
-struct Partial {
+struct ListStart {
     cost: Bits,
-    picks: Vec<Block>,
+    /// Each block with its place, in order of block. Holes are left out.
+    picks: Vec<(Block, usize)>,
+    /// The latest choice, and its place.
+    last: Option<(Block, usize)>,
 }
 
 /// The cheapest lists for `frame`.
-pub(super) fn lists(survey: &Survey<'_>, frame: &Frame) -> Vec<List> {
-    let chooser = Chooser::new(survey, frame);
-    let mut beam = vec![Partial { cost: chooser.cost_of_kind(), picks: Vec::new() }];
+pub(super) fn lists(survey: &IndexSurvey<'_>, frame: &Frame) -> Vec<BlockList> {
+    let chooser = ListChooser::new(survey, frame);
+    let mut beam = vec![ListStart { cost: chooser.cost_of_kind(), picks: Vec::new(), last: None }];
     for &place in &chooser.open {
-        let mut options: Vec<(Bits, usize, Block)> = Vec::new();
-        for (rank, partial) in beam.iter().enumerate() {
-            let choices = chooser.choices(place, partial);
-            options.extend(
-                choices.into_iter().map(|(block, cost)| (partial.cost + cost, rank, block)),
-            );
-        }
-        if !survey.evidence.effort.spend(options.len() * (8 + beam[0].picks.len() / 16)) {
+        advance(
+            &mut beam,
+            BEAM_WIDTH,
+            |start| chooser.choices(place, start),
+            |start, cost, block| {
+                let pick = Some((block, place)).filter(|_| !block.is_null());
+                let (lower, higher) =
+                    start.picks.split_at(start.picks.partition_point(|it| it.0 < block));
+                Some(ListStart {
+                    cost,
+                    picks: [lower, pick.as_slice(), higher].concat(),
+                    last: pick,
+                })
+            },
+        );
+        if survey.clues.effort.is_exhausted() {
             return Vec::new();
         }
-        options.sort_by(|a, b| a.0.order(b.0));
-        let width = if chooser.open.len() == 1 { 2 * BEAM_WIDTH } else { BEAM_WIDTH };
-        let longer = |&(cost, rank, block): &(Bits, usize, Block)| Partial {
-            cost,
-            picks: [&beam[rank].picks[..], &[block]].concat(),
-        };
-        beam = options.iter().take(width).map(longer).collect();
     }
-    let list = |partial: Partial| {
+    let list = |ListStart { cost, picks, .. }| {
         let mut blocks = chooser.settled.clone();
-        chooser.open.iter().zip(partial.picks).for_each(|(&place, block)| blocks[place] = block);
-        List { cost: partial.cost, blocks }
+        picks.into_iter().for_each(|(block, place)| blocks[place] = block);
+        BlockList { cost, blocks }
     };
     beam.into_iter().map(list).collect()
 }
 
-struct Chooser<'a> {
-    survey: &'a Survey<'a>,
+struct ListChooser<'a> {
+    survey: &'a IndexSurvey<'a>,
     frame: &'a Frame,
     /// By place in the list.
     stored: Vec<Block>,
@@ -81,23 +77,39 @@ struct Chooser<'a> {
     taken: HashSet<Block>,
 }
 
-impl<'a> Chooser<'a> {
-    fn new(survey: &'a Survey<'a>, frame: &'a Frame) -> Self {
-        let numbers = frame.index.iter().flat_map(|&index| survey.shapes.numbers(index));
+impl<'a> ListChooser<'a> {
+    fn new(survey: &'a IndexSurvey<'a>, frame: &'a Frame) -> Self {
+        let numbers = frame.index.iter().flat_map(|&index| survey.shapes().numbers(index));
         let needed = survey.volume.geometry.needed(frame.is_directory, frame.size);
         let stored: Vec<Block> = numbers.take(needed).map(|number| number.target).collect();
         let taken = frame.index.iter().copied().collect();
         let mut chooser =
             Self { survey, frame, settled: stored.clone(), stored, open: Vec::new(), taken };
+        // A hole after a hole costs nothing, so there is no more to choose than each block at stake
+        // and a hole before it.
+        let mut blanks_left = 2 * survey.lost.at_stake + 1;
         for place in 0..chooser.stored.len() {
             let block = chooser.stored[place];
             if chooser.is_wrong(place) || survey.is_at_stake(block) || !chooser.taken.insert(block)
             {
                 chooser.settled[place] = Block::NULL;
-                chooser.open.extend((chooser.open.len() < MOST_OPEN).then_some(place));
+                let is_blank = chooser.is_blank(place) && chooser.follows_an_open_place(place);
+                if chooser.open.len() < MOST_OPEN && (blanks_left > 0 || !is_blank) {
+                    blanks_left -= usize::from(is_blank);
+                    chooser.open.push(place);
+                }
             }
         }
         chooser
+    }
+
+    /// Whether what is stored at `place` says nothing.
+    fn is_blank(&self, place: usize) -> bool {
+        self.is_wiped(place) || self.stored[place].is_null()
+    }
+
+    fn follows_an_open_place(&self, place: usize) -> bool {
+        place > 0 && self.settled[place - 1].is_null()
     }
 
     fn is_wiped(&self, place: usize) -> bool {
@@ -114,13 +126,12 @@ impl<'a> Chooser<'a> {
 
     /// The cost of `block` holding what this kind of entry keeps at `place`.
     fn kind_evidence(&self, place: usize, block: Block) -> Bits {
-        let earlier = place * self.survey.volume.geometry.slots_per_block();
-        match self.frame.is_directory {
-            true => {
-                self.survey.entries_evidence(block, self.frame.size as usize - earlier).max(-SURE)
-            }
-            false => (-self.survey.entries_evidence(block, usize::MAX)).max(Bits::ZERO),
+        if !self.frame.is_directory {
+            return (-self.survey.as_entries(block)).max(Bits::ZERO);
         }
+        let earlier = place * self.survey.volume.geometry.slots_per_block();
+        let slots = self.survey.shapes().slots(block).take(self.frame.size as usize - earlier);
+        self.survey.as_first_entries(block, slots.filter(Slot::is_named).take(SLOTS_SEEN).count())
     }
 
     /// A file whose first block stays and holds entries is likely a directory's.
@@ -139,15 +150,11 @@ impl<'a> Chooser<'a> {
     /// The cost of `block` at `place` following `before`, which is null at the start and after a hole.
     fn link(&self, place: usize, before: Block, block: Block) -> Bits {
         let (survey, len) = (self.survey, self.survey.volume.geometry.sector_len);
-        let neighbour = self.written_before(place, before);
-        let placement = survey.placement(neighbour, block).when(!neighbour.is_null());
-        match self.frame.is_directory || place > 0 && before.is_null() {
-            true => placement,
-            false => {
-                placement
-                    + survey.seam(before, block, len.min(self.frame.size as usize - place * len))
-            }
+        let placement = survey.placement(self.written_before(place, before), block);
+        if self.frame.is_directory || place > 0 && before.is_null() {
+            return placement;
         }
+        placement + survey.seam(before, block, len.min(self.frame.size as usize - place * len))
     }
 
     /// How well `block` suits `place`, between `before` and the next block if that stays.
@@ -157,70 +164,55 @@ impl<'a> Chooser<'a> {
         self.link(place, before, block) + onward + self.kind_evidence(place, block)
     }
 
-    /// What the number at `place` may have been, after the choices in `partial`.
-    fn choices(&self, place: usize, partial: &Partial) -> Vec<(Block, Bits)> {
+    /// What the number at `place` may have been after `start`, each with the cost up to there.
+    fn choices(&self, place: usize, start: &ListStart) -> Vec<(Bits, Block)> {
         let (survey, stored, is_wiped) = (self.survey, self.stored[place], self.is_wiped(place));
-        let follows_open =
-            partial.picks.len().checked_sub(1).is_some_and(|last| self.open[last] + 1 == place);
-        let before = match follows_open {
-            true => partial.picks[partial.picks.len() - 1],
-            false => place.checked_sub(1).map_or(Block::NULL, |before| self.settled[before]),
+        let before = match start.last {
+            Some((block, last)) if last + 1 == place => block,
+            _ => place.checked_sub(1).map_or(Block::NULL, |before| self.settled[before]),
         };
-        let is_free = |block: &Block| {
-            survey.is_available(*block)
-                && !self.taken.contains(block)
-                && !partial.picks.contains(block)
+        let is_free = |block: Block| {
+            start.picks.binary_search_by_key(&block, |it| it.0).is_err()
+                && survey.is_available(block)
+                && !self.taken.contains(&block)
         };
-        let cost = |block: Block| {
-            let damage =
-                if is_wiped { survey.gain(block) } else { survey.redirection(stored, block) };
-            (block, damage + self.fit(place, before, block))
-        };
+        let corruption = survey.corruption(stored);
         let mut targets = self.targets(place, before, is_free);
-        targets.retain(|block| {
-            is_free(block) && survey.is_at_stake(*block) && (is_wiped || *block != stored)
-        });
-        let mut choices: Vec<(Block, Bits)> = targets.into_iter().map(cost).collect();
-        if !is_wiped && is_free(&stored) {
-            // A directory's block that holds no entries may be the right one, and wiped.
-            let fit = self.fit(place, before, stored);
-            choices.push((
-                stored,
-                survey.gain(stored)
-                    + if self.is_wrong(place) { fit.min(FAULT + GONE) } else { fit },
-            ));
-        }
-        let hole = match (follows_open && before.is_null(), is_wiped) {
-            (true, _) if is_wiped || stored.is_null() => LONGER_HOLE,
-            (_, true) => GONE,
-            _ => survey.loss(stored),
+        targets.retain(|&block| survey.is_at_stake(block) && is_free(block));
+        targets.extend((!is_wiped && is_free(stored)).then_some(stored));
+        let cost = |block: Block| {
+            let damage = if is_wiped { Bits::ZERO } else { corruption.was(block) };
+            (start.cost + damage + survey.gain(block) + self.fit(place, before, block), block)
         };
-        choices.push((Block::NULL, hole));
+        let hole = match place > 0 && before.is_null() && self.is_blank(place) {
+            true => Bits::ZERO,
+            false => GONE + corruption.overwritten.when(!is_wiped),
+        };
+        let choices = distinct(targets).into_iter().map(cost);
+        let choices = Vec::from_iter(choices.chain([(start.cost + hole, Block::NULL)]));
+        survey.clues.effort.spend(choices.len() * (2 * GLANCE + start.picks.len() / STEP));
         choices
     }
 
-    fn targets(&self, place: usize, before: Block, is_free: impl Fn(&Block) -> bool) -> Vec<Block> {
-        let (survey, stored) = (self.survey, self.stored[place]);
+    fn targets(&self, place: usize, before: Block, is_free: impl Fn(Block) -> bool) -> Vec<Block> {
+        let (survey, stored, loose) = (self.survey, self.stored[place], &self.survey.lost.loose);
         let neighbour = self.written_before(place, before);
-        let mut targets = vec![neighbour.after(), neighbour.before()];
-        let distant = |most| nearest(&survey.loose, |&block| block, neighbour, most);
-        if self.is_wiped(place) {
-            let is_usual = |block: &Block| {
-                survey.is_head(*block) && is_free(block) && self.link(place, before, *block) < -SURE
+        let mut targets = Vec::with_capacity(2 * NEARBY);
+        targets.extend([neighbour.after(), neighbour.before()]);
+        let distant = if self.is_wiped(place) {
+            let is_sure = |&block: &Block| {
+                survey.is_head(block) && is_free(block) && self.link(place, before, block) < -SURE
             };
-            targets.extend(if targets.iter().any(is_usual) { &[] } else { distant(MOST_CARVED) });
+            if targets.iter().any(is_sure) { 0 } else { ALL_PAIRS }
         } else {
-            let is_in_doubt =
-                self.is_wrong(place) || survey.is_contested(stored) || !is_free(&stored);
-            let is_explained = survey.loose.len() > MOST_DISTANT && survey.is_near_a_head(stored);
             targets.extend(self.settled.get(place + 1).map(|after| after.before()));
             targets.extend(stored.one_bit_away());
-            let may_be_any = is_in_doubt && !is_explained
-                || survey.is_disputed(stored) && survey.loose.len() <= BEAM_WIDTH;
-            targets.extend(if may_be_any { distant(MOST_DISTANT) } else { &[] });
-        }
-        targets.sort_unstable();
-        targets.dedup();
+            let is_in_doubt =
+                self.is_wrong(place) || survey.is_contested(stored) || !is_free(stored);
+            let is_explained = loose.len() > NEARBY && survey.is_near_a_head(stored);
+            if is_in_doubt && !is_explained { NEARBY } else { 0 }
+        };
+        targets.extend(nearest(loose, neighbour, distant));
         targets
     }
 }

@@ -1,25 +1,29 @@
 //! The repair of the `indexed` revision.
 
+mod bounds;
 mod candidates;
 mod deleted;
 mod fallback;
 mod free_candidates;
-mod header_candidates;
 mod list_candidates;
-mod lost_found;
 mod rebuild_header;
 mod relist;
 mod survey;
 
 pub(in crate::volume::format::nicefs) use self::deleted::carve;
 pub(in crate::volume::format::nicefs) use self::rebuild_header::rebuild;
-use self::survey::Survey;
-use super::read::Volume;
+use self::survey::IndexSurvey;
+use super::layout::FIRST_STORAGE;
+use super::read::{Indexes, Volume};
+use super::store::IndexedStore;
 use crate::base::dialect::Dialect;
-use crate::volume::format::nicefs::layout;
+use crate::volume::format::nicefs::layout::{self, Block, MAX_SIZE, Slot, Superblock};
+use crate::volume::format::nicefs::leak::Leak;
+use crate::volume::format::nicefs::repair::Mendable;
 use crate::volume::format::nicefs::volume::Owner;
 use crate::volume::fs::{
-    Evidence, Field, FieldKind, LooseFile, Mender, Repairable, Scan, Suspect, Wanted,
+    Clues, EditError, EntryId, Field, FieldKind, LooseFile, Mender, Repairable, Scan, ScanOptions,
+    Suspect, Wanted,
 };
 
 impl Repairable for Volume {
@@ -27,13 +31,18 @@ impl Repairable for Volume {
         self.dialect()
     }
 
-    fn suspects(&self, evidence: Evidence<'_>) -> Vec<Suspect> {
+    fn suspects(&self, clues: Clues<'_>) -> Vec<Suspect> {
         if !self.problems.has_errors() || !self.restoration.is_empty() {
             return Vec::new();
         }
-        let mut suspects = header_candidates::suspects(self, evidence);
-        if let Some(survey) = Survey::new(self, evidence) {
-            let owners = survey.suspects().take_while(|_| !evidence.effort.is_exhausted());
+        let mut suspects = self.header_suspects(clues, self.other_bounds(clues.bytes));
+        if let Some(survey) = IndexSurvey::new(self, clues) {
+            // What the image's end has cut off is for the fallback.
+            let owners = survey
+                .suspects()
+                .into_iter()
+                .filter(|&it| !self.reaches_past_the_end(clues.bytes, it))
+                .take_while(|_| !clues.effort.is_exhausted());
             suspects.extend(owners.map(|owner| match owner {
                 Owner::Entry(id) => candidates::suspect(&survey, id),
                 Owner::FreeList => free_candidates::suspect(&survey),
@@ -68,7 +77,59 @@ impl Repairable for Volume {
         self.take_next_step(mender);
     }
 
-    fn loose_files(&self, evidence: Evidence<'_>, wanted: Wanted) -> Vec<LooseFile> {
-        deleted::loose_files(self, evidence, wanted)
+    fn loose_files(&self, clues: Clues<'_>, wanted: Wanted) -> Vec<LooseFile> {
+        deleted::loose_files(self, clues, wanted)
+    }
+}
+
+impl Mendable for Indexes {
+    const FIRST_POINTER: Field = FIRST_STORAGE;
+
+    fn under(volume: &Volume, bytes: &[u8], superblock: Superblock) -> Option<Volume> {
+        Volume::read(bytes, volume.geometry, superblock, &ScanOptions::silent(&Dialect::new())).ok()
+    }
+
+    fn checked(volume: Volume, bytes: &[u8]) -> Volume {
+        volume.check(bytes, false)
+    }
+
+    fn leaks(volume: &Volume, bytes: &[u8]) -> Vec<Leak> {
+        volume.leaks(bytes)
+    }
+
+    fn blocks_of(
+        volume: &Volume,
+        bytes: &[u8],
+        slot: &Slot,
+    ) -> Option<impl Iterator<Item = Block>> {
+        let (shapes, needed) = (volume.shapes(bytes), volume.geometry.needed_by(slot));
+        (!shapes.is_absurd(slot))
+            .then(|| shapes.list(slot.first()).take(needed).map(|it| it.target))
+    }
+
+    fn is_telling(volume: &Volume, bytes: &[u8], slot: &Slot) -> bool {
+        volume.shapes(bytes).is_telling(slot)
+    }
+
+    /// Its slots up to the last named one.
+    fn size_of(volume: &Volume, bytes: &[u8], directory: &Leak) -> u32 {
+        let starts = (0..).step_by(volume.geometry.slots_per_block());
+        let blocks = starts.zip(&directory.data).filter(|&(_, &block)| volume.is_unowned(block));
+        let slots =
+            blocks.flat_map(|(start, &block)| (start + 1..).zip(volume.shapes(bytes).slots(block)));
+        slots.filter(|(_, slot)| slot.is_named()).last().map_or(0, |(count, _)| MAX_SIZE.min(count))
+    }
+
+    fn can_extend(volume: &Volume, directory: EntryId) -> bool {
+        volume.is_sound(directory)
+    }
+
+    fn attach(
+        store: &mut IndexedStore<'_, '_>,
+        offset: usize,
+        leak: &Leak,
+    ) -> Result<(), EditError> {
+        store.end_chain(&leak.linked);
+        if leak.linked.is_empty() { store.attach(offset, &[], &leak.data) } else { Ok(()) }
     }
 }

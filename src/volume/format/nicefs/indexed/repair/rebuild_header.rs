@@ -4,19 +4,16 @@
 //! leak. The largest is the root, unless files outside it show that the root is lost too.
 
 use super::super::layout::FIRST;
-use super::super::leaks::{Holds, Leak};
-use super::super::read::Volume;
+use super::super::read::{Indexes, Volume};
 use crate::base::patch::Write;
 use crate::volume::contents::texture::Texture;
 use crate::volume::format::nicefs::layout::{Block, Geometry, Slot, Superblock};
+use crate::volume::format::nicefs::leak::{Holds, Leak};
+use crate::volume::format::nicefs::repair::Mendable;
 use crate::volume::format::nicefs::rules;
 use crate::volume::fs::bytes::is_blank;
+use crate::volume::fs::weights::ENOUGH_WITNESSES;
 use crate::volume::fs::{Problems, ScanOptions};
-
-/// Programs are full of small numbers that read as an entry or two, and `fsck -y` must not make a
-/// volume out of one. So trees must have this many blocks: an index and a data block for a
-/// directory, and the same for an entry of it.
-const ENOUGH_BLOCKS: usize = 4;
 
 /// The volume with the most blocks in trees that nothing points to.
 pub(in crate::volume::format::nicefs) fn rebuild(
@@ -29,7 +26,7 @@ pub(in crate::volume::format::nicefs) fn rebuild(
         let leaks = bare.leaks(bytes);
         let in_trees: usize =
             leaks.iter().filter(|leak| is_tree(leak)).map(|leak| leak.blocks).sum();
-        (in_trees >= ENOUGH_BLOCKS).then_some((in_trees, bare, leaks))
+        (in_trees >= ENOUGH_WITNESSES).then_some((in_trees, bare, leaks))
     });
     let (_, bare, leaks) = readings.max_by_key(|&(in_trees, ..)| in_trees)?;
     restored(bytes, &bare, &leaks, options)
@@ -37,7 +34,7 @@ pub(in crate::volume::format::nicefs) fn rebuild(
 
 /// Whether `leak` is a directory with something below it.
 pub(super) fn is_tree(leak: &Leak) -> bool {
-    matches!(leak.holds, Holds::Entries(_)) && leak.blocks > leak.index.len() + leak.data.len()
+    leak.is_directory() && leak.blocks > leak.linked.len() + leak.data.len()
 }
 
 impl Volume {
@@ -54,18 +51,19 @@ fn restored(bytes: &[u8], bare: &Volume, leaks: &[Leak], options: &ScanOptions) 
     let (geometry, shapes) = (bare.geometry, bare.shapes(bytes));
     let largest = leaks.iter().filter(|leak| is_tree(leak)).max_by_key(|leak| leak.blocks)?;
     // The root is often the first thing that a writer stores.
-    let others = leaks.iter().filter(|leak| is_tree(leak) || !leak.index.is_empty()).count() - 1;
-    let is_root = !largest.index.is_empty() && (others == 0 || largest.first() == FIRST);
+    let others = leaks.iter().filter(|leak| is_tree(leak) || !leak.linked.is_empty()).count() - 1;
+    let is_root = !largest.linked.is_empty() && (others == 0 || largest.first() == FIRST);
     let mut superblock = bare.superblock;
     if is_root {
-        superblock.root = Slot::directory(b"", bare.slots_in_use(bytes, largest), largest.first());
+        superblock.root =
+            Slot::directory(b"", Indexes::size_of(bare, bytes, largest), largest.first());
     }
     let rooted = Volume::read(bytes, geometry, superblock, options).ok()?;
     let lost = rooted.leaks(bytes);
 
     // What the drive held before may link up by chance, but not with the volume's own blocks.
     let mut is_known = vec![true; rooted.limit.index()];
-    let doubtful = lost.iter().filter(|leak| !is_tree(leak) && leak.index.is_empty());
+    let doubtful = lost.iter().filter(|leak| !is_tree(leak) && leak.linked.is_empty());
     doubtful.flat_map(|leak| &leak.data).for_each(|block| is_known[block.index()] = false);
     let mut top = rooted.legal_blocks().rfind(|block| is_known[block.index()])?.after();
     let is_former_list =

@@ -18,7 +18,7 @@ use crate::volume::repair::ByteRanges;
 
 /// What becomes of one of the blocks that an entry needs.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Fate {
+enum BlockFate {
     Kept(Block),
     Copied(Block),
     Lost,
@@ -30,7 +30,7 @@ pub(super) struct Relisting {
     /// Those of its index blocks that may be written to.
     index: Vec<Block>,
     /// Up to the last block that is not lost.
-    fates: Vec<Fate>,
+    fates: Vec<BlockFate>,
     /// The contents of the blocks to copy.
     copies: Vec<u8>,
 }
@@ -71,9 +71,9 @@ impl Volume {
     ) -> Relisting {
         let (shapes, may_copy) = (self.shapes(bytes), may_copy && !self.is_directory(id));
         let fate = |block: Block, is_own: bool| match is_own {
-            true => Fate::Kept(block),
-            false if may_copy && self.is_legal(block) => Fate::Copied(block),
-            false => Fate::Lost,
+            true => BlockFate::Kept(block),
+            false if may_copy && self.is_legal(block) => BlockFate::Copied(block),
+            false => BlockFate::Lost,
         };
         let own = self.numbers(bytes, id).map(|number| fate(number.target, self.owns(number)));
         let shared = self
@@ -81,10 +81,10 @@ impl Volume {
             .filter(|_| may_copy)
             .into_iter()
             .flat_map(|index| shapes.list(index));
-        let mut fates: Vec<Fate> =
+        let mut fates: Vec<BlockFate> =
             own.chain(shared.map(|it| fate(it.target, false))).take(self.needed(id)).collect();
         fates.truncate(
-            fates.iter().rposition(|&fate| fate != Fate::Lost).map_or(0, |last| last + 1),
+            fates.iter().rposition(|&fate| fate != BlockFate::Lost).map_or(0, |last| last + 1),
         );
         // A block that lists nothing of use, or that another wants, may be no index block at all.
         let is_index = |&index: &Block| {
@@ -93,7 +93,7 @@ impl Volume {
         let index = self.linked(bytes, Owner::Entry(id)).filter(is_index).collect();
         let copied = fates
             .iter()
-            .filter_map(|&fate| if let Fate::Copied(it) = fate { Some(it) } else { None });
+            .filter_map(|&fate| if let BlockFate::Copied(it) = fate { Some(it) } else { None });
         Relisting {
             id,
             index,
@@ -110,7 +110,8 @@ impl Volume {
         mut plan: Relisting,
     ) {
         let (id, is_directory) = (plan.id, self.is_directory(plan.id));
-        let new_blocks = plan.fates.iter().filter(|fate| !matches!(fate, Fate::Kept(_))).count();
+        let new_blocks =
+            plan.fates.iter().filter(|fate| !matches!(fate, BlockFate::Kept(_))).count();
         let room = new_blocks + self.geometry.indexes_for(plan.fates.len());
         let mut attempt = |plan: &Relisting, fills| {
             self.with_room(mender, room, |store| self.store_list(store, plan, fills))
@@ -130,35 +131,27 @@ impl Volume {
             return mender.give_up(problem, why);
         }
         let lost = self.lost_ranges(&plan);
-        let has_gaps = plan.fates.contains(&Fate::Lost);
+        let has_gaps = plan.fates.contains(&BlockFate::Lost);
         let path = self.catalog.path(id);
+        let gaps = match has_filled {
+            _ if !has_gaps => "",
+            true => ", with zeros in each gap",
+            false => ", with each gap closed",
+        };
+        let slots = Count(lost.iter().map(|it| it.len() as u64).sum(), "slot");
         let action = match &lost[..] {
             [] if plan.copies.is_empty() => {
                 format!("end the index of {path} with the blocks that it needs")
             }
             [] => format!("give {path} its own copy of the shared blocks"),
-            _ if is_directory => {
-                format!(
-                    "keep {path} without {}",
-                    Count(lost.iter().map(|it| it.len() as u64).sum(), "slot")
-                )
-            }
-            _ if has_gaps && has_filled => {
-                format!("keep {path} without {}, with zeros in each gap", ByteRanges(&lost))
-            }
-            _ if has_gaps => {
-                format!("keep {path} without {}, with each gap closed", ByteRanges(&lost))
-            }
-            _ => format!("keep {path} without {}", ByteRanges(&lost)),
+            _ if is_directory => format!("keep {path} without {slots}"),
+            _ => format!("keep {path} without {}{gaps}", ByteRanges(&lost)),
         };
-        mender.record(
-            problem,
-            if lost.is_empty() { Grade::Inferred } else { Grade::Lossy },
-            action,
-        );
+        let grade = if lost.is_empty() { Grade::Inferred } else { Grade::Lossy };
+        mender.record(problem, grade, action);
         mender.touch(id);
         let others = plan.fates.iter().filter_map(|&fate| match fate {
-            Fate::Copied(block) => self.owner(block)?.entry(),
+            BlockFate::Copied(block) => self.owner(block)?.entry(),
             _ => None,
         });
         let mut others: Vec<EntryId> = others.collect();
@@ -178,7 +171,7 @@ impl Volume {
     /// The bytes of a file, or the slots of a directory, that `plan` gives up.
     fn lost_ranges(&self, plan: &Relisting) -> Vec<Range<usize>> {
         let (size, each) = (self.record(plan.id).size as usize, self.size_per_block(plan.id));
-        let gaps = (0..).zip(&plan.fates).filter(|&(_, &fate)| fate == Fate::Lost);
+        let gaps = (0..).zip(&plan.fates).filter(|&(_, &fate)| fate == BlockFate::Lost);
         let tail = plan.fates.len() * each..size;
         let mut ranges: Vec<Range<usize>> =
             gaps.map(|(place, _)| place * each..(place + 1) * each).collect();
@@ -195,9 +188,9 @@ impl Volume {
     ) -> Result<(), EditError> {
         let (record, each) = (self.record(plan.id), self.size_per_block(plan.id));
         let (mut data, mut copies) = (Vec::new(), plan.copies.chunks(self.geometry.sector_len));
-        for &fate in plan.fates.iter().filter(|&&fate| fills_gaps || fate != Fate::Lost) {
-            let block = if let Fate::Kept(block) = fate { block } else { store.allocate()? };
-            if let Fate::Copied(_) = fate {
+        for &fate in plan.fates.iter().filter(|&&fate| fills_gaps || fate != BlockFate::Lost) {
+            let block = if let BlockFate::Kept(block) = fate { block } else { store.allocate()? };
+            if let BlockFate::Copied(_) = fate {
                 store
                     .image
                     .write(self.geometry.sector(block).start, copies.next().unwrap_or_default());

@@ -10,29 +10,25 @@ mod detours;
 mod endings;
 mod links;
 
-use foldhash::HashMap;
-
-use super::survey::Survey;
+use super::survey::ChainSurvey;
 use crate::volume::format::nicefs::layout::Block;
-use crate::volume::format::nicefs::volume::{End, Owner};
-use crate::volume::fs::{Bits, Endings, EntryId, Hypothesis};
-use crate::volume::repair::cost::{FAULT, GONE, SURE, UNOWNED, UNUSUAL};
-
-/// How many chains get another detour, and how many hypotheses an owner gets.
-const BEAM_WIDTH: usize = 6;
-const MOST_HYPOTHESES: usize = 12;
+use crate::volume::format::nicefs::volume::Owner;
+use crate::volume::fs::budgets::{BEAM_WIDTH, STEP, VISIT};
+use crate::volume::fs::weights::{FAULT, GONE, SURE, UNOWNED, UNUSUAL};
+use crate::volume::fs::{Bits, EntryId, Hypothesis};
+use crate::volume::repair::shortlist::advance;
 
 /// What an owner's chain is taken to hold.
 #[derive(Clone, Copy)]
-pub(super) enum Reading {
+pub(super) enum ChainRole {
     File(EntryId),
     Directory(EntryId),
     FreeList,
 }
 
 /// The start of a chain.
-#[derive(Clone)]
-struct Path {
+#[derive(Default)]
+struct ChainRoute {
     cost: Bits,
     blocks: Vec<Block>,
     /// Each pointer that differs from the stored one: the block that holds it, and its target.
@@ -42,105 +38,84 @@ struct Path {
     skipped: usize,
 }
 
-/// A path that is a detour longer than the first `len` blocks of another.
+impl ChainRoute {
+    /// Null before the first block.
+    fn last(&self) -> Block {
+        self.blocks.last().copied().unwrap_or_default()
+    }
+
+    fn branched(&self, cost: Bits, branch: Branch) -> Self {
+        let Branch { len, entries, target, skipped } = branch;
+        let blocks = self.blocks[..len].to_vec();
+        let detour = (blocks.last().copied().unwrap_or_default(), target);
+        let detours = [&self.detours[..], &[detour]].concat();
+        Self { cost, blocks, detours, entries, skipped: self.skipped + skipped }
+    }
+}
+
+/// A route that is a detour longer than the first `len` blocks of another.
 struct Branch {
-    cost: Bits,
-    path: usize,
     len: usize,
     entries: usize,
     target: Block,
-    skips_a_block: bool,
+    skipped: usize,
 }
 
 pub(super) struct Tracer<'a> {
-    survey: &'a Survey<'a>,
-    /// By entry, and then for the free list.
-    is_suspect: Vec<bool>,
+    survey: &'a ChainSurvey<'a>,
     /// By block: the number of the last walk that came by.
     visits: Vec<u32>,
     walks: u32,
-    endings: HashMap<Block, Endings>,
-    reading: Reading,
+    role: ChainRole,
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(survey: &'a Survey<'a>, suspects: &[Owner]) -> Self {
-        let entries = survey.volume.catalog.len();
-        let mut is_suspect = vec![false; entries + 1];
-        suspects
-            .iter()
-            .for_each(|it| is_suspect[it.entry().map_or(entries, EntryId::index)] = true);
+    pub fn new(survey: &'a ChainSurvey<'a>) -> Self {
         let visits = vec![0; survey.volume.limit.index()];
-        Self {
-            survey,
-            is_suspect,
-            visits,
-            walks: 0,
-            endings: HashMap::default(),
-            reading: Reading::FreeList,
-        }
+        Self { survey, visits, walks: 0, role: ChainRole::FreeList }
     }
 
-    /// The cost of the rest of `owner`'s chain being gone.
-    pub fn unexplained(&mut self, reading: Reading) -> Bits {
-        self.reading = reading;
-        let owner = self.owner();
-        let (survey, volume) = (self.survey, self.survey.volume);
-        let chain = volume.chain(owner);
-        if owner.entry().is_some_and(|id| survey.has_lost_entries(id)) {
+    /// The cost of the rest of the chain being gone.
+    pub fn unexplained(&mut self, role: ChainRole) -> Bits {
+        self.role = role;
+        let (survey, volume, owner) = (self.survey, self.survey.volume, self.owner());
+        let is_for_the_fallback = |id| {
+            survey.has_lost_entries(id) || volume.nameless_slot(survey.clues.bytes, id).is_some()
+        };
+        if owner.entry().is_some_and(is_for_the_fallback) {
             return Bits::ZERO;
         }
-        if owner.entry().is_some_and(|id| volume.nameless_slot(survey.evidence.bytes, id).is_some())
-        {
-            return UNUSUAL;
-        }
-        let stored = Block::read(volume.last_pointer(owner), survey.evidence.bytes);
-        let stray = if chain.end == End::Null && volume.is_sound_chain(owner) {
-            chain.first
-        } else {
-            stored
-        };
+        let last = volume.chain(owner).last;
         // If no chain is lost, then the block that looks wiped had no successor that survived.
-        let is_alone = survey.heads.is_empty() && self.is_lost(chain.last);
-        let ends_in_noise =
-            !chain.last.is_null() && self.is_noise(chain.last) && !self.is_lost(chain.last);
-        GONE + (FAULT + UNUSUAL).when(ends_in_noise)
-            + self.damage(chain.last, stray, None)
-            + FAULT.when(is_alone && volume.count_agrees())
+        let is_alone = survey.lost.heads.is_empty() && self.is_lost(last) && volume.count_agrees();
+        // The fallback would write to its last block, which may be boot code.
+        let ends_in_noise = !last.is_null() && self.is_noise(last) && !self.is_lost(last);
+        let doubt = FAULT.when(is_alone) + (FAULT + UNUSUAL).when(ends_in_noise);
+        GONE + self.damage(last, self.stored_after(last), None) + doubt
     }
 
-    pub fn hypotheses(&mut self, reading: Reading) -> Vec<Hypothesis> {
-        let mut bound = self.unexplained(reading) + SURE;
-        let start = Path {
-            cost: Bits::ZERO,
-            blocks: Vec::new(),
-            detours: Vec::new(),
-            entries: 0,
-            skipped: 0,
-        };
-        let (mut beam, mut found) = (vec![start], Vec::new());
-        while !beam.is_empty() && !self.survey.evidence.effort.is_exhausted() {
-            let (mut branches, known) = (Vec::new(), found.len());
-            for (index, path) in beam.iter_mut().enumerate() {
-                self.walk(index, path, &mut branches, &mut found);
-            }
+    pub fn hypotheses(&mut self, role: ChainRole) -> Vec<Hypothesis> {
+        let mut bound = self.unexplained(role) + SURE;
+        let (mut beam, mut found) = (vec![ChainRoute::default()], Vec::new());
+        while !beam.is_empty() && !self.survey.clues.effort.is_exhausted() {
+            let known = found.len();
+            let detours = |route: &mut ChainRoute| self.walk(route, &mut found);
+            advance(&mut beam, BEAM_WIDTH, detours, |it, cost, to| Some(it.branched(cost, to)));
             // One that is dearer than this could not win even if a later detour found a lost chain.
-            let best = found[known..].iter().map(|it: &Hypothesis| it.cost + SURE + UNOWNED);
-            bound = best.fold(bound, Bits::min);
-            branches.retain(|branch| branch.cost < bound);
-            branches.sort_by(|a, b| a.cost.order(b.cost));
-            let width = if beam[0].detours.is_empty() { 2 * BEAM_WIDTH } else { BEAM_WIDTH };
-            beam =
-                branches.iter().take(width).map(|it| self.branched(&beam[it.path], it)).collect();
+            bound = found[known..].iter().map(|it| it.cost + SURE + UNOWNED).fold(bound, Bits::min);
+            beam.retain(|route| route.cost < bound);
         }
-        Hypothesis::keep_cheapest(&mut found, MOST_HYPOTHESES);
-        found
+        Hypothesis::cheapest(found)
+    }
+
+    fn is_directory(&self) -> bool {
+        matches!(self.role, ChainRole::Directory(_))
     }
 
     fn owner(&self) -> Owner {
-        match self.reading {
-            Reading::File(id) | Reading::Directory(id) => Owner::Entry(id),
-            Reading::FreeList => Owner::FreeList,
+        match self.role {
+            ChainRole::File(id) | ChainRole::Directory(id) => Owner::Entry(id),
+            ChainRole::FreeList => Owner::FreeList,
         }
     }
 
@@ -148,28 +123,10 @@ impl<'a> Tracer<'a> {
         self.owner().entry().map_or(0, |id| self.survey.volume.record(id).size)
     }
 
-    fn branched(&self, path: &Path, branch: &Branch) -> Path {
-        let blocks = path.blocks[..branch.len].to_vec();
-        let detour = (blocks.last().copied().unwrap_or_default(), branch.target);
-        let skipped =
-            usize::from(branch.skips_a_block) * self.survey.volume.geometry.slots_per_block();
-        Path {
-            cost: branch.cost,
-            blocks,
-            detours: [&path.detours[..], &[detour]].concat(),
-            entries: branch.entries,
-            skipped: path.skipped + skipped,
-        }
-    }
-
     fn is_available(&self, block: Block) -> bool {
-        let volume = self.survey.volume;
-        let is_suspect = |owner: Owner| {
-            self.is_suspect[owner.entry().map_or(volume.catalog.len(), EntryId::index)]
-        };
-        (Block::FIRST..self.survey.end).contains(&block)
+        block < self.survey.lost.end
+            && self.survey.is_available(block)
             && self.visits[block.index()] != self.walks
-            && volume.owner(block).is_none_or(is_suspect)
     }
 
     fn stored_after(&self, holder: Block) -> Block {
@@ -177,52 +134,45 @@ impl<'a> Tracer<'a> {
         if holder.is_null() { volume.chain(self.owner()).first } else { volume.next(holder) }
     }
 
-    /// Follows the stored pointers from the end of `path`, noting where it could end or branch.
-    fn walk(
-        &mut self,
-        index: usize,
-        path: &mut Path,
-        branches: &mut Vec<Branch>,
-        found: &mut Vec<Hypothesis>,
-    ) {
-        let survey = self.survey;
+    /// Follows the stored pointers from the end of `route`, noting where it could end. Gives the
+    /// detours that it could take.
+    fn walk(&mut self, route: &mut ChainRoute, found: &mut Vec<Hypothesis>) -> Vec<(Bits, Branch)> {
+        let (survey, mut branches) = (self.survey, Vec::new());
         self.walks += 1;
-        path.blocks.iter().for_each(|block| self.visits[block.index()] = self.walks);
-        survey.evidence.effort.spend(64 + path.blocks.len());
-        if let Some(&(_, target)) = path.detours.last() {
-            self.enter(path, target);
+        route.blocks.iter().for_each(|block| self.visits[block.index()] = self.walks);
+        survey.clues.effort.spend(VISIT + route.blocks.len());
+        if let Some(&(_, target)) = route.detours.last() {
+            self.enter(route, target);
         }
-        while survey.evidence.effort.spend(32) {
-            let stored = self.stored_after(path.blocks.last().copied().unwrap_or_default());
-            found.extend(self.endings_of(path, stored));
-            branches.extend(self.detours(index, path, stored));
-            let is_nonsense = |block| self.kind_cost(path, block) > SURE || self.is_noise(block);
-            if !self.is_available(stored)
-                || matches!(self.reading, Reading::Directory(_)) && is_nonsense(stored)
-            {
+        while survey.clues.effort.spend(2 * STEP) {
+            let stored = self.stored_after(route.last());
+            found.extend(self.endings_of(route, stored));
+            branches.extend(self.detours(route, stored));
+            let is_nonsense = |block| self.kind_cost(route, block) > SURE || self.is_noise(block);
+            if !self.is_available(stored) || self.is_directory() && is_nonsense(stored) {
                 break;
             }
-            self.enter(path, stored);
+            self.enter(route, stored);
         }
+        branches
     }
 
     fn is_noise(&self, block: Block) -> bool {
         self.survey.is_wiped(block) && !self.survey.volume.is_tidy(block)
     }
 
-    fn enter(&mut self, path: &mut Path, block: Block) {
+    fn enter(&mut self, route: &mut ChainRoute, block: Block) {
         self.visits[block.index()] = self.walks;
-        let is_reached_by_detour = path.detours.last().is_some_and(|&(_, target)| target == block);
-        if let Reading::Directory(_) = self.reading {
-            path.cost += self.kind_cost(path, block).when(!is_reached_by_detour);
-            path.entries +=
-                self.survey.volume.named_slots(self.survey.evidence.bytes, block).count();
-        } else if path.blocks.is_empty() && !is_reached_by_detour {
-            path.cost += self.kind_cost(path, block);
+        let is_reached_by_detour = route.detours.last().is_some_and(|&(_, target)| target == block);
+        if self.is_directory() {
+            route.cost += self.kind_cost(route, block).when(!is_reached_by_detour);
+            route.entries += self.survey.volume.named_slots(self.survey.clues.bytes, block).count();
+        } else if route.blocks.is_empty() && !is_reached_by_detour {
+            route.cost += self.kind_cost(route, block);
         }
-        let is_untidy = self.survey.headers_are_tidy && !self.survey.volume.is_tidy(block);
-        path.cost +=
+        let is_untidy = self.survey.lost.headers_are_tidy && !self.survey.volume.is_tidy(block);
+        route.cost +=
             UNUSUAL.when(is_untidy && self.owner() != Owner::FreeList && !self.is_lost(block));
-        path.blocks.push(block);
+        route.blocks.push(block);
     }
 }

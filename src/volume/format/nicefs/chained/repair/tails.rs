@@ -4,44 +4,46 @@ use super::super::read::Volume;
 use crate::volume::format::nicefs::layout::Block;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Run {
+pub(super) struct ChainTail {
     pub len: u16,
     pub last: Block,
 }
 
-pub(super) struct Runs<'a> {
-    volume: &'a Volume,
-    by_first: Vec<Option<Run>>,
+#[derive(Default)]
+pub(super) struct ChainTails {
+    by_first: Vec<Option<ChainTail>>,
 }
 
-impl<'a> Runs<'a> {
+impl ChainTails {
     /// Visits each block once: it goes forward to a block that it has seen, and then counts back.
-    pub fn of(volume: &'a Volume) -> Self {
-        let mut runs = Self { volume, by_first: vec![None; volume.limit.index()] };
+    pub fn of(volume: &Volume) -> Self {
+        let mut tails = Self { by_first: vec![None; volume.limit.index()] };
         let mut seen = vec![false; volume.limit.index()];
         let mut is_new = |block: &Block| !std::mem::replace(&mut seen[block.index()], true);
         let mut path = Vec::new();
         for start in volume.legal_blocks() {
             path.extend(volume.follow(start).take_while(&mut is_new));
             while let Some(block) = path.pop() {
-                runs.by_first[block.index()] = match volume.next(block) {
-                    Block::NULL => Some(Run { len: 1, last: block }),
-                    next => runs.starting_at(next).map(|run| Run { len: run.len + 1, ..run }),
+                tails.by_first[block.index()] = match volume.next(block) {
+                    Block::NULL => Some(ChainTail { len: 1, last: block }),
+                    next => {
+                        tails.starting_at(next).map(|tail| ChainTail { len: tail.len + 1, ..tail })
+                    }
                 };
             }
         }
-        runs
+        tails
     }
 
     /// `None` where the chain loops or leaves the volume.
-    pub fn starting_at(&self, first: Block) -> Option<Run> {
+    pub fn starting_at(&self, first: Block) -> Option<ChainTail> {
         *self.by_first.get(first.index())?
     }
 
     /// The named slots in the chain from `first`, or in that block alone if the chain does not end.
-    pub fn entries_from(&self, bytes: &[u8], first: Block) -> usize {
-        let len = self.starting_at(first).map_or(1, |run| run.len.into());
-        let blocks = self.volume.follow(first).take(len);
-        blocks.map(|block| self.volume.named_slots(bytes, block).count()).sum()
+    pub fn entries_from(&self, volume: &Volume, bytes: &[u8], first: Block) -> usize {
+        let len = self.starting_at(first).map_or(1, |tail| tail.len.into());
+        let blocks = volume.follow(first).take(len);
+        blocks.map(|block| volume.named_slots(bytes, block).count()).sum()
     }
 }
