@@ -29,8 +29,8 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
     } else if revisions {
         revisions::run(seed, trials.unwrap_or(100_000))
     } else {
-        let files =
-            directory.map_or_else(|| Ok(real::Files::sample()), |it| real::Files::below(&it))?;
+        let files = directory
+            .map_or_else(|| Ok(real::FilePool::sample()), |it| real::FilePool::below(&it))?;
         real::run(&files, seed, trials.unwrap_or(240), &filter)
     };
     print!("{}", results.table);

@@ -19,5 +19,4 @@ mod texts;
 
 pub use mutator::mutate;
 pub use parts::FormatParts;
-use parts::Verdict;
-use promises::ensure;
+use parts::{Verdict, ensure};

@@ -11,6 +11,10 @@ use crate::volume::fs::FileSystem;
 /// Nothing, or a description of the fault that was found.
 pub(super) type Verdict<T = ()> = Result<T, String>;
 
+pub(super) fn ensure(holds: bool, fault: impl FnOnce() -> String) -> Verdict {
+    if holds { Ok(()) } else { Err(fault()) }
+}
+
 /// A format's driver, model and generator. A fuzz target that names just one is linked without the
 /// others, and so has fewer coverage counters to go through after each run.
 #[derive(Clone, Copy)]

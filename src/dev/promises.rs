@@ -2,19 +2,21 @@
 
 use std::ops::Range;
 
+use self::BrokenPromise::*;
 use crate::base::limits::Limits;
 use crate::base::patch::{Patch, Workspace};
 use crate::base::tree::{Kind, Tree, TreePath};
 use crate::testing::model;
-use crate::volume::check::{self, Policy, Report};
+use crate::volume::check::{self, Finding, Policy, Report};
 use crate::volume::format;
 use crate::volume::fs::{
-    Area, EntryId, FieldKind, FileSystem, Grade, Map, RegionKind, Rule, Scan, ScanOptions, Severity,
+    Area, EntryId, FieldKind, FileSystem, Grade, Map, RegionKind, Rule, Scan, ScanOptions,
+    Severity, Unreadable,
 };
 use crate::volume::repair;
 
 /// An image without errors, read once for any number of trials.
-pub(crate) struct Original<'a> {
+pub(crate) struct Undamaged<'a> {
     file_system: &'a dyn FileSystem,
     pub bytes: &'a [u8],
     pub scan: Box<dyn Scan>,
@@ -23,7 +25,7 @@ pub(crate) struct Original<'a> {
 }
 
 /// What `fsck -y` made of a damaged image.
-pub(crate) struct Outcome {
+pub(crate) struct RepairedImage {
     pub report: Report,
     pub image: Vec<u8>,
     pub tree: Tree,
@@ -32,15 +34,56 @@ pub(crate) struct Outcome {
     pub bystanders: usize,
 }
 
-pub(super) fn ensure(holds: bool, broken: impl FnOnce() -> String) -> Result<(), String> {
-    if holds { Ok(()) } else { Err(broken()) }
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BrokenPromise {
+    #[error("{0}")]
+    CannotRead(#[from] Unreadable),
+    #[error("the original has errors")]
+    UnsoundOriginal,
+    #[error("an image without errors, or one that was only checked, was written to")]
+    NeedlessWrite,
+    #[error("the image grew")]
+    Grew,
+    #[error("{0} errors were said to be left, but the second check finds {1:?}")]
+    SecondCheck(usize, Vec<Finding>),
+    #[error("errors are left without a reason: {0:?}")]
+    NoReason(Vec<Finding>),
+    #[error("an error is gone without a repair: {0:?}")]
+    NoRepair(Box<Finding>),
+    #[error("the model rejects the repaired image: {0}")]
+    Rejected(model::Flaw),
+    #[error("the repair wrote to bytes {0:?}, which are not the file system's")]
+    Trespass(Range<usize>),
+    #[error("{0} was not damaged, but has changed and is not listed: {1:?}")]
+    Bystander(TreePath, Vec<Finding>),
+    #[error("a check shows another plan")]
+    OtherPlan,
+    #[error("-p made a repair that is not exact")]
+    InexactPreen,
+    #[error("-p and then -y gives another tree than -y")]
+    PreenMatters,
+    #[error("undo does not restore the bytes")]
+    Irreversible,
+    #[error("a salvage has files in {0}, which is no directory")]
+    NoDirectory(TreePath),
+    #[error("a salvage of a sound image changes {0}")]
+    SalvageHarms(TreePath),
 }
 
-fn run(file_system: &dyn FileSystem, image: &[u8], policy: &Policy) -> Option<(Report, Patch)> {
+/// Success, or the promise that was broken.
+pub(crate) type Kept<T = ()> = Result<T, BrokenPromise>;
+
+impl BrokenPromise {
+    pub fn unless(self, is_kept: bool) -> Kept {
+        if is_kept { Ok(()) } else { Err(self) }
+    }
+}
+
+fn run(file_system: &dyn FileSystem, image: &[u8], policy: &Policy) -> Kept<(Report, Patch)> {
     let mut scratch = image.to_vec();
     let mut workspace = Workspace::new(&mut scratch);
-    let report = repair::repair(file_system, &mut workspace, policy).ok()?;
-    Some((report, workspace.patch()))
+    let report = repair::repair(file_system, &mut workspace, policy)?;
+    Ok((report, workspace.patch()))
 }
 
 /// Repairs `damaged`, and checks the promises that do not depend on what it was before.
@@ -48,25 +91,18 @@ pub(super) fn repair_unknown(
     file_system: &dyn FileSystem,
     damaged: &[u8],
     policy: &Policy,
-) -> Result<Option<(Outcome, Patch)>, String> {
+) -> Kept<Option<(RepairedImage, Patch)>> {
     let policy = Policy { apply: Some(Grade::Lossy), ..policy.clone() };
-    let Some((report, patch)) = run(file_system, damaged, &policy) else { return Ok(None) };
+    let Ok((report, patch)) = run(file_system, damaged, &policy) else { return Ok(None) };
     let mut image = damaged.to_vec();
     patch.apply(&mut image);
-    ensure(report.errors_found > 0 || patch.is_empty(), || {
-        "an image without errors was written to".into()
-    })?;
-    ensure(image.len() as u64 <= policy.grow_to.max(damaged.len() as u64), || {
-        "the image grew".into()
-    })?;
+    NeedlessWrite.unless(report.errors_found > 0 || patch.is_empty())?;
+    Grew.unless(image.len() as u64 <= policy.grow_to.max(damaged.len() as u64))?;
     one_run_is_enough(file_system, &report, &image, &policy)?;
 
-    let scan = file_system
-        .scan(&image, &policy.scan)
-        .map_err(|error| format!("the repaired image: {error}"))?;
-    let tree =
-        format::read_tree(&*scan, &image, &Limits::default()).map_err(|error| error.to_string())?;
-    Ok(Some((Outcome { report, image, tree, bystanders: 0 }, patch)))
+    let scan = file_system.scan(&image, &policy.scan)?;
+    let tree = format::read_tree(&*scan, &image, &Limits::default())?;
+    Ok(Some((RepairedImage { report, image, tree, bystanders: 0 }, patch)))
 }
 
 fn one_run_is_enough(
@@ -74,9 +110,8 @@ fn one_run_is_enough(
     report: &Report,
     image: &[u8],
     policy: &Policy,
-) -> Result<(), String> {
-    let second = check::check(file_system, image, policy)
-        .map_err(|error| format!("the second check: {error}"))?;
+) -> Kept {
+    let second = check::check(file_system, image, policy)?;
     // Errors that are left may show only in the dialect that was repaired.
     let shows_when_pinned = || {
         let scan = file_system.scan(image, &ScanOptions::silent(&report.dialect));
@@ -85,48 +120,38 @@ fn one_run_is_enough(
         };
         report.errors_left > 0 && scan.is_ok_and(|it| it.problems().by_rule().iter().any(is_grave))
     };
-    ensure((second.errors_left == 0) == (report.errors_left == 0) || shows_when_pinned(), || {
-        format!(
-            "{} errors were said to be left, but the second check finds {:?}",
-            report.errors_left, second.findings
-        )
-    })?;
+    if (second.errors_left == 0) != (report.errors_left == 0) && !shows_when_pinned() {
+        return Err(SecondCheck(report.errors_left, second.findings));
+    }
     if report.errors_left > 0 {
-        let explained = report.findings.iter().any(|finding| finding.obstacle.is_some())
-            || !report.omitted.is_empty();
-        return ensure(explained, || {
-            format!("errors are left without a reason: {:?}", report.findings)
-        });
+        let has_reason = report.findings.iter().any(|finding| finding.obstacle.is_some());
+        let is_explained = has_reason || !report.omitted.is_empty();
+        return if is_explained { Ok(()) } else { Err(NoReason(report.findings.clone())) };
     }
     let unrepaired = report.findings.iter().find(|finding| {
         finding.severity == Severity::Error
             && !finding.repair.as_ref().is_some_and(|repair| repair.applied)
     });
-    ensure(unrepaired.is_none() || !report.omitted.is_empty(), || {
-        format!("an error is gone without a repair: {unrepaired:?}")
-    })?;
+    if let Some(finding) = unrepaired.filter(|_| report.omitted.is_empty()) {
+        return Err(NoRepair(finding.clone().into()));
+    }
     match model::by_name(file_system.name()).map(|model| model.decode(image, &policy.scan.pins)) {
-        Some(Err(flaw)) if flaw.basis != model::Basis::TooLarge => {
-            Err(format!("the model rejects the repaired image: {flaw}"))
-        }
+        Some(Err(flaw)) if flaw.basis != model::Basis::TooLarge => Err(Rejected(flaw)),
         _ => Ok(()),
     }
 }
 
-impl<'a> Original<'a> {
-    pub fn new(file_system: &'a dyn FileSystem, bytes: &'a [u8]) -> Result<Self, String> {
-        let scan = file_system
-            .scan(bytes, &ScanOptions::default())
-            .map_err(|error| format!("the original: {error}"))?;
-        ensure(!scan.problems().has_errors(), || "the original has errors".into())?;
-        let tree = format::read_tree(&*scan, bytes, &Limits::default())
-            .map_err(|error| error.to_string())?;
+impl<'a> Undamaged<'a> {
+    pub fn new(file_system: &'a dyn FileSystem, bytes: &'a [u8]) -> Kept<Self> {
+        let scan = file_system.scan(bytes, &ScanOptions::default())?;
+        UnsoundOriginal.unless(!scan.problems().has_errors())?;
+        let tree = format::read_tree(&*scan, bytes, &Limits::default())?;
         Ok(Self { file_system, bytes, map: scan.map(bytes), scan, tree })
     }
 
     /// Repairs `damaged`, and says which promise that breaks, if any. `None` is an image that could
     /// not be read, and so was not written to.
-    pub fn repair(&self, damaged: &[u8], policy: &Policy) -> Result<Option<Outcome>, String> {
+    pub fn repair(&self, damaged: &[u8], policy: &Policy) -> Kept<Option<RepairedImage>> {
         let Some((mut outcome, patch)) = repair_unknown(self.file_system, damaged, policy)? else {
             return Ok(None);
         };
@@ -148,40 +173,27 @@ impl<'a> Original<'a> {
     /// Whether a check without repairs shows the same plan, and `-p` makes only exact repairs. After
     /// one fault, `-p` must not change what `-y` then makes of it; after several, the order of the
     /// guesses may.
-    pub fn gentler_runs_agree(&self, damaged: &[u8], outcome: &Outcome) -> Result<(), String> {
-        let plan = |report: &Report| {
-            report
-                .findings
-                .iter()
-                .map(|finding| finding.repair.clone().map(|repair| (repair.action, repair.grade)))
-                .collect::<Vec<_>>()
+    pub fn gentler_runs_agree(&self, damaged: &[u8], outcome: &RepairedImage) -> Kept {
+        let repairs =
+            |report: &Report| Vec::from_iter(report.findings.iter().map(|it| it.repair.clone()));
+        let plan = |report| {
+            Vec::from_iter(repairs(report).into_iter().map(|it| it.map(|it| (it.action, it.grade))))
         };
-        let with = |apply| {
-            run(self.file_system, damaged, &Policy { apply, ..Policy::default() })
-                .ok_or("a gentler run cannot read the image")
-        };
+        let with = |apply| run(self.file_system, damaged, &Policy { apply, ..Policy::default() });
         let (checked, untouched) = with(None)?;
-        ensure(untouched.is_empty(), || "a check wrote to the image".into())?;
-        ensure(plan(&checked) == plan(&outcome.report), || "a check shows another plan".into())?;
+        NeedlessWrite.unless(untouched.is_empty())?;
+        OtherPlan.unless(plan(&checked) == plan(&outcome.report))?;
 
         let (preened, patch) = with(Some(Grade::Exact))?;
-        let mut applied = preened
-            .findings
-            .iter()
-            .filter_map(|finding| finding.repair.as_ref())
-            .filter(|repair| repair.applied);
-        ensure(applied.all(|repair| repair.grade == Grade::Exact), || {
-            "-p made a repair that is not exact".into()
-        })?;
+        let mut applied = repairs(&preened).into_iter().flatten().filter(|repair| repair.applied);
+        InexactPreen.unless(applied.all(|repair| repair.grade == Grade::Exact))?;
         if !self.is_one_field(&changed_ranges(self.bytes, damaged)) {
             return Ok(());
         }
         let mut image = damaged.to_vec();
         patch.apply(&mut image);
         let finished = self.repair(&image, &Policy::default())?;
-        ensure(finished.is_some_and(|finished| finished.tree == outcome.tree), || {
-            "-p and then -y gives another tree than -y".into()
-        })
+        PreenMatters.unless(finished.is_some_and(|finished| finished.tree == outcome.tree))
     }
 
     fn is_one_field(&self, damage: &[Range<usize>]) -> bool {
@@ -192,7 +204,7 @@ impl<'a> Original<'a> {
     }
 
     /// Sector 1 of NiceFS, and whatever follows a file system that states its size.
-    fn bounds_are_kept(&self, patch: &Patch, policy: &Policy) -> Result<(), String> {
+    fn bounds_are_kept(&self, patch: &Patch, policy: &Policy) -> Kept {
         let probe = self
             .file_system
             .probe(self.bytes, &self.scan.dialect())
@@ -207,9 +219,7 @@ impl<'a> Original<'a> {
             .chain(probe.map(|probe| probe.len as usize..usize::MAX));
         let hit =
             forbidden.find(|range| patch.writes.iter().any(|write| meet(&write.range(), range)));
-        ensure(hit.is_none(), || {
-            format!("the repair wrote to bytes {hit:?}, which are not the file system's")
-        })
+        hit.map_or(Ok(()), |range| Err(Trespass(range)))
     }
 
     /// The entries whose own fields or contents were damaged.
@@ -234,39 +244,31 @@ impl<'a> Original<'a> {
         victims
     }
 
-    fn bystanders(&self, damage: &[Range<usize>], outcome: &Outcome) -> Result<usize, String> {
+    fn bystanders(&self, damage: &[Range<usize>], outcome: &RepairedImage) -> Kept<usize> {
         let catalog = self.scan.catalog();
         let victims = self.victims(damage);
         let untouched = catalog.ids().filter(|&id| {
             catalog[id].kind != Kind::Directory
                 && !victims.iter().any(|&victim| catalog.is_inside(id, victim))
         });
-        let data = |tree: &'_ Tree, path: &TreePath| tree.get(path).map(|node| node.data.clone());
-        let changed: Vec<TreePath> = untouched
-            .map(|id| catalog.path(id))
-            .filter(|path| data(&outcome.tree, path) != data(&self.tree, path))
-            .collect();
+        let data =
+            |path: &TreePath| [&outcome.tree, &self.tree].map(|it| it.get(path).map(|it| &it.data));
+        let is_changed = |path: &TreePath| matches!(data(path), [now, before] if now != before);
         // An image that is left with errors has made no claim to be whole.
-        let unlisted = changed
-            .iter()
-            .find(|path| !outcome.lists(path))
-            .filter(|_| outcome.report.errors_left == 0);
-        ensure(unlisted.is_none(), || {
-            format!(
-                "{unlisted:?} was not damaged, but has changed and is not listed: {:?}",
-                outcome.report.findings
-            )
-        })?;
-        Ok(if outcome.report.errors_left == 0 { changed.len() } else { 0 })
+        let claimed = untouched.filter(|_| outcome.report.errors_left == 0);
+        let changed: Vec<TreePath> =
+            claimed.map(|id| catalog.path(id)).filter(is_changed).collect();
+        match changed.iter().find(|path| !is_listed(&outcome.report, path)) {
+            Some(path) => Err(Bystander(path.clone(), outcome.report.findings.clone())),
+            None => Ok(changed.len()),
+        }
     }
 }
 
-impl Outcome {
-    /// Whether the report says that `path`, or a directory above it, may differ.
-    pub fn lists(&self, path: &TreePath) -> bool {
-        std::iter::successors(Some(path.clone()), TreePath::parent)
-            .any(|path| self.report.may_differ.contains(&path))
-    }
+/// Whether `report` says that `path`, or a directory above it, may differ.
+pub(super) fn is_listed(report: &Report, path: &TreePath) -> bool {
+    let mut lineage = std::iter::successors(Some(path.clone()), TreePath::parent);
+    lineage.any(|path| report.may_differ.contains(&path))
 }
 
 fn meet(a: &Range<usize>, b: &Range<usize>) -> bool {

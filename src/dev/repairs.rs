@@ -5,8 +5,8 @@ use std::{env, fs, io};
 
 use arbitrary::Unstructured;
 
-use super::promises::{self, Original, Outcome};
-use super::{FormatParts, Verdict, ensure, salvage};
+use super::promises::{self, BrokenPromise, Kept, RepairedImage, Undamaged};
+use super::{FormatParts, Verdict, salvage};
 use crate::base::dialect::Dialect;
 use crate::base::patch::Patch;
 use crate::image::device;
@@ -75,7 +75,7 @@ pub(super) fn policy(u: &mut Unstructured<'_>) -> Policy {
 }
 
 /// The promises that can be checked without knowing what the image was.
-pub(super) fn of_image(format: FormatParts, damaged: &[u8], policy: &Policy) -> Verdict {
+pub(super) fn of_image(format: FormatParts, damaged: &[u8], policy: &Policy) -> Kept {
     let repaired = promises::repair_unknown(format.file_system, damaged, policy)?;
     repaired.map_or(Ok(()), |(outcome, _)| can_be_undone(damaged, &outcome))
 }
@@ -85,16 +85,14 @@ pub(super) fn of_pair(
     original: &[u8],
     damaged: &[u8],
     policy: &Policy,
-) -> Verdict {
-    let outcome = Original::new(format.file_system, original)?.repair(damaged, policy)?;
+) -> Kept {
+    let outcome = Undamaged::new(format.file_system, original)?.repair(damaged, policy)?;
     outcome.map_or(Ok(()), |outcome| can_be_undone(damaged, &outcome))
 }
 
 /// Only a copy can grow, and a copy needs no undo.
-fn can_be_undone(damaged: &[u8], outcome: &Outcome) -> Verdict {
+fn can_be_undone(damaged: &[u8], outcome: &RepairedImage) -> Kept {
     let patch = Patch::between(damaged, &outcome.image);
     let is_in_place = !patch.is_empty() && patch.end() <= damaged.len();
-    ensure(!is_in_place || device::undoes_exactly(damaged, &patch), || {
-        "undo does not restore the bytes".into()
-    })
+    BrokenPromise::Irreversible.unless(!is_in_place || device::undoes_exactly(damaged, &patch))
 }

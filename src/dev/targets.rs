@@ -3,11 +3,11 @@
 use arbitrary::Unstructured;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{FormatParts, Verdict, agreement, repairs, round_trips, salvage, sequences, texts};
+use super::{FormatParts, agreement, repairs, round_trips, salvage, sequences, texts};
 use crate::volume::fs::Wanted;
 
 #[track_caller]
-fn insist<T>(verdict: Verdict<T>) -> T {
+fn insist<T>(verdict: Result<T, impl std::fmt::Display>) -> T {
     match verdict {
         Ok(value) => value,
         Err(fault) => panic!("{fault}"),

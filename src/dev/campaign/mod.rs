@@ -29,7 +29,7 @@ impl Design {
 }
 
 /// The results as Markdown, and every promise that was broken.
-pub struct Results {
+pub struct Figures {
     /// One table or several.
     pub table: String,
     /// Each with the seed that shows it.

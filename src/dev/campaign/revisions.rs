@@ -5,11 +5,11 @@ use std::fmt::Write;
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use super::Results;
+use super::Figures;
 use super::single::harm::Harm;
 use crate::base::dialect::Dialect;
 use crate::dev::FormatParts;
-use crate::dev::promises::Original;
+use crate::dev::promises::Undamaged;
 use crate::testing::generate::{self, Budget, Draw, Variety, with_seed};
 use crate::volume::fs::{ScanOptions, Unreadable};
 
@@ -18,7 +18,7 @@ const TRIALS_PER_IMAGE: u64 = 20;
 
 /// What a check without options makes of a damaged image.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Fate {
+enum Detected {
     /// It has errors, in its own design.
     Recognised,
     /// It has no errors, so no repair touches it.
@@ -32,27 +32,27 @@ enum Fate {
     MistakenWhileEmpty,
 }
 
-const FATES: [Fate; 6] = [
-    Fate::Recognised,
-    Fate::Unseen,
-    Fate::Refused,
-    Fate::NotFound,
-    Fate::Mistaken,
-    Fate::MistakenWhileEmpty,
+const FATES: [Detected; 6] = [
+    Detected::Recognised,
+    Detected::Unseen,
+    Detected::Refused,
+    Detected::NotFound,
+    Detected::Mistaken,
+    Detected::MistakenWhileEmpty,
 ];
 
 /// Runs `trials` trials for each revision of each format that has several designs.
-pub fn run(seed: u64, trials: u64) -> Results {
+pub fn run(seed: u64, trials: u64) -> Figures {
     let header = "| Revision | Trials | Recognised | No errors | Refused | Not found | Mistaken | Mistaken, but empty |\n\
         | --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |\n";
-    let mut results = Results { table: header.to_owned(), broken: Vec::new() };
+    let mut results = Figures { table: header.to_owned(), broken: Vec::new() };
     for format in FormatParts::all() {
         for pins in revisions(format) {
             let first = seed.wrapping_mul(1_000_003);
             let seeds = (0..trials.div_ceil(TRIALS_PER_IMAGE))
                 .into_par_iter()
                 .map(|it| first.wrapping_add(it));
-            let fates: Vec<(u64, Vec<Fate>)> =
+            let fates: Vec<(u64, Vec<Detected>)> =
                 seeds.map(|seed| (seed, trials_on_one_image(format, &pins, seed))).collect();
             let all = || fates.iter().flat_map(|(_, fates)| fates);
             let cells: String = FATES
@@ -61,7 +61,7 @@ pub fn run(seed: u64, trials: u64) -> Results {
                 .collect();
             let _ =
                 writeln!(results.table, "| {} {pins} | {} |{cells}", format.name(), all().count());
-            let mistaken = fates.iter().filter(|(_, fates)| fates.contains(&Fate::Mistaken));
+            let mistaken = fates.iter().filter(|(_, fates)| fates.contains(&Detected::Mistaken));
             results.broken.extend(
                 mistaken.map(|(seed, _)| format!("{pins}, image {seed}: taken for another design")),
             );
@@ -83,7 +83,7 @@ fn revisions(format: FormatParts) -> Vec<Dialect> {
 }
 
 /// Half of the copies have up to five of the mutator's mutations, and half the faults of the other campaign.
-fn trials_on_one_image(format: FormatParts, pins: &Dialect, seed: u64) -> Vec<Fate> {
+fn trials_on_one_image(format: FormatParts, pins: &Dialect, seed: u64) -> Vec<Detected> {
     let FormatParts { file_system, generator, .. } = format;
     let mut rng = Rng::with_seed(seed);
     with_seed(seed, |u| {
@@ -98,7 +98,7 @@ fn trials_on_one_image(format: FormatParts, pins: &Dialect, seed: u64) -> Vec<Fa
         }
         let placed = generator.place(&generator.tree(u, &dialect, &budget), &dialect, &placement);
         let image = placed.expect("a drawn tree fits its dialect").image;
-        let original = Original::new(file_system, &image).expect("a placed image has no errors");
+        let original = Undamaged::new(file_system, &image).expect("a placed image has no errors");
         let mut damaged_copy = |trial: u64| {
             let harm = Harm::ALL[rng.usize(..Harm::ALL.len())];
             let harmed =
@@ -115,14 +115,14 @@ fn trials_on_one_image(format: FormatParts, pins: &Dialect, seed: u64) -> Vec<Fa
         let fate = |copy: Vec<u8>| match file_system
             .scan(&copy, &ScanOptions::silent(&Dialect::new()))
         {
-            Ok(scan) if !scan.problems().has_errors() => Fate::Unseen,
+            Ok(scan) if !scan.problems().has_errors() => Detected::Unseen,
             Ok(scan) if generator.design_of(&scan.dialect()) == generator.design_of(&dialect) => {
-                Fate::Recognised
+                Detected::Recognised
             }
-            Ok(_) if original.tree.is_empty() => Fate::MistakenWhileEmpty,
-            Ok(_) => Fate::Mistaken,
-            Err(Unreadable::NotFound(_)) => Fate::NotFound,
-            Err(_) => Fate::Refused,
+            Ok(_) if original.tree.is_empty() => Detected::MistakenWhileEmpty,
+            Ok(_) => Detected::Mistaken,
+            Err(Unreadable::NotFound(_)) => Detected::NotFound,
+            Err(_) => Detected::Refused,
         };
         (0..TRIALS_PER_IMAGE).map(&mut damaged_copy).map(fate).collect()
     })

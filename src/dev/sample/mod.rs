@@ -118,7 +118,7 @@ mod tests {
     fn the_sample_is_the_one_that_was_measured() {
         let files = FileType::SHARES.iter().flat_map(|(file_type, _)| file_type.files());
         let all: Vec<u8> = files.flat_map(|file| file.data).collect();
-        assert_eq!((all.len(), crc32fast::hash(&all)), (0, 0));
+        assert_eq!((all.len(), crc32fast::hash(&all)), (3_299_777, 1_532_299_996));
     }
 
     #[test]

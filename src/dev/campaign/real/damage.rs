@@ -8,7 +8,7 @@ use super::super::single::harm::{flipped_bit, live_fields};
 use super::volumes::Maker;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Operation, Tree, TreePath};
-use crate::dev::promises::Original;
+use crate::dev::promises::Undamaged;
 use crate::dev::sample::Dice;
 use crate::testing::generate::{Change, Fill};
 use crate::volume::format;
@@ -17,7 +17,7 @@ use crate::volume::fs::{FieldKind, RegionKind, Wanted};
 const SECTOR: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Damage {
+pub(super) enum Calamity {
     PointerBits(usize),
     Pointers(usize),
     /// One flipped bit in any number.
@@ -32,7 +32,7 @@ pub(super) enum Damage {
 }
 
 /// A damaged image.
-pub(super) struct Case {
+pub(super) struct Casualty {
     pub image: Vec<u8>,
     /// A file that was being changed, and so may be in any state.
     pub in_flux: Option<TreePath>,
@@ -40,7 +40,7 @@ pub(super) struct Case {
     pub only: Option<Vec<TreePath>>,
 }
 
-impl Damage {
+impl Calamity {
     pub const ALL: [Self; 12] = [
         Self::AnyBit,
         Self::PointerBits(1),
@@ -77,7 +77,7 @@ impl Damage {
     }
 
     /// None if the format has no such thing to damage.
-    pub fn inflict(self, original: &Original<'_>, maker: &mut Maker<'_>) -> Option<Vec<Case>> {
+    pub fn inflict(self, original: &Undamaged<'_>, maker: &mut Maker<'_>) -> Option<Vec<Casualty>> {
         let (mut image, rng) = (original.bytes.to_vec(), &mut maker.rng);
         let used = original.map.regions.iter().map(|region| region.range.end).max()?;
         let pointers = || live_fields(original, FieldKind::Pointer);
@@ -138,10 +138,10 @@ impl Damage {
                     original.scan.apply(&mut Workspace::new(&mut image), &removal).ok()?;
                     deleted.push(path);
                 }
-                return Some(vec![Case { image, in_flux: None, only: Some(deleted) }]);
+                return Some(vec![Casualty { image, in_flux: None, only: Some(deleted) }]);
             }
         }
-        Some(vec![Case { image, in_flux: None, only: None }])
+        Some(vec![Casualty { image, in_flux: None, only: None }])
     }
 }
 
@@ -152,7 +152,7 @@ fn wipe(image: &mut Vec<u8>, range: Range<usize>, rng: &mut Rng) {
 }
 
 /// The image after each write of one operation, made in the order that comes naturally.
-fn power_cuts(original: &Original<'_>, maker: &mut Maker<'_>) -> Option<Vec<Case>> {
+fn power_cuts(original: &Undamaged<'_>, maker: &mut Maker<'_>) -> Option<Vec<Casualty>> {
     let (old, (new, mut data)) = (maker.some_file(&original.tree)?, maker.new_file(&original.tree));
     data.truncate(1200);
     let (operation, in_flux) = match maker.rng.u8(..4) {
@@ -165,7 +165,7 @@ fn power_cuts(original: &Original<'_>, maker: &mut Maker<'_>) -> Option<Vec<Case
     let mut image = Workspace::new(&mut scratch);
     original.scan.apply(&mut image, &operation).ok()?;
     let cut = || {
-        image.take_back_last_write().then(|| Case {
+        image.take_back_last_write().then(|| Casualty {
             image: image.to_vec(),
             in_flux: Some(in_flux.clone()),
             only: None,

@@ -15,13 +15,13 @@ const MOST_FILES: usize = 4000;
 
 /// Text files, binary ones and compressed ones.
 #[derive(Default)]
-pub struct Files {
+pub struct FilePool {
     texts: Vec<SampleFile>,
     binaries: Vec<SampleFile>,
     compressed: Vec<SampleFile>,
 }
 
-impl Files {
+impl FilePool {
     /// Made-up files of thirteen types, which are the same on every machine.
     pub fn sample() -> Self {
         let mut files = Self::default();

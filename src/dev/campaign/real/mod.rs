@@ -12,14 +12,14 @@ use std::fmt::Write;
 
 use rayon::prelude::*;
 
-use self::damage::Damage;
-pub use self::files::Files;
-use self::score::{Score, Share};
+use self::damage::Calamity;
+pub use self::files::FilePool;
+use self::score::{Recoveries, Share};
 use self::volumes::{History, Maker};
-use super::{Design, Results};
+use super::{Design, Figures};
 use crate::base::patch::Workspace;
 use crate::base::tree::{Operation, Tree};
-use crate::dev::promises::Original;
+use crate::dev::promises::Undamaged;
 use crate::volume::format;
 
 /// A design, and how its volumes come to be.
@@ -53,12 +53,12 @@ fn title((design, history): &Column) -> String {
 }
 
 /// Runs `trials` trials for each cell. Those whose two titles do not contain `filter` are left out.
-pub fn run(files: &Files, seed: u64, trials: u64, filter: &str) -> Results {
+pub fn run(files: &FilePool, seed: u64, trials: u64, filter: &str) -> Figures {
     let columns = columns();
     let titles: String = columns.iter().map(|column| format!(" {} |", title(column))).collect();
     let mut table = format!("| Damage |{titles}\n| --- |{}\n", " ---: |".repeat(columns.len()));
-    let mut total = Score::default();
-    for damage in Damage::ALL {
+    let mut total = Recoveries::default();
+    for damage in Calamity::ALL {
         let mut cells = String::new();
         for column in &columns {
             let is_wanted = format!("{} {}", title(column), damage.title()).contains(filter);
@@ -90,17 +90,17 @@ pub fn run(files: &Files, seed: u64, trials: u64, filter: &str) -> Results {
     ] {
         let _ = write!(table, "\nWrong and not listed: {part} of {whole} files {what}.");
     }
-    Results { table: table + "\n", broken: total.broken }
+    Figures { table: table + "\n", broken: total.broken }
 }
 
-fn cell(files: &Files, column: &Column, damage: Damage, seed: u64, trials: u64) -> Score {
+fn cell(files: &FilePool, column: &Column, damage: Calamity, seed: u64, trials: u64) -> Recoveries {
     let (design @ &Design { file_system, .. }, history) = (&column.0, column.1);
     let trial = |index: u64| {
         let seed = seed.wrapping_mul(1_000_003).wrapping_add(index);
         let mut maker = Maker::new(design, files, seed)?;
         let bytes = maker.volume(history)?;
-        let original = Original::new(file_system, &bytes).ok()?;
-        let mut score = Score::default();
+        let original = Undamaged::new(file_system, &bytes).ok()?;
+        let mut score = Recoveries::default();
         for (number, case) in damage.inflict(&original, &mut maker)?.iter().enumerate() {
             let name =
                 format!("{}, {}, volume {seed}, case {number}", title(column), damage.title());
@@ -109,6 +109,6 @@ fn cell(files: &Files, column: &Column, damage: Damage, seed: u64, trials: u64) 
         Some(score)
     };
     // One operation has many writes.
-    let volumes = if damage == Damage::PowerCut { trials.div_ceil(4) } else { trials };
-    (0..volumes).into_par_iter().filter_map(trial).reduce(Score::default, Score::merged)
+    let volumes = if damage == Calamity::PowerCut { trials.div_ceil(4) } else { trials };
+    (0..volumes).into_par_iter().filter_map(trial).reduce(Recoveries::default, Recoveries::merged)
 }

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::ops::AddAssign;
 
-use super::damage::{Case, Damage};
+use super::damage::{Calamity, Casualty};
 use crate::base::limits::Limits;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Kind, Tree, TreePath};
-use crate::dev::promises::Original;
+use crate::dev::promises::{Undamaged, is_listed};
 use crate::volume::check::Policy;
 use crate::volume::fs::{FileSystem, Grade, ScanOptions};
 use crate::volume::repair;
@@ -36,7 +36,7 @@ impl AddAssign for Share {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Score {
+pub(super) struct Recoveries {
     /// Of the files whose bytes are all still there, those that came back under any path.
     pub back: Share,
     /// Of the same, on images in which a check finds errors: those that are wrong and not listed.
@@ -50,7 +50,7 @@ pub(super) struct Score {
     pub broken: Vec<String>,
 }
 
-impl Score {
+impl Recoveries {
     pub fn merged(mut self, other: Self) -> Self {
         self.back += other.back;
         self.unlisted += other.unlisted;
@@ -70,9 +70,9 @@ impl Score {
     pub fn add(
         &mut self,
         file_system: &dyn FileSystem,
-        original: &Original<'_>,
-        damage: Damage,
-        case: &Case,
+        original: &Undamaged<'_>,
+        damage: Calamity,
+        case: &Casualty,
         name: &str,
     ) {
         if let Err(promise) = original.repair(&case.image, &Policy::default()) {
@@ -87,10 +87,7 @@ impl Score {
             .and_then(|it| it.tree(&image, &Limits::default()).ok())
             .unwrap_or_default();
         let report = recovered.map(|it| it.report);
-        let is_listed = |path: &TreePath| {
-            let mut lineage = std::iter::successors(Some(path.clone()), TreePath::parent);
-            lineage.any(|path| report.as_ref().is_some_and(|it| it.may_differ.contains(&path)))
-        };
+        let is_listed = |path: &TreePath| report.as_ref().is_some_and(|it| is_listed(it, path));
         let data = |tree: &'_ Tree, path: &TreePath| tree.get(path).map(|node| node.data.clone());
         let is_right = |path: &TreePath| data(&tree, path) == data(&original.tree, path);
         let is_seen = report.as_ref().is_some_and(|it| it.errors_found > 0);

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::super::Design;
-use super::Files;
+use super::FilePool;
 use crate::base::dialect::Dialect;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Kind, Node, Operation, Tree, TreePath};
@@ -30,14 +30,14 @@ pub(super) enum History {
 pub(super) struct Maker<'a> {
     pub file_system: &'static dyn FileSystem,
     pub pins: Dialect,
-    pub files: &'a Files,
+    pub files: &'a FilePool,
     pub rng: Rng,
     shape: Shape,
     drawn: Vec<&'a SampleFile>,
 }
 
 impl<'a> Maker<'a> {
-    pub fn new(design: &Design, files: &'a Files, seed: u64) -> Option<Self> {
+    pub fn new(design: &Design, files: &'a FilePool, seed: u64) -> Option<Self> {
         let Design { file_system, pins } = design.clone();
         let shape = generate::by_name(file_system.name())?.shape(&pins);
         Some(Self { file_system, pins, files, rng: Rng::with_seed(seed), shape, drawn: Vec::new() })

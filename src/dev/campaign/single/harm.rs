@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::dev::promises::Original;
+use crate::dev::promises::Undamaged;
 use crate::testing::generate::{Change, Fill};
 use crate::volume::fs::{Area, EntryId, Field, FieldKind, Region, RegionKind};
 
@@ -43,7 +43,7 @@ impl Harm {
     }
 
     /// A damaged copy, unless the format has no such thing to damage.
-    pub fn inflict(self, original: &Original<'_>, rng: &mut Rng) -> Option<Vec<u8>> {
+    pub fn inflict(self, original: &Undamaged<'_>, rng: &mut Rng) -> Option<Vec<u8>> {
         let mut image = original.bytes.to_vec();
         let (map, usage) = (&original.map, original.scan.usage());
         let field_of = |kind: FieldKind, rng: &mut Rng| rng.choice(live_fields(original, kind));
@@ -83,12 +83,12 @@ pub(in super::super) fn flipped_bit(field: Field, rng: &mut Rng) -> Change {
 }
 
 /// The fields of one kind, without the pointers that mean nothing and would count as easy successes.
-pub(in super::super) fn live_fields(original: &Original<'_>, kind: FieldKind) -> Vec<Field> {
+pub(in super::super) fn live_fields(original: &Undamaged<'_>, kind: FieldKind) -> Vec<Field> {
     let fields = original.map.fields.iter().copied();
     fields.filter(|field| field.kind == kind && is_live(original, field)).collect()
 }
 
-fn is_live(original: &Original<'_>, field: &Field) -> bool {
+fn is_live(original: &Undamaged<'_>, field: &Field) -> bool {
     let Some(id) =
         field.owner.filter(|_| field.kind == FieldKind::Pointer && field.area == Area::Table)
     else {

@@ -10,8 +10,8 @@ use rayon::prelude::*;
 
 use self::harm::Harm;
 use self::scores::Scores;
-use super::{Design, Results};
-use crate::dev::promises::Original;
+use super::{Design, Figures};
+use crate::dev::promises::Undamaged;
 use crate::testing::generate::{self, Budget, Change, Fill, Placement, Variety, with_seed};
 use crate::volume::check::Policy;
 use crate::volume::fs::RegionKind;
@@ -24,8 +24,8 @@ const WIDEST_FIELD: usize = 255;
 const SPARE_SECTORS: usize = 8;
 
 /// Runs `trials` trials for each row. Rows whose title does not contain `filter` are left out.
-pub fn run(seed: u64, trials: u64, filter: &str) -> Results {
-    let mut results = Results { table: Scores::HEADER.to_owned(), broken: Vec::new() };
+pub fn run(seed: u64, trials: u64, filter: &str) -> Figures {
+    let mut results = Figures { table: Scores::HEADER.to_owned(), broken: Vec::new() };
     for design in &Vec::from_iter(Design::all()) {
         for (fill, unowned) in [(Fill::Zeros, "blank"), (Fill::Garbage, "random")] {
             let mut add = |harm: &str, scores: &dyn Fn() -> Scores| {
@@ -69,7 +69,7 @@ fn random_trials(design: &Design, fill: Fill, harm: Harm, seed: u64, trials: u64
     let on_one_image = |index: u64| {
         let seed = seed.wrapping_mul(1_000_003).wrapping_add(index);
         let bytes = image(design, fill, seed, &Budget::CAMPAIGN)?;
-        let original = Original::new(design.file_system, &bytes).ok()?;
+        let original = Undamaged::new(design.file_system, &bytes).ok()?;
         let mut rng = Rng::with_seed(seed);
         let mut scores = Scores::default();
         for trial in 0..TRIALS_PER_IMAGE {
@@ -93,14 +93,14 @@ fn random_trials(design: &Design, fill: Fill, harm: Harm, seed: u64, trials: u64
 /// in `stride` of those.
 fn every_bit(design: &Design, fill: Fill, seed: u64, budget: &Budget, stride: usize) -> Scores {
     let is_varied = |bytes: &Vec<u8>| {
-        Original::new(design.file_system, bytes)
+        Undamaged::new(design.file_system, bytes)
             .is_ok_and(|original| original.tree.len() >= budget.entries.end() * 2 / 3)
     };
     let Some(bytes) = (seed..).filter_map(|seed| image(design, fill, seed, budget)).find(is_varied)
     else {
         return Scores::default();
     };
-    let Ok(original) = Original::new(design.file_system, &bytes) else { return Scores::default() };
+    let Ok(original) = Undamaged::new(design.file_system, &bytes) else { return Scores::default() };
     let structures = original
         .map
         .regions

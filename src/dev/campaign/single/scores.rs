@@ -3,9 +3,9 @@
 use std::fmt::{Display, Write};
 
 use super::harm::Harm;
-use super::{Results, on_a_copy};
+use super::{Figures, on_a_copy};
 use crate::base::tree::{Kind, Node, TreePath};
-use crate::dev::promises::{Original, Outcome};
+use crate::dev::promises::{RepairedImage, Undamaged};
 use crate::volume::check::Policy;
 
 #[derive(Debug, Default)]
@@ -28,7 +28,13 @@ impl Scores {
     pub const HEADER: &str = "| Format | Unowned bytes | Damage | Trials | Seen | Back exactly | Clean, but differs | Errors left | Bystander changed |\n\
         | --- | --- | --- | ---: | ---: | ---: | ---: | ---: | ---: |\n";
 
-    pub fn add(&mut self, original: &Original<'_>, damaged: &[u8], harm: Harm, name: &dyn Display) {
+    pub fn add(
+        &mut self,
+        original: &Undamaged<'_>,
+        damaged: &[u8],
+        harm: Harm,
+        name: &dyn Display,
+    ) {
         self.trials += 1;
         let checked = original.repair(damaged, &Policy::default()).and_then(|outcome| {
             if let Some(outcome) =
@@ -68,7 +74,7 @@ impl Scores {
         self
     }
 
-    pub fn report(self, title: &str, results: &mut Results) {
+    pub fn report(self, title: &str, results: &mut Figures) {
         let Self { trials, unseen, exact, differs, left, bystanders, broken } = self;
         if trials > 0 {
             let seen = trials - unseen;
@@ -84,7 +90,7 @@ impl Scores {
 
 /// Whether every file's data is there, and every name below the top level. A top-level file
 /// comes back in whole blocks, and one that fills at most one block with zeros cannot be found.
-fn all_is_kept(original: &Original<'_>, outcome: &Outcome) -> bool {
+fn all_is_kept(original: &Undamaged<'_>, outcome: &RepairedImage) -> bool {
     let below_top = |path: &TreePath| {
         path.names().skip(1).fold(TreePath::root(), |below, name| below.join(name))
     };

@@ -1,4 +1,5 @@
 use super::*;
+use crate::dev::{FormatParts, salvage};
 use Grade::*;
 
 /// Sectors: 1-5 the table, 6-8 /a, 9-10 /b.
@@ -228,4 +229,21 @@ fn files_that_are_cut_off_do_not_make_the_checksums_count_for_nothing() {
     assert_eq!(patient.get("/d", "i_checksum"), 0);
     patient.image.truncate(6 * 512);
     patient.is_refused("--restamp");
+}
+
+#[test]
+fn a_size_that_was_never_written_is_no_error_but_a_salvage_restores_it_and_says_so() {
+    for options in ["checksum=low", "checksum=high", "checksum=zero"] {
+        let mut patient = partition(options);
+        patient.set("/b", "i_size_virt", 0).set("/b", "i_checksum", 0);
+        assert_eq!(patient.findings(), ["spare-sector"], "{options}");
+        assert_eq!(patient.cure(Lossy).errors_found, 0);
+        assert_eq!(patient.contents("/b"), b"");
+
+        for wanted in [Wanted::Lost, Wanted::Deleted] {
+            let (tree, report) = patient.salvaged(wanted);
+            assert!(tree == patient.tree && listed(&report) == ["/b"], "{options}");
+            salvage::of_image(FormatParts::EMBFS, &patient.image, wanted).unwrap();
+        }
+    }
 }

@@ -32,16 +32,7 @@ impl Patient {
     }
 
     fn recovered(&self, wanted: Wanted) -> Vec<Vec<u8>> {
-        let mut scratch = self.image.clone();
-        let mut image = Workspace::new(&mut scratch);
-        let recovered =
-            repair::recover(self.file_system, &mut image, &Default::default(), wanted).unwrap();
-        recovered
-            .tree(&image, &Limits::default())
-            .unwrap()
-            .iter()
-            .map(|(_, it)| it.data.clone())
-            .collect()
+        self.salvaged(wanted).0.iter().map(|(_, it)| it.data.clone()).collect()
     }
 }
 

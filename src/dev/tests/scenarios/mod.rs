@@ -13,7 +13,7 @@ use crate::base::patch::Workspace;
 use crate::base::tree::{Node, Tree, TreePath, operation};
 use crate::volume::check::{Policy, Report};
 use crate::volume::format;
-use crate::volume::fs::{BuildOptions, Field, FileSystem, Grade, ScanOptions, Severity};
+use crate::volume::fs::{BuildOptions, Field, FileSystem, Grade, ScanOptions, Severity, Wanted};
 use crate::volume::repair;
 
 /// An image from our own mkfs, to be damaged.
@@ -111,6 +111,14 @@ impl Patient {
         let report = repair::repair(self.file_system, &mut workspace, &policy).unwrap();
         workspace.patch().apply(&mut self.image);
         report
+    }
+
+    fn salvaged(&self, wanted: Wanted) -> (Tree, Report) {
+        let mut scratch = self.image.clone();
+        let mut image = Workspace::new(&mut scratch);
+        let recovered =
+            repair::recover(self.file_system, &mut image, &Default::default(), wanted).unwrap();
+        (recovered.tree(&image, &Limits::default()).unwrap(), recovered.report)
     }
 
     /// The rules of the findings that are at least warnings, without the format's name.
