@@ -43,6 +43,9 @@ pub(crate) const NEARBY: usize = 24;
 pub(crate) const MANY: usize = 256;
 /// With more lost chains or stretches than this, the damage is no stray pointer.
 pub(crate) const TOO_MANY: usize = 4096;
+/// The NiceFS chains that get another detour. Each claims many blocks, so with 8 the conflicts
+/// among 1,000 flipped pointers take all of the default effort.
+pub(crate) const MOST_DETOURS: usize = 6;
 /// The open numbers of one list that a round decides. The work grows with their square.
 pub(crate) const MOST_OPEN: usize = 1024;
 /// The loose blocks among which every pair is weighed. Beyond it, only neighbours are.

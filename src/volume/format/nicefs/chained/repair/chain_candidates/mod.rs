@@ -13,7 +13,7 @@ mod links;
 use super::survey::ChainSurvey;
 use crate::volume::format::nicefs::layout::Block;
 use crate::volume::format::nicefs::volume::Owner;
-use crate::volume::fs::budgets::{BEAM_WIDTH, STEP, VISIT};
+use crate::volume::fs::budgets::{MOST_DETOURS, STEP, VISIT};
 use crate::volume::fs::weights::{FAULT, GONE, SURE, UNOWNED, UNUSUAL};
 use crate::volume::fs::{Bits, EntryId, Hypothesis};
 use crate::volume::repair::shortlist::advance;
@@ -100,7 +100,7 @@ impl<'a> Tracer<'a> {
         while !beam.is_empty() && !self.survey.clues.effort.is_exhausted() {
             let known = found.len();
             let detours = |route: &mut ChainRoute| self.walk(route, &mut found);
-            advance(&mut beam, BEAM_WIDTH, detours, |it, cost, to| Some(it.branched(cost, to)));
+            advance(&mut beam, MOST_DETOURS, detours, |it, cost, to| Some(it.branched(cost, to)));
             // One that is dearer than this could not win even if a later detour found a lost chain.
             bound = found[known..].iter().map(|it| it.cost + SURE + UNOWNED).fold(bound, Bits::min);
             beam.retain(|route| route.cost < bound);
