@@ -10,6 +10,7 @@ mod parts;
 mod repairs;
 mod round_trips;
 mod salvage;
+pub(crate) mod sample;
 mod sequences;
 pub mod targets;
 #[cfg(test)]
@@ -19,5 +20,4 @@ pub(crate) mod wrappers;
 
 pub use mutator::mutate;
 pub use parts::FormatParts;
-use parts::Verdict;
-use promises::ensure;
+use parts::{Verdict, ensure};

@@ -8,7 +8,8 @@ use super::super::single::harm::{flipped_bit, live_fields};
 use super::volumes::Maker;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Operation, Tree, TreePath};
-use crate::dev::promises::Original;
+use crate::dev::promises::Undamaged;
+use crate::dev::sample::Dice;
 use crate::testing::generate::{Change, Fill};
 use crate::volume::format;
 use crate::volume::fs::{FieldKind, RegionKind, Wanted};
@@ -16,7 +17,7 @@ use crate::volume::fs::{FieldKind, RegionKind, Wanted};
 const SECTOR: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Damage {
+pub(super) enum Calamity {
     PointerBits(usize),
     Pointers(usize),
     /// One flipped bit in any number.
@@ -31,7 +32,7 @@ pub(super) enum Damage {
 }
 
 /// A damaged image.
-pub(super) struct Case {
+pub(super) struct Casualty {
     pub image: Vec<u8>,
     /// A file that was being changed, and so may be in any state.
     pub in_flux: Option<TreePath>,
@@ -39,7 +40,7 @@ pub(super) struct Case {
     pub only: Option<Vec<TreePath>>,
 }
 
-impl Damage {
+impl Calamity {
     pub const ALL: [Self; 12] = [
         Self::AnyBit,
         Self::PointerBits(1),
@@ -76,7 +77,7 @@ impl Damage {
     }
 
     /// None if the format has no such thing to damage.
-    pub fn inflict(self, original: &Original<'_>, maker: &mut Maker<'_>) -> Option<Vec<Case>> {
+    pub fn inflict(self, original: &Undamaged<'_>, maker: &mut Maker<'_>) -> Option<Vec<Casualty>> {
         let (mut image, rng) = (original.bytes.to_vec(), &mut maker.rng);
         let used = original.map.regions.iter().map(|region| region.range.end).max()?;
         let pointers = || live_fields(original, FieldKind::Pointer);
@@ -90,11 +91,11 @@ impl Damage {
                     (numbers(), 1)
                 };
                 for _ in 0..count {
-                    flipped_bit(*rng.choice(&fields)?, rng).make(&mut image);
+                    flipped_bit(*rng.pick(&fields)?, rng).make(&mut image);
                 }
             }
             Self::Pointers(count) => {
-                for field in rng.choose_multiple(pointers(), count) {
+                for field in rng.several(pointers(), count) {
                     let most =
                         if rng.bool() { field.max() } else { 2 * original.scan.usage().total };
                     Change::set(field, rng.u64(..=most)).make(&mut image);
@@ -105,18 +106,18 @@ impl Damage {
                     original.map.regions.iter().filter(|region| {
                         matches!(region.kind, RegionKind::Table | RegionKind::Index)
                     });
-                let table = rng.choice(tables.collect::<Vec<_>>())?.range.clone();
-                let start = rng.usize(table) / SECTOR * SECTOR;
+                let table = rng.pick(&tables.collect::<Vec<_>>())?.range.clone();
+                let start = rng.among(table) / SECTOR * SECTOR;
                 wipe(&mut image, start..start + SECTOR, rng);
             }
             Self::Sectors(count) => {
-                for sector in rng.choose_multiple(0..used.div_ceil(SECTOR), count) {
+                for sector in rng.several((0..used.div_ceil(SECTOR)).collect(), count) {
                     wipe(&mut image, sector * SECTOR..(sector + 1) * SECTOR, rng);
                 }
             }
             Self::Start => wipe(&mut image, 0..4096, rng),
             Self::Truncation => {
-                Change::Truncate { len: rng.usize(used / 4..used) }.make(&mut image);
+                Change::Truncate { len: rng.among(used / 4..used) }.make(&mut image);
             }
             Self::PowerCut => return power_cuts(original, maker),
             Self::Reformat => {
@@ -137,10 +138,10 @@ impl Damage {
                     original.scan.apply(&mut Workspace::new(&mut image), &removal).ok()?;
                     deleted.push(path);
                 }
-                return Some(vec![Case { image, in_flux: None, only: Some(deleted) }]);
+                return Some(vec![Casualty { image, in_flux: None, only: Some(deleted) }]);
             }
         }
-        Some(vec![Case { image, in_flux: None, only: None }])
+        Some(vec![Casualty { image, in_flux: None, only: None }])
     }
 }
 
@@ -151,9 +152,8 @@ fn wipe(image: &mut Vec<u8>, range: Range<usize>, rng: &mut Rng) {
 }
 
 /// The image after each write of one operation, made in the order that comes naturally.
-fn power_cuts(original: &Original<'_>, maker: &mut Maker<'_>) -> Option<Vec<Case>> {
-    let (old, new) = (maker.some_file(&original.tree)?, maker.new_path(&original.tree, ".new"));
-    let mut data = maker.contents();
+fn power_cuts(original: &Undamaged<'_>, maker: &mut Maker<'_>) -> Option<Vec<Casualty>> {
+    let (old, (new, mut data)) = (maker.some_file(&original.tree)?, maker.new_file(&original.tree));
     data.truncate(1200);
     let (operation, in_flux) = match maker.rng.u8(..4) {
         0 => (Operation::Put { mode: 1, path: new.clone(), data }, new),
@@ -165,7 +165,7 @@ fn power_cuts(original: &Original<'_>, maker: &mut Maker<'_>) -> Option<Vec<Case
     let mut image = Workspace::new(&mut scratch);
     original.scan.apply(&mut image, &operation).ok()?;
     let cut = || {
-        image.take_back_last_write().then(|| Case {
+        image.take_back_last_write().then(|| Casualty {
             image: image.to_vec(),
             in_flux: Some(in_flux.clone()),
             only: None,

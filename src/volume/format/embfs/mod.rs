@@ -23,7 +23,7 @@ use crate::base::patch::Write;
 use crate::base::tree::Kind;
 use crate::volume::fs::bytes::first_bytes;
 use crate::volume::fs::{
-    Blueprint, BuildOptions, Catalog, Editor, EntryId, Evidence, FileSystem, LooseFile, Map, Probe,
+    Blueprint, BuildOptions, Catalog, Clues, Editor, EntryId, FileSystem, LooseFile, Map, Probe,
     Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
 
@@ -66,8 +66,8 @@ impl FileSystem for Embfs {
         Ok(Box::new(partition.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
     }
 
-    fn carve(&self, evidence: Evidence<'_>, pins: &Dialect) -> Vec<LooseFile> {
-        repair::carve(evidence, pins)
+    fn carve(&self, clues: Clues<'_>, pins: &Dialect) -> Vec<LooseFile> {
+        repair::carve(clues, pins)
     }
 
     fn lay_out<'a>(

@@ -19,9 +19,8 @@ use self::repair::rebuild_header::rebuild;
 use crate::base::dialect::Dialect;
 use crate::base::tree::Kind;
 use crate::volume::fs::{
-    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, EditError, Editor, EntryId, Evidence,
-    FileSystem, LooseFile, Map, Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting,
-    Unreadable, Usage,
+    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, Clues, EditError, Editor, EntryId, FileSystem,
+    LooseFile, Map, Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
 };
 
 pub(crate) struct Esromfs;
@@ -68,8 +67,8 @@ impl FileSystem for Esromfs {
         Ok(Box::new(rom.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
     }
 
-    fn carve(&self, evidence: Evidence<'_>, _: &Dialect) -> Vec<LooseFile> {
-        repair::carve(evidence)
+    fn carve(&self, clues: Clues<'_>, _: &Dialect) -> Vec<LooseFile> {
+        repair::carve(clues)
     }
 
     fn lay_out<'a>(
