@@ -99,11 +99,12 @@ class Programs:
 
 
 def build(
-    targets: list[Target], sanitizer: str, feedback: Feedback = Feedback.EDGES, root: Path = ROOT
+    targets: list[Target], sanitizer: str, feedback: Feedback | None = None, root: Path = ROOT
 ) -> Programs:
     """Builds `targets` in the tree at `root`."""
     if shutil.which("cargo-fuzz") is None:
         fail("cargo-fuzz is missing; run `cargo install cargo-fuzz`")
+    feedback = feedback or (Feedback.BLOCKS if sanitizer == "none" else Feedback.EDGES)
     # Each kind of build has a directory, so that one does not undo another.
     directory = root / "fuzz/target" / f"{sanitizer}-{feedback.name.lower()}"
     command = ["cargo", "fuzz", "build", "-O", "--sanitizer", sanitizer]

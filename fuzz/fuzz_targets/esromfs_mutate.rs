@@ -1,11 +1,7 @@
 #![no_main]
 
-use fsvet::harness::{FormatParts, mutate, targets};
+use fsvet_fuzz::{FormatParts, mutate, targets};
 use libfuzzer_sys::{Corpus, fuzz_mutator, fuzz_target};
-
-#[cfg(feature = "mimalloc")]
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fuzz_target!(|image: &[u8]| -> Corpus {
     if targets::mutated(FormatParts::ESROMFS, image) { Corpus::Keep } else { Corpus::Reject }

@@ -1,5 +1,5 @@
 #![no_main]
 
-use fsvet::harness::{FormatParts, targets};
+use fsvet_fuzz::{FormatParts, targets};
 
 libfuzzer_sys::fuzz_target!(|choices: &[u8]| targets::repair(FormatParts::ESROMFS, choices));

@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|text: &[u8]| fsvet::harness::targets::mapfile(text));
+libfuzzer_sys::fuzz_target!(|text: &[u8]| fsvet_fuzz::targets::mapfile(text));

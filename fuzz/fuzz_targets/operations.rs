@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|text: &[u8]| fsvet::harness::targets::operations(text));
+libfuzzer_sys::fuzz_target!(|text: &[u8]| fsvet_fuzz::targets::operations(text));

@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|file: &[u8]| fsvet::harness::targets::wrappers(file));
+libfuzzer_sys::fuzz_target!(|file: &[u8]| fsvet_fuzz::targets::wrappers(file));

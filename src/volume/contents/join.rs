@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use super::types;
+use crate::base::order::Order;
 use crate::volume::fs::budgets::{ALL_PAIRS, SEAM};
 use crate::volume::fs::bytes::first_bytes;
 use crate::volume::fs::weights::{
@@ -53,7 +54,7 @@ pub(crate) fn into_files(clues: Clues<'_>, blocks: &[Range<usize>]) -> Vec<Vec<R
         }
     }
     links.retain(|&(cost, ..)| cost < Bits::ZERO);
-    links.sort_by(|a, b| a.0.order(b.0));
+    links.order_by(|a, b| a.0.order(b.0));
 
     let (mut next, mut is_first) = (vec![None::<usize>; count], vec![true; count]);
     // For a block at either end of a file, the block at the other.

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::budgets::MOST_HYPOTHESES;
 use super::{Bits, Clues, EntryId, Field, Mender, ScanOptions};
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::base::patch::merge;
 use crate::base::tree::TreePath;
 
@@ -171,7 +172,7 @@ impl Hypothesis {
     /// The cheapest few that differ. One with fewer edits than all before it stays too, for when
     /// their claims turn out to be taken.
     pub fn cheapest(mut all: Vec<Self>) -> Vec<Self> {
-        all.sort_by(|a, b| a.cost.order(b.cost));
+        all.order_by(|a, b| a.cost.order(b.cost));
         let mut kept: Vec<Self> = Vec::new();
         for it in all {
             let is_simpler = || kept.iter().all(|other| it.edits.len() < other.edits.len());

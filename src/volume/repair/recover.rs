@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{examples, salvage};
 use crate::base::limits::Limits;
+use crate::base::order::Order;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Kind, Tree};
 use crate::volume::check::Report;
@@ -56,7 +57,11 @@ pub(crate) fn recover(
             let clues = Clues::of_losses(image, unknown, contents, effort);
             let loose =
                 Some(file_system.carve(clues, &options.pins)).filter(|it| shows_a_file(image, it));
-            (None, Report::of_carving(file_system.name(), options.pins.clone()), loose.ok_or(error)?)
+            (
+                None,
+                Report::of_carving(file_system.name(), options.pins.clone()),
+                loose.ok_or(error)?,
+            )
         }
         Err(error) => return Err(error),
     };
@@ -106,7 +111,7 @@ impl Recovered {
             .child(EntryId::ROOT, LOST_AND_FOUND)
             .filter(|&id| tree[id].kind == Kind::Directory);
         let mut by_parent: Vec<usize> = (0..self.loose.len()).collect();
-        by_parent.sort_by_key(|&index| self.loose[index].parent);
+        by_parent.order_by_key(|&index| self.loose[index].parent);
         let loose_in = |parent: Option<usize>| {
             let start = by_parent.partition_point(|&index| self.loose[index].parent < parent);
             &by_parent

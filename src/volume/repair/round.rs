@@ -10,6 +10,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::plan::{PlannedChange, RepairPlanner};
 use super::search::{self, Decision};
+use crate::base::order::Order;
 use crate::base::patch::Write;
 use crate::volume::check::Explained;
 use crate::volume::fs::budgets::{MANY, STEP, VISIT};
@@ -75,7 +76,7 @@ impl RepairPlanner<'_, '_> {
             self.report.touch(&*self.scan, entries.map(Touched::Entry));
         }
         // Exact changes go first, so that `-p` can keep them without the others.
-        chosen.sort_by_key(Chosen::grade);
+        chosen.order_by_key(Chosen::grade);
         let groups = suspects.iter().zip(&decisions);
         let groups =
             groups.filter_map(|(suspect, decision)| Some((suspect.entry?, decision.group)));

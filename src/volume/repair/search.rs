@@ -19,6 +19,7 @@ use std::ops::Range;
 use foldhash::HashSet;
 
 use super::shortlist::{advance, distinct};
+use crate::base::order::Order;
 use crate::volume::fs::budgets::{BEAM_LENGTH, BEAM_WIDTH, CONFLICT, GLANCE, MOST_MOVES, STEP};
 use crate::volume::fs::weights::SURE;
 use crate::volume::fs::{Bits, Effort, Suspect};
@@ -94,7 +95,7 @@ impl<'a> Solver<'a> {
             let mut own: Vec<_> =
                 costs.filter(|&(_, cost)| cost < *unexplained + FAR_AHEAD).collect();
             own.push((None, *unexplained));
-            own.sort_by(|a, b| a.1.order(b.1));
+            own.order_by(|a, b| a.1.order(b.1));
             picks_of.push(picks.len()..picks.len() + own.len());
             picks.extend(own.iter().map(|&(hypothesis, cost)| Pick {
                 suspect,

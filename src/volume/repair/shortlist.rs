@@ -1,5 +1,6 @@
 //! Narrows many candidates down to a few.
 
+use crate::base::order::Order;
 use crate::volume::fs::Bits;
 
 /// One step of a beam search. Each state of `beam` offers its `moves` with the total cost of each,
@@ -14,7 +15,7 @@ pub(crate) fn advance<State, Move, Moves: IntoIterator<Item = (Bits, Move)>>(
     for (from, state) in beam.iter_mut().enumerate() {
         offers.extend(moves(state).into_iter().map(|(cost, offer)| (cost, from, offer)));
     }
-    offers.sort_by(|a, b| a.0.order(b.0));
+    offers.order_by(|a, b| a.0.order(b.0));
     let states =
         offers.into_iter().filter_map(|(cost, from, offer)| make(&beam[from], cost, offer));
     *beam = states.take(width).collect();

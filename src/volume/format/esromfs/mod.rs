@@ -19,8 +19,9 @@ use self::repair::rebuild_header::rebuild;
 use crate::base::dialect::Dialect;
 use crate::base::tree::Kind;
 use crate::volume::fs::{
-    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, Clues, EditError, Editor, EntryId, FileSystem,
-    LooseFile, Map, Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting, Unreadable, Usage,
+    Blueprint, BuildOptions, ByteOrder, Catalog, Choice, Clues, EditError, Editor, EntryId,
+    FileSystem, LooseFile, Map, Probe, Problems, Refusal, Rule, Scan, ScanOptions, Setting,
+    Unreadable, Usage,
 };
 
 pub(crate) struct Esromfs;

@@ -9,6 +9,7 @@ use super::super::layout::{Inode, Lba, POINTERS};
 use super::super::read::{File, Partition};
 use super::super::rules;
 use super::lost_found;
+use crate::base::order::Order;
 use crate::volume::fs::budgets::{
     GLANCE, LISTS_FOR_A_CHECKSUM, LISTS_FOR_A_POINTER, MOST_HYPOTHESES, SEAM, SECTORS_SEEN, VISIT,
 };
@@ -173,7 +174,7 @@ impl<'a> SectorSurvey<'a> {
             let sound = all.into_iter().filter(|it| it.inode.has_sound_sizes(geometry.sector_len));
             matches.extend(sound.filter_map(|variant| self.checked(file, variant)));
         }
-        matches.sort_by(|a, b| a.cost.order(b.cost));
+        matches.order_by(|a, b| a.cost.order(b.cost));
         let mut rank = 0..;
         matches.retain(|it| rank.next() < Some(MOST_HYPOTHESES) || it.inode == stored);
         let baseline = self.contents(&stored);
@@ -297,7 +298,7 @@ impl<'a> SectorSurvey<'a> {
             (corruption.was(lba.0) + gain, lba)
         };
         let mut options: Vec<_> = distinct(lbas).into_iter().map(option).collect();
-        options.sort_by(|a, b| a.0.order(b.0));
+        options.order_by(|a, b| a.0.order(b.0));
         options
     }
 

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::super::layout::Extent;
 use super::survey::ExtentSurvey;
+use crate::base::order::Order;
 use crate::base::tree::Kind;
 use crate::volume::fs::budgets::{BORDER_BYTES, EXTENTS_WEIGHED, STEP};
 use crate::volume::fs::bytes::written_len;
@@ -44,7 +45,7 @@ pub(super) fn hypotheses(
     };
     let mut priced_extents: Vec<(Bits, Extent)> =
         distinct(extents).into_iter().map(priced).collect();
-    priced_extents.sort_by(|a, b| a.0.order(b.0));
+    priced_extents.order_by(|a, b| a.0.order(b.0));
     priced_extents.truncate(EXTENTS_WEIGHED);
     priced_extents.extend(is_free(&stored).then(|| priced(stored)));
 

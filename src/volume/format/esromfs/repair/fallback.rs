@@ -62,7 +62,9 @@ impl Rom {
         change: impl FnOnce(&mut Mender<'_, '_>, &mut Rewrite<'_>) -> Result<(), NoRoom>,
     ) {
         let before = mender.image.mark();
-        let mut rewrite = Rewrite::new(self, strays.blank.iter().cloned(), mender.leeway.grow_to);
+        let own_bytes = mender.leeway.own_bytes;
+        let blank = strays.blank.iter().map(|gap| gap.start.min(own_bytes)..gap.end.min(own_bytes));
+        let mut rewrite = Rewrite::new(self, blank, mender.leeway.grow_to);
         if self.header.len() > self.image_len
             || change(mender, &mut rewrite).and_then(|()| rewrite.finish(mender.image)).is_err()
         {

@@ -9,6 +9,7 @@ use std::ops::Range;
 use foldhash::{HashMap, HashSet};
 
 use super::super::layout::{self, COUNT, EXECUTABLE, Extent, RawEntry};
+use crate::base::order::Order;
 use crate::base::tree::Kind;
 use crate::volume::fs::budgets::SEARCHED_BYTES;
 use crate::volume::fs::{ByteOrder, names};
@@ -116,7 +117,7 @@ pub(super) fn subtrees(bytes: &[u8], order: ByteOrder, gaps: &[Range<usize>]) ->
             subtrees.push(Subtree { table, is_flawed: overlap || ranges.len() < all, ranges });
         }
     }
-    subtrees.sort_by_key(|subtree| Reverse(subtree.len()));
+    subtrees.order_by_key(|subtree| Reverse(subtree.len()));
     subtrees
 }
 

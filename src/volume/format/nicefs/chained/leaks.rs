@@ -19,7 +19,7 @@ impl Volume {
         // A head that an untidy block points to waits, in case that block starts a real chain.
         let untidy = self.scheme.untidy_blocks.iter().filter(|&&block| self.is_leaked(block));
         let targets: HashSet<Block> = untidy.map(|&block| self.next(block)).collect();
-        heads.sort_by_key(|head| targets.contains(head));
+        heads.order_by_key(|head| targets.contains(head));
         let mut grouper =
             ChainGrouper { volume: self, bytes, taken: vec![false; self.limit.index()] };
         let directories: Vec<Block> =

@@ -5,6 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::super::read::{Chains, Volume};
 use super::tails::ChainTails;
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::volume::format::nicefs::layout::{Block, Geometry, Revision, Scheme, Slot};
 use crate::volume::format::nicefs::repair::Gatherer;
 use crate::volume::format::nicefs::volume::Owner;
@@ -62,7 +63,7 @@ impl Gatherer<'_, Chains> {
     fn lost_chains(&mut self) {
         let volume = self.volume;
         let mut leaks = volume.leaks(self.clues.bytes);
-        leaks.sort_by_key(|leak| std::cmp::Reverse(leak.blocks));
+        leaks.order_by_key(|leak| std::cmp::Reverse(leak.blocks));
         for leak in leaks.iter().filter(|leak| leak.is_directory()) {
             self.tree(leak.first(), volume.unowned_chain(leak.first()));
         }

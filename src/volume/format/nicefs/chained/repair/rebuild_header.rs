@@ -11,6 +11,7 @@ use foldhash::HashSet;
 
 use super::super::read::Volume;
 use super::tails::ChainTails;
+use crate::base::order::Order;
 use crate::base::patch::Write;
 use crate::volume::format::nicefs::layout::{Block, Geometry, Revision, Slot, Superblock};
 use crate::volume::format::nicefs::leak::Leak;
@@ -64,7 +65,7 @@ fn rooted_volumes(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Ve
     let Some(bare) = read(Revision::Counted, Slot::default()) else { return Vec::new() };
     let mut tops = bare.leaks(bytes);
     tops.retain(Leak::is_directory);
-    tops.sort_by_key(|leak| Reverse(leak.blocks));
+    tops.order_by_key(|leak| Reverse(leak.blocks));
     let tails = LazyCell::new(|| ChainTails::of(&bare));
     let readings = tops.iter().take(ROOTS_TRIED).flat_map(|top| {
         let entries = tails.entries_from(&bare, bytes, top.first());

@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use super::super::read::{Indexes, Volume};
 use super::rebuild_header::is_tree;
 use crate::base::dialect::Dialect;
+use crate::base::order::Order;
 use crate::volume::format::nicefs::layout::{Block, Geometry, Scheme, Slot};
 use crate::volume::format::nicefs::leak::{Holds, Leak};
 use crate::volume::format::nicefs::repair::Gatherer;
@@ -50,7 +51,7 @@ pub(in crate::volume::format::nicefs) fn carve(clues: Clues<'_>, pins: &Dialect)
 impl Gatherer<'_, Indexes> {
     /// Whole trees first, the largest first, since their entries have the names and the sizes.
     fn leaks(&mut self, mut leaks: Vec<Leak>, may_be_loose: impl Fn(Block) -> bool) {
-        leaks.sort_by_key(|leak| (!leak.is_directory(), std::cmp::Reverse(leak.blocks)));
+        leaks.order_by_key(|leak| (!leak.is_directory(), std::cmp::Reverse(leak.blocks)));
         for leak in leaks {
             match leak.holds {
                 Holds::Entries(_) if is_tree(&leak) || may_be_loose(leak.first()) => {

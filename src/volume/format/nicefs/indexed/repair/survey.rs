@@ -7,6 +7,7 @@
 use super::super::layout::Pointer;
 use super::super::read::{Indexes, Volume};
 use super::super::shapes::Shapes;
+use crate::base::order::Order;
 use crate::volume::format::nicefs::layout::{Block, Slot};
 use crate::volume::format::nicefs::leak::{Holds, Leak};
 use crate::volume::format::nicefs::repair::BlockSurvey;
@@ -86,7 +87,7 @@ impl<'a> IndexSurvey<'a> {
             }
         }
         lost.loose.sort_unstable();
-        lost.indexes.sort_by_key(Leak::first);
+        lost.indexes.order_by_key(Leak::first);
     }
 
     fn dispute(&mut self, block: Block) {
