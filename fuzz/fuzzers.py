@@ -119,7 +119,7 @@ def build(
     if feedback == Feedback.BLOCKS:
         environment["RUSTFLAGS"] = "-Cllvm-args=-sanitizer-coverage-level=2"
     for selection in [[]] if targets == all_targets() else [[it.name] for it in targets]:
-        if subprocess.run(command + selection, cwd=root, env=environment).returncode != 0:
+        if subprocess.call(command + selection, cwd=root, env=environment) != 0:
             fail("the fuzz targets do not build")
     return Programs(next(directory.glob(f"*/release/{targets[0].name}")).parent, feedback)
 

@@ -115,8 +115,8 @@ def error_rules(fsvet: Path, format: str) -> set[str]:
 def rules_reported(fsvet: Path, format: str, images: set[Path]) -> set[str]:
     rules: set[str] = set()
     for options in {(), tuple(RULE_OPTIONS.get(format, []))} if images else set():
-        command = [fsvet, "fsck", "--json", "-t", format, *options, *images]
-        for line in subprocess.run(command, capture_output=True).stdout.splitlines():
+        command = [str(fsvet), "fsck", "--json", "-t", format, *options, *map(str, images)]
+        for line in subprocess.run(command, capture_output=True, check=False).stdout.splitlines():
             rules.update(finding["rule"] for finding in json.loads(line)["findings"])
     return rules
 

@@ -1,6 +1,7 @@
 #!/bin/bash
 # Checks that the command compiles without warnings for Windows and macOS, and the library for
 # WebAssembly.
+# needs: binutils-mingw-w64-x86-64
 set -euo pipefail
 source "$(dirname "$0")/../common.bash"
 
