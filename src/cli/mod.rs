@@ -57,9 +57,7 @@ struct Cli {
     command: Command,
 }
 
-// Setting up every command would take a fifth of the time of a check.
 #[derive(Subcommand)]
-#[command(defer = true)]
 enum Command {
     Fsck(fsck::Args),
     Mkfs(mkfs::Args),
@@ -114,9 +112,21 @@ impl Command {
     }
 }
 
+/// The list with `fsck` alone. Setting up the other commands would slow every check down.
+#[derive(Parser)]
+#[command(name = "fsvet", bin_name = "fsvet", version, propagate_version = true)]
+#[command(max_term_width = 100, args_override_self = true)]
+enum OnlyFsck {
+    Fsck(fsck::Args),
+}
+
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let status = match Invocation::of(std::env::args_os().collect()) {
+        Invocation::Fsvet(arguments) if arguments.get(1).is_some_and(|name| name == "fsck") => {
+            let run = |OnlyFsck::Fsck(args), out: &mut Output| fsck::run(&args, out);
+            execute(arguments, Convention::of(Some("fsck")), run)
+        }
         Invocation::Fsvet(arguments) => {
             let convention = Convention::of(arguments.get(1).and_then(|name| name.to_str()));
             execute(arguments, convention, |cli: Cli, out| cli.command.run(out))
@@ -134,13 +144,7 @@ fn execute<P: Parser>(
     convention: Convention,
     command: impl FnOnce(P, &mut Output) -> Outcome,
 ) -> Status {
-    let mut parser = P::command();
-    if arguments.get(1).and_then(|name| parser.find_subcommand(name)).is_none() {
-        // The list of commands needs what each says of itself.
-        parser.build();
-    }
-    let matches = parser.try_get_matches_from(arguments);
-    let parsed = match matches.and_then(|mut matches| P::from_arg_matches_mut(&mut matches)) {
+    let parsed = match P::try_parse_from(arguments) {
         Ok(parsed) => parsed,
         Err(error) => return convention.report_usage(&error),
     };
@@ -167,8 +171,7 @@ mod tests {
 
     #[test]
     fn every_help_has_an_example_that_parses() {
-        let mut cli = Cli::command().disable_help_subcommand(true);
-        cli.build();
+        let cli = Cli::command();
         for command in std::iter::once(&cli).chain(cli.get_subcommands()) {
             let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
             let examples: Vec<Vec<String>> = help.lines().filter_map(example_words).collect();
