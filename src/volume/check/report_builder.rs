@@ -251,6 +251,12 @@ impl<'a> ReportBuilder<'a> {
         }
     }
 
+    /// Whether `path` or a directory above it may differ, or the list is too long for more.
+    pub fn lists(&self, path: TreePath) -> bool {
+        let mut lineage = std::iter::successors(Some(path), TreePath::parent);
+        self.path_bytes > MAX_PATH_BYTES || lineage.any(|path| self.may_differ.contains(&path))
+    }
+
     pub fn block(&mut self, obstacles: Vec<(ProblemKey, &'static str)>) {
         self.obstacles.extend(obstacles);
     }

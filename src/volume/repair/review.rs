@@ -2,20 +2,25 @@
 
 use std::ops::Range;
 
+use foldhash::{HashMap, HashSet};
+
 use super::plan::{PlannedChange, RepairPlanner};
 use super::wiped::{self, ByteRanges};
 use crate::base::dialect::Dialect;
 use crate::base::patch::{Mark, Write, merge};
 use crate::volume::check::{ReportBuilder, ambiguity};
 use crate::volume::contents::texture::SECTOR;
-use crate::volume::fs::{Grade, Obstacle, Scan, Touched, Unreadable};
+use crate::volume::fs::{Catalog, EntryId, Grade, Obstacle, Scan, Touched, Unreadable};
 
 impl RepairPlanner<'_, '_> {
     /// Plans, and gives the plan up if it cannot be trusted.
     pub(super) fn plan_and_review(&mut self) -> Result<(), Unreadable> {
         if self.scan.problems().badness() != (0, 0) {
+            let shown = self.scan.catalog().clone();
+            let faulty = self.scan.problems().errors().filter_map(|error| error.entry).collect();
             self.plan_unless_ambiguous()?;
             self.list_overwritten_files();
+            self.list_vanished_entries(&shown, &faulty);
         }
         if self.is_damaged || self.leeway.reading_only {
             self.list_wiped_files();
@@ -58,6 +63,29 @@ impl RepairPlanner<'_, '_> {
             .take_while(|&id| self.effort.spend(self.scan.catalog()[id].size as usize / SECTOR));
         let hit = files.filter(|&id| self.scan.extents(self.image, id).iter().any(is_hit));
         self.report.touch(&*self.scan, hit.map(Touched::Entry));
+    }
+
+    /// Lists what was `shown` before the repair, with contents and no error, and is now gone. A
+    /// guess about one structure can cost another its place.
+    fn list_vanished_entries(&mut self, shown: &Catalog, faulty: &HashSet<EntryId>) {
+        let left = self.scan.catalog();
+        let mut directories = Vec::from_iter(self.changes.first().map(|_| [EntryId::ROOT; 2]));
+        while let Some([before, after]) = directories.pop() {
+            let places: HashMap<&[u8], EntryId> =
+                left.children(after).map(|id| (left.name(id), id)).collect();
+            let mut vanished = Vec::new();
+            for id in shown.children(before).filter(|id| !faulty.contains(id)) {
+                match (places.get(shown.name(id)), shown.children(id).len()) {
+                    (Some(&now), 1..) => directories.push([id, now]),
+                    (None, entries) if entries > 0 || shown[id].size > 0 => vanished.push(id),
+                    _ => {}
+                }
+            }
+            if !vanished.is_empty() && !self.report.lists(shown.path(before)) {
+                let paths = vanished.into_iter().map(|id| Touched::New(shown.path(id)));
+                self.report.touch(&*self.scan, paths);
+            }
+        }
     }
 
     fn list_wiped_files(&mut self) {
