@@ -123,13 +123,18 @@ impl<'a> Workspace<'a> {
         }
     }
 
+    /// Leaves out the bytes at either end that stay the same, which may not be ours to write.
     pub fn write(&mut self, offset: usize, bytes: &[u8]) {
-        let target = &mut self.bytes_mut()[offset..offset + bytes.len()];
-        if target != bytes {
-            let old = target.to_vec();
-            target.copy_from_slice(bytes);
-            self.overwritten.push(Write { offset, bytes: old });
+        let old = &self[offset..offset + bytes.len()];
+        if old == bytes {
+            return;
         }
+        let differs = |(old, new): (&u8, &u8)| old != new;
+        let start = old.iter().zip(bytes).position(differs).unwrap_or(0);
+        let end = old.iter().zip(bytes).rposition(differs).map_or(start, |last| last + 1);
+        let old = Write { offset: offset + start, bytes: old[start..end].to_vec() };
+        self.bytes_mut()[old.range()].copy_from_slice(&bytes[start..end]);
+        self.overwritten.push(old);
     }
 
     pub fn zero(&mut self, range: Range<usize>) {
@@ -214,5 +219,12 @@ mod tests {
         workspace.patch().apply(&mut image);
         assert_eq!(image, b"aXZWef\0\0");
         assert_eq!(workspace.patch().writes.len(), 2);
+    }
+
+    #[test]
+    fn a_write_ends_with_its_last_change() {
+        let mut workspace = Workspace::over(b"abcdef");
+        workspace.write(0, b"abXdYf");
+        assert_eq!(workspace.patch().writes, [Write { offset: 2, bytes: b"XdY".to_vec() }]);
     }
 }
