@@ -57,7 +57,7 @@ impl<'a> Entry<'a> {
         if self.kind() == Kind::Directory {
             return Err(PathFault::IsDirectory.at(&self.path()).into());
         }
-        match self.volume.damaged.get(&self.id) {
+        match self.volume.error_of(self.id) {
             Some(error) => Err(Error::broken(error, self.catalog())),
             None => Ok(self.open_as_it_is()),
         }

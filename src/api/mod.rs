@@ -3,6 +3,7 @@
 mod entry;
 mod error;
 mod format;
+mod fsck;
 mod image;
 mod options;
 mod survey;
@@ -11,6 +12,7 @@ mod volume;
 pub use entry::{Entry, File, ReadDir};
 pub use error::{Error, ErrorCause, ErrorKind, Limit};
 pub use format::Format;
+pub(crate) use fsck::Fsck;
 pub use image::{Image, Selection};
 pub use options::{BuildOptions, Options};
 pub use survey::{Summary, Survey};

@@ -2,20 +2,16 @@
 
 use std::fmt;
 use std::io::Read;
+use std::sync::OnceLock;
 
 use foldhash::HashMap;
 
-use super::{Entry, Error, ErrorCause, File, Format, ReadDir};
+use super::{Entry, Error, ErrorCause, File, Format, Fsck, ReadDir};
 use crate::base::dialect::Dialect;
-use crate::base::patch::Patch;
-use crate::base::text::Count;
 use crate::base::tree::TreePath;
 use crate::image::locate::Located;
 use crate::volume::check::{self, Policy, Report, unknown};
-use crate::volume::fs::{
-    Cause, EntryId, Grade, LastLink, Problem, Problems, Scan, ScanOptions, Unreadable, Usage,
-};
-use crate::volume::repair;
+use crate::volume::fs::{EntryId, LastLink, Problem, Problems, Scan, Unreadable, Usage};
 
 /// A file system that is open for reading. It holds the names and sizes, and leaves the contents
 /// in the image.
@@ -28,7 +24,7 @@ pub struct Volume {
     pub(crate) unknown: Problems,
     pub(crate) policy: Policy,
     /// The first error of each entry that has one.
-    pub(crate) damaged: HashMap<EntryId, Problem>,
+    pub(crate) damaged: OnceLock<HashMap<EntryId, Problem>>,
 }
 
 impl Volume {
@@ -40,13 +36,7 @@ impl Volume {
             Ok::<_, Unreadable>((scan, unknown))
         })??;
         let policy = Policy { scan: located.options(&policy.scan), ..policy };
-        let mut damaged = HashMap::default();
-        for error in unknown.errors().chain(scan.problems().errors()) {
-            if let Some(id) = error.entry {
-                damaged.entry(id).or_insert_with(|| error.clone());
-            }
-        }
-        Ok(Self { located, scan, unknown, policy, damaged })
+        Ok(Self { located, scan, unknown, policy, damaged: OnceLock::new() })
     }
 
     /// Its format.
@@ -86,9 +76,7 @@ impl Volume {
 
     /// Its first error, if it has any. Entries may then be missing, wrong or unsafely named.
     pub fn damage(&self) -> Option<Error> {
-        // Unknown bytes come first, since they may be the cause of the rest.
-        let first = self.unknown.errors().chain(self.scan.problems().errors()).next()?;
-        Some(Error::broken(first, self.scan.catalog()))
+        Some(Error::broken(self.errors().next()?, self.scan.catalog()))
     }
 
     /// The file or directory at `path`. Links are followed.
@@ -127,7 +115,11 @@ impl Volume {
     /// The report of `fsvet fsck`: a finding for each cause, with the repair that it would get.
     pub fn plan_repair(&self) -> Result<Report, Error> {
         let report = self.findings()?;
-        Ok(self.with_notes(if report.errors_found == 0 { report } else { self.repair(None, 0)?.0 }))
+        Ok(self.with_notes(if report.errors_found == 0 {
+            report
+        } else {
+            self.fsck().repair(None, 0)?.0
+        }))
     }
 
     fn resolve(&self, path: TreePath, last: LastLink) -> Result<Entry<'_>, Error> {
@@ -140,14 +132,33 @@ impl Volume {
     }
 
     fn with_notes(&self, report: Report) -> Report {
-        let mut report = self.complete(report, false);
+        let mut report = self.fsck().complete(report, false);
         report.remarks.splice(0..0, self.located.remarks());
         report
     }
 }
 
-/// The steps of a check and a repair, between which the command writes.
 impl Volume {
+    fn fsck(&self) -> Fsck<'_> {
+        Fsck { located: &self.located, policy: &self.policy }
+    }
+
+    /// Unknown bytes come first, since they may be the cause of the rest.
+    fn errors(&self) -> impl Iterator<Item = &Problem> {
+        self.unknown.errors().chain(self.scan.problems().errors())
+    }
+
+    pub(super) fn error_of(&self, id: EntryId) -> Option<&Problem> {
+        let by_entry = || {
+            let mut first = HashMap::default();
+            for (id, error) in self.errors().filter_map(|error| Some((error.entry?, error))) {
+                first.entry(id).or_insert_with(|| error.clone());
+            }
+            first
+        };
+        self.damaged.get_or_init(by_entry).get(&id)
+    }
+
     pub(crate) fn entry(&self, id: EntryId) -> Entry<'_> {
         Entry { volume: self, id }
     }
@@ -158,64 +169,8 @@ impl Volume {
             if options.unknown == self.policy.scan.unknown {
                 return Ok(check::report_on(file_system, &*self.scan, bytes, &self.policy));
             }
-            check::check(file_system, bytes, &self.policy_with(options))
+            check::check(file_system, bytes, &self.fsck().policy_with(options))
         })??)
-    }
-
-    /// Works out the repairs down to the grade `apply`, in a file system that may grow to `grow_to`.
-    pub(crate) fn repair(
-        &self,
-        apply: Option<Grade>,
-        grow_to: u64,
-    ) -> Result<(Report, Patch), Error> {
-        let apply = apply.filter(|_| !self.holds_back());
-        self.located.reading(&self.policy.scan, |options| {
-            let policy = Policy { apply, grow_to, ..self.policy_with(options) };
-            self.located.on_copy(|copy| {
-                Ok((repair::repair(self.located.file_system(), copy, &policy)?, copy.patch()))
-            })?
-        })?
-    }
-
-    /// Whether bytes have moved, so that nothing is repaired.
-    pub(crate) fn holds_back(&self) -> bool {
-        !self.policy.force && self.located.unknown().by_cause().any(|(it, _)| it.moves_bytes())
-    }
-
-    /// `report`, with what there is to say about the dump around the file system.
-    pub(crate) fn complete(&self, mut report: Report, is_copied: bool) -> Report {
-        let policy = self.policy_with(&self.located.options(&self.policy.scan));
-        if self.holds_back() {
-            let why = "the bytes seem to have moved, and a repair would make that worse; --force \
-                       repairs all the same";
-            for finding in report.findings.iter_mut().filter(|finding| finding.repair.is_some()) {
-                (finding.repair, finding.obstacle) = (None, Some(why.to_owned()));
-            }
-        }
-        if let Some(damage) = self.located.wrapper_damage() {
-            report.add_damaged_wrapper(self.located.file_system(), &policy, damage, is_copied);
-        }
-        (report.location, report.unknown) = (self.location(), policy.scan.unknown);
-        let remark = remark_on_unknown(&report, is_copied);
-        report.remarks.extend(remark);
-        report
-    }
-
-    fn policy_with(&self, scan: &ScanOptions) -> Policy {
-        Policy { scan: scan.clone(), ..self.policy.clone() }
-    }
-}
-
-/// What the findings do not say about unknown bytes.
-fn remark_on_unknown(report: &Report, is_copied: bool) -> Option<String> {
-    let lost = report.unknown.parts().into_iter().filter(|&(_, cause)| cause != Cause::Gap);
-    match lost.map(|(range, _)| range.len() as u64).sum() {
-        _ if report.is_incomplete() => is_copied.then(|| {
-            "the copy does not record which of its bytes are unknown, so keep this report"
-                .to_owned()
-        }),
-        0 => None,
-        len => Some(format!("the dump lacks {}, all outside the files", Count(len, "byte"))),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::Args;
-use crate::api::Volume;
+use crate::api::{Fsck, Volume};
 use crate::base::patch::{Intent, Patch};
 use crate::cli::options::Format;
 use crate::cli::{Failure, Status, output};
@@ -101,24 +101,25 @@ struct Job<'a> {
 
 impl Job<'_> {
     fn run(&mut self) -> (Option<Checked>, Option<Failure>) {
-        let (file, volume, report) = match self.check() {
+        let (file, located, report) = match self.check() {
             Ok(checked) => checked,
             Err(failure) => return (None, Some(failure)),
         };
-        let plan = || volume.repair(None, 0).map(|(plan, _)| plan);
+        let fsck = Fsck { located: &located, policy: self.policy };
+        let plan = || fsck.repair(None, 0).map(|(plan, _)| plan);
         let attempt = match &self.args.output {
-            Some(output) => self.repair_copy(&file, &volume, &report, output),
+            Some(output) => self.repair_copy(&file, fsck, &report, output),
             None if report.errors_found == 0 => {
-                return (Some(checked(&volume, report, Written::Nothing)), None);
+                return (Some(checked(fsck, report, Written::Nothing)), None);
             }
-            None if self.policy.apply.is_some() && !volume.holds_back() => self.repair_in_place(),
-            None => plan().map(|it| checked(&volume, it, Written::Nothing)).map_err(Failure::from),
+            None if self.policy.apply.is_some() && !fsck.holds_back() => self.repair_in_place(),
+            None => plan().map(|it| checked(fsck, it, Written::Nothing)).map_err(Failure::from),
         };
         match attempt {
             Ok(checked) => (Some(checked), None),
             // What the check found is still true.
             Err(failure) => {
-                (Some(checked(&volume, plan().unwrap_or(report), Written::Failed)), Some(failure))
+                (Some(checked(fsck, plan().unwrap_or(report), Written::Failed)), Some(failure))
             }
         }
     }
@@ -134,7 +135,7 @@ impl Job<'_> {
         Ok((file, located))
     }
 
-    fn check(&mut self) -> Result<(ImageFile, Volume, Report), Failure> {
+    fn check(&mut self) -> Result<(ImageFile, Located, Report), Failure> {
         let undo = &self.args.undo;
         let in_place = self.policy.apply.is_some() && self.args.output.is_none();
         if in_place && files::is_interrupted(self.path, undo.undo_file.as_deref()) {
@@ -148,24 +149,24 @@ impl Job<'_> {
         }
         let volume = Volume::new(located, self.policy.clone())?;
         let report = volume.findings()?;
-        Ok((file, volume, report))
+        Ok((file, volume.located, report))
     }
 
     fn repair_copy(
         &mut self,
         file: &ImageFile,
-        volume: &Volume,
+        fsck: Fsck<'_>,
         report: &Report,
         out: &Path,
     ) -> Result<Checked, Failure> {
         let failed = |error: os::Error| {
             Failure::new(format!("no copy was written to {}: {error}", output::shown(out)))
         };
-        let located = &volume.located;
+        let located = fsck.located;
         // Copying reads every sector, and may be the first to come upon a bad one.
         let report = located.reading(&self.policy.scan, |scan| {
             let (report, patch) = if report.errors_found > 0 || !scan.unknown.is_empty() {
-                volume.repair(self.policy.apply, located.growth_limit())?
+                fsck.repair(self.policy.apply, located.growth_limit())?
             } else {
                 (report.clone(), Patch::default())
             };
@@ -173,7 +174,7 @@ impl Job<'_> {
             self.stored(file.write_copy(&copy, out)).map(|()| report).map_err(failed)
         });
         let report = report.map_err(|error| failed(error.into()))??;
-        Ok(checked(volume, report, Written::Copy(out.to_owned())))
+        Ok(checked(fsck, report, Written::Copy(out.to_owned())))
     }
 
     /// Starts again under the lock, since the image may have changed after the check.
@@ -181,10 +182,10 @@ impl Job<'_> {
         let not_repaired =
             |failure: Failure| Failure::new(format!("not repaired: {}", failure.message()));
         let (file, located) = self.open(self.args.undo.write()).map_err(not_repaired)?;
-        let volume = Volume::new(located, self.policy.clone())?;
-        let (report, patch) = volume.repair(self.policy.apply, 0)?;
-        let mut checked = checked(&volume, report, Written::Nothing);
-        let rewrite = volume.located.rewrite(patch, Intent::Repair);
+        let fsck = Fsck { located: &located, policy: self.policy };
+        let (report, patch) = fsck.repair(self.policy.apply, 0)?;
+        let mut checked = checked(fsck, report, Written::Nothing);
+        let rewrite = located.rewrite(patch, Intent::Repair);
         if let Some(rewrite) = rewrite.map_err(|error| not_repaired(error.into()))? {
             let journal = file.undo_path().unwrap_or_default();
             let stored = self.stored(file.commit(rewrite, Intent::Repair));
@@ -202,12 +203,12 @@ impl Job<'_> {
     }
 }
 
-fn checked(volume: &Volume, report: Report, written: Written) -> Checked {
+fn checked(fsck: Fsck<'_>, report: Report, written: Written) -> Checked {
     Checked {
-        format: volume.format().0,
-        report: volume.complete(report, matches!(written, Written::Copy(_))),
+        format: fsck.located.file_system(),
+        report: fsck.complete(report, matches!(written, Written::Copy(_))),
         written,
-        is_writable: volume.located.ensure_writable().is_ok(),
-        copies_bare: volume.located.copies_bare(),
+        is_writable: fsck.located.ensure_writable().is_ok(),
+        copies_bare: fsck.located.copies_bare(),
     }
 }
