@@ -183,7 +183,8 @@ impl Storage for Disk {
             Slot::Replacement => replacement_of(&self.image),
             Slot::Pending => self.journals.pending.clone(),
             Slot::Undo(0) => self.journals.undo.clone(),
-            Slot::Undo(earlier) => suffixed(&self.journals.undo, &format!(".{}", earlier + 1)),
+            // A bare number could be the name that the user gave to another image's journal.
+            Slot::Undo(earlier) => suffixed(&self.journals.undo, &format!(".later-{earlier}")),
             Slot::Stale => suffixed(&self.journals.undo, ".stale"),
         }
     }

@@ -14,11 +14,27 @@ pub(crate) struct Exclusion {
     is_for_directories: bool,
 }
 
-impl FromStr for Exclusion {
-    type Err = globset::Error;
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BadPattern {
+    /// As an unset shell variable gives.
+    #[error("the pattern is empty, and would leave out everything")]
+    Empty,
+    #[error("a pattern cannot be negated; for a name that starts with `!`, write `**/!`")]
+    Negated,
+    #[error(transparent)]
+    Glob(#[from] globset::Error),
+}
 
-    fn from_str(text: &str) -> Result<Self, globset::Error> {
+impl FromStr for Exclusion {
+    type Err = BadPattern;
+
+    fn from_str(text: &str) -> Result<Self, BadPattern> {
         let pattern = text.trim_end_matches('/');
+        match pattern.bytes().next() {
+            None => return Err(BadPattern::Empty),
+            Some(b'!') => return Err(BadPattern::Negated),
+            Some(_) => {}
+        }
         let from_the_root = match pattern.contains('/') {
             true => pattern.trim_start_matches("./").trim_start_matches('/').to_owned(),
             false => format!("**/{pattern}"),
@@ -51,5 +67,7 @@ mod tests {
             assert!(!covers(pattern, "/a/b.o", false), "{pattern}");
         }
         assert!(covers(".git/", "/lib/.git", true));
+        assert!(covers("**/!a", "/!a", false));
+        assert!(["", "/", "!a"].iter().all(|pattern| pattern.parse::<Exclusion>().is_err()));
     }
 }
