@@ -6,16 +6,19 @@ use std::process::ExitCode;
 
 use fsvet::harness::campaign::{real, revisions, single};
 
-const USAGE: &str = "usage: repair-campaign [--files DIR | --single-faults | --revisions] [--seed N] [--trials N] [--only WORDS]";
+const USAGE: &str = "usage: repair-campaign [--files DIR [--assets]] [--verdicts | --single-faults | --revisions] [--seed N] [--trials N] [--only WORDS]";
 
 fn main() -> Result<ExitCode, Box<dyn Error>> {
     let (mut directory, mut single_faults, mut revisions) = (None::<PathBuf>, false, false);
+    let (mut mix, mut verdicts) = (real::Mix::Any, false);
     let (mut seed, mut trials, mut filter) = (1, None, String::new());
     let mut arguments = std::env::args().skip(1);
     while let Some(flag) = arguments.next() {
         let mut value = || arguments.next().ok_or(USAGE);
         match flag.as_str() {
             "--files" => directory = Some(value()?.into()),
+            "--assets" => mix = real::Mix::Assets,
+            "--verdicts" => verdicts = true,
             "--single-faults" => single_faults = true,
             "--revisions" => revisions = true,
             "--seed" => seed = value()?.parse()?,
@@ -30,8 +33,9 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         revisions::run(seed, trials.unwrap_or(100_000))
     } else {
         let files = directory
-            .map_or_else(|| Ok(real::FilePool::sample()), |it| real::FilePool::below(&it))?;
-        real::run(&files, seed, trials.unwrap_or(240), &filter)
+            .map_or_else(|| Ok(real::FilePool::sample()), |it| real::FilePool::below(&it, mix))?;
+        let run = if verdicts { real::verdicts::run } else { real::run };
+        run(&files, seed, trials.unwrap_or(240), &filter)
     };
     print!("{}", results.table);
     println!("\nBroken promises: {}", results.broken.len());

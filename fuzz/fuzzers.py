@@ -22,6 +22,7 @@ RANDOM_SEED_BYTES = 400
 TIMEOUT_SECONDS = 20
 LARGEST_ALLOCATION_MB = 256
 LONGEST_REASON = 400
+SHARED_SEEDS = {"forms": "wrappers", "carving": "contents"}
 FIND_KINDS = ("crash", "timeout", "oom", "leak")
 
 
@@ -65,7 +66,7 @@ class Target:
 
     def seeds(self) -> list[bytes]:
         if self.format is None:
-            return read_below(CORPUS / ("wrappers" if self.name == "forms" else self.name), "*")
+            return read_below(CORPUS / SHARED_SEEDS.get(self.name, self.name), "*")
         if self.kind in ("raw", "mutate", "guided"):
             return read_below(CORPUS / self.format, "*.img")
         # The others read their input as a string of choices, which is best begun at random.

@@ -58,6 +58,7 @@ pub use base::tree::{Kind, Node, Operation, Tree, TreePath};
 pub use dev as harness;
 pub use testing::{conform, fuzz};
 pub use volume::check::{Finding, Repair, Report};
+pub use volume::contents::{Judgement, Verdict};
 pub use volume::fs::{Basis, Grade, PathFault, Refusal, Rule, Severity, Usage};
 
 #[cfg(doctest)]

@@ -7,6 +7,7 @@ use std::{fmt, vec};
 use super::{Error, Volume};
 use crate::base::order::Order;
 use crate::base::tree::{Kind, TreePath};
+use crate::volume::contents::{Judgement, Look};
 use crate::volume::fs::{Catalog, EntryId, PathFault};
 
 /// A file, directory or link in a [`Volume`].
@@ -61,6 +62,15 @@ impl<'a> Entry<'a> {
             Some(error) => Err(Error::broken(error, self.catalog())),
             None => Ok(self.open_as_it_is()),
         }
+    }
+
+    /// What this file's contents say about it. [`Volume::check`] knows a little more: a sector that
+    /// is plainly lost in one file counts against the others that share it.
+    pub fn judge(&self) -> Result<Judgement, Error> {
+        if self.kind() == Kind::Directory {
+            return Err(PathFault::IsDirectory.at(&self.path()).into());
+        }
+        Ok(self.volume.judge(Look::Only(self.id), None)?.remove(0).1)
     }
 
     pub(crate) fn open_as_it_is(&self) -> File<'a> {

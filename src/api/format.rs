@@ -7,7 +7,7 @@ use super::{BuildOptions, Error, Options};
 use crate::base::dialect::Dialect;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Operation, Tree};
-use crate::volume::fs::{FileSystem, Grade, Rule, Scan, Severity, Wanted};
+use crate::volume::fs::{FileSystem, Grade, Rule, Scan, Wanted};
 use crate::volume::{check, format, repair};
 
 /// A file system format. Its methods take the bytes of a bare image, without any wrapper.
@@ -93,9 +93,10 @@ impl Format {
     /// Checks `image`. Each error comes with the repair that [`Format::repair`] would make.
     pub fn check(self, image: &[u8], options: &Options) -> Result<check::Report, Error> {
         let policy = options.policy(Some(self), None)?;
-        let report = check::check(self.0, image, &policy)?;
+        let scan = self.0.scan(image, &policy.scan)?;
+        let report = check::report_on(self.0, &*scan, image, &policy);
         if report.errors_found == 0 {
-            return Ok(report);
+            return Ok(report.with_contents(&*scan, image, &policy));
         }
         Ok(repair::repair(self.0, &mut Workspace::over(image), &policy)?)
     }
@@ -118,18 +119,16 @@ impl Format {
     /// Reads all that can be read from a damaged image. The report lists what may differ.
     pub fn salvage(self, image: &[u8], options: &Options) -> Result<(Tree, check::Report), Error> {
         let mut workspace = Workspace::over(image);
-        let scan = options.policy(Some(self), None)?.scan;
+        let policy = options.policy(Some(self), None)?;
         let wanted = if options.deleted { Wanted::Deleted } else { Wanted::Lost };
-        let recovered = repair::recover(self.0, &mut workspace, &scan, wanted)?;
+        let recovered = repair::recover(self.0, &mut workspace, &policy, wanted)?;
         Ok((recovered.tree(&workspace, &options.limits)?, recovered.report))
     }
 
     fn scan_sound(self, image: &[u8], options: &Options) -> Result<Box<dyn Scan>, Error> {
         let scan = self.0.scan(image, &options.policy(Some(self), None)?.scan)?;
-        match scan.problems().iter().find(|problem| problem.rule.severity == Severity::Error) {
-            Some(error) => Err(Error::broken(error, scan.catalog())),
-            None => Ok(scan),
-        }
+        let error = scan.problems().errors().next().map(|it| Error::broken(it, scan.catalog()));
+        error.map_or(Ok(scan), Err)
     }
 }
 

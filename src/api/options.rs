@@ -28,6 +28,9 @@ pub struct Options {
     pub restamp: bool,
     /// A repair goes on even if the image looks like an unknown dialect.
     pub force: bool,
+    /// A check, a repair or a salvage judges every file, and lists all the verdicts in
+    /// [`Report::contents`](crate::Report::contents).
+    pub contents: bool,
 }
 
 impl Options {
@@ -55,7 +58,8 @@ impl Options {
             apply,
             restamp: self.restamp,
             force: self.force,
-            grow_to: 0,
+            contents: self.contents,
+            ..Policy::default()
         })
     }
 }

@@ -8,10 +8,16 @@ use foldhash::HashMap;
 
 use super::{Entry, Error, ErrorCause, File, Format, Fsck, ReadDir};
 use crate::base::dialect::Dialect;
+use crate::base::parallel::Meter;
+use crate::base::patch::Patch;
 use crate::base::tree::TreePath;
 use crate::image::locate::Located;
 use crate::volume::check::{self, Policy, Report, unknown};
-use crate::volume::fs::{EntryId, LastLink, Problem, Problems, Scan, Unreadable, Usage};
+use crate::volume::contents::{Judge, Judgement, Look};
+use crate::volume::fs::bytes::joined;
+use crate::volume::fs::{
+    EntryId, LastLink, Problem, Problems, Scan, ScanOptions, Unreadable, Usage,
+};
 
 /// A file system that is open for reading. It holds the names and sizes, and leaves the contents
 /// in the image.
@@ -106,15 +112,15 @@ impl Volume {
         read.map(|_| contents).map_err(|error| Error::new(ErrorCause::System(error.kind()), error))
     }
 
-    /// Reports every broken rule, and plans no repair, so it is quick however bad the damage is.
-    /// One cause may show as several findings.
+    /// Reports every broken rule and the files that look damaged. It plans no repair, so it is quick
+    /// however bad the damage is. One cause may show as several findings.
     pub fn check(&self) -> Result<Report, Error> {
-        Ok(self.with_notes(self.findings()?))
+        Ok(self.with_notes(self.findings(|_| true)?))
     }
 
     /// The report of `fsvet fsck`: a finding for each cause, with the repair that it would get.
     pub fn plan_repair(&self) -> Result<Report, Error> {
-        let report = self.findings()?;
+        let report = self.findings(|report| report.errors_found == 0)?;
         Ok(self.with_notes(if report.errors_found == 0 {
             report
         } else {
@@ -123,10 +129,7 @@ impl Volume {
     }
 
     fn resolve(&self, path: TreePath, last: LastLink) -> Result<Entry<'_>, Error> {
-        let target_of = |link| {
-            let extents = self.scan.extents(self.bytes(), link).into_iter();
-            extents.flat_map(|extent| &self.bytes()[extent]).copied().collect()
-        };
+        let target_of = |link| joined(self.bytes(), &self.scan.extents(self.bytes(), link)).into();
         let found = self.scan.catalog().resolve(&path, last, &target_of);
         Ok(self.entry(found.map_err(|fault| fault.at(&path))?))
     }
@@ -136,9 +139,7 @@ impl Volume {
         report.remarks.splice(0..0, self.located.remarks());
         report
     }
-}
 
-impl Volume {
     fn fsck(&self) -> Fsck<'_> {
         Fsck { located: &self.located, policy: &self.policy }
     }
@@ -163,14 +164,31 @@ impl Volume {
         Entry { volume: self, id }
     }
 
-    pub(crate) fn findings(&self) -> Result<Report, Error> {
+    /// The report without a plan. The contents are judged only if it `is_final`.
+    pub(crate) fn findings(&self, is_final: fn(&Report) -> bool) -> Result<Report, Error> {
         let (file_system, bytes) = (self.located.file_system(), self.bytes());
         Ok(self.located.reading(&self.policy.scan, |options| {
-            if options.unknown == self.policy.scan.unknown {
-                return Ok(check::report_on(file_system, &*self.scan, bytes, &self.policy));
-            }
-            check::check(file_system, bytes, &self.fsck().policy_with(options))
+            let is_stale = options.unknown != self.policy.scan.unknown;
+            let renewed = is_stale.then(|| file_system.scan(bytes, options)).transpose()?;
+            let scan = renewed.as_deref().unwrap_or(&*self.scan);
+            let policy = self.fsck().policy_with(options);
+            let report = check::report_on(file_system, scan, bytes, &policy);
+            Ok::<_, Unreadable>(match is_final(&report) {
+                true => report.with_contents(scan, bytes, &policy),
+                false => report,
+            })
         })??)
+    }
+
+    pub(crate) fn judge(
+        &self,
+        look: Look,
+        meter: Option<&Meter>,
+    ) -> Result<Vec<(EntryId, Judgement)>, Error> {
+        let (holdings, bytes, written) = (&&*self.scan, self.bytes(), &Patch::default());
+        Ok(self.located.reading(&self.policy.scan, |ScanOptions { unknown, .. }| {
+            Judge { holdings, bytes, unknown, written, meter }.files(look).files
+        })?)
     }
 }
 

@@ -59,6 +59,28 @@ pub(crate) fn count_up<E: Send>(
     })
 }
 
+/// How much of some work is done, for another thread to show.
+#[derive(Debug, Default)]
+pub(crate) struct Meter {
+    done: AtomicU64,
+    total: AtomicU64,
+}
+
+impl Meter {
+    pub fn expect(&self, more: u64) {
+        self.total.fetch_add(more, Ordering::Relaxed);
+    }
+
+    pub fn advance(&self, amount: u64) {
+        self.done.fetch_add(amount, Ordering::Relaxed);
+    }
+
+    /// What is done, and what is expected in all.
+    pub fn read(&self) -> (u64, u64) {
+        (self.done.load(Ordering::Relaxed), self.total.load(Ordering::Relaxed))
+    }
+}
+
 /// Sets the flag however its scope is left.
 struct Raise<'a>(&'a AtomicBool);
 

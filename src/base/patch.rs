@@ -46,6 +46,11 @@ impl Patch {
         self.writes.last().map_or(0, |write| write.range().end)
     }
 
+    pub fn touches(&self, range: &Range<usize>) -> bool {
+        let next = self.writes.partition_point(|write| write.range().end <= range.start);
+        self.writes.get(next).is_some_and(|write| write.offset < range.end)
+    }
+
     pub fn apply(&self, image: &mut Vec<u8>) {
         image.resize(image.len().max(self.end()), 0);
         for write in &self.writes {

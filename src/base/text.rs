@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::fmt;
+use std::ops::Range;
 use std::path::{self, Path};
 
 /// Shows untrusted bytes so that they cannot steer a terminal or forge a line.
@@ -27,6 +28,20 @@ impl fmt::Display for Escaped<'_> {
             chunk.invalid().iter().try_for_each(|&byte| write_hex(f, byte))?;
         }
         Ok(())
+    }
+}
+
+/// Ranges of a file, as a phrase such as `480 bytes (1440..1920)`.
+pub(crate) struct ByteRanges<'a>(pub &'a [Range<usize>]);
+
+impl fmt::Display for ByteRanges<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const SHOWN: usize = 4;
+        let total: usize = self.0.iter().map(Range::len).sum();
+        let mut ranges: Vec<String> =
+            self.0.iter().take(SHOWN).map(|it| format!("{it:?}")).collect();
+        ranges.extend((self.0.len() > SHOWN).then(|| "and more".to_owned()));
+        write!(f, "{} ({})", Count(total as u64, "byte"), ranges.join(", "))
     }
 }
 

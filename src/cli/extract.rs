@@ -1,5 +1,6 @@
 //! `fsvet extract`.
 
+use std::collections::BTreeSet;
 use std::fmt::Write as _;
 use std::io::{self, Write};
 use std::ops::Range;
@@ -7,9 +8,9 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::failure::About;
-use super::mounted::{self, MountArgs};
+use super::mounted::{self, MountArgs, Mounted};
 use super::progress::Progress;
-use super::{Failure, Outcome, Output, Status, output};
+use super::{Failure, Outcome, Output, Status, doubts, output};
 use crate::base::patch::Workspace;
 use crate::base::text::{Count, Escaped};
 use crate::base::tree::{Kind, TreePath};
@@ -17,6 +18,7 @@ use crate::image::locate::Located;
 use crate::os::files::Access;
 use crate::os::host::{Entries, Extraction};
 use crate::volume::check::{Policy, Repair};
+use crate::volume::contents::{Holdings, Look, Verdict};
 use crate::volume::fs::{Catalog, DumpRule, EntryId, Grade, ScanOptions, Wanted};
 use crate::volume::repair::{self, Recovered};
 
@@ -27,7 +29,7 @@ static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 /// Unpack an image into a directory
 ///
 /// Nothing is written outside DIR, and no link inside it is followed. Without --salvage, an image
-/// with errors is refused with status 65.
+/// with errors is refused with status 65. Files that look damaged are written, and named.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   fsvet extract boot.img files
@@ -65,7 +67,27 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     let (image, scan) = (&mounted.volume.located, &*mounted.volume.scan);
     let total = mounted.total_bytes()?;
     let extents = |entry| scan.extents(image.bytes(), entry);
-    unpack(args, &Files::new(image, scan.catalog(), &extents, None, total), out)
+    let status = unpack(args, &Files::new(image, scan.catalog(), &extents, None, total), out)?;
+    if status != Status::INTERRUPTED {
+        warn_of_contents(&mounted)?;
+    }
+    Ok(status)
+}
+
+fn warn_of_contents(mounted: &Mounted) -> Result<(), Failure> {
+    let progress = Progress::bytes("Judging", 0);
+    let judged = progress.during(|| mounted.volume.judge(Look::All, Some(&progress.meter)));
+    drop(progress);
+    for (id, judgement) in judged.map_err(Failure::of_image).about(&mounted.path)? {
+        if judgement.verdict == Verdict::Damaged {
+            let path = mounted.catalog().path(id);
+            output::complain_about(
+                &mounted.path,
+                format!("warning: {path} looks damaged: {judgement}"),
+            );
+        }
+    }
+    Ok(())
 }
 
 fn salvage(args: &Args, out: &mut Output) -> Outcome {
@@ -84,7 +106,8 @@ fn salvage_on(
         (workspace.mark(), if args.deleted { Wanted::Deleted } else { Wanted::Lost });
     let recovered = image.reading(options, |options| {
         workspace.roll_back(start);
-        repair::recover(image.file_system(), workspace, options, wanted)
+        let policy = Policy { scan: options.clone(), ..Policy::default() };
+        repair::recover(image.file_system(), workspace, &policy, wanted)
     });
     let recovered = recovered.about(&args.image)?.map_err(Failure::refused).about(&args.image)?;
     let total = mounted::total_bytes(recovered.catalog(), workspace, options).about(&args.image)?;
@@ -167,8 +190,9 @@ fn describe_salvage(args: &Args, recovered: &Recovered, out: &mut Output) -> io:
         .iter()
         .filter_map(|finding| Some((finding.path.as_ref()?, finding.repair.as_ref()?)));
     // What is gone altogether is no loss to any path that the user will find.
+    let doubtful: BTreeSet<&TreePath> = report.may_differ.iter().collect();
     let is_loss = |(path, repair): &(&TreePath, &Repair)| {
-        repair.grade == Grade::Lossy && report.may_differ.binary_search(path).is_ok()
+        repair.grade == Grade::Lossy && doubtful.contains(path)
     };
     let mut losses: Vec<_> = repairs.filter(is_loss).map(|(path, it)| (path, &it.action)).collect();
     losses.sort_unstable();
@@ -176,23 +200,10 @@ fn describe_salvage(args: &Args, recovered: &Recovered, out: &mut Output) -> io:
     for (path, action) in losses {
         writeln!(out, "lossy: {path}: {action}")?;
     }
-    let mut doubtful: Vec<TreePath> = Vec::new();
-    if let Some(scan) = &recovered.scan {
-        let still_damaged = scan.problems().errors().filter_map(|error| error.entry);
-        doubtful.extend(still_damaged.map(|id| scan.catalog().path(id)));
-    }
-    doubtful.extend(report.may_differ.iter().cloned());
-    doubtful.sort_unstable();
-    doubtful.dedup();
     if doubtful.is_empty() && report.errors_found == 0 {
         return Ok(());
     }
-    if !doubtful.is_empty() {
-        writeln!(out, "These may differ from what was stored:")?;
-    }
-    for path in doubtful {
-        writeln!(out, "  {path}")?;
-    }
+    doubts::list(out, report)?;
     let (image, files) =
         (output::shown(&args.image), Count(recovered.catalog().count(Kind::File), "file"));
     let errors = Count(report.errors_found as u64, "error");

@@ -12,7 +12,7 @@ use super::input::{self, tree_path};
 use super::mounted::MountArgs;
 use super::options;
 use super::output::{BAD, BOLD, severity_style, shown};
-use super::{Outcome, Output, Status};
+use super::{Outcome, Output, Status, doubts};
 use crate::base::patch::Workspace;
 use crate::base::text::{Count, Escaped};
 use crate::base::tree::Kind;
@@ -20,7 +20,7 @@ use crate::image::Rewrite;
 use crate::image::locate::Located;
 use crate::os::files::{Access, ImageFile};
 use crate::os::system::FileId;
-use crate::volume::check::{Finding, Policy};
+use crate::volume::check::{Finding, Policy, Report};
 use crate::volume::fs::{Grade, ScanOptions, Usage};
 use crate::volume::inspect::{Cell, Inspection, Line, Target, Use};
 use crate::volume::repair;
@@ -59,7 +59,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "SIZE", value_parser = options::size, requires = "target")]
     length: Option<u64>,
 
-    /// Print the whole layout or dump, however long
+    /// Print the whole layout or dump, however long, and every file's verdict
     #[arg(long, conflicts_with = "length")]
     all: bool,
 
@@ -123,7 +123,8 @@ fn inspect(
     let (file_system, bytes) = (image.file_system(), image.bytes());
     let start = repaired.mark();
     let (scan, report) = image.reading(scan, |scan| {
-        let policy = Policy { scan: scan.clone(), apply: Some(Grade::Lossy), ..Policy::default() };
+        let (apply, contents) = (Some(Grade::Lossy), args.at.or(args.block).is_none());
+        let policy = Policy { scan: scan.clone(), apply, contents, ..Policy::default() };
         repaired.roll_back(start);
         Ok::<_, Failure>((
             file_system.scan(bytes, scan)?,
@@ -144,6 +145,8 @@ fn inspect(
         }
     } else if let Some(target) = args.target() {
         dump(&inspection, &target, args.dump_len(), out)?;
+        let is_shown = |(path, _): &&_| matches!(&target, Target::Path(shown) if shown == path);
+        report.contents.iter().filter(is_shown).try_for_each(|it| doubts::verdict(out, it))?;
     } else {
         geometry(&inspection, &name, location.as_deref(), out)?;
         block_map(&inspection, out)?;
@@ -154,6 +157,7 @@ fn inspect(
             (range, format!("{} at {:#x}: {cause}", Count(range.len() as u64, "byte"), range.start))
         });
         list(&inspection, "Unknown", unknown, most, out)?;
+        contents(&report, args.all, out)?;
         findings(&inspection, out)?;
     }
     Ok(image.confirm()?)
@@ -256,6 +260,13 @@ fn list<'a>(
         writeln!(out, "  and {} more; --all lists them", count - most)?;
     }
     Ok(())
+}
+
+/// The files that look damaged, or `all`.
+fn contents(report: &Report, all: bool, out: &mut Output) -> io::Result<()> {
+    writeln!(out, "\n{} ({})", out.palette().paint(BOLD, "Contents"), doubts::tally(report))?;
+    let mut shown = if all { report.contents.iter() } else { report.looks_damaged() };
+    shown.try_for_each(|file| write!(out, "  ").and_then(|()| doubts::verdict(out, file)))
 }
 
 fn findings(inspection: &Inspection<'_>, out: &mut Output) -> io::Result<()> {

@@ -16,6 +16,7 @@ mod cat;
 mod completions;
 mod conform;
 mod damage;
+mod doubts;
 mod dump;
 mod explain;
 mod extract;

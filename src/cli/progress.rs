@@ -1,13 +1,14 @@
 //! Progress bars on standard error, for work that turns out to be long.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::base::parallel::Meter;
 
 /// Work that is done sooner than this shows no bar.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -16,8 +17,8 @@ const PATIENCE: Duration = Duration::from_millis(500);
 pub(super) struct Progress {
     label: &'static str,
     template: &'static str,
-    total: u64,
-    done: AtomicU64,
+    /// Work that moves it directly has to run within [`Progress::during`].
+    pub meter: Arc<Meter>,
     /// `None` without a terminal.
     started: Option<Instant>,
     bar: OnceLock<ProgressBar>,
@@ -41,14 +42,18 @@ impl Progress {
 
     fn new(label: &'static str, template: &'static str, total: u64) -> Self {
         let started = io::stderr().is_terminal().then(Instant::now);
-        Self { label, template, total, done: AtomicU64::new(0), started, bar: OnceLock::new() }
+        let meter = Arc::<Meter>::default();
+        meter.expect(total);
+        Self { label, template, meter, started, bar: OnceLock::new() }
     }
 
     pub fn advance(&self, amount: u64) {
         let Some(started) = self.started else { return };
-        let done = self.done.fetch_add(amount, Ordering::Relaxed) + amount;
+        self.meter.advance(amount);
         if started.elapsed() >= PATIENCE {
-            self.bar.get_or_init(|| self.new_bar()).set_position(done);
+            let (bar, (done, total)) = (self.bar.get_or_init(|| self.new_bar()), self.meter.read());
+            bar.set_length(total);
+            bar.set_position(done);
         }
     }
 
@@ -60,7 +65,7 @@ impl Progress {
     }
 
     /// Runs `work`, and shows the bar in time even if one step of it takes long.
-    pub fn during(&self, work: impl FnOnce()) {
+    pub fn during<T>(&self, work: impl FnOnce() -> T) -> T {
         if self.started.is_none() {
             return work();
         }
@@ -72,9 +77,10 @@ impl Progress {
                     self.advance(0);
                 }
             });
-            work();
+            let result = work();
             drop(working);
-        });
+            result
+        })
     }
 
     /// `out`, advancing the bar by each byte that it takes.
@@ -92,7 +98,7 @@ impl Progress {
 
     fn new_bar(&self) -> ProgressBar {
         let style = ProgressStyle::with_template(self.template).expect("the templates are valid");
-        ProgressBar::new(self.total).with_style(style.progress_chars("=> ")).with_prefix(self.label)
+        ProgressBar::new(0).with_style(style.progress_chars("=> ")).with_prefix(self.label)
     }
 }
 

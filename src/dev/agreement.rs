@@ -57,7 +57,7 @@ pub(super) fn in_its_dialect(
 }
 
 pub(super) fn has_no_errors(scan: &dyn Scan) -> Verdict {
-    match scan.problems().iter().find(|problem| problem.rule.severity == Severity::Error) {
+    match scan.problems().errors().next() {
         Some(error) => {
             Err(format!("a valid image breaks {} at {:?}", error.rule.name, error.range))
         }

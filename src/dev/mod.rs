@@ -5,6 +5,7 @@ mod promises;
 
 mod agreement;
 pub mod bench;
+mod contents;
 mod mutator;
 mod parts;
 mod repairs;

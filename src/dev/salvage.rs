@@ -5,6 +5,7 @@ use super::promises::{BrokenPromise, Kept, is_listed};
 use crate::base::limits::Limits;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Kind, Node, TreePath};
+use crate::volume::check::Policy;
 use crate::volume::fs::{ScanOptions, Wanted};
 use crate::volume::{format, repair};
 
@@ -14,7 +15,8 @@ pub(super) fn of_image(format: FormatParts, image: &[u8], wanted: Wanted) -> Kep
     let (options, limits) = (ScanOptions::default(), Limits::default());
     let mut scratch = image.to_vec();
     let mut workspace = Workspace::new(&mut scratch);
-    let Ok(recovered) = repair::recover(format.file_system, &mut workspace, &options, wanted)
+    let Ok(recovered) =
+        repair::recover(format.file_system, &mut workspace, &Policy::default(), wanted)
     else {
         return Ok(());
     };

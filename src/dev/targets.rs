@@ -3,7 +3,7 @@
 use arbitrary::Unstructured;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{FormatParts, agreement, repairs, round_trips, salvage, sequences, texts};
+use super::{FormatParts, agreement, contents, repairs, round_trips, salvage, sequences, texts};
 use crate::volume::fs::Wanted;
 
 #[track_caller]
@@ -59,6 +59,16 @@ pub fn listing(text: &[u8]) {
 /// Operations through their parser and every driver.
 pub fn operations(text: &[u8]) {
     insist(texts::operations(text));
+}
+
+/// A file through the checker of each type that could be asked about it.
+pub fn contents(file: &[u8]) {
+    insist(contents::judged(file));
+}
+
+/// Bytes through the carver, side by side and as loose blocks.
+pub fn carving(bytes: &[u8]) {
+    insist(contents::carved(bytes));
 }
 
 /// A journal through decoding, recovery and undo.

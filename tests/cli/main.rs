@@ -3,6 +3,7 @@
 mod support;
 
 mod conform;
+mod contents;
 mod damage;
 mod doc_links;
 mod drives;

@@ -88,7 +88,7 @@ fn a_wiped_sector_that_breaks_no_rule_is_listed_by_a_salvage() {
     sandbox.poke("a.img", sector, &[0xff; SECTOR]);
     let run = sandbox.fsvet("extract --salvage a.img out");
     let said = format!("{}{}", run.stdout, run.stderr);
-    assert!(said.contains("/pumps.lua has 512 bytes") && !said.contains("/run"), "{said}");
+    assert!(said.contains("/pumps.lua looks damaged") && !said.contains("/run"), "{said}");
 }
 
 #[test]

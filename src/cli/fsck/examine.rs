@@ -50,7 +50,7 @@ pub(super) enum Written {
 impl Examined<'_> {
     pub fn status(&self) -> Status {
         let mut status = match &self.checked {
-            Some(Checked { report, .. }) if report.errors_left > 0 => Status::ERRORS_LEFT,
+            Some(Checked { report, .. }) if report.fails() => Status::ERRORS_LEFT,
             Some(Checked { report, .. }) if report.errors_found > 0 => Status::CORRECTED,
             _ => Status::SUCCESS,
         };
@@ -148,7 +148,7 @@ impl Job<'_> {
             located.ensure_writable()?;
         }
         let volume = Volume::new(located, self.policy.clone())?;
-        let report = volume.findings()?;
+        let report = volume.findings(|report| report.errors_found == 0)?;
         Ok((file, volume.located, report))
     }
 

@@ -7,6 +7,7 @@ use std::path::Path;
 use super::Args;
 use super::examine::{Checked, Written};
 use crate::base::text::Count;
+use crate::cli::doubts;
 use crate::cli::output::{self, ASIDE, BAD, BOLD, GOOD, Palette};
 use crate::volume::check::{Finding, Repair, Report};
 use crate::volume::fs::{Grade, Severity};
@@ -91,12 +92,11 @@ impl Page<'_> {
         for remark in &self.report.remarks {
             writeln!(self.out, "{}: {remark}", self.palette.paint(ASIDE, "note"))?;
         }
-        if !self.report.may_differ.is_empty() {
-            writeln!(self.out, "These may differ from what was stored:")?;
-            for path in &self.report.may_differ {
-                writeln!(self.out, "  {path}")?;
-            }
+        if self.args.verbose {
+            let sound = &self.report.contents[self.report.looks_damaged().len()..];
+            sound.iter().try_for_each(|file| doubts::verdict(self.out, file))?;
         }
+        doubts::list(self.out, self.report)?;
         if self.out.len() > start {
             writeln!(self.out)?;
         }
@@ -106,6 +106,9 @@ impl Page<'_> {
     fn summary(&mut self) -> io::Result<()> {
         let Report { usage, files, dialect, .. } = self.report;
         let image = output::shown(self.image);
+        if self.args.contents {
+            writeln!(self.out, "{image}: contents: {}", doubts::tally(self.report))?;
+        }
         if self.args.verbose {
             writeln!(self.out, "{image}: dialect {dialect}")?;
         }
@@ -117,6 +120,9 @@ impl Page<'_> {
         write!(self.out, ", {files}, {}/{} {}s; ", usage.used, usage.total, usage.unit)?;
         self.verdict()?;
         self.next_step()?;
+        if self.report.is_sample {
+            write!(self.out, " Only a sample of the files was judged; --contents judges all.")?;
+        }
         writeln!(self.out)?;
         self.what_was_written()
     }
@@ -125,12 +131,14 @@ impl Page<'_> {
         let (found, left) = (self.report.errors_found, self.report.errors_left);
         let errors = Count(found as u64, "error");
         let changed = matches!(self.checked.written, Written::InPlace { .. } | Written::Copy(_));
+        let damaged = self.report.looks_damaged().len();
         let verdict = match left {
             0 if self.report.is_incomplete() => match found {
                 0 => "no errors, but some bytes are unknown".to_owned(),
                 _ => format!("{errors} found and none left, but some bytes are unknown"),
             },
             0 if found == 0 => match self.allowed_errors() {
+                0 if damaged > 0 => "no errors".to_owned(),
                 0 => "clean".to_owned(),
                 allowed => format!("{} allowed", Count(allowed as u64, "error")),
             },
@@ -139,6 +147,14 @@ impl Page<'_> {
             _ => errors.to_string(),
         };
         write!(self.out, "{}", self.palette.paint(if left == 0 { GOOD } else { BAD }, verdict))?;
+        if damaged > 0 {
+            let joint = if left > 0 || self.report.is_incomplete() { "and" } else { "but" };
+            write!(
+                self.out,
+                ", {joint} {}",
+                self.palette.paint(BAD, doubts::look_damaged(damaged))
+            )?;
+        }
         match self.warnings() {
             0 => write!(self.out, "."),
             _ if self.args.strict => write!(self.out, " (warnings count)."),

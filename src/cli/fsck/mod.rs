@@ -75,6 +75,10 @@ pub(super) struct Args {
     #[arg(short = 'c', long)]
     read_all: bool,
 
+    /// Judge the contents of every file, and exit with 4 if one looks damaged
+    #[arg(long)]
+    contents: bool,
+
     /// Require a bootable NiceFS
     #[arg(long)]
     boot: bool,
@@ -87,7 +91,7 @@ pub(super) struct Args {
     #[arg(short, long, conflicts_with = "json")]
     quiet: bool,
 
-    /// Also print each image's whole dialect
+    /// Also print each image's whole dialect and, with --contents, every verdict
     #[arg(short, long)]
     verbose: bool,
 
@@ -125,6 +129,7 @@ impl Args {
             boot: self.boot,
             restamp: self.restamp,
             force: self.force,
+            contents: self.contents,
             ..self.mount.options()?
         };
         Ok(options.policy(None, self.weakest_repair())?)
@@ -165,14 +170,18 @@ impl Args {
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     args.validate()?;
-    let policy = args.policy()?;
+    let mut policy = args.policy()?;
     let palette = out.palette();
-    let progress = Progress::items("Checking", args.images.len() as u64);
+    let progress = match args.contents {
+        true => Progress::bytes("Judging", 0),
+        false => Progress::items("Checking", args.images.len() as u64),
+    };
+    policy.meter = args.contents.then(|| progress.meter.clone());
     let sequence = Mutex::new(Sequence::new(out, &progress, args.images.len()));
     let check = |index: usize| {
         let examined = examine::examine(args, &policy, &args.images[index]);
         let printout = printout(args, &examined, palette);
-        progress.advance(1);
+        progress.advance((!args.contents).into());
         sequence.lock().expect("printing does not panic").submit(index, printout);
     };
     progress.during(|| {

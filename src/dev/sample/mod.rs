@@ -5,6 +5,8 @@
 
 mod elf;
 mod packed;
+#[cfg(test)]
+pub(crate) mod specimens;
 mod texts;
 mod words;
 
@@ -111,14 +113,14 @@ impl FileType {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::volume::contents::types::stated_len;
+    use crate::volume::contents::types::extension as extension_of;
 
     /// If this fails after an update of `flate2`, measure the figures in `docs/repair.md` again.
     #[test]
     fn the_sample_is_the_one_that_was_measured() {
         let files = FileType::SHARES.iter().flat_map(|(file_type, _)| file_type.files());
         let all: Vec<u8> = files.flat_map(|file| file.data).collect();
-        assert_eq!((all.len(), crc32fast::hash(&all)), (3_299_777, 1_532_299_996));
+        assert_eq!((all.len(), crc32fast::hash(&all)), (3_299_775, 1_099_203_712));
     }
 
     #[test]
@@ -128,7 +130,7 @@ mod tests {
         }
         for file_type in [FileType::Png, FileType::Gzip, FileType::Zip, FileType::Elf] {
             for SampleFile { data, extension } in file_type.files().take(10) {
-                assert_eq!(stated_len(&data), Some(data.len()));
+                assert_eq!(extension_of(&data), Some(&*extension));
                 assert_eq!(infer::get(&data).unwrap().extension(), extension);
             }
         }

@@ -15,7 +15,7 @@ const NOUNS: &str = "value name file line table time state path size error data 
     password account version update backup archive printer monitor keyboard antenna compass alarm";
 const VERBS: &str = "get set read open close check find send load start stop add make update draw \
     write parse move clear reset handle print build sort scan wait push pull mount format connect \
-    measure follow carry keep show turn hold count fill watch repeat select convert protect join";
+    measure follow carry keep show turn hold count fill watch resend select convert protect join";
 const ADJECTIVES: &str = "new first last next old small empty full main local other whole long \
     short high low quiet heavy early late second broken careful simple common remote spare usual";
 const SYLLABLES: &str = "ba ren to ka mi sol der an vi lo ne tra gu ps ix or el sha qui zen fo ut \

@@ -119,9 +119,22 @@ fn every_format_has_a_test_above() {
 }
 
 #[test]
+fn there_is_a_seed_for_each_type_of_file() {
+    for (name, data) in super::contents::healthy_files() {
+        let path = repository("corpus/contents").join(name);
+        if std::env::var_os(REGENERATE).is_some() {
+            fs::write(&path, &data).unwrap();
+        }
+        assert!(fs::read(&path).is_ok_and(|it| it == data), "{} is stale", path.display());
+    }
+}
+
+#[test]
 fn the_other_parsers_replay_their_seeds() {
     type Target = fn(&[u8]);
-    let parsers: [(&str, Target); 6] = [
+    let parsers: [(&str, Target); 8] = [
+        ("contents", targets::contents),
+        ("contents", targets::carving),
         ("listing", targets::listing),
         ("operations", targets::operations),
         ("journal", targets::journal),

@@ -8,8 +8,8 @@ use super::{files_below, repository};
 const ORDER: [&str; 16] = [
     "base",
     "volume::fs",
-    "volume::check",
     "volume::contents",
+    "volume::check",
     "volume::repair",
     "volume::format",
     "volume::inspect",

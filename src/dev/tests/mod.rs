@@ -1,3 +1,4 @@
+mod contents;
 mod corpus;
 mod dumps;
 mod golden;

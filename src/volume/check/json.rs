@@ -7,6 +7,7 @@ use serde::{Serialize, Serializer};
 
 use super::{Finding, Report};
 use crate::base::tree::{TreePath, percent};
+use crate::volume::contents::Judgement;
 
 const SCHEMA: u32 = 1;
 
@@ -61,6 +62,7 @@ struct ReportFields<'a> {
     errors_left: usize,
     omitted: BTreeMap<&'static str, usize>,
     may_differ: Vec<String>,
+    contents: Vec<FileObject>,
     unknown: Vec<UnknownObject>,
     cure: Option<String>,
     undo_file: Option<&'a str>,
@@ -73,6 +75,15 @@ struct UsageObject {
     unit_bytes: usize,
     used: u64,
     total: u64,
+}
+
+#[derive(Serialize)]
+struct FileObject {
+    path: String,
+    verdict: String,
+    reason: String,
+    offset: Option<u64>,
+    length: Option<u64>,
 }
 
 #[derive(Serialize)]
@@ -113,7 +124,7 @@ fn image_object<'a>(json: &'a ImageJson<'_>) -> ImageObject<'a> {
         format: json.format,
         status: match report {
             None => "unreadable",
-            Some(report) if report.errors_left > 0 => "damaged",
+            Some(report) if report.fails() => "damaged",
             Some(report) if report.is_incomplete() => "incomplete",
             Some(report) if report.errors_found > 0 => "repaired",
             Some(_) => "clean",
@@ -141,6 +152,7 @@ fn report_fields<'a>(json: &'a ImageJson<'_>, report: &'a Report) -> ReportField
         errors_left: report.errors_left,
         omitted: report.omitted.iter().map(|&(rule, count)| (rule.name, count)).collect(),
         may_differ: report.may_differ.iter().map(encoded).collect(),
+        contents: report.contents.iter().map(file).collect(),
         unknown: Vec::from_iter(report.unknown.parts().into_iter().map(|(range, cause)| {
             UnknownObject { offset: range.start, length: range.len(), cause: cause.name() }
         })),
@@ -169,6 +181,17 @@ fn finding(finding: &Finding) -> FindingObject<'_> {
         consequences: consequences
             .map(|(rule, message)| ConsequenceObject { rule: rule.name, message })
             .collect(),
+    }
+}
+
+fn file((path, judgement): &(TreePath, Judgement)) -> FileObject {
+    let range = judgement.range.as_ref();
+    FileObject {
+        path: encoded(path),
+        verdict: judgement.verdict.to_string(),
+        reason: judgement.reason(),
+        offset: range.map(|range| range.start),
+        length: range.map(|range| range.end - range.start),
     }
 }
 

@@ -2,15 +2,21 @@
 
 pub(crate) mod ambiguity;
 mod blame;
+mod contents;
 pub(crate) mod json;
 mod report;
 mod report_builder;
 pub(crate) mod unknown;
 pub(crate) mod unknown_dialect;
 
+use std::sync::Arc;
+
 pub(crate) use blame::Explained;
+pub(crate) use contents::Verdicts;
 pub use report::{Finding, Repair, Report};
 
+use crate::base::parallel::Meter;
+use crate::volume::contents::Look;
 use crate::volume::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
 pub(crate) use report_builder::{RepairId, ReportBuilder};
 
@@ -33,6 +39,10 @@ pub(crate) struct Policy {
     pub force: bool,
     /// The file system may grow to this many bytes, as a copy may. 0 keeps it within its bounds.
     pub grow_to: u64,
+    /// Judge and list every file, and fail if one looks damaged.
+    pub contents: bool,
+    /// Counts the bytes that are judged.
+    pub meter: Option<Arc<Meter>>,
 }
 
 impl Policy {
@@ -43,6 +53,10 @@ impl Policy {
     /// Whether breaking `rule` counts as an error.
     pub fn counts(&self, rule: &'static Rule) -> bool {
         self.severity(rule) >= if self.strict { Severity::Warning } else { Severity::Error }
+    }
+
+    pub fn look(&self) -> Look {
+        if self.contents { Look::All } else { Look::Glance }
     }
 
     pub fn errors(&self, scan: &dyn Scan) -> usize {
@@ -60,8 +74,8 @@ pub(crate) fn rank(file_system: &dyn FileSystem, rule: &'static Rule) -> usize {
     file_system.rules().iter().take_while(|&&earlier| earlier != rule).count()
 }
 
-/// Checks `bytes` without planning anything. The report is final if it has no errors; otherwise
-/// a repair gives a better one.
+/// Checks the structure of `bytes` without planning anything. If the report has errors, a repair
+/// gives a better one.
 pub(crate) fn check(
     file_system: &dyn FileSystem,
     bytes: &[u8],

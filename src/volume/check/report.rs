@@ -1,9 +1,11 @@
 //! What a check tells its caller.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::base::dialect::Dialect;
 use crate::base::tree::TreePath;
+use crate::volume::contents::Judgement;
 use crate::volume::fs::{Grade, Rule, Severity, Unknown, Usage};
 
 /// Paths repeat their directories, so a list of them could dwarf the image.
@@ -83,8 +85,11 @@ pub struct Report {
     /// Rules with more findings than the limit, and how many were left out.
     pub omitted: Vec<(&'static Rule, usize)>,
     /// Files and directories whose contents or names may differ from what was stored, once the
-    /// repairs are made.
+    /// repairs are made. The files that look damaged come first.
     pub may_differ: Vec<TreePath>,
+    /// The files that look damaged once the repairs are made and, with
+    /// [`Options::contents`](crate::Options::contents), after them all the others.
+    pub contents: Vec<(TreePath, Judgement)>,
     /// Remarks about the whole run, such as a limit that was reached.
     pub remarks: Vec<String>,
     /// The errors found, omitted ones included. A strict check counts warnings too.
@@ -100,6 +105,12 @@ pub struct Report {
     pub(crate) usage: Usage,
     /// The weakest grade in a plan that leaves no errors; `None` if there is no such plan.
     pub(crate) cure: Option<Grade>,
+    /// The paths that may lead to another file than they did.
+    pub(super) mistakable: BTreeSet<TreePath>,
+    pub(crate) may_have_lost_sectors: bool,
+    /// Whether only some of the files were judged.
+    pub(crate) is_sample: bool,
+    pub(super) counts_contents: bool,
 }
 
 impl Report {
@@ -110,6 +121,7 @@ impl Report {
             findings: Vec::new(),
             omitted: Vec::new(),
             may_differ: Vec::new(),
+            contents: Vec::new(),
             remarks: vec!["no header and no directory is left, so the files were pieced together from their contents".into()],
             errors_found: 1,
             errors_left: 1,
@@ -119,6 +131,10 @@ impl Report {
             unknown: Unknown::default(),
             usage: Usage { unit: "byte", unit_bytes: 1, first_unit: 0, unnumbered: 0, used: 0, total: 0 },
             cure: None,
+            mistakable: BTreeSet::new(),
+            may_have_lost_sectors: false,
+            is_sample: false,
+            counts_contents: false,
         }
     }
 }

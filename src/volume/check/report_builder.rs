@@ -51,9 +51,8 @@ pub(crate) struct ReportBuilder<'a> {
     obstacles: HashMap<ProblemKey, &'static str>,
     general_obstacle: Option<&'static str>,
     may_differ: BTreeSet<TreePath>,
+    mistakable: BTreeSet<TreePath>,
     path_bytes: usize,
-    /// The files whose loss a repair has described.
-    told_losses: HashSet<TreePath>,
     remarks: Vec<String>,
 }
 
@@ -70,8 +69,8 @@ impl<'a> ReportBuilder<'a> {
             obstacles: HashMap::default(),
             general_obstacle: None,
             may_differ: BTreeSet::new(),
+            mistakable: BTreeSet::new(),
             path_bytes: 0,
-            told_losses: HashSet::default(),
             remarks: Vec::new(),
         };
         scan.problems().iter().for_each(|problem| report.open_case(scan, problem));
@@ -155,9 +154,6 @@ impl<'a> ReportBuilder<'a> {
             .map(|(it, cause)| cause.unwrap_or_else(|| own(it).or(any)))
             .collect();
         let record = |(it, case): (Explained<'_>, Option<usize>)| {
-            if let Some(id) = it.entry.filter(|_| it.grade == Grade::Lossy && case.is_some()) {
-                self.told_losses.insert(before.catalog().path(id));
-            }
             let repair = self.add_repair(it.action, it.grade);
             case.into_iter().for_each(|case| self.cases[case].repairs.push(repair));
             repair
@@ -245,6 +241,10 @@ impl<'a> ReportBuilder<'a> {
             let path = match touched {
                 Touched::Entry(id) => scan.catalog().path(id),
                 Touched::New(path) => path,
+                Touched::Mistakable(path) => {
+                    self.mistakable.insert(path.clone());
+                    path
+                }
             };
             self.path_bytes += path.as_bytes().len();
             self.may_differ.insert(path);
@@ -269,11 +269,6 @@ impl<'a> ReportBuilder<'a> {
         if !self.remarks.contains(&remark) {
             self.remarks.push(remark);
         }
-    }
-
-    /// Makes the remark, unless a repair has already said what `path` has lost.
-    pub fn remark_on_loss(&mut self, path: &TreePath, remark: String) {
-        self.remarks.extend((!self.told_losses.contains(path)).then_some(remark));
     }
 
     pub fn remark_on_rivals(&mut self, hidden: &[Rival]) {
@@ -371,6 +366,7 @@ impl<'a> ReportBuilder<'a> {
             findings,
             omitted,
             may_differ: self.may_differ.into_iter().collect(),
+            contents: Vec::new(),
             remarks: self.remarks,
             errors_found,
             // One cause counts once, but whether any is left is for the scan to say.
@@ -385,6 +381,10 @@ impl<'a> ReportBuilder<'a> {
             unknown: self.policy.scan.unknown.clone(),
             usage: left.usage(),
             cure,
+            mistakable: self.mistakable,
+            may_have_lost_sectors: false,
+            is_sample: false,
+            counts_contents: false,
         }
     }
 }

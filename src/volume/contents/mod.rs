@@ -7,21 +7,29 @@
 //! no language or file type has to be known.
 
 mod edges;
+mod encoding;
 pub(crate) mod join;
+mod judge;
 mod ngrams;
 mod split;
 pub(crate) mod texture;
 pub(crate) mod types;
+mod verdict;
+mod volume_files;
+mod wiped;
 
 use std::cell::OnceCell;
 use std::ops::Range;
 
+pub(crate) use self::judge::judge;
 use self::ngrams::{LONGEST, Ngrams};
 use self::texture::{SECTOR, Texture, head, tail};
+pub use self::verdict::{Judgement, Verdict};
+pub(crate) use self::volume_files::{Holdings, Judge, Look};
 use crate::volume::fs::budgets::{LEARNT_BYTES, SKIMMED_BYTES, VOCABULARY_BYTES, WEIGHED_BYTES};
 use crate::volume::fs::bytes::is_blank;
 use crate::volume::fs::weights::{MOST, UNRELATED_PARTS};
-use crate::volume::fs::{Bits, ContentEvidence, Endings, Habit};
+use crate::volume::fs::{Bits, ContentEvidence, Effort, Endings, Habit, Whole};
 
 /// A sound file, from which to learn how files start and end.
 pub(crate) struct Example<'a> {
@@ -41,6 +49,8 @@ pub(crate) struct ContentModel {
     ngrams: OnceCell<Ngrams>,
     /// The chance that the rest of a file's last block is blank.
     blank_slack: f32,
+    /// For reading whole files. It is apart from the search's, which must not end for want of it.
+    reading: Effort,
 }
 
 impl ContentModel {
@@ -64,6 +74,7 @@ impl ContentModel {
             edges: examples.iter().map(edge).collect(),
             ngrams: OnceCell::new(),
             blank_slack: slacks.map(is_blank).collect::<Habit>().share(),
+            reading: Effort::new(SKIMMED_BYTES as u64),
         }
     }
 
@@ -125,6 +136,17 @@ impl ContentEvidence for ContentModel {
 
     fn endings(&self, earlier: &[u8], block: &[u8]) -> Endings {
         self.endings_in(earlier, block)
+    }
+
+    fn wholes(&self, name: &[u8], image: &[u8], files: &[Whole<'_>]) -> Vec<Bits> {
+        let weigh = |file| judge::evidence(name, image, file, &self.reading);
+        let costs = Vec::from_iter(files.iter().filter(|_| files.len() > 1).map(weigh));
+        let best = costs.iter().copied().fold(Bits::ZERO, Bits::min);
+        // A file may have been stored with a slip in it, and must not be changed for that.
+        let cost = |(file, cost): (&Whole<'_>, Bits)| {
+            (cost - best - MOST.when(file.is_stored)).max(Bits::ZERO)
+        };
+        files.iter().zip(costs).filter(|_| !self.reading.is_exhausted()).map(cost).collect()
     }
 
     fn split(&self, data: &[u8]) -> Vec<Range<usize>> {

@@ -1,68 +1,105 @@
 //! Tells apart files that lie side by side.
 //!
-//! The data is first cut where its texture changes, and after each file that states its own length.
-//! Each stretch of text is then cut at the line ends where a last line, a first line and a change of
-//! vocabulary together make a border likelier than not.
+//! From left to right, a file of a known type is taken as far as it reads. What lies between such
+//! files is cut where its texture changes. Text that does not mark its own end is then cut at the line
+//! ends where a last line, a first line and a change of vocabulary together make a border likelier
+//! than not.
 
 use std::ops::Range;
 
 use super::texture::{SECTOR, head, tail, text_len};
+use super::types::Leading;
 use super::{ContentModel, types};
-use crate::volume::fs::Bits;
-use crate::volume::fs::budgets::BORDER_BYTES;
+use crate::volume::fs::budgets::{BEST_RATIO, BORDER_BYTES};
 use crate::volume::fs::bytes::{blank_len, written_len};
-use crate::volume::fs::weights::{ANY_BYTE, ENOUGH_SIGHTINGS, PRINTABLE, SHORTEST_TEXT, UNUSUAL};
+use crate::volume::fs::weights::{
+    ANY_BYTE, ENOUGH_SIGHTINGS, PRINTABLE, SHORTEST_TEXT, SURE, UNUSUAL,
+};
+use crate::volume::fs::{Bits, Effort};
 
 impl ContentModel {
     pub(super) fn split_files(&self, data: &[u8]) -> Vec<Range<usize>> {
-        let mut files = Vec::new();
-        let mut at = 0;
+        let effort = &Effort::new(2 * BEST_RATIO * data.len() as u64);
+        let (mut files, mut at, mut text_end) = (Vec::new(), 0, 0);
         while at < data.len() {
-            let start = at + blank_len(&data[at..]);
+            // A file may start with zeros.
+            let skipped = blank_len(&data[at..]);
+            let mut starts = at + skipped.saturating_sub(ENOUGH_SIGHTINGS)..at + skipped;
+            let start =
+                starts.find(|&at| types::has_signature(&data[at..])).unwrap_or(at + skipped);
             let rest = &data[start..];
-            let text = text_len(rest);
-            at = if rest.is_empty() {
+            if text_end <= start {
+                text_end = start + text_len(rest);
+            }
+            let text = text_end - start;
+            let (len, ends) = if rest.is_empty() {
                 break;
-            } else if let Some(len) = types::stated_len(rest) {
-                files.push(start..start + len);
-                start + len
+            } else if let Some(file) = Leading::of(rest, text, effort) {
+                (file.len(), self.borders(&rest[..file.len()], file.ends.into_iter()))
             } else if !types::has_signature(rest) && is_text_file(&rest[..text], ENOUGH_SIGHTINGS) {
-                let len = self.last_line_end(rest, text);
-                let borders = self.borders(&rest[..len]);
-                files.extend(borders.windows(2).map(|pair| start + pair[0]..start + pair[1]));
-                start + len
+                let len = self.untyped_len(rest, text, effort);
+                let line_ends = memchr::memchr_iter(b'\n', &rest[..len]).map(|at| at + 1);
+                (len, self.borders(&rest[..len], line_ends))
             } else {
-                let len = self.binary_len(rest);
+                let len = self.binary_len(rest, effort);
                 let written = written_len(&rest[..len]);
-                let own = if len - written > SHORTEST_TEXT { written } else { len };
-                files.push(start..start + own);
-                start + len
+                (len, vec![0, if len - written > SHORTEST_TEXT { written } else { len }])
             };
+            files.extend(ends.windows(2).map(|pair| start + pair[0]..start + pair[1]));
+            at = start + len;
         }
         files
     }
 
-    /// Where the `text` at the start of `data` ends. What follows may start with printable bytes.
-    fn last_line_end(&self, data: &[u8], text: usize) -> usize {
-        let line_end = data[..text].iter().rposition(|&byte| byte == b'\n').map(|at| at + 1);
-        let is_padded = text == data.len() || blank_len(&data[text..]) > 1;
-        line_end.filter(|&end| text - end < ENOUGH_SIGHTINGS && !is_padded).unwrap_or(text)
+    /// How far the `text` at the start of `data` goes before it ends, or a file of a known type starts.
+    fn untyped_len(&self, data: &[u8], text: usize, effort: &Effort) -> usize {
+        let starts_a_file = |&at: &usize| {
+            let (before, rest) = data.split_at(at);
+            let is_line_start = before.ends_with(b"\n") && !rest[0].is_ascii_whitespace();
+            (is_line_start || types::signed(rest).is_some())
+                && Leading::of(rest, text - at, effort)
+                    .is_some_and(|it| !is_quoted(before, rest, &it))
+        };
+        (1..text).find(starts_a_file).unwrap_or_else(|| {
+            // What follows may start with printable bytes.
+            let line_end = data[..text].iter().rposition(|&byte| byte == b'\n').map(|at| at + 1);
+            let is_padded = text == data.len() || blank_len(&data[text..]) > 1;
+            let is_followed = is_padded || types::has_signature(&data[text..]);
+            line_end.filter(|&end| text - end < ENOUGH_SIGHTINGS && !is_followed).unwrap_or(text)
+        })
     }
 
     /// How far `data`, which is not text, goes before text or a well-known file starts.
-    fn binary_len(&self, data: &[u8]) -> usize {
-        let mut at = 1;
-        while at < data.len() && !types::has_signature(&data[at..]) {
-            let text = text_len(&data[at..]);
-            if data[at].is_ascii() && is_text_file(&data[at..at + text], SHORTEST_TEXT) {
-                // The binary file may end in a few printable bytes.
-                let cost = |skip: usize| PRINTABLE * skip + self.text_start(&data[at + skip..]);
-                return at
-                    + (0..ENOUGH_SIGHTINGS).min_by(|&a, &b| cost(a).order(cost(b))).unwrap_or(0);
+    fn binary_len(&self, data: &[u8], effort: &Effort) -> usize {
+        let mut text_end = 0;
+        for at in 1..data.len() {
+            let is_new_text = at >= text_end && data[at].is_ascii();
+            if is_new_text {
+                text_end = at + text_len(&data[at..]);
             }
-            at += if data[at].is_ascii() { text.saturating_sub(4).max(1) } else { 1 };
+            let text = text_end.saturating_sub(at);
+            if is_new_text && text >= SHORTEST_TEXT {
+                // The binary file may end in a few printable bytes.
+                let is_typed =
+                    |&skip: &usize| Leading::of(&data[at + skip..], text - skip, effort).is_some();
+                let cost = |skip: usize| {
+                    PRINTABLE * skip + self.text_start(&data[at + skip..])
+                        - SURE.when(is_typed(&skip))
+                };
+                let costs = (0..ENOUGH_SIGHTINGS).map(|skip| (cost(skip), skip));
+                let (_, skip) = costs.min_by(|a, b| a.0.order(b.0)).unwrap_or_default();
+                if is_typed(&skip) || is_text_file(&data[at..text_end], SHORTEST_TEXT) {
+                    return at + skip;
+                }
+            }
+            let rest = &data[at..];
+            if types::has_signature(rest)
+                && (types::signed(rest).is_none() || Leading::of(rest, text, effort).is_some())
+            {
+                return at;
+            }
         }
-        at
+        data.len()
     }
 
     /// The cost of a border between two lines against none, if it has any chance: that of a border
@@ -80,11 +117,10 @@ impl ContentModel {
         })
     }
 
-    /// The offsets at which files start in `text`, and then its length.
-    fn borders(&self, text: &[u8]) -> Vec<usize> {
+    /// The offsets at which files start in `text`, which are 0 and some of `places`, and then its length.
+    fn borders(&self, text: &[u8], places: impl Iterator<Item = usize>) -> Vec<usize> {
         let cost = |at: usize| Some((at, self.border_cost(&text[..at], &text[at..])?));
-        let line_ends = memchr::memchr_iter(b'\n', text).map(|at| at + 1);
-        let likely = line_ends.filter(|&at| at < text.len()).filter_map(cost);
+        let likely = places.filter(|&at| at < text.len()).filter_map(cost);
         let mut borders = vec![(0, Bits::ZERO)];
         for (at, cost) in likely.filter(|&(_, cost)| cost < Bits::ZERO) {
             // Neighbouring lines share their evidence, so only the best of them counts.
@@ -96,6 +132,17 @@ impl ContentModel {
         }
         borders.into_iter().map(|(at, _)| at).chain([text.len()]).collect()
     }
+}
+
+/// Whether the `file` at the start of `rest` is an example or a string in the text `before` it.
+fn is_quoted(before: &[u8], rest: &[u8], file: &Leading) -> bool {
+    let (before, after) = (tail(before, BORDER_BYTES).trim_ascii_end(), &rest[file.len()..]);
+    let is_opened = before.last().is_some_and(|byte| b"\"'`([{=:,".contains(byte));
+    let is_closed = head(after, BORDER_BYTES)
+        .trim_ascii_start()
+        .first()
+        .is_some_and(|byte| b"\"'`)]};,".contains(byte));
+    file.file_type.is_text() && (is_opened || is_closed)
 }
 
 fn is_text_file(text: &[u8], shortest: usize) -> bool {

@@ -27,15 +27,7 @@ impl Texture {
         if text_len(bytes) == bytes.len() {
             return Self::Text;
         }
-        // Among random bytes, one pair in 256 is equal.
-        let bytes = head(bytes, SECTOR);
-        let mut seen = [0_u16; 256];
-        let mut equal_pairs = 0;
-        for &byte in bytes {
-            equal_pairs += usize::from(seen[usize::from(byte)]);
-            seen[usize::from(byte)] += 1;
-        }
-        let by_chance = bytes.len().pow(2) / 2 / seen.len();
+        let (equal_pairs, by_chance) = equal_pairs(bytes);
         // The margin is for short stretches, in which the count varies most.
         if equal_pairs <= 2 * by_chance + 6 { Self::Noise } else { Self::Binary }
     }
@@ -54,6 +46,23 @@ impl Texture {
     }
 }
 
+/// How many pairs of the first bytes are equal, and how many would be among random ones.
+fn equal_pairs(bytes: &[u8]) -> (usize, usize) {
+    let (bytes, mut seen, mut pairs) = (head(bytes, SECTOR), [0_u16; 256], 0);
+    for &byte in bytes {
+        pairs += usize::from(seen[usize::from(byte)]);
+        seen[usize::from(byte)] += 1;
+    }
+    (pairs, bytes.len().pow(2) / 2 / seen.len())
+}
+
+/// Whether `bytes` are as even as random ones, which tables and many compressed files are not.
+pub(super) fn is_random(bytes: &[u8]) -> bool {
+    let (pairs, by_chance) = equal_pairs(bytes);
+    // Four standard deviations.
+    pairs.abs_diff(by_chance).pow(2) <= 16 * (by_chance + 1)
+}
+
 pub(super) fn head(bytes: &[u8], len: usize) -> &[u8] {
     &bytes[..bytes.len().min(len)]
 }
@@ -62,7 +71,7 @@ pub(super) fn tail(bytes: &[u8], len: usize) -> &[u8] {
     &bytes[bytes.len().saturating_sub(len)..]
 }
 
-fn is_ascii_text(byte: u8) -> bool {
+pub(super) fn is_ascii_text(byte: u8) -> bool {
     matches!(byte, b' '..=b'~' | b'\t' | b'\n' | b'\r' | 0x0c | 0x1b)
 }
 

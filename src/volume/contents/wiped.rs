@@ -1,129 +1,150 @@
-//! Finds the stretches of files that look like lost sectors. They break no rule, but whoever
-//! gets the files back needs to know.
+//! Finds lost sectors in a file of any type.
 //!
-//! Each file is cut at the sectors of the drive, and each piece is judged by its texture. A blank
-//! piece is out of place, and so is noise in a file that is mostly something else. Such a sector is
-//! then reported for every file that has bytes in it.
+//! Healthy files have runs of zeros, of 0xFF and of noise too, but theirs start and stop anywhere.
+//! One that starts and stops just at the borders of the drive's sectors was left by the drive.
 
-use std::fmt;
 use std::ops::Range;
 
-use crate::base::patch::merge;
-use crate::base::text::Count;
-use crate::base::tree::Kind;
-use crate::volume::contents::texture::{SECTOR, Texture, text_len};
-use crate::volume::fs::budgets::SEARCHED_BYTES;
+use super::texture::{SECTOR, Texture, head, is_random, tail, text_len};
+use crate::volume::fs::Bits;
+use crate::volume::fs::budgets::TEXTURE_BYTES;
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::weights::ENOUGH_BYTES;
-use crate::volume::fs::{EntryId, Scan};
+use crate::volume::fs::weights::{ENOUGH_BYTES, LOST_SECTOR, UNUSUAL, healthy_run};
 
-/// Ranges of a file, as a phrase such as `480 bytes (1440..1920)`.
-pub(crate) struct ByteRanges<'a>(pub &'a [Range<usize>]);
+/// What programs are padded to.
+const PAGE: usize = 4096;
 
-impl fmt::Display for ByteRanges<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const SHOWN: usize = 4;
-        let total: usize = self.0.iter().map(Range::len).sum();
-        let mut ranges: Vec<String> =
-            self.0.iter().take(SHOWN).map(|it| format!("{it:?}")).collect();
-        ranges.extend((self.0.len() > SHOWN).then(|| "and more".to_owned()));
-        write!(f, "{} ({})", Count(total as u64, "byte"), ranges.join(", "))
-    }
+/// What a lost sector holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Filler {
+    Zeros,
+    Erased,
+    Noise,
 }
 
-/// The part of a file that lies in one sector.
-struct SectorPart {
-    in_file: Range<usize>,
-    sector: Range<usize>,
-    is_text: bool,
-    /// Whether it is blank, and most of its sector.
-    is_mostly_blank: bool,
-}
-
-/// Each file that touches a wiped sector, with the bytes of it that do. Blank sectors and noise are
-/// common in binary files, so there they count only if sectors `are_lost` by other signs, or in text.
-pub(super) fn files(
-    scan: &dyn Scan,
-    bytes: &[u8],
-    mut are_lost: bool,
-) -> Vec<(EntryId, Vec<Range<usize>>)> {
-    let sector_len = Some(scan.usage().unit_bytes).filter(|unit| (2..SECTOR).contains(unit));
-    let (catalog, sector_len) = (scan.catalog(), sector_len.unwrap_or(SECTOR));
-    let mut budget = SEARCHED_BYTES.min(4 * bytes.len());
-    let mut wiped_sectors = Vec::new();
-    let mut odd_parts = Vec::new();
-    for id in
-        catalog.ids().filter(|&id| catalog[id].kind != Kind::Directory && !scan.vouches_for(id))
-    {
-        let Some(left) = budget.checked_sub(catalog[id].size as usize) else { continue };
-        budget = left;
-        let parts = parts(&scan.extents(bytes, id), bytes, sector_len);
-        let texts = parts.iter().filter(|part| part.is_text).count();
-        let odd: Vec<(SectorPart, Texture)> = parts
-            .into_iter()
-            .filter(|part| !part.is_text)
-            .map(|part| {
-                // The rest of a wiped sector may have been rebuilt.
-                let texture = if part.is_mostly_blank {
-                    Texture::Blank
-                } else {
-                    texture_of(&bytes[part.sector.clone()])
-                };
-                (part, texture)
-            })
-            .collect();
-        let count = |wanted| odd.iter().filter(|&&(_, texture)| texture == wanted).count();
-        let (noise, binary) = (count(Texture::Noise), count(Texture::Binary));
-        let is_in_text = texts > 0 && binary == 0;
-        for (part, texture) in &odd {
-            let is_out_of_place = match texture {
-                Texture::Blank => true,
-                Texture::Noise => is_in_text || noise <= binary + texts,
-                _ => false,
-            };
-            are_lost |= is_out_of_place && is_in_text;
-            wiped_sectors.extend(is_out_of_place.then_some(part.sector.start));
+impl Filler {
+    fn of(bytes: &[u8]) -> Option<Self> {
+        // A sector that a compressed file shares with text may pass for noise as a whole.
+        let is_noise = |piece: &[u8]| Texture::of(piece) == Texture::Noise;
+        match bytes.first()? {
+            0 if is_blank(bytes) => Some(Self::Zeros),
+            _ if is_blank(bytes) => Some(Self::Erased),
+            _ if bytes.chunks(ENOUGH_BYTES).all(is_noise) && is_random(bytes) => Some(Self::Noise),
+            _ => None,
         }
-        odd_parts.extend(odd.into_iter().map(|(part, _)| (id, part.in_file, part.sector.start)));
     }
-    // A sector that is plainly wiped in one file is so in the others that share it.
-    wiped_sectors.sort_unstable();
-    odd_parts.retain(|(.., sector)| are_lost && wiped_sectors.binary_search(sector).is_ok());
-    let of_one_file = |parts: &[(EntryId, Range<usize>, usize)]| {
-        let mut ranges = parts.iter().map(|(_, range, _)| range.clone()).collect();
-        merge(&mut ranges);
-        (parts[0].0, ranges)
-    };
-    odd_parts.chunk_by(|a, b| a.0 == b.0).map(of_one_file).collect()
-}
 
-/// Noise only if it is so throughout, and not a sector that a compressed file shares with text.
-fn texture_of(sector: &[u8]) -> Texture {
-    match Texture::of(sector) {
-        Texture::Noise
-            if sector.chunks(ENOUGH_BYTES).any(|piece| Texture::of(piece) != Texture::Noise) =>
-        {
-            Texture::Binary
+    pub fn clause(self) -> &'static str {
+        match self {
+            Self::Zeros => "it lies in a sector that was zeroed",
+            Self::Erased => "it lies in a sector that was erased",
+            Self::Noise => "it lies in a sector of noise",
         }
-        texture => texture,
     }
 }
 
-fn parts(extents: &[Range<usize>], bytes: &[u8], sector_len: usize) -> Vec<SectorPart> {
-    let mut parts: Vec<SectorPart> = Vec::new();
+/// The part of a file that lies in a sector with nothing but filler.
+#[derive(Clone, Debug)]
+pub(super) struct FilledPart {
+    pub in_file: Range<usize>,
+    /// Where the sector starts in the image.
+    pub sector: usize,
+    pub filler: Filler,
+    /// The cost of a healthy file having the run that it is part of. None if the file is mostly such.
+    pub surprise: Option<Bits>,
+}
+
+/// Those of the file `data`, which lies at `extents` of `image`.
+pub(super) fn filled_parts(
+    data: &[u8],
+    extents: &[Range<usize>],
+    image: &[u8],
+    sector_len: usize,
+) -> Vec<FilledPart> {
+    let (mut parts, mut offset) = (Vec::new(), 0);
     for extent in extents {
-        for start in (extent.start / sector_len * sector_len..extent.end).step_by(sector_len) {
-            let sector = start..bytes.len().min(start + sector_len);
-            let data = &bytes[extent.start.max(sector.start)..extent.end.min(sector.end)];
-            let offset = parts.last().map_or(0, |part| part.in_file.end);
-            let is_text = text_len(data) == data.len() || data.len() < 4 && data[0] >> 6 == 2;
-            parts.push(SectorPart {
-                in_file: offset..offset + data.len(),
-                is_mostly_blank: data.len() * 2 > sector_len && is_blank(data),
+        for sector in (extent.start / sector_len * sector_len..extent.end).step_by(sector_len) {
+            let whole = &image[sector..image.len().min(sector + sector_len)];
+            let len = extent.end.min(sector + sector_len) - extent.start.max(sector);
+            let in_file = offset..offset + len;
+            offset += len;
+            // A repair may have rebuilt the rest of a lost sector.
+            let seen = if 2 * len > sector_len { &data[in_file.clone()] } else { whole };
+            let filler = Filler::of(seen);
+            parts.extend(filler.map(|filler| FilledPart {
+                in_file,
                 sector,
-                is_text,
-            });
+                filler,
+                surprise: None,
+            }));
         }
+    }
+    if !parts.is_empty() {
+        weigh(data, &mut parts);
     }
     parts
+}
+
+fn weigh(data: &[u8], parts: &mut [FilledPart]) {
+    let is_one_run =
+        |a: &FilledPart, b: &FilledPart| a.in_file.end == b.in_file.start && a.filler == b.filler;
+    let noise = parts.iter().filter(|part| part.filler == Filler::Noise);
+    let is_compressed = 2 * noise.map(|part| part.in_file.len()).sum::<usize>() > data.len();
+    let runs = Bits::one_of(parts.chunk_by(is_one_run).count());
+    for run in parts.chunk_by_mut(is_one_run) {
+        let FilledPart { filler, in_file: Range { start, .. }, .. } = run[0];
+        let end = run[run.len() - 1].in_file.end;
+        let surprise = surprise(filler, data, start..end) - runs;
+        // A few bytes of any file pass for noise, beside a compressed neighbour.
+        let is_usual = filler == Filler::Noise
+            && (end - start < TEXTURE_BYTES || is_compressed && surprise < LOST_SECTOR + UNUSUAL);
+        run.iter_mut().for_each(|part| part.surprise = (!is_usual).then_some(surprise));
+    }
+}
+
+/// The cost of the healthy file `data` having `filler` just at `run`.
+fn surprise(filler: Filler, data: &[u8], run: Range<usize>) -> Bits {
+    let (before, after) = (tail(&data[..run.start], SECTOR), head(&data[run.end..], SECTOR));
+    let is_text = |outside: &[u8]| text_len(outside) == outside.len();
+    let is_in_text =
+        before.len() + after.len() >= ENOUGH_BYTES && is_text(before) && is_text(after);
+    let rarity = match filler {
+        _ if is_in_text => healthy_run::IN_TEXT,
+        Filler::Zeros => healthy_run::ZEROS,
+        Filler::Erased => healthy_run::ERASED,
+        Filler::Noise => healthy_run::NOISE,
+    };
+    let backwards = Vec::from_iter(before.iter().rev().copied());
+    let at_a_page = if run.end % PAGE == 0 { healthy_run::PADS_A_PAGE } else { 0.0 };
+    let edges = [(run.start, &backwards[..], 0.0), (run.end, after, at_a_page)];
+    let sharpness = edges.iter().filter(|(_, outside, _)| !outside.is_empty()).map(
+        |&(at, outside, padding)| {
+            // A file that is made of sectors itself has its own edges there.
+            let by_design = if at % SECTOR == 0 { healthy_run::ALIGNED + padding } else { 0.0 };
+            Bits::of_chance(((1.0 + overrun(filler, outside)) / SECTOR as f32 + by_design).min(1.0))
+        },
+    );
+    Bits::of_chance(rarity) + sharpness.sum()
+}
+
+/// At how many further places a run might stop among the bytes `outside` it, which lead away from it.
+fn overrun(filler: Filler, outside: &[u8]) -> f32 {
+    let blank = |fill: u8| outside.iter().take_while(|&&byte| byte == fill).count() as f32;
+    match filler {
+        Filler::Zeros => blank(0),
+        Filler::Erased => blank(0xff),
+        Filler::Noise if Texture::of(head(outside, SECTOR / 2)) == Texture::Noise => SECTOR as f32,
+        Filler::Noise => {
+            let mut counts = [0_u16; 256];
+            outside.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+            // Each place counts by how much likelier the bytes up to it are as noise than as more of
+            // what lies outside.
+            let as_noise = outside.iter().scan(1.0_f32, |odds, &byte| {
+                let chance = f32::from(counts[usize::from(byte)]) / (outside.len() + 255) as f32;
+                *odds = (*odds / 256.0 / chance).min(SECTOR as f32);
+                Some(*odds)
+            });
+            as_noise.sum()
+        }
+    }
 }

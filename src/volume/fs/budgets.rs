@@ -54,7 +54,7 @@ pub(crate) const ALL_PAIRS: usize = 160;
 pub(crate) const ROOTS_TRIED: usize = 8;
 /// The slots that decide whether a NiceFS block holds entries. Past them there may be old data.
 pub(crate) const SLOTS_SEEN: usize = 6;
-/// The extents of an esromfs file whose contents are weighed.
+/// The hypotheses on one file whose contents are weighed.
 pub(crate) const EXTENTS_WEIGHED: usize = 48;
 /// A wrong length of an esromfs name shows within this many entries.
 pub(crate) const NAMES_TRIED: usize = 4;
@@ -79,8 +79,15 @@ pub(crate) const LEARNT_BYTES: usize = 512 << 10;
 /// To weigh as contents: to draw that sample from, to split or to join.
 pub(crate) const WEIGHED_BYTES: usize = 16 << 20;
 /// To skim at one place: the start of the image for that sample, or the end of a gap for blanks.
+/// Also all that a repair reads as whole files, to choose among its hypotheses.
 pub(crate) const SKIMMED_BYTES: usize = 64 << 20;
-/// To search for lost structures or wiped sectors.
+/// To judge in a plain check, if they are all that a volume holds, as on an OpenComputers drive.
+pub(crate) const GLANCED_BYTES: usize = 4 << 20;
+/// The files that a plain check judges in a larger volume. It takes no longer than a few of those.
+pub(crate) const GLANCED_FILES: usize = 32;
+/// To judge in one job. Fewer are not worth a thread.
+pub(crate) const JUDGED_AT_ONCE: usize = 256 << 10;
+/// To search for lost structures, or to judge as one file.
 pub(crate) const SEARCHED_BYTES: usize = 256 << 20;
 /// The unowned EMBFS sectors that are looked at.
 pub(crate) const SECTORS_SEEN: usize = 1 << 16;

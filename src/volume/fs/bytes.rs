@@ -1,5 +1,6 @@
 //! Small questions about raw bytes.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// Whether `bytes` are all zero, or all 0xFF as on erased flash.
@@ -59,6 +60,14 @@ pub(crate) fn first_bytes(
         (taken > 0).then_some(piece.start..piece.start + taken)
     });
     cut.collect()
+}
+
+/// The bytes at `extents`, copied only if they lie apart.
+pub(crate) fn joined<'a>(bytes: &'a [u8], extents: &[Range<usize>]) -> Cow<'a, [u8]> {
+    match extents {
+        [only] => bytes[only.clone()].into(),
+        _ => Vec::from_iter(extents.iter().map(|extent| &bytes[extent.clone()])).concat().into(),
+    }
 }
 
 #[cfg(test)]

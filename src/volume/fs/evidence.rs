@@ -23,8 +23,20 @@ pub(crate) trait ContentEvidence {
     /// Where a file ends in its last `block`, which follows the bytes `earlier`.
     fn endings(&self, earlier: &[u8], block: &[u8]) -> Endings;
 
+    /// That the file called `name` is each of these `files` in `image`, going by the
+    /// syntax and the checksums of its type. The best costs nothing, so that a file which is
+    /// broken whichever way is repaired as any other.
+    fn wholes(&self, name: &[u8], image: &[u8], files: &[Whole<'_>]) -> Vec<Bits>;
+
     /// The files that lie side by side in `data`, without the padding between them.
     fn split(&self, data: &[u8]) -> Vec<Range<usize>>;
+}
+
+/// All the bytes that a file may consist of.
+pub(crate) struct Whole<'a> {
+    pub extents: &'a [Range<usize>],
+    /// Whether its entry says so as it is.
+    pub is_stored: bool,
 }
 
 /// The cost of each length that a file's share of its last block may have.

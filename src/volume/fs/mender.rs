@@ -13,6 +13,8 @@ use crate::base::tree::TreePath;
 pub(crate) enum Touched {
     Entry(EntryId),
     New(TreePath),
+    /// The path may lead to another file than it did, which no checksum rules out.
+    Mistakable(TreePath),
 }
 
 /// One thing that was done about one problem.

@@ -28,7 +28,7 @@ pub use build::{BuildOptions, Refusal};
 pub(crate) use catalog::{Catalog, EntryId};
 pub(crate) use edit::{EditError, Editor};
 pub(crate) use error::Unreadable;
-pub(crate) use evidence::{Clues, ContentEvidence, Effort, Endings, Habit};
+pub(crate) use evidence::{Clues, ContentEvidence, Effort, Endings, Habit, Whole};
 pub(crate) use field::{Area, ByteOrder, Field, FieldKind, Map, Region, RegionKind};
 pub use lookup::PathFault;
 pub(crate) use lookup::{LastLink, plain_names};

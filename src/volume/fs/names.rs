@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use foldhash::{HashMap, HashMapExt, HashSet};
 
-use super::{Catalog, EntryId, Grade, Mender, Problems, Rule, Scan};
+use super::{Catalog, EntryId, Grade, Mender, Problems, Rule, Scan, Touched};
 use crate::base::text::Escaped;
 
 /// What makes `name` unusable in any format, as the end of the sentence "the name ...".
@@ -102,7 +102,7 @@ pub(crate) fn rename(
                 Grade::Inferred,
                 format_args!("rename it to `{}`", Escaped(&name)),
             );
-            mender.touch(id);
+            mender.touched.push(Touched::Mistakable(catalog.path(id)));
             renamed.push((id, name));
         }
     }

@@ -3,8 +3,9 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
-use super::budgets::MOST_HYPOTHESES;
-use super::{Bits, Clues, EntryId, Field, Mender, ScanOptions};
+use super::budgets::{EXTENTS_WEIGHED, MOST_HYPOTHESES};
+use super::weights::VERIFIED;
+use super::{Bits, Clues, EntryId, Field, Mender, ScanOptions, Whole};
 use crate::base::dialect::Dialect;
 use crate::base::order::Order;
 use crate::base::patch::merge;
@@ -55,9 +56,9 @@ pub(crate) trait Repairable {
         false
     }
 
-    /// Whether a checksum confirms the contents of `entry`.
-    fn vouches_for(&self, _entry: EntryId) -> bool {
-        false
+    /// If `entry` has a checksum that proves anything: the record that holds it, and whether it fits.
+    fn checksum_of(&self, _entry: EntryId) -> Option<(Range<usize>, bool)> {
+        None
     }
 
     /// Whether deleted files, or those from before a reformat, can plainly be brought back.
@@ -122,6 +123,8 @@ pub(crate) struct Hypothesis {
     pub cost: Bits,
     /// The bytes that it owns then. No two suspects may own one.
     pub claims: Vec<Range<usize>>,
+    /// Where the contents of a file lie then, in order, until they have been weighed.
+    pub file: Vec<Range<usize>>,
     /// What to store, in order. With none, the suspect is right as it is stored.
     pub edits: Vec<(Field, u64)>,
     /// The best grade that storing them can earn.
@@ -137,6 +140,7 @@ impl Hypothesis {
         Self {
             cost,
             claims: Vec::new(),
+            file: Vec::new(),
             edits: Vec::new(),
             grade: Grade::Inferred,
             proof: "",
@@ -158,6 +162,11 @@ impl Hypothesis {
         self.claims.extend(claims.into_iter().filter(|claim| !claim.is_empty()));
         merge(&mut self.claims);
         self
+    }
+
+    /// Says that the suspect is a file with these contents.
+    pub fn holding(self, file: Vec<Range<usize>>) -> Self {
+        Self { file, ..self }
     }
 
     /// Lets it be exact if `guesses_nothing`, and no other explanation comes near it.
@@ -183,6 +192,21 @@ impl Hypothesis {
             }
         }
         kept
+    }
+
+    /// The same for an entry called `name`, once what each makes of its contents is weighed too.
+    pub fn cheapest_for(name: &[u8], clues: Clues<'_>, mut all: Vec<Self>) -> Vec<Self> {
+        all.order_by(|a, b| a.cost.order(b.cost));
+        let can_win = |it: &&Self| it.cost < all[0].cost + VERIFIED;
+        let rivals = all.iter().take(EXTENTS_WEIGHED).take_while(can_win);
+        let wholes = rivals.map(|it| Whole { extents: &it.file, is_stored: it.is_as_stored() });
+        let costs = clues.contents.wholes(name, clues.bytes, &Vec::from_iter(wholes));
+        let highest = costs.iter().copied().fold(Bits::ZERO, Bits::max);
+        for (place, it) in all.iter_mut().enumerate() {
+            it.cost += costs.get(place).copied().unwrap_or(highest);
+            it.file = Vec::new();
+        }
+        Self::cheapest(all)
     }
 
     pub fn is_as_stored(&self) -> bool {

@@ -99,6 +99,17 @@ impl Unknown {
         self.within(range).next().is_some()
     }
 
+    /// The first part of `range` that is filler, other than for a gap.
+    pub fn lost_within(&self, range: Range<usize>) -> Option<Range<usize>> {
+        let lost =
+            self.by_cause().filter(|&(cause, _)| cause.leaves_filler() && cause != Cause::Gap);
+        let first = |(_, all): (Cause, &[Range<usize>])| {
+            let next = all.get(all.partition_point(|unknown| unknown.end <= range.start))?;
+            Some(next.start.max(range.start)..next.end.min(range.end)).filter(|it| !it.is_empty())
+        };
+        lost.filter_map(first).min_by_key(|part| part.start)
+    }
+
     /// Each cause that occurs, with its ranges in order.
     pub fn by_cause(&self) -> impl Iterator<Item = (Cause, &[Range<usize>])> {
         self.by_cause.iter().map(|(cause, ranges)| (*cause, &**ranges))

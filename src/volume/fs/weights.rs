@@ -48,7 +48,9 @@ pub(crate) const CHECKSUM: Bits = Bits(16.0);
 
 /// Contents can mislead, so no single test of them counts for more than this.
 pub(crate) const MOST: Bits = Bits(12.0);
-/// The same for a block being the last of its file, which old data in its slack can hide.
+/// But a file's own checksum is as wide as this, and cannot.
+pub(crate) const VERIFIED: Bits = Bits(32.0);
+/// The most for a block being the last of its file, which old data in its slack can hide.
 pub(crate) const MOST_FOR_A_LAST_BLOCK: Bits = Bits(8.0);
 /// That a file ends in a given block: a small file has about four.
 pub(crate) const LAST_BLOCK: Bits = Bits(2.0);
@@ -60,6 +62,25 @@ pub(crate) const ANY_BYTE: Bits = Bits(12.0);
 pub(crate) const PRINTABLE: Bits = Bits(1.4);
 /// That a random byte is blank.
 pub(crate) const BLANK_BYTE: Bits = Bits(8.0);
+
+/// A run of filler that is this unlikely in a healthy file is a lost sector.
+pub(crate) const LOST_SECTOR: Bits = Bits(13.0);
+
+/// The chance that a healthy file has a sector's length of each filler.
+pub(crate) mod healthy_run {
+    /// Any filler, right beside text.
+    pub const IN_TEXT: f32 = 0.001;
+    /// Programs are padded with them.
+    pub const ZEROS: f32 = 0.25;
+    /// Few files but flash images have any.
+    pub const ERASED: f32 = 0.01;
+    /// A key, a table of hashes or a compressed part.
+    pub const NOISE: f32 = 0.02;
+    /// That such a run starts or stops at a multiple of 512 in the file.
+    pub const ALIGNED: f32 = 0.01;
+    /// That it stops at a multiple of 4,096.
+    pub const PADS_A_PAGE: f32 = 0.5;
+}
 
 /// The chance that text ends after a given line, until the image's own files show better.
 pub(crate) mod last_line {
@@ -113,6 +134,8 @@ pub(crate) const ENOUGH_WITNESSES: usize = 4;
 pub(crate) const SET_ASIDE: usize = 16;
 /// Sightings that make a habit, or a few printable bytes text.
 pub(crate) const ENOUGH_SIGHTINGS: usize = 8;
+/// Sightings that make an odd byte a habit of its file, and not an accident.
+pub(crate) const HABITUAL: usize = 3;
 /// Bytes that are too many to be blank by chance, or to be of a known type by chance.
 pub(crate) const ENOUGH_BYTES: usize = 32;
 /// Programs hold strings too, so text among other bytes must be this long, and have lines.

@@ -1,6 +1,6 @@
 //! The self-contained page. `page/data.js` describes the data that it embeds.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use serde_json::{Value, json};
@@ -10,8 +10,9 @@ use super::{Inspection, Use, range_of};
 use crate::base::patch::Patch;
 use crate::base::patch::merge;
 use crate::base::text::Escaped;
-use crate::base::tree::Kind;
+use crate::base::tree::{Kind, TreePath};
 use crate::volume::check::Finding;
+use crate::volume::contents::Judgement;
 use crate::volume::fs::{EntryId, Field, RegionKind};
 
 const PAGE: &str = include_str!("page/page.html");
@@ -78,9 +79,10 @@ impl Inspection<'_> {
             "bytes": excerpts(self.bytes, self.embedded_ranges(&fields)),
             "planned": excerpts(self.repaired, planned.take(MOST_EXCERPTS).collect()),
         });
+        let verdicts = HashMap::from_iter(self.report.contents.iter().map(|(path, it)| (path, it)));
         let script_data = format!(
             "{{\"facts\":{data},\"entries\":{},\"spans\":{},\"regions\":{},\"fields\":{}}}",
-            rows(self.scan.catalog().ids().map(|id| self.entry(id))),
+            rows(self.scan.catalog().ids().map(|id| self.entry(id, &verdicts))),
             rows(self.spans.iter().map(|it| stretch(&it.range, it.used_as, it.owner))),
             rows(self.chained_regions()),
             rows(fields.iter().map(|field| self.field(field))),
@@ -103,7 +105,7 @@ impl Inspection<'_> {
         remarks
     }
 
-    fn entry(&self, id: EntryId) -> Value {
+    fn entry(&self, id: EntryId, verdicts: &HashMap<&TreePath, &Judgement>) -> Value {
         let catalog = self.scan.catalog();
         let entry = &catalog[id];
         let kind = match entry.kind {
@@ -112,7 +114,10 @@ impl Inspection<'_> {
             Kind::File => "f",
         };
         let name = Escaped(catalog.name(id)).to_string();
-        json!([entry.parent.index(), name, kind, entry.mode, entry.size])
+        let judgement =
+            (entry.kind == Kind::File).then(|| verdicts.get(&catalog.path(id))).flatten();
+        let verdict = judgement.map(|it| [it.verdict.to_string(), it.to_string()]);
+        json!([entry.parent.index(), name, kind, entry.mode, entry.size, verdict])
     }
 
     fn chained_regions(&self) -> impl Iterator<Item = Value> {

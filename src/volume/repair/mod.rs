@@ -13,15 +13,13 @@ mod review;
 mod round;
 mod search;
 pub(crate) mod shortlist;
-mod wiped;
 
 pub(crate) use recover::Recovered;
 pub(crate) use recover::recover;
-pub(crate) use wiped::ByteRanges;
 
 use self::plan::RepairPlanner;
 use crate::base::patch::Workspace;
-use crate::volume::check::{Finding, Policy, Report, unknown};
+use crate::volume::check::{Finding, Policy, Report, Verdicts, unknown};
 use crate::volume::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
 
 /// Checks `image` and plans its repair. Those repairs that `policy.apply` permits are left in
@@ -32,9 +30,14 @@ pub(crate) fn repair(
     policy: &Policy,
 ) -> Result<Report, Unreadable> {
     let policy = with_consequences_allowed(file_system, image, policy)?;
-    let plan =
-        |image: &mut Workspace<'_>| RepairPlanner::new(file_system, image, &policy, false)?.run();
-    Ok(unknown::around_repair(file_system, image, &policy, plan)?.1)
+    let mut verdicts = Verdicts::default();
+    let plan = |image: &mut Workspace<'_>| {
+        let planner = RepairPlanner::new(file_system, image, &policy, false)?.planned()?;
+        verdicts = planner.verdicts();
+        planner.finish()
+    };
+    let (_, report) = unknown::around_repair(file_system, image, &policy, plan)?;
+    Ok(report.with_verdicts(verdicts, &policy))
 }
 
 /// `policy`, also allowing each rule that is broken only as a result of allowed ones. Mending those
@@ -49,7 +52,7 @@ fn with_consequences_allowed(
         return Ok(policy);
     }
     let plain = Policy { allowed: Vec::new(), apply: None, ..policy.clone() };
-    let (_, report) = RepairPlanner::new(file_system, image, &plain, false)?.run()?;
+    let (_, report) = RepairPlanner::new(file_system, image, &plain, false)?.planned()?.finish()?;
     let (excused, others): (Vec<&Finding>, Vec<&Finding>) =
         report.findings.iter().partition(|finding| policy.allowed.contains(&finding.rule));
     let rules = |findings: Vec<&Finding>| -> Vec<&'static Rule> {
@@ -63,7 +66,8 @@ fn with_consequences_allowed(
     Ok(policy)
 }
 
-/// Makes every repair that it can in `image`, and scans the result. Errors may remain.
+/// Makes every repair that it can in `image`, and scans the result. Errors may remain, and the
+/// contents are not judged.
 pub(crate) fn salvage(
     file_system: &dyn FileSystem,
     image: &mut Workspace<'_>,
@@ -77,7 +81,8 @@ pub(crate) fn salvage(
         grow_to: u64::MAX,
         ..Policy::default()
     };
-    let plan =
-        |image: &mut Workspace<'_>| RepairPlanner::new(file_system, image, &policy, true)?.run();
+    let plan = |image: &mut Workspace<'_>| {
+        RepairPlanner::new(file_system, image, &policy, true)?.planned()?.finish()
+    };
     unknown::around_repair(file_system, image, &policy, plan)
 }

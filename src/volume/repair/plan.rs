@@ -8,8 +8,8 @@ use std::cell::OnceCell;
 
 use super::examples;
 use crate::base::patch::{Mark, Workspace, Write};
-use crate::volume::check::{Policy, RepairId, Report, ReportBuilder, unknown_dialect};
-use crate::volume::contents::ContentModel;
+use crate::volume::check::{Policy, RepairId, Report, ReportBuilder, Verdicts, unknown_dialect};
+use crate::volume::contents::{ContentModel, Look};
 use crate::volume::fs::budgets::{FREE_GROWTH, MOST_ROUNDS};
 use crate::volume::fs::{
     Clues, Effort, FileSystem, Grade, Leeway, Mender, Obstacle, Rule, Scan, ScanOptions, Scope,
@@ -78,9 +78,19 @@ impl<'a, 'w> RepairPlanner<'a, 'w> {
         })
     }
 
-    /// Plans, and leaves in the image what the policy permits.
-    pub fn run(mut self) -> Result<(Box<dyn Scan>, Report), Unreadable> {
-        self.plan_and_review()?;
+    /// On the files as the whole plan leaves them. Where there is damage, none is passed over.
+    pub fn verdicts(&self) -> Verdicts {
+        let look = if self.is_damaged || !self.options.unknown.is_empty() {
+            Look::All
+        } else {
+            self.policy.look()
+        };
+        Verdicts::of(&&*self.scan, self.image, &self.image.patch(), self.policy, look)
+    }
+
+    /// Leaves in the image those of the planned changes that the policy permits.
+    pub fn finish(mut self) -> Result<(Box<dyn Scan>, Report), Unreadable> {
+        let may_have_lost_sectors = self.may_have_lost_sectors();
         let cure = self.changes.iter().map(|change| change.grade).max();
         let cure = cure.filter(|_| self.errors() == 0);
         if cure == Some(Grade::Inferred) && self.scan.has_leftovers(self.image) {
@@ -93,7 +103,8 @@ impl<'a, 'w> RepairPlanner<'a, 'w> {
         } else {
             self.scan_what_is_left(applied.is_some())?
         };
-        let report = self.report.report(&*left, applied, cure);
+        let mut report = self.report.report(&*left, applied, cure);
+        report.may_have_lost_sectors = may_have_lost_sectors;
         Ok((left, report))
     }
 

@@ -7,13 +7,13 @@ use crate::base::limits::Limits;
 use crate::base::order::Order;
 use crate::base::patch::Workspace;
 use crate::base::tree::{Kind, Tree};
-use crate::volume::check::Report;
-use crate::volume::contents::{ContentModel, types};
+use crate::volume::check::{Policy, Report, Verdicts};
+use crate::volume::contents::{ContentModel, Holdings, Look, types};
 use crate::volume::fs::names::Namer;
 use crate::volume::fs::weights::ENOUGH_BYTES;
 use crate::volume::fs::{
-    Catalog, Clues, Effort, EntryId, FileSystem, LOST_AND_FOUND, LooseFile, Scan, ScanOptions,
-    Unreadable, Wanted,
+    Catalog, Clues, Effort, EntryId, FileSystem, LOST_AND_FOUND, LooseFile, Scan, Unreadable,
+    Wanted,
 };
 
 pub(crate) struct Recovered {
@@ -33,16 +33,17 @@ enum Provenance {
     New,
 }
 
-/// Repairs `image` as far as it can, and gathers the loose files.
+/// Repairs `image` as far as it can, gathers the loose files, and judges every file.
 pub(crate) fn recover(
     file_system: &dyn FileSystem,
     image: &mut Workspace<'_>,
-    options: &ScanOptions,
+    policy: &Policy,
     wanted: Wanted,
 ) -> Result<Recovered, Unreadable> {
+    let options = &policy.scan;
     let effort = &Effort::new(options.limits.repair_effort);
     let unknown = &options.unknown;
-    let (scan, report, loose) = match salvage(file_system, image, options) {
+    let (scan, mut report, loose) = match salvage(file_system, image, options) {
         Ok((scan, report)) => {
             let contents = &examples::learn(&*scan, image);
             let is_damaged = report.errors_found > 0;
@@ -65,10 +66,16 @@ pub(crate) fn recover(
         }
         Err(error) => return Err(error),
     };
+    if let Some(scan) = &scan {
+        let faulty = scan.problems().errors().filter_map(|error| error.entry);
+        report.may_differ.extend(faulty.map(|id| scan.catalog().path(id)));
+    }
     let mut recovered = Recovered { scan, report, loose, merged: None };
     if !recovered.loose.is_empty() {
         recovered.merge(file_system);
     }
+    let verdicts = Verdicts::of(&recovered, image, &image.patch(), policy, Look::All);
+    recovered.report = recovered.report.with_verdicts(verdicts, policy);
     Ok(recovered)
 }
 
@@ -80,8 +87,8 @@ fn shows_a_file(bytes: &[u8], files: &[LooseFile]) -> bool {
     })
 }
 
-impl Recovered {
-    pub fn catalog(&self) -> &Catalog {
+impl Holdings for Recovered {
+    fn catalog(&self) -> &Catalog {
         match (&self.merged, &self.scan) {
             (Some((catalog, _)), _) => catalog,
             (None, Some(scan)) => scan.catalog(),
@@ -89,15 +96,22 @@ impl Recovered {
         }
     }
 
-    /// Where the contents of an entry of [`Recovered::catalog`] lie in the repaired `bytes`.
-    pub fn extents(&self, bytes: &[u8], entry: EntryId) -> Vec<Range<usize>> {
-        let source =
-            self.merged.as_ref().map_or(Provenance::Entry(entry), |(_, from)| from[entry.index()]);
-        match (source, &self.scan) {
-            (Provenance::Entry(id), Some(scan)) => scan.extents(bytes, id),
-            (Provenance::Loose(index), _) => self.loose[index].extents.clone().unwrap_or_default(),
-            _ => Vec::new(),
+    fn extents(&self, bytes: &[u8], entry: EntryId) -> Vec<Range<usize>> {
+        match self.provenance(entry) {
+            Provenance::Loose(index) => self.loose[index].extents.clone().unwrap_or_default(),
+            _ => self.origin(entry).map_or(Vec::new(), |(scan, id)| scan.extents(bytes, id)),
         }
+    }
+
+    fn origin(&self, entry: EntryId) -> Option<(&dyn Scan, EntryId)> {
+        let Provenance::Entry(id) = self.provenance(entry) else { return None };
+        Some((self.scan.as_deref()?, id))
+    }
+}
+
+impl Recovered {
+    fn provenance(&self, entry: EntryId) -> Provenance {
+        self.merged.as_ref().map_or(Provenance::Entry(entry), |(_, from)| from[entry.index()])
     }
 
     pub fn tree(&self, bytes: &[u8], limits: &Limits) -> Result<Tree, Unreadable> {
@@ -156,7 +170,6 @@ impl Recovered {
             }
         }
         self.report.may_differ.extend(found.into_iter().map(|id| catalog.path(id)));
-        self.report.may_differ.sort_unstable();
         self.report.files = catalog.count(Kind::File);
         self.merged = Some((catalog, sources));
     }

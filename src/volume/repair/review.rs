@@ -5,7 +5,6 @@ use std::ops::Range;
 use foldhash::{HashMap, HashSet};
 
 use super::plan::{PlannedChange, RepairPlanner};
-use super::wiped::{self, ByteRanges};
 use crate::base::dialect::Dialect;
 use crate::base::patch::{Mark, Write, merge};
 use crate::volume::check::{ReportBuilder, ambiguity};
@@ -14,7 +13,7 @@ use crate::volume::fs::{Catalog, EntryId, Grade, Obstacle, Scan, Touched, Unread
 
 impl RepairPlanner<'_, '_> {
     /// Plans, and gives the plan up if it cannot be trusted.
-    pub(super) fn plan_and_review(&mut self) -> Result<(), Unreadable> {
+    pub(super) fn planned(mut self) -> Result<Self, Unreadable> {
         if self.scan.problems().badness() != (0, 0) {
             let shown = self.scan.catalog().clone();
             let faulty = self.scan.problems().errors().filter_map(|error| error.entry).collect();
@@ -22,10 +21,7 @@ impl RepairPlanner<'_, '_> {
             self.list_overwritten_files();
             self.list_vanished_entries(&shown, &faulty);
         }
-        if self.is_damaged || self.leeway.reading_only {
-            self.list_wiped_files();
-        }
-        Ok(())
+        Ok(self)
     }
 
     fn plan_unless_ambiguous(&mut self) -> Result<(), Unreadable> {
@@ -42,7 +38,7 @@ impl RepairPlanner<'_, '_> {
             self.report.block_all(Obstacle::TwoReadings.reason());
         } else if is_toss_up {
             let paths = hidden.iter().flat_map(|rival| rival.entries.iter().cloned());
-            self.report.touch(&*self.scan, paths.map(Touched::New));
+            self.report.touch(&*self.scan, paths.map(Touched::Mistakable));
         }
         self.report.remark_on_rivals(&hidden);
         Ok(())
@@ -88,21 +84,12 @@ impl RepairPlanner<'_, '_> {
         }
     }
 
-    fn list_wiped_files(&mut self) {
+    /// Whether some damage is left unexplained.
+    pub(super) fn may_have_lost_sectors(&self) -> bool {
         let is_unexplained = |change: &PlannedChange| {
             change.writes.is_empty() && change.grade > Grade::Exact || change.grade == Grade::Lossy
         };
-        let may_have_lost_sectors =
-            self.is_damaged && (self.errors() > 0 || self.changes.iter().any(is_unexplained));
-        let files = wiped::files(&*self.scan, self.image, may_have_lost_sectors);
-        for (id, ranges) in files.iter().take(self.policy.scan.limits.findings_per_rule) {
-            let (path, ranges) = (self.scan.catalog().path(*id), ByteRanges(ranges));
-            self.report.remark_on_loss(
-                &path,
-                format!("{path} has {ranges} in what looks like a wiped sector"),
-            );
-        }
-        self.report.touch(&*self.scan, files.into_iter().map(|(id, _)| Touched::Entry(id)));
+        self.is_damaged && (self.errors() > 0 || self.changes.iter().any(is_unexplained))
     }
 
     /// The image as the next check will see it, with nothing pinned but what the user pins. If

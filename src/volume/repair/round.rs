@@ -73,7 +73,8 @@ impl RepairPlanner<'_, '_> {
                     && (decision.margin < SURE || decision.margin_over_stored < SURE)
             });
             let entries = in_doubt.filter_map(|(suspect, _)| suspect.entry);
-            self.report.touch(&*self.scan, entries.map(Touched::Entry));
+            let paths = entries.map(|id| Touched::Mistakable(catalog.path(id)));
+            self.report.touch(&*self.scan, paths);
         }
         // Exact changes go first, so that `-p` can keep them without the others.
         chosen.order_by_key(Chosen::grade);

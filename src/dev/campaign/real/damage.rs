@@ -146,7 +146,7 @@ impl Calamity {
 }
 
 /// A lost stretch holds zeros, 0xFF or noise.
-fn wipe(image: &mut Vec<u8>, range: Range<usize>, rng: &mut Rng) {
+pub(super) fn wipe(image: &mut Vec<u8>, range: Range<usize>, rng: &mut Rng) {
     let fill = [Fill::Zeros, Fill::Ones, Fill::Garbage][usize::from(rng.u8(..3))];
     Change::wipe(range.start..range.end.min(image.len()), fill, rng).make(image);
 }

@@ -6,6 +6,7 @@ mod files;
 mod score;
 #[cfg(test)]
 mod tests;
+pub mod verdicts;
 mod volumes;
 
 use std::fmt::Write;
@@ -13,7 +14,7 @@ use std::fmt::Write;
 use rayon::prelude::*;
 
 use self::damage::Calamity;
-pub use self::files::FilePool;
+pub use self::files::{FilePool, Mix};
 use self::score::{Recoveries, Share};
 use self::volumes::{History, Maker};
 use super::{Design, Figures};
@@ -52,22 +53,22 @@ fn title((design, history): &Column) -> String {
         + if *history == History::Built { ", directories first" } else { "" }
 }
 
+fn heading(columns: &[Column]) -> String {
+    let titles: String = columns.iter().map(|column| format!(" {} |", title(column))).collect();
+    format!("| Damage |{titles}\n| --- |{}\n", " ---: |".repeat(columns.len()))
+}
+
 /// Runs `trials` trials for each cell. Those whose two titles do not contain `filter` are left out.
 pub fn run(files: &FilePool, seed: u64, trials: u64, filter: &str) -> Figures {
     let columns = columns();
-    let titles: String = columns.iter().map(|column| format!(" {} |", title(column))).collect();
-    let mut table = format!("| Damage |{titles}\n| --- |{}\n", " ---: |".repeat(columns.len()));
+    let mut table = heading(&columns);
     let mut total = Recoveries::default();
     for damage in Calamity::ALL {
         let mut cells = String::new();
         for column in &columns {
             let is_wanted = format!("{} {}", title(column), damage.title()).contains(filter);
             let score = cell(files, column, damage, seed, if is_wanted { trials } else { 0 });
-            cells += &if score.back.whole == 0 {
-                " |".into()
-            } else {
-                format!(" {:.1}% |", score.back.percent())
-            };
+            cells += &score.back.cell();
             total = total.merged(score);
         }
         let _ = writeln!(table, "| {} |{cells}", damage.title());

@@ -9,7 +9,7 @@ use crate::base::patch::Workspace;
 use crate::base::tree::{Kind, Tree, TreePath};
 use crate::dev::promises::{Undamaged, is_listed};
 use crate::volume::check::Policy;
-use crate::volume::fs::{FileSystem, Grade, ScanOptions};
+use crate::volume::fs::{FileSystem, Grade};
 use crate::volume::repair;
 
 /// How many of some things came out one way.
@@ -20,12 +20,17 @@ pub(super) struct Share {
 }
 
 impl Share {
-    fn note(&mut self, is_part: bool) {
+    pub fn note(&mut self, is_part: bool) {
         *self += Self { part: is_part.into(), whole: 1 };
     }
 
     pub fn percent(self) -> f64 {
         100.0 * self.part as f64 / self.whole as f64
+    }
+
+    /// As the cell of a table, which is empty if there was nothing to count.
+    pub fn cell(self) -> String {
+        if self.whole == 0 { " |".into() } else { format!(" {:.1}% |", self.percent()) }
     }
 }
 
@@ -81,7 +86,7 @@ impl Recoveries {
         let mut scratch = case.image.clone();
         let mut image = Workspace::new(&mut scratch);
         let recovered =
-            repair::recover(file_system, &mut image, &ScanOptions::default(), damage.wanted()).ok();
+            repair::recover(file_system, &mut image, &Policy::default(), damage.wanted()).ok();
         let tree = recovered
             .as_ref()
             .and_then(|it| it.tree(&image, &Limits::default()).ok())

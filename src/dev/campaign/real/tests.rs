@@ -7,10 +7,11 @@ use super::*;
 
 const VOLUMES: u64 = 3;
 
+static FILES: LazyLock<FilePool> = LazyLock::new(FilePool::sample);
+
 /// Fails unless so many percent of the files come back, in each column that has any to count.
 #[track_caller]
 fn assert_floors(damage: Calamity, floors: &[u64]) {
-    static FILES: LazyLock<FilePool> = LazyLock::new(FilePool::sample);
     let mut figures = Vec::new();
     for column in columns() {
         let score = cell(&FILES, &column, damage, 1, VOLUMES);
@@ -20,6 +21,26 @@ fn assert_floors(damage: Calamity, floors: &[u64]) {
     let holds =
         figures.len() == floors.len() && figures.iter().zip(floors).all(|(it, floor)| it >= floor);
     assert!(holds, "{figures:?} is below {floors:?}");
+}
+
+#[test]
+fn the_user_is_told_of_damage_inside_files() {
+    let told = |blow| {
+        let shares = columns().into_iter().map(|it| verdicts::cell(&FILES, &it, blow, 1, VOLUMES));
+        Vec::from_iter(shares.map(|told| verdicts::total(&told).percent() as u64))
+    };
+    let floors = [[100; 5], [60, 26, 33, 33, 100], [100; 5], [100; 5]];
+    for (figures, floors) in verdicts::Blow::ALL.map(told).iter().zip(floors) {
+        assert!(figures.iter().zip(floors).all(|(&it, floor)| it >= floor), "{figures:?}");
+    }
+}
+
+#[test]
+fn no_healthy_file_of_the_sample_looks_damaged() {
+    let mut verdicts = verdicts::on_healthy_files(&FILES);
+    assert_eq!(verdicts.len(), 1240);
+    verdicts.retain(|(verdict, _)| *verdict == crate::Verdict::Damaged);
+    assert_eq!(verdicts, []);
 }
 
 #[test]
@@ -34,7 +55,7 @@ fn five_overwritten_pointers_are_put_back() {
 
 #[test]
 fn the_files_of_a_lost_directory_or_inode_sector_mostly_come_back() {
-    assert_floors(Calamity::TableSector, &[98, 79, 100, 100, 86]);
+    assert_floors(Calamity::TableSector, &[100, 97, 100, 100, 93]);
 }
 
 #[test]
@@ -44,7 +65,7 @@ fn lost_sectors_cost_little_but_the_files_in_them() {
 
 #[test]
 fn a_lost_start_leaves_files_to_find() {
-    assert_floors(Calamity::Start, &[97, 31, 99, 99, 59]);
+    assert_floors(Calamity::Start, &[98, 89, 99, 99, 74]);
 }
 
 #[test]
@@ -59,6 +80,6 @@ fn a_power_cut_costs_no_other_file() {
 
 #[test]
 fn a_reformat_and_a_deletion_leave_files_to_find() {
-    assert_floors(Calamity::Reformat, &[96, 92, 100, 100, 53]);
-    assert_floors(Calamity::Deletion, &[66, 44]);
+    assert_floors(Calamity::Reformat, &[97, 100, 100, 100, 76]);
+    assert_floors(Calamity::Deletion, &[77, 66]);
 }

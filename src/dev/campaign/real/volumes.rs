@@ -108,7 +108,8 @@ impl<'a> Maker<'a> {
     /// One file is deleted for every three that are created. On half of the volumes with
     /// directories, the driver leaves old data in the rest of each file's last block.
     fn aged(&mut self, mut tree: Tree, count: usize) -> Option<Vec<u8>> {
-        let size = (count + 12) * self.shape.largest_file.min(7000) / SECTOR * SECTOR;
+        let room = self.shape.largest_file.min(7000.max(2 * self.files.mean_len()));
+        let size = (count + 12) * room / SECTOR * SECTOR;
         let options = self.options(Some(size));
         let mut image = format::build(self.file_system, &tree, &options).ok()?;
         let has_old_slack = self.shape.directories && self.rng.bool();

@@ -1,25 +1,129 @@
-//! Files of well-known types: their extensions, and the lengths that they state themselves.
+//! The types of file that fsvet can read, and how it tells which one a file has.
+
+mod binary;
+mod file_type;
+mod text;
 
 use std::fmt::Display;
-use std::io::{self, Read};
+use std::sync::LazyLock;
 
-use flate2::bufread::GzDecoder;
-use memchr::memmem;
-
+pub(crate) use self::file_type::{Body, FileType, Stop};
 use super::texture::{head, text_len};
+use crate::volume::fs::Effort;
 use crate::volume::fs::budgets::{BEST_RATIO, HEAD_BYTES};
 
-const GZIP: &[u8] = b"\x1f\x8b\x08";
-const PNG: &[u8] = b"\x89PNG\r\n\x1a\n";
-const ZIP: &[u8] = b"PK\x03\x04";
-const ELF: &[u8] = b"\x7fELF";
-const JPEG: &[u8] = b"\xff\xd8\xff";
-const XZ: &[u8] = b"\xfd7zXZ\0";
-/// Signatures that are long enough to be trusted at any byte.
-const SIGNATURES: [&[u8]; 8] = [GZIP, PNG, ELF, JPEG, XZ, b"GIF8", b"%PDF-", b"\x1bLua"];
+pub(crate) fn all() -> impl DoubleEndedIterator<Item = &'static dyn FileType> {
+    binary::ALL.iter().chain(text::ALL).copied()
+}
 
+/// Of xz, PDF and compiled Lua, which fsvet does not read. They still show where a file starts.
+const OTHER_SIGNATURES: [&[u8]; 3] = [b"\xfd7zXZ\0", b"%PDF-", b"\x1bLua"];
+
+/// The extensions of text whose syntax is not judged.
+const OF_TEXT: &str = "c conf cpp go h hpp ini java md php pl pm po py rb rs rst sh sql tcl tex toml \
+                       txt yaml yml";
+
+/// Those of text that may hold any key and any encoding, as an editor's key maps do.
+const OF_KEYSTROKES: &str = "vim";
+
+fn has_extension<'a>(name: &[u8], mut extensions: impl Iterator<Item = &'a str>) -> bool {
+    let own = memchr::memrchr(b'.', name).map(|dot| &name[dot + 1..]);
+    own.is_some_and(|own| extensions.any(|it| own.eq_ignore_ascii_case(it.as_bytes())))
+}
+
+/// The type that the extension of `name` stands for.
+pub(super) fn promised(name: &[u8]) -> Option<&'static dyn FileType> {
+    all().find(|it| has_extension(name, it.extensions().iter().copied()))
+}
+
+pub(super) fn promises_text(name: &[u8]) -> bool {
+    has_extension(name, OF_TEXT.split(' '))
+}
+
+pub(super) fn promises_keystrokes(name: &[u8]) -> bool {
+    has_extension(name, OF_KEYSTROKES.split(' '))
+}
+
+/// Each signature with its type, by its first byte, since this is asked at every byte of a gap.
+type Signatures = Vec<(&'static [u8], Option<&'static dyn FileType>)>;
+
+fn signatures_at(data: &[u8]) -> impl Iterator<Item = Option<&'static dyn FileType>> {
+    static BY_FIRST_BYTE: LazyLock<Vec<Signatures>> = LazyLock::new(|| {
+        let mut table = vec![Vec::new(); 256];
+        let known = all().flat_map(|it| it.signatures().iter().map(move |&own| (own, Some(it))));
+        for (signature, file_type) in known.chain(OTHER_SIGNATURES.map(|it| (it, None))) {
+            table[usize::from(signature[0])].push((signature, file_type));
+        }
+        table
+    });
+    let candidates = data.first().map_or(&[][..], |&byte| &BY_FIRST_BYTE[usize::from(byte)]);
+    let types =
+        candidates.iter().filter(|(signature, _)| data.starts_with(signature)).map(|it| it.1);
+    types.filter(|file_type| file_type.is_none_or(|it| it.is_meant(data)))
+}
+
+/// The type whose signature `data` starts with.
+pub(super) fn signed(data: &[u8]) -> Option<&'static dyn FileType> {
+    signatures_at(data).next()?
+}
+
+/// Whether a file that is not text starts here. Text may quote another text's signature.
 pub(super) fn has_signature(data: &[u8]) -> bool {
-    SIGNATURES.iter().any(|signature| data.starts_with(signature))
+    signatures_at(data).any(|it| it.is_none_or(|it| !it.is_text()))
+}
+
+/// Whether `data` starts like a file of a type that fsvet does not read, and that is not text.
+pub(super) fn is_unread_type(data: &[u8]) -> bool {
+    let is_unread = |known: infer::Type| {
+        known.matcher_type() != infer::MatcherType::Text
+            && !binary::ALL.iter().any(|it| it.extensions().contains(&known.extension()))
+    };
+    signatures_at(data).any(|it| it.is_none())
+        || infer::get(head(data, HEAD_BYTES)).is_some_and(is_unread)
+}
+
+/// A file that other bytes may follow.
+pub(super) struct Leading {
+    pub file_type: &'static dyn FileType,
+    /// The lengths that it may have, in rising order. There is at least one.
+    pub ends: Vec<usize>,
+}
+
+impl Leading {
+    /// The longest file that `data` starts with, where the first `text` bytes are text.
+    pub fn of(data: &[u8], text: usize, effort: &Effort) -> Option<Self> {
+        let read = |file_type: &'static dyn FileType| {
+            let own = if file_type.is_text() { &data[..text] } else { data };
+            let ends = (!effort.is_exhausted()).then(|| file_type.ends(own, effort))?;
+            Some(Self { file_type, ends }).filter(|it| it.len() > 0)
+        };
+        signatures_at(data).flatten().find_map(read).or_else(|| {
+            let texts = text::ALL.iter().rev().copied().filter(|_| text > 0);
+            texts.filter_map(read).max_by_key(Self::len)
+        })
+    }
+
+    /// The same where only slack can follow, so that more text of its type is more of the file.
+    pub fn before_slack(data: &[u8], text: usize, effort: &Effort) -> Option<Self> {
+        let mut file = Self::of(data, text, effort)?;
+        while file.file_type.is_text()
+            && !effort.is_exhausted()
+            && let start = text - data[file.len()..text].trim_ascii_start().len()
+            && let Some(more @ 1..) = file.file_type.ends(&data[start..text], effort).pop()
+        {
+            file.ends.push(start + more);
+        }
+        Some(file)
+    }
+
+    /// The same for bytes that are asked about only once.
+    pub fn alone(data: &[u8]) -> Option<Self> {
+        Self::before_slack(data, text_len(data), &Effort::new(BEST_RATIO * data.len() as u64))
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.last().copied().unwrap_or(0)
+    }
 }
 
 /// Marks the copy that keeps every byte, beside a file whose end is a guess.
@@ -30,56 +134,13 @@ pub(crate) fn name(number: &dyn Display, extension: Option<&str>) -> String {
     extension.map_or_else(|| format!("#{number}"), |extension| format!("#{number}.{extension}"))
 }
 
-/// The extension for a file that starts with `data`, if its type is plain.
+/// The extension for the nameless file `data`, if its type is plain. It promises no syntax that the
+/// file lacks, for the file would then look damaged.
 pub(crate) fn extension(data: &[u8]) -> Option<&'static str> {
     let start = head(data, HEAD_BYTES);
-    if start.is_empty() || text_len(start) < start.len() {
-        return infer::get(start).map(|known| known.extension());
-    }
-    let has = |word: &[u8]| memmem::find(start, word).is_some();
-    if (has(b"local ") || has(b"function ")) && (has(b"\nend") || has(b"require(")) {
-        return Some("lua");
-    }
-    let known = infer::get(start).filter(|known| known.matcher_type() == infer::MatcherType::Text);
-    Some(known.map_or("txt", |known| known.extension()))
-}
-
-/// The length of the file that `data` starts with, if its type states one and all of it is there.
-pub(crate) fn stated_len(data: &[u8]) -> Option<usize> {
-    let after = |marker: &[u8]| memmem::find(data, marker).map(|at| at + marker.len());
-    let len = match data {
-        _ if data.starts_with(GZIP) => gzip_len(data)?,
-        _ if data.starts_with(PNG) => after(b"IEND\xae\x42\x60\x82")?,
-        _ if data.starts_with(ELF) => elf_len(data)?,
-        _ if data.starts_with(ZIP) => {
-            let comment_len = after(b"PK\x05\x06")? + 16;
-            comment_len + 2 + number(data, comment_len, 2, false)?
-        }
-        _ => return None,
-    };
-    (1..=data.len()).contains(&len).then_some(len)
-}
-
-fn number(data: &[u8], at: usize, width: usize, big_endian: bool) -> Option<usize> {
-    let bytes = data.get(at..at + width)?.iter();
-    let append = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
-    let number = if big_endian { bytes.fold(0, append) } else { bytes.rev().fold(0, append) };
-    number.try_into().ok()
-}
-
-fn gzip_len(data: &[u8]) -> Option<usize> {
-    let mut decoder = GzDecoder::new(data);
-    let most = data.len() as u64 * BEST_RATIO;
-    let unpacked = io::copy(&mut decoder.by_ref().take(most), &mut io::sink()).ok()?;
-    (unpacked < most).then(|| data.len() - decoder.get_ref().len())
-}
-
-/// Linkers put the section headers last.
-fn elf_len(data: &[u8]) -> Option<usize> {
-    let field = |at, width| number(data, at, width, *data.get(5)? == 2);
-    let (table, sizes) = match data.get(4)? {
-        1 => (field(0x20, 4)?, 0x2e),
-        _ => (field(0x28, 8)?, 0x3a),
-    };
-    table.checked_add(field(sizes, 2)? * field(sizes + 2, 2)?)
+    let is_text = !start.is_empty() && text_len(start) == start.len();
+    let own =
+        is_text.then(|| Leading::alone(data)).flatten().map(|it| it.file_type).or(signed(data));
+    let own = own.map(|it| it.extensions()[0]);
+    own.or_else(|| infer::get(start).map(|known| known.extension())).or(is_text.then_some("txt"))
 }

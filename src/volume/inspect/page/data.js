@@ -2,7 +2,8 @@
 // file system. Entries are numbered from 0, the root.
 
 /**
- * @typedef {[parent: number, name: string, kind: "f" | "d" | "l", mode: number, size: number]} Entry
+ * @typedef {[parent: number, name: string, kind: "f" | "d" | "l", mode: number, size: number, contents: ?Judgement]} Entry
+ * @typedef {[verdict: "damaged" | "unknown" | "plausible" | "verified", reason: string]} Judgement
  * @typedef {[start: number, length: number, use: number, owner: number]} Stretch
  * @typedef {[start: number, length: number, owner: number, name: string, value: string, planned?: string]} Field
  * @typedef {[start: number, length: number, hex: string]} Excerpt Its hex leaves out trailing zeros.

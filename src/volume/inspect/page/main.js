@@ -1,5 +1,7 @@
 // Ties the panels together: whatever is chosen in one is shown in the others.
 
+const BADGES = { damaged: "error", unknown: "note", plausible: "note", verified: "good" };
+
 const blockMap = new BlockMap(chooseOffset);
 const fileTree = new FileTree(chooseEntry);
 
@@ -58,13 +60,14 @@ function recordOf(id) {
 
 /** @param {number} id */
 function chooseEntry(id) {
-  const [, , kind, mode, size] = entries[id];
+  const [, , kind, mode, size, contents] = entries[id];
   const what = { d: "directory", f: `file of ${count(size, "byte")}`, l: "link" }[kind];
   const record = recordOf(id);
   const first = chains.get(id)?.[0];
   markCurrent(fileTree.reveal(id));
   showDetail(
     element("h2", "", pathOf(id), element("span", "aside", `${what}, mode ${mode}`)),
+    contents && element("p", "repair", element("span", `badge ${BADGES[contents[0]]}`, contents[0]), contents[1]),
     ...facts.findings.filter(({ entry }) => entry === id).map(findingButton),
     showChain(id),
     section("Entry", record && drawBytes(record)),
@@ -158,11 +161,17 @@ function showSummary() {
     `${facts.used.toLocaleString("en")} of ${count(facts.total, facts.unit)} used`,
     facts.dialect,
   ].filter(Boolean).join(" · ");
-  byId("verdict").textContent = facts.errors > 0 ? count(facts.errors, "error") : "no errors";
-  byId("verdict").classList.add(facts.errors > 0 ? "error" : "good");
+  const damaged = [...entries.keys()].filter((id) => entries[id][5]?.[0] === "damaged");
+  byId("verdict").textContent = (facts.errors > 0 ? count(facts.errors, "error") : "no errors")
+    + (damaged.length > 0 ? `, ${count(damaged.length, "damaged file")}` : "");
+  byId("verdict").classList.add(facts.errors + damaged.length > 0 ? "error" : "good");
 
-  const remarks = facts.findings.length > 0 ? facts.remarks : ["Nothing to report.", ...facts.remarks];
+  const remarks = facts.findings.length + damaged.length > 0 ? facts.remarks : ["Nothing to report.", ...facts.remarks];
   for (const finding of facts.findings) byId("findings").append(findingButton(finding));
+  for (const id of damaged.slice(0, PAGE_ENTRIES)) {
+    const title = element("code", "", "looks damaged");
+    byId("findings").append(button("finding warning", () => chooseEntry(id), title, pathOf(id)));
+  }
   byId("findings").append(...remarks.map((remark) => element("p", "aside", remark)));
 
   byId("scale").textContent = `${count(facts.cellBytes / facts.unitBytes, facts.unit)} a cell`;

@@ -48,17 +48,18 @@ class FileTree {
    * @param {string} label
    */
   row(id, label) {
-    const [, , kind, , size] = entries[id];
+    const [, , kind, , size, contents] = entries[id];
     const children = childrenOf.get(id)?.length ?? 0;
     const opens = children > 0 && !this.search.value;
     const choose = () => {
       if (opens) this.expand(id, row.ariaExpanded === "false" || !row.ariaCurrent);
       this.onChoose(id);
     };
-    const row = button(this.troubled.has(id) ? "entry troubled" : "entry", choose,
+    const row = button(this.troubled.has(id) || contents?.[0] === "damaged" ? "entry troubled" : "entry", choose,
       swatch(colourOf(kind === "d" ? "directory" : "data", id)),
       element("span", "label", label),
       element("span", "aside", kind === "d" ? count(children, "entry") : count(size, "byte")));
+    if (contents) row.title = contents.join(": ");
     if (opens) row.ariaExpanded = "false";
     this.rows.set(id, row);
     return row;

@@ -54,8 +54,7 @@ pub(super) fn suspect(partition: &Partition, bytes: &[u8]) -> Option<Suspect> {
 
 /// An impossible superblock explains nothing. A checksum that holds for a file with an error needs luck.
 fn cost_of_errors(partition: &Partition) -> Bits {
-    let errors =
-        || partition.problems.iter().filter(|problem| problem.rule.severity == Severity::Error);
+    let errors = || partition.problems.errors();
     let of_superblock =
         errors().filter(|problem| problem.entry.is_none() && problem.rule != &rules::INODE_COUNT);
     let of_file = |file: &File| {

@@ -8,6 +8,8 @@ pub(super) mod rebuild_header;
 
 pub(super) use lost_found::carve;
 
+use std::ops::Range;
+
 use super::choose;
 use super::read::Partition;
 use crate::base::dialect::Dialect;
@@ -52,8 +54,11 @@ impl Repairable for Partition {
         lost_found::misses_sectors(self, bytes)
     }
 
-    fn vouches_for(&self, entry: EntryId) -> bool {
-        self.file(entry).is_some_and(|file| self.is_confirmed(file))
+    fn checksum_of(&self, entry: EntryId) -> Option<(Range<usize>, bool)> {
+        let file =
+            self.file(entry).filter(|file| self.is_confirmed(file) || !file.is_verified())?;
+        let inode = file.inode.offset..file.inode.offset + self.geometry.layout.inode_len;
+        Some((inode, file.is_verified()))
     }
 
     fn holds_old_files(&self, bytes: &[u8]) -> bool {

@@ -15,7 +15,7 @@ use crate::volume::contents::texture::Texture;
 use crate::volume::fs::budgets::{EXTENTS, TOO_MANY};
 use crate::volume::fs::bytes::is_blank;
 use crate::volume::fs::weights::{FAULT, GONE, UNUSUAL};
-use crate::volume::fs::{Bits, Clues, EntryId, Field, Severity, Suspect};
+use crate::volume::fs::{Bits, Clues, EntryId, Field, Suspect};
 use crate::volume::repair::cost::Corruption;
 use crate::volume::repair::shortlist::distinct;
 
@@ -57,7 +57,7 @@ pub(super) fn suspects(rom: &Rom, clues: Clues<'_>) -> Vec<Suspect> {
 
 /// The owners that an error concerns; `None` is the label.
 fn broken(rom: &Rom) -> Vec<Option<EntryId>> {
-    let errors = rom.problems.iter().filter(|problem| problem.rule.severity == Severity::Error);
+    let errors = rom.problems.errors();
     let errors = errors.filter(|it| ![&rules::BAD_NAME, &rules::DUPLICATE_NAME].contains(&it.rule));
     let mut owners = Vec::from_iter(rom.problems.has(&rules::EMPTY_LABEL).then_some(None));
     for id in errors.filter_map(|problem| problem.entry) {

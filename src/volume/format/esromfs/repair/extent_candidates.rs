@@ -54,9 +54,11 @@ pub(super) fn hypotheses(
         Hypothesis::new(cost + contents(survey, &range))
             .setting(bytes, address, extent.address.into())
             .setting(bytes, size, extent.size.into())
+            .holding(Vec::from_iter((kind == Kind::File).then(|| range.clone())))
             .claiming((!is_twin || extent != stored).then_some(range))
     };
-    Hypothesis::cheapest(priced_extents.into_iter().map(hypothesis).collect())
+    let all = priced_extents.into_iter().map(hypothesis).collect();
+    Hypothesis::cheapest_for(rom.catalog.name(id), survey.clues, all)
 }
 
 /// The extents that differ from the stored one in the address, in the size, or where that is

@@ -7,10 +7,9 @@ use super::super::read::{Claim, Rom, Walk};
 use super::super::rules;
 use super::lost_found::Strays;
 use super::rewrite::{NoRoom, Rewrite};
-use crate::base::text::Count;
+use crate::base::text::{ByteRanges, Count};
 use crate::base::tree::Kind;
 use crate::volume::fs::{EntryId, Grade, Mender, Obstacle, Problem, Rule, names};
-use crate::volume::repair::ByteRanges;
 
 impl Rom {
     pub(super) fn take_next_step(&self, mender: &mut Mender<'_, '_>) {

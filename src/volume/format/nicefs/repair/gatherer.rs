@@ -54,15 +54,11 @@ impl<'a, S: Mendable> Gatherer<'a, S> {
                 }
                 let blocks = self.take(blocks.take(volume.geometry.blocks_for_size(size)));
                 if size == 0 || !blocks.is_empty() {
-                    let file = LooseFile::new(name, self.extents(&slot, &blocks));
+                    let file = LooseFile::new(name, volume.extents_of(&blocks, size));
                     self.files.push(LooseFile { parent: directory, ..file });
                 }
             }
         }
-    }
-
-    fn extents(&self, slot: &Slot, blocks: &[Block]) -> Vec<Range<usize>> {
-        first_bytes(self.volume.payloads(blocks).into_iter(), slot.size() as usize)
     }
 
     /// The file in `blocks`, whose deleted entry is `slot`.
@@ -72,7 +68,7 @@ impl<'a, S: Mendable> Gatherer<'a, S> {
             _ => format!("#{}", slot.first()).into_bytes(),
         };
         let blocks = self.take(blocks);
-        self.files.push(LooseFile::new(name, self.extents(slot, &blocks)));
+        self.files.push(LooseFile::new(name, self.volume.extents_of(&blocks, slot.size())));
     }
 
     /// The file in `blocks`, which are taken already, named after the block `number`.
@@ -105,6 +101,11 @@ impl<S: Mendable> Volume<S> {
 
     pub fn payloads(&self, blocks: &[Block]) -> Vec<Range<usize>> {
         blocks.iter().map(|&block| self.geometry.payload(block)).collect()
+    }
+
+    /// Where a file of `size` in `blocks` lies.
+    pub fn extents_of(&self, blocks: &[Block], size: u32) -> Vec<Range<usize>> {
+        first_bytes(blocks.iter().map(|&block| self.geometry.payload(block)), size as usize)
     }
 
     /// The blocks of each file among loose `blocks`, by what their contents say.

@@ -122,11 +122,15 @@ impl Gatherer<'_, Chains> {
     }
 
     /// Blocks that may hold several files, as an old free list does.
-    fn several(&mut self, mut blocks: Vec<Block>) {
+    fn several(&mut self, blocks: Vec<Block>) {
         let (volume, bytes) = (self.volume, self.clues.bytes);
-        blocks.retain(|&block| !volume.looks_like_directory(bytes, block));
+        // A block in the middle of a program may look like a directory too.
+        let is_data = |&block: &Block| {
+            !is_blank(&bytes[volume.geometry.payload(block)])
+                && !volume.looks_like_directory(bytes, block)
+        };
         for file in volume.joined(self.clues, &blocks) {
-            if file.iter().any(|&block| !is_blank(&bytes[volume.geometry.payload(block)])) {
+            if file.iter().any(is_data) {
                 self.nameless(file[0], &file);
             }
         }

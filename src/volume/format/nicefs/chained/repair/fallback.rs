@@ -1,13 +1,12 @@
 //! The fallback: cuts and copies that make every chain sound.
 
 use super::super::read::Volume;
-use crate::base::text::Count;
+use crate::base::text::{ByteRanges, Count};
 use crate::volume::format::nicefs::layout::{self, Block, FIXED_SECTORS, MAX_SIZE, Revision, Slot};
 use crate::volume::format::nicefs::rules;
 use crate::volume::format::nicefs::volume::{End, Owner, Record};
 use crate::volume::fs::names::Namer;
 use crate::volume::fs::{EntryId, Grade, Mender, Problem, Scan};
-use crate::volume::repair::ByteRanges;
 
 impl Volume {
     /// Evidence is used up as this goes, so the order matters: bounds, chains, sizes, and only

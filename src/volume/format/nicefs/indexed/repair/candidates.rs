@@ -42,7 +42,8 @@ pub(super) fn suspect(survey: &IndexSurvey<'_>, id: EntryId) -> Suspect {
     let kinds = [Some(is_directory), may_be_other.then_some(!is_directory)].into_iter().flatten();
     let hypotheses =
         kinds.flat_map(|is_directory| FrameProposer { survey, id, is_directory }.hypotheses());
-    let hypotheses = Hypothesis::cheapest(hypotheses.collect());
+    let hypotheses =
+        Hypothesis::cheapest_for(volume.catalog.name(id), survey.clues, hypotheses.collect());
     Suspect::owner(Some(id), is_directory || may_be_other, hypotheses, survey.loss(first))
 }
 
@@ -282,6 +283,9 @@ impl FrameProposer<'_> {
         let claims = owned.map(|&block| geometry.sector(block));
         let cost = cost + list.cost + self.size_evidence(frame, &list.blocks);
         let mut hypothesis = Hypothesis::new(cost).claiming(claims);
+        if !self.is_directory && !list.blocks.iter().any(|block| block.is_null()) {
+            hypothesis = hypothesis.holding(volume.extents_of(&list.blocks, frame.size));
+        }
         if volume.is_directory(id) != self.is_directory {
             let (mode, other) = volume.other_kind(bytes, id);
             hypothesis.cost += Corruption::of(bytes, mode, 0).was(other);

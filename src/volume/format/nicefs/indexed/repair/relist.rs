@@ -10,11 +10,10 @@ use foldhash::HashSet;
 use super::super::read::Volume;
 use super::super::store::IndexedStore;
 use crate::base::patch::merge;
-use crate::base::text::Count;
+use crate::base::text::{ByteRanges, Count};
 use crate::volume::format::nicefs::layout::Block;
 use crate::volume::format::nicefs::volume::{End, Owner};
 use crate::volume::fs::{EditError, EntryId, Grade, Mender, Problem};
-use crate::volume::repair::ByteRanges;
 
 /// What becomes of one of the blocks that an entry needs.
 #[derive(Clone, Copy, PartialEq, Eq)]

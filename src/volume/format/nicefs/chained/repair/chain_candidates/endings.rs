@@ -4,12 +4,11 @@ use std::ops::Range;
 
 use super::{ChainRole, ChainRoute, Tracer};
 use crate::base::patch::merge;
-use crate::base::text::Count;
+use crate::base::text::{ByteRanges, Count};
 use crate::volume::format::nicefs::layout::{self, Block, MAX_SIZE, Revision};
 use crate::volume::fs::bytes::is_blank;
 use crate::volume::fs::weights::UNUSUAL;
 use crate::volume::fs::{Bits, Endings, EntryId, Field, FieldKind, Hypothesis};
-use crate::volume::repair::ByteRanges;
 use crate::volume::repair::cost::Corruption;
 use crate::volume::repair::shortlist::distinct;
 
@@ -128,6 +127,9 @@ impl Tracer<'_> {
         let claims = route.blocks.iter().chain(&revealed).map(|&it| volume.geometry.sector(it));
         let mut hypothesis =
             Hypothesis::new(cost - survey.lost.unowned * revealed.len()).claiming(claims);
+        if matches!(self.role, ChainRole::File(_)) {
+            hypothesis = hypothesis.holding(volume.extents_of(&route.blocks, size));
+        }
         if let Some(id) = owner.entry() {
             if volume.is_directory(id) != self.is_directory() {
                 let (mode, other) = volume.other_kind(bytes, id);

@@ -105,7 +105,8 @@ impl<'a> Tracer<'a> {
             bound = found[known..].iter().map(|it| it.cost + SURE + UNOWNED).fold(bound, Bits::min);
             beam.retain(|route| route.cost < bound);
         }
-        Hypothesis::cheapest(found)
+        let name = self.owner().entry().map_or(&[][..], |id| self.survey.volume.catalog.name(id));
+        Hypothesis::cheapest_for(name, self.survey.clues, found)
     }
 
     fn is_directory(&self) -> bool {

@@ -1,0 +1,101 @@
+//! Adds the verdicts on the files' contents to a finished report.
+
+use std::collections::BTreeSet;
+
+use super::report::MAX_PATH_BYTES;
+use super::{Policy, Report};
+use crate::base::patch::Patch;
+use crate::base::tree::TreePath;
+use crate::volume::contents::{Holdings, Judge, Judgement, Look, Verdict};
+use crate::volume::fs::{Grade, Scan};
+
+/// The verdicts on a volume, by path. They outlive its scan.
+#[derive(Default)]
+pub(crate) struct Verdicts {
+    /// The worst first.
+    files: Vec<(TreePath, Judgement)>,
+    exposed: Vec<TreePath>,
+    is_sample: bool,
+    is_cut: bool,
+}
+
+impl Verdicts {
+    /// `written` is what a repair has changed in `bytes`.
+    pub fn of(
+        holdings: &dyn Holdings,
+        bytes: &[u8],
+        written: &Patch,
+        policy: &Policy,
+        look: Look,
+    ) -> Self {
+        let (unknown, meter) = (&policy.scan.unknown, policy.meter.as_deref());
+        let mut judged = Judge { holdings, bytes, unknown, written, meter }.files(look);
+        // After a glance, there is nothing to say about the others.
+        judged.files.retain(|(_, it)| look != Look::Glance || it.verdict == Verdict::Damaged);
+        judged.files.sort_by_key(|(_, judgement)| judgement.verdict);
+        let (count, mut path_bytes) = (judged.files.len(), 0);
+        let mut path = |id| {
+            let path = (path_bytes <= MAX_PATH_BYTES).then(|| holdings.catalog().path(id))?;
+            path_bytes += path.as_bytes().len();
+            Some(path)
+        };
+        let files = judged.files.into_iter().map_while(|(id, it)| Some((path(id)?, it)));
+        let files: Vec<_> = files.collect();
+        let exposed = judged.exposed.into_iter().map_while(path).collect();
+        Self { is_cut: files.len() < count, files, exposed, is_sample: judged.is_sample }
+    }
+}
+
+impl Report {
+    /// Judges the files of `scan`, which this report is about, as they are.
+    pub(crate) fn with_contents(self, scan: &dyn Scan, bytes: &[u8], policy: &Policy) -> Self {
+        let verdicts = Verdicts::of(&scan, bytes, &Patch::default(), policy, policy.look());
+        self.with_verdicts(verdicts, policy)
+    }
+
+    /// Takes the verified files out of those that may differ, and puts the damaged ones first.
+    pub(crate) fn with_verdicts(mut self, verdicts: Verdicts, policy: &Policy) -> Self {
+        let Verdicts { mut files, exposed, is_sample, is_cut } = verdicts;
+        let lossy = self.findings.iter().filter(|finding| {
+            finding.repair.as_ref().is_some_and(|repair| repair.grade == Grade::Lossy)
+        });
+        let lossy: BTreeSet<&TreePath> = lossy.filter_map(|it| it.path.as_ref()).collect();
+        let mut doubtful = BTreeSet::from_iter(std::mem::take(&mut self.may_differ));
+        for (path, judgement) in &mut files {
+            if judgement.verdict != Verdict::Damaged
+                && lossy.contains(path)
+                && doubtful.contains(path)
+            {
+                *judgement =
+                    Judgement::new(Verdict::Damaged, "the repair cannot restore all of it");
+            }
+        }
+        files.sort_by(|a, b| (a.1.verdict, &a.0).cmp(&(b.1.verdict, &b.0)));
+        doubtful.extend(exposed.into_iter().filter(|_| self.may_have_lost_sectors));
+        for (path, judgement) in &files {
+            let is_confirmed =
+                judgement.verdict == Verdict::Verified && !self.mistakable.contains(path);
+            if is_confirmed || judgement.verdict == Verdict::Damaged {
+                doubtful.remove(path);
+            }
+        }
+        files.retain(|(_, judgement)| policy.contents || judgement.verdict == Verdict::Damaged);
+        (self.contents, self.is_sample) = (files, is_sample);
+        self.may_differ =
+            self.looks_damaged().map(|(path, _)| path.clone()).chain(doubtful).collect();
+        self.remarks.extend(is_cut.then(|| "more files were judged than can be listed".to_owned()));
+        self.counts_contents = policy.contents;
+        self
+    }
+
+    /// The files that look damaged. They are the first of those that may differ.
+    pub(crate) fn looks_damaged(&self) -> std::slice::Iter<'_, (TreePath, Judgement)> {
+        let count = self.contents.partition_point(|(_, it)| it.verdict == Verdict::Damaged);
+        self.contents[..count].iter()
+    }
+
+    /// Whether errors are left or, if the contents count, a file looks damaged.
+    pub(crate) fn fails(&self) -> bool {
+        self.errors_left > 0 || self.counts_contents && self.looks_damaged().len() > 0
+    }
+}

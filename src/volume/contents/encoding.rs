@@ -1,0 +1,239 @@
+//! Whether a file is text, and whether its encoding holds throughout.
+//!
+//! A byte that is out of place once or twice is damage. One that is so again and again is a habit
+//! of the file, such as an 8-bit encoding or the backspaces of a formatted manual.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use memchr::memmem;
+
+use super::texture::{Texture, head, is_ascii_text};
+use crate::volume::fs::budgets::{HEAD_BYTES, TEXTURE_BYTES};
+use crate::volume::fs::bytes::written_len;
+use crate::volume::fs::weights::{ENOUGH_BYTES, HABITUAL};
+
+/// A C string ends in a NUL, which may be padded to a word.
+const TERMINATOR: usize = 4;
+
+pub(super) enum Encoding<'a> {
+    Text(Text<'a>),
+    /// Text but for these bytes.
+    Flawed(Range<usize>, &'static str),
+    /// These bytes, at least, are not text.
+    Binary(Range<usize>),
+}
+
+pub(super) struct Text<'a> {
+    pub title: &'static str,
+    /// Without a byte order mark or a terminator. UTF-16 is turned into UTF-8.
+    pub bytes: Cow<'a, [u8]>,
+    /// Where those start in the file, unless they were converted.
+    pub offset: Option<usize>,
+}
+
+pub(super) fn of(data: &[u8]) -> Encoding<'_> {
+    if let Some(unit) = utf16_order(data) {
+        return utf16(data, unit);
+    }
+    let start = if data.starts_with("\u{feff}".as_bytes()) { 3 } else { 0 };
+    // DOS and XMODEM end text with 0x1A.
+    let len = data.len() - data.iter().rev().take_while(|&&byte| byte == 0x1a).count();
+    let zeros = data[..len].iter().rev().take(TERMINATOR).take_while(|&&byte| byte == 0).count();
+    let text = &data[..(len - zeros).max(start)];
+    let strays = Strays::of(text);
+    let sound =
+        |title| Encoding::Text(Text { title, bytes: text[start..].into(), offset: Some(start) });
+    let Some(span) = strays.span.clone() else {
+        return if text.len() > start { sound("text") } else { Encoding::Binary(0..data.len()) };
+    };
+    let (before, stretch) = (span.start, &data[span.clone()]);
+    let is_inside = before >= ENOUGH_BYTES && text.len() - span.end >= ENOUGH_BYTES;
+    let is_sparse = strays.count * ENOUGH_BYTES <= text.len();
+    if is_inside && stretch.len() >= ENOUGH_BYTES && written_len(stretch) == 0 {
+        Encoding::Flawed(span, "it has a wiped stretch")
+    } else if strays.kinds_of_control() > HABITUAL || memmem::find(text, &[0xff; 4]).is_some() {
+        match is_inside && stretch.len() > TEXTURE_BYTES && Texture::of(stretch) == Texture::Noise {
+            true => Encoding::Flawed(span, "it has a stretch of noise"),
+            false => Encoding::Binary(span),
+        }
+    } else if strays.has_habit(0) {
+        Encoding::Binary(span)
+    } else if let Some(at) = strays.lone_control() {
+        match is_sparse {
+            true => Encoding::Flawed(at..at + 1, "it has a stray control character"),
+            false => Encoding::Binary(span),
+        }
+    } else if let Some(at) = strays.misspelling(text).filter(|_| is_sparse) {
+        Encoding::Flawed(at..at + 1, "a byte does not fit its encoding")
+    } else if strays.invalid_count == 0 {
+        sound("text")
+    } else if text.iter().any(u8::is_ascii_whitespace) {
+        sound("text in an 8-bit encoding")
+    } else {
+        Encoding::Binary(span)
+    }
+}
+
+/// The bytes that UTF-8 text would not have.
+struct Strays {
+    count: usize,
+    /// From the first to the last.
+    span: Option<Range<usize>>,
+    /// For each control character, how often it occurs, and where first.
+    controls: [(usize, usize); 128],
+    /// The places of the first bytes that are not UTF-8.
+    invalid: Vec<usize>,
+    invalid_count: usize,
+    has_utf8: bool,
+}
+
+impl Strays {
+    fn of(text: &[u8]) -> Self {
+        let mut strays = Self {
+            count: 0,
+            span: None,
+            controls: [(0, 0); 128],
+            invalid: Vec::new(),
+            invalid_count: 0,
+            has_utf8: false,
+        };
+        // Without an early exit, this is compiled to wide comparisons.
+        let is_plain = |piece: &[u8]| {
+            let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) | (byte == b'\n');
+            piece.iter().fold(true, |all, &byte| all & (is_plain(byte) | (byte == b'\t')))
+        };
+        let mut at = 0;
+        while at < text.len() {
+            let end = text.len().min(at + ENOUGH_BYTES);
+            if is_plain(&text[at..end]) {
+                at = end;
+            }
+            while at < end {
+                at += strays.take(text, at);
+            }
+        }
+        strays
+    }
+
+    /// Notes the character at `at`, and gives its length.
+    fn take(&mut self, text: &[u8], at: usize) -> usize {
+        let byte = text[at];
+        match byte {
+            _ if is_ascii_text(byte) => return 1,
+            ..0x80 => {
+                let (count, first) = &mut self.controls[usize::from(byte)];
+                (*first, *count) = (if *count == 0 { at } else { *first }, *count + 1);
+            }
+            _ => {
+                let len = byte.leading_ones() as usize;
+                if text.get(at..at + len).is_some_and(|it| std::str::from_utf8(it).is_ok()) {
+                    self.has_utf8 = true;
+                    return len;
+                }
+                self.invalid_count += 1;
+                self.invalid.extend((self.invalid_count <= 2 * HABITUAL).then_some(at));
+            }
+        }
+        self.count += 1;
+        self.span.get_or_insert(at..at).end = at + 1;
+        1
+    }
+
+    fn kinds_of_control(&self) -> usize {
+        self.controls.iter().filter(|&&(count, _)| count > 0).count()
+    }
+
+    fn has_habit(&self, control: u8) -> bool {
+        self.controls[usize::from(control)].0 >= HABITUAL
+    }
+
+    /// The first control character, unless the file has a habit of them.
+    fn lone_control(&self) -> Option<usize> {
+        let seen = self.controls.iter().filter(|&&(count, _)| count > 0);
+        let first = seen.map(|&(_, first)| first).min();
+        first.filter(|_| !(0..128).any(|control| self.has_habit(control)))
+    }
+
+    /// A byte that is not UTF-8, unless an 8-bit encoding explains all such.
+    fn misspelling(&self, text: &[u8]) -> Option<usize> {
+        let first = *self.invalid.first().filter(|_| self.invalid_count == self.invalid.len())?;
+        let is_accident = self.has_utf8
+            || self.invalid.iter().any(|&at| spoils_a_word(text, at))
+            || !self.invalid.iter().any(|&at| is_western(text, at));
+        is_accident.then_some(first)
+    }
+}
+
+/// Whether the byte at `at` is what Latin-1 or Windows-1252 text often has in such a place.
+fn is_western(text: &[u8], at: usize) -> bool {
+    let [before, after] = [at.wrapping_sub(1), at + 1].map(|at| *text.get(at).unwrap_or(&b' '));
+    let is_letter = |byte: u8| byte.is_ascii_alphabetic() || byte >= 0xc0;
+    let is_in = |all: &str| all.contains(char::from(text[at]));
+    match text[at] {
+        // Windows has its quotation marks, dashes and euro here.
+        0x80 | 0x85 | 0x91..=0x97 | 0x99 => true,
+        _ if is_in("©«»§£·×±") => {
+            before.is_ascii_whitespace() || after.is_ascii_whitespace()
+        }
+        _ if is_in("°µ²³") => !before.is_ascii_digit() || !after.is_ascii_digit(),
+        _ if is_in("®") => is_letter(before) && !is_letter(after),
+        _ if is_in("ÄÅÉÖØÜ") => !is_letter(before) && is_letter(after),
+        _ if is_in("àè") => true,
+        _ => is_in("ßáäåçéíñóöøúü") && (is_letter(before) || is_letter(after)),
+    }
+}
+
+/// Whether the file has the word around `at` elsewhere, without the top bit of that byte.
+fn spoils_a_word(text: &[u8], at: usize) -> bool {
+    let is_letter = |byte: &&u8| byte.is_ascii_alphabetic();
+    let start = at - text[..at].iter().rev().take(ENOUGH_BYTES).take_while(is_letter).count();
+    let end = at + 1 + text[at + 1..].iter().take(ENOUGH_BYTES).take_while(is_letter).count();
+    let word: Vec<u8> = text[start..end].iter().map(|byte| byte & 0x7f).collect();
+    let stands_alone = |place: usize| {
+        let beside = [place.wrapping_sub(1), place + word.len()];
+        !beside.into_iter().filter_map(|at| text.get(at)).any(u8::is_ascii_alphabetic)
+    };
+    word.len() > HABITUAL && memmem::find_iter(text, &word).any(stands_alone)
+}
+
+type Unit = fn([u8; 2]) -> u16;
+
+/// By the byte order mark or, without one, by a start that is all ASCII.
+fn utf16_order(data: &[u8]) -> Option<Unit> {
+    let (pairs, _) = head(data, ENOUGH_BYTES).as_chunks();
+    let fits = |unit: &Unit| {
+        let mut units = pairs.iter().map(|&pair| unit(pair));
+        let is_ascii = |unit: u16| matches!(unit, 9 | 10 | 13 | 0x20..0x7f);
+        match units.next() {
+            // UTF-32 has a zero after it.
+            Some(0xfeff) => units.next() != Some(0),
+            first => pairs.len() > HABITUAL && first.into_iter().chain(units).all(is_ascii),
+        }
+    };
+    [u16::from_le_bytes as Unit, u16::from_be_bytes].into_iter().find(fits)
+}
+
+fn utf16(data: &[u8], unit: Unit) -> Encoding<'_> {
+    let (pairs, rest) = data.as_chunks();
+    let is_marked = unit(pairs[0]) == 0xfeff;
+    let len = pairs.len() - usize::from(pairs.last() == Some(&[0, 0]));
+    let (mut text, mut at) = (String::with_capacity(len.min(HEAD_BYTES)), 0);
+    for character in char::decode_utf16(pairs[..len].iter().map(|&pair| unit(pair))) {
+        let is_text = |&it: &char| it != '\u{ffff}' && (it.is_whitespace() || !it.is_control());
+        let Some(character) = character.ok().filter(is_text) else { break };
+        text.extend((at > 0 || !is_marked).then_some(character));
+        at += 2 * character.len_utf16();
+    }
+    let flaw = at..data.len().min(at + 2);
+    match at == 2 * len && rest.is_empty() {
+        true => Encoding::Text(Text {
+            title: "UTF-16 text",
+            bytes: text.into_bytes().into(),
+            offset: None,
+        }),
+        // A table of small numbers may start like text.
+        false if is_marked && at > 2 => Encoding::Flawed(flaw, "it is not UTF-16 throughout"),
+        false => Encoding::Binary(flaw),
+    }
+}

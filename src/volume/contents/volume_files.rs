@@ -1,0 +1,206 @@
+//! Judges the files of a volume, with all that is known of where they lie.
+
+use std::ops::Range;
+
+use foldhash::HashSet;
+
+use super::judge::judge;
+use super::texture::SECTOR;
+use super::wiped::{self, FilledPart, Filler};
+use super::{Judgement, Verdict};
+use crate::base::parallel::{self, Meter};
+use crate::base::patch::Patch;
+use crate::base::tree::Kind;
+use crate::volume::fs::budgets::{
+    BEST_RATIO, GLANCED_BYTES, GLANCED_FILES, JUDGED_AT_ONCE, SEARCHED_BYTES,
+};
+use crate::volume::fs::bytes::joined;
+use crate::volume::fs::weights::LOST_SECTOR;
+use crate::volume::fs::{Catalog, Effort, EntryId, Scan, Unknown};
+
+/// Files, and where their bytes are.
+pub(crate) trait Holdings: Sync {
+    fn catalog(&self) -> &Catalog;
+
+    fn extents(&self, bytes: &[u8], entry: EntryId) -> Vec<Range<usize>>;
+
+    /// The scan that has `entry`, and what it is called there.
+    fn origin(&self, entry: EntryId) -> Option<(&dyn Scan, EntryId)>;
+}
+
+impl Holdings for &dyn Scan {
+    fn catalog(&self) -> &Catalog {
+        Scan::catalog(*self)
+    }
+
+    fn extents(&self, bytes: &[u8], entry: EntryId) -> Vec<Range<usize>> {
+        Scan::extents(*self, bytes, entry)
+    }
+
+    fn origin(&self, entry: EntryId) -> Option<(&dyn Scan, EntryId)> {
+        Some((*self, entry))
+    }
+}
+
+/// Which files are judged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Look {
+    /// All of a small volume, and a spread sample of a large one.
+    Glance,
+    All,
+    Only(EntryId),
+}
+
+/// The judgements on some files, in the order of the catalog.
+#[derive(Default)]
+pub(crate) struct Judged {
+    pub files: Vec<(EntryId, Judgement)>,
+    /// Those that lie in a sector which may be lost, if other signs show that some are.
+    pub exposed: Vec<EntryId>,
+    pub is_sample: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Judge<'a> {
+    pub holdings: &'a dyn Holdings,
+    pub bytes: &'a [u8],
+    pub unknown: &'a Unknown,
+    /// What a repair has written. A checksum proves nothing once its record was changed to fit it.
+    pub written: &'a Patch,
+    pub meter: Option<&'a Meter>,
+}
+
+/// A file on its own, before the others have shown which sectors are lost.
+struct Alone {
+    id: EntryId,
+    judgement: Judgement,
+    filled: Vec<FilledPart>,
+}
+
+impl Judge<'_> {
+    pub fn files(&self, look: Look) -> Judged {
+        let catalog = self.holdings.catalog();
+        let all = || catalog.ids().filter(|&id| catalog[id].kind == Kind::File);
+        let (count, total) = match look {
+            Look::Only(id) => (1, self.size(id)),
+            _ => all().fold((0, 0), |(count, total), id| (count + 1, total + self.size(id))),
+        };
+        let is_sample = look == Look::Glance && total > GLANCED_BYTES as u64;
+        // Files may overlap, and so hold far more than the image.
+        let (ids, mut room): (Vec<EntryId>, u64) = match look {
+            Look::Only(id) => (vec![id], total),
+            _ if is_sample => {
+                let spread = all().step_by(usize::div_ceil(count, GLANCED_FILES));
+                (spread.collect(), GLANCED_BYTES as u64)
+            }
+            _ => (all().collect(), (4 * self.bytes.len() as u64).max(SEARCHED_BYTES as u64)),
+        };
+        // However small a volume is, it may unpack to as much as a large one.
+        let ratio = BEST_RATIO.max(SEARCHED_BYTES as u64 / total.max(1));
+        let (mut batches, mut filled) = (vec![Vec::new()], 0);
+        for id in ids {
+            let size = self.size(id);
+            let fits = size <= room.min(SEARCHED_BYTES as u64);
+            if filled >= JUDGED_AT_ONCE as u64 {
+                batches.push(Vec::new());
+                filled = 0;
+            }
+            let taken = if fits { size } else { 0 };
+            (room, filled) = (room - taken, filled + taken);
+            self.meter.inspect(|meter| meter.expect(taken));
+            batches.last_mut().into_iter().for_each(|batch| batch.push((id, fits)));
+        }
+        let alone = |&(id, fits): &(EntryId, bool)| match fits {
+            true => self.alone(id, ratio),
+            false => Alone::settled(id, Verdict::Unknown, "there is too much to judge"),
+        };
+        let batches = parallel::map(&batches, |batch| Vec::from_iter(batch.iter().map(alone)));
+        Judged { is_sample, ..together(batches.into_iter().flatten().collect()) }
+    }
+
+    /// No more than the image holds, whatever a damaged entry says.
+    fn size(&self, id: EntryId) -> u64 {
+        self.holdings.catalog()[id].size.min(self.bytes.len() as u64)
+    }
+
+    fn alone(&self, id: EntryId, ratio: u64) -> Alone {
+        let (catalog, origin) = (self.holdings.catalog(), self.holdings.origin(id));
+        self.meter.inspect(|meter| meter.advance(self.size(id)));
+        let checksum = origin.and_then(|(scan, id)| scan.checksum_of(id));
+        let checksum = checksum.filter(|(record, _)| !self.written.touches(record));
+        if matches!(checksum, Some((_, true))) {
+            return Alone::settled(id, Verdict::Verified, "the checksum in its entry holds");
+        }
+        let extents = self.holdings.extents(self.bytes, id);
+        let data = joined(self.bytes, &extents);
+        let own = judge(catalog.name(id), &data, &Effort::new(ratio * data.len() as u64));
+        let judgement = match self.unknown_part(&extents) {
+            _ if own.verdict == Verdict::Verified && checksum.is_none() => {
+                return Alone { id, judgement: own, filled: Vec::new() };
+            }
+            Some(part) => Judgement::damaged(part, "the dump lacks some of its bytes"),
+            None if (data.len() as u64) < catalog[id].size => {
+                let size = usize::try_from(catalog[id].size).unwrap_or(usize::MAX);
+                Judgement::damaged(data.len()..size, "its end is missing")
+            }
+            None if checksum.is_some() && own.verdict != Verdict::Damaged => {
+                Judgement::new(Verdict::Damaged, "the checksum in its entry fails")
+            }
+            None => own,
+        };
+        let unit = origin.map(|(scan, _)| scan.usage().unit_bytes);
+        let sector_len = unit.filter(|unit| (2..SECTOR).contains(unit)).unwrap_or(SECTOR);
+        Alone {
+            id,
+            judgement,
+            filled: wiped::filled_parts(&data, &extents, self.bytes, sector_len),
+        }
+    }
+
+    /// The first bytes of a file that were lost with the dump. A gap is most often erased flash.
+    fn unknown_part(&self, extents: &[Range<usize>]) -> Option<Range<usize>> {
+        let mut end = 0;
+        extents.iter().find_map(|extent| {
+            end += extent.len();
+            let lost = self.unknown.lost_within(extent.clone())?;
+            Some(end - (extent.end - lost.start)..end - (extent.end - lost.end))
+        })
+    }
+}
+
+impl Alone {
+    fn settled(id: EntryId, verdict: Verdict, clause: &'static str) -> Self {
+        Self { id, judgement: Judgement::new(verdict, clause), filled: Vec::new() }
+    }
+
+    /// Whether this file shows that the sector of `part` is lost.
+    fn condemns(&self, part: &FilledPart) -> bool {
+        let Range { start, end } = part.in_file;
+        let is_at_the_flaw = self.judgement.range.as_ref().is_some_and(|flaw| match part.filler {
+            // All of a compressed file is noise, and only its start is sure not to be.
+            Filler::Noise if part.surprise.is_none() => {
+                start == 0 && flaw.start < end as u64 && flaw.end <= end as u64
+            }
+            _ => flaw.start < end as u64 && (start as u64) < flaw.end,
+        });
+        is_at_the_flaw || part.surprise.is_some_and(|surprise| surprise >= LOST_SECTOR)
+    }
+}
+
+/// A sector that is plainly lost in one file is so in the others that share it.
+fn together(files: Vec<Alone>) -> Judged {
+    let condemned = |file: &Alone| {
+        let parts = file.filled.iter().filter(|part| file.condemns(part));
+        Vec::from_iter(parts.map(|part| part.sector))
+    };
+    let lost: HashSet<usize> = files.iter().flat_map(condemned).collect();
+    let is_exposed = |file: &&Alone| file.filled.iter().any(|part| part.surprise.is_some());
+    let exposed = files.iter().filter(is_exposed).map(|file| file.id).collect();
+    let conclude = |Alone { id, judgement, filled }| {
+        let mut parts = filled.iter().filter(|part| lost.contains(&part.sector));
+        let Some(first) = parts.next() else { return (id, judgement) };
+        let end = parts.next_back().unwrap_or(first).in_file.end;
+        (id, Judgement::damaged(first.in_file.start..end, first.filler.clause()))
+    };
+    Judged { files: files.into_iter().map(conclude).collect(), exposed, is_sample: false }
+}
