@@ -58,11 +58,12 @@ fn every_bit_that_a_checksum_covers_shows() {
 fn healthy_oddities_do_not_look_damaged() {
     let (png, line) =
         (FileType::Png.file(0).data, "a line of plain text, to make it long enough\n");
-    let files: [(&str, Vec<u8>); 13] = [
+    let files: [(&str, Vec<u8>); 14] = [
         ("latin1.txt", [line.as_bytes(), b"Gr\xfc\xdfe aus K\xf6ln"].concat()),
         ("cafe.txt", [line.as_bytes(), b"a caf\xe9"].concat()),
         ("koi8.txt", [line.as_bytes(), b"\xd0\xd2\xc9\xd7\xc5\xd4 \xcd\xc9\xd2"].concat()),
         ("wide.json", utf16("\u{feff}{\"a\": \"\u{65e5}\"}")),
+        ("wider.txt", line.chars().flat_map(|it| u32::from(it).to_be_bytes()).collect()),
         ("unmarked.txt", utf16(line)),
         ("marked.lua", "\u{feff}return {}".into()),
         ("terminated.json", "{\"a\": 1}\0".into()),

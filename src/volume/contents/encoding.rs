@@ -9,7 +9,8 @@ use std::ops::Range;
 use memchr::memmem;
 
 use super::texture::{Texture, head, is_ascii_text};
-use crate::volume::fs::budgets::{HEAD_BYTES, TEXTURE_BYTES};
+use crate::volume::fs::ByteOrder;
+use crate::volume::fs::budgets::TEXTURE_BYTES;
 use crate::volume::fs::bytes::written_len;
 use crate::volume::fs::weights::{ENOUGH_BYTES, HABITUAL};
 
@@ -26,15 +27,15 @@ pub(super) enum Encoding<'a> {
 
 pub(super) struct Text<'a> {
     pub title: &'static str,
-    /// Without a byte order mark or a terminator. UTF-16 is turned into UTF-8.
+    /// Without a byte order mark or a terminator. Wider encodings are turned into UTF-8.
     pub bytes: Cow<'a, [u8]>,
     /// Where those start in the file, unless they were converted.
     pub offset: Option<usize>,
 }
 
 pub(super) fn of(data: &[u8]) -> Encoding<'_> {
-    if let Some(unit) = utf16_order(data) {
-        return utf16(data, unit);
+    if let Some(wide) = Wide::of(data) {
+        return wide.decode(data);
     }
     let start = if data.starts_with("\u{feff}".as_bytes()) { 3 } else { 0 };
     // DOS and XMODEM end text with 0x1A.
@@ -197,43 +198,56 @@ fn spoils_a_word(text: &[u8], at: usize) -> bool {
     word.len() > HABITUAL && memmem::find_iter(text, &word).any(stands_alone)
 }
 
-type Unit = fn([u8; 2]) -> u16;
-
-/// By the byte order mark or, without one, by a start that is all ASCII.
-fn utf16_order(data: &[u8]) -> Option<Unit> {
-    let (pairs, _) = head(data, ENOUGH_BYTES).as_chunks();
-    let fits = |unit: &Unit| {
-        let mut units = pairs.iter().map(|&pair| unit(pair));
-        let is_ascii = |unit: u16| matches!(unit, 9 | 10 | 13 | 0x20..0x7f);
-        match units.next() {
-            // UTF-32 has a zero after it.
-            Some(0xfeff) => units.next() != Some(0),
-            first => pairs.len() > HABITUAL && first.into_iter().chain(units).all(is_ascii),
-        }
-    };
-    [u16::from_le_bytes as Unit, u16::from_be_bytes].into_iter().find(fits)
+/// UTF-16 or UTF-32, in either byte order.
+#[derive(Clone, Copy)]
+struct Wide {
+    width: usize,
+    order: ByteOrder,
 }
 
-fn utf16(data: &[u8], unit: Unit) -> Encoding<'_> {
-    let (pairs, rest) = data.as_chunks();
-    let is_marked = unit(pairs[0]) == 0xfeff;
-    let len = pairs.len() - usize::from(pairs.last() == Some(&[0, 0]));
-    let (mut text, mut at) = (String::with_capacity(len.min(HEAD_BYTES)), 0);
-    for character in char::decode_utf16(pairs[..len].iter().map(|&pair| unit(pair))) {
-        let is_text = |&it: &char| it != '\u{ffff}' && (it.is_whitespace() || !it.is_control());
-        let Some(character) = character.ok().filter(is_text) else { break };
-        text.extend((at > 0 || !is_marked).then_some(character));
-        at += 2 * character.len_utf16();
+impl Wide {
+    const MARK: u32 = 0xfeff;
+
+    /// By the byte order mark or, without one, by a start that is all ASCII.
+    fn of(data: &[u8]) -> Option<Self> {
+        let fits = |wide: &Self| {
+            let start = Vec::from_iter(wide.units(head(data, ENOUGH_BYTES)));
+            let is_ascii = |&unit: &u32| u8::try_from(unit).is_ok_and(is_ascii_text);
+            start.first() == Some(&Self::MARK)
+                || start.len() > HABITUAL && start.iter().all(is_ascii)
+        };
+        let orders = |width| [ByteOrder::Little, ByteOrder::Big].map(|order| Self { width, order });
+        let may_be_wide = head(data, 2).iter().any(|byte| matches!(byte, 0 | 0xff));
+        [4, 2].into_iter().filter(|_| may_be_wide).flat_map(orders).find(fits)
     }
-    let flaw = at..data.len().min(at + 2);
-    match at == 2 * len && rest.is_empty() {
-        true => Encoding::Text(Text {
-            title: "UTF-16 text",
-            bytes: text.into_bytes().into(),
-            offset: None,
-        }),
-        // A table of small numbers may start like text.
-        false if is_marked && at > 2 => Encoding::Flawed(flaw, "it is not UTF-16 throughout"),
-        false => Encoding::Binary(flaw),
+
+    fn units(self, data: &[u8]) -> impl Iterator<Item = u32> {
+        let append = |unit: u32, &byte: &u8| unit << 8 | u32::from(byte);
+        data.chunks_exact(self.width).map(move |bytes| match self.order {
+            ByteOrder::Little => bytes.iter().rfold(0, append),
+            ByteOrder::Big => bytes.iter().fold(0, append),
+        })
+    }
+
+    fn decode(self, data: &[u8]) -> Encoding<'static> {
+        let is_terminated = data.ends_with(&[0; 4][..self.width]);
+        let data = &data[..data.len() - if is_terminated { self.width } else { 0 }];
+        let characters: &mut dyn Iterator<Item = Option<char>> = match self.width {
+            2 => &mut char::decode_utf16(self.units(data).map(|it| it as u16)).map(Result::ok),
+            _ => &mut self.units(data).map(char::from_u32),
+        };
+        let is_text = |&it: &char| it != '\u{ffff}' && (it.is_whitespace() || !it.is_control());
+        let text: String = characters.map_while(|it| it.filter(is_text)).collect();
+        let len: usize = text.chars().map(|it| self.width.max(2 * it.len_utf16())).sum();
+        let flaw = len..data.len().min(len + self.width);
+        match text.strip_prefix('\u{feff}') {
+            marked if len == data.len() => {
+                let bytes = Vec::from(marked.unwrap_or(&text)).into();
+                Encoding::Text(Text { title: "UTF-16 or UTF-32 text", bytes, offset: None })
+            }
+            Some(read) if !read.is_empty() => Encoding::Flawed(flaw, "its encoding breaks off"),
+            // A table of small numbers may start like text.
+            _ => Encoding::Binary(flaw),
+        }
     }
 }

@@ -15,7 +15,7 @@ use crate::volume::fs::budgets::{
     BEST_RATIO, GLANCED_BYTES, GLANCED_FILES, JUDGED_AT_ONCE, SEARCHED_BYTES,
 };
 use crate::volume::fs::bytes::joined;
-use crate::volume::fs::weights::LOST_SECTOR;
+use crate::volume::fs::weights::{LOST_SECTOR, UNUSUAL};
 use crate::volume::fs::{Catalog, Effort, EntryId, Scan, Unknown};
 
 /// Files, and where their bytes are.
@@ -183,7 +183,9 @@ impl Alone {
             }
             _ => flaw.start < end as u64 && (start as u64) < flaw.end,
         });
-        is_at_the_flaw || part.surprise.is_some_and(|surprise| surprise >= LOST_SECTOR)
+        // The reader of a compressed type would most likely have come upon foreign noise.
+        let was_read = part.filler == Filler::Noise && self.judgement.verdict == Verdict::Plausible;
+        is_at_the_flaw || part.surprise.is_some_and(|it| it >= LOST_SECTOR + UNUSUAL.when(was_read))
     }
 }
 

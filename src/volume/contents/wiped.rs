@@ -108,9 +108,13 @@ fn surprise(filler: Filler, data: &[u8], run: Range<usize>) -> Bits {
     let is_text = |outside: &[u8]| text_len(outside) == outside.len();
     let is_in_text =
         before.len() + after.len() >= ENOUGH_BYTES && is_text(before) && is_text(after);
+    let has_many_ones =
+        |outside: &[u8]| 4 * memchr::memchr_iter(0xff, outside).count() > outside.len();
     let rarity = match filler {
         _ if is_in_text => healthy_run::IN_TEXT,
         Filler::Zeros => healthy_run::ZEROS,
+        // A table may have -1 where others have 0.
+        Filler::Erased if has_many_ones(before) || has_many_ones(after) => healthy_run::ZEROS,
         Filler::Erased => healthy_run::ERASED,
         Filler::Noise => healthy_run::NOISE,
     };

@@ -126,6 +126,28 @@ impl Leading {
     }
 }
 
+/// The whole files of known types, other than text, that lie among some bytes.
+pub(crate) struct BinaryFiles<'a> {
+    data: &'a [u8],
+    /// They have been read up to here.
+    at: usize,
+    effort: Effort,
+}
+
+impl<'a> BinaryFiles<'a> {
+    pub fn among(data: &'a [u8]) -> Self {
+        Self { data, at: 0, effort: Effort::new(BEST_RATIO * data.len() as u64) }
+    }
+
+    /// Whether one holds the byte at `offset`, which is no less than in the last call.
+    pub fn cover(&mut self, offset: usize) -> bool {
+        while self.at < offset {
+            self.at += Leading::of(&self.data[self.at..], 0, &self.effort).map_or(1, |it| it.len());
+        }
+        self.at > offset
+    }
+}
+
 /// Marks the copy that keeps every byte, beside a file whose end is a guess.
 pub(crate) const WHOLE: &str = "whole";
 

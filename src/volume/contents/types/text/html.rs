@@ -17,6 +17,8 @@ const ATTRIBUTES: [&[u8]; 11] = [
 const ENTITIES: [&[u8]; 5] = [b"lt;", b"gt;", b"amp;", b"quot;", b"nbsp;"];
 /// One flipped bit causes no more slips than this. More are a habit.
 const MOST_SLIPS: usize = 3;
+/// More text than this, outside every element, is of the next file.
+const LONGEST_BARE_TEXT: usize = 4096;
 const LONGEST_ELEMENT: usize = 10;
 
 pub(super) struct Html;
@@ -57,10 +59,22 @@ impl FileType for Html {
                 text.space();
             }
             (text.sees(b"<!doctype html") || text.sees(b"<html")).then_some(())?;
+            // A page without its last end tag ends with the last element that it closes.
+            let mut unclosed = None;
             while !page.is_closed {
-                let has_next_begun = page.roots > 1 || page.elements > 0 && text.sees(b"<!doctype");
-                text.peek().filter(|_| !has_next_begun)?;
-                page.step(text).ok()?;
+                let is_at_a_start = text.sees(b"<!doctype") || text.sees(b"<?xml ");
+                let has_next_begun = page.roots > 1 || page.elements > 0 && is_at_a_start;
+                let (is_end_tag, start) = (text.sees(b"</"), text.at);
+                let is_over = has_next_begun || text.peek().is_none() || page.step(text).is_err();
+                if is_over
+                    || page.open.is_empty()
+                        && text.data[start] != b'<'
+                        && text.at - start > LONGEST_BARE_TEXT
+                {
+                    return unclosed;
+                } else if is_end_tag && page.open.is_empty() {
+                    unclosed = Some(text.data.len() - text.rest().trim_ascii_start().len());
+                }
             }
             Some(xml::trailer_end(text))
         })
@@ -401,6 +415,7 @@ mod tests {
                 "<!doctype html><script>'</html>'</script></HTML>\r\n¦words",
                 "<html><p>a</html>¦<html><p>b</html>",
                 "<html><p>no end<!doctype html><html></html>",
+                "<!doctype html><script>a</script><div>b</div>\n\n¦local a = 1 < 2",
                 "<p>a part</p></html>",
             ],
         );

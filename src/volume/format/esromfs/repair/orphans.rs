@@ -11,6 +11,7 @@ use foldhash::{HashMap, HashSet};
 use super::super::layout::{self, COUNT, EXECUTABLE, Extent, RawEntry};
 use crate::base::order::Order;
 use crate::base::tree::Kind;
+use crate::volume::contents::types;
 use crate::volume::fs::budgets::SEARCHED_BYTES;
 use crate::volume::fs::{ByteOrder, names};
 
@@ -142,10 +143,13 @@ pub(super) fn tables(bytes: &[u8], order: ByteOrder, gaps: &[Range<usize>]) -> V
                 ByteOrder::Big => u32::from_be_bytes(count),
             });
         let possible = 1..=gap.len() / layout::NAME.offset;
+        let mut files = types::BinaryFiles::among(&bytes[gap.clone()]);
         for (address, count) in (gap.start..).zip(counts) {
             if possible.contains(&(count as usize)) {
                 let room = &bytes[..gap.end];
-                tables.extend(EntryTable::read(room, address, order, bytes.len(), &mut budget));
+                let table = EntryTable::read(room, address, order, bytes.len(), &mut budget);
+                // The tables of a picture or a program may read as a directory too.
+                tables.extend(table.filter(|_| !files.cover(address - gap.start)));
             }
         }
         unsearched = unsearched.saturating_sub(gap.len());
