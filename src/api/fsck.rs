@@ -28,7 +28,7 @@ impl Fsck<'_> {
 
     /// Whether bytes have moved, so that nothing is repaired.
     pub fn holds_back(&self) -> bool {
-        !self.policy.force && self.located.unknown().by_cause().any(|(it, _)| it.moves_bytes())
+        !self.policy.force && self.located.has_moved()
     }
 
     /// `report`, with what there is to say about the dump around the file system.

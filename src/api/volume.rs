@@ -37,7 +37,7 @@ impl Volume {
     pub(crate) fn new(located: Located, policy: Policy) -> Result<Self, Error> {
         let (file_system, bytes) = (located.file_system(), located.bytes());
         let (scan, unknown) = located.reading(&policy.scan, |options| {
-            let scan = file_system.scan(bytes, options)?;
+            let scan = located.scan(options)?;
             let unknown = unknown::problems(file_system, &*scan, bytes, options);
             Ok::<_, Unreadable>((scan, unknown))
         })??;

@@ -56,6 +56,16 @@ pub(crate) enum Error {
     )]
     Contested(String, usize),
     #[error(
+        "the signs of a file system at offset {0:#x} are too weak to write on; if it is one, give \
+         --offset {0:#x}, or write a copy with `fsck -y -o OUT`"
+    )]
+    Unconvincing(usize),
+    #[error(
+        "the file system was found by a search, and what surrounds it may be a container that a \
+         write would break; if this is a plain dump, give --offset {0:#x}"
+    )]
+    NoPlainDump(usize),
+    #[error(
         "the change reaches past the end of the partition, at offset {0:#x}; correct the \
          partition table first"
     )]

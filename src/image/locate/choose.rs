@@ -1,14 +1,16 @@
 //! Which of the file systems on a device the user means, or why there is none.
 
-use super::health::Health;
-use super::search::{DUMP_REACH, Finder, MOST_SUSPECTS};
-use super::{Area, Choice, Found, OpenError, foreign, tables};
+use super::search::{DUMP_REACH, Finder, MOST_SUSPECTS, TAIL_REACH};
+use super::{Area, Choice, Found, OpenError, faults, foreign, tables};
 use crate::base::dialect::Dialect;
 use crate::base::order::Order;
+use crate::base::patch::Patch;
 use crate::base::text::Count;
 use crate::image::{Device, is_blank};
+use crate::volume::contents::{Judge, Look, Verdict};
 use crate::volume::format;
-use crate::volume::fs::{FileSystem, ScanOptions};
+use crate::volume::fs::weights::{NEVER, SURE};
+use crate::volume::fs::{FileSystem, Scan, ScanOptions};
 
 /// The innermost partition of `area` that `offset` lies in, or else `area`, and the offset from the
 /// start of the device.
@@ -93,8 +95,32 @@ impl Finder<'_> {
         let head = unpinned
             .header_at(found.area.range.start, &found.area)
             .filter(|head| head.is(found.file_system) && head.stated_end() > found.region.start);
-        let rank = |health: Health| (health.is_clean(), health.sound);
-        head.and_then(|head| unpinned.health(&head)).map(rank) > self.health(found).map(rank)
+        let cost = head.and_then(|head| unpinned.cost(&head, NEVER));
+        cost.is_some_and(|cost| self.cost(found, NEVER).is_none_or(|own| cost + SURE < own))
+    }
+
+    /// The image that fills the device, with its scan, if nothing at all speaks against it.
+    pub fn sound_and_bare(&self, choice: &Choice, options: &ScanOptions) -> Option<(Found, Box<dyn Scan>)> {
+        let (area, bytes) = (Area::whole(self.device), self.device.bytes());
+        let mut headers = format::ALL.iter().filter_map(|&it| self.probe(it, 0, &area)).filter(Found::is_intact);
+        let found = headers.next().filter(|found| choice.format.is_none_or(|it| found.is(it)))?;
+        let is_alone = headers.next().is_none() && area.subareas(self.device).is_empty();
+        let is_meant = choice.partition.is_none() && choice.offset.unwrap_or(0) == 0;
+        let end = found.stated_end();
+        (is_alone && is_meant && end <= bytes.len()).then_some(())?;
+        let scan = found.file_system.scan(bytes, options).ok().filter(|it| !it.problems().has_errors())?;
+        // An empty volume reads alike from each start that its header allows.
+        (scan.catalog().len() > 1 || self.is_usual(&found)).then_some(())?;
+        if !self.device.is_block_device() {
+            self.device.occupied(end..bytes.len().min(end + TAIL_REACH)).ok().filter(Vec::is_empty)?;
+        }
+        let looks_damaged = || {
+            let (unknown, written) = (&options.unknown, &Patch::default());
+            let judge = Judge { holdings: &&*scan, bytes, unknown, written, meter: None };
+            judge.files(Look::Glance).files.iter().any(|(_, it)| it.verdict == Verdict::Damaged)
+        };
+        let is_altered = faults::are_sought(self.device) && (faults::is_repeated(bytes, &found) || looks_damaged());
+        (!is_altered).then_some((found, scan))
     }
 
     fn choose_at(
@@ -137,7 +163,7 @@ impl Finder<'_> {
             let within = |other: &&Found| {
                 place.range.contains(&other.region.start)
                     && other.starts_its_area()
-                    && self.health(other).is_some_and(Health::is_convincing)
+                    && self.is_convincing(other)
             };
             let own = others.iter().find(within).map(|other| other.file_system.title());
             own.or_else(|| foreign::identify(self.bytes(&place.range)).map(|foreign| foreign.name))
@@ -146,7 +172,7 @@ impl Finder<'_> {
             let probe = format.probe(self.bytes(&place.range), &self.options.pins);
             Found::new(format, probe, place.range.start, place)
         };
-        let sound = |found: &Found| self.health(found).map_or(0, |health| health.sound);
+        let cost = |found: &Found| self.cost(found, -SURE).unwrap_or_default();
 
         let parts = area.subareas(self.device);
         let mut vacant: Vec<Found> = parts
@@ -156,7 +182,7 @@ impl Finder<'_> {
             .map(headless)
             .collect();
         if vacant.len() > 1 {
-            vacant.retain(|found| sound(found) > 0);
+            vacant.retain(|found| self.is_convincing(found));
         }
         if vacant.len() > 1 {
             return Err(self.several(&vacant));
@@ -164,9 +190,9 @@ impl Finder<'_> {
         let whole = headless(area);
         let other = others.first().map(|other| other.file_system.title());
         match (vacant.pop(), occupant(area)) {
-            (Some(part), None) if sound(&whole) > sound(&part) => Ok(whole),
+            (Some(part), None) if cost(&whole) < cost(&part).min(-SURE) => Ok(whole),
             (Some(part), _) => Ok(part),
-            (None, None) if parts.is_empty() && other.is_none() || sound(&whole) > 0 => Ok(whole),
+            (None, None) if parts.is_empty() && other.is_none() || self.is_convincing(&whole) => Ok(whole),
             (None, occupant) => Err(match occupant.or(other) {
                 Some(found) => OpenError::OtherFormat { found, wanted: format.title() },
                 None => self.nothing_in(area),

@@ -2,24 +2,31 @@
 
 use std::io::{self, Write};
 use std::ops::Range;
+use std::sync::Mutex;
 
-use super::health::Health;
 use super::ownership::Claims;
+use super::parts::Chosen;
 use super::search::Finder;
-use super::{Choice, Found, OpenError, parts, past_read_errors};
+use super::{Choice, Found, OpenError, faults, parts, past_read_errors};
 use crate::base::dialect::Dialect;
 use crate::base::patch::{Intent, Patch, Workspace};
 use crate::image::{Device, Error, Rewrite, copy_of};
-use crate::volume::fs::{FileSystem, ScanOptions, Unknown};
+use crate::volume::fs::{FileSystem, Scan, ScanOptions, Unknown, Unreadable};
 
 /// No format without a stated size can use more than this.
 const LONGEST_OPEN_ENDED: usize = 256 << 20;
+
+const MISREAD: &str = "most of its files look damaged, so the dump may have been altered in a way that \
+    fsvet cannot work out; make a new one, or name the change with --transform";
 
 /// A file system in its device. Offsets count from the start of the file system.
 pub(crate) struct Located {
     device: Device,
     pub(super) found: Found,
     claims: Claims,
+    /// The scan by which it was found sound, until somebody takes it.
+    scan: Mutex<Option<Box<dyn Scan>>>,
+    is_misread: bool,
 }
 
 impl Located {
@@ -29,12 +36,13 @@ impl Located {
         choice: &Choice,
         options: &ScanOptions,
     ) -> Result<Self, OpenError> {
-        let (mut found, mut notes) = past_read_errors(&mut device, options, |device| {
+        let Chosen { mut found, mut notes, scan } = past_read_errors(&mut device, options, |device| {
             let mut notes = parts::select(device, choice, options)?;
-            let (found, on_the_choice) = parts::choose(device, choice, options)?;
-            notes.extend(on_the_choice.into_iter().filter(|_| choice.offset.is_none()));
-            Ok((found, notes))
+            let chosen = parts::choose(device, choice, options)?;
+            notes.extend(chosen.notes.into_iter().filter(|_| choice.offset.is_none()));
+            Ok(Chosen { notes, ..chosen })
         })?;
+        let scanned = (found.region.clone(), device.unknown());
         if choice.offset.is_none() && !found.starts_its_area() {
             let offset = device.origin() + found.region.start as u64;
             notes.push(format!("found {} at offset {offset:#x}", found.file_system.title()));
@@ -46,16 +54,30 @@ impl Located {
         if found.is_open_ended()
             && let Some(padding_end) =
                 padding_end(&device, &found, found.region.start + LONGEST_OPEN_ENDED)
-            && finder.health(&found).is_some_and(Health::is_clean)
+            && finder.is_clean(&found)
         {
             found.region.end = padding_end;
         }
         notes.extend(finder.notes.take());
+        let is_misread = scan.is_none() && faults::are_sought(&device) && finder.score(&found).is_some_and(|it| it.looks_misread());
+        notes.extend(is_misread.then(|| MISREAD.to_owned()));
         for note in notes {
             device.note(note);
         }
         device.admit_read_errors()?;
-        Ok(Self { device, found, claims })
+        let scan = scan.filter(|_| scanned == (found.region.clone(), device.unknown())).into();
+        Ok(Self { device, found, claims, scan, is_misread })
+    }
+
+    /// A scan with the `options` that it was opened with, and what is unknown.
+    pub fn scan(&self, options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
+        let kept = self.scan.lock().ok().and_then(|mut scan| scan.take());
+        kept.map_or_else(|| self.file_system().scan(self.bytes(), options), Ok)
+    }
+
+    /// Whether the bytes seem to have moved, so that a repair would make things worse.
+    pub fn has_moved(&self) -> bool {
+        self.is_misread || self.unknown().by_cause().any(|(cause, _)| cause.moves_bytes())
     }
 
     pub fn file_system(&self) -> &'static dyn FileSystem {
@@ -120,7 +142,7 @@ impl Located {
         options: &ScanOptions,
         work: impl FnOnce(&mut Workspace<'_>) -> T,
     ) -> Result<T, Error> {
-        let scan = self.file_system().scan(self.bytes(), &self.options(options));
+        let scan = self.scan(&self.options(options));
         if scan.is_ok_and(|scan| scan.problems().badness() == (0, 0)) {
             return Ok(work(&mut Workspace::over(self.bytes())));
         }

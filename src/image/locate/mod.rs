@@ -1,22 +1,25 @@
 //! Finds the file systems on a device and opens the one that the user means.
+//!
+//! A sound, bare image is opened as itself. Anything else takes three steps: [`search`] lists the
+//! readings, [`score`] gives each its cost in bits, and [`contest`] chooses. [`faults`] does the same
+//! for the dump with each fault undone that its bytes suggest.
 
 mod choose;
+mod contest;
 mod error;
-mod evidence;
+mod faults;
 mod foreign;
-mod health;
 mod leftovers;
-mod line_ends;
 mod located;
 mod ownership;
 mod parts;
+mod score;
 mod search;
 mod site;
 mod survey;
 mod tables;
 #[cfg(test)]
 mod tests;
-mod transforms;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -130,6 +133,8 @@ struct Found {
     /// From its first byte to the last that it could use.
     region: Range<usize>,
     area: Area,
+    /// Another reading of the same bytes that is about as good.
+    rival: Option<String>,
 }
 
 impl Found {
@@ -139,11 +144,15 @@ impl Found {
         start: usize,
         area: &Area,
     ) -> Self {
-        Self { file_system, probe, region: start..area.range.end, area: area.clone() }
+        Self { file_system, probe, region: start..area.range.end, area: area.clone(), rival: None }
     }
 
     fn is(&self, file_system: &dyn FileSystem) -> bool {
         self.file_system.name() == file_system.name()
+    }
+
+    fn is_same(&self, other: &Self) -> bool {
+        self.is(other.file_system) && self.region == other.region
     }
 
     fn is_intact(&self) -> bool {

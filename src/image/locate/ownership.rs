@@ -6,7 +6,6 @@
 use std::ops::Range;
 
 use super::foreign::{self, Kind};
-use super::health::Health;
 use super::search::Finder;
 use super::{Area, Choice, Found};
 use crate::base::order::Order;
@@ -16,6 +15,9 @@ use crate::image::partition::SECTOR;
 use crate::image::{Error, is_blank};
 use crate::volume::fs::Severity;
 
+/// What flash is erased in, and so what a file system in it is aligned to.
+const FLASH_PAGE: usize = 4096;
+
 /// What stands in the way of writing in place. Offsets count from the start of the device.
 #[derive(Default)]
 pub(super) struct Claims {
@@ -23,10 +25,17 @@ pub(super) struct Claims {
     pub container: Option<&'static str>,
     /// Another file system in the same bytes.
     rival: Option<String>,
+    doubt: Option<Doubt>,
     /// The end of a partition that is shorter than the file system.
     partition_end: Option<usize>,
     /// Partition tables inside the file system, which a repair would take for damage.
     tables: Vec<Range<usize>>,
+}
+
+#[derive(Clone, Copy)]
+enum Doubt {
+    Unconvincing,
+    NoPlainDump,
 }
 
 impl Claims {
@@ -35,7 +44,11 @@ impl Claims {
         match (self.container, &self.rival) {
             (Some(container), _) => Err(Error::InContainer(container)),
             (None, Some(rival)) => Err(Error::Contested(rival.clone(), base)),
-            (None, None) => Ok(()),
+            (None, None) => match self.doubt {
+                Some(Doubt::Unconvincing) => Err(Error::Unconvincing(base)),
+                Some(Doubt::NoPlainDump) => Err(Error::NoPlainDump(base)),
+                None => Ok(()),
+            },
         }
     }
 
@@ -77,7 +90,9 @@ impl Finder<'_> {
         // An offset is the user's word that the file system there is the one that counts.
         if choice.offset.is_none() {
             claims.tables = self.tables_in(&found.area);
-            claims.rival = (self.rival_in_partition(found))
+            claims.doubt = self.doubt(found);
+            claims.rival = (found.rival.clone())
+                .or_else(|| self.rival_in_partition(found))
                 .or_else(|| self.rival_at_start(found))
                 .or_else(|| self.rival_around(found));
         }
@@ -87,8 +102,24 @@ impl Finder<'_> {
         claims
     }
 
-    fn is_clean(&self, found: &Found) -> bool {
-        self.health(found).is_some_and(Health::is_clean)
+    /// Why `found`, which only a search has come upon or which has errors, may not be what it seems.
+    fn doubt(&self, found: &Found) -> Option<Doubt> {
+        let (bytes, start) = (self.bytes(&found.area.range), found.region.start - found.area.range.start);
+        let after = bytes.get(found.stated_end() - found.area.range.start..).unwrap_or_default();
+        let is_erased = |bytes: Option<&[u8; 16]>| bytes == Some(&[0xff; 16]);
+        // An archive has headers of its own before each member, and any length.
+        let is_plain_dump = start % FLASH_PAGE == 0
+            || bytes.len().is_power_of_two()
+            || is_blank(&bytes[..start])
+            || is_erased(bytes[..start].last_chunk())
+            || is_erased(after.first_chunk())
+            || self.device.recorded_len().is_some()
+            || self.device.is_block_device();
+        match found.starts_its_area() && found.is_intact() {
+            true => None,
+            false if !self.is_convincing(found) => Some(Doubt::Unconvincing),
+            false => (!is_plain_dump).then_some(Doubt::NoPlainDump),
+        }
     }
 
     /// Lengthens `found` if it is whole on the drive though its partition is too short for it, and
@@ -191,8 +222,8 @@ impl Finder<'_> {
         let whole = Area::whole(self.device);
         let covers = |head: &Found| {
             (1..head.stated_end()).contains(&found.region.start)
-                && !self.supersedes(found, head)
                 && self.is_clean(head)
+                && self.search(&whole).is_ok_and(|all| all.iter().any(|it| it.is_same(head)))
         };
         if let Some(head) = self.header_at(0, &whole).filter(covers) {
             return Some(format!("{} over the whole drive", head.file_system.title()));

@@ -3,13 +3,13 @@
 //! One part is unpacked at a time. To open a file system, all are searched once, and the way to the
 //! only one that holds any is then taken again.
 
-use super::health::Health;
 use super::search::{Finder, HEADER_REACH};
-use super::{Area, Choice, Found, OpenError, starts_intact, transforms};
+use super::{Area, Choice, Found, OpenError, faults, starts_intact};
 use crate::base::text::{Count, Escaped};
 use crate::image::{Device, Error, Form, member_path};
 use crate::volume::format;
-use crate::volume::fs::ScanOptions;
+use crate::volume::fs::weights::SURE;
+use crate::volume::fs::{Scan, ScanOptions};
 
 /// How many names or notes a message lists.
 const MOST_LISTED: usize = 20;
@@ -153,7 +153,7 @@ impl<'a> PartWalk<'a> {
 fn convincing_head(device: &Device, options: &ScanOptions) -> Option<bool> {
     let finder = Finder::new(device, options);
     let head = finder.header_at(0, &Area::whole(device))?;
-    Some(finder.is_usual(&head) && finder.health(&head).is_some_and(Health::is_convincing))
+    Some(finder.is_usual(&head) && finder.score(&head).is_some_and(|it| it.is_clean() || it.has_entries && it.cost <= -SURE))
 }
 
 /// Tells a file system from the rest of one that started in an earlier address range.
@@ -195,13 +195,10 @@ pub(super) fn select(
         let finder = Finder::new(device, options);
         let line = |found: &Found| vec![finder.summarise(found).with_member().to_string()];
         let (list, lines) = match chosen {
-            Ok((found, _)) if found.probe.is_some() && coverage.admit(device, &found) => {
+            Ok(Chosen { found, .. }) if found.probe.is_some() && coverage.admit(device, &found) => {
                 (&mut sure, line(&found))
             }
-            Ok((found, _))
-                if found.probe.is_none()
-                    && finder.health(&found).is_some_and(|it| it.sound > 0) =>
-            {
+            Ok(Chosen { found, .. }) if found.probe.is_none() && finder.is_convincing(&found) => {
                 (&mut unsure, line(&found))
             }
             Err(OpenError::Several(lines)) => (&mut sure, lines),
@@ -239,29 +236,38 @@ pub(super) fn select(
     Ok(walk.notes)
 }
 
-/// The file system that `choice` means in the part that `device` is at, with notes on the choice.
+pub(super) struct Chosen {
+    pub found: Found,
+    pub notes: Vec<String>,
+    /// That of a sound, bare image, with the user's options.
+    pub scan: Option<Box<dyn Scan>>,
+}
+
+/// The file system that `choice` means in the part that `device` is at.
 pub(super) fn choose(
     device: &mut Device,
     choice: &Choice,
     options: &ScanOptions,
-) -> Result<(Found, Vec<String>), OpenError> {
+) -> Result<Chosen, OpenError> {
     prepare(device, choice)?;
+    let own = ScanOptions { unknown: device.unknown(), ..options.clone() };
+    if let Some((found, scan)) = Finder::new(device, options).sound_and_bare(choice, &own).filter(|_| device.origin() == 0) {
+        return Ok(Chosen { found, notes: Vec::new(), scan: Some(scan) });
+    }
     let attempt = |device: &Device| {
         let mut finder = Finder::new(device, options);
         finder.preferred = choice.format;
-        Ok((finder.choose(&choice.within(device)?)?, finder.notes.take()))
+        let found = finder.choose(&choice.within(device)?)?;
+        Ok(Chosen { found, notes: finder.notes.take(), scan: None })
     };
     let first = attempt(device);
-    let is_plain = first
-        .as_ref()
-        .is_ok_and(|(found, _)| found.probe.is_some() && !transforms::is_in_doubt(device, found));
-    if is_plain || matches!(first, Err(OpenError::Device(_))) {
+    if matches!(first, Err(OpenError::Device(_))) || !faults::are_sought(device) && device.recorded_len().is_none() {
         return first;
     }
     // What is undone must not depend on what the user chooses.
     let is_open = choice.format.is_none() && choice.offset.is_none() && choice.partition.is_none();
     let found = match &first {
-        Ok((found, _)) if is_open => vec![found.clone()],
+        Ok(chosen) if is_open => vec![chosen.found.clone()],
         Err(OpenError::NotFound(_)) if is_open => Vec::new(),
         _ => Finder::new(device, options).search(&Area::whole(device))?,
     };
@@ -270,7 +276,7 @@ pub(super) fn choose(
 
 /// Does to a part what does not depend on a search.
 pub(super) fn prepare(device: &mut Device, choice: &Choice) -> Result<(), Error> {
-    transforms::undo_pinned(device)?;
+    faults::undo_pinned(device)?;
     choice.describe_drive(device);
     // A table may reach across a long gap into later address ranges.
     if let Some(recorded) = device.recorded_len().filter(|&len| len > device.bytes().len()) {
@@ -288,14 +294,14 @@ pub(super) fn reconsider(
     options: &ScanOptions,
     found: &[Found],
 ) -> Result<bool, Error> {
-    if transforms::undo_evident(device, options, found)? {
+    if faults::undo_evident(device, options, found)? {
         return Ok(true);
     }
     // A first sector that is erased has no records, so the file system starts before the first.
     let merit = |device: &Device, found: &[Found]| {
         let finder = Finder::new(device, options);
         let intact = found.iter().filter(|found| found.is_intact());
-        intact.map(|found| finder.health(found).is_some_and(Health::is_convincing)).max()
+        intact.map(|found| finder.is_convincing(found)).max()
     };
     let Some(before) = device.recorded_len().map(|_| merit(device, found)) else {
         return Ok(false);
@@ -328,7 +334,7 @@ pub(super) fn select_for_writing(
         _ => {}
     }
     prepare(device, choice)?;
-    if is_placed && (transforms::is_possible(device) || device.recorded_len().is_some()) {
+    if is_placed && (faults::are_sought(device) || device.recorded_len().is_some()) {
         let found = Finder::new(device, options).search(&Area::whole(device))?;
         reconsider(device, options, &found)?;
     }

@@ -135,7 +135,7 @@ impl Finder<'_> {
             found.is_intact()
                 && (!found.is_open_ended()
                     || self.is_usual(found)
-                    || self.health(found).is_some_and(|it| it.is_clean() && it.has_entries))
+                    || self.score(found).is_some_and(|it| it.is_clean() && it.has_entries))
         });
         let foreign = || foreign::identify(self.bytes(&area.range)).map(|foreign| foreign.name);
         own.map(|found| found.file_system.title()).or_else(foreign)

@@ -26,7 +26,7 @@ use memory::{Memory, Window};
 pub(crate) use records::is_text;
 pub(crate) use stack::Stack;
 pub(crate) use stack::{Fork, Hints, Lowered};
-pub(crate) use transform::{Pages, Transform, has_only_crlf};
+pub(crate) use transform::{Pages, Transform, has_only_crlf, restarts};
 
 use super::{CHUNK, Error, IsImage};
 use crate::base::limits::Limits;

@@ -18,6 +18,10 @@ pub(crate) enum Cause {
     LineEnds,
     /// They lie among NAND spare bytes, and several page sizes fit.
     SpareBytes,
+    /// Bytes were dropped or gained somewhere among them.
+    Slip,
+    /// The dump has a copy of other bytes in their place.
+    Repeated,
     LostEnd,
     BadRecord,
     MissingBlock,
@@ -28,7 +32,7 @@ pub(crate) enum Cause {
 impl Cause {
     /// Whether the bytes are made up. Otherwise they were read, and only some of them are wrong.
     pub fn leaves_filler(self) -> bool {
-        !matches!(self, Self::FailedChecksum | Self::LineEnds | Self::SpareBytes)
+        !matches!(self, Self::FailedChecksum | Self::LineEnds | Self::SpareBytes | Self::Slip)
     }
 
     /// Whether the bytes have probably moved, which no repair puts right.
@@ -43,6 +47,8 @@ impl Cause {
             Self::FailedChecksum => "failed-checksum",
             Self::LineEnds => "line-ends",
             Self::SpareBytes => "spare-bytes",
+            Self::Slip => "slip",
+            Self::Repeated => "repeated",
             Self::LostEnd => "lost-end",
             Self::BadRecord => "bad-record",
             Self::MissingBlock => "missing-block",
@@ -59,6 +65,8 @@ impl fmt::Display for Cause {
             Self::FailedChecksum => "the wrapper around it is corrupt",
             Self::LineEnds => "a text-mode copy seems to have turned CRLF into LF",
             Self::SpareBytes => "it seems to be a NAND dump, but of no clear page size",
+            Self::Slip => "the dump has dropped or gained bytes there",
+            Self::Repeated => "the dump repeats other bytes there, so make a new one",
             Self::LostEnd => "the end of the dump is lost",
             Self::BadRecord => "a line of the dump is missing or garbled",
             Self::MissingBlock => "a UF2 block is missing",

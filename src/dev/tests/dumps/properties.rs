@@ -97,7 +97,7 @@ fn transformed(bytes: &[u8], u: &mut Unstructured<'_>) -> (Vec<u8>, Transform) {
         1 => (encode::swapped(bytes, 2), Transform::Swap16),
         2 => (encode::swapped(bytes, 4), Transform::Swap32),
         _ => {
-            let pages @ Pages { data, spare } = u.one_of(Pages::USUAL);
+            let pages @ Pages { data, spare, .. } = u.one_of(Pages::USUAL);
             let (ecc_len, mut rng) =
                 (u.one_of([0, spare / 2, spare - 2]), Rng::with_seed(u.seed()));
             (encode::nand(bytes, (data, spare), ecc_len, &mut rng), Transform::Nand(pages))
@@ -159,7 +159,7 @@ fn a_bare_image_is_never_taken_for_a_transformed_one() {
         let mut file = sample.placed.image;
         // Lengths and line ends that invite a trial.
         if u.one_in(3) {
-            let len = file.len().next_multiple_of(u.one_of(Pages::USUAL).stride());
+            let len = file.len().next_multiple_of(u.one_of(Pages::USUAL).period());
             file.resize(len, u.one_of([0, 0xff]));
         }
         for _ in 0..u.one_of([0, 0, 1, 1, 2, 5]) {

@@ -206,7 +206,7 @@ impl Stack {
     fn disguise(&self, packed: &[u8], is_broken_wrapper: bool) -> Option<Transform> {
         let nand = Pages::USUAL
             .into_iter()
-            .filter(|pages| is_broken_wrapper && packed.len().is_multiple_of(pages.stride()));
+            .filter(|pages| is_broken_wrapper && packed.len().is_multiple_of(pages.period()));
         let usual = [Transform::Crlf, Transform::Swap16, Transform::Swap32].into_iter();
         let mut suspects = (self.hints.transforms.clone())
             .unwrap_or_else(|| usual.chain(nand.map(Transform::Nand)).collect());
@@ -298,7 +298,7 @@ impl Stack {
             return Err(Error::TooLarge("the dump", self.limits.decompressed_bytes));
         }
         let (bytes, unknown) = transform.undo(packed, self.unknown())?;
-        let tail = self.tail_cause(packed.len()).map_or(Tail::Nothing, Tail::Lost);
+        let tail = transform.lost_end().or(self.tail_cause(packed.len())).map_or(Tail::Nothing, Tail::Lost);
         let contents = Contents { bytes, unknown, tail, damage: None };
         self.push(Layer::new(Form::Transformed(transform), contents))
     }

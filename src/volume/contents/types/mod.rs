@@ -68,7 +68,7 @@ pub(super) fn signed(data: &[u8]) -> Option<&'static dyn FileType> {
 }
 
 /// Whether a file that is not text starts here. Text may quote another text's signature.
-pub(super) fn has_signature(data: &[u8]) -> bool {
+pub(crate) fn has_signature(data: &[u8]) -> bool {
     signatures_at(data).any(|it| it.is_none_or(|it| !it.is_text()))
 }
 
