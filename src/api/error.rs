@@ -165,7 +165,9 @@ impl From<image::Error> for Error {
     fn from(error: image::Error) -> Self {
         use image::Error::*;
         let cause = match &error {
-            TooLarge(..) | TooMuchInParts(_) => ErrorCause::Limit(Limit::DecompressedBytes),
+            TooLarge(..) | TooMuchInParts(_) | MostlyFiller { .. } => {
+                ErrorCause::Limit(Limit::DecompressedBytes)
+            }
             TooManyMembers(_) => ErrorCause::Limit(Limit::ArchiveMembers),
             TooManyLayers(_) => ErrorCause::Limit(Limit::Layers),
             UnreadableMember(_) => ErrorCause::UnreadableMember,

@@ -64,6 +64,11 @@ pub(crate) enum Error {
     NoRoom { needed: u64, room: u64 },
     #[error("a compressed or HEX image on a block device cannot be replaced atomically")]
     PackedDevice,
+    #[error(
+        "its repeats stand for {len} bytes; to spend that much memory on them, raise \
+         --max-decompressed to {weight}"
+    )]
+    MostlyFiller { len: u64, weight: u64 },
 }
 
 /// Why one member of an archive cannot be unpacked.
@@ -79,6 +84,10 @@ pub(crate) enum MemberFault {
     DamagedHoles,
     #[error("it has holes in an old PAX form")]
     OldPaxHoles,
+    #[error(
+        "it is compressed with a window of more than 128 MiB or a SHA-256 check; unpack it first"
+    )]
+    UnusualStream,
 }
 
 /// Says what was being done when a system call failed.

@@ -5,7 +5,7 @@
 
 use super::health::Health;
 use super::search::{Finder, HEADER_REACH};
-use super::{Area, Choice, Found, OpenError, starts_intact, transforms};
+use super::{Area, Choice, Found, OpenError, foreign, starts_intact, transforms};
 use crate::base::text::{Count, Escaped};
 use crate::image::{Device, Error, Form, member_path};
 use crate::volume::format;
@@ -62,12 +62,24 @@ impl<'a> PartWalk<'a> {
             if wanted.is_some() {
                 return Ok(false);
             }
+            if let Some(packer) = packer(device, self.options) {
+                if self.route.is_empty() {
+                    return Err(refusal(packer));
+                }
+                self.skip(&device.steps().join(", "), &format_args!("it is {packer}"));
+                return Ok(false);
+            }
             self.visited = (self.visited.0 + 1, self.route.clone());
             return visit(device, &self.route);
         };
         // Formatting over an archive may leave its first sector, and a damaged image may hold a log.
         let (names, form, damage) = (fork.names(), fork.form(), fork.damage().map(str::to_owned));
-        let head = convincing_head(device, self.options).filter(|_| wanted.is_none());
+        let links = Vec::from_iter((0..names.len()).map(|index| fork.is_link(index)));
+        let head = match fork.start() {
+            _ if wanted.is_some() => None,
+            Some(start) => image_before(start, device, self.options)?,
+            None => convincing_head(device, self.options),
+        };
         let mut holds_any = false;
         if head != Some(true) {
             // Entering a part reports the damage too, so it is noted here only where that may not happen.
@@ -75,7 +87,9 @@ impl<'a> PartWalk<'a> {
                 damage.filter(|_| names.is_empty() || form == Form::Tar && names.len() > 1),
             );
             for (index, name) in names.iter().enumerate() {
-                holds_any |= self.enter(device, index, name.as_deref(), wanted, visit)?;
+                if wanted.is_some() || !links[index] {
+                    holds_any |= self.enter(device, index, name.as_deref(), wanted, visit)?;
+                }
             }
         }
         if !holds_any && head.is_some() {
@@ -101,7 +115,10 @@ impl<'a> PartWalk<'a> {
         };
         if let Some((path, name)) = wanted.zip(name) {
             let is_family = device.fork().is_some_and(|fork| fork.form() == Form::Uf2);
-            wanted = match path.strip_prefix(name) {
+            // Archives from Windows have backslashes, which a list shows doubled.
+            let slashed = name.iter().map(|&byte| if byte == b'\\' { b'/' } else { byte });
+            let spellings = [name.to_vec(), Escaped(name).to_string().into(), slashed.collect()];
+            wanted = match spellings.iter().find_map(|name| path.strip_prefix(&name[..])) {
                 Some([]) => None,
                 Some([b'/', rest @ ..]) => Some(rest),
                 _ if is_family && path.eq_ignore_ascii_case(name) => None,
@@ -122,9 +139,7 @@ impl<'a> PartWalk<'a> {
             }
             Err(error @ (Error::UnreadableMember(_) | Error::TooManyLayers(_))) => {
                 device.leave(depth);
-                let has_room = self.notes.len() < MOST_LISTED;
-                let note = || format!("\"{}\" was not searched: {error}", shown(device));
-                self.notes.extend(has_room.then(note));
+                self.skip(&format!("\"{}\"", shown(device)), &error);
                 false
             }
             Err(error) => return Err(error.into()),
@@ -133,9 +148,14 @@ impl<'a> PartWalk<'a> {
         Ok(holds_any)
     }
 
-    /// Whether it looked at exactly one part.
+    fn skip(&mut self, part: &str, reason: &dyn std::fmt::Display) {
+        let has_room = self.notes.len() < MOST_LISTED;
+        self.notes.extend(has_room.then(|| format!("{part} was not searched: {reason}")));
+    }
+
+    /// Whether it looked at exactly one part, and had to skip none.
     pub fn had_one_part(&self) -> bool {
-        self.visited.0 == 1
+        self.visited.0 == 1 && self.notes.is_empty()
     }
 
     /// The error for a device in none of whose parts anything was found.
@@ -154,6 +174,29 @@ fn convincing_head(device: &Device, options: &ScanOptions) -> Option<bool> {
     let finder = Finder::new(device, options);
     let head = finder.header_at(0, &Area::whole(device))?;
     Some(finder.is_usual(&head) && finder.health(&head).is_some_and(Health::is_convincing))
+}
+
+/// The same for a file system that starts before an archive at `start`, which may be its last file.
+fn image_before(
+    start: usize,
+    device: &Device,
+    options: &ScanOptions,
+) -> Result<Option<bool>, OpenError> {
+    let finder = Finder::new(device, options);
+    let is_convincing = |found: &Found| {
+        found.stated_end() > start || finder.health(found).is_some_and(Health::is_convincing)
+    };
+    let found = finder.search(&Area::whole(device))?;
+    Ok(found.iter().filter(|found| found.region.start < start).map(is_convincing).max())
+}
+
+/// What scatters the contents of `device`, unless only its first sector is left under an image.
+fn packer(device: &Device, options: &ScanOptions) -> Option<&'static str> {
+    foreign::packer(device.bytes()).filter(|_| convincing_head(device, options) != Some(true))
+}
+
+fn refusal(packer: &str) -> OpenError {
+    OpenError::NotFound(format!("it is {packer}, whose contents fsvet cannot read in place"))
 }
 
 /// Tells a file system from the rest of one that started in an earlier address range.
@@ -185,7 +228,13 @@ pub(super) fn select(
     options: &ScanOptions,
 ) -> Result<Vec<String>, OpenError> {
     if device.fork().is_none() && device.hints().member.is_none() {
-        return Ok(Vec::new());
+        return match packer(device, options) {
+            None => Ok(Vec::new()),
+            Some(packer) if choice.offset.is_none() => Err(refusal(packer)),
+            Some(packer) => {
+                Ok(vec![format!("it starts as {packer}; files inside that read wrong")])
+            }
+        };
     }
     // Parts with a header, and parts that may have lost theirs; each with its lines for a list.
     let (mut sure, mut unsure) = (Vec::new(), Vec::new());

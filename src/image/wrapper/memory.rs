@@ -8,7 +8,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{ERASED_BYTE, extend};
+use super::{ERASED_BYTE, admit_filler, extend};
 use crate::base::order::Order;
 use crate::image::Error;
 use crate::volume::fs::{Cause, Unknown};
@@ -111,7 +111,9 @@ impl Memory {
 
     /// Works out what the bad lines held, and sorts the records. Gives those that disagree.
     pub fn finish(&mut self, limit: u64) -> Result<Vec<Conflict>, Error> {
-        if self.runs.iter().map(Run::len).fold(0, u64::saturating_add) > limit {
+        let len = self.runs.iter().map(Run::len).fold(0, u64::saturating_add);
+        admit_filler(len.saturating_sub(self.data.len() as u64), limit)?;
+        if len > limit {
             return Err(Error::TooLarge("the dump", limit));
         }
         self.place_bad_lines();

@@ -5,13 +5,16 @@
 //! [`Contents`], which may be in another form again. [`Stack`] keeps the way from the file down to
 //! the bytes that are being looked at.
 
+mod bare_hex;
 mod gzip;
 mod hex;
 mod hex_log;
 mod memory;
 mod records;
+mod sparse;
 mod srec;
 mod stack;
+mod stream;
 mod tar;
 #[cfg(test)]
 mod tests;
@@ -26,6 +29,7 @@ use memory::{Memory, Window};
 pub(crate) use records::is_text;
 pub(crate) use stack::Stack;
 pub(crate) use stack::{Fork, Hints, Lowered};
+use stream::Codec;
 pub(crate) use transform::{Pages, Transform, has_only_crlf};
 
 use super::{CHUNK, Error, IsImage};
@@ -35,16 +39,27 @@ use crate::volume::fs::{Cause, Unknown};
 /// What unwritten flash reads as.
 const ERASED_BYTE: u8 = 0xff;
 
+/// How many bytes a file may state by merely repeating a few, which costs it nothing.
+const FREE_FILLER: u64 = 64 << 20;
+
+/// Beyond that, each byte of filler counts as this many against the limit.
+const FILLER_WEIGHT: u64 = 16;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Form {
     /// Holds the length of its members; anything after them is kept as it is.
     Gzip {
         members_len: usize,
     },
+    /// A compressed stream that is only read.
+    Stream(Codec),
+    Sparse,
     Hex,
     Srec,
     Uf2,
     HexLog,
+    PlainHex,
+    CArray,
     Zip,
     Tar,
     Transformed(Transform),
@@ -60,7 +75,12 @@ impl Form {
 
     /// Whether it holds files, of which a mapfile may describe one.
     fn holds_files(self) -> bool {
-        matches!(self, Self::Gzip { .. } | Self::Zip | Self::Tar)
+        matches!(self, Self::Gzip { .. } | Self::Stream(_) | Self::Sparse | Self::Zip | Self::Tar)
+    }
+
+    /// Whether a wrong byte in it would go unnoticed.
+    fn lacks_checksums(self) -> bool {
+        matches!(self, Self::Uf2 | Self::HexLog | Self::PlainHex | Self::CArray)
     }
 }
 
@@ -68,10 +88,14 @@ impl fmt::Display for Form {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Gzip { .. } => "gzip",
+            Self::Stream(codec) => codec.name(),
+            Self::Sparse => "Android sparse image",
             Self::Hex => "Intel HEX",
             Self::Srec => "S-record",
             Self::Uf2 => "UF2",
             Self::HexLog => "hex log",
+            Self::PlainHex => "plain hex",
+            Self::CArray => "C array",
             Self::Zip => "zip",
             Self::Tar => "tar",
             Self::Transformed(transform) => return transform.fmt(f),
@@ -99,9 +123,11 @@ impl Packing {
         is_image: IsImage<'_>,
     ) -> Result<Option<Self>, Error> {
         let limit = limits.decompressed_bytes;
-        Ok(Some(if gzip::is_gzip(packed) {
-            gzip::unpack(packed, unknown, limit)?
-        } else if zip::is_zip(packed) {
+        Ok(Some(if let Some(codec) = Codec::of(packed) {
+            stream::unpack(codec, packed, unknown, limit)?
+        } else if sparse::is_sparse(packed) {
+            sparse::unpack(packed, unknown, limit)?
+        } else if zip::is_zip(packed) || zip::is_behind_a_program(packed) {
             zip::list(packed, limits.archive_members)
         } else if tar::is_tar(packed) {
             tar::list(packed, limits.archive_members)
@@ -111,17 +137,27 @@ impl Packing {
             hex::unpack(packed, limit)?
         } else if srec::is_srec(packed) {
             srec::unpack(packed, limit)?
-        } else if !is_image(packed) && hex_log::is_mostly_text(packed) && hex_log::has_rows(packed)
-        {
+        } else if is_image(packed) || !hex_log::is_mostly_text(packed) {
+            return Ok(None);
+        } else if hex_log::has_rows(packed) {
             hex_log::unpack(packed, limit)?
         } else {
-            return Ok(None);
+            return bare_hex::unpack(packed, limit);
         }))
     }
 
     /// Whether `start`, the first bytes of a file, are those of a form that is not text.
     fn is_binary(start: &[u8]) -> bool {
-        gzip::is_gzip(start) || zip::is_zip(start) || tar::is_tar(start) || uf2::is_uf2(start)
+        Codec::of(start).is_some()
+            || sparse::is_sparse(start)
+            || zip::is_zip(start)
+            || tar::is_tar(start)
+            || uf2::is_uf2(start)
+    }
+
+    fn of_contents(form: Form, contents: Contents, explains: bool) -> Self {
+        let part = Part { name: None, remark: None, payload: Payload::Unpacked(contents) };
+        Self { form, parts: vec![part], damage: None, explains }
     }
 
     fn of_memory(form: Form, memory: Memory, damage: Option<String>) -> Self {
@@ -242,6 +278,16 @@ fn extend(bytes: &mut Vec<u8>, len: usize, filler: u8) -> Result<(), Error> {
         bytes.extend_from_slice(&chunk[..chunk.len().min(len - bytes.len())]);
     }
     Ok(())
+}
+
+/// Fails if `len` bytes of repeats are out of proportion to `limit`.
+fn admit_filler(len: u64, limit: u64) -> Result<(), Error> {
+    let weight = len.saturating_mul(FILLER_WEIGHT);
+    if len > FREE_FILLER && weight > limit {
+        Err(Error::MostlyFiller { len, weight })
+    } else {
+        Ok(())
+    }
 }
 
 /// What `reader` gives before it ends or fails, up to `len` bytes.

@@ -235,3 +235,50 @@ fn logs_read_the_same_whatever_printed_them() {
         }
     }
 }
+
+/// Each holds `dump.bin`.
+const STREAMS: [(&str, &[u8]); 3] = [
+    ("xz", include_bytes!("../../../corpus/wrappers/dump.xz")),
+    ("Zstandard", include_bytes!("../../../corpus/wrappers/dump.zst")),
+    ("bzip2", include_bytes!("../../../corpus/wrappers/dump.bz2")),
+];
+const DUMP: &[u8] = include_bytes!("../../../corpus/wrappers/dump.bin");
+
+#[test]
+fn other_streams_are_joined_and_held_to_the_limit() {
+    let paddings: [&[u8]; 3] = [&[0; 8], b"\x50\x2a\x4d\x18\x02\0\0\0ab", b""];
+    for ((name, stream), padding) in STREAMS.into_iter().zip(paddings) {
+        let (file, len) = ([stream, padding, stream].concat(), 2 * DUMP.len() as u64);
+        let device = open_within(&file, len).unwrap();
+        assert_eq!((device.bytes(), device.steps()), (&DUMP.repeat(2)[..], vec![name.into()]));
+        assert!(device.notes().is_empty() && refusal(&file).contains("cannot be changed"));
+        assert!(matches!(open_within(&file, len - 1), Err(Error::TooLarge(..))));
+    }
+}
+
+#[test]
+fn a_damaged_stream_gives_no_wrong_byte_as_known() {
+    for (name, stream) in STREAMS {
+        for at in 10..stream.len() {
+            let cut = open(&stream[..at]);
+            assert!(DUMP.starts_with(cut.bytes()), "{name} cut at {at}");
+            assert!(cut.notes()[0].contains("truncated"), "{name} cut at {at}");
+            let mut file = stream.to_vec();
+            file[at] ^= 4;
+            let device = open(&file);
+            let is_doubted = !device.unknown().is_empty();
+            assert!(is_doubted || DUMP.starts_with(device.bytes()), "{name} at {at}");
+            assert!(device.bytes() == DUMP || !device.notes().is_empty(), "{name} at {at}");
+        }
+    }
+    assert!(open(&STREAMS[0].1[..STREAMS[0].1.len() / 2]).bytes().len() > 100);
+}
+
+#[test]
+fn zstd_gives_the_blocks_before_a_cut_and_has_a_bounded_window() {
+    let frame =
+        |window: u8| [b"\x28\xb5\x2f\xfd\0", &[window][..], b"\x18\0\0abc\x18\0\0d"].concat();
+    assert_eq!(open(&frame(17 << 3)).bytes(), b"abc");
+    let refused = open_within(&frame(18 << 3), 1 << 30).err().unwrap();
+    assert!(refused.to_string().contains("window"));
+}

@@ -17,6 +17,8 @@ const NOT_MAIN_FLASH: u32 = 0x1;
 const FILE_CONTAINER: u32 = 0x1000;
 const HAS_FAMILY: u32 = 0x2000;
 
+const ABSOLUTE_FAMILY: u32 = 0xe48b_ff57;
+
 /// The second block will do, since the first may be the one that is damaged.
 pub(super) fn is_uf2(file: &[u8]) -> bool {
     file.chunks(BLOCK_LEN).take(2).any(|block| Block::parse(block).is_some())
@@ -47,6 +49,12 @@ impl<'a> Block<'a> {
             total,
             payload: data.get(..len as usize)?,
         })
+    }
+
+    /// picotool starts a file for the RP2350 with half of a download that is never meant to finish.
+    fn is_dummy(&self) -> bool {
+        (self.family, self.number, self.total) == (Some(ABSOLUTE_FAMILY), 0, 2)
+            && (self.address == 0x10ff_ff00 || self.payload == [0xef; 256])
     }
 }
 
@@ -108,7 +116,9 @@ impl Numberings {
 
 /// Each family is a part of its own, or several if its addresses lie far apart.
 pub(super) fn unpack(file: &[u8], unknown: &Unknown, limit: u64) -> Result<Packing, Error> {
-    let blocks = blocks(file, unknown);
+    let mut blocks = blocks(file, unknown);
+    let explains = blocks.len() * BLOCK_LEN == file.len();
+    blocks.retain(|block| !block.is_dummy());
     let numberings = Numberings::of(&blocks);
     let mut families: BTreeMap<Option<u32>, Vec<&Block<'_>>> = BTreeMap::new();
     for block in &blocks {
@@ -125,7 +135,6 @@ pub(super) fn unpack(file: &[u8], unknown: &Unknown, limit: u64) -> Result<Packi
             payload: Payload::Window(window),
         }));
     }
-    let explains = blocks.len() * BLOCK_LEN == file.len();
     Ok(Packing { form: Form::Uf2, parts, damage: None, explains })
 }
 

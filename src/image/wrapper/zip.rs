@@ -11,10 +11,29 @@ use crate::image::error::{Error, MemberFault};
 use crate::volume::fs::{Cause, Unknown};
 
 pub(super) fn is_zip(file: &[u8]) -> bool {
-    file.starts_with(b"PK\x03\x04")
+    file[marker_len(file)..].starts_with(b"PK\x03\x04")
+}
+
+/// `zip -s` puts a marker first, even if all fits in one file.
+fn marker_len(file: &[u8]) -> usize {
+    if file.starts_with(b"PK\x07\x08") || file.starts_with(b"PK00") { 4 } else { 0 }
+}
+
+/// Whether `file` is an archive that extracts itself.
+pub(super) fn is_behind_a_program(file: &[u8]) -> bool {
+    const PROGRAMS: [&[u8]; 5] =
+        [b"MZ", b"\x7fELF", b"#!", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe"];
+    // A program that handles archives has their signatures among its constants.
+    PROGRAMS.iter().any(|magic| file.starts_with(magic))
+        && ZipArchive::from_slice(file).is_ok_and(|archive| {
+            let first = archive.entries().next_entry().ok().flatten();
+            first.is_some_and(|entry| archive.get_entry(entry.wayfinder()).is_ok())
+        })
 }
 
 pub(super) struct Member {
+    /// Where its own header lies.
+    pub header: usize,
     /// Where its stored bytes lie, or why they cannot be read.
     stored: Result<Range<usize>, MemberFault>,
     is_deflated: bool,
@@ -38,7 +57,8 @@ fn list_into(packing: &mut Packing, file: &[u8], most: usize) -> Result<(), rawz
     let mut entries = archive.entries();
     while let Some(entry) = entries.next_entry()?.filter(|_| packing.parts.len() <= most) {
         // Where bytes were put in, the directory seems to be that of an archive behind a prefix.
-        packing.explains |= entry.local_header_offset() == 0;
+        let header = entry.local_header_offset() as usize;
+        packing.explains |= header == marker_len(file);
         if entry.is_dir() {
             continue;
         }
@@ -56,7 +76,7 @@ fn list_into(packing: &mut Packing, file: &[u8], most: usize) -> Result<(), rawz
             Err(_) => Err(MemberFault::DamagedHeader),
         };
         let (len, crc) = (entry.uncompressed_size_hint(), entry.crc32());
-        let payload = Payload::Zip(Member { stored, is_deflated, len, crc });
+        let payload = Payload::Zip(Member { header, stored, is_deflated, len, crc });
         packing.parts.push(Part::member(entry.file_path().as_bytes(), payload));
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! Images in the forms in which tools save them.
 
 mod encode;
+mod forms;
 mod losses;
 mod parts;
 mod properties;

@@ -52,10 +52,15 @@ impl Foreign {
 
 /// Every signature in `bytes`. A drive with a past may have several.
 pub(super) fn all(bytes: &[u8]) -> impl Iterator<Item = Foreign> {
-    headers::find(bytes).chain(signatures::find(bytes))
+    headers::find(bytes).chain(signatures::find(bytes, |_| true))
 }
 
 /// What starts at the first byte.
 pub(super) fn identify(bytes: &[u8]) -> Option<Foreign> {
     all(bytes).find(|foreign| !matches!(foreign.kind, Kind::Trailer | Kind::Marker))
+}
+
+/// The name of what packs or scatters all of `bytes`.
+pub(super) fn packer(bytes: &[u8]) -> Option<&'static str> {
+    signatures::find(bytes, |kind| kind == Kind::Packed).next().map(|foreign| foreign.name)
 }

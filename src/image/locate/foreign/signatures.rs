@@ -89,22 +89,29 @@ const SIGNATURES: &[Row] = &[
     ("an xz stream (unpack it first)", Packed, &[At(0)], &[b"\xfd7zXZ\0"]),
     ("a Zstandard stream (unpack it first)", Packed, &[At(0)], &[b"\x28\xb5\x2f\xfd"]),
     ("a bzip2 stream (unpack it first)", Packed, &[At(4)], &[b"1AY&SY"]),
-    ("an LZ4 stream (unpack it first)", Packed, &[At(0)], &[b"\x04\x22\x4d\x18"]),
-    ("a QCOW disk (convert it to a raw image first)", Packed, &[At(0)], &[b"QFI\xfb"]),
+    ("an Android sparse image (unpack it with `simg2img`)", Packed, &[At(0)], &[b"\x3a\xff\x26\xed"]),
+    ("an LZ4 stream (unpack it with `lz4 -d`)", Packed, &[At(0)], &[b"\x04\x22\x4d\x18", b"\x02\x21\x4c\x18"]),
+    ("an lzip stream (unpack it with `lzip -d`)", Packed, &[At(0)], &[b"LZIP\x01"]),
+    ("an lzop stream (unpack it with `lzop -d`)", Packed, &[At(0)], &[b"\x89LZO\0\r\n"]),
+    ("a 7z archive (unpack it with `7z x`)", Packed, &[At(0)], &[b"7z\xbc\xaf\x27\x1c"]),
+    ("a RAR archive (unpack it with `unrar x`)", Packed, &[At(0)], &[b"Rar!\x1a\x07"]),
+    ("a CAB archive (unpack it with `cabextract`)", Packed, &[At(0)], &[b"MSCF\0\0\0\0"]),
+    ("a QCOW disk (make it raw with `qemu-img convert`)", Packed, &[At(0)], &[b"QFI\xfb"]),
+    ("a QED disk (make it raw with `qemu-img convert`)", Packed, &[At(0)], &[b"QED\0"]),
+    ("a VMDK disk (make it raw with `qemu-img convert`)", Packed, &[At(0)], &[b"KDMV", b"COWD\x01\0\0\0"]),
+    ("a VDI disk (make it raw with `qemu-img convert`)", Packed, &[At(64)], &[b"\x7f\x10\xda\xbe"]),
+    ("a dynamic VHD disk (make it raw with `qemu-img convert`)", Packed, &[At(0)], &[b"conectix"]),
+    ("a VHDX disk (make it raw with `qemu-img convert`)", Packed, &[At(0)], &[b"vhdxfile"]),
+    ("a Parallels disk (make it raw with `qemu-img convert`)", Packed, &[At(0)], &[b"WithoutFreeSpace", b"WithouFreSpacExt"]),
+    ("an EWF image (make it raw with `ewfexport`)", Packed, &[At(0)], &[b"EVF\t\r\n\xff\0"]),
+    ("a Partclone image (make it raw with `partclone.restore`)", Packed, &[At(0)], &[b"partclone-image"]),
+    ("a UBI image (unpack it with `ubireader_extract_images`)", Packed, &[At(0)], &[b"UBI#"]),
+    ("a dm-integrity volume (open it with `integritysetup`)", Packed, &[At(0)], &[b"integrt\0"]),
 
     ("a ZIP archive", Container, &[At(0)], &[b"PK\x03\x04"]),
     ("a tar archive", Container, &[At(257)], &[b"ustar"]),
     ("a cpio archive", Container, &[At(0)], &[b"070701", b"070702", b"070707"]),
     ("an ar archive", Container, &[At(0)], &[b"!<arch>\n"]),
-    ("a 7z archive", Container, &[At(0)], &[b"7z\xbc\xaf\x27\x1c"]),
-    ("a RAR archive", Container, &[At(0)], &[b"Rar!\x1a\x07"]),
-    ("an Android sparse image", Container, &[At(0)], &[b"\x3a\xff\x26\xed"]),
-    ("a VMDK disk", Container, &[At(0)], &[b"KDMV"]),
-    ("a VDI disk", Container, &[At(64)], &[b"\x7f\x10\xda\xbe"]),
-    ("a dynamic VHD disk", Container, &[At(0)], &[b"conectix"]),
-    ("a VHDX disk", Container, &[At(0)], &[b"vhdxfile"]),
-    ("a UBI image", Container, &[At(0)], &[b"UBI#"]),
-    ("a dm-integrity volume", Container, &[At(0)], &[b"integrt\0"]),
     ("an LVM physical volume", Container, &[Every { first: 0, step: 512, count: 4 }], &[b"LABELONE"]),
     ("a bcache device", Container, &[At(4 * KIB + 24)], &[b"\xc6\x85\x73\xf6\x4e\x1a\x45\xca"]),
     (RAID, Container, &[At(0), At(4 * KIB)], &[RAID_MAGIC]),
@@ -119,13 +126,15 @@ const SIGNATURES: &[Row] = &[
     ("an Apple partition map", Marker, &[At(512), At(2 * KIB)], &[b"PM\0\0\0\0\0"]),
 ];
 
-pub(super) fn find(bytes: &[u8]) -> impl Iterator<Item = Foreign> {
-    SIGNATURES.iter().flat_map(move |&(name, kind, places, magics)| {
-        let offsets = places.iter().flat_map(|place| place.offsets(bytes.len()));
-        offsets.filter_map(move |at| {
-            let rest = bytes.get(at..)?;
-            let magic = magics.iter().find(|magic| rest.starts_with(magic))?;
-            Some(Foreign { name, kind, len: None, signature: at..at + magic.len() })
-        })
-    })
+pub(super) fn find(bytes: &[u8], is_wanted: fn(Kind) -> bool) -> impl Iterator<Item = Foreign> {
+    SIGNATURES.iter().filter(move |row| is_wanted(row.1)).flat_map(
+        move |&(name, kind, places, magics)| {
+            let offsets = places.iter().flat_map(|place| place.offsets(bytes.len()));
+            offsets.filter_map(move |at| {
+                let rest = bytes.get(at..)?;
+                let magic = magics.iter().find(|magic| rest.starts_with(magic))?;
+                Some(Foreign { name, kind, len: None, signature: at..at + magic.len() })
+            })
+        },
+    )
 }

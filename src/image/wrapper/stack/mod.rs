@@ -58,8 +58,7 @@ impl Layer {
         let part = &mut packing.parts[index];
         let mut contents = part.unpack(packed, unknown)?;
         let is_suspect = unknown.by_cause().any(|(cause, _)| !cause.leaves_filler());
-        if is_suspect && matches!(packing.form, Form::Uf2 | Form::HexLog) {
-            // These have no checksums of their own.
+        if is_suspect && packing.form.lacks_checksums() {
             contents.unknown.extend(unknown.spread(contents.bytes.len()).parts());
         }
         let remarks = [&packing.damage, &part.remark, &contents.damage];
@@ -92,6 +91,20 @@ impl Fork {
     /// What `--member` chooses each part by.
     pub fn names(&self) -> Vec<Option<Vec<u8>>> {
         self.packing.parts.iter().map(|part| part.name.clone()).collect()
+    }
+
+    /// Whether the part at `index` is only another name for an earlier one.
+    pub fn is_link(&self, index: usize) -> bool {
+        matches!(&self.packing.parts[index].payload, Payload::Tar(member) if member.is_link)
+    }
+
+    /// Where the archive starts, if a program comes before it.
+    pub fn start(&self) -> Option<usize> {
+        let starts = self.packing.parts.iter().filter_map(|part| match &part.payload {
+            Payload::Zip(member) => Some(member.header),
+            _ => None,
+        });
+        starts.min().filter(|&start| start > 0 && !self.packing.explains)
     }
 
     /// The address range that `offset` lies in or after.
