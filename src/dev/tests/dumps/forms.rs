@@ -226,6 +226,12 @@ fn a_garbled_row_after_a_repeat_is_unknown() {
 }
 
 #[test]
+fn a_row_of_octal_words_with_another_digit_is_unknown() {
+    let log = "0000000 061141\n0000002 061141\n0000004 069141\n0000006 061141\n0000010 061141\n";
+    assert_eq!(read(log), (b"abab\xff\xffabab".into(), vec![(4, 6)]));
+}
+
+#[test]
 fn garbled_text_without_addresses_keeps_its_offsets() {
     let plain = lines(&pattern(), 30, |_, row| joined(row, "", ""));
     for wrong in ["2~", "2", "2\n1"] {

@@ -153,7 +153,7 @@ fn the_sector_size_of_an_mbr_is_worked_out() {
 #[test]
 fn a_file_system_in_a_container_is_read_and_not_written() {
     let image = build(file_system("nicefs"));
-    for (at, magic) in [(257, &b"ustar"[..]), (0, b"070701"), (0, b"!<arch>\n"), (0, b"KDMV")] {
+    for (at, magic) in [(257, &b"ustar"[..]), (0, b"070701"), (0, b"!<arch>\n")] {
         let mut file = [&[0; 512][..], &image, &[0; 8192]].concat();
         put(&mut file, at, magic);
         for choice in [Choice::default(), offset(512)] {

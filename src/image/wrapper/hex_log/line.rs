@@ -91,6 +91,8 @@ impl Parser {
             }
             let is_fixed = self.has_ruler && !has_colon;
             let row = is_fixed.then(|| Row::under_ruler(address, rest)).flatten();
+            let row = row
+                .or_else(|| Row::in_octal(address, rest).filter(|_| word.len() >= 7 && !has_colon));
             let row = row.or_else(|| Row::parse(address, after));
             let garbled = Line::Garbled { address: Some(address), len: line.len() };
             match row {
@@ -188,6 +190,16 @@ impl Row {
         let agrees = bytes.iter().filter(is_telling).eq(column.iter().filter(is_telling));
         let checks = [if agrees { Check::Agrees } else { Check::Differs }; 2];
         (!bytes.is_empty()).then_some(Self { address, bytes, word_len: 1, checks })
+    }
+
+    /// Without options, `od` prints 16-bit words in octal.
+    fn in_octal(address: u64, rest: &[u8]) -> Option<Self> {
+        let words = rest.split(|&byte| byte == b' ').map(|word| {
+            let digits = str::from_utf8(word).ok().filter(|digits| digits.len() == 6)?;
+            u16::from_str_radix(digits, 8).ok().map(u16::to_le_bytes)
+        });
+        let bytes = words.collect::<Option<Vec<_>>>()?.into_flattened();
+        Some(Self { address, bytes, word_len: 1, checks: [Check::Absent; 2] })
     }
 
     fn check(&self) -> Check {

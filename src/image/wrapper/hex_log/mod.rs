@@ -74,6 +74,8 @@ struct Style {
     reverses_words: bool,
     /// The bytes in a full row, if most rows have a text column that agrees.
     checked_len: Option<usize>,
+    /// The length of the words in most rows.
+    word_len: usize,
 }
 
 impl Style {
@@ -83,7 +85,10 @@ impl Style {
         let order = usize::from(agreeing(1).count() > agreeing(0).count());
         let is_checked = 2 * agreeing(order).count() > rows().count();
         let longest = agreeing(order).map(|row| row.bytes.len()).max();
-        Self { reverses_words: order == 1, checked_len: longest.filter(|_| is_checked) }
+        let mut word_lens = Vec::from_iter(rows().map(|row| row.word_len));
+        word_lens.sort_unstable();
+        let word_len = word_lens.get(word_lens.len() / 2).copied().unwrap_or(1);
+        Self { reverses_words: order == 1, checked_len: longest.filter(|_| is_checked), word_len }
     }
 
     /// The bytes of `row`, unless it is garbled.
@@ -94,6 +99,9 @@ impl Style {
                 Check::Overrun | Check::Absent => row.bytes.len() == len,
                 Check::Differs => false,
             });
+        // Octal words with one wrong digit still pass for hex, but for longer words.
+        let is_sound =
+            is_sound && (row.word_len <= self.word_len || row.checks.contains(&Check::Agrees));
         let words = row.bytes.chunks(if self.reverses_words { row.word_len } else { 1 });
         is_sound.then(|| words.flat_map(|word| word.iter().rev()).copied().collect())
     }
