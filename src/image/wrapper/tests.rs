@@ -226,6 +226,7 @@ fn logs_read_the_same_whatever_printed_them() {
         "=> md.l 80000000 2\n80000000: 20206261    ab  \n80000004: ff006463    cd..\n=> ",
         "[ 1.25] 0x1000: 6162 2020  ab\n12:00:01.5 -> 0x1004: 6364 00FF  cd..random: init done\n",
         "000000 61 62 20 20  >ab  <\n000004 63 64 00 ff  >cd..<\n000008\n",
+        "0000000 061141 020040\n0000004 062143 177400\n0000010\n",
         "00000000: 61 62 20 20\n00000004: 63 64 00 ff\n",
     ] {
         for file in spellings(log) {
@@ -234,4 +235,51 @@ fn logs_read_the_same_whatever_printed_them() {
             assert_eq!(device.bytes(), b"ab  cd\0\xff", "{log}");
         }
     }
+}
+
+/// Each holds `dump.bin`.
+const STREAMS: [(&str, &[u8]); 3] = [
+    ("xz", include_bytes!("../../../corpus/wrappers/dump.xz")),
+    ("Zstandard", include_bytes!("../../../corpus/wrappers/dump.zst")),
+    ("bzip2", include_bytes!("../../../corpus/wrappers/dump.bz2")),
+];
+const DUMP: &[u8] = include_bytes!("../../../corpus/wrappers/dump.bin");
+
+#[test]
+fn other_streams_are_joined_and_held_to_the_limit() {
+    let paddings: [&[u8]; 3] = [&[0; 8], b"\x50\x2a\x4d\x18\x02\0\0\0ab", b""];
+    for ((name, stream), padding) in STREAMS.into_iter().zip(paddings) {
+        let (file, len) = ([stream, padding, stream].concat(), 2 * DUMP.len() as u64);
+        let device = open_within(&file, len).unwrap();
+        assert_eq!((device.bytes(), device.steps()), (&DUMP.repeat(2)[..], vec![name.into()]));
+        assert!(device.notes().is_empty() && refusal(&file).contains("cannot be changed"));
+        assert!(matches!(open_within(&file, len - 1), Err(Error::TooLarge(..))));
+    }
+}
+
+#[test]
+fn a_damaged_stream_gives_no_wrong_byte_as_known() {
+    for (name, stream) in STREAMS {
+        for at in 10..stream.len() {
+            let cut = open(&stream[..at]);
+            assert!(DUMP.starts_with(cut.bytes()), "{name} cut at {at}");
+            assert!(cut.notes()[0].contains("truncated"), "{name} cut at {at}");
+            let mut file = stream.to_vec();
+            file[at] ^= 4;
+            let device = open(&file);
+            let is_doubted = !device.unknown().is_empty();
+            assert!(is_doubted || DUMP.starts_with(device.bytes()), "{name} at {at}");
+            assert!(device.bytes() == DUMP || !device.notes().is_empty(), "{name} at {at}");
+        }
+    }
+    assert!(open(&STREAMS[0].1[..STREAMS[0].1.len() / 2]).bytes().len() > 100);
+}
+
+#[test]
+fn zstd_gives_the_blocks_before_a_cut_and_has_a_bounded_window() {
+    let frame =
+        |window: u8| [b"\x28\xb5\x2f\xfd\0", &[window][..], b"\x18\0\0abc\x18\0\0d"].concat();
+    assert_eq!(open(&frame(17 << 3)).bytes(), b"abc");
+    let refused = open_within(&frame(18 << 3), 1 << 30).err().unwrap();
+    assert!(refused.to_string().contains("window"));
 }
