@@ -17,6 +17,8 @@ pub struct Image {
     hints: Hints,
     /// What whoever opened the file has to say about it.
     note: Option<String>,
+    /// Whether a copy that the command writes is to have no wrapper.
+    pub(crate) bare_copy: bool,
 }
 
 /// Which file system in an [`Image`] is meant. What is left open is detected, so
@@ -43,7 +45,7 @@ impl Image {
     }
 
     pub(crate) fn on(medium: Arc<dyn Medium>, hints: Hints, note: Option<String>) -> Self {
-        Self { medium, hints, note }
+        Self { medium, hints, note, bare_copy: false }
     }
 
     /// Treats the bytes that this GNU ddrescue mapfile does not mark as finished as unknown.
@@ -94,6 +96,7 @@ impl Image {
         let hints = Hints { member: member.or(self.hints.member.clone()), ..self.hints.clone() };
         let mut device = locate::unwrap(self.medium.clone(), &hints, scan)?;
         self.note.iter().for_each(|note| device.note(note.clone()));
+        device.bare_copy = self.bare_copy;
         Ok(device)
     }
 }

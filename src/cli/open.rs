@@ -71,13 +71,18 @@ impl DumpArgs {
             os::Error::Image(error) => Failure::of_image(error.into()),
             other => other.into(),
         })?;
+        let mut image = self.image(&file);
+        image.bare_copy = access.bare_copy;
+        Ok((file, image))
+    }
+
+    pub fn image(&self, file: &ImageFile) -> Image {
         let hints = Hints {
             member: self.member.clone().map(OsString::into_encoded_bytes),
             transforms: self.transform.clone().map(|Transforms(list)| list),
             mapfile: self.mapfile.clone().map(|(_, mapfile)| mapfile),
         };
-        let image = Image::on(file.medium(), hints, file.note.clone());
-        Ok((file, image))
+        Image::on(file.medium(), hints, file.note.clone())
     }
 
     /// Fails if writing `out` would destroy the mapfile, which no second rescue may be able to make.

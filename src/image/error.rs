@@ -37,8 +37,13 @@ pub(crate) enum Error {
          takes the files out"
     )]
     DamagedWrapper(String),
-    #[error("its form ({0}) cannot be changed in place; `fsck -y -o OUT` writes the bare image")]
+    #[error("its form ({0}) cannot be changed in place; `fsck -y -o OUT` writes a copy that can")]
     ReadOnlyForm(Form),
+    #[error(
+        "it is the first part of an image in several files, which cannot be changed all at once; \
+         `fsck -y -o OUT` writes the joined image\n  if it is an image by itself, rename it"
+    )]
+    InParts,
     #[error("the change reaches past the end of the image")]
     PastTheEnd,
     #[error("the change would overwrite data at offset {0:#x}, outside the file system")]

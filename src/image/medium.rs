@@ -26,6 +26,11 @@ pub(crate) trait Medium: Send + Sync {
         None
     }
 
+    /// Whether it was put together from several files.
+    fn is_joined(&self) -> bool {
+        false
+    }
+
     /// The sectors that are known to be unreadable. They read as zeros.
     fn unreadable(&self) -> Unknown {
         Unknown::default()

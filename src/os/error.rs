@@ -19,6 +19,12 @@ pub(crate) enum Error {
     NotAnImage(&'static str),
     #[error("a stream cannot be changed in place; write a copy with `fsck -y -o`")]
     Stream,
+    #[error("it is a later part of an image in several files; name the first, {}", ShownPath(.0))]
+    LaterPart(PathBuf),
+    #[error("it is a part of an image in several files, and {} is missing", ShownPath(.0))]
+    MissingPart(PathBuf),
+    #[error("its part {}: {}", ShownPath(.0), .1)]
+    UnreadablePart(PathBuf, Box<Self>),
     #[error("it is open for reading only")]
     ReadOnly,
     #[error("another process is writing to it and holds its lock")]
@@ -27,7 +33,7 @@ pub(crate) enum Error {
     JournalUnwritable(image::Error),
     #[error("it exists; use --force to overwrite it")]
     Exists,
-    #[error("{} is the image itself; name another file for the output", ShownPath(.0))]
+    #[error("{} is the image itself, or a part of it; name another file for the output", ShownPath(.0))]
     SameFile(PathBuf),
     #[error("{} exists and is not a regular file", ShownPath(.0))]
     NotAFile(PathBuf),

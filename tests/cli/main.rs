@@ -13,6 +13,7 @@ mod extract;
 mod frame;
 mod fsck;
 mod fuzz;
+mod host_files;
 mod images;
 mod inspect;
 mod journal;

@@ -7,6 +7,7 @@ use crate::api::{Fsck, Volume};
 use crate::base::patch::{Intent, Patch};
 use crate::cli::options::Format;
 use crate::cli::{Failure, Status, output};
+use crate::image::Rewrite;
 use crate::image::locate::Located;
 use crate::os;
 use crate::os::files::{self, Access, ImageFile, Mode};
@@ -33,8 +34,6 @@ pub(super) struct Checked {
     pub written: Written,
     /// Whether its wrappers allow a repair in place.
     pub is_writable: bool,
-    /// Whether a copy is without its wrappers.
-    pub copies_bare: bool,
 }
 
 pub(super) enum Written {
@@ -44,7 +43,8 @@ pub(super) enum Written {
     InPlace {
         journal: PathBuf,
     },
-    Copy(PathBuf),
+    /// Also holds what kind of file it is, with its article.
+    Copy(PathBuf, &'static str),
 }
 
 impl Examined<'_> {
@@ -63,7 +63,7 @@ impl Examined<'_> {
     pub fn json(&self) -> ImageJson<'_> {
         let (undo_file, output) = match self.checked.as_ref().map(|checked| &checked.written) {
             Some(Written::InPlace { journal }) => (Some(journal.to_string_lossy()), None),
-            Some(Written::Copy(output)) => (None, Some(output.to_string_lossy())),
+            Some(Written::Copy(output, _)) => (None, Some(output.to_string_lossy())),
             _ => (None, None),
         };
         ImageJson {
@@ -143,7 +143,8 @@ impl Job<'_> {
             self.open(undo.write())?;
         }
         let mode = if self.args.read_all { Mode::Salvage } else { Mode::Read };
-        let (file, located) = self.open(Access { mode, ..undo.read() })?;
+        let (file, located) =
+            self.open(Access { mode, bare_copy: self.args.bare, ..undo.read() })?;
         if in_place && located.wrapper_damage().is_some() {
             located.ensure_writable()?;
         }
@@ -164,17 +165,18 @@ impl Job<'_> {
         };
         let located = fsck.located;
         // Copying reads every sector, and may be the first to come upon a bad one.
-        let report = located.reading(&self.policy.scan, |scan| {
+        let copied = located.reading(&self.policy.scan, |scan| {
             let (report, patch) = if report.errors_found > 0 || !scan.unknown.is_empty() {
                 fsck.repair(self.policy.apply, located.growth_limit())?
             } else {
                 (report.clone(), Patch::default())
             };
             let copy = located.copy(patch).map_err(|error| failed(error.into()))?;
-            self.stored(file.write_copy(&copy, out)).map(|()| report).map_err(failed)
+            let kind = if located.copies_bare() { "a bare image" } else { wrapped(&copy, file) };
+            self.stored(file.write_copy(&copy, out)).map(|()| (report, kind)).map_err(failed)
         });
-        let report = report.map_err(|error| failed(error.into()))??;
-        Ok(checked(fsck, report, Written::Copy(out.to_owned())))
+        let (report, kind) = copied.map_err(|error| failed(error.into()))??;
+        Ok(checked(fsck, report, Written::Copy(out.to_owned(), kind)))
     }
 
     /// Starts again under the lock, since the image may have changed after the check.
@@ -203,12 +205,18 @@ impl Job<'_> {
     }
 }
 
+/// Which of the two forms that can be written a `copy` of `file` has.
+fn wrapped(copy: &Rewrite, file: &ImageFile) -> &'static str {
+    let medium = file.medium();
+    let bytes = if let Rewrite::Whole(bytes) = copy { bytes } else { medium.bytes() };
+    if bytes.starts_with(b"\x1f\x8b") { "a gzipped image" } else { "an Intel HEX file" }
+}
+
 fn checked(fsck: Fsck<'_>, report: Report, written: Written) -> Checked {
     Checked {
         format: fsck.located.file_system(),
-        report: fsck.complete(report, matches!(written, Written::Copy(_))),
+        report: fsck.complete(report, matches!(written, Written::Copy(..))),
         written,
         is_writable: fsck.located.ensure_writable().is_ok(),
-        copies_bare: fsck.located.copies_bare(),
     }
 }

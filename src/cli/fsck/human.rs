@@ -130,7 +130,7 @@ impl Page<'_> {
     fn verdict(&mut self) -> io::Result<()> {
         let (found, left) = (self.report.errors_found, self.report.errors_left);
         let errors = Count(found as u64, "error");
-        let changed = matches!(self.checked.written, Written::InPlace { .. } | Written::Copy(_));
+        let changed = matches!(self.checked.written, Written::InPlace { .. } | Written::Copy(..));
         let damaged = self.report.looks_damaged().len();
         let verdict = match left {
             0 if self.report.is_incomplete() => match found {
@@ -202,9 +202,8 @@ impl Page<'_> {
         let image = output::shown(self.image);
         match &self.checked.written {
             Written::Nothing | Written::Failed => Ok(()),
-            Written::Copy(copy) => {
-                let form = if self.checked.copies_bare { ", a bare image" } else { "" };
-                writeln!(self.out, "Wrote {}{form}; {image} is unchanged.", output::shown(copy))
+            Written::Copy(copy, kind) => {
+                writeln!(self.out, "Wrote {}, {kind}; {image} is unchanged.", output::shown(copy))
             }
             Written::InPlace { journal } => {
                 write!(self.out, "To undo: fsvet undo {}", output::typed(self.image))?;

@@ -54,6 +54,10 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
 
+    /// With -o, write the bare image, not gzipped or as Intel HEX
+    #[arg(long, requires = "output")]
+    bare: bool,
+
     /// With -y, keep an EMBFS file whose checksum is wrong, and store a new checksum
     #[arg(long)]
     restamp: bool,

@@ -99,7 +99,9 @@ impl Target {
                 boot
             }
             Self::NewFile => {
+                files::refuse_parts(&args.image, &args.limits.limits())?;
                 let old = replaced(args);
+                let capacity = old.as_ref().and_then(capacity_of_gzipped);
                 let boot = BootSector::of(old.as_ref().map_or(&[], Device::bytes), kept);
                 let wrappers = Vec::from_iter(old.iter().flat_map(Device::forms));
                 // Windows may not replace a file that is open.
@@ -115,6 +117,13 @@ impl Target {
                 }
                 let new = NewImage { len, gzip, overwrite: args.force };
                 files::create(&args.image, new, |out| fill(&mut boot.overlay(out)))?;
+                if let Some(old) = capacity.filter(|&old| old != len && !args.quiet) {
+                    let warning = format!(
+                        "warning: the drive unpacked to {old} bytes, and now to {len}; \
+                         OpenComputers reads only a drive's capacity, and --size {old} keeps that"
+                    );
+                    output::complain_about(&args.image, warning);
+                }
                 boot
             }
         };
@@ -123,6 +132,12 @@ impl Target {
         }
         Ok(())
     }
+}
+
+/// `None` unless it is an intact gzip stream around a bare drive.
+fn capacity_of_gzipped(drive: &Device) -> Option<u64> {
+    let is_gzipped = matches!(Vec::from_iter(drive.forms())[..], [Form::Gzip { .. }]);
+    (is_gzipped && drive.wrapper_damage().is_none()).then(|| drive.bytes().len() as u64)
 }
 
 /// The file that is about to be replaced.

@@ -60,14 +60,18 @@ impl Device {
         self.stack.damage()
     }
 
-    /// Fails unless the layers let a change be stored in place.
+    /// Fails unless the medium and the layers let a change be stored in place.
     pub fn admit_write(&self) -> Result<(), Error> {
-        self.stack.admit_write()
+        if self.source.is_joined() { Err(Error::InParts) } else { self.stack.admit_write() }
     }
 
-    /// Whether a copy is without the layers.
+    /// Whether a copy has no layers.
     pub fn copies_bare(&self) -> bool {
-        !self.stack.can_repack()
+        self.layers_of_copy() == 0
+    }
+
+    pub(super) fn layers_of_copy(&self) -> usize {
+        if self.bare_copy { 0 } else { self.stack.repackable() }
     }
 
     /// The parts that the bytes hold, if there is a choice to make.

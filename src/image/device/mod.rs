@@ -19,6 +19,8 @@ pub(crate) struct Device {
     sector_sizes: [Option<usize>; 2],
     limits: Limits,
     notes: Vec<String>,
+    /// Whether a copy is to be without even the wrappers that can be written.
+    pub bare_copy: bool,
 }
 
 /// How a medium has to change, or how a copy differs from it.
@@ -42,7 +44,8 @@ impl Device {
     ) -> Result<Self, Error> {
         let stack = Stack::new(Default::default(), hints.clone(), limits);
         let sector_sizes = [source.sector_size(), None];
-        let mut device = Self { source, stack, sector_sizes, limits, notes: Vec::new() };
+        let mut device =
+            Self { source, stack, sector_sizes, limits, notes: Vec::new(), bare_copy: false };
         device.rewind(is_image)?;
         Ok(device)
     }
@@ -160,10 +163,11 @@ impl Device {
         }
     }
 
-    /// A copy of the whole medium with `patch` applied at `base`: in the same wrappers, or bare if
-    /// one of them cannot be written.
+    /// A copy of the whole medium with `patch` applied at `base`: in the wrappers that lie inside
+    /// the innermost one that cannot be written.
     pub fn copy(&self, base: usize, patch: Patch) -> Result<Rewrite, Error> {
-        if self.depth() == 0 || patch.is_empty() && self.admit_write().is_ok() {
+        let is_unchanged = patch.is_empty() && !self.bare_copy && self.stack.admit_write().is_ok();
+        if self.depth() == 0 || is_unchanged {
             return Ok(Rewrite::Patch { base, patch, watched: 0..0 });
         }
         self.patched(base, &patch).map(Rewrite::Whole)
@@ -171,6 +175,6 @@ impl Device {
 
     /// The bytes of such a copy.
     pub fn patched(&self, base: usize, patch: &Patch) -> Result<Vec<u8>, Error> {
-        self.stack.patched(self.source.bytes(), base, patch)
+        self.stack.patched(self.source.bytes(), base, patch, self.layers_of_copy())
     }
 }

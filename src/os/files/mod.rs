@@ -2,6 +2,7 @@
 
 mod disk;
 mod output;
+mod parts;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use disk::{Disk, Paths};
 use output::Output;
 pub(crate) use output::{NewImage, create, padded};
+use parts::Parts;
 pub(crate) use source::is_block_device;
 use source::{OpenFile, Source};
 
@@ -20,7 +22,7 @@ use super::Error;
 use super::journal::{self, Recovery, Undone};
 use crate::base::limits::Limits;
 use crate::base::patch::Intent;
-use crate::image::{Medium, Rewrite, copy_of, is_zero};
+use crate::image::{self, Medium, Rewrite, copy_of, is_zero};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mode {
@@ -37,10 +39,12 @@ pub(crate) struct Access<'a> {
     pub mode: Mode,
     /// Where the undo journal lies, if not beside the image.
     pub undo_file: Option<&'a Path>,
+    /// Whether a copy is to have no wrapper at all.
+    pub bare_copy: bool,
 }
 
 impl Access<'_> {
-    pub const READ: Self = Self { mode: Mode::Read, undo_file: None };
+    pub const READ: Self = Self { mode: Mode::Read, undo_file: None, bare_copy: false };
     pub const SALVAGE: Self = Self { mode: Mode::Salvage, ..Self::READ };
     pub const WRITE: Self = Self { mode: Mode::Write, ..Self::READ };
 }
@@ -50,13 +54,19 @@ pub(crate) struct ImageFile {
     source: Arc<Source>,
     /// Present when opened for writing.
     disk: Option<Disk>,
-    /// What there is to say of a write that was interrupted.
+    /// What there is to say of its parts, or of a write that was interrupted.
     pub note: Option<String>,
 }
 
 impl ImageFile {
-    /// Opens `path`, or standard input for `-`.
+    /// Opens `path` with any further parts, or standard input for `-`.
     pub fn open(path: &Path, access: Access<'_>, limits: &Limits) -> Result<Self, Error> {
+        if access.mode == Mode::Write {
+            refuse_parts(path, limits)?;
+        } else if let Some(parts) = Parts::starting_at(path, limits)? {
+            let (source, note) = parts.join(limits)?;
+            return Ok(Self { source, disk: None, note: Some(note) });
+        }
         let (note, opened, disk) = if access.mode == Mode::Write {
             let mut disk = Disk::lock(path, access.undo_file)?;
             (journal::recover(&mut disk)?.note(&disk), disk.opened()?, Some(disk))
@@ -65,7 +75,9 @@ impl ImageFile {
             let is_pending = has_pending_journal(&opened, access.undo_file);
             (is_pending.then(|| Recovery::AWAITED.to_owned()), opened, None)
         };
-        Ok(Self { source: Arc::new(Source::load(opened, limits)?), disk, note })
+        let source = Arc::new(Source::load(opened, limits)?);
+        let note = note.or_else(|| parts::note_on_lone(path, &source, limits));
+        Ok(Self { source, disk, note })
     }
 
     pub fn medium(&self) -> Arc<dyn Medium> {
@@ -117,6 +129,11 @@ impl ImageFile {
         output.sync()?;
         output.finish()
     }
+}
+
+/// Fails if `path` is a part of an image. A journal covers only one file.
+pub(crate) fn refuse_parts(path: &Path, limits: &Limits) -> Result<(), Error> {
+    Parts::starting_at(path, limits)?.map_or(Ok(()), |_| Err(image::Error::InParts.into()))
 }
 
 /// Whether a write to the image at `path` has begun and not finished.

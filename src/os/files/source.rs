@@ -78,7 +78,8 @@ impl OpenFile {
 
 pub(super) struct Source {
     store: Store,
-    status: FileStatus,
+    /// One, unless the image is in parts.
+    files: Vec<FileStatus>,
     sector_size: Option<usize>,
     errors: Mutex<ReadErrors>,
 }
@@ -138,14 +139,38 @@ impl Source {
                 Store::of(file, len, limits, FileMap::new)?
             }
         };
-        let source = Self { store, status, sector_size, errors: Mutex::default() };
+        let source = Self { store, files: vec![status], sector_size, errors: Mutex::default() };
         source.admit_read_errors()?;
         Ok(source)
     }
 
-    /// Whether `path` leads to this very file.
+    /// An empty one, to which parts of these lengths are appended.
+    pub fn with_room(lengths: &[u64], limits: &Limits) -> Result<Self, Error> {
+        let total = lengths.iter().copied().fold(0, u64::saturating_add);
+        if total > limits.decompressed_bytes {
+            return Err(Error::TooLarge("the set of parts", limits.decompressed_bytes));
+        }
+        let (mut bytes, len) = (Vec::new(), usize::try_from(total).unwrap_or(usize::MAX));
+        bytes.try_reserve_exact(len).map_err(|_| Error::OutOfMemory(len))?;
+        let store = Store::Memory(bytes, Vec::new());
+        Ok(Self { store, files: Vec::new(), sector_size: None, errors: Mutex::default() })
+    }
+
+    pub fn append(&mut self, part: OpenFile, len: u64) -> Result<(), Error> {
+        let (Store::Memory(bytes, bad), true) = (&mut self.store, part.status.len == len) else {
+            return Err(Error::Vanished);
+        };
+        let start = bytes.len();
+        bytes.resize(start + len as usize, 0);
+        let sectors = read_at(&part.file, 0, &mut bytes[start..])?;
+        bad.extend(sectors.into_iter().map(|it| start + it.start..start + it.end));
+        self.files.push(part.status);
+        Ok(())
+    }
+
+    /// Whether `path` leads to this very file, or to one of its parts.
     pub fn is_at(&self, path: &Path) -> bool {
-        file::status_at(path).is_ok_and(|other| self.status.is_same_file(&other))
+        file::status_at(path).is_ok_and(|other| self.files.iter().any(|it| it.is_same_file(&other)))
     }
 
     fn errors(&self) -> MutexGuard<'_, ReadErrors> {
@@ -175,7 +200,11 @@ impl Medium for Source {
     }
 
     fn is_block_device(&self) -> bool {
-        self.status.kind == FileKind::BlockDevice
+        self.files.iter().any(|file| file.kind == FileKind::BlockDevice)
+    }
+
+    fn is_joined(&self) -> bool {
+        self.files.len() > 1
     }
 
     fn sector_size(&self) -> Option<usize> {

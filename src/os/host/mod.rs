@@ -3,6 +3,7 @@
 mod cursor;
 mod exclusion;
 mod extract;
+mod files_below;
 mod names;
 mod read_ahead;
 mod source;
@@ -12,6 +13,7 @@ use std::io;
 
 pub(crate) use exclusion::Exclusion;
 pub(crate) use extract::{Entries, Extraction};
+pub(crate) use files_below::files_below;
 pub(crate) use source::Source;
 pub(crate) use walk::{Visit, Walk};
 

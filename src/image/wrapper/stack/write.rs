@@ -8,6 +8,11 @@ use crate::image::wrapper::{Form, extend, gzip, hex};
 use crate::image::{Error, copy_of};
 
 impl Layer {
+    /// A gzip stream is written anew, whatever its state.
+    fn can_repack(&self) -> bool {
+        self.form.is_writable() && (self.form != Form::Hex || self.remarks.is_empty())
+    }
+
     /// `packed`, changed to hold `contents`.
     fn repack(
         &self,
@@ -33,16 +38,19 @@ impl Stack {
         }
     }
 
-    /// Whether a copy can have the same layers. A gzip stream is written anew, whatever its state.
-    pub fn can_repack(&self) -> bool {
-        self.layers.iter().all(|layer| match layer.form {
-            Form::Hex => layer.remarks.is_empty(),
-            form => form.is_writable(),
-        })
+    /// How many layers a copy can have: those inside the innermost one that cannot be written.
+    pub fn repackable(&self) -> usize {
+        self.layers.iter().rev().take_while(|layer| layer.can_repack()).count()
     }
 
-    /// The innermost bytes with `patch` applied at `base`, in the same layers if that can be.
-    pub fn patched(&self, file: &[u8], base: usize, patch: &Patch) -> Result<Vec<u8>, Error> {
+    /// The innermost bytes with `patch` applied at `base`, in the innermost `kept` layers.
+    pub fn patched(
+        &self,
+        file: &[u8],
+        base: usize,
+        patch: &Patch,
+        kept: usize,
+    ) -> Result<Vec<u8>, Error> {
         let end = base + patch.end();
         let mut contents = match self.layers.last().and_then(Layer::window) {
             Some(window) => window.read(end.max(self.unpacked().map_or(0, <[u8]>::len)))?.0,
@@ -54,7 +62,7 @@ impl Stack {
             contents[base..][write.range()].copy_from_slice(&write.bytes);
             written.push(base + write.offset..base + write.range().end);
         }
-        for (depth, layer) in self.layers.iter().enumerate().rev().filter(|_| self.can_repack()) {
+        for (depth, layer) in self.layers.iter().enumerate().rev().take(kept) {
             let packed = self.layers[..depth].last().map_or(file, |outer| &outer.contents.bytes);
             contents = layer.repack(packed, &contents, &std::mem::take(&mut written))?;
         }
