@@ -100,26 +100,36 @@ impl Finder<'_> {
     }
 
     /// The image that fills the device, with its scan, if nothing at all speaks against it.
-    pub fn sound_and_bare(&self, choice: &Choice, options: &ScanOptions) -> Option<(Found, Box<dyn Scan>)> {
+    pub fn sound_and_bare(
+        &self,
+        choice: &Choice,
+        options: &ScanOptions,
+    ) -> Option<(Found, Box<dyn Scan>)> {
         let (area, bytes) = (Area::whole(self.device), self.device.bytes());
-        let mut headers = format::ALL.iter().filter_map(|&it| self.probe(it, 0, &area)).filter(Found::is_intact);
+        let mut headers =
+            format::ALL.iter().filter_map(|&it| self.probe(it, 0, &area)).filter(Found::is_intact);
         let found = headers.next().filter(|found| choice.format.is_none_or(|it| found.is(it)))?;
         let is_alone = headers.next().is_none() && area.subareas(self.device).is_empty();
         let is_meant = choice.partition.is_none() && choice.offset.unwrap_or(0) == 0;
         let end = found.stated_end();
         (is_alone && is_meant && end <= bytes.len()).then_some(())?;
-        let scan = found.file_system.scan(bytes, options).ok().filter(|it| !it.problems().has_errors())?;
+        let scan =
+            found.file_system.scan(bytes, options).ok().filter(|it| !it.problems().has_errors())?;
         // An empty volume reads alike from each start that its header allows.
         (scan.catalog().len() > 1 || self.is_usual(&found)).then_some(())?;
         if !self.device.is_block_device() {
-            self.device.occupied(end..bytes.len().min(end + TAIL_REACH)).ok().filter(Vec::is_empty)?;
+            self.device
+                .occupied(end..bytes.len().min(end + TAIL_REACH))
+                .ok()
+                .filter(Vec::is_empty)?;
         }
         let looks_damaged = || {
             let (unknown, written) = (&options.unknown, &Patch::default());
             let judge = Judge { holdings: &&*scan, bytes, unknown, written, meter: None };
             judge.files(Look::Glance).files.iter().any(|(_, it)| it.verdict == Verdict::Damaged)
         };
-        let is_altered = faults::are_sought(self.device) && (faults::is_repeated(bytes, &found) || looks_damaged());
+        let is_altered = faults::are_sought(self.device)
+            && (faults::is_repeated(bytes, &found) || looks_damaged());
         (!is_altered).then_some((found, scan))
     }
 
@@ -192,7 +202,9 @@ impl Finder<'_> {
         match (vacant.pop(), occupant(area)) {
             (Some(part), None) if cost(&whole) < cost(&part).min(-SURE) => Ok(whole),
             (Some(part), _) => Ok(part),
-            (None, None) if parts.is_empty() && other.is_none() || self.is_convincing(&whole) => Ok(whole),
+            (None, None) if parts.is_empty() && other.is_none() || self.is_convincing(&whole) => {
+                Ok(whole)
+            }
             (None, occupant) => Err(match occupant.or(other) {
                 Some(found) => OpenError::OtherFormat { found, wanted: format.title() },
                 None => self.nothing_in(area),

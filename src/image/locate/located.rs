@@ -36,12 +36,13 @@ impl Located {
         choice: &Choice,
         options: &ScanOptions,
     ) -> Result<Self, OpenError> {
-        let Chosen { mut found, mut notes, scan } = past_read_errors(&mut device, options, |device| {
-            let mut notes = parts::select(device, choice, options)?;
-            let chosen = parts::choose(device, choice, options)?;
-            notes.extend(chosen.notes.into_iter().filter(|_| choice.offset.is_none()));
-            Ok(Chosen { notes, ..chosen })
-        })?;
+        let Chosen { mut found, mut notes, scan } =
+            past_read_errors(&mut device, options, |device| {
+                let mut notes = parts::select(device, choice, options)?;
+                let chosen = parts::choose(device, choice, options)?;
+                notes.extend(chosen.notes.into_iter().filter(|_| choice.offset.is_none()));
+                Ok(Chosen { notes, ..chosen })
+            })?;
         let scanned = (found.region.clone(), device.unknown());
         if choice.offset.is_none() && !found.starts_its_area() {
             let offset = device.origin() + found.region.start as u64;
@@ -59,7 +60,9 @@ impl Located {
             found.region.end = padding_end;
         }
         notes.extend(finder.notes.take());
-        let is_misread = scan.is_none() && faults::are_sought(&device) && finder.score(&found).is_some_and(|it| it.looks_misread());
+        let is_misread = scan.is_none()
+            && faults::are_sought(&device)
+            && finder.score(&found).is_some_and(|it| it.looks_misread());
         notes.extend(is_misread.then(|| MISREAD.to_owned()));
         for note in notes {
             device.note(note);

@@ -104,7 +104,8 @@ impl Finder<'_> {
 
     /// Why `found`, which only a search has come upon or which has errors, may not be what it seems.
     fn doubt(&self, found: &Found) -> Option<Doubt> {
-        let (bytes, start) = (self.bytes(&found.area.range), found.region.start - found.area.range.start);
+        let (bytes, start) =
+            (self.bytes(&found.area.range), found.region.start - found.area.range.start);
         let after = bytes.get(found.stated_end() - found.area.range.start..).unwrap_or_default();
         let is_erased = |bytes: Option<&[u8; 16]>| bytes == Some(&[0xff; 16]);
         // An archive has headers of its own before each member, and any length.

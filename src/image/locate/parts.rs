@@ -173,7 +173,12 @@ impl<'a> PartWalk<'a> {
 fn convincing_head(device: &Device, options: &ScanOptions) -> Option<bool> {
     let finder = Finder::new(device, options);
     let head = finder.header_at(0, &Area::whole(device))?;
-    Some(finder.is_usual(&head) && finder.score(&head).is_some_and(|it| it.is_clean() || it.has_entries && it.cost <= -SURE))
+    Some(
+        finder.is_usual(&head)
+            && finder
+                .score(&head)
+                .is_some_and(|it| it.is_clean() || it.has_entries && it.cost <= -SURE),
+    )
 }
 
 /// The same for a file system that starts before an archive at `start`, which may be its last file.
@@ -298,7 +303,9 @@ pub(super) fn choose(
 ) -> Result<Chosen, OpenError> {
     prepare(device, choice)?;
     let own = ScanOptions { unknown: device.unknown(), ..options.clone() };
-    if let Some((found, scan)) = Finder::new(device, options).sound_and_bare(choice, &own).filter(|_| device.origin() == 0) {
+    if let Some((found, scan)) =
+        Finder::new(device, options).sound_and_bare(choice, &own).filter(|_| device.origin() == 0)
+    {
         return Ok(Chosen { found, notes: Vec::new(), scan: Some(scan) });
     }
     let attempt = |device: &Device| {
@@ -308,7 +315,9 @@ pub(super) fn choose(
         Ok(Chosen { found, notes: finder.notes.take(), scan: None })
     };
     let first = attempt(device);
-    if matches!(first, Err(OpenError::Device(_))) || !faults::are_sought(device) && device.recorded_len().is_none() {
+    if matches!(first, Err(OpenError::Device(_)))
+        || !faults::are_sought(device) && device.recorded_len().is_none()
+    {
         return first;
     }
     // What is undone must not depend on what the user chooses.

@@ -54,8 +54,13 @@ impl Score {
         let is_sound = |owner: Option<EntryId>| owner.is_none_or(|id| !faulty.contains(&id));
         // Nothing checks where an empty entry points, and blank bytes check out everywhere.
         let is_filled = |id: EntryId| catalog[id].size > 0 || catalog.children(id).len() > 0;
-        let of_header: Vec<Range<usize>> =
-            scan.problems().errors().filter(|it| it.entry.is_none()).map(|it| it.range.clone()).take(PADDING).collect();
+        let of_header: Vec<Range<usize>> = scan
+            .problems()
+            .errors()
+            .filter(|it| it.entry.is_none())
+            .map(|it| it.range.clone())
+            .take(PADDING)
+            .collect();
         let field_cost = |field: &Field| {
             let is_wrong = || of_header.iter().any(|it| it.contains(&field.offset));
             match (field.area, field.kind, field.owner) {
@@ -80,9 +85,12 @@ impl Score {
         };
 
         let unknown = &Unknown::default();
-        let judged = Judge { holdings: &scan, bytes, unknown, written, meter: None }.files(Look::Glance);
+        let judged =
+            Judge { holdings: &scan, bytes, unknown, written, meter: None }.files(Look::Glance);
         for (id, judgement) in judged.files.into_iter().filter(|it| is_sound(Some(it.0))) {
-            let ends_a_line = || scan.extents(bytes, id).last().is_some_and(|it| bytes[it.clone()].ends_with(b"\n"));
+            let ends_a_line = || {
+                scan.extents(bytes, id).last().is_some_and(|it| bytes[it.clone()].ends_with(b"\n"))
+            };
             score.damaged_files += usize::from(judgement.verdict == Verdict::Damaged);
             score.sound_files += usize::from(judgement.verdict > Verdict::Unknown);
             score.cost += match judgement.verdict {
@@ -93,14 +101,16 @@ impl Score {
             };
         }
 
-        let extents = catalog.ids().filter(|&id| is_sound(Some(id))).flat_map(|id| scan.extents(bytes, id));
+        let extents =
+            catalog.ids().filter(|&id| is_sound(Some(id))).flat_map(|id| scan.extents(bytes, id));
         let fields = map.fields.iter().filter(|it| is_sound(it.owner)).map(Field::range);
         score.used = extents.chain(fields).map(|range| range.end).max().unwrap_or(0);
         let (own, after) = bytes.split_at(score.used);
         let is_followed = !is_blank(&after[..after.len().min(PADDING)]);
         score.fits = !is_followed && own.last().is_some_and(|last| after.first() != Some(last));
         score.cost += UNUSUAL.when(is_followed) + MAKES_SENSE.when(score.fits);
-        let boot = map.regions.iter().find(|it| it.kind == RegionKind::Reserved && it.range.start == 0);
+        let boot =
+            map.regions.iter().find(|it| it.kind == RegionKind::Reserved && it.range.start == 0);
         Self { boot_len: boot.map_or(0, |it| it.range.end), ..score }
     }
 
@@ -144,7 +154,10 @@ impl Finder<'_> {
         // A partition may be too short for what it holds. If the table is in that, it is a file.
         let (end, is_cut) = (self.device.bytes().len(), found.stated_end() > found.region.end);
         let is_cut = is_cut && found.region.end < end && found.starts_its_area();
-        let whole = Found { region: found.region.start..if is_cut { end } else { found.region.end }, ..found.clone() };
+        let whole = Found {
+            region: found.region.start..if is_cut { end } else { found.region.end },
+            ..found.clone()
+        };
         let prior = self.place_cost(found)
             + UNUSUAL.when(!self.is_usual(found) && found.probe.is_some())
             + FAULT.when(is_cut && found.stated_end() >= end);
@@ -163,7 +176,8 @@ impl Finder<'_> {
     fn place_cost(&self, found: &Found) -> Bits {
         let (area, start) = (&found.area, found.region.start);
         let (before, own) = self.bytes(&area.range).split_at(start - area.range.start);
-        let ends_padding = before.last() == Some(&0xff) && own.first() != Some(&0xff) && is_blank(before);
+        let ends_padding =
+            before.last() == Some(&0xff) && own.first() != Some(&0xff) && is_blank(before);
         match before.is_empty() || ends_padding {
             true => -SURE - UNUSUAL.when(before.is_empty() && !area.partitions.is_empty()),
             false => Bits::one_of(area.range.len()) - UNUSUAL.when(start % ALIGNMENT == 0),

@@ -86,7 +86,8 @@ impl<'a> Finder<'a> {
         readings.extend(head.iter().flat_map(|head| self.other_starts(head)).chain(head.clone()));
         let mut readings = self.best_for_each_header(readings);
         if !readings.iter().any(|it| it.area.range != area.range && it.starts_its_area()) {
-            let head = readings.iter().find(|it| it.area.range == area.range && self.is_believable(it));
+            let head =
+                readings.iter().find(|it| it.area.range == area.range && self.is_believable(it));
             let in_dump = self.in_dump(area, head)?;
             readings.extend(in_dump);
         }
@@ -164,7 +165,9 @@ impl<'a> Finder<'a> {
         }
         // The first byte and what the partitions hold have been judged already.
         let parts = if head.is_none() { area.subareas(self.device) } else { Vec::new() };
-        found.retain(|it| !it.starts_its_area() && !parts.iter().any(|part| part.range.contains(&it.region.start)));
+        found.retain(|it| {
+            !it.starts_its_area() && !parts.iter().any(|part| part.range.contains(&it.region.start))
+        });
         Ok(found)
     }
 
@@ -174,16 +177,21 @@ impl<'a> Finder<'a> {
         let is_structure = |&at: &usize| {
             let sector = at..area.range.end.min(at + SECTOR);
             let is_taken = |it: &Found| it.region.start < sector.end && at < it.stated_end();
-            !others.iter().any(is_taken) && matches!(Texture::of(self.bytes(&sector)), Texture::Binary | Texture::Text)
+            !others.iter().any(is_taken)
+                && matches!(Texture::of(self.bytes(&sector)), Texture::Binary | Texture::Text)
         };
-        let last = others.iter().filter(|it| self.is_believable(it)).map(|it| it.region.start).max();
+        let last =
+            others.iter().filter(|it| self.is_believable(it)).map(|it| it.region.start).max();
         let sectors = area.range.clone().step_by(SECTOR).take(TAIL_REACH / SECTOR);
         // The sector before a file may be all that is left of its holder.
         let is_abutted = |start: usize| {
-            let before = self.bytes(&(start.saturating_sub(SECTOR / 8).max(area.range.start)..start));
-            start - area.range.start < HEADER_REACH || Texture::of(before) != Texture::Noise && before.last() != Some(&0xff)
+            let before =
+                self.bytes(&(start.saturating_sub(SECTOR / 8).max(area.range.start)..start));
+            start - area.range.start < HEADER_REACH
+                || Texture::of(before) != Texture::Noise && before.last() != Some(&0xff)
         };
-        let may_be_held = last.is_some_and(|start| is_abutted(start) || sectors.clone().any(|at| is_structure(&at)));
+        let may_be_held = last
+            .is_some_and(|start| is_abutted(start) || sectors.clone().any(|at| is_structure(&at)));
         let formats = format::ALL.iter().filter(|_| may_be_held);
         formats.map(|&it| Found::new(it, None, area.range.start, area)).collect()
     }

@@ -81,13 +81,15 @@ impl Transform {
                 undone.extend_from_slice(before);
                 undone.resize(before.len() + dropped, 0);
                 undone.extend_from_slice(after.get(gained..).unwrap_or_default());
-                let moved = |it: usize| if it <= at { it } else { it.saturating_add_signed(-by).max(at) };
+                let moved =
+                    |it: usize| if it <= at { it } else { it.saturating_add_signed(-by).max(at) };
                 let mut unknown = unknown.moved(moved);
                 unknown.extend([(before.len()..before.len() + dropped, Cause::Slip)]);
                 unknown
             }
             Self::Restart => {
-                let starts = Vec::from_iter(Some(0).into_iter().chain(restarts(bytes)).chain([bytes.len()]));
+                let starts =
+                    Vec::from_iter(Some(0).into_iter().chain(restarts(bytes)).chain([bytes.len()]));
                 let tries = starts.array_windows().map(|&[start, end]| start..end);
                 let longest = tries.rev().max_by_key(Range::len).unwrap_or_default();
                 undone.extend_from_slice(&bytes[longest.clone()]);
@@ -138,7 +140,10 @@ impl fmt::Display for Transform {
             Self::Swap16 => f.write_str("swapped 16-bit words"),
             Self::Swap32 => f.write_str("swapped 32-bit words"),
             Self::Slip { at, by } => {
-                let (len, how) = (Count(by.unsigned_abs() as u64, "byte"), if by < 0 { "dropped" } else { "gained" });
+                let (len, how) = (
+                    Count(by.unsigned_abs() as u64, "byte"),
+                    if by < 0 { "dropped" } else { "gained" },
+                );
                 write!(f, "slip with {len} {how} near {at:#x}")
             }
             Self::Restart => f.write_str("dump that restarts and repeats itself"),
@@ -161,7 +166,9 @@ impl FromStr for Transform {
         let text = text.trim().to_ascii_lowercase();
         let with_numbers = || match text.split_once('=')? {
             ("nand", pages) => Pages::parse(pages).map(Self::Nand),
-            ("stuck", line) => Some(Self::Stuck { line: line.parse().ok().filter(|it| (4..31).contains(it))? }),
+            ("stuck", line) => {
+                Some(Self::Stuck { line: line.parse().ok().filter(|it| (4..31).contains(it))? })
+            }
             ("slip", slip) => {
                 let (at, by) = slip.split_at(slip.find(['+', '-'])?);
                 let at = size::size(at).ok()?.try_into().ok()?;
@@ -221,7 +228,7 @@ impl Pages {
         let (parts, text) = text.split_once('x').unwrap_or(("1", text));
         let (parts, first) = (parts.parse::<u8>().ok()?.into(), number(first)?);
         let pages = match Option::<Vec<_>>::from_iter(text.split('+').map(number))?[..] {
-            [data, spare @ 1..] if parts == 1 => Self { first, ..Self::plain(data, spare) },
+            [data, spare] if parts == 1 && spare > 0 => Self { first, ..Self::plain(data, spare) },
             [data, between, spare] if parts > 1 => Self { data, spare, parts, between, first },
             _ => return None,
         };
@@ -257,7 +264,8 @@ impl Pages {
     fn data_before(self, offset: usize) -> usize {
         let before = |at: usize| {
             let rest = at % self.period();
-            let own = self.gaps().map(|gap| rest.saturating_sub(gap.start - self.data).min(self.data));
+            let own =
+                self.gaps().map(|gap| rest.saturating_sub(gap.start - self.data).min(self.data));
             at / self.period() * self.parts * self.data + own.sum::<usize>()
         };
         before(offset + self.lead()) - before(self.lead())
@@ -268,7 +276,9 @@ impl fmt::Display for Pages {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Self { data, spare, parts: 1, .. } => write!(f, "{data}+{spare}"),
-            Self { data, spare, parts, between, .. } => write!(f, "{parts}x{data}+{between}+{spare}"),
+            Self { data, spare, parts, between, .. } => {
+                write!(f, "{parts}x{data}+{between}+{spare}")
+            }
         }?;
         if self.first > 0 { write!(f, "@{}", self.first) } else { Ok(()) }
     }

@@ -31,7 +31,8 @@ const MOST_SECTORS_LOST: usize = 4;
 /// What speaks for LF having become CRLF. A CRLF in text proves nothing, but one amid binary data, or
 /// after another CR, is a byte's worth.
 pub(super) fn marks(bytes: &[u8]) -> Bits {
-    let is_telling = |&at: &usize| bytes[..at].last().is_some_and(|&it| it == b'\r' || !is_text(it));
+    let is_telling =
+        |&at: &usize| bytes[..at].last().is_some_and(|&it| it == b'\r' || !is_text(it));
     BLANK_BYTE * memmem::find_iter(bytes, b"\r\n").filter(is_telling).take(MOST_TRIALS).count()
 }
 
@@ -59,7 +60,11 @@ impl Dropped {
 }
 
 /// A copy that added a carriage return only where there was none shows the same once all are taken out.
-pub(super) fn gain(device: &mut Device, options: &ScanOptions, found: &Found) -> Result<Option<Dropped>, Error> {
+pub(super) fn gain(
+    device: &mut Device,
+    options: &ScanOptions,
+    found: &Found,
+) -> Result<Option<Dropped>, Error> {
     let options = &ScanOptions::silent(&options.pins);
     let stands = cost_of(found, &device.bytes()[found.region.clone()], options).unwrap_or_default();
     let (depth, is_converted) = (device.depth(), has_only_crlf(device.bytes()));
@@ -107,10 +112,11 @@ fn restored(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<(Bits,
             let image = with_returns(bytes, chosen);
             let Some(cost) = cost_of(found, &image, options) else { continue };
             // Any slip can be made up for with some carriage returns, but seldom with just a file's.
-            let cost = cost + match count >= ENOUGH_SIGHTINGS && fills_files(found, &image, options) {
-                true => -Bits::one_of(count),
-                false => FAULT * 3,
-            };
+            let cost = cost
+                + match count >= ENOUGH_SIGHTINGS && fills_files(found, &image, options) {
+                    true => -Bits::one_of(count),
+                    false => FAULT * 3,
+                };
             costs.extend((cost + SURE <= padded).then_some(cost));
         }
     }

@@ -84,7 +84,12 @@ pub(super) fn undo_evident(
     }
     let (depth, stands) = (device.depth(), Reading::of(&Finder::new(device, options), found));
     let mut trials = Vec::new();
-    try_after(&Trial { reading: stands.clone(), ..Trial::default() }, device, options, &mut trials)?;
+    try_after(
+        &Trial { reading: stands.clone(), ..Trial::default() },
+        device,
+        options,
+        &mut trials,
+    )?;
     trials.order_by(|a, b| a.cost().order(b.cost()));
     let reading = match trials.first() {
         Some(best) if best.cost() + SURE <= stands.cost => {
@@ -130,7 +135,11 @@ fn cost_in_place_of(device: &Device, options: &ScanOptions, found: &Found) -> Op
 
 fn cost_of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<Bits> {
     let options = ScanOptions::silent(&options.pins);
-    let bytes = if found.area.partitions.is_empty() { bytes } else { &bytes[..bytes.len().min(found.region.len())] };
+    let bytes = if found.area.partitions.is_empty() {
+        bytes
+    } else {
+        &bytes[..bytes.len().min(found.region.len())]
+    };
     let scan = found.file_system.scan(bytes, &options).ok()?;
     Some(Score::of(&*scan, bytes, &Default::default()).cost)
 }
@@ -172,7 +181,8 @@ fn try_after(
             result => result?,
         }
         let reading = Reading::by_search(device, options)?;
-        let used = reading.last.as_ref().map(|(it, score)| it.region.start..it.region.start + score.used);
+        let used =
+            reading.last.as_ref().map(|(it, score)| it.region.start..it.region.start + score.used);
         let trial = Trial {
             chain: [&earlier.chain[..], &[transform]].concat(),
             prior: earlier.prior + prior,
@@ -216,7 +226,10 @@ fn suggested(bytes: &[u8], reading: &Reading, after: Option<&Transform>) -> Vec<
         let pages = periods::of(bytes, reading).into_iter();
         all.extend(pages.map(|(pages, cost)| (Transform::Nand(pages), rare + cost)));
     }
-    let has_header = reading.last.as_ref().is_some_and(|(it, _)| it.is_intact() && it.stated_end() <= bytes.len());
+    let has_header = reading
+        .last
+        .as_ref()
+        .is_some_and(|(it, _)| it.is_intact() && it.stated_end() <= bytes.len());
     if is_next(Transform::Swap16) && is_small && !has_header {
         all.extend([(Transform::Swap16, rare), (Transform::Swap32, rare)]);
     }

@@ -30,15 +30,24 @@ const RUN: usize = 6;
 /// The layouts that `bytes` suggest, each with its rarity less its marks.
 pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
     let header = reading.first.as_ref().map(|found| found.region.start);
-    let written = || bytes.chunks(SAMPLED_BYTES / 16).position(|it| !is_blank(it)).map(|it| it * (SAMPLED_BYTES / 16));
+    let written = || {
+        bytes
+            .chunks(SAMPLED_BYTES / 16)
+            .position(|it| !is_blank(it))
+            .map(|it| it * (SAMPLED_BYTES / 16))
+    };
     let start = header.or_else(written).unwrap_or(0);
     let sample = &bytes[start..bytes.len().min(start + SAMPLED_BYTES)];
     // Compressed files with random spare bytes show nothing, but that they are all wrong.
-    let is_mostly_wrong = reading.score().is_some_and(|it| it.damaged_files > it.sound_files || !it.is_clean() && it.sound_files < 2);
+    let is_mostly_wrong = reading.score().is_some_and(|it| {
+        it.damaged_files > it.sound_files || !it.is_clean() && it.sound_files < 2
+    });
     let is_whole = |period: usize| bytes.len() >= period && bytes.len().is_multiple_of(period);
     let mut periods = distances(sample);
     periods.extend(Pages::USUAL.map(Pages::period).into_iter().filter(|&it| is_whole(it)));
-    let is_paged = |&period: &usize| is_whole(period) && (1..=page_in(period) / 8).contains(&(period - page_in(period)));
+    let is_paged = |&period: &usize| {
+        is_whole(period) && (1..=page_in(period) / 8).contains(&(period - page_in(period)))
+    };
     periods.extend(PERIODS.take_while(|&it| is_mostly_wrong && it < bytes.len()).filter(is_paged));
     periods.sort_unstable();
     periods.dedup();
@@ -49,12 +58,22 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
         for pages in columns.layouts(header.unwrap_or(0)) {
             let is_usual = Pages::USUAL.contains(&pages);
             let marks = columns.marks(pages);
-            let rarity = (Bits::one_of(period) + UNUSUAL.when(pages.first > 0) + UNUSUAL.when(pages.parts > 1)).when(!is_usual);
-            let is_plain = is_whole(period) && pages.parts == 1 && pages.data.is_power_of_two() && [0, pages.spare].contains(&pages.first);
+            let rarity = (Bits::one_of(period)
+                + UNUSUAL.when(pages.first > 0)
+                + UNUSUAL.when(pages.parts > 1))
+            .when(!is_usual);
+            let is_plain = is_whole(period)
+                && pages.parts == 1
+                && pages.data.is_power_of_two()
+                && [0, pages.spare].contains(&pages.first);
             if marks > rarity + SURE || is_plain && (is_usual || is_mostly_wrong) {
                 // A file system has columns of its own, so marks can only pay for the fault.
                 let paid = marks.max(Bits::ZERO).min(rarity + FAULT * 2 + SURE);
-                all.push((marks, pages, rarity - paid + FAULT.when(!is_whole(period) && marks < Bits::ZERO)));
+                all.push((
+                    marks,
+                    pages,
+                    rarity - paid + FAULT.when(!is_whole(period) && marks < Bits::ZERO),
+                ));
             }
         }
     }
@@ -70,7 +89,17 @@ fn page_in(period: usize) -> usize {
 /// The commonest distances between breaks of one kind: where text or blank bytes end or start, and
 /// where the same four bytes come again.
 fn distances(sample: &[u8]) -> Vec<usize> {
-    let kind = |byte: u8| if is_text(byte) { 0 } else if byte == 0 { 1 } else if byte == 0xff { 2 } else { 3 };
+    let kind = |byte: u8| {
+        if is_text(byte) {
+            0
+        } else if byte == 0 {
+            1
+        } else if byte == 0xff {
+            2
+        } else {
+            3
+        }
+    };
     let (mut breaks, mut at) = (<[Vec<usize>; 6]>::default(), 0);
     for run in sample.chunk_by(|&a, &b| kind(a) == kind(b)) {
         let own = kind(run[0]);
@@ -89,7 +118,8 @@ fn distances(sample: &[u8]) -> Vec<usize> {
     }
     let (mut seen, mut voted) = (HashMap::default(), HashMap::default());
     for (at, &word) in sample.array_windows::<4>().enumerate().take(SAMPLED_BYTES / 4) {
-        if let Some(distance) = seen.insert(word, at).map(|before| at - before).filter(|it| PERIODS.contains(it))
+        if let Some(distance) =
+            seen.insert(word, at).map(|before| at - before).filter(|it| PERIODS.contains(it))
             && voted.insert(distance, at / distance) != Some(at / distance)
         {
             vote(distance);
@@ -97,8 +127,12 @@ fn distances(sample: &[u8]) -> Vec<usize> {
     }
     // Sectors have their own period. Another has to show in a good part of the rows, and stand out.
     let is_periodic = |&it: &usize| {
-        let (own, beside) = (votes[it] as usize, votes[it - 1].min(*votes.get(it + 1).unwrap_or(&0)) as usize);
-        it % 512 != 0 && !it.is_power_of_two() && own >= 3 + 2 * beside && 8 * own * it >= sample.len().min(MOST_ROWS * it) / 2
+        let (own, beside) =
+            (votes[it] as usize, votes[it - 1].min(*votes.get(it + 1).unwrap_or(&0)) as usize);
+        it % 512 != 0
+            && !it.is_power_of_two()
+            && own >= 3 + 2 * beside
+            && 8 * own * it >= sample.len().min(MOST_ROWS * it) / 2
     };
     let mut periods = Vec::from_iter((PERIODS.start..votes.len()).filter(is_periodic));
     periods.order_by_key(|&it| std::cmp::Reverse(votes[it]));
@@ -116,24 +150,36 @@ struct Columns {
 impl Columns {
     /// `sample` starts at the offset `start` of the dump.
     fn of(sample: &[u8], start: usize, period: usize) -> Self {
-        let rows = Vec::from_iter(sample.chunks_exact(period).filter(|row| !is_blank(row)).take(MOST_ROWS));
+        let rows = Vec::from_iter(
+            sample.chunks_exact(period).filter(|row| !is_blank(row)).take(MOST_ROWS),
+        );
         let (mut as_random, mut as_constant) = (vec![0.0; period], vec![0.0; period]);
         for (number, row) in rows.iter().enumerate() {
             let mut counts = [0_u16; 256];
             row.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
             // Of a byte, by the others in its row.
-            let costs = counts.map(|count| Bits::of_chance((f32::from(count.max(1)) - 0.5) / (period + 128) as f32).0);
+            let costs = counts.map(|count| {
+                Bits::of_chance((f32::from(count.max(1)) - 0.5) / (period + 128) as f32).0
+            });
             for (column, &byte) in row.iter().enumerate() {
                 let own = costs[usize::from(byte)];
                 as_random[column] += own - 8.0;
-                as_constant[column] += own - if number == 0 { 8.0 } else if rows[number - 1][column] == byte { 0.0 } else { 12.0 };
+                as_constant[column] += own
+                    - if number == 0 {
+                        8.0
+                    } else if rows[number - 1][column] == byte {
+                        0.0
+                    } else {
+                        12.0
+                    };
             }
         }
         let gain = |column: usize| {
             let column = (column + period - start % period) % period;
             f32::max(as_random[column], as_constant[column])
         };
-        let sums = (0..2 * period).scan(0.0, |sum, column| Some(std::mem::replace(sum, *sum + gain(column))));
+        let sums = (0..2 * period)
+            .scan(0.0, |sum, column| Some(std::mem::replace(sum, *sum + gain(column))));
         Self { sums: sums.collect(), period }
     }
 
@@ -148,14 +194,20 @@ impl Columns {
     /// A few that fit best. `header` is where a file system starts, most likely with a page.
     fn layouts(&self, header: usize) -> Vec<Pages> {
         let period = self.period;
-        let plain = |spare: usize, first: usize| Pages { first: first % period, ..Pages::plain(period - spare, spare) };
-        let best = |all: &mut dyn Iterator<Item = Pages>| all.max_by(|a, b| self.marks(*a).order(self.marks(*b)));
+        let plain = |spare: usize, first: usize| Pages {
+            first: first % period,
+            ..Pages::plain(period - spare, spare)
+        };
+        let best = |all: &mut dyn Iterator<Item = Pages>| {
+            all.max_by(|a, b| self.marks(*a).order(self.marks(*b)))
+        };
         // The run of columns that stands out most, whatever its length.
         let (mut run, mut start) = (0..0, 0);
         for end in 1..2 * period - 1 {
             if self.sums[end] <= self.sums[start] || end - start > period / 2 {
                 start = end;
-            } else if self.sums[end] - self.sums[start] > self.sums[run.end] - self.sums[run.start] {
+            } else if self.sums[end] - self.sums[start] > self.sums[run.end] - self.sums[run.start]
+            {
                 run = start..end;
             }
         }
@@ -165,9 +217,16 @@ impl Columns {
             for first in [0, spare, header, run.end, run.start + spare] {
                 all.push(plain(spare, first));
             }
-            let counts = (1..).map(|shift| 1 << shift).take_while(|parts| page / parts >= 2 * SMALLEST_PAGE);
+            let counts =
+                (1..).map(|shift| 1 << shift).take_while(|parts| page / parts >= 2 * SMALLEST_PAGE);
             let mut split = counts.flat_map(|parts| {
-                let layout = move |between| Pages { data: page / parts, spare: spare - (parts - 1) * between, parts, between, first: header % period };
+                let layout = move |between| Pages {
+                    data: page / parts,
+                    spare: spare - (parts - 1) * between,
+                    parts,
+                    between,
+                    first: header % period,
+                };
                 (1..=spare / (parts - 1)).map(layout).filter(|it| it.between != it.spare)
             });
             all.extend(best(&mut split));

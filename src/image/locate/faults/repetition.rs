@@ -17,13 +17,15 @@ pub(super) fn of(bytes: &[u8], found: &Found) -> Option<(Transform, Bits)> {
 
 /// The same, but in a large dump without reading all of it.
 pub(in super::super) fn is_repeated(bytes: &[u8], found: &Found) -> bool {
-    stuck_line(bytes, found).is_some() || bytes.len() <= GLANCED_BYTES && restart(bytes, found).is_some()
+    stuck_line(bytes, found).is_some()
+        || bytes.len() <= GLANCED_BYTES && restart(bytes, found).is_some()
 }
 
 fn stuck_line(bytes: &[u8], found: &Found) -> Option<Transform> {
     let (first, last) = (found.region.start, found.stated_end().min(bytes.len()).checked_sub(1)?);
     let is_stuck = |&line: &u32| {
-        let is_doubled = |pair: &[u8]| pair.get(1 << line..).is_none_or(|high| pair.starts_with(high));
+        let is_doubled =
+            |pair: &[u8]| pair.get(1 << line..).is_none_or(|high| pair.starts_with(high));
         first >> line != last >> line && bytes.chunks(2 << line).all(is_doubled)
     };
     let line = (0..bytes.len().checked_ilog2()? + 1).find(is_stuck)?;

@@ -28,10 +28,18 @@ const MOST_PLACES: usize = 12;
 const MOST_STARTS: usize = 1 << 14;
 
 /// Undoes the slips in `found`, and gives the bits that this gains.
-pub(super) fn undo(device: &mut Device, options: &ScanOptions, found: &Found) -> Result<Bits, Error> {
+pub(super) fn undo(
+    device: &mut Device,
+    options: &ScanOptions,
+    found: &Found,
+) -> Result<Bits, Error> {
     let (base, bytes) = (found.region.start, &device.bytes()[found.region.clone()]);
     let Expected { starts, unit } = Expected::of(found, bytes, options);
-    let proposals = matched(&starts, if unit > 1 { unit / 2 } else { REACH }, &Starts { bytes, are_aligned: unit > 1 });
+    let proposals = matched(
+        &starts,
+        if unit > 1 { unit / 2 } else { REACH },
+        &Starts { bytes, are_aligned: unit > 1 },
+    );
     if proposals.is_empty() {
         return Ok(Bits::ZERO);
     }
@@ -50,7 +58,9 @@ pub(super) fn undo(device: &mut Device, options: &ScanOptions, found: &Found) ->
             continue;
         }
         let mut trial = Trial { device, options, found };
-        let Some(slip) = trial.best(between, &Vec::from_iter(lengths), unit as usize)? else { continue };
+        let Some(slip) = trial.best(between, &Vec::from_iter(lengths), unit as usize)? else {
+            continue;
+        };
         if slip.cost + SURE <= cost {
             device.undo(Transform::Slip { at: slip.at, by: slip.by })?;
             device.distrust(slip.doubt, Cause::Slip);
@@ -74,14 +84,19 @@ struct Expected {
 impl Expected {
     fn of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Self {
         let scan = found.file_system.scan(bytes, &ScanOptions::silent(&options.pins)).ok();
-        let files = scan.iter().flat_map(|scan| scan.catalog().ids().flat_map(|id| scan.extents(bytes, id).into_iter().next()));
+        let files = scan.iter().flat_map(|scan| {
+            scan.catalog().ids().flat_map(|id| scan.extents(bytes, id).into_iter().next())
+        });
         let mut starts = Vec::from_iter(files.map(|extent| extent.start));
         // Too much has moved for a scan only in a format with sectors.
         let unit = scan.as_ref().map_or(SECTOR, |scan| scan.usage().unit_bytes);
         let end = found.stated_end() - found.region.start;
         if unit > 1 {
             // A block's contents may follow a header.
-            let shown = || (2 * unit..bytes.len().min(4 * unit)).find(|&at| Starts { bytes, are_aligned: true }.at(at) > 0.0);
+            let shown = || {
+                (2 * unit..bytes.len().min(4 * unit))
+                    .find(|&at| Starts { bytes, are_aligned: true }.at(at) > 0.0)
+            };
             let first = starts.first().copied().or_else(shown).unwrap_or(0) % unit;
             starts = (first..end.min(bytes.len())).step_by(unit).collect();
         } else {
@@ -104,14 +119,23 @@ struct Starts<'a> {
 impl Starts<'_> {
     /// How much the bytes around `at` speak for it, in bits.
     fn at(&self, at: usize) -> f32 {
-        let Some((before @ [.., last], after)) = self.bytes.split_at_checked(at) else { return 0.0 };
-        let is_written = || after.get(..WRITTEN_RUN).is_some_and(|it| it.iter().all(|byte| byte != last));
-        if matches!(last, 0 | 0xff) && is_written() && at >= BLANK_RUN && is_blank(&before[at - BLANK_RUN..]) {
+        let Some((before @ [.., last], after)) = self.bytes.split_at_checked(at) else {
+            return 0.0;
+        };
+        let is_written =
+            || after.get(..WRITTEN_RUN).is_some_and(|it| it.iter().all(|byte| byte != last));
+        if matches!(last, 0 | 0xff)
+            && is_written()
+            && at >= BLANK_RUN
+            && is_blank(&before[at - BLANK_RUN..])
+        {
             return 2.0 * UNUSUAL.0;
         } else if self.are_aligned {
             return 0.0;
         }
-        let is_end = || after.first().is_none_or(|it| it != last && is_blank(&after[..after.len().min(SECTOR)]));
+        let is_end = || {
+            after.first().is_none_or(|it| it != last && is_blank(&after[..after.len().min(SECTOR)]))
+        };
         let starts_text = || !is_text(*last) && after.iter().take(BLANK_RUN).all(|&it| is_text(it));
         match (last, after) {
             _ if types::has_signature(after) || is_end() => MOST.0,
@@ -140,7 +164,8 @@ fn matched(expected: &[usize], reach: usize, shown: &Starts<'_>) -> Vec<Proposal
         earlier: Option<usize>,
     }
     let end = shown.bytes.len().min(expected.last().map_or(0, |last| last + reach));
-    let starts: Vec<(usize, f32)> = (1..=end).map(|at| (at, shown.at(at))).filter(|it| it.1 > 0.0).collect();
+    let starts: Vec<(usize, f32)> =
+        (1..=end).map(|at| (at, shown.at(at))).filter(|it| it.1 > 0.0).collect();
     // The ends of the runs of matches at one distance. The first has matched nothing.
     let mut runs = vec![[Match { at: 0, moved_by: 0, earlier: None }; 2]];
     // For each distance, the best gain that ends there, and its run.
@@ -152,7 +177,9 @@ fn matched(expected: &[usize], reach: usize, shown: &Starts<'_>) -> Vec<Proposal
         let near = &starts[starts.partition_point(|it| it.0 + reach < place)..];
         for &(at, bits) in near.iter().take_while(|it| it.0 <= place + reach) {
             let (moved_by, path) = (at as isize - place as isize, &mut paths[at + reach - place]);
-            let changed = gain - FAULT.0 - (moved_by.abs_diff(runs[run][0].moved_by) + 1).ilog2() as f32 / 2.0;
+            let changed = gain
+                - FAULT.0
+                - (moved_by.abs_diff(runs[run][0].moved_by) + 1).ilog2() as f32 / 2.0;
             if changed > path.0 && changed + bits > gain - FAULT.0 {
                 let earlier = Match { at: last, earlier: Some(run), ..runs[run][0] };
                 runs.push([Match { at, moved_by, earlier: None }, earlier]);
@@ -201,7 +228,12 @@ impl Trial<'_> {
     }
 
     /// The cheapest slip of one of these `lengths` that lies `between` two starts.
-    fn best(&mut self, between: Range<usize>, lengths: &[isize], unit: usize) -> Result<Option<Slip>, Error> {
+    fn best(
+        &mut self,
+        between: Range<usize>,
+        lengths: &[isize],
+        unit: usize,
+    ) -> Result<Option<Slip>, Error> {
         let last = |by: isize| between.end.saturating_sub(by.max(0) as usize).max(between.start);
         let mut costs = Vec::new();
         for &by in lengths {
@@ -212,7 +244,11 @@ impl Trial<'_> {
         // Bytes that were read twice show just where, and so does padding that ends too late.
         let len = by.max(0) as usize;
         let is_repeat = |&at: &usize| {
-            len >= BLANK_RUN && at >= len && bytes.get(at..at + len).is_some_and(|it| *it == bytes[at - len..at] && written_len(it) > 0)
+            len >= BLANK_RUN
+                && at >= len
+                && bytes
+                    .get(at..at + len)
+                    .is_some_and(|it| *it == bytes[at - len..at] && written_len(it) > 0)
         };
         let step = range.len().div_ceil(MOST_PLACES).max(unit / 2).max(SECTOR / 16);
         let mut places = Vec::from_iter(range.clone().step_by(step).chain([range.end]));
@@ -223,13 +259,22 @@ impl Trial<'_> {
         for at in places {
             costs.extend(self.cost(at, by)?.map(|cost| (cost, at)));
         }
-        let Some(&(cost, at)) = costs.iter().min_by(|a, b| a.0.order(b.0).then((Some(b.1) == repeat).cmp(&(Some(a.1) == repeat)))) else {
+        let Some(&(cost, at)) = costs
+            .iter()
+            .min_by(|a, b| a.0.order(b.0).then((Some(b.1) == repeat).cmp(&(Some(a.1) == repeat))))
+        else {
             return Ok(None);
         };
         // It lies no further off than the nearest places that are surely worse.
         let is_worse = |it: &&(Bits, usize)| it.0 >= cost + SURE;
-        let start = costs.iter().filter(is_worse).map(|it| it.1).rfind(|&it| it < at).unwrap_or(range.start);
-        let end = costs.iter().filter(is_worse).map(|it| it.1).find(|&it| it > at).unwrap_or(range.end);
+        let start = costs
+            .iter()
+            .filter(is_worse)
+            .map(|it| it.1)
+            .rfind(|&it| it < at)
+            .unwrap_or(range.start);
+        let end =
+            costs.iter().filter(is_worse).map(|it| it.1).find(|&it| it > at).unwrap_or(range.end);
         Ok(Some(Slip { at, by, cost, doubt: start..(end + (-by).max(0) as usize).max(at + 1) }))
     }
 }

@@ -311,7 +311,10 @@ impl Stack {
             return Err(Error::TooLarge("the dump", self.limits.decompressed_bytes));
         }
         let (bytes, unknown) = transform.undo(packed, self.unknown())?;
-        let tail = transform.lost_end().or(self.tail_cause(packed.len())).map_or(Tail::Nothing, Tail::Lost);
+        let tail = transform
+            .lost_end()
+            .or(self.tail_cause(packed.len()))
+            .map_or(Tail::Nothing, Tail::Lost);
         let contents = Contents { bytes, unknown, tail, damage: None };
         self.push(Layer::new(Form::Transformed(transform), contents))
     }
