@@ -45,8 +45,8 @@ pub(super) struct DumpArgs {
     #[arg(long, alias = "family", value_name = "PATH")]
     member: Option<OsString>,
 
-    /// Undo these changes to the dump: crlf, nand=PAGE+SPARE, swap16, swap32, or none [default:
-    /// detected]
+    /// Undo these changes to the dump: crlf, nand=PAGE+SPARE, swap16, swap32, slip=OFFSET-N,
+    /// slip=OFFSET+N, restart, stuck=LINE, or none [default: detected]
     #[arg(long, value_name = "LIST", value_parser = transforms)]
     transform: Option<Transforms>,
 

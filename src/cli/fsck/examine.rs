@@ -183,7 +183,10 @@ impl Job<'_> {
     fn repair_in_place(&mut self) -> Result<Checked, Failure> {
         let not_repaired =
             |failure: Failure| Failure::new(format!("not repaired: {}", failure.message()));
-        let (file, located) = self.open(self.args.undo.write()).map_err(not_repaired)?;
+        let (file, mut located) = self.open(self.args.undo.write()).map_err(not_repaired)?;
+        if self.policy.force {
+            located.allow_replacing();
+        }
         let fsck = Fsck { located: &located, policy: self.policy };
         let (report, patch) = fsck.repair(self.policy.apply, 0)?;
         let mut checked = checked(fsck, report, Written::Nothing);

@@ -62,7 +62,16 @@ impl Device {
 
     /// Fails unless the medium and the layers let a change be stored in place.
     pub fn admit_write(&self) -> Result<(), Error> {
-        if self.source.is_joined() { Err(Error::InParts) } else { self.stack.admit_write() }
+        match self.source.is_joined() {
+            true => Err(Error::InParts),
+            false if self.is_replaced() => Ok(()),
+            false => self.stack.admit_write(),
+        }
+    }
+
+    pub fn is_replaced(&self) -> bool {
+        let is_fault = |form| matches!(form, Form::Transformed(_));
+        self.may_be_replaced && self.depth() > 0 && self.forms().all(is_fault)
     }
 
     /// Whether a copy has no layers.

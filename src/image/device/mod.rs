@@ -21,6 +21,8 @@ pub(crate) struct Device {
     notes: Vec<String>,
     /// Whether a copy is to be without even the wrappers that can be written.
     pub bare_copy: bool,
+    /// Whether a write may put the corrected image in the place of a faulty dump.
+    pub may_be_replaced: bool,
 }
 
 /// How a medium has to change, or how a copy differs from it.
@@ -45,7 +47,7 @@ impl Device {
         let stack = Stack::new(Default::default(), hints.clone(), limits);
         let sector_sizes = [source.sector_size(), None];
         let mut device =
-            Self { source, stack, sector_sizes, limits, notes: Vec::new(), bare_copy: false };
+            Self { source, stack, sector_sizes, limits, notes: Vec::new(), bare_copy: false, may_be_replaced: false };
         device.rewind(is_image)?;
         Ok(device)
     }

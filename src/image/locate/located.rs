@@ -62,6 +62,7 @@ impl Located {
         notes.extend(finder.notes.take());
         let is_misread = scan.is_none()
             && faults::are_sought(&device)
+            && device.unknown().is_empty()
             && finder.score(&found).is_some_and(|it| it.looks_misread());
         notes.extend(is_misread.then(|| MISREAD.to_owned()));
         for note in notes {
@@ -76,6 +77,16 @@ impl Located {
     pub fn scan(&self, options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
         let kept = self.scan.lock().ok().and_then(|mut scan| scan.take());
         kept.map_or_else(|| self.file_system().scan(self.bytes(), options), Ok)
+    }
+
+    /// Whether the contents speak against this reading, and there is no better one.
+    pub fn is_misread(&self) -> bool {
+        self.is_misread
+    }
+
+    /// Lets a write in place replace a dump by the image with its faults undone.
+    pub fn allow_replacing(&mut self) {
+        self.device.may_be_replaced = true;
     }
 
     /// Whether the bytes seem to have moved, so that a repair would make things worse.
@@ -210,7 +221,8 @@ impl Located {
         self.confirm()?;
         let Range { start, end } = self.found.region;
         let used = start..self.found.stated_end().max(start + patch.end()).min(end);
-        (!patch.is_empty()).then(|| self.device.rewrite(used, patch)).transpose()
+        let is_changed = !patch.is_empty() || self.device.is_replaced();
+        is_changed.then(|| self.device.rewrite(used, patch)).transpose()
     }
 
     /// The file that [`Located::rewrite`] would leave.

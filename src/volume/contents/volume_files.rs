@@ -1,5 +1,6 @@
 //! Judges the files of a volume, with all that is known of where they lie.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
 use foldhash::HashSet;
@@ -115,7 +116,28 @@ impl Judge<'_> {
             false => Alone::settled(id, Verdict::Unknown, "there is too much to judge"),
         };
         let batches = parallel::map(&batches, |batch| Vec::from_iter(batch.iter().map(alone)));
-        Judged { is_sample, ..together(batches.into_iter().flatten().collect()) }
+        let mut judged = together(batches.into_iter().flatten().collect());
+        if look == Look::Glance {
+            self.excuse_unfinished(&mut judged.files);
+        }
+        Judged { is_sample, ..judged }
+    }
+
+    /// A text that is sound until it stops in mid-line was stored like that, unless the image has
+    /// more of it. That is a fault of the file, and a glance is about the image.
+    fn excuse_unfinished(&self, files: &mut [(EntryId, Judgement)]) {
+        let extents = |id| self.holdings.extents(self.bytes, id);
+        let starts = LazyCell::new(|| {
+            let firsts = self.holdings.catalog().ids().filter_map(|id| extents(id).first().cloned());
+            HashSet::from_iter(firsts.map(|extent| extent.start))
+        });
+        for (id, judgement) in files.iter_mut().filter(|(_, it)| it.is_cut_off_text()) {
+            let Some(end) = extents(*id).last().map(|last| last.end) else { continue };
+            let goes_on = self.bytes.get(end).is_some_and(|it| (b' '..0x7f).contains(it) || *it == b'\n');
+            if self.bytes[end - 1] != b'\n' && (!goes_on || starts.contains(&end)) {
+                *judgement = Judgement::new(Verdict::Plausible, "it is well formed as far as it goes");
+            }
+        }
     }
 
     /// No more than the image holds, whatever a damaged entry says.

@@ -2,6 +2,7 @@
 //! back byte for byte, under any path, of those whose bytes are all still on the image.
 
 mod damage;
+pub mod dumps;
 mod files;
 mod score;
 #[cfg(test)]

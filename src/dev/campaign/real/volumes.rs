@@ -48,6 +48,10 @@ impl<'a> Maker<'a> {
         BuildOptions { dialect: self.pins.clone(), size: size.map(|size| size as u64), label: None }
     }
 
+    pub fn largest_file(&self) -> usize {
+        self.shape.largest_file
+    }
+
     /// A new path in `tree`, and contents that no other file of this volume has.
     pub fn new_file(&mut self, tree: &Tree) -> (TreePath, Vec<u8>) {
         let mut draws = std::iter::repeat_with(|| self.files.draw(&mut self.rng)).take(1000);

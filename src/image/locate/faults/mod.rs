@@ -91,6 +91,7 @@ pub(super) fn undo_evident(
         &mut trials,
     )?;
     trials.order_by(|a, b| a.cost().order(b.cost()));
+    if std::env::var("DBG2").is_ok() { eprintln!("stands {:?} {:?}", stands.cost, stands.score()); trials.iter().take(8).for_each(|it| eprintln!("  {:?} {:?} {}", it.prior, it.reading.cost, it.advice())); } //DBG
     let reading = match trials.first() {
         Some(best) if best.cost() + SURE <= stands.cost => {
             best.chain.iter().try_for_each(|&transform| device.undo(transform))?;

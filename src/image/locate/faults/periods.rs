@@ -6,17 +6,19 @@
 //!    are constant, or random amid text.
 //! 3. The layouts that take in most of those columns are tried.
 
+use std::ops::Range;
+
 use foldhash::HashMap;
 
 use super::Reading;
 use crate::base::order::Order;
 use crate::image::{Pages, is_blank, is_text};
 use crate::volume::fs::Bits;
-use crate::volume::fs::weights::{FAULT, SURE, UNUSUAL};
+use crate::volume::fs::weights::{FAULT, FLIP, SURE, UNUSUAL};
 
 /// The bytes that are looked at, from where the data starts.
 const SAMPLED_BYTES: usize = 256 << 10;
-const PERIODS: std::ops::Range<usize> = 65..20_000;
+const PERIODS: Range<usize> = 65..20_000;
 const SMALLEST_PAGE: usize = 64;
 const MOST_ROWS: usize = 64;
 /// The later breaks that each is paired with.
@@ -57,28 +59,51 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
         let columns = Columns::of(sample, start, period);
         for pages in columns.layouts(header.unwrap_or(0)) {
             let is_usual = Pages::USUAL.contains(&pages);
-            let marks = columns.marks(pages);
-            let rarity = (Bits::one_of(period)
-                + UNUSUAL.when(pages.first > 0)
-                + UNUSUAL.when(pages.parts > 1))
-            .when(!is_usual);
-            let is_plain = is_whole(period)
-                && pages.parts == 1
-                && pages.data.is_power_of_two()
-                && [0, pages.spare].contains(&pages.first);
-            if marks > rarity + SURE || is_plain && (is_usual || is_mostly_wrong) {
-                // A file system has columns of its own, so marks can only pay for the fault.
-                let paid = marks.max(Bits::ZERO).min(rarity + FAULT * 2 + SURE);
-                all.push((
-                    marks,
-                    pages,
-                    rarity - paid + FAULT.when(!is_whole(period) && marks < Bits::ZERO),
-                ));
+            let marks = marks(sample, start, pages);
+            let is_even = pages.data.is_power_of_two();
+            let is_aligned = [0, pages.spare].contains(&pages.first);
+            let rarity = Bits::one_of(period) * (2 - usize::from(is_even)) + Bits::one_of(period).when(!is_aligned) + UNUSUAL.when(pages.parts > 1 || pages.first > 0);
+            let rarity = rarity.when(!is_usual) + FAULT.when(!is_whole(period));
+            let is_plain = is_whole(period) && pages.parts == 1 && is_even && is_aligned;
+            if marks > rarity || is_plain && (is_usual || is_mostly_wrong) {
+                all.push((pages, rarity - marks));
             }
         }
     }
-    all.order_by(|a, b| b.0.order(a.0));
-    all.into_iter().take(MOST_LAYOUTS).map(|(_, pages, cost)| (pages, cost)).collect()
+    all.order_by(|a, b| a.1.order(b.1));
+    all.truncate(MOST_LAYOUTS);
+    // A file system has columns of its own, so marks can only pay for the fault, and break a tie.
+    let (best, floor) = (all.first().map_or(Bits::ZERO, |it| it.1), -FAULT * 2 - SURE);
+    all.iter().map(|&(pages, cost)| (pages, cost.max(floor + (cost - best).min(SURE * 2)))).collect()
+}
+
+/// What speaks for `pages` in a `sample` from the offset `start`. Foreign bytes interrupt text or blank
+/// bytes just at their edges, or stay the same amid bytes that change. Text that runs on has none.
+fn marks(sample: &[u8], start: usize, pages: Pages) -> Bits {
+    let period = pages.period();
+    let first = (pages.first + period - start % period) % period;
+    let rows = (first..sample.len()).step_by(period).take(MOST_ROWS);
+    let gaps = rows.flat_map(|row| pages.gaps().map(move |gap| row + gap.start..row + gap.end));
+    let edge = |beside: Range<usize>, own: usize| {
+        let (bytes, earlier) = (sample.get(beside.clone())?, |at: usize| sample.get(at.checked_sub(period)?));
+        let is_constant = |at: usize| earlier(at) == Some(&sample[at]);
+        Some(if is_blank(bytes) {
+            UNUSUAL.when(sample[own] != bytes[0])
+        } else if bytes.iter().all(|&it| is_text(it)) {
+            if is_text(sample[own]) { -FLIP } else { UNUSUAL }
+        } else {
+            UNUSUAL.when(is_constant(own) && !beside.into_iter().any(is_constant))
+        })
+    };
+    let mark = |gap: Range<usize>| {
+        let whole = sample.get(gap.start.checked_sub(RUN)?..gap.end)?;
+        if gap.len() > 2 && whole.iter().all(|&it| is_text(it)) {
+            return Some(-SURE);
+        }
+        let after = edge(gap.end..gap.end + RUN, gap.end - 1).unwrap_or_default();
+        Some(edge(gap.start - RUN..gap.start, gap.start)? + after)
+    };
+    gaps.filter(|gap| !gap.is_empty()).filter_map(mark).sum()
 }
 
 /// The largest power of two that leaves room for a foreign byte.
@@ -187,7 +212,7 @@ impl Columns {
         self.sums[start % self.period + len] - self.sums[start % self.period]
     }
 
-    fn marks(&self, pages: Pages) -> Bits {
+    fn gain(&self, pages: Pages) -> Bits {
         Bits(pages.gaps().map(|gap| self.sum(pages.first + gap.start, gap.len())).sum())
     }
 
@@ -199,7 +224,7 @@ impl Columns {
             ..Pages::plain(period - spare, spare)
         };
         let best = |all: &mut dyn Iterator<Item = Pages>| {
-            all.max_by(|a, b| self.marks(*a).order(self.marks(*b)))
+            all.max_by(|a, b| self.gain(*a).order(self.gain(*b)))
         };
         // The run of columns that stands out most, whatever its length.
         let (mut run, mut start) = (0..0, 0);

@@ -4,6 +4,7 @@
 //! side by side, as of a small chip in a large address space, are left alone.
 
 use super::super::Found;
+use crate::base::dialect::Dialect;
 use crate::image::{Transform, restarts};
 use crate::volume::fs::Bits;
 use crate::volume::fs::budgets::GLANCED_BYTES;
@@ -26,7 +27,9 @@ fn stuck_line(bytes: &[u8], found: &Found) -> Option<Transform> {
     let is_stuck = |&line: &u32| {
         let is_doubled =
             |pair: &[u8]| pair.get(1 << line..).is_none_or(|high| pair.starts_with(high));
-        first >> line != last >> line && bytes.chunks(2 << line).all(is_doubled)
+        first >> line != last >> line
+            && has_header_at(bytes, found, first ^ 1 << line)
+            && bytes.chunks(2 << line).all(is_doubled)
     };
     let line = (0..bytes.len().checked_ilog2()? + 1).find(is_stuck)?;
     // If every higher line is stuck too, the dump goes round.
@@ -36,5 +39,12 @@ fn stuck_line(bytes: &[u8], found: &Found) -> Option<Transform> {
 
 fn restart(bytes: &[u8], found: &Found) -> Option<Transform> {
     let first = restarts(&bytes[..bytes.len().min(found.stated_end().saturating_mul(2))]).next()?;
-    (first < found.stated_end() && found.region.start < first).then_some(Transform::Restart)
+    let is_within = (found.region.start + 1..found.stated_end()).contains(&first);
+    (is_within && has_header_at(bytes, found, first + found.region.start)).then_some(Transform::Restart)
+}
+
+/// Blank bytes and patterns repeat in any dump.
+fn has_header_at(bytes: &[u8], found: &Found, at: usize) -> bool {
+    let probe = bytes.get(at..).and_then(|rest| found.file_system.probe(rest, &Dialect::new()));
+    probe.is_some_and(|probe| probe.intact)
 }

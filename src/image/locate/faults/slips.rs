@@ -43,7 +43,8 @@ pub(super) fn undo(
     if proposals.is_empty() {
         return Ok(Bits::ZERO);
     }
-    let first_cost = cost_of(found, bytes, options).unwrap_or_default();
+    let starts = if unit > 1 { &[] } else { &starts[..] };
+    let first_cost = cost_of(found, bytes, options).unwrap_or_default() - marks(bytes, starts);
     let (mut cost, mut undone, mut since) = (first_cost, 0, None);
     for Proposal { between, moved_by } in proposals.into_iter().take(MOST_PROPOSALS) {
         // Sectors look alike, so they show a distance only up to a multiple of their length.
@@ -57,7 +58,7 @@ pub(super) fn undo(
             since = None;
             continue;
         }
-        let mut trial = Trial { device, options, found };
+        let mut trial = Trial { device, options, found, starts };
         let Some(slip) = trial.best(between, &Vec::from_iter(lengths), unit as usize)? else {
             continue;
         };
@@ -68,6 +69,11 @@ pub(super) fn undo(
         }
     }
     Ok((first_cost - cost - FAULT).max(Bits::ZERO))
+}
+
+/// What speaks for files having these `starts`.
+fn marks(bytes: &[u8], starts: &[usize]) -> Bits {
+    starts.iter().map(|&at| Bits(Starts { bytes, are_aligned: false }.at(at))).sum()
 }
 
 fn rarity(by: isize) -> Bits {
@@ -142,9 +148,17 @@ impl Starts<'_> {
             (b'\n', [b' ' | b'\t' | b'\r' | b'\n', ..]) => 1.0,
             (b'\n', _) => UNUSUAL.0 + 1.0,
             _ if starts_text() => UNUSUAL.0,
+            _ if last.is_ascii_graphic() && starts_like_next_line(after) => MOST.0 - UNUSUAL.0,
             _ => 0.0,
         }
     }
+}
+
+/// The first line of a file is glued to the last of one that has no final line feed.
+fn starts_like_next_line(text: &[u8]) -> bool {
+    let Some(start) = text.first_chunk::<{ 2 * WRITTEN_RUN }>().filter(|it| it[0].is_ascii_graphic()) else { return false };
+    let line_end = memchr::memchr(b'\n', &text[..text.len().min(SECTOR / 4)]);
+    line_end.is_some_and(|end| text[end + 1..].starts_with(start))
 }
 
 /// A change of the distance between where things should start and where they do.
@@ -213,6 +227,7 @@ struct Trial<'a> {
     device: &'a mut Device,
     options: &'a ScanOptions,
     found: &'a Found,
+    starts: &'a [usize],
 }
 
 impl Trial<'_> {
@@ -223,8 +238,9 @@ impl Trial<'_> {
             result => result?,
         }
         let cost = cost_in_place_of(self.device, self.options, self.found);
+        let marks = marks(&self.device.bytes()[self.found.region.start..], self.starts);
         self.device.leave(depth);
-        Ok(cost.map(|cost| cost + rarity(by)))
+        Ok(cost.map(|cost| cost + rarity(by) - marks))
     }
 
     /// The cheapest slip of one of these `lengths` that lies `between` two starts.
