@@ -4,13 +4,13 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use fsvet::harness::campaign::{real, revisions, single};
+use fsvet::harness::campaign::{real, revisions, single, unrelated};
 
-const USAGE: &str = "usage: repair-campaign [--files DIR [--assets]] [--verdicts | --single-faults | --revisions] [--seed N] [--trials N] [--only WORDS]";
+const USAGE: &str = "usage: repair-campaign [--files DIR [--assets]] [--verdicts | --unrelated | --single-faults | --revisions] [--seed N] [--trials N] [--only WORDS]";
 
 fn main() -> Result<ExitCode, Box<dyn Error>> {
     let (mut directory, mut single_faults, mut revisions) = (None::<PathBuf>, false, false);
-    let (mut mix, mut verdicts) = (real::Mix::Any, false);
+    let (mut mix, mut verdicts, mut unrelated) = (real::Mix::Any, false, false);
     let (mut seed, mut trials, mut filter) = (1, None, String::new());
     let mut arguments = std::env::args().skip(1);
     while let Some(flag) = arguments.next() {
@@ -19,6 +19,7 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
             "--files" => directory = Some(value()?.into()),
             "--assets" => mix = real::Mix::Assets,
             "--verdicts" => verdicts = true,
+            "--unrelated" => unrelated = true,
             "--single-faults" => single_faults = true,
             "--revisions" => revisions = true,
             "--seed" => seed = value()?.parse()?,
@@ -35,7 +36,10 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         let files = directory
             .map_or_else(|| Ok(real::FilePool::sample()), |it| real::FilePool::below(&it, mix))?;
         let run = if verdicts { real::verdicts::run } else { real::run };
-        run(&files, seed, trials.unwrap_or(240), &filter)
+        match unrelated {
+            true => unrelated::run(&files, trials.unwrap_or(2000), &filter),
+            false => run(&files, seed, trials.unwrap_or(240), &filter),
+        }
     };
     print!("{}", results.table);
     println!("\nBroken promises: {}", results.broken.len());

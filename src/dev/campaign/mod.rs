@@ -3,6 +3,7 @@
 pub mod real;
 pub mod revisions;
 pub mod single;
+pub mod unrelated;
 
 use crate::base::dialect::Dialect;
 use crate::dev::FormatParts;

@@ -1,5 +1,6 @@
 //! The formats, one folder each, and what can be done with any of them in memory.
 
+mod chance;
 mod embfs;
 mod esromfs;
 mod memory;

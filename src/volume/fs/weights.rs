@@ -127,11 +127,11 @@ pub(crate) const OVERLAP: f32 = 8.0;
 
 // How much it takes to rule out chance.
 
-/// Files, blocks or links that bear out a volume without a header. Programs are full of small
-/// numbers that read as an entry or two, and `fsck -y` must not make a volume out of one.
-pub(crate) const ENOUGH_WITNESSES: usize = 4;
-/// With fewer, the blocks for each that nothing need account for, as a boot area has.
-pub(crate) const SET_ASIDE: usize = 16;
+/// That an entry leads to a block of its own with data in it. A small number does one time in 16.
+pub(crate) const LEADS_TO_DATA: Bits = Bits(-4.0);
+/// For each doubling of the data that a volume without a header does not account for. One fault can
+/// orphan any amount, but the more there is, the more places chance has had to try.
+pub(crate) const UNEXPLAINED: Bits = Bits(4.0);
 /// Sightings that make a habit, or a few printable bytes text.
 pub(crate) const ENOUGH_SIGHTINGS: usize = 8;
 /// Sightings that make an odd byte a habit of its file, and not an accident.

@@ -102,12 +102,12 @@ impl FilePool {
     }
 
     /// How many files [`FilePool::nth`] has.
-    pub(super) fn len(&self) -> usize {
+    pub(in super::super) fn len(&self) -> usize {
         if self.paths.is_empty() { self.kinds.iter().map(Vec::len).sum() } else { self.paths.len() }
     }
 
     /// Each file once, also those that are never drawn, with what to call it.
-    pub(super) fn nth(&self, index: usize) -> Option<(String, SampleFile)> {
+    pub(in super::super) fn nth(&self, index: usize) -> Option<(String, SampleFile)> {
         match self.paths.get(index) {
             Some(path) => Some((path.display().to_string(), read(path).ok()?)),
             None => {

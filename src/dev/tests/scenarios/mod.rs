@@ -4,6 +4,7 @@ mod embfs;
 mod engine;
 mod esromfs;
 mod findings;
+mod headless;
 mod indexed;
 mod nicefs;
 

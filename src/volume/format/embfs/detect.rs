@@ -8,12 +8,16 @@ use crate::base::dialect::Dialect;
 use crate::volume::fs::{Probe, ScanOptions};
 
 pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
-    if let Some(Guess { geometry, superblock }) = intact(bytes, pins).next() {
+    let options = ScanOptions::silent(pins);
+    // The start of an image may be all that there is to go by.
+    let is_real = |it: Guess| !it.geometry.fits(bytes.len()) || it.is_borne_out(bytes, &options);
+    let first = intact(bytes, pins).next().filter(|_| intact(bytes, pins).any(is_real));
+    if let Some(Guess { geometry, superblock }) = first {
         let len = superblock.part_size * geometry.sector_len as u64;
         return Some(Probe { intact: true, len, open_ended: false });
     }
     let probe = Probe { intact: false, len: bytes.len() as u64, open_ended: false };
-    choose::damaged_guesses(bytes, &ScanOptions::silent(pins)).next().map(|_| probe)
+    choose::damaged_guesses(bytes, &options).next().map(|_| probe)
 }
 
 /// Offsets with a legal sector size where a superblock has it, and a file system that ends inside `dump`.

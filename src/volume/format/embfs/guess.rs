@@ -67,21 +67,29 @@ impl Guess {
         })
     }
 
-    /// A damaged superblock needs a second witness: the usual magic number, a file whose checksum
-    /// holds, or nothing else being amiss.
+    /// Whether the superblock is more than chance: it has the usual magic number, the image is
+    /// valid, or the rest bears it out.
+    pub fn is_borne_out(&self, bytes: &[u8], options: &ScanOptions) -> bool {
+        self.has_usual_magic(options) || {
+            let partition = self.read(bytes, options).check(bytes);
+            !partition.problems.has_errors()
+                || partition.rules_out_chance(bytes, self.faults() == 0)
+        }
+    }
+
+    fn has_usual_magic(&self, options: &ScanOptions) -> bool {
+        self.superblock.magic == options.pins.number(dialect::MAGIC.key).unwrap_or(DEFAULT_MAGIC)
+    }
+
+    /// The same for one of many guesses, most of which a glance at the table dismisses.
     pub fn is_credible(&self, bytes: &[u8], options: &ScanOptions) -> bool {
-        let Self { geometry, superblock } = self;
-        let magic = options.pins.number(dialect::MAGIC.key).unwrap_or(DEFAULT_MAGIC);
-        let table = geometry.sector(geometry.table).start;
-        let shows_data = || resembles_table(bytes, table, geometry.layout);
-        let is_confirmed = || {
-            let partition = self.read(bytes, options);
-            partition.counts.witnesses > 0 || partition.check(bytes).problems.badness() == (1, 0)
-        };
+        let geometry = self.geometry;
+        let shows_data =
+            || resembles_table(bytes, geometry.sector(geometry.table).start, geometry.layout);
         geometry.fits(bytes.len())
             && (!self.is_far_fetched() || self.shows_a_file(bytes))
-            && (superblock.magic == magic
-                || (self.claims_no_data() || shows_data()) && is_confirmed())
+            && (self.has_usual_magic(options) || self.claims_no_data() || shows_data())
+            && self.is_borne_out(bytes, options)
     }
 
     fn is_possible(&self, pins: &Dialect) -> bool {

@@ -62,7 +62,8 @@ impl FileSystem for Embfs {
         // A superblock that only a pin hides is not lost.
         let rebuilt =
             || detect::probe(bytes, &Dialect::new()).is_none().then(|| rebuild(bytes, options))?;
-        let partition = choose::best(bytes, options).or_else(rebuilt);
+        let stated = detect::probe(bytes, &options.pins).and_then(|_| choose::best(bytes, options));
+        let partition = stated.or_else(rebuilt);
         Ok(Box::new(partition.ok_or_else(|| Unreadable::NotFound(self.signature().into()))?))
     }
 

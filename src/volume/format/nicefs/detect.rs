@@ -2,7 +2,8 @@
 //!
 //! The signature starts sector 2, so its place gives the sector size. Nothing records the revision:
 //! an image that is valid as chains is that, and else one that is valid as `indexed`. Only then is it
-//! damaged, and [`revision`] weighs the two readings.
+//! damaged, and [`revision`] weighs the two readings. Without a superblock, each design and sector size
+//! is weighed against [`chance`].
 
 use super::chained::{self, Chains};
 use super::indexed::{self, Indexes};
@@ -10,7 +11,9 @@ use super::layout::{self, FIXED_SECTORS, Geometry, Scheme, Superblock};
 use super::volume::{Ownership, Volume};
 use super::{revision, rules, signature};
 use crate::base::dialect::Dialect;
-use crate::volume::fs::{Probe, Scan, ScanOptions, Severity, Unreadable, best_reading};
+use crate::volume::format::chance;
+use crate::volume::fs::weights::{MAKES_SENSE, UNUSUAL};
+use crate::volume::fs::{Bits, Probe, Scan, ScanOptions, Severity, Unreadable, best_reading};
 
 pub(super) fn probe(bytes: &[u8], pins: &Dialect) -> Option<Probe> {
     let scheme = Scheme::pinned(pins).unwrap_or(Scheme::Chained);
@@ -42,13 +45,6 @@ trait Reader: Ownership + 'static {
         geometry: Geometry,
         options: &ScanOptions,
     ) -> Result<Volume<Self>, Unreadable>;
-
-    /// Finds the volume without its superblock.
-    fn rebuild(
-        bytes: &[u8],
-        geometries: &[Geometry],
-        options: &ScanOptions,
-    ) -> Option<Volume<Self>>;
 }
 
 impl Reader for Chains {
@@ -60,14 +56,6 @@ impl Reader for Chains {
         options: &ScanOptions,
     ) -> Result<Volume<Self>, Unreadable> {
         chained::read_either_revision(bytes, geometry, options)
-    }
-
-    fn rebuild(
-        bytes: &[u8],
-        geometries: &[Geometry],
-        options: &ScanOptions,
-    ) -> Option<Volume<Self>> {
-        chained::rebuild(bytes, geometries.iter().copied(), options)
     }
 }
 
@@ -82,14 +70,6 @@ impl Reader for Indexes {
         let volume =
             indexed::Volume::read(bytes, geometry, Superblock::read(bytes, geometry), options)?;
         Ok(volume.check(bytes, options.boot))
-    }
-
-    fn rebuild(
-        bytes: &[u8],
-        geometries: &[Geometry],
-        options: &ScanOptions,
-    ) -> Option<Volume<Self>> {
-        indexed::rebuild(bytes, geometries.iter().copied(), options)
     }
 }
 
@@ -107,11 +87,16 @@ pub(super) fn scan(
         Ok(Some(volume)) if is_whole(&volume, bytes) => return finished(Some(volume), bytes),
         other => other,
     };
-    let (chained, indexed) =
-        (or_found(chained?, bytes, options), or_found(indexed?, bytes, options));
-    let geometry =
-        chained.as_ref().map(|it| it.geometry).or(indexed.as_ref().map(|it| it.geometry));
-    let Some(geometry) = geometry else { return Ok(None) };
+    let (chained, indexed) = (chained?, indexed?);
+    let signed = [chained.as_ref().map(|it| it.geometry), indexed.as_ref().map(|it| it.geometry)];
+    let Some(geometry) = signed[0].or(signed[1]) else {
+        return Ok(without_signature(bytes, options));
+    };
+    let wiped = signed.into_iter().flatten().filter(|&it| Superblock::read(bytes, it).is_wiped());
+    let likeliest = chance::likeliest(wiped.map(|it| (cost_without_header(bytes, it), it)));
+    if let Some(volume) = likeliest.and_then(|it| rebuilt(bytes, it, options)) {
+        return Ok(Some(volume));
+    }
     let weigh = || revision::weigh(bytes, geometry, chained.as_ref(), indexed.as_ref());
     match Scheme::pinned(&options.pins).map_or_else(weigh, Ok) {
         Ok(Scheme::Chained) => finished(chained, bytes),
@@ -167,22 +152,36 @@ fn with_signature<S: Reader>(
     best_reading(readings.into_iter(), |volume| &volume.problems)
 }
 
-/// The damaged `volume` or, if its superblock is lost, what can be found without one.
-fn or_found<S: Reader>(
-    volume: Option<Volume<S>>,
-    bytes: &[u8],
-    options: &ScanOptions,
-) -> Option<Volume<S>> {
-    let Some(volume) = volume else {
-        let geometries: Vec<Geometry> = Geometry::allowed(S::SCHEME, &options.pins).collect();
-        // A superblock that only a pinned sector size hides is not lost.
-        probe(bytes, &Dialect::new()).is_none().then_some(())?;
-        return unsigned(bytes, &geometries, options)
-            .or_else(|| S::rebuild(bytes, &geometries, options));
-    };
-    let is_wiped = Superblock::read(bytes, volume.geometry).is_wiped();
-    let rebuilt = is_wiped.then(|| S::rebuild(bytes, &[volume.geometry], options));
-    rebuilt.flatten().or(Some(volume))
+/// The likeliest design and sector size, with the superblock if the signature is all that it has lost.
+fn without_signature(bytes: &[u8], options: &ScanOptions) -> Option<Box<dyn Scan>> {
+    // A superblock that only a pinned sector size hides is not lost.
+    probe(bytes, &Dialect::new()).is_none().then_some(())?;
+    let geometries =
+        [Scheme::Chained, Scheme::Indexed].map(|it| Geometry::allowed(it, &options.pins));
+    let readings = geometries.into_iter().flatten().map(|geometry| {
+        let kept = match geometry.scheme {
+            Scheme::Chained => unsigned::<Chains>(bytes, geometry, options),
+            Scheme::Indexed => unsigned::<Indexes>(bytes, geometry, options),
+        };
+        let (superblock, volume) = kept.unzip();
+        (superblock.unwrap_or_default() + cost_without_header(bytes, geometry), (geometry, volume))
+    });
+    let (geometry, kept) = chance::likeliest(readings)?;
+    kept.or_else(|| rebuilt(bytes, geometry, options))
+}
+
+fn cost_without_header(bytes: &[u8], geometry: Geometry) -> Bits {
+    match geometry.scheme {
+        Scheme::Chained => chained::cost_without_header(bytes, geometry),
+        Scheme::Indexed => indexed::cost_without_header(bytes, geometry),
+    }
+}
+
+fn rebuilt(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Option<Box<dyn Scan>> {
+    Some(match geometry.scheme {
+        Scheme::Chained => Box::new(chained::rebuild(bytes, geometry, options)?),
+        Scheme::Indexed => Box::new(indexed::rebuild(bytes, geometry, options)?),
+    })
 }
 
 /// Adds what is wrong with the signature.
@@ -195,9 +194,7 @@ where
 {
     let Some(mut volume) = volume else { return Ok(None) };
     let magic = volume.geometry.superblock(layout::MAGIC);
-    if !volume.problems.has(&rules::SUPERBLOCK_LOST)
-        && !signature::is_intact(bytes, volume.geometry)
-    {
+    if !signature::is_intact(bytes, volume.geometry) {
         if let Some(refusal) = later_version(bytes, volume.geometry).filter(|_| !is_valid(&volume))
         {
             return Err(refusal);
@@ -212,26 +209,23 @@ fn later_version(bytes: &[u8], geometry: Geometry) -> Option<Unreadable> {
     Some(Unreadable::Unsupported { found, known: "NiceFS1" })
 }
 
-/// A volume that has lost its signature and nothing else.
+/// A volume that has lost its signature and nothing else, and what its superblock says for it.
 fn unsigned<S: Reader>(
     bytes: &[u8],
-    geometries: &[Geometry],
+    geometry: Geometry,
     options: &ScanOptions,
-) -> Option<Volume<S>> {
-    let has_root = |&&geometry: &&Geometry| {
-        bytes.len() >= 2 * geometry.sector_len && {
-            let superblock = Superblock::read(bytes, geometry);
-            superblock.root.is_directory()
-                && superblock.next_free <= geometry.end(bytes.len())
-                && (FIXED_SECTORS..superblock.next_free.index()).contains(&superblock.active)
-        }
-    };
-    let volumes =
-        geometries.iter().filter(has_root).filter_map(|&it| S::read(bytes, it, options).ok());
-    // Without entries it is only a few small numbers, as any file may have.
-    let is_convincing = |volume: &Volume<S>| {
-        let (errors, warnings) = volume.problems.badness();
-        errors == 0 && (warnings == 0 || volume.catalog.len() > 1)
-    };
-    volumes.filter(is_convincing).max_by_key(|volume| volume.catalog.len())
+) -> Option<(Bits, Box<dyn Scan>)>
+where
+    Volume<S>: Scan,
+{
+    let superblock =
+        (bytes.len() >= 2 * geometry.sector_len).then(|| Superblock::read(bytes, geometry))?;
+    let has_root = superblock.root.is_directory()
+        && superblock.next_free <= geometry.end(bytes.len())
+        && (FIXED_SECTORS..superblock.next_free.index()).contains(&superblock.active);
+    let volume = has_root.then(|| S::read(bytes, geometry, options))?.ok()?;
+    let (0, warnings) = volume.problems.badness() else { return None };
+    // Its counters add up, and so does each entry. Without any it is only a few small numbers.
+    let cost = MAKES_SENSE * (1 + volume.catalog.len()) + (UNUSUAL * 2).when(warnings > 0);
+    Some((cost, finished(Some(volume), bytes).ok()??))
 }

@@ -6,6 +6,7 @@ mod detect;
 mod directories;
 mod edit;
 mod entries;
+mod headless;
 mod indexed;
 mod layout;
 mod leak;

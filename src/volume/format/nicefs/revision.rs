@@ -6,13 +6,10 @@
 
 use super::chained;
 use super::indexed::{self, Shapes};
-use super::layout::{
-    BLOCK_HEADER_LEN, BLOCK_RESERVED, Block, Geometry, SECTOR_SIZES, Scheme, Slot, Superblock,
-};
-use super::rules;
+use super::layout::{BLOCK_HEADER_LEN, BLOCK_RESERVED, Block, Geometry, Scheme, Slot, Superblock};
 use super::volume::{End, Owner};
 use crate::volume::fs::bytes::{is_blank, is_zero};
-use crate::volume::fs::{EntryId, Problems, Unreadable};
+use crate::volume::fs::{EntryId, Unreadable};
 
 /// One sign may be chance.
 const ENOUGH: usize = 2;
@@ -39,14 +36,7 @@ pub(super) fn weigh(
     let (headers, indexes) = signs_in_blocks(Shapes { bytes, geometry, limit: end }, top);
 
     let for_chained = headers + chained.map_or(0, signs_in_chained);
-    // Without a superblock, the sector size and the end of a chained reading are only guesses.
-    let is_guess = chained.is_some_and(|it| it.problems.has(&rules::SUPERBLOCK_LOST));
-    let at_any_size = SECTOR_SIZES.into_iter().filter(|_| is_guess).map(|sector_len| {
-        let geometry = Geometry { sector_len, ..geometry };
-        let shapes = Shapes { bytes, geometry, limit: geometry.end(bytes.len()) };
-        (1..shapes.limit.0).map(|block| signs_of_an_index(shapes, Block(block))).sum()
-    });
-    let for_indexed = at_any_size.fold(indexes, usize::max) + indexed.map_or(0, signs_in_indexed);
+    let for_indexed = indexes + indexed.map_or(0, signs_in_indexed);
     // A volume without a single block has nothing to lose, so a little is enough for the default.
     let is_new =
         chained.is_some_and(|it| it.superblock.root.first().is_null() && it.free.first.is_null());
@@ -135,12 +125,7 @@ fn signs_in_chained(volume: &chained::Volume) -> usize {
         && volume.limit >= Block::FIRST
         && volume.unowned_count() == 0;
     let has_free_list = volume.free.end == End::Null || volume.free.len > 0;
-    entries
-        + counters(
-            &volume.problems,
-            has_root && has_free_list,
-            [volume.count_agrees(), is_all_owned],
-        )
+    entries + counters(has_root && has_free_list, [volume.count_agrees(), is_all_owned])
 }
 
 fn signs_in_indexed(volume: &indexed::Volume) -> usize {
@@ -148,12 +133,10 @@ fn signs_in_indexed(volume: &indexed::Volume) -> usize {
         volume.catalog.ids().filter(|&id| volume.needed(id) > 0 && volume.is_sound(id)).count();
     let is_all_owned = volume.limit == volume.superblock.next_free && volume.unowned_count() == 0;
     let leads_somewhere = volume.is_sound(EntryId::ROOT) && volume.free.end == End::Null;
-    entries + counters(&volume.problems, leads_somewhere, [volume.count_agrees(), is_all_owned])
+    entries + counters(leads_somewhere, [volume.count_agrees(), is_all_owned])
 }
 
-/// The counters that `add_up` are signs if the superblock `leads_somewhere` in that reading, and was
-/// not rebuilt to suit it.
-fn counters(problems: &Problems, leads_somewhere: bool, add_up: [bool; 2]) -> usize {
-    let are_telling = leads_somewhere && !problems.has(&rules::SUPERBLOCK_LOST);
-    add_up.into_iter().filter(|&adds_up| adds_up && are_telling).count()
+/// The counters that `add_up` are signs if the superblock `leads_somewhere` in that reading.
+fn counters(leads_somewhere: bool, add_up: [bool; 2]) -> usize {
+    add_up.into_iter().filter(|&adds_up| adds_up && leads_somewhere).count()
 }

@@ -1,23 +1,23 @@
 //! Finds the inode table in an image that has lost its superblock.
 //!
 //! Each possible start of a sector is tried in each layout. Where the bytes resemble inodes, the
-//! table is read with every sector size, and the checksums of its files say which reading is right.
+//! table is read with every sector size, and each reading is weighed against [`chance`].
 
-use std::cmp::Reverse;
-
-use super::super::dialect::{self, Checksum};
+use super::super::dialect;
 use super::super::guess::resembles_table;
 use super::super::layout::{Geometry, INODES, Layout, Lba, MAX_SECTORS};
 use super::super::read::Partition;
 use super::super::rules;
 use super::super::write::new_superblock;
 use super::{SHORTEST_SECTOR, lost_found};
+use crate::base::order::Order;
 use crate::base::patch::Write;
-use crate::volume::fs::budgets::{SEARCHED_BYTES, TOO_MANY};
-use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::{Problems, ScanOptions};
+use crate::volume::format::chance;
+use crate::volume::fs::budgets::{ROOTS_TRIED, SEARCHED_BYTES, SECTORS_SEEN, TOO_MANY};
+use crate::volume::fs::bytes::{is_blank, written_len};
+use crate::volume::fs::weights::UNUSUAL;
+use crate::volume::fs::{Bits, Problems, ScanOptions};
 
-/// The table with the most files whose checksums hold.
 pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<Partition> {
     let pins = &options.pins;
     let layouts: Vec<&Layout> = Layout::allowed(pins).collect();
@@ -39,13 +39,13 @@ pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<P
     let possible = geometries.filter(|geometry| {
         geometry.fits(bytes.len()) && geometry.table_end().0 <= geometry.sectors(bytes.len())
     });
-    let readings = possible
-        .take(TOO_MANY)
-        .filter_map(|geometry| read_at(bytes, geometry, options))
-        .filter(is_convincing);
-    let mut partition = readings.min_by_key(|it| {
-        (Reverse(it.counts.witnesses), it.problems.badness(), Reverse(it.files.len()))
-    })?;
+    let readings = possible.take(TOO_MANY).filter_map(|geometry| read_at(bytes, geometry, options));
+    let mut readings = Vec::from_iter(readings.map(|it| (cost_of_table(&it, bytes), it)));
+    // The rest of the image is read for the likeliest few only.
+    readings.order_by(|a, b| a.0.order(b.0));
+    let best = readings.into_iter().take(ROOTS_TRIED);
+    let mut partition =
+        chance::likeliest(best.map(|(cost, it)| (cost + cost_of_the_rest(&it, bytes), it)))?;
 
     let layout = partition.geometry.layout;
     // If inodes went with the superblock, the count is what will show that their sectors are lost.
@@ -77,12 +77,18 @@ fn read_at(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Option<Pa
     Some(read(first.files.len(), first.pointers().count() as u64).check(bytes))
 }
 
-fn is_convincing(partition: &Partition) -> bool {
-    let with_contents =
-        partition.files.iter().filter(|file| file.inode.size != 0 && !file.is_wrecked).count();
-    // Without checksums, any table of small numbers has a file or so that seems to hold.
-    let flawless = partition.problems.badness() == (0, 0) && partition.counts.witnesses > 1;
-    let checked = partition.checksum != Checksum::Zero || flawless;
-    let most_hold = partition.counts.witnesses * 2 >= with_contents.max(1);
-    partition.counts.confirmed > 1 || checked && most_hold
+fn cost_of_table(partition: &Partition, bytes: &[u8]) -> Bits {
+    let geometry = partition.geometry;
+    Bits::one_of(geometry.sector(geometry.table).start / SHORTEST_SECTOR)
+        + partition.cost_of_files(bytes)
+        + UNUSUAL.when(partition.problems.badness() != (0, 0))
+}
+
+fn cost_of_the_rest(partition: &Partition, bytes: &[u8]) -> Bits {
+    let geometry = partition.geometry;
+    let used = partition.pointers().map(|(.., lba)| lba).filter(|&lba| partition.is_usable(lba));
+    let top = used.fold(Lba(geometry.table_end().0 - 1), Lba::max);
+    let others = partition.unowned().take_while(|&lba| lba < top).take(SECTORS_SEEN);
+    let unexplained = others.map(|lba| written_len(&bytes[geometry.sector(lba)])).sum();
+    chance::of_the_rest(unexplained, &bytes[geometry.sector(top).end..])
 }

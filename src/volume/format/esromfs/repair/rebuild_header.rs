@@ -1,8 +1,8 @@
 //! Finds the tree in an image that has lost its header.
 //!
 //! The whole image is searched for directories that nothing points to, in each byte order. The
-//! largest few are read as the root, and the one with the most entries gets a new header, unless it
-//! could be chance.
+//! largest few are read as the root, and the likeliest gets a new header if together they rule out
+//! [`chance`].
 
 use super::super::layout::{
     self, DEFAULT_LABEL, DirSize, Extent, Header, MAX_FS_SIZE, MagicOrder, Style,
@@ -12,29 +12,34 @@ use super::super::rules;
 use super::orphans::{self, EntryTable};
 use super::space::Space;
 use crate::base::patch::Write;
+use crate::volume::format::chance::{self, Files};
 use crate::volume::fs::budgets::ROOTS_TRIED;
 use crate::volume::fs::bytes::written_len;
-use crate::volume::fs::weights::ENOUGH_WITNESSES;
-use crate::volume::fs::{ByteOrder, Choice, Problems, ScanOptions};
+use crate::volume::fs::weights::{FAULT, LONGEST_PADDING};
+use crate::volume::fs::{Bits, ByteOrder, Choice, Problems, ScanOptions};
 
 pub(in super::super) fn rebuild(bytes: &[u8], options: &ScanOptions) -> Option<Rom> {
     let after_header = layout::LABEL.offset + 1..bytes.len().min(MAX_FS_SIZE as usize);
     let magic = MagicOrder::chosen(&options.pins);
-    let mut trees = Vec::new();
-    for order in ByteOrder::allowed(&options.pins)
-        .filter(|&order| magic.suits(order) && !after_header.is_empty())
-    {
+    let orders = ByteOrder::allowed(&options.pins)
+        .filter(|&order| magic.suits(order) && !after_header.is_empty());
+    let readings = orders.filter_map(|order| {
         let style = Style { order, magic, dir_size: DirSize::Bytes };
         let roots = orphans::subtrees(bytes, order, std::slice::from_ref(&after_header));
-        let roots = roots.iter().take(ROOTS_TRIED);
-        trees.extend(roots.filter_map(|root| read_from(bytes, style, root.table, options)));
-    }
-    let found = trees
-        .into_iter()
-        .map(|rom| rom.check(bytes))
-        .filter(is_convincing)
-        .max_by_key(|rom| (rom.catalog.len(), rom.claims.len()))?;
-    restored(bytes, &found, options)
+        let trees = roots.iter().take(ROOTS_TRIED).filter_map(|root| {
+            let tree = read_from(bytes, style, root.table, options)?.check(bytes);
+            Some((cost_of_tree(bytes, &tree), tree))
+        });
+        let trees = Vec::from_iter(trees);
+        // If the root is lost too, its subdirectories bear each other out.
+        let pooled: Bits = trees.iter().map(|(cost, _)| cost.min(Bits::ZERO)).sum();
+        let (_, best) = trees.into_iter().min_by(|a, b| a.0.order(b.0))?;
+        let end = reach(&best) as usize;
+        let gaps = best.gaps().into_iter().filter(|gap| gap.end <= end);
+        let unexplained = gaps.map(|gap| written_len(&bytes[gap])).sum();
+        Some((pooled + chance::of_the_rest(unexplained, &bytes[end..]), best))
+    });
+    restored(bytes, &chance::likeliest(readings)?, options)
 }
 
 /// The tree below `root`, under a header that claims the whole image and the dialect that fits.
@@ -64,13 +69,22 @@ pub(super) fn read_from(
     })
 }
 
-/// Small numbers in any file can read as a directory with an entry or two.
-fn is_convincing(rom: &Rom) -> bool {
-    let (errors, entries) = (rom.problems.badness().0, rom.catalog.len() - 1);
-    let claimed: u64 = rom.claims.iter().map(|claim| u64::from(claim.extent.size)).sum();
-    let fills_its_space = claimed * 2 >= reach(rom);
-    errors * ENOUGH_WITNESSES <= entries
-        && (rom.catalog.len() >= ENOUGH_WITNESSES || fills_its_space)
+fn cost_of_tree(bytes: &[u8], rom: &Rom) -> Bits {
+    let names = rom.catalog.ids().skip(1).map(|id| chance::of_name(rom.catalog.name(id)));
+    let mut cost = Bits::one_of(rom.header.root.start()) + FAULT * rom.problems.badness().0;
+    let (files, mut covered) = (Files::of(bytes), 0);
+    for (place, claim) in rom.claims.iter().enumerate() {
+        let own = claim.extent.within(bytes.len());
+        let Some(id) = claim.owner.filter(|_| own.start >= covered) else { continue };
+        covered = own.end;
+        let next = rom.claims.get(place + 1).map_or(bytes.len(), |it| it.extent.start());
+        cost += chance::of_exact_end(own.len()).when(next == own.end);
+        if !rom.is_directory(id) {
+            let padded = own.start..next.clamp(own.end, own.end.saturating_add(LONGEST_PADDING));
+            cost += files.cost(rom.catalog.name(id), own.len(), &[padded]).unwrap_or_default();
+        }
+    }
+    cost + names.sum()
 }
 
 fn reach(rom: &Rom) -> u64 {

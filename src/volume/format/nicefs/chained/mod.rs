@@ -14,7 +14,7 @@ mod words;
 use std::ops::Range;
 
 pub(super) use self::read::{Chains, Volume};
-pub(super) use self::repair::{carve, rebuild};
+pub(super) use self::repair::{carve, cost_without_header, rebuild};
 pub(super) use self::slotted::read_either_revision;
 use super::layout;
 use super::volume::End;

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 pub(super) use self::layout::index_block;
 pub(super) use self::read::{Indexes, Volume};
-pub(super) use self::repair::{carve, rebuild};
+pub(super) use self::repair::{carve, cost_without_header, rebuild};
 pub(super) use self::shapes::Shapes;
 use super::layout::{INDEXED, REVISION, SECTOR_SIZE};
 use super::volume::Record;

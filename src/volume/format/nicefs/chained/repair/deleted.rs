@@ -6,13 +6,14 @@ use super::super::read::{Chains, Volume};
 use super::tails::ChainTails;
 use crate::base::dialect::Dialect;
 use crate::base::order::Order;
-use crate::volume::format::nicefs::layout::{Block, Geometry, Revision, Scheme, Slot};
+use crate::volume::format::chance;
+use crate::volume::format::nicefs::layout::{Block, Geometry, Scheme, Slot};
 use crate::volume::format::nicefs::repair::Gatherer;
 use crate::volume::format::nicefs::volume::Owner;
 use crate::volume::fs::budgets::SEAM;
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::weights::{ENOUGH_WITNESSES, UNUSUAL};
-use crate::volume::fs::{Bits, Clues, LooseFile, ScanOptions, Wanted};
+use crate::volume::fs::weights::{LEADS_TO_DATA, UNUSUAL};
+use crate::volume::fs::{Bits, Clues, LooseFile, Wanted};
 
 /// Whether some unowned block lists a file whose chain is all there.
 pub(super) fn holds_a_tree(volume: &Volume, bytes: &[u8]) -> bool {
@@ -46,16 +47,16 @@ pub(in crate::volume::format::nicefs) fn carve(clues: Clues<'_>, pins: &Dialect)
         // Those that lead to a written block of their own, less the others.
         (2 * targets.len()).saturating_sub(links.len())
     };
-    let read = |it| {
-        Volume::whole_image(bytes, it, Revision::Counted, Slot::default(), &ScanOptions::default())
-    };
-    let volumes = Geometry::allowed(Scheme::Chained, pins).filter_map(read);
+    let volumes = Geometry::allowed(Scheme::Chained, pins).filter_map(|it| Volume::bare(bytes, it));
     let best = volumes.map(|volume| (links(&volume), volume)).max_by_key(|(links, _)| *links);
-    best.filter(|&(links, _)| links >= ENOUGH_WITNESSES).map_or(Vec::new(), |(_, volume)| {
-        let mut gatherer = Gatherer::new(&volume, clues);
-        gatherer.lost_chains();
-        gatherer.files
-    })
+    best.filter(|&(links, _)| chance::is_ruled_out(LEADS_TO_DATA * links)).map_or(
+        Vec::new(),
+        |(_, volume)| {
+            let mut gatherer = Gatherer::new(&volume, clues);
+            gatherer.lost_chains();
+            gatherer.files
+        },
+    )
 }
 
 impl Gatherer<'_, Chains> {

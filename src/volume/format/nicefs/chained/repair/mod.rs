@@ -10,7 +10,7 @@ mod survey;
 mod tails;
 
 pub(in crate::volume::format::nicefs) use self::deleted::carve;
-pub(in crate::volume::format::nicefs) use self::rebuild_header::rebuild;
+pub(in crate::volume::format::nicefs) use self::rebuild_header::{cost_without_header, rebuild};
 
 use super::read::{Chains, Volume};
 use crate::base::dialect::Dialect;

@@ -1,10 +1,8 @@
 //! Finds the volume in an image that has lost its superblock.
 //!
 //! Read with an empty root, all of the image is leaked, and sorts into subtrees. The largest few
-//! are tried as the root, in each sector size and revision. One counts only if enough of its files
-//! have chains that fit their sizes.
+//! are tried as the root in each revision.
 
-use std::cell::LazyCell;
 use std::cmp::Reverse;
 
 use foldhash::HashSet;
@@ -15,37 +13,63 @@ use crate::base::order::Order;
 use crate::base::patch::Write;
 use crate::volume::format::nicefs::layout::{Block, Geometry, Revision, Slot, Superblock};
 use crate::volume::format::nicefs::leak::Leak;
-use crate::volume::format::nicefs::rules;
 use crate::volume::format::nicefs::volume::Owner;
+use crate::volume::format::nicefs::{headless, rules};
 use crate::volume::fs::budgets::ROOTS_TRIED;
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::weights::{ENOUGH_WITNESSES, SET_ASIDE};
-use crate::volume::fs::{Choice, EntryId, Problems, ScanOptions};
+use crate::volume::fs::weights::{FAULT, MAKES_SENSE};
+use crate::volume::fs::{Bits, Choice, Problems, ScanOptions};
 
-/// The volume with the most sound entries below one directory that nothing points to.
+/// That the image holds chains in this `geometry`.
+pub(in crate::volume::format::nicefs) fn cost_without_header(
+    bytes: &[u8],
+    geometry: Geometry,
+) -> Bits {
+    let Some(bare) = Volume::bare(bytes, geometry) else { return Bits::ZERO };
+    let tails = ChainTails::of(&bare);
+    headless::cost(bytes, geometry, Block::FIRST, |slot, taken| {
+        let len = tails.starting_at(slot.first())?.len.into();
+        bare.fits(slot.size(), len).then(|| taken.take(bare.follow(slot.first()), len))?
+    })
+}
+
+/// The volume below the likeliest directory that nothing points to.
 pub(in crate::volume::format::nicefs) fn rebuild(
     bytes: &[u8],
-    geometries: impl Iterator<Item = Geometry>,
+    geometry: Geometry,
     options: &ScanOptions,
 ) -> Option<Volume> {
-    let convincing = |geometry: Geometry| {
-        let volumes = rooted_volumes(bytes, geometry, options).into_iter();
-        let volumes: Vec<_> =
-            volumes.map(|volume| (TreeSupport::of(bytes, &volume), volume)).collect();
-        // If the root is lost too, its subdirectories bear each other out.
-        let pooled = |revision: Revision| -> usize {
-            let alike = volumes.iter().filter(|(_, volume)| volume.scheme.revision == revision);
-            alike.map(|(support, _)| support.witnesses).sum()
-        };
-        let are_many = Revision::ALL.iter().any(|&revision| pooled(revision) >= ENOUGH_WITNESSES);
-        volumes.into_iter().filter(move |(it, _)| it.is_flawless || are_many && it.witnesses > 0)
-    };
-    let volumes = geometries.flat_map(convincing);
-    let (_, volume) = volumes.min_by_key(|(support, _)| Reverse(support.net_entries))?;
-    restored(bytes, &volume, options)
+    let bare = Volume::bare(bytes, geometry)?;
+    let mut tops = bare.leaks(bytes);
+    tops.retain(Leak::is_directory);
+    tops.order_by_key(|leak| Reverse(leak.blocks));
+    let tails = ChainTails::of(&bare);
+    let readings = Revision::allowed(&options.pins).filter_map(|revision| {
+        let trees = tops.iter().take(ROOTS_TRIED).filter_map(|top| {
+            let size = revision.directory_size(tails.entries_from(&bare, bytes, top.first()));
+            let root = Slot::directory(b"", size, top.first());
+            let tree = Volume::whole_image(bytes, geometry, revision, root, options)?;
+            Some((cost_of_tree(&tree), tree))
+        });
+        let trees = Vec::from_iter(trees);
+        // Only a tree with subdirectories shows the revision, and that need not be the largest.
+        let pooled: Bits = trees.iter().map(|(cost, _)| cost.min(Bits::ZERO)).sum();
+        Some((pooled, trees.into_iter().min_by(|a, b| a.0.order(b.0))?.1))
+    });
+    restored(bytes, &readings.min_by(|a, b| a.0.order(b.0))?.1, options)
+}
+
+fn cost_of_tree(volume: &Volume) -> Bits {
+    let cost = |id| if volume.is_sound_chain(Owner::Entry(id)) { MAKES_SENSE } else { FAULT };
+    volume.catalog.ids().skip(1).map(cost).sum()
 }
 
 impl Volume {
+    /// All of the image as a volume in which nothing has an owner.
+    pub(super) fn bare(bytes: &[u8], geometry: Geometry) -> Option<Self> {
+        Self::whole_image(bytes, geometry, Revision::Counted, Slot::default(), &Default::default())
+    }
+
     /// All of the image as a volume with this `root`.
     pub(super) fn whole_image(
         bytes: &[u8],
@@ -58,79 +82,6 @@ impl Volume {
         let superblock = Superblock { next_free, root, ..Superblock::default() };
         Self::read(bytes, geometry, revision, superblock, options).ok()
     }
-}
-
-fn rooted_volumes(bytes: &[u8], geometry: Geometry, options: &ScanOptions) -> Vec<Volume> {
-    let read = |revision, root| Volume::whole_image(bytes, geometry, revision, root, options);
-    let Some(bare) = read(Revision::Counted, Slot::default()) else { return Vec::new() };
-    let mut tops = bare.leaks(bytes);
-    tops.retain(Leak::is_directory);
-    tops.order_by_key(|leak| Reverse(leak.blocks));
-    let tails = LazyCell::new(|| ChainTails::of(&bare));
-    let readings = tops.iter().take(ROOTS_TRIED).flat_map(|top| {
-        let entries = tails.entries_from(&bare, bytes, top.first());
-        let root =
-            move |it: Revision| Slot::directory(b"", it.directory_size(entries), top.first());
-        Revision::allowed(&options.pins).filter_map(move |revision| read(revision, root(revision)))
-    });
-    readings.collect()
-}
-
-/// What speaks for a tree. Programs are full of small numbers that read as an entry or two, and
-/// `fsck -y` must not make a volume out of one.
-struct TreeSupport {
-    /// The sound entries less the others.
-    net_entries: usize,
-    /// The files that chance does not give; none if much else is wrong.
-    witnesses: usize,
-    /// Whether it is enough on its own, however few its files.
-    is_flawless: bool,
-}
-
-impl TreeSupport {
-    fn of(bytes: &[u8], volume: &Volume) -> Self {
-        let entries = || volume.catalog.ids().skip(1);
-        let sound = entries().filter(|&id| volume.is_sound_chain(Owner::Entry(id))).count();
-        let files = entries().filter(|&id| volume.catalog[id].size > 0).count();
-        let witnesses = entries().filter(|&id| is_witness(bytes, volume, id)).count();
-        let is_mostly_sound =
-            sound == entries().len() || witnesses * 2 >= files && sound * 4 >= entries().len() * 3;
-
-        let is_plain = |id: EntryId| {
-            has_plain_name(bytes, volume, id)
-                && str::from_utf8(volume.catalog.name(id))
-                    .is_ok_and(|name| !name.contains(char::is_control))
-        };
-        let top = volume.top();
-        let unaccounted =
-            || top.below().count() - volume.used - former_free_list(volume, top).len();
-        Self {
-            net_entries: (2 * sound).saturating_sub(entries().len()),
-            witnesses: if is_mostly_sound { witnesses } else { 0 },
-            is_flawless: (sound, witnesses) == (entries().len(), files)
-                && sound > 0
-                && (witnesses > 1 || entries().all(is_plain))
-                && unaccounted() <= SET_ASIDE * witnesses,
-        }
-    }
-}
-
-/// Whether the name is stored without NULs before or inside it.
-fn has_plain_name(bytes: &[u8], volume: &Volume, id: EntryId) -> bool {
-    bytes[volume.record(id).offset..].starts_with(volume.catalog.name(id))
-}
-
-/// Whether a file is too good to be chance: a chain of the right length, or a tidy block with data.
-fn is_witness(bytes: &[u8], volume: &Volume, id: EntryId) -> bool {
-    let chain = volume.record(id).chain;
-    let is_file = volume.catalog[id].size > 0
-        && volume.is_sound_chain(Owner::Entry(id))
-        && has_plain_name(bytes, volume, id);
-    let is_tidy = || {
-        volume.is_tidy(chain.first)
-            && Slot::read(bytes, volume.record(id).offset).reserved_is_zero()
-    };
-    is_file && (chain.len > 1 || is_tidy())
 }
 
 /// `found` under a superblock that just holds it, with the writes that store that superblock.

@@ -11,7 +11,7 @@ mod relist;
 mod survey;
 
 pub(in crate::volume::format::nicefs) use self::deleted::carve;
-pub(in crate::volume::format::nicefs) use self::rebuild_header::rebuild;
+pub(in crate::volume::format::nicefs) use self::rebuild_header::{cost_without_header, rebuild};
 use self::survey::IndexSurvey;
 use super::layout::FIRST_STORAGE;
 use super::read::{Indexes, Volume};

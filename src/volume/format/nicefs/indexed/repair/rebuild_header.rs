@@ -5,31 +5,31 @@
 
 use super::super::layout::FIRST;
 use super::super::read::{Indexes, Volume};
+use super::super::shapes::Shapes;
 use crate::base::patch::Write;
 use crate::volume::contents::texture::Texture;
 use crate::volume::format::nicefs::layout::{Block, Geometry, Slot, Superblock};
 use crate::volume::format::nicefs::leak::{Holds, Leak};
 use crate::volume::format::nicefs::repair::Mendable;
-use crate::volume::format::nicefs::rules;
+use crate::volume::format::nicefs::{headless, rules};
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::weights::ENOUGH_WITNESSES;
-use crate::volume::fs::{Problems, ScanOptions};
+use crate::volume::fs::{Bits, Problems, ScanOptions};
 
-/// The volume with the most blocks in trees that nothing points to.
-pub(in crate::volume::format::nicefs) fn rebuild(
+/// That the image holds index blocks in this `geometry`.
+pub(in crate::volume::format::nicefs) fn cost_without_header(
     bytes: &[u8],
-    geometries: impl Iterator<Item = Geometry>,
-    options: &ScanOptions,
-) -> Option<Volume> {
-    let readings = geometries.filter_map(|geometry| {
-        let bare = Volume::bare(bytes, geometry)?;
-        let leaks = bare.leaks(bytes);
-        let in_trees: usize =
-            leaks.iter().filter(|leak| is_tree(leak)).map(|leak| leak.blocks).sum();
-        (in_trees >= ENOUGH_WITNESSES).then_some((in_trees, bare, leaks))
-    });
-    let (_, bare, leaks) = readings.max_by_key(|&(in_trees, ..)| in_trees)?;
-    restored(bytes, &bare, &leaks, options)
+    geometry: Geometry,
+) -> Bits {
+    let shapes = Shapes { bytes, geometry, limit: geometry.end(bytes.len()) };
+    headless::cost(bytes, geometry, FIRST, |slot, taken| {
+        let (first, needed) = (slot.first(), geometry.needed_by(slot));
+        shapes.bears_out(slot).then_some(())?;
+        let indexes = taken.take(shapes.follow(first), geometry.indexes_for(needed))?;
+        let last = *indexes.last()?;
+        // Any bytes read as a full index block, so the list has to be seen to end.
+        (shapes.link(last).is_null() && shapes.listed_count(last).is_some()).then_some(())?;
+        taken.take(indexes.iter().flat_map(|&index| shapes.listed(index)), needed)
+    })
 }
 
 /// Whether `leak` is a directory with something below it.
@@ -47,8 +47,13 @@ impl Volume {
     }
 }
 
-fn restored(bytes: &[u8], bare: &Volume, leaks: &[Leak], options: &ScanOptions) -> Option<Volume> {
-    let (geometry, shapes) = (bare.geometry, bare.shapes(bytes));
+pub(in crate::volume::format::nicefs) fn rebuild(
+    bytes: &[u8],
+    geometry: Geometry,
+    options: &ScanOptions,
+) -> Option<Volume> {
+    let bare = Volume::bare(bytes, geometry)?;
+    let (leaks, shapes) = (bare.leaks(bytes), bare.shapes(bytes));
     let largest = leaks.iter().filter(|leak| is_tree(leak)).max_by_key(|leak| leak.blocks)?;
     // The root is often the first thing that a writer stores.
     let others = leaks.iter().filter(|leak| is_tree(leak) || !leak.linked.is_empty()).count() - 1;
@@ -56,7 +61,7 @@ fn restored(bytes: &[u8], bare: &Volume, leaks: &[Leak], options: &ScanOptions) 
     let mut superblock = bare.superblock;
     if is_root {
         superblock.root =
-            Slot::directory(b"", Indexes::size_of(bare, bytes, largest), largest.first());
+            Slot::directory(b"", Indexes::size_of(&bare, bytes, largest), largest.first());
     }
     let rooted = Volume::read(bytes, geometry, superblock, options).ok()?;
     let lost = rooted.leaks(bytes);

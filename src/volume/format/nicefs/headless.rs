@@ -1,0 +1,79 @@
+//! Weighs a design and a sector size without the superblock, in one pass over the blocks.
+//!
+//! Each block is read as entries for as long as that pays. A file speaks for the reading if it leads
+//! to blocks of its own that fit its size, and against it if not. No tree is needed for that, so
+//! directories that have lost their root still bear each other out.
+
+use super::layout::{BLOCK_RESERVED, Block, Geometry, NAME, Scheme, Slot};
+use crate::volume::format::chance::{self, Files};
+use crate::volume::fs::bytes::{is_zero, written_len};
+use crate::volume::fs::weights::{FAULT, UNUSUAL};
+use crate::volume::fs::{Bits, names};
+
+/// Which blocks a reading has accounted for.
+pub(super) struct Taken(Vec<bool>);
+
+impl Taken {
+    /// The next `count` of `blocks`, unless one is missing or has been taken. Those before it stay
+    /// taken, so that no block is walked twice.
+    pub fn take(
+        &mut self,
+        blocks: impl Iterator<Item = Block>,
+        count: usize,
+    ) -> Option<Vec<Block>> {
+        let is_new = |block: &Block| {
+            self.0.get_mut(block.index()).is_some_and(|it| !std::mem::replace(it, true))
+        };
+        Some(Vec::from_iter(blocks.take(count).take_while(is_new))).filter(|it| it.len() == count)
+    }
+}
+
+/// The cost against [`chance`]. `data_of` takes the data blocks of a file, if they fit its size.
+pub(super) fn cost(
+    bytes: &[u8],
+    geometry: Geometry,
+    first: Block,
+    data_of: impl Fn(&Slot, &mut Taken) -> Option<Vec<Block>>,
+) -> Bits {
+    let end = geometry.end(bytes.len());
+    let (files, mut taken) = (Files::of(bytes), Taken(vec![false; end.index()]));
+    let mut of_entry = |slot: Slot| {
+        let stored = NAME.slice(&slot.0);
+        let name = &stored[..stored.iter().rposition(|&byte| byte != 0).map_or(0, |it| it + 1)];
+        let untidy = UNUSUAL.when(!slot.reserved_is_zero());
+        let says_nothing = || chance::of_name(name).max(Bits::ZERO) + untidy;
+        if slot.is_directory() || slot.size() == 0 {
+            return says_nothing();
+        }
+        let has_name = names::flaw(slot.name(&mut Default::default())).is_none();
+        let Some(data) = has_name.then(|| data_of(&slot, &mut taken)).flatten() else {
+            return FAULT;
+        };
+        let pieces = Vec::from_iter(data.iter().map(|&block| geometry.payload(block)));
+        let has_untidy_start = geometry.scheme == Scheme::Chained
+            && !is_zero(BLOCK_RESERVED.slice(&bytes[geometry.sector(slot.first())]));
+        files.cost(name, slot.size() as usize, &pieces).map_or_else(says_nothing, |contents| {
+            contents + chance::of_name(name) + untidy + UNUSUAL.when(has_untidy_start)
+        })
+    };
+    let mut tables = Vec::new();
+    for block in (first.0..end.0).map(Block) {
+        let slots = geometry.slots(block).map(|it| Slot::read(bytes, it)).filter(Slot::is_named);
+        // Old data may follow the entries, so the block ends where it is cheapest.
+        let sums = slots.scan(Bits::ZERO, |sum, slot| {
+            (*sum < FAULT * 2).then(|| *sum += of_entry(slot)).map(|()| *sum)
+        });
+        let cost = sums.fold(Bits::ZERO, Bits::min) + Bits::one_of(block.index());
+        tables.extend((cost < Bits::ZERO).then_some((block, cost)));
+    }
+    // In a list of records, the blocks that read as entries are also those that they lead to.
+    let own =
+        |(block, cost)| if taken.take([block].into_iter(), 1).is_some() { cost } else { FAULT };
+    let total: Bits = tables.into_iter().map(own).sum();
+    let Some(top) = taken.0.iter().rposition(|&it| it).filter(|_| total < Bits::ZERO) else {
+        return Bits::ZERO;
+    };
+    let others = (first.0..top as u16).map(Block).filter(|block| !taken.0[block.index()]);
+    let unexplained = others.map(|block| written_len(&bytes[geometry.payload(block)])).sum();
+    total + chance::of_the_rest(unexplained, &bytes[geometry.sector(Block(top as u16)).end..])
+}
