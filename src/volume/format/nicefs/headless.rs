@@ -4,10 +4,13 @@
 //! to blocks of its own that fit its size, and against it if not. No tree is needed for that, so
 //! directories that have lost their root still bear each other out.
 
+use foldhash::HashSet;
+
+use super::indexed::Shapes;
 use super::layout::{BLOCK_RESERVED, Block, Geometry, NAME, Scheme, Slot};
 use crate::volume::format::chance::{self, Files};
 use crate::volume::fs::bytes::{is_zero, written_len};
-use crate::volume::fs::weights::{FAULT, UNUSUAL};
+use crate::volume::fs::weights::{FAULT, LEADS_TO_DATA, UNUSUAL};
 use crate::volume::fs::{Bits, names};
 
 /// Which blocks a reading has accounted for.
@@ -37,11 +40,17 @@ pub(super) fn cost(
 ) -> Bits {
     let end = geometry.end(bytes.len());
     let (files, mut taken) = (Files::of(bytes), Taken(vec![false; end.index()]));
+    let (shapes, mut subdirectories) = (Shapes { bytes, geometry, limit: end }, HashSet::default());
     let mut of_entry = |slot: Slot| {
-        let stored = NAME.slice(&slot.0);
-        let name = &stored[..stored.iter().rposition(|&byte| byte != 0).map_or(0, |it| it + 1)];
+        let name = stored_name(&slot);
         let untidy = UNUSUAL.when(!slot.reserved_is_zero());
         let says_nothing = || chance::of_name(name).max(Bits::ZERO) + untidy;
+        if slot.is_directory() && says_nothing() == Bits::ZERO && shapes.is_legal(slot.first()) {
+            subdirectories.extend(match geometry.scheme {
+                Scheme::Chained => Some(slot.first()),
+                Scheme::Indexed => shapes.listed(slot.first()).next(),
+            });
+        }
         if slot.is_directory() || slot.size() == 0 {
             return says_nothing();
         }
@@ -56,24 +65,47 @@ pub(super) fn cost(
             contents + chance::of_name(name) + untidy + UNUSUAL.when(has_untidy_start)
         })
     };
-    let mut tables = Vec::new();
+    let (mut tables, mut misses) = (Vec::new(), Vec::new());
     for block in (first.0..end.0).map(Block) {
         let slots = geometry.slots(block).map(|it| Slot::read(bytes, it)).filter(Slot::is_named);
+        let looks_the_part = slots.clone().next().is_some_and(|it| is_tidy_file(&it));
         // Old data may follow the entries, so the block ends where it is cheapest.
         let sums = slots.scan(Bits::ZERO, |sum, slot| {
             (*sum < FAULT * 2).then(|| *sum += of_entry(slot)).map(|()| *sum)
         });
         let cost = sums.fold(Bits::ZERO, Bits::min) + Bits::one_of(block.index());
-        tables.extend((cost < Bits::ZERO).then_some((block, cost)));
+        match cost < Bits::ZERO {
+            true => tables.push((block, cost)),
+            false => misses.extend(looks_the_part.then_some(block)),
+        }
     }
     // In a list of records, the blocks that read as entries are also those that they lead to.
-    let own =
-        |(block, cost)| if taken.take([block].into_iter(), 1).is_some() { cost } else { FAULT };
-    let total: Bits = tables.into_iter().map(own).sum();
+    // That is a fault in the directory and in the file.
+    let own = |(block, cost): (Block, Bits)| match taken.take([block].into_iter(), 1) {
+        Some(_) => cost + LEADS_TO_DATA.when(subdirectories.contains(&block)),
+        None => FAULT * 2,
+    };
+    let gain: Bits = tables.into_iter().map(own).sum();
+    // Where many records look like entries, some fit by chance. The others have to be called faults.
+    let total = gain + FAULT * misses.iter().filter(|block| !taken.0[block.index()]).count();
     let Some(top) = taken.0.iter().rposition(|&it| it).filter(|_| total < Bits::ZERO) else {
         return Bits::ZERO;
     };
     let others = (first.0..top as u16).map(Block).filter(|block| !taken.0[block.index()]);
     let unexplained = others.map(|block| written_len(&bytes[geometry.payload(block)])).sum();
     total + chance::of_the_rest(unexplained, &bytes[geometry.sector(Block(top as u16)).end..])
+}
+
+/// With any NULs inside it, which speak against it.
+fn stored_name(slot: &Slot) -> &[u8] {
+    let stored = NAME.slice(&slot.0);
+    &stored[..stored.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
+}
+
+fn is_tidy_file(slot: &Slot) -> bool {
+    slot.reserved_is_zero()
+        && !slot.is_directory()
+        && slot.size() > 0
+        && !slot.first().is_null()
+        && chance::of_name(stored_name(slot)) < Bits::ZERO
 }
