@@ -10,7 +10,7 @@ use super::indexed::Shapes;
 use super::layout::{BLOCK_RESERVED, Block, Geometry, NAME, Scheme, Slot};
 use crate::volume::format::chance::{self, Files};
 use crate::volume::fs::bytes::{is_zero, written_len};
-use crate::volume::fs::weights::{FAULT, LEADS_TO_DATA, UNUSUAL};
+use crate::volume::fs::weights::{FAULT, LEADS_TO_DATA, NONSENSE, UNUSUAL};
 use crate::volume::fs::{Bits, names};
 
 /// Which blocks a reading has accounted for.
@@ -44,15 +44,20 @@ pub(super) fn cost(
     let mut of_entry = |slot: Slot| {
         let name = stored_name(&slot);
         let untidy = UNUSUAL.when(!slot.reserved_is_zero());
-        let says_nothing = || chance::of_name(name).max(Bits::ZERO) + untidy;
-        if slot.is_directory() && says_nothing() == Bits::ZERO && shapes.is_legal(slot.first()) {
+        let named = chance::of_name(name);
+        // Noise is dismissed without a look at where it leads.
+        if named > Bits::ZERO && untidy > Bits::ZERO {
+            return NONSENSE;
+        }
+        let says_nothing = named.max(Bits::ZERO) + untidy;
+        if slot.is_directory() && says_nothing == Bits::ZERO && shapes.is_legal(slot.first()) {
             subdirectories.extend(match geometry.scheme {
                 Scheme::Chained => Some(slot.first()),
                 Scheme::Indexed => shapes.listed(slot.first()).next(),
             });
         }
         if slot.is_directory() || slot.size() == 0 {
-            return says_nothing();
+            return says_nothing;
         }
         let has_name = names::flaw(slot.name(&mut Default::default())).is_none();
         let Some(data) = has_name.then(|| data_of(&slot, &mut taken)).flatten() else {
@@ -61,22 +66,27 @@ pub(super) fn cost(
         let pieces = Vec::from_iter(data.iter().map(|&block| geometry.payload(block)));
         let has_untidy_start = geometry.scheme == Scheme::Chained
             && !is_zero(BLOCK_RESERVED.slice(&bytes[geometry.sector(slot.first())]));
-        files.cost(name, slot.size() as usize, &pieces).map_or_else(says_nothing, |contents| {
-            contents + chance::of_name(name) + untidy + UNUSUAL.when(has_untidy_start)
+        files.cost(name, slot.size() as usize, &pieces).map_or(says_nothing, |contents| {
+            contents + named + untidy + UNUSUAL.when(has_untidy_start)
         })
     };
-    let (mut tables, mut misses) = (Vec::new(), Vec::new());
+    let (mut tables, mut misses) = (Vec::new(), 0);
     for block in (first.0..end.0).map(Block) {
-        let slots = geometry.slots(block).map(|it| Slot::read(bytes, it)).filter(Slot::is_named);
-        let looks_the_part = slots.clone().next().is_some_and(|it| is_tidy_file(&it));
+        let slots = geometry.slots(block).map(|it| Slot::read(bytes, it)).enumerate();
+        let named = slots.filter(|(_, slot)| slot.is_named());
+        let looks_the_part = named.clone().next().is_some_and(|(_, slot)| is_tidy_file(&slot));
         // Old data may follow the entries, so the block ends where it is cheapest.
-        let sums = slots.scan(Bits::ZERO, |sum, slot| {
-            (*sum < FAULT * 2).then(|| *sum += of_entry(slot)).map(|()| *sum)
+        let sums = named.scan((Bits::ZERO, 0), |(sum, next), (place, slot)| {
+            (*sum < FAULT * 2).then_some(())?;
+            // Only a deletion leaves a gap between entries, but padding always does.
+            *sum += of_entry(slot) + UNUSUAL.when(place != *next);
+            *next = place + 1;
+            Some(*sum)
         });
         let cost = sums.fold(Bits::ZERO, Bits::min) + Bits::one_of(block.index());
         match cost < Bits::ZERO {
             true => tables.push((block, cost)),
-            false => misses.extend(looks_the_part.then_some(block)),
+            false => misses += usize::from(looks_the_part),
         }
     }
     // In a list of records, the blocks that read as entries are also those that they lead to.
@@ -87,7 +97,7 @@ pub(super) fn cost(
     };
     let gain: Bits = tables.into_iter().map(own).sum();
     // Where many records look like entries, some fit by chance. The others have to be called faults.
-    let total = gain + FAULT * misses.iter().filter(|block| !taken.0[block.index()]).count();
+    let total = gain + FAULT * misses;
     let Some(top) = taken.0.iter().rposition(|&it| it).filter(|_| total < Bits::ZERO) else {
         return Bits::ZERO;
     };
