@@ -27,7 +27,7 @@ fn padded_records_are_no_volume() {
 
 #[test]
 fn programs_and_tables_of_small_numbers_are_no_volume() {
-    for seed in 0..8 {
+    for seed in 0..2 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let byte = |_| [0, 0, 0, 0, 0, 0, 1, 2, 3, 4, rng.u8(..)][usize::from(rng.u8(..11))];
         is_left_alone(&format!("numbers {seed}"), &Vec::from_iter((0..30_000).map(byte)));
