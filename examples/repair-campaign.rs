@@ -4,13 +4,14 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use fsvet::harness::campaign::{real, revisions, single, unrelated};
+use fsvet::harness::campaign::{Figures, real, revisions, single, unrelated};
 
-const USAGE: &str = "usage: repair-campaign [--files DIR [--assets]] [--verdicts | --unrelated | --single-faults | --revisions] [--seed N] [--trials N] [--only WORDS]";
+const USAGE: &str = "usage: repair-campaign [--files DIR [--assets]] [--verdicts | --dumps | --unrelated | --single-faults | --revisions] [--seed N] [--trials N] [--only WORDS]";
 
 fn main() -> Result<ExitCode, Box<dyn Error>> {
     let (mut directory, mut single_faults, mut revisions) = (None::<PathBuf>, false, false);
-    let (mut mix, mut verdicts, mut unrelated) = (real::Mix::Any, false, false);
+    let (mut mix, mut unrelated) = (real::Mix::Any, false);
+    let mut run: fn(&real::FilePool, u64, u64, &str) -> Figures = real::run;
     let (mut seed, mut trials, mut filter) = (1, None, String::new());
     let mut arguments = std::env::args().skip(1);
     while let Some(flag) = arguments.next() {
@@ -18,7 +19,8 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         match flag.as_str() {
             "--files" => directory = Some(value()?.into()),
             "--assets" => mix = real::Mix::Assets,
-            "--verdicts" => verdicts = true,
+            "--verdicts" => run = real::verdicts::run,
+            "--dumps" => run = real::dumps::run,
             "--unrelated" => unrelated = true,
             "--single-faults" => single_faults = true,
             "--revisions" => revisions = true,
@@ -35,7 +37,6 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
     } else {
         let files = directory
             .map_or_else(|| Ok(real::FilePool::sample()), |it| real::FilePool::below(&it, mix))?;
-        let run = if verdicts { real::verdicts::run } else { real::run };
         match unrelated {
             true => unrelated::run(&files, trials.unwrap_or(2000), &filter),
             false => run(&files, seed, trials.unwrap_or(240), &filter),

@@ -71,6 +71,11 @@ pub fn carving(bytes: &[u8]) {
     insist(contents::carved(bytes));
 }
 
+/// Choices that make a dump with a fault, or a healthy image that looks like one.
+pub fn dumps(choices: &[u8]) {
+    insist(super::campaign::real::dumps::fuzz(choices).pop().map_or(Ok(()), Err));
+}
+
 /// A journal through decoding, recovery and undo.
 pub fn journal(file: &[u8]) {
     crate::os::journal::fuzz_journal(file);

@@ -37,7 +37,9 @@ fn no_command_passes_unrescued_bytes_off_as_data() {
         assert_eq!(run("cat a.img /b").exits(1).complains(told).stdout, "");
         run("cat a.img /a").exits(1).prints("line 149 of a");
         run("ls a.img").exits(1).complains(told);
-        run("extract --salvage a.img out").exits(0).prints("stored:\n  /b\na.img: salvaged 3");
+        // The bytes happen to be right, which only a checksum can show.
+        let listed = if format == "embfs" { "finished" } else { "stored:\n  /b" };
+        run("extract --salvage a.img out").exits(0).prints(&format!("{listed}\na.img: salvaged 3"));
         run("inspect a.img").exits(0).prints("unknown bytes of /b").prints("8 bytes at 0x");
         run("scan a.img").exits(0).prints("damaged");
         let unknown = json!([{"offset": at, "length": 8, "cause": "not-rescued"}]);
@@ -140,4 +142,32 @@ fn offsets_in_a_hex_file_count_from_its_lowest_address_across_any_gap() {
     sandbox.fsvet("ls a.hex").exits(1).complains("(0x88000001)").complains("(0x1)");
     assert_eq!(sandbox.dump("a.hex --offset 0x88000001"), "f 0 /far away\n");
     assert_eq!(sandbox.dump("a.hex --offset 1"), "f 0 /near by\n");
+}
+
+#[test]
+fn a_slip_costs_one_file_and_is_corrected_in_place_only_by_force() {
+    let sandbox = Sandbox::new();
+    let at = image(&sandbox, "nicefs", "\n");
+    let mut dump = sandbox.read("a.img");
+    let len = dump.len();
+    dump.drain(at..at + 5);
+    sandbox.write("a.img", &dump);
+    sandbox.fsvet("fsck -y a.img").exits(4).prints("slip with 5 bytes dropped");
+    assert_eq!(sandbox.read("a.img"), dump);
+    sandbox.fsvet("extract --salvage a.img out").exits(0).prints("stored:\n  /b\na.img");
+    assert_eq!(sandbox.read("out/c"), sandbox.read("tree/c"));
+    sandbox.fsvet("fsck -y --force a.img").exits(4);
+    assert_eq!(sandbox.read("a.img").len(), len);
+    sandbox.fsvet("undo a.img").exits(0);
+    assert_eq!(sandbox.read("a.img"), dump);
+}
+
+#[test]
+fn a_healthy_volume_with_windows_text_or_an_unfinished_line_is_clean() {
+    for format in FORMATS {
+        let sandbox = Sandbox::new();
+        sandbox.write("tree/draft.lua", "local a = 1\r\nlocal b = f(");
+        image(&sandbox, format, "\r\n");
+        sandbox.fsvet("fsck a.img").exits(0).prints("clean");
+    }
 }

@@ -67,6 +67,7 @@ fn compiles_c(block: &str) -> bool {
 fn the_examples_print_what_is_shown() {
     follow("README.md", |block| !compiles_c(block));
     follow("docs/guide-recover.md", |_| true);
+    follow("docs/contents.md", |_| true);
 }
 
 #[test]

@@ -46,8 +46,15 @@ impl Device {
     ) -> Result<Self, Error> {
         let stack = Stack::new(Default::default(), hints.clone(), limits);
         let sector_sizes = [source.sector_size(), None];
-        let mut device =
-            Self { source, stack, sector_sizes, limits, notes: Vec::new(), bare_copy: false, may_be_replaced: false };
+        let mut device = Self {
+            source,
+            stack,
+            sector_sizes,
+            limits,
+            notes: Vec::new(),
+            bare_copy: false,
+            may_be_replaced: false,
+        };
         device.rewind(is_image)?;
         Ok(device)
     }

@@ -152,6 +152,7 @@ impl Finder<'_> {
         take_files(&*scan, bytes, &[], outer, others);
         // The damage may be what hides the file.
         if scan.problems().has_errors()
+            && self.repair_room.get() > 0
             && others.iter().any(|it| it.region.start > outer.region.start)
         {
             // Without room for a copy, the hidden files stay among the rivals.

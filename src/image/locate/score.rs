@@ -20,7 +20,7 @@ use crate::volume::fs::{
 use crate::volume::repair;
 
 /// How many repairs one search may try out. Together they get the effort of one.
-const MOST_REPAIRS: usize = 32;
+pub(super) const MOST_REPAIRS: usize = 8;
 
 /// Every sector size is a multiple of this, so the starts that one header allows are aligned alike.
 const ALIGNMENT: usize = 64;
@@ -185,8 +185,7 @@ impl Finder<'_> {
     }
 
     fn cost_once_repaired(&self, found: &Found) -> Option<Bits> {
-        self.repairs.update(|count| count + 1);
-        (self.repairs.get() <= MOST_REPAIRS).then_some(())?;
+        self.repair_room.set(self.repair_room.get().checked_sub(1)?);
         let mut options = self.options.clone();
         options.limits.repair_effort /= MOST_REPAIRS as u64;
         let cost = self.device.on_copy(found.region.clone(), |repaired| {

@@ -7,7 +7,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use super::score::Score;
+use super::score::{MOST_REPAIRS, Score};
 use super::{Area, Found, foreign};
 use crate::base::order::Order;
 use crate::base::patch;
@@ -29,6 +29,9 @@ pub(super) const DUMP_REACH: usize = 1 << 30;
 /// How far it looks for a second one behind the first.
 pub(super) const TAIL_REACH: usize = 64 << 20;
 
+/// How far it looks for the header of one that a fault of the dump has spoilt.
+const FIRST_HEADER_REACH: usize = 4 << 20;
+
 /// How many tables deep partitions are followed.
 pub(super) const DEEPEST_TABLE: usize = 3;
 
@@ -45,8 +48,8 @@ pub(super) struct Finder<'a> {
     pub preferred: Option<&'static dyn FileSystem>,
     /// Search every byte, however long that takes.
     pub exhaustive: bool,
-    /// How many repairs have been tried out.
-    pub repairs: Cell<usize>,
+    /// How many more repairs may be tried out.
+    pub repair_room: Cell<usize>,
     pub scores: RefCell<Scores>,
     /// What the user should hear about the choice.
     pub notes: RefCell<Vec<String>>,
@@ -63,7 +66,7 @@ impl<'a> Finder<'a> {
             options,
             preferred: None,
             exhaustive: false,
-            repairs: Cell::new(0),
+            repair_room: Cell::new(MOST_REPAIRS),
             scores: RefCell::default(),
             notes: RefCell::default(),
             suspects: Cell::new(0),
@@ -254,6 +257,24 @@ impl<'a> Finder<'a> {
                 self.probe(found.file_system, found.region.start + start, &found.area)
             })
             .collect()
+    }
+
+    /// The first intact header of a usual dialect, whatever lies behind it.
+    pub fn first_header(&self) -> Result<Option<Found>, Error> {
+        let area = Area::whole(self.device);
+        let hits = self.likely_starts(&(0..area.range.end.min(FIRST_HEADER_REACH)))?.into_iter();
+        let mut probed =
+            hits.filter_map(|((start, _), file_system)| self.probe(file_system, start, &area));
+        Ok(probed.find(|it| it.is_intact() && self.is_usual(it)))
+    }
+
+    /// The start that the header of `found` has in the usual dialect, if that is another.
+    pub fn usual_start(&self, found: &Found) -> Result<Option<Found>, Error> {
+        let (start, Range { start: first, end }) = (found.region.start, found.area.range.clone());
+        let near = start.saturating_sub(HEADER_REACH).max(first)..end.min(start + 2 * HEADER_REACH);
+        let starts = self.headers_in(&near, &found.area)?.into_iter().filter(|&it| it != start);
+        let mut others = starts.filter_map(|it| self.probe(found.file_system, it, &found.area));
+        Ok(others.find(|it| self.is_usual(it) && self.share_header(it, found)))
     }
 
     /// Whether one header fits both starts, each with its own sector size.

@@ -10,7 +10,7 @@ use memchr::memmem;
 use crate::base::size;
 use crate::base::text::Count;
 use crate::image::Error;
-use crate::volume::fs::bytes::blank_len;
+use crate::volume::fs::bytes::is_blank;
 use crate::volume::fs::{Cause, Unknown};
 
 /// So many equal bytes, after any blank ones, show that a dump starts again.
@@ -191,7 +191,7 @@ pub(crate) fn has_only_crlf(bytes: &[u8]) -> bool {
 pub(crate) fn restarts(bytes: &[u8]) -> impl Iterator<Item = usize> {
     /// A start that recurs more often than this is a pattern.
     const MOST_TRIES: usize = 1024;
-    let blank = blank_len(bytes);
+    let blank = TELLING_START * bytes.chunks(TELLING_START).take_while(|it| is_blank(it)).count();
     let start = bytes.get(blank..blank + TELLING_START);
     let hits = start.into_iter().flat_map(|start| memmem::find_iter(bytes, start)).skip(1);
     let hits = Vec::from_iter(hits.take(MOST_TRIES).map(|at| at - blank).chain([bytes.len()]));

@@ -29,7 +29,11 @@ impl Verdicts {
         look: Look,
     ) -> Self {
         let (unknown, meter) = (&policy.scan.unknown, policy.meter.as_deref());
-        let mut judged = Judge { holdings, bytes, unknown, written, meter }.files(look);
+        let judge = Judge { holdings, bytes, unknown, written, meter };
+        let mut judged = judge.files(look);
+        if look == Look::All && !policy.contents {
+            judge.excuse_unfinished(&mut judged.files);
+        }
         // After a glance, there is nothing to say about the others.
         judged.files.retain(|(_, it)| look != Look::Glance || it.verdict == Verdict::Damaged);
         judged.files.sort_by_key(|(_, judgement)| judgement.verdict);

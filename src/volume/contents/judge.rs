@@ -23,6 +23,12 @@ pub(crate) fn judge(name: &[u8], data: &[u8], effort: &Effort) -> Judgement {
     let promised = types::promised(name);
     let is_other_type = || types::is_unread_type(data);
     match (encoding::of(data), promised) {
+        (Encoding::Text(text), Some(promised)) if !promised.is_text() => {
+            match types::signed(&text.bytes) {
+                Some(_) => of_text(None, &text, effort),
+                None => read_as(promised, data, effort),
+            }
+        }
         (Encoding::Text(text), _) => of_text(promised, &text, effort),
         (_, Some(promised)) if !promised.is_text() => match read_as(promised, data, effort) {
             it if it.verdict == Verdict::Damaged && is_other_type() => unread(),

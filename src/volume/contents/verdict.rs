@@ -3,8 +3,6 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
-pub(super) const CUT_OFF_TEXT: &str = "the text is cut off";
-
 /// How far a file can be trusted, from the worst to the best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -55,10 +53,6 @@ impl Judgement {
 
     pub(super) fn about(self, subject: &'static str) -> Self {
         Self { subject: Some(subject), ..self }
-    }
-
-    pub(super) fn is_cut_off_text(&self) -> bool {
-        self.clause == CUT_OFF_TEXT
     }
 
     /// Why, in one line that holds nothing from the image: `PNG: the checksum of a chunk fails`.

@@ -123,19 +123,29 @@ impl Judge<'_> {
         Judged { is_sample, ..judged }
     }
 
-    /// A text that is sound until it stops in mid-line was stored like that, unless the image has
-    /// more of it. That is a fault of the file, and a glance is about the image.
-    fn excuse_unfinished(&self, files: &mut [(EntryId, Judgement)]) {
-        let extents = |id| self.holdings.extents(self.bytes, id);
+    /// A text that is sound but for an unfinished last line was stored like that, unless the image has
+    /// more of it. That is a fault of the file, and only `--contents` asks for those.
+    pub fn excuse_unfinished(&self, files: &mut [(EntryId, Judgement)]) {
+        let (catalog, extents) =
+            (self.holdings.catalog(), |id| self.holdings.extents(self.bytes, id));
         let starts = LazyCell::new(|| {
-            let firsts = self.holdings.catalog().ids().filter_map(|id| extents(id).first().cloned());
-            HashSet::from_iter(firsts.map(|extent| extent.start))
+            HashSet::from_iter(catalog.ids().filter_map(|id| Some(extents(id).first()?.start)))
         });
-        for (id, judgement) in files.iter_mut().filter(|(_, it)| it.is_cut_off_text()) {
-            let Some(end) = extents(*id).last().map(|last| last.end) else { continue };
-            let goes_on = self.bytes.get(end).is_some_and(|it| (b' '..0x7f).contains(it) || *it == b'\n');
-            if self.bytes[end - 1] != b'\n' && (!goes_on || starts.contains(&end)) {
-                *judgement = Judgement::new(Verdict::Plausible, "it is well formed as far as it goes");
+        let is_plain = |byte: &u8| (b' '..0x7f).contains(byte);
+        for (id, judgement) in files.iter_mut().filter(|(_, it)| it.verdict == Verdict::Damaged) {
+            let (extents, judge) =
+                (extents(*id), |data| judge(catalog.name(*id), data, &Effort::new(0)));
+            let data = joined(self.bytes, &extents);
+            let lines = data.trim_ascii_end();
+            let (Some(last), Some(feed)) = (extents.last(), memchr::memrchr(b'\n', lines)) else {
+                continue;
+            };
+            let goes_on =
+                || self.bytes.get(last.end).is_some_and(is_plain) && !starts.contains(&last.end);
+            if lines[feed + 1..].iter().all(is_plain) && !goes_on() && judge(&data) == *judgement {
+                *judgement = Some(judge(&data[..=feed]))
+                    .filter(|it| it.verdict == Verdict::Plausible)
+                    .unwrap_or(judgement.clone());
             }
         }
     }

@@ -1,10 +1,11 @@
 //! Dumps with a fault at random parameters: how many files come back, and whether the rest are named.
 
 use std::ops::{AddAssign, Range};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use fastrand::Rng;
 use rayon::prelude::*;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::score::Share;
 use super::volumes::Maker;
@@ -21,6 +22,8 @@ use crate::image::{Hints, InMemory};
 use crate::volume::check::{Policy, Report};
 use crate::volume::fs::{FileSystem, Grade, ScanOptions, Wanted};
 use crate::volume::{format, repair};
+
+const MOST_UNNAMED: u64 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fault {
@@ -60,7 +63,8 @@ impl Fault {
             Self::Decoys => {}
             Self::Periodic => bytes = with_foreign_bytes(image, rng),
             Self::Slips => {
-                let mut places = Vec::from_iter((0..rng.u8(1..=3)).map(|_| rng.among(later.clone())));
+                let mut places =
+                    Vec::from_iter((0..rng.u8(1..=3)).map(|_| rng.among(later.clone())));
                 places.sort_unstable();
                 for at in places.into_iter().rev() {
                     let longest = 2 << rng.u8(..8);
@@ -169,8 +173,13 @@ impl AddAssign for Tally {
     }
 }
 
-fn salvaged(file_system: &'static dyn FileSystem, bytes: &[u8], scan: ScanOptions) -> Option<(Tree, Report)> {
-    let (mut image, policy) = (Workspace::owning(bytes.to_vec()), Policy { scan, ..Policy::default() });
+fn salvaged(
+    file_system: &'static dyn FileSystem,
+    bytes: &[u8],
+    scan: ScanOptions,
+) -> Option<(Tree, Report)> {
+    let (mut image, policy) =
+        (Workspace::owning(bytes.to_vec()), Policy { scan, ..Policy::default() });
     let recovered = repair::recover(file_system, &mut image, &policy, Wanted::Lost).ok()?;
     Some((recovered.tree(&image, &Limits::default()).ok()?, recovered.report))
 }
@@ -182,27 +191,35 @@ fn opened(file: Vec<u8>) -> Option<Located> {
 }
 
 /// One dump. A quarter are of a damaged image, a quarter lie in erased flash, and a quarter are gzipped.
-pub(super) fn trial(files: &FilePool, column: &Column, fault: Fault, seed: u64) -> Option<Tally> {
+fn trial(files: &FilePool, column: &Column, fault: Fault, seed: u64) -> Option<Tally> {
     let (mut maker, mut tally) = (Maker::new(&column.0, files, seed)?, Tally::default());
-    let (file_system, case) = (maker.file_system, format!("{}, {fault:?}, seed {seed}", title(column)));
+    let (file_system, case) =
+        (maker.file_system, format!("{}, {fault:?}, seed {seed}", title(column)));
     if fault == Fault::Decoys {
         let image = with_decoys(&mut maker)?;
         let is_itself = |it: Located| {
-            it.file_system().name() == file_system.name() && it.bytes() == image && it.unknown().is_empty()
+            it.file_system().name() == file_system.name()
+                && it.bytes() == image
+                && it.unknown().is_empty()
         };
         tally.back.note(opened(image.clone()).is_some_and(is_itself));
-        tally.broken.extend((tally.back.part == 0).then(|| format!("{case}: it is not opened as itself")));
+        tally
+            .broken
+            .extend((tally.back.part == 0).then(|| format!("{case}: it is not opened as itself")));
         return Some(tally);
     }
     let healthy = maker.volume(column.1)?;
     let (original, rng) = (Undamaged::new(file_system, &healthy).ok()?, &mut maker.rng);
     let catalog = original.scan.catalog();
-    let extents = |path: &TreePath| original.scan.extents(&healthy, catalog.find(path).unwrap_or_default());
+    let extents = |path: &TreePath| {
+        catalog.find(path).map_or(Vec::new(), |id| original.scan.extents(&healthy, id))
+    };
     let used = original.tree.iter().flat_map(|(path, _)| extents(path)).map(|it| it.end).max()?;
     let mut image = healthy.clone();
     if rng.u8(..4) == 0 {
         let map = original.scan.map(&healthy);
-        let fields = Vec::from_iter(map.fields.iter().filter(|it| it.owner.is_some() && it.is_number()));
+        let fields =
+            Vec::from_iter(map.fields.iter().filter(|it| it.owner.is_some() && it.is_number()));
         image[rng.pick(&fields)?.offset] ^= 1 << rng.u8(..8);
     }
     let (at_best, _) = salvaged(file_system, &image, ScanOptions::default())?;
@@ -211,31 +228,72 @@ pub(super) fn trial(files: &FilePool, column: &Column, fault: Fault, seed: u64) 
     let Dump { bytes, lost } = fault.strike(&flash, start..start + used, rng);
     let located = opened(if rng.u8(..4) == 0 { gzip(&bytes) } else { bytes });
 
-    let found = located.as_ref().and_then(|it| salvaged(it.file_system(), it.bytes(), it.options(&ScanOptions::default())));
+    let found = located
+        .as_ref()
+        .and_then(|it| salvaged(it.file_system(), it.bytes(), it.options(&ScanOptions::default())));
     let is_told = located.as_ref().is_some_and(Located::is_misread);
-    for (path, node) in original.tree.iter().filter(|(path, it)| it.kind == Kind::File && at_best.get(path) == Some(it)) {
-        let is_lost = |it: &Range<usize>| lost.iter().any(|lost| lost.start < start + it.end && start + it.start < lost.end);
+    for (path, node) in original
+        .tree
+        .iter()
+        .filter(|(path, it)| it.kind == Kind::File && at_best.get(path) == Some(it))
+    {
+        let is_lost = |it: &Range<usize>| {
+            lost.iter().any(|lost| lost.start < start + it.end && start + it.start < lost.end)
+        };
         if !extents(path).iter().any(is_lost) {
-            tally.back.note(found.as_ref().is_some_and(|(tree, _)| tree.iter().any(|(_, it)| it.data == node.data)));
+            tally.back.note(
+                found
+                    .as_ref()
+                    .is_some_and(|(tree, _)| tree.iter().any(|(_, it)| it.data == node.data)),
+            );
         }
-        if let Some((tree, report)) = &found && tree.get(path).is_some_and(|it| it.data != node.data) {
+        if let Some((tree, report)) = &found
+            && tree.get(path).is_some_and(|it| it.data != node.data)
+        {
             tally.named.note(is_told || is_listed(report, path));
         }
     }
     let is_written = |located: Located| {
-        let (_, patch) = Fsck { located: &located, policy: &Policy::default() }.repair(Some(Grade::Lossy), 0).ok()?;
+        let (_, patch) = Fsck { located: &located, policy: &Policy::default() }
+            .repair(Some(Grade::Lossy), 0)
+            .ok()?;
         located.rewrite(patch, Intent::Repair).ok()?
     };
-    let told = located.as_ref().and_then(Located::location);
+    let is_named = located.as_ref().is_some_and(|it| it.has_moved() || !it.unknown().is_empty());
     tally.unwritten.note(located.and_then(is_written).is_none());
-    if std::env::var("DBG").is_ok() && (tally.unwritten.part == 0 || tally.named.part < tally.named.whole || tally.back.percent() < 70.0 && fault as u8 <= 2) {
-        eprintln!("{case} start {start} lost {:?} w{} named {}/{} back {}/{} {told:?}", &lost[..lost.len().min(3)], 1 - tally.unwritten.part, tally.named.part, tally.named.whole, tally.back.part, tally.back.whole); //DBG
-    } //DBG
+    // Nothing shows a slip before the last few files, if they are of no known type.
+    let unnamed = tally.named.whole - tally.named.part;
+    if unnamed > MOST_UNNAMED {
+        tally.broken.push(format!("{case}: {unnamed} wrong files are not named"));
+    }
+    if tally.unwritten.part == 0
+        && (is_named || matches!(fault, Fault::Periodic | Fault::StuckLine))
+    {
+        tally.broken.push(format!("{case}: it is repaired in place"));
+    }
     Some(tally)
 }
 
-pub(super) fn cell(files: &FilePool, column: &Column, fault: Fault, seed: u64, trials: u64) -> Tally {
-    let trial = |index: u64| trial(files, column, fault, seed.wrapping_mul(1_000_003).wrapping_add(index));
+/// The promises that are broken on the dump which `choices` describe.
+pub(in crate::dev) fn fuzz(choices: &[u8]) -> Vec<String> {
+    static FILES: LazyLock<FilePool> = LazyLock::new(FilePool::sample);
+    let (&[column, fault, ..], columns) = (choices, columns()) else { return Vec::new() };
+    let (column, fault) = (
+        &columns[usize::from(column) % columns.len()],
+        Fault::ALL[usize::from(fault) % Fault::ALL.len()],
+    );
+    trial(&FILES, column, fault, xxh3_64(&choices[2..])).map_or(Vec::new(), |tally| tally.broken)
+}
+
+pub(super) fn cell(
+    files: &FilePool,
+    column: &Column,
+    fault: Fault,
+    seed: u64,
+    trials: u64,
+) -> Tally {
+    let trial =
+        |index: u64| trial(files, column, fault, seed.wrapping_mul(1_000_003).wrapping_add(index));
     (0..trials).into_par_iter().filter_map(trial).reduce(Tally::default, |mut all, more| {
         all += more;
         all
@@ -259,7 +317,13 @@ pub fn run(files: &FilePool, seed: u64, trials: u64, filter: &str) -> Figures {
         let Tally { back, named, unwritten, .. } = all;
         safety += &format!(
             "- {}: {} of {} back; {} of {} wrong files not named; {} of {} dumps written to\n",
-            fault.title(), back.part, back.whole, named.whole - named.part, named.whole, unwritten.whole - unwritten.part, unwritten.whole,
+            fault.title(),
+            back.part,
+            back.whole,
+            named.whole - named.part,
+            named.whole,
+            unwritten.whole - unwritten.part,
+            unwritten.whole,
         );
         broken.extend(all.broken);
     }

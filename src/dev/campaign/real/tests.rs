@@ -36,6 +36,18 @@ fn the_user_is_told_of_damage_inside_files() {
 }
 
 #[test]
+fn the_faults_of_a_dump_are_undone_or_named() {
+    for fault in dumps::Fault::ALL {
+        let mut all = dumps::Tally::default();
+        let trials = if fault == dumps::Fault::Decoys { 40 } else { 1 };
+        columns().iter().for_each(|column| all += dumps::cell(&FILES, column, fault, 1, trials));
+        assert_eq!(all.broken, [""; 0]);
+        assert_eq!(all.unwritten.part, all.unwritten.whole, "{fault:?}");
+        assert!(all.back.percent() >= 90.0, "{fault:?}: {}", all.back.cell());
+    }
+}
+
+#[test]
 fn no_healthy_file_of_the_sample_looks_damaged() {
     let mut verdicts = verdicts::on_healthy_files(&FILES);
     assert_eq!(verdicts.len(), 1240);

@@ -11,7 +11,7 @@ use std::ops::Range;
 use memchr::{memchr_iter, memmem};
 
 use super::super::Found;
-use super::{Reading, cost_of};
+use super::{Reading, score_of};
 use crate::image::{Device, Error, Transform, has_only_crlf, is_text};
 use crate::volume::fs::bytes::joined;
 use crate::volume::fs::weights::{BLANK_BYTE, ENOUGH_SIGHTINGS, FAULT, SURE};
@@ -79,6 +79,10 @@ pub(super) fn gain(
     });
     device.leave(depth);
     Ok(dropped.filter(|it| it.gain >= SURE))
+}
+
+fn cost_of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<Bits> {
+    score_of(found, bytes, options).map(|score| score.cost)
 }
 
 /// Whether the file system lacks bytes, as far as its header and its length tell.

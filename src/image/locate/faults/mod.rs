@@ -36,25 +36,46 @@ struct Reading {
 }
 
 impl Reading {
-    fn of(finder: &Finder<'_>, found: &[Found]) -> Self {
+    fn of(finder: &Finder<'_>, found: &[Found]) -> Result<Self, Error> {
         let last = found.last().and_then(|it| Some((it.clone(), finder.score(it)?)));
         let cost = found.iter().filter_map(|it| finder.cost(it, NEVER)).sum();
-        Self { cost, first: found.first().cloned(), last }
+        // A fault may leave too little of a volume for it to be believed.
+        let first = match found.first().filter(|it| it.starts_its_area() || finder.is_clean(it)) {
+            Some(first) => Some(first.clone()),
+            None => finder.first_header()?.or(found.first().cloned()),
+        };
+        Ok(Self { cost, first, last })
     }
 
     fn by_search(device: &Device, options: &ScanOptions) -> Result<Self, Error> {
         let finder = Finder::new(device, options);
-        Ok(Self::of(&finder, &finder.search(&Area::whole(device))?))
+        // With the right fault undone, a volume shows without a repair.
+        finder.repair_room.set(0);
+        Self::of(&finder, &finder.search(&Area::whole(device))?)
     }
 
     fn score(&self) -> Option<&Score> {
         self.last.as_ref().map(|(_, score)| score)
     }
 
+    /// A trial that wrecks a volume without errors, and finds the images among its files, is no gain.
+    fn keeps(&self, earlier: &Self) -> bool {
+        let kind = |it: &Found| (it.file_system.name(), it.starts_its_area());
+        let sound =
+            earlier.last.as_ref().filter(|(it, score)| score.is_clean() && it.starts_its_area());
+        sound.is_none_or(|(sound, _)| {
+            self.last.as_ref().is_some_and(|(it, _)| kind(it) == kind(sound))
+        })
+    }
+
     /// Whether nothing is wrong, so that the marks of a fault are only those of a file.
     fn explains_all(&self) -> bool {
         self.score().is_some_and(|it| it.is_clean() && it.damaged_files == 0 && it.fits)
     }
+}
+
+fn is_text(byte: u8) -> bool {
+    byte.is_ascii_graphic() || byte.is_ascii_whitespace()
 }
 
 /// Whether faults are looked for. The user may have named them, and a real drive is no dump.
@@ -82,7 +103,7 @@ pub(super) fn undo_evident(
     if !are_sought(device) {
         return Ok(false);
     }
-    let (depth, stands) = (device.depth(), Reading::of(&Finder::new(device, options), found));
+    let (depth, stands) = (device.depth(), Reading::of(&Finder::new(device, options), found)?);
     let mut trials = Vec::new();
     try_after(
         &Trial { reading: stands.clone(), ..Trial::default() },
@@ -90,8 +111,8 @@ pub(super) fn undo_evident(
         options,
         &mut trials,
     )?;
+    trials.retain(|trial| trial.reading.keeps(&stands));
     trials.order_by(|a, b| a.cost().order(b.cost()));
-    if std::env::var("DBG2").is_ok() { eprintln!("stands {:?} {:?}", stands.cost, stands.score()); trials.iter().take(8).for_each(|it| eprintln!("  {:?} {:?} {}", it.prior, it.reading.cost, it.advice())); } //DBG
     let reading = match trials.first() {
         Some(best) if best.cost() + SURE <= stands.cost => {
             best.chain.iter().try_for_each(|&transform| device.undo(transform))?;
@@ -108,10 +129,18 @@ pub(super) fn undo_evident(
         }
         _ => stands,
     };
-    if let Some((found, score)) = reading.last.filter(|_| device.bytes().len() <= LONGEST_ALTERED)
-        && !(score.is_clean() && score.damaged_files == 0 && score.fits)
+    if !reading.explains_all()
+        && device.unknown().by_cause().all(|(cause, _)| cause != Cause::Repeated)
+        && device.bytes().len() <= LONGEST_ALTERED
+        && let Some(found) = reading.last.map(|(found, _)| found).or(reading.first)
     {
-        undo_shifts(device, options, &found)?;
+        // What has moved may read less badly with a wrong sector size.
+        let (usual, depth) = (Finder::new(device, options).usual_start(&found)?, device.depth());
+        for found in usual.into_iter().chain([found]) {
+            if device.depth() == depth {
+                undo_shifts(device, options, &found)?;
+            }
+        }
     }
     Ok(device.depth() > depth)
 }
@@ -128,13 +157,12 @@ fn undo_shifts(device: &mut Device, options: &ScanOptions, found: &Found) -> Res
     Ok(())
 }
 
-/// The cost of the file system that starts where `found` does, in the bytes that `device` now has.
-fn cost_in_place_of(device: &Device, options: &ScanOptions, found: &Found) -> Option<Bits> {
-    let bytes = device.bytes().get(found.region.start..)?;
-    cost_of(found, bytes, options)
+/// That of the file system which starts where `found` does, in the bytes that `device` now has.
+fn score_in_place_of(device: &Device, options: &ScanOptions, found: &Found) -> Option<Score> {
+    score_of(found, device.bytes().get(found.region.start..)?, options)
 }
 
-fn cost_of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<Bits> {
+fn score_of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<Score> {
     let options = ScanOptions::silent(&options.pins);
     let bytes = if found.area.partitions.is_empty() {
         bytes
@@ -142,7 +170,7 @@ fn cost_of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<Bits> {
         &bytes[..bytes.len().min(found.region.len())]
     };
     let scan = found.file_system.scan(bytes, &options).ok()?;
-    Some(Score::of(&*scan, bytes, &Default::default()).cost)
+    Some(Score::of(&*scan, bytes, &Default::default()))
 }
 
 /// The dump with some faults undone.
@@ -223,7 +251,13 @@ fn suggested(bytes: &[u8], reading: &Reading, after: Option<&Transform>) -> Vec<
         let marks = line_ends::marks(&bytes[..own.start]) + line_ends::marks(&bytes[own.end..]);
         all.push((Transform::Crlf, rare - marks));
     }
-    if is_next(Transform::Nand(Pages::USUAL[0])) {
+    // Foreign bytes would push the data past the stated end.
+    let ends_as_stated = |(it, score): &(Found, Score)| {
+        score.is_clean() && score.fits && it.stated_end() < bytes.len()
+    };
+    if is_next(Transform::Nand(Pages::USUAL[0]))
+        && !reading.last.as_ref().is_some_and(ends_as_stated)
+    {
         let pages = periods::of(bytes, reading).into_iter();
         all.extend(pages.map(|(pages, cost)| (Transform::Nand(pages), rare + cost)));
     }

@@ -10,9 +10,9 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::Reading;
+use super::{Reading, is_text};
 use crate::base::order::Order;
-use crate::image::{Pages, is_blank, is_text};
+use crate::image::{Pages, is_blank};
 use crate::volume::fs::Bits;
 use crate::volume::fs::weights::{FAULT, FLIP, SURE, UNUSUAL};
 
@@ -41,11 +41,18 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
     let start = header.or_else(written).unwrap_or(0);
     let sample = &bytes[start..bytes.len().min(start + SAMPLED_BYTES)];
     // Compressed files with random spare bytes show nothing, but that they are all wrong.
-    let is_mostly_wrong = reading.score().is_some_and(|it| {
-        it.damaged_files > it.sound_files || !it.is_clean() && it.sound_files < 2
-    });
+    let is_mostly_wrong = header.is_some()
+        && reading.score().is_none_or(|it| {
+            it.damaged_files > it.sound_files || !it.is_clean() && it.sound_files < 2
+        });
     let is_whole = |period: usize| bytes.len() >= period && bytes.len().is_multiple_of(period);
-    let mut periods = distances(sample);
+    // A break may show only in every other row.
+    let parts = |it: usize| {
+        (1..=4).filter(move |&count| it.is_multiple_of(count)).map(move |count| it / count)
+    };
+    let mut periods = Vec::from_iter(
+        distances(sample).into_iter().flat_map(parts).filter(|it| PERIODS.contains(it)),
+    );
     periods.extend(Pages::USUAL.map(Pages::period).into_iter().filter(|&it| is_whole(it)));
     let is_paged = |&period: &usize| {
         is_whole(period) && (1..=page_in(period) / 8).contains(&(period - page_in(period)))
@@ -62,7 +69,9 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
             let marks = marks(sample, start, pages);
             let is_even = pages.data.is_power_of_two();
             let is_aligned = [0, pages.spare].contains(&pages.first);
-            let rarity = Bits::one_of(period) * (2 - usize::from(is_even)) + Bits::one_of(period).when(!is_aligned) + UNUSUAL.when(pages.parts > 1 || pages.first > 0);
+            let rarity = Bits::one_of(period) * (2 - usize::from(is_even))
+                + Bits::one_of(period).when(!is_aligned)
+                + UNUSUAL.when(pages.parts > 1 || pages.first > 0);
             let rarity = rarity.when(!is_usual) + FAULT.when(!is_whole(period));
             let is_plain = is_whole(period) && pages.parts == 1 && is_even && is_aligned;
             if marks > rarity || is_plain && (is_usual || is_mostly_wrong) {
@@ -74,7 +83,9 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
     all.truncate(MOST_LAYOUTS);
     // A file system has columns of its own, so marks can only pay for the fault, and break a tie.
     let (best, floor) = (all.first().map_or(Bits::ZERO, |it| it.1), -FAULT * 2 - SURE);
-    all.iter().map(|&(pages, cost)| (pages, cost.max(floor + (cost - best).min(SURE * 2)))).collect()
+    all.iter()
+        .map(|&(pages, cost)| (pages, cost.max(floor + (cost - best).min(SURE * 2))))
+        .collect()
 }
 
 /// What speaks for `pages` in a `sample` from the offset `start`. Foreign bytes interrupt text or blank
@@ -82,10 +93,11 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
 fn marks(sample: &[u8], start: usize, pages: Pages) -> Bits {
     let period = pages.period();
     let first = (pages.first + period - start % period) % period;
-    let rows = (first..sample.len()).step_by(period).take(MOST_ROWS);
+    let rows = (first..sample.len()).step_by(period);
     let gaps = rows.flat_map(|row| pages.gaps().map(move |gap| row + gap.start..row + gap.end));
     let edge = |beside: Range<usize>, own: usize| {
-        let (bytes, earlier) = (sample.get(beside.clone())?, |at: usize| sample.get(at.checked_sub(period)?));
+        let (bytes, earlier) =
+            (sample.get(beside.clone())?, |at: usize| sample.get(at.checked_sub(period)?));
         let is_constant = |at: usize| earlier(at) == Some(&sample[at]);
         Some(if is_blank(bytes) {
             UNUSUAL.when(sample[own] != bytes[0])
@@ -223,9 +235,6 @@ impl Columns {
             first: first % period,
             ..Pages::plain(period - spare, spare)
         };
-        let best = |all: &mut dyn Iterator<Item = Pages>| {
-            all.max_by(|a, b| self.gain(*a).order(self.gain(*b)))
-        };
         // The run of columns that stands out most, whatever its length.
         let (mut run, mut start) = (0..0, 0);
         for end in 1..2 * period - 1 {
@@ -242,19 +251,22 @@ impl Columns {
             for first in [0, spare, header, run.end, run.start + spare] {
                 all.push(plain(spare, first));
             }
-            let counts =
-                (1..).map(|shift| 1 << shift).take_while(|parts| page / parts >= 2 * SMALLEST_PAGE);
-            let mut split = counts.flat_map(|parts| {
-                let layout = move |between| Pages {
-                    data: page / parts,
-                    spare: spare - (parts - 1) * between,
-                    parts,
-                    between,
-                    first: header % period,
-                };
-                (1..=spare / (parts - 1)).map(layout).filter(|it| it.between != it.spare)
-            });
-            all.extend(best(&mut split));
+            for first in [0, header % period] {
+                let counts = (1..)
+                    .map(|shift| 1 << shift)
+                    .take_while(|parts| page / parts >= 2 * SMALLEST_PAGE);
+                let split = counts.flat_map(|parts| {
+                    let layout = move |between| Pages {
+                        data: page / parts,
+                        spare: spare - (parts - 1) * between,
+                        parts,
+                        between,
+                        first,
+                    };
+                    (1..=spare / (parts - 1)).map(layout).filter(|it| it.between != it.spare)
+                });
+                all.extend(split.max_by(|a, b| self.gain(*a).order(self.gain(*b))));
+            }
         }
         all.order_by_key(|it| (it.data, it.between, it.first));
         all.dedup();

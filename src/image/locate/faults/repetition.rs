@@ -40,7 +40,8 @@ fn stuck_line(bytes: &[u8], found: &Found) -> Option<Transform> {
 fn restart(bytes: &[u8], found: &Found) -> Option<Transform> {
     let first = restarts(&bytes[..bytes.len().min(found.stated_end().saturating_mul(2))]).next()?;
     let is_within = (found.region.start + 1..found.stated_end()).contains(&first);
-    (is_within && has_header_at(bytes, found, first + found.region.start)).then_some(Transform::Restart)
+    (is_within && has_header_at(bytes, found, first + found.region.start))
+        .then_some(Transform::Restart)
 }
 
 /// Blank bytes and patterns repeat in any dump.

@@ -5,16 +5,18 @@
 //! price on each change of the distance between them, proposes the slips. Each is then undone on trial,
 //! and stays undone if the score says so.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::super::Found;
-use super::{cost_in_place_of, cost_of};
-use crate::image::{Device, Error, Transform, is_blank, is_text};
+use super::{Score, is_text, score_in_place_of, score_of};
+use crate::base::tree::Kind;
+use crate::image::{Device, Error, Transform, is_blank};
 use crate::volume::contents::texture::SECTOR;
 use crate::volume::contents::types;
 use crate::volume::fs::bytes::written_len;
 use crate::volume::fs::weights::{FAULT, MOST, SURE, UNUSUAL};
-use crate::volume::fs::{Bits, Cause, ScanOptions};
+use crate::volume::fs::{Bits, Cause, Effort, Scan, ScanOptions};
 
 /// How far things may have moved in all.
 const REACH: usize = 4096;
@@ -26,6 +28,9 @@ const MOST_PROPOSALS: usize = 16;
 const MOST_PLACES: usize = 12;
 /// The starts that are matched. More are thinned out.
 const MOST_STARTS: usize = 1 << 14;
+/// What all scans of the directories may cost, and what one counts as at least, in entries.
+const MOST_ENTRIES_SCANNED: u64 = 1 << 19;
+const LEAST_SCAN: usize = 1 << 10;
 
 /// Undoes the slips in `found`, and gives the bits that this gains.
 pub(super) fn undo(
@@ -43,8 +48,11 @@ pub(super) fn undo(
     if proposals.is_empty() {
         return Ok(Bits::ZERO);
     }
-    let starts = if unit > 1 { &[] } else { &starts[..] };
-    let first_cost = cost_of(found, bytes, options).unwrap_or_default() - marks(bytes, starts);
+    // The score has the last one, which is the end.
+    let starts = if unit > 1 { &[] } else { &starts[..starts.len() - 1] };
+    let first =
+        score_of(found, bytes, options).unwrap_or_else(|| Score { errors: 1, ..Score::default() });
+    let (depth, first_cost) = (device.depth(), first.cost - marks(bytes, starts));
     let (mut cost, mut undone, mut since) = (first_cost, 0, None);
     for Proposal { between, moved_by } in proposals.into_iter().take(MOST_PROPOSALS) {
         // Sectors look alike, so they show a distance only up to a multiple of their length.
@@ -68,6 +76,13 @@ pub(super) fn undo(
             (cost, undone, since) = (slip.cost - rarity(slip.by), undone + slip.by, None);
         }
     }
+    // A volume without errors is believed, unless its files are clearly the better for it.
+    let is_better =
+        |now: Score| now.damaged_files < first.damaged_files && cost + SURE * 3 <= first_cost;
+    if first.is_clean() && !score_in_place_of(device, options, found).is_some_and(is_better) {
+        device.leave(depth);
+        return Ok(Bits::ZERO);
+    }
     Ok((first_cost - cost - FAULT).max(Bits::ZERO))
 }
 
@@ -89,7 +104,16 @@ struct Expected {
 
 impl Expected {
     fn of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Self {
-        let scan = found.file_system.scan(bytes, &ScanOptions::silent(&options.pins)).ok();
+        let scan_of =
+            |bytes: &[u8]| found.file_system.scan(bytes, &ScanOptions::silent(&options.pins)).ok();
+        let (mut scan, mut bytes) = (scan_of(bytes), Cow::from(bytes));
+        if scan.as_ref().is_some_and(|it| it.usage().unit_bytes == 1 && it.problems().has_errors())
+        {
+            let stated = found.stated_end() - found.region.start;
+            bytes = with_tables_in_place(&bytes, stated.min(bytes.len() + REACH), &scan_of).into();
+            scan = scan_of(&bytes);
+        }
+        let bytes = &*bytes;
         let files = scan.iter().flat_map(|scan| {
             scan.catalog().ids().flat_map(|id| scan.extents(bytes, id).into_iter().next())
         });
@@ -113,6 +137,62 @@ impl Expected {
         let step = starts.len().div_ceil(MOST_STARTS).max(1);
         Self { starts: starts.into_iter().step_by(step).collect(), unit }
     }
+}
+
+/// The first `len` bytes, with each directory that has errors fetched from the nearest place where it
+/// has none. Only then do they tell where the later files should start.
+fn with_tables_in_place(
+    bytes: &[u8],
+    len: usize,
+    scan_of: &dyn Fn(&[u8]) -> Option<Box<dyn Scan>>,
+) -> Vec<u8> {
+    let mut image = bytes[..len.min(bytes.len())].to_vec();
+    image.resize(len, 0);
+    let (mut tried, mut known, effort) =
+        (Vec::new(), Vec::new(), Effort::new(MOST_ENTRIES_SCANNED));
+    while let Some(scan) =
+        scan_of(&image).filter(|it| effort.spend(it.catalog().len() + tried.len()))
+    {
+        let (count, is_directory) =
+            (scan.catalog().len(), |id| scan.catalog()[id].kind == Kind::Directory);
+        let faulty = scan.problems().errors().filter(|it| it.entry.is_none_or(is_directory));
+        let Some(start) =
+            faulty.map(|it| it.range.start).find(|it| *it < len && !tried.contains(it))
+        else {
+            break;
+        };
+        // How long it is shows only once it can be read.
+        let window = start
+            ..tried
+                .iter()
+                .copied()
+                .filter(|&it| it > start)
+                .fold(len.min(start + REACH), usize::min);
+        tried.push(start);
+        let nearest = (0..=REACH as isize / 4).flat_map(|by| [by, -by]);
+        let starts_with_a_count = |&by: &isize| {
+            let moved = start.checked_add_signed(by).and_then(|at| bytes.get(at..));
+            matches!(moved, Some([1..=0xff, _, 0, 0, ..] | [0, 0, _, 1..=0xff, ..]))
+        };
+        let distances = known.clone().into_iter().chain(nearest).filter(starts_with_a_count);
+        let distances =
+            distances.take_while(|_| effort.spend((count + len / SECTOR).max(LEAST_SCAN)));
+        let as_it_was = image[window.clone()].to_vec();
+        let mut fits = |&by: &isize| {
+            let moved =
+                start.checked_add_signed(by).and_then(|at| bytes.get(at..)).unwrap_or_default();
+            let moved = &moved[..moved.len().min(window.len())];
+            image[start..][..moved.len()].copy_from_slice(moved);
+            let scan = scan_of(&image)
+                .filter(|it| it.catalog().len() > count && effort.spend(it.catalog().len()));
+            scan.is_some_and(|it| it.problems().errors().all(|it| it.range.start != start))
+        };
+        match { distances }.find(&mut fits) {
+            Some(by) => known.insert(0, by),
+            None => image[window].copy_from_slice(&as_it_was),
+        }
+    }
+    image
 }
 
 /// Where the bytes show that things start.
@@ -148,17 +228,9 @@ impl Starts<'_> {
             (b'\n', [b' ' | b'\t' | b'\r' | b'\n', ..]) => 1.0,
             (b'\n', _) => UNUSUAL.0 + 1.0,
             _ if starts_text() => UNUSUAL.0,
-            _ if last.is_ascii_graphic() && starts_like_next_line(after) => MOST.0 - UNUSUAL.0,
             _ => 0.0,
         }
     }
-}
-
-/// The first line of a file is glued to the last of one that has no final line feed.
-fn starts_like_next_line(text: &[u8]) -> bool {
-    let Some(start) = text.first_chunk::<{ 2 * WRITTEN_RUN }>().filter(|it| it[0].is_ascii_graphic()) else { return false };
-    let line_end = memchr::memchr(b'\n', &text[..text.len().min(SECTOR / 4)]);
-    line_end.is_some_and(|end| text[end + 1..].starts_with(start))
 }
 
 /// A change of the distance between where things should start and where they do.
@@ -237,7 +309,7 @@ impl Trial<'_> {
             Err(Error::TooLarge(..) | Error::TooManyLayers(_)) => return Ok(None),
             result => result?,
         }
-        let cost = cost_in_place_of(self.device, self.options, self.found);
+        let cost = score_in_place_of(self.device, self.options, self.found).map(|it| it.cost);
         let marks = marks(&self.device.bytes()[self.found.region.start..], self.starts);
         self.device.leave(depth);
         Ok(cost.map(|cost| cost + rarity(by) - marks))

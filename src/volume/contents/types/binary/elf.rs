@@ -44,7 +44,8 @@ impl FileType for Elf {
     }
 
     fn extensions(&self) -> &'static [&'static str] {
-        &["elf", "so"]
+        // A `.so` may be a linker script.
+        &["elf"]
     }
 
     fn signatures(&self) -> &'static [&'static [u8]] {

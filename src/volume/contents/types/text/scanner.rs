@@ -7,7 +7,7 @@ use crate::volume::fs::Effort;
 
 pub(super) type Parsed<T = ()> = Result<T, Stop>;
 
-pub(super) const CUT_OFF: &str = crate::volume::contents::verdict::CUT_OFF_TEXT;
+pub(super) const CUT_OFF: &str = "it is cut off";
 pub(super) const TOO_DEEP: Stop = Stop::Unjudged("it is nested too deeply");
 /// As in Lua itself, whose parser needs the most stack.
 pub(super) const MOST_DEPTH: usize = 200;
