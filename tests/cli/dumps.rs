@@ -152,7 +152,7 @@ fn a_slip_costs_one_file_and_is_corrected_in_place_only_by_force() {
     let len = dump.len();
     dump.drain(at..at + 5);
     sandbox.write("a.img", &dump);
-    sandbox.fsvet("fsck -y a.img").exits(4).prints("slip with 5 bytes dropped");
+    sandbox.fsvet("fsck -y a.img").exits(12).prints("slip with 5 bytes dropped");
     assert_eq!(sandbox.read("a.img"), dump);
     sandbox.fsvet("extract --salvage a.img out").exits(0).prints("stored:\n  /b\na.img");
     assert_eq!(sandbox.read("out/c"), sandbox.read("tree/c"));

@@ -58,7 +58,10 @@ fn every_listed_file_system_can_be_chosen() {
 
     let sandbox = Sandbox::new();
     sandbox.write("all.zip", file);
-    let printed = sandbox.fsvet("scan --json all.zip").json();
+    let mut printed = sandbox.fsvet("scan --json all.zip").json();
+    for line in &mut printed {
+        assert_eq!(line.as_object_mut().unwrap().remove("file").unwrap(), "all.zip");
+    }
     assert_eq!(serde_json::to_value(listed).unwrap(), Value::from(printed));
 }
 

@@ -6,7 +6,7 @@ use crate::base::dialect::Dialect;
 use crate::base::order::Order;
 use crate::base::patch::Patch;
 use crate::base::text::Count;
-use crate::image::{Device, is_blank};
+use crate::image::{Device, has_only_crlf, is_blank};
 use crate::volume::contents::{Judge, Look, Verdict};
 use crate::volume::format;
 use crate::volume::fs::weights::{NEVER, SURE};
@@ -129,7 +129,7 @@ impl Finder<'_> {
             judge.files(Look::Glance).files.iter().any(|(_, it)| it.verdict == Verdict::Damaged)
         };
         let is_altered = faults::are_sought(self.device)
-            && (faults::is_repeated(bytes, &found) || looks_damaged());
+            && (faults::is_repeated(bytes, &found) || has_only_crlf(bytes) || looks_damaged());
         (!is_altered).then_some((found, scan))
     }
 

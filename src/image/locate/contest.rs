@@ -10,7 +10,7 @@ use super::search::Finder;
 use super::{Area, Found, foreign};
 use crate::base::order::Order;
 use crate::base::tree::TreePath;
-use crate::volume::fs::weights::{NEVER, SURE, TOSS_UP};
+use crate::volume::fs::weights::{NEVER, TOSS_UP};
 use crate::volume::fs::{Bits, Catalog, EntryId, LOST_AND_FOUND, Scan};
 use crate::volume::repair;
 
@@ -72,11 +72,8 @@ impl Finder<'_> {
     pub fn is_believable(&self, found: &Found) -> bool {
         let is_expected =
             || found.is_intact() || foreign::identify(self.bytes(&found.region)).is_none();
-        found.starts_its_area() && found.probe.is_some() && is_expected()
-            || found.probe.is_some()
-                && self
-                    .cost(found, -SURE)
-                    .is_some_and(|cost| cost < -SURE.when(found.starts_its_area()))
+        found.probe.is_some()
+            && (found.starts_its_area() && is_expected() || self.is_convincing(found))
     }
 
     /// The file systems among the `readings` of `area`, in order of offset.
@@ -169,7 +166,7 @@ impl Finder<'_> {
 }
 
 /// A repair keeps unowned bytes as loose files, which proves nothing about whose they are.
-fn is_loose(catalog: &Catalog, id: EntryId) -> bool {
+pub(super) fn is_loose(catalog: &Catalog, id: EntryId) -> bool {
     catalog[id].depth == 2 && catalog.name(catalog[id].parent) == LOST_AND_FOUND
 }
 

@@ -8,6 +8,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::Found;
+use super::contest::is_loose;
 use super::search::Finder;
 use crate::base::dialect::Dialect;
 use crate::base::patch::Patch;
@@ -20,7 +21,7 @@ use crate::volume::fs::{
 use crate::volume::repair;
 
 /// How many repairs one search may try out. Together they get the effort of one.
-pub(super) const MOST_REPAIRS: usize = 8;
+pub(super) const MOST_REPAIRS: usize = 16;
 
 /// Every sector size is a multiple of this, so the starts that one header allows are aligned alike.
 const ALIGNMENT: usize = 64;
@@ -36,6 +37,8 @@ pub(super) struct Score {
     pub has_entries: bool,
     /// Of the files that were judged and have something to judge them by.
     pub damaged_files: usize,
+    /// Those of them that have not simply lost bytes.
+    pub garbled_files: usize,
     pub sound_files: usize,
     /// After the last byte of a structure or a file that has no error.
     pub used: usize,
@@ -75,10 +78,8 @@ impl Score {
                 _ => Bits::ZERO,
             }
         };
-        // One cause shows as many errors.
-        let faults = if errors == 0 { -SURE } else { FAULT + Bits::one_of(errors) * 2 };
         let mut score = Self {
-            cost: map.fields.iter().map(field_cost).sum::<Bits>() + faults,
+            cost: map.fields.iter().map(field_cost).sum::<Bits>() + of_errors(errors),
             errors,
             has_entries: catalog.len() > 1,
             ..Self::default()
@@ -87,11 +88,14 @@ impl Score {
         let unknown = &Unknown::default();
         let judged =
             Judge { holdings: &scan, bytes, unknown, written, meter: None }.files(Look::Glance);
-        for (id, judgement) in judged.files.into_iter().filter(|it| is_sound(Some(it.0))) {
+        let is_evidence = |id| is_sound(Some(id)) && (written.is_empty() || !is_loose(catalog, id));
+        for (id, judgement) in judged.files.into_iter().filter(|it| is_evidence(it.0)) {
             let ends_a_line = || {
                 scan.extents(bytes, id).last().is_some_and(|it| bytes[it.clone()].ends_with(b"\n"))
             };
             score.damaged_files += usize::from(judgement.verdict == Verdict::Damaged);
+            score.garbled_files +=
+                usize::from(judgement.verdict == Verdict::Damaged && !judgement.is_loss);
             score.sound_files += usize::from(judgement.verdict > Verdict::Unknown);
             score.cost += match judgement.verdict {
                 Verdict::Damaged => DAMAGED_DATA,
@@ -114,14 +118,24 @@ impl Score {
         Self { boot_len: boot.map_or(0, |it| it.range.end), ..score }
     }
 
+    /// What speaks for the reading, as against there being less in it to go wrong.
+    pub fn evidence(&self) -> Bits {
+        of_errors(self.errors) - self.cost
+    }
+
     pub fn is_clean(&self) -> bool {
         self.errors == 0
     }
 
     /// Whether the contents speak against the reading, and not only against some files.
     pub fn looks_misread(&self) -> bool {
-        self.damaged_files >= 4 && self.damaged_files >= 3 * self.sound_files
+        self.garbled_files >= 4 && self.garbled_files >= 3 * self.sound_files
     }
+}
+
+/// One cause shows as many errors.
+fn of_errors(count: usize) -> Bits {
+    if count == 0 { -SURE } else { FAULT + Bits::one_of(count) * 2 }
 }
 
 impl Finder<'_> {
@@ -185,6 +199,10 @@ impl Finder<'_> {
     }
 
     fn cost_once_repaired(&self, found: &Found) -> Option<Bits> {
+        let key = (found.file_system.name(), found.region.clone());
+        if let Some(&cost) = self.repaired.borrow().get(&key) {
+            return cost;
+        }
         self.repair_room.set(self.repair_room.get().checked_sub(1)?);
         let mut options = self.options.clone();
         options.limits.repair_effort /= MOST_REPAIRS as u64;
@@ -194,7 +212,7 @@ impl Finder<'_> {
             // It is free of errors only by the repair.
             Some(score.cost + SURE.when(score.is_clean()) + FAULT * report.errors_found)
         });
-        cost.ok()?
+        *self.repaired.borrow_mut().entry(key).or_insert(cost.ok()?)
     }
 
     /// Whether the header is also found with every dialect key at its default.

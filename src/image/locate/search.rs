@@ -14,7 +14,7 @@ use crate::base::patch;
 use crate::image::{Device, Error};
 use crate::volume::contents::texture::{SECTOR, Texture};
 use crate::volume::format;
-use crate::volume::fs::{FileSystem, ScanOptions};
+use crate::volume::fs::{Bits, FileSystem, ScanOptions};
 
 /// Every header, with all that it says about where its file system starts, lies within this many
 /// bytes of that start.
@@ -39,7 +39,7 @@ pub(super) const DEEPEST_TABLE: usize = 3;
 pub(super) const MOST_SUSPECTS: usize = 256;
 
 /// By format and region.
-type Scores = HashMap<(&'static str, Range<usize>), Option<Score>>;
+type Memo<T> = RefCell<HashMap<(&'static str, Range<usize>), Option<T>>>;
 
 pub(super) struct Finder<'a> {
     pub device: &'a Device,
@@ -50,7 +50,8 @@ pub(super) struct Finder<'a> {
     pub exhaustive: bool,
     /// How many more repairs may be tried out.
     pub repair_room: Cell<usize>,
-    pub scores: RefCell<Scores>,
+    pub scores: Memo<Score>,
+    pub repaired: Memo<Bits>,
     /// What the user should hear about the choice.
     pub notes: RefCell<Vec<String>>,
     suspects: Cell<usize>,
@@ -68,6 +69,7 @@ impl<'a> Finder<'a> {
             exhaustive: false,
             repair_room: Cell::new(MOST_REPAIRS),
             scores: RefCell::default(),
+            repaired: RefCell::default(),
             notes: RefCell::default(),
             suspects: Cell::new(0),
         }

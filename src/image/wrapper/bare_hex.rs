@@ -14,7 +14,8 @@ const FEWEST_BYTES: usize = 16;
 pub(super) fn unpack(file: &[u8], limit: u64) -> Result<Option<Packing>, Error> {
     let start = text::decode(&file[..file.len().min(SAMPLE_LEN)]);
     let digits = || text::lines(&start).filter(|(_, line)| is_digits(line)).map(|it| it.1.len());
-    if !start.iter().all(|&byte| is_text(byte)) {
+    // One letter over and over is filler.
+    if !start.iter().all(|&byte| is_text(byte)) || start.iter().all(|&byte| byte == start[0]) {
         Ok(None)
     } else if digits().sum::<usize>() >= (start.len() / 2).max(2 * FEWEST_BYTES) {
         let mut widths = Vec::from_iter(digits());

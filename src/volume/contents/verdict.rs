@@ -39,16 +39,22 @@ pub struct Judgement {
     /// What the file was taken for.
     subject: Option<&'static str>,
     clause: &'static str,
+    /// Whether bytes are gone, as against garbled.
+    pub(crate) is_loss: bool,
 }
 
 impl Judgement {
     pub(crate) fn new(verdict: Verdict, clause: &'static str) -> Self {
-        Self { verdict, range: None, subject: None, clause }
+        Self { verdict, range: None, subject: None, clause, is_loss: false }
     }
 
     pub(super) fn damaged(range: Range<usize>, clause: &'static str) -> Self {
         let range = Some(range.start as u64..range.end as u64);
         Self { range, ..Self::new(Verdict::Damaged, clause) }
+    }
+
+    pub(super) fn lost(range: Range<usize>, clause: &'static str) -> Self {
+        Self { is_loss: true, ..Self::damaged(range, clause) }
     }
 
     pub(super) fn about(self, subject: &'static str) -> Self {

@@ -170,10 +170,10 @@ impl Judge<'_> {
             _ if own.verdict == Verdict::Verified && checksum.is_none() => {
                 return Alone { id, judgement: own, filled: Vec::new() };
             }
-            Some(part) => Judgement::damaged(part, "the dump lacks some of its bytes"),
+            Some(part) => Judgement::lost(part, "the dump lacks some of its bytes"),
             None if (data.len() as u64) < catalog[id].size => {
                 let size = usize::try_from(catalog[id].size).unwrap_or(usize::MAX);
-                Judgement::damaged(data.len()..size, "its end is missing")
+                Judgement::lost(data.len()..size, "its end is missing")
             }
             None if checksum.is_some() && own.verdict != Verdict::Damaged => {
                 Judgement::new(Verdict::Damaged, "the checksum in its entry fails")
@@ -234,7 +234,7 @@ fn together(files: Vec<Alone>) -> Judged {
         let mut parts = filled.iter().filter(|part| lost.contains(&part.sector));
         let Some(first) = parts.next() else { return (id, judgement) };
         let end = parts.next_back().unwrap_or(first).in_file.end;
-        (id, Judgement::damaged(first.in_file.start..end, first.filler.clause()))
+        (id, Judgement::lost(first.in_file.start..end, first.filler.clause()))
     };
     Judged { files: files.into_iter().map(conclude).collect(), exposed, is_sample: false }
 }

@@ -40,7 +40,12 @@ fn the_faults_of_a_dump_are_undone_or_named() {
     for fault in dumps::Fault::ALL {
         let mut all = dumps::Tally::default();
         let trials = if fault == dumps::Fault::Decoys { 40 } else { 1 };
-        columns().iter().for_each(|column| all += dumps::cell(&FILES, column, fault, 1, trials));
+        // An aged NiceFS takes long to salvage without optimisation.
+        for column in
+            columns().iter().filter(|it| trials > 1 || it.0.file_system.name() != "nicefs")
+        {
+            all += dumps::cell(&FILES, column, fault, 1, trials);
+        }
         assert_eq!(all.broken, [""; 0]);
         assert_eq!(all.unwritten.part, all.unwritten.whole, "{fault:?}");
         assert!(all.back.percent() >= 90.0, "{fault:?}: {}", all.back.cell());

@@ -134,13 +134,21 @@ fn a_mapfile_is_followed_through_every_layer() {
 
 #[test]
 fn dropped_carriage_returns_are_told_from_a_cut() {
-    let has_moved = |file: &[u8]| open(file).unknown().by_cause().any(|it| it.0 == Cause::LineEnds);
+    let has_moved = |file: &[u8]| open(file).has_moved();
     for &file_system in format::ALL {
         for chosen in
             [&["/a", "/b", "/c", "/d"][..], &["/a"], &["/b", "/c"], &["/a", "/c"], &["/d"]]
         {
             let image = build(file_system, &texts("\r\n", chosen));
             assert!(has_moved(&encode::lf(&image)), "{} {chosen:?}", file_system.name());
+            let blames_line_ends =
+                open(&encode::lf(&image)).unknown().by_cause().any(|it| it.0 == Cause::LineEnds);
+            // Files that lie apart show as a slip each, which spares those between them.
+            assert!(
+                blames_line_ends || chosen == ["/a", "/c"],
+                "{} {chosen:?}",
+                file_system.name()
+            );
             // Some tools add a carriage return only where there is none.
             let evened = encode::crlf(&encode::lf(&image));
             assert!(evened == image || has_moved(&evened), "{} {chosen:?}", file_system.name());

@@ -12,6 +12,7 @@ use memchr::{memchr_iter, memmem};
 
 use super::super::Found;
 use super::{Reading, score_of};
+use crate::base::tree::Kind;
 use crate::image::{Device, Error, Transform, has_only_crlf, is_text};
 use crate::volume::fs::bytes::joined;
 use crate::volume::fs::weights::{BLANK_BYTE, ENOUGH_SIGHTINGS, FAULT, SURE};
@@ -107,11 +108,14 @@ fn restored(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<(Bits,
     starts.sort_unstable();
     starts.dedup();
 
+    let scattered = feeds_of_short_files(&*scan, bytes, &feeds);
     let mut costs = Vec::new();
     let mut trials = 0..(EFFORT / bytes.len().max(1)).min(MOST_TRIALS);
     for count in shortfalls(found, &*scan, feeds.len()) {
         let padded = cost_of(found, &[bytes, &vec![0; count]].concat(), options)?;
         let choices = starts.iter().filter_map(|&start| feeds.get(start..start + count));
+        let choices =
+            Some(&scattered[..]).filter(|it| it.len() == count).into_iter().chain(choices);
         for (chosen, _) in choices.zip(&mut trials) {
             let image = with_returns(bytes, chosen);
             let Some(cost) = cost_of(found, &image, options) else { continue };
@@ -125,6 +129,29 @@ fn restored(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<(Bits,
         }
     }
     Some((costs.into_iter().reduce(Bits::min)?, *feeds.first()?))
+}
+
+/// The `feeds` of those files that end with a line only once each has a carriage return again.
+fn feeds_of_short_files(scan: &dyn Scan, bytes: &[u8], feeds: &[usize]) -> Vec<usize> {
+    let catalog = scan.catalog();
+    let files = catalog.ids().filter(|&id| catalog[id].kind == Kind::File);
+    let mut files = Vec::from_iter(files.filter_map(|id| {
+        Some((scan.extents(bytes, id).first()?.start, catalog[id].size as usize))
+    }));
+    files.sort_unstable();
+    let (mut chosen, mut done) = (Vec::new(), 0);
+    for (start, size) in files {
+        let (start, end) =
+            (start.saturating_sub(chosen.len()), (start + size).saturating_sub(chosen.len()));
+        let own = feeds.partition_point(|&at| at < start).max(done)
+            ..feeds.partition_point(|&at| at < end).max(done);
+        let lines = (1..).zip(&feeds[own.clone()]).find(|&(count, &at)| at + count + 1 == end);
+        if let Some((count, _)) = lines.filter(|_| feeds[own.end - 1] + 1 != end) {
+            chosen.extend(&feeds[own.start..own.start + count]);
+            done = own.start + count;
+        }
+    }
+    chosen
 }
 
 /// Whether some file of `image` has CRLF, and none has both kinds of line end.

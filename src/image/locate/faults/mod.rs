@@ -16,7 +16,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::score::Score;
 use super::search::Finder;
-use super::{Area, Found};
+use super::{Area, Found, foreign};
 use crate::base::order::Order;
 use crate::image::{Device, Error, Form, Pages, Transform, has_only_crlf};
 use crate::volume::fs::weights::{FAULT, NEVER, SURE, TOSS_UP};
@@ -33,6 +33,8 @@ struct Reading {
     /// The first file system, which repetition would repeat, and the last, which the most has moved.
     first: Option<Found>,
     last: Option<(Found, Score)>,
+    /// How many partitions, or the whole, are something else that is known.
+    foreigners: usize,
 }
 
 impl Reading {
@@ -44,7 +46,10 @@ impl Reading {
             Some(first) => Some(first.clone()),
             None => finder.first_header()?.or(found.first().cloned()),
         };
-        Ok(Self { cost, first, last })
+        let whole = Area::whole(finder.device);
+        let areas = whole.subareas(finder.device).into_iter().chain([whole]);
+        let foreigners = areas.filter_map(|it| foreign::identify(finder.bytes(&it.range))).count();
+        Ok(Self { cost, first, last, foreigners })
     }
 
     fn by_search(device: &Device, options: &ScanOptions) -> Result<Self, Error> {
@@ -58,14 +63,18 @@ impl Reading {
         self.last.as_ref().map(|(_, score)| score)
     }
 
-    /// A trial that wrecks a volume without errors, and finds the images among its files, is no gain.
+    /// A trial that wrecks a sound or a foreign volume, and finds the images among its files, is no gain.
     fn keeps(&self, earlier: &Self) -> bool {
-        let kind = |it: &Found| (it.file_system.name(), it.starts_its_area());
-        let sound =
-            earlier.last.as_ref().filter(|(it, score)| score.is_clean() && it.starts_its_area());
-        sound.is_none_or(|(sound, _)| {
-            self.last.as_ref().is_some_and(|(it, _)| kind(it) == kind(sound))
-        })
+        let kind = |(it, score): &(Found, Score)| {
+            (it.file_system.name(), it.starts_its_area(), score.has_entries)
+        };
+        let is_kept = |sound: &(Found, Score)| {
+            self.last.as_ref().is_some_and(|it| {
+                kind(it) == kind(sound) && it.1.sound_files >= sound.1.sound_files
+            })
+        };
+        self.foreigners >= earlier.foreigners
+            && earlier.last.iter().filter(|it| it.1.is_clean()).all(is_kept)
     }
 
     /// Whether nothing is wrong, so that the marks of a fault are only those of a file.
@@ -245,11 +254,11 @@ fn suggested(bytes: &[u8], reading: &Reading, after: Option<&Transform>) -> Vec<
         return all;
     }
     if is_next(Transform::Crlf) && is_small && has_only_crlf(bytes) {
-        // Within a file system that has no errors, they are its files' own.
-        let clean = reading.last.as_ref().filter(|(_, score)| score.is_clean());
+        // Within a file system that has no errors and ends as stated, they are its files' own.
+        let clean = reading.last.as_ref().filter(|(_, score)| score.is_clean() && score.fits);
         let own = clean.map_or(0..0, |(it, score)| it.region.start..it.region.start + score.used);
         let marks = line_ends::marks(&bytes[..own.start]) + line_ends::marks(&bytes[own.end..]);
-        all.push((Transform::Crlf, rare - marks));
+        all.push((Transform::Crlf, FAULT - marks));
     }
     // Foreign bytes would push the data past the stated end.
     let ends_as_stated = |(it, score): &(Found, Score)| {

@@ -80,7 +80,8 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
         }
     }
     all.order_by(|a, b| a.1.order(b.1));
-    all.truncate(MOST_LAYOUTS);
+    let mut room = 0..MOST_LAYOUTS;
+    all.retain(|(pages, _)| Pages::USUAL.contains(pages) || room.next().is_some());
     // A file system has columns of its own, so marks can only pay for the fault, and break a tie.
     let (best, floor) = (all.first().map_or(Bits::ZERO, |it| it.1), -FAULT * 2 - SURE);
     all.iter()

@@ -53,6 +53,11 @@ pub(super) fn undo(
     let first =
         score_of(found, bytes, options).unwrap_or_else(|| Score { errors: 1, ..Score::default() });
     let (depth, first_cost) = (device.depth(), first.cost - marks(bytes, starts));
+    // Bytes may also be missing at the end.
+    let missing = found.stated_end().saturating_sub(found.region.end).min(REACH);
+    let padded =
+        (missing > 0).then(|| score_of(found, &[bytes, &vec![0; missing]].concat(), options));
+    let if_cut = padded.flatten().map_or(first_cost, |it| it.cost - marks(bytes, starts));
     let (mut cost, mut undone, mut since) = (first_cost, 0, None);
     for Proposal { between, moved_by } in proposals.into_iter().take(MOST_PROPOSALS) {
         // Sectors look alike, so they show a distance only up to a multiple of their length.
@@ -76,10 +81,14 @@ pub(super) fn undo(
             (cost, undone, since) = (slip.cost - rarity(slip.by), undone + slip.by, None);
         }
     }
-    // A volume without errors is believed, unless its files are clearly the better for it.
-    let is_better =
-        |now: Score| now.damaged_files < first.damaged_files && cost + SURE * 3 <= first_cost;
-    if first.is_clean() && !score_in_place_of(device, options, found).is_some_and(is_better) {
+    // Damage can pass for a small gain, and a volume without errors needs files that are the better for it.
+    let is_better = |now: Score| match first.is_clean() {
+        true => now.damaged_files < first.damaged_files,
+        false => now.evidence() >= first.evidence() + SURE * 2,
+    };
+    if cost + SURE * 3 > first_cost.min(if_cut)
+        || !score_in_place_of(device, options, found).is_some_and(is_better)
+    {
         device.leave(depth);
         return Ok(Bits::ZERO);
     }

@@ -187,7 +187,13 @@ fn an_image_held_as_a_file_is_never_opened_in_place_of_its_holder() {
                     let mut damaged = image.clone();
                     field.set(&mut damaged, value);
                     let opened = open(&damaged, Choice::default()).map_err(|it| it.to_string());
-                    assert_eq!(opened.map(is_outer), Ok(true), "{case}: {} = {value}", field.name);
+                    let place = opened.as_ref().ok().and_then(Located::location);
+                    assert_eq!(
+                        opened.map(is_outer),
+                        Ok(true),
+                        "{case}: {} = {value}, {place:?}",
+                        field.name
+                    );
                 }
             }
         }

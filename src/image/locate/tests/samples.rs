@@ -51,8 +51,12 @@ pub(super) fn offset(offset: usize) -> Choice {
     Choice { offset: Some(offset as u64), ..Choice::default() }
 }
 
+#[track_caller]
 pub(super) fn refusal(file: &[u8], choice: Choice) -> String {
-    open(file, choice).err().expect("it opened").to_string()
+    match open(file, choice) {
+        Ok(image) => panic!("it opened at {:?}", image.location()),
+        Err(error) => error.to_string(),
+    }
 }
 
 /// Asserts that `file` opens as the sample, without errors, at `location`.
