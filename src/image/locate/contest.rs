@@ -103,12 +103,15 @@ impl Finder<'_> {
         }
         found.order_by_key(|it| it.region.start);
         self.keep_the_newer(&mut found, area);
+        let is_whole = |it: &Found| readings.iter().any(|reading| reading.is_same(it));
         for index in 1..found.len() {
             let (next, is_neighbour) =
                 (found[index].region.start, found[index].area.range == found[index - 1].area.range);
             let region = &mut found[index - 1].region;
             region.end = if is_neighbour { next.max(region.start) } else { region.end };
         }
+        // A repair may have borrowed the directories of the next one.
+        found.retain(|it| it.starts_its_area() || is_whole(it) || self.is_believable(it));
         found
     }
 

@@ -14,6 +14,7 @@ use crate::base::patch;
 use crate::image::{Device, Error};
 use crate::volume::contents::texture::{SECTOR, Texture};
 use crate::volume::format;
+use crate::volume::fs::weights::{NEVER, SURE};
 use crate::volume::fs::{Bits, FileSystem, ScanOptions};
 
 /// Every header, with all that it says about where its file system starts, lies within this many
@@ -161,7 +162,7 @@ impl<'a> Finder<'a> {
             }
             starts.push(suspect);
             let Some(best) = self.best_of(starts) else { continue };
-            if self.is_convincing(&best) {
+            if self.cost(&best, NEVER).is_some_and(|cost| cost <= -SURE) {
                 // The headers inside it are its files.
                 let mut inside = hits.split_off(&(best.region.start + 1, ""));
                 hits.append(&mut inside.split_off(&(best.stated_end(), "")));

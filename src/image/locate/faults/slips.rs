@@ -84,6 +84,7 @@ pub(super) fn undo(
     // Damage can pass for a small gain, and a volume without errors needs files that are the better for it.
     let is_better = |now: Score| match first.is_clean() {
         true => now.damaged_files < first.damaged_files,
+        false if now.errors > first.errors => now.sound_files > first.sound_files,
         false => now.evidence() >= first.evidence() + SURE * 2,
     };
     if cost + SURE * 3 > first_cost.min(if_cut)
