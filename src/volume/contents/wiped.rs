@@ -119,7 +119,7 @@ fn surprise(filler: Filler, data: &[u8], run: Range<usize>) -> Bits {
         Filler::Noise => healthy_run::NOISE,
     };
     let backwards = Vec::from_iter(before.iter().rev().copied());
-    let at_a_page = if run.end % PAGE == 0 { healthy_run::PADS_A_PAGE } else { 0.0 };
+    let at_a_page = if run.end.is_multiple_of(PAGE) { healthy_run::PADS_A_PAGE } else { 0.0 };
     let edges = [(run.start, &backwards[..], 0.0), (run.end, after, at_a_page)];
     let sharpness = edges.iter().filter(|(_, outside, _)| !outside.is_empty()).map(
         |&(at, outside, padding)| {

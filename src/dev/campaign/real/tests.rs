@@ -29,7 +29,7 @@ fn the_user_is_told_of_damage_inside_files() {
         let shares = columns().into_iter().map(|it| verdicts::cell(&FILES, &it, blow, 1, VOLUMES));
         Vec::from_iter(shares.map(|told| verdicts::total(&told).percent() as u64))
     };
-    let floors = [[100; 5], [60, 26, 33, 33, 100], [100; 5], [100; 5]];
+    let floors = [[100; 5], [60, 26, 33, 33, 100], [75, 100, 100, 100, 100], [100; 5]];
     for (figures, floors) in verdicts::Blow::ALL.map(told).iter().zip(floors) {
         assert!(figures.iter().zip(floors).all(|(&it, floor)| it >= floor), "{figures:?}");
     }

@@ -120,7 +120,7 @@ impl Expected {
         if scan.as_ref().is_some_and(|it| it.usage().unit_bytes == 1 && it.problems().has_errors())
         {
             let stated = found.stated_end() - found.region.start;
-            bytes = with_tables_in_place(&bytes, stated.min(bytes.len() + REACH), &scan_of).into();
+            bytes = with_tables_in_place(&bytes, stated.min(bytes.len() + REACH), scan_of).into();
             scan = scan_of(&bytes);
         }
         let bytes = &*bytes;
@@ -154,7 +154,7 @@ impl Expected {
 fn with_tables_in_place(
     bytes: &[u8],
     len: usize,
-    scan_of: &dyn Fn(&[u8]) -> Option<Box<dyn Scan>>,
+    scan_of: impl Fn(&[u8]) -> Option<Box<dyn Scan>>,
 ) -> Vec<u8> {
     let mut image = bytes[..len.min(bytes.len())].to_vec();
     image.resize(len, 0);
