@@ -171,3 +171,13 @@ fn a_healthy_volume_with_windows_text_or_an_unfinished_line_is_clean() {
         sandbox.fsvet("fsck a.img").exits(0).prints("clean");
     }
 }
+
+#[test]
+fn a_dump_that_restarts_is_one_volume_with_files_lost() {
+    for format in FORMATS {
+        let sandbox = Sandbox::new();
+        let at = image(&sandbox, format, "\n");
+        sandbox.write("a.img", sandbox.read("a.img")[..at].repeat(4));
+        sandbox.fsvet("fsck a.img").exits(4).prints("restarts and repeats itself").prints("  /b\n");
+    }
+}

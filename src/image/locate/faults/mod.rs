@@ -120,7 +120,10 @@ pub(super) fn undo_evident(
         options,
         &mut trials,
     )?;
-    trials.retain(|trial| trial.reading.keeps(&stands));
+    // A volume that holds a copy of itself only seems sound.
+    let is_repetition =
+        |it: &Trial| matches!(it.chain[..], [Transform::Restart | Transform::Stuck { .. }]);
+    trials.retain(|trial| is_repetition(trial) || trial.reading.keeps(&stands));
     trials.order_by(|a, b| a.cost().order(b.cost()));
     let reading = match trials.first() {
         Some(best) if best.cost() + SURE <= stands.cost => {
