@@ -18,7 +18,7 @@ use super::score::Score;
 use super::search::Finder;
 use super::{Area, Found, foreign};
 use crate::base::order::Order;
-use crate::image::{Device, Error, Form, Pages, Transform, has_only_crlf};
+use crate::image::{Device, Error, Form, Pages, Transform, has_only_crlf, is_blank};
 use crate::volume::fs::weights::{FAULT, NEVER, SURE, TOSS_UP};
 use crate::volume::fs::{Bits, Cause, ScanOptions};
 pub(super) use repetition::is_repeated;
@@ -256,20 +256,16 @@ fn suggested(bytes: &[u8], reading: &Reading, after: Option<&Transform>) -> Vec<
     if reading.explains_all() {
         return all;
     }
+    // Added bytes would push the data past its stated end.
+    let sound = reading.last.as_ref().filter(|(_, score)| score.is_clean());
+    let own = sound.map(|(it, score)| (it.region.start..it.region.start + score.used, score.fits));
+    let own = own.filter(|(own, fits)| *fits || is_blank(&bytes[own.end..])).map(|(own, _)| own);
     if is_next(Transform::Crlf) && is_small && has_only_crlf(bytes) {
-        // Within a file system that has no errors and ends as stated, they are its files' own.
-        let clean = reading.last.as_ref().filter(|(_, score)| score.is_clean() && score.fits);
-        let own = clean.map_or(0..0, |(it, score)| it.region.start..it.region.start + score.used);
+        let own = own.clone().unwrap_or_default();
         let marks = line_ends::marks(&bytes[..own.start]) + line_ends::marks(&bytes[own.end..]);
         all.push((Transform::Crlf, FAULT - marks));
     }
-    // Foreign bytes would push the data past the stated end.
-    let ends_as_stated = |(it, score): &(Found, Score)| {
-        score.is_clean() && score.fits && it.stated_end() < bytes.len()
-    };
-    if is_next(Transform::Nand(Pages::USUAL[0]))
-        && !reading.last.as_ref().is_some_and(ends_as_stated)
-    {
+    if is_next(Transform::Nand(Pages::USUAL[0])) && own.is_none_or(|own| own.end == bytes.len()) {
         let pages = periods::of(bytes, reading).into_iter();
         all.extend(pages.map(|(pages, cost)| (Transform::Nand(pages), rare + cost)));
     }
