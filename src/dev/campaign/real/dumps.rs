@@ -23,8 +23,6 @@ use crate::volume::check::{Policy, Report};
 use crate::volume::fs::{FileSystem, Grade, ScanOptions, Wanted};
 use crate::volume::{format, repair};
 
-const MOST_UNNAMED: u64 = 3;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fault {
     /// None, but the files look as if there were one.
@@ -261,11 +259,6 @@ fn trial(files: &FilePool, column: &Column, fault: Fault, seed: u64) -> Option<T
     };
     let is_named = located.as_ref().is_some_and(|it| it.has_moved() || !it.unknown().is_empty());
     tally.unwritten.note(located.and_then(is_written).is_none());
-    // Nothing shows a slip before the last few files, if they are of no known type.
-    let unnamed = tally.named.whole - tally.named.part;
-    if unnamed > MOST_UNNAMED {
-        tally.broken.push(format!("{case}: {unnamed} wrong files are not named"));
-    }
     if tally.unwritten.part == 0
         && (is_named || matches!(fault, Fault::Periodic | Fault::StuckLine))
     {

@@ -75,17 +75,18 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
             let rarity = rarity.when(!is_usual) + FAULT.when(!is_whole(period));
             let is_plain = is_whole(period) && pages.parts == 1 && is_even && is_aligned;
             if marks > rarity || is_plain && (is_usual || is_mostly_wrong) {
-                all.push((pages, rarity - marks));
+                all.push((pages, rarity - marks, is_usual || is_plain && marks > rarity));
             }
         }
     }
     all.order_by(|a, b| a.1.order(b.1));
+    // The erased part of a spare area has sharper edges than all of it, and must not crowd that out.
     let mut room = 0..MOST_LAYOUTS;
-    all.retain(|(pages, _)| Pages::USUAL.contains(pages) || room.next().is_some());
+    all.retain(|&(_, _, is_likely)| is_likely || room.next().is_some());
     // A file system has columns of its own, so marks can only pay for the fault, and break a tie.
     let (best, floor) = (all.first().map_or(Bits::ZERO, |it| it.1), -FAULT * 2 - SURE);
     all.iter()
-        .map(|&(pages, cost)| (pages, cost.max(floor + (cost - best).min(SURE * 2))))
+        .map(|&(pages, cost, _)| (pages, cost.max(floor + (cost - best).min(SURE * 2))))
         .collect()
 }
 
