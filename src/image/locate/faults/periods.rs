@@ -57,7 +57,7 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
     let is_paged = |&period: &usize| {
         is_whole(period) && (1..=page_in(period) / 8).contains(&(period - page_in(period)))
     };
-    periods.extend(PERIODS.take_while(|&it| is_mostly_wrong && it < bytes.len()).filter(is_paged));
+    periods.extend(PERIODS.take_while(|&it| header.is_some() && it < bytes.len()).filter(is_paged));
     periods.sort_unstable();
     periods.dedup();
 
