@@ -18,7 +18,7 @@ use super::score::Score;
 use super::search::Finder;
 use super::{Area, Found, foreign};
 use crate::base::order::Order;
-use crate::image::{Device, Error, Form, Pages, Transform, has_only_crlf, is_blank};
+use crate::image::{Device, Error, Form, Pages, Transform, has_only_crlf};
 use crate::volume::fs::weights::{FAULT, NEVER, SURE, TOSS_UP};
 use crate::volume::fs::{Bits, Cause, ScanOptions};
 pub(super) use repetition::is_repeated;
@@ -65,12 +65,12 @@ impl Reading {
 
     /// A trial that wrecks a sound or a foreign volume, and finds the images among its files, is no gain.
     fn keeps(&self, earlier: &Self) -> bool {
-        let kind = |(it, score): &(Found, Score)| {
-            (it.file_system.name(), it.starts_its_area(), score.has_entries)
-        };
-        let is_kept = |sound: &(Found, Score)| {
-            self.last.as_ref().is_some_and(|it| {
-                kind(it) == kind(sound) && it.1.sound_files >= sound.1.sound_files
+        let is_kept = |(sound, before): &(Found, Score)| {
+            self.last.as_ref().is_some_and(|(it, now)| {
+                it.is(sound.file_system)
+                    && it.starts_its_area() >= sound.starts_its_area()
+                    && now.has_entries >= before.has_entries
+                    && now.sound_files >= before.sound_files
             })
         };
         self.foreigners >= earlier.foreigners
@@ -259,7 +259,8 @@ fn suggested(bytes: &[u8], reading: &Reading, after: Option<&Transform>) -> Vec<
     // Added bytes would push the data past its stated end.
     let sound = reading.last.as_ref().filter(|(_, score)| score.is_clean());
     let own = sound.map(|(it, score)| (it.region.start..it.region.start + score.used, score.fits));
-    let own = own.filter(|(own, fits)| *fits || is_blank(&bytes[own.end..])).map(|(own, _)| own);
+    let is_padding = |rest: &[u8]| rest.iter().all(|byte| matches!(byte, 0 | 0xff));
+    let own = own.filter(|(own, fits)| *fits || is_padding(&bytes[own.end..])).map(|(own, _)| own);
     if is_next(Transform::Crlf) && is_small && has_only_crlf(bytes) {
         let own = own.clone().unwrap_or_default();
         let marks = line_ends::marks(&bytes[..own.start]) + line_ends::marks(&bytes[own.end..]);

@@ -57,7 +57,7 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
     let is_paged = |&period: &usize| {
         is_whole(period) && (1..=page_in(period) / 8).contains(&(period - page_in(period)))
     };
-    periods.extend(PERIODS.take_while(|&it| header.is_some() && it < bytes.len()).filter(is_paged));
+    periods.extend(PERIODS.take_while(|&it| is_mostly_wrong && it < bytes.len()).filter(is_paged));
     periods.sort_unstable();
     periods.dedup();
 
@@ -75,18 +75,17 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
             let rarity = rarity.when(!is_usual) + FAULT.when(!is_whole(period));
             let is_plain = is_whole(period) && pages.parts == 1 && is_even && is_aligned;
             if marks > rarity || is_plain && (is_usual || is_mostly_wrong) {
-                all.push((pages, rarity - marks, is_usual || is_plain && marks > rarity));
+                all.push((pages, rarity - marks));
             }
         }
     }
     all.order_by(|a, b| a.1.order(b.1));
-    // The erased part of a spare area has sharper edges than all of it, and must not crowd that out.
     let mut room = 0..MOST_LAYOUTS;
-    all.retain(|&(_, _, is_likely)| is_likely || room.next().is_some());
+    all.retain(|(pages, _)| Pages::USUAL.contains(pages) || room.next().is_some());
     // A file system has columns of its own, so marks can only pay for the fault, and break a tie.
     let (best, floor) = (all.first().map_or(Bits::ZERO, |it| it.1), -FAULT * 2 - SURE);
     all.iter()
-        .map(|&(pages, cost, _)| (pages, cost.max(floor + (cost - best).min(SURE * 2))))
+        .map(|&(pages, cost)| (pages, cost.max(floor + (cost - best).min(SURE * 2))))
         .collect()
 }
 
