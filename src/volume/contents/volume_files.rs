@@ -98,6 +98,9 @@ impl Judge<'_> {
         };
         // However small a volume is, it may unpack to as much as a large one.
         let ratio = BEST_RATIO.max(SEARCHED_BYTES as u64 / total.max(1));
+        let origin = ids.iter().find_map(|&id| self.holdings.origin(id));
+        let unit = origin.map(|(scan, _)| scan.usage().unit_bytes);
+        let sector_len = unit.filter(|unit| (2..SECTOR).contains(unit)).unwrap_or(SECTOR);
         let (mut batches, mut filled) = (vec![Vec::new()], 0);
         for id in ids {
             let size = self.size(id);
@@ -112,7 +115,7 @@ impl Judge<'_> {
             batches.last_mut().into_iter().for_each(|batch| batch.push((id, fits)));
         }
         let alone = |&(id, fits): &(EntryId, bool)| match fits {
-            true => self.alone(id, ratio),
+            true => self.alone(id, ratio, sector_len),
             false => Alone::settled(id, Verdict::Unknown, "there is too much to judge"),
         };
         let batches = parallel::map(&batches, |batch| Vec::from_iter(batch.iter().map(alone)));
@@ -155,7 +158,7 @@ impl Judge<'_> {
         self.holdings.catalog()[id].size.min(self.bytes.len() as u64)
     }
 
-    fn alone(&self, id: EntryId, ratio: u64) -> Alone {
+    fn alone(&self, id: EntryId, ratio: u64, sector_len: usize) -> Alone {
         let (catalog, origin) = (self.holdings.catalog(), self.holdings.origin(id));
         self.meter.inspect(|meter| meter.advance(self.size(id)));
         let checksum = origin.and_then(|(scan, id)| scan.checksum_of(id));
@@ -180,8 +183,6 @@ impl Judge<'_> {
             }
             None => own,
         };
-        let unit = origin.map(|(scan, _)| scan.usage().unit_bytes);
-        let sector_len = unit.filter(|unit| (2..SECTOR).contains(unit)).unwrap_or(SECTOR);
         Alone {
             id,
             judgement,
