@@ -42,11 +42,15 @@ impl MountArgs {
         options: &ScanOptions,
     ) -> Result<(ImageFile, Located), Failure> {
         let (file, image) = self.open.dump.open(path, access, &options.limits)?;
-        let located = image.locate(&self.open.selection(), options).map_err(Failure::of_image)?;
+        let mut located =
+            image.locate(&self.open.selection(), options).map_err(Failure::of_image)?;
         match access.mode {
             Mode::Read => {}
             Mode::Salvage => located.read_through()?,
             Mode::Write => {
+                if access.may_replace {
+                    located.allow_replacing();
+                }
                 located.admit_write().map_err(|error| Failure::of_image(error.into()))?
             }
         }

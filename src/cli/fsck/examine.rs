@@ -183,10 +183,8 @@ impl Job<'_> {
     fn repair_in_place(&mut self) -> Result<Checked, Failure> {
         let not_repaired =
             |failure: Failure| Failure::new(format!("not repaired: {}", failure.message()));
-        let (file, mut located) = self.open(self.args.undo.write()).map_err(not_repaired)?;
-        if self.policy.force {
-            located.allow_replacing();
-        }
+        let access = Access { may_replace: self.policy.force, ..self.args.undo.write() };
+        let (file, located) = self.open(access).map_err(not_repaired)?;
         let fsck = Fsck { located: &located, policy: self.policy };
         let (report, patch) = fsck.repair(self.policy.apply, 0)?;
         let mut checked = checked(fsck, report, Written::Nothing);

@@ -41,10 +41,13 @@ pub(crate) struct Access<'a> {
     pub undo_file: Option<&'a Path>,
     /// Whether a copy is to have no wrapper at all.
     pub bare_copy: bool,
+    /// Whether a faulty dump may be replaced by the corrected image.
+    pub may_replace: bool,
 }
 
 impl Access<'_> {
-    pub const READ: Self = Self { mode: Mode::Read, undo_file: None, bare_copy: false };
+    pub const READ: Self =
+        Self { mode: Mode::Read, undo_file: None, bare_copy: false, may_replace: false };
     pub const SALVAGE: Self = Self { mode: Mode::Salvage, ..Self::READ };
     pub const WRITE: Self = Self { mode: Mode::Write, ..Self::READ };
 }
