@@ -141,7 +141,7 @@ dumps_are_read_and_never_written() {
         cp saved before
         exits 1 "$FSVET" put saved tree/init.lua /new
         grep -q -e '-o OUT' log || fail "the refusal does not point to -o"
-        exits 0 "$FSVET" fsck -y saved -o copy.img
+        exits 0 "$FSVET" fsck -y saved --bare -o copy.img
         grep -q '(.*), 2 files.*clean' log || fail "the report does not name the form"
         cmp -n 32768 copy.img bare.img
         cmp saved before
