@@ -7,6 +7,7 @@ use fastrand::Rng;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::damage::Calamity;
 use super::score::Share;
 use super::volumes::Maker;
 use super::{Column, FilePool, columns, heading, title};
@@ -23,10 +24,15 @@ use crate::volume::check::{Policy, Report};
 use crate::volume::fs::{FileSystem, Grade, ScanOptions, Wanted};
 use crate::volume::{format, repair};
 
+/// A slip costs about 25 bits, and a file that starts a line earns 5.
+const TOO_FEW_TO_SHOW_A_SLIP: u64 = 5;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fault {
     /// None, but the files look as if there were one.
     Decoys,
+    /// None, but the volume is damaged.
+    Damage,
     Periodic,
     Slips,
     Restart,
@@ -40,12 +46,13 @@ struct Dump {
 }
 
 impl Fault {
-    pub const ALL: [Self; 5] =
-        [Self::Decoys, Self::Periodic, Self::Slips, Self::Restart, Self::StuckLine];
+    pub const ALL: [Self; 6] =
+        [Self::Decoys, Self::Damage, Self::Periodic, Self::Slips, Self::Restart, Self::StuckLine];
 
     fn title(self) -> &'static str {
         match self {
             Self::Decoys => "none, with confusing files",
+            Self::Damage => "none, with a damaged volume",
             Self::Periodic => "foreign bytes at a period",
             Self::Slips => "1 to 3 slips",
             Self::Restart => "a restart",
@@ -58,7 +65,7 @@ impl Fault {
         let (mut bytes, mut lost) = (image.to_vec(), Vec::new());
         let later = used.start + used.len() / 8..used.end;
         match self {
-            Self::Decoys => {}
+            Self::Decoys | Self::Damage => {}
             Self::Periodic => bytes = with_foreign_bytes(image, rng),
             Self::Slips => {
                 let mut places =
@@ -214,6 +221,16 @@ fn trial(files: &FilePool, column: &Column, fault: Fault, seed: u64) -> Option<T
     };
     let used = original.tree.iter().flat_map(|(path, _)| extents(path)).map(|it| it.end).max()?;
     let mut image = healthy.clone();
+    if fault == Fault::Damage {
+        let damage = *rng.pick(&Calamity::ALL)?;
+        let image = damage.inflict(&original, &mut maker)?.pop()?.image;
+        // A wrong header may hide the volume, but must not be put down to the dump.
+        let is_as_it_is = |it: Located| {
+            it.unknown().is_empty() && memchr::memmem::find(&image, it.bytes()).is_some()
+        };
+        tally.back.note(is_as_it_is(opened(image.clone())?));
+        return Some(tally);
+    }
     if rng.u8(..4) == 0 {
         let map = original.scan.map(&healthy);
         let fields =
@@ -259,6 +276,10 @@ fn trial(files: &FilePool, column: &Column, fault: Fault, seed: u64) -> Option<T
     };
     let is_named = located.as_ref().is_some_and(|it| it.has_moved() || !it.unknown().is_empty());
     tally.unwritten.note(located.and_then(is_written).is_none());
+    let unnamed = tally.named.whole - tally.named.part;
+    if unnamed > if fault == Fault::Slips { TOO_FEW_TO_SHOW_A_SLIP } else { 0 } {
+        tally.broken.push(format!("{case}: {unnamed} wrong files are not named"));
+    }
     if tally.unwritten.part == 0
         && (is_named || matches!(fault, Fault::Periodic | Fault::StuckLine))
     {

@@ -83,7 +83,7 @@ impl Reading {
     }
 }
 
-fn is_text(byte: u8) -> bool {
+fn is_plain(byte: u8) -> bool {
     byte.is_ascii_graphic() || byte.is_ascii_whitespace()
 }
 
@@ -169,11 +169,7 @@ fn undo_shifts(device: &mut Device, options: &ScanOptions, found: &Found) -> Res
     Ok(())
 }
 
-/// That of the file system which starts where `found` does, in the bytes that `device` now has.
-fn score_in_place_of(device: &Device, options: &ScanOptions, found: &Found) -> Option<Score> {
-    score_of(found, device.bytes().get(found.region.start..)?, options)
-}
-
+/// That of the file system `found`, if it had these `bytes`.
 fn score_of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Option<Score> {
     let options = ScanOptions::silent(&options.pins);
     let bytes = if found.area.partitions.is_empty() {

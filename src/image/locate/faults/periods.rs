@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::{Reading, is_text};
+use super::{Reading, is_plain};
 use crate::base::order::Order;
 use crate::image::{Pages, is_blank};
 use crate::volume::fs::Bits;
@@ -102,15 +102,15 @@ fn marks(sample: &[u8], start: usize, pages: Pages) -> Bits {
         let is_constant = |at: usize| earlier(at) == Some(&sample[at]);
         Some(if is_blank(bytes) {
             UNUSUAL.when(sample[own] != bytes[0])
-        } else if bytes.iter().all(|&it| is_text(it)) {
-            if is_text(sample[own]) { -FLIP } else { UNUSUAL }
+        } else if bytes.iter().all(|&it| is_plain(it)) {
+            if is_plain(sample[own]) { -FLIP } else { UNUSUAL }
         } else {
             UNUSUAL.when(is_constant(own) && !beside.into_iter().any(is_constant))
         })
     };
     let mark = |gap: Range<usize>| {
         let whole = sample.get(gap.start.checked_sub(RUN)?..gap.end)?;
-        if gap.len() > 2 && whole.iter().all(|&it| is_text(it)) {
+        if gap.len() > 2 && whole.iter().all(|&it| is_plain(it)) {
             return Some(-SURE);
         }
         let after = edge(gap.end..gap.end + RUN, gap.end - 1).unwrap_or_default();
@@ -128,7 +128,7 @@ fn page_in(period: usize) -> usize {
 /// where the same four bytes come again.
 fn distances(sample: &[u8]) -> Vec<usize> {
     let kind = |byte: u8| {
-        if is_text(byte) {
+        if is_plain(byte) {
             0
         } else if byte == 0 {
             1

@@ -1,119 +1,37 @@
-//! Infers where a dump has dropped, repeated or gained some bytes.
-//!
-//! A file system says where things should start: its files, or its sectors. The bytes show where things
-//! do start: after a line, after blank bytes, at a signature. The cheapest way to match the two, with a
-//! price on each change of the distance between them, proposes the slips. Each is then undone on trial,
-//! and stays undone if the score says so.
+//! Matches where a file system says that things start with where the bytes show that they do.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::super::Found;
-use super::{Score, is_text, score_in_place_of, score_of};
+use super::super::super::Found;
+use super::super::is_plain;
 use crate::base::tree::Kind;
-use crate::image::{Device, Error, Transform, is_blank};
+use crate::image::is_blank;
 use crate::volume::contents::texture::SECTOR;
 use crate::volume::contents::types;
-use crate::volume::fs::bytes::written_len;
-use crate::volume::fs::weights::{FAULT, MOST, SURE, UNUSUAL};
-use crate::volume::fs::{Bits, Cause, Effort, Scan, ScanOptions};
+use crate::volume::fs::weights::{FAULT, MOST, UNUSUAL};
+use crate::volume::fs::{Bits, Effort, Scan, ScanOptions};
 
 /// How far things may have moved in all.
-const REACH: usize = 4096;
+pub(super) const REACH: usize = 4096;
 /// So many blank bytes, and then so many that are not, show a start.
-const BLANK_RUN: usize = 8;
+pub(super) const BLANK_RUN: usize = 8;
 const WRITTEN_RUN: usize = 3;
-/// The proposals that are tried, and the places that are tried for one.
-const MOST_PROPOSALS: usize = 16;
-const MOST_PLACES: usize = 12;
 /// The starts that are matched. More are thinned out.
 const MOST_STARTS: usize = 1 << 14;
 /// What all scans of the directories may cost, and what one counts as at least, in entries.
 const MOST_ENTRIES_SCANNED: u64 = 1 << 19;
 const LEAST_SCAN: usize = 1 << 10;
 
-/// Undoes the slips in `found`, and gives the bits that this gains.
-pub(super) fn undo(
-    device: &mut Device,
-    options: &ScanOptions,
-    found: &Found,
-) -> Result<Bits, Error> {
-    let (base, bytes) = (found.region.start, &device.bytes()[found.region.clone()]);
-    let Expected { starts, unit } = Expected::of(found, bytes, options);
-    let proposals = matched(
-        &starts,
-        if unit > 1 { unit / 2 } else { REACH },
-        &Starts { bytes, are_aligned: unit > 1 },
-    );
-    if proposals.is_empty() {
-        return Ok(Bits::ZERO);
-    }
-    // The score has the last one, which is the end.
-    let starts = if unit > 1 { &[] } else { &starts[..starts.len() - 1] };
-    let first =
-        score_of(found, bytes, options).unwrap_or_else(|| Score { errors: 1, ..Score::default() });
-    let (depth, first_cost) = (device.depth(), first.cost - marks(bytes, starts));
-    // Bytes may also be missing at the end.
-    let missing = found.stated_end().saturating_sub(found.region.end).min(REACH);
-    let padded =
-        (missing > 0).then(|| score_of(found, &[bytes, &vec![0; missing]].concat(), options));
-    let if_cut = padded.flatten().map_or(first_cost, |it| it.cost - marks(bytes, starts));
-    let (mut cost, mut undone, mut since) = (first_cost, 0, None);
-    for Proposal { between, moved_by } in proposals.into_iter().take(MOST_PROPOSALS) {
-        // Sectors look alike, so they show a distance only up to a multiple of their length.
-        let (unit, by) = (unit as isize, moved_by - undone);
-        let by = if unit > 1 { (by + unit / 2).rem_euclid(unit) - unit / 2 } else { by };
-        let lengths = (-2..=2).filter(|&it| it == 0 || unit > 1).map(|sectors| by + sectors * unit);
-        let now = |at: usize| (base + at).saturating_add_signed(-undone).min(device.bytes().len());
-        // One that did not pay on its own may be part of this one.
-        let between = *since.get_or_insert(now(between.start))..now(between.end);
-        if by == 0 {
-            since = None;
-            continue;
-        }
-        let mut trial = Trial { device, options, found, starts };
-        let Some(slip) = trial.best(between, &Vec::from_iter(lengths), unit as usize)? else {
-            continue;
-        };
-        if slip.cost + SURE <= cost {
-            device.undo(Transform::Slip { at: slip.at, by: slip.by })?;
-            device.distrust(slip.doubt, Cause::Slip);
-            (cost, undone, since) = (slip.cost - rarity(slip.by), undone + slip.by, None);
-        }
-    }
-    // Damage can pass for a small gain, and a volume without errors needs files that are the better for it.
-    let is_better = |now: Score| match first.is_clean() {
-        true => now.damaged_files < first.damaged_files,
-        false if now.errors > first.errors => now.sound_files > first.sound_files,
-        false => now.evidence() >= first.evidence() + SURE * 2,
-    };
-    if cost + SURE * 3 > first_cost.min(if_cut)
-        || !score_in_place_of(device, options, found).is_some_and(is_better)
-    {
-        device.leave(depth);
-        return Ok(Bits::ZERO);
-    }
-    Ok((first_cost - cost - FAULT).max(Bits::ZERO))
-}
-
-/// What speaks for files having these `starts`.
-fn marks(bytes: &[u8], starts: &[usize]) -> Bits {
-    starts.iter().map(|&at| Bits(Starts { bytes, are_aligned: false }.at(at))).sum()
-}
-
-fn rarity(by: isize) -> Bits {
-    UNUSUAL + Bits::one_of(by.unsigned_abs())
-}
-
 /// Where a file system says that things start.
-struct Expected {
+pub(super) struct Expected {
     starts: Vec<usize>,
     /// The length of a sector, or 1.
-    unit: usize,
+    pub unit: usize,
 }
 
 impl Expected {
-    fn of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Self {
+    pub fn of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Self {
         let scan_of =
             |bytes: &[u8]| found.file_system.scan(bytes, &ScanOptions::silent(&options.pins)).ok();
         let (mut scan, mut bytes) = (scan_of(bytes), Cow::from(bytes));
@@ -146,6 +64,41 @@ impl Expected {
         starts.dedup();
         let step = starts.len().div_ceil(MOST_STARTS).max(1);
         Self { starts: starts.into_iter().step_by(step).collect(), unit }
+    }
+
+    /// Where the file system ends, in a format without sectors.
+    pub fn end(&self) -> Option<usize> {
+        self.starts.last().copied().filter(|_| self.unit == 1)
+    }
+
+    /// What speaks for files starting where they should. The score has the sectors and the end.
+    pub fn marks(&self, bytes: &[u8]) -> Bits {
+        let files = if self.unit > 1 { &[] } else { &self.starts[..self.starts.len() - 1] };
+        files.iter().map(|&at| Bits(Starts { bytes, are_aligned: false }.at(at))).sum()
+    }
+
+    pub fn proposals(&self, bytes: &[u8]) -> Vec<Proposal> {
+        let reach = if self.unit > 1 { self.unit / 2 } else { REACH };
+        matched(&self.starts, reach, &Starts { bytes, are_aligned: self.unit > 1 })
+    }
+
+    /// From the last start before each of `places` that the `bytes` confirm, to the first after it.
+    pub fn unconfirmed_around(&self, places: &[usize], bytes: &[u8]) -> Vec<Range<usize>> {
+        let (starts, shown) = (&self.starts, Starts { bytes, are_aligned: self.unit > 1 });
+        let mark = |index: usize| starts.get(index).map_or(0.0, |&at| shown.at(at));
+        // One line in forty ends at a given byte by chance, so it takes the neighbour's too.
+        let is_confirmed = |index: usize, neighbour: usize| {
+            mark(index) > 0.0 && mark(index) + mark(neighbour) >= 2.0 * UNUSUAL.0
+        };
+        let around = |&at: &usize| {
+            let before = (0..starts.partition_point(|&it| it <= at))
+                .rfind(|&index| is_confirmed(index, index.wrapping_sub(1)));
+            let after = (starts.partition_point(|&it| it < at)..starts.len())
+                .find(|&index| is_confirmed(index, index + 1));
+            let start = starts.get(before.unwrap_or(0))?;
+            Some(*start..after.map_or(bytes.len(), |index| starts[index]))
+        };
+        places.iter().filter_map(around).collect()
     }
 }
 
@@ -232,7 +185,8 @@ impl Starts<'_> {
         let is_end = || {
             after.first().is_none_or(|it| it != last && is_blank(&after[..after.len().min(SECTOR)]))
         };
-        let starts_text = || !is_text(*last) && after.iter().take(BLANK_RUN).all(|&it| is_text(it));
+        let starts_text =
+            || !is_plain(*last) && after.iter().take(BLANK_RUN).all(|&it| is_plain(it));
         match (last, after) {
             _ if types::has_signature(after) || is_end() => MOST.0,
             (b'\n', [b' ' | b'\t' | b'\r' | b'\n', ..]) => 1.0,
@@ -244,10 +198,11 @@ impl Starts<'_> {
 }
 
 /// A change of the distance between where things should start and where they do.
-struct Proposal {
+pub(super) struct Proposal {
     /// From the last start at the old distance to the first at the new one, as they lie.
-    between: Range<usize>,
-    moved_by: isize,
+    pub between: Range<usize>,
+    /// How much it grows.
+    pub by: isize,
 }
 
 /// The best way to match the `expected` starts, each up to `reach` bytes away.
@@ -288,91 +243,11 @@ fn matched(expected: &[usize], reach: usize, shown: &Starts<'_>) -> Vec<Proposal
         }
     }
     let (mut proposals, mut run) = (Vec::new(), best.1);
-    while let [first, Match { at, earlier: Some(earlier), .. }] = runs[run] {
-        proposals.push(Proposal { between: at.min(first.at)..first.at, moved_by: first.moved_by });
+    while let [first, Match { at, moved_by, earlier: Some(earlier) }] = runs[run] {
+        let (between, by) = (at.min(first.at)..first.at, first.moved_by - moved_by);
+        proposals.push(Proposal { between, by });
         run = earlier;
     }
     proposals.reverse();
     proposals
-}
-
-struct Slip {
-    at: usize,
-    by: isize,
-    /// With the rarity of the slip.
-    cost: Bits,
-    /// Where else it could be, once it is undone.
-    doubt: Range<usize>,
-}
-
-struct Trial<'a> {
-    device: &'a mut Device,
-    options: &'a ScanOptions,
-    found: &'a Found,
-    starts: &'a [usize],
-}
-
-impl Trial<'_> {
-    fn cost(&mut self, at: usize, by: isize) -> Result<Option<Bits>, Error> {
-        let depth = self.device.depth();
-        match self.device.undo(Transform::Slip { at, by }) {
-            Err(Error::TooLarge(..) | Error::TooManyLayers(_)) => return Ok(None),
-            result => result?,
-        }
-        let cost = score_in_place_of(self.device, self.options, self.found).map(|it| it.cost);
-        let marks = marks(&self.device.bytes()[self.found.region.start..], self.starts);
-        self.device.leave(depth);
-        Ok(cost.map(|cost| cost + rarity(by) - marks))
-    }
-
-    /// The cheapest slip of one of these `lengths` that lies `between` two starts.
-    fn best(
-        &mut self,
-        between: Range<usize>,
-        lengths: &[isize],
-        unit: usize,
-    ) -> Result<Option<Slip>, Error> {
-        let last = |by: isize| between.end.saturating_sub(by.max(0) as usize).max(between.start);
-        let mut costs = Vec::new();
-        for &by in lengths {
-            costs.extend(self.cost(between.start.midpoint(last(by)), by)?.map(|cost| (cost, by)));
-        }
-        let Some(&(_, by)) = costs.iter().min_by(|a, b| a.0.order(b.0)) else { return Ok(None) };
-        let (range, bytes) = (between.start..last(by), self.device.bytes());
-        // Bytes that were read twice show just where, and so does padding that ends too late.
-        let len = by.max(0) as usize;
-        let is_repeat = |&at: &usize| {
-            len >= BLANK_RUN
-                && at >= len
-                && bytes
-                    .get(at..at + len)
-                    .is_some_and(|it| *it == bytes[at - len..at] && written_len(it) > 0)
-        };
-        let step = range.len().div_ceil(MOST_PLACES).max(unit / 2).max(SECTOR / 16);
-        let mut places = Vec::from_iter(range.clone().step_by(step).chain([range.end]));
-        let repeat = range.clone().take(16 * REACH).find(is_repeat);
-        places.extend(repeat);
-        places.sort_unstable();
-        let mut costs = Vec::new();
-        for at in places {
-            costs.extend(self.cost(at, by)?.map(|cost| (cost, at)));
-        }
-        let Some(&(cost, at)) = costs
-            .iter()
-            .min_by(|a, b| a.0.order(b.0).then((Some(b.1) == repeat).cmp(&(Some(a.1) == repeat))))
-        else {
-            return Ok(None);
-        };
-        // It lies no further off than the nearest places that are surely worse.
-        let is_worse = |it: &&(Bits, usize)| it.0 >= cost + SURE;
-        let start = costs
-            .iter()
-            .filter(is_worse)
-            .map(|it| it.1)
-            .rfind(|&it| it < at)
-            .unwrap_or(range.start);
-        let end =
-            costs.iter().filter(is_worse).map(|it| it.1).find(|&it| it > at).unwrap_or(range.end);
-        Ok(Some(Slip { at, by, cost, doubt: start..(end + (-by).max(0) as usize).max(at + 1) }))
-    }
 }

@@ -1,0 +1,184 @@
+//! Infers where a dump has dropped, repeated or gained some bytes.
+//!
+//! A file system says where things should start: its files, or its sectors. The bytes show where things
+//! do start: after a line, after blank bytes, at a signature. The cheapest way to match the two, with a
+//! price on each change of the distance between them, proposes the slips. All are undone on trial. Each
+//! in turn is then moved to its best place, and stays if the score is worse without it.
+
+mod starts;
+
+use std::ops::Range;
+
+use self::starts::{BLANK_RUN, Expected, Proposal, REACH};
+use super::super::Found;
+use super::{Score, score_of};
+use crate::image::{Device, Error, Transform};
+use crate::volume::contents::texture::SECTOR;
+use crate::volume::fs::bytes::written_len;
+use crate::volume::fs::weights::{FAULT, SURE, TOSS_UP, UNUSUAL};
+use crate::volume::fs::{Bits, Cause, ScanOptions};
+
+/// The proposals that are tried, and the places that are tried for one.
+const MOST_PROPOSALS: usize = 16;
+const MOST_PLACES: usize = 12;
+
+/// Its offsets are those of the dump, from the start of the file system.
+#[derive(Clone)]
+struct Slip {
+    at: usize,
+    by: isize,
+    /// Where else it could be.
+    between: Range<usize>,
+}
+
+/// Undoes the slips in `found`, and gives the bits that this gains. Where they are only likely, the
+/// bytes stay as they are, and those that would move are in doubt.
+pub(super) fn undo(
+    device: &mut Device,
+    options: &ScanOptions,
+    found: &Found,
+) -> Result<Bits, Error> {
+    let (base, bytes) = (found.region.start, &device.bytes()[found.region.clone()]);
+    let trial = Trial { bytes, options, found, expected: Expected::of(found, bytes, options) };
+    let (slips, mut likely) = trial.settled();
+    let gain = trial.sure_gain(&slips);
+    let mut doubts = Vec::new();
+    if gain.is_none() {
+        doubts = trial.expected.unconfirmed_around(&likely, bytes);
+    } else {
+        let moved = |at: usize| {
+            let earlier = slips.iter().take_while(|it| it.at < at);
+            earlier.fold(at, |at, it| at.saturating_add_signed(-it.by))
+        };
+        let undone = trial.undone(&slips);
+        let expected = Expected::of(found, &undone, options);
+        likely.iter_mut().for_each(|at| *at = moved(*at));
+        // A dump that has slipped may do so again, too near its end for that to show.
+        likely.extend(expected.end());
+        doubts.extend(expected.unconfirmed_around(&likely, &undone));
+        for Slip { at, by, between } in &slips {
+            match device.undo(Transform::Slip { at: base + moved(*at), by: *by }) {
+                Err(Error::TooLarge(..) | Error::TooManyLayers(_)) => {
+                    doubts.push(moved(*at)..undone.len());
+                    break;
+                }
+                result => result?,
+            }
+            let start = moved(*at).saturating_sub(at - between.start);
+            doubts.push(start..start + between.len() + (-by).max(1) as usize);
+        }
+    }
+    let cause = if gain.is_some() { Cause::Slip } else { Cause::Moved };
+    doubts.into_iter().for_each(|it| device.distrust(base + it.start..base + it.end, cause));
+    Ok(gain.unwrap_or_default())
+}
+
+struct Trial<'a> {
+    bytes: &'a [u8],
+    options: &'a ScanOptions,
+    found: &'a Found,
+    expected: Expected,
+}
+
+impl Trial<'_> {
+    fn undone(&self, slips: &[Slip]) -> Vec<u8> {
+        let (mut undone, mut from) = (Vec::with_capacity(self.bytes.len()), 0);
+        for &Slip { at, by, .. } in slips {
+            undone.extend_from_slice(self.bytes.get(from..at).unwrap_or_default());
+            undone.resize(undone.len() + by.min(0).unsigned_abs(), 0);
+            from = from.max(at) + by.max(0).unsigned_abs();
+        }
+        undone.extend_from_slice(self.bytes.get(from..).unwrap_or_default());
+        undone
+    }
+
+    /// The score of `bytes`, with the marks of their starts in it.
+    fn score(&self, bytes: &[u8]) -> Score {
+        let score = score_of(self.found, bytes, self.options);
+        let score = score.unwrap_or_else(|| Score { errors: 1, ..Score::default() });
+        Score { cost: score.cost - self.expected.marks(bytes), ..score }
+    }
+
+    fn cost(&self, slips: &[Slip]) -> Bits {
+        let rarity = slips.iter().map(|it| UNUSUAL + Bits::one_of(it.by.unsigned_abs())).sum();
+        self.score(&self.undone(slips)).cost + rarity
+    }
+
+    /// The slips that each pay for themselves, and the places of all that are likelier than not.
+    fn settled(&self) -> (Vec<Slip>, Vec<usize>) {
+        let unit = self.expected.unit as isize;
+        // Sectors look alike, so they show a distance only up to a multiple of their length.
+        let shortest =
+            |by: isize| if unit > 1 { (by + unit / 2).rem_euclid(unit) - unit / 2 } else { by };
+        let slip = |Proposal { between, by }| Slip { at: between.start, by: shortest(by), between };
+        let proposals = self.expected.proposals(self.bytes).into_iter().take(MOST_PROPOSALS);
+        let mut slips = Vec::from_iter(proposals.map(slip).filter(|it| it.by != 0));
+        let (mut likely, mut index) = (Vec::new(), 0);
+        while index < slips.len() {
+            // One that does not pay on its own may be part of the next.
+            let mut without = slips.clone();
+            let Slip { by, between, .. } = without.remove(index);
+            if let Some(next) = without.get_mut(index) {
+                (next.by, next.between.start) = (shortest(next.by + by), between.start);
+            }
+            without.retain(|it| it.by != 0);
+            let gain = self.cost(&without) - self.improve(&mut slips, index);
+            likely.extend((gain >= TOSS_UP).then_some(slips[index].at));
+            if gain >= SURE {
+                index += 1;
+            } else {
+                slips = without;
+            }
+        }
+        (slips, likely)
+    }
+
+    /// What undoing `slips` gains, if that is beyond doubt.
+    fn sure_gain(&self, slips: &[Slip]) -> Option<Bits> {
+        let (first, now) = slips.first().map(|_| (self.score(self.bytes), self.cost(slips)))?;
+        // Bytes may instead be missing at the end.
+        let missing = self.found.stated_end().saturating_sub(self.found.region.end).min(REACH);
+        let if_cut = self.score(&[self.bytes, &vec![0; missing]].concat());
+        // Damage can pass for a small gain, and a volume without errors needs files that are the better for it.
+        let after = self.score(&self.undone(slips));
+        let is_better = match first.is_clean() {
+            true => after.damaged_files < first.damaged_files,
+            false if after.errors > first.errors => after.sound_files > first.sound_files,
+            false => after.evidence() >= first.evidence() + SURE * 2,
+        };
+        let is_sure = is_better && now + SURE * 3 <= first.cost.min(if_cut.cost);
+        is_sure.then(|| first.cost - now - FAULT)
+    }
+
+    /// Gives the slip at `index` its best length and place, and tells what all then cost.
+    fn improve(&self, slips: &mut [Slip], index: usize) -> Bits {
+        let (Slip { by, between, .. }, unit) = (slips[index].clone(), self.expected.unit);
+        let mut cost = |at: usize, by: isize| {
+            (slips[index].at, slips[index].by) = (at, by);
+            self.cost(slips)
+        };
+        let last = |by: isize| between.end.saturating_sub(by.max(0) as usize).max(between.start);
+        let lengths = (-2..=2).filter(|_| unit > 1).map(|sectors| by + sectors * unit as isize);
+        let costs = lengths.map(|by| (cost(between.start.midpoint(last(by)), by), by));
+        let by = costs.min_by(|a, b| a.0.order(b.0)).map_or(by, |it| it.1);
+        let range = between.start..last(by);
+        // Bytes that were read twice show just where.
+        let len = by.max(0) as usize;
+        let is_repeat = |&at: &usize| {
+            let (before, after) = self.bytes.split_at(at);
+            let is_twice = |it: &[u8]| before.ends_with(it) && written_len(it) > 0;
+            len >= BLANK_RUN && after.get(..len).is_some_and(is_twice)
+        };
+        let repeat = range.clone().take(16 * REACH).find(is_repeat);
+        let step = range.len().div_ceil(MOST_PLACES).max(unit / 2).max(SECTOR / 16);
+        let places = repeat.into_iter().chain(range.clone().step_by(step)).chain([range.end]);
+        let costs = Vec::from_iter(places.map(|at| (cost(at, by), at)));
+        let (cost, at) = costs.iter().copied().min_by(|a, b| a.0.order(b.0)).unwrap_or_default();
+        // It lies no further off than the nearest places that are surely worse.
+        let worse = || costs.iter().filter(|it| it.0 >= cost + SURE).map(|it| it.1);
+        let start = worse().filter(|&it| it < at).max().unwrap_or(range.start);
+        let end = worse().filter(|&it| it > at).min().unwrap_or(range.end);
+        slips[index] = Slip { at, by, between: start..end };
+        cost
+    }
+}
