@@ -57,8 +57,8 @@ pub use base::tree::{Kind, Node, Operation, Tree, TreePath};
 #[doc(hidden)]
 pub use dev as harness;
 pub use testing::{conform, fuzz};
-pub use volume::check::{Finding, Repair, Report};
-pub use volume::contents::{Judgement, Verdict};
+pub use volume::check::{Borrowed, Comparison, Finding, Loan, Repair, Report};
+pub use volume::contents::{Judgement, Reference, Verdict};
 pub use volume::fs::{Basis, Grade, PathFault, Refusal, Rule, Severity, Usage};
 
 #[cfg(doctest)]

@@ -1,9 +1,12 @@
 //! Options for the library's calls.
 
+use std::sync::Arc;
+
 use super::{Error, ErrorCause, Format};
 use crate::base::dialect::Dialect;
 use crate::base::limits::Limits;
 use crate::volume::check::Policy;
+use crate::volume::contents::Reference;
 use crate::volume::format;
 pub use crate::volume::fs::BuildOptions;
 use crate::volume::fs::{Grade, ScanOptions, validate_pin};
@@ -31,6 +34,10 @@ pub struct Options {
     /// A check, a repair or a salvage judges every file, and lists all the verdicts in
     /// [`Report::contents`](crate::Report::contents).
     pub contents: bool,
+    /// Other copies of the files. A check verifies the files that it finds there. A repair or a salvage
+    /// also takes names and lost bytes from it, and lists those in
+    /// [`Report::reference`](crate::Report::reference).
+    pub reference: Option<Arc<Reference>>,
 }
 
 impl Options {
@@ -59,6 +66,7 @@ impl Options {
             restamp: self.restamp,
             force: self.force,
             contents: self.contents,
+            reference: self.reference.clone(),
             ..Policy::default()
         })
     }

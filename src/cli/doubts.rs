@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crate::base::text::Count;
 use crate::base::tree::TreePath;
-use crate::volume::check::Report;
+use crate::volume::check::{Borrowed, Comparison, Loan, Report};
 use crate::volume::contents::Judgement;
 
 /// Why each damaged file looks so, and then all that may differ.
@@ -16,6 +16,26 @@ pub(super) fn list(out: &mut dyn Write, report: &Report) -> io::Result<()> {
         writeln!(out, "These may differ from what was stored:")?;
     }
     report.may_differ.iter().try_for_each(|path| writeln!(out, "  {path}"))
+}
+
+/// What a reference has shown, and each thing taken from it that is a guess.
+pub(super) fn comparison(out: &mut dyn Write, report: &Report) -> io::Result<()> {
+    let Some(Comparison { found, changed, borrowed }) = &report.reference else { return Ok(()) };
+    changed.iter().try_for_each(|path| writeln!(out, "changed: {path}"))?;
+    let mut named = 0;
+    for Borrowed { path, loan, source, original } in borrowed {
+        match loan {
+            Loan::Path { is_sure: true, .. } => {}
+            Loan::Path { was, .. } => writeln!(out, "named: {path}: {was} is like it in {source}")?,
+            Loan::Bytes(range) => writeln!(
+                out,
+                "filled: {path}: bytes {range:?} are those of {original} in {source}"
+            )?,
+        }
+        named += u64::from(matches!(loan, Loan::Path { .. }));
+    }
+    let (found, named) = (Count(*found, "file"), Count(named, "name"));
+    writeln!(out, "reference: {found} verified, {} changed; {named} taken from it.", changed.len())
 }
 
 pub(super) fn verdict(

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::failure::About;
 use super::mounted::{self, MountArgs, Mounted};
 use super::progress::Progress;
+use super::trees::ReferenceArgs;
 use super::{Failure, Outcome, Output, Status, doubts, output};
 use crate::base::patch::Workspace;
 use crate::base::text::{Count, Escaped};
@@ -19,7 +20,7 @@ use crate::os::files::Access;
 use crate::os::host::{Entries, Extraction};
 use crate::volume::check::{Policy, Repair};
 use crate::volume::contents::{Holdings, Look, Verdict};
-use crate::volume::fs::{Catalog, DumpRule, EntryId, Grade, ScanOptions, Wanted};
+use crate::volume::fs::{Catalog, DumpRule, EntryId, Grade, Wanted};
 use crate::volume::repair::{self, Recovered};
 
 const CONFLICTS_SHOWN: usize = 20;
@@ -28,12 +29,13 @@ static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Unpack an image into a directory
 ///
-/// Nothing is written outside DIR, and no link inside it is followed. Without --salvage, an image
-/// with errors is refused with status 65. Files that look damaged are written, and named.
+/// Nothing is written outside DIR, and no link inside it is followed. Without --salvage or --reference,
+/// an image with errors is refused with status 65. Files that look damaged are written, and named.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   fsvet extract boot.img files
   fsvet extract --salvage damaged.img rescued
+  fsvet extract damaged.img rescued --reference backup.img
   fsvet extract --salvage --deleted reformatted.img rescued")]
 pub(super) struct Args {
     /// An image file or a block device; - is standard input
@@ -55,11 +57,20 @@ pub(super) struct Args {
     force: bool,
 
     #[command(flatten)]
+    reference: ReferenceArgs,
+
+    #[command(flatten)]
     mount: MountArgs,
 }
 
+impl Args {
+    fn salvages(&self) -> bool {
+        self.salvage || !self.reference.paths.is_empty()
+    }
+}
+
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    if args.salvage {
+    if args.salvages() {
         return salvage(args, out);
     }
     let mounted = args.mount.mount_sound(&args.image, Access::READ)?;
@@ -91,22 +102,25 @@ fn warn_of_contents(mounted: &Mounted) -> Result<(), Failure> {
 }
 
 fn salvage(args: &Args, out: &mut Output) -> Outcome {
-    let (_, image, Policy { scan, .. }) = args.mount.open(&args.image, Access::SALVAGE)?;
-    image.mending(&scan, |copy| salvage_on(args, &image, &scan, copy, out)).about(&args.image)?
+    let (_, image, mut policy) = args.mount.open(&args.image, Access::SALVAGE)?;
+    policy.reference = args.reference.load(std::slice::from_ref(&args.image), &args.mount)?;
+    let work = |copy: &mut Workspace<'_>| salvage_on(args, &image, &policy, copy, out);
+    image.mending(&policy.scan, work).about(&args.image)?
 }
 
 fn salvage_on(
     args: &Args,
     image: &Located,
-    options: &ScanOptions,
+    policy: &Policy,
     workspace: &mut Workspace<'_>,
     out: &mut Output,
 ) -> Outcome {
     let (start, wanted) =
         (workspace.mark(), if args.deleted { Wanted::Deleted } else { Wanted::Lost });
+    let options = &policy.scan;
     let recovered = image.reading(options, |options| {
         workspace.roll_back(start);
-        let policy = Policy { scan: options.clone(), ..Policy::default() };
+        let policy = Policy { scan: options.clone(), ..policy.clone() };
         repair::recover(image.file_system(), workspace, &policy, wanted)
     });
     let recovered = recovered.about(&args.image)?.map_err(Failure::refused).about(&args.image)?;
@@ -154,7 +168,7 @@ fn unpack(args: &Args, files: &Files<'_>, out: &mut Output) -> Outcome {
         return Ok(Status::INTERRUPTED);
     }
     if let Err(full) = written {
-        let taken_back = !args.salvage && extraction.take_back().is_ok();
+        let taken_back = !args.salvages() && extraction.take_back().is_ok();
         let left = if taken_back { "the new files were removed" } else { "only a part is there" };
         return Err(Failure::new(format!("{full}; {left}")).about(&args.dir));
     }
@@ -200,14 +214,18 @@ fn describe_salvage(args: &Args, recovered: &Recovered, out: &mut Output) -> io:
     for (path, action) in losses {
         writeln!(out, "lossy: {path}: {action}")?;
     }
+    doubts::comparison(out, report)?;
     if doubtful.is_empty() && report.errors_found == 0 {
         return Ok(());
     }
     doubts::list(out, report)?;
     let (image, files) =
         (output::shown(&args.image), Count(recovered.catalog().count(Kind::File), "file"));
-    let errors = Count(report.errors_found as u64, "error");
-    writeln!(out, "{image}: salvaged {files} past {errors}; the image is unchanged.")
+    let past = match report.errors_found {
+        0 => String::new(),
+        count => format!(" past {}", Count(count as u64, "error")),
+    };
+    writeln!(out, "{image}: salvaged {files}{past}; the image is unchanged.")
 }
 
 type Extents<'a> = &'a dyn Fn(EntryId) -> Vec<Range<usize>>;

@@ -12,7 +12,8 @@ pub(super) struct Status(pub u8);
 
 impl Status {
     pub const SUCCESS: Self = Self(0);
-    /// The command failed, or for `conform` and `fuzz` the program under test did.
+    /// The command failed, or for `conform` and `fuzz` the program under test did. For `diff`,
+    /// there are differences.
     pub const FAILED: Self = Self(1);
 
     /// As a shell reports a program that Ctrl-C has ended.
@@ -112,7 +113,7 @@ impl Convention {
     pub fn of(command: Option<&str>) -> Self {
         let (could_not_run, usage, refused) = match command {
             Some("fsck") => (Status::COULD_NOT_CHECK, Status(16), Status::COULD_NOT_CHECK),
-            Some("conform" | "fuzz") => (Status(2), Status(2), Status(2)),
+            Some("conform" | "fuzz" | "diff") => (Status(2), Status(2), Status(2)),
             // These play the roles of a program under test, for which 1 would be a crash.
             Some("dump" | "extract" | "apply" | "mkfs") => (Status::FAILED, Status(2), Status(65)),
             _ => (Status::FAILED, Status(2), Status::FAILED),

@@ -9,6 +9,7 @@ mod options;
 mod output;
 mod programs;
 mod progress;
+mod trees;
 
 mod adapter;
 mod apply;
@@ -16,6 +17,7 @@ mod cat;
 mod completions;
 mod conform;
 mod damage;
+mod diff;
 mod doubts;
 mod dump;
 mod explain;
@@ -26,6 +28,7 @@ mod inspect;
 mod links;
 mod ls;
 mod man;
+mod merge;
 mod mkdir;
 mod mkfs;
 mod mv;
@@ -66,6 +69,8 @@ enum Command {
     Cat(cat::Args),
     Dump(dump::Args),
     Extract(extract::Args),
+    Diff(diff::Args),
+    Merge(merge::Args),
     Put(put::Args),
     Mkdir(mkdir::Args),
     Rm(rm::Args),
@@ -93,6 +98,8 @@ impl Command {
             Self::Cat(args) => cat::run(&args, out),
             Self::Dump(args) => dump::run(&args, out),
             Self::Extract(args) => extract::run(&args, out),
+            Self::Diff(args) => diff::run(&args, out),
+            Self::Merge(args) => merge::run(&args, out),
             Self::Put(args) => put::run(&args),
             Self::Mkdir(args) => mkdir::run(&args),
             Self::Rm(args) => rm::run(&args),

@@ -29,6 +29,11 @@ pub(super) struct MountArgs {
 }
 
 impl MountArgs {
+    /// For an image that the options are not about. The limits hold all the same.
+    pub fn for_another_image(&self) -> Self {
+        Self { open: OpenArgs::default(), dialect: Default::default(), limits: self.limits.clone() }
+    }
+
     pub fn options(&self) -> Result<Options, Failure> {
         let (dialect, limits) = (self.dialect.pins(self.open.format)?, self.limits.limits());
         Ok(Options { dialect, limits, ..Options::default() })

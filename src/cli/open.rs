@@ -52,7 +52,7 @@ pub(super) struct DumpArgs {
 
     /// A GNU ddrescue mapfile; bytes that it does not mark as finished are treated as unknown
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(mapfile))]
-    mapfile: Option<(PathBuf, Mapfile)>,
+    mapfile: Vec<(PathBuf, Mapfile)>,
 }
 
 /// One value to clap, which would take a `Vec` for a repeated flag.
@@ -80,15 +80,15 @@ impl DumpArgs {
         let hints = Hints {
             member: self.member.clone().map(OsString::into_encoded_bytes),
             transforms: self.transform.clone().map(|Transforms(list)| list),
-            mapfile: self.mapfile.clone().map(|(_, mapfile)| mapfile),
+            mapfile: self.mapfile.last().map(|(_, mapfile)| mapfile.clone()),
         };
         Image::on(file.medium(), hints, file.note.clone())
     }
 
     /// Fails if writing `out` would destroy the mapfile, which no second rescue may be able to make.
     pub fn admit_output(&self, out: &Path) -> Result<(), Failure> {
-        let mapfile = self.mapfile.as_ref().and_then(|(path, _)| FileId::at(path));
-        if mapfile.is_some() && mapfile == FileId::at(out) {
+        let mut mapfiles = self.mapfile.iter().filter_map(|(path, _)| FileId::at(path));
+        if mapfiles.any(|id| Some(id) == FileId::at(out)) {
             let out = output::shown(out);
             return Err(Failure::usage(format!(
                 "{out} is the mapfile; name another file for the output"
@@ -98,7 +98,16 @@ impl DumpArgs {
     }
 
     pub fn has_mapfile(&self) -> bool {
-        self.mapfile.is_some()
+        self.mapfiles() > 0
+    }
+
+    pub fn mapfiles(&self) -> usize {
+        self.mapfile.len()
+    }
+
+    /// For one of several reads, each of which has its own mapfile.
+    pub fn of_read(&self, index: usize) -> Self {
+        Self { mapfile: self.mapfile.get(index).cloned().into_iter().collect(), ..self.clone() }
     }
 }
 

@@ -63,6 +63,19 @@ impl Mapfile {
         if map.len == 0 { Err(MapfileError::Empty) } else { Ok(map) }
     }
 
+    /// The map of `len` bytes that are all finished, but for the ordered `doubts`.
+    pub fn text(len: usize, doubts: &[Range<usize>]) -> String {
+        let mut text = "# Mapfile. Created by fsvet merge\n# current_pos current_status\n0x00000000 +\n# pos size status\n".to_owned();
+        let edges = doubts.iter().flat_map(|it| [it.start, it.end]);
+        let edges = Vec::from_iter([0].into_iter().chain(edges).chain([len]));
+        for (&[start, end], status) in edges.array_windows().zip(['+', '-'].into_iter().cycle()) {
+            if start < end {
+                text += &format!("{start:#010x} {:#010x} {status}\n", end - start);
+            }
+        }
+        text
+    }
+
     /// The length of the drive.
     pub(crate) fn len(&self) -> u64 {
         self.len

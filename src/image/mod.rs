@@ -5,6 +5,7 @@ mod error;
 pub(crate) mod locate;
 mod mapfile;
 mod medium;
+pub(crate) mod merge;
 pub(crate) mod partition;
 mod wrapper;
 

@@ -99,6 +99,10 @@ impl Tree {
         self.0.retain(|other, _| other != path && !other.is_below(path));
     }
 
+    pub(crate) fn into_nodes(self) -> impl Iterator<Item = (TreePath, Node)> {
+        self.0.into_iter()
+    }
+
     pub(crate) fn nodes_mut(&mut self) -> impl Iterator<Item = &mut Node> {
         self.0.values_mut()
     }

@@ -96,6 +96,7 @@ impl Page<'_> {
             let sound = &self.report.contents[self.report.looks_damaged().len()..];
             sound.iter().try_for_each(|file| doubts::verdict(self.out, file))?;
         }
+        doubts::comparison(self.out, self.report)?;
         doubts::list(self.out, self.report)?;
         if self.out.len() > start {
             writeln!(self.out)?;

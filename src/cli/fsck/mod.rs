@@ -14,6 +14,7 @@ use super::open::UndoArgs;
 use super::options;
 use super::output::Palette;
 use super::progress::Progress;
+use super::trees::ReferenceArgs;
 use super::{Failure, Outcome, Output, Status};
 use crate::api::Options;
 use crate::base::parallel;
@@ -32,6 +33,7 @@ use sequence::{Printout, Sequence};
 #[command(after_help = "Examples:
   fsvet fsck boot.img
   fsvet fsck -y boot.img -o repaired.img
+  fsvet fsck drive.img --reference backup.img
   fsvet fsck --json --strict drives/*.bin")]
 pub(super) struct Args {
     /// Image files or block devices; - is standard input
@@ -100,6 +102,9 @@ pub(super) struct Args {
     verbose: bool,
 
     #[command(flatten)]
+    reference: ReferenceArgs,
+
+    #[command(flatten)]
     ignored: IgnoredFlags,
 
     #[command(flatten)]
@@ -128,6 +133,7 @@ struct IgnoredFlags {
 impl Args {
     fn policy(&self) -> Result<Policy, Failure> {
         let options = Options {
+            reference: self.reference.load(&self.images, &self.mount)?,
             strict: self.strict,
             allow: self.allow.iter().map(|rule| rule.name.to_owned()).collect(),
             boot: self.boot,
@@ -159,6 +165,11 @@ impl Args {
         }
         if FileId::at(output).is_some_and(|id| Some(id) == FileId::at(&self.images[0])) {
             return Err(Failure::usage("OUT is IMAGE itself; leave out -o to repair in place"));
+        }
+        let is_output =
+            |path: &PathBuf| FileId::at(output).is_some_and(|id| Some(id) == FileId::at(path));
+        if self.reference.paths.iter().any(is_output) {
+            return Err(Failure::usage("OUT is a reference; name another file for the output"));
         }
         self.mount.open.dump.admit_output(output)
     }

@@ -102,6 +102,15 @@ impl Located {
         &self.device.bytes()[self.found.region.clone()]
     }
 
+    /// All that it lies in.
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
+    pub fn region(&self) -> Range<usize> {
+        self.found.region.clone()
+    }
+
     /// The bytes that cannot be relied on, as far as they have come to light.
     pub fn unknown(&self) -> Unknown {
         self.device.unknown().slice(self.found.region.clone())

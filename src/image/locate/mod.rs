@@ -27,6 +27,7 @@ use std::sync::Arc;
 pub(crate) use error::OpenError;
 pub(crate) use leftovers::BootSector;
 pub(crate) use located::Located;
+pub(super) use score::Score;
 pub(crate) use site::Site;
 pub(crate) use survey::{Sighting, Sightings, survey};
 

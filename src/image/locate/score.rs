@@ -31,7 +31,7 @@ const PADDING: usize = 64;
 
 /// What a scan makes of some bytes.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Score {
+pub(in crate::image) struct Score {
     pub cost: Bits,
     pub errors: usize,
     pub has_entries: bool,

@@ -109,11 +109,14 @@ impl ImageFile {
         }
     }
 
+    /// Fails if `out` is this file, or a part of it.
+    pub fn admit_output(&self, out: &Path) -> Result<(), Error> {
+        if self.source.is_at(out) { Err(Error::SameFile(out.to_owned())) } else { Ok(()) }
+    }
+
     /// Writes the changed file to `out`, atomically and never over this one.
     pub fn write_copy(&self, rewrite: &Rewrite, out: &Path) -> Result<(), Error> {
-        if self.source.is_at(out) {
-            return Err(Error::SameFile(out.to_owned()));
-        }
+        self.admit_output(out)?;
         let output = Output::begin(out, true)?;
         match rewrite {
             Rewrite::Whole(bytes) => output.write_at(0, bytes)?,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::report::MAX_PATH_BYTES;
-use super::{Policy, Report};
+use super::{Borrowed, Comparison, Loan, Policy, Report};
 use crate::base::patch::Patch;
 use crate::base::tree::TreePath;
 use crate::volume::contents::{Holdings, Judge, Judgement, Look, Verdict};
@@ -17,6 +17,7 @@ pub(crate) struct Verdicts {
     exposed: Vec<TreePath>,
     is_sample: bool,
     is_cut: bool,
+    comparison: Option<Comparison>,
 }
 
 impl Verdicts {
@@ -27,6 +28,7 @@ impl Verdicts {
         written: &Patch,
         policy: &Policy,
         look: Look,
+        borrowed: Vec<Borrowed>,
     ) -> Self {
         let (unknown, meter) = (&policy.scan.unknown, policy.meter.as_deref());
         let judge = Judge { holdings, bytes, unknown, written, meter };
@@ -43,28 +45,44 @@ impl Verdicts {
             path_bytes += path.as_bytes().len();
             Some(path)
         };
-        let files = judged.files.into_iter().map_while(|(id, it)| Some((path(id)?, it)));
-        let files: Vec<_> = files.collect();
+        let files = judged.files.into_iter().map_while(|(id, it)| Some((id, path(id)?, it)));
+        let mut files: Vec<_> = files.collect();
+        let reference = policy.reference.as_deref();
+        let comparison = reference.map(|it| Comparison::of(it, judge, &mut files, borrowed));
+        let files = Vec::from_iter(files.into_iter().map(|(_, path, it)| (path, it)));
         let exposed = judged.exposed.into_iter().map_while(path).collect();
-        Self { is_cut: files.len() < count, files, exposed, is_sample: judged.is_sample }
+        Self {
+            is_cut: files.len() < count,
+            files,
+            exposed,
+            is_sample: judged.is_sample,
+            comparison,
+        }
     }
 }
 
 impl Report {
     /// Judges the files of `scan`, which this report is about, as they are.
     pub(crate) fn with_contents(self, scan: &dyn Scan, bytes: &[u8], policy: &Policy) -> Self {
-        let verdicts = Verdicts::of(&scan, bytes, &Patch::default(), policy, policy.look());
+        let verdicts =
+            Verdicts::of(&scan, bytes, &Patch::default(), policy, policy.look(), Vec::new());
         self.with_verdicts(verdicts, policy)
     }
 
     /// Takes the verified files out of those that may differ, and puts the damaged ones first.
     pub(crate) fn with_verdicts(mut self, verdicts: Verdicts, policy: &Policy) -> Self {
-        let Verdicts { mut files, exposed, is_sample, is_cut } = verdicts;
+        let Verdicts { mut files, exposed, is_sample, is_cut, comparison } = verdicts;
         let lossy = self.findings.iter().filter(|finding| {
             finding.repair.as_ref().is_some_and(|repair| repair.grade == Grade::Lossy)
         });
         let lossy: BTreeSet<&TreePath> = lossy.filter_map(|it| it.path.as_ref()).collect();
         let mut doubtful = BTreeSet::from_iter(std::mem::take(&mut self.may_differ));
+        for Borrowed { path, loan, .. } in comparison.iter().flat_map(|it| &it.borrowed) {
+            if let Loan::Path { was, .. } = loan {
+                doubtful.remove(was);
+            }
+            doubtful.insert(path.clone());
+        }
         for (path, judgement) in &mut files {
             if judgement.verdict != Verdict::Damaged
                 && lossy.contains(path)
@@ -84,7 +102,7 @@ impl Report {
             }
         }
         files.retain(|(_, judgement)| policy.contents || judgement.verdict == Verdict::Damaged);
-        (self.contents, self.is_sample) = (files, is_sample);
+        (self.contents, self.is_sample, self.reference) = (files, is_sample, comparison);
         self.may_differ =
             self.looks_damaged().map(|(path, _)| path.clone()).chain(doubtful).collect();
         self.remarks.extend(is_cut.then(|| "more files were judged than can be listed".to_owned()));

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::{Serialize, Serializer};
 
-use super::{Finding, Report};
+use super::{Borrowed, Finding, Loan, Report};
 use crate::base::tree::{TreePath, percent};
 use crate::volume::contents::Judgement;
 
@@ -64,6 +64,8 @@ struct ReportFields<'a> {
     may_differ: Vec<String>,
     contents: Vec<FileObject>,
     unknown: Vec<UnknownObject>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reference: Option<ReferenceObject<'a>>,
     cure: Option<String>,
     undo_file: Option<&'a str>,
     output: Option<&'a str>,
@@ -84,6 +86,29 @@ struct FileObject {
     reason: String,
     offset: Option<u64>,
     length: Option<u64>,
+}
+
+#[derive(Serialize)]
+struct ReferenceObject<'a> {
+    found: u64,
+    changed: Vec<String>,
+    borrowed: Vec<BorrowedObject<'a>>,
+}
+
+#[derive(Serialize)]
+struct BorrowedObject<'a> {
+    path: String,
+    source: &'a str,
+    original: String,
+    #[serde(flatten)]
+    loan: LoanFields,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "loan", rename_all = "lowercase")]
+enum LoanFields {
+    Path { was: String, sure: bool },
+    Bytes { offset: u64, length: u64 },
 }
 
 #[derive(Serialize)]
@@ -156,6 +181,11 @@ fn report_fields<'a>(json: &'a ImageJson<'_>, report: &'a Report) -> ReportField
         unknown: Vec::from_iter(report.unknown.parts().into_iter().map(|(range, cause)| {
             UnknownObject { offset: range.start, length: range.len(), cause: cause.name() }
         })),
+        reference: report.reference.as_ref().map(|it| ReferenceObject {
+            found: it.found,
+            changed: it.changed.iter().map(encoded).collect(),
+            borrowed: it.borrowed.iter().map(borrowed).collect(),
+        }),
         cure: report.cure.filter(|_| report.errors_left > 0).map(|grade| grade.to_string()),
         undo_file: json.undo_file.as_deref(),
         output: json.output.as_deref(),
@@ -193,6 +223,14 @@ fn file((path, judgement): &(TreePath, Judgement)) -> FileObject {
         offset: range.map(|range| range.start),
         length: range.map(|range| range.end - range.start),
     }
+}
+
+fn borrowed(Borrowed { path, loan, source, original }: &Borrowed) -> BorrowedObject<'_> {
+    let loan = match loan {
+        Loan::Path { was, is_sure } => LoanFields::Path { was: encoded(was), sure: *is_sure },
+        Loan::Bytes(it) => LoanFields::Bytes { offset: it.start, length: it.end - it.start },
+    };
+    BorrowedObject { path: encoded(path), source, original: encoded(original), loan }
 }
 
 fn encoded(path: &TreePath) -> String {

@@ -2,6 +2,7 @@
 
 pub(crate) mod ambiguity;
 mod blame;
+mod comparison;
 mod contents;
 pub(crate) mod json;
 mod report;
@@ -12,11 +13,12 @@ pub(crate) mod unknown_dialect;
 use std::sync::Arc;
 
 pub(crate) use blame::Explained;
+pub use comparison::{Borrowed, Comparison, Loan};
 pub(crate) use contents::Verdicts;
 pub use report::{Finding, Repair, Report};
 
 use crate::base::parallel::Meter;
-use crate::volume::contents::Look;
+use crate::volume::contents::{Look, Reference};
 use crate::volume::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
 pub(crate) use report_builder::{RepairId, ReportBuilder};
 
@@ -41,6 +43,7 @@ pub(crate) struct Policy {
     pub grow_to: u64,
     /// Judge and list every file, and fail if one looks damaged.
     pub contents: bool,
+    pub reference: Option<Arc<Reference>>,
     /// Counts the bytes that are judged.
     pub meter: Option<Arc<Meter>>,
 }
@@ -56,7 +59,7 @@ impl Policy {
     }
 
     pub fn look(&self) -> Look {
-        if self.contents { Look::All } else { Look::Glance }
+        if self.contents || self.reference.is_some() { Look::All } else { Look::Glance }
     }
 
     pub fn errors(&self, scan: &dyn Scan) -> usize {

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::Comparison;
 use crate::base::dialect::Dialect;
 use crate::base::tree::TreePath;
 use crate::volume::contents::Judgement;
@@ -90,6 +91,8 @@ pub struct Report {
     /// The files that look damaged once the repairs are made and, with
     /// [`Options::contents`](crate::Options::contents), after them all the others.
     pub contents: Vec<(TreePath, Judgement)>,
+    /// With [`Options::reference`](crate::Options::reference), what that has shown and given.
+    pub reference: Option<Comparison>,
     /// Remarks about the whole run, such as a limit that was reached.
     pub remarks: Vec<String>,
     /// The errors found, omitted ones included. A strict check counts warnings too.
@@ -122,6 +125,7 @@ impl Report {
             omitted: Vec::new(),
             may_differ: Vec::new(),
             contents: Vec::new(),
+            reference: None,
             remarks: vec!["no header and no directory is left, so the files were pieced together from their contents".into()],
             errors_found: 1,
             errors_left: 1,

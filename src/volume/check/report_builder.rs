@@ -251,6 +251,11 @@ impl<'a> ReportBuilder<'a> {
         }
     }
 
+    /// Whether `path` itself may differ.
+    pub fn doubts(&self, path: &TreePath) -> bool {
+        self.may_differ.contains(path)
+    }
+
     /// Whether `path` or a directory above it may differ, or the list is too long for more.
     pub fn lists(&self, path: TreePath) -> bool {
         let mut lineage = std::iter::successors(Some(path), TreePath::parent);
@@ -367,6 +372,7 @@ impl<'a> ReportBuilder<'a> {
             omitted,
             may_differ: self.may_differ.into_iter().collect(),
             contents: Vec::new(),
+            reference: None,
             remarks: self.remarks,
             errors_found,
             // One cause counts once, but whether any is left is for the scan to say.

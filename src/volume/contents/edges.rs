@@ -6,7 +6,8 @@ use super::{ContentModel, types};
 use crate::volume::fs::budgets::{BORDER_BYTES, TEXTURE_BYTES, VOCABULARY_BYTES};
 use crate::volume::fs::bytes::{blank_len, written_len};
 use crate::volume::fs::weights::{
-    ANY_BYTE, BLANK_BYTE, ENOUGH_SIGHTINGS, MOST, PRINTABLE, UNUSUAL, first_line, last_line,
+    ANY_BYTE, BLANK_BYTE, ENOUGH_SIGHTINGS, KNOWN_EDGE, MOST, PRINTABLE, UNUSUAL, first_line,
+    last_line,
 };
 use crate::volume::fs::{Bits, Endings};
 
@@ -148,11 +149,16 @@ impl ContentModel {
             _ => Bits::ZERO,
         };
         // Where nothing tells the lengths apart, the one that drops least has the edge.
+        let is_known =
+            |len: usize| self.is_known(|it| it.ends_a_file(&joined[..earlier.len() + len]));
         let cost = |len| {
             Bits(1.0 - len as f32 / block.len() as f32)
+                + KNOWN_EDGE.when(is_known(len))
                 + slack(len)
                 + if is_text { in_text(len) } else { in_binary(len) }
         };
-        Endings::normalised((1..=block.len()).map(cost).collect())
+        let mut endings = Endings::normalised((1..=block.len()).map(cost).collect());
+        endings.is_known = self.reference.is_some() && is_known(endings.likeliest());
+        endings
     }
 }

@@ -141,7 +141,9 @@ impl Appraisal {
             file => {
                 let endings = contents.endings(earlier, last);
                 // Old data after a text may be text too, but seldom goes on with its syntax.
-                let stated = file.filter(|_| !has_ended(last)).map(|it| it.len() - earlier.len());
+                let stated = file
+                    .filter(|_| !has_ended(last) && !endings.is_known)
+                    .map(|it| it.len() - earlier.len());
                 let len = stated.unwrap_or_else(|| endings.likeliest());
                 (earlier.len() + len, endings.longer_than(len) >= SURE)
             }

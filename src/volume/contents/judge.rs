@@ -7,7 +7,8 @@ use std::ops::Range;
 
 use super::encoding::{self, Encoding, Text};
 use super::types::{self, Body, FileType, Stop};
-use super::{Judgement, Verdict};
+use super::{Judgement, Reference, Verdict};
+use crate::volume::fs::budgets::MANY;
 use crate::volume::fs::bytes::joined;
 use crate::volume::fs::weights::{MOST, VERIFIED};
 use crate::volume::fs::{Bits, Effort, Whole};
@@ -47,7 +48,23 @@ pub(crate) fn judge(name: &[u8], data: &[u8], effort: &Effort) -> Judgement {
 }
 
 /// The cost of `file` being the one called `name`, against a file of which nothing is known.
-pub(super) fn evidence(name: &[u8], image: &[u8], file: &Whole<'_>, effort: &Effort) -> Bits {
+pub(super) fn evidence(
+    name: &[u8],
+    image: &[u8],
+    file: &Whole<'_>,
+    reference: Option<&Reference>,
+    effort: &Effort,
+) -> Bits {
+    let is_original = |reference: &Reference| {
+        let is_affordable = effort.spend(file.extents.iter().map(Range::len).sum());
+        let original = is_affordable.then(|| reference.same_as(&joined(image, file.extents)));
+        original
+            .flatten()
+            .is_some_and(|it| it.places.iter().take(MANY).any(|it| it.path.name() == name))
+    };
+    if reference.is_some_and(is_original) {
+        return -VERIFIED;
+    }
     let signed = file.extents.first().and_then(|first| types::signed(&image[first.clone()]));
     // A sound file of another type than the name says is likelier to be another file.
     let Some(file_type) = types::promised(name).or(signed) else { return Bits::ZERO };

@@ -11,6 +11,7 @@ mod encoding;
 pub(crate) mod join;
 mod judge;
 mod ngrams;
+mod reference;
 mod split;
 pub(crate) mod texture;
 pub(crate) mod types;
@@ -20,15 +21,18 @@ mod wiped;
 
 use std::cell::OnceCell;
 use std::ops::Range;
+use std::sync::Arc;
 
 pub(crate) use self::judge::judge;
 use self::ngrams::{LONGEST, Ngrams};
+pub use self::reference::Reference;
+pub(crate) use self::reference::{Original, Place};
 use self::texture::{SECTOR, Texture, head, tail};
 pub use self::verdict::{Judgement, Verdict};
-pub(crate) use self::volume_files::{Holdings, Judge, Look};
+pub(crate) use self::volume_files::{Holdings, Judge, Look, SuspectPart};
 use crate::volume::fs::budgets::{LEARNT_BYTES, SKIMMED_BYTES, VOCABULARY_BYTES, WEIGHED_BYTES};
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::weights::{MOST, UNRELATED_PARTS};
+use crate::volume::fs::weights::{KNOWN_EDGE, MOST, UNRELATED_PARTS};
 use crate::volume::fs::{Bits, ContentEvidence, Effort, Endings, Habit, Whole};
 
 /// A sound file, from which to learn how files start and end.
@@ -51,6 +55,7 @@ pub(crate) struct ContentModel {
     blank_slack: f32,
     /// For reading whole files. It is apart from the search's, which must not end for want of it.
     reading: Effort,
+    reference: Option<Arc<Reference>>,
 }
 
 impl ContentModel {
@@ -75,7 +80,16 @@ impl ContentModel {
             ngrams: OnceCell::new(),
             blank_slack: slacks.map(is_blank).collect::<Habit>().share(),
             reading: Effort::new(SKIMMED_BYTES as u64),
+            reference: None,
         }
+    }
+
+    pub fn consulting(self, reference: Option<Arc<Reference>>) -> Self {
+        Self { reference, ..self }
+    }
+
+    fn is_known(&self, test: impl FnOnce(&Reference) -> bool) -> bool {
+        self.reference.as_deref().is_some_and(test)
     }
 
     fn ngrams(&self) -> &Ngrams {
@@ -102,11 +116,13 @@ impl ContentModel {
         if before.is_empty() || after.is_empty() {
             return Bits::ZERO;
         }
+        let known = -(MOST * 2).when(self.is_known(|it| it.has_seam(before, after)));
         if edges::has_ended(before) || types::has_signature(after) {
-            return MOST;
+            return MOST + known;
         }
         let textures = (Texture::of_tail(before), Texture::of_head(after));
-        textures.0.turning_into(textures.1)
+        known
+            + textures.0.turning_into(textures.1)
             + match textures {
                 (Texture::Text, Texture::Text) | (Texture::Binary, Texture::Binary) => {
                     let shared = unrelated + self.vocabulary(before, after).chance();
@@ -127,11 +143,14 @@ impl ContentEvidence for ContentModel {
     }
 
     fn start(&self, before: &[u8], data: &[u8]) -> Bits {
-        self.start_cost(before, data).within(MOST)
+        (self.start_cost(before, data)
+            + KNOWN_EDGE.when(self.is_known(|it| it.starts_a_file(data))))
+        .within(MOST)
     }
 
     fn end(&self, data: &[u8], after: &[u8]) -> Bits {
-        self.end_cost(data, after).within(MOST)
+        (self.end_cost(data, after) + KNOWN_EDGE.when(self.is_known(|it| it.ends_a_file(data))))
+            .within(MOST)
     }
 
     fn endings(&self, earlier: &[u8], block: &[u8]) -> Endings {
@@ -139,7 +158,8 @@ impl ContentEvidence for ContentModel {
     }
 
     fn wholes(&self, name: &[u8], image: &[u8], files: &[Whole<'_>]) -> Vec<Bits> {
-        let weigh = |file| judge::evidence(name, image, file, &self.reading);
+        let weigh =
+            |file| judge::evidence(name, image, file, self.reference.as_deref(), &self.reading);
         let costs = Vec::from_iter(files.iter().filter(|_| files.len() > 1).map(weigh));
         let best = costs.iter().copied().fold(Bits::ZERO, Bits::min);
         // A file may have been stored with a slip in it, and must not be changed for that.
@@ -150,7 +170,7 @@ impl ContentEvidence for ContentModel {
     }
 
     fn split(&self, data: &[u8]) -> Vec<Range<usize>> {
-        self.split_files(data)
+        self.reference.as_ref().map_or_else(|| self.split_files(data), |it| self.split_by(it, data))
     }
 }
 

@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::texture::{SECTOR, head, tail, text_len};
 use super::types::Leading;
 use super::{ContentModel, types};
-use crate::volume::fs::budgets::{BEST_RATIO, BORDER_BYTES};
+use crate::volume::fs::budgets::{BEST_RATIO, BORDER_BYTES, WEIGHED_BYTES};
 use crate::volume::fs::bytes::{blank_len, written_len};
 use crate::volume::fs::weights::{
     ANY_BYTE, ENOUGH_SIGHTINGS, PRINTABLE, SHORTEST_TEXT, SURE, UNUSUAL,
@@ -19,6 +19,9 @@ use crate::volume::fs::{Bits, Effort};
 
 impl ContentModel {
     pub(super) fn split_files(&self, data: &[u8]) -> Vec<Range<usize>> {
+        if data.len() > WEIGHED_BYTES {
+            return Vec::from_iter(Some(0..data.len()));
+        }
         let effort = &Effort::new(2 * BEST_RATIO * data.len() as u64);
         let (mut files, mut at, mut text_end) = (Vec::new(), 0, 0);
         while at < data.len() {

@@ -27,6 +27,11 @@ pub(crate) trait Holdings: Sync {
 
     /// The scan that has `entry`, and what it is called there.
     fn origin(&self, entry: EntryId) -> Option<(&dyn Scan, EntryId)>;
+
+    /// The bytes in a block, or 1.
+    fn unit(&self) -> usize {
+        self.origin(EntryId::ROOT).map_or(1, |(scan, _)| scan.usage().unit_bytes)
+    }
 }
 
 impl Holdings for &dyn Scan {
@@ -71,6 +76,14 @@ pub(crate) struct Judge<'a> {
     pub meter: Option<&'a Meter>,
 }
 
+#[derive(Clone)]
+pub(crate) struct SuspectPart {
+    pub range: Range<usize>,
+    /// Otherwise it only holds what a lost sector might.
+    pub is_lost: bool,
+    pub is_noise: bool,
+}
+
 /// A file on its own, before the others have shown which sectors are lost.
 struct Alone {
     id: EntryId,
@@ -87,20 +100,17 @@ impl Judge<'_> {
             _ => all().fold((0, 0), |(count, total), id| (count + 1, total + self.size(id))),
         };
         let is_sample = look == Look::Glance && total > GLANCED_BYTES as u64;
-        // Files may overlap, and so hold far more than the image.
         let (ids, mut room): (Vec<EntryId>, u64) = match look {
             Look::Only(id) => (vec![id], total),
             _ if is_sample => {
                 let spread = all().step_by(usize::div_ceil(count, GLANCED_FILES));
                 (spread.collect(), GLANCED_BYTES as u64)
             }
-            _ => (all().collect(), (4 * self.bytes.len() as u64).max(SEARCHED_BYTES as u64)),
+            _ => (all().collect(), self.room()),
         };
         // However small a volume is, it may unpack to as much as a large one.
         let ratio = BEST_RATIO.max(SEARCHED_BYTES as u64 / total.max(1));
-        let origin = ids.iter().find_map(|&id| self.holdings.origin(id));
-        let unit = origin.map(|(scan, _)| scan.usage().unit_bytes);
-        let sector_len = unit.filter(|unit| (2..SECTOR).contains(unit)).unwrap_or(SECTOR);
+        let sector_len = self.sector_len();
         let (mut batches, mut filled) = (vec![Vec::new()], 0);
         for id in ids {
             let size = self.size(id);
@@ -124,6 +134,39 @@ impl Judge<'_> {
             self.excuse_unfinished(&mut judged.files);
         }
         Judged { is_sample, ..judged }
+    }
+
+    /// The bytes that are read at most. Files may overlap, and so hold far more than the image.
+    pub fn room(&self) -> u64 {
+        (4 * self.bytes.len() as u64).max(SEARCHED_BYTES as u64)
+    }
+
+    /// The length of what a drive loses at once.
+    pub fn sector_len(&self) -> usize {
+        Some(self.holdings.unit()).filter(|unit| (2..SECTOR).contains(unit)).unwrap_or(SECTOR)
+    }
+
+    /// The parts of a file, in order, that are lost or may be. `data` is the file, and `judgement` its own.
+    pub fn suspect_parts(
+        &self,
+        id: EntryId,
+        data: &[u8],
+        judgement: &Judgement,
+        sector_len: usize,
+    ) -> Vec<SuspectPart> {
+        let extents = self.holdings.extents(self.bytes, id);
+        let lost = |range| SuspectPart { range, is_lost: true, is_noise: false };
+        let mut parts = Vec::from_iter(self.unknown_parts(&extents).map(lost));
+        if parts.is_empty() {
+            let flaw = judgement.range.clone().filter(|_| judgement.is_loss).unwrap_or_default();
+            let filled = wiped::filled_parts(data, &extents, self.bytes, sector_len);
+            parts.extend(filled.into_iter().map(|it| SuspectPart {
+                is_lost: flaw.contains(&(it.in_file.start as u64)),
+                is_noise: it.filler == Filler::Noise,
+                range: it.in_file,
+            }));
+        }
+        parts
     }
 
     /// A text that is sound but for an unfinished last line was stored like that, unless the image has
@@ -169,7 +212,7 @@ impl Judge<'_> {
         let extents = self.holdings.extents(self.bytes, id);
         let data = joined(self.bytes, &extents);
         let own = judge(catalog.name(id), &data, &Effort::new(ratio * data.len() as u64));
-        let judgement = match self.unknown_part(&extents) {
+        let judgement = match self.unknown_parts(&extents).next() {
             _ if own.verdict == Verdict::Verified && checksum.is_none() => {
                 return Alone { id, judgement: own, filled: Vec::new() };
             }
@@ -190,13 +233,14 @@ impl Judge<'_> {
         }
     }
 
-    /// The first bytes of a file that were lost with the dump. A gap is most often erased flash.
-    fn unknown_part(&self, extents: &[Range<usize>]) -> Option<Range<usize>> {
+    /// The bytes of a file that were lost with the dump. A gap is most often erased flash.
+    fn unknown_parts(&self, extents: &[Range<usize>]) -> impl Iterator<Item = Range<usize>> {
         let mut end = 0;
-        extents.iter().find_map(|extent| {
+        extents.iter().flat_map(move |extent| {
             end += extent.len();
-            let lost = self.unknown.lost_within(extent.clone())?;
-            Some(end - (extent.end - lost.start)..end - (extent.end - lost.end))
+            let next = move |from: usize| self.unknown.lost_within(from..extent.end);
+            let all = std::iter::successors(next(extent.start), move |last| next(last.end));
+            all.map(move |lost| end - (extent.end - lost.start)..end - (extent.end - lost.end))
         })
     }
 }

@@ -64,6 +64,13 @@ pub(crate) const LISTS_FOR_A_POINTER: usize = 512;
 /// The same where only the checksum shows anything, as it does for every damaged file.
 pub(crate) const LISTS_FOR_A_CHECKSUM: usize = 96;
 
+// A reference.
+
+/// The places of the reference that are tried for 16 bytes. What is in more says little about any.
+pub(crate) const ANCHORS_TRIED: usize = 8;
+/// All that matching may spend for each byte. It bounds the matches that are kept, too.
+pub(crate) const MATCHING: u64 = 64;
+
 // Bytes that are looked at, so that a huge or sparse image stays cheap.
 
 /// To tell the texture of a stretch. More would straddle the borders of small files.

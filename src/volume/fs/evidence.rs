@@ -45,6 +45,8 @@ pub(crate) struct Endings {
     costs: Vec<Bits>,
     /// The cost of the file ending in this block at all, against its going on.
     pub is_last: Bits,
+    /// Whether a file of the reference ends as this one most likely does.
+    pub is_known: bool,
 }
 
 impl Endings {
@@ -52,7 +54,7 @@ impl Endings {
     pub fn normalised(mut costs: Vec<Bits>) -> Self {
         let total = Bits::of_chance(costs.iter().map(|cost| cost.chance()).sum());
         costs.iter_mut().for_each(|cost| *cost = *cost - total);
-        Self { is_last: total + Bits::one_of(costs.len()), costs }
+        Self { is_last: total + Bits::one_of(costs.len()), costs, is_known: false }
     }
 
     /// The cost of `len`, against every length being as likely.

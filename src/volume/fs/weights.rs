@@ -63,6 +63,11 @@ pub(crate) const PRINTABLE: Bits = Bits(1.4);
 /// That a random byte is blank.
 pub(crate) const BLANK_BYTE: Bits = Bits(8.0);
 
+/// That a file starts or ends as one of the reference does. One in six has changed just there.
+pub(crate) const KNOWN_EDGE: Bits = Bits(-9.0);
+/// An edit may add or remove this many bytes for each byte that matches beyond it.
+pub(crate) const SHIFT_PER_SHARED_BYTE: usize = 8;
+
 /// A run of filler that is this unlikely in a healthy file is a lost sector.
 pub(crate) const LOST_SECTOR: Bits = Bits(13.0);
 

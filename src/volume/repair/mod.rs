@@ -9,6 +9,7 @@ pub(crate) mod cost;
 mod examples;
 mod plan;
 mod recover;
+mod reference;
 mod review;
 mod round;
 mod search;
@@ -17,9 +18,12 @@ pub(crate) mod shortlist;
 pub(crate) use recover::Recovered;
 pub(crate) use recover::recover;
 
+use std::sync::Arc;
+
 use self::plan::RepairPlanner;
 use crate::base::patch::Workspace;
-use crate::volume::check::{Finding, Policy, Report, Verdicts, unknown};
+use crate::volume::check::{Borrowed, Finding, Policy, Report, Verdicts, unknown};
+use crate::volume::contents::Reference;
 use crate::volume::fs::{FileSystem, Grade, Rule, Scan, ScanOptions, Severity, Unreadable};
 
 /// Checks `image` and plans its repair. Those repairs that `policy.apply` permits are left in
@@ -32,7 +36,7 @@ pub(crate) fn repair(
     let policy = with_consequences_allowed(file_system, image, policy)?;
     let mut verdicts = Verdicts::default();
     let plan = |image: &mut Workspace<'_>| {
-        let planner = RepairPlanner::new(file_system, image, &policy, false)?.planned()?;
+        let planner = reference::planned(file_system, image, &policy, false)?;
         verdicts = planner.verdicts();
         planner.finish()
     };
@@ -73,8 +77,20 @@ pub(crate) fn salvage(
     image: &mut Workspace<'_>,
     options: &ScanOptions,
 ) -> Result<(Box<dyn Scan>, Report), Unreadable> {
+    salvage_with(file_system, image, options, None, &mut Vec::new())
+}
+
+/// The same with a `reference`. What is taken from that goes to `borrowed`.
+fn salvage_with(
+    file_system: &dyn FileSystem,
+    image: &mut Workspace<'_>,
+    options: &ScanOptions,
+    reference: Option<Arc<Reference>>,
+    borrowed: &mut Vec<Borrowed>,
+) -> Result<(Box<dyn Scan>, Report), Unreadable> {
     let policy = Policy {
         scan: options.clone(),
+        reference,
         apply: Some(Grade::Lossy),
         restamp: true,
         force: true,
@@ -82,7 +98,9 @@ pub(crate) fn salvage(
         ..Policy::default()
     };
     let plan = |image: &mut Workspace<'_>| {
-        RepairPlanner::new(file_system, image, &policy, true)?.planned()?.finish()
+        let mut planner = reference::planned(file_system, image, &policy, true)?;
+        borrowed.append(&mut planner.borrowed);
+        planner.finish()
     };
     unknown::around_repair(file_system, image, &policy, plan)
 }

@@ -5,11 +5,14 @@
 //! the end, the changes that the policy does not permit are taken back.
 
 use std::cell::OnceCell;
+use std::sync::Arc;
 
 use super::examples;
 use crate::base::patch::{Mark, Workspace, Write};
-use crate::volume::check::{Policy, RepairId, Report, ReportBuilder, Verdicts, unknown_dialect};
-use crate::volume::contents::{ContentModel, Look};
+use crate::volume::check::{
+    Borrowed, Policy, RepairId, Report, ReportBuilder, Verdicts, unknown_dialect,
+};
+use crate::volume::contents::{ContentModel, Look, Reference};
 use crate::volume::fs::budgets::{FREE_GROWTH, MOST_ROUNDS};
 use crate::volume::fs::{
     Clues, Effort, FileSystem, Grade, Leeway, Mender, Obstacle, Rule, Scan, ScanOptions, Scope,
@@ -40,6 +43,9 @@ pub(super) struct RepairPlanner<'a, 'w> {
     pub leeway: Leeway,
     pub effort: Effort,
     contents: OnceCell<ContentModel>,
+    /// The policy's, if it counts as evidence.
+    pub consulted: Option<Arc<Reference>>,
+    pub borrowed: Vec<Borrowed>,
     pub changes: Vec<PlannedChange>,
     pub report: ReportBuilder<'a>,
 }
@@ -74,6 +80,8 @@ impl<'a, 'w> RepairPlanner<'a, 'w> {
             leeway: Leeway { restamp, force, reading_only, grow_to, own_bytes },
             effort: Effort::new(limits.repair_effort),
             contents: OnceCell::new(),
+            consulted: None,
+            borrowed: Vec::new(),
             changes: Vec::new(),
         })
     }
@@ -85,7 +93,8 @@ impl<'a, 'w> RepairPlanner<'a, 'w> {
         } else {
             self.policy.look()
         };
-        Verdicts::of(&&*self.scan, self.image, &self.image.patch(), self.policy, look)
+        let (written, borrowed) = (&self.image.patch(), self.borrowed.clone());
+        Verdicts::of(&&*self.scan, self.image, written, self.policy, look, borrowed)
     }
 
     /// Leaves in the image those of the planned changes that the policy permits.
@@ -157,7 +166,9 @@ impl<'a, 'w> RepairPlanner<'a, 'w> {
     }
 
     fn contents(&self) -> &ContentModel {
-        self.contents.get_or_init(|| examples::learn(&*self.scan, self.image))
+        self.contents.get_or_init(|| {
+            examples::learn(&*self.scan, self.image).consulting(self.consulted.clone())
+        })
     }
 
     pub fn evidence(&self) -> Clues<'_> {
@@ -175,8 +186,9 @@ impl<'a, 'w> RepairPlanner<'a, 'w> {
     fn fall_back(&mut self) -> bool {
         let before = self.image.mark();
         let counts = |rule: &'static Rule| self.policy.counts(rule);
+        let learn = || examples::learn(&*self.scan, self.image).consulting(self.consulted.clone());
         let mut mender = Mender {
-            contents: self.contents.get_or_init(|| examples::learn(&*self.scan, self.image)),
+            contents: self.contents.get_or_init(learn),
             image: self.image,
             leeway: self.leeway,
             unknown: &self.options.unknown,

@@ -2,13 +2,17 @@
 
 use std::ops::Range;
 
-use super::{examples, salvage};
+use foldhash::HashSet;
+
+use super::reference::{holes, homes};
+use super::{examples, salvage_with};
 use crate::base::limits::Limits;
 use crate::base::order::Order;
 use crate::base::patch::Workspace;
-use crate::base::tree::{Kind, Tree};
+use crate::base::tree::{Kind, Tree, TreePath};
 use crate::volume::check::{Policy, Report, Verdicts};
-use crate::volume::contents::{ContentModel, Holdings, Look, types};
+use crate::volume::contents::{ContentModel, Holdings, Judge, Look, Reference, types};
+use crate::volume::fs::bytes::joined;
 use crate::volume::fs::names::Namer;
 use crate::volume::fs::weights::ENOUGH_BYTES;
 use crate::volume::fs::{
@@ -43,9 +47,14 @@ pub(crate) fn recover(
     let options = &policy.scan;
     let effort = &Effort::new(options.limits.repair_effort);
     let unknown = &options.unknown;
-    let (scan, mut report, loose) = match salvage(file_system, image, options) {
+    let (reference, mut borrowed) = (policy.reference.as_deref(), Vec::new());
+    let stored = reference.and_then(|_| file_system.scan(image, options).ok());
+    let stored = stored.map(|it| homes::stray_paths(it.catalog())).unwrap_or_default();
+    let salvaged =
+        salvage_with(file_system, image, options, policy.reference.clone(), &mut borrowed);
+    let (scan, mut report, loose) = match salvaged {
         Ok((scan, report)) => {
-            let contents = &examples::learn(&*scan, image);
+            let contents = &examples::learn(&*scan, image).consulting(policy.reference.clone());
             let is_damaged = report.errors_found > 0;
             let loose = scan.loose_files(
                 Clues { is_damaged, ..Clues::of_losses(image, unknown, contents, effort) },
@@ -54,10 +63,10 @@ pub(crate) fn recover(
             (Some(scan), report, loose)
         }
         Err(error @ Unreadable::NotFound(_)) => {
-            let contents = &ContentModel::learn(image, &[]);
+            let contents = &ContentModel::learn(image, &[]).consulting(policy.reference.clone());
             let clues = Clues::of_losses(image, unknown, contents, effort);
-            let loose =
-                Some(file_system.carve(clues, &options.pins)).filter(|it| shows_a_file(image, it));
+            let loose = Some(file_system.carve(clues, &options.pins))
+                .filter(|it| shows_a_file(image, it, reference));
             (
                 None,
                 Report::of_carving(file_system.name(), options.pins.clone()),
@@ -74,16 +83,41 @@ pub(crate) fn recover(
     if !recovered.loose.is_empty() {
         recovered.merge(file_system);
     }
-    let verdicts = Verdicts::of(&recovered, image, &image.patch(), policy, Look::All);
+    if let Some(reference) = reference {
+        let doubtful = HashSet::from_iter(&recovered.report.may_differ);
+        let is_new = |path: &TreePath| doubtful.contains(path) && !stored.contains(path);
+        let homes = homes::find(reference, &recovered, image, &is_new, file_system);
+        let (catalog, old) = homes.outline.catalog(recovered.catalog());
+        let sources =
+            old.iter().map(|id| id.map_or(Provenance::New, |id| recovered.provenance(id)));
+        recovered.merged = Some((catalog, sources.collect()));
+        borrowed.extend(homes.borrowed);
+        let judge = Judge {
+            holdings: &recovered,
+            bytes: image,
+            unknown,
+            written: &image.patch(),
+            meter: None,
+        };
+        for filling in holes::fillings(reference, judge, false) {
+            filling.write(image);
+            borrowed.extend(filling.borrowed);
+        }
+    }
+    let verdicts = Verdicts::of(&recovered, image, &image.patch(), policy, Look::All, borrowed);
     recovered.report = recovered.report.with_verdicts(verdicts, policy);
     Ok(recovered)
 }
 
-/// Any bytes can be cut into pieces, so a carving counts only if one of them is of a known type.
-fn shows_a_file(bytes: &[u8], files: &[LooseFile]) -> bool {
-    let mut starts = files.iter().filter_map(|file| file.extents.as_ref()?.first());
-    starts.any(|start| {
-        start.len() >= ENOUGH_BYTES && types::extension(&bytes[start.clone()]).is_some()
+/// Any bytes can be cut into pieces, so a carving counts only if one of them is of a known type,
+/// or in the reference.
+fn shows_a_file(bytes: &[u8], files: &[LooseFile], reference: Option<&Reference>) -> bool {
+    let mut files = files.iter().filter_map(|file| file.extents.as_ref());
+    files.any(|extents| {
+        let start = extents.first().map_or(&[][..], |it| &bytes[it.clone()]);
+        let is_original = |it: &Reference| it.same_as(&joined(bytes, extents)).is_some();
+        start.len() >= ENOUGH_BYTES
+            && (types::extension(start).is_some() || reference.is_some_and(is_original))
     })
 }
 

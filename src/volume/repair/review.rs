@@ -25,7 +25,8 @@ impl RepairPlanner<'_, '_> {
     }
 
     fn plan_unless_ambiguous(&mut self) -> Result<(), Unreadable> {
-        let (start, pins) = (self.image.mark(), self.options.pins.clone());
+        let start = self.changes.first().map_or(self.image.mark(), |first| first.before);
+        let pins = self.options.pins.clone();
         let rivals = ambiguity::of(&*self.scan, self.image, &self.policy.scan);
         self.plan();
         let hidden = ambiguity::hidden_from(&*self.scan, rivals);
@@ -122,6 +123,7 @@ impl RepairPlanner<'_, '_> {
     fn start_again(&mut self, start: Mark, pins: &Dialect) -> Result<(), Unreadable> {
         self.image.roll_back(start);
         self.changes.clear();
+        self.borrowed.clear();
         self.options.pins = pins.clone();
         self.scan = self.file_system.scan(self.image, &self.policy.scan)?;
         self.report = ReportBuilder::new(self.file_system, self.policy, &*self.scan);

@@ -5,6 +5,7 @@ mod damage;
 pub mod dumps;
 mod files;
 mod score;
+pub mod sources;
 #[cfg(test)]
 mod tests;
 pub mod verdicts;

@@ -151,6 +151,11 @@ impl<'a> BinaryFiles<'a> {
 /// Marks the copy that keeps every byte, beside a file whose end is a guess.
 pub(crate) const WHOLE: &str = "whole";
 
+pub(crate) fn is_whole(name: &[u8]) -> bool {
+    name.starts_with(b"#")
+        && name.strip_suffix(WHOLE.as_bytes()).is_some_and(|it| it.ends_with(b"."))
+}
+
 /// The name for a file that was found at the block or address `number`.
 pub(crate) fn name(number: &dyn Display, extension: Option<&str>) -> String {
     extension.map_or_else(|| format!("#{number}"), |extension| format!("#{number}.{extension}"))

@@ -14,7 +14,7 @@ use crate::base::text::Count;
 use crate::base::tree::{Kind, TreePath};
 use crate::volume::contents::texture::starts_wiped;
 use crate::volume::contents::types;
-use crate::volume::fs::budgets::{SKIMMED_BYTES, WEIGHED_BYTES};
+use crate::volume::fs::budgets::SKIMMED_BYTES;
 use crate::volume::fs::bytes::{blank_len, is_blank, written_len};
 use crate::volume::fs::names::Namer;
 use crate::volume::fs::weights::ENOUGH_BYTES;
@@ -140,10 +140,7 @@ fn told_apart(
     data: &Range<usize>,
 ) -> (Vec<(String, Range<usize>)>, Option<String>) {
     let name = |start: usize, extension| types::name(&format_args!("{start:x}"), extension);
-    let files = match data.len() <= WEIGHED_BYTES {
-        true => contents.split(&bytes[data.clone()]),
-        false => Vec::from_iter(Some(0..data.len())),
-    };
+    let files = contents.split(&bytes[data.clone()]);
     let files = files.into_iter().map(|file| data.start + file.start..data.start + file.end);
     let files: Vec<_> =
         files.map(|it| (name(it.start, types::extension(&bytes[it.clone()])), it)).collect();

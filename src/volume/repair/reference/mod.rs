@@ -1,0 +1,144 @@
+//! What a repair takes from a reference: evidence for its plan, names, and lost bytes.
+//!
+//! What survives on the image always wins. So the plan is first made without the reference, and the one
+//! with it stands only if it leaves every file alone that the first is sure of.
+
+pub(super) mod holes;
+pub(super) mod homes;
+pub(super) mod outline;
+
+use foldhash::HashSet;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::plan::{PlannedChange, RepairPlanner};
+use crate::base::patch::{Mark, Workspace};
+use crate::base::tree::{Kind, Operation};
+use crate::volume::check::{Borrowed, Policy};
+use crate::volume::contents::Judge;
+use crate::volume::fs::budgets::SEARCHED_BYTES;
+use crate::volume::fs::{EntryId, FallbackStep, FileSystem, Grade, Scan, Unreadable};
+
+const NOT_MOVED: &str = "the reference has names for files that cannot be moved in this image; \
+    `fsvet extract --reference` takes them out under those";
+
+/// The plan for `image`.
+pub(super) fn planned<'a, 'w>(
+    file_system: &'a dyn FileSystem,
+    image: &'a mut Workspace<'w>,
+    policy: &'a Policy,
+    reading_only: bool,
+) -> Result<RepairPlanner<'a, 'w>, Unreadable> {
+    let start = image.mark();
+    let new = |image: &'a mut Workspace<'w>| {
+        image.roll_back(start);
+        let mut planner = RepairPlanner::new(file_system, image, policy, reading_only)?;
+        planner.fill_holes(true);
+        Ok::<_, Unreadable>(planner)
+    };
+    let planner = new(image)?;
+    let Some(reference) = policy.reference.as_deref() else { return planner.planned() };
+    let nameless_before = homes::stray_paths(planner.scan.catalog());
+    let stored = HashSet::from_iter(planner.fingerprints().into_iter().flatten().map(|it| it.1));
+    let mut planner = planner.planned()?;
+    let sure = planner.fingerprints().filter(|_| !planner.changes.is_empty()).map(|mut all| {
+        let is_guess = |id| planner.report.doubts(&planner.scan.catalog().path(id));
+        all.retain(|(id, hash)| stored.contains(hash) || !is_guess(*id));
+        all
+    });
+    if let Some(sure) = sure {
+        planner = new(planner.image)?;
+        planner.consulted = policy.reference.clone();
+        planner = planner.planned()?;
+        let left = HashSet::from_iter(planner.fingerprints().into_iter().flatten().map(|it| it.1));
+        if !sure.iter().all(|(_, hash)| left.contains(hash)) {
+            planner = new(planner.image)?.planned()?;
+        }
+    }
+    // A salvage does the rest on all that it takes out, and not only on what has an entry.
+    if !reading_only && (planner.is_damaged || !policy.scan.unknown.is_empty()) {
+        let is_new = |path: &_| planner.report.doubts(path) && !nameless_before.contains(path);
+        let homes = homes::find(reference, &&*planner.scan, planner.image, &is_new, file_system);
+        planner.move_home(homes);
+        planner.fill_holes(false);
+    }
+    Ok(planner)
+}
+
+impl RepairPlanner<'_, '_> {
+    /// A hash of the name and the contents of each file. None if they overlap too much to read.
+    fn fingerprints(&self) -> Option<Vec<(EntryId, u128)>> {
+        let (catalog, mut room) = (self.scan.catalog(), 4 * self.image.len() + SEARCHED_BYTES);
+        let fingerprint = |id: EntryId| {
+            let mut hash = Xxh3::new();
+            hash.update(catalog.name(id));
+            for extent in self.scan.extents(self.image, id) {
+                room = room.checked_sub(extent.len())?;
+                hash.update(&self.image[extent]);
+            }
+            Some((id, hash.digest128()))
+        };
+        catalog.ids().filter(|&id| catalog[id].kind == Kind::File).map(fingerprint).collect()
+    }
+
+    /// A checksum in an entry decides about a filling, so such files come before any repair of it.
+    fn fill_holes(&mut self, with_checksums: bool) {
+        let Some(reference) = self.policy.reference.as_deref() else { return };
+        if with_checksums && !self.is_damaged {
+            return;
+        }
+        let (unknown, written) = (&self.options.unknown, &self.image.patch());
+        let judge =
+            Judge { holdings: &&*self.scan, bytes: self.image, unknown, written, meter: None };
+        let fillings = holes::fillings(reference, judge, with_checksums);
+        // Each checksum needs a scan of its own.
+        for batch in fillings.chunks(if with_checksums { 1 } else { usize::MAX }) {
+            let (before, id) = (self.image.mark(), batch[0].entry);
+            batch.iter().for_each(|it| it.write(self.image));
+            let fits = |after: &dyn Scan| after.checksum_of(id).is_some_and(|(_, fits)| fits);
+            let Some(after) = self.rescan().ok().filter(|it| !with_checksums || fits(&**it)) else {
+                self.image.roll_back(before);
+                continue;
+            };
+            let action = "fill its lost bytes from the reference";
+            let own =
+                self.scan.problems().errors().filter(|it| with_checksums && it.entry == Some(id));
+            let steps = own.map(|it| FallbackStep {
+                problem: it.key(),
+                action: action.to_owned(),
+                grade: Grade::Inferred,
+            });
+            let steps = steps.collect();
+            self.borrowed.extend(batch.iter().flat_map(|it| it.borrowed.iter().cloned()));
+            self.take_step(before, steps, after);
+        }
+    }
+
+    fn move_home(&mut self, homes: homes::Homes) {
+        let (before, mut moved) = (self.image.mark(), HashSet::default());
+        if !self.scan.problems().has_errors() {
+            let mut editor = self.scan.editor();
+            for operation in homes.outline.operations {
+                if let (Ok(()), Operation::Move { to, .. }) =
+                    (editor.apply(self.image, &operation), operation)
+                {
+                    moved.insert(to);
+                }
+            }
+        }
+        let (done, left): (Vec<Borrowed>, _) =
+            homes.borrowed.into_iter().partition(|it| moved.contains(&it.path));
+        let after = self.rescan().ok().filter(|it| !done.is_empty() && !it.problems().has_errors());
+        if !left.is_empty() {
+            self.report.remark(NOT_MOVED.into());
+        }
+        let Some(after) = after else { return self.image.roll_back(before) };
+        self.borrowed.extend(done);
+        self.take_step(before, Vec::new(), after);
+    }
+
+    fn take_step(&mut self, before: Mark, steps: Vec<FallbackStep>, after: Box<dyn Scan>) {
+        let repairs = self.report.mended(&*self.scan, &*after, steps);
+        let change = PlannedChange { before, grade: Grade::Inferred, repairs, writes: Vec::new() };
+        self.advance([change], after);
+    }
+}
