@@ -12,6 +12,10 @@ pub(super) fn list(out: &mut dyn Write, report: &Report) -> io::Result<()> {
     for (path, judgement) in report.looks_damaged() {
         writeln!(out, "note: {path} looks damaged: {judgement}")?;
     }
+    paths(out, report)
+}
+
+pub(super) fn paths(out: &mut dyn Write, report: &Report) -> io::Result<()> {
     if !report.may_differ.is_empty() {
         writeln!(out, "These may differ from what was stored:")?;
     }
@@ -26,7 +30,9 @@ pub(super) fn comparison(out: &mut dyn Write, report: &Report) -> io::Result<()>
     for Borrowed { path, loan, source, original } in borrowed {
         match loan {
             Loan::Path { is_sure: true, .. } => {}
-            Loan::Path { was, .. } => writeln!(out, "named: {path}: {was} is like it in {source}")?,
+            Loan::Path { was, .. } => {
+                writeln!(out, "named: {path}: found as {was}, and like {original} in {source}")?
+            }
             Loan::Bytes(range) => writeln!(
                 out,
                 "filled: {path}: bytes {range:?} are those of {original} in {source}"

@@ -100,7 +100,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     files[0].write_copy(&Rewrite::Whole(text.into_bytes()), &map).about(&map)?;
     files[0].write_copy(&Rewrite::Whole(merged.bytes), &args.output).about(&args.output)?;
     match &report {
-        Ok(report) => doubts::list(out, report)?,
+        Ok(report) => doubts::paths(out, report)?,
         Err(error) => complain_about(&args.output, error),
     }
     write!(out, "Wrote {} and {}; ", shown(&args.output), shown(&map))?;

@@ -1,9 +1,13 @@
 //! What the checkers of file types and the carver must do with any bytes.
 
 use std::ops::Range;
+use std::sync::Arc;
+
+use fastrand::Rng;
 
 use super::{Verdict, ensure};
-use crate::volume::contents::{self, ContentModel, join, types};
+use crate::base::tree::{Node, TreePath};
+use crate::volume::contents::{self, ContentModel, Reference, join, types};
 use crate::volume::fs::{Clues, ContentEvidence, Effort, Unknown};
 
 const UNPACKED_BYTES: u64 = 1 << 18;
@@ -36,9 +40,25 @@ pub(super) fn judged(file: &[u8]) -> Verdict {
     })
 }
 
+/// Pieces of `bytes` that overlap, some with a change, under names that images often have.
+pub(super) fn reference_from(bytes: &[u8]) -> Arc<Reference> {
+    let (mut rng, mut reference) = (Rng::with_seed(bytes.len() as u64), Reference::default());
+    let piece = |_| {
+        let start = rng.usize(..=bytes.len());
+        let mut data = bytes[start..bytes.len().min(start + (16 << rng.u8(..9)))].to_vec();
+        let at = rng.usize(..=data.len());
+        data.splice(at..data.len().min(at + rng.usize(..3)), vec![rng.u8(..); rng.usize(..3)]);
+        let names = (0..rng.u8(1..4)).filter_map(|_| rng.choice(["a", "b", "lost+found", ".."]));
+        (TreePath::new(Vec::from_iter(names).join("/")), Node::file(0, data))
+    };
+    reference.add("pieces", (0..24).map(piece).collect());
+    reference.into()
+}
+
 /// No byte that is not blank is dropped, and none goes to two files.
 pub(super) fn carved(bytes: &[u8]) -> Verdict {
-    let model = &ContentModel::learn(bytes, &[]);
+    let reference = (bytes.len() % 2 == 1).then(|| reference_from(bytes));
+    let model = &ContentModel::learn(bytes, &[]).consulting(reference);
     let (files, mut end) = (model.split(bytes), 0);
     for file in files.iter().cloned().chain(Some(bytes.len()..bytes.len())) {
         let gap = bytes.get(end..file.start).filter(|_| file.start <= file.end);

@@ -14,7 +14,7 @@ fn insist<T>(verdict: Result<T, impl std::fmt::Display>) -> T {
     }
 }
 
-/// Any bytes through detection, reading and checking, and some of them through a repair or a salvage.
+/// Any bytes through detection, reading and checking, and some of them through a repair, a salvage or a merge.
 pub fn raw(format: FormatParts, image: &[u8]) {
     insist(agreement::on_detection(format, image));
     insist(agreement::on_image(format, image));
@@ -26,6 +26,8 @@ pub fn raw(format: FormatParts, image: &[u8]) {
     } else if lot % 32 == 1 {
         let wanted = if lot & 32 == 0 { Wanted::Lost } else { Wanted::Deleted };
         insist(salvage::of_image(format, image, wanted));
+    } else if lot == 2 {
+        insist(salvage::merged(format, image));
     }
 }
 
@@ -74,6 +76,11 @@ pub fn carving(bytes: &[u8]) {
 /// Choices that make a dump with a fault, or a healthy image that looks like one.
 pub fn dumps(choices: &[u8]) {
     insist(super::campaign::real::dumps::fuzz(choices).pop().map_or(Ok(()), Err));
+}
+
+/// Choices that make a damaged volume with a reference, or several reads of one.
+pub fn sources(choices: &[u8]) {
+    insist(super::campaign::real::sources::fuzz(choices).pop().map_or(Ok(()), Err));
 }
 
 /// A journal through decoding, recovery and undo.

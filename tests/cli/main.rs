@@ -1,5 +1,6 @@
 //! End-to-end tests of the binary. They share one crate so that there is one link.
 
+mod sources;
 mod support;
 
 mod conform;

@@ -136,6 +136,7 @@ fn the_other_parsers_replay_their_seeds() {
         ("contents", targets::contents),
         ("contents", targets::carving),
         ("dumps", targets::dumps),
+        ("sources", targets::sources),
         ("listing", targets::listing),
         ("operations", targets::operations),
         ("journal", targets::journal),

@@ -1,5 +1,6 @@
 //! What else the user has: an older copy of the files, or further reads of the medium.
 
+use std::collections::BTreeSet;
 use std::ops::AddAssign;
 use std::sync::{Arc, LazyLock};
 
@@ -19,7 +20,7 @@ use crate::dev::campaign::Figures;
 use crate::dev::promises::{Undamaged, is_listed};
 use crate::dev::sample::Dice;
 use crate::image::merge::merge_reads;
-use crate::volume::check::{Loan, Policy, Report};
+use crate::volume::check::{Policy, Report};
 use crate::volume::contents::{Reference, Verdict};
 use crate::volume::fs::{FileSystem, Grade, ScanOptions};
 use crate::volume::repair;
@@ -105,7 +106,7 @@ fn edited(mut data: Vec<u8>, maker: &mut Maker<'_>) -> Vec<u8> {
     data
 }
 
-/// A fifth of the files differ, and it has five that are gone since.
+/// A fifth of the files differ, one is newer, and it has five that are gone since.
 fn older_build(tree: &Tree, maker: &mut Maker<'_>) -> Tree {
     let mut older = tree.clone();
     for node in older.nodes_mut().filter(|it| it.kind == Kind::File) {
@@ -115,6 +116,7 @@ fn older_build(tree: &Tree, maker: &mut Maker<'_>) -> Tree {
             node.data.extend((node.data == same).then_some(b'\n'));
         }
     }
+    maker.some_file(tree).and_then(|newer| older.remove(&newer));
     for _ in 0..5 {
         let (path, data) = maker.new_file(&older);
         older.insert(path, Node::file(1, data));
@@ -170,6 +172,7 @@ fn with_a_reference(
         _ => (*maker.rng.pick(&Calamity::ALL)?, misleading(&original.tree, original.bytes, maker)),
     };
     let case = damage.inflict(original, maker)?.pop()?;
+    let paths = BTreeSet::from_iter(files.iter().map(|(path, _)| path.clone()));
     let mut reference = Reference::default();
     reference.add("reference", files);
     let policy = Policy { reference: Some(Arc::new(reference)), ..Policy::default() };
@@ -195,7 +198,7 @@ fn with_a_reference(
         let bytes = || extents.iter().cloned().flatten();
         let has_both_ends =
             bytes().take(64).chain(bytes().rev().take(64)).all(|at| is_there(at..at + 1));
-        if case.in_flux.as_ref() == Some(&path) || case.only.is_some() {
+        if case.in_flux.as_ref() == Some(&path) || case.only.is_some() || !paths.contains(&path) {
             continue;
         }
         if if source == Source::ForHoles { !survives && has_both_ends } else { survives } {
@@ -214,12 +217,11 @@ fn with_a_reference(
         {
             let is_told = is_listed(report, &path);
             tally.named.note(is_told);
-            let is_filled =
-                borrowed.clone().any(|it| it.path == path && matches!(it.loan, Loan::Bytes(_)));
+            let is_borrowed = borrowed.clone().any(|it| it.path == path);
             let is_verified =
                 report.contents.iter().any(|it| it.0 == path && it.1.verdict == Verdict::Verified);
             tally.broken.extend(
-                (is_filled && (!is_told || is_verified))
+                (is_borrowed && (!is_told || is_verified))
                     .then(|| format!("{path} is passed off as stored")),
             );
         }

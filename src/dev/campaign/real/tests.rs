@@ -52,6 +52,35 @@ fn the_faults_of_a_dump_are_undone_or_named() {
     }
 }
 
+/// Those that are quick without optimisation: a ROM with its directories first, and EMBFS.
+fn with_source(source: sources::Source, trials: u64) -> [sources::Tally; 2] {
+    let tallies = [1, 4].map(|it| sources::cell(&FILES, &columns()[it], source, 1, trials));
+    tallies.iter().for_each(|it| assert_eq!(it.broken, [""; 0]));
+    tallies
+}
+
+#[test]
+fn an_older_build_names_the_files_of_a_rom_without_its_start() {
+    let [rom, _] = with_source(sources::Source::OlderBuild(Calamity::Start), 2);
+    assert!(rom.back.percent() >= 95.0 && rom.without.part == 0, "{:?}", rom.back);
+    assert_eq!(rom.named.part, rom.named.whole);
+}
+
+#[test]
+fn no_reference_changes_a_file_that_survives() {
+    assert!(with_source(sources::Source::Misleading, 4).iter().all(|it| it.back.whole > 0));
+}
+
+#[test]
+fn further_reads_bring_back_more_than_one_does() {
+    for (count, floor) in [(2, 80.0), (3, 100.0)] {
+        for it in with_source(sources::Source::Reads(count), 1) {
+            assert!(it.back.percent() >= floor && it.without.part < it.back.part, "{:?}", it.back);
+            assert_eq!(it.named.part, it.named.whole);
+        }
+    }
+}
+
 #[test]
 fn no_healthy_file_of_the_sample_looks_damaged() {
     let mut verdicts = verdicts::on_healthy_files(&FILES);

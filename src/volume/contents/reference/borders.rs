@@ -7,12 +7,15 @@
 use std::ops::Range;
 
 use super::super::ContentModel;
+use super::super::types::Leading;
 use super::Reference;
 use crate::base::order::Order;
-use crate::volume::fs::budgets::NEARBY;
+use crate::volume::fs::budgets::{BEST_RATIO, NEARBY};
 use crate::volume::fs::bytes::is_blank;
-use crate::volume::fs::weights::{ENOUGH_SIGHTINGS, UNUSUAL};
-use crate::volume::fs::{Bits, ContentEvidence};
+use crate::volume::fs::weights::{
+    ANY_BYTE, ENOUGH_BYTES, ENOUGH_SIGHTINGS, MOST, UNUSUAL, VERIFIED, last_line,
+};
+use crate::volume::fs::{Bits, ContentEvidence, Effort};
 
 /// Where a file lies for sure, and how many more bytes its original has before that and after it.
 #[derive(Clone)]
@@ -52,12 +55,28 @@ fn known_files(reference: &Reference, data: &[u8]) -> Vec<Known> {
     chosen
 }
 
-/// The cost of a file having `len` bytes beyond its last match, where its original has `unmatched`.
-fn drift(len: usize, unmatched: usize) -> Bits {
+/// Each power of two is about as likely as any other.
+fn of_length(len: usize) -> Bits {
+    UNUSUAL + Bits::one_of(len)
+}
+
+/// The cost of a file having `len` bytes beyond the `known` ones, where its original has `unmatched`.
+/// It seldom grows by half.
+fn drift(len: usize, unmatched: usize, known: usize) -> Bits {
     match len.abs_diff(unmatched) {
         0 => Bits::ZERO,
-        by => UNUSUAL.when(unmatched == 0) + Bits::one_of(2 * by),
+        by => UNUSUAL.when(unmatched == 0) + of_length(by) + MOST.when(2 * by > known),
     }
+}
+
+/// The bytes between two known files, or between one and an end of the data.
+struct Gap<'a> {
+    reference: &'a Reference,
+    /// With those files.
+    around: &'a [u8],
+    range: Range<usize>,
+    /// What the originals have on its side, for each file that is there.
+    unmatched: [Option<usize>; 2],
 }
 
 impl ContentModel {
@@ -69,7 +88,16 @@ impl ContentModel {
         let (known, mut files) = (known_files(reference, data), Vec::<Range<usize>>::new());
         for index in 0..=known.len() {
             let (before, after) = (index.checked_sub(1).map(|it| &known[it]), known.get(index));
-            let others = self.left_between(data, before, after);
+            let start = before.map_or(0, |it| it.span.start);
+            let gap =
+                before.map_or(0, |it| it.span.end)..after.map_or(data.len(), |it| it.span.start);
+            let others = self.left_between(&Gap {
+                reference,
+                around: &data[start..after.map_or(data.len(), |it| it.span.end)],
+                range: gap.start - start..gap.end - start,
+                unmatched: [before.map(|it| it.unmatched[1]), after.map(|it| it.unmatched[0])],
+            });
+            let others = gap.start + others.start..gap.start + others.end;
             if let Some(last) = files.last_mut() {
                 last.end = others.start;
             }
@@ -80,44 +108,21 @@ impl ContentModel {
         files
     }
 
-    /// The bytes between two files that are part of neither.
-    fn left_between(
-        &self,
-        data: &[u8],
-        before: Option<&Known>,
-        after: Option<&Known>,
-    ) -> Range<usize> {
-        let gap = before.map_or(0, |it| it.span.end)..after.map_or(data.len(), |it| it.span.start);
-        let unmatched = [before.map(|it| it.unmatched[1]), after.map(|it| it.unmatched[0])];
-        let bytes = &data[gap.clone()];
-        if is_blank(bytes) && unmatched.iter().flatten().all(|&len| len == 0) {
-            return gap;
+    /// The part of `gap` that belongs to neither of its neighbours.
+    fn left_between(&self, gap: &Gap<'_>) -> Range<usize> {
+        let bytes = &gap.around[gap.range.clone()];
+        if is_blank(bytes) && gap.unmatched.iter().flatten().all(|&len| len == 0) {
+            return 0..bytes.len();
         }
-        let pieces = self.split_files(bytes).into_iter().flat_map(|it| [it.start, it.end]);
-        let line_ends = memchr::memchr_iter(b'\n', bytes).map(|at| at + 1);
-        let [back, front] = unmatched.map(|len| len.unwrap_or(0).min(bytes.len()));
-        let mut places = vec![0, back, bytes.len() - front, bytes.len()];
-        for all in [Vec::from_iter(pieces), Vec::from_iter(line_ends)] {
-            places.extend(all.iter().take(NEARBY).chain(all.iter().rev().take(NEARBY)));
-        }
-        places.sort_unstable();
-        places.dedup();
-        let own = &data[..after.map_or(gap.end, |it| it.span.end)];
-        let border = |at: usize| {
-            let (earlier, later) = own.split_at(gap.start + at);
-            let earlier = &earlier[before.map_or(0, |it| it.span.start)..];
-            let cost = self.end(earlier, &[]) + self.start(&[], later) - self.joint(earlier, later);
-            cost.when(!earlier.is_empty() && !later.is_empty())
-        };
-        let places = Vec::from_iter(places.into_iter().map(|at| (at, border(at))));
+        let known = [gap.range.start, gap.around.len() - gap.range.end];
         // Where there is no file, nothing can be part of it.
-        let beyond = |len: usize, unmatched: Option<usize>| match unmatched {
-            Some(unmatched) => Some(drift(len, unmatched)),
+        let beyond = |len: usize, side: usize| match gap.unmatched[side] {
+            Some(unmatched) => Some(drift(len, unmatched, known[side])),
             None => (len == 0).then_some(Bits::ZERO),
         };
-        let mut costs = Vec::new();
-        for (index, &(end, at_the_end)) in places.iter().enumerate() {
-            for &(start, at_the_start) in &places[index..] {
+        let (borders, mut costs) = (self.borders_in(gap), Vec::new());
+        for (index, &(end, at_the_end)) in borders.iter().enumerate() {
+            for &(start, at_the_start) in &borders[index..] {
                 let between = &bytes[end..start];
                 let others = match between.len() {
                     0 => Bits::ZERO,
@@ -125,14 +130,58 @@ impl ContentModel {
                     len if is_blank(between) => {
                         Bits::one_of(len) + (at_the_start - at_the_end).min(Bits::ZERO)
                     }
-                    len => UNUSUAL + Bits::one_of(len) + at_the_start,
+                    // Too short to have an anchor.
+                    ..ENOUGH_BYTES if gap.reference.same_as(between).is_some() => -MOST,
+                    len => UNUSUAL * 2 + of_length(len) + at_the_start,
                 };
-                let drifts =
-                    beyond(end, unmatched[0]).zip(beyond(bytes.len() - start, unmatched[1]));
+                let drifts = beyond(end, 0).zip(beyond(bytes.len() - start, 1));
                 costs.extend(drifts.map(|(a, b)| (a + b + at_the_end + others, end..start)));
             }
         }
-        let best = costs.into_iter().min_by(|a, b| a.0.order(b.0));
-        best.map_or(gap.clone(), |(_, it)| gap.start + it.start..gap.start + it.end)
+        costs.into_iter().min_by(|a, b| a.0.order(b.0)).map_or(0..bytes.len(), |it| it.1)
+    }
+
+    /// The likely places for a border in `gap`, in order, each with its cost against none.
+    fn borders_in(
+        &self,
+        &Gap { around, ref range, unmatched, .. }: &Gap<'_>,
+    ) -> Vec<(usize, Bits)> {
+        let bytes = &around[range.clone()];
+        let typed = unmatched[0]
+            .and_then(|_| Leading::of(around, 0, &Effort::new(BEST_RATIO * around.len() as u64)));
+        let stated =
+            typed.and_then(|it| it.len().checked_sub(range.start)).filter(|&it| it <= bytes.len());
+        let [back, front] = unmatched.map(|len| len.unwrap_or(0).min(bytes.len()));
+        let mut places = vec![0, back, bytes.len() - front, bytes.len(), stated.unwrap_or(0)];
+        let pieces = self.split_files(bytes).into_iter().flat_map(|it| [it.start, it.end]);
+        let line_ends = memchr::memchr_iter(b'\n', bytes).map(|at| at + 1);
+        for all in [Vec::from_iter(pieces), Vec::from_iter(line_ends)] {
+            places.extend(all.iter().take(NEARBY).chain(all.iter().rev().take(NEARBY)));
+        }
+        places.sort_unstable();
+        places.dedup();
+        let cost = |at: usize| match around.split_at(range.start + at) {
+            ([], _) | (_, []) => Bits::ZERO,
+            _ if stated.is_some_and(|end| at <= end) => {
+                if stated == Some(at) {
+                    -VERIFIED
+                } else {
+                    VERIFIED
+                }
+            }
+            (earlier, later) => {
+                let (mut end, mut start) = (self.end(earlier, &[]), self.start(&[], later));
+                // At an end of its original, a file looks ended whether or not more was added.
+                if at == 0 && unmatched[0] == Some(0) {
+                    end =
+                        (Bits::of_chance(last_line::ANY) - ANY_BYTE).when(earlier.ends_with(b"\n"));
+                }
+                if at == bytes.len() && unmatched[1] == Some(0) {
+                    start = Bits::ZERO;
+                }
+                end + start - self.continuation(earlier, later)
+            }
+        };
+        places.into_iter().map(|at| (at, cost(at))).collect()
     }
 }

@@ -14,8 +14,9 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 use self::likeness::Index;
 use super::texture::{head, tail};
 use crate::base::order::Order;
-use crate::base::tree::{Kind, Tree, TreePath};
+use crate::base::tree::{Kind, Node, Tree, TreePath};
 use crate::volume::fs::bytes::written_len;
+use crate::volume::fs::names;
 use crate::volume::fs::weights::ENOUGH_BYTES;
 
 /// Files that an image may hold too, for [`Options::reference`](crate::Options::reference).
@@ -59,7 +60,6 @@ pub(crate) struct Original {
     pub places: Vec<Place>,
 }
 
-#[derive(Clone)]
 pub(crate) struct Place {
     pub source: Arc<str>,
     pub path: TreePath,
@@ -82,7 +82,13 @@ impl Reference {
     pub fn add(&mut self, source: &str, tree: Tree) {
         let source = Arc::<str>::from(source);
         self.index.take();
-        for (path, node) in tree.into_nodes().filter(|(_, node)| node.kind == Kind::File) {
+        // A tree takes any path, and these become those of files that are written out.
+        let is_usable = |(path, node): &(TreePath, Node)| {
+            node.kind == Kind::File
+                && !path.is_root()
+                && path.names().all(|it| names::flaw(it).is_none())
+        };
+        for (path, node) in tree.into_nodes().filter(is_usable) {
             let number = *self.by_hash.entry(xxh3_128(&node.data)).or_insert_with(|| {
                 self.heads.insert(xxh3_64(head(&node.data, ENOUGH_BYTES)));
                 self.tails.insert(tail_hash(&node.data));

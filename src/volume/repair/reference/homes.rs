@@ -102,12 +102,15 @@ impl<'a> Finder<'a> {
             Some((id, path, place))
         }));
         pending.order_by(|a, b| b.1.cmp(&a.1));
-        while let Some((id, path, place)) = pending.pop() {
-            if catalog[id].kind == Kind::Directory && self.homes.outline.has_directory(&path) {
-                let child = |child| (child, path.join(catalog.name(child)), place);
-                pending.extend(catalog.children(id).map(child));
-            } else {
-                self.relocate(id, Place { path, source: place.source.clone() }, false);
+        while let Some((id, path, original)) = pending.pop() {
+            let place = Place { path, source: original.source.clone() };
+            match (catalog[id].kind, self.homes.outline.directory(&place.path)) {
+                (Kind::Directory, (_, true)) => {
+                    let child = |child| (child, place.path.join(catalog.name(child)), original);
+                    pending.extend(catalog.children(id).map(child));
+                }
+                (Kind::Directory, (to, false)) => drop(self.relocate(id, to, &place, false)),
+                _ => drop(self.relocate_file(id, &place, false)),
             }
         }
     }
@@ -163,16 +166,22 @@ impl<'a> Finder<'a> {
             // A place that was in the way once still is.
             let places =
                 offered.entry(std::ptr::from_ref(*original)).or_insert(original.places.iter());
-            if !placed.contains(&id) && places.any(|it| self.relocate(id, it.clone(), is_sure)) {
+            if !placed.contains(&id) && places.any(|it| self.relocate_file(id, it, is_sure)) {
                 placed.insert(id);
             }
         }
     }
 
-    fn relocate(&mut self, id: EntryId, to: Place, is_sure: bool) -> bool {
-        let is_moved = self.homes.outline.relocate(id, &to.path).is_some();
+    fn relocate_file(&mut self, id: EntryId, place: &Place, is_sure: bool) -> bool {
+        let (directory, _) =
+            self.homes.outline.directory(&place.path.parent().unwrap_or_else(TreePath::root));
+        self.relocate(id, directory.join(place.path.name()), place, is_sure)
+    }
+
+    fn relocate(&mut self, id: EntryId, to: TreePath, place: &Place, is_sure: bool) -> bool {
+        let is_moved = self.homes.outline.relocate(id, &to).is_some();
         let loan = Loan::Path { was: self.holdings.catalog().path(id), is_sure };
-        self.homes.borrowed.extend(is_moved.then(|| Borrowed::new(to.path.clone(), &to, loan)));
+        self.homes.borrowed.extend(is_moved.then(|| Borrowed::new(to, place, loan)));
         is_moved
     }
 }

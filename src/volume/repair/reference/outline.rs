@@ -67,9 +67,18 @@ impl Outline {
         self.by_name.get(&(parent, name.to_vec())).copied()
     }
 
-    pub fn has_directory(&self, path: &TreePath) -> bool {
-        let found = path.names().try_fold(0, |parent, name| self.child(parent, name));
-        found.is_some_and(|id| self.nodes[id].is_directory)
+    /// The directory `path`, and whether it exists. Where a file is in the way, the name gets a `~`: that
+    /// may be what damage made of the directory's entry, but it may also be right.
+    pub fn directory(&self, path: &TreePath) -> (TreePath, bool) {
+        let (mut free, mut node) = (TreePath::root(), Some(0));
+        for mut name in path.names().map(<[u8]>::to_vec) {
+            let child = |name: &[u8]| self.child(node?, name);
+            while child(&name).is_some_and(|it| !self.nodes[it].is_directory) {
+                name.push(b'~');
+            }
+            (free, node) = (free.join(&name), child(&name));
+        }
+        (free, node.is_some())
     }
 
     /// Moves `entry` to `to` unless something is in the way, and removes the directories that this
