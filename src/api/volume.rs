@@ -173,9 +173,12 @@ impl Volume {
             let scan = renewed.as_deref().unwrap_or(&*self.scan);
             let policy = self.fsck().policy_with(options);
             let report = check::report_on(file_system, scan, bytes, &policy);
-            Ok::<_, Unreadable>(match is_final(&report) {
-                true => report.with_contents(scan, bytes, &policy),
-                false => report,
+            let glance =
+                self.located.glance().filter(|_| !is_stale && policy.look() == Look::Glance);
+            Ok::<_, Unreadable>(match (is_final(&report), glance) {
+                (true, Some(verdicts)) => report.with_verdicts(verdicts, &policy),
+                (true, None) => report.with_contents(scan, bytes, &policy),
+                (false, _) => report,
             })
         })??)
     }

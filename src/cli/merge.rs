@@ -23,7 +23,7 @@ use crate::os::system::FileId;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   fsvet merge read1.bin read2.bin read3.hex -o rom.bin
-  fsvet merge a.img b.img --mapfile a.map --mapfile b.map -o drive.img")]
+  fsvet merge a.img.gz b.img -o drive.img --output-map doubts.map")]
 pub(super) struct Args {
     /// The reads, in any form; - is standard input
     #[arg(value_name = "DUMP", required = true, num_args = 2..)]

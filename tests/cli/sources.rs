@@ -6,7 +6,16 @@ use crate::support::{Sandbox, gzipped};
 
 /// Lines that no other file has.
 fn text(name: &str, lines: usize) -> String {
-    (0..lines).map(|line| format!("{name}_{} = {}\n", line * 7, line * line)).collect()
+    (0..lines)
+        .map(|line| {
+            format!(
+                "{name}_{} = {} -- {}\n",
+                line * 7,
+                line * line,
+                &name[name.len() - 1..].repeat(9)
+            )
+        })
+        .collect()
 }
 
 const PATHS: [&str; 4] = ["bin/ls.lua", "bin/sh.lua", "etc/rc.lua", "init.lua"];
@@ -88,7 +97,7 @@ fn a_lost_sector_is_filled_and_listed_but_a_flipped_bit_stays() {
 
 #[test]
 fn a_filling_that_fails_the_checksum_of_the_entry_is_not_made() {
-    let (sandbox, stored) = (Sandbox::new(), text("log", 200));
+    let (sandbox, stored) = (Sandbox::new(), text("log", 120));
     sandbox.write("new/log", &stored);
     sandbox.write("old/log", stored.replace("log_350 ", "LOG_350 "));
     sandbox.fsvet("mkfs embfs a.img --from new").exits(0);

@@ -132,7 +132,7 @@ fn there_is_a_seed_for_each_type_of_file() {
 #[test]
 fn the_other_parsers_replay_their_seeds() {
     type Target = fn(&[u8]);
-    let parsers: [(&str, Target); 9] = [
+    let parsers: [(&str, Target); 10] = [
         ("contents", targets::contents),
         ("contents", targets::carving),
         ("dumps", targets::dumps),

@@ -36,6 +36,13 @@ pub(super) fn place(
     }
 }
 
+/// The work that has shown an image sound, which a check need not do again.
+pub(super) struct Sound {
+    pub scan: Box<dyn Scan>,
+    /// If the files were glanced at: whether that was only a sample. None of them looks damaged.
+    pub is_sample: Option<bool>,
+}
+
 impl Finder<'_> {
     pub fn choose(&self, choice: &Choice) -> Result<Found, OpenError> {
         let area = match choice.partition {
@@ -99,12 +106,8 @@ impl Finder<'_> {
         cost.is_some_and(|cost| self.cost(found, NEVER).is_none_or(|own| cost + SURE < own))
     }
 
-    /// The image that fills the device, with its scan, if nothing at all speaks against it.
-    pub fn sound_and_bare(
-        &self,
-        choice: &Choice,
-        options: &ScanOptions,
-    ) -> Option<(Found, Box<dyn Scan>)> {
+    /// The image that fills the device, with what has shown it sound, if nothing at all speaks against it.
+    pub fn sound_and_bare(&self, choice: &Choice, options: &ScanOptions) -> Option<(Found, Sound)> {
         let (area, bytes) = (Area::whole(self.device), self.device.bytes());
         let mut headers =
             format::ALL.iter().filter_map(|&it| self.probe(it, 0, &area)).filter(Found::is_intact);
@@ -123,14 +126,15 @@ impl Finder<'_> {
                 .ok()
                 .filter(Vec::is_empty)?;
         }
-        let looks_damaged = || {
-            let (unknown, written) = (&options.unknown, &Patch::default());
-            let judge = Judge { holdings: &&*scan, bytes, unknown, written, meter: None };
-            judge.files(Look::Glance).files.iter().any(|(_, it)| it.verdict == Verdict::Damaged)
-        };
-        let is_altered = faults::are_sought(self.device)
-            && (faults::is_repeated(bytes, &found) || has_only_crlf(bytes) || looks_damaged());
-        (!is_altered).then_some((found, scan))
+        if !faults::are_sought(self.device) {
+            return Some((found, Sound { scan, is_sample: None }));
+        }
+        (!faults::is_repeated(bytes, &found) && !has_only_crlf(bytes)).then_some(())?;
+        let (unknown, written) = (&options.unknown, &Patch::default());
+        let judged =
+            Judge { holdings: &&*scan, bytes, unknown, written, meter: None }.files(Look::Glance);
+        let is_sound = judged.files.iter().all(|(_, it)| it.verdict != Verdict::Damaged);
+        is_sound.then_some((found, Sound { scan, is_sample: Some(judged.is_sample) }))
     }
 
     fn choose_at(

@@ -11,6 +11,7 @@ use super::{Choice, Found, OpenError, faults, parts, past_read_errors};
 use crate::base::dialect::Dialect;
 use crate::base::patch::{Intent, Patch, Workspace};
 use crate::image::{Device, Error, Rewrite, copy_of};
+use crate::volume::check::Verdicts;
 use crate::volume::fs::{FileSystem, Scan, ScanOptions, Unknown, Unreadable};
 
 /// No format without a stated size can use more than this.
@@ -26,6 +27,7 @@ pub(crate) struct Located {
     claims: Claims,
     /// The scan by which it was found sound, until somebody takes it.
     scan: Mutex<Option<Box<dyn Scan>>>,
+    is_sample: Option<bool>,
     is_misread: bool,
 }
 
@@ -36,7 +38,7 @@ impl Located {
         choice: &Choice,
         options: &ScanOptions,
     ) -> Result<Self, OpenError> {
-        let Chosen { mut found, mut notes, scan } =
+        let Chosen { mut found, mut notes, sound } =
             past_read_errors(&mut device, options, |device| {
                 let mut notes = parts::select(device, choice, options)?;
                 let chosen = parts::choose(device, choice, options)?;
@@ -60,7 +62,7 @@ impl Located {
             found.region.end = padding_end;
         }
         notes.extend(finder.notes.take());
-        let is_misread = scan.is_none()
+        let is_misread = sound.is_none()
             && faults::are_sought(&device)
             && device.unknown().is_empty()
             && finder.score(&found).is_some_and(|it| it.looks_misread());
@@ -69,14 +71,27 @@ impl Located {
             device.note(note);
         }
         device.admit_read_errors()?;
-        let scan = scan.filter(|_| scanned == (found.region.clone(), device.unknown())).into();
-        Ok(Self { device, found, claims, scan, is_misread })
+        let sound = sound.filter(|_| scanned == (found.region.clone(), device.unknown()));
+        let (scan, is_sample) = sound.map(|it| (it.scan, it.is_sample)).unzip();
+        Ok(Self {
+            device,
+            found,
+            claims,
+            scan: scan.into(),
+            is_sample: is_sample.flatten(),
+            is_misread,
+        })
     }
 
     /// A scan with the `options` that it was opened with, and what is unknown.
     pub fn scan(&self, options: &ScanOptions) -> Result<Box<dyn Scan>, Unreadable> {
         let kept = self.scan.lock().ok().and_then(|mut scan| scan.take());
         kept.map_or_else(|| self.file_system().scan(self.bytes(), options), Ok)
+    }
+
+    /// What a glance at its files gives, if opening it has shown that.
+    pub fn glance(&self) -> Option<Verdicts> {
+        self.is_sample.map(Verdicts::none_damaged)
     }
 
     /// Whether the contents speak against this reading, and there is no better one.

@@ -3,13 +3,14 @@
 //! One part is unpacked at a time. To open a file system, all are searched once, and the way to the
 //! only one that holds any is then taken again.
 
+use super::choose::Sound;
 use super::search::{Finder, HEADER_REACH};
 use super::{Area, Choice, Found, OpenError, faults, foreign, starts_intact};
 use crate::base::text::{Count, Escaped};
 use crate::image::{Device, Error, Form, member_path};
 use crate::volume::format;
+use crate::volume::fs::ScanOptions;
 use crate::volume::fs::weights::SURE;
-use crate::volume::fs::{Scan, ScanOptions};
 
 /// How many names or notes a message lists.
 const MOST_LISTED: usize = 20;
@@ -292,7 +293,7 @@ pub(super) struct Chosen {
     pub found: Found,
     pub notes: Vec<String>,
     /// That of a sound, bare image, with the user's options.
-    pub scan: Option<Box<dyn Scan>>,
+    pub sound: Option<Sound>,
 }
 
 /// The file system that `choice` means in the part that `device` is at.
@@ -303,16 +304,16 @@ pub(super) fn choose(
 ) -> Result<Chosen, OpenError> {
     prepare(device, choice)?;
     let own = ScanOptions { unknown: device.unknown(), ..options.clone() };
-    if let Some((found, scan)) =
+    if let Some((found, sound)) =
         Finder::new(device, options).sound_and_bare(choice, &own).filter(|_| device.origin() == 0)
     {
-        return Ok(Chosen { found, notes: Vec::new(), scan: Some(scan) });
+        return Ok(Chosen { found, notes: Vec::new(), sound: Some(sound) });
     }
     let attempt = |device: &Device| {
         let mut finder = Finder::new(device, options);
         finder.preferred = choice.format;
         let found = finder.choose(&choice.within(device)?)?;
-        Ok(Chosen { found, notes: finder.notes.take(), scan: None })
+        Ok(Chosen { found, notes: finder.notes.take(), sound: None })
     };
     let first = attempt(device);
     if matches!(first, Err(OpenError::Device(_)))

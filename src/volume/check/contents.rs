@@ -21,6 +21,11 @@ pub(crate) struct Verdicts {
 }
 
 impl Verdicts {
+    /// Those of a glance that has found nothing.
+    pub fn none_damaged(is_sample: bool) -> Self {
+        Self { is_sample, ..Self::default() }
+    }
+
     /// `written` is what a repair has changed in `bytes`.
     pub fn of(
         holdings: &dyn Holdings,

@@ -113,6 +113,13 @@ impl Strays {
             while at < end {
                 at += strays.take(text, at);
             }
+            // Nothing that follows can make text of what starts like this.
+            if at <= 2 * TEXTURE_BYTES
+                && let Some(Range { start: start @ ..ENOUGH_BYTES, .. }) = strays.span
+                && strays.kinds_of_control() > HABITUAL
+            {
+                return Self { span: Some(start..text.len()), ..strays };
+            }
         }
         strays
     }

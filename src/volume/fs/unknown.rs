@@ -18,8 +18,6 @@ pub(crate) enum Cause {
     LineEnds,
     /// They lie among NAND spare bytes, and several page sizes fit.
     SpareBytes,
-    /// They seem to have moved, but there is too little evidence to move them back.
-    Moved,
     /// Bytes were dropped or gained somewhere among them.
     Slip,
     /// The dump has a copy of other bytes in their place.
@@ -34,12 +32,12 @@ pub(crate) enum Cause {
 impl Cause {
     /// Whether the bytes are made up. Otherwise they were read, and only some of them are wrong.
     pub fn leaves_filler(self) -> bool {
-        !self.moves_bytes() && !matches!(self, Self::FailedChecksum | Self::Slip)
+        !matches!(self, Self::FailedChecksum | Self::LineEnds | Self::SpareBytes | Self::Slip)
     }
 
     /// Whether the bytes have probably moved, which no repair puts right.
     pub fn moves_bytes(self) -> bool {
-        matches!(self, Self::LineEnds | Self::SpareBytes | Self::Moved)
+        matches!(self, Self::LineEnds | Self::SpareBytes)
     }
 
     /// The name in JSON. It never changes.
@@ -49,7 +47,6 @@ impl Cause {
             Self::FailedChecksum => "failed-checksum",
             Self::LineEnds => "line-ends",
             Self::SpareBytes => "spare-bytes",
-            Self::Moved => "moved",
             Self::Slip => "slip",
             Self::Repeated => "repeated",
             Self::LostEnd => "lost-end",
@@ -68,7 +65,6 @@ impl fmt::Display for Cause {
             Self::FailedChecksum => "the wrapper around it is corrupt",
             Self::LineEnds => "a text-mode copy seems to have turned CRLF into LF",
             Self::SpareBytes => "it seems to be a NAND dump, but of no clear page size",
-            Self::Moved => "the dump seems to have dropped or gained bytes, so make a new one",
             Self::Slip => "the dump has dropped or gained bytes there",
             Self::Repeated => "the dump repeats other bytes there, so make a new one",
             Self::LostEnd => "the end of the dump is lost",

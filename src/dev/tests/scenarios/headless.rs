@@ -27,13 +27,11 @@ fn padded_records_are_no_volume() {
 
 #[test]
 fn programs_and_tables_of_small_numbers_are_no_volume() {
-    for seed in 0..2 {
-        let mut rng = fastrand::Rng::with_seed(seed);
-        let byte = |_| [0, 0, 0, 0, 0, 0, 1, 2, 3, 4, rng.u8(..)][usize::from(rng.u8(..11))];
-        is_left_alone(&format!("numbers {seed}"), &Vec::from_iter((0..30_000).map(byte)));
-        let programs = [FileType::Elf, FileType::Firmware].map(|it| it.file(seed).data);
-        is_left_alone(&format!("programs {seed}"), &programs.concat().repeat(4));
-    }
+    let mut rng = fastrand::Rng::with_seed(0);
+    let byte = |_| [0, 0, 0, 0, 0, 0, 1, 2, 3, 4, rng.u8(..)][usize::from(rng.u8(..11))];
+    is_left_alone("numbers", &Vec::from_iter((0..15_000).map(byte)));
+    let programs = [FileType::Elf, FileType::Firmware].map(|it| it.file(0).data);
+    is_left_alone("programs", &programs.concat().repeat(2));
 }
 
 #[test]

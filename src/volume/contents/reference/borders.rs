@@ -6,14 +6,17 @@
 
 use std::ops::Range;
 
+use foldhash::HashSet;
+
 use super::super::ContentModel;
+use super::super::texture::{head, tail};
 use super::super::types::Leading;
 use super::Reference;
 use crate::base::order::Order;
-use crate::volume::fs::budgets::{BEST_RATIO, NEARBY};
+use crate::volume::fs::budgets::{BEST_RATIO, HEAD_BYTES, NEARBY};
 use crate::volume::fs::bytes::is_blank;
 use crate::volume::fs::weights::{
-    ANY_BYTE, ENOUGH_BYTES, ENOUGH_SIGHTINGS, MOST, UNUSUAL, VERIFIED, last_line,
+    ANY_BYTE, ENOUGH_BYTES, ENOUGH_SIGHTINGS, MOST, OVERLAP, UNUSUAL, VERIFIED, last_line,
 };
 use crate::volume::fs::{Bits, ContentEvidence, Effort};
 
@@ -79,6 +82,22 @@ struct Gap<'a> {
     unmatched: [Option<usize>; 2],
 }
 
+impl Gap<'_> {
+    /// How much more its words are like those of the file before it than of the one after it. What a
+    /// file repeats all the time is no rare vocabulary, but tells it from its neighbour.
+    fn leaning(&self) -> Bits {
+        let words = |bytes| HashSet::from_iter(<[u8]>::windows(bytes, ENOUGH_SIGHTINGS));
+        let before = words(tail(&self.around[..self.range.start], HEAD_BYTES));
+        let after = words(head(&self.around[self.range.end..], HEAD_BYTES));
+        let own = words(head(&self.around[self.range.clone()], HEAD_BYTES));
+        let count = |side: &HashSet<_>, other: &HashSet<_>| {
+            side.difference(other).filter(|it| own.contains(*it)).count() as f32
+        };
+        let (a, b) = (count(&before, &after), count(&after, &before));
+        Bits(UNUSUAL.0 * (a - b) / (a + b + OVERLAP))
+    }
+}
+
 impl ContentModel {
     pub(in super::super) fn split_by(
         &self,
@@ -142,10 +161,8 @@ impl ContentModel {
     }
 
     /// The likely places for a border in `gap`, in order, each with its cost against none.
-    fn borders_in(
-        &self,
-        &Gap { around, ref range, unmatched, .. }: &Gap<'_>,
-    ) -> Vec<(usize, Bits)> {
+    fn borders_in(&self, gap: &Gap<'_>) -> Vec<(usize, Bits)> {
+        let (&Gap { around, ref range, unmatched, .. }, leaning) = (gap, gap.leaning());
         let bytes = &around[range.clone()];
         let typed = unmatched[0]
             .and_then(|_| Leading::of(around, 0, &Effort::new(BEST_RATIO * around.len() as u64)));
@@ -179,7 +196,8 @@ impl ContentModel {
                 if at == bytes.len() && unmatched[1] == Some(0) {
                     start = Bits::ZERO;
                 }
-                end + start - self.continuation(earlier, later)
+                let leaning = leaning.when(at == 0) - leaning.when(at == bytes.len());
+                end + start + leaning - self.continuation(earlier, later)
             }
         };
         places.into_iter().map(|at| (at, cost(at))).collect()

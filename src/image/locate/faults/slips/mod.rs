@@ -31,8 +31,7 @@ struct Slip {
     between: Range<usize>,
 }
 
-/// Undoes the slips in `found`, and gives the bits that this gains. Where they are only likely, the
-/// bytes stay as they are, and those that would move are in doubt.
+/// Undoes the slips in `found`, and gives the bits that this gains.
 pub(super) fn undo(
     device: &mut Device,
     options: &ScanOptions,
@@ -40,37 +39,30 @@ pub(super) fn undo(
 ) -> Result<Bits, Error> {
     let (base, bytes) = (found.region.start, &device.bytes()[found.region.clone()]);
     let trial = Trial { bytes, options, found, expected: Expected::of(found, bytes, options) };
-    let (slips, mut likely) = trial.settled();
-    let gain = trial.sure_gain(&slips);
-    let mut doubts = Vec::new();
-    if gain.is_none() {
-        doubts = trial.expected.unconfirmed_around(&likely, bytes);
-    } else {
-        let moved = |at: usize| {
-            let earlier = slips.iter().take_while(|it| it.at < at);
-            earlier.fold(at, |at, it| at.saturating_add_signed(-it.by))
-        };
-        let undone = trial.undone(&slips);
-        let expected = Expected::of(found, &undone, options);
-        likely.iter_mut().for_each(|at| *at = moved(*at));
-        // A dump that has slipped may do so again, too near its end for that to show.
-        likely.extend(expected.end());
-        doubts.extend(expected.unconfirmed_around(&likely, &undone));
-        for Slip { at, by, between } in &slips {
-            match device.undo(Transform::Slip { at: base + moved(*at), by: *by }) {
-                Err(Error::TooLarge(..) | Error::TooManyLayers(_)) => {
-                    doubts.push(moved(*at)..undone.len());
-                    break;
-                }
-                result => result?,
+    let (slips, likely) = trial.settled();
+    let Some(gain) = trial.sure_gain(&slips) else { return Ok(Bits::ZERO) };
+    let moved = |at: usize| {
+        let earlier = slips.iter().take_while(|it| it.at < at);
+        earlier.fold(at, |at, it| at.saturating_add_signed(-it.by))
+    };
+    let undone = trial.undone(&slips);
+    let expected = Expected::of(found, &undone, options);
+    // A dump that has slipped may do so again, too near its end for that to show.
+    let places = Vec::from_iter(likely.into_iter().map(moved).chain(expected.end()));
+    let mut doubts = expected.unconfirmed_around(&places, &undone);
+    for Slip { at, by, between } in &slips {
+        match device.undo(Transform::Slip { at: base + moved(*at), by: *by }) {
+            Err(Error::TooLarge(..) | Error::TooManyLayers(_)) => {
+                doubts.push(moved(*at)..undone.len());
+                break;
             }
-            let start = moved(*at).saturating_sub(at - between.start);
-            doubts.push(start..start + between.len() + (-by).max(1) as usize);
+            result => result?,
         }
+        let start = moved(*at).saturating_sub(at - between.start);
+        doubts.push(start..start + between.len() + (-by).max(1) as usize);
     }
-    let cause = if gain.is_some() { Cause::Slip } else { Cause::Moved };
-    doubts.into_iter().for_each(|it| device.distrust(base + it.start..base + it.end, cause));
-    Ok(gain.unwrap_or_default())
+    doubts.into_iter().for_each(|it| device.distrust(base + it.start..base + it.end, Cause::Slip));
+    Ok(gain)
 }
 
 struct Trial<'a> {
