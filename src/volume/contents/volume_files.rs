@@ -213,10 +213,11 @@ impl Judge<'_> {
         let data = joined(self.bytes, &extents);
         let own = judge(catalog.name(id), &data, &Effort::new(ratio * data.len() as u64));
         let judgement = match self.unknown_parts(&extents).next() {
-            _ if own.verdict == Verdict::Verified && checksum.is_none() => {
+            // Its own checksums may leave those out, as the names in a zip file.
+            Some(part) => Judgement::lost(part, "the dump lacks some of its bytes"),
+            None if own.verdict == Verdict::Verified && checksum.is_none() => {
                 return Alone { id, judgement: own, filled: Vec::new() };
             }
-            Some(part) => Judgement::lost(part, "the dump lacks some of its bytes"),
             None if (data.len() as u64) < catalog[id].size => {
                 let size = usize::try_from(catalog[id].size).unwrap_or(usize::MAX);
                 Judgement::lost(data.len()..size, "its end is missing")
