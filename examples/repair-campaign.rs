@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use fsvet::harness::campaign::{Figures, real, revisions, single, unrelated};
 
-const USAGE: &str = "usage: repair-campaign [--files DIR [--assets]] [--verdicts | --dumps | --sources | --unrelated | --single-faults | --revisions] [--seed N] [--trials N] [--only WORDS]";
+const USAGE: &str = "usage: repair-campaign [--files DIR [--assets]] [--verdicts | --dumps | --sources | --packed | --unrelated | --single-faults | --revisions] [--seed N] [--trials N] [--only WORDS]";
 
 fn main() -> Result<ExitCode, Box<dyn Error>> {
     let (mut directory, mut single_faults, mut revisions) = (None::<PathBuf>, false, false);
@@ -22,6 +22,7 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
             "--verdicts" => run = real::verdicts::run,
             "--dumps" => run = real::dumps::run,
             "--sources" => run = real::sources::run,
+            "--packed" => run = real::packed::run,
             "--unrelated" => unrelated = true,
             "--single-faults" => single_faults = true,
             "--revisions" => revisions = true,

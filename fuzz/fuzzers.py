@@ -22,7 +22,7 @@ RANDOM_SEED_BYTES = 400
 TIMEOUT_SECONDS = 20
 LARGEST_ALLOCATION_MB = 256
 LONGEST_REASON = 400
-SHARED_SEEDS = {"forms": "wrappers", "carving": "contents"}
+SHARED_SEEDS = {"forms": "wrappers", "carving": "contents", "streams": "contents"}
 FIND_KINDS = ("crash", "timeout", "oom", "leak")
 
 
@@ -50,7 +50,7 @@ class Target:
     def options(self, feedback: Feedback) -> dict[str, int]:
         counts_hits = feedback == Feedback.EDGES or self.kind not in ("mutate", "repair")
         searches = self.kind in ("raw", "repair", "wrappers")
-        takes_images = self.kind in ("raw", "mutate", "guided", "wrappers", "forms")
+        takes_images = self.kind in ("raw", "mutate", "guided", "wrappers", "forms", "streams")
         return {
             "max_len": LONGEST_IMAGE if takes_images else LONGEST_TEXT,
             # Where one input takes a hundred times as long as another, each gets a like share of

@@ -53,7 +53,7 @@ jobs:
           - { name: esromfs, targets: "esromfs_*" }
           - { name: embfs, targets: "embfs_*" }
           - { name: nicefs, targets: "nicefs_*" }
-          - { name: parsers, targets: listing operations journal wrappers forms mapfile contents carving dumps sources }
+          - { name: parsers, targets: listing operations journal wrappers forms streams mapfile contents carving dumps sources }
     env:
       JOB: ${{ matrix.group.name }}-${{ matrix.sanitizer }}
     steps:

@@ -32,7 +32,7 @@ impl Fsck<'_> {
     }
 
     /// `report`, with what there is to say about the dump around the file system.
-    pub fn complete(&self, mut report: Report, is_copied: bool) -> Report {
+    pub fn complete(&self, mut report: Report, is_written: bool, is_copied: bool) -> Report {
         let policy = self.policy_with(&self.located.options(&self.policy.scan));
         if self.holds_back() {
             let why = "the bytes seem to have moved, and a repair would make that worse; --force \
@@ -42,7 +42,8 @@ impl Fsck<'_> {
             }
         }
         if let Some(damage) = self.located.wrapper_damage() {
-            report.add_damaged_wrapper(self.located.file_system(), &policy, damage, is_copied);
+            let (file_system, is_mended) = (self.located.file_system(), self.located.is_mended());
+            report.add_damaged_wrapper(file_system, &policy, damage, is_mended, is_written);
         }
         (report.location, report.unknown) = (self.located.location(), policy.scan.unknown);
         let remark = remark_on_unknown(&report, is_copied);

@@ -135,7 +135,7 @@ impl Volume {
     }
 
     fn with_notes(&self, report: Report) -> Report {
-        let mut report = self.fsck().complete(report, false);
+        let mut report = self.fsck().complete(report, false, false);
         report.remarks.splice(0..0, self.located.remarks());
         report
     }

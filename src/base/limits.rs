@@ -14,7 +14,8 @@ pub struct Limits {
     pub extracted_bytes: u64,
     /// How many findings of one rule are described. The rest are counted.
     pub findings_per_rule: usize,
-    /// How many entries and blocks a repair may visit while it tries candidate fixes.
+    /// How many entries and blocks a repair may visit while it tries candidate fixes, and how many
+    /// tokens of a damaged gzip or zip stream.
     pub repair_effort: u64,
 }
 

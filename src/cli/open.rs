@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use super::options::{self, Format};
+use super::progress::Progress;
 use super::{Failure, input, output};
 use crate::api::{self, Image, Selection};
 use crate::base::limits::Limits;
@@ -81,6 +82,7 @@ impl DumpArgs {
             member: self.member.clone().map(OsString::into_encoded_bytes),
             transforms: self.transform.clone().map(|Transforms(list)| list),
             mapfile: self.mapfile.last().map(|(_, mapfile)| mapfile.clone()),
+            new_gauge: Some(|| Progress::gauge("Mending")),
         };
         Image::on(file.medium(), hints, file.note.clone())
     }

@@ -2,16 +2,20 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use crate::base::parallel::Meter;
+use crate::image::Gauge;
 
 /// Work that is done sooner than this shows no bar.
 const PATIENCE: Duration = Duration::from_millis(500);
+
+/// One piece of work may be part of another, and then each has its line.
+static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// A bar that appears only on a terminal, and is wiped when it is dropped. Threads may share it.
 pub(super) struct Progress {
@@ -38,6 +42,16 @@ impl Progress {
     /// A line that shows what [`Progress::say`] is told, for work of no known length.
     pub fn status(label: &'static str) -> Self {
         Self::new(label, "{prefix} {elapsed}: {wide_msg}", 0)
+    }
+
+    /// A bar over the effort that a search may take, for the search itself to move.
+    pub fn gauge(label: &'static str) -> Gauge {
+        let bar = Self::new(label, "{prefix} [{bar:30}] {percent}% of the effort {elapsed}", 0);
+        Box::new(move |done, total| {
+            let (shown, expected) = bar.meter.read();
+            bar.meter.expect(total - expected);
+            bar.advance(done - shown);
+        })
     }
 
     fn new(label: &'static str, template: &'static str, total: u64) -> Self {
@@ -90,15 +104,13 @@ impl Progress {
 
     /// Takes the bar off the screen while `print` runs.
     pub fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
-        match self.bar.get() {
-            Some(bar) => bar.suspend(print),
-            None => print(),
-        }
+        if self.started.is_some() { BARS.suspend(print) } else { print() }
     }
 
     fn new_bar(&self) -> ProgressBar {
         let style = ProgressStyle::with_template(self.template).expect("the templates are valid");
-        ProgressBar::new(0).with_style(style.progress_chars("=> ")).with_prefix(self.label)
+        let bar = BARS.add(ProgressBar::new(0));
+        bar.with_style(style.progress_chars("=> ")).with_prefix(self.label)
     }
 }
 

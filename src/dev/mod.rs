@@ -13,6 +13,7 @@ mod round_trips;
 mod salvage;
 pub(crate) mod sample;
 mod sequences;
+mod streams;
 pub mod targets;
 #[cfg(test)]
 mod tests;

@@ -102,3 +102,8 @@ pub fn forms(file: &[u8]) {
 pub fn mapfile(text: &[u8]) {
     super::wrappers::fuzz_mapfile(text);
 }
+
+/// Any bytes, packed as gzip or zip, damaged and mended.
+pub fn streams(contents: &[u8]) {
+    super::streams::fuzz(contents);
+}

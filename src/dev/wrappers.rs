@@ -7,11 +7,15 @@ use crate::image::{Device, Error, Hints, Mapfile};
 use crate::volume::format;
 use crate::volume::fs::ScanOptions;
 
+/// Enough to mend a stream of a few KB.
+const MENDING_EFFORT: u64 = 2_000_000;
+
 /// Opens `data` as a file in every way. Panics if a byte written back does not read back.
 pub(crate) fn fuzz_wrappers(data: &[u8]) {
     let limits =
         Limits { decompressed_bytes: 1 << 18, repair_effort: 100_000, ..Limits::default() };
     let options = ScanOptions { limits, ..ScanOptions::default() };
+    let limits = Limits { repair_effort: MENDING_EFFORT, ..limits };
     let open = |file: &[u8]| Device::in_memory(file.to_vec(), &Hints::default(), &limits);
 
     let format = format::ALL.get(data.len() % format::ALL.len().max(1)).copied();
@@ -66,7 +70,12 @@ pub(super) fn fuzz_mapfile(text: &[u8]) {
 
 /// Unpacks every part of `file`, and searches none, which is many times as fast.
 pub(super) fn fuzz_forms(file: &[u8]) {
-    let limits = Limits { decompressed_bytes: 1 << 17, archive_members: 64, ..Limits::default() };
+    let limits = Limits {
+        decompressed_bytes: 1 << 17,
+        archive_members: 64,
+        repair_effort: MENDING_EFFORT,
+        ..Limits::default()
+    };
     if let Ok(mut device) = Device::in_memory(file.to_vec(), &Default::default(), &limits) {
         unpack_parts(&mut device, &limits);
     }

@@ -14,7 +14,7 @@ pub(crate) use error::{Context, Error};
 pub(crate) use mapfile::Mapfile;
 pub(crate) use medium::{InMemory, Mapped, Medium, Visitor, visit_memory};
 pub(crate) use wrapper::{
-    Form, Hints, Pages, Transform, has_only_crlf, is_text, member_path, restarts,
+    Form, Gauge, Hints, Pages, Transform, has_only_crlf, is_text, member_path, restarts,
 };
 
 /// Tells whether bytes that only start like a wrapper are an image as they stand.

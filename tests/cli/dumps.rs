@@ -1,5 +1,8 @@
 //! What the commands make of dumps: read-only forms, unknown bytes and text-mode copies.
 
+use std::io::Write;
+
+use flate2::write::DeflateEncoder;
 use serde_json::json;
 
 use crate::support::{FORMATS, Sandbox, gunzipped, gzipped};
@@ -12,6 +15,18 @@ fn image(sandbox: &Sandbox, format: &str, line_end: &str) -> usize {
     }
     sandbox.fsvet(&format!("mkfs {format} a.img --from tree")).exits(0);
     sandbox.read("a.img").windows(12).position(|it| it == b"line 60 of b").unwrap()
+}
+
+fn deflated_zip(contents: &[u8]) -> Vec<u8> {
+    let mut archive = rawzip::ZipArchiveWriter::new(Vec::new());
+    let entry = archive.new_file("a.img").compression_method(rawzip::CompressionMethod::DEFLATE);
+    let (mut entry, config) = entry.start().unwrap();
+    let mut writer = config.wrap(DeflateEncoder::new(&mut entry, Default::default()));
+    writer.write_all(contents).unwrap();
+    let (encoder, descriptor) = writer.finish().unwrap();
+    encoder.finish().unwrap();
+    entry.finish(descriptor).unwrap();
+    archive.finish().unwrap()
 }
 
 /// Intel HEX of `bytes`, less the row that holds the byte `lost`.
@@ -72,6 +87,38 @@ fn a_copy_of_a_gzip_stream_without_its_last_bytes_is_whole() {
     sandbox.fsvet("fsck cut.bin").exits(4).prints("damaged-wrapper").prints("-o OUT");
     sandbox.fsvet("fsck -y cut.bin -o whole.bin").exits(1);
     assert!(gunzipped(&sandbox.read("whole.bin")) == sandbox.read("a.img"));
+}
+
+#[test]
+fn a_flipped_bit_in_a_gzip_file_or_a_zip_member_is_put_back_in_place_and_undone() {
+    let sandbox = Sandbox::new();
+    image(&sandbox, "nicefs", "\n");
+    sandbox.fsvet("damage a.img -o b.img --rule nicefs.active-count").exits(0);
+    let (sound, miscounted) = (sandbox.read("a.img"), sandbox.read("b.img"));
+    let flipped = |mut file: Vec<u8>| {
+        file[140] ^= 4;
+        sandbox.write("c.bin", &file);
+        file
+    };
+    for whole in [gzipped(&sound), deflated_zip(&sound)] {
+        let damaged = flipped(whole.clone());
+        sandbox.fsvet("fsck c.bin").exits(4).prints("1 flipped bit at offset 0x8c").prints("-p");
+        sandbox.fsvet("fsck -y --allow nicefs.damaged-wrapper c.bin").exits(0);
+        sandbox.fsvet("fsck -y c.bin -o d.bin").exits(1);
+        sandbox.fsvet("fsck d.bin").exits(0).prints("clean");
+        assert!(sandbox.read("c.bin") == damaged);
+        sandbox.fsvet("fsck -y c.bin").exits(1).prints("1 error repaired").prints("To undo");
+        assert!(sandbox.read("c.bin") == whole);
+        sandbox.fsvet("undo c.bin").exits(0);
+        assert!(sandbox.read("c.bin") == damaged);
+    }
+    flipped(gzipped(&miscounted));
+    sandbox.fsvet("fsck -y c.bin").exits(1).prints("2 errors repaired");
+    assert!(gunzipped(&sandbox.read("c.bin")) == sound);
+    let damaged = flipped(deflated_zip(&miscounted));
+    sandbox.fsvet("fsck c.bin").exits(4).prints("-o OUT");
+    sandbox.fsvet("fsck -y c.bin").exits(12).complains("-o OUT");
+    assert!(sandbox.read("c.bin") == damaged);
 }
 
 #[test]

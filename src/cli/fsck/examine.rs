@@ -13,6 +13,7 @@ use crate::os;
 use crate::os::files::{self, Access, ImageFile, Mode};
 use crate::volume::check::json::ImageJson;
 use crate::volume::check::{Policy, Report};
+use crate::volume::fs::DumpRule;
 
 /// What became of one IMAGE argument.
 pub(super) struct Examined<'a> {
@@ -107,9 +108,11 @@ impl Job<'_> {
         };
         let fsck = Fsck { located: &located, policy: self.policy };
         let plan = || fsck.repair(None, 0).map(|(plan, _)| plan);
+        let mends = located.is_mended()
+            && self.policy.counts(DumpRule::DamagedWrapper.in_format(located.file_system()));
         let attempt = match &self.args.output {
             Some(output) => self.repair_copy(&file, fsck, &report, output),
-            None if report.errors_found == 0 => {
+            None if report.errors_found == 0 && !mends => {
                 return (Some(checked(fsck, report, Written::Nothing)), None);
             }
             None if self.policy.apply.is_some() && !fsck.holds_back() => self.repair_in_place(),
@@ -145,7 +148,7 @@ impl Job<'_> {
         let mode = if self.args.read_all { Mode::Salvage } else { Mode::Read };
         let (file, located) =
             self.open(Access { mode, bare_copy: self.args.bare, ..undo.read() })?;
-        if in_place && located.wrapper_damage().is_some() {
+        if in_place && located.wrapper_damage().is_some() && !located.can_mend() {
             located.ensure_writable()?;
         }
         let volume = Volume::new(located, self.policy.clone())?;
@@ -187,15 +190,15 @@ impl Job<'_> {
         let (file, located) = self.open(access).map_err(not_repaired)?;
         let fsck = Fsck { located: &located, policy: self.policy };
         let (report, patch) = fsck.repair(self.policy.apply, 0)?;
-        let mut checked = checked(fsck, report, Written::Nothing);
+        let journal = file.undo_path().unwrap_or_default();
+        let unchanged = checked(fsck, report.clone(), Written::Nothing);
+        let changed = checked(fsck, report, Written::InPlace { journal });
         let rewrite = located.rewrite(patch, Intent::Repair);
-        if let Some(rewrite) = rewrite.map_err(|error| not_repaired(error.into()))? {
-            let journal = file.undo_path().unwrap_or_default();
-            let stored = self.stored(file.commit(rewrite, Intent::Repair));
-            stored.map_err(|error| not_repaired(error.into()))?;
-            checked.written = Written::InPlace { journal };
-        }
-        Ok(checked)
+        let Some(rewrite) = rewrite.map_err(|error| not_repaired(error.into()))? else {
+            return Ok(unchanged);
+        };
+        let stored = self.stored(file.commit(rewrite, Intent::Repair));
+        stored.map(|()| changed).map_err(|error| not_repaired(error.into()))
     }
 
     /// A write of which only the last sync failed has happened, and the report has to say so.
@@ -214,10 +217,13 @@ fn wrapped(copy: &Rewrite, file: &ImageFile) -> &'static str {
 }
 
 fn checked(fsck: Fsck<'_>, report: Report, written: Written) -> Checked {
+    let is_copied = matches!(written, Written::Copy(..));
+    let is_written = is_copied || matches!(written, Written::InPlace { .. });
     Checked {
         format: fsck.located.file_system(),
-        report: fsck.complete(report, matches!(written, Written::Copy(..))),
+        is_writable: fsck.located.ensure_writable().is_ok()
+            || fsck.located.can_mend() && report.errors_found == 0,
+        report: fsck.complete(report, is_written, is_copied),
         written,
-        is_writable: fsck.located.ensure_writable().is_ok(),
     }
 }

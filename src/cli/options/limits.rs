@@ -28,7 +28,8 @@ pub(in crate::cli) struct LimitOptions {
     #[arg(long, value_name = "N", default_value_t = Limits::default().findings_per_rule)]
     max_findings: usize,
 
-    /// How many entries and blocks a repair may visit while it tries candidate fixes
+    /// How many entries and blocks a repair may visit while it tries candidate fixes, and how many
+    /// tokens of a damaged gzip or zip stream
     #[arg(long, value_name = "N", value_parser = size)]
     #[arg(default_value_t = Limits::default().repair_effort)]
     repair_effort: u64,

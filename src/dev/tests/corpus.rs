@@ -132,9 +132,10 @@ fn there_is_a_seed_for_each_type_of_file() {
 #[test]
 fn the_other_parsers_replay_their_seeds() {
     type Target = fn(&[u8]);
-    let parsers: [(&str, Target); 9] = [
+    let parsers: [(&str, Target); 11] = [
         ("contents", targets::contents),
         ("contents", targets::carving),
+        ("contents", targets::streams),
         ("dumps", targets::dumps),
         ("sources", targets::sources),
         ("listing", targets::listing),

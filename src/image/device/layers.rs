@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Device;
+use super::{Device, Rewrite};
 use crate::image::wrapper::{Fork, Lowered, Stack};
 use crate::image::{Error, Form, Hints, IsImage, Transform};
 use crate::volume::fs::{Cause, Unknown};
@@ -55,9 +55,22 @@ impl Device {
         self.stack.remark(remark);
     }
 
-    /// What is wrong with a gzip or Intel HEX layer.
+    /// What is wrong with a gzip or Intel HEX layer, or was with a zip member that is mended.
     pub fn wrapper_damage(&self) -> Option<&str> {
         self.stack.damage()
+    }
+
+    /// Whether that is only flipped bits, which a checksum has given back.
+    pub fn is_mended(&self) -> bool {
+        self.stack.is_mended()
+    }
+
+    /// What puts those back in the file and changes nothing else, so that even an archive can take it.
+    pub fn mending(&self) -> Option<Rewrite> {
+        let file = self.source.bytes();
+        let patch = self.stack.mending(file)?;
+        let is_one_file = !self.source.is_joined() && !self.is_block_device();
+        is_one_file.then_some(Rewrite::Patch { base: 0, patch, watched: 0..file.len() })
     }
 
     /// Fails unless the medium and the layers let a change be stored in place.

@@ -175,7 +175,8 @@ impl Device {
     /// A copy of the whole medium with `patch` applied at `base`: in the wrappers that lie inside
     /// the innermost one that cannot be written.
     pub fn copy(&self, base: usize, patch: Patch) -> Result<Rewrite, Error> {
-        let is_unchanged = patch.is_empty() && !self.bare_copy && self.stack.admit_write().is_ok();
+        let is_sound = self.stack.admit_write().is_ok() && !self.is_mended();
+        let is_unchanged = patch.is_empty() && !self.bare_copy && is_sound;
         if self.depth() == 0 || is_unchanged {
             return Ok(Rewrite::Patch { base, patch, watched: 0..0 });
         }

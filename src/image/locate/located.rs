@@ -140,6 +140,16 @@ impl Located {
         self.device.wrapper_damage()
     }
 
+    /// Whether that is only flipped bits, which a checksum has given back.
+    pub fn is_mended(&self) -> bool {
+        self.device.is_mended()
+    }
+
+    /// Whether those can be put back in place, even if nothing else can be written.
+    pub fn can_mend(&self) -> bool {
+        self.device.mending().is_some()
+    }
+
     /// Whether a copy is without the wrappers.
     pub fn copies_bare(&self) -> bool {
         self.device.copies_bare() || self.claims.container.is_some()
@@ -191,9 +201,9 @@ impl Located {
         self.device.copy_limit().filter(|_| alone && tail_is_free()).unwrap_or(0)
     }
 
-    /// Fails unless its wrappers can take a change.
+    /// Fails unless its wrappers can take a change, or be mended.
     pub fn admit_write(&self) -> Result<(), Error> {
-        self.device.admit_write()
+        if self.can_mend() { Ok(()) } else { self.device.admit_write() }
     }
 
     /// Fails if the file system lies in something that a write could break.
@@ -226,11 +236,15 @@ impl Located {
 
     /// What stores `patch` in place; `None` if it is empty.
     pub fn rewrite(self, patch: Patch, intent: Intent) -> Result<Option<Rewrite>, Error> {
-        self.admit_in_place(&patch, intent)?;
         self.confirm()?;
+        let mends = intent == Intent::Repair && self.is_mended();
+        if let Some(mending) = self.device.mending().filter(|_| mends && patch.is_empty()) {
+            return Ok(Some(mending));
+        }
+        self.admit_in_place(&patch, intent)?;
         let Range { start, end } = self.found.region;
         let used = start..self.found.stated_end().max(start + patch.end()).min(end);
-        let is_changed = !patch.is_empty() || self.device.is_replaced();
+        let is_changed = !patch.is_empty() || self.device.is_replaced() || mends;
         is_changed.then(|| self.device.rewrite(used, patch)).transpose()
     }
 

@@ -6,6 +6,7 @@
 //! the bytes that are being looked at.
 
 mod bare_hex;
+mod deflate;
 mod gzip;
 mod hex;
 mod hex_log;
@@ -25,6 +26,8 @@ mod zip;
 use std::fmt;
 use std::io::Read;
 
+use deflate::Effort;
+pub(crate) use deflate::Gauge;
 use memory::{Memory, Window};
 pub(crate) use records::is_text;
 pub(crate) use stack::Stack;
@@ -121,8 +124,12 @@ impl Packing {
         unknown: &Unknown,
         limits: &Limits,
         is_image: IsImage<'_>,
+        effort: &mut Effort,
     ) -> Result<Option<Self>, Error> {
         let limit = limits.decompressed_bytes;
+        if gzip::may_be_gzip(packed) {
+            return gzip::unpack(packed, unknown, limit, effort);
+        }
         Ok(Some(if let Some(codec) = Codec::of(packed) {
             stream::unpack(codec, packed, unknown, limit)?
         } else if sparse::is_sparse(packed) {
@@ -198,11 +205,16 @@ impl Part {
     }
 
     /// `packed` and `unknown` are those of the packing. The only part of one is unpacked only once.
-    fn unpack(&mut self, packed: &[u8], unknown: &Unknown) -> Result<Contents, Error> {
+    fn unpack(
+        &mut self,
+        packed: &[u8],
+        unknown: &Unknown,
+        effort: &mut Effort,
+    ) -> Result<Contents, Error> {
         match &mut self.payload {
             Payload::Unpacked(contents) => Ok(std::mem::take(contents)),
             Payload::Window(window) => Contents::of_window(window.clone(), window.len() as usize),
-            Payload::Zip(member) => member.unpack(packed, unknown),
+            Payload::Zip(member) => member.unpack(packed, unknown, effort),
             Payload::Tar(member) => member.unpack(packed, unknown),
         }
     }
@@ -219,8 +231,10 @@ struct Contents {
     bytes: Vec<u8>,
     unknown: Unknown,
     tail: Tail,
-    /// Why they are incomplete.
+    /// What is wrong with the packed bytes.
     damage: Option<String>,
+    /// The bits of those that are flipped, if a checksum confirms that this is all.
+    flips: Vec<usize>,
 }
 
 /// What may come after the bytes that a part has.
@@ -242,7 +256,7 @@ impl From<Vec<u8>> for Contents {
 impl Contents {
     fn of_window(window: Window, len: usize) -> Result<Self, Error> {
         let (bytes, unknown) = window.read(len)?;
-        Ok(Self { bytes, unknown, tail: Tail::Window(window), damage: None })
+        Ok(Self { bytes, unknown, tail: Tail::Window(window), ..Self::default() })
     }
 
     fn lose_end(&mut self, cause: Cause) {

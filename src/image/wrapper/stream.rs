@@ -23,7 +23,7 @@ const LONGEST_WINDOW: u32 = 128 << 20;
 /// A decoder drops what it unpacked in the call that fails, so each call asks for little.
 const PIECE_LEN: usize = CHUNK / 16;
 
-const CORRUPT: &str = "bad data or a wrong checksum";
+pub(super) const CORRUPT: &str = "bad data or a wrong checksum";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Codec {
@@ -88,6 +88,13 @@ pub(super) fn unpack(
 ) -> Result<Packing, Error> {
     // Filler would unpack to nonsense, while all that comes before it is right.
     let file = &file[..unknown.within(0..file.len()).next().map_or(file.len(), |it| it.start)];
+    let (bytes, pass) = read(codec, file, limit)?;
+    let explains = pass.failure.is_none() && is_blank(&file[pass.consumed..]);
+    Ok(Packing::of_contents(Form::Stream(codec), pass.contents(codec, bytes), explains))
+}
+
+/// What `file` unpacks to before it ends or fails.
+pub(super) fn read(codec: Codec, file: &[u8], limit: u64) -> Result<(Vec<u8>, Pass), Error> {
     let mut sink = Sink { bytes: Vec::new(), len: 0, most_kept: UNMEASURED_BYTES, limit };
     let mut pass = Pass::over(codec, file, &mut sink)?;
     if sink.len > UNMEASURED_BYTES {
@@ -96,25 +103,7 @@ pub(super) fn unpack(
         sink.bytes.try_reserve_exact(len).map_err(|_| Error::OutOfMemory(len))?;
         pass = Pass::over(codec, file, &mut sink)?;
     }
-    let mut contents = Contents::from(sink.bytes);
-    if let Some(failure) = &pass.failure {
-        let state = if failure.kind() == ErrorKind::UnexpectedEof {
-            "truncated".to_owned()
-        } else {
-            // The decoder notices long after the bytes have gone wrong.
-            let member = pass.member_start as usize..contents.bytes.len();
-            contents.unknown = Unknown::from_iter([(member, Cause::FailedChecksum)]);
-            format!("damaged ({failure})")
-        };
-        contents.lose_end(Cause::LostEnd);
-        let (name, len) = (codec.name(), Count(sink.len, "byte"));
-        contents.damage = Some(format!("the {name} stream is {state} after unpacking to {len}"));
-    }
-    let explains = pass.failure.is_none() && is_blank(&file[pass.consumed..]);
-    // Nothing after a fault is worth keeping in a copy.
-    let members_len = if pass.failure.is_some() { usize::MAX } else { pass.consumed };
-    let form = if codec == Codec::Gzip { Form::Gzip { members_len } } else { Form::Stream(codec) };
-    Ok(Packing::of_contents(form, contents, explains))
+    Ok((sink.bytes, pass))
 }
 
 /// Counts what is unpacked, and keeps the start of it.
@@ -143,28 +132,57 @@ impl Write for Sink {
 }
 
 /// How far one pass over a stream came.
-struct Pass {
-    consumed: usize,
-    /// Where the contents of the last member start.
-    member_start: u64,
-    failure: Option<io::Error>,
+pub(super) struct Pass {
+    /// The length of the members that are sound.
+    pub consumed: usize,
+    /// That of their contents.
+    pub sound_len: usize,
+    pub failure: Option<io::Error>,
 }
 
 impl Pass {
+    pub fn is_cut(&self) -> bool {
+        self.failure.as_ref().is_some_and(|failure| failure.kind() == ErrorKind::UnexpectedEof)
+    }
+
+    /// The `bytes` that it gave, with what is wrong with them.
+    pub fn contents(&self, codec: Codec, bytes: Vec<u8>) -> Contents {
+        let mut contents = Contents::from(bytes);
+        let Some(failure) = &self.failure else { return contents };
+        let state = if self.is_cut() {
+            "truncated".to_owned()
+        } else {
+            // The decoder notices long after the bytes have gone wrong.
+            let member = self.sound_len..contents.bytes.len();
+            contents.unknown = Unknown::from_iter([(member, Cause::FailedChecksum)]);
+            format!("damaged ({failure})")
+        };
+        contents.lose_end(Cause::LostEnd);
+        let (name, len) = (codec.name(), Count(contents.bytes.len() as u64, "byte"));
+        contents.damage = Some(format!("the {name} stream is {state} after unpacking to {len}"));
+        contents
+    }
+
     fn over(codec: Codec, file: &[u8], sink: &mut Sink) -> Result<Self, Error> {
-        let (mut rest, mut member_start, mut failure) = (codec.skip_padding(file), 0, None);
-        while failure.is_none() && Codec::of(rest) == Some(codec) {
-            member_start = sink.len;
-            failure = codec.decode(&mut rest, sink).err();
+        let (mut rest, mut failure) = (codec.skip_padding(file), None);
+        let (consumed, sound_len) = loop {
+            let sound = (file.len() - rest.len(), sink.len as usize);
+            if Codec::of(rest) != Some(codec) {
+                break sound;
+            }
+            if let Err(error) = codec.decode(&mut rest, sink) {
+                failure = Some(error);
+                break sound;
+            }
             rest = codec.skip_padding(rest);
-        }
+        };
         match failure.as_ref().map(io::Error::kind) {
             Some(ErrorKind::FileTooLarge) if codec == Codec::Gzip => {
                 Err(Error::TooLarge("the gzip stream", sink.limit))
             }
             Some(ErrorKind::FileTooLarge) => Err(Error::TooLarge("the stream", sink.limit)),
             Some(ErrorKind::Unsupported) => Err(MemberFault::UnusualStream.into()),
-            _ => Ok(Self { consumed: file.len() - rest.len(), member_start, failure }),
+            _ => Ok(Self { consumed, sound_len, failure }),
         }
     }
 }

@@ -4,7 +4,7 @@ use flate2::{Compression, GzBuilder};
 
 use super::*;
 use crate::base::patch::{Patch, Write};
-use crate::image::{Device, InMemory};
+use crate::image::{Device, InMemory, Rewrite};
 
 /// Eight bytes at 0x0800FFF8, a gap of eight, and four more in the next bank.
 const HEX: &str = "\
@@ -147,8 +147,32 @@ fn a_truncated_gzip_stream_gives_what_it_has() {
 fn a_wrong_gzip_checksum_is_an_error() {
     let mut file = gzipped(b"contents");
     let checksum = file.len() - 8;
-    file[checksum] ^= 1;
+    file[checksum] ^= 3;
     assert!(refusal(&file).contains("damaged"));
+}
+
+#[test]
+fn a_flipped_bit_is_put_back_in_the_header_and_the_trailer_of_each_member() {
+    let (member, mut seen) = (gzipped(b"one "), 0);
+    let whole = [&member[..], &member, &[0; 5]].concat();
+    for bit in (0..16 * member.len()).step_by(5) {
+        let mut file = whole.clone();
+        file[bit / 8] ^= 1 << (bit % 8);
+        let device = open(&file);
+        assert_eq!((device.bytes(), device.unknown().parts()), (&b"one one "[..], vec![]), "{bit}");
+        if let Some(Rewrite::Patch { patch, .. }) = device.mending() {
+            patch.apply(&mut file);
+            assert_eq!(file, whole, "{bit}");
+            seen += 1;
+        }
+    }
+    // The time, the name and the system have no checksum.
+    assert!(seen > 16 * member.len() / 5 / 2, "{seen}");
+}
+
+#[test]
+fn bytes_that_only_nearly_start_as_gzip_are_none() {
+    assert_eq!(open(b"\x1f\x8b\x09\0\0\0\0\0\0\0and so on").depth(), 0);
 }
 
 #[test]

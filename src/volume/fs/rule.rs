@@ -108,8 +108,8 @@ macro_rules! rules {
     ($format:literal: $($rows:tt)*) => {
         $crate::volume::fs::rules! { @rows $format: $($rows)*
             DAMAGED_WRAPPER "damaged-wrapper" Error Ruling [Dump DamagedWrapper]
-                "The gzip stream or Intel HEX file that holds the image is cut short or corrupt."
-                "With -o, writes what can still be read to a new file.";
+                "The gzip stream or Intel HEX file that holds the image is cut short or corrupt, or its zip member has a flipped bit."
+                "Puts back a flipped bit that the checksum confirms. Otherwise, with -o, writes what can still be read to a new file.";
             UNKNOWN_BYTES "unknown-bytes" Error Ruling [Dump UnknownBytes]
                 "Part of a file or a structure is missing from the dump, because of an unreadable sector, a bad record, a missing block or a lost end."
                 "Not repaired: only a better dump can supply the bytes. `extract --salvage` gives the rest.";

@@ -24,6 +24,8 @@ pub(crate) enum Cause {
     Slip,
     /// The dump has a copy of other bytes in their place.
     Repeated,
+    /// They, or the bytes that they repeat, were in a hole of a compressed stream.
+    Undecodable,
     LostEnd,
     BadRecord,
     MissingBlock,
@@ -52,6 +54,7 @@ impl Cause {
             Self::Moved => "moved",
             Self::Slip => "slip",
             Self::Repeated => "repeated",
+            Self::Undecodable => "undecodable",
             Self::LostEnd => "lost-end",
             Self::BadRecord => "bad-record",
             Self::MissingBlock => "missing-block",
@@ -71,6 +74,7 @@ impl fmt::Display for Cause {
             Self::Moved => "the dump seems to have dropped or gained bytes, so make a new one",
             Self::Slip => "the dump has dropped or gained bytes there",
             Self::Repeated => "the dump repeats other bytes there, so make a new one",
+            Self::Undecodable => "a part of the compressed stream is lost",
             Self::LostEnd => "the end of the dump is lost",
             Self::BadRecord => "a line of the dump is missing or garbled",
             Self::MissingBlock => "a UF2 block is missing",

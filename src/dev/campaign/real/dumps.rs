@@ -178,7 +178,7 @@ impl AddAssign for Tally {
     }
 }
 
-fn salvaged(
+pub(super) fn salvaged(
     file_system: &'static dyn FileSystem,
     bytes: &[u8],
     scan: ScanOptions,

@@ -4,6 +4,7 @@
 mod damage;
 pub mod dumps;
 mod files;
+pub mod packed;
 mod score;
 pub mod sources;
 #[cfg(test)]

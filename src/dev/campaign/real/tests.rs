@@ -82,6 +82,22 @@ fn further_reads_bring_back_more_than_one_does() {
 }
 
 #[test]
+fn a_damaged_gzip_file_or_zip_member_gives_back_what_it_can_and_names_the_rest() {
+    use crate::dev::streams::{Blow, Packer};
+    let rom = columns().into_iter().find(|it| it.1 == History::Built).unwrap();
+    for packer in Packer::ALL {
+        let figures = Blow::ALL.map(|blow| {
+            let tally = packed::cell(&FILES, &rom, (packer, blow), 1, 1);
+            assert_eq!((&tally.broken[..], tally.named.part), (&[][..], tally.named.whole));
+            [tally.back, tally.bytes].map(|share| share.percent() as u64)
+        });
+        let floors = [[100, 100], [100, 100], [88, 96], [88, 96], [88, 96], [88, 84]];
+        let mut pairs = figures.as_flattened().iter().zip(floors.as_flattened());
+        assert!(pairs.all(|(it, floor)| it >= floor), "{packer:?}: {figures:?}");
+    }
+}
+
+#[test]
 fn no_healthy_file_of_the_sample_looks_damaged() {
     let mut verdicts = verdicts::on_healthy_files(&FILES);
     assert_eq!(verdicts.len(), 1240);

@@ -98,7 +98,7 @@ fn a_failed_checksum_puts_every_file_in_doubt() {
     for (image, _) in images() {
         let mut file = encode::gzip(&image);
         let checksum = file.len() - 8;
-        file[checksum] ^= 1;
+        file[checksum] ^= 3;
         let image = open(&file);
         assert!(image.wrapper_damage().is_some_and(|damage| damage.contains("damaged")));
         assert!(sample().iter().all(|(path, _)| report(&image).may_differ.contains(path)));

@@ -66,6 +66,10 @@ pub(super) fn gain(
     options: &ScanOptions,
     found: &Found,
 ) -> Result<Option<Dropped>, Error> {
+    // A corrupt stream moves bytes too, and its checksum has shown that this is the cause.
+    if device.unknown().by_cause().any(|(cause, _)| cause == Cause::FailedChecksum) {
+        return Ok(None);
+    }
     let options = &ScanOptions::silent(&options.pins);
     let stands = cost_of(found, &device.bytes()[found.region.clone()], options).unwrap_or_default();
     let (depth, is_converted) = (device.depth(), has_only_crlf(device.bytes()));

@@ -11,7 +11,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::has_only_crlf;
-use super::{Contents, Form, Packing, Pages, Payload, Tail, Transform};
+use super::{Contents, Effort, Form, Gauge, Packing, Pages, Payload, Tail, Transform};
 use crate::base::limits::Limits;
 use crate::base::text::Escaped;
 use crate::image::{Error, IsImage, Mapfile};
@@ -31,6 +31,8 @@ pub(crate) struct Hints {
     /// The transforms to undo, in order. `None` leaves them to the evidence.
     pub transforms: Option<Vec<Transform>>,
     pub mapfile: Option<Mapfile>,
+    /// Is called if the mending of a compressed stream turns out to be long.
+    pub new_gauge: Option<fn() -> Gauge>,
 }
 
 /// One layer taken off.
@@ -54,9 +56,14 @@ impl Layer {
         index: usize,
         packed: &[u8],
         unknown: &Unknown,
+        effort: &mut Effort,
     ) -> Result<Self, Error> {
         let part = &mut packing.parts[index];
-        let mut contents = part.unpack(packed, unknown)?;
+        let mut contents = part.unpack(packed, unknown, effort)?;
+        let is_deflate = matches!(packing.form, Form::Gzip { .. } | Form::Zip);
+        if let Some(damage) = contents.damage.as_mut().filter(|_| is_deflate && effort.is_spent()) {
+            damage.push_str("; the search for the fault stopped at --repair-effort");
+        }
         let is_suspect = unknown.by_cause().any(|(cause, _)| !cause.leaves_filler());
         if is_suspect && packing.form.lacks_checksums() {
             contents.unknown.extend(unknown.spread(contents.bytes.len()).parts());
@@ -64,6 +71,11 @@ impl Layer {
         let remarks = [&packing.damage, &part.remark, &contents.damage];
         let remarks = remarks.into_iter().flatten().cloned().collect();
         Ok(Self { name: part.name.clone(), remarks, ..Self::new(packing.form, contents) })
+    }
+
+    /// Whether flipped bits, which have been put back, are all that is wrong with it.
+    fn is_mended(&self) -> bool {
+        !self.contents.flips.is_empty() && self.remarks.len() == 1
     }
 
     fn window(&self) -> Option<&super::Window> {
@@ -137,6 +149,7 @@ pub(crate) struct Stack {
 struct Spent {
     bytes: u64,
     parts: usize,
+    effort: u64,
 }
 
 impl Spent {
@@ -174,9 +187,17 @@ impl Stack {
     /// Takes off layers, down to bare bytes or a fork.
     pub fn peel(&mut self, file: &[u8], is_image: IsImage<'_>) -> Result<(), Error> {
         loop {
-            let packed = self.unpacked().unwrap_or(file);
+            let packed = self.layers.last().map_or(file, |layer| &layer.contents.bytes);
             let is_image = LazyCell::new(|| is_image(packed));
-            let packing = Packing::recognise(packed, self.unknown(), &self.limits, &|_| *is_image)?;
+            let mut effort = self.effort();
+            let packing = Packing::recognise(
+                packed,
+                self.unknown(),
+                &self.limits,
+                &|_| *is_image,
+                &mut effort,
+            )?;
+            self.spent.effort = effort.spent;
             let whole = packing.as_ref().filter(|packing| packing.explains).map(|it| it.form);
             if let Some(map) = self.hints.mapfile.as_ref().filter(|_| self.mapped_depth.is_none())
                 // An image is often compressed once it is rescued.
@@ -207,12 +228,17 @@ impl Stack {
             if packing.parts[0].cost() > self.limits.decompressed_bytes {
                 return Err(Error::TooLarge("the dump", self.limits.decompressed_bytes));
             }
-            let layer = Layer::unpack(&mut packing, 0, packed, self.unknown())?;
+            let layer = Layer::unpack(&mut packing, 0, packed, self.unknown(), &mut effort)?;
             if !self.forks.is_empty() {
                 self.spent.charge(layer.own_len as u64, self.limits.decompressed_bytes)?;
             }
             self.push(layer)?;
         }
+    }
+
+    /// What is left for mending.
+    fn effort(&self) -> Effort {
+        Effort::new(self.spent.effort, self.limits.repair_effort, self.hints.new_gauge)
     }
 
     /// The transform that makes a whole wrapper of `packed`. Its own checks are the evidence.
@@ -233,9 +259,13 @@ impl Stack {
             };
             Packing::is_binary(&undone(&packed[..packed.len().min(SIGNATURE_REACH)]))
                 && (transform != Transform::Crlf || has_only_crlf(packed))
-                && Packing::recognise(&undone(packed), &Unknown::default(), &self.limits, &|_| {
-                    false
-                })
+                && Packing::recognise(
+                    &undone(packed),
+                    &Unknown::default(),
+                    &self.limits,
+                    &|_| false,
+                    &mut Effort::default(),
+                )
                 .is_ok_and(|packing| packing.is_some_and(is_whole))
         })
     }
@@ -282,12 +312,14 @@ impl Stack {
 
     /// Goes into a part of [`Stack::fork`], and on down as far as there is one way.
     pub fn enter(&mut self, file: &[u8], index: usize, is_image: IsImage<'_>) -> Result<(), Error> {
-        let unknown = self.unknown().clone();
+        let (unknown, mut effort) = (self.unknown().clone(), self.effort());
         let Some(Fork { packing, .. }) = self.forks.last_mut() else { return Ok(()) };
         let packed = self.layers.last().map_or(file, |layer| &layer.contents.bytes);
         let limit = self.limits.decompressed_bytes;
         self.spent.charge(packing.parts[index].cost(), limit)?;
-        let layer = Layer::unpack(packing, index, packed, &unknown)?;
+        let layer = Layer::unpack(packing, index, packed, &unknown, &mut effort)?;
+        self.spent.effort = effort.spent;
+        drop(effort);
         self.push(layer)?;
         self.peel(file, is_image)
     }
@@ -315,7 +347,7 @@ impl Stack {
             .lost_end()
             .or(self.tail_cause(packed.len()))
             .map_or(Tail::Nothing, Tail::Lost);
-        let contents = Contents { bytes, unknown, tail, damage: None };
+        let contents = Contents { bytes, unknown, tail, ..Contents::default() };
         self.push(Layer::new(Form::Transformed(transform), contents))
     }
 
@@ -355,11 +387,5 @@ impl Stack {
 
     pub fn remark(&mut self, remark: String) {
         self.remarks.push((self.depth(), remark));
-    }
-
-    /// What is wrong with a layer that could otherwise be written.
-    pub fn damage(&self) -> Option<&str> {
-        let writable = self.layers.iter().filter(|layer| layer.form.is_writable());
-        writable.flat_map(|layer| &layer.remarks).map(String::as_str).next()
     }
 }

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::{Layer, Stack};
-use crate::base::patch::Patch;
+use crate::base::patch::{Patch, Write};
+use crate::image::wrapper::deflate::flip;
 use crate::image::wrapper::{Form, extend, gzip, hex};
 use crate::image::{Error, copy_of};
 
@@ -21,7 +22,12 @@ impl Layer {
         written: &[Range<usize>],
     ) -> Result<Vec<u8>, Error> {
         match (self.form, self.window()) {
-            (Form::Gzip { members_len }, _) => gzip::repack(packed, members_len, contents),
+            (Form::Gzip { members_len }, _) => {
+                // The header is kept, and may be what was damaged.
+                let mut mended = copy_of(packed)?;
+                flip(&mut mended, &self.contents.flips);
+                gzip::repack(&mended, members_len, contents)
+            }
             (Form::Hex, Some(window)) => hex::repack(packed, window.start, contents, written),
             (form, _) => Err(Error::ReadOnlyForm(form)),
         }
@@ -29,9 +35,38 @@ impl Layer {
 }
 
 impl Stack {
+    /// The layers that could be written if they were not damaged.
+    fn damaged(&self) -> impl Iterator<Item = &Layer> {
+        let is_writable = |layer: &&Layer| layer.form.is_writable() || layer.is_mended();
+        self.layers.iter().filter(is_writable).filter(|layer| !layer.remarks.is_empty())
+    }
+
+    /// What is wrong with the worst of those.
+    pub fn damage(&self) -> Option<&str> {
+        self.damaged().min_by_key(|layer| layer.is_mended()).map(|layer| &*layer.remarks[0])
+    }
+
+    /// Whether there is damage, and all of it has been undone.
+    pub fn is_mended(&self) -> bool {
+        self.damage().is_some() && self.damaged().all(Layer::is_mended)
+    }
+
+    /// What puts back the flipped bits of `file` itself, if they are all the damage.
+    pub fn mending(&self, file: &[u8]) -> Option<Patch> {
+        let outermost =
+            self.layers.first().filter(|it| it.is_mended() && self.damaged().count() == 1)?;
+        let bytes = outermost.contents.flips.chunk_by(|a, b| a / 8 == b / 8).map(|bits| {
+            let offset = bits[0] / 8;
+            let byte = bits.iter().fold(file[offset], |byte, bit| byte ^ 1 << (bit % 8));
+            Write { offset, bytes: vec![byte] }
+        });
+        Some(Patch { writes: bytes.collect() })
+    }
+
     /// Fails unless a change can be stored in place.
     pub fn admit_write(&self) -> Result<(), Error> {
-        match (self.forms().find(|form| !form.is_writable()), self.damage()) {
+        let damage = self.damage().filter(|_| !self.is_mended());
+        match (self.forms().find(|form| !form.is_writable()), damage) {
             (Some(form), _) => Err(Error::ReadOnlyForm(form)),
             (None, Some(damage)) => Err(Error::DamagedWrapper(damage.to_owned())),
             (None, None) => Ok(()),

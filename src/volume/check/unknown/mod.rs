@@ -237,21 +237,28 @@ impl Report {
         self.findings.order_by_key(|finding| Reverse(finding.severity));
     }
 
-    /// Adds the finding that the wrapper has this `damage`, which a copy is without.
+    /// Adds the finding that the wrapper has this `damage`, which a copy is without. If it `is_mended`,
+    /// so is the file after a repair in place.
     pub(crate) fn add_damaged_wrapper(
         &mut self,
         file_system: &dyn FileSystem,
         policy: &Policy,
         damage: &str,
-        copied: bool,
+        is_mended: bool,
+        applied: bool,
     ) {
         let rule = DumpRule::DamagedWrapper.in_format(file_system);
         let mut finding = Finding::new(rule, policy.severity(rule), 0..0, None, damage);
-        let action = "write what it holds to a new file, with -o".to_owned();
+        let action = match is_mended {
+            true => "put back what was flipped".to_owned(),
+            false => "write what it holds to a new file, with -o".to_owned(),
+        };
         // What the wrapper has lost has findings of its own.
         let grade = if policy.scan.unknown.is_empty() { Grade::Exact } else { Grade::Lossy };
-        finding.repair = Some(Repair { action, grade, applied: copied });
-        self.count(rule, copied, policy);
+        finding.repair = Some(Repair { action, grade, applied });
+        let cure = if self.errors_left == 0 { Some(Grade::Exact) } else { self.cure };
+        self.count(rule, applied, policy);
+        self.cure = if is_mended { cure } else { self.cure };
         self.findings.insert(0, finding);
         self.findings.order_by_key(|finding| Reverse(finding.severity));
     }
