@@ -22,26 +22,30 @@ pub(super) fn paths(out: &mut dyn Write, report: &Report) -> io::Result<()> {
     report.may_differ.iter().try_for_each(|path| writeln!(out, "  {path}"))
 }
 
-/// What a reference has shown, and each thing taken from it that is a guess.
-pub(super) fn comparison(out: &mut dyn Write, report: &Report) -> io::Result<()> {
+/// What a reference has shown, and each thing taken from it that is a guess. Unless `is_done`, that
+/// is only planned.
+pub(super) fn comparison(out: &mut dyn Write, report: &Report, is_done: bool) -> io::Result<()> {
     let Some(Comparison { found, changed, borrowed }) = &report.reference else { return Ok(()) };
     changed.iter().try_for_each(|path| writeln!(out, "changed: {path}"))?;
-    let mut named = 0;
+    let (to_be, mut named) = (if is_done { "" } else { "to be " }, 0);
     for Borrowed { path, loan, source, original } in borrowed {
         match loan {
             Loan::Path { is_sure: true, .. } => {}
-            Loan::Path { was, .. } => {
-                writeln!(out, "named: {path}: found as {was}, and like {original} in {source}")?
-            }
-            Loan::Bytes(range) => writeln!(
+            Loan::Path { was, .. } => writeln!(
                 out,
-                "filled: {path}: bytes {range:?} are those of {original} in {source}"
+                "{to_be}named: {path}: found as {was}, and like {original} in {source}"
             )?,
+            Loan::Bytes(range) => {
+                writeln!(out, "{to_be}filled: {path}: bytes {range:?} from {original} in {source}")?
+            }
         }
         named += u64::from(matches!(loan, Loan::Path { .. }));
     }
-    let (found, named) = (Count(*found, "file"), Count(named, "name"));
-    writeln!(out, "reference: {found} verified, {} changed; {named} taken from it.", changed.len())
+    write!(out, "reference: {} verified, {} changed", Count(*found, "file"), changed.len())?;
+    match named {
+        0 => writeln!(out, "."),
+        _ => writeln!(out, "; {} {to_be}taken from it.", Count(named, "name")),
+    }
 }
 
 pub(super) fn verdict(

@@ -214,7 +214,7 @@ fn describe_salvage(args: &Args, recovered: &Recovered, out: &mut Output) -> io:
     for (path, action) in losses {
         writeln!(out, "lossy: {path}: {action}")?;
     }
-    doubts::comparison(out, report)?;
+    doubts::comparison(out, report, true)?;
     if doubtful.is_empty() && report.errors_found == 0 {
         return Ok(());
     }

@@ -73,7 +73,8 @@ fn a_repair_puts_a_lost_directory_back_in_its_place() {
     let sector = offset_of(&sandbox, "a.img", "ls.lua") / 512 * 512;
     sandbox.poke("a.img", sector, &[0; 512]);
     let damaged = sandbox.read("a.img");
-    sandbox.fsvet("fsck -y a.img --reference old").exits(1).prints("2 names taken from it");
+    let run = sandbox.fsvet("fsck -y a.img --reference old --json").exits(1);
+    assert_eq!(run.json()[0]["may_differ"], json!(["/bin", "/bin/sh.lua"]));
     sandbox.fsvet("diff new a.img").exits(0);
     sandbox.fsvet("undo a.img").exits(0);
     assert_eq!(sandbox.read("a.img"), damaged);
@@ -88,8 +89,7 @@ fn a_lost_sector_is_filled_and_listed_but_a_flipped_bit_stays() {
     sandbox.poke("a.img", offset_of(&sandbox, "a.img", "name2_70 "), b"\xee");
     let range = hole - start..hole - start + 512;
     let run = sandbox.fsvet("extract a.img out --reference old").exits(0);
-    let run = run
-        .prints(&format!("filled: /bin/ls.lua: bytes {range:?} are those of /bin/ls.lua in old"));
+    let run = run.prints(&format!("filled: /bin/ls.lua: bytes {range:?} from /bin/ls.lua in old"));
     run.prints("\n  /bin/ls.lua\n").prints("/etc/rc.lua looks damaged");
     assert_eq!(sandbox.read("out/bin/ls.lua"), sandbox.read("new/bin/ls.lua"));
     assert!(sandbox.read("out/etc/rc.lua").contains(&0xee));
@@ -103,6 +103,7 @@ fn a_filling_that_fails_the_checksum_of_the_entry_is_not_made() {
     sandbox.fsvet("mkfs embfs a.img --from new").exits(0);
     sandbox.poke("a.img", offset_of(&sandbox, "a.img", "log_350 ") / 512 * 512, &[0; 512]);
     sandbox.fsvet("fsck -y a.img --reference old").exits(4).prints("0 files verified");
+    sandbox.fsvet("fsck a.img --reference new").exits(4).prints("to be filled: /log");
     sandbox.fsvet("fsck -y a.img --reference new").exits(1).prints("filled: /log");
     sandbox.fsvet("diff new a.img").exits(0);
 }

@@ -96,7 +96,8 @@ impl Page<'_> {
             let sound = &self.report.contents[self.report.looks_damaged().len()..];
             sound.iter().try_for_each(|file| doubts::verdict(self.out, file))?;
         }
-        doubts::comparison(self.out, self.report)?;
+        let is_done = self.args.yes && self.is_written();
+        doubts::comparison(self.out, self.report, is_done)?;
         doubts::list(self.out, self.report)?;
         if self.out.len() > start {
             writeln!(self.out)?;
@@ -128,10 +129,13 @@ impl Page<'_> {
         self.what_was_written()
     }
 
+    fn is_written(&self) -> bool {
+        matches!(self.checked.written, Written::InPlace { .. } | Written::Copy(..))
+    }
+
     fn verdict(&mut self) -> io::Result<()> {
         let (found, left) = (self.report.errors_found, self.report.errors_left);
         let errors = Count(found as u64, "error");
-        let changed = matches!(self.checked.written, Written::InPlace { .. } | Written::Copy(..));
         let damaged = self.report.looks_damaged().len();
         let verdict = match left {
             0 if self.report.is_incomplete() => match found {
@@ -144,7 +148,7 @@ impl Page<'_> {
                 allowed => format!("{} allowed", Count(allowed as u64, "error")),
             },
             0 => format!("{errors} repaired"),
-            _ if changed => format!("{errors} found, {left} left"),
+            _ if self.is_written() => format!("{errors} found, {left} left"),
             _ => errors.to_string(),
         };
         write!(self.out, "{}", self.palette.paint(if left == 0 { GOOD } else { BAD }, verdict))?;

@@ -66,6 +66,12 @@ impl Tie {
     }
 }
 
+/// The indices of those `ties` that have a byte in `range`.
+fn touching(ties: &[Tie], range: Range<usize>) -> Range<usize> {
+    let first = ties.partition_point(|it| it.range().end <= range.start);
+    first..ties.partition_point(|it| it.at < range.end).max(first)
+}
+
 /// Leaves the best choice in `bytes`, and returns the ties that stay in doubt.
 pub(super) fn decide(
     bytes: &mut [u8],
@@ -124,10 +130,8 @@ impl Volume<'_> {
         for id in scan.catalog().ids() {
             let record = scan.checksum_of(id).map(|(record, _)| record);
             for extent in scan.extents(self.bytes, id).into_iter().chain(record) {
-                let first = ties.partition_point(|it| it.range().end <= extent.start);
-                let own = (first..ties.len()).take_while(|&it| ties[it].at < extent.end);
-                own.take_while(|_| self.effort.spend(SECTOR))
-                    .for_each(|it| files.entry(id).or_default().push(it));
+                let own = touching(ties, extent).take_while(|_| self.effort.spend(SECTOR));
+                own.for_each(|it| files.entry(id).or_default().push(it));
             }
         }
         files
@@ -144,27 +148,23 @@ impl Volume<'_> {
         Some(self.scan().map_or(NEVER, cost))
     }
 
+    /// Which of `ties` lie in a structure. Damage may hide one, so then all outside the files may.
+    fn in_structures(&self, ties: &[Tie]) -> Vec<bool> {
+        let Some(scan) = self.scan() else { return vec![true; ties.len()] };
+        let mut all = vec![scan.problems().badness() != (0, 0); ties.len()];
+        self.by_file(&*scan, ties).into_values().flatten().for_each(|it| all[it] = false);
+        for field in scan.map(self.bytes).fields {
+            touching(ties, field.range()).for_each(|it| all[it] = true);
+        }
+        all
+    }
+
     /// One error can hide the ties below it, so it goes on until nothing changes.
     fn decide_structures(&mut self, ties: &mut [Tie]) -> Option<()> {
         let mut cost = self.cost()?;
         loop {
-            let mut is_in_a_file = vec![false; ties.len()];
-            if let Some(scan) = self.scan() {
-                let fields =
-                    Vec::from_iter(scan.map(self.bytes).fields.iter().map(|it| it.range()));
-                self.by_file(&*scan, ties)
-                    .into_values()
-                    .flatten()
-                    .for_each(|it| is_in_a_file[it] = true);
-                for field in fields {
-                    let first = ties.partition_point(|it| it.range().end <= field.start);
-                    (first..ties.len())
-                        .take_while(|&it| ties[it].at < field.end)
-                        .for_each(|it| is_in_a_file[it] = false);
-                }
-            }
-            let before = cost;
-            for (tie, _) in ties.iter_mut().zip(is_in_a_file).filter(|it| !it.1) {
+            let (before, are_tried) = (cost, self.in_structures(ties));
+            for (tie, _) in ties.iter_mut().zip(are_tried).filter(|it| it.1) {
                 tie.swap(self.bytes);
                 let other = self.cost();
                 if other.is_none_or(|other| other >= cost) {

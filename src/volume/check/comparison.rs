@@ -63,7 +63,20 @@ impl Borrowed {
     }
 }
 
+fn as_the_reference() -> Judgement {
+    Judgement::new(Verdict::Verified, "the reference has the same bytes")
+}
+
 impl Comparison {
+    /// Takes back `judgement` if it rests on the reference. What is left of a file that was cut may be
+    /// the same as an older version.
+    pub(super) fn retract(&mut self, judgement: &mut Judgement) {
+        if *judgement == as_the_reference() {
+            self.found -= 1;
+            *judgement = Judgement::new(Verdict::Unknown, "the repair may have cut it short");
+        }
+    }
+
     /// Verifies those of the judged `files` that `reference` has.
     pub(super) fn of(
         reference: &Reference,
@@ -92,7 +105,7 @@ impl Comparison {
             });
             if is_whole && is_found {
                 comparison.found += 1;
-                *judgement = Judgement::new(Verdict::Verified, "the reference has the same bytes");
+                *judgement = as_the_reference();
             } else if is_whole && is_known && judgement.verdict != Verdict::Damaged {
                 comparison.changed.push(path.clone());
             }

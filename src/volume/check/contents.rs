@@ -76,15 +76,26 @@ impl Report {
 
     /// Takes the verified files out of those that may differ, and puts the damaged ones first.
     pub(crate) fn with_verdicts(mut self, verdicts: Verdicts, policy: &Policy) -> Self {
-        let Verdicts { mut files, exposed, is_sample, is_cut, comparison } = verdicts;
+        let Verdicts { mut files, exposed, is_sample, is_cut, mut comparison } = verdicts;
         let lossy = self.findings.iter().filter(|finding| {
             finding.repair.as_ref().is_some_and(|repair| repair.grade == Grade::Lossy)
         });
+        // A loss that has no finding for each file, as after a truncation.
+        let has_losses = lossy.clone().any(|it| it.path.is_none()) || !self.omitted.is_empty();
         let lossy: BTreeSet<&TreePath> = lossy.filter_map(|it| it.path.as_ref()).collect();
         let mut doubtful = BTreeSet::from_iter(std::mem::take(&mut self.may_differ));
+        if let Some(comparison) = comparison.as_mut().filter(|_| has_losses) {
+            let touched = files.iter_mut().filter(|(path, _)| doubtful.contains(path));
+            touched.for_each(|(_, judgement)| comparison.retract(judgement));
+        }
         for Borrowed { path, loan, .. } in comparison.iter().flat_map(|it| &it.borrowed) {
             if let Loan::Path { was, .. } = loan {
                 doubtful.remove(was);
+                let below = doubtful.range(was.join(b"")..).take_while(|it| it.is_below(was));
+                for old in Vec::from_iter(below.cloned()) {
+                    doubtful.remove(&old);
+                    doubtful.insert(path.join(&old.as_bytes()[was.as_bytes().len() + 1..]));
+                }
             }
             doubtful.insert(path.clone());
         }

@@ -251,6 +251,11 @@ impl<'a> ReportBuilder<'a> {
         }
     }
 
+    /// Takes `path` off the list of those that may differ.
+    pub fn forget(&mut self, path: &TreePath) {
+        self.may_differ.remove(path);
+    }
+
     /// Whether `path` itself may differ.
     pub fn doubts(&self, path: &TreePath) -> bool {
         self.may_differ.contains(path)

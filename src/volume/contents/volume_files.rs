@@ -28,9 +28,9 @@ pub(crate) trait Holdings: Sync {
     /// The scan that has `entry`, and what it is called there.
     fn origin(&self, entry: EntryId) -> Option<(&dyn Scan, EntryId)>;
 
-    /// The bytes in a block, or 1.
-    fn unit(&self) -> usize {
-        self.origin(EntryId::ROOT).map_or(1, |(scan, _)| scan.usage().unit_bytes)
+    /// The bytes in a block, or 1. `None` if no structure is left to say.
+    fn unit(&self) -> Option<usize> {
+        self.origin(EntryId::ROOT).map(|(scan, _)| scan.usage().unit_bytes)
     }
 }
 
@@ -143,7 +143,7 @@ impl Judge<'_> {
 
     /// The length of what a drive loses at once.
     pub fn sector_len(&self) -> usize {
-        Some(self.holdings.unit()).filter(|unit| (2..SECTOR).contains(unit)).unwrap_or(SECTOR)
+        self.holdings.unit().filter(|unit| (2..SECTOR).contains(unit)).unwrap_or(SECTOR)
     }
 
     /// The parts of a file, in order, that are lost or may be. `data` is the file, and `judgement` its own.

@@ -91,6 +91,8 @@ pub(crate) fn recover(
         let sources =
             old.iter().map(|id| id.map_or(Provenance::New, |id| recovered.provenance(id)));
         recovered.merged = Some((catalog, sources.collect()));
+        let emptied = HashSet::from_iter(homes.outline.emptied());
+        recovered.report.may_differ.retain(|path| !emptied.contains(path));
         borrowed.extend(homes.borrowed);
         let judge = Judge {
             holdings: &recovered,

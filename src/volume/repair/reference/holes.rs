@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::base::patch::{Workspace, Write, merge};
+use crate::base::patch::{Patch, Workspace, Write, merge};
 use crate::volume::check::{Borrowed, Loan};
 use crate::volume::contents::{Judge, Judgement, Look, Reference, SuspectPart, Verdict, judge};
 use crate::volume::fs::budgets::BEST_RATIO;
@@ -65,11 +65,8 @@ fn filling(
         }
         let original = &likeness.original.data[before.from + before.len..after.from];
         let first = suspect.partition_point(|it| it.range.end <= hole.start);
-        let mut parts = suspect[first..]
-            .iter()
-            .take_while(|it| it.range.start < hole.end)
-            .cloned()
-            .collect::<Vec<_>>();
+        let past = suspect.partition_point(|it| it.range.start < hole.end);
+        let mut parts = suspect[first..past].to_vec();
         // A compressed file is noise throughout, and a lost sector of it has nothing of the original.
         let share = |range: &Range<usize>| range.end.min(hole.end) - range.start.max(hole.start);
         parts.retain(|it| !it.is_noise || 2 * share(&it.range) > it.range.len());
@@ -95,8 +92,8 @@ fn filling(
     let (mut writes, mut rest) = (Vec::new(), &data[..]);
     for extent in extents {
         let own = rest.split_off(..extent.len())?;
-        let is_changed = *own != volume.bytes[extent.clone()];
-        writes.extend(is_changed.then(|| Write { offset: extent.start, bytes: own.to_vec() }));
+        let changes = Patch::between(&volume.bytes[extent.clone()], own).writes.into_iter();
+        writes.extend(changes.map(|it| Write { offset: extent.start + it.offset, ..it }));
     }
     let place = likeness.original.nearest(&path);
     let loan = |it: Range<usize>| Loan::Bytes(it.start as u64..it.end as u64);

@@ -140,11 +140,13 @@ impl<'a> Finder<'a> {
 
     fn place_files(&mut self, files: &[EntryId]) {
         let extents = |id| self.holdings.extents(self.bytes, id);
-        let (mut pairs, mut unexplained) = (Vec::new(), HashSet::default());
+        let (mut pairs, mut unexplained, mut starts) =
+            (Vec::new(), HashSet::default(), HashSet::default());
         for &id in files {
-            let kin = self.kin(id);
+            let (kin, extents) = (self.kin(id), extents(id));
+            starts.extend(extents.first().map(|it| it.start));
             if kin.first().is_none_or(|it| !it.is_same) {
-                unexplained.extend(extents(id).into_iter().flat_map(|it| [it.start, it.end]));
+                unexplained.extend(extents.into_iter().flat_map(|it| [it.start, it.end]));
             }
             pairs.extend(kin.into_iter().map(|it| (id, it)));
         }
@@ -154,10 +156,13 @@ impl<'a> Finder<'a> {
         let stands_alone = |id: EntryId| {
             let all = extents(id);
             let (start, end) = (all[0].start, all[all.len() - 1].end);
-            let slack = self.bytes.get(end..end.next_multiple_of(unit)).unwrap_or_default();
-            is_blank(slack)
-                && !unexplained.contains(&end)
-                && (unit > 1 || !unexplained.contains(&start))
+            let is_apart = !unexplained.contains(&start) && !unexplained.contains(&end);
+            let after = |until: usize| &self.bytes[end..until.min(self.bytes.len())];
+            match unit {
+                Some(1) => is_apart,
+                Some(unit) => end % unit > 0 && is_blank(after(end.next_multiple_of(unit))),
+                None => is_apart && (starts.contains(&end) || is_blank(after(end + 1))),
+            }
         };
         let pairs =
             Vec::from_iter(pairs.iter().map(|(id, it)| (*id, it, it.is_same && stands_alone(*id))));

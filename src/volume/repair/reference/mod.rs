@@ -114,14 +114,14 @@ impl RepairPlanner<'_, '_> {
     }
 
     fn move_home(&mut self, homes: homes::Homes) {
-        let (before, mut moved) = (self.image.mark(), HashSet::default());
+        let (before, mut moved, mut removed) = (self.image.mark(), HashSet::default(), Vec::new());
         if !self.scan.problems().has_errors() {
             let mut editor = self.scan.editor();
-            for operation in homes.outline.operations {
-                if let (Ok(()), Operation::Move { to, .. }) =
-                    (editor.apply(self.image, &operation), operation)
-                {
-                    moved.insert(to);
+            for operation in &homes.outline.operations {
+                match (editor.apply(self.image, operation), operation) {
+                    (Ok(()), Operation::Move { to, .. }) => drop(moved.insert(to)),
+                    (Ok(()), Operation::Remove { path }) => removed.push(path),
+                    _ => {}
                 }
             }
         }
@@ -132,6 +132,7 @@ impl RepairPlanner<'_, '_> {
             self.report.remark(NOT_MOVED.into());
         }
         let Some(after) = after else { return self.image.roll_back(before) };
+        removed.into_iter().for_each(|path| self.report.forget(path));
         self.borrowed.extend(done);
         self.take_step(before, Vec::new(), after);
     }

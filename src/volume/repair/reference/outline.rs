@@ -108,6 +108,14 @@ impl Outline {
         Some(())
     }
 
+    /// The directories that it has removed.
+    pub fn emptied(&self) -> impl Iterator<Item = &TreePath> {
+        self.operations.iter().filter_map(|it| match it {
+            Operation::Remove { path } => Some(path),
+            _ => None,
+        })
+    }
+
     /// The tree as it is now, and for each of its entries the one of the `old` catalog, if it is not new.
     pub fn catalog(&self, old: &Catalog) -> (Catalog, Vec<Option<EntryId>>) {
         let mut children = vec![Vec::new(); self.nodes.len()];
