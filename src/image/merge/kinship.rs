@@ -15,7 +15,7 @@ pub(crate) struct Strangers {
     why: String,
 }
 
-/// The sectors that two reads both have, and that are blank in neither.
+/// The sectors that two reads both have, and that are blank in neither, nor nearly so in both.
 #[derive(Clone, Copy, Default)]
 struct Overlap {
     alike: usize,
@@ -41,6 +41,9 @@ impl Overlap {
             let written = pair[0].iter().zip(pair[1]).filter(|&(a, b)| a != b || !is_blank(&[*a]));
             let (all, same) =
                 written.fold((0, 0), |(all, same), (a, b)| (all + 1, same + usize::from(a == b)));
+            if 8 * all < len {
+                continue;
+            }
             let is_alike = 2 * same >= all;
             let makes_sense = |it| matches!(Texture::of(it), Texture::Text | Texture::Binary);
             overlap.alike += usize::from(is_alike);

@@ -89,6 +89,7 @@ pub(super) fn decide(
         let options = ScanOptions { limits: options.limits, ..ScanOptions::silent(&options.pins) };
         let mut volume = Volume { file_system, options, bytes: &mut bytes[range.clone()], effort };
         volume.decide_structures(own);
+        volume.effort = Effort::new(volume.options.limits.repair_effort);
         volume.decide_files(own);
         own.iter_mut().for_each(|it| it.at += range.start);
     }
@@ -148,10 +149,10 @@ impl Volume<'_> {
         Some(self.scan().map_or(NEVER, cost))
     }
 
-    /// Which of `ties` lie in a structure. Damage may hide one, so then all outside the files may.
-    fn in_structures(&self, ties: &[Tie]) -> Vec<bool> {
+    /// Which of `ties` lie in a structure. If `is_wide`, also all that damage may have hidden there.
+    fn in_structures(&self, ties: &[Tie], is_wide: bool) -> Vec<bool> {
         let Some(scan) = self.scan() else { return vec![true; ties.len()] };
-        let mut all = vec![scan.problems().badness() != (0, 0); ties.len()];
+        let mut all = vec![is_wide && scan.problems().badness() != (0, 0); ties.len()];
         self.by_file(&*scan, ties).into_values().flatten().for_each(|it| all[it] = false);
         for field in scan.map(self.bytes).fields {
             touching(ties, field.range()).for_each(|it| all[it] = true);
@@ -161,10 +162,10 @@ impl Volume<'_> {
 
     /// One error can hide the ties below it, so it goes on until nothing changes.
     fn decide_structures(&mut self, ties: &mut [Tie]) -> Option<()> {
-        let mut cost = self.cost()?;
+        let (mut cost, mut is_wide) = (self.cost()?, false);
         loop {
-            let (before, are_tried) = (cost, self.in_structures(ties));
-            for (tie, _) in ties.iter_mut().zip(are_tried).filter(|it| it.1) {
+            let (before, are_tried) = (cost, self.in_structures(ties, is_wide));
+            for (tie, _) in ties.iter_mut().zip(are_tried).filter(|it| it.1 && !it.0.is_decided) {
                 tie.swap(self.bytes);
                 let other = self.cost();
                 if other.is_none_or(|other| other >= cost) {
@@ -174,7 +175,8 @@ impl Volume<'_> {
                 tie.is_decided = (other - cost).max(cost - other) >= SURE;
                 cost = cost.min(other);
             }
-            (cost < before).then_some(())?;
+            (cost < before || !is_wide).then_some(())?;
+            is_wide = cost >= before;
         }
     }
 

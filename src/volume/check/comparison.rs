@@ -68,12 +68,13 @@ fn as_the_reference() -> Judgement {
 }
 
 impl Comparison {
-    /// Takes back `judgement` if it rests on the reference. What is left of a file that was cut may be
-    /// the same as an older version.
+    /// Takes back `judgement` if it rests on the reference. A file whose size a repair has chosen may
+    /// be the same as an older version.
     pub(super) fn retract(&mut self, judgement: &mut Judgement) {
         if *judgement == as_the_reference() {
             self.found -= 1;
-            *judgement = Judgement::new(Verdict::Unknown, "the repair may have cut it short");
+            *judgement =
+                Judgement::new(Verdict::Unknown, "the repair may have made an older version of it");
         }
     }
 

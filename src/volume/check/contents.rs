@@ -84,9 +84,14 @@ impl Report {
         let has_losses = lossy.clone().any(|it| it.path.is_none()) || !self.omitted.is_empty();
         let lossy: BTreeSet<&TreePath> = lossy.filter_map(|it| it.path.as_ref()).collect();
         let mut doubtful = BTreeSet::from_iter(std::mem::take(&mut self.may_differ));
-        if let Some(comparison) = comparison.as_mut().filter(|_| has_losses) {
-            let touched = files.iter_mut().filter(|(path, _)| doubtful.contains(path));
-            touched.for_each(|(_, judgement)| comparison.retract(judgement));
+        if let Some(comparison) = &mut comparison {
+            let is_vague = |path: &TreePath| {
+                has_losses && doubtful.contains(path) || self.mistakable.contains(path)
+            };
+            files
+                .iter_mut()
+                .filter(|(path, _)| is_vague(path))
+                .for_each(|(_, it)| comparison.retract(it));
         }
         for Borrowed { path, loan, .. } in comparison.iter().flat_map(|it| &it.borrowed) {
             if let Loan::Path { was, .. } = loan {

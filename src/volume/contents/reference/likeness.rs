@@ -72,10 +72,17 @@ pub(crate) struct Match {
 impl Match {
     /// The longest that has `at` and `from` in it.
     fn through(data: &[u8], at: usize, original: &[u8], from: usize) -> Self {
-        let is_same = |(a, b): &(&u8, &u8)| a == b;
-        let before = data[..at].iter().rev().zip(original[..from].iter().rev());
-        let back = before.take_while(is_same).count();
-        let on = data[at..].iter().zip(&original[from..]).take_while(is_same).count();
+        let is_same = |(a, b): &(&[u8], &[u8])| a == b;
+        let (mut back, mut on) = (0, 0);
+        for step in [16 * ANCHOR, ANCHOR, 1] {
+            let before = data[..at - back]
+                .rchunks_exact(step)
+                .zip(original[..from - back].rchunks_exact(step));
+            back += step * before.take_while(is_same).count();
+            let after =
+                data[at + on..].chunks_exact(step).zip(original[from + on..].chunks_exact(step));
+            on += step * after.take_while(is_same).count();
+        }
         Self { at: at - back, from: from - back, len: back + on }
     }
 

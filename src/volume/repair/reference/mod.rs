@@ -1,7 +1,8 @@
 //! What a repair takes from a reference: evidence for its plan, names, and lost bytes.
 //!
 //! What survives on the image always wins. So the plan is first made without the reference, and the one
-//! with it stands only if it leaves every file alone that the first is sure of.
+//! with it stands only if it leaves every file alone that the first is sure of, and every size that
+//! the first has kept.
 
 pub(super) mod holes;
 pub(super) mod homes;
@@ -16,7 +17,7 @@ use crate::base::tree::{Kind, Operation};
 use crate::volume::check::{Borrowed, Policy};
 use crate::volume::contents::Judge;
 use crate::volume::fs::budgets::SEARCHED_BYTES;
-use crate::volume::fs::{EntryId, FallbackStep, FileSystem, Grade, Scan, Unreadable};
+use crate::volume::fs::{EntryId, FallbackStep, FileSystem, Grade, Scan, Touched, Unreadable};
 
 const NOT_MOVED: &str = "the reference has names for files that cannot be moved in this image; \
     `fsvet extract --reference` takes them out under those";
@@ -38,19 +39,29 @@ pub(super) fn planned<'a, 'w>(
     let planner = new(image)?;
     let Some(reference) = policy.reference.as_deref() else { return planner.planned() };
     let nameless_before = homes::stray_paths(planner.scan.catalog());
-    let stored = HashSet::from_iter(planner.fingerprints().into_iter().flatten().map(|it| it.1));
+    let stored = planner.fingerprints().unwrap_or_default();
     let mut planner = planner.planned()?;
-    let sure = planner.fingerprints().filter(|_| !planner.changes.is_empty()).map(|mut all| {
-        let is_guess = |id| planner.report.doubts(&planner.scan.catalog().path(id));
-        all.retain(|(id, hash)| stored.contains(hash) || !is_guess(*id));
-        all
-    });
-    if let Some(sure) = sure {
+    if let Some(plain) = planner.fingerprints().filter(|_| !planner.changes.is_empty()) {
+        let (as_stored, is_guess) =
+            (contents(&stored), |id| planner.report.doubts(&planner.scan.catalog().path(id)));
+        let sure = plain.iter().filter(|it| as_stored.contains(&it.contents) || !is_guess(it.id));
+        let sure = HashSet::from_iter(sure.map(|it| it.contents));
         planner = new(planner.image)?;
         planner.consulted = policy.reference.clone();
         planner = planner.planned()?;
-        let left = HashSet::from_iter(planner.fingerprints().into_iter().flatten().map(|it| it.1));
-        if !sure.iter().all(|(_, hash)| left.contains(hash)) {
+        let left = planner.fingerprints().unwrap_or_default();
+        let stored_sizes = sizes(&stored);
+        if sure.is_subset(&contents(&left))
+            && (&stored_sizes & &sizes(&plain)).is_subset(&sizes(&left))
+        {
+            // A size that the reference has suggested may be that of an older version.
+            let plain = contents(&plain);
+            let resized = left
+                .iter()
+                .filter(|it| !plain.contains(&it.contents) && !stored_sizes.contains(&it.size));
+            let paths = Vec::from_iter(resized.map(|it| planner.scan.catalog().path(it.id)));
+            planner.report.touch(&*planner.scan, paths.into_iter().map(Touched::Mistakable));
+        } else {
             planner = new(planner.image)?.planned()?;
         }
     }
@@ -64,18 +75,34 @@ pub(super) fn planned<'a, 'w>(
     Ok(planner)
 }
 
+/// Tells a file again in another plan: hashes of its name with its size, and with its contents.
+struct Fingerprint {
+    id: EntryId,
+    size: u128,
+    contents: u128,
+}
+
+fn contents(files: &[Fingerprint]) -> HashSet<u128> {
+    files.iter().map(|it| it.contents).collect()
+}
+
+fn sizes(files: &[Fingerprint]) -> HashSet<u128> {
+    files.iter().map(|it| it.size).collect()
+}
+
 impl RepairPlanner<'_, '_> {
-    /// A hash of the name and the contents of each file. None if they overlap too much to read.
-    fn fingerprints(&self) -> Option<Vec<(EntryId, u128)>> {
+    /// Those of all files. None if they overlap too much to read.
+    fn fingerprints(&self) -> Option<Vec<Fingerprint>> {
         let (catalog, mut room) = (self.scan.catalog(), 4 * self.image.len() + SEARCHED_BYTES);
         let fingerprint = |id: EntryId| {
             let mut hash = Xxh3::new();
             hash.update(catalog.name(id));
+            let size = hash.digest128() ^ u128::from(catalog[id].size);
             for extent in self.scan.extents(self.image, id) {
                 room = room.checked_sub(extent.len())?;
                 hash.update(&self.image[extent]);
             }
-            Some((id, hash.digest128()))
+            Some(Fingerprint { id, size, contents: hash.digest128() })
         };
         catalog.ids().filter(|&id| catalog[id].kind == Kind::File).map(fingerprint).collect()
     }

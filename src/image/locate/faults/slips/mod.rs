@@ -96,7 +96,7 @@ impl Trial<'_> {
         self.score(&self.undone(slips)).cost + rarity
     }
 
-    /// The slips that each pay for themselves, and the places of all that are likelier than not.
+    /// The slips that each pay for themselves, and the places around which others may lie.
     fn settled(&self) -> (Vec<Slip>, Vec<usize>) {
         let unit = self.expected.unit as isize;
         // Sectors look alike, so they show a distance only up to a multiple of their length.
@@ -115,7 +115,9 @@ impl Trial<'_> {
             }
             without.retain(|it| it.by != 0);
             let gain = self.cost(&without) - self.improve(&mut slips, index);
-            likely.extend((gain >= TOSS_UP).then_some(slips[index].at));
+            // Among sectors, the score shows where a slip lies. Among files it may mislead.
+            let is_vague = gain >= TOSS_UP && (gain < SURE || unit == 1);
+            likely.extend(is_vague.then_some(slips[index].at));
             if gain >= SURE {
                 index += 1;
             } else {
