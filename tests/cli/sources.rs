@@ -68,6 +68,17 @@ fn files_without_a_directory_get_their_paths_and_the_stored_version_wins() {
 }
 
 #[test]
+fn a_leftover_of_the_old_version_is_not_passed_off_as_the_stored_one() {
+    let sandbox = built("esromfs");
+    let [old, new] = ["old", "new"].map(|it| sandbox.read(format!("{it}/bin/sh.lua")));
+    sandbox.write("a.img", [&[0xff; 4096], &old[..], &[0xff; 64], &new].concat());
+    sandbox
+        .fsvet("extract -t esromfs a.img out --reference old")
+        .exits(0)
+        .prints("\n  /bin/sh.lua\n");
+}
+
+#[test]
 fn a_repair_puts_a_lost_directory_back_in_its_place() {
     let sandbox = built("nicefs --size 64K");
     let sector = offset_of(&sandbox, "a.img", "ls.lua") / 512 * 512;
@@ -151,6 +162,17 @@ fn reads_are_joined_by_what_they_know_by_majority_and_by_their_contents() {
     );
     sandbox.fsvet("merge m 3.bin --mapfile m.map -o again").exits(0).prints("lacks 1 byte");
     sandbox.fsvet("cat again /bin/ls.lua").exits(0).prints(&text("name0", 150));
+}
+
+#[test]
+fn three_reads_that_all_differ_leave_the_file_in_doubt() {
+    let sandbox = built("esromfs");
+    let at = offset_of(&sandbox, "a.img", "name3_70 ");
+    for (name, garbage) in [("b.img", [0x0f; 40]), ("c.img", [0xf0; 40])] {
+        sandbox.write(name, sandbox.read("a.img"));
+        sandbox.poke(name, at, &garbage);
+    }
+    sandbox.fsvet("merge a.img b.img c.img -o m").exits(0).prints("stored:\n  /init.lua\nWrote");
 }
 
 #[test]

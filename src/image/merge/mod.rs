@@ -189,6 +189,8 @@ impl Vote {
             vote.byte ^= if 2 * against > count { bit } else { 0 };
             vote.tied_bits |= if 2 * against == count { bit } else { 0 };
         }
-        vote
+        // Most reads are far from it if each has other garbage there.
+        let near = voters.filter(|byte| (byte ^ vote.byte).count_ones() <= 1).count();
+        Self { is_in_doubt: is_in_doubt || 2 * near < count, ..vote }
     }
 }

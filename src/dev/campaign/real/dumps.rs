@@ -4,7 +4,6 @@ use std::ops::{AddAssign, Range};
 use std::sync::{Arc, LazyLock};
 
 use fastrand::Rng;
-use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::damage::Calamity;
@@ -306,12 +305,7 @@ pub(super) fn cell(
     seed: u64,
     trials: u64,
 ) -> Tally {
-    let trial =
-        |index: u64| trial(files, column, fault, seed.wrapping_mul(1_000_003).wrapping_add(index));
-    (0..trials).into_par_iter().filter_map(trial).reduce(Tally::default, |mut all, more| {
-        all += more;
-        all
-    })
+    super::summed(seed, trials, |seed| trial(files, column, fault, seed))
 }
 
 /// Runs `trials` trials for each cell. Those whose two titles do not contain `filter` are left out.

@@ -13,6 +13,7 @@ pub mod verdicts;
 mod volumes;
 
 use std::fmt::Write;
+use std::ops::AddAssign;
 
 use rayon::prelude::*;
 
@@ -115,4 +116,18 @@ fn cell(files: &FilePool, column: &Column, damage: Calamity, seed: u64, trials: 
     // One operation has many writes.
     let volumes = if damage == Calamity::PowerCut { trials.div_ceil(4) } else { trials };
     (0..volumes).into_par_iter().filter_map(trial).reduce(Recoveries::default, Recoveries::merged)
+}
+
+/// The sum of so many `trials`, each with a seed of its own.
+fn summed<T: Default + AddAssign + Send>(
+    seed: u64,
+    trials: u64,
+    trial: impl Fn(u64) -> Option<T> + Sync,
+) -> T {
+    let seeds =
+        (0..trials).into_par_iter().map(|index| seed.wrapping_mul(1_000_003).wrapping_add(index));
+    seeds.filter_map(&trial).reduce(T::default, |mut all, more| {
+        all += more;
+        all
+    })
 }

@@ -3,8 +3,6 @@
 use std::ops::AddAssign;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::dumps::salvaged;
 use super::score::Share;
 use super::volumes::Maker;
@@ -88,12 +86,7 @@ pub(super) fn cell(
     seed: u64,
     trials: u64,
 ) -> Tally {
-    let trial =
-        |index: u64| trial(files, column, row, seed.wrapping_mul(1_000_003).wrapping_add(index));
-    (0..trials).into_par_iter().filter_map(trial).reduce(Tally::default, |mut all, more| {
-        all += more;
-        all
-    })
+    super::summed(seed, trials, |seed| trial(files, column, row, seed))
 }
 
 /// Runs `trials` trials for each cell. Those whose two titles do not contain `filter` are left out.

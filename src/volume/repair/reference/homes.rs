@@ -73,6 +73,13 @@ struct Kin<'a> {
     is_same: bool,
 }
 
+impl Kin<'_> {
+    /// Tells originals apart without comparing them.
+    fn key(&self) -> *const Original {
+        self.original
+    }
+}
+
 impl<'a> Finder<'a> {
     /// The best few, of those that share at least half.
     fn kin(&self, id: EntryId) -> Vec<Kin<'a>> {
@@ -142,11 +149,16 @@ impl<'a> Finder<'a> {
         let extents = |id| self.holdings.extents(self.bytes, id);
         let (mut pairs, mut unexplained, mut starts) =
             (Vec::new(), HashSet::default(), HashSet::default());
+        let mut claims: BTreeMap<_, (usize, bool)> = BTreeMap::new();
         for &id in files {
             let (kin, extents) = (self.kin(id), extents(id));
             starts.extend(extents.first().map(|it| it.start));
             if kin.first().is_none_or(|it| !it.is_same) {
                 unexplained.extend(extents.into_iter().flat_map(|it| [it.start, it.end]));
+            }
+            if let Some(best) = kin.first() {
+                let (all, is_mixed) = claims.entry(best.key()).or_default();
+                (*all, *is_mixed) = (*all + 1, *is_mixed || !best.is_same);
             }
             pairs.extend(kin.into_iter().map(|it| (id, it)));
         }
@@ -164,13 +176,19 @@ impl<'a> Finder<'a> {
                 None => is_apart && (starts.contains(&end) || is_blank(after(end + 1))),
             }
         };
-        let pairs =
-            Vec::from_iter(pairs.iter().map(|(id, it)| (*id, it, it.is_same && stands_alone(*id))));
+        // If another file is like it too, the one that is the same may be a leftover of the old version.
+        let is_contested = |kin: &Kin<'_>| {
+            claims
+                .get(&kin.key())
+                .is_some_and(|&(all, is_mixed)| is_mixed && all > kin.original.places.len())
+        };
+        let are_sure = Vec::from_iter(
+            pairs.iter().map(|(id, it)| it.is_same && !is_contested(it) && stands_alone(*id)),
+        );
         let (mut placed, mut offered) = (HashSet::default(), BTreeMap::new());
-        for (id, Kin { original, .. }, is_sure) in pairs {
+        for ((id, kin), is_sure) in pairs.into_iter().zip(are_sure) {
             // A place that was in the way once still is.
-            let places =
-                offered.entry(std::ptr::from_ref(*original)).or_insert(original.places.iter());
+            let places = offered.entry(kin.key()).or_insert(kin.original.places.iter());
             if !placed.contains(&id) && places.any(|it| self.relocate_file(id, it, is_sure)) {
                 placed.insert(id);
             }
