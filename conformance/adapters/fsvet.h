@@ -192,7 +192,10 @@ static inline bool fsvet_device_write(fsvet_device *device, uint64_t offset, con
         fsvet_exit_unless(written, EXIT_FAILURE, "cannot write the image");
     }
     if (device->log) {
-        fprintf(device->log, "write %llu ", (unsigned long long)offset);
+        /* In two parts, since the printf of newlib-nano has no %llu. */
+        unsigned long high = (unsigned long)(offset / 1000000000);
+        unsigned long low = (unsigned long)(offset % 1000000000);
+        fprintf(device->log, "write %.0lu%0*lu ", high, high > 0 ? 9 : 1, low);
         fsvet_encode(device->log, bytes, length);
         putc('\n', device->log);
     }

@@ -212,3 +212,29 @@ fn a_starting_point_is_written_and_replaces_nothing() {
     sandbox.fsvet("adapter nicefs --lang lua mine").exits(1).complains("exists already");
     assert_eq!(sandbox.names("mine"), ["adapter.lua"]);
 }
+
+#[test]
+#[cfg_attr(windows, ignore = "the program is a POSIX shell script")]
+fn a_failure_that_does_not_recur_is_neither_explained_nor_shrunk() {
+    for command in ["conform --filter=valid/basic", "fuzz --seed 1 --runs 4"] {
+        let sandbox = Sandbox::with_programs();
+        let marker = sandbox.path("has-crashed");
+        let script =
+            format!("mkdir '{}' 2>&- && exit 3\nexec '{FSVET}' dump \"$1\"", marker.display());
+        sandbox.write("once.sh", script);
+        let reader = format!("sh {} {{image}}", sandbox.path("once.sh").display());
+        let run = sandbox.fsvet(&format!("{command} esromfs --jobs 1 --reader '{reader}'"));
+        let run = run.exits(1).prints("it did not recur");
+        assert!(!run.stdout.contains("would accept it"), "{run}");
+    }
+}
+
+#[test]
+fn a_replay_passes_an_empty_directory_but_not_one_of_other_files() {
+    let sandbox = Sandbox::with_programs();
+    let replay = || sandbox.fsvet("fuzz esromfs --reader './fsvet dump {image}' --replay kept");
+    sandbox.write("kept/esromfs/.gitkeep", "");
+    replay().exits(0).prints("no saved failure");
+    sandbox.write("kept/esromfs/image.img", "");
+    replay().exits(2).complains("failure.json");
+}

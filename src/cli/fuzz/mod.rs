@@ -193,6 +193,8 @@ fn replay(judge: &Judge, programs: &[Program], mut printer: Printer<'_>) -> Outc
         let mut object = printer.json(&conclusion);
         object["replayed"] = each.collect();
         writeln!(printer.out, "{object}")?;
+    } else if outcomes.is_empty() {
+        writeln!(printer.out, "There is no saved failure to replay.")?;
     } else {
         for (place, status) in outcomes {
             writeln!(printer.out, "{}: {status}", output::shown(place))?;

@@ -56,21 +56,28 @@ pub(crate) enum ReplayError {
 }
 
 impl Replay {
-    /// The saved failures at or below `path`, in order. If there are none, `path` itself, so that
-    /// opening it says what is missing.
+    /// The saved failures at or below `path`, in order. If there are only other files, `path` itself,
+    /// so that opening it says what is missing.
     pub fn all_in(path: &Path) -> Vec<PathBuf> {
         let (mut found, mut pending) = (Vec::new(), vec![path.to_owned()]);
+        let mut is_empty = true;
         while let Some(place) = pending.pop() {
             if place.join(MANIFEST).exists() {
                 found.push(place);
                 continue;
             }
-            let entries = fs::read_dir(place).into_iter().flatten().flatten();
-            let directories = entries.filter(|entry| entry.file_type().is_ok_and(|it| it.is_dir()));
-            pending.extend(directories.map(|entry| entry.path()));
+            let entries = fs::read_dir(place);
+            is_empty &= entries.is_ok();
+            for entry in entries.into_iter().flatten().flatten() {
+                match entry.file_type().is_ok_and(|it| it.is_dir()) {
+                    true => pending.push(entry.path()),
+                    // A hidden file is how an empty directory gets into a repository.
+                    false => is_empty &= entry.file_name().as_encoded_bytes().starts_with(b"."),
+                }
+            }
         }
         found.sort();
-        if found.is_empty() { vec![path.to_owned()] } else { found }
+        if found.is_empty() && !is_empty { vec![path.to_owned()] } else { found }
     }
 
     /// Opens the failure in `place`. Dialect options in `judge` win over the saved ones.

@@ -78,7 +78,7 @@ fn open_causes(records: &[Record]) -> Vec<Vec<Case>> {
     let is_open = |record: &&Record| {
         record.case.group == Group::Valid
             && record.has_failed()
-            && record.failure().is_some_and(|it| !it.runaway)
+            && record.failure().is_some_and(|it| !it.runaway && !it.is_fleeting)
     };
     let mut causes = results::by_cause(records.iter().filter(is_open));
     causes.retain(|alike| {

@@ -22,6 +22,8 @@ pub(crate) struct Failure {
     pub accepted_by: Option<Dialect>,
     /// The program had to be stopped, so each further run like this is slow.
     pub runaway: bool,
+    /// The same input passed on a second run, so no change to it explains anything.
+    pub is_fleeting: bool,
     pub exhibits: Box<Exhibits>,
 }
 
@@ -52,6 +54,7 @@ impl Failure {
             against_ruling: false,
             accepted_by: None,
             runaway: false,
+            is_fleeting: false,
             exhibits: Box::default(),
         }
     }

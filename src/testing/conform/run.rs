@@ -1,8 +1,11 @@
 //! A whole run of the suite on one or more subjects.
 
+use std::collections::BTreeSet;
+use std::sync::{Mutex, PoisonError};
+
 use super::case::Role;
 use super::case_runner::CaseRunner;
-use super::diagnosis::diagnose;
+use super::diagnosis::{diagnose, recurs};
 use super::dialect_hint;
 use super::judge::Trial;
 use super::results::{Record, Results, Status};
@@ -24,9 +27,17 @@ pub(crate) fn run(
             continue;
         }
 
+        // A cause that has recurred once is taken for real.
+        let recurring = Mutex::new(BTreeSet::new());
         let mut records = runner.run_cases(subject, &cases, &|record, trial| {
-            if record.has_failed() {
-                diagnose(&runner.judge, subject, trial, &mut record.judgement)?;
+            let cause = record.failure().map(|it| (it.cause.clone(), it.signature.clone()));
+            if let Some(cause) = cause.filter(|_| record.has_failed()) {
+                let recurring = || recurring.lock().unwrap_or_else(PoisonError::into_inner);
+                let has_recurred = recurring().contains(&cause);
+                if has_recurred || recurs(&runner.judge, subject, trial, &mut record.judgement)? {
+                    recurring().insert(cause);
+                    diagnose(&runner.judge, subject, trial, &mut record.judgement)?;
+                }
             }
             observe(record, trial);
             Ok(())

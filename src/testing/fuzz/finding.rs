@@ -8,7 +8,7 @@ use super::shrink::{damage_anew, shrink};
 use crate::base::text::{self, Count};
 use crate::base::tree::{Tree, listing};
 use crate::testing::conform::case::{Group, Input, Role};
-use crate::testing::conform::diagnosis::diagnose;
+use crate::testing::conform::diagnosis::{diagnose, recurs};
 use crate::testing::conform::excerpt::abridged;
 use crate::testing::conform::failure::Failure;
 use crate::testing::conform::judge::{Judge, Judgement, Trial};
@@ -46,7 +46,8 @@ impl Observation {
     }
 
     /// The simplest input on which `subject` was seen to fail in the same way. The search runs
-    /// `stand_in`, which may be the subject with a shorter time limit, and ends after `time`.
+    /// `stand_in`, which may be the subject with a shorter time limit, and ends after `time`. A failure
+    /// that does not recur stays as it is.
     pub fn shrunk(
         &self,
         judge: &Judge,
@@ -54,6 +55,10 @@ impl Observation {
         stand_in: &dyn Subject,
         time: Duration,
     ) -> Result<Self, Halt> {
+        let mut whole = self.clone();
+        if !recurs(judge, subject, &whole.trial, &mut whole.judgement)? {
+            return Ok(whole);
+        }
         let (started, mut halt) = (Instant::now(), None);
         let plain = judge.generator.default_dialect(&judge.given);
         let still_fails = &mut |recipe: &Recipe| {
@@ -65,7 +70,7 @@ impl Observation {
             recipe = shrink(smaller, &plain, still_fails);
         }
         halt.map_or(Ok(()), Err)?;
-        let mut smallest = self.again(judge, subject, &recipe)?.unwrap_or_else(|| self.clone());
+        let mut smallest = self.again(judge, subject, &recipe)?.unwrap_or(whole);
         diagnose(judge, subject, &smallest.trial, &mut smallest.judgement)?;
         Ok(smallest)
     }

@@ -14,6 +14,25 @@ use super::judge::{Judge, Judgement, Trial, Verdict};
 use super::subject::{Halt, Subject};
 use structure::Layout;
 
+/// Whether `trial` fails again. If not, the failure in `judgement` says so.
+pub(crate) fn recurs(
+    judge: &Judge,
+    subject: &dyn Subject,
+    trial: &Trial,
+    judgement: &mut Judgement,
+) -> Result<bool, Halt> {
+    // A program that had to be stopped is not waited for again.
+    if let Verdict::Failed(failure @ Failure { runaway: false, .. }) = &mut judgement.verdict
+        && judge.try_on(subject, trial)?.failure().is_none()
+    {
+        let note = "it did not recur, but passed a second time on this input; does it keep state, or depend on timing?";
+        failure.details.push(("again", note.into()));
+        failure.is_fleeting = true;
+        return Ok(false);
+    }
+    Ok(true)
+}
+
 /// Adds to the failure in `judgement` what further runs and the field map tell.
 pub(crate) fn diagnose(
     judge: &Judge,

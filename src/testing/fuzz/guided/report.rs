@@ -8,7 +8,7 @@ use super::mutator::read_back;
 use crate::base::text::quoted;
 use crate::testing::conform::case::{Input, Role};
 use crate::testing::conform::conclusion::flags;
-use crate::testing::conform::diagnosis::diagnose;
+use crate::testing::conform::diagnosis::{diagnose, recurs};
 use crate::testing::conform::judge::{Judge, Judgement, Trial};
 use crate::testing::conform::report::Account;
 use crate::testing::conform::saved::{self, DEFAULT_OUT, IMAGE, Reproduction, Saved};
@@ -62,13 +62,13 @@ impl Reporter {
         // The code may crash on a smaller input, and that must not lose this one.
         let first = found.place_in(&parent);
         let is_ours = !first.exists() && self.save(judge, &found, &first).is_ok();
-        if judge.try_on(subject, &found.trial)?.failure().is_none() {
-            let hint = "it passed a second time on this input; does it keep state between calls?";
-            found.explanation.push(("note", vec![hint.into()]));
-        } else if let Some(observation) = with_recipe(judge, subject, &found, origin)? {
-            found = Finding::of(judge, &observation.shrunk(judge, subject, subject, SHRINKING)?);
-        } else {
-            diagnose(judge, subject, &found.trial, &mut found.judgement)?;
+        if recurs(judge, subject, &found.trial, &mut found.judgement)? {
+            match with_recipe(judge, subject, &found, origin)? {
+                Some(it) => {
+                    found = Finding::of(judge, &it.shrunk(judge, subject, subject, SHRINKING)?)
+                }
+                None => diagnose(judge, subject, &found.trial, &mut found.judgement)?,
+            }
         }
         let last = found.place_in(&parent);
         let report = self.save_and_describe(judge, &found, &last);
