@@ -1,6 +1,6 @@
 //! Chooses among the readings of an image.
 //!
-//! Whether an image is valid is for the rulings in `docs/detection.md` to say. If it is not, every
+//! Whether an image is valid is for the rulings in `docs/dialects.md` to say. If it is not, every
 //! reading with a wrong number or two in its superblock gets one score (see [`super::evidence`]),
 //! and the cheapest wins. Those that come close to it are its rivals.
 
