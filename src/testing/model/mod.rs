@@ -1,4 +1,4 @@
-//! The independent model: a plain reading of `docs/formats.md` and the rulings in `docs/detection.md`.
+//! The independent model: a plain reading of `docs/formats.md` and the rulings in `docs/dialects.md`.
 //!
 //! It shares no constant, parser or helper with the real formats, so that agreement between the
 //! two means something. It stops at the first error and repairs nothing.

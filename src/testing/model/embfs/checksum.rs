@@ -46,7 +46,7 @@ struct Method {
     expected: fn(&Checksum) -> u32,
 }
 
-const METHODS: [Method; 5] = [
+const METHODS: [Method; 7] = [
     Method {
         name: "low",
         meaning: "the low half of the CRC-32 of its contents",
@@ -67,10 +67,20 @@ const METHODS: [Method; 5] = [
         meaning: "the high half of the CRC-32 of its whole sectors",
         expected: |checksum| checksum.sectors_crc >> 16,
     },
+    Method {
+        name: "xor",
+        meaning: "the XOR of the halves of the CRC-32 of its contents",
+        expected: |checksum| (checksum.contents_crc >> 16) ^ (checksum.contents_crc & 0xffff),
+    },
+    Method {
+        name: "uninverted",
+        meaning: "the low half of the uninverted CRC-32 of its contents",
+        expected: |checksum| !checksum.contents_crc & 0xffff,
+    },
     Method { name: "zero", meaning: "the value in this dialect", expected: |_| 0 },
 ];
 
-/// The method that gives every one of `checksums`.
+/// The first method that gives every one of `checksums`.
 pub(super) fn method(
     checksums: &[Checksum],
     entries: &Entries,
@@ -79,10 +89,10 @@ pub(super) fn method(
     let mismatches = |method: &'static Method| {
         checksums.iter().filter(move |checksum| checksum.stored != (method.expected)(checksum))
     };
-    let closest = METHODS
-        .iter()
-        .filter(|method| allows(pins, "checksum", method.name))
-        .min_by_key(|&method| mismatches(method).count())
+    let allowed = || METHODS.iter().filter(|method| allows(pins, "checksum", method.name));
+    let closest = allowed()
+        .find(|&method| mismatches(method).next().is_none())
+        .or_else(|| allowed().min_by_key(|&method| mismatches(method).count()))
         .ok_or_else(|| Flaw::no_dialect(pins))?;
     let Some(checksum) = mismatches(closest).next() else { return Ok(closest.name) };
     let (path, stored) = (entries.path(checksum.file), checksum.stored);

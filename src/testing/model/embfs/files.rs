@@ -207,6 +207,9 @@ impl<'a> Files<'a> {
     }
 
     fn checksum_method(&self, pins: &Dialect) -> Result<&'static str, Flaw> {
+        if pins.get("checksum") == Some("ignored") {
+            return Ok("ignored");
+        }
         let checksum = |file: &File| {
             let field = self.fields.checksum.at(file.inode);
             let stored = self.superblock.view.unsigned(field) as u32;
