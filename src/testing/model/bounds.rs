@@ -12,7 +12,11 @@ pub(crate) struct Bounds {
     pub kinds: &'static [Kind],
     pub name_bytes: usize,
     pub names_are_utf8: bool,
+    /// Whether all of a path after its first `/` is one name in the root.
+    pub names_may_have_slashes: bool,
     pub mode: u32,
+    /// Bits that are no part of a mode. A listing or a `put` may have them, and a tree does not.
+    pub unjudged_mode_bits: u32,
     pub file_bytes: u64,
     pub directory_entries: u64,
     pub image_bytes: u64,
@@ -38,12 +42,14 @@ impl fmt::Display for Objection {
     }
 }
 
-/// Why no format can have an entry called `name`, if that is so.
-pub(super) fn illegal_name(name: &[u8]) -> Option<Violation> {
+/// Why no entry can be called `name`, if that is so.
+pub(super) fn illegal_name(name: &[u8], may_have_slashes: bool) -> Option<Violation> {
     match name {
         b"" => Some(Violation::EmptyName),
         b"." | b".." => Some(Violation::ReservedName(name.to_vec())),
-        _ if name.contains(&b'/') => Some(Violation::SlashInName(name.to_vec())),
+        _ if !may_have_slashes && name.contains(&b'/') => {
+            Some(Violation::SlashInName(name.to_vec()))
+        }
         _ if name.contains(&0) => Some(Violation::NulInName(name.to_vec())),
         _ => None,
     }
@@ -58,15 +64,15 @@ pub(super) fn entry_counts(tree: &Tree) -> BTreeMap<TreePath, u64> {
     counts
 }
 
-/// Checks that `path` could be made in `tree`, whatever the format, and gives its directory.
-pub(super) fn check_parent(tree: &Tree, path: &TreePath) -> Result<TreePath, Violation> {
+/// Checks that `tree` has the directory of `path`.
+fn check_parent(tree: &Tree, path: &TreePath) -> Result<(), Violation> {
     let parent = path.parent().ok_or(Violation::Root)?;
     if path.as_bytes().starts_with(b"//") {
         return Err(Violation::EmptyName);
     }
     match tree.get(&parent) {
-        _ if parent.is_root() => Ok(parent),
-        Some(node) if node.kind == Kind::Directory => Ok(parent),
+        _ if parent.is_root() => Ok(()),
+        Some(node) if node.kind == Kind::Directory => Ok(()),
         Some(_) => Err(Violation::NotADirectory(parent)),
         None => Err(Violation::MissingParent(parent)),
     }
@@ -80,8 +86,21 @@ fn at_most(quantity: &'static str, value: u64, limit: u64) -> Result<(), Violati
 }
 
 impl Bounds {
-    pub(super) fn check_name(&self, name: &[u8]) -> Result<(), Violation> {
-        if let Some(reason) = illegal_name(name) {
+    pub(super) fn are_siblings(&self, one: &TreePath, other: &TreePath) -> bool {
+        self.names_may_have_slashes || one.parent() == other.parent()
+    }
+
+    /// Checks that an entry of `tree` could have `path`.
+    pub(super) fn check_path(&self, tree: &Tree, path: &TreePath) -> Result<(), Violation> {
+        if self.names_may_have_slashes {
+            return self.check_name(&path.as_bytes()[1..]);
+        }
+        check_parent(tree, path)?;
+        self.check_name(path.name())
+    }
+
+    fn check_name(&self, name: &[u8]) -> Result<(), Violation> {
+        if let Some(reason) = illegal_name(name, self.names_may_have_slashes) {
             return Err(reason);
         }
         if self.names_are_utf8 && str::from_utf8(name).is_err() {
@@ -125,12 +144,16 @@ impl Bounds {
             objections.extend(verdict.err().map(|reason| Objection { path: path.clone(), reason }));
         };
         for (path, node) in tree.iter() {
-            consider(path, check_parent(tree, path).and_then(|_| self.check_name(path.name())));
+            consider(path, self.check_path(tree, path));
             consider(path, self.check_kind(node.kind).and_then(|()| self.check_contents(node)));
             consider(path, self.check_mode(node.mode));
         }
-        for (directory, count) in entry_counts(tree) {
-            consider(&directory, self.check_entries(count));
+        if self.names_may_have_slashes {
+            consider(&TreePath::root(), self.check_entries(tree.len() as u64));
+        } else {
+            for (directory, count) in entry_counts(tree) {
+                consider(&directory, self.check_entries(count));
+            }
         }
         consider(
             &TreePath::root(),

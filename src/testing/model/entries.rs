@@ -42,6 +42,7 @@ pub(super) struct Entries<'a> {
     pieces: Vec<&'a [u8]>,
     /// Shared contents and deep nesting let a small image describe a huge tree.
     bytes_left: usize,
+    pub names_may_have_slashes: bool,
 }
 
 impl<'a> Entries<'a> {
@@ -51,6 +52,7 @@ impl<'a> Entries<'a> {
             by_name: HashMap::default(),
             pieces: Vec::new(),
             bytes_left: image.len().saturating_mul(16).max(64 << 20),
+            names_may_have_slashes: false,
         }
     }
 
@@ -61,7 +63,7 @@ impl<'a> Entries<'a> {
         name: Cow<'a, [u8]>,
         offset: usize,
     ) -> Result<EntryId, Flaw> {
-        if let Some(reason) = illegal_name(&name) {
+        if let Some(reason) = illegal_name(&name, self.names_may_have_slashes) {
             let parent = self.path(parent);
             return Err(Flaw::ruling(offset, message!("in directory {parent}, {reason}")));
         }

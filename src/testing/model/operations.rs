@@ -1,6 +1,5 @@
 //! What each operation does to a tree, and when it must fail.
 
-use super::bounds::check_parent;
 use super::{Bounds, Violation};
 use crate::base::tree::{Kind, Node, Operation, Tree, TreePath};
 
@@ -39,7 +38,7 @@ impl Editor<'_> {
         }
         self.bounds.check_mode(mode)?;
         self.bounds.check_size(data.len() as u64)?;
-        self.tree.insert(path.clone(), Node::file(mode, data));
+        self.tree.insert(path.clone(), Node::file(mode & !self.bounds.unjudged_mode_bits, data));
         Ok(())
     }
 
@@ -69,8 +68,7 @@ impl Editor<'_> {
     }
 
     fn remove(&mut self, path: &TreePath) -> Result<(), Violation> {
-        self.node(path)?;
-        if self.tree.below(path).next().is_some() {
+        if self.node(path)?.kind == Kind::Directory && self.tree.below(path).next().is_some() {
             return Err(Violation::NotEmpty(path.clone()));
         }
         self.tree.remove(path);
@@ -78,15 +76,16 @@ impl Editor<'_> {
     }
 
     fn rename(&mut self, from: &TreePath, to: &TreePath) -> Result<(), Violation> {
-        self.node(from)?;
+        // Where names may have slashes, paths can start with that of a file and be unrelated to it.
+        let is_directory = self.node(from)?.kind == Kind::Directory;
         self.check_vacant(to)?;
-        if moved(to, from, to).is_some() {
+        if is_directory && moved(to, from, to).is_some() {
             return Err(Violation::IntoItself { from: from.clone(), to: to.clone() });
         }
-        if from.parent() != to.parent() {
+        if !self.bounds.are_siblings(from, to) {
             self.check_slot(to)?;
         }
-        let below = self.tree.below(from).map(|(path, _)| path);
+        let below = self.tree.below(from).filter(|_| is_directory).map(|(path, _)| path);
         let paths: Vec<TreePath> = below.chain([from]).cloned().collect();
         for path in paths {
             if let (Some(new_path), Some(node)) = (moved(&path, from, to), self.tree.remove(&path))
@@ -114,8 +113,7 @@ impl Editor<'_> {
         if self.tree.get(path).is_some() {
             return Err(Violation::Exists(path.clone()));
         }
-        check_parent(self.tree, path)?;
-        self.bounds.check_name(path.name())
+        self.bounds.check_path(self.tree, path)
     }
 
     /// Checks that the directory of `path` may have one more entry.
@@ -123,7 +121,7 @@ impl Editor<'_> {
         if (self.tree.len() as u64) < self.bounds.directory_entries {
             return Ok(());
         }
-        let siblings = self.tree.iter().filter(|(other, _)| other.parent() == path.parent());
+        let siblings = self.tree.iter().filter(|(other, _)| self.bounds.are_siblings(other, path));
         self.bounds.check_entries(siblings.count() as u64 + 1)
     }
 }

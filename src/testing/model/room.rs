@@ -150,7 +150,10 @@ impl Room {
             Operation::Remove { path } => self.allocations.retain(|it| it.path != *path),
             Operation::Move { from, to } => {
                 for Allocation { path, .. } in &mut self.allocations {
-                    if let Some(new_path) = moved(path, from, to) {
+                    // A file `/a/b` stays when a file `/a` moves.
+                    if let Some(new_path) = moved(path, from, to)
+                        && after.get(path).is_none()
+                    {
                         *path = new_path;
                     }
                 }

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::checksum::{self, Checksum};
 use super::layout::{Field, INODES, InodeFields, POINTERS};
+use super::names::NameRules;
 use super::packing;
 use super::superblock::Superblock;
 use crate::base::dialect::Dialect;
-use crate::base::text::Escaped;
 use crate::base::tree::{Kind, Tree};
 use crate::testing::model::bytes::first_nonzero;
 use crate::testing::model::entries::{Entries, EntryId};
@@ -26,7 +26,8 @@ pub(super) struct Volume<'a> {
 
 impl<'a> Volume<'a> {
     pub fn read(superblock: Superblock<'a>, pins: &Dialect) -> Result<Self, Flaw> {
-        let mut files = Files::new(superblock);
+        let names = NameRules::evident(&superblock, pins).ok_or_else(|| Flaw::no_dialect(pins))?;
+        let mut files = Files::new(superblock, names);
         files.superblock.used_inodes().try_for_each(|inode| files.read_inode(inode))?;
         let inode_count = files.inode_count(pins)?;
         let checksum = files.checksum_method(pins)?;
@@ -36,7 +37,7 @@ impl<'a> Volume<'a> {
     }
 
     pub fn into_reading(self) -> Reading {
-        let Files { superblock, entries, files, .. } = &self.files;
+        let Files { superblock, names, entries, files, .. } = &self.files;
         let Superblock { sector_size, part_size, table, .. } = superblock;
         // A driver may well allocate only after the table.
         let before_table = table.start - superblock.sectors;
@@ -50,7 +51,9 @@ impl<'a> Volume<'a> {
             tree: entries.to_tree(),
             dialect: (superblock.dialect())
                 .with_static("inode-count", self.inode_count)
-                .with_static("checksum", self.checksum),
+                .with_static("checksum", self.checksum)
+                .with_static("name-bytes", names.name_bytes())
+                .with_static("slash", names.slash()),
             warnings: self.warnings,
             unowned_blocks: 0,
             room: Room::new(packing(*sector_size), capacity, before_table, allocations.collect()),
@@ -60,9 +63,9 @@ impl<'a> Volume<'a> {
 
 /// The files whose own inodes and checksums are sound. Of two with one name, the first counts.
 pub(super) fn read_each(superblock: &Superblock, dialect: &Dialect) -> Tree {
-    let mut tree = Tree::new();
+    let (mut tree, names) = (Tree::new(), NameRules::of(dialect));
     for inode in superblock.used_inodes().rev() {
-        let mut alone = Files::new(superblock.clone());
+        let mut alone = Files::new(superblock.clone(), names);
         if alone.read_inode(inode).is_ok() && alone.checksum_method(dialect).is_ok() {
             for (path, node) in alone.entries.nodes() {
                 tree.insert(path, node);
@@ -83,6 +86,7 @@ struct File {
 struct Files<'a> {
     superblock: Superblock<'a>,
     fields: &'static InodeFields,
+    names: NameRules,
     entries: Entries<'a>,
     files: Vec<File>,
     /// Each LBA in use, with its file. There are at most 96.
@@ -91,10 +95,14 @@ struct Files<'a> {
 }
 
 impl<'a> Files<'a> {
-    fn new(superblock: Superblock<'a>) -> Self {
+    fn new(superblock: Superblock<'a>, names: NameRules) -> Self {
+        let mut entries = Entries::for_image(superblock.view.image);
+        // `names` judges them, since here a slash is a matter of dialect.
+        entries.names_may_have_slashes = true;
         Self {
             fields: &superblock.view.layout.inode,
-            entries: Entries::for_image(superblock.view.image),
+            names,
+            entries,
             superblock,
             files: Vec::with_capacity(INODES),
             sectors: Vec::with_capacity(INODES),
@@ -104,7 +112,9 @@ impl<'a> Files<'a> {
 
     fn read_inode(&mut self, inode: usize) -> Result<(), Flaw> {
         let view = self.superblock.view;
-        let id = self.read_name(inode)?;
+        let name = view.name(inode);
+        self.names.check(name, inode)?;
+        let id = self.entries.add(EntryId::ROOT, name.into(), inode)?;
         let (size, sector_count) = self.read_sizes(inode, id)?;
         let first = self.sectors.len();
         let pointers = self.fields.pointers.at(inode);
@@ -112,17 +122,9 @@ impl<'a> Files<'a> {
         self.check_unused_pointers(pointers, sector_count, id);
         self.files.push(File { id, inode, size, sectors: first..self.sectors.len() });
         let flags = view.unsigned(self.fields.flags.at(inode)) as u32;
+        let mode = flags & !self.superblock.free_inode.flag();
         let sectors = self.sectors[first..].iter().map(|&(lba, _)| self.superblock.sector(lba));
-        self.entries.fill(id, Kind::File, flags, size, sectors)
-    }
-
-    fn read_name(&mut self, inode: usize) -> Result<EntryId, Flaw> {
-        let name = self.superblock.view.name(inode);
-        if str::from_utf8(name).is_err() {
-            let name = name.to_vec();
-            return Err(Flaw::spec(inode, message!("i_name `{}` is not UTF-8", Escaped(&name))));
-        }
-        self.entries.add(EntryId::ROOT, name.into(), inode)
+        self.entries.fill(id, Kind::File, mode, size, sectors)
     }
 
     /// The file's size in bytes and in sectors.

@@ -6,10 +6,11 @@
 use super::layout::POINTERS;
 use super::superblock::Superblock;
 use super::view::View;
+use crate::base::dialect::Dialect;
 
 /// `None` if the superblock is not sound.
-pub(super) fn filled_inodes(view: View) -> Option<usize> {
-    let superblock = Superblock::sound(view)?;
+pub(super) fn filled_inodes(view: View, pins: &Dialect) -> Option<usize> {
+    let superblock = Superblock::sound(view, pins)?;
     let fields = &view.layout.inode;
     let (mut filled, mut noise) = (0_usize, 0);
     for inode in superblock.used_inodes() {

@@ -68,6 +68,8 @@ pub(super) struct InodeFields {
     pub pointers: Field,
     pub checksum: Field,
     pub flags: Field,
+    pub acl_creat: Field,
+    pub acl_delet: Field,
     pub size: usize,
 }
 
@@ -95,7 +97,9 @@ impl Layout {
             pointers: fields.array(lba_bytes, POINTERS),
             checksum: fields.integer(2),
             flags: fields.integer(2),
-            size: fields.skip(lba_bytes, 3).end,
+            acl_creat: fields.integer(lba_bytes),
+            acl_delet: fields.skip(lba_bytes, 1).integer(lba_bytes),
+            size: fields.end,
         };
         Self { name, lba_bits, superblock, inode }
     }

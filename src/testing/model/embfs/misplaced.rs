@@ -10,10 +10,10 @@ use crate::testing::model::flaw::message;
 /// Fails if another `s_inode_start` or `s_inode_end` gives an image that has no warnings, and
 /// more filled inodes than `chosen` has.
 pub(super) fn check(chosen: View, pins: &Dialect) -> Result<(), Flaw> {
-    let filled = filled_inodes(chosen);
+    let filled = filled_inodes(chosen, pins);
     let is_better = |changed: View| {
         changed.is_plausible()
-            && filled_inodes(changed) > filled
+            && filled_inodes(changed, pins) > filled
             && volumes(changed, pins).flatten().any(|volume| volume.warnings.is_empty())
     };
     for view in View::likely(chosen.image, pins) {

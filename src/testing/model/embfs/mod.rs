@@ -3,8 +3,10 @@
 mod checksum;
 mod files;
 mod filled;
+mod free_inode;
 mod layout;
 mod misplaced;
+mod names;
 mod superblock;
 mod view;
 
@@ -15,7 +17,9 @@ use super::{Bounds, Flaw, Model, Reachable, Reading, Wanted};
 use crate::base::dialect::Dialect;
 use crate::base::tree::{Kind, Tree};
 use files::Volume;
+use free_inode::FreeInode;
 use layout::{INODES, Layout, NAME_BYTES, POINTERS};
+use names::NameRules;
 use superblock::Superblock;
 use view::{View, legal_sector_size};
 
@@ -39,6 +43,9 @@ impl Model for Embfs {
             .with("inode-end", "exclusive")
             .with("inode-count", "total")
             .with("checksum", "low")
+            .with("free-inode", "name")
+            .with("name-bytes", NAME_BYTES)
+            .with("slash", "forbidden")
     }
 
     fn decode(&self, image: &[u8], pins: &Dialect) -> Result<Reading, Flaw> {
@@ -54,20 +61,19 @@ impl Model for Embfs {
     }
 
     fn reach(&self, image: &[u8], dialect: &Dialect, _: Wanted<'_>) -> Reachable {
-        let superblock = View::likely(image, dialect).find_map(|view| {
-            view.table_ends(dialect).find_map(|end| Superblock::read(view, end, dialect).ok())
-        });
-        let tree = superblock.map(|superblock| files::read_each(&superblock, dialect));
+        let tree = mount(image, dialect).map(|superblock| files::read_each(&superblock, dialect));
         Reachable::from_all_of(image, tree.unwrap_or_default())
     }
 
     fn bounds(&self, dialect: &Dialect) -> Bounds {
-        let sector_size = sector_size(dialect);
+        let (sector_size, names) = (sector_size(dialect), NameRules::of(dialect));
         Bounds {
             kinds: &[Kind::File],
-            name_bytes: NAME_BYTES,
+            name_bytes: NAME_BYTES - usize::from(names.end_with_nul),
             names_are_utf8: true,
+            names_may_have_slashes: names.may_have_slashes,
             mode: u16::MAX.into(),
+            unjudged_mode_bits: FreeInode::of(dialect).flag(),
             file_bytes: (POINTERS * sector_size).min(i16::MAX as usize) as u64,
             directory_entries: INODES as u64,
             image_bytes: i32::MAX as u64 * sector_size as u64,
@@ -98,7 +104,7 @@ fn candidates<'a>(image: &'a [u8], pins: &Dialect) -> Vec<View<'a>> {
     if views.is_empty() {
         views.extend(View::all(image, pins).min_by_key(View::implausible_fields));
     } else if views.len() > 1 {
-        let counts: Vec<_> = views.iter().map(|&view| filled::filled_inodes(view)).collect();
+        let counts: Vec<_> = views.iter().map(|&view| filled::filled_inodes(view, pins)).collect();
         let (most, mut counts) = (counts.iter().max(), counts.iter());
         views.retain(|_| counts.next() == most);
     }
@@ -108,6 +114,16 @@ fn candidates<'a>(image: &'a [u8], pins: &Dialect) -> Vec<View<'a>> {
 /// `view` with each meaning of `s_inode_end` that `pins` allow.
 fn volumes<'a>(view: View<'a>, pins: &Dialect) -> impl Iterator<Item = Result<Volume<'a>, Flaw>> {
     view.table_ends(pins).map(move |end| Volume::read(Superblock::read(view, end, pins)?, pins))
+}
+
+/// The superblock as a driver of `dialect` takes it, whatever errors the inodes have.
+fn mount<'a>(image: &'a [u8], dialect: &Dialect) -> Option<Superblock<'a>> {
+    let mut superblock = View::likely(image, dialect).find_map(|view| {
+        view.table_ends(dialect).find_map(|end| Superblock::read(view, end, dialect).ok())
+    })?;
+    // A half-done write can look like evidence of another rule.
+    superblock.free_inode = FreeInode::of(dialect);
+    Some(superblock)
 }
 
 /// Why there is no view of `image`.

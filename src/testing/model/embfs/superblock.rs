@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::free_inode::FreeInode;
 use super::layout::{Field, INODES, RESERVED_BYTES, SuperblockFields};
 use super::view::{TableEnd, View};
 use crate::base::dialect::Dialect;
@@ -21,6 +22,7 @@ pub(super) struct Superblock<'a> {
     /// The sectors set aside for the inodes.
     pub table: Range<u64>,
     table_end: TableEnd,
+    pub free_inode: FreeInode,
 }
 
 impl<'a> Superblock<'a> {
@@ -29,14 +31,23 @@ impl<'a> Superblock<'a> {
         let superblock = Self::stated(view, table_end)?;
         superblock.check_not_truncated()?;
         superblock.check_pins(pins)?;
-        Ok(superblock)
+        superblock.with_free_inode(pins).ok_or_else(|| Flaw::no_dialect(pins))
     }
 
     /// A superblock that makes sense with either table end, even if the image is truncated.
-    pub fn sound(view: View<'a>) -> Option<Self> {
+    pub fn sound(view: View<'a>, pins: &Dialect) -> Option<Self> {
         view.table_ends(&Dialect::new())
             .find_map(|table_end| Self::stated(view, table_end).ok())
-            .filter(|_| view.has_legal_inode_count())
+            .filter(|_| view.has_legal_inode_count())?
+            .with_free_inode(pins)
+    }
+
+    fn with_free_inode(self, pins: &Dialect) -> Option<Self> {
+        let free_inode = match pins.get("free-inode") {
+            Some(name) => FreeInode::named(name)?,
+            None => FreeInode::evident(&self),
+        };
+        Some(Self { free_inode, ..self })
     }
 
     fn stated(view: View<'a>, table_end: TableEnd) -> Result<Self, Flaw> {
@@ -54,7 +65,9 @@ impl<'a> Superblock<'a> {
         let sectors = view.layout.superblock_sectors(sector_size);
         let end = view.inode_end.saturating_add(u64::from(table_end == TableEnd::Inclusive));
         let table = view.inode_start..end;
-        let superblock = Self { view, fields, sector_size, part_size, sectors, table, table_end };
+        let free_inode = FreeInode::Name;
+        let superblock =
+            Self { view, fields, sector_size, part_size, sectors, table, table_end, free_inode };
         superblock.check_table()?;
         Ok(superblock)
     }
@@ -74,13 +87,19 @@ impl<'a> Superblock<'a> {
         &self.view.image[lba as usize * self.sector_size..][..self.sector_size]
     }
 
-    /// Where each inode starts that the image has all of and that is not free.
-    pub fn used_inodes(&self) -> impl DoubleEndedIterator<Item = usize> + use<'a> {
+    /// Where each inode starts that the image has all of.
+    pub fn inodes(&self) -> impl DoubleEndedIterator<Item = usize> + use<'a> {
         let (image, size) = (self.view.image, self.view.layout.inode.size);
         let table = usize::try_from(self.table.start * self.sector_size as u64);
         let table = table.unwrap_or(usize::MAX);
         let present = (image.len().saturating_sub(table) / size).min(INODES);
-        (0..present).map(move |index| table + index * size).filter(|&inode| image[inode] != 0)
+        (0..present).map(move |index| table + index * size)
+    }
+
+    /// Those of [`Self::inodes`] that are not free.
+    pub fn used_inodes(&self) -> impl DoubleEndedIterator<Item = usize> + use<'a> {
+        let (view, rule) = (self.view, self.free_inode);
+        self.inodes().filter(move |&inode| rule.keeps(&view, inode))
     }
 
     /// Why no file may have the sector `lba`, as the end of a sentence.
@@ -159,10 +178,11 @@ impl<'a> Superblock<'a> {
         Ok(())
     }
 
-    /// Every dialect key that does not depend on the inodes.
+    /// Every dialect key that is settled before the files are read.
     pub fn dialect(&self) -> Dialect {
         let assumed = Dialect::new()
             .with_static("endian", self.view.endian.name())
+            .with_static("free-inode", self.free_inode.name())
             .with_static("lba", self.view.layout.lba_bits.to_string())
             .with_static("layout", self.view.layout.name)
             .with_static("inode-end", self.table_end.name());

@@ -1,6 +1,6 @@
 //! An EMBFS image taken to have one byte order and layout, before anything is checked.
 
-use super::layout::{Field, INODES, Layout, NAME_BYTES};
+use super::layout::{Field, INODES, Layout, NAME_BYTES, POINTERS};
 use crate::base::dialect::Dialect;
 use crate::testing::model::bytes::{Endian, until_nul};
 use crate::testing::model::reading::allows;
@@ -92,6 +92,14 @@ impl<'a> View<'a> {
     /// The name in the inode that starts at `inode`.
     pub fn name(&self, inode: usize) -> &'a [u8] {
         until_nul(&self.image[inode..inode + NAME_BYTES])
+    }
+
+    /// The first `i_size_phys` pointers of `inode`, or none if that size is illegal.
+    pub fn sectors(&self, inode: usize) -> impl ExactSizeIterator<Item = u64> {
+        let fields = &self.layout.inode;
+        let count = self.unsigned(fields.size_phys.at(inode)) as usize;
+        let used = 0..if count <= POINTERS { count } else { 0 };
+        used.map(move |index| self.unsigned(fields.pointers.at(inode).element(index)))
     }
 
     /// The meanings of `s_inode_end` that `pins` allow. The default comes first, unless the range

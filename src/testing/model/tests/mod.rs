@@ -1,6 +1,7 @@
 //! Tests of the model on bytes worked out from the format tables.
 
 mod embfs;
+mod embfs_dialects;
 mod esromfs;
 mod indexed;
 mod nicefs;

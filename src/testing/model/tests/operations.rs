@@ -2,11 +2,11 @@ use super::*;
 use crate::base::tree::{Node, Operation, Tree, operation};
 use crate::testing::model::Fit;
 
-fn tree(text: &str) -> Tree {
+pub(super) fn tree(text: &str) -> Tree {
     listing::parse(text.as_bytes()).unwrap()
 }
 
-fn parsed(line: &str) -> Operation {
+pub(super) fn parsed(line: &str) -> Operation {
     operation::parse(line.as_bytes()).unwrap().unwrap()
 }
 
