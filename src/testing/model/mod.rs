@@ -11,6 +11,7 @@ mod esromfs;
 mod flaw;
 mod nicefs;
 mod operations;
+mod owners;
 mod reading;
 mod room;
 #[cfg(test)]
@@ -25,6 +26,7 @@ pub(crate) use embfs::Embfs;
 pub(crate) use esromfs::Esromfs;
 pub(crate) use flaw::{Basis, Flaw};
 pub(crate) use nicefs::Nicefs;
+pub(crate) use owners::SharedBlock;
 pub(crate) use reading::{Reachable, Reading, Wanted};
 pub(crate) use room::{Fit, Room};
 pub(crate) use violation::Violation;
@@ -55,6 +57,13 @@ pub(crate) trait Model: Sync {
     fn reach(&self, image: &[u8], dialect: &Dialect, _wanted: Wanted<'_>) -> Reachable {
         let tree = self.decode(image, dialect).map(|reading| reading.tree);
         Reachable::from_all_of(image, tree.unwrap_or_default())
+    }
+
+    /// The blocks that two entries own in `image`, which may have any errors. Entries are found as
+    /// by [`Self::reach`]. A later owner is paired with the block's first, and of chains that join
+    /// only the block where they do is sure to be given.
+    fn shared_blocks(&self, _image: &[u8], _dialect: &Dialect) -> Vec<SharedBlock> {
+        Vec::new()
     }
 
     /// The limits on names, modes, sizes and counts.

@@ -11,11 +11,12 @@ mod superblock;
 mod view;
 
 use super::flaw::message;
+use super::owners::Owners;
 use super::reading::best;
 use super::room::Packing;
-use super::{Bounds, Flaw, Model, Reachable, Reading, Wanted};
+use super::{Bounds, Flaw, Model, Reachable, Reading, SharedBlock, Wanted};
 use crate::base::dialect::Dialect;
-use crate::base::tree::{Kind, Tree};
+use crate::base::tree::{Kind, Tree, TreePath};
 use files::Volume;
 use free_inode::FreeInode;
 use layout::{INODES, Layout, NAME_BYTES, POINTERS};
@@ -63,6 +64,17 @@ impl Model for Embfs {
     fn reach(&self, image: &[u8], dialect: &Dialect, _: Wanted<'_>) -> Reachable {
         let tree = mount(image, dialect).map(|superblock| files::read_each(&superblock, dialect));
         Reachable::from_all_of(image, tree.unwrap_or_default())
+    }
+
+    fn shared_blocks(&self, image: &[u8], dialect: &Dialect) -> Vec<SharedBlock> {
+        let Some(superblock) = mount(image, dialect) else { return Vec::new() };
+        let (view, mut owners) = (superblock.view, Owners::default());
+        for inode in superblock.used_inodes() {
+            view.sectors(inode)
+                .filter(|&lba| superblock.illegal_data_sector(lba).is_none())
+                .for_each(|lba| owners.claim(lba, inode));
+        }
+        owners.into_shared(|inode| TreePath::root().join(view.name(inode)))
     }
 
     fn bounds(&self, dialect: &Dialect) -> Bounds {

@@ -4,12 +4,13 @@ mod chained;
 mod decode;
 mod indexed;
 mod reach;
+mod shared;
 mod volume;
 
 use super::flaw::message;
 use super::reading::{allows, best};
 use super::room::Packing;
-use super::{Basis, Bounds, Flaw, Model, Reachable, Reading, Wanted};
+use super::{Basis, Bounds, Flaw, Model, Reachable, Reading, SharedBlock, Wanted};
 use crate::base::dialect::Dialect;
 use crate::base::tree::{Kind, Tree};
 use decode::Walk;
@@ -96,6 +97,10 @@ impl Model for Nicefs {
 
     fn reach(&self, image: &[u8], dialect: &Dialect, wanted: Wanted<'_>) -> Reachable {
         reach::reach(image, sector_size(dialect), Revision::of(dialect), wanted)
+    }
+
+    fn shared_blocks(&self, image: &[u8], dialect: &Dialect) -> Vec<SharedBlock> {
+        shared::shared_blocks(image, sector_size(dialect), Revision::of(dialect))
     }
 
     fn bounds(&self, dialect: &Dialect) -> Bounds {

@@ -4,6 +4,7 @@
 //! named slots than its size has those that it has, and of two entries with one name the first
 //! counts. Nothing looks at the counters or the free list.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -22,20 +23,16 @@ pub(super) fn reach(
     revision: Revision,
     wanted: Wanted<'_>,
 ) -> Reachable {
-    let mut walk = Walk { image, sector_size, revision, found: Reachable::default() };
-    if image.len() < LEADING_SECTORS * sector_size
-        || walk.bytes(sector_size..sector_size + MAGIC.len()) != MAGIC
-    {
-        return walk.found;
-    }
-    let mut unread = vec![(TreePath::root(), sector_size + ROOT_ENTRY)];
+    let mut walk = Walk::new(image, sector_size, revision);
+    let mut unread = Vec::from_iter(walk.root().map(|root| (TreePath::root(), root)));
     while let Some((path, entry)) = unread.pop() {
-        let (mode, size) = mode_and_size(walk.number(entry + SIZE_AND_MODE, 3));
+        let (mode, size) = walk.mode_and_size(entry);
         let node = if mode & DIRECTORY_BIT == 0 {
             walk.contents(entry, size).map(|contents| Node::file(mode, contents))
         } else {
             let mut seen = BTreeSet::new();
-            let entries = walk.entries(&path, entry, size).into_iter();
+            let areas = walk.areas(entry, walk.most_slots(size).saturating_mul(SLOT_BYTES));
+            let entries = walk.entries(areas, size).map(|(name, slot)| (path.join(&name), slot));
             unread.extend(entries.filter(|(path, _)| wanted(path) && seen.insert(path.clone())));
             Some(Node::directory(mode & !DIRECTORY_BIT))
         };
@@ -46,7 +43,7 @@ pub(super) fn reach(
     walk.found
 }
 
-struct Walk<'a> {
+pub(super) struct Walk<'a> {
     image: &'a [u8],
     sector_size: usize,
     revision: Revision,
@@ -54,6 +51,22 @@ struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
+    pub fn new(image: &'a [u8], sector_size: usize, revision: Revision) -> Self {
+        Self { image, sector_size, revision, found: Reachable::default() }
+    }
+
+    /// Where the root's entry is, if there is a superblock.
+    pub fn root(&mut self) -> Option<usize> {
+        let start = self.sector_size;
+        let is_present = self.image.len() >= LEADING_SECTORS * start
+            && self.bytes(start..start + MAGIC.len()) == MAGIC;
+        is_present.then_some(start + ROOT_ENTRY)
+    }
+
+    pub fn mode_and_size(&mut self, entry: usize) -> (u32, usize) {
+        mode_and_size(self.number(entry + SIZE_AND_MODE, 3))
+    }
+
     fn bytes(&mut self, range: Range<usize>) -> &'a [u8] {
         self.found.read.push(range.clone());
         &self.image[range]
@@ -72,11 +85,16 @@ impl<'a> Walk<'a> {
         sectors.contains(&sector).then(|| (sector - 1) * self.sector_size)
     }
 
-    /// Where the first `most` blocks in the chain of `entry` start.
-    fn chain(&mut self, entry: usize, most: usize) -> Vec<usize> {
-        let (mut starts, mut seen, mut link) = (Vec::new(), BTreeSet::new(), entry + FIRST_BLOCK);
+    /// Where the first `most` blocks in the chain of `entry` start, for as long as each `is_new`.
+    pub fn chain(
+        &mut self,
+        entry: usize,
+        most: usize,
+        mut is_new: impl FnMut(usize) -> bool,
+    ) -> Vec<usize> {
+        let (mut starts, mut link) = (Vec::new(), entry + FIRST_BLOCK);
         while starts.len() < most
-            && let Some(start) = self.block_at(link).filter(|&start| seen.insert(start))
+            && let Some(start) = self.block_at(link).filter(|&start| is_new(start))
         {
             starts.push(start);
             link = start;
@@ -84,17 +102,28 @@ impl<'a> Walk<'a> {
         starts
     }
 
+    /// The first `most` data areas that `chain` holds or lists, as far as they can be found.
+    pub fn areas_of(&mut self, chain: Vec<usize>, most: usize) -> Vec<Range<usize>> {
+        let (sector, starts) = (self.sector_size, chain.into_iter());
+        if self.revision != Revision::Indexed {
+            return starts
+                .take(most)
+                .map(|start| start + BLOCK_HEADER_BYTES..start + sector)
+                .collect();
+        }
+        let fields = starts.flat_map(|start| (start + 2..start + sector).step_by(2)).take(most);
+        fields.map_while(|field| self.block_at(field)).map(|start| start..start + sector).collect()
+    }
+
     /// The data areas that hold the first `bytes` bytes of `entry`, as far as they can be found.
     fn areas(&mut self, entry: usize, bytes: usize) -> Vec<Range<usize>> {
-        let sector = self.sector_size;
-        if self.revision != Revision::Indexed {
-            let starts = self.chain(entry, bytes.div_ceil(sector - BLOCK_HEADER_BYTES)).into_iter();
-            return starts.map(|start| start + BLOCK_HEADER_BYTES..start + sector).collect();
-        }
-        let needed = bytes.div_ceil(sector);
-        let lists = self.chain(entry, needed.div_ceil(numbers_per_block(sector))).into_iter();
-        let fields = lists.flat_map(|start| (start + 2..start + sector).step_by(2)).take(needed);
-        fields.map_while(|field| self.block_at(field)).map(|start| start..start + sector).collect()
+        let (area_bytes, areas_per_link) = match self.revision {
+            Revision::Indexed => (self.sector_size, numbers_per_block(self.sector_size)),
+            _ => (self.sector_size - BLOCK_HEADER_BYTES, 1),
+        };
+        let (needed, mut seen) = (bytes.div_ceil(area_bytes), BTreeSet::new());
+        let chain = self.chain(entry, needed.div_ceil(areas_per_link), |start| seen.insert(start));
+        self.areas_of(chain, needed)
     }
 
     fn contents(&mut self, file: usize, size: usize) -> Option<Vec<u8>> {
@@ -106,24 +135,23 @@ impl<'a> Walk<'a> {
         (contents.len() == size).then_some(contents)
     }
 
-    /// The path and the offset of each entry of `directory`.
-    fn entries(
+    /// How many slots of a directory of `size` can be entries.
+    fn most_slots(&self, size: usize) -> usize {
+        if self.revision == Revision::Indexed { size } else { usize::MAX }
+    }
+
+    /// The name and the offset of each entry in the `areas` of a directory of `size`.
+    pub fn entries(
         &mut self,
-        path: &TreePath,
-        directory: usize,
+        areas: impl IntoIterator<Item = Range<usize>>,
         size: usize,
-    ) -> Vec<(TreePath, usize)> {
-        let (most_slots, most_named) = match self.revision {
-            Revision::Counted => (usize::MAX, size),
-            Revision::Slotted => (usize::MAX, usize::MAX),
-            Revision::Indexed => (size, usize::MAX),
-        };
-        let areas = self.areas(directory, most_slots.saturating_mul(SLOT_BYTES));
-        let slots = areas.into_iter().flat_map(|area| area.step_by(SLOT_BYTES)).take(most_slots);
-        let named = slots.filter_map(|slot| {
+    ) -> impl Iterator<Item = (Cow<'a, [u8]>, usize)> {
+        let most_named = if self.revision == Revision::Counted { size } else { usize::MAX };
+        let slots = areas.into_iter().flat_map(|area| area.step_by(SLOT_BYTES));
+        let named = slots.take(self.most_slots(size)).filter_map(|slot| {
             let name = name_in(self.bytes(slot..slot + NAME_BYTES));
-            (!name.is_empty()).then(|| (path.join(&name), slot))
+            (!name.is_empty()).then_some((name, slot))
         });
-        named.take(most_named).collect()
+        named.take(most_named)
     }
 }

@@ -6,6 +6,7 @@ mod esromfs;
 mod indexed;
 mod nicefs;
 mod operations;
+mod shared_blocks;
 
 use super::{Basis, Flaw, Model, Reading, by_name};
 use crate::base::dialect::Dialect;
@@ -67,12 +68,16 @@ fn a_cut_is_an_error_and_no_changed_byte_causes_a_panic() {
     ];
     for (format, image, spare_bytes) in samples {
         let decode = |image: &[u8]| model(format).decode(image, &Dialect::new());
+        let dialect = decode(&image).unwrap().dialect;
+        assert_eq!(model(format).shared_blocks(&image, &dialect), []);
         for offset in 0..image.len().min(900) {
             let cuts_only_spare_sectors = offset >= image.len() - spare_bytes;
             assert_eq!(decode(&image[..offset]).is_ok(), cuts_only_spare_sectors, "{format}");
+            model(format).shared_blocks(&image[..offset], &dialect);
             for value in [0x00, 0x03, 0x80, 0xff] {
                 let mut changed = image.clone();
                 changed[offset] = value;
+                model(format).shared_blocks(&changed, &dialect);
                 if let Ok(reading) = decode(&changed) {
                     assert_eq!(model(format).objections(&reading.tree, &reading.dialect), []);
                 }
