@@ -164,10 +164,9 @@ mod tests {
                 s.size,
             ]
         });
-        let inodes = LAYOUTS
-            .each_ref()
-            .map(|layout| &layout.inode)
-            .map(|i| [i.pointers.offset, i.flags.offset, i.size]);
+        let inodes = LAYOUTS.each_ref().map(|layout| &layout.inode).map(|i| {
+            [i.pointers.offset, i.flags.offset, i.acl_creat.offset, i.acl_delet.offset, i.size]
+        });
         assert_eq!(
             superblocks,
             [
@@ -180,7 +179,13 @@ mod tests {
         );
         assert_eq!(
             inodes,
-            [[132, 166, 180], [136, 202, 232], [132, 166, 180], [132, 198, 224], [132, 198, 224]]
+            [
+                [132, 166, 168, 176, 180],
+                [136, 202, 208, 224, 232],
+                [132, 166, 168, 176, 180],
+                [132, 198, 200, 216, 224],
+                [132, 198, 200, 216, 224]
+            ]
         );
     }
 }

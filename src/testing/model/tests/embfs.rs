@@ -97,6 +97,15 @@ fn damage_to_an_i386_file_does_not_pass_as_an_empty_natural_image() {
 }
 
 #[test]
+fn erased_inodes_are_no_noise_when_layouts_are_scored() {
+    let (erased, blank) = ("ff".repeat(6 * 512), "00".repeat(224));
+    let file = [(1024, "61"), (1152, "0900 0100 08"), (1220, "2639")];
+    let image = edited(wide_sample(&[(1024, &erased), (1024, &blank)]), &file);
+    let Reading { dialect, .. } = decode(&image);
+    assert_eq!((dialect.get("layout"), dialect.get("free-inode")), (Some("i386"), Some("erased")));
+}
+
+#[test]
 fn finds_each_error() {
     let at = |field: usize| (INODE + field) as u64;
     let damages: &[Damage] = &[
