@@ -49,7 +49,7 @@ impl FreeInode {
             Self::Name => view.image[inode] != 0,
             Self::Erased => view.image[inode] != 0xff,
             Self::Acl => has_creator(view, inode) && view.unsigned(fields.acl_delet.at(inode)) == 0,
-            Self::Flag(_) => view.unsigned(fields.flags.at(inode)) as u32 & self.flag() != 0,
+            Self::Flag(_) => flags(view, inode) & self.flag() != 0,
         }
     }
 
@@ -82,21 +82,47 @@ impl FreeInode {
         if name_adds_up {
             return Self::Name;
         }
-
-        let clash = |one, other| {
-            view.name(one) == view.name(other)
-                || view.sectors(one).any(|lba| view.sectors(other).any(|it| it == lba))
-        };
-        let settles_a_clash = |rule: Self| {
-            let mut freed = kept(Self::Name).filter(|&inode| !rule.keeps(view, inode));
-            freed.any(|freed| kept(rule).any(|inode| clash(freed, inode)))
-        };
-        (0..u16::BITS)
-            .rev()
-            .map(Self::Flag)
-            .find(|&rule| part_used == count(rule) && settles_a_clash(rule))
-            .unwrap_or(Self::Name)
+        let bits = flags_that_count(superblock, part_used - overhead as i64);
+        flags_that_settle_a_clash(superblock, bits).checked_ilog2().map_or(Self::Name, Self::Flag)
     }
+}
+
+/// The flags whose inodes have `file_sectors` in all. Most damaged images are asked this, so the
+/// sixteen are counted in one pass.
+fn flags_that_count(superblock: &Superblock, file_sectors: i64) -> u32 {
+    let (view, mut counts) = (&superblock.view, [0; u16::BITS as usize]);
+    for inode in superblock.inodes() {
+        let (flags, sectors) = (flags(view, inode), view.sectors(inode).len() as u32);
+        if sectors > 0 {
+            counts
+                .iter_mut()
+                .zip(0..)
+                .for_each(|(count, bit)| *count += sectors * (flags >> bit & 1));
+        }
+    }
+    counts.iter().rfold(0, |bits, &count| bits << 1 | u32::from(i64::from(count) == file_sectors))
+}
+
+/// Those of `bits` that free a named inode, and keep one with its name or one of its sectors.
+fn flags_that_settle_a_clash(superblock: &Superblock, bits: u32) -> u32 {
+    let (view, mut settling) = (&superblock.view, 0);
+    let clash = |one, other| {
+        view.name(one) == view.name(other)
+            || view.sectors(one).any(|lba| view.sectors(other).any(|it| it == lba))
+    };
+    for kept in superblock.inodes().filter(|&inode| bits & flags(view, inode) != 0) {
+        for freed in superblock.inodes().filter(|&inode| FreeInode::Name.keeps(view, inode)) {
+            let telling = bits & flags(view, kept) & !flags(view, freed);
+            if telling != 0 && clash(kept, freed) {
+                settling |= telling;
+            }
+        }
+    }
+    settling
+}
+
+fn flags(view: &View, inode: usize) -> u32 {
+    view.unsigned(view.layout.inode.flags.at(inode)) as u32
 }
 
 fn has_creator(view: &View, inode: usize) -> bool {
