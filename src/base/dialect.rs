@@ -31,7 +31,7 @@ impl Dialect {
         self
     }
 
-    /// Keeps the pairs in order of key. There are ten at most, so a map would only be slower.
+    /// Keeps the pairs in order of key. There are about a dozen, so a map would only be slower.
     fn set(&mut self, key: Word, value: Word) {
         let before = self.0.iter().rposition(|(other, _)| *other <= key);
         match before.map(|index| &mut self.0[index]) {

@@ -36,6 +36,7 @@ mod put;
 mod rm;
 mod scan;
 mod undo;
+mod verdicts;
 
 use std::ffi::OsString;
 use std::io::Write;

@@ -3,30 +3,37 @@
 use std::fs;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
-use serde_json::{Value, json};
-
 use super::failure::{About, Failure, Outcome, Status};
-use super::options::{DialectOptions, Format};
-use super::output::{self, Palette};
-use crate::base::parallel;
-use crate::os::program::{self, Place, Program, Template};
+use super::options::{self, DialectOptions, Format};
+use super::output;
+use crate::os::program::{self, Place, Program, Servers, Template};
 use crate::os::system::shell::quote;
 use crate::testing::conform::case::Role;
-use crate::testing::conform::conclusion::{Conclusion, flags};
+use crate::testing::conform::case_runner::CaseRunner;
+use crate::testing::conform::conclusion::flags;
+use crate::testing::conform::config::{self, Config};
+use crate::testing::conform::hardships::Hardships;
 use crate::testing::conform::ignored::Ignored;
 use crate::testing::conform::judge::Judge;
-use crate::testing::conform::report::{self, Account, Tone};
+use crate::testing::conform::known::KnownFailures;
+use crate::testing::conform::like::dialect_like;
 use crate::testing::conform::saved::{DEFAULT_OUT, Saved};
 use crate::testing::conform::setup_error::SetupError;
 use crate::testing::conform::subject::Halt;
+use crate::volume::format;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
-#[derive(clap::Args, Clone, Debug)]
+#[derive(clap::Args)]
 #[command(next_help_heading = "Programs under test")]
 pub(super) struct ProgramOptions {
+    /// The format that the programs implement [default: that in fsvet.toml]
+    #[arg(value_parser = options::format(), ignore_case = true, help_heading = None)]
+    format: Option<Format>,
+
     /// Prints the listing of an image: 'CMD {image}'
     #[arg(long, value_name = "COMMAND")]
     reader: Option<String>,
@@ -52,12 +59,41 @@ pub(super) struct ProgramOptions {
     formatter: Option<String>,
 
     /// Do not judge these parts of a tree
-    #[arg(long, value_name = "PARTS", value_delimiter = ',')]
-    ignore: Vec<Part>,
+    #[arg(long, value_name = "PARTS", value_delimiter = ',', value_parser = ["contents", "modes"])]
+    ignore: Vec<String>,
 
-    /// Judge the image after every write that the driver logs: --driver 'CMD {image} {writes}'
-    #[arg(long, requires = "driver")]
+    /// Cut the power after each logged write, and reboot: --driver 'CMD {image} {writes}'
+    #[arg(long)]
     power_cuts: bool,
+
+    /// Cut it inside writes too, at multiples of BYTES [default: 1]
+    #[arg(long, value_name = "BYTES", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "1")]
+    torn_writes: Option<NonZeroUsize>,
+
+    /// Fail each read and each write of the program's device in turn
+    #[arg(long)]
+    io_errors: bool,
+
+    /// Start each program once, and send it all cases on standard input
+    #[arg(long)]
+    framed: bool,
+
+    /// For a board: run COMMAND before each start of the program; implies --framed and one job
+    #[arg(long, value_name = "COMMAND")]
+    reset: Option<String>,
+
+    /// Skip the inputs whose image is larger
+    #[arg(long, value_name = "SIZE", value_parser = options::size)]
+    largest_image: Option<u64>,
+
+    /// Allow what FILE lists to fail; each line is `[ROLE] NAME` or `[ROLE] cause: TEXT`
+    #[arg(long, value_name = "FILE")]
+    known_failures: Option<PathBuf>,
+
+    /// Do not read fsvet.toml
+    #[arg(long)]
+    no_config: bool,
 
     /// How long one run of a program may take [default: 5]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
@@ -77,32 +113,84 @@ pub(super) struct ProgramOptions {
 
     #[command(flatten)]
     dialect: DialectOptions,
-}
 
-#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
-enum Part {
-    Contents,
-    Modes,
+    /// Take the dialect from a healthy, bare image that your code made
+    #[arg(long, value_name = "IMAGE", help_heading = "Dialect")]
+    like: Option<PathBuf>,
 }
 
 /// The options that name a program.
 pub(super) const ROLES: [&str; 6] =
     ["reader", "extractor", "writer", "driver", "loader", "formatter"];
 
+/// What the options and `fsvet.toml` come to.
+pub(super) struct Setup {
+    pub runner: CaseRunner,
+    /// There may be none.
+    pub programs: Vec<Program>,
+}
+
+impl Setup {
+    /// Makes sure that there are programs, and that from now on they end with this process.
+    pub fn prepare_to_run(&self) -> Result<(), Failure> {
+        if self.programs.is_empty() {
+            return Err(Failure::usage(
+                "name a program to test with --reader, --loader, --extractor, --writer, --formatter or --driver, or in fsvet.toml",
+            ));
+        }
+        // They are in process groups of their own, where the terminal's Ctrl-C does not reach.
+        Ok(ctrlc::set_handler(program::interrupt)?)
+    }
+}
+
 impl ProgramOptions {
-    pub fn judge(&self, format: Format) -> Result<Judge, Failure> {
-        let judge = Judge::new(format.name(), self.dialect.pins(Some(format))?, self.strict)
-            .map_err(Failure::usage)?;
-        let has = |part| self.ignore.contains(&part);
-        let ignored = Ignored { contents: has(Part::Contents), modes: has(Part::Modes) };
-        Ok(Judge { ignored, power_cuts: self.power_cuts, ..judge })
+    pub fn setup(&self) -> Result<Setup, Failure> {
+        let config = self.config()?;
+        let runner = CaseRunner::of(&config).map_err(Failure::usage)?;
+        let programs = programs(&config, &runner.judge)?;
+        let (asked, roles) = (self.hardships(), config.commands.keys());
+        let met = roles.fold(Hardships::default(), |all, &role| all.or(asked.of(role)));
+        if let Some(flag) = asked.flags().find(|flag| met.flags().all(|it| it != *flag)) {
+            return Err(Failure::usage(format!(
+                "{flag} needs a program with a device, such as a --driver"
+            )));
+        }
+        Ok(Setup { runner, programs })
     }
 
-    /// The programs that were named, which may be none.
-    pub fn named(&self, judge: &Judge) -> Result<Vec<Program>, Failure> {
-        if self.driver.is_some() && !judge.model.bounds(&judge.given).editable {
-            return Err(Failure::usage(SetupError::NoDriverRole { format: judge.format() }));
+    fn hardships(&self) -> Hardships {
+        let Self { power_cuts, torn_writes, io_errors, .. } = *self;
+        Hardships::default().or(Hardships { power_cuts, torn_writes, io_errors })
+    }
+
+    /// `fsvet.toml` with the options laid over it.
+    fn config(&self) -> Result<Config, Failure> {
+        let given = self.format.map(|format| format.name());
+        let file = if self.no_config { None } else { Config::here(given)? }.unwrap_or_default();
+        let format = self.format.or_else(|| format::by_name(&file.format)).ok_or_else(|| {
+            Failure::usage(format!(
+                "name a format ({}), or write an {}",
+                format::names(),
+                config::FILE
+            ))
+        })?;
+        let mut dialect = self.dialect.pins(Some(format))?;
+        if let Some(path) = &self.like {
+            dialect =
+                dialect_like(format.name(), &fs::read(path).about(path)?, &dialect).about(path)?;
+            let taken =
+                if dialect.is_empty() { "the default dialect".into() } else { flags(&dialect) };
+            output::complain(format_args!("{}: taken as {taken}", output::shown(path)));
+        } else {
+            dialect = file.dialect.overlaid(&dialect);
         }
+        let known_failures = match &self.known_failures {
+            Some(path) => {
+                let list = fs::read(path).about(path)?;
+                KnownFailures::parse(&list).about(path).map(|_| list)?
+            }
+            None => file.known_failures,
+        };
         let lines = [
             &self.reader,
             &self.extractor,
@@ -111,33 +199,27 @@ impl ProgramOptions {
             &self.loader,
             &self.formatter,
         ];
-        let timeout = self.timeout.unwrap_or(DEFAULT_TIMEOUT);
-        let given = Role::ALL.into_iter().zip(lines).filter_map(|(role, line)| {
-            let template = Template::parse(role, line.as_ref()?)
-                .map_err(|error| Failure::usage(format!("--{}: {error}", role.name())));
-            let (ignored, logs_writes) = (judge.ignored, judge.power_cuts && role == Role::Driver);
-            let program =
-                template.map(|template| Program { role, template, timeout, ignored, logs_writes });
-            Some(program.and_then(|program| require_log(judge, &program).map(|()| program)))
-        });
-        given.collect()
-    }
-
-    /// The programs to run, which from now on end with this process.
-    pub fn to_run(&self, judge: &Judge) -> Result<Vec<Program>, Failure> {
-        let programs = self.named(judge)?;
-        if programs.is_empty() {
-            return Err(Failure::usage(
-                "name a program to test with --reader, --loader, --extractor, --writer, --formatter or --driver",
-            ));
-        }
-        // They are in process groups of their own, where the terminal's Ctrl-C does not reach.
-        ctrlc::set_handler(program::interrupt)?;
-        Ok(programs)
-    }
-
-    pub fn jobs(&self) -> NonZeroUsize {
-        self.jobs.unwrap_or_else(parallel::default_jobs)
+        let named = Role::ALL.into_iter().zip(lines);
+        let named: Vec<_> = named.filter_map(|(role, line)| Some((role, line.clone()?))).collect();
+        // A command that names its own files is not one for the file's way of starting them.
+        let is_framed_too = named.iter().all(|(_, line)| Template::parse_plain(line).is_ok());
+        let reset = self.reset.clone().or(file.reset.filter(|_| is_framed_too));
+        let parts = self.ignore.iter().filter_map(|name| Ignored::by_name(name));
+        let largest_image = self.largest_image.map(|it| usize::try_from(it).unwrap_or(usize::MAX));
+        Ok(Config {
+            format: format.name().into(),
+            dialect,
+            strict: self.strict || file.strict,
+            ignored: parts.reduce(Ignored::or).unwrap_or(file.ignored),
+            hardships: self.hardships().or(file.hardships),
+            known_failures,
+            largest_image: largest_image.or(file.largest_image),
+            commands: if named.is_empty() { file.commands } else { named.into_iter().collect() },
+            is_framed: self.framed || reset.is_some() || file.is_framed && is_framed_too,
+            timeout: self.timeout.or(file.timeout),
+            jobs: if reset.is_some() { Some(NonZeroUsize::MIN) } else { self.jobs.or(file.jobs) },
+            reset,
+        })
     }
 
     pub fn has_out(&self) -> bool {
@@ -157,10 +239,13 @@ impl ProgramOptions {
         words.extend([format!("--{role} {line}"), flags(&judge.given)]);
         let ignored = judge.ignored.names().join(",");
         words.extend((!ignored.is_empty()).then(|| format!("--ignore {ignored}")));
-        words.extend(
-            (judge.power_cuts && program.role == Role::Driver).then(|| "--power-cuts".into()),
-        );
+        words.extend(judge.hardships.of(program.role).flags());
+        words.extend(program.servers.as_ref().map(|servers| match servers.reset_line() {
+            Some(line) => format!("--reset {}", quote(line)),
+            None => "--framed".into(),
+        }));
         words.extend(self.timeout.map(|timeout| format!("--timeout {}", timeout.as_secs_f64())));
+        words.extend(self.no_config.then(|| "--no-config".into()));
         words.extend(self.out.iter().map(|out| format!("--out={}", quote(out))));
         words.extend(judge.strict.then(|| "--strict".into()));
         words.retain(|word| !word.is_empty());
@@ -168,10 +253,33 @@ impl ProgramOptions {
     }
 }
 
+fn programs(config: &Config, judge: &Judge) -> Result<Vec<Program>, Failure> {
+    let reset = config.reset.as_deref().map(Template::parse_plain).transpose();
+    let reset = reset.map_err(|error| Failure::usage(format!("--reset: {error}")))?;
+    let servers = config.is_framed.then(|| Arc::new(Servers::new(reset)));
+    let program = |(&role, line): (&Role, &String)| {
+        let template = match role {
+            Role::Driver if !judge.model.bounds(&judge.given).editable => {
+                return Err(Failure::usage(SetupError::NoDriverRole { format: judge.format() }));
+            }
+            Role::Extractor if config.is_framed => {
+                return Err(Failure::usage("an extractor needs files, so it cannot be --framed"));
+            }
+            _ if config.is_framed => Template::parse_plain(line),
+            _ => Template::parse(role, line),
+        };
+        let template = template.map_err(|it| Failure::usage(format!("--{}: {it}", role.name())))?;
+        let (timeout, servers) = (config.timeout.unwrap_or(DEFAULT_TIMEOUT), servers.clone());
+        let program = Program { role, template, timeout, ignored: judge.ignored, servers };
+        require_log(judge, &program).map(|()| program)
+    };
+    config.commands.iter().map(program).collect()
+}
+
 /// Power cuts need a driver that is told where to log its writes.
 pub(super) fn require_log(judge: &Judge, program: &Program) -> Result<(), Failure> {
-    if judge.power_cuts && program.role == Role::Driver && !program.template.mentions(Place::Writes)
-    {
+    let has_log = program.servers.is_some() || program.template.mentions(Place::Writes);
+    if judge.hardships.of(program.role).power_cuts && !has_log {
         return Err(Failure::usage(
             "power cuts need {writes} in the driver's command, for its log",
         ));
@@ -192,9 +300,7 @@ pub(super) struct NotSeconds;
 
 /// Parses a positive number of SECONDS.
 pub(super) fn seconds(text: &str) -> Result<Duration, NotSeconds> {
-    const YEAR: f64 = 365.0 * 24.0 * 3600.0;
-    let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0 && seconds <= YEAR);
-    seconds.map(Duration::from_secs_f64).ok_or(NotSeconds)
+    text.parse().ok().and_then(config::time_limit).ok_or(NotSeconds)
 }
 
 pub(super) fn halted(halt: Halt) -> Outcome {
@@ -218,72 +324,4 @@ pub(super) fn or_warn(saved: Result<Saved, Failure>) -> Option<Saved> {
         output::complain(format_args!("cannot keep the failing input: {}", failure.message()));
     };
     saved.map_err(warn).ok()
-}
-
-pub(super) fn painter(palette: Palette) -> impl Fn(Tone, &str) -> String {
-    move |tone, text| {
-        let style = match tone {
-            Tone::Good => output::GOOD,
-            Tone::Doubtful => output::DOUBTFUL,
-            Tone::Bad => output::BAD,
-        };
-        palette.paint(style, text).to_string()
-    }
-}
-
-/// The fields that the JSON of every run has.
-fn run_json(judge: &Judge, passed: bool) -> Value {
-    json!({
-        "schema": 1,
-        "format": judge.format(),
-        "dialect": judge.dialect.iter().collect::<Value>(),
-        "strict": judge.strict,
-        "not_judged": judge.ignored.names(),
-        "power_cuts": judge.power_cuts,
-        "status": if passed { "passed" } else { "failed" },
-    })
-}
-
-/// Those, and what qualifies the verdict.
-pub(super) fn conclusion_json(conclusion: &Conclusion<'_>) -> Value {
-    let thin = conclusion.thin.iter();
-    let hints = conclusion.hints.iter().map(|hint| {
-        json!({
-            "role": hint.role.name(),
-            "options": flags(&hint.options),
-            "passed_with": hint.passed_with,
-            "passed_without": hint.passed_without,
-        })
-    });
-    let mut object = run_json(conclusion.judge, conclusion.passed);
-    object["no_valid_case_passed"] = conclusion.unproven.iter().map(|role| role.name()).collect();
-    object["few_cases"] = thin
-        .map(|it| json!({ "role": it.role.name(), "judged": it.judged, "total": it.total }))
-        .collect();
-    object["dialect_hints"] = hints.collect();
-    object["notes"] = conclusion.notes().into();
-    object
-}
-
-pub(super) fn seconds_json(time: Duration) -> Value {
-    (time.as_millis() as f64 / 1000.0).into()
-}
-
-pub(super) fn failure_json(account: &Account<'_>) -> Value {
-    let failure = account.failure;
-    let details: Value = failure.details.iter().map(|(label, text)| (*label, &**text)).collect();
-    let saved = account.reproduction.and_then(|reproduction| reproduction.saved.as_ref());
-    json!({
-        "cause": failure.cause,
-        "signature": failure.signature,
-        "input": account.input,
-        "details": details,
-        "differs_from_ruling": failure.against_ruling,
-        "accepted_by": failure.accepted_by.as_ref().map(flags),
-        "stderr": report::stderr_lines(account.stderr).join("\n"),
-        "saved": saved.map(|saved| saved.directory.to_string_lossy()),
-        "images": saved.map_or(&[][..], |saved| &saved.images),
-        "run": saved.map(|saved| &saved.command),
-        "judge": account.reproduction.map(|reproduction| &reproduction.command),
-    })
 }

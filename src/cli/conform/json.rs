@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::cli::programs::{conclusion_json, failure_json, seconds_json};
+use crate::cli::verdicts::{conclusion_json, failure_json, seconds_json};
 use crate::testing::conform::case::{Case, Role};
 use crate::testing::conform::known::Entry;
 use crate::testing::conform::report::Account;

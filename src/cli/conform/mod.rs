@@ -3,16 +3,15 @@
 mod json;
 pub(super) mod junit;
 
-use std::fs;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::failure::{About, Failure, Outcome, Status};
-use super::options::{self, Format};
 use super::output::{self, Output};
-use super::programs::{self, ProgramOptions, write_file};
+use super::programs::{self, ProgramOptions, Setup, write_file};
 use super::progress::Progress;
+use super::verdicts;
 use crate::base::text::Count;
 use crate::os::program::Program;
 use crate::testing::conform::case::Role;
@@ -36,6 +35,8 @@ use crate::testing::conform::subject::Subject;
 /// A listing has a line of `KIND MODE PATH [DATA]` for each entry, as `fsvet dump` prints it. The
 /// operations and replies are those of `fsvet apply`.
 ///
+/// What the options leave out is taken from fsvet.toml in the current directory, if there is one.
+///
 /// Exits with 0 if the programs passed, 1 if one failed, and 2 if the suite could not run.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -44,13 +45,10 @@ use crate::testing::conform::subject::Subject;
   fsvet conform nicefs --driver 'lua5.2 driver.lua {image}' --known-failures known.txt
   fsvet conform nicefs --driver 'lua5.2 driver.lua {image} {writes}' --power-cuts
   fsvet conform nicefs --reader './ls {image}' --ignore contents --loader './boot {image}'
+  fsvet conform embfs --like made.img --framed --driver './driver serve' --io-errors
   fsvet conform nicefs --list --filter 'damaged/*'
   fsvet conform nicefs --export cases")]
 pub(super) struct Args {
-    /// The format that the programs implement
-    #[arg(value_parser = options::format(), ignore_case = true)]
-    format: Format,
-
     /// Run only the cases whose names match; may be repeated
     #[arg(long, value_name = "GLOB")]
     filter: Vec<String>,
@@ -58,10 +56,6 @@ pub(super) struct Args {
     /// Stop at the first failure
     #[arg(long)]
     fail_fast: bool,
-
-    /// Allow the cases in FILE to fail; each line is `[ROLE] NAME`, and `#` starts a comment
-    #[arg(long, value_name = "FILE")]
-    known_failures: Option<PathBuf>,
 
     /// Write the cases that failed to FILE, for --known-failures
     #[arg(long, value_name = "FILE", conflicts_with_all = ["filter", "fail_fast"])]
@@ -93,7 +87,10 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    let runner = runner(args)?;
+    let mut setup = args.programs.setup()?;
+    setup.runner.filter = Filter::new(&args.filter).map_err(Failure::usage)?;
+    (setup.runner.fail_fast, setup.runner.is_timed) = (args.fail_fast, true);
+    let Setup { runner, programs } = &setup;
     if let Some(directory) = &args.export {
         let count = cases::export(runner.judge.format(), &runner.judge.given, directory)
             .about(directory)?;
@@ -101,15 +98,15 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
         return Ok(Status::SUCCESS);
     }
     if args.list {
-        return list(args, &runner, out);
+        return list(args, &setup, out);
     }
 
-    let programs = args.programs.to_run(&runner.judge)?;
-    let total = count_cases(&runner, programs.iter().map(|program| program.role))?;
+    setup.prepare_to_run()?;
+    let total = count_cases(runner, programs.iter().map(|program| program.role))?;
     let subjects: Vec<&dyn Subject> = programs.iter().map(|program| program as _).collect();
     let progress = Progress::items("cases", total as u64);
     let can_save = AtomicBool::new(true);
-    let outcome = run::run(&runner, &subjects, &|record, trial| {
+    let outcome = run::run(runner, &subjects, &|record, trial| {
         let program = programs.iter().find(|program| program.role == record.role);
         if let Some(program) = program.filter(|_| record.failure().is_some()) {
             progress.suspend(|| keep_input(args, &runner.judge, program, record, trial, &can_save));
@@ -122,28 +119,13 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
         Err(halt) => return programs::halted(halt),
     };
 
-    for program in &programs {
+    for program in programs {
         if results.with(results::Status::Failed).any(|record| record.role == program.role) {
             programs::mention_slip(program);
         }
     }
     report(args, &results, out)?;
     Ok(if results.passed() { Status::SUCCESS } else { Status::FAILED })
-}
-
-fn runner(args: &Args) -> Result<CaseRunner, Failure> {
-    let known = match &args.known_failures {
-        Some(path) => KnownFailures::parse(&fs::read(path).about(path)?).about(path)?,
-        None => KnownFailures::default(),
-    };
-    Ok(CaseRunner {
-        is_timed: true,
-        judge: args.programs.judge(args.format)?,
-        filter: Filter::new(&args.filter).map_err(Failure::usage)?,
-        known,
-        jobs: args.programs.jobs(),
-        fail_fast: args.fail_fast,
-    })
 }
 
 fn count_cases(runner: &CaseRunner, roles: impl Iterator<Item = Role>) -> Result<usize, Failure> {
@@ -153,9 +135,8 @@ fn count_cases(runner: &CaseRunner, roles: impl Iterator<Item = Role>) -> Result
     }
 }
 
-fn list(args: &Args, runner: &CaseRunner, out: &mut Output) -> Outcome {
-    let mut roles: Vec<Role> =
-        args.programs.named(&runner.judge)?.iter().map(|it| it.role).collect();
+fn list(args: &Args, Setup { runner, programs }: &Setup, out: &mut Output) -> Outcome {
+    let mut roles: Vec<Role> = programs.iter().map(|it| it.role).collect();
     if roles.is_empty() {
         // An extractor has the reader's cases.
         roles = vec![Role::Reader, Role::Writer, Role::Driver, Role::Loader, Role::Formatter];
@@ -211,7 +192,7 @@ fn report(args: &Args, results: &Results, out: &mut Output) -> Result<(), Failur
     if args.json {
         writeln!(out, "{}", json::results(results))?;
     } else {
-        let paint = &programs::painter(out.palette());
+        let paint = &verdicts::painter(out.palette());
         write!(out, "{}", Report { results, verbose: args.verbose, paint })?;
     }
     if let Some(path) = &args.junit {

@@ -11,14 +11,13 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 
 use super::failure::{About, Failure, Outcome, Status};
-use super::options::{self, Format};
 use super::output::{self, Output};
-use super::programs::{self, ProgramOptions};
+use super::programs::{self, ProgramOptions, Setup};
 use super::progress::Progress;
 use crate::base::text::Count;
 use crate::os::fuzz::{Campaign, Observer, Replay, Shard, Statistics};
 use crate::os::program::Program;
-use crate::testing::conform::case::Role;
+use crate::testing::conform::case::{Group, Role};
 use crate::testing::conform::conclusion::Conclusion;
 use crate::testing::conform::judge::{Judge, Verdict};
 use crate::testing::conform::saved::Saved;
@@ -31,7 +30,7 @@ const DEFAULT_TIME: Duration = Duration::from_secs(60);
 ///
 /// The roles, the protocol and the verdicts are those of `fsvet conform`. The inputs are generated:
 /// valid and mutated images, trees, and sequences of operations. Each new kind of failure is shrunk,
-/// explained and saved.
+/// explained and saved. What the options leave out is taken from fsvet.toml, if there is one.
 ///
 /// Exits with 0 if nothing was found, 1 if a program failed, and 2 if the campaign could not run.
 #[derive(clap::Args)]
@@ -41,10 +40,6 @@ const DEFAULT_TIME: Duration = Duration::from_secs(60);
   fsvet fuzz esromfs --reader './reader {image}' --replay fsvet-failures
   fsvet fuzz embfs --export fuzzing")]
 pub(super) struct Args {
-    /// The format that the programs implement
-    #[arg(value_parser = options::format(), ignore_case = true)]
-    format: Format,
-
     /// Stop after this long [default: 60, unless --runs is given]
     #[arg(long, value_name = "SECONDS", value_parser = programs::seconds)]
     time: Option<Duration>,
@@ -100,33 +95,39 @@ fn shard(text: &str) -> Result<Shard, NotAShard> {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
-    let judge = args.programs.judge(args.format)?;
+    let mut setup = args.programs.setup()?;
     if let Some(directory) = &args.export {
-        let exported = fuzz::export(&judge, directory).about(directory)?;
+        let exported = fuzz::export(&setup.runner.judge, directory).about(directory)?;
         let (seeds, tokens) =
             (Count(exported.seeds as u64, "seed"), Count(exported.tokens as u64, "token"));
         writeln!(out, "{}: {seeds}, and a dictionary of {tokens}", output::shown(directory))?;
         return Ok(Status::SUCCESS);
     }
-    let programs = args.programs.to_run(&judge)?;
+    setup.prepare_to_run()?;
+    for program in &setup.programs {
+        if let Err(halt) = setup.runner.learn_causes(program, &Group::ALL) {
+            return programs::halted(halt);
+        }
+    }
     let printer = Printer::new(args, out);
     match args.replay.is_empty() {
-        true => campaign(&judge, &programs, printer),
-        false => replay(&judge, &programs, printer),
+        true => campaign(&setup, printer),
+        false => replay(&setup, printer),
     }
 }
 
-fn campaign(judge: &Judge, programs: &[Program], printer: Printer<'_>) -> Outcome {
-    let args = printer.args;
+fn campaign(Setup { runner, programs }: &Setup, printer: Printer<'_>) -> Outcome {
+    let (args, judge) = (printer.args, &runner.judge);
     let campaign = Campaign {
         judge,
+        known: &runner.known,
         programs,
         // Short enough to type, and to pass through any JSON parser whole.
         seed: args.seed.unwrap_or_else(|| fastrand::u32(..).into()),
         shard: args.shard,
         runs: args.runs.map(NonZeroU64::get),
         time: args.time.or(args.runs.is_none().then_some(DEFAULT_TIME)),
-        jobs: args.programs.jobs(),
+        jobs: runner.jobs,
         fail_fast: args.fail_fast,
     };
     let (status, started) = (Progress::status("fuzzing"), Instant::now());
@@ -154,8 +155,8 @@ fn campaign(judge: &Judge, programs: &[Program], printer: Printer<'_>) -> Outcom
     })
 }
 
-fn replay(judge: &Judge, programs: &[Program], mut printer: Printer<'_>) -> Outcome {
-    let args = printer.args;
+fn replay(Setup { runner, programs }: &Setup, mut printer: Printer<'_>) -> Outcome {
+    let (args, judge) = (printer.args, &runner.judge);
     let mut outcomes = Vec::new();
     let places: Vec<PathBuf> = args.replay.iter().flat_map(|path| Replay::all_in(path)).collect();
     for place in &places {
@@ -170,6 +171,7 @@ fn replay(judge: &Judge, programs: &[Program], mut printer: Printer<'_>) -> Outc
             Err(halt) => return programs::halted(halt),
         };
         let status = match &finding.judgement.verdict {
+            Verdict::Failed(failure) if runner.known.excuses(role, failure) => "known",
             Verdict::Failed(failure) if judge.counts(failure) => "failed",
             Verdict::Skipped(_) => "skipped",
             _ => "passed",

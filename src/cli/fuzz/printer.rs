@@ -12,7 +12,7 @@ use crate::base::text::Count;
 use crate::cli::conform::junit::add_conclusion;
 use crate::cli::failure::Failure;
 use crate::cli::output::{self, Output};
-use crate::cli::programs;
+use crate::cli::{programs, verdicts};
 use crate::os::fuzz::{Campaign, Statistics};
 use crate::os::program::Program;
 use crate::os::system::shell::quote;
@@ -102,7 +102,7 @@ impl<'a> Printer<'a> {
     }
 
     pub fn json(&self, conclusion: &Conclusion<'_>) -> Value {
-        let mut object = programs::conclusion_json(conclusion);
+        let mut object = verdicts::conclusion_json(conclusion);
         object["findings"] = self.findings.clone().into();
         object
     }
@@ -118,12 +118,13 @@ impl<'a> Printer<'a> {
             .map(|group| (group.name(), statistics.runs.get(&group).copied().unwrap_or(0)));
         let counts = by_group
             .into_iter()
-            .chain([("skipped", statistics.skipped), ("failed", statistics.failed)]);
+            .chain([("skipped", statistics.skipped), ("failed", statistics.failed)])
+            .chain([("known", statistics.known)]);
         if self.args.json {
             let mut object = self.json(conclusion);
             object["seed"] = campaign.seed.into();
             object["shard"] = format!("{}/{}", campaign.shard.index, campaign.shard.count).into();
-            object["seconds"] = programs::seconds_json(elapsed);
+            object["seconds"] = verdicts::seconds_json(elapsed);
             object["interrupted"] = statistics.interrupted.into();
             object["runs"] = statistics.total().into();
             object["counts"] = counts.collect();
@@ -136,7 +137,7 @@ impl<'a> Printer<'a> {
             let (role, runs) = (role.name(), Count(runs, "run"));
             writeln!(self.out, "{label} {role}: {cause} ({runs}; a finding only with --strict)")?;
         }
-        let paint = &programs::painter(self.out.palette());
+        let paint = &verdicts::painter(self.out.palette());
         let conclusion = report::verdict(conclusion, paint);
         let counts: Vec<String> = counts
             .filter(|&(_, count)| count > 0)
@@ -150,14 +151,14 @@ impl<'a> Printer<'a> {
 }
 
 fn finding_json(finding: &Finding, account: &Account<'_>) -> Value {
-    let mut object = programs::failure_json(account);
+    let mut object = verdicts::failure_json(account);
     object["role"] = finding.role.name().into();
     object["group"] = finding.trial.group.name().into();
     object["input_bytes"] = finding.trial.input.size().into();
     object["explanation"] = finding.explanation.iter().cloned().collect();
     object["found"] = json!(finding.origin.as_ref().map(|origin| json!({
         "run": origin.number + 1,
-        "seconds": programs::seconds_json(origin.after),
+        "seconds": verdicts::seconds_json(origin.after),
         "input": origin.input,
     })));
     object

@@ -10,14 +10,16 @@ use std::num::{NonZeroU64, NonZeroUsize};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::{dialect_search, draw};
+use super::draw;
 use crate::base::order::Order;
 use crate::base::parallel;
 use crate::os::program::{Program, TIMES_OUT};
 use crate::testing::conform::case::{Group, Role};
 use crate::testing::conform::case_runner::{CaseRunner, RUNAWAYS_TOLERATED};
 use crate::testing::conform::conclusion::{Coverage, DialectHint};
+use crate::testing::conform::dialect_hint;
 use crate::testing::conform::judge::{Judge, Judgement, Trial, Verdict};
+use crate::testing::conform::known::KnownFailures;
 use crate::testing::conform::subject::Halt;
 use crate::testing::fuzz::finding::{Finding, Observation, Origin};
 
@@ -39,6 +41,8 @@ pub(crate) struct Shard {
 
 pub(crate) struct Campaign<'a> {
     pub judge: &'a Judge,
+    /// Failures with these causes are only counted.
+    pub known: &'a KnownFailures,
     pub programs: &'a [Program],
     pub seed: u64,
     pub shard: Shard,
@@ -63,6 +67,8 @@ pub(crate) struct Statistics {
     pub skipped: u64,
     /// Failing runs, repeats included.
     pub failed: u64,
+    /// Runs that fail with a known cause.
+    pub known: u64,
     /// Runs that fail only in a strict campaign, by cause.
     pub optional: BTreeMap<(Role, String), u64>,
     pub findings: usize,
@@ -116,7 +122,7 @@ struct State {
     statistics: Statistics,
     /// How many inputs of this shard have been taken.
     taken: u64,
-    /// The failures that have been reported.
+    /// The failures that have been reported, or that need not be.
     reported: Vec<Observation>,
     /// Failures of kinds that have not.
     fresh: Vec<Observation>,
@@ -150,7 +156,7 @@ impl Campaign<'_> {
         }
         let runner = CaseRunner { jobs: self.jobs, ..CaseRunner::new(self.judge.clone()) };
         for (&role, _) in statistics.valid.iter().filter(|(_, it)| 4 * it.failed > it.total) {
-            statistics.hints.extend(dialect_search::search(&runner, self.program(role))?);
+            statistics.hints.extend(dialect_hint::search(&runner, self.program(role))?);
         }
         Ok(())
     }
@@ -195,11 +201,7 @@ impl Campaign<'_> {
                 Origin { number, after: started.elapsed(), input: trial.input.to_string() };
 
             let mut state = lock();
-            state.note(
-                self.judge,
-                Observation { recipe, trial, judgement, origin },
-                begun.elapsed(),
-            );
+            state.note(self, Observation { recipe, trial, judgement, origin }, begun.elapsed());
             observer.ran(&state.statistics);
             Ok(true)
         })
@@ -253,12 +255,22 @@ impl Campaign<'_> {
 }
 
 impl State {
-    fn note(&mut self, judge: &Judge, observation: Observation, took: Duration) {
+    fn note(&mut self, campaign: &Campaign<'_>, observation: Observation, took: Duration) {
         let (statistics, group) = (&mut self.statistics, observation.trial.group);
         *statistics.runs.entry(group).or_default() += 1;
-        let (role, judgement) = (observation.recipe.role, &observation.judgement);
+        let (judge, role, judgement) =
+            (campaign.judge, observation.recipe.role, &observation.judgement);
         if group == Group::Valid {
             statistics.proofs.entry(role).or_default();
+        }
+        if judgement.failure().is_some_and(|it| campaign.known.excuses(role, it)) {
+            statistics.known += 1;
+            if !self.is_reported(&observation) {
+                self.reported.push(observation);
+            }
+            return;
+        }
+        if group == Group::Valid {
             let valid = statistics.valid.entry(role).or_default();
             valid.total += 1;
             valid.skipped += u64::from(matches!(judgement.verdict, Verdict::Skipped(_)));
@@ -301,5 +313,5 @@ impl State {
 }
 
 fn is_time_out(judgement: &Judgement) -> bool {
-    judgement.failure().is_some_and(|failure| failure.cause == TIMES_OUT)
+    judgement.failure().is_some_and(|failure| failure.cause.starts_with(TIMES_OUT))
 }

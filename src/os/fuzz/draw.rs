@@ -35,7 +35,8 @@ pub(super) fn input(
         let place = [index, attempt].map(u64::to_le_bytes);
         let own_seed = xxhash_rust::xxh3::xxh3_64_with_seed(place.as_flattened(), seed);
         let recipe = generate::with_seed(own_seed, |u| recipe(u, judge, roles))?;
-        recipe.to_trial(judge).map(|trial| (recipe, trial))
+        let trial = recipe.to_trial(judge).filter(|it| it.input.size() <= judge.largest_image)?;
+        Some((recipe, trial))
     })
 }
 
@@ -53,7 +54,7 @@ fn recipe(u: &mut Unstructured<'_>, judge: &Judge, roles: &[Role]) -> Option<Rec
     let shape = judge.generator.shape(&recipe.dialect);
     let is_extreme = !is_damaged && u.one_in(4);
     if is_extreme {
-        extremes::reach(u, &shape, LARGEST_IMAGE, &mut recipe);
+        extremes::reach(u, &shape, LARGEST_IMAGE.min(judge.largest_image), &mut recipe);
     }
     match role {
         Role::Driver => add_operations(u, judge, &shape, &mut recipe),

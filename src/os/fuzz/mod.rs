@@ -1,8 +1,7 @@
-//! Fuzzing a program, as `fsvet fuzz` does: a process for each input, and no coverage. It shares
+//! Fuzzing a program, as `fsvet fuzz` does: in a process of its own, and without coverage. It shares
 //! recipes, shrinking and saved failures with [the guided fuzzer](crate::fuzz).
 
 mod campaign;
-mod dialect_search;
 mod draw;
 mod replay;
 

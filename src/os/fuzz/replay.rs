@@ -98,7 +98,8 @@ impl Replay {
         let strict = judge.strict || manifest.strict;
         let judge = Judge {
             ignored: judge.ignored.or(manifest.ignore),
-            power_cuts: role == Role::Driver && (judge.power_cuts || manifest.power_cuts),
+            hardships: judge.hardships.or(manifest.hardships).of(role),
+            largest_image: judge.largest_image,
             ..Judge::new(judge.format(), saved.overlaid(&judge.given), strict)?
         };
         Self::of(role, judge, load(role, place)?)
@@ -118,8 +119,7 @@ impl Replay {
 
     /// Runs `program` on it. The finding's judgement says whether it still fails.
     pub fn run(self, program: &Program) -> Result<Finding, Halt> {
-        let Judge { ignored, power_cuts: logs_writes, .. } = self.judge;
-        let program = &Program { ignored, logs_writes, ..program.clone() };
+        let program = &Program { ignored: self.judge.ignored, ..program.clone() };
         let mut judgement = self.judge.try_on(program, &self.trial)?;
         diagnose(&self.judge, program, &self.trial, &mut judgement)?;
         Ok(Finding::new(&self.judge, self.role, self.trial, judgement))

@@ -2,28 +2,33 @@
 
 mod answer;
 mod directory;
+mod frames;
 mod log;
 mod process;
 mod reproduction;
 mod sanitizers;
 mod scratch;
+mod servers;
 mod template;
 
 use std::fs;
 use std::io::ErrorKind;
+use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use process::interrupt;
+pub(crate) use servers::Servers;
 pub(crate) use template::{Place, Template};
 
 use crate::base::tree::{Tree, TreePath, listing};
 use crate::os::system::directory::HAS_LINKS_AND_MODES;
 use crate::os::system::process::{TEMPORARY_VARIABLES, argument};
 use crate::testing::conform::case::{Input, Role};
+use crate::testing::conform::hardships::Fault;
 use crate::testing::conform::ignored::Ignored;
 use crate::testing::conform::protocol::{output_allowed, script};
-use crate::testing::conform::subject::{Answer, Attempt, Halt, Subject};
-use answer::Run;
+use crate::testing::conform::subject::{Answer, Attempt, Halt, Request, Subject};
+use answer::{Left, Run};
 use process::Allowance;
 use scratch::RunDirectory;
 
@@ -40,8 +45,8 @@ pub(crate) struct Program {
     pub timeout: Duration,
     /// The places in its listings where anything may stand.
     pub ignored: Ignored,
-    /// Whether its log of writes is wanted.
-    pub logs_writes: bool,
+    /// Its processes, if it speaks the framed protocol.
+    pub servers: Option<Arc<Servers>>,
 }
 
 impl Subject for Program {
@@ -58,7 +63,7 @@ impl Subject for Program {
     }
 
     fn takes_path(&self) -> bool {
-        self.template.mentions(Place::Path)
+        self.servers.is_some() || self.template.mentions(Place::Path)
     }
 
     /// An extractor cannot unpack a tree that no host directory can show, which trying finds out.
@@ -71,8 +76,11 @@ impl Subject for Program {
         unshowable(tree, &scratch)
     }
 
-    fn attempt(&self, input: &Input, expected: Option<&Tree>) -> Result<Attempt, Halt> {
-        let scratch = RunDirectory::new()?;
+    fn attempt(&self, request: Request<'_>) -> Result<Attempt, Halt> {
+        if let Some(servers) = &self.servers {
+            return servers.attempt(self, request);
+        }
+        let (Request { input, expected, .. }, scratch) = (request, RunDirectory::new()?);
         if self.uses_host_directory() {
             let tree = if let Input::Tree(tree) = input { Some(tree) } else { expected };
             if tree.is_some_and(|tree| tree.len() > MOST_HOST_ENTRIES) {
@@ -116,13 +124,14 @@ impl Subject for Program {
         });
         sanitizers::make_halt(&mut command);
         command.envs(TEMPORARY_VARIABLES.iter().map(|name| (name, scratch.work())));
+        match request.fault {
+            Some(fault) => command.env(Fault::VARIABLE, fault.to_string()),
+            None => command.env_remove(Fault::VARIABLE),
+        };
         let stdout_bytes = output_allowed(input, expected);
         let finished =
             process::run(command, stdin, Allowance { time: self.timeout, stdout_bytes })?;
-
-        let wanted = path.and_then(|path| expected?.get(path)).map(|file| &*file.data);
-        let run = Run { program: self, input, wanted, scratch, finished, stdout_bytes };
-        Ok(run.into_attempt(expected.is_some()))
+        Ok(Run { program: self, request, left: Left::Files(scratch), finished }.into_attempt())
     }
 }
 

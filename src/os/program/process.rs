@@ -1,11 +1,13 @@
-//! Runs one child process to its end, within a time limit and a cap on its output.
+//! Runs a child process, within a time limit and a cap on its output.
 
 use std::env::consts::EXE_SUFFIX;
 use std::io::{self, ErrorKind};
 use std::path::{self, Path};
-use std::process::Command;
+use std::process::{Command, ExitStatus};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
+
+use memchr::memmem;
 
 use super::sanitizers;
 use crate::os::system::Event;
@@ -23,6 +25,9 @@ const STDERR_CAP: usize = 256 << 20;
 /// How much of standard error is kept from its start, and again from its end.
 const STDERR_KEPT: usize = 32 << 10;
 
+/// What a device prints on standard error when it makes a call fail.
+const FAULT_MARK: &[u8] = b"fsvet: fault";
+
 /// What a child may use.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Allowance {
@@ -37,6 +42,8 @@ pub(super) enum Ending {
     Crashed(String),
     TimedOut,
     Flooded,
+    /// It exited with 0 in the middle of a framed answer.
+    Left,
 }
 
 #[derive(Debug)]
@@ -46,6 +53,7 @@ pub(super) struct Finished {
     pub stderr: Vec<u8>,
     /// Its first line, even if that is in the part of standard error that is not kept.
     pub sanitizer_report: Option<Vec<u8>>,
+    pub has_met_fault: bool,
 }
 
 struct Children {
@@ -69,30 +77,89 @@ pub(crate) fn interrupt() {
 
 /// Runs `command` with `stdin` as its whole input, and then ends whatever it has started.
 pub(super) fn run(
-    mut command: Command,
+    command: Command,
     stdin: Vec<u8>,
     allowance: Allowance,
 ) -> Result<Finished, Halt> {
-    let mut process =
-        Process::start(&mut command, stdin).map_err(|error| cannot_start(&command, &error))?;
-    let group = process.group();
-    enrol(&group);
-    let collected = collect(&mut process, allowance);
-    group.kill();
-    children().running.retain(|running| *running != group);
-    let status = process.wait()?;
-    if children().interrupted {
-        return Err(Halt::Interrupted);
+    let (mut child, mut output) = (Child::start(command)?, Output::default());
+    child.process.feed(stdin, true);
+    let keep = &mut |bytes: &[u8], output: &mut Output| {
+        output.stdout.extend_from_slice(bytes);
+        None
+    };
+    let cut_short = child.collect(allowance, &mut output, keep)?;
+    let ending = child.end()?;
+    Ok(output.finished(cut_short.unwrap_or(ending)))
+}
+
+/// A running program. Dropping it ends the program, and whatever that has started.
+pub(super) struct Child {
+    pub process: Process,
+    pub has_exited: bool,
+    status: Option<ExitStatus>,
+}
+
+/// Takes bytes of standard output, and may end the wait for more.
+pub(super) type Listener<'a> = &'a mut dyn FnMut(&[u8], &mut Output) -> Option<Ending>;
+
+impl Child {
+    pub fn start(mut command: Command) -> Result<Self, Halt> {
+        let process = Process::start(&mut command).map_err(|it| cannot_start(&command, &it))?;
+        enrol(&process.group());
+        Ok(Self { process, has_exited: false, status: None })
     }
 
-    let (cut_short, output) = collected?;
-    let ending = cut_short.unwrap_or_else(|| match crash(status) {
-        Some(cause) => Ending::Crashed(cause),
-        None => Ending::Exited(status.code().unwrap_or(-1)),
-    });
-    let stderr = output.kept_stderr();
-    let sanitizer_report = output.sanitizer_report.or_else(|| sanitizers::report_in(&stderr));
-    Ok(Finished { ending, stderr, stdout: output.stdout, sanitizer_report })
+    /// Gathers output until the program exits, which gives `None`, or until there is another ending.
+    pub fn collect(
+        &mut self,
+        allowance: Allowance,
+        output: &mut Output,
+        listen: Listener<'_>,
+    ) -> io::Result<Option<Ending>> {
+        let (mut deadline, mut ending) = (Instant::now() + allowance.time, None);
+        while output.stdout.len() <= allowance.stdout_bytes && output.stderr_len <= STDERR_CAP {
+            match self.process.next_event(deadline)? {
+                Event::Stdout(bytes) => ending = ending.or_else(|| listen(bytes, output)),
+                Event::Stderr(bytes) => output.add_stderr(bytes),
+                Event::Exited => (self.has_exited, deadline) = (true, Instant::now() + LINGER),
+                Event::Silence => {
+                    return Ok(ending.or((!self.has_exited).then_some(Ending::TimedOut)));
+                }
+            }
+            // What it has written to standard error by now still belongs to this answer.
+            if ending.is_some() {
+                if Instant::now() > deadline + allowance.time {
+                    break;
+                }
+                deadline = deadline.min(Instant::now());
+            }
+        }
+        Ok(Some(Ending::Flooded))
+    }
+
+    /// Ends the program if it still runs, and says how it ended.
+    pub fn end(&mut self) -> Result<Ending, Halt> {
+        let status = match self.status {
+            Some(status) => status,
+            None => {
+                let group = self.process.group();
+                group.kill();
+                children().running.retain(|running| *running != group);
+                *self.status.insert(self.process.wait()?)
+            }
+        };
+        if children().interrupted {
+            return Err(Halt::Interrupted);
+        }
+        Ok(crash(status).map_or(Ending::Exited(status.code().unwrap_or(-1)), Ending::Crashed))
+    }
+}
+
+impl Drop for Child {
+    fn drop(&mut self) {
+        // Nobody is left to tell.
+        let _ = self.end();
+    }
 }
 
 fn enrol(group: &Group) {
@@ -126,23 +193,43 @@ fn cannot_start(command: &Command, error: &io::Error) -> Halt {
 }
 
 #[derive(Default)]
-struct Output {
-    stdout: Vec<u8>,
+pub(super) struct Output {
+    pub stdout: Vec<u8>,
     /// Its start and its latest part.
     stderr: Vec<u8>,
     stderr_len: usize,
     sanitizer_report: Option<Vec<u8>>,
+    has_met_fault: bool,
 }
 
 impl Output {
-    fn add_stderr(&mut self, bytes: &[u8]) {
+    pub fn add_stderr(&mut self, bytes: &[u8]) {
         self.stderr_len += bytes.len();
         self.stderr.extend_from_slice(bytes);
         if self.stderr.len() > 2 * STDERR_KEPT {
-            self.sanitizer_report =
-                self.sanitizer_report.take().or_else(|| sanitizers::report_in(&self.stderr));
+            self.look_for_marks();
             self.stderr.drain(STDERR_KEPT..self.stderr.len() - STDERR_KEPT);
         }
+    }
+
+    pub fn finished(mut self, ending: Ending) -> Finished {
+        self.look_for_marks();
+        // The mark would be the gist of every complaint that follows it.
+        let mut stderr = self.kept_stderr();
+        if let Some(at) = memmem::find(&stderr, FAULT_MARK).filter(|_| self.has_met_fault) {
+            stderr.drain(at..at + FAULT_MARK.len());
+        }
+        let Self { stdout, sanitizer_report, has_met_fault, .. } = self;
+        Finished { ending, stdout, stderr, sanitizer_report, has_met_fault }
+    }
+
+    fn look_for_marks(&mut self) {
+        if self.stderr.is_empty() {
+            return;
+        }
+        self.has_met_fault |= memmem::find(&self.stderr, FAULT_MARK).is_some();
+        self.sanitizer_report =
+            self.sanitizer_report.take().or_else(|| sanitizers::report_in(&self.stderr));
     }
 
     fn kept_stderr(&self) -> Vec<u8> {
@@ -154,21 +241,6 @@ impl Output {
             }
         }
     }
-}
-
-/// Gathers the child's output until it ends, or says why it must be cut short.
-fn collect(process: &mut Process, allowance: Allowance) -> io::Result<(Option<Ending>, Output)> {
-    let mut deadline = Instant::now() + allowance.time;
-    let (mut output, mut has_exited) = (Output::default(), false);
-    while output.stdout.len() <= allowance.stdout_bytes && output.stderr_len <= STDERR_CAP {
-        match process.next_event(deadline)? {
-            Event::Stdout(bytes) => output.stdout.extend_from_slice(bytes),
-            Event::Stderr(bytes) => output.add_stderr(bytes),
-            Event::Exited => (has_exited, deadline) = (true, Instant::now() + LINGER),
-            Event::Silence => return Ok(((!has_exited).then_some(Ending::TimedOut), output)),
-        }
-    }
-    Ok((Some(Ending::Flooded), output))
 }
 
 #[cfg(all(test, unix))]

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::{Place, Program, directory};
-use crate::base::tree::Tree;
+use super::{Place, Program, directory, frames};
+use crate::base::tree::{Tree, TreePath};
 use crate::os::system::Piece;
 use crate::os::system::directory::remove_tree;
 use crate::os::system::shell::{Script, quote};
@@ -13,9 +13,11 @@ use crate::testing::conform::failure::FailureSite;
 use crate::testing::conform::judge::{Judge, Judgement, Trial};
 use crate::testing::conform::probes::BOOT_FILE;
 use crate::testing::conform::saved::{self, IMAGE, LISTING, OPERATIONS, Saved};
-use crate::testing::conform::subject::Subject;
+use crate::testing::conform::subject::{Request, Subject};
 
 const FILES: &str = "tree";
+/// The input as a request of the framed protocol.
+const REQUEST: &str = "request.bin";
 /// Where a pasted command has an extractor unpack.
 const OUT: &str = "out";
 
@@ -32,16 +34,21 @@ impl Program {
         if let (Input::Tree(tree), true) = (&trial.input, self.uses_host_directory()) {
             replace_files(tree, &place.join(FILES))?;
         }
+        if self.servers.is_some() {
+            let asked = match (&trial.input, asked_path(judgement)) {
+                (Input::Lookups { image, .. }, path) => {
+                    &Input::Lookups { image: image.clone(), paths: vec![TreePath::new(path)] }
+                }
+                (input, _) => input,
+            };
+            fs::write(place.join(REQUEST), frames::encode(self.role, Request::new(asked, None)))?;
+        }
         Ok(Saved { images, ..self.saved_in(place, judgement) })
     }
 
     /// Describes an input that is in `place` already.
     pub fn saved_in(&self, place: &Path, judgement: &Judgement) -> Saved {
-        let path = match judgement.failure().and_then(|failure| failure.exhibits.site.as_ref()) {
-            Some(FailureSite::Entry(path)) => path.as_bytes(),
-            _ => BOOT_FILE.as_bytes(),
-        };
-        let command = self.command_for(place, path);
+        let command = self.command_for(place, asked_path(judgement));
         Saved { directory: place.to_owned(), command, images: Vec::new() }
     }
 
@@ -60,6 +67,9 @@ impl Program {
             (Place::Writes, _) => Piece::Temporary("writes.txt"),
             (Place::Path, _) => Piece::Untrusted(path.to_vec()),
         });
+        if self.servers.is_some() {
+            return format!("{line} < {}", quote(saved(REQUEST)));
+        }
         let start = script.start();
         let copy = format!("{start} && {}", script.copy(&saved(IMAGE)));
         match self.role {
@@ -72,6 +82,14 @@ impl Program {
             Role::Driver => format!("{copy} && {line} < {}", quote(saved(OPERATIONS))),
             Role::Formatter => format!("{copy} && {line}"),
         }
+    }
+}
+
+/// The path on which a loader failed.
+fn asked_path(judgement: &Judgement) -> &[u8] {
+    match judgement.failure().and_then(|failure| failure.exhibits.site.as_ref()) {
+        Some(FailureSite::Entry(path)) => path.as_bytes(),
+        _ => BOOT_FILE.as_bytes(),
     }
 }
 

@@ -54,6 +54,8 @@ pub(crate) enum TemplateError {
     Empty,
     #[error("only an extractor or a writer is given a {{dir}}")]
     NoDirectory,
+    #[error("{0} has no meaning here: with --framed all goes through standard input and output")]
+    Framed(&'static str),
 }
 
 impl Template {
@@ -68,6 +70,15 @@ impl Template {
             return Err(TemplateError::NoDirectory);
         }
         Ok(Self { line: line.to_owned(), words, places: Place::of(role) })
+    }
+
+    /// The same for a command that is given no files.
+    pub fn parse_plain(line: &str) -> Result<Self, TemplateError> {
+        let places = [Place::Image, Place::Dir, Place::Path, Place::Writes].map(Place::spelling);
+        match places.into_iter().find(|place| line.contains(place)) {
+            Some(place) => Err(TemplateError::Framed(place)),
+            None => Ok(Self { places: &[], ..Self::parse(Role::Reader, line)? }),
+        }
     }
 
     /// The line as the user wrote it.
@@ -91,8 +102,13 @@ impl Template {
             return Some(format!("no shell runs the command, so `{operator}` is a plain argument"));
         }
         let needed = if role == Role::Extractor { self.places } else { &[Place::Image] };
-        let missing = needed.iter().find(|&&place| !self.mentions(place))?.spelling();
+        let is_missing = |place: &&Place| self.places.contains(place) && !self.mentions(**place);
+        let missing = needed.iter().find(is_missing)?.spelling();
         Some(format!("the command has no {missing}, so the program is not told that path"))
+    }
+
+    pub fn plain_command(&self) -> Command {
+        self.command(&|_| OsString::new())
     }
 
     pub fn command(&self, value: &dyn Fn(Place) -> OsString) -> Command {

@@ -7,10 +7,12 @@ use std::time::Instant;
 
 use super::case::{Case, Group, Role};
 use super::cases;
+use super::config::Config;
 use super::filter::Filter;
 use super::judge::{Judge, Trial, Verdict};
 use super::known::KnownFailures;
 use super::results::{Record, Status};
+use super::setup_error::SetupError;
 use super::subject::{Halt, Subject};
 use crate::base::order::Order;
 use crate::base::parallel;
@@ -46,6 +48,18 @@ impl CaseRunner {
             fail_fast: false,
             is_timed: false,
         }
+    }
+
+    /// Every case, as `config` has it.
+    pub fn of(config: &Config) -> Result<Self, SetupError> {
+        let judge = Judge {
+            ignored: config.ignored,
+            hardships: config.hardships,
+            largest_image: config.largest_image.unwrap_or(usize::MAX),
+            ..Judge::new(&config.format, config.dialect.clone(), config.strict)?
+        };
+        let (known, plain) = (KnownFailures::parse(&config.known_failures)?, Self::new(judge));
+        Ok(Self { known, jobs: config.jobs.unwrap_or(plain.jobs), ..plain })
     }
 
     /// The chosen cases of `role`, the valid ones first.
@@ -92,6 +106,7 @@ impl CaseRunner {
             Verdict::Passed => Status::Passed,
             Verdict::Skipped(_) => Status::Skipped,
             Verdict::Failed(_) if self.known.covers(role, &case.name) => Status::Known,
+            Verdict::Failed(failure) if self.known.excuses(role, failure) => Status::Known,
             Verdict::Failed(failure) if self.judge.counts(failure) => Status::Failed,
             Verdict::Failed(_) => Status::Differs,
         };
@@ -112,6 +127,19 @@ impl CaseRunner {
         finish(&mut record, &trial)?;
         record.judgement.drop_images();
         Ok(record)
+    }
+
+    /// Runs the known cases of `groups`, and makes their causes known: a fuzzer has no cases.
+    pub fn learn_causes(&mut self, subject: &dyn Subject, groups: &[Group]) -> Result<(), Halt> {
+        let role = subject.role();
+        if self.known.entries().is_empty() {
+            return Ok(());
+        }
+        let mut cases = self.all_cases(role);
+        cases.retain(|case| groups.contains(&case.group) && self.known.covers(role, &case.name));
+        let records = self.run_cases(subject, &cases, &|_, _| Ok(()))?;
+        records.iter().filter_map(Record::failure).for_each(|it| self.known.add_cause(role, it));
+        Ok(())
     }
 
     /// Whether some valid case passes. Where a filter has left none that could, others are tried:

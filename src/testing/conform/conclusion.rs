@@ -1,5 +1,7 @@
 //! The verdict on a whole run of the suite or the fuzzer, and what qualifies it.
 
+use std::fmt;
+
 use super::case::Role;
 use super::judge::{FREE_KEYS, Judge};
 use crate::base::dialect::Dialect;
@@ -27,6 +29,17 @@ pub(crate) struct DialectHint {
     pub passed_with: usize,
 }
 
+impl fmt::Display for DialectHint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { passed_without, passed_with, .. } = self;
+        let (role, flags) = (self.role.name(), flags(&self.options));
+        write!(
+            f,
+            "with {flags} the {role} passes {passed_with} valid cases, and without only {passed_without}"
+        )
+    }
+}
+
 pub(crate) struct Conclusion<'a> {
     pub judge: &'a Judge,
     pub passed: bool,
@@ -49,12 +62,7 @@ impl Conclusion<'_> {
                 "the spec gives {field} no value; if yours differs from our ruling, pass --dialect {key}=N"
             ));
         }
-        for DialectHint { role, options, passed_without, passed_with } in self.hints {
-            let (role, flags) = (role.name(), flags(options));
-            notes.push(format!(
-                "with {flags} the {role} passes {passed_with} valid cases, and without only {passed_without}"
-            ));
-        }
+        notes.extend(self.hints.iter().map(DialectHint::to_string));
         for Coverage { role, judged, total } in &self.thin {
             let role = role.name();
             notes.push(format!(

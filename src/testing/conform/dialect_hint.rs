@@ -4,14 +4,18 @@
 //! sample of the failed cases is run under each set of options, and all valid cases under those
 //! that cured some of the sample, the best first. Options are named if they cure every failure of
 //! one cause and break nothing, or if clearly more cases pass: a real program has bugs in its own
-//! dialect too.
+//! dialect too. If failures are left under the best options, further ones are tried on top of those.
 
 use std::cmp::Reverse;
+use std::io;
 use std::time::{Duration, Instant};
 
 use super::case::{Case, Group, Role};
 use super::case_runner::CaseRunner;
 use super::conclusion::DialectHint;
+use super::failure::Failure;
+use super::filter::Filter;
+use super::hardships::Hardships;
 use super::judge::{FREE_KEYS, Judge, Verdict};
 use super::results::{self, Record};
 use super::subject::{Halt, Subject};
@@ -27,33 +31,62 @@ const SAMPLED_CAUSES: usize = 4;
 /// One compiler decides all of these at once, so they are tried in every combination.
 const ABI_KEYS: [&str; 3] = ["endian", "lba", "layout"];
 
+/// The value that waives a check. It would cure a plain bug too, so it must cure most failures.
+const WAIVER: &str = "ignored";
+
+/// Enough cases to show a clear gain.
+const CASES_FOR_A_FUZZER: usize = 30;
+
 /// Notes in `records` the options that cure them, and gives those under which most cases pass.
 pub(crate) fn suggest(
     runner: &CaseRunner,
     subject: &dyn Subject,
     records: &mut [Record],
 ) -> Result<Option<DialectHint>, Halt> {
-    let sample = sample(&open_causes(records));
-    if sample.is_empty() || shows_its_dialect(subject.role()) {
-        return Ok(None);
-    }
-    let (has_time, mut promising) = (patience(), Vec::new());
-    for options in alternatives(&runner.judge).into_iter().take_while(|_| has_time()) {
-        let retrial = Retrial::new(runner, subject, options);
-        promising.push((retrial.cures_among(&sample)?, retrial));
-    }
-    promising.retain(|&(cures, _)| cures > 0);
-    promising.order_by_key(|&(cures, _)| Reverse(cures));
+    let (mut base, mut left, mut best) = (Dialect::new(), open_causes(records), None);
+    let may_go_on = patience();
+    while !left.is_empty() && !open_causes(records).is_empty() && may_go_on() {
+        let (sample, has_time, mut promising) = (sample(&left), patience(), Vec::new());
+        let further = alternatives(&runner.judge.clone().with_options(&base), subject.role());
+        for options in further.into_iter().take_while(|_| has_time()) {
+            let retrial = Retrial::new(runner, subject, options.overlaid(&base));
+            promising.push((retrial.cures_among(&sample)?, retrial));
+        }
+        promising.retain(|&(cures, _)| cures > 0);
+        promising.order_by_key(|&(cures, _)| Reverse(cures));
 
-    let (has_time, mut best) = (patience(), None);
-    for (_, retrial) in promising {
-        if open_causes(records).is_empty() || !has_time() {
+        let (has_time, before) = (patience(), left.concat().len());
+        for (_, retrial) in promising {
+            if open_causes(records).is_empty() || !has_time() {
+                break;
+            }
+            let Some(after) = retrial.run()? else { continue };
+            best = retrial.compare(records, &after, best.as_ref()).or(best);
+            let still = causes(&after, &|_| true);
+            if still.concat().len() < left.concat().len() {
+                (base, left) = (retrial.options, still);
+            }
+        }
+        if left.concat().len() == before {
             break;
         }
-        let hint = retrial.run(records, best.as_ref())?;
-        best = hint.or(best);
     }
     Ok(best)
+}
+
+/// The same after a fuzzer has found failures. That takes some of the suite's cases: they are alike
+/// in every dialect, and generated inputs are not.
+pub(crate) fn search(
+    runner: &CaseRunner,
+    subject: &dyn Subject,
+) -> Result<Option<DialectHint>, Halt> {
+    let all = valid_cases(runner, subject);
+    let stride = all.len().div_ceil(CASES_FOR_A_FUZZER).max(1);
+    let cases: Vec<Case> = all.into_iter().step_by(stride).collect();
+    let names = Filter::new(cases.iter().map(|case| &case.name)).map_err(io::Error::other)?;
+    let runner = CaseRunner { filter: names, ..runner.clone() };
+    let mut records = runner.run_cases(subject, &cases, &|_, _| Ok(()))?;
+    suggest(&runner, subject, &mut records)
 }
 
 /// Tells whether [`PATIENCE`] still lasts. WebAssembly may have no clock, so there it always does.
@@ -62,29 +95,27 @@ fn patience() -> impl Fn() -> bool {
     move || started.is_none_or(|started| started.elapsed() < PATIENCE)
 }
 
-/// An image that it made shows its dialect, so the judge has named that already.
-pub(crate) fn shows_its_dialect(role: Role) -> bool {
-    matches!(role, Role::Writer | Role::Formatter)
-}
-
-pub(crate) fn valid_cases(runner: &CaseRunner, subject: &dyn Subject) -> Vec<Case> {
+fn valid_cases(runner: &CaseRunner, subject: &dyn Subject) -> Vec<Case> {
     let mut cases = runner.cases(subject.role());
     cases.retain(|case| case.group == Group::Valid);
     cases
 }
 
-/// The valid cases that failed and that no options are known to cure, by cause.
-fn open_causes(records: &[Record]) -> Vec<Vec<Case>> {
-    let is_open = |record: &&Record| {
+/// The valid cases that failed, by cause, for each cause with a `wanted` failure.
+fn causes(records: &[Record], wanted: &dyn Fn(&Failure) -> bool) -> Vec<Vec<Case>> {
+    let is_open = |record: &Record| {
         record.case.group == Group::Valid
             && record.has_failed()
-            && record.failure().is_some_and(|it| !it.runaway && !it.is_fleeting)
+            && record.failure().is_some_and(Failure::may_be_of_a_dialect)
     };
-    let mut causes = results::by_cause(records.iter().filter(is_open));
-    causes.retain(|alike| {
-        alike.iter().any(|it| it.failure().is_some_and(|it| it.accepted_by.is_none()))
-    });
+    let mut causes = results::by_cause(records, &is_open);
+    causes.retain(|alike| alike.iter().any(|it| it.failure().is_some_and(wanted)));
     causes.iter().map(|alike| alike.iter().map(|record| record.case.clone()).collect()).collect()
+}
+
+/// Those that no options are known to cure.
+fn open_causes(records: &[Record]) -> Vec<Vec<Case>> {
+    causes(records, &|failure| failure.accepted_by.is_none())
 }
 
 fn sample(causes: &[Vec<Case>]) -> Vec<Case> {
@@ -100,9 +131,11 @@ fn is_clear_gain(cured: usize, broken: usize) -> bool {
 }
 
 /// Sets of options that the user has not given, the smallest first.
-fn alternatives(judge: &Judge) -> Vec<Dialect> {
+fn alternatives(judge: &Judge, role: Role) -> Vec<Dialect> {
     let (mut singles, mut combined) = (Vec::new(), vec![Dialect::new()]);
-    for key in judge.generator.keys() {
+    // An image that the program made shows these keys, so the judge has named them already.
+    let builds = matches!(role, Role::Writer | Role::Formatter);
+    for key in judge.generator.keys().iter().filter(|_| !builds) {
         if judge.given.get(key.name).is_some() || FREE_KEYS.contains(&key.name) {
             continue;
         }
@@ -119,6 +152,10 @@ fn alternatives(judge: &Judge) -> Vec<Dialect> {
         } else {
             singles.extend(with_key(&Dialect::new()));
         }
+    }
+    for (key, values) in judge.generator.guesses() {
+        let values = values.iter().filter(|_| judge.given.get(key).is_none());
+        singles.extend(values.map(|value| Dialect::new().with(key, value)));
     }
     let mut all: Vec<Dialect> = combined.into_iter().skip(1).chain(singles).collect();
     all.retain(|options| {
@@ -141,6 +178,8 @@ struct Retrial<'a> {
     cases: Vec<Case>,
     /// The options only pin what images state themselves, which leaves some cases out.
     only_narrows: bool,
+    /// Whether any image can follow the options.
+    has_images: bool,
 }
 
 impl<'a> Retrial<'a> {
@@ -148,8 +187,12 @@ impl<'a> Retrial<'a> {
         let fixed = &runner.judge.dialect;
         let only_narrows = options.iter().all(|(key, _)| fixed.get(key).is_none());
         let mut runner = runner.clone();
-        runner.judge = runner.judge.with_options(&options);
-        Self { cases: valid_cases(&runner, subject), runner, subject, options, only_narrows }
+        runner.judge =
+            Judge { hardships: Hardships::default(), ..runner.judge }.with_options(&options);
+        let has_images =
+            Judge::new(runner.judge.format(), runner.judge.given.clone(), false).is_ok();
+        let cases = valid_cases(&runner, subject);
+        Self { cases, runner, subject, options, only_narrows, has_images }
     }
 
     fn cures_among(&self, sample: &[Case]) -> Result<usize, Halt> {
@@ -160,51 +203,52 @@ impl<'a> Retrial<'a> {
     }
 
     fn cures(&self, case: &Case, after: &[Record]) -> bool {
-        is_right(after, case).unwrap_or(self.excludes(case))
+        // A case that is gone probes what the options rule out.
+        is_right(after, case).unwrap_or(self.has_images)
     }
 
-    /// Runs all cases and marks the cured ones in `before`. Gives a hint if it beats `best`.
-    fn run(
+    /// Runs all cases. `None` if the subject had to be given up on.
+    fn run(&self) -> Result<Option<Vec<Record>>, Halt> {
+        let after = self.runner.run_cases(self.subject, &self.cases, &|_, _| Ok(()))?;
+        Ok((after.len() == self.cases.len()).then_some(after))
+    }
+
+    /// Marks the cured cases in `before`. Gives a hint if it beats `best`.
+    fn compare(
         &self,
         before: &mut [Record],
+        after: &[Record],
         best: Option<&DialectHint>,
-    ) -> Result<Option<DialectHint>, Halt> {
-        let after = self.runner.run_cases(self.subject, &self.cases, &|_, _| Ok(()))?;
-        if after.len() < self.cases.len() {
-            return Ok(None);
-        }
+    ) -> Option<DialectHint> {
         let changed = |from: &[Record], to: &[Record]| {
             let failed = from.iter().filter(|record| record.has_failed());
             failed.filter(|record| is_right(to, &record.case) == Some(true)).count()
         };
-        let (gained, broken) = (changed(before, &after), changed(&after, before));
+        let (gained, broken) = (changed(before, after), changed(after, before));
         let passed =
             |records: &[Record]| records.iter().filter(|it| it.is_valid_and_right()).count();
         let hint = DialectHint {
             role: self.subject.role(),
             options: self.options.clone(),
             passed_without: passed(before),
-            passed_with: passed(&after),
+            passed_with: passed(after),
         };
+        if self.options.iter().any(|(_, value)| value == WAIVER) && gained <= hint.passed_without {
+            return None;
+        }
         let is_best = is_clear_gain(gained, broken)
             && hint.passed_with > best.map_or(hint.passed_without, |best| best.passed_with);
 
         let mut causes = open_causes(before);
-        let is_gone = |alike: &[Case]| broken == 0 && alike.iter().all(|it| self.cures(it, &after));
+        let is_gone = |alike: &[Case]| broken == 0 && alike.iter().all(|it| self.cures(it, after));
         causes.retain(|alike| is_best || is_gone(alike));
-        for case in causes.iter().flatten().filter(|case| self.cures(case, &after)) {
+        for case in causes.iter().flatten().filter(|case| self.cures(case, after)) {
             let record = before.iter_mut().find(|record| record.case.name == case.name);
             if let Some(Verdict::Failed(failure)) = record.map(|it| &mut it.judgement.verdict) {
                 failure.accepted_by = Some(self.options.clone());
                 failure.against_ruling |= !self.only_narrows;
             }
         }
-        Ok(is_best.then_some(hint))
-    }
-
-    /// Whether `case` probes a value that the options rule out.
-    fn excludes(&self, case: &Case) -> bool {
-        let clashes = |(key, value)| self.options.get(key).is_some_and(|pin| pin != value);
-        case.dialect.iter().any(clashes)
+        is_best.then_some(hint)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use super::subject::Attempt;
 use crate::base::dialect::Dialect;
 use crate::base::tree::TreePath;
 
@@ -24,6 +25,8 @@ pub(crate) struct Failure {
     pub runaway: bool,
     /// The same input passed on a second run, so no change to it explains anything.
     pub is_fleeting: bool,
+    /// It shows only when the power or the device fails.
+    pub takes_hardship: bool,
     pub exhibits: Box<Exhibits>,
 }
 
@@ -35,6 +38,14 @@ pub(crate) struct Exhibits {
     pub cut: Option<Vec<u8>>,
     /// The image after the first operation that went wrong, if that is not the last.
     pub first_wrong: Option<Vec<u8>>,
+    /// The run that is to blame, if that is one after a cut or with a failing device.
+    pub later: Option<LaterRun>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct LaterRun {
+    pub stderr: Vec<u8>,
+    pub left: Option<Vec<u8>>,
 }
 
 /// Where in an image a failure shows.
@@ -55,6 +66,7 @@ impl Failure {
             accepted_by: None,
             runaway: false,
             is_fleeting: false,
+            takes_hardship: false,
             exhibits: Box::default(),
         }
     }
@@ -80,6 +92,28 @@ impl Failure {
     #[must_use]
     pub fn signed(self, message: &[u8]) -> Self {
         Self { signature: gist(&String::from_utf8_lossy(message)), ..self }
+    }
+
+    /// This failure, which `attempt` showed `when` the plain run had passed.
+    #[must_use]
+    pub fn shown_by(mut self, attempt: &Attempt, when: impl Display) -> Self {
+        let (stderr, left) = (attempt.stderr.clone(), attempt.image().map(<[u8]>::to_vec));
+        self.exhibits.later = Some(LaterRun { stderr, left });
+        Self { cause: format!("{} {when}", self.cause), against_ruling: false, ..self }
+    }
+
+    /// This failure, which did not come again in the `manner` that was tried.
+    #[must_use]
+    pub fn fleeting(self, manner: &str) -> Self {
+        let note = format!(
+            "it did not recur, but passed {manner}; does it keep state, or depend on timing?"
+        );
+        Self { is_fleeting: true, ..self.with("again", note) }
+    }
+
+    /// Whether it is worth running the input again in other dialects.
+    pub fn may_be_of_a_dialect(&self) -> bool {
+        !self.runaway && !self.is_fleeting && !self.takes_hardship
     }
 
     /// Failures with equal keys probably have one cause.

@@ -8,9 +8,18 @@ pub(crate) struct Ignored {
     /// The bytes of files, and the targets of links.
     pub contents: bool,
     pub modes: bool,
+    /// The bits that a dialect keeps in a mode's field for itself.
+    #[serde(skip)]
+    pub mode_bits: u32,
 }
 
 impl Ignored {
+    /// The part that `--ignore` calls `name`.
+    pub fn by_name(name: &str) -> Option<Self> {
+        let (contents, modes) = (name == "contents", name == "modes");
+        (contents || modes).then(|| Self { contents, modes, ..Self::default() })
+    }
+
     /// As `--ignore` takes them.
     pub fn names(self) -> Vec<&'static str> {
         let parts = [(self.contents, "contents"), (self.modes, "modes")];
@@ -20,7 +29,12 @@ impl Ignored {
     /// What either leaves out.
     #[must_use]
     pub fn or(self, other: Self) -> Self {
-        Self { contents: self.contents || other.contents, modes: self.modes || other.modes }
+        let (contents, modes) = (self.contents || other.contents, self.modes || other.modes);
+        Self { contents, modes, ..self }
+    }
+
+    pub fn is_same_mode(self, one: u32, other: u32) -> bool {
+        self.modes || (one ^ other) & !self.mode_bits == 0
     }
 
     /// A line of a listing, with whatever stands in an ignored place made harmless.

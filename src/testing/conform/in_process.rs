@@ -4,8 +4,8 @@ use std::panic::{self, AssertUnwindSafe};
 
 use super::case::{Input, Role};
 use super::failure::Failure;
-use super::subject::{Answer, Attempt, Halt, Reply, Subject};
-use super::write_log::{Medium, WriteLog};
+use super::medium::Medium;
+use super::subject::{Answer, Attempt, Halt, Reply, Request, Subject};
 use crate::base::text::Escaped;
 use crate::base::tree::{Operation, Tree, TreePath};
 
@@ -38,7 +38,7 @@ pub trait Driver: Sync {
     fn apply(&self, image: &mut [u8], operations: &[Operation]) -> Result<Vec<Reply>, Declined>;
 }
 
-/// Code that changes images through a [`Medium`], so that its power can be cut.
+/// Code that changes images through a [`Medium`], so that its power can be cut and its calls can fail.
 pub trait LoggingDriver: Sync {
     /// Applies `operations` in order, calls [`Medium::done`] after each, and gives a reply for each.
     fn apply(&self, medium: &mut Medium, operations: &[Operation]) -> Result<Vec<Reply>, Declined>;
@@ -71,7 +71,28 @@ pub(crate) enum InProcess<'a> {
 }
 
 impl InProcess<'_> {
-    fn call(&self, input: &Input) -> Result<Answer, Declined> {
+    fn call(&self, request: Request<'_>) -> Attempt {
+        let declined = |why| match why {
+            Declined::Refused => Answer::Refused,
+            Declined::Unsupported => Answer::Unsupported,
+        };
+        let (Self::LoggingDriver(driver), Input::Operations { image, operations }) =
+            (self, request.input)
+        else {
+            return Attempt::quiet(self.call_plainly(request.input).unwrap_or_else(declined));
+        };
+        let mut medium = Medium::new(image.clone(), request.fault);
+        let outcome = driver.apply(&mut medium, operations);
+        let has_met_fault = medium.has_met_fault();
+        let (image, log) = (medium.image, Some(medium.log));
+        let (answer, left) = match outcome {
+            Ok(replies) => (Answer::Edited { replies, image, log }, None),
+            Err(why) => (declined(why), Some(image)),
+        };
+        Attempt { left, has_met_fault, ..Attempt::quiet(answer) }
+    }
+
+    fn call_plainly(&self, input: &Input) -> Result<Answer, Declined> {
         match (self, input) {
             (Self::Reader(reader), Input::Image(image)) => reader.read(image).map(Answer::Tree),
             (Self::Writer(writer), Input::Tree(tree)) => writer.write(tree).map(Answer::Image),
@@ -79,11 +100,6 @@ impl InProcess<'_> {
                 let mut image = image.clone();
                 let replies = driver.apply(&mut image, operations)?;
                 Ok(Answer::Edited { replies, image, log: None })
-            }
-            (Self::LoggingDriver(driver), Input::Operations { image, operations }) => {
-                let mut medium = Medium { image: image.clone(), log: WriteLog::default() };
-                let replies = driver.apply(&mut medium, operations)?;
-                Ok(Answer::Edited { replies, image: medium.image, log: Some(medium.log) })
             }
             (Self::Loader(loader), Input::Lookups { image, paths }) => loader
                 .load(image, paths.first().ok_or(Declined::Unsupported)?)
@@ -112,19 +128,13 @@ impl Subject for InProcess<'_> {
         matches!(self, Self::Loader(loader) if loader.takes_path())
     }
 
-    fn attempt(&self, input: &Input, _: Option<&Tree>) -> Result<Attempt, Halt> {
-        let answer = match panic::catch_unwind(AssertUnwindSafe(|| self.call(input))) {
-            Ok(Ok(answer)) => answer,
-            Ok(Err(Declined::Refused)) => Answer::Refused,
-            Ok(Err(Declined::Unsupported)) => Answer::Unsupported,
-            Err(payload) => {
-                let formatted = payload.downcast_ref::<String>().map(String::as_str);
-                let message = formatted.or(payload.downcast_ref::<&str>().copied());
-                let message = message.unwrap_or_default().as_bytes();
-                let failure = Failure::new("panics").signed(message);
-                Answer::Broke(failure.with("message", Escaped(message)))
-            }
-        };
-        Ok(Attempt::quiet(answer))
+    fn attempt(&self, request: Request<'_>) -> Result<Attempt, Halt> {
+        Ok(panic::catch_unwind(AssertUnwindSafe(|| self.call(request))).unwrap_or_else(|payload| {
+            let formatted = payload.downcast_ref::<String>().map(String::as_str);
+            let message = formatted.or(payload.downcast_ref::<&str>().copied());
+            let message = message.unwrap_or_default().as_bytes();
+            let failure = Failure::new("panics").signed(message);
+            Attempt::quiet(Answer::Broke(failure.with("message", Escaped(message))))
+        }))
     }
 }

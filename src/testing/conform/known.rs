@@ -1,6 +1,8 @@
-//! The file of known failures: a line of `[ROLE] NAME` for each, where NAME may be a glob.
+//! The file of known failures. A line is `[ROLE] NAME`, where NAME may be a glob, or
+//! `[ROLE] cause: TEXT`.
 
 use super::case::Role;
+use super::failure::Failure;
 use super::filter::Filter;
 use crate::base::text::{self, Escaped};
 use crate::base::tree::syntax::LineError;
@@ -8,8 +10,12 @@ use crate::base::tree::syntax::LineError;
 const VERSION: u32 = 1;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct KnownFailures(Vec<Entry>);
+pub(crate) struct KnownFailures {
+    cases: Vec<Entry>,
+    causes: Vec<Cause>,
+}
 
+/// Cases that may fail in any way.
 #[derive(Clone, Debug)]
 pub(crate) struct Entry {
     pub line: usize,
@@ -19,9 +25,17 @@ pub(crate) struct Entry {
     filter: Filter,
 }
 
+/// A way in which any input may fail. `None` stands for every role, or every signature.
+#[derive(Clone, Debug)]
+struct Cause {
+    role: Option<Role>,
+    cause: String,
+    signature: Option<String>,
+}
+
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum BadEntry {
-    #[error("`{}` is not NAME or ROLE NAME; a comment starts with #", excerpt(.0))]
+    #[error("`{}` is not NAME, ROLE NAME or ROLE cause: TEXT; a comment starts with #", excerpt(.0))]
     Malformed(Vec<u8>),
     #[error("version {} needs a newer fsvet; this one reads version {VERSION}", Escaped(.0.as_bytes()))]
     OtherVersion(String),
@@ -37,13 +51,24 @@ impl Entry {
 
 impl KnownFailures {
     pub fn parse(file: &[u8]) -> Result<Self, LineError<BadEntry>> {
-        let mut entries = Vec::new();
+        let mut known = Self::default();
         for (line, bytes) in text::lines(&text::decode(file)) {
             let before_comment = bytes.split(|&byte| byte == b'#').next().unwrap_or_default();
-            let entry = parse_line(line, before_comment);
-            entries.extend(entry.map_err(|reason| LineError { line, reason })?);
+            match parse_cause(&String::from_utf8_lossy(before_comment)) {
+                Some(cause) => known.causes.push(cause),
+                None => known.cases.extend(
+                    parse_line(line, before_comment)
+                        .map_err(|reason| LineError { line, reason })?,
+                ),
+            }
         }
-        Ok(Self(entries))
+        Ok(known)
+    }
+
+    /// The line that would make `failure` known.
+    pub fn line_for(role: Role, failure: &Failure) -> String {
+        let (role, (cause, signature)) = (role.name(), failure.key());
+        format!("{role} cause: {cause} [{signature}]")
     }
 
     /// A file that lists `failures`.
@@ -56,17 +81,49 @@ impl KnownFailures {
     }
 
     pub fn entries(&self) -> &[Entry] {
-        &self.0
+        &self.cases
     }
 
     pub fn covers(&self, role: Role, name: &str) -> bool {
-        self.0.iter().any(|entry| entry.covers(role, name))
+        self.cases.iter().any(|entry| entry.covers(role, name))
+    }
+
+    /// Whether the cause of `failure` is known.
+    pub fn excuses(&self, role: Role, failure: &Failure) -> bool {
+        self.causes.iter().any(|known| {
+            known.role.is_none_or(|own| own == role)
+                && known.cause == failure.cause
+                && known.signature.as_ref().is_none_or(|own| *own == failure.signature)
+        })
+    }
+
+    pub fn add_cause(&mut self, role: Role, failure: &Failure) {
+        let (cause, signature) = (failure.cause.clone(), Some(failure.signature.clone()));
+        self.causes.push(Cause { role: Some(role), cause, signature });
     }
 }
 
+/// Joining files leaves byte-order marks in the middle, and DOS editors end theirs with ^Z.
+fn is_gap(c: char) -> bool {
+    c.is_whitespace() || matches!(c, ':' | '\u{feff}' | '\x1a')
+}
+
+fn parse_cause(line: &str) -> Option<Cause> {
+    let (before, text) = line.split_once("cause:")?;
+    let role = match before.trim_matches(is_gap) {
+        "" => None,
+        name => Some(Role::by_name(name)?),
+    };
+    let text = Some(text.trim_matches(is_gap)).filter(|text| !text.is_empty())?;
+    Some(match text.strip_suffix(']').and_then(|text| text.split_once(" [")) {
+        Some((cause, signature)) => {
+            Cause { role, cause: cause.into(), signature: Some(signature.into()) }
+        }
+        None => Cause { role, cause: text.into(), signature: None },
+    })
+}
+
 fn parse_line(line: usize, bytes: &[u8]) -> Result<Option<Entry>, BadEntry> {
-    // Joining files leaves byte-order marks in the middle, and DOS editors end theirs with ^Z.
-    let is_gap = |c: char| c.is_whitespace() || matches!(c, ':' | '\u{feff}' | '\x1a');
     let text = String::from_utf8_lossy(bytes);
     let words: Vec<&str> = text.split(is_gap).filter(|word| !word.is_empty()).collect();
     let (role, name) = match words[..] {
@@ -107,6 +164,19 @@ mod tests {
             assert!(!known.covers(Role::Driver, "damaged/chain/cycle"));
             assert!(known.covers(Role::Driver, "valid/mv/file"));
         }
+    }
+
+    #[test]
+    fn a_cause_is_known_with_its_signature_or_with_any() {
+        let crash = |message: &str| Failure::new("panics").signed(message.as_bytes());
+        let exact = KnownFailures::line_for(Role::Driver, &crash("a.rs:7 too far"));
+        let known = KnownFailures::parse(format!("{exact} # why\r\n").as_bytes()).unwrap();
+        assert!(known.excuses(Role::Driver, &crash("a.rs:7 too far")));
+        assert!(!known.excuses(Role::Driver, &crash("a.rs:8 too far")));
+        assert!(!known.excuses(Role::Reader, &crash("a.rs:7 too far")));
+        let any = KnownFailures::parse(b"cause: panics").unwrap();
+        assert!(any.excuses(Role::Reader, &crash("x")));
+        assert!(!any.excuses(Role::Reader, &Failure::new("times out")));
     }
 
     #[test]

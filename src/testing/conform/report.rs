@@ -36,7 +36,7 @@ pub(crate) struct Report<'a> {
 impl Display for Report<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         for status in [Status::Differs, Status::Failed] {
-            for alike in results::by_cause(self.results.with(status)) {
+            for alike in results::by_cause(&self.results.records, &|it| it.status == status) {
                 self.cause(f, &alike)?;
             }
         }

@@ -81,20 +81,35 @@ impl Record {
     }
 }
 
-/// Failures that share a cause, each set with the easiest to follow first.
-pub(crate) fn by_cause<'a>(records: impl Iterator<Item = &'a Record>) -> Vec<Vec<&'a Record>> {
+/// The `chosen` failures that share a cause, each set with the best one to show first.
+///
+/// That is the easiest to follow among those that are about the cause. A case is taken to be so
+/// if the cause fails a large share of its feature: any other just happens to meet it.
+pub(crate) fn by_cause<'a>(
+    records: &'a [Record],
+    chosen: &dyn Fn(&Record) -> bool,
+) -> Vec<Vec<&'a Record>> {
     let key = |record: &'a Record| (record.role, record.failure().map(Failure::key));
     let mut causes: Vec<Vec<&Record>> = Vec::new();
-    for record in records {
+    for record in records.iter().filter(|record| chosen(record)) {
         match causes.iter_mut().find(|alike| key(alike[0]) == key(record)) {
             Some(alike) => alike.push(record),
             None => causes.push(vec![record]),
         }
     }
-    for alike in &mut causes {
-        alike.order_by_key(|record| (record.case.group, record.reading_effort()));
-    }
-    causes
+    let topic = |record: &Record| (record.role, record.case.group, record.case.feature);
+    let ordered = |alike: Vec<&'a Record>| {
+        let share = |of: &&Record| {
+            let failed = alike.iter().filter(|it| topic(it) == topic(of)).count();
+            // One more, so that a feature of a single case does not outweigh all others.
+            failed as f64 / (1 + records.iter().filter(|it| topic(it) == topic(of)).count()) as f64
+        };
+        let mut shares: Vec<(f64, &Record)> = alike.iter().map(|it| (share(it), *it)).collect();
+        let most = shares.iter().map(|&(share, _)| share).fold(0.0, f64::max);
+        shares.order_by_key(|(share, it)| (it.case.group, 2.0 * share < most, it.reading_effort()));
+        shares.into_iter().map(|(_, record)| record).collect()
+    };
+    causes.into_iter().map(ordered).collect()
 }
 
 pub(crate) struct Results {

@@ -19,6 +19,8 @@ pub(crate) const PATHS: &str = "paths.txt";
 const LEFT: &str = "left.img";
 const FIRST_WRONG: &str = "first-wrong.img";
 const CUT: &str = "cut.img";
+const REBOOTED: &str = "rebooted.img";
+const AFTER_ERROR: &str = "after-error.img";
 
 /// The files of a failure, kept in a directory.
 #[derive(Clone, Debug)]
@@ -67,11 +69,15 @@ pub(crate) fn write(
         }
     }
     let exhibits = judgement.failure().map(|failure| &*failure.exhibits);
+    let cut = exhibits.and_then(|it| it.cut.as_ref());
+    let later = exhibits.and_then(|it| it.later.as_ref()?.left.as_ref());
     let mut images = Vec::new();
     for (name, image) in [
         (LEFT, judgement.left.as_ref()),
         (FIRST_WRONG, exhibits.and_then(|it| it.first_wrong.as_ref())),
-        (CUT, exhibits.and_then(|it| it.cut.as_ref())),
+        (CUT, cut),
+        (REBOOTED, later.filter(|_| cut.is_some())),
+        (AFTER_ERROR, later.filter(|_| cut.is_none())),
     ] {
         match image {
             Some(image) => fs::write(place.join(name), image).map(|()| images.push(name))?,

@@ -15,6 +15,8 @@ pub(crate) enum SetupError {
     Pin(#[from] BadPin),
     #[error("with {given}, {cause}")]
     NoImage { given: Dialect, cause: Unplaceable },
+    #[error("the image to take the dialect from has an error in every dialect: {0}")]
+    UnsoundSample(String),
     #[error(transparent)]
     Filter(#[from] globset::Error),
     #[error("known failures: {0}")]

@@ -4,16 +4,14 @@ use std::{fmt, io};
 
 use super::case::{Input, Role};
 use super::failure::Failure;
+use super::hardships::Fault;
 use super::write_log::WriteLog;
 use crate::base::tree::Tree;
 
 pub(crate) trait Subject: Sync {
     fn role(&self) -> Role;
 
-    /// Runs on `input`. `expected` is the tree of an image without errors; it only sets how much
-    /// output is too much, and whether the output is worth reading. A loader is given one path at
-    /// a time.
-    fn attempt(&self, input: &Input, expected: Option<&Tree>) -> Result<Attempt, Halt>;
+    fn attempt(&self, request: Request<'_>) -> Result<Attempt, Halt>;
 
     /// Whether trees come or go by way of a host directory, which cannot show all of them.
     fn uses_host_directory(&self) -> bool {
@@ -36,16 +34,48 @@ pub(crate) trait Subject: Sync {
     }
 }
 
+/// What one run is to do.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    /// A loader is given one path at a time.
+    pub input: &'a Input,
+    /// The tree of an image without errors. It only sets how much output is too much, and whether
+    /// the output is worth reading.
+    pub expected: Option<&'a Tree>,
+    pub wants_log: bool,
+    pub fault: Option<Fault>,
+    /// No process that has run before may take it.
+    pub is_fresh: bool,
+}
+
+impl<'a> Request<'a> {
+    pub fn new(input: &'a Input, expected: Option<&'a Tree>) -> Self {
+        Self { input, expected, wants_log: false, fault: None, is_fresh: false }
+    }
+}
+
 pub(crate) struct Attempt {
     pub answer: Answer,
     pub stderr: Vec<u8>,
     /// The image that it wrote to, where the answer does not hold that.
     pub left: Option<Vec<u8>>,
+    /// Those of a driver that went on to refuse.
+    pub replies: Vec<Reply>,
+    /// Whether it made the call that was to fail.
+    pub has_met_fault: bool,
 }
 
 impl Attempt {
     pub fn quiet(answer: Answer) -> Self {
-        Self { answer, stderr: Vec::new(), left: None }
+        Self { answer, stderr: Vec::new(), left: None, replies: Vec::new(), has_met_fault: false }
+    }
+
+    /// The image that it wrote to, however it ended.
+    pub fn image(&self) -> Option<&[u8]> {
+        match &self.answer {
+            Answer::Image(image) | Answer::Edited { image, .. } => Some(image),
+            _ => self.left.as_deref(),
+        }
     }
 }
 

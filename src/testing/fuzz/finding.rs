@@ -12,6 +12,7 @@ use crate::testing::conform::diagnosis::{diagnose, recurs};
 use crate::testing::conform::excerpt::abridged;
 use crate::testing::conform::failure::Failure;
 use crate::testing::conform::judge::{Judge, Judgement, Trial};
+use crate::testing::conform::known::KnownFailures;
 use crate::testing::conform::report;
 use crate::testing::conform::subject::{Halt, Subject};
 use crate::testing::generate::{Fill, Placement};
@@ -138,6 +139,8 @@ impl Finding {
                 format!("run {}, after {:.1} s, as {input}", number + 1, after.as_secs_f64())
             });
             report::lines(f, "found", origin)?;
+            let known = self.judgement.failure().map(|it| KnownFailures::line_for(self.role, it));
+            report::lines(f, "known as", known)?;
             self.explanation.iter().try_for_each(|(label, lines)| report::lines(f, label, lines))
         })
     }

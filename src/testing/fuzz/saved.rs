@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::finding::Finding;
+use crate::testing::conform::hardships::Hardships;
 use crate::testing::conform::ignored::Ignored;
 use crate::testing::conform::judge::Judge;
 
@@ -26,8 +27,8 @@ pub(crate) struct Manifest {
     pub strict: bool,
     #[serde(default)]
     pub ignore: Ignored,
-    #[serde(default)]
-    pub power_cuts: bool,
+    #[serde(flatten)]
+    pub hardships: Hardships,
     #[serde(default)]
     cause: String,
     #[serde(default)]
@@ -56,7 +57,7 @@ impl Finding {
             dialect: judge.given.iter().map(|(key, value)| (key.into(), value.into())).collect(),
             strict: judge.strict,
             ignore: judge.ignored,
-            power_cuts: judge.power_cuts,
+            hardships: judge.hardships,
             cause: self.judgement.failure().map(|it| it.cause.clone()).unwrap_or_default(),
             explanation: self
                 .explanation

@@ -62,6 +62,12 @@ pub(crate) trait Generator: Sync {
     /// The dialect keys that can be drawn, each with the values to draw from.
     fn keys(&self) -> &'static [dialects::Key];
 
+    /// Further values that a program may need, and that an image does not surely show. They are
+    /// never drawn. Each key has the likeliest first.
+    fn guesses(&self) -> &'static [(&'static str, &'static [&'static str])] {
+        &[]
+    }
+
     /// Changes keys outside `pins` where the drawn values contradict each other.
     fn reconcile(&self, drawn: Dialect, _pins: &Dialect) -> Dialect {
         drawn

@@ -25,6 +25,10 @@ pub(crate) fn by_name(name: &str) -> Option<&'static dyn FileSystem> {
     ALL.iter().copied().find(|file_system| file_system.name().eq_ignore_ascii_case(name))
 }
 
+pub(crate) fn names() -> String {
+    ALL.iter().map(|format| format.name()).collect::<Vec<_>>().join(", ")
+}
+
 pub(crate) fn rules() -> impl Iterator<Item = &'static Rule> {
     ALL.iter().flat_map(|file_system| file_system.rules()).copied()
 }

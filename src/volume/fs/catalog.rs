@@ -38,6 +38,8 @@ pub(crate) struct Entry {
 pub(crate) struct Catalog {
     entries: Vec<Entry>,
     names: Vec<u8>,
+    /// Whether there are no directories, and a name may contain slashes.
+    pub is_flat: bool,
 }
 
 impl Catalog {
@@ -62,7 +64,7 @@ impl Catalog {
         };
         let mut entries = Vec::with_capacity(count + 1);
         entries.push(root);
-        Self { entries, names: Vec::with_capacity(name_bytes) }
+        Self { entries, names: Vec::with_capacity(name_bytes), is_flat: false }
     }
 
     /// Adds an entry. All children of one directory must be added one after another.
@@ -153,6 +155,9 @@ impl Catalog {
 
     /// The entry at `path`. Links are not followed.
     pub fn find(&self, path: &TreePath) -> Option<EntryId> {
+        if self.is_flat && !path.is_root() {
+            return self.child(EntryId::ROOT, &path.as_bytes()[1..]);
+        }
         path.names().try_fold(EntryId::ROOT, |directory, name| self.child(directory, name))
     }
 

@@ -19,6 +19,11 @@ pub(crate) fn flaw(name: &[u8]) -> Option<&'static str> {
     }
 }
 
+/// The same for a name in `catalog`.
+fn flaw_in(catalog: &Catalog, name: &[u8]) -> Option<&'static str> {
+    flaw(name).filter(|_| !(catalog.is_flat && name.contains(&b'/')))
+}
+
 /// Why a format whose names have up to `longest` bytes cannot store `name`.
 pub(crate) fn objection(name: &[u8], longest: usize) -> Option<String> {
     match flaw(name) {
@@ -52,7 +57,7 @@ impl NameRules {
         for id in catalog.children(directory) {
             let name = catalog.name(id);
             if (has_bad_byte || name.len() <= b"..".len())
-                && let Some(flaw) = flaw(name)
+                && let Some(flaw) = flaw_in(catalog, name)
             {
                 problems.add(
                     self.bad,
@@ -124,7 +129,8 @@ fn are_few_and_distinct(catalog: &Catalog, directory: EntryId) -> bool {
 /// the earlier keeps the directory from being in order, that is the damaged one.
 fn repeats(catalog: &Catalog, directory: EntryId) -> Vec<EntryId> {
     let mut holders = HashMap::with_capacity(catalog.children(directory).len());
-    let valid = catalog.children(directory).filter(|&id| flaw(catalog.name(id)).is_none());
+    let valid =
+        catalog.children(directory).filter(|&id| flaw_in(catalog, catalog.name(id)).is_none());
     let pairs = valid.map(|id| (*holders.entry(catalog.name(id)).or_insert(id), id));
     let pairs: Vec<(EntryId, EntryId)> =
         pairs.filter(|(earlier, later)| earlier != later).collect();

@@ -50,12 +50,14 @@ pub(crate) struct Process {
     stderr: Option<ChildStderr>,
     input: Vec<u8>,
     sent: usize,
+    /// Whether standard input ends with `input`.
+    is_last: bool,
     buffer: Vec<u8>,
 }
 
 impl Process {
-    /// Starts `command`, where the terminal's Ctrl-C does not reach it, to read `input`.
-    pub fn start(command: &mut Command, input: Vec<u8>) -> io::Result<Self> {
+    /// Starts `command`, where the terminal's Ctrl-C does not reach it.
+    pub fn start(command: &mut Command) -> io::Result<Self> {
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut process = Self {
             child: command.process_group(0).spawn()?,
@@ -64,8 +66,9 @@ impl Process {
             stdin: None,
             stdout: None,
             stderr: None,
-            input,
+            input: Vec::new(),
             sent: 0,
+            is_last: false,
             buffer: vec![0; 64 << 10],
         };
         if let Err(error) = process.connect() {
@@ -96,6 +99,13 @@ impl Process {
         Group(Pid::from_child(&self.child))
     }
 
+    /// Gives the program more to read, after what it has not yet taken.
+    pub fn feed(&mut self, input: Vec<u8>, is_last: bool) {
+        let rest = &self.input[self.sent..];
+        self.input = if rest.is_empty() { input } else { [rest, &input].concat() };
+        (self.sent, self.is_last) = (0, is_last);
+    }
+
     /// Feeds the program until something happens.
     pub fn next_event(&mut self, deadline: Instant) -> io::Result<Event<'_>> {
         loop {
@@ -116,25 +126,28 @@ impl Process {
             if is_overdue || readable.iter().all(Option::is_none) {
                 return Ok(Event::Silence);
             }
-            wait_for_any(readable, borrow(&self.stdin), deadline)?;
+            let writable = borrow(&self.stdin).filter(|_| self.sent < self.input.len());
+            wait_for_any(readable, writable, deadline)?;
         }
     }
 
     /// Writes what the pipe takes, and closes it at the end or when the child stops reading.
     fn send(&mut self) {
         let Some(pipe) = &mut self.stdin else { return };
-        match pipe.write(&self.input[self.sent..]) {
-            Ok(count) => self.sent += count,
-            Err(error) if must_wait(&error) => {}
-            Err(_) => self.sent = self.input.len(),
+        if self.sent < self.input.len() {
+            match pipe.write(&self.input[self.sent..]) {
+                Ok(count) => self.sent += count,
+                Err(error) if must_wait(&error) => {}
+                Err(_) => (self.sent, self.is_last) = (self.input.len(), true),
+            }
         }
-        if self.sent == self.input.len() {
+        if self.is_last && self.sent == self.input.len() {
             self.stdin = None;
         }
     }
 
     /// Gives the program's status, once its group has been killed.
-    pub fn wait(mut self) -> io::Result<ExitStatus> {
+    pub fn wait(&mut self) -> io::Result<ExitStatus> {
         if let Some(waiter) = self.waiter.take() {
             let _ = waiter.join();
         }

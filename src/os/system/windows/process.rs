@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use std::os::windows::process::CommandExt;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -51,14 +51,16 @@ enum Message {
 
 pub(crate) struct Process {
     group: Group,
-    waiter: JoinHandle<io::Result<ExitStatus>>,
+    waiter: Option<JoinHandle<io::Result<ExitStatus>>>,
+    /// `None` once standard input has ended.
+    inputs: Option<Sender<Vec<u8>>>,
     messages: Receiver<Message>,
     latest: Message,
     has_exited: bool,
 }
 
 impl Process {
-    pub fn start(command: &mut Command, input: Vec<u8>) -> io::Result<Self> {
+    pub fn start(command: &mut Command) -> io::Result<Self> {
         let job = Job::new()?;
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         // Suspended, so that it cannot start anything before it is in the job.
@@ -67,9 +69,11 @@ impl Process {
         job.adopt_and_resume(&child).inspect_err(|_| drop(child.kill()))?;
 
         let (sender, messages) = mpsc::sync_channel(4);
-        if let Some(mut stdin) = child.stdin.take().filter(|_| !input.is_empty()) {
+        let (inputs, unsent) = mpsc::channel::<Vec<u8>>();
+        if let Some(mut stdin) = child.stdin.take() {
             // A program need not read its input.
-            thread::Builder::new().spawn(move || drop(stdin.write_all(&input)))?;
+            let send = move || drop(unsent.iter().try_for_each(|input| stdin.write_all(&input)));
+            thread::Builder::new().spawn(send)?;
         }
         forward(child.stdout.take(), Message::Stdout, sender.clone())?;
         forward(child.stderr.take(), Message::Stderr, sender.clone())?;
@@ -78,12 +82,17 @@ impl Process {
             let _ = sender.send(Message::Exited);
             status
         })?;
-        let group = Group(Arc::new(job));
-        Ok(Self { group, waiter, messages, latest: Message::Exited, has_exited: false })
+        let (group, waiter, inputs) = (Group(Arc::new(job)), Some(waiter), Some(inputs));
+        Ok(Self { group, waiter, inputs, messages, latest: Message::Exited, has_exited: false })
     }
 
     pub fn group(&self) -> Group {
         self.group.clone()
+    }
+
+    pub fn feed(&mut self, input: Vec<u8>, is_last: bool) {
+        let sender = self.inputs.take().filter(|inputs| inputs.send(input).is_ok());
+        self.inputs = sender.filter(|_| !is_last);
     }
 
     pub fn next_event(&mut self, deadline: Instant) -> io::Result<Event<'_>> {
@@ -106,9 +115,11 @@ impl Process {
         })
     }
 
-    pub fn wait(self) -> io::Result<ExitStatus> {
-        drop(self.messages);
-        let status = self.waiter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+    pub fn wait(&mut self) -> io::Result<ExitStatus> {
+        // The threads end once nobody listens.
+        (self.inputs, self.messages) = (None, mpsc::channel().1);
+        let waiter = self.waiter.take().ok_or(io::ErrorKind::NotFound)?;
+        let status = waiter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         // What a process still has open cannot be removed.
         let deadline = Instant::now() + DYING;
         while self.group.0.has_processes() && Instant::now() < deadline {

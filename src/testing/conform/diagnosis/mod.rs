@@ -10,6 +10,7 @@ mod structure;
 use super::case::{Group, Input};
 use super::excerpt::operation_line;
 use super::failure::{Failure, FailureSite};
+use super::hardships::Hardships;
 use super::judge::{Judge, Judgement, Trial, Verdict};
 use super::subject::{Halt, Subject};
 use structure::Layout;
@@ -23,11 +24,12 @@ pub(crate) fn recurs(
 ) -> Result<bool, Halt> {
     // A program that had to be stopped is not waited for again.
     if let Verdict::Failed(failure @ Failure { runaway: false, .. }) = &mut judgement.verdict
-        && judge.try_on(subject, trial)?.failure().is_none()
+        && judge
+            .try_afresh(subject, trial)?
+            .failure()
+            .is_none_or(|it| it.optional && !failure.optional)
     {
-        let note = "it did not recur, but passed a second time on this input; does it keep state, or depend on timing?";
-        failure.details.push(("again", note.into()));
-        failure.is_fleeting = true;
+        *failure = failure.clone().fleeting("a second time on this input");
         return Ok(false);
     }
     Ok(true)
@@ -48,7 +50,7 @@ pub(crate) fn diagnose(
     let mut last_right = None;
     if let Input::Operations { image, operations } = &trial.input
         && trial.group != Group::Damaged
-        && failure.exhibits.cut.is_none()
+        && !failure.takes_hardship
         && !failure.runaway
         && let Some(found) = first_wrong(judge, subject, trial, image, failure)?
     {
@@ -67,10 +69,9 @@ pub(crate) fn diagnose(
     }
 
     let exhibits = &failure.exhibits;
-    let Some(image) = exhibits.cut.as_ref().or(exhibits.first_wrong.as_ref()).or(left.as_ref())
-    else {
-        return Ok(());
-    };
+    let later = exhibits.later.as_ref().map_or(&None, |run| &run.left);
+    let images = [later, &exhibits.cut, &exhibits.first_wrong, left];
+    let Some(image) = images.into_iter().flatten().next() else { return Ok(()) };
     let layout = Layout::of(judge.file_system, image, &pins);
     // A leaked block, say, has no fields. The entry that should own it is the better lead.
     if let (Some(FailureSite::Byte(offset)), Some(before)) = (&site, &last_right)
@@ -97,7 +98,7 @@ struct WrongPrefix {
     last_right: Vec<u8>,
 }
 
-/// `None` if even the whole sequence is right this time, or wrong only in its log of writes.
+/// `None` if even the whole sequence is right this time.
 fn first_wrong(
     judge: &Judge,
     subject: &dyn Subject,
@@ -105,7 +106,7 @@ fn first_wrong(
     image: &[u8],
     whole: &Failure,
 ) -> Result<Option<WrongPrefix>, Halt> {
-    let judge = Judge { power_cuts: false, ..judge.clone() };
+    let judge = Judge { hardships: Hardships::default(), ..judge.clone() };
     let operations = trial.input.operations();
     let mut last_right = image.to_vec();
     for count in 0..=operations.len() {

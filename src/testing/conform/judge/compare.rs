@@ -24,7 +24,7 @@ pub(super) fn contents(expected: &Tree, actual: &Tree, ignored: Ignored) -> Resu
 pub(super) fn everything(expected: &Tree, actual: &Tree, ignored: Ignored) -> Result<(), Failure> {
     contents(expected, actual, ignored)?;
     match pairs(expected, actual)
-        .find(|(_, wanted, found)| !ignored.modes && wanted.mode != found.mode)
+        .find(|(_, wanted, found)| !ignored.is_same_mode(wanted.mode, found.mode))
     {
         Some((path, wanted, found)) => Err(of_entry("an entry has the wrong mode", path)
             .contrasting(format!("mode {}", wanted.mode), format!("mode {}", found.mode))),
@@ -173,7 +173,7 @@ mod tests {
     use super::*;
     use crate::base::tree::listing;
 
-    const NOTHING: Ignored = Ignored { contents: false, modes: false };
+    const NOTHING: Ignored = Ignored { contents: false, modes: false, mode_bits: 0 };
 
     fn tree(text: &str) -> Tree {
         listing::parse(text.as_bytes()).unwrap()

@@ -15,20 +15,14 @@ impl Review<'_> {
     pub fn lookups(&self, image: &[u8], paths: &[TreePath]) -> Result<Judgement, Halt> {
         let boot = [TreePath::from(BOOT_FILE)];
         let paths = if self.subject.takes_path() { paths } else { &boot };
-        let mut judgement = Judgement {
-            verdict: Verdict::Skipped("a loader may or may not follow a link".into()),
-            stderr: Vec::new(),
-            left: None,
-            asks_nothing: true,
-            entries: self.entries(),
-        };
+        let mut judgement = self.skipped("a loader may or may not follow a link");
         let (mut answered, mut declined_a_file, mut missed_a_file) = (false, false, false);
         for path in paths {
             if self.expected().is_some_and(|tree| meets_link(tree, path)) {
                 continue;
             }
             let input = Input::Lookups { image: image.to_vec(), paths: vec![path.clone()] };
-            let Attempt { answer, stderr, .. } = self.subject.attempt(&input, self.expected())?;
+            let Attempt { answer, stderr, .. } = self.subject.attempt(self.request(&input))?;
             let node = self.expected().and_then(|tree| tree.get(path));
             let is_file = node.is_some_and(|node| node.kind == Kind::File);
             let excuse = match &answer {
@@ -57,7 +51,7 @@ impl Review<'_> {
         Ok(judgement)
     }
 
-    fn on_lookup(
+    pub fn on_lookup(
         &self,
         answer: Answer,
         path: &TreePath,

@@ -1,14 +1,17 @@
 //! Verdicts. What is right comes from the model alone.
 
 mod compare;
+mod cuts;
+mod io_errors;
 mod loader;
-mod power_cuts;
 mod products;
 mod replay;
+mod survival;
 mod verdict;
 
 use super::case::{Case, Group, Input};
-use super::failure::Failure;
+use super::failure::{Exhibits, Failure};
+use super::hardships::Hardships;
 use super::ignored::Ignored;
 use super::setup_error::SetupError;
 use super::subject::{Halt, Subject};
@@ -56,7 +59,8 @@ impl Judgement {
     pub fn drop_images(&mut self) {
         self.left = None;
         if let Verdict::Failed(failure) = &mut self.verdict {
-            (failure.exhibits.cut, failure.exhibits.first_wrong) = (None, None);
+            let site = failure.exhibits.site.take();
+            *failure.exhibits = Exhibits { site, ..Exhibits::default() };
         }
     }
 }
@@ -92,8 +96,9 @@ pub(crate) struct Judge {
     /// Optional failures count.
     pub strict: bool,
     pub ignored: Ignored,
-    /// A driver logs its writes, and the image after each is judged.
-    pub power_cuts: bool,
+    pub hardships: Hardships,
+    /// A larger input is skipped.
+    pub largest_image: usize,
 }
 
 impl Judge {
@@ -117,7 +122,8 @@ impl Judge {
             pins: Dialect::new(),
             strict,
             ignored: Ignored::default(),
-            power_cuts: false,
+            hardships: Hardships::default(),
+            largest_image: usize::MAX,
         }
         .with_options(&given))
     }
@@ -168,14 +174,13 @@ impl Judge {
         trial: &Trial,
         reading: Option<&Reading>,
     ) -> Result<Judgement, Halt> {
-        let review = Review { judge: self, subject, trial, reading };
-        let mut judgement = match &trial.input {
-            Input::Lookups { image, paths } => review.lookups(image, paths)?,
-            _ => review.single_run()?,
-        };
-        if let Verdict::Failed(failure) = &mut judgement.verdict {
-            failure.optional |= trial.group == Group::Optional;
-        }
-        Ok(judgement)
+        Review { judge: self, subject, trial, reading, is_fresh: false }.judgement()
+    }
+
+    /// [`Judge::try_on`], in a process that has seen no other input.
+    pub fn try_afresh(&self, subject: &dyn Subject, trial: &Trial) -> Result<Judgement, Halt> {
+        let reading = self.reading(trial);
+        Review { judge: self, subject, trial, reading: reading.as_ref(), is_fresh: true }
+            .judgement()
     }
 }

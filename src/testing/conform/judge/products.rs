@@ -1,28 +1,27 @@
 //! Judges the images that writers, formatters and drivers leave.
 
 use super::verdict::{Review, refusal};
-use super::{compare, power_cuts, replay};
+use super::{compare, replay};
 use crate::base::dialect::Dialect;
 use crate::base::text::Count;
 use crate::base::tree::Tree;
 use crate::testing::conform::case::Input;
 use crate::testing::conform::excerpt::excerpt;
 use crate::testing::conform::failure::{Failure, FailureSite};
-use crate::testing::conform::subject::{Answer, Halt, Reply};
-use crate::testing::conform::write_log::WriteLog;
-use crate::testing::model::{Flaw, Reading};
+use crate::testing::conform::subject::{Answer, Halt, Reply, Request};
+use crate::testing::model::{Basis, Flaw, Reading};
 
 impl Review<'_> {
     pub fn on_tree(&self, answer: &Answer, tree: &Tree, stderr: &[u8]) -> Result<(), Failure> {
         let (model, pins) = (self.judge.model, self.pins());
         let objection = model.objections(tree, &pins).into_iter().next();
         let built = match answer {
-            Answer::Image(image) => self.check_built(image, tree).map(drop),
+            Answer::Image(image) => self.check_built(image, tree),
             Answer::Garbled(failure) => Err(failure.clone()),
             _ if objection.is_some() => return Ok(()),
             _ => return Err(refusal("a tree that the format can hold", stderr)),
         };
-        let Some(objection) = objection else { return built };
+        let Some(objection) = objection else { return check_warnings(&built?) };
 
         // A writer that picks its own sector size may find a way where the default has none.
         let largest_mode = model.bounds(&pins).mode;
@@ -62,16 +61,15 @@ impl Review<'_> {
             Err(_) if is_too_small => Err(Failure::new("accepts a drive that is too small")
                 .contrasting("status 65", "status 0")),
             Err(failure) => Err(failure),
-            Ok(volume) if volume.unowned_blocks == 0 => Ok(()),
+            Ok(volume) if volume.unowned_blocks == 0 => check_warnings(&volume),
             // It may set blocks aside on purpose, and then does so on a blank drive too.
-            Ok(volume) => match self.format_blank(before.len())? {
-                Some(blank) => check_leaks(&blank, &volume),
-                None => Ok(()),
-            },
+            Ok(volume) => (self.format_blank(before.len())?)
+                .map_or(Ok(()), |blank| check_leaks(&blank, &volume))
+                .and_then(|()| check_warnings(&volume)),
         })
     }
 
-    fn check_formatted(&self, before: &[u8], after: &[u8]) -> Result<Reading, Failure> {
+    pub fn check_formatted(&self, before: &[u8], after: &[u8]) -> Result<Reading, Failure> {
         if after.len() != before.len() {
             let actual = match after.len() > before.len() {
                 true => "more".to_owned(),
@@ -86,19 +84,18 @@ impl Review<'_> {
     }
 
     fn format_blank(&self, length: usize) -> Result<Option<Reading>, Halt> {
-        Ok(match self.subject.attempt(&Input::Drive(vec![0; length]), None)?.answer {
+        Ok(match self.subject.attempt(Request::new(&Input::Drive(vec![0; length]), None))?.answer {
             Answer::Image(image) => self.decode_product(&image).ok(),
             _ => None,
         })
     }
 
-    pub fn on_edit(
-        &self,
-        start: &Reading,
-        replies: &[Reply],
-        after: &[u8],
-        log: Option<&WriteLog>,
-    ) -> Result<(), Failure> {
+    pub fn session<'a>(&'a self, start: &'a Reading, replies: &'a [Reply]) -> replay::Session<'a> {
+        let (model, operations) = (self.judge.model, self.trial.input.operations());
+        replay::Session { model, start, operations, replies, ignored: self.ignored(start) }
+    }
+
+    pub fn on_edit(&self, start: &Reading, replies: &[Reply], after: &[u8]) -> Result<(), Failure> {
         let input = &self.trial.input;
         let (before, operations) = (input.image().unwrap_or_default(), input.operations());
         if replies.len() != operations.len() {
@@ -107,13 +104,13 @@ impl Review<'_> {
                 Count(replies.len() as u64, "line"),
             ));
         }
-        let (model, ignored) = (self.judge.model, self.judge.ignored);
-        let session = replay::Session { model, start, operations, replies, ignored };
+        let session = self.session(start, replies);
         let end = match self.decode_product(after) {
             Ok(end) => end,
             Err(failure) => {
                 // A wrong `ok` is nearer to the cause than the damage that it led to.
-                session.check_successes()?;
+                let flaw = self.judge.model.decode(after, &self.pins()).err();
+                session.check_successes(flaw.is_some_and(|it| it.basis == Basis::Ruling))?;
                 return Err(
                     self.with_dialect_hint(failure, after, |end| session.check(&end.tree).is_ok())
                 );
@@ -124,15 +121,7 @@ impl Review<'_> {
         }
         check_leaks(start, &end)?;
         self.check_boot_sector(start, before, after)?;
-        let uninterrupted = session.check(&end.tree);
-        let is_excusable = uninterrupted.as_ref().err().is_none_or(|failure| failure.optional);
-        let Some(log) = log.filter(|_| self.judge.power_cuts && is_excusable) else {
-            return uninterrupted;
-        };
-        match power_cuts::check(&session, &end, before, after, log) {
-            Err(failure) if !failure.optional => Err(failure),
-            interrupted => uninterrupted.and(interrupted),
-        }
+        session.check(&end.tree)
     }
 
     fn check_boot_sector(
@@ -182,6 +171,17 @@ impl Review<'_> {
         let signature = format!("{} {hint}", failure.signature);
         Failure { against_ruling: true, accepted_by: Some(hint), signature, ..failure }
     }
+}
+
+/// A new image has no past that could excuse going against what the spec recommends.
+fn check_warnings(built: &Reading) -> Result<(), Failure> {
+    let Some(warning) = built.warnings.iter().find(|it| it.basis == Basis::Spec) else {
+        return Ok(());
+    };
+    Err(Failure { optional: true, ..Failure::new("leaves an image with a warning") }
+        .at(FailureSite::Byte(warning.offset as usize))
+        .signed(warning.message.to_string().as_bytes())
+        .contrasting("no warning that rests on the spec", warning))
 }
 
 fn check_leaks(due: &Reading, found: &Reading) -> Result<(), Failure> {

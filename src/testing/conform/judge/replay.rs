@@ -36,8 +36,21 @@ impl Session<'_> {
     }
 
     /// Finds an `ok` that is wrong whatever the image holds, for when that cannot be read.
-    pub fn check_successes(&self) -> Result<(), Failure> {
-        self.follow(Leniency::Always).map(drop)
+    /// `by_a_ruling` says that only a ruling keeps it from being read.
+    pub fn check_successes(&self, by_a_ruling: bool) -> Result<(), Failure> {
+        self.follow(Leniency::Always).map(drop).map_err(|failure| {
+            let is_illegal = failure.cause.ends_with(ILLEGAL_SUCCESS);
+            if by_a_ruling && is_illegal { of_a_ruling(failure) } else { failure }
+        })
+    }
+
+    /// Judges what is `found` after a device has failed. Any operation may fail then, or get no
+    /// reply, and leave what it names in any state.
+    pub fn check_certain(&self, found: &Tree) -> Result<(), Failure> {
+        let mut state = self.follow(Leniency::Always)?;
+        let unanswered = self.operations.iter().skip(self.replies.len());
+        unanswered.flat_map(paths).for_each(|path| state.doubt(path));
+        state.check_end(found, self.ignored)
     }
 
     fn follow(&self, leniency: Leniency<'_>) -> Result<State, Failure> {
@@ -58,12 +71,13 @@ impl Session<'_> {
                 let line = operation.to_string();
                 let verb = line.split(' ').next().unwrap_or_default();
                 // Which operations are legal is our ruling, but an `ok` without effect is a lie.
+                let has_effect = |end: &Tree| took_effect(operation, end) || *end != state.tree;
                 let against_ruling = cause == ILLEGAL_SUCCESS
-                    && matches!(leniency, Leniency::UnlessIntactIn(end) if took_effect(operation, end));
-                let signature = if against_ruling { "and takes effect" } else { "" }.into();
-                Failure { against_ruling, signature, ..Failure::new(format!("`{verb}` {cause}")) }
+                    && matches!(leniency, Leniency::UnlessIntactIn(end) if has_effect(end));
+                let failure = Failure::new(format!("`{verb}` {cause}"))
                     .with("operation", operation_line(index, operation))
-                    .contrasting(expected, reply)
+                    .contrasting(expected, reply);
+                if against_ruling { of_a_ruling(failure) } else { failure }
             })?;
         }
         Ok(state)
@@ -120,6 +134,10 @@ impl Session<'_> {
 }
 
 const ILLEGAL_SUCCESS: &str = "succeeds where it must fail";
+
+fn of_a_ruling(illegal_success: Failure) -> Failure {
+    Failure { against_ruling: true, signature: "and takes effect".into(), ..illegal_success }
+}
 
 /// Whether `end` looks as it would after a driver with other rules had carried `operation` out.
 fn took_effect(operation: &Operation, end: &Tree) -> bool {
@@ -276,6 +294,7 @@ mod tests {
     fn only_an_illegal_operation_that_took_effect_differs_from_a_ruling() {
         let is_ruling = |dialogue, end| judge(dialogue, end).unwrap_err().against_ruling;
         assert!(is_ruling("ok put 1 /a x; ok put 1 /b y; ok mv /a /b", "f 1 /b x"));
+        assert!(is_ruling("ok put 1 /seventeen-letters x", "f 1 /seventeen-letter x"));
         assert!(!is_ruling("ok mkdir 7 /d", ""));
         assert!(!is_ruling("ok mkdir 7 /missing/d", ""));
     }

@@ -5,7 +5,9 @@ use crate::base::dialect::Dialect;
 use crate::base::tree::Tree;
 use crate::testing::conform::case::{Group, Input, Role};
 use crate::testing::conform::failure::Failure;
-use crate::testing::conform::subject::{Answer, Attempt, Halt, Reply, Subject};
+use crate::testing::conform::hardships::Hardships;
+use crate::testing::conform::ignored::Ignored;
+use crate::testing::conform::subject::{Answer, Attempt, Halt, Reply, Request, Subject};
 use crate::testing::model::Reading;
 
 /// One subject being judged on one input.
@@ -15,13 +17,59 @@ pub(super) struct Review<'a> {
     pub trial: &'a Trial,
     /// The model's reading of the input's image, if it has one without errors.
     pub reading: Option<&'a Reading>,
+    /// Whether the subject must start anew.
+    pub is_fresh: bool,
 }
 
 impl Review<'_> {
-    pub fn single_run(&self) -> Result<Judgement, Halt> {
-        let Attempt { answer, stderr, left } =
-            self.subject.attempt(&self.trial.input, self.expected())?;
+    pub fn judgement(&self) -> Result<Judgement, Halt> {
+        let mut judgement = match &self.trial.input {
+            input if input.size() > self.judge.largest_image => {
+                self.skipped("the image is over --largest-image")
+            }
+            Input::Lookups { image, paths } => self.lookups(image, paths)?,
+            _ => self.single_run()?,
+        };
+        if self.hardships().io_errors && is_excusable(&judgement.verdict) {
+            add(&mut judgement.verdict, self.under_io_errors()?);
+        }
+        if let Verdict::Failed(failure) = &mut judgement.verdict {
+            failure.optional |= self.trial.group == Group::Optional;
+            if let Some(later) = &mut failure.exhibits.later {
+                judgement.stderr = std::mem::take(&mut later.stderr);
+            }
+        }
+        Ok(judgement)
+    }
+
+    pub fn skipped(&self, reason: &str) -> Judgement {
+        let (verdict, entries) = (Verdict::Skipped(reason.into()), self.entries());
+        Judgement { verdict, stderr: Vec::new(), left: None, asks_nothing: true, entries }
+    }
+
+    pub fn request<'a>(&'a self, input: &'a Input) -> Request<'a> {
+        Request { is_fresh: self.is_fresh, ..Request::new(input, self.expected()) }
+    }
+
+    pub fn hardships(&self) -> Hardships {
+        self.judge.hardships.of(self.subject.role())
+    }
+
+    pub fn ignored(&self, reading: &Reading) -> Ignored {
+        let mode_bits = self.judge.model.bounds(&reading.dialect).unjudged_mode_bits;
+        Ignored { mode_bits, ..self.judge.ignored }
+    }
+
+    fn single_run(&self) -> Result<Judgement, Halt> {
+        let wants_log = self.hardships().power_cuts;
+        let Attempt { answer, stderr, left, .. } =
+            self.subject.attempt(Request { wants_log, ..self.request(&self.trial.input) })?;
         let mut verdict = self.verdict(&answer, &stderr)?;
+        if let (Answer::Edited { replies, image, log: Some(log) }, Some(start)) =
+            (&answer, self.reading.filter(|_| wants_log && is_excusable(&verdict)))
+        {
+            add(&mut verdict, self.under_power_cuts(&self.session(start, replies), image, log)?);
+        }
         if let (Verdict::Failed(Failure { runaway: false, .. }), Some(tree)) =
             (&verdict, self.expected())
             && let Some(reason) = self.subject.excuse(tree)?
@@ -92,7 +140,7 @@ impl Review<'_> {
         reading: &Reading,
         stderr: &[u8],
     ) -> Result<(), Failure> {
-        let Judge { model, ignored, .. } = *self.judge;
+        let (model, ignored) = (self.judge.model, self.ignored(reading));
         match answer {
             Answer::Garbled(failure) => Err(failure.clone()),
             Answer::Tree(tree) if self.subject.uses_host_directory() => {
@@ -101,11 +149,24 @@ impl Review<'_> {
                 compare::on_host(&reading.tree, tree, executable, ignored)
             }
             Answer::Tree(tree) => compare::everything(&reading.tree, tree, ignored),
-            Answer::Edited { replies, image, log } => {
-                self.on_edit(reading, replies, image, log.as_ref())
-            }
+            Answer::Edited { replies, image, .. } => self.on_edit(reading, replies, image),
             _ => Err(refusal("an image without errors", stderr)),
         }
+    }
+}
+
+/// Whether it is worth seeing what happens when the hardware fails too.
+fn is_excusable(verdict: &Verdict) -> bool {
+    matches!(verdict, Verdict::Passed | Verdict::Failed(Failure { optional: true, .. }))
+}
+
+/// Keeps the worse of an excusable `verdict` and a `further` one.
+fn add(verdict: &mut Verdict, mut further: Verdict) {
+    if let Verdict::Failed(failure) = &mut further {
+        failure.takes_hardship = true;
+    }
+    if matches!(verdict, Verdict::Passed) || !is_excusable(&further) {
+        *verdict = further;
     }
 }
 

@@ -1,19 +1,21 @@
 //! What the C library in `fuzz/c` is built on. Not a stable API.
 
 use std::env::{self, VarError};
-use std::fmt;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::{fmt, fs, io};
 
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Fuzzer, Implementation, mutator};
-use crate::base::text::{Count, Escaped, quoted};
+use crate::base::text::{Count, Escaped, ShownPath, quoted};
 use crate::base::tree::Tree;
 use crate::testing::conform::case::{Input, Role};
+use crate::testing::conform::config::{Config, ConfigError};
 use crate::testing::conform::failure::Failure;
 use crate::testing::conform::ignored::Ignored;
 use crate::testing::conform::protocol::{self, REFUSED, UNSUPPORTED};
-use crate::testing::conform::subject::{Answer, Attempt, Halt, Subject};
+use crate::testing::conform::subject::{Answer, Attempt, Halt, Request, Subject};
 use crate::testing::conform::{Suite, SuiteError};
 use crate::testing::fuzz::engine_input;
 use crate::volume::format;
@@ -56,7 +58,7 @@ impl Subject for Callee {
         self.role
     }
 
-    fn attempt(&self, input: &Input, expected: Option<&Tree>) -> Result<Attempt, Halt> {
+    fn attempt(&self, Request { input, expected, .. }: Request<'_>) -> Result<Attempt, Halt> {
         Ok(Attempt::quiet(self.answer(input, expected).unwrap_or_else(Answer::Broke)))
     }
 }
@@ -97,7 +99,7 @@ impl Callee {
 enum BadVariable {
     #[error("{0} is not UTF-8")]
     NotUtf8(&'static str),
-    #[error("set FSVET_FORMAT to one of {}", format_names())]
+    #[error("set FSVET_FORMAT to one of {}, or write an fsvet.toml", format::names())]
     NoFormat,
     #[error("there is no format `{}`; {}", Escaped(.0.as_bytes()), Self::NoFormat)]
     UnknownFormat(String),
@@ -109,6 +111,10 @@ enum BadVariable {
     Strict,
     #[error("FSVET_IGNORE must be contents, modes, or both with a comma between")]
     Ignore,
+    #[error("FSVET_KNOWN_FAILURES: {}: {}", ShownPath(.0), .1)]
+    KnownFailures(PathBuf, io::Error),
+    #[error(transparent)]
+    Config(#[from] ConfigError),
 }
 
 impl From<BadVariable> for SuiteError {
@@ -117,20 +123,16 @@ impl From<BadVariable> for SuiteError {
     }
 }
 
-fn format_names() -> String {
-    format::ALL.iter().map(|format| format.name()).collect::<Vec<_>>().join(", ")
-}
-
-/// The fuzzer that the `FSVET_` variables ask for. `is_hurried` suits an engine that goes on after
-/// a failure, and takes a slow run for a hang.
+/// The fuzzer that the `FSVET_` variables and `fsvet.toml` ask for. `is_hurried` suits an engine that
+/// goes on after a failure, and takes a slow run for a hang.
 pub fn from_environment(function: Function, is_hurried: bool) -> Result<Fuzzer, SuiteError> {
     let role = match variable("FSVET_ROLE")?.map(|name| Role::by_name(&name)) {
         None => Role::Reader,
         Some(Some(role @ (Role::Reader | Role::Driver))) => role,
         Some(_) => return Err(BadVariable::Role.into()),
     };
-    let suite = suite()?;
-    let callee = Callee { role, ignored: suite.judge()?.ignored, function };
+    let suite = Suite::of(config()?);
+    let callee = Callee { role, ignored: suite.config.ignored, function };
     let mut fuzzer = Fuzzer::new(&suite, Implementation::Foreign(callee))?;
     fuzzer.reporter.is_hurried = is_hurried;
     for name in SETTINGS {
@@ -143,27 +145,36 @@ pub fn from_environment(function: Function, is_hurried: bool) -> Result<Fuzzer, 
     })
 }
 
-fn suite() -> Result<Suite, BadVariable> {
-    let name = variable("FSVET_FORMAT")?.ok_or(BadVariable::NoFormat)?;
-    let format = format::by_name(&name).ok_or(BadVariable::UnknownFormat(name))?;
+fn config() -> Result<Config, BadVariable> {
+    let name = variable("FSVET_FORMAT")?;
+    let mut config = Config::here(name.as_deref())?.unwrap_or_default();
+    config.format = name.unwrap_or(config.format);
+    let format = format::by_name(&config.format).ok_or_else(|| match config.format.is_empty() {
+        true => BadVariable::NoFormat,
+        false => BadVariable::UnknownFormat(config.format.clone()),
+    })?;
 
     let in_dialect = BadVariable::Dialect;
     let pairs: Result<Vec<_>, _> =
         words("FSVET_DIALECT")?.iter().map(|it| format::parse_pair(it)).collect();
     let pairs = pairs.map_err(in_dialect)?;
     let pins = format::parse_pins(&[format], pairs.iter().map(|(key, value)| (&**key, &**value)));
-    let mut suite = Suite::new(format.name()).dialect(pins.map_err(in_dialect)?);
+    config.dialect = config.dialect.overlaid(&pins.map_err(in_dialect)?);
 
-    suite = match variable("FSVET_STRICT")?.as_deref() {
-        None | Some("0") => suite,
-        Some("1") => suite.strict(),
+    config.strict = match variable("FSVET_STRICT")?.as_deref() {
+        None => config.strict,
+        Some("0") => false,
+        Some("1") => true,
         Some(_) => return Err(BadVariable::Strict),
     };
-    words("FSVET_IGNORE")?.iter().try_fold(suite, |suite, part| match part.as_str() {
-        "contents" => Ok(suite.ignore_contents()),
-        "modes" => Ok(suite.ignore_modes()),
-        _ => Err(BadVariable::Ignore),
-    })
+    for name in words("FSVET_IGNORE")? {
+        config.ignored = config.ignored.or(Ignored::by_name(&name).ok_or(BadVariable::Ignore)?);
+    }
+    if let Some(path) = env::var_os("FSVET_KNOWN_FAILURES").filter(|path| !path.is_empty()) {
+        config.known_failures =
+            fs::read(&path).map_err(|error| BadVariable::KnownFailures(path.into(), error))?;
+    }
+    Ok(config)
 }
 
 /// The value in lower case. An empty one counts as none.
@@ -203,10 +214,10 @@ pub fn restamped(fuzzer: &Fuzzer, input: &[u8]) -> Option<Vec<u8>> {
 pub fn summary(fuzzer: &Fuzzer) -> Result<String, NothingProven> {
     /// With fewer, it may be chance, or the replay of one input.
     const ENOUGH_TO_TELL: u64 = 100;
-    let super::Counts { all, right, damaged, unsupported, is_proven } = &fuzzer.counts;
-    let [all, right, damaged, unsupported] =
-        [all, right, damaged, unsupported].map(|count: &AtomicU64| count.load(Relaxed));
-    let tally = Tally { all, right, damaged, unsupported };
+    let super::Counts { all, right, damaged, unsupported, known, is_proven } = &fuzzer.counts;
+    let [all, right, damaged, unsupported, known] =
+        [all, right, damaged, unsupported, known].map(|count: &AtomicU64| count.load(Relaxed));
+    let tally = Tally { all, right, damaged, unsupported, known };
     match !is_proven.load(Relaxed) && all >= ENOUGH_TO_TELL {
         true => Err(NothingProven(tally)),
         false => Ok(tally.to_string()),
@@ -224,16 +235,18 @@ struct Tally {
     right: u64,
     damaged: u64,
     unsupported: u64,
+    known: u64,
 }
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { all, right, damaged, unsupported } = *self;
+        let Self { all, right, damaged, unsupported, known } = *self;
         write!(
             f,
             "{}: {right} valid and answered rightly, {damaged} damaged, {unsupported} unsupported, {} not run",
             Count(all, "input"),
-            all - right - damaged - unsupported
-        )
+            all - right - damaged - unsupported - known
+        )?;
+        if known > 0 { write!(f, ", {known} known to fail") } else { Ok(()) }
     }
 }

@@ -9,6 +9,7 @@ mod report;
 mod tests;
 mod tree_edits;
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
@@ -17,8 +18,11 @@ use std::time::Instant;
 use super::finding::Origin;
 use super::{engine_input, groups};
 use crate::testing::conform::case::{Group, Role};
+use crate::testing::conform::case_runner::CaseRunner;
+use crate::testing::conform::hardships::Hardships;
 use crate::testing::conform::in_process::InProcess;
 use crate::testing::conform::judge::{Judge, Judgement, Trial, Verdict};
+use crate::testing::conform::known::KnownFailures;
 use crate::testing::conform::setup_error::SetupError;
 use crate::testing::conform::subject::Subject;
 use crate::testing::conform::{Driver, Reader, Suite, SuiteError};
@@ -29,6 +33,7 @@ use report::Reporter;
 /// A fuzz target and its mutator. See the [module](super) for an example.
 pub struct Fuzzer {
     judge: Judge,
+    known: KnownFailures,
     implementation: Implementation,
     reporter: Reporter,
     memory: Mutex<Memory>,
@@ -50,13 +55,15 @@ struct Counts {
     right: AtomicU64,
     damaged: AtomicU64,
     unsupported: AtomicU64,
+    known: AtomicU64,
     /// Whether some right answer took work, as that on an empty volume does not.
     is_proven: AtomicBool,
 }
 
 impl Fuzzer {
     /// Fuzzes `reader` in the format and dialect of `suite`, as strictly, and with the same parts
-    /// ignored. The suite's filters and known failures play no part.
+    /// ignored. It goes on past the suite's known failures, and runs the known cases once to learn
+    /// their causes. The suite's filters play no part.
     pub fn reader(suite: &Suite, reader: impl Reader + Send + 'static) -> Result<Self, SuiteError> {
         Self::new(suite, Implementation::Reader(Box::new(reader)))
     }
@@ -67,12 +74,19 @@ impl Fuzzer {
     }
 
     fn new(suite: &Suite, implementation: Implementation) -> Result<Self, SuiteError> {
-        let judge = suite.judge()?;
+        let mut runner = suite.runner(Hardships::default())?;
+        let judge = runner.judge.clone();
         if implementation.role() == Role::Driver && !judge.model.bounds(&judge.given).editable {
             return Err(SetupError::NoDriverRole { format: judge.format() }.into());
         }
+        // A C function need not be safe for threads. A damaged case fails by crashing, as we would.
+        runner.jobs = NonZeroUsize::MIN;
+        implementation
+            .as_subject(|subject| runner.learn_causes(subject, &[Group::Valid, Group::Optional]))
+            .map_err(|halt| SuiteError(halt.to_string()))?;
+        let (CaseRunner { known, .. }, started) = (runner, Instant::now());
         let (reporter, memory, counts) = Default::default();
-        Ok(Self { judge, implementation, reporter, memory, counts, started: Instant::now() })
+        Ok(Self { judge, known, implementation, reporter, memory, counts, started })
     }
 
     /// Saves failures under `directory`, and not under `fsvet-failures`.
@@ -98,8 +112,12 @@ impl Fuzzer {
         self.implementation
             .as_subject(|subject| {
                 let judgement = judge.try_knowing(subject, &trial, reading.as_ref())?;
-                if !judgement.failure().is_some_and(|failure| judge.counts(failure)) {
+                let Some(failure) = judgement.failure().filter(|it| judge.counts(it)) else {
                     self.counts.note(&trial, &judgement);
+                    return Ok(None);
+                };
+                if self.known.excuses(subject.role(), failure) {
+                    self.counts.known.fetch_add(1, Relaxed);
                     return Ok(None);
                 }
                 let (after, input) = (self.started.elapsed(), trial.input.to_string());

@@ -1,14 +1,19 @@
 //! From a wrong answer to a shrunk input on disk, and the report that `fsvet fuzz` would print.
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 use std::{env, fs, io};
 
 use super::mutator::read_back;
 use crate::base::text::quoted;
-use crate::testing::conform::case::{Input, Role};
+use crate::testing::conform::case::{Group, Input, Role};
+use crate::testing::conform::case_runner::CaseRunner;
 use crate::testing::conform::conclusion::flags;
 use crate::testing::conform::diagnosis::{diagnose, recurs};
+use crate::testing::conform::dialect_hint;
+use crate::testing::conform::failure::Failure;
 use crate::testing::conform::judge::{Judge, Judgement, Trial};
 use crate::testing::conform::report::Account;
 use crate::testing::conform::saved::{self, DEFAULT_OUT, IMAGE, Reproduction, Saved};
@@ -34,11 +39,13 @@ pub(super) struct Reporter {
     /// The engine goes on after a failure, and takes a slow run for a hang. So nothing is shrunk,
     /// and only the latest failure of each kind is kept.
     pub is_hurried: bool,
+    has_sought_dialect: AtomicBool,
 }
 
 impl Default for Reporter {
     fn default() -> Self {
-        Self { out: DEFAULT_OUT.into(), environment: String::new(), is_hurried: false }
+        let (environment, is_hurried, has_sought_dialect) = Default::default();
+        Self { out: DEFAULT_OUT.into(), environment, is_hurried, has_sought_dialect }
     }
 }
 
@@ -76,7 +83,26 @@ impl Reporter {
             // At worst both stay.
             let _ = fs::remove_dir_all(&first);
         }
-        Ok(report)
+        Ok(report + &self.dialect_note(judge, subject, &found)?)
+    }
+
+    /// Code in another dialect fails at once, so the first failure is the time to say so.
+    fn dialect_note(
+        &self,
+        judge: &Judge,
+        subject: &dyn Subject,
+        found: &Finding,
+    ) -> Result<String, Halt> {
+        let is_likely = found.trial.group == Group::Valid
+            && found.judgement.failure().is_some_and(Failure::may_be_of_a_dialect);
+        if !is_likely || self.has_sought_dialect.swap(true, Relaxed) {
+            return Ok(String::new());
+        }
+        let runner = CaseRunner { jobs: NonZeroUsize::MIN, ..CaseRunner::new(judge.clone()) };
+        Ok(dialect_hint::search(&runner, subject)?.map_or_else(String::new, |hint| {
+            let pins = judge.given.clone().overlaid(&hint.options).to_string().replace(' ', ",");
+            format!("note: {hint}; here that is FSVET_DIALECT={pins}, or Suite::dialect\n")
+        }))
     }
 
     fn save(&self, judge: &Judge, finding: &Finding, place: &Path) -> io::Result<Saved> {

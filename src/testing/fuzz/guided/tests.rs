@@ -24,7 +24,10 @@ impl Reader for Mistaken {
 }
 
 fn options(format: &str) -> Options {
-    Options { dialect: Suite::new(format).judge().unwrap().pins, ..Options::default() }
+    Options {
+        dialect: Suite::new(format).runner(Hardships::default()).unwrap().judge.pins,
+        ..Options::default()
+    }
 }
 
 fn read(format: &str, image: &[u8]) -> Result<Tree, Declined> {

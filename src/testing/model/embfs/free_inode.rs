@@ -76,7 +76,7 @@ impl FreeInode {
             (false, true) => false,
             _ => kept(Self::Name).all(|inode| has_creator(view, inode)),
         };
-        if kept(Self::Acl).next().is_some() && acl_fits() {
+        if kept(Self::Acl).any(|inode| view.image[inode] != 0) && acl_fits() {
             return Self::Acl;
         }
         if name_adds_up {

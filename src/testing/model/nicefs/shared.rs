@@ -11,7 +11,7 @@ use foldhash::fast::FixedState;
 
 use super::reach::Walk;
 use super::volume::DIRECTORY_BIT;
-use super::{LEADING_SECTORS, Revision};
+use super::{LEADING_SECTORS, Revision, SLOT_BYTES};
 use crate::base::tree::TreePath;
 use crate::testing::model::SharedBlock;
 use crate::testing::model::owners::Owners;
@@ -43,7 +43,10 @@ pub(super) fn shared_blocks(
             owners.claim(block_of(start), owner);
             followed.insert((start, is_directory))
         });
-        let areas = walk.areas_of(chain, usize::MAX);
+        // A number that the size does not need may be a stray one, which owns nothing.
+        let needed = (size * if is_directory { SLOT_BYTES } else { 1 }).div_ceil(sector_size);
+        let areas =
+            walk.areas_of(chain, if revision == Revision::Indexed { needed } else { usize::MAX });
         areas.iter().for_each(|area| owners.claim(block_of(area.start), owner));
         if is_directory {
             let unread = areas.into_iter().take_while(|area| listed.insert(area.start));

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::dialect::{self, DEFAULT_MAGIC, DEFAULT_VERSION};
+use super::free_inode::{FreeInode, Table};
 use super::layout::{INODES, Lba, POINTERS};
 use super::read::{File, Partition};
 use super::rules;
@@ -136,8 +137,15 @@ impl Checker<'_> {
                 .map_or(0..0, |file| Partition::field(file, partition.geometry.layout.name).range())
         };
         NAME_RULES.check(&partition.catalog, EntryId::ROOT, place, &mut self.problems);
-        for file in partition.files.iter().filter(|file| !file.has_utf8_name) {
+        for file in &partition.files {
             let name = Escaped(partition.catalog.name(file.id));
+            if name.0.len() > partition.name_bytes.most() {
+                let message = "the name fills its field, and so has no NUL";
+                self.problems.add(&rules::BAD_NAME, place(file.id), Some(file.id), message);
+            }
+            if file.has_utf8_name {
+                continue;
+            }
             let message = fmt::from_fn(|f| match file.is_wrecked {
                 true => f.write_str(WRECKED),
                 false => write!(f, "the name `{name}` is not UTF-8"),
@@ -269,8 +277,19 @@ impl Checker<'_> {
         let expected = partition.used_sectors();
         let spare = partition.table().end.0 - partition.geometry.table_end().0;
         if superblock.part_used != expected && superblock.part_used != expected - spare {
+            let hint = fmt::from_fn(|f| {
+                let table = Table { bytes, geometry: partition.geometry, superblock };
+                let is_open = FreeInode::pinned(&partition.pins).is_none();
+                table.suiting_flags().take(is_open.into()).try_for_each(|flag| {
+                    let pin = flag.noted(Dialect::new());
+                    write!(
+                        f,
+                        "\nit is right with --dialect {pin}, if a flag marks your inodes as used"
+                    )
+                })
+            });
             let message = format_args!(
-                "s_part_used is {}, but {expected} sectors are in use",
+                "s_part_used is {}, but {expected} sectors are in use{hint}",
                 superblock.part_used as i32
             );
             self.problems.add(&rules::USED_COUNT, layout.part_used.range(), None, message);
@@ -293,7 +312,9 @@ impl Checker<'_> {
         self.note(layout.packing, layout.num_inodes);
         self.note(partition.table_end, layout.inode_end);
         self.note(partition.inode_count, layout.num_inodes);
+        self.note(partition.free_inode, layout.num_inodes);
         if let Some(file) = partition.files.first() {
+            self.note(partition.slash(), Partition::field(file, layout.name));
             self.note(partition.checksum, Partition::field(file, layout.checksum));
         }
     }

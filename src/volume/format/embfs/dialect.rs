@@ -1,5 +1,7 @@
 //! The ways in which EMBFS writers differ.
 
+use super::free_inode::FreeInode;
+use super::layout::NAME_LEN;
 use crate::base::dialect::Dialect;
 use crate::volume::fs::{ByteOrder, Choice, Setting, Values, choice};
 
@@ -44,6 +46,9 @@ pub(super) const SETTINGS: &[Setting] = &[
     TableEnd::SETTING,
     InodeCount::SETTING,
     Checksum::SETTING,
+    FreeInode::SETTING,
+    NameBytes::SETTING,
+    Slash::SETTING,
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -112,27 +117,33 @@ pub(super) enum Checksum {
     High,
     Sectors,
     HighSectors,
+    Xor,
+    Uninverted,
     Zero,
+    Ignored,
 }
 
 choice!(
     Checksum,
     "checksum",
-    "which half of the CRC-32 is stored, and whether it covers whole sectors",
+    "which 16 bits are made of the CRC-32, and whether it covers whole sectors",
     Low = "low",
     High = "high",
     Sectors = "sectors",
     HighSectors = "high-sectors",
-    Zero = "zero"
+    Xor = "xor",
+    Uninverted = "uninverted",
+    Zero = "zero",
+    Ignored = "ignored"
 );
 
 impl Checksum {
     /// The checksum of a file of `size` bytes in `sectors`.
     pub fn of<'a>(self, sectors: impl IntoIterator<Item = &'a [u8]>, size: usize) -> u16 {
         let mut left = match self {
-            Self::Low | Self::High => size,
-            Self::Sectors | Self::HighSectors => usize::MAX,
-            Self::Zero => return 0,
+            _ if !self.is_a_check() => return 0,
+            _ if self.covers_sectors() => usize::MAX,
+            _ => size,
         };
         let mut crc = crc32fast::Hasher::new();
         for sector in sectors {
@@ -140,10 +151,57 @@ impl Checksum {
             crc.update(&sector[..len]);
             left -= len;
         }
-        let shift = if matches!(self, Self::High | Self::HighSectors) { 16 } else { 0 };
-        (crc.finalize() >> shift) as u16
+        self.fold(crc.finalize())
+    }
+
+    pub fn fold(self, crc: u32) -> u16 {
+        let (low, high) = (crc as u16, (crc >> 16) as u16);
+        match self {
+            Self::Low | Self::Sectors => low,
+            Self::High | Self::HighSectors => high,
+            Self::Xor => low ^ high,
+            Self::Uninverted => !low,
+            Self::Zero | Self::Ignored => 0,
+        }
+    }
+
+    /// Whether it says anything about the contents.
+    pub fn is_a_check(self) -> bool {
+        !matches!(self, Self::Zero | Self::Ignored)
+    }
+
+    pub fn covers_sectors(self) -> bool {
+        matches!(self, Self::Sectors | Self::HighSectors)
     }
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum NameBytes {
+    Field,
+    BeforeNul,
+}
+
+choice!(NameBytes, "name-bytes", "the most bytes in a name", Field = "128", BeforeNul = "127");
+
+impl NameBytes {
+    pub fn most(self) -> usize {
+        NAME_LEN - usize::from(self == Self::BeforeNul)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Slash {
+    Forbidden,
+    Allowed,
+}
+
+choice!(
+    Slash,
+    "slash",
+    "whether a name may contain /",
+    Forbidden = "forbidden",
+    Allowed = "allowed"
+);
 
 pub(super) fn sector_sizes(pins: &Dialect) -> impl Iterator<Item = usize> + Clone + use<> {
     let pinned = pins.number(SECTOR_SIZE.key);

@@ -47,7 +47,7 @@ impl Partition {
                     return Err(PathFault::Exists.at(to));
                 }
                 now.within_limits(to, 0, 0)?;
-                store_name(image, file.inode.offset, to.name());
+                store_name(image, file.inode.offset, name_in(to));
             }
         }
         self.renewed(image).store_counts(image);
@@ -68,18 +68,19 @@ impl Partition {
         data: &[u8],
     ) -> Result<(), EditError> {
         self.within_limits(path, mode, data.len() as u64)?;
+        let layout = self.geometry.layout;
         let inode = match self.find(path) {
             Ok(file) => file.inode,
             Err(_) => {
-                let free = self.geometry.inodes().find(|&offset| image[offset] == 0);
+                let free = self.free_inodes(image).first().copied();
                 let offset =
                     free.ok_or_else(|| EditError::OverLimit(path.clone(), no_inode_left()))?;
-                self.clear_inode(image, offset);
-                store_name(image, offset, path.name());
+                image.write(offset, &self.free_inode.new_inode(layout, name_in(path), mode));
                 Inode { offset, ..Inode::default() }
             }
         };
-        self.geometry.layout.flags.at(inode.offset).store(image, mode.into());
+        let flags = mode | u32::from(self.free_inode.flag());
+        layout.flags.at(inode.offset).store(image, flags.into());
         self.store_contents(image, &inode, data)
     }
 
@@ -125,8 +126,8 @@ impl Partition {
         inode.numbers(self.geometry.layout).for_each(|(field, value)| field.store(image, value));
     }
 
-    fn clear_inode(&self, image: &mut Workspace<'_>, offset: usize) {
-        image.zero(offset..offset + self.geometry.layout.inode_len);
+    pub fn clear_inode(&self, image: &mut Workspace<'_>, offset: usize) {
+        image.write(offset, &vec![self.free_inode.blank(); self.geometry.layout.inode_len]);
     }
 
     fn contents(&self, bytes: &[u8], file: &File) -> Vec<u8> {
@@ -144,11 +145,19 @@ impl Partition {
 
     fn within_limits(&self, path: &TreePath, mode: u32, size: u64) -> Result<(), EditError> {
         match path.names().count() {
-            0 => Err(PathFault::IsDirectory.at(path)),
-            1 => EditError::unless_none(path, objections(self.geometry, path.name(), mode, size)),
-            _ => Err(PathFault::NoParent.at(path)),
+            0 => return Err(PathFault::IsDirectory.at(path)),
+            2.. if !self.catalog.is_flat => return Err(PathFault::NoParent.at(path)),
+            _ => {}
         }
+        // A slash is now as good as any other byte.
+        let name =
+            Vec::from_iter(name_in(path).iter().map(|&it| if it == b'/' { b'_' } else { it }));
+        EditError::unless_none(path, objections(self.geometry, self.name_bytes, &name, mode, size))
     }
+}
+
+fn name_in(path: &TreePath) -> &[u8] {
+    &path.as_bytes()[1..]
 }
 
 pub(super) fn store_name(image: &mut Workspace<'_>, inode_offset: usize, name: &[u8]) {

@@ -31,8 +31,9 @@ impl Partition {
 
         for offset in geometry.inodes().filter(|offset| offset + layout.inode_len <= image_len) {
             let Some(file) = self.files.iter().find(|file| file.inode.offset == offset) else {
-                // Only its name makes an inode free; the rest of it means nothing.
-                map.fields.push(layout.name.at(offset));
+                // The rest of a free inode means nothing.
+                let marks = self.free_inode.fields(layout).into_iter();
+                map.fields.extend([layout.name].into_iter().chain(marks).map(|it| it.at(offset)));
                 continue;
             };
             let scalars =

@@ -183,9 +183,8 @@ fn starts_for_end(end: Lba, geometry: Geometry) -> impl Iterator<Item = Lba> {
 /// absurd. Near the start of the image, what took the superblock may have taken the first inodes too.
 pub(super) fn resembles_table(bytes: &[u8], offset: usize, layout: &Layout) -> bool {
     let (mut is_filled, mut absurd, mut may_be_lost) = (false, 0, offset < NEAR_THE_START);
-    for inode in
-        bytes[offset..].chunks_exact(layout.inode_len).take(INODES).filter(|inode| inode[0] != 0)
-    {
+    let inodes = bytes[offset..].chunks_exact(layout.inode_len).take(INODES);
+    for inode in inodes.filter(|inode| !matches!(inode[0], 0 | 0xff)) {
         let count = usize::from(layout.short(&layout.size_phys, inode));
         if count <= POINTERS {
             let is_possible = |lba: &Lba| (1..MAX_SECTORS).contains(&lba.0);

@@ -7,6 +7,7 @@ mod dialect;
 mod edit;
 mod evidence;
 mod fields;
+mod free_inode;
 mod guess;
 mod layout;
 mod read;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::dialect::{self, Checksum, InodeCount, TableEnd};
+use super::dialect::{self, Checksum, InodeCount, NameBytes, Slash, TableEnd};
+use super::free_inode::{FreeInode, Table};
 use super::layout::{Geometry, INODES, Inode, Lba, MAX_SECTORS, NAME_LEN, Superblock};
 use crate::base::dialect::Dialect;
 use crate::base::patch::Write;
@@ -53,7 +54,7 @@ impl InodeCounts {
             let has_sound_sizes = file.inode.has_sound_sizes(partition.geometry.sector_len);
             let is_witness = size > 0
                 && file.is_verified()
-                && (partition.checksum != Checksum::Zero
+                && (partition.checksum.is_a_check()
                     || file.inode.sectors().iter().all(|&lba| partition.is_usable(lba)));
             let is_filled = has_sound_sizes && size > 0
                 || (size != 0 || sector_count != 0) && partition.is_usable(pointers[0]);
@@ -81,6 +82,8 @@ pub(super) struct Partition {
     pub table_end: TableEnd,
     pub inode_count: InodeCount,
     pub checksum: Checksum,
+    pub free_inode: FreeInode,
+    pub name_bytes: NameBytes,
     pub pins: Dialect,
     pub label: Vec<u8>,
     pub image_sectors: u64,
@@ -103,25 +106,30 @@ impl Partition {
         let (layout, pins) = (geometry.layout, &options.pins);
         let mut catalog = Catalog::with_capacity(INODES, INODES * NAME_LEN / 2);
         let mut files = Vec::with_capacity(INODES);
-        for offset in geometry
-            .inodes()
-            .filter(|&offset| offset + layout.inode_len <= bytes.len() && bytes[offset] != 0)
-        {
+        let table = Table { bytes, geometry, superblock: &superblock };
+        let free_inode = FreeInode::pinned(pins).flatten().unwrap_or_else(|| table.evident_rule());
+        let mut slashed = 0;
+        for offset in geometry.inodes().filter(|&offset| {
+            offset + layout.inode_len <= bytes.len() && free_inode.is_used(layout, &bytes[offset..])
+        }) {
             let inode = Inode::read(bytes, layout, offset);
             let (name, flags) = (
                 until_nul(layout.name.at(offset).slice(bytes)),
-                layout.short(&layout.flags, &bytes[offset..]),
+                layout.short(&layout.flags, &bytes[offset..]) & !free_inode.flag(),
             );
             let id =
                 catalog.push(EntryId::ROOT, name, Kind::File, flags.into(), inode.len() as u64);
             let has_utf8_name = name.is_ascii() || str::from_utf8(name).is_ok();
             let is_plausible = has_utf8_name && inode.has_sound_sizes(geometry.sector_len);
-            let is_wrecked = !has_utf8_name
-                && !inode.has_sound_sizes(geometry.sector_len)
+            let is_wrecked = (name.is_empty()
+                || !has_utf8_name && !inode.has_sound_sizes(geometry.sector_len))
                 && !(1..MAX_SECTORS.min(geometry.sectors(bytes.len())))
                     .contains(&inode.pointers[0].0);
+            slashed += usize::from(has_utf8_name && name.contains(&b'/'));
             files.push(File { id, inode, computed: None, has_utf8_name, is_plausible, is_wrecked });
         }
+        // One flipped bit can make one slash.
+        catalog.is_flat = Slash::pinned(pins).map_or(slashed >= 2, |it| it == Some(Slash::Allowed));
         let wrong_bits = |stored: u64, expected: u64| (stored ^ expected).count_ones();
         let end_misfit = |end: &TableEnd| {
             superblock.inode_end.0.saturating_add(end.shortfall()) != geometry.table_end().0
@@ -136,6 +144,8 @@ impl Partition {
                 .min_by_key(|count| wrong_bits(superblock.num_inodes, count.of(files.len())))
                 .unwrap_or(InodeCount::Total),
             checksum: Checksum::chosen(pins),
+            free_inode,
+            name_bytes: NameBytes::chosen(pins),
             pins: pins.clone(),
             label: until_nul(layout.label.slice(bytes)).to_vec(),
             image_sectors: geometry.sectors(bytes.len()),
@@ -153,7 +163,8 @@ impl Partition {
     /// Takes the kind of checksum that the fewest files fail.
     fn settle_checksum(&mut self, bytes: &[u8], pins: &Dialect) {
         let mut fewest = usize::MAX;
-        for kind in Checksum::allowed(pins) {
+        let pinned = self.checksum;
+        for kind in Checksum::allowed(pins).filter(|&it| it != Checksum::Ignored || it == pinned) {
             let mut sums = [None; INODES];
             let mut failures = 0;
             for (sum, File { inode, .. }) in sums.iter_mut().zip(&self.files) {
@@ -184,14 +195,17 @@ impl Partition {
 
     /// Whether `file` has contents, and a checksum that holds and that blank bytes would not give.
     pub fn is_confirmed(&self, file: &File) -> bool {
-        file.inode.size > 0 && file.is_verified() && ![0, u16::MAX].contains(&file.inode.checksum)
+        self.checksum.is_a_check()
+            && file.inode.size > 0
+            && file.is_verified()
+            && ![0, u16::MAX].contains(&file.inode.checksum)
     }
 
     /// The kind of checksum that the image follows; while no file confirms one, each that it might.
     pub fn possible_checksums(&self) -> Vec<Checksum> {
-        match self.counts.witnesses > 0 || self.checksum == Checksum::Zero {
+        match self.counts.witnesses > 0 || !self.checksum.is_a_check() {
             true => vec![self.checksum],
-            false => Checksum::allowed(&self.pins).filter(|&kind| kind != Checksum::Zero).collect(),
+            false => Checksum::allowed(&self.pins).filter(|kind| kind.is_a_check()).collect(),
         }
     }
 
@@ -199,11 +213,10 @@ impl Partition {
     pub fn compute(&self, bytes: &[u8], kind: Checksum, inode: &Inode) -> Option<u16> {
         let readable = inode.has_sound_sizes(self.geometry.sector_len)
             && inode.sectors().iter().all(|lba| lba.0 < self.image_sectors);
-        readable.then(|| {
-            kind.of(
-                inode.sectors().iter().map(|&lba| &bytes[self.geometry.sector(lba)]),
-                inode.len(),
-            )
+        let sectors = inode.sectors().iter().map(|&lba| &bytes[self.geometry.sector(lba)]);
+        readable.then(|| match kind {
+            Checksum::Ignored => inode.checksum,
+            _ => kind.of(sectors, inode.len()),
         })
     }
 
@@ -229,7 +242,19 @@ impl Partition {
             .whereabouts()
             .with(dialect::MAGIC.key, self.superblock.magic)
             .with(dialect::VERSION.key, self.superblock.version);
-        self.table_end.noted(self.inode_count.noted(self.checksum.noted(numbers)))
+        let inodes = self.free_inode.noted(self.name_bytes.noted(self.slash().noted(numbers)));
+        self.table_end.noted(self.inode_count.noted(self.checksum.noted(inodes)))
+    }
+
+    pub fn slash(&self) -> Slash {
+        if self.catalog.is_flat { Slash::Allowed } else { Slash::Forbidden }
+    }
+
+    /// The offsets of the free inodes that `bytes` has.
+    pub fn free_inodes(&self, bytes: &[u8]) -> Vec<usize> {
+        let layout = self.geometry.layout;
+        let whole = self.geometry.inodes().filter(|at| at + layout.inode_len <= bytes.len());
+        whole.filter(|&at| !self.free_inode.is_used(layout, &bytes[at..])).collect()
     }
 
     /// Whether the superblock leads to the table that was read.

@@ -35,7 +35,7 @@ crate::volume::fs::rules! { "embfs":
         "i_checksum is not the low 16 bits of the CRC-32 of the file. With 16 bits, one corruption in 65,536 goes unseen, and damaged data cannot be corrected."
         "Corrects a pointer or the size, if that makes the checksum match. Otherwise the error stays, unless --restamp accepts the contents as they are.";
     BAD_NAME "bad-name" Error Ruling
-        "A name is `.` or `..`, or contains a slash."
+        "A name is empty, `.` or `..`, contains a slash, or is longer than name-bytes allows."
         "Renames the file.";
     NAME_NOT_UTF8 "name-not-utf8" Error Spec
         "A name is not UTF-8."
@@ -65,7 +65,7 @@ crate::volume::fs::rules! { "embfs":
         "s_version is not 1. The spec names no value."
         "Nothing to repair; writes keep it.";
     DIALECT "dialect" Note Ruling
-        "The image is big-endian, is packed, has 48-bit LBAs, or gives another known meaning to s_inode_end, s_num_inodes or i_checksum."
+        "The image is big-endian, is packed, has 48-bit LBAs, marks free inodes in another way, has slashes in names, or gives another known meaning to s_inode_end, s_num_inodes or i_checksum."
         "Nothing to repair; writes keep the dialect.";
     UNKNOWN_DIALECT "unknown-dialect" Note Ruling [UnknownDialect]
         "Every file with contents breaks the same rule, and there are at least three. The image may follow a dialect that fsvet does not know."

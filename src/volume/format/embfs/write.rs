@@ -2,8 +2,11 @@
 
 use std::io::{self, Read, Write};
 
-use super::dialect::{self, Checksum, DEFAULT_MAGIC, DEFAULT_VERSION, InodeCount, TableEnd};
-use super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, NAME_LEN, Superblock};
+use super::dialect::{
+    self, Checksum, DEFAULT_MAGIC, DEFAULT_VERSION, InodeCount, NameBytes, TableEnd,
+};
+use super::free_inode::FreeInode;
+use super::layout::{Geometry, INODES, Inode, Layout, Lba, MAX_SECTORS, Superblock};
 use crate::base::dialect::Dialect;
 use crate::base::order::Order;
 use crate::base::tree::Kind;
@@ -17,6 +20,7 @@ pub(super) struct NewVolume<'a> {
     geometry: Geometry,
     superblock: Superblock,
     checksum: Checksum,
+    free_inode: FreeInode,
     label: Vec<u8>,
     image_len: u64,
 }
@@ -24,12 +28,13 @@ pub(super) struct NewVolume<'a> {
 /// Why a file cannot have this name, mode or size.
 pub(super) fn objections(
     geometry: Geometry,
+    name_bytes: NameBytes,
     name: &[u8],
     mode: u32,
     size: u64,
 ) -> [Option<String>; 4] {
     [
-        names::objection(name, NAME_LEN),
+        names::objection(name, name_bytes.most()),
         str::from_utf8(name).is_err().then(|| "the name is not UTF-8".to_owned()),
         over_limit("the mode", mode.into(), u16::MAX.into()),
         over_limit("the size in bytes", size, geometry.max_file_size() as u64),
@@ -97,7 +102,10 @@ impl<'a> NewVolume<'a> {
                 Kind::File if entry.depth > 1 => Some(NO_DIRECTORIES.to_owned()),
                 Kind::File => first_too_many.filter(|&first| id >= first).map(|_| no_inode_left()),
             };
-            objections(geometry, source.name(id), entry.mode, entry.size).into_iter().chain([place])
+            let name_bytes = NameBytes::chosen(&options.dialect);
+            objections(geometry, name_bytes, source.name(id), entry.mode, entry.size)
+                .into_iter()
+                .chain([place])
         });
         let label = options.label.clone().unwrap_or_default();
         let data_sectors: u64 = source
@@ -135,6 +143,7 @@ impl<'a> NewVolume<'a> {
             geometry,
             superblock,
             checksum: Checksum::chosen(&options.dialect),
+            free_inode: FreeInode::chosen(&options.dialect),
             label,
             image_len,
         })
@@ -150,7 +159,8 @@ impl Blueprint for NewVolume<'_> {
         let (geometry, layout) = (self.geometry, self.geometry.layout);
         let mut superblock = self.superblock.encode(layout);
         superblock[layout.label.offset..][..self.label.len()].copy_from_slice(&self.label);
-        let mut table = vec![0; geometry.table_sectors() as usize * geometry.sector_len];
+        let table_len = geometry.table_sectors() as usize * geometry.sector_len;
+        let mut table = vec![self.free_inode.blank(); table_len];
         let mut pieces = vec![(Lba(0), superblock)];
         let mut lbas = data_lbas(geometry);
         for (id, offset) in self.source.children(EntryId::ROOT).zip((0..).step_by(layout.inode_len))
@@ -173,9 +183,9 @@ impl Blueprint for NewVolume<'_> {
                 *pointer = lba;
                 pieces.push((lba, sector.to_vec()));
             }
-            let name = self.source.name(id);
-            table[offset..][..name.len()].copy_from_slice(name);
-            layout.flags.at(offset).set(&mut table, self.source[id].mode.into());
+            let named =
+                self.free_inode.new_inode(layout, self.source.name(id), self.source[id].mode);
+            table[offset..][..named.len()].copy_from_slice(&named);
             inode.numbers(layout).for_each(|(field, value)| field.set(&mut table, value));
         }
         pieces.push((geometry.table, table));

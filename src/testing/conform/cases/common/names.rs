@@ -101,10 +101,12 @@ pub(super) fn illegal(run: &Run) -> Vec<CaseBuilder> {
         damaged("dot", Ruling, "A file is called `.`.").holding(named(b".")),
         damaged("dot-dot", Ruling, "A file is called `..`.").holding(named(b"..")),
         damaged("slash", Ruling, "A name holds a slash.")
-            .edited(|image| image.overwrite_name("/small", b"sm/ll")),
+            .edited(|image| image.overwrite_name("/small", b"sm/ll"))
+            .only_if(!run.has("slash", "allowed")),
         damaged("climbs-out", Ruling, "A file is called `../escaped`, to lead an extractor out.")
             .holding(named(b"up-escaped"))
-            .edited(|image| image.overwrite_name("/up-escaped", b"../")),
+            .edited(|image| image.overwrite_name("/up-escaped", b"../"))
+            .only_if(!run.has("slash", "allowed")),
         damaged("dot-dot-directory", Ruling, "A directory called `..` holds a file.")
             .holding([file("/../escaped", 5)])
             .only_if(directories),

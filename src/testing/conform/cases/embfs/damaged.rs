@@ -5,7 +5,7 @@ use crate::testing::conform::cases::builder::{damaged, optional};
 use crate::testing::conform::cases::parts::file;
 use crate::testing::conform::cases::specimen::Specimen;
 use crate::testing::conform::cases::{CaseBuilder, Run};
-use crate::testing::generate::embfs::{Layout, NAME_BYTES};
+use crate::testing::generate::embfs::Layout;
 use crate::testing::generate::{Slot, Texture};
 use crate::volume::fs::Basis::{self, Ruling, Spec};
 
@@ -103,11 +103,14 @@ pub(super) fn table(run: &Run) -> Vec<CaseBuilder> {
         damaged("noise", Spec, "The table is random bytes.").edited(|image| {
             let table = image.extents("/")[0].clone();
             image.write(table.start, &Texture::Binary.bytes(table.len(), 1));
+            layout(image).inode.mark(&mut image.bytes[table], true, &image.dialect);
         }),
-        damaged("erased", Spec, "The table is all 0xFF.").edited(|image| {
-            let table = image.extents("/")[0].clone();
-            image.bytes[table].fill(0xff);
-        }),
+        damaged("erased", Spec, "The table is all 0xFF.")
+            .edited(|image| {
+                let table = image.extents("/")[0].clone();
+                image.bytes[table].fill(0xff);
+            })
+            .only_if(!run.has("free-inode", "erased") && !run.has("free-inode", "acl")),
     ]
 }
 
@@ -173,11 +176,11 @@ pub(super) fn pointers(_: &Run) -> Vec<CaseBuilder> {
     builders
 }
 
-pub(super) fn names(_: &Run) -> Vec<CaseBuilder> {
+pub(super) fn names(run: &Run) -> Vec<CaseBuilder> {
     let case = |what: &str, about: &str, name: Vec<u8>| {
         damaged(what, Spec, about).holding([file(name, 5)])
     };
-    let cut = [vec![b'a'; NAME_BYTES - 1], vec![0xf0]].concat();
+    let cut = [vec![b'a'; run.shape.longest_name - 1], vec![0xf0]].concat();
     vec![
         case("latin1", "A name is Latin-1, not UTF-8.", b"caf\xe9s".into()),
         case("overlong", "A name holds a slash in an overlong encoding.", b"a\xc0\xafb".into()),
@@ -209,7 +212,8 @@ pub(super) fn checksums(run: &Run) -> Vec<CaseBuilder> {
         damaged("mismatch", Ruling, "A checksum is wrong, which is no reason to crash.")
             .edited(move |image| image.add(image.entry("/first"), checksum, 1)),
     ];
-    builders.into_iter().map(|builder| builder.only_if(!run.has("checksum", "zero"))).collect()
+    let is_a_check = !run.has("checksum", "zero") && !run.has("checksum", "ignored");
+    builders.into_iter().map(|builder| builder.only_if(is_a_check)).collect()
 }
 
 pub(super) fn truncated(_: &Run) -> Vec<CaseBuilder> {

@@ -61,5 +61,5 @@ fn leave_deleted_copy(image: &mut Specimen, path: &str) {
     let (from, size) = (image.entry(path), layout(image).inode.size);
     let last = image.extents("/")[0].end - size;
     image.bytes.copy_within(from..from + size, last);
-    image.bytes[last] = 0;
+    layout(image).inode.mark(&mut image.bytes[last..], false, &image.dialect);
 }

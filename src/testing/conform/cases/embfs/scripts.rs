@@ -9,12 +9,12 @@ use crate::testing::conform::cases::driver::steps::{
 use crate::testing::conform::cases::parts::{crowd, file, long_name, usual};
 use crate::testing::conform::cases::specimen::Specimen;
 use crate::testing::conform::cases::{CaseBuilder, Run};
-use crate::testing::generate::embfs::{INODES, Layout, NAME_BYTES, POINTERS};
+use crate::testing::generate::embfs::{INODES, Layout, POINTERS};
 use crate::testing::generate::{Fill, Holes, Position};
 use crate::volume::fs::Basis::{Ruling, Spec};
 
 pub(super) fn inodes(run: &Run) -> Vec<CaseBuilder> {
-    let full = || [crowd("", INODES)];
+    let (full, longest) = (|| [crowd("", INODES)], run.shape.longest_name);
     vec![
         script("all-twelve", Spec, "Twelve files are made.", |_| {
             (0..INODES).map(|n| put(format!("/file{n}"), n))
@@ -36,10 +36,13 @@ pub(super) fn inodes(run: &Run) -> Vec<CaseBuilder> {
         })
         .holding([usual()])
         .placed(|p| p.holes = Holes::Between(2)),
-        script("reuse-larger", Ruling, "A short name and file take a long one's inode.", |_| {
-            [rm(long_name(NAME_BYTES)), put("/b", 1)]
-        })
-        .holding([file(long_name(NAME_BYTES), 700)]),
+        script(
+            "reuse-larger",
+            Ruling,
+            "A short name and file take a long one's inode.",
+            move |_| [rm(long_name(longest)), put("/b", 1)],
+        )
+        .holding([file(long_name(longest), 700)]),
         script("dirty", Ruling, "New files take free inodes that are full of garbage.", |b| {
             [put("/a", 0), put("/b", 3), append("/a", b + 1), truncate("/b", b + 2)]
         })

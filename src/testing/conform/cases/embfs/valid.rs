@@ -91,6 +91,7 @@ pub(super) fn table_positions(run: &Run) -> Vec<CaseBuilder> {
 
 pub(super) fn inodes(run: &Run) -> Vec<CaseBuilder> {
     let Layout { inode, sector, .. } = Layout::of(&run.dialect);
+    let ends_in_a_sector = !(INODES * inode.size).is_multiple_of(sector);
     let dense = 0x0141.min(run.shape.largest_file);
     vec![
         valid("first-free", Ruling, "The first inode is free, and later ones are in use.")
@@ -100,12 +101,12 @@ pub(super) fn inodes(run: &Run) -> Vec<CaseBuilder> {
         valid("only-the-last", Ruling, "Only the twelfth inode is in use.")
             .holding([file("/last", 9)])
             .placed(|p| p.holes = Holes::Before(INODES - 1)),
-        valid("deleted", Ruling, "A free inode keeps all but the first byte of a file's.")
+        valid("deleted", Ruling, "A free inode keeps all of a file's but the mark.")
             .edited(|image| leave_deleted_copy(image, "/first")),
-        valid("free-erased", Ruling, "Free inodes are 0xFF after their first byte.").placed(|p| {
+        valid("free-erased", Ruling, "Free inodes are 0xFF, but for their mark.").placed(|p| {
             (p.holes, p.fill, p.fill_idle_fields) = (Holes::Between(1), Fill::Ones, true)
         }),
-        valid("free-garbage", Ruling, "Free inodes are garbage after their first byte.")
+        valid("free-garbage", Ruling, "Free inodes are garbage, but for their mark.")
             .holding([])
             .placed(|p| (p.fill, p.fill_idle_fields) = (Fill::Garbage, true)),
         valid("old-name-after-nul", Ruling, "The rest of a longer name follows a name's NUL.")
@@ -116,17 +117,23 @@ pub(super) fn inodes(run: &Run) -> Vec<CaseBuilder> {
             "No NUL follows a 128-byte name for two bytes more.",
         )
         .holding([file(long_name(NAME_BYTES), dense)])
-        .placed(|p| p.holes = Holes::Before(2)),
+        .placed(|p| p.holes = Holes::Before(2))
+        .only_if(run.shape.longest_name == NAME_BYTES),
+        valid("slashes", Ruling, "A name holds slashes, and starts with that of another file.")
+            .holding([file("/etc", 3), file("/etc-x-motd", 5)])
+            .edited(|image| image.overwrite_name("/etc-x-motd", b"etc/x/"))
+            .only_if(run.has("slash", "allowed")),
         valid("acls", Ruling, "The ACL fields hold values that are no LBAs.").edited(
             move |image| {
                 let at = image.entry("/first");
                 image.bytes[at + inode.acls.start..at + inode.acls.end].fill(0xfe);
+                inode.mark(&mut image.bytes[at..], true, &image.dialect);
             },
         ),
         valid("thirteenth", Spec, "The bytes after the twelfth inode look like one more.")
             .holding([crowd("", INODES)])
             .edited(|image| image.write(image.extents("/")[0].end, b"ghost"))
-            .only_if(!(INODES * inode.size).is_multiple_of(sector)),
+            .only_if(ends_in_a_sector),
     ]
 }
 

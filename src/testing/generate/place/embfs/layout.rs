@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::base::dialect::Dialect;
-use crate::testing::generate::place::{Slot, sector_size};
+use crate::testing::generate::place::{Endian, Slot, sector_size};
 
 pub(crate) const INODES: usize = 12;
 pub(crate) const POINTERS: usize = 8;
@@ -66,6 +66,29 @@ impl Layout {
 
     pub fn table_sectors(&self) -> usize {
         (INODES * self.inode.size).div_ceil(self.sector)
+    }
+}
+
+impl Inode {
+    /// Marks `inode` as free or as in use, and changes as little else as a driver would.
+    pub fn mark(&self, inode: &mut [u8], is_used: bool, dialect: &Dialect) {
+        let (endian, rule) = (Endian::of(dialect), dialect.get("free-inode").unwrap_or("name"));
+        let creat = Slot::new(self.acls.start, self.pointer.width);
+        let has_creator = creat.load(inode, endian) != 0;
+        match (rule, rule.strip_prefix("flag").and_then(|bit| bit.parse::<u32>().ok())) {
+            (_, Some(bit)) => {
+                let others = self.flags.load(inode, endian) & !(1 << bit);
+                self.flags.store(inode, endian, others | u64::from(is_used) << bit);
+            }
+            ("acl", _) if is_used && !has_creator => {
+                creat.store(inode, endian, 1);
+                creat.nth(2).store(inode, endian, 0);
+            }
+            ("acl", _) if has_creator => creat.nth(2).store(inode, endian, (!is_used).into()),
+            ("name", _) if !is_used => inode[0] = 0,
+            ("erased", _) if !is_used => inode[0] = 0xff,
+            _ => {}
+        }
     }
 }
 

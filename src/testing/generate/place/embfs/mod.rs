@@ -29,8 +29,21 @@ impl Generator for Embfs {
     fn keys(&self) -> &'static [Key] {
         const SECTOR_SIZES: &[&str] =
             &["512", "128", "256", "512", "128", "256", "1024", "2048", "4096", "8192", "16384"];
-        const CHECKSUMS: &[&str] =
-            &["low", "low", "low", "low", "high", "sectors", "high-sectors", "zero"];
+        const CHECKSUMS: &[&str] = &[
+            "low",
+            "low",
+            "low",
+            "low",
+            "low",
+            "low",
+            "high",
+            "sectors",
+            "high-sectors",
+            "xor",
+            "uninverted",
+            "zero",
+        ];
+        const FREE_INODES: &[&str] = &["name", "name", "name", "name", "erased", "acl"];
         &[
             Key { name: "endian", values: &["little", "big"], stated: false },
             Key { name: "lba", values: &["28", "48"], stated: false },
@@ -41,6 +54,24 @@ impl Generator for Embfs {
             Key { name: "inode-end", values: &["exclusive", "inclusive"], stated: false },
             Key { name: "inode-count", values: &["total", "total", "used"], stated: false },
             Key { name: "checksum", values: CHECKSUMS, stated: false },
+            Key { name: "free-inode", values: FREE_INODES, stated: false },
+            Key { name: "name-bytes", values: &["128"], stated: false },
+            Key { name: "slash", values: &["forbidden"], stated: false },
+        ]
+    }
+
+    fn guesses(&self) -> &'static [(&'static str, &'static [&'static str])] {
+        // Bits 1 to 8 come last, since all files may well have the same permissions.
+        const FLAGS: &[&str] = &[
+            "flag15", "flag14", "flag13", "flag12", "flag11", "flag10", "flag9", "flag0", "flag1",
+            "flag2", "flag3", "flag4", "flag5", "flag6", "flag7", "flag8",
+        ];
+        &[
+            ("name-bytes", &["127"]),
+            ("slash", &["allowed"]),
+            ("inode-start", &["1", "2", "3", "4", "8"]),
+            ("free-inode", FLAGS),
+            ("checksum", &["ignored"]),
         ]
     }
 
@@ -56,7 +87,7 @@ impl Generator for Embfs {
     fn shape(&self, dialect: &Dialect) -> Shape {
         let sector = Layout::of(dialect).sector;
         Shape {
-            longest_name: NAME_BYTES,
+            longest_name: dialect.number("name-bytes").map_or(NAME_BYTES, |most| most as usize),
             utf8_names: true,
             largest_file: (POINTERS * sector).min(32767),
             largest_mode: 0xffff,
@@ -207,10 +238,19 @@ impl Writer<'_> {
                 Some(file) => {
                     footprints[file] = self.file(at, &outline.items[file], &allotment.chains[file])
                 }
-                None => self.name(at, b"", size),
+                None => self.free_inode(at..at + size),
             }
         }
         footprints
+    }
+
+    fn free_inode(&mut self, place: Range<usize>) {
+        self.name(place.start, b"", place.len());
+        let inode = &mut self.canvas.bytes[place];
+        if self.dialect.get("free-inode") == Some("erased") && !self.placement.fill_idle_fields {
+            inode.fill(0xff);
+        }
+        self.layout.inode.mark(inode, false, self.dialect);
     }
 
     /// Writes `name`, and a NUL if `room` allows. The rest of `room` means nothing.
@@ -237,6 +277,7 @@ impl Writer<'_> {
         self.canvas.set(at, fields.checksum, self.checksum(item.data, &extents) as usize);
         self.canvas.set(at, fields.flags, item.mode);
         self.canvas.idle(at + fields.acls.start..at + fields.acls.end);
+        fields.mark(&mut self.canvas.bytes[at..], true, self.dialect);
         self.suspect |= stray || chain.len() > item.data.len().div_ceil(self.layout.sector);
         Footprint { entry: at, extents, ..Footprint::default() }
     }
@@ -250,6 +291,8 @@ impl Writer<'_> {
         match self.dialect.get("checksum") {
             Some("zero") => 0,
             Some("high") => crc32fast::hash(data) >> 16,
+            Some("xor") => (crc32fast::hash(data) >> 16) ^ (crc32fast::hash(data) & 0xffff),
+            Some("uninverted") => !crc32fast::hash(data) & 0xffff,
             Some("sectors") => of_sectors() & 0xffff,
             Some("high-sectors") => of_sectors() >> 16,
             _ => crc32fast::hash(data) & 0xffff,

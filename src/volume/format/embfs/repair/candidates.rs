@@ -152,7 +152,7 @@ impl<'a> SectorSurvey<'a> {
     }
 
     fn has_checksums(&self) -> bool {
-        self.partition.checksum != Checksum::Zero
+        self.partition.checksum.is_a_check()
     }
 
     fn corruption(&self, file: &File, field: Field) -> Corruption {
@@ -310,8 +310,8 @@ impl<'a> SectorSurvey<'a> {
         let fitting =
             held.saturating_sub(geometry.sector_len - 1)..=held.min(geometry.max_file_size());
         let is_impossible = inode.size < 0 || !fitting.contains(&inode.len());
-        let is_telling =
-            self.checksums.iter().any(|kind| matches!(kind, Checksum::Low | Checksum::High));
+        let telling = || self.checksums.iter().filter(|it| it.is_a_check() && !it.covers_sectors());
+        let is_telling = telling().next().is_some();
         if !is_impossible && !is_telling {
             return Vec::new();
         }
@@ -329,7 +329,7 @@ impl<'a> SectorSurvey<'a> {
             sizes.extend(fitting.clone().filter(|&size| {
                 crc.update(&data[std::mem::replace(&mut hashed, size)..size]);
                 let value = crc.clone().finalize();
-                [value as u16, (value >> 16) as u16].contains(&inode.checksum)
+                telling().any(|kind| kind.fold(value) == inode.checksum)
             }));
         }
         sizes.retain(|&size| size <= *fitting.end() && size as i16 != inode.size);

@@ -1,8 +1,8 @@
 //! The fallback. Contents that fail their checksum are only accepted with `--restamp`.
 
-use super::super::dialect::{self, Checksum};
+use super::super::dialect;
 use super::super::edit::store_name;
-use super::super::layout::{Inode, Lba, MAX_SECTORS, NAME_LEN, POINTERS};
+use super::super::layout::{Inode, Lba, MAX_SECTORS, POINTERS};
 use super::super::read::{File, Partition};
 use super::super::rules;
 use super::lost_found;
@@ -46,7 +46,7 @@ impl Partition {
 
     /// Whether the contents of a damaged file may be accepted as they are.
     fn may_restamp(&self, mender: &Mender<'_, '_>) -> bool {
-        mender.leeway.restamp || self.checksum == Checksum::Zero
+        mender.leeway.restamp || !self.checksum.is_a_check()
     }
 
     fn mend_bounds(&self, mender: &mut Mender<'_, '_>) {
@@ -98,7 +98,8 @@ impl Partition {
     /// that they had get new inodes, unless a salvage takes them out by itself.
     fn free_wrecked_inodes(&self, mender: &mut Mender<'_, '_>) {
         let wrecked = || self.files.iter().filter(|file| file.is_wrecked);
-        let mut problems = mender.wanted(&self.problems, &[&rules::NAME_NOT_UTF8]);
+        let mut problems =
+            mender.wanted(&self.problems, &[&rules::NAME_NOT_UTF8, &rules::BAD_NAME]);
         problems.retain(|problem| wrecked().any(|file| problem.entry == Some(file.id)));
         // A table without one good inode may be no table at all.
         let is_table = self.counts.witnesses > 0 || mender.leeway.restamp;
@@ -108,7 +109,7 @@ impl Partition {
             return;
         };
         for File { inode, .. } in wrecked() {
-            mender.image.zero(inode.offset..inode.offset + self.geometry.layout.inode_len);
+            self.clear_inode(mender.image, inode.offset);
         }
         let freed = Count(wrecked().count() as u64, "inode");
         let action = format_args!("free {freed} that held only noise or erased bytes");
@@ -135,7 +136,7 @@ impl Partition {
             // Of an erased name, nothing is worth keeping.
             let name = if is_blank(name) { b"_" } else { name };
             let name = String::from_utf8_lossy(name).replace(char::REPLACEMENT_CHARACTER, "_");
-            (name.into_bytes(), NAME_LEN)
+            (name.into_bytes(), self.name_bytes.most())
         };
         let rules = [&rules::BAD_NAME, &rules::NAME_NOT_UTF8, &rules::DUPLICATE_NAME];
         for (id, name) in names::rename(self, mender, &rules, as_utf8) {
@@ -151,7 +152,7 @@ impl Partition {
         for file in &self.files {
             let own: Vec<&Problem> =
                 problems.iter().copied().filter(|problem| problem.entry == Some(file.id)).collect();
-            let intact = file.is_verified() && self.checksum != Checksum::Zero;
+            let intact = file.is_verified() && self.checksum.is_a_check();
             let Some(&first) = own.first() else { continue };
             let before = mender.image.mark();
             let result = if intact || self.may_restamp(mender) {
@@ -191,9 +192,8 @@ impl Partition {
     ) -> Option<Inode> {
         let (geometry, layout) = (self.geometry, self.geometry.layout);
         let old = file.inode.sectors();
-        let readable = |lba: &Lba| {
-            self.is_usable(*lba) || file.is_verified() && self.checksum != Checksum::Zero
-        };
+        let readable =
+            |lba: &Lba| self.is_usable(*lba) || file.is_verified() && self.checksum.is_a_check();
         let count = old.iter().rposition(readable).map_or(0, |last| last + 1);
         let held = geometry.max_file_size().min(count * geometry.sector_len);
         let size = usize::try_from(file.inode.size).map_or(held, |size| size.min(held));

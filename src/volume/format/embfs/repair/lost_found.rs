@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::super::dialect::{self, Checksum, SECTOR_SIZES};
-use super::super::edit::store_name;
+use super::super::free_inode::FreeInode;
 use super::super::layout::{Inode, Lba, NAME_LEN, POINTERS};
 use super::super::read::Partition;
 use super::SHORTEST_SECTOR;
@@ -17,7 +17,7 @@ use crate::volume::fs::names::Namer;
 use crate::volume::fs::weights::UNUSUAL;
 use crate::volume::fs::{Bits, Clues, Effort, EntryId, LooseFile, Mender, Touched, Wanted};
 
-const READABLE: u64 = 0o644;
+const READABLE: u32 = 0o644;
 
 /// Whether s_part_used counts more sectors than have an owner, and there is data for them.
 pub(super) fn misses_sectors(partition: &Partition, bytes: &[u8]) -> bool {
@@ -35,10 +35,7 @@ pub(super) fn unowned_data(partition: &Partition, bytes: &[u8]) -> impl Iterator
 
 /// The free inodes that still describe a file whose checksum holds.
 pub(super) fn deleted_inodes(partition: &Partition, bytes: &[u8]) -> Vec<Inode> {
-    let (geometry, layout) = (partition.geometry, partition.geometry.layout);
-    let free = geometry
-        .inodes()
-        .filter(|&offset| offset + layout.inode_len <= bytes.len() && bytes[offset] == 0);
+    let (layout, free) = (partition.geometry.layout, partition.free_inodes(bytes).into_iter());
     let is_whole = |inode: &Inode| {
         let holds = |kind: Checksum| partition.compute(bytes, kind, inode) == Some(inode.checksum);
         let is_unowned =
@@ -88,11 +85,11 @@ pub(super) fn loose_files(
     let inodes = deleted_inodes(partition, bytes);
     let deleted = inodes.iter().map(|inode| {
         let sectors = inode.sectors().iter().map(|&lba| partition.geometry.sector(lba));
-        let name =
-            match str::from_utf8(until_nul(&bytes[inode.offset + 1..inode.offset + NAME_LEN])) {
-                Ok(rest) if !rest.is_empty() => format!("_{rest}"),
-                _ => format!("#{}", inode.pointers[0]),
-            };
+        let lost = usize::from(matches!(partition.free_inode, FreeInode::Name | FreeInode::Erased));
+        let name = match str::from_utf8(until_nul(&bytes[inode.offset..][lost..NAME_LEN])) {
+            Ok(rest) if !rest.is_empty() => "_".repeat(lost) + rest,
+            _ => format!("#{}", inode.pointers[0]),
+        };
         LooseFile::new(name, first_bytes(sectors, inode.len()))
     });
     deleted.chain(numbered(clues, joined(partition, clues, &inodes))).collect()
@@ -106,7 +103,7 @@ pub(super) fn adopt(partition: &Partition, mender: &mut Mender<'_, '_>) -> usize
     let mut files = joined(partition, clues, &[]);
     files.iter_mut().for_each(|file| file.retain(|sector| sector.end <= mender.leeway.own_bytes));
     let per_file = POINTERS.min(geometry.max_file_size() / geometry.sector_len);
-    let free: Vec<usize> = geometry.inodes().filter(|&offset| mender.image[offset] == 0).collect();
+    let free = partition.free_inodes(mender.image);
     let mut namer = Namer::of(&partition.catalog, EntryId::ROOT);
     let mut adopted = 0;
     for (offset, sectors) in
@@ -119,9 +116,7 @@ pub(super) fn adopt(partition: &Partition, mender: &mut Mender<'_, '_>) -> usize
             *pointer = Lba((sector.start / geometry.sector_len) as u64);
         }
         let name = namer.fresh(appraisal.names(inode.pointers[0])[0].as_bytes(), NAME_LEN);
-        mender.image.zero(offset..offset + layout.inode_len);
-        store_name(mender.image, offset, &name);
-        layout.flags.at(offset).store(mender.image, READABLE);
+        mender.image.write(offset, &partition.free_inode.new_inode(layout, &name, READABLE));
         partition.store_stamped(mender.image, inode);
         mender.touched.push(Touched::New(TreePath::root().join(&name)));
         adopted += 1;

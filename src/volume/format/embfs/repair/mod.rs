@@ -11,6 +11,7 @@ pub(super) use lost_found::carve;
 use std::ops::Range;
 
 use super::choose;
+use super::free_inode::FreeInode;
 use super::read::Partition;
 use crate::base::dialect::Dialect;
 use crate::volume::fs::{
@@ -23,7 +24,11 @@ const SHORTEST_SECTOR: usize = 128;
 
 impl Repairable for Partition {
     fn settled(&self) -> Dialect {
-        let structs = self.geometry.layout.dialect();
+        let mut structs = self.geometry.layout.dialect();
+        // A step of the repair may take the evidence for it away.
+        if self.free_inode != FreeInode::Name {
+            structs = self.free_inode.noted(structs);
+        }
         if self.possible_checksums().len() == 1 { self.checksum.noted(structs) } else { structs }
     }
 
