@@ -13,20 +13,29 @@ use crate::volume::fs::{Scan, ScanOptions, Severity, Unreadable};
 /// Whether there are errors, and if not, what the tree is. Gives the number of errors, if the
 /// image can be read.
 pub(super) fn on_image(format: FormatParts, image: &[u8]) -> Verdict<Option<usize>> {
-    let scan = format.file_system.scan(image, &ScanOptions::silent(&Dialect::new()));
+    under_pins(format, image, &Dialect::new())
+}
+
+pub(super) fn under_pins(
+    format: FormatParts,
+    image: &[u8],
+    pins: &Dialect,
+) -> Verdict<Option<usize>> {
+    let scan = format.file_system.scan(image, &ScanOptions::silent(pins));
     if let Ok(scan) = &scan {
         stays_inside(&**scan, image)?;
     }
     let errors = scan.as_ref().ok().map(|scan| scan.problems().count(Severity::Error));
-    with_the_model(format, scan, image).map(|()| errors)
+    with_the_model(format, scan, image, pins).map(|()| errors)
 }
 
 fn with_the_model(
     format: FormatParts,
     scan: Result<Box<dyn Scan>, Unreadable>,
     image: &[u8],
+    pins: &Dialect,
 ) -> Verdict {
-    match (scan, format.model.decode(image, &Dialect::new())) {
+    match (scan, format.model.decode(image, pins)) {
         (_, Err(flaw)) if flaw.basis == Basis::TooLarge => Ok(()),
         (Err(_), Err(_)) => Ok(()),
         (Err(error), Ok(_)) => Err(format!("only the model can read the image: {error}")),

@@ -44,7 +44,7 @@ pub(super) fn built(format: FormatParts, tree: &Tree, dialect: &Dialect) -> Verd
     })
 }
 
-/// Both sides find `tree` in `dialect`, and the image is valid without being told its dialect.
+/// Both sides find `tree` in `dialect`, and the image is valid without being told what it can show.
 pub(super) fn reads_as(
     format: FormatParts,
     image: &[u8],
@@ -57,8 +57,15 @@ pub(super) fn reads_as(
             .scan(image, &ScanOptions::silent(pins))
             .map_err(|error| error.to_string())
     };
-    agreement::has_no_errors(&*scan(&Dialect::new())?)?;
     let reading = agreement::in_its_dialect(format, &*scan(dialect)?, image)?;
+    let guesses = format.generator.guesses().iter().filter(|(key, _)| *key != "inode-start");
+    let unshown = guesses.filter_map(|&(key, values)| {
+        // A wrong count is a warning, and the count is the evidence for which inodes are free.
+        let is_hidden = key == "free-inode" && !reading.warnings.is_empty();
+        dialect.get(key).filter(|value| is_hidden || values.contains(value)).map(|it| (key, it))
+    });
+    let pins = unshown.fold(Dialect::new(), |all, (key, value)| all.with(key, value));
+    agreement::has_no_errors(&*scan(&pins)?)?;
     ensure(reading.tree == *tree, || format!("{tree:?} reads back as {:?}", reading.tree))?;
     Ok(reading)
 }

@@ -183,6 +183,16 @@ fn leaks_after_a_power_cut_are_reported_and_fail_only_a_strict_run() {
 }
 
 #[test]
+fn io_errors_cannot_pass_a_program_whose_device_never_fails() {
+    let sandbox = Sandbox::with_programs();
+    let run = |program: &str| {
+        sandbox.fsvet(&format!("conform embfs --filter valid/basic --io-errors {program}"))
+    };
+    run("--reader './fsvet dump {image}'").exits(1).prints("needs a device that fails on demand");
+    run("--writer './fsvet mkfs {image}'").exits(2).complains("needs a program with a device");
+}
+
+#[test]
 fn loaders_and_formatters_are_fuzzed_and_replayed() {
     for (role, bug, operands, cause) in [
         ("loader", "loads-any-case", "{image} {path}", "loads a path that is not there"),

@@ -76,6 +76,26 @@ fn fsck_and_the_model_agree_on_mutated_images() {
 }
 
 #[test]
+fn they_agree_in_the_dialects_that_must_be_pinned_too() {
+    holds(100, |format, choices| {
+        let (u, generator) = (&mut Unstructured::new(choices), format.generator);
+        let mut pins = Dialect::new();
+        for (key, values) in generator.guesses() {
+            if u.one_in(2) {
+                pins = pins.with(key, u.pick(values).unwrap());
+            }
+        }
+        let sample = generator.sample(u, &pins, Variety::Any, &Budget::TINY);
+        let (Ok(sample), false) = (sample, pins.is_empty()) else { return Ok(()) };
+        sequences::drawn(format, &sample, u)?;
+        let mut image = sample.placed.image;
+        generate::mutate(format.file_system, &mut image, &sample.dialect, u);
+        agreement::on_image(format, &image)?;
+        agreement::under_pins(format, &image, &sample.dialect).map(drop)
+    });
+}
+
+#[test]
 fn a_repair_keeps_its_promises() {
     holds(40, |format, choices| repairs::DamagedImage::draw(format, choices).run(format));
 }

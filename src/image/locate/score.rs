@@ -46,6 +46,8 @@ pub(in crate::image) struct Score {
     pub fits: bool,
     /// How many bytes at its start the format leaves to others.
     pub boot_len: usize,
+    /// The bytes from one entry of its table to the next, if it has a table.
+    pub table_row: Option<usize>,
 }
 
 impl Score {
@@ -115,7 +117,11 @@ impl Score {
         score.cost += UNUSUAL.when(is_followed) + MAKES_SENSE.when(score.fits);
         let boot =
             map.regions.iter().find(|it| it.kind == RegionKind::Reserved && it.range.start == 0);
-        Self { boot_len: boot.map_or(0, |it| it.range.end), ..score }
+        let mut rows =
+            map.fields.iter().filter(|it| (it.area, it.kind) == (Area::Table, FieldKind::Name));
+        let table_row =
+            rows.next().zip(rows.next()).map(|(one, next)| one.offset.abs_diff(next.offset));
+        Self { boot_len: boot.map_or(0, |it| it.range.end), table_row, ..score }
     }
 
     /// What speaks for the reading, as against there being less in it to go wrong.

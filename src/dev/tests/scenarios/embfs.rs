@@ -16,7 +16,13 @@ fn plain() -> Patient {
 
 #[test]
 fn the_checksum_says_which_sector_is_right() {
-    for options in ["checksum=low", "checksum=high", "checksum=sectors"] {
+    for options in [
+        "checksum=low",
+        "checksum=high",
+        "checksum=sectors",
+        "checksum=xor free-inode=acl",
+        "checksum=uninverted free-inode=erased",
+    ] {
         for (lba, rule) in [
             (0, "lba-out-of-range"),
             (5, "lba-out-of-range"),
@@ -35,6 +41,39 @@ fn the_checksum_says_which_sector_is_right() {
         .set("/a", "i_offset[0]", 6 | 64)
         .set("/a", "i_offset[2]", 8 | 256)
         .comes_back("lba-out-of-range", Inferred);
+}
+
+#[test]
+fn an_erased_inode_is_free_unless_the_count_shows_that_it_had_sectors() {
+    let mut flash = partition("free-inode=erased");
+    assert!(flash.findings().is_empty());
+    let inode = flash.field("/b", "i_name").offset;
+    flash.image[inode..inode + 180].fill(0xff);
+    assert!(flash.run(None).errors_found > 0);
+}
+
+#[test]
+fn a_file_without_the_flag_is_hidden_only_on_more_evidence_than_the_count() {
+    let mut deleted = partition("free-inode=flag15");
+    deleted.change("/b", "i_flags_perms", |it| it & 0x7fff).change("", "s_part_used", |it| it - 2);
+    assert_eq!(deleted.read().len(), 3);
+    let findings = deleted.run(None).findings;
+    assert!(format!("{findings:?}").contains("--dialect free-inode=flag15"), "{findings:?}");
+    let reused = deleted.get("/a", "i_offset[0]");
+    deleted.set("/b", "i_offset[0]", reused);
+    assert!(deleted.findings().is_empty());
+    assert_eq!(deleted.read().len(), 2);
+}
+
+#[test]
+fn one_slash_is_damage_and_two_are_a_dialect() {
+    let mut flat = plain();
+    for (path, errors) in [("/a", 1), ("/b", 0)] {
+        let name = flat.field(path, "i_name").offset;
+        flat.image[name + 1..name + 3].copy_from_slice(b"/x");
+        assert_eq!(flat.run(None).errors_found, errors);
+    }
+    assert_eq!(flat.edited("mv /a/x /../y").contents("/../y"), plain().had("/a"));
 }
 
 #[test]
@@ -154,7 +193,7 @@ fn damage_does_not_turn_one_wide_layout_into_the_other() {
         let mut patient = partition(&format!("lba=48 {layout}")).edited("rm /a").edited("rm /c");
         patient.clone().set("/b", "i_offset[0]", 999).comes_back("lba-out-of-range", Inferred);
         assert_eq!(patient.clone().set("", "s_part_used", 1).read(), patient.tree);
-        patient.change("/b", "i_checksum", |sum| !sum).is_refused("--restamp");
+        patient.change("/b", "i_checksum", |sum| sum ^ 0x1234).is_refused("--restamp");
     }
 }
 

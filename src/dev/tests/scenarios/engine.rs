@@ -10,10 +10,12 @@ fn three_files(format: &str) -> Patient {
 fn an_unknown_dialect_is_named_and_needs_force() {
     let mut patient = three_files("embfs");
     patient.policy.restamp = true;
-    patient.change("/a", "i_checksum", |sum| !sum).change("/b", "i_checksum", |sum| !sum);
+    patient
+        .change("/a", "i_checksum", |sum| sum ^ 0x1234)
+        .change("/b", "i_checksum", |sum| sum ^ 0x1234);
     assert_eq!(patient.clone().cure(Lossy).findings.len(), 2);
 
-    patient.change("/c", "i_checksum", |sum| !sum).is_refused("--force");
+    patient.change("/c", "i_checksum", |sum| sum ^ 0x1234).is_refused("--force");
     assert_eq!(patient.run(None).findings.last().unwrap().rule.name, "embfs.unknown-dialect");
     patient.policy.force = true;
     patient.cure(Lossy);

@@ -266,10 +266,12 @@ fn suggested(bytes: &[u8], reading: &Reading, after: Option<&Transform>) -> Vec<
         let pages = periods::of(bytes, reading).into_iter();
         all.extend(pages.map(|(pages, cost)| (Transform::Nand(pages), rare + cost)));
     }
-    let has_header = reading
-        .last
-        .as_ref()
-        .is_some_and(|(it, _)| it.is_intact() && it.stated_end() <= bytes.len());
+    // Swapping moves a small number by one byte, so a header that a search found may be its work.
+    let has_header = reading.last.as_ref().is_some_and(|(it, score)| {
+        it.is_intact()
+            && it.stated_end() <= bytes.len()
+            && (it.starts_its_area() || score.is_clean())
+    });
     if is_next(Transform::Swap16) && is_small && !has_header {
         all.extend([(Transform::Swap16, rare), (Transform::Swap32, rare)]);
     }

@@ -58,6 +58,8 @@ pub(super) fn of(bytes: &[u8], reading: &Reading) -> Vec<(Pages, Bits)> {
         is_whole(period) && (1..=page_in(period) / 8).contains(&(period - page_in(period)))
     };
     periods.extend(PERIODS.take_while(|&it| is_mostly_wrong && it < bytes.len()).filter(is_paged));
+    // The rows of a table break as regularly as pages do.
+    periods.retain(|&period| reading.score().is_none_or(|it| it.table_row != Some(period)));
     periods.sort_unstable();
     periods.dedup();
 

@@ -95,7 +95,9 @@ fn judge_script(
             .any(|part| case.name.contains(part));
     match case.feature {
         _ if is_tight && !may_be_tight => Err(format!("room is short: {fates:?}")),
-        "refusal" if !fates.contains(&None) => Err("nothing fails".into()),
+        "refusal" if !fates.contains(&None) && dialect.get("slash") != Some("allowed") => {
+            Err("nothing fails".into())
+        }
         "put" | "append" | "truncate" | "rm" | "mkdir" | "name" if fates.contains(&None) => {
             Err(format!("something fails: {fates:?}"))
         }
@@ -121,7 +123,9 @@ const ESROMFS: &[&str] =
     &["endian=big dir-size=body", "magic-order=swapped dir-size=entries", "endian=little"];
 const EMBFS: &[&str] = &[
     "lba=48 layout=packed sector-size=128 checksum=high",
-    "layout=packed endian=big sector-size=16384 inode-end=inclusive",
+    "layout=packed endian=big sector-size=16384 inode-end=inclusive free-inode=acl",
+    "free-inode=flag0 checksum=ignored name-bytes=127 slash=allowed",
+    "free-inode=erased checksum=uninverted",
     "layout=i386 inode-count=used checksum=zero inode-start=9",
     "lba=48 sector-size=4096 checksum=sectors magic=0 version=7",
     "inode-start=1 checksum=high-sectors",

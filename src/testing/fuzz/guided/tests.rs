@@ -117,6 +117,28 @@ fn a_compared_value_becomes_a_name_a_path_a_size_or_contents() {
     }
 }
 
+/// Reads with our own code, in one dialect only.
+struct Packed;
+
+impl Reader for Packed {
+    fn read(&self, image: &[u8]) -> Result<Tree, Declined> {
+        let options =
+            Options { dialect: Dialect::new().with("layout", "packed"), ..Options::default() };
+        Format::by_name("embfs").unwrap().read(image, &options).map_err(|_| Declined::Refused)
+    }
+}
+
+#[test]
+fn the_first_failure_names_a_dialect_and_a_known_cause_is_passed_over() {
+    let out = tempfile::tempdir().unwrap();
+    let fuzz = |suite: Suite| Fuzzer::reader(&suite, Packed).unwrap().out(out.path());
+    let report = campaign(&fuzz(Suite::new("embfs")), b"a", 50).unwrap_err().to_string();
+    assert!(report.contains("FSVET_DIALECT=layout=packed"), "{report}");
+    let tolerant = fuzz(Suite::new("embfs").known_failures("valid/basic/*"));
+    campaign(&tolerant, b"a", 50).unwrap();
+    assert!(tolerant.counts.known.load(Relaxed) > 0);
+}
+
 fn cut_if(tree: &mut Tree, is_cut: fn(&[u8]) -> bool) {
     tree.nodes_mut().filter(|node| is_cut(&node.data)).for_each(|node| node.data.clear());
 }
