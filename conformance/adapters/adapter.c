@@ -5,15 +5,19 @@
  *     fsvet conform FORMAT --loader './adapter load {image} {path}'
  *     fsvet conform FORMAT --formatter './adapter format {image}'
  *     fsvet conform FORMAT --writer './adapter build {image}'
- *     fsvet conform FORMAT --driver './adapter apply {image} {writes}' --power-cuts
+ *     fsvet conform FORMAT --driver './adapter apply {image} {writes}' --power-cuts --io-errors
+ *
+ * `serve` plays any role, and is much faster, since one process runs many cases.
+ *
+ *     fsvet fuzz FORMAT --framed --reader './adapter serve'
  *
  *     clang -g -O1 -fsanitize=fuzzer,address -o fuzzer adapter.c libfsvet_fuzz.a
  *     FSVET_FORMAT=FORMAT ./fuzzer
  *     FSVET_FORMAT=FORMAT FSVET_ROLE=driver ./fuzzer
  *
- * Reach the image through fsvet_device_read and fsvet_device_write. To refuse an input, call
- * fsvet_require(condition, "complaint"). The fuzzer calls `list` and `serve` many times in one
- * process, so carry nothing over from one call to the next, and take memory from fsvet_allocate.
+ * Reach the image through fsvet_device_read, _write and _sync. To refuse an input, call
+ * fsvet_require(condition, "complaint"). A role may be called many times in one process, so carry
+ * nothing over from one call to the next, and take memory from fsvet_allocate.
  */
 #include "fsvet.h"
 
@@ -38,7 +42,7 @@ static fsvet_answer apply(fsvet_device *device, const fsvet_operation *operation
     }
 }
 
-static void serve(fsvet_device *device) {
+static void drive(fsvet_device *device) {
     /* Mount the volume here. */
     fsvet_operation operation;
     while (fsvet_next_operation(&operation))
@@ -50,12 +54,12 @@ int fsvet_read(const uint8_t *image, size_t size, FILE *listing) {
 }
 
 int fsvet_drive(uint8_t *image, size_t size, FILE *operations, FILE *replies) {
-    return fsvet_run_driver(serve, image, size, operations, replies);
+    return fsvet_run_driver(drive, image, size, operations, replies);
 }
 
 #ifndef FSVET_FUZZING
 static void load(fsvet_device *device, const char *path) {
-    /* fwrite the contents of `path` to stdout. Refuse a missing path and a directory. */
+    /* Give the contents of `path` to fsvet_print. Refuse a missing path and a directory. */
     (void)device;
     (void)path;
     fsvet_unsupported("loading is not written yet");
@@ -72,32 +76,13 @@ static void build(const char *image) {
     while (fsvet_next_entry(&entry)) {
         /* Add the entry. Refuse one that the format cannot hold. */
     }
-    /* Then write the new image to the file `image`. */
+    /* Then fsvet_save(image, bytes, length). */
     (void)image;
     fsvet_unsupported("building is not written yet");
 }
 
 int main(int argc, char **argv) {
-    const char *usage = "usage: adapter list|load|format|build|apply IMAGE [PATH|WRITES]";
-    fsvet_exit_unless(argc >= 3, 2, usage);
-    const char *role = argv[1], *image = argv[2], *extra = argv[3];
-    if (strcmp(role, "build") == 0) {
-        build(image);
-        return EXIT_SUCCESS;
-    }
-    bool applies = strcmp(role, "apply") == 0, formats = strcmp(role, "format") == 0;
-    fsvet_device device = fsvet_device_open(image, applies || formats, applies ? extra : NULL);
-    if (applies) {
-        serve(&device);
-    } else if (formats) {
-        format(&device);
-    } else if (strcmp(role, "load") == 0) {
-        load(&device, extra ? extra : "/init.lua");
-    } else {
-        fsvet_exit_unless(strcmp(role, "list") == 0, 2, usage);
-        list(&device);
-    }
-    fsvet_device_close(&device);
-    return EXIT_SUCCESS;
+    const fsvet_roles roles = {list, load, build, format, drive};
+    return fsvet_main(argc, argv, &roles);
 }
 #endif

@@ -4,7 +4,8 @@
 //     c++ -std=c++17 -o embfs embfs.cpp
 //     fsvet conform embfs --reader './embfs list {image}' --writer './embfs build {dir} {image}'
 //     fsvet conform embfs --loader './embfs load {image} {path}' --formatter './embfs format {image}'
-//     fsvet conform embfs --driver './embfs apply {image} {writes}' --power-cuts
+//     fsvet conform embfs --driver './embfs apply {image} {writes}' --power-cuts --io-errors
+//     fsvet fuzz embfs --framed --writer './embfs serve' --driver './embfs serve'
 //
 //     clang++ -g -O1 -fsanitize=fuzzer,address -o fuzzer embfs.cpp libfsvet_fuzz.a
 //     FSVET_FORMAT=embfs ./fuzzer
@@ -136,7 +137,7 @@ public:
         const Inode* inode = find(name_in(path));
         fsvet_require(inode, "no such file");
         std::string data = contents(*inode);
-        std::fwrite(data.data(), 1, data.size(), stdout);
+        fsvet_print(data.data(), data.size());
     }
 
     // Changes nothing if it returns false.
@@ -188,6 +189,7 @@ private:
         return bytes;
     }
 
+    // A failure ends the run, so table_ never differs from the medium.
     void write(uint64_t offset, const void* bytes, size_t length) {
         fsvet_require(fsvet_device_write(&device_, offset, bytes, length), "cannot write");
     }
@@ -226,6 +228,7 @@ private:
             std::string piece = data.substr(i * sector_, sector_);
             write(inode.i_offset[i] * sector_, piece.data(), piece.size());
         }
+        fsvet_device_sync(&device_);  // before the inode points to it
         inode.i_size_virt = static_cast<int16_t>(data.size());
         inode.i_size_phys = static_cast<int16_t>(count);
         inode.i_checksum = checksum(data);
@@ -239,6 +242,7 @@ private:
         fixed += super_.s_inode_end - super_.s_inode_start;
         auto used = static_cast<int32_t>(fixed + sectors_in_use().size());
         write(offsetof(Superblock, s_part_used), &used, sizeof used);
+        fsvet_device_sync(&device_);  // before the reply, and before the old sectors are reused
         return true;
     }
 
@@ -250,8 +254,9 @@ private:
 
 void list(fsvet_device* device) { Volume(*device).list(); }
 
-void serve(fsvet_device* device) {
+void drive(fsvet_device* device) {
     Volume volume(*device);
+    fsvet_device_sync(device);
     for (fsvet_operation operation; fsvet_next_operation(&operation);) {
         if (operation.verb == FSVET_UNKNOWN)
             fsvet_reply(device, FSVET_UNSUPPORTED);
@@ -266,14 +271,13 @@ int fsvet_read(const uint8_t* image, size_t size, FILE* listing) {
 }
 
 int fsvet_drive(uint8_t* image, size_t size, FILE* operations, FILE* replies) {
-    return fsvet_run_driver(serve, image, size, operations, replies);
+    return fsvet_run_driver(drive, image, size, operations, replies);
 }
 
-// The writer, the formatter and the command line. Only this part needs C++17.
+// The other roles and the command line. Only this part needs C++17.
 #ifndef FSVET_FUZZING
 #include <filesystem>
 #include <fstream>
-#include <string_view>
 
 namespace {
 namespace fs = std::filesystem;
@@ -291,82 +295,86 @@ constexpr Lba sectors_for(size_t bytes) {
     return (bytes + kWrittenSectorSize - 1) / kWrittenSectorSize;
 }
 
-// Appends the file's sectors to `image` and fills in `inode`, which must be zeroed.
-void add_file(const fs::directory_entry& file, Inode& inode, std::string& image) {
-    fsvet_require(fs::is_regular_file(file.symlink_status()), "EMBFS holds only plain files");
-    std::string name = file.path().filename().string(), data = read_file(file.path());
-    fsvet_require(set_name(inode, name), "a name is too long or not UTF-8");
-    fsvet_require(sectors_for(data.size()) <= kPointers, "a file is too large");
+constexpr Lba kTableStart = sectors_for(sizeof(Superblock));
+constexpr Lba kTableEnd = kTableStart + sectors_for(kInodes * sizeof(Inode));
 
-    inode.i_size_virt = static_cast<int16_t>(data.size());
-    inode.i_size_phys = static_cast<int16_t>(sectors_for(data.size()));
-    for (int i = 0; i < inode.i_size_phys; i++) inode.i_offset[i] = sectors_for(image.size()) + i;
-    inode.i_checksum = checksum(data);
-    inode.i_flags_perms = static_cast<int16_t>(file.status().permissions() & fs::perms::all);
-    data.resize(inode.i_size_phys * kWrittenSectorSize);
-    image += data;
-}
+class NewImage {
+public:
+    void add(bool is_plain, const std::string& name, unsigned long mode, std::string data) {
+        Inode inode;
+        std::memset(&inode, 0, sizeof inode);  // the padding too
+        fsvet_require(is_plain, "EMBFS holds only plain files");
+        fsvet_require(files_ < kInodes, "more than 12 files");
+        fsvet_require(set_name(inode, name), "a name is too long or not UTF-8");
+        fsvet_require(sectors_for(data.size()) <= kPointers, "a file is too large");
 
-// Static, so that the padding between the fields is zeroed too.
-Superblock super;
-Inode table[kInodes];
-
-constexpr Lba kTableStart = sectors_for(sizeof super);
-constexpr Lba kTableEnd = kTableStart + sectors_for(sizeof table);
-
-// Puts the superblock and the table at the start of `image`, which has all the sectors in use.
-void finish(std::string& image, uint64_t part_size) {
-    super.s_block_mag = 0x4D45;
-    super.s_num_inodes = kInodes;
-    super.s_part_size = static_cast<int32_t>(std::min<uint64_t>(part_size, INT32_MAX));
-    super.s_part_used = static_cast<int32_t>(sectors_for(image.size()));
-    super.s_version = 1;
-    super.s_sector_sz = kWrittenSectorSize;
-    super.s_inode_start = kTableStart;
-    super.s_inode_end = kTableEnd;
-    std::memcpy(&image[0], &super, sizeof super);
-    std::memcpy(&image[kTableStart * kWrittenSectorSize], table, sizeof table);
-}
-
-void build(const fs::path& directory, const fs::path& path) {
-    std::string image(kTableEnd * kWrittenSectorSize, '\0');
-    int used = 0;
-    for (const fs::directory_entry& file : fs::directory_iterator(directory)) {
-        fsvet_require(used < kInodes, "more than 12 files");
-        add_file(file, table[used++], image);
+        inode.i_size_virt = static_cast<int16_t>(data.size());
+        inode.i_size_phys = static_cast<int16_t>(sectors_for(data.size()));
+        for (int i = 0; i < inode.i_size_phys; i++) inode.i_offset[i] = sectors() + i;
+        inode.i_checksum = checksum(data);
+        inode.i_flags_perms = static_cast<int16_t>(mode);
+        size_t place = kTableStart * kWrittenSectorSize + files_++ * sizeof inode;
+        std::memcpy(&bytes_[place], &inode, sizeof inode);
+        data.resize(inode.i_size_phys * kWrittenSectorSize);
+        bytes_ += data;
     }
-    finish(image, sectors_for(image.size()));
-    std::ofstream out(path, std::ios::binary);
-    fsvet_exit_unless((out << image).flush().good(), EXIT_FAILURE, "cannot write the image");
+
+    // Adds the superblock, and gives the sectors in use.
+    const std::string& finish(uint64_t part_size) {
+        Superblock super;
+        std::memset(&super, 0, sizeof super);
+        super.s_block_mag = 0x4D45;
+        super.s_num_inodes = kInodes;
+        super.s_part_size = static_cast<int32_t>(std::min<uint64_t>(part_size, INT32_MAX));
+        super.s_part_used = static_cast<int32_t>(sectors());
+        super.s_version = 1;
+        super.s_sector_sz = kWrittenSectorSize;
+        super.s_inode_start = kTableStart;
+        super.s_inode_end = kTableEnd;
+        std::memcpy(&bytes_[0], &super, sizeof super);
+        return bytes_;
+    }
+
+    void save(const char* path) { fsvet_save(path, finish(sectors()).data(), bytes_.size()); }
+
+private:
+    Lba sectors() const { return sectors_for(bytes_.size()); }
+
+    std::string bytes_ = std::string(kTableEnd * kWrittenSectorSize, '\0');
+    int files_ = 0;
+};
+
+void build(const char* path) {
+    NewImage image;
+    for (fsvet_entry entry; fsvet_next_entry(&entry);)
+        image.add(entry.kind == 'f', name_in(text_of(entry.path)), entry.mode, text_of(entry.data));
+    image.save(path);
 }
 
-void format(fsvet_device& device) {
-    std::string start(kTableEnd * kWrittenSectorSize, '\0');
-    finish(start, device.size / kWrittenSectorSize);
-    fsvet_require(fsvet_device_write(&device, 0, start.data(), start.size()), "the drive is too small");
+void build_from(const fs::path& directory, const char* path) {
+    NewImage image;
+    for (const fs::directory_entry& file : fs::directory_iterator(directory)) {
+        fs::file_status status = file.symlink_status();
+        bool is_plain = fs::is_regular_file(status);
+        auto mode = static_cast<unsigned long>(status.permissions() & fs::perms::all);
+        image.add(is_plain, file.path().filename().string(), mode, is_plain ? read_file(file) : "");
+    }
+    image.save(path);
 }
+
+void format(fsvet_device* device) {
+    std::string start = NewImage().finish(device->size / kWrittenSectorSize);
+    fsvet_require(device->size >= start.size(), "the drive is too small");
+    fsvet_require(fsvet_device_write(device, 0, start.data(), start.size()), "cannot write");
+}
+
+void load(fsvet_device* device, const char* path) { Volume(*device).load(path); }
 }  // namespace
 
 int main(int argc, char** argv) try {
-    const char* usage = "usage: embfs list|load|format|apply IMAGE [PATH|WRITES] | build DIR IMAGE";
-    fsvet_exit_unless(argc >= 3, 2, usage);
-    std::string_view command = argv[1];
-    if (command == "build" && argc == 4) {
-        build(argv[2], argv[3]);
-        return EXIT_SUCCESS;
-    }
-    bool applies = command == "apply", formats = command == "format";
-    fsvet_exit_unless(applies || formats || command == "list" || command == "load", 2, usage);
-    fsvet_device device = fsvet_device_open(argv[2], applies || formats, applies ? argv[3] : nullptr);
-    if (applies)
-        serve(&device);
-    else if (formats)
-        format(device);
-    else if (command == "list")
-        list(&device);
-    else
-        Volume(device).load(argc > 3 ? argv[3] : "/init.lua");
-    fsvet_device_close(&device);
+    const fsvet_roles roles = {list, load, build, format, drive};
+    if (argc != 4 || std::strcmp(argv[1], "build") != 0) return fsvet_main(argc, argv, &roles);
+    build_from(argv[2], argv[3]);
 } catch (const fs::filesystem_error& error) {
     fsvet_exit_unless(false, EXIT_FAILURE, error.what());
 }

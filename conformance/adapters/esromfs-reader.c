@@ -2,6 +2,7 @@
  *
  *     cc -o esromfs-reader esromfs-reader.c
  *     fsvet conform esromfs --reader './esromfs-reader {image}'
+ *     fsvet fuzz esromfs --framed --reader './esromfs-reader serve'
  *
  *     clang -g -O1 -fsanitize=fuzzer,address -o fuzzer esromfs-reader.c libfsvet_fuzz.a
  *     FSVET_FORMAT=esromfs ./fuzzer
@@ -115,7 +116,10 @@ int fsvet_read(const uint8_t *bytes, size_t size, FILE *listing) {
 
 #ifndef FSVET_FUZZING
 int main(int argc, char **argv) {
-    fsvet_exit_unless(argc == 2, 2, "usage: esromfs-reader IMAGE");
+    fsvet_exit_unless(argc == 2, 2, "usage: esromfs-reader IMAGE | serve");
+    const fsvet_roles roles = {.reader = list};
+    if (strcmp(argv[1], "serve") == 0)
+        return fsvet_serve(&roles);
     fsvet_device device = fsvet_device_open(argv[1], false, NULL);
     list(&device);
     fsvet_device_close(&device);

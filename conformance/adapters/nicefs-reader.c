@@ -2,6 +2,7 @@
  *
  *     cc -o nicefs-reader nicefs-reader.c
  *     fsvet conform nicefs --reader './nicefs-reader {image}'
+ *     fsvet fuzz nicefs --framed --reader './nicefs-reader serve'
  *
  *     clang -g -O1 -fsanitize=fuzzer,address -o fuzzer nicefs-reader.c libfsvet_fuzz.a
  *     FSVET_FORMAT=nicefs ./fuzzer
@@ -145,7 +146,10 @@ int fsvet_read(const uint8_t *bytes, size_t size, FILE *listing) {
 
 #ifndef FSVET_FUZZING
 int main(int argc, char **argv) {
-    fsvet_exit_unless(argc == 2, 2, "usage: nicefs-reader IMAGE");
+    fsvet_exit_unless(argc == 2, 2, "usage: nicefs-reader IMAGE | serve");
+    const fsvet_roles roles = {.reader = list};
+    if (strcmp(argv[1], "serve") == 0)
+        return fsvet_serve(&roles);
     fsvet_device device = fsvet_device_open(argv[1], false, NULL);
     list(&device);
     fsvet_device_close(&device);

@@ -12,6 +12,12 @@ extern "C"
 #endif
 size_t __sanitizer_get_current_allocated_bytes(void);
 
+/* Programs fill these in by position, so another field would stop them from building. */
+fsvet_device a_device = {NULL, NULL, 0, NULL, NULL};
+fsvet_entry an_entry = {'f', 0, {"", 0}, {"", 0}};
+fsvet_operation an_operation = {FSVET_PUT, 0, 0, {"", 0}, {"", 0}, {"", 0}};
+fsvet_roles some_roles = {NULL, NULL, NULL, NULL, NULL};
+
 static void copy(FILE *from, FILE *to) {
     for (int c; (c = getc(from)) != EOF;)
         putc(c, to);
