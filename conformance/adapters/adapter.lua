@@ -4,14 +4,18 @@
 --     fsvet conform FORMAT --loader 'lua adapter.lua load {image} {path}'
 --     fsvet conform FORMAT --formatter 'lua adapter.lua format {image}'
 --     fsvet conform FORMAT --writer 'lua adapter.lua build {image}'
---     fsvet conform FORMAT --driver 'lua adapter.lua apply {image} {writes}' --power-cuts
+--     fsvet conform FORMAT --driver 'lua adapter.lua apply {image} {writes}' --power-cuts --io-errors
+--
+-- `serve` plays any role, and is much faster, since one process runs many cases. Carry nothing over between them.
+--
+--     fsvet fuzz FORMAT --framed --reader 'lua adapter.lua serve'
 --
 -- To refuse an input or fail an operation, call fsvet.check(condition, "complaint").
 -- luacheck: no unused
 package.path = arg[0]:gsub("[^/]*$", "?.lua", 1) .. ";" .. package.path
 local fsvet = require("fsvet")
 
----@type table<string, fun(image: string, extra: string?)>
+---@type Commands
 local roles = {}
 
 function roles.list(image)
@@ -37,7 +41,7 @@ function roles.build(image)
     -- Add the entry. Refuse one that the format cannot hold.
     fsvet.unsupported("building")
   end
-  -- Then write the new image to the file `image`.
+  -- Then fsvet.save(image, bytes).
   fsvet.unsupported("building")
 end
 
@@ -53,5 +57,4 @@ function roles.apply(image, writes)
   })
 end
 
-local role = assert(arg[2] and roles[arg[1]], "usage: adapter.lua list|load|format|build|apply IMAGE [PATH|WRITES]")
-fsvet.main(function() role(arg[2], arg[3]) end)
+fsvet.main(roles)

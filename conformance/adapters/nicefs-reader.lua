@@ -1,6 +1,7 @@
 -- Prints the listing of a NiceFS image. Keep fsvet.lua and nicefs.lua beside this file.
 --
 --     fsvet conform nicefs --reader 'lua5.2 nicefs-reader.lua {image}'
+--     fsvet fuzz nicefs --framed --reader 'lua5.2 nicefs-reader.lua serve'
 --
 -- With nicefs-indexed.lua, it reads the `indexed` revision too.
 --

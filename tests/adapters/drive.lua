@@ -16,6 +16,7 @@ drive.writeSector(1, "a %")
 assert(drive.readSector(1) == "a %" .. ("\xFF"):rep(509), "a short write keeps the rest")
 assert(drive.readByte(1) == 97 and drive.readByte(4) == -1, "bytes count from 1, and are signed")
 drive.writeByte(513, -128)
+drive.sync()
 drive.done()
 drive.writeSector(1, ("x"):rep(600))
 assert(drive.readByte(512) == 120 and drive.readByte(513) == -128, "a long write is cut")
@@ -30,5 +31,5 @@ assert(not pcall(fsvet.drive(image).writeByte, 1, 0), "a drive is read-only unle
 -- Collecting the drive closes its log.
 drive = nil -- luacheck: ignore
 collectgarbage()
-local expected = "write 0 a%20%25\nwrite 512 %80\ndone\nwrite 0 " .. ("x"):rep(512) .. "\n"
+local expected = "write 0 a%20%25\nwrite 512 %80\nsync\ndone\nwrite 0 " .. ("x"):rep(512) .. "\n"
 assert(assert(io.open(log)):read("*a") == expected)
