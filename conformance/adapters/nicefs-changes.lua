@@ -7,7 +7,7 @@ local SIZE_LIMIT = 2 ^ 20
 
 ---@class Volume
 ---@field dirty table<Block, boolean> The sectors that have changed since the last barrier.
----@field queue { block: Block, bytes: string }[] What the operation will write, in order.
+---@field queue table<Block, string>[] What the operation will write, from one barrier to the next.
 local Volume = nicefs.Volume
 
 ---@param block Block
@@ -21,7 +21,9 @@ end
 
 ---Has all changes so far reach the drive before any later one.
 function Volume:barrier()
-  for block in pairs(self.dirty) do table.insert(self.queue, { block = block, bytes = self.pending[block] }) end
+  local batch = {}
+  for block in pairs(self.dirty) do batch[block] = self.pending[block] end
+  if next(batch) then table.insert(self.queue, batch) end
   self.dirty = {}
 end
 
@@ -42,7 +44,19 @@ function Volume:setSize(entry, size)
   self:setU16(entry.block, entry.offset + 17, size % 65536)
 end
 
----Takes a block out of the accounts. It still holds what it did.
+---@alias Fields { mode: integer, isDirectory: boolean, size: integer, first: Block }
+
+---Fills in a slot. Its sector is written once, so a power cut leaves all of the fields or none.
+---@param slot Entry
+---@param fields Fields
+function Volume:setFields(slot, fields)
+  slot.mode, slot.isDirectory = fields.mode, fields.isDirectory
+  self:setSize(slot, fields.size)
+  self:setU16(slot.block, slot.offset + nicefs.FIRST_BLOCK, fields.first)
+  self:barrier()
+end
+
+---Takes a block out of the accounts. It may hold a link of the free list, so change it only after a barrier.
 ---@return Block
 function Volume:take()
   local superblock = self.superblock
@@ -58,7 +72,7 @@ function Volume:take()
   return block
 end
 
----Puts `blocks` on the free list, which leads to them only once they are linked.
+---Puts `blocks`, which nothing on the drive may point to, on the free list. It leads to them only once they are linked.
 ---@param blocks Block[]
 function Volume:release(blocks)
   if #blocks == 0 then return end
@@ -89,14 +103,21 @@ function Volume:serve(operations)
     operations.put(file.mode, path, (self:contents(file) .. ("\0"):rep(size)):sub(1, size))
   end
 
-  local served = {}
+  local served, isHalfWritten = {}, false
   for name, operation in pairs(operations) do
     served[name] = function(...)
+      fsvet.check(not isHalfWritten, "an earlier write failed")
       self.pending, self.dirty, self.queue = {}, {}, {}
       operation(...)
       self:barrier()
-      for _, change in ipairs(self.queue) do self.drive.writeSector(self:sectorOf(change.block), change.bytes) end
+      isHalfWritten = true
+      for _, batch in ipairs(self.queue) do
+        for block, bytes in pairs(batch) do self.drive.writeSector(self:sectorOf(block), bytes) end
+        self.drive.sync()
+      end
+      isHalfWritten = false
     end
   end
+  self.drive.sync()
   fsvet.serve(self.drive, served)
 end

@@ -1,10 +1,11 @@
 -- Applies the operations on standard input to a NiceFS image.
 -- Keep fsvet.lua, nicefs.lua and nicefs-changes.lua beside this file.
 --
---     fsvet conform nicefs --driver 'lua5.2 nicefs-driver.lua {image} {writes}' --power-cuts
+--     fsvet conform nicefs --driver 'lua5.2 nicefs-driver.lua {image} {writes}' --power-cuts --io-errors
+--     fsvet fuzz nicefs --framed --driver 'lua5.2 nicefs-driver.lua serve' --power-cuts
 --
--- A directory's size must never be less than its entries, since that hides the last of them. Barriers see to it
--- that a power cut cannot leave it so.
+-- A block is written before anything points to it, and freed after nothing does. A directory's size is never less
+-- than its entries, since that hides the last of them. Barriers see to it that a power cut cannot break these rules.
 package.path = arg[0]:gsub("[^/]*$", "?.lua", 1) .. ";" .. package.path
 local fsvet = require("fsvet")
 local nicefs = require("nicefs")
@@ -14,43 +15,41 @@ local check = fsvet.check
 ---@type Volume
 local volume
 
----Takes a block, clears it, and links it after `last`, or first in `entry` if there is no `last`.
----@param entry Entry
----@param last Block?
----@return Block
-local function grow(entry, last)
-  local block = volume:take()
-  volume:write(block, 0, ("\0"):rep(volume.sectorSize))
-  volume:setU16(last or entry.block, last and 0 or entry.offset + nicefs.FIRST_BLOCK, block)
-  return block
-end
-
----Replaces all the data of `entry`.
----@param entry Entry
+---Writes `data` to a new chain, which nothing points to yet.
 ---@param data string
-local function store(entry, data)
-  volume:release(volume:chain(entry))
-  volume:setU16(entry.block, entry.offset + nicefs.FIRST_BLOCK, 0)
-  volume:setSize(entry, #data)
-  local block
-  for start = 1, #data, volume.payload do
-    block = grow(entry, block)
-    volume:write(block, nicefs.HEADER, data:sub(start, start + volume.payload - 1))
+---@return Block first 0 if there is no data.
+local function writeChain(data)
+  local payload, blocks = volume.payload, {}
+  for i = 1, math.ceil(#data / payload) do blocks[i] = volume:take() end
+  volume:barrier()
+  for i, block in ipairs(blocks) do
+    volume:write(block, 0, ("\0"):rep(nicefs.HEADER) .. data:sub((i - 1) * payload + 1, i * payload))
+    volume:setU16(block, 0, blocks[i + 1] or 0)
   end
+  volume:barrier()
+  return blocks[1] or 0
 end
 
----Adds an empty file.
+---Gives `directory` another block.
+---@param directory Entry
+---@return Entry slot The first in that block.
+local function grow(directory)
+  local last, block = table.remove(volume:chain(directory)), writeChain(("\0"):rep(volume.payload))
+  volume:setU16(last or directory.block, last and 0 or directory.offset + nicefs.FIRST_BLOCK, block)
+  return volume:entry(block, nicefs.HEADER)
+end
+
 ---@param path string
----@return Entry
-local function create(path)
+---@param fields Fields
+local function create(path, fields)
   local taken, directory, name = volume:find(path)
   check(not taken, "exists")
   local _, slot = volume:entries(directory)
-  slot = slot or volume:entry(grow(directory, table.remove(volume:chain(directory))), nicefs.HEADER)
+  slot = slot or grow(directory)
   volume:setSize(directory, directory.size + 1)
   volume:barrier()
   volume:write(slot.block, slot.offset, name .. ("\0"):rep(nicefs.SLOT - #name))
-  return volume:entry(slot.block, slot.offset)
+  volume:setFields(slot, fields)
 end
 
 ---Takes an entry out of its directory.
@@ -67,33 +66,33 @@ end
 local operations = {}
 
 function operations.put(mode, path, data)
-  local file = volume:find(path) or create(path)
-  check(not file.isDirectory, "not a file")
-  file.mode = mode
-  store(file, data)
+  local file = volume:find(path)
+  check(not (file and file.isDirectory), "not a file")
+  local fields = { mode = mode, isDirectory = false, size = #data, first = writeChain(data) }
+  if not file then return create(path, fields) end
+  local old = volume:chain(file)
+  volume:setFields(file, fields)
+  volume:release(old)
 end
 
 function operations.mkdir(mode, path)
-  local directory = create(path)
-  directory.mode, directory.isDirectory = mode, true
-  volume:setSize(directory, 0)
+  create(path, { mode = mode, isDirectory = true, size = 0, first = 0 })
 end
 
 function operations.rm(path)
   local entry = volume:existing(path)
   check(not entry.isDirectory or entry.size == 0, "not empty")
-  store(entry, "")
+  local blocks = volume:chain(entry)
   unlink(path)
+  volume:release(blocks)
 end
 
 function operations.mv(from, to)
   check(to:sub(1, #from + 1) ~= from .. "/", "inside itself")
   local old = volume:existing(from)
-  local fields = volume:sector(old.block):sub(old.offset + 17, old.offset + nicefs.SLOT)
+  local first = volume:u16(old.block, old.offset + nicefs.FIRST_BLOCK)
   -- The new entry comes first, so that what a directory holds is never out of reach.
-  local new = create(to)
-  volume:write(new.block, new.offset + 16, fields)
-  volume:barrier()
+  create(to, { mode = old.mode, isDirectory = old.isDirectory, size = old.size, first = first })
   unlink(from)
 end
 

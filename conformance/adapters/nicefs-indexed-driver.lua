@@ -1,7 +1,7 @@
 -- Applies the operations on standard input to an image in the `indexed` revision of NiceFS.
 -- Keep fsvet.lua, nicefs.lua, nicefs-indexed.lua and nicefs-changes.lua beside this file.
 --
---     fsvet conform nicefs --revision indexed --power-cuts \
+--     fsvet conform nicefs --revision indexed --power-cuts --io-errors \
 --         --driver 'lua5.2 nicefs-indexed-driver.lua {image} {writes}'
 --
 -- A block is written before anything points to it, and freed after nothing does. A file gets a whole new
@@ -98,17 +98,6 @@ local function nextSlot(directory)
   return volume:entry(data[place], 0)
 end
 
----@alias Fields { mode: integer, isDirectory: boolean, size: integer, first: Block }
-
----@param slot Entry
----@param fields Fields
-local function setFields(slot, fields)
-  slot.mode, slot.isDirectory = fields.mode, fields.isDirectory
-  volume:setSize(slot, fields.size)
-  volume:setU16(slot.block, slot.offset + nicefs.FIRST_BLOCK, fields.first)
-  volume:barrier()
-end
-
 ---Adds an entry, in a null slot if there is one.
 ---@param path string
 ---@param fields Fields
@@ -120,7 +109,7 @@ local function create(path, fields, contents)
   local slot = null or nextSlot(directory)
   if contents then fields.first = writeContents(contents) end
   volume:write(slot.block, slot.offset, name .. ("\0"):rep(nicefs.SLOT - #name))
-  setFields(slot, fields)
+  volume:setFields(slot, fields)
   if not null then volume:setSize(directory, directory.size + 1) end
   volume:barrier()
 end
@@ -142,7 +131,7 @@ function operations.put(mode, path, contents)
   if not file then return create(path, fields, contents) end
   local index, data = ownedBlocks(file)
   fields.first = writeContents(contents)
-  setFields(file, fields)
+  volume:setFields(file, fields)
   volume:release(data)
   volume:release(index)
 end
