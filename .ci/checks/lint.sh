@@ -12,7 +12,7 @@ PATH=$venv/bin:$PATH
 
 shellcheck --external-sources --source-path=SCRIPTDIR .ci/run .ci/*.bash .ci/*.sh .ci/checks/*.sh
 
-typed=(fuzz/*.py fuzz/c/planted/compare.py)
+typed=(fuzz/*.py fuzz/c/planted/compare.py conformance/adapters/*.py tests/adapters/*.py)
 ruff check --no-cache --line-length 100 "${typed[@]}"
 ruff format --no-cache --line-length 100 --check "${typed[@]}"
 mypy --strict --follow-imports silent --cache-dir "$venv/mypy" "${typed[@]}"
