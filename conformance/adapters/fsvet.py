@@ -186,7 +186,7 @@ def _serve(roles: dict[str, Callable[..., Any]]) -> int:
 
     def send(stream: str, data: bytes) -> None:
         if data:
-            sink.write(b"%b %d\n%b" % (stream.encode(), len(data), data))
+            sink.writelines((b"%b %d\n" % (stream.encode(), len(data)), data))
 
     for line in source:
         words = line.decode("latin-1").split()
