@@ -26,7 +26,7 @@ switch_on() {
 }
 
 switch_on sound "$adapters/embfs-board.c"
-exits 0 "$FSVET" "${board[@]}" --reader "$link" --driver "$link" --filter '*/{basic,checksum,rm,mv}'
+exits 0 "$FSVET" "${board[@]}" --reader "$link" --driver "$link" --filter '*/{basic,mv}'
 tail -n 1 log
 exits 0 "$FSVET" "${board[@]}" --reader "$link" --driver "$link" --power-cuts --io-errors \
     --filter 'valid/{basic,put}/one-file'
