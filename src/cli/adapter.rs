@@ -34,6 +34,9 @@ pub(super) struct Args {
 enum Language {
     C,
     Lua,
+    Python,
+    /// Freestanding C, for a microcontroller on a serial line
+    Board,
 }
 
 struct Source {
@@ -54,7 +57,8 @@ struct Kit {
     /// The name of each starts with that of its format.
     examples: &'static [Source],
     build: Option<&'static str>,
-    run: &'static str,
+    /// The options that test a reader, and its command.
+    reader: [&'static str; 2],
 }
 
 impl Language {
@@ -64,7 +68,7 @@ impl Language {
                 start: sources!["fsvet.h", "adapter.c"],
                 examples: sources!["esromfs-reader.c", "embfs.cpp", "nicefs-reader.c"],
                 build: Some("cc -g -fsanitize=address,undefined -o adapter adapter.c"),
-                run: "./adapter",
+                reader: ["--reader", "./adapter list {image}"],
             },
             Self::Lua => Kit {
                 start: sources!["fsvet.lua", "adapter.lua"],
@@ -79,7 +83,22 @@ impl Language {
                     "nicefs-indexed-driver.lua"
                 ],
                 build: None,
-                run: "lua adapter.lua",
+                reader: ["--reader", "lua adapter.lua list {image}"],
+            },
+            Self::Python => Kit {
+                start: sources!["fsvet.py", "adapter.py"],
+                examples: sources!["embfs.py"],
+                build: None,
+                reader: ["--reader", "python3 adapter.py list {image}"],
+            },
+            Self::Board => Kit {
+                start: sources!["fsvet_board.h"],
+                examples: sources!["embfs-board.c", "embfs-board-start.c", "embfs-board.ld"],
+                build: None,
+                reader: [
+                    "--reset RESET --largest-image 32K --reader",
+                    "socat - /dev/ttyACM0,rawer",
+                ],
             },
         }
     }
@@ -109,7 +128,6 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     writeln!(out, "\nFill in the roles that your code has. Then, for a reader:")?;
     writeln!(out, "  cd {}", output::typed(&args.dir))?;
     kit.build.iter().try_for_each(|command| writeln!(out, "  {command}"))?;
-    let reader = quote(format!("{} list {{image}}", kit.run));
-    writeln!(out, "  fsvet conform {format} --reader {reader}")?;
+    writeln!(out, "  fsvet conform {format} {} {}", kit.reader[0], quote(kit.reader[1]))?;
     Ok(Status::SUCCESS)
 }

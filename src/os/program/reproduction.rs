@@ -41,7 +41,9 @@ impl Program {
                 }
                 (input, _) => input,
             };
-            fs::write(place.join(REQUEST), frames::encode(self.role, Request::new(asked, None)))?;
+            let fault = judgement.failure().and_then(|failure| failure.exhibits.fault);
+            let request = Request { fault, ..Request::new(asked, None) };
+            fs::write(place.join(REQUEST), frames::encode(self.role, request))?;
         }
         Ok(Saved { images, ..self.saved_in(place, judgement) })
     }

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use super::hardships::Fault;
 use super::subject::Attempt;
 use crate::base::dialect::Dialect;
 use crate::base::tree::TreePath;
@@ -40,6 +41,7 @@ pub(crate) struct Exhibits {
     pub first_wrong: Option<Vec<u8>>,
     /// The run that is to blame, if that is one after a cut or with a failing device.
     pub later: Option<LaterRun>,
+    pub fault: Option<Fault>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -52,6 +52,7 @@ impl Review<'_> {
                 if let Err(mut failure) = self.after_error(input, &attempt) {
                     let moment = format!("{access} {number} fails ({}={fault})", Fault::VARIABLE);
                     failure.details.insert(0, ("fault", moment));
+                    failure.exhibits.fault = Some(fault);
                     let when = format_args!("after a failed {access}");
                     return Ok(Verdict::Failed(failure.shown_by(&attempt, when)));
                 }

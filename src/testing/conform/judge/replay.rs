@@ -63,7 +63,11 @@ impl Session<'_> {
                     state.follow_blindly(operation);
                     Ok(())
                 }
-                Reply::Fail if state.is_in_doubt(operation) => Ok(()),
+                Reply::Fail if state.is_in_doubt(operation) => {
+                    let is_spoiling = matches!(leniency, Leniency::Always);
+                    paths(operation).filter(|_| is_spoiling).for_each(|path| state.doubt(path));
+                    Ok(())
+                }
                 Reply::Ok => self.succeed(&mut state, operation),
                 Reply::Fail => self.fail(&mut state, index, leniency),
             };
@@ -245,8 +249,15 @@ mod tests {
     use crate::testing::generate::{self, Placement};
     use crate::testing::model;
 
-    /// Judges `REPLY OPERATION` lines on an empty NiceFS of 20 blocks, which ends up as `end`.
     fn judge(dialogue: &str, end: &str) -> Result<(), Failure> {
+        follow(dialogue, &|session| session.check(&listing::parse(end.as_bytes()).unwrap()))
+    }
+
+    /// Judges `REPLY OPERATION` lines on an empty NiceFS of 20 blocks.
+    fn follow(
+        dialogue: &str,
+        check: &dyn Fn(&Session<'_>) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
         let placement = Placement { spare: 20, ..Placement::default() };
         let generator = generate::by_name("nicefs").unwrap();
         let placed = generator.place(&Tree::new(), &Dialect::new(), &placement).unwrap();
@@ -265,7 +276,7 @@ mod tests {
             replies: &replies,
             ignored: Ignored::default(),
         };
-        session.check(&listing::parse(end.as_bytes()).unwrap())
+        check(&session)
     }
 
     fn cause(dialogue: &str, end: &str) -> (String, bool) {
@@ -297,6 +308,18 @@ mod tests {
         assert!(is_ruling("ok put 1 /seventeen-letters x", "f 1 /seventeen-letter x"));
         assert!(!is_ruling("ok mkdir 7 /d", ""));
         assert!(!is_ruling("ok mkdir 7 /missing/d", ""));
+    }
+
+    #[test]
+    fn after_a_failed_call_any_failed_operation_may_have_spoilt_what_it_names() {
+        let after_error = |end: &str| {
+            let dialogue = "ok put 1 /b y; fail put 1 /a x; fail mv /a /c";
+            follow(dialogue, &|session| {
+                session.check_certain(&listing::parse(end.as_bytes()).unwrap())
+            })
+        };
+        assert_eq!(after_error("f 1 /a\nf 1 /b y\nf 1 /c x"), Ok(()));
+        assert!(after_error("f 1 /b z").is_err());
     }
 
     #[test]
