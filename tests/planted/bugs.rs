@@ -316,6 +316,73 @@ bugs! {
         RewritesTable: "clears the whole table, and then writes it anew",
         CompactsTable: "fills a free inode with the last one, which it frees first",
     }
+    embfs reboots {
+        ReformatsWhenCountIsOff: "formats the drive at mount if s_part_used is wrong",
+        EndsTableAtBadChecksum: "drops a damaged file at mount, and all after it, as in a log",
+        SkipsDamagedFiles: "takes the sectors of a file with a wrong checksum to be free",
+        NamesBeforeClearing: "names a free inode before it clears the old pointers",
+        CountsBeforePointing: "raises i_size_phys before it sets the pointer",
+    }
+    nicefs reboots {
+        FreesBeforeUnlinking: "frees a file's blocks before it removes the entry",
+        SavesCountersLast: "writes nextFreeBlock and freeList only at the end of an operation",
+        LinksBeforeClearing: "adds a block to a directory, and then clears it",
+        TrustsDirectorySize: "counts on finding as many entries as the size says",
+        RecountsUpToHole: "repairs a size that is too high by counting up to the first empty slot",
+        FreesBlocksOfTwin: "removes the second name that a move has left, blocks and all",
+        SweepsSubdirectories: "collects leaks at mount, but marks only the root and its entries",
+    }
+    indexed reboots {
+        FreesBeforeUnlisting: "frees a block before it clears its number",
+    }
+    embfs reordering {
+        SyncsBeforeOperation: "waits for one operation's writes only when the next begins",
+        NoSyncBeforeName: "lets an inode's name overtake the clearing of its old pointers",
+        NoSyncBeforeCount: "lets i_size_phys overtake the new pointer",
+    }
+    nicefs reordering {
+        NoSyncAfterRemove: "does not wait for the last writes of a removal",
+        NoSyncBeforeSlot: "lets a new entry overtake the directory's size",
+        NoSyncAfterSlot: "lets a directory's size overtake the clearing of a slot",
+        NoSyncInMove: "lets the removal of the old entry overtake the new one",
+        NoSyncBeforeLinking: "lets the link to a block overtake its allocation",
+        NoSyncBeforeFreeing: "lets the freeing of blocks overtake the cut in their chain",
+        NoSyncInFreeList: "lets freeList overtake the link in the block that it names",
+    }
+    indexed reordering {
+        NoSyncAfterNewIndex: "lets the link to an index block overtake its clearing",
+        NoSyncBeforeSize: "lets a size overtake the numbers of the new blocks",
+    }
+    embfs torn_writes {
+        SortsTable: "keeps the inodes in order of name, and writes the whole table at once",
+    }
+    nicefs torn_writes {
+        SlidesEntries: "closes a hole by moving the rest of the block down in one write",
+    }
+    embfs io_errors {
+        IgnoresWriteErrors: "ignores every write error",
+        KeepsLastStatus: "overwrites the status of each write with that of the next",
+        RepliesBeforeWriting: "replies once the change is in its cache",
+        UnreadableMeansFree: "takes what it cannot read to be zeros, and so free inodes",
+        AssertsWritesSucceed: "asserts that a write succeeds",
+    }
+    nicefs io_errors {
+        IgnoresDataErrors: "checks the writes of entries and links, but not those of contents",
+        WritesOnAfterError: "makes the rest of an operation's writes before it replies fail",
+        RetriesWithoutSeeking: "tries a write again from where it would have ended",
+        KeepsFailedChange: "replies fail, and goes on with the change still in its cache",
+        ForgetsPartialWrites: "takes a failed change back in its cache, but not on the medium",
+        FormatsUnreadableDrive: "formats the drive if it cannot mount it for a read error",
+    }
+    embfs reader_io_errors {
+        ReadErrorGivesZeros: "takes what it cannot read to be zeros",
+    }
+    nicefs reader_io_errors {
+        KeepsStaleBuffer: "goes on with what the buffer held before a read that failed",
+    }
+    embfs formatter_io_errors {
+        ClearsTableUnchecked: "checks the writes of the superblock, but not that of the table",
+    }
 }
 
 static PLANTED: OnceLock<Bug> = OnceLock::new();

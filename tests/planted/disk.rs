@@ -23,12 +23,19 @@ pub fn require_if(bug: Bug, condition: bool) -> Outcome<()> {
     require(condition || !bug.planted())
 }
 
+pub enum Request {
+    Write(usize, Vec<u8>),
+    Sync,
+}
+
 pub struct Disk {
     bytes: Vec<u8>,
     /// What each write of the current transaction replaced, by offset.
     undo: Vec<(usize, Vec<u8>)>,
-    /// The writes of the last transaction, if it succeeded.
-    pub writes: Vec<(usize, Vec<u8>)>,
+    /// What the device has yet to do.
+    pub queue: Vec<Request>,
+    /// How much of the queue outlasts a transaction that fails.
+    committed: usize,
 }
 
 impl Deref for Disk {
@@ -41,7 +48,7 @@ impl Deref for Disk {
 
 impl Disk {
     pub fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes, undo: Vec::new(), writes: Vec::new() }
+        Self { bytes, undo: Vec::new(), queue: Vec::new(), committed: 0 }
     }
 
     pub fn slice(&self, offset: usize, length: usize) -> &[u8] {
@@ -64,7 +71,19 @@ impl Disk {
         }
         self.undo.push((offset, self.bytes[offset..end].to_vec()));
         self.bytes[offset..end].copy_from_slice(bytes);
-        self.writes.push((offset, bytes.to_vec()));
+        self.queue.push(Request::Write(offset, bytes.to_vec()));
+    }
+
+    /// Lets no later write overtake those so far.
+    pub fn sync(&mut self) {
+        self.queue.push(Request::Sync);
+    }
+
+    /// A sync that `bug` leaves out.
+    pub fn sync_unless(&mut self, bug: Bug) {
+        if !bug.planted() {
+            self.sync();
+        }
     }
 
     /// Clears some bytes and writes them back, which only a power cut can tell from doing nothing.
@@ -92,10 +111,9 @@ impl Disk {
     /// Runs `change`, and takes back its writes if it fails.
     pub fn transaction(&mut self, change: impl FnOnce(&mut Self) -> Outcome<()>) -> Outcome<()> {
         self.commit();
-        self.writes.clear();
         let outcome = change(self);
         if outcome.is_err() {
-            self.writes.clear();
+            self.queue.truncate(self.committed);
             for (offset, old) in self.undo.drain(..).rev() {
                 self.bytes[offset..offset + old.len()].copy_from_slice(&old);
             }
@@ -106,5 +124,6 @@ impl Disk {
     /// Keeps the writes so far, however the transaction ends.
     pub fn commit(&mut self) {
         self.undo.clear();
+        self.committed = self.queue.len();
     }
 }

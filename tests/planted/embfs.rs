@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use crate::bugs::Bug::*;
+use crate::dialect::{Checksum, dialect};
 use crate::disk::{Disk, Outcome, require, require_if, require_unless};
 use crate::protocol::{Kind, Node, Tree, join, until_nul};
 
+pub const PART_USED: usize = 12;
 pub const INODE_BYTES: usize = 180;
 pub const TABLE_BYTES: usize = 12 * INODE_BYTES;
 pub const NAME_BYTES: usize = 128;
@@ -45,6 +47,11 @@ impl Geometry {
             .map(|offset| self.table.start * self.sector + offset)
             .collect()
     }
+
+    /// The offset of each inode in use.
+    pub fn files(&self, disk: &Disk) -> Vec<usize> {
+        self.inodes().into_iter().filter(|&it| !dialect().free_inode.is_free(disk, it)).collect()
+    }
 }
 
 pub fn read(disk: &Disk) -> Outcome<Tree> {
@@ -52,19 +59,21 @@ pub fn read(disk: &Disk) -> Outcome<Tree> {
     let mut tree = Tree::new();
     for inode in geometry.inodes() {
         let is_empty = disk.little(inode + SIZE_VIRT, 2) == 0;
-        let is_unnamed = SignedFirstByte.swaps(disk[inode] == 0, disk[inode].cast_signed() <= 0);
-        let is_free = is_unnamed && FreeMeansZeroed.swaps(true, is_empty);
+        let is_marked = dialect().free_inode.is_free(disk, inode);
+        let is_free = SignedFirstByte.swaps(is_marked, disk[inode].cast_signed() <= 0)
+            && FreeMeansZeroed.swaps(true, is_empty);
         if is_free && StopsAtFreeInode.planted() {
             break;
         }
         if is_free || is_empty && FreeMeansEmpty.planted() {
             continue;
         }
-        let flags = disk.little(inode + FLAGS, 2) as u16;
+        let flags = (disk.little(inode + FLAGS, 2) & !dialect().free_inode.flag()) as u16;
         let mode = SignedFlags.swaps(flags.into(), flags.cast_signed().into());
         let data = contents(disk, &geometry, inode)?;
         let stored = disk.little(inode + CHECKSUM, 2);
-        require(stored == checksum(&data))?;
+        require(stored == checksum(&data) || dialect().checksum == Checksum::Ignored)?;
+        require(name(disk, inode).len() < NAME_BYTES || !dialect().names_end_with_nul)?;
         require_if(SignedChecksum, stored < 0x8000)?;
         tree.insert(join(b"", name(disk, inode))?, Node { kind: Kind::File, mode, data });
     }
@@ -105,7 +114,11 @@ pub fn contents(disk: &Disk, geometry: &Geometry, inode: usize) -> Outcome<Vec<u
     Ok(data[..size].to_vec())
 }
 
-/// The low half of the CRC-32.
+pub fn is_intact(disk: &Disk, geometry: &Geometry, inode: usize) -> bool {
+    contents(disk, geometry, inode)
+        .is_ok_and(|it| checksum(&it) == disk.little(inode + CHECKSUM, 2))
+}
+
 pub fn checksum(data: &[u8]) -> usize {
     let mut crc = u32::MAX;
     for &byte in data {
@@ -114,5 +127,11 @@ pub fn checksum(data: &[u8]) -> usize {
             crc = (crc >> 1) ^ ((crc & 1) * 0xedb8_8320);
         }
     }
-    UnfinishedCrc.swaps(!crc, crc) as usize & 0xffff
+    let sum = match dialect().checksum {
+        Checksum::Low => UnfinishedCrc.swaps(!crc, crc),
+        Checksum::Xor => !crc ^ (!crc >> 16),
+        Checksum::Uninverted => crc,
+        Checksum::Ignored => data.iter().map(|&byte| u32::from(byte)).sum(),
+    };
+    sum as usize & 0xffff
 }

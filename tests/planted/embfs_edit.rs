@@ -1,10 +1,11 @@
 //! Makes and changes EMBFS images.
 
 use crate::bugs::Bug::*;
+use crate::dialect::dialect;
 use crate::disk::{Disk, Outcome, Refusal, require, require_if, require_unless};
 use crate::embfs::{
-    CHECKSUM, FLAGS, Geometry, INODE_BYTES, NAME_BYTES, POINTERS, SIZE_PHYS, SIZE_VIRT,
-    TABLE_BYTES, checksum, contents, name, sectors,
+    CHECKSUM, FLAGS, Geometry, INODE_BYTES, NAME_BYTES, PART_USED, POINTERS, SIZE_PHYS, SIZE_VIRT,
+    TABLE_BYTES, checksum, contents, is_intact, name, sectors,
 };
 use crate::protocol::{Kind, Operation, Tree, is_legal_name};
 
@@ -13,6 +14,7 @@ pub fn write(tree: &Tree) -> Outcome<Disk> {
     let part_size = table_end + 12 * 8;
     let mut disk = Disk::new(vec![0; part_size * 512]);
     write_superblock(&mut disk, part_size, table_end);
+    disk.write(512, &[dialect().free_inode.blank(); TABLE_BYTES]);
     for (path, node) in tree.iter().take(DropsThirteenthFile.swaps(usize::MAX, 12)) {
         if SkipsDirectories.planted() && (node.kind == Kind::Directory || path[1..].contains(&b'/'))
         {
@@ -40,7 +42,7 @@ pub fn format(disk: &mut Disk) -> Outcome<()> {
     require(sectors >= table_end)?;
     write_superblock(disk, FixedPartitionSize.swaps(sectors, 2048), table_end);
     let cleared = ClearsOneSector.swaps(TABLE_BYTES, 512);
-    disk.write(512, &vec![0; KeepsInodes.swaps(cleared, 0)]);
+    disk.write(512, &vec![dialect().free_inode.blank(); KeepsInodes.swaps(cleared, 0)]);
     Ok(())
 }
 
@@ -57,7 +59,7 @@ pub fn apply(disk: &mut Disk, operation: &Operation) -> Outcome<()> {
         Operation::Mkdir { .. } => return Err(Refusal),
         Operation::Remove { path } => {
             let inode = volume.find(path)?;
-            volume.disk.write(inode, &[0]);
+            dialect().free_inode.release(volume.disk, inode);
             if let Some(last) = volume.files().last().filter(|_| CompactsTable.planted()) {
                 volume.disk.carry(last, inode, INODE_BYTES);
             }
@@ -70,9 +72,20 @@ pub fn apply(disk: &mut Disk, operation: &Operation) -> Outcome<()> {
     if RewritesTable.planted() {
         volume.disk.rewrite(volume.geometry.inodes()[0], TABLE_BYTES);
     }
-    let used = volume.superblock_sectors() + volume.geometry.table.len() + volume.in_use().len();
-    disk.set_little(12, 4, used);
+    if SortsTable.planted() {
+        let start = volume.geometry.inodes()[0];
+        let mut inodes = Vec::from_iter(volume.disk.slice(start, TABLE_BYTES).chunks(INODE_BYTES));
+        inodes.sort_by_key(|&inode| (inode[0] == 0, inode));
+        volume.disk.write(start, &inodes.concat());
+    }
+    let used = used_sectors(disk)?;
+    disk.set_little(PART_USED, 4, used);
     Ok(())
+}
+
+pub fn used_sectors(disk: &mut Disk) -> Outcome<usize> {
+    let volume = Volume { geometry: Geometry::of(disk)?, disk };
+    Ok(volume.superblock_sectors() + volume.geometry.table.len() + volume.in_use().len())
 }
 
 struct Volume<'a> {
@@ -82,7 +95,7 @@ struct Volume<'a> {
 
 impl Volume<'_> {
     fn files(&self) -> impl Iterator<Item = usize> {
-        self.geometry.inodes().into_iter().filter(|&inode| self.disk[inode] != 0)
+        self.geometry.files(self.disk).into_iter()
     }
 
     fn find(&self, path: &[u8]) -> Outcome<usize> {
@@ -102,8 +115,13 @@ impl Volume<'_> {
         AllocatesInSuperblock.swaps(512_usize.div_ceil(self.geometry.sector), 1)
     }
 
-    fn allocate(&self) -> Outcome<usize> {
-        let in_use = self.in_use();
+    fn allocate(&self, owner: usize) -> Outcome<usize> {
+        let mut in_use = self.in_use();
+        if SkipsDamagedFiles.planted() {
+            let kept =
+                self.files().filter(|&it| it == owner || is_intact(self.disk, &self.geometry, it));
+            in_use = kept.flat_map(|inode| sectors(self.disk, inode)).collect();
+        }
         let highest = in_use.iter().copied().max().unwrap_or(0);
         let first = self.superblock_sectors().max(NeverReusesSectors.swaps(0, highest));
         let table = AllocatesAfterLbaSix.swaps(self.geometry.table.clone(), 0..6);
@@ -114,29 +132,37 @@ impl Volume<'_> {
 
     fn set_name(&mut self, inode: usize, path: &[u8]) -> Outcome<()> {
         let name = &path[1..];
-        require(is_legal_name(name) && name.len() <= NAME_BYTES)?;
+        let longest = NAME_BYTES - usize::from(dialect().names_end_with_nul);
+        require(is_legal_name(name) && name.len() <= longest)?;
         require_if(WantsTerminator, name.len() < NAME_BYTES)?;
         require_unless(AcceptsAnyEncoding, str::from_utf8(name).is_ok())?;
-        if !RenameLeavesTail.planted() {
-            self.disk.write(inode, &[0; NAME_BYTES]);
-        }
-        self.disk.write(inode, name);
+        let padding = RenameLeavesTail.swaps(NAME_BYTES - name.len(), 0);
+        self.disk.write(inode, &[name, &vec![0; padding]].concat());
         Ok(())
     }
 
     fn put(&mut self, path: &[u8], mode: usize, data: &[u8]) -> Outcome<()> {
         require(mode <= 0xffff)?;
-        let free = self.geometry.inodes().into_iter().find(|&inode| self.disk[inode] == 0);
+        let rule = dialect().free_inode;
+        let free = self.geometry.inodes().into_iter().find(|&it| rule.is_free(self.disk, it));
         require_if(ReplaceNeedsFreeInode, free.is_some())?;
         let existing = self.find(path).ok();
         let inode = existing.or(free).ok_or(Refusal)?;
         if existing.is_none() {
-            self.disk
-                .write(inode, &vec![0; ReusedInodeKeepsSectors.swaps(INODE_BYTES, NAME_BYTES)]);
+            if NamesBeforeClearing.planted() {
+                self.set_name(inode, path)?;
+            }
+            // The old pointers must be gone before the inode is in use.
+            if !ReusedInodeKeepsSectors.planted() {
+                self.disk.write(inode + NAME_BYTES, &[0; INODE_BYTES - NAME_BYTES]);
+            }
+            self.disk.sync_unless(NoSyncBeforeName);
             self.set_name(inode, path)?;
+            self.disk.sync();
+            rule.claim(self.disk, inode);
         }
         if existing.is_none() || !KeepsOldFlags.planted() {
-            self.disk.set_little(inode + FLAGS, 2, mode);
+            self.disk.set_little(inode + FLAGS, 2, mode | rule.flag());
         }
         self.store(inode, data)
     }
@@ -161,12 +187,19 @@ impl Volume<'_> {
         require_unless(OverflowsSize, size <= 0x7fff)?;
         let (old, new) = (sectors(self.disk, inode).len(), size.div_ceil(self.geometry.sector));
         require(new <= 8)?;
+        // The count must never take in a pointer that is not set.
         for index in old..new {
-            self.disk.set_little(inode + POINTERS + 4 * index, 4, self.allocate()?);
+            let lba = self.allocate(inode)?;
+            if CountsBeforePointing.planted() {
+                self.disk.set_little(inode + SIZE_PHYS, 2, index + 1);
+            }
+            self.disk.set_little(inode + POINTERS + 4 * index, 4, lba);
+            self.disk.sync_unless(NoSyncBeforeCount);
             self.disk.set_little(inode + SIZE_PHYS, 2, index + 1);
         }
-        self.disk.write(inode + POINTERS + 4 * new, &[0; 32][4 * new..]);
         self.disk.set_little(inode + SIZE_PHYS, 2, new);
+        self.disk.sync();
+        self.disk.write(inode + POINTERS + 4 * new, &[0; 32][4 * new..]);
         self.disk.set_little(inode + SIZE_VIRT, 2, size);
         Ok(())
     }

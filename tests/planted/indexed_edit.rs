@@ -62,6 +62,7 @@ pub fn apply(disk: &mut Disk, operation: &Operation) -> Outcome<()> {
             require(find(disk, to).is_err() && !to.starts_with(&[from, &b"/"[..]].concat()))?;
             let fields = disk.slice(old + SIZE_AND_MODE, 16).to_vec();
             create(disk, to, &fields)?;
+            disk.sync();
             unlink(disk, directory, old);
             Ok(())
         }
@@ -82,12 +83,15 @@ fn allocate(disk: &mut Disk) -> Outcome<usize> {
         _ => disk.set_big(FREE_LIST, 2, disk.big(start_of(block), 2)),
     }
     count_active(disk, 1);
+    disk.sync();
     Ok(block)
 }
 
 fn free(disk: &mut Disk, block: usize) -> Outcome<()> {
     require(is_in(disk, block))?;
+    disk.sync();
     disk.set_big(start_of(block), 2, disk.big(FREE_LIST, 2));
+    disk.sync();
     disk.set_big(FREE_LIST, 2, block);
     count_active(disk, -1);
     Ok(())
@@ -132,12 +136,18 @@ fn resize(disk: &mut Disk, entry: usize, size: usize) -> Outcome<Vec<usize>> {
     let cut = data.split_off(length.min(data.len()));
     if !cut.is_empty() {
         set_mode_and_size(disk, entry, mode(disk, entry), size);
+        disk.sync();
     }
     for (place, block) in (length..).zip(cut) {
+        if FreesBeforeUnlisting.planted() {
+            free(disk, block)?;
+        }
         if !TakesBackOldNumbers.planted() {
             disk.set_big(place_of(&index, place), 2, 0);
         }
-        free(disk, block)?;
+        if !FreesBeforeUnlisting.planted() {
+            free(disk, block)?;
+        }
     }
     let surplus = index.split_off(length.div_ceil(per_index()).min(index.len()));
     if !(DanglingIndexLink.planted() && length > 0 || DanglingFirstStorage.planted() && length == 0)
@@ -155,6 +165,7 @@ fn resize(disk: &mut Disk, entry: usize, size: usize) -> Outcome<Vec<usize>> {
         if index.len() * per_index() == data.len() {
             require_if(OneIndexLimit, index.is_empty())?;
             let block = new_index(disk, index.is_empty())?;
+            disk.sync_unless(NoSyncAfterNewIndex);
             if index.is_empty() || !UnlinkedSecondIndex.planted() {
                 disk.set_big(link_after(&index), 2, block);
             }
@@ -169,9 +180,11 @@ fn resize(disk: &mut Disk, entry: usize, size: usize) -> Outcome<Vec<usize>> {
         data.push(block?);
         if is_directory(disk, entry) {
             disk.write(start_of(data[data.len() - 1]), &[0; SECTOR]);
+            disk.sync();
         }
         disk.set_big(place_of(&index, data.len() - 1), 2, data[data.len() - 1]);
     }
+    disk.sync_unless(NoSyncBeforeSize);
     set_mode_and_size(disk, entry, mode(disk, entry), size);
     Ok(data)
 }

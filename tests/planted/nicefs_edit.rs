@@ -3,7 +3,7 @@
 use crate::bugs::Bug::*;
 use crate::disk::{Disk, Outcome, Refusal, require, require_if, require_unless};
 use crate::nicefs::{
-    DIRECTORY, FIRST_BLOCK, MAGIC, PAYLOAD, ROOT, SECTOR, SIZE_AND_MODE, chain, entries,
+    self, DIRECTORY, FIRST_BLOCK, MAGIC, PAYLOAD, ROOT, SECTOR, SIZE_AND_MODE, chain, entries,
     is_directory, is_named, mode, name, payload_of, size, slots, start_of,
 };
 use crate::protocol::{Kind, Operation, Tree, is_legal_name, split};
@@ -69,7 +69,7 @@ pub fn set_mode_and_size(disk: &mut Disk, entry: usize, mode: usize, size: usize
     disk.set_big(entry + SIZE_AND_MODE, 3, (mode << 20) + size);
 }
 
-fn set_size(disk: &mut Disk, entry: usize, size: usize) {
+pub fn set_size(disk: &mut Disk, entry: usize, size: usize) {
     if ClearsParentEntry.planted() && is_directory(disk, entry) {
         disk.rewrite(entry, 32);
     }
@@ -117,12 +117,13 @@ fn allocate(disk: &mut Disk) -> Outcome<usize> {
     Ok(block)
 }
 
-fn free(disk: &mut Disk, blocks: &[usize]) {
+pub fn free(disk: &mut Disk, blocks: &[usize]) {
     if !blocks.is_empty() && DropsOldFreeList.planted() {
         disk.set_big(FREE_LIST, 2, 0);
     }
     for &block in blocks {
         disk.set_big(start_of(block), 2, disk.big(FREE_LIST, 2));
+        disk.sync_unless(NoSyncInFreeList);
         disk.set_big(FREE_LIST, 2, block);
         disk.set_big(ACTIVE_COUNT, 2, disk.big(ACTIVE_COUNT, 2).wrapping_sub(1));
     }
@@ -138,6 +139,7 @@ fn set_length(disk: &mut Disk, entry: usize, length: usize) -> Outcome<Vec<usize
         if length > 0 || !DanglingFirstBlock.planted() {
             disk.set_big(link_after(&blocks), 2, 0);
         }
+        disk.sync_unless(NoSyncBeforeFreeing);
         if length == 0 || !LeaksOnShrink.planted() {
             free(disk, &cut);
         }
@@ -151,8 +153,14 @@ fn set_length(disk: &mut Disk, entry: usize, length: usize) -> Outcome<Vec<usize
         if block.is_err() && LeaksWhenFull.planted() {
             disk.commit();
         }
-        taken.push(block?);
+        let block = block?;
+        let is_late = UnzeroedDirectoryBlock.planted() || LinksBeforeClearing.planted();
+        if is_directory(disk, entry) && !is_late {
+            disk.write(payload_of(block), &[0; PAYLOAD]);
+        }
+        taken.push(block);
     }
+    disk.sync_unless(NoSyncBeforeLinking);
     for block in taken {
         disk.set_big(link_after(&blocks), 2, block);
         blocks.push(block);
@@ -163,7 +171,13 @@ fn set_length(disk: &mut Disk, entry: usize, length: usize) -> Outcome<Vec<usize
 /// Gives a file its new size and just the blocks for it.
 fn resize(disk: &mut Disk, file: usize, size: usize) -> Outcome<Vec<usize>> {
     require(size < 1 << 20 || WriterSizeSpills.planted() || DriverSizeSpills.planted())?;
+    // The chain must hold the size at every moment.
+    if size < nicefs::size(disk, file) {
+        set_size(disk, file, size);
+    }
+    disk.sync();
     let blocks = set_length(disk, file, size.div_ceil(PAYLOAD))?;
+    disk.sync();
     set_size(disk, file, size);
     Ok(blocks)
 }
@@ -223,6 +237,7 @@ fn create(disk: &mut Disk, path: &[u8]) -> Outcome<usize> {
         set_size(disk, directory, count + 1);
     }
     disk.write(entry, &vec![0; ReusedSlotKeepsFields.swaps(32, 16)]);
+    disk.sync_unless(NoSyncBeforeSlot);
     disk.write(entry, name);
     set_size(disk, directory, count + 1);
     if ErasesBeforeWriting.planted() {
@@ -242,18 +257,24 @@ fn extend_directory(disk: &mut Disk, directory: usize) -> Outcome<usize> {
         return Ok(payload_of(block));
     }
     let payload = payload_of(set_length(disk, directory, length + 1)?[length]);
-    if !UnzeroedDirectoryBlock.planted() {
+    if LinksBeforeClearing.planted() {
         disk.write(payload, &[0; PAYLOAD]);
     }
     Ok(payload)
 }
 
-fn unlink(disk: &mut Disk, directory: usize, entry: usize) {
+pub fn unlink(disk: &mut Disk, directory: usize, entry: usize) {
     let count = size(disk, directory) - 1;
     if SizeBeforeSlot.planted() {
         set_size(disk, directory, count);
     }
-    disk.write(entry, &[0; 32]);
+    if SlidesEntries.planted() {
+        let later = disk.slice(entry + 32, SECTOR - entry % SECTOR - 32);
+        disk.write(entry, &[later, &[0; 32]].concat());
+    } else {
+        disk.write(entry, &[0; 32]);
+    }
+    disk.sync_unless(NoSyncAfterSlot);
     set_size(disk, directory, count);
 }
 
@@ -265,10 +286,12 @@ fn remove(disk: &mut Disk, path: &[u8]) -> Outcome<()> {
     } else {
         LeaksOnRemove
     };
-    if !leak.planted() {
-        free(disk, &chain(disk, entry)?);
+    let mut blocks = leak.swaps(chain(disk, entry)?, Vec::new());
+    if FreesBeforeUnlinking.planted() {
+        free(disk, &blocks.split_off(0));
     }
     unlink(disk, directory, entry);
+    free(disk, &blocks);
     if CompactsDirectory.planted()
         && let Some(&last) = entries(disk, directory)?.last()
     {
@@ -296,6 +319,7 @@ fn rename(disk: &mut Disk, from: &[u8], to: &[u8]) -> Outcome<()> {
     let new = new?;
     disk.write(new + SIZE_AND_MODE, &fields);
     set_size(disk, new, size(disk, new) & MoveDropsHighSize.swaps(!0, 0xffff));
+    disk.sync_unless(NoSyncInMove);
     unlink(disk, directory, old);
     if StaleDirectorySize.planted() && split(from).0 != split(to).0 {
         set_size(disk, directory, size(disk, directory) + 1);

@@ -6,13 +6,17 @@
 
 mod acts;
 mod bugs;
+mod device;
+mod dialect;
 mod disk;
+mod driver;
 mod embfs;
 mod embfs_edit;
 mod esromfs;
 mod host;
 mod indexed;
 mod indexed_edit;
+mod mount;
 mod nicefs;
 mod nicefs_boot;
 mod nicefs_edit;
@@ -24,21 +28,25 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::{env, fs};
 
+use device::Device;
 use disk::{Disk, Outcome, Refusal};
 use protocol::{Kind, Operation, Tree};
 
 const USAGE: &str = "usage: planted --list
        planted act NAME [OPERAND]...
-       planted FORMAT reader|driver|formatter [--bug NAME] IMAGE
-       planted FORMAT power-cuts [--bug NAME] IMAGE WRITES
-       planted FORMAT loader [--bug NAME] IMAGE [PATH]
-       planted FORMAT extractor [--bug NAME] IMAGE DIR
-       planted FORMAT writer [--bug NAME] [DIR] IMAGE";
+       planted FORMAT reader|driver|formatter [OPTION]... IMAGE
+       planted FORMAT io-errors|reader-io-errors|formatter-io-errors [OPTION]... IMAGE
+       planted FORMAT power-cuts|reboots|reordering|torn-writes [OPTION]... IMAGE WRITES
+       planted FORMAT loader [OPTION]... IMAGE [PATH]
+       planted FORMAT extractor [OPTION]... IMAGE DIR
+       planted FORMAT writer [OPTION]... [DIR] IMAGE
+options: --bug NAME, --dialect KEY=VALUE";
 
 struct Format {
     name: &'static str,
     read: fn(&Disk) -> Outcome<Tree>,
     write: fn(&Tree) -> Outcome<Disk>,
+    mount: fn(&mut Disk) -> Outcome<()>,
     apply: Option<fn(&mut Disk, &Operation) -> Outcome<()>>,
     load: fn(&Disk, &[u8]) -> Outcome<Vec<u8>>,
     format: fn(&mut Disk) -> Outcome<()>,
@@ -51,6 +59,7 @@ const FORMATS: [Format; 4] = [
         name: "esromfs",
         read: esromfs::read,
         write: esromfs::write,
+        mount: |_| Err(Refusal),
         apply: None,
         load: |disk, path| file_in(esromfs::read(disk)?, path),
         format: esromfs::format,
@@ -60,6 +69,7 @@ const FORMATS: [Format; 4] = [
         name: "embfs",
         read: embfs::read,
         write: embfs_edit::write,
+        mount: mount::embfs,
         apply: Some(embfs_edit::apply),
         load: |disk, path| file_in(embfs::read(disk)?, path),
         format: embfs_edit::format,
@@ -69,6 +79,7 @@ const FORMATS: [Format; 4] = [
         name: "nicefs",
         read: nicefs::read,
         write: nicefs_edit::write,
+        mount: mount::nicefs,
         apply: Some(nicefs_edit::apply),
         load: nicefs_boot::load,
         format: nicefs_boot::format,
@@ -78,6 +89,7 @@ const FORMATS: [Format; 4] = [
         name: "indexed",
         read: indexed::read,
         write: indexed_edit::write,
+        mount: |disk| indexed::read(disk).map(drop),
         apply: Some(indexed_edit::apply),
         load: indexed::load,
         format: indexed_edit::format,
@@ -93,10 +105,15 @@ fn main() -> ExitCode {
     let arguments: Vec<String> =
         env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
     let mut words: Vec<&str> = arguments.iter().map(String::as_str).collect();
-    if let [format, role, "--bug", name, ..] = words[..] {
-        bugs::plant(name, format, role);
+    let mut settings = Vec::new();
+    while let [format, role, option @ ("--bug" | "--dialect"), value, ..] = words[..] {
+        match option {
+            "--bug" => bugs::plant(value, format, role),
+            _ => settings.push(value),
+        }
         words.drain(2..4);
     }
+    dialect::choose(&settings);
     let format = FORMATS.iter().find(|format| words.first() == Some(&format.name));
     match (format, &words[..]) {
         (None, ["act", act @ ..]) => return ExitCode::from(acts::perform(act)),
@@ -111,44 +128,40 @@ fn main() -> ExitCode {
 }
 
 fn play(format: &Format, role: &str, paths: &[&str]) -> Outcome<()> {
-    let load = |image| Disk::new(fs::read(image).expect("the image can be read"));
+    let load = |image| Device::open(image, false).load();
     let save = |image, disk: Disk| fs::write(image, &*disk).expect("the image can be written");
-    match (role, paths, format.apply) {
-        ("reader", [image], _) => protocol::print_listing(&(format.read)(&load(image))?),
-        ("extractor", [image, directory], _) => {
-            host::extract(&(format.read)(&load(image))?, directory, format.executable)?;
+    match (role.trim_end_matches("-io-errors"), paths) {
+        ("reader", [image]) => protocol::print_listing(&(format.read)(&load(image)?)?),
+        ("extractor", [image, directory]) => {
+            host::extract(&(format.read)(&load(image)?)?, directory, format.executable)?;
         }
-        ("writer", [image], _) => save(image, (format.write)(&protocol::read_listing())?),
-        ("writer", [directory, image], _) => {
+        ("writer", [image]) => save(image, (format.write)(&protocol::read_listing())?),
+        ("writer", [directory, image]) => {
             save(image, (format.write)(&host::gather(Path::new(directory), format.executable))?);
         }
-        ("loader", [image, path @ ..], _) => {
+        ("loader", [image, path @ ..]) => {
             // The path need not be UTF-8.
             let raw: Option<OsString> = path.first().and(env::args_os().next_back());
             let data = (format.load)(
-                &load(image),
+                &load(image)?,
                 raw.as_ref().map_or(b"/init.lua", |it| it.as_encoded_bytes()),
             )?;
             io::stdout().write_all(&data).expect("the contents can be written");
         }
-        ("formatter", [image], _) => {
-            let mut disk = load(image);
+        ("formatter", [image]) => {
+            let mut device = Device::open(image, true);
+            let mut disk = device.load()?;
             (format.format)(&mut disk)?;
-            save(image, disk);
+            device.set_size(disk.len());
+            device.flush(&mut disk)?;
         }
-        ("driver" | "power-cuts", [image, log_file @ ..], Some(apply)) => {
-            let mut log = Vec::new();
-            let mut disk = load(image);
-            (format.read)(&disk)?;
-            for operation in protocol::read_operations() {
-                let outcome = disk.transaction(|disk| apply(disk, &operation));
-                println!("{}", if outcome.is_ok() { "ok" } else { "fail" });
-                if !log_file.is_empty() {
-                    protocol::log_operation(&mut log, &disk.writes, outcome.is_ok());
-                }
-            }
-            log_file.iter().for_each(|file| fs::write(file, &log).expect("the log can be written"));
-            save(image, disk);
+        ("driver" | "io-errors", [image]) => driver::drive(format, &mut Device::open(image, true))?,
+        ("power-cuts" | "reboots" | "reordering" | "torn-writes", [image, writes]) => {
+            let mut device = Device::open(image, true);
+            device.reorders = role == "reordering";
+            let outcome = driver::drive(format, &mut device);
+            fs::write(writes, device.log).expect("the log can be written");
+            outcome?;
         }
         _ => panic!("{USAGE}"),
     }

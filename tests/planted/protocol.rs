@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use crate::bugs::{Bug, spend};
+use crate::dialect::dialect;
 use crate::disk::{Outcome, require};
-use crate::nicefs_edit::ACTIVE_COUNT;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -35,7 +35,8 @@ pub enum Operation {
 }
 
 pub fn is_legal_name(name: &[u8]) -> bool {
-    !matches!(name, b"" | b"." | b"..") && !name.contains(&b'/') && !name.contains(&0)
+    let is_forbidden = |&byte: &u8| byte == 0 || byte == b'/' && !dialect().allows_slash;
+    !matches!(name, b"" | b"." | b"..") && !name.iter().any(is_forbidden)
 }
 
 pub fn join(directory: &[u8], name: &[u8]) -> Outcome<Vec<u8>> {
@@ -54,7 +55,7 @@ pub fn until_nul(bytes: &[u8]) -> &[u8] {
     bytes.split(|&byte| byte == 0).next().unwrap_or(bytes)
 }
 
-fn encode(line: &mut Vec<u8>, bytes: &[u8]) {
+pub fn encode(line: &mut Vec<u8>, bytes: &[u8]) {
     const DIGITS: &[u8] = b"0123456789abcdef";
     for &byte in bytes {
         if byte.is_ascii_graphic() && (byte != b'%' || Bug::UnescapedPercent.planted()) {
@@ -91,20 +92,6 @@ pub fn print_listing(tree: &Tree) {
         listing.push(b'\n');
     }
     io::stdout().write_all(&listing).expect("the listing can be written");
-}
-
-/// The lines that one operation adds to a log of writes.
-pub fn log_operation(log: &mut Vec<u8>, writes: &[(usize, Vec<u8>)], succeeded: bool) {
-    for (offset, bytes) in writes {
-        if *offset != ACTIVE_COUNT || !Bug::LogsNoCounters.planted() {
-            log.extend(format!("write {} ", offset + Bug::LogsFromOne.swaps(0, 1)).bytes());
-            encode(log, bytes);
-            log.push(b'\n');
-        }
-    }
-    if succeeded || !Bug::LogsNoFailures.planted() {
-        log.extend(b"done\n");
-    }
 }
 
 /// Parses each line of standard input from its four words, of which the last may be empty.
