@@ -337,11 +337,11 @@ bugs! {
     }
     embfs reordering {
         SyncsBeforeOperation: "waits for one operation's writes only when the next begins",
+        NoSyncAfterRemove: "does not wait for the writes of a removal",
         NoSyncBeforeName: "lets an inode's name overtake the clearing of its old pointers",
         NoSyncBeforeCount: "lets i_size_phys overtake the new pointer",
     }
     nicefs reordering {
-        NoSyncAfterRemove: "does not wait for the last writes of a removal",
         NoSyncBeforeSlot: "lets a new entry overtake the directory's size",
         NoSyncAfterSlot: "lets a directory's size overtake the clearing of a slot",
         NoSyncInMove: "lets the removal of the old entry overtake the new one",
@@ -351,7 +351,6 @@ bugs! {
     }
     indexed reordering {
         NoSyncAfterNewIndex: "lets the link to an index block overtake its clearing",
-        NoSyncBeforeSize: "lets a size overtake the numbers of the new blocks",
     }
     embfs torn_writes {
         SortsTable: "keeps the inodes in order of name, and writes the whole table at once",

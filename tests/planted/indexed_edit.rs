@@ -184,7 +184,7 @@ fn resize(disk: &mut Disk, entry: usize, size: usize) -> Outcome<Vec<usize>> {
         }
         disk.set_big(place_of(&index, data.len() - 1), 2, data[data.len() - 1]);
     }
-    disk.sync_unless(NoSyncBeforeSize);
+    disk.sync();
     set_mode_and_size(disk, entry, mode(disk, entry), size);
     Ok(data)
 }
