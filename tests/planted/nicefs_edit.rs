@@ -154,8 +154,7 @@ fn set_length(disk: &mut Disk, entry: usize, length: usize) -> Outcome<Vec<usize
             disk.commit();
         }
         let block = block?;
-        let is_late = UnzeroedDirectoryBlock.planted() || LinksBeforeClearing.planted();
-        if is_directory(disk, entry) && !is_late {
+        if is_directory(disk, entry) && !UnzeroedDirectoryBlock.planted() {
             disk.write(payload_of(block), &[0; PAYLOAD]);
         }
         taken.push(block);
@@ -256,11 +255,7 @@ fn extend_directory(disk: &mut Disk, directory: usize) -> Outcome<usize> {
         disk.set_big(start_of(block), 2, old_first);
         return Ok(payload_of(block));
     }
-    let payload = payload_of(set_length(disk, directory, length + 1)?[length]);
-    if LinksBeforeClearing.planted() {
-        disk.write(payload, &[0; PAYLOAD]);
-    }
-    Ok(payload)
+    Ok(payload_of(set_length(disk, directory, length + 1)?[length]))
 }
 
 pub fn unlink(disk: &mut Disk, directory: usize, entry: usize) {
