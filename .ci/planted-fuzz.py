@@ -23,13 +23,19 @@ TARGET = 0.9
 SOURCE = Path(__file__).resolve().parent.parent / "tests/planted/planted.rs"
 # Some of a writer's bugs show only on a directory and some only on a listing; each gets half the time.
 OPERANDS = {
-    "reader": ["{image}"],
     "extractor": ["{image} {dir}"],
     "writer": ["{dir} {image}", "{image}"],
-    "driver": ["{image}"],
     "loader": ["{image} {path}"],
-    "formatter": ["{image}"],
-    "power-cuts": ["{image} {writes}"],
+}
+# The roles that need more options than their own name. Those with --power-cuts keep a log.
+OPTIONS = {
+    "power-cuts": ["--power-cuts", "--driver"],
+    "reboots": ["--power-cuts", "--driver"],
+    "reordering": ["--power-cuts", "--driver"],
+    "torn-writes": ["--power-cuts", "--torn-writes", "--driver"],
+    "io-errors": ["--io-errors", "--driver"],
+    "reader-io-errors": ["--io-errors", "--reader"],
+    "formatter-io-errors": ["--io-errors", "--formatter"],
 }
 
 
@@ -43,10 +49,11 @@ class Find:
 
 def hunt(fsvet: str, planted: Path, bug: list[str], seed: str) -> Find | None:
     name, file_system, role = bug
-    share = SECONDS_PER_BUG / len(OPERANDS[role])
-    for misses, operands in enumerate(OPERANDS[role]):
+    options = OPTIONS.get(role, [f"--{role}"])
+    ways = OPERANDS.get(role, ["{image} {writes}" if "--power-cuts" in options else "{image}"])
+    share = SECONDS_PER_BUG / len(ways)
+    for misses, operands in enumerate(ways):
         program = f"{quote(str(planted))} {file_system} {role} --bug {name} {operands}"
-        options = ["--power-cuts", "--driver"] if role == "power-cuts" else [f"--{role}"]
         subject = ["nicefs", "--revision", "indexed"] if file_system == "indexed" else [file_system]
         command = [fsvet, "fuzz", *subject, *options, program, "--fail-fast", "--json"]
         command += ["--time", str(share), "--seed", seed, "--out", str(planted.parent)]

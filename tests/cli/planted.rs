@@ -28,6 +28,23 @@ pub fn program() -> &'static Path {
     &PROGRAM
 }
 
+/// Whether `role` is a driver that keeps a log of writes.
+fn meets_power_cuts(role: &str) -> bool {
+    matches!(role, "power-cuts" | "reboots" | "reordering" | "torn-writes")
+}
+
+/// The options that go before the command of `role`.
+fn player_options(role: &str) -> String {
+    match role {
+        "torn-writes" => "--power-cuts --torn-writes --driver".into(),
+        _ if meets_power_cuts(role) => "--power-cuts --driver".into(),
+        "io-errors" => "--io-errors --driver".into(),
+        "reader-io-errors" => "--io-errors --reader".into(),
+        "formatter-io-errors" => "--io-errors --formatter".into(),
+        _ => format!("--{role}"),
+    }
+}
+
 /// The operands of each way to play `role`.
 fn operands(role: &str) -> &'static [&'static str] {
     match role {
@@ -35,7 +52,7 @@ fn operands(role: &str) -> &'static [&'static str] {
         // Some trees cannot be put in a directory, and some bugs show only when one is read.
         "writer" => &["{dir} {image}", "{image}"],
         "loader" => &["{image} {path}", "{image}"],
-        "power-cuts" => &["{image} {writes}"],
+        _ if meets_power_cuts(role) => &["{image} {writes}"],
         _ => &["{image}"],
     }
 }
@@ -72,9 +89,8 @@ impl Part {
     fn conform(&self, arguments: &str, options: &str) -> Run {
         let Self { format, role } = self;
         let sandbox = Sandbox::with_programs();
-        let option = if *role == "power-cuts" { "power-cuts --driver" } else { role };
         let subject = if *format == "indexed" { "nicefs --revision indexed" } else { format };
-        let player = format!("--{option} './planted {format} {role} {arguments}'");
+        let player = format!("{} './planted {format} {role} {arguments}'", player_options(role));
         let mut command = sandbox.command(FSVET, &format!("conform {subject} {player} {options}"));
         command.env("RUST_BACKTRACE", "0");
         Run::of(command, b"")
@@ -106,7 +122,7 @@ impl Part {
         assert!(!filters.is_empty(), "there are no bugs to catch");
         // Without the bugs the same cases pass, so it was the bugs that they caught.
         // No driver here is so safe that a power cut leaves not even a leak.
-        let strict = if self.role == "power-cuts" { "" } else { "--strict" };
+        let strict = if meets_power_cuts(self.role) { "" } else { "--strict" };
         for operands in operands(self.role) {
             self.conform(operands, &format!("{strict}{filters}")).exits(0);
         }
@@ -127,8 +143,64 @@ macro_rules! measure {
 
 measure! {
     esromfs: reader extractor writer;
-    embfs: reader extractor writer driver formatter power_cuts;
+    embfs: reader extractor writer driver formatter
+        power_cuts reboots reordering torn_writes io_errors reader_io_errors formatter_io_errors;
     nicefs: reader #[cfg_attr(windows, ignore = "its one bug needs a name that is not UTF-8")] extractor
-        writer driver loader formatter power_cuts;
-    indexed: reader writer driver loader formatter;
+        writer driver loader formatter
+        power_cuts reboots reordering torn_writes io_errors reader_io_errors;
+    indexed: reader writer driver loader formatter reboots reordering;
+}
+
+/// Runs a few cases, and those of `filter`, on the EMBFS roles as they are in `dialect`.
+fn conform_in(sandbox: &Sandbox, dialect: &str, filter: &str, options: &str) -> Run {
+    let mut arguments = format!("conform embfs --filter '{filter}' {options}");
+    for role in ["reader", "writer", "formatter", "driver"] {
+        arguments += &format!(" --{role} './planted embfs {role} --dialect {dialect} {{image}}'");
+    }
+    sandbox.fsvet(&format!("{arguments} --filter 'valid/{{*/one-file,noise/64-sectors}}'"))
+}
+
+#[test]
+fn a_program_in_another_dialect_passes_only_with_its_option() {
+    for (dialect, filter) in [
+        ("checksum=xor", "valid/put/one-file"),
+        ("checksum=uninverted", "valid/put/one-file"),
+        ("checksum=ignored", "valid/put/one-file"),
+        ("free-inode=erased", "valid/rm/first"),
+        ("free-inode=acl", "valid/rm/first"),
+        ("free-inode=flag15", "valid/rm/first"),
+        ("name-bytes=127", "valid/name/longest"),
+        ("slash=allowed", "valid/refusal/put-no-parent"),
+    ] {
+        let (sandbox, option) = (Sandbox::with_programs(), format!("--dialect {dialect}"));
+        conform_in(&sandbox, dialect, filter, &option).exits(0);
+        // Each failure starts a search of the dialects, so there is only one.
+        let driver = format!("--driver './planted embfs driver {option} {{image}}'");
+        let run = sandbox.fsvet(&format!("conform embfs {driver} --filter {filter}"));
+        run.exits(1).prints(&format!("{option} would accept it"));
+    }
+}
+
+#[test]
+fn a_dialect_is_learnt_from_an_image_that_its_program_made() {
+    let three_files = "f 6 /a one\nf 6 /b two\nf 6 /c\n";
+    for (dialect, listing) in [
+        ("checksum=xor", three_files),
+        ("checksum=uninverted", three_files),
+        ("free-inode=erased", three_files),
+        ("free-inode=acl", three_files),
+        ("free-inode=flag15", three_files),
+        ("slash=allowed", "f 6 /a one\nf 6 /c\nf 6 /etc/motd two\nf 6 /etc/hosts\n"),
+    ] {
+        let sandbox = Sandbox::with_programs();
+        // A flag is evident only once the sector of a deleted file has another owner.
+        for (role, input) in [("writer", listing), ("driver", "rm /a\nappend /c three\n")] {
+            let arguments = format!("embfs {role} --dialect {dialect} made.img");
+            Run::of(sandbox.command(program(), &arguments), input.as_bytes()).exits(0);
+        }
+        let (key, value) = dialect.split_once('=').unwrap();
+        let report = sandbox.fsvet("fsck --json made.img").exits(0).json().remove(0);
+        assert_eq!(report["dialect"][key], value);
+        conform_in(&sandbox, dialect, "valid/refusal/put-no-parent", "--like made.img").exits(0);
+    }
 }
