@@ -320,11 +320,13 @@ bugs! {
         ReformatsWhenCountIsOff: "formats the drive at mount if s_part_used is wrong",
         EndsTableAtBadChecksum: "drops a damaged file at mount, and all after it, as in a log",
         SkipsDamagedFiles: "takes the sectors of a file with a wrong checksum to be free",
+        NamesBeforeClearing: "names a free inode before it clears the old pointers",
         CountsBeforePointing: "raises i_size_phys before it sets the pointer",
     }
     nicefs reboots {
         FreesBeforeUnlinking: "frees a file's blocks before it removes the entry",
         SavesCountersLast: "writes nextFreeBlock and freeList only at the end of an operation",
+        LinksBeforeClearing: "adds a block to a directory, and then clears it",
         TrustsDirectorySize: "counts on finding as many entries as the size says",
         RecountsUpToHole: "repairs a size that is too high by counting up to the first empty slot",
         FreesBlocksOfTwin: "removes the second name that a move has left, blocks and all",
@@ -336,6 +338,7 @@ bugs! {
     embfs reordering {
         SyncsBeforeOperation: "waits for one operation's writes only when the next begins",
         NoSyncAfterRemove: "does not wait for the writes of a removal",
+        NoSyncBeforeName: "lets an inode's name overtake the clearing of its old pointers",
         NoSyncBeforeCount: "lets i_size_phys overtake the new pointer",
     }
     nicefs reordering {

@@ -149,11 +149,14 @@ impl Volume<'_> {
         let existing = self.find(path).ok();
         let inode = existing.or(free).ok_or(Refusal)?;
         if existing.is_none() {
+            if NamesBeforeClearing.planted() {
+                self.set_name(inode, path)?;
+            }
             // The old pointers must be gone before the inode is in use.
             if !ReusedInodeKeepsSectors.planted() {
                 self.disk.write(inode + NAME_BYTES, &[0; INODE_BYTES - NAME_BYTES]);
             }
-            self.disk.sync();
+            self.disk.sync_unless(NoSyncBeforeName);
             self.set_name(inode, path)?;
             self.disk.sync();
             rule.claim(self.disk, inode);

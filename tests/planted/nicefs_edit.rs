@@ -154,7 +154,8 @@ fn set_length(disk: &mut Disk, entry: usize, length: usize) -> Outcome<Vec<usize
             disk.commit();
         }
         let block = block?;
-        if is_directory(disk, entry) && !UnzeroedDirectoryBlock.planted() {
+        let is_late = UnzeroedDirectoryBlock.planted() || LinksBeforeClearing.planted();
+        if is_directory(disk, entry) && !is_late {
             disk.write(payload_of(block), &[0; PAYLOAD]);
         }
         taken.push(block);
@@ -255,7 +256,11 @@ fn extend_directory(disk: &mut Disk, directory: usize) -> Outcome<usize> {
         disk.set_big(start_of(block), 2, old_first);
         return Ok(payload_of(block));
     }
-    Ok(payload_of(set_length(disk, directory, length + 1)?[length]))
+    let payload = payload_of(set_length(disk, directory, length + 1)?[length]);
+    if LinksBeforeClearing.planted() {
+        disk.write(payload, &[0; PAYLOAD]);
+    }
+    Ok(payload)
 }
 
 pub fn unlink(disk: &mut Disk, directory: usize, entry: usize) {
