@@ -177,7 +177,9 @@ fn a_program_in_another_dialect_passes_only_with_its_option() {
         // Each failure starts a search of the dialects, so there is only one.
         let driver = format!("--driver './planted embfs driver {option} {{image}}'");
         let run = sandbox.fsvet(&format!("conform embfs {driver} --filter {filter}"));
-        run.exits(1).prints(&format!("{option} would accept it"));
+        // Waiving the checksum would hide a plain bug too.
+        let is_excused = run.exits(1).stdout.contains(&format!("{option} would accept it"));
+        assert_eq!(is_excused, dialect != "checksum=ignored", "{dialect}");
     }
 }
 

@@ -56,7 +56,8 @@ impl Conclusion<'_> {
         let mut notes = Vec::new();
         // No retrial can guess these, and a program that checks one refuses every image.
         let free = judge.file_system.settings().iter().filter(|it| FREE_KEYS.contains(&it.key));
-        for setting in free.filter(|it| !unproven.is_empty() && judge.given.get(it.key).is_none()) {
+        let is_unexplained = !unproven.is_empty() && self.hints.is_empty();
+        for setting in free.filter(|it| is_unexplained && judge.given.get(it.key).is_none()) {
             let (key, field) = (setting.key, setting.help);
             notes.push(format!(
                 "the spec gives {field} no value; if yours differs from our ruling, pass --dialect {key}=N"

@@ -31,7 +31,7 @@ const SAMPLED_CAUSES: usize = 4;
 /// One compiler decides all of these at once, so they are tried in every combination.
 const ABI_KEYS: [&str; 3] = ["endian", "lba", "layout"];
 
-/// The value that waives a check. It would cure a plain bug too, so it must cure most failures.
+/// The value that waives a check. It would cure a plain bug too, so it excuses no failure.
 const WAIVER: &str = "ignored";
 
 /// Enough cases to show a clear gain.
@@ -233,15 +233,13 @@ impl<'a> Retrial<'a> {
             passed_without: passed(before),
             passed_with: passed(after),
         };
-        if self.options.iter().any(|(_, value)| value == WAIVER) && gained <= hint.passed_without {
-            return None;
-        }
         let is_best = is_clear_gain(gained, broken)
             && hint.passed_with > best.map_or(hint.passed_without, |best| best.passed_with);
 
         let mut causes = open_causes(before);
         let is_gone = |alike: &[Case]| broken == 0 && alike.iter().all(|it| self.cures(it, after));
-        causes.retain(|alike| is_best || is_gone(alike));
+        let waives = self.options.iter().any(|(_, value)| value == WAIVER);
+        causes.retain(|alike| !waives && (is_best || is_gone(alike)));
         for case in causes.iter().flatten().filter(|case| self.cures(case, after)) {
             let record = before.iter_mut().find(|record| record.case.name == case.name);
             if let Some(Verdict::Failed(failure)) = record.map(|it| &mut it.judgement.verdict) {

@@ -14,6 +14,9 @@ pub(crate) struct SharedBlock {
     pub owners: [TreePath; 2],
 }
 
+/// No more are reported, since each may have paths as long as the image.
+const MOST_SHARED: usize = 256;
+
 /// The claims so far. An owner is any number that tells an entry from the others.
 #[derive(Default)]
 pub(super) struct Owners {
@@ -32,7 +35,7 @@ impl Owners {
     }
 
     pub fn into_shared(self, path: impl Fn(usize) -> TreePath) -> Vec<SharedBlock> {
-        let shared = self.shared.into_iter();
+        let shared = self.shared.into_iter().take(MOST_SHARED);
         shared.map(|(block, owners)| SharedBlock { block, owners: owners.map(&path) }).collect()
     }
 }

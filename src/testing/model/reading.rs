@@ -20,7 +20,7 @@ pub(crate) struct Reading {
     pub room: Room,
 }
 
-/// Says whether a path is worth reading.
+/// Says whether a path is worth reading. It must bound the walk: directories may form a cycle.
 pub(crate) type Wanted<'a> = &'a dyn Fn(&TreePath) -> bool;
 
 /// What a reader finds that follows pointers and checks nothing else.

@@ -103,13 +103,12 @@ impl Review<'_> {
             let chosen = operations.filter(|&(index, _)| wanted(replies.get(index)));
             chosen.flat_map(|(_, operation)| paths(operation)).collect()
         };
-        let found = session.model.reach(image, &start.dialect, &|_| true).tree;
-        session.check_certain(&found).map_err(|failure| {
+        session.check_certain(image).map_err(|failure| {
             let Some(FailureSite::Entry(path)) = &failure.exhibits.site else { return failure };
             let promised = named_with(&|reply| reply == Some(&Reply::Ok));
             match promised.iter().any(|named| *named == path || path.is_below(named)) {
                 true => blamed("replies `ok` to what is not on the medium", failure),
-                false => blamed("harms a file that the operation does not name", failure),
+                false => blamed("harms another file", failure),
             }
         })?;
         session.check_owners(image, &named_with(&|reply| reply != Some(&Reply::Ok)))

@@ -5,6 +5,8 @@
 //! failures changed nothing. Only if that goes wrong are they followed again with such files in
 //! doubt; if all the rest is right, the failure is optional.
 
+use std::collections::BTreeSet;
+
 use super::compare;
 use crate::base::tree::{Kind, Node, Operation, Tree, TreePath};
 use crate::testing::conform::excerpt::operation_line;
@@ -44,13 +46,15 @@ impl Session<'_> {
         })
     }
 
-    /// Judges what is `found` after a device has failed. Any operation may fail then, or get no
+    /// Judges the `image` that is left after a device has failed. Any operation may fail then, or get no
     /// reply, and leave what it names in any state.
-    pub fn check_certain(&self, found: &Tree) -> Result<(), Failure> {
+    pub fn check_certain(&self, image: &[u8]) -> Result<(), Failure> {
         let mut state = self.follow(Leniency::Always)?;
         let unanswered = self.operations.iter().skip(self.replies.len());
         unanswered.flat_map(paths).for_each(|path| state.doubt(path));
-        state.check_end(found, self.ignored)
+        let named = BTreeSet::from_iter(self.operations.iter().flat_map(paths));
+        let wanted = |path: &TreePath| state.tree.get(path).is_some() || named.contains(path);
+        state.check_end(&self.model.reach(image, &self.start.dialect, &wanted).tree, self.ignored)
     }
 
     fn follow(&self, leniency: Leniency<'_>) -> Result<State, Failure> {
@@ -313,10 +317,11 @@ mod tests {
     #[test]
     fn after_a_failed_call_any_failed_operation_may_have_spoilt_what_it_names() {
         let after_error = |end: &str| {
-            let dialogue = "ok put 1 /b y; fail put 1 /a x; fail mv /a /c";
-            follow(dialogue, &|session| {
-                session.check_certain(&listing::parse(end.as_bytes()).unwrap())
-            })
+            let (generator, tree) =
+                (generate::by_name("nicefs").unwrap(), listing::parse(end.as_bytes()));
+            let placed = generator.place(&tree.unwrap(), &Dialect::new(), &Placement::default());
+            let image = placed.unwrap().image;
+            follow("ok put 1 /b y; fail put 1 /a x; fail mv /a /c", &|it| it.check_certain(&image))
         };
         assert_eq!(after_error("f 1 /a\nf 1 /b y\nf 1 /c x"), Ok(()));
         assert!(after_error("f 1 /b z").is_err());

@@ -8,7 +8,7 @@ mod valid;
 use super::Catalogue;
 use super::specimen::Specimen;
 use crate::base::dialect::Dialect;
-use crate::testing::generate::embfs::Layout;
+use crate::testing::generate::embfs::{INODES, Layout};
 
 pub(super) fn catalogue(_: &Dialect) -> Catalogue {
     CATALOGUE
@@ -58,8 +58,12 @@ fn first_lba(image: &Specimen, path: &str) -> u64 {
 
 /// Copies the inode of `path` into the last one, and frees the copy as a driver would.
 fn leave_deleted_copy(image: &mut Specimen, path: &str) {
+    leave_deleted_copy_in(image, path, INODES - 1);
+}
+
+fn leave_deleted_copy_in(image: &mut Specimen, path: &str, inode: usize) {
     let (from, size) = (image.entry(path), layout(image).inode.size);
-    let last = image.extents("/")[0].end - size;
-    image.bytes.copy_within(from..from + size, last);
-    layout(image).inode.mark(&mut image.bytes[last..], false, &image.dialect);
+    let to = image.start("/") + inode * size;
+    image.bytes.copy_within(from..from + size, to);
+    layout(image).inode.mark(&mut image.bytes[to..], false, &image.dialect);
 }

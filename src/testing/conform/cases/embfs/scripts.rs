@@ -1,6 +1,6 @@
 //! What only an EMBFS driver has to get right.
 
-use super::{first_lba, layout, leave_deleted_copy, point};
+use super::{first_lba, layout, leave_deleted_copy, leave_deleted_copy_in, point};
 use crate::base::tree::Operation;
 use crate::testing::conform::case::Group;
 use crate::testing::conform::cases::driver::steps::{
@@ -52,6 +52,14 @@ pub(super) fn inodes(run: &Run) -> Vec<CaseBuilder> {
         })
         .holding([usual()])
         .edited(|image| leave_deleted_copy(image, "/first")),
+        script(
+            "deleted-points-at-live",
+            Ruling,
+            "Each free inode names a live file's sectors.",
+            |b| [put("/new", b + 1)],
+        )
+        .holding([file("/live", run.shape.block + 1)])
+        .edited(|image| (1..INODES).for_each(|it| leave_deleted_copy_in(image, "/live", it))),
         script(
             "deleted-holds-no-room",
             Ruling,

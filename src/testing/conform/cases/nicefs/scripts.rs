@@ -39,6 +39,22 @@ pub(super) fn mkdirs(_: &Run) -> Vec<CaseBuilder> {
             [mkdir("/dir"), put("/dir/file", 5)]
         })
         .placed(|p| p.fill = Fill::Garbage),
+        script(
+            "on-old-entries",
+            Ruling,
+            "The free blocks hold old entries of a live file.",
+            |_| [mkdir("/dir"), put("/dir/file", 5)],
+        )
+        .holding([file("/live", 5)])
+        .placed(|p| p.free = 8)
+        .edited(|image| {
+            let live = image.entry("/live");
+            for block in image.free.clone() {
+                for slot in block.step_by(entry::BYTES).skip(1) {
+                    image.bytes.copy_within(live..live + entry::BYTES, slot);
+                }
+            }
+        }),
         script("on-a-freed-block", Ruling, "A directory takes the block of a removed file.", |b| {
             [put("/file", 2 * b), rm("/file"), mkdir("/dir"), put("/dir/a", 0), put("/dir/b", 0)]
         }),

@@ -11,6 +11,7 @@ use crate::base::tree::{Kind, Node, Operation, Tree, TreePath};
 use crate::testing::conform::case::Input;
 use crate::testing::conform::excerpt::abridged;
 use crate::testing::conform::failure::Failure;
+use crate::testing::conform::judge::replay::paths;
 use crate::testing::conform::judge::survival::{Step, unlike};
 use crate::testing::conform::judge::verdict::{Review, refusal};
 use crate::testing::conform::subject::{Answer, Attempt, Halt, Reply, Request};
@@ -122,8 +123,10 @@ fn check(
         return Err(failure.clone());
     }
     let image = attempt.image().unwrap_or(cut);
-    let found = session.model.reach(image, &session.start.dialect, &|_| true).tree;
-    step.check_others(&found, "harms a file that the interrupted operation does not name")?;
+    let named = BTreeSet::from_iter(input.operations().iter().flat_map(paths));
+    let wanted = |path: &TreePath| step.concerns(path) || named.contains(path);
+    let found = session.model.reach(image, &session.start.dialect, &wanted).tree;
+    step.check_others(&found, "harms another file")?;
     let shared = session.shared_blocks(cut);
     session.check_owners(image, &BTreeSet::from_iter(shared.iter().flat_map(|it| &it.owners)))?;
 
