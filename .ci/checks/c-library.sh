@@ -45,6 +45,18 @@ for role in reader driver; do
     FSVET_FORMAT=embfs FSVET_ROLE=$role says 0 'valid and answered rightly' ./embfs -runs=1000 -seed=1
 done
 
+# A file holds the settings, and the first failure in another dialect names it.
+mkdir configured
+clang++ -fsanitize=fuzzer -DEMBFS_48BIT_LBA "$adapters/embfs.cpp" "$built/libfsvet_fuzz.a" -o configured/wide
+(
+    cd configured
+    export FSVET_FORMAT=
+    printf 'version = 1\nformat = "embfs"\n' >fsvet.toml
+    says '[1-9]*' 'FSVET_DIALECT=lba=48' ./wide -runs=300 -seed=1 -timeout=60
+    echo 'dialect.lba = 48' >>fsvet.toml
+    says 0 'valid and answered rightly' ./wide -runs=300 -seed=1
+)
+
 # Wrong settings and wrong manners are named.
 FSVET_FORMAT='' says 2 'set FSVET_FORMAT to one of' ./esromfs
 FSVET_FORMAT=fat says 2 'there is no format' ./esromfs

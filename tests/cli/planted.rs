@@ -57,8 +57,8 @@ fn operands(role: &str) -> &'static [&'static str] {
     }
 }
 
-/// The bug that the suite reports but, by design, fails only with `--strict`.
-const TOLERATED: &str = "drops-executable-bit";
+/// The bugs that the suite reports but, by design, fails only with `--strict`.
+const TOLERATED: [&str; 2] = ["drops-executable-bit", "keeps-reserved-bytes"];
 
 /// The bugs that show only in a directory that this system cannot hold.
 const OUT_OF_REACH: &[&str] = cfg_select! {
@@ -98,7 +98,7 @@ impl Part {
 
     /// A case that `bug` fails, among those that `filter` matches.
     fn catcher(&self, bug: &str, filter: &str) -> Option<String> {
-        let strict = if bug == TOLERATED { "--strict" } else { "" };
+        let strict = if TOLERATED.contains(&bug) { "--strict" } else { "" };
         let options = format!("--fail-fast --json --filter '{filter}' {strict}");
         let failed_run = operands(self.role)
             .iter()

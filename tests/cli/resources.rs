@@ -9,9 +9,9 @@ use crate::support::Sandbox;
 fn a_sound_image_is_salvaged_without_a_working_copy() {
     let sandbox = Sandbox::new();
     sandbox.mkfs("esromfs a.img", "f 0 /a text");
-    File::options().write(true).open(sandbox.path("a.img")).unwrap().set_len(4 << 30).unwrap();
+    File::options().write(true).open(sandbox.path("a.img")).unwrap().set_len(1 << 30).unwrap();
     // Room for the map of the file, and not for a second.
-    sandbox.shell("ulimit -v 6000000; $FSVET extract --salvage a.img out").exits(0);
+    sandbox.shell("ulimit -v 1900000; $FSVET extract --salvage a.img out").exits(0);
     assert_eq!(sandbox.read("out/a"), b"text");
 }
 

@@ -226,6 +226,7 @@ bugs! {
         CutsDrive: "opens the drive with truncation",
         KeepsFreeList: "does not write freeList",
         KeepsRootBlock: "stops writing before the root's firstBlock",
+        KeepsReservedBytes: "leaves the root's reserved bytes as the drive had them",
         KeepsRootSize: "sets the root's mode, and leaves the low bytes of its size",
         KeepsHighWaterMark: "keeps nextFreeBlock of a volume that is there",
         SkipsFormattedDrive: "does nothing if it finds the magic",

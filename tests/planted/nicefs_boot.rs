@@ -74,7 +74,7 @@ pub fn format(disk: &mut Disk) -> Outcome<()> {
             disk.set_big(field, 2, LittleEndianCounters.swaps(value, value << 8));
         }
     }
-    // Like the author's mkfs, it leaves the root's reserved bytes as they were.
+    disk.write(ROOT + FIRST_BLOCK + 2, &vec![0; KeepsReservedBytes.swaps(11, 0)]);
     disk.write(ROOT, &[0; SIZE_AND_MODE]);
     disk.write(ROOT + SIZE_AND_MODE, &[0xf0]);
     Ok(())

@@ -47,10 +47,18 @@ pub(crate) fn suggest(
     let may_go_on = patience();
     while !left.is_empty() && !open_causes(records).is_empty() && may_go_on() {
         let (sample, has_time, mut promising) = (sample(&left), patience(), Vec::new());
-        let further = alternatives(&runner.judge.clone().with_options(&base), subject.role());
-        for options in further.into_iter().take_while(|_| has_time()) {
+        let judge = runner.judge.clone().with_options(&base);
+        // There are many guesses, so each gets only the simplest cases.
+        let few = &sample[..sample.len().min(SAMPLED_CAUSES)];
+        let likely = alternatives(&judge, subject.role()).into_iter().map(|it| (it, &sample[..]));
+        let further = likely.chain(guesses(&judge).map(|it| (it, few)));
+        for (options, cases) in further.take_while(|_| has_time()) {
             let retrial = Retrial::new(runner, subject, options.overlaid(&base));
-            promising.push((retrial.cures_among(&sample)?, retrial));
+            let cures = retrial.cures_among(cases)?;
+            promising.push((cures, retrial));
+            if cures == sample.len() {
+                break;
+            }
         }
         promising.retain(|&(cures, _)| cures > 0);
         promising.order_by_key(|&(cures, _)| Reverse(cures));
@@ -153,16 +161,17 @@ fn alternatives(judge: &Judge, role: Role) -> Vec<Dialect> {
             singles.extend(with_key(&Dialect::new()));
         }
     }
-    for (key, values) in judge.generator.guesses() {
-        let values = values.iter().filter(|_| judge.given.get(key).is_none());
-        singles.extend(values.map(|value| Dialect::new().with(key, value)));
-    }
     let mut all: Vec<Dialect> = combined.into_iter().skip(1).chain(singles).collect();
     all.retain(|options| {
         options.get("layout") != Some("i386") || judge.given.get("lba") != Some("28")
     });
     all.order_by_key(|options| options.iter().count());
     all
+}
+
+fn guesses(judge: &Judge) -> impl Iterator<Item = Dialect> {
+    let open = judge.generator.guesses().iter().filter(|(key, _)| judge.given.get(key).is_none());
+    open.flat_map(|(key, values)| values.iter().map(|value| Dialect::new().with(key, value)))
 }
 
 /// `None` if `records` has no such case.
