@@ -29,9 +29,8 @@ use crate::volume::fs::weights::ENOUGH_BYTES;
 /// let esromfs = Format::by_name("esromfs").unwrap();
 /// let mut image = esromfs.build(&files, &BuildOptions::default())?;
 ///
-/// // The header and the directory are erased, and with them every name.
-/// let first_file = image.windows(5).position(|it| it == b"print").unwrap();
-/// image[..first_file].fill(0xff);
+/// // The first sector is erased, and with it the header and every name.
+/// image[..512].fill(0xff);
 ///
 /// let mut reference = Reference::default();
 /// reference.add("the sources", files.clone());
