@@ -119,7 +119,7 @@ fn build(args: &Args, target: Target, protection: Protection, out: &mut Output) 
         label: args.label.clone().map(OsString::into_encoded_bytes),
     };
     let listed = origin::read_listing(args)?;
-    let origin = Origin::open(args, &listed, &options.limits)?;
+    let origin = Origin::open(args, &listed, &build_options.dialect, &options.limits)?;
     let catalog = origin.catalog();
     let blueprint = origin.lay_out(args, &build_options, &options.limits)?;
     if let Some(overwritten) = target.overwritten(&*blueprint, protection).filter(|_| !args.force) {

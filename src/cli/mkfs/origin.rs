@@ -3,6 +3,7 @@
 use std::fmt::{Display, Write};
 
 use super::Args;
+use crate::base::dialect::Dialect;
 use crate::base::limits::Limits;
 use crate::base::order::Order;
 use crate::base::text::Escaped;
@@ -28,10 +29,15 @@ pub(super) fn read_listing(args: &Args) -> Result<Tree, Failure> {
 }
 
 impl<'a> Origin<'a> {
-    pub fn open(args: &Args, listed: &'a Tree, limits: &Limits) -> Result<Self, Failure> {
+    pub fn open(
+        args: &Args,
+        listed: &'a Tree,
+        pins: &Dialect,
+        limits: &Limits,
+    ) -> Result<Self, Failure> {
         let Some(directory) = &args.from else {
             let (catalog, contents) =
-                format::source(listed).map_err(|refusals| refuse(args, &refusals, &[]))?;
+                format::source(listed, pins).map_err(|refusals| refuse(args, &refusals, &[]))?;
             return Ok(Self::Listing(catalog, contents));
         };
         let image = FileId::at(&args.image);

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use crate::base::dialect::Dialect;
 use crate::base::limits::Limits;
 use crate::base::order::Order;
 use crate::base::tree::{Kind, Node, Tree, TreePath};
@@ -24,7 +25,7 @@ pub(crate) fn build(
     tree: &Tree,
     options: &BuildOptions,
 ) -> Result<Vec<u8>, Vec<Refusal>> {
-    let (catalog, mut contents) = source(tree)?;
+    let (catalog, mut contents) = source(tree, &options.dialect)?;
     let blueprint = file_system.lay_out(&catalog, options)?;
     let mut image = Vec::new();
     blueprint
@@ -45,17 +46,27 @@ impl Contents for TreeContents<'_> {
 }
 
 /// The tree as a catalog, breadth first with each directory in order of name.
-pub(crate) fn source(tree: &Tree) -> Result<(Catalog, TreeContents<'_>), Vec<Refusal>> {
+pub(crate) fn source<'a>(
+    tree: &'a Tree,
+    dialect: &Dialect,
+) -> Result<(Catalog, TreeContents<'a>), Vec<Refusal>> {
+    let mut catalog = Catalog::new();
+    catalog.is_flat = dialect.get("slash") == Some("allowed");
+    let names = |path: &'a TreePath| match catalog.is_flat {
+        true => vec![&path.as_bytes()[1..]],
+        false => path.names().collect(),
+    };
     let mut nodes: Vec<(Vec<&[u8]>, &TreePath, &Node)> =
-        tree.iter().map(|(path, node)| (path.names().collect(), path, node)).collect();
+        tree.iter().map(|(path, node)| (names(path), path, node)).collect();
     nodes.order_by(|(a, ..), (b, ..)| (a.len(), a).cmp(&(b.len(), b)));
 
-    let mut catalog = Catalog::new();
     let mut contents: Vec<&[u8]> = vec![&[]];
     let mut directories = std::collections::HashMap::from([(&[][..], EntryId::ROOT)]);
     let mut refusals = Vec::new();
     for (names, path, node) in &nodes {
-        let Some(&parent) = names.split_last().and_then(|(_, above)| directories.get(above)) else {
+        let place =
+            names.split_last().and_then(|(name, above)| Some((name, directories.get(above)?)));
+        let Some((name, &parent)) = place else {
             refusals.push(Refusal {
                 path: Some((*path).clone()),
                 reason: "it is not in a directory of the tree".into(),
@@ -63,7 +74,7 @@ pub(crate) fn source(tree: &Tree) -> Result<(Catalog, TreeContents<'_>), Vec<Ref
             continue;
         };
         let data: &[u8] = if node.kind == Kind::Directory { &[] } else { &node.data };
-        let id = catalog.push(parent, path.name(), node.kind, node.mode, data.len() as u64);
+        let id = catalog.push(parent, name, node.kind, node.mode, data.len() as u64);
         contents.push(data);
         if node.kind == Kind::Directory {
             directories.insert(names, id);

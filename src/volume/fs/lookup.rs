@@ -75,6 +75,9 @@ impl Catalog {
         last: LastLink,
         target_of: &dyn Fn(EntryId) -> Vec<u8>,
     ) -> Result<EntryId, PathFault> {
+        if let Some(file) = self.is_flat.then(|| self.find(path)).flatten() {
+            return Ok(file);
+        }
         let mut pending: Vec<Vec<u8>> = plain_names(path.as_bytes()).rev().map(Vec::from).collect();
         let mut here = EntryId::ROOT;
         let mut links = 0;

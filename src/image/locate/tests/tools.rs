@@ -123,7 +123,7 @@ pub(super) fn mkfs(
 ) -> Result<(), OpenError> {
     let mut site = site(drive, choice)?;
     let options = BuildOptions { dialect, size: size.or(site.natural_size()), label: None };
-    let (catalog, mut contents) = format::source(tree).unwrap();
+    let (catalog, mut contents) = format::source(tree, &Default::default()).unwrap();
     let blueprint = file_system.lay_out(&catalog, &options).unwrap();
     let boot = BootSector::of(site.bytes(), blueprint.kept().end);
     let fill = |out: &mut dyn std::io::Write| blueprint.write(&mut contents, out);

@@ -149,10 +149,11 @@ impl Partition {
             2.. if !self.catalog.is_flat => return Err(PathFault::NoParent.at(path)),
             _ => {}
         }
-        // A slash is now as good as any other byte.
-        let name =
-            Vec::from_iter(name_in(path).iter().map(|&it| if it == b'/' { b'_' } else { it }));
-        EditError::unless_none(path, objections(self.geometry, self.name_bytes, &name, mode, size))
+        let (name, longest) = (name_in(path), self.name_bytes);
+        EditError::unless_none(
+            path,
+            objections(self.geometry, longest, &self.catalog, name, mode, size),
+        )
     }
 }
 

@@ -29,12 +29,15 @@ pub(super) struct NewVolume<'a> {
 pub(super) fn objections(
     geometry: Geometry,
     name_bytes: NameBytes,
+    catalog: &Catalog,
     name: &[u8],
     mode: u32,
     size: u64,
 ) -> [Option<String>; 4] {
+    let is_plain = |byte: u8| byte != b'/' || !catalog.is_flat;
+    let plain = Vec::from_iter(name.iter().map(|&byte| if is_plain(byte) { byte } else { b'_' }));
     [
-        names::objection(name, name_bytes.most()),
+        names::objection(&plain, name_bytes.most()),
         str::from_utf8(name).is_err().then(|| "the name is not UTF-8".to_owned()),
         over_limit("the mode", mode.into(), u16::MAX.into()),
         over_limit("the size in bytes", size, geometry.max_file_size() as u64),
@@ -103,7 +106,7 @@ impl<'a> NewVolume<'a> {
                 Kind::File => first_too_many.filter(|&first| id >= first).map(|_| no_inode_left()),
             };
             let name_bytes = NameBytes::chosen(&options.dialect);
-            objections(geometry, name_bytes, source.name(id), entry.mode, entry.size)
+            objections(geometry, name_bytes, source, source.name(id), entry.mode, entry.size)
                 .into_iter()
                 .chain([place])
         });
