@@ -27,7 +27,8 @@ pub(super) fn of_image(format: FormatParts, image: &[u8], wanted: Wanted) -> Kep
         return Ok(());
     };
     let tree = recovered.tree(&workspace, &limits)?;
-    if recovered.report.errors_left == 0 {
+    let is_flat = recovered.scan.as_ref().is_some_and(|scan| scan.catalog().is_flat);
+    if recovered.report.errors_left == 0 && !is_flat {
         let mut parents = tree.iter().filter_map(|(path, _)| path.parent());
         let missing = parents.find(|parent| {
             !parent.is_root() && tree.get(parent).is_none_or(|node| node.kind != Kind::Directory)

@@ -19,9 +19,11 @@ fn names_with_slashes_are_built_read_and_extracted_safely_in_their_dialect() {
     let (sandbox, listing) = (Sandbox::new(), "f 420 /../up one\nf 420 /etc/motd two\n");
     sandbox.fsvet_with_input("mkfs embfs a.img --from-listing -", listing).exits(65);
     sandbox.mkfs("embfs a.img --dialect slash=allowed", listing);
-    assert_eq!(sandbox.dump("a.img"), listing);
-    sandbox.fsvet("cat a.img /etc/motd").exits(0).prints("two");
-    sandbox.fsvet("extract a.img in/out").exits(0);
+    sandbox.fsvet("fsck a.img").exits(4);
+    let image = "--dialect slash=allowed a.img";
+    assert_eq!(sandbox.dump(image), listing);
+    sandbox.fsvet(&format!("cat {image} /etc/motd")).exits(0).prints("two");
+    sandbox.fsvet(&format!("extract {image} in/out")).exits(0);
     assert_eq!((sandbox.names("in").len(), sandbox.names("in/out").len()), (1, 2));
 }
 

@@ -53,6 +53,15 @@ fn an_erased_inode_is_free_unless_the_count_shows_that_it_had_sectors() {
 }
 
 #[test]
+fn one_zero_among_erased_inodes_does_not_hide_the_layout() {
+    let mut flash = partition("free-inode=erased lba=48 layout=i386");
+    let last = flash.field("/a", "i_name").offset + 11 * 224;
+    flash.image[last] = 0;
+    flash.cure(Lossy);
+    assert_eq!(flash.read(), flash.tree);
+}
+
+#[test]
 fn a_file_without_the_flag_is_hidden_only_on_more_evidence_than_the_count() {
     let mut deleted = partition("free-inode=flag15");
     deleted.change("/b", "i_flags_perms", |it| it & 0x7fff).change("", "s_part_used", |it| it - 2);
@@ -73,7 +82,8 @@ fn one_slash_is_damage_and_two_are_a_dialect() {
         flat.image[name + 1..name + 3].copy_from_slice(b"/x");
         assert_eq!(flat.run(None).errors_found, errors);
     }
-    assert_eq!(flat.edited("mv /a/x /../y").contents("/../y"), plain().had("/a"));
+    assert_eq!(flat.clone().edited("mv /a/x /a/y").contents("/a/y"), plain().had("/a"));
+    assert!(flat.edited("mv /a/x /../y").run(None).errors_found > 0);
 }
 
 #[test]

@@ -25,7 +25,8 @@ pub(super) fn filled_inodes(view: View, pins: &Dialect) -> Option<usize> {
         if (has_legal_sizes && size > 0) || ((size != 0 || sectors != 0) && points_at_data()) {
             filled += 1;
         }
-        if !has_legal_sizes && str::from_utf8(view.name(inode)).is_err() {
+        let is_erased = view.image[inode] == 0xff;
+        if !has_legal_sizes && !is_erased && str::from_utf8(view.name(inode)).is_err() {
             noise += 1;
         }
     }

@@ -28,8 +28,11 @@ impl NameRules {
         if pins.get("slash").is_none() {
             let names = superblock.used_inodes().map(|inode| superblock.view.name(inode));
             let paths = names.filter(|name| name.contains(&b'/') && str::from_utf8(name).is_ok());
+            let paths: Vec<&[u8]> = paths.collect();
+            let mut parts = paths.iter().flat_map(|path| path.split(|&byte| byte == b'/'));
             // One flipped bit can make one.
-            rules.may_have_slashes = paths.count() >= 2;
+            rules.may_have_slashes =
+                paths.len() >= 2 && parts.all(|part| !matches!(part, b"" | b"." | b".."));
         }
         (allows(pins, "name-bytes", rules.name_bytes()) && allows(pins, "slash", rules.slash()))
             .then_some(rules)

@@ -9,6 +9,7 @@ use crate::base::dialect::Dialect;
 use crate::base::patch::Write;
 use crate::base::tree::Kind;
 use crate::volume::fs::bytes::until_nul;
+use crate::volume::fs::names::flaw;
 use crate::volume::fs::{Catalog, Choice, EntryId, Field, Problems, ScanOptions};
 
 /// An inode in use.
@@ -42,7 +43,7 @@ pub(super) struct InodeCounts {
     pub filled: usize,
     /// With a name and sizes that make sense.
     pub plausible: usize,
-    /// With neither.
+    /// With neither, and not erased.
     pub noise: usize,
 }
 
@@ -62,7 +63,8 @@ impl InodeCounts {
             counts.confirmed += usize::from(partition.is_confirmed(file));
             counts.filled += usize::from(is_filled);
             counts.plausible += usize::from(file.is_plausible);
-            counts.noise += usize::from(!has_sound_sizes && !file.has_utf8_name);
+            let is_erased = partition.catalog.name(file.id).starts_with(&[0xff]);
+            counts.noise += usize::from(!has_sound_sizes && !file.has_utf8_name && !is_erased);
         }
         counts
     }
@@ -108,7 +110,7 @@ impl Partition {
         let mut files = Vec::with_capacity(INODES);
         let table = Table { bytes, geometry, superblock: &superblock };
         let free_inode = FreeInode::pinned(pins).flatten().unwrap_or_else(|| table.evident_rule());
-        let mut slashed = 0;
+        let (mut slashed, mut are_safe) = (0, true);
         for offset in geometry.inodes().filter(|&offset| {
             offset + layout.inode_len <= bytes.len() && free_inode.is_used(layout, &bytes[offset..])
         }) {
@@ -125,11 +127,15 @@ impl Partition {
                 || !has_utf8_name && !inode.has_sound_sizes(geometry.sector_len))
                 && !(1..MAX_SECTORS.min(geometry.sectors(bytes.len())))
                     .contains(&inode.pointers[0].0);
-            slashed += usize::from(has_utf8_name && name.contains(&b'/'));
+            if has_utf8_name && name.contains(&b'/') {
+                slashed += 1;
+                are_safe &= name.split(|&byte| byte == b'/').all(|part| flaw(part).is_none());
+            }
             files.push(File { id, inode, computed: None, has_utf8_name, is_plausible, is_wrecked });
         }
-        // One flipped bit can make one slash.
-        catalog.is_flat = Slash::pinned(pins).map_or(slashed >= 2, |it| it == Some(Slash::Allowed));
+        // One flipped bit can make one slash. A path in a clean image must not lead out of a directory.
+        catalog.is_flat =
+            Slash::pinned(pins).map_or(slashed >= 2 && are_safe, |it| it == Some(Slash::Allowed));
         let wrong_bits = |stored: u64, expected: u64| (stored ^ expected).count_ones();
         let end_misfit = |end: &TableEnd| {
             superblock.inode_end.0.saturating_add(end.shortfall()) != geometry.table_end().0
