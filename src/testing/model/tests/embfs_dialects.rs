@@ -139,13 +139,14 @@ fn a_name_may_fill_its_field_unless_127_is_pinned() {
 
 #[test]
 fn slashes_need_two_names_or_a_pin() {
-    let two = volume(6, 0, &[file("a/b", 0), file("/c/", 0), file("a", 0)]);
+    let two = volume(6, 0, &[file("a/b", 0), file("c/d", 0), file("a", 0)]);
     assert_detects(&two, "slash", Some("allowed"));
-    assert_eq!(listed(&decode(&two, &Dialect::new()).unwrap()), "f 0 //c/\nf 0 /a\nf 0 /a/b\n");
+    assert_eq!(listed(&decode(&two, &Dialect::new()).unwrap()), "f 0 /a\nf 0 /a/b\nf 0 /c/d\n");
     assert!(decode(&two, &pin("slash", "forbidden")).unwrap_err().is_convention);
-    let not_utf8 = edited(two.clone(), &[(693, "80")]);
+    let not_utf8 = edited(two.clone(), &[(694, "80")]);
+    let climbing = edited(two.clone(), &[(692, "2e2e2f")]);
     let one = edited(two, &[(692, "00")]);
-    for image in [&not_utf8, &one] {
+    for image in [&not_utf8, &climbing, &one] {
         let flaw = decode(image, &Dialect::new()).unwrap_err();
         assert!(flaw.is_convention && flaw.offset == 512, "{flaw}");
     }
