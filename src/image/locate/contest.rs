@@ -23,9 +23,10 @@ impl Finder<'_> {
         if rivals.len() < 2 {
             return rivals.into_iter().next();
         }
-        // One that is sound can only be beaten by a reading that is plain to see.
-        let is_sound =
-            |it: &Found| self.score(it).is_some_and(|it| it.is_clean() && it.has_entries);
+        // One that is sound or anchored can only be beaten by a reading that is plain to see.
+        let is_sound = |it: &Found| {
+            self.score(it).is_some_and(|it| it.is_clean() && it.has_entries || it.is_anchored)
+        };
         let enough = if rivals.iter().any(is_sound) { NEVER } else { -NEVER };
         let cost = |it: &Found| self.cost(it, enough);
         let mut costs: Vec<(Bits, &Found)> =

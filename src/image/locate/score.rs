@@ -14,7 +14,9 @@ use crate::base::dialect::Dialect;
 use crate::base::patch::Patch;
 use crate::image::is_blank;
 use crate::volume::contents::{Judge, Look, Verdict};
-use crate::volume::fs::weights::{CHECKSUM, DAMAGED_DATA, FAULT, MAKES_SENSE, SURE, UNUSUAL};
+use crate::volume::fs::weights::{
+    CHECKSUM, DAMAGED_DATA, FAULT, MAKES_SENSE, NEVER, SURE, UNUSUAL,
+};
 use crate::volume::fs::{
     Area, Bits, EntryId, Field, FieldKind, FileSystem, RegionKind, Scan, Unknown, Unreadable,
 };
@@ -25,6 +27,9 @@ pub(super) const MOST_REPAIRS: usize = 16;
 
 /// Every sector size is a multiple of this, so the starts that one header allows are aligned alike.
 const ALIGNMENT: usize = 64;
+
+/// Beyond the first page of any flash.
+const FAR: usize = 32 << 10;
 
 /// So many blank bytes end the data.
 const PADDING: usize = 64;
@@ -48,6 +53,8 @@ pub(in crate::image) struct Score {
     pub boot_len: usize,
     /// The bytes from one entry of its table to the next, if it has a table.
     pub table_row: Option<usize>,
+    /// Whether so many fields make sense far from its start that no bytes before them can have moved.
+    pub is_anchored: bool,
 }
 
 impl Score {
@@ -80,8 +87,13 @@ impl Score {
                 _ => Bits::ZERO,
             }
         };
+        let (mut near, mut far) = (Bits::ZERO, Bits::ZERO);
+        for field in &map.fields {
+            *(if field.offset < FAR { &mut near } else { &mut far }) += field_cost(field);
+        }
         let mut score = Self {
-            cost: map.fields.iter().map(field_cost).sum::<Bits>() + of_errors(errors),
+            cost: near + far + of_errors(errors),
+            is_anchored: far < -NEVER,
             errors,
             has_entries: catalog.len() > 1,
             ..Self::default()

@@ -89,7 +89,9 @@ impl<'a> Finder<'a> {
     pub fn search(&self, area: &Area) -> Result<Vec<Found>, Error> {
         let mut readings = self.in_partitions(area)?;
         let head = self.header_at(area.range.start, area);
-        readings.extend(head.iter().flat_map(|head| self.other_starts(head)).chain(head.clone()));
+        let is_open = |it: &&Found| !self.score(it).is_some_and(|score| score.is_anchored);
+        let others = head.iter().filter(is_open).flat_map(|head| self.other_starts(head));
+        readings.extend(others.chain(head.clone()));
         let mut readings = self.best_for_each_header(readings);
         if !readings.iter().any(|it| it.area.range != area.range && it.starts_its_area()) {
             let head =

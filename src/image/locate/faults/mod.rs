@@ -262,7 +262,10 @@ fn suggested(bytes: &[u8], reading: &Reading, after: Option<&Transform>) -> Vec<
         let marks = line_ends::marks(&bytes[..own.start]) + line_ends::marks(&bytes[own.end..]);
         all.push((Transform::Crlf, FAULT - marks));
     }
-    if is_next(Transform::Nand(Pages::USUAL[0])) && own.is_none_or(|own| own.end == bytes.len()) {
+    if is_next(Transform::Nand(Pages::USUAL[0]))
+        && own.is_none_or(|own| own.end == bytes.len())
+        && reading.score().is_none_or(|score| !score.is_anchored)
+    {
         let pages = periods::of(bytes, reading).into_iter();
         all.extend(pages.map(|(pages, cost)| (Transform::Nand(pages), rare + cost)));
     }
