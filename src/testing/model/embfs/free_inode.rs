@@ -103,22 +103,21 @@ fn flags_that_count(superblock: &Superblock, file_sectors: i64) -> u32 {
     counts.iter().rfold(0, |bits, &count| bits << 1 | u32::from(i64::from(count) == file_sectors))
 }
 
-/// Those of `bits` that free a named inode, and keep one with its name or one of its sectors.
+/// Those of `bits` that free some named inodes, and for each keep one with its name or a sector.
 fn flags_that_settle_a_clash(superblock: &Superblock, bits: u32) -> u32 {
-    let (view, mut settling) = (&superblock.view, 0);
+    let (view, mut settling, mut hiding) = (&superblock.view, 0, 0);
     let clash = |one, other| {
         view.name(one) == view.name(other)
             || view.sectors(one).any(|lba| view.sectors(other).any(|it| it == lba))
     };
-    for kept in superblock.inodes().filter(|&inode| bits & flags(view, inode) != 0) {
-        for freed in superblock.inodes().filter(|&inode| FreeInode::Name.keeps(view, inode)) {
-            let telling = bits & flags(view, kept) & !flags(view, freed);
-            if telling != 0 && clash(kept, freed) {
-                settling |= telling;
-            }
-        }
+    for freed in superblock.inodes().filter(|&inode| FreeInode::Name.keeps(view, inode)) {
+        let freeing = bits & !flags(view, freed);
+        let rivals = superblock.inodes().filter(|&kept| freeing != 0 && clash(kept, freed));
+        let keeping = rivals.fold(0, |all, kept| all | flags(view, kept));
+        settling |= freeing & keeping;
+        hiding |= freeing & !keeping;
     }
-    settling
+    settling & !hiding
 }
 
 fn flags(view: &View, inode: usize) -> u32 {

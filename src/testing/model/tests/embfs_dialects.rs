@@ -115,6 +115,7 @@ fn a_flag_needs_the_count_and_a_clash() {
     ] {
         assert_detects(&volume(part_used, 0, &[kept, freed]), "free-inode", rule);
     }
+    assert_detects(&volume(7, 0, &[kept, file("a", 7), file("c", 8)]), "free-inode", None);
 }
 
 #[test]

@@ -114,7 +114,7 @@ impl Table<'_> {
         if self.used(Name).any(|inode| Acl.is_used(layout, inode)) && is_acl() {
             return Acl;
         }
-        let flag = || self.suiting_flags().find(|&flag| self.frees_a_rival(flag));
+        let flag = || self.suiting_flags().find(|&flag| self.frees_only_rivals(flag));
         (!suits_names).then(flag).flatten().unwrap_or(Name)
     }
 
@@ -126,16 +126,18 @@ impl Table<'_> {
         flags.filter(move |&flag| set & flag.flag() != 0 && self.suits(flag))
     }
 
-    /// Whether an inode that `rule` frees has the name or a sector of one that it keeps.
-    fn frees_a_rival(&self, rule: FreeInode) -> bool {
+    /// Whether `rule` frees some inodes, and each has the name or a sector of one that it keeps.
+    fn frees_only_rivals(&self, rule: FreeInode) -> bool {
         let layout = self.geometry.layout;
-        let mut freed = self.used(FreeInode::Name).filter(|inode| !rule.is_used(layout, inode));
-        freed.any(|old| {
-            self.used(rule).any(|kept| {
-                until_nul(layout.name.slice(old)) == until_nul(layout.name.slice(kept))
-                    || self.sectors(old).any(|lba| self.sectors(kept).any(|it| it == lba))
+        let freed = self.used(FreeInode::Name).filter(|inode| !rule.is_used(layout, inode));
+        let mut freed = freed.peekable();
+        freed.peek().is_some()
+            && freed.all(|old| {
+                self.used(rule).any(|kept| {
+                    until_nul(layout.name.slice(old)) == until_nul(layout.name.slice(kept))
+                        || self.sectors(old).any(|lba| self.sectors(kept).any(|it| it == lba))
+                })
             })
-        })
     }
 
     fn inodes(&self) -> impl Iterator<Item = &[u8]> {
