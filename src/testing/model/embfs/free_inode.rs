@@ -74,7 +74,8 @@ impl FreeInode {
         let acl_fits = || match (part_used == count(Self::Acl), name_adds_up) {
             (true, false) => true,
             (false, true) => false,
-            _ => kept(Self::Name).all(|inode| has_creator(view, inode)),
+            (true, true) => kept(Self::Name).all(|inode| has_creator(view, inode)),
+            (false, false) => kept(Self::Name).all(|inode| Self::Acl.keeps(view, inode)),
         };
         if kept(Self::Acl).any(|inode| view.image[inode] != 0) && acl_fits() {
             return Self::Acl;

@@ -90,7 +90,8 @@ fn acl_needs_the_count_or_a_creator_for_every_name() {
         (7, [kept, file("b", 7)], "acl"),
         (8, [kept, deleted], "name"),
         // It equals neither count, and then both.
-        (9, [kept, deleted], "acl"),
+        (9, [kept, deleted], "name"),
+        (9, [kept, file("", 0)], "acl"),
         (9, [kept, file("b", 7)], "name"),
         (7, [kept, file("", 0)], "acl"),
         (7, [kept, file("b", 0)], "name"),

@@ -109,7 +109,8 @@ impl Table<'_> {
         let is_acl = || match (self.suits(Acl), suits_names) {
             (true, false) => true,
             (false, true) => false,
-            _ => self.used(Name).all(|inode| layout.acls[0].get(inode) != 0),
+            (true, true) => self.used(Name).all(|inode| layout.acls[0].get(inode) != 0),
+            (false, false) => self.used(Name).all(|inode| Acl.is_used(layout, inode)),
         };
         if self.used(Name).any(|inode| Acl.is_used(layout, inode)) && is_acl() {
             return Acl;
