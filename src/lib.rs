@@ -1,8 +1,8 @@
 //! Checks, repairs, builds and reads esromfs, EMBFS and NiceFS images.
 //!
 //! [`Image`] takes the bytes of a file in any form, lists the file systems in them, and opens one as a
-//! [`Volume`] to read and check. [`Format`] builds, edits, repairs and salvages bare images. Both
-//! work in memory: files and the undo journal belong to the `fsvet` command. To test your own reader,
+//! [`Volume`] to read and check, or as a [`Rescue`] to salvage and repair. [`Format`] builds, edits,
+//! repairs and salvages bare images. All work in memory: files and the undo journal belong to the `fsvet` command. To test your own reader,
 //! writer or driver, see [`conform`] and [`fuzz`]. Turn off the default `cli` feature to leave out
 //! what only the command needs.
 //!
@@ -47,8 +47,8 @@ mod testing;
 mod volume;
 
 pub use api::{
-    BuildOptions, Entry, Error, ErrorCause, ErrorKind, File, Format, Image, Limit, Options,
-    ReadDir, Selection, Summary, Survey, Volume,
+    BuildOptions, Entry, Error, ErrorCause, ErrorKind, File, Format, Image, Limit, Merge, Options,
+    Packing, ReadDir, Repaired, Rescue, Salvage, Salvaged, Selection, Summary, Survey, Volume,
 };
 pub use base::dialect::Dialect;
 pub use base::limits::Limits;

@@ -37,6 +37,8 @@ pub enum ErrorKind {
     Ambiguous,
     /// Memory ran out, or the bytes could not be read.
     System,
+    /// The files that were given do not make one image.
+    BadInput,
 }
 
 /// Exactly what went wrong.
@@ -75,6 +77,12 @@ pub enum ErrorCause {
     },
     /// The gzip stream or the HEX file around the image is damaged.
     DamagedWrapper,
+    /// The file is a later part of an image in several files.
+    LaterPart,
+    /// The file is a part of an image, of which another part is missing.
+    MissingPart,
+    /// The reads to merge are not of the same contents.
+    DifferentContents,
     /// The format cannot hold these.
     Refused(Vec<Refusal>),
     /// The image is full.
@@ -130,6 +138,7 @@ impl Error {
             Cause::Refused(_) | Cause::NoRoom => ErrorKind::DoesNotFit,
             Cause::Path(..) => ErrorKind::BadPath,
             Cause::NoSuchPlace | Cause::BadOption => ErrorKind::BadOption,
+            Cause::LaterPart | Cause::MissingPart | Cause::DifferentContents => ErrorKind::BadInput,
             Cause::System(_) => ErrorKind::System,
         }
     }
@@ -172,6 +181,8 @@ impl From<image::Error> for Error {
             TooManyLayers(_) => ErrorCause::Limit(Limit::Layers),
             UnreadableMember(_) => ErrorCause::UnreadableMember,
             DamagedWrapper(_) => ErrorCause::DamagedWrapper,
+            LaterPart(_) => ErrorCause::LaterPart,
+            MissingPart(_) => ErrorCause::MissingPart,
             OutOfMemory(_) => ErrorCause::System(io::ErrorKind::OutOfMemory),
             Io { cause, .. } | Contents(cause) => ErrorCause::System(cause.kind()),
             // The rest concern files and writing to them, which only the command does.

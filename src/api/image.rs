@@ -1,12 +1,15 @@
 //! Bytes in any form, and the choice of a file system in them.
 
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
-use super::{Error, ErrorCause, Format, Options, Survey, Volume};
+use super::{Error, ErrorCause, Format, Options, Rescue, Survey, Volume};
+use crate::base::limits::Limits;
 use crate::image::locate::{self, Choice, Located};
 use crate::image::partition::SECTOR_SIZES;
-use crate::image::{Device, Hints, InMemory, Mapfile, Medium, Transform};
+use crate::image::parts::{self, Folder, Parts, note_on_lone};
+use crate::image::{Device, Hints, InMemory, Mapfile, Medium, NewGauge, Transform};
 use crate::volume::fs::ScanOptions;
 
 /// The bytes of a file that may hold file systems: a bare image, a drive, a flash dump, an archive
@@ -61,6 +64,37 @@ impl Image {
         Ok(self)
     }
 
+    /// Calls `show` with the effort that is spent and its limit, while it mends a damaged gzip or
+    /// zip stream. That can take many seconds.
+    pub fn with_progress(
+        mut self,
+        show: impl Fn(u64, u64) + Clone + Send + Sync + 'static,
+    ) -> Self {
+        self.hints.new_gauge = Some(NewGauge(Arc::new(move || Box::new(show.clone()))));
+        self
+    }
+
+    /// Takes it for the file `name`, and joins it with its further parts if it has any, as the command
+    /// does with `drive.001`. `beside` gives the files of the folder by name, this one included.
+    pub fn with_parts(
+        self,
+        name: &str,
+        beside: impl Fn(&str) -> Option<Image>,
+        limits: &Limits,
+    ) -> Result<Self, Error> {
+        let (folder, path) = (&Beside(&beside), Path::new(name));
+        let Some(parts) = Parts::starting_at(folder, path, limits)? else {
+            let note = note_on_lone(folder, path, self.medium.clone(), limits);
+            return Ok(Self { note: note.or(self.note), ..self });
+        };
+        let media = Vec::from_iter(parts.0.iter().map(|part| folder.load(part)));
+        let lengths = Vec::from_iter(media.iter().map(|it| it.bytes().len() as u64));
+        let mut bytes = parts::room_for(&lengths, limits)?;
+        media.iter().for_each(|it| bytes.extend_from_slice(it.bytes()));
+        let medium = Arc::new(InMemory(bytes));
+        Ok(Self { note: Some(parts.note(&lengths, medium.clone(), limits)), medium, ..self })
+    }
+
     /// Searches all of it for file systems, as `fsvet scan` does.
     pub fn list(&self, options: &Options) -> Result<Survey, Error> {
         let scan = options.policy(None, None)?.scan;
@@ -73,7 +107,13 @@ impl Image {
         Volume::new(self.locate(selection, &policy.scan)?, policy)
     }
 
-    /// The first half of [`Image::open`], which is all that a salvage needs.
+    /// Finds one file system, even if it is too damaged to open.
+    pub fn rescue(&self, selection: &Selection, options: &Options) -> Result<Rescue, Error> {
+        let policy = options.policy(selection.format, None)?;
+        let located = self.locate(selection, &policy.scan)?;
+        Ok(Rescue { located, policy, deleted: options.deleted })
+    }
+
     pub(crate) fn locate(
         &self,
         selection: &Selection,
@@ -98,6 +138,18 @@ impl Image {
         self.note.iter().for_each(|note| device.note(note.clone()));
         device.bare_copy = self.bare_copy;
         Ok(device)
+    }
+}
+
+struct Beside<'a>(&'a dyn Fn(&str) -> Option<Image>);
+
+impl Folder for Beside<'_> {
+    fn has(&self, path: &Path) -> bool {
+        path.to_str().and_then(self.0).is_some()
+    }
+
+    fn load(&self, path: &Path) -> Arc<dyn Medium> {
+        path.to_str().and_then(self.0).unwrap_or_else(|| Image::new([])).medium
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod dialect;
 pub(crate) mod limits;
+pub(crate) mod name_rules;
 pub(crate) mod order;
 pub(crate) mod parallel;
 pub(crate) mod patch;

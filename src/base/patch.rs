@@ -160,6 +160,10 @@ impl<'a> Workspace<'a> {
         }
     }
 
+    pub fn is_changed(&self) -> bool {
+        self.mark() != Mark { writes: 0, len: self.first_len }
+    }
+
     pub fn mark(&self) -> Mark {
         Mark { writes: self.overwritten.len(), len: self.len() }
     }

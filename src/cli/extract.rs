@@ -12,16 +12,17 @@ use super::mounted::{self, MountArgs, Mounted};
 use super::progress::Progress;
 use super::trees::ReferenceArgs;
 use super::{Failure, Outcome, Output, Status, doubts, output};
+use crate::api::Rescue;
 use crate::base::patch::Workspace;
 use crate::base::text::{Count, Escaped};
 use crate::base::tree::{Kind, TreePath};
 use crate::image::locate::Located;
 use crate::os::files::Access;
 use crate::os::host::{Entries, Extraction};
-use crate::volume::check::{Policy, Repair};
+use crate::volume::check::Repair;
 use crate::volume::contents::{Holdings, Look, Verdict};
-use crate::volume::fs::{Catalog, DumpRule, EntryId, Grade, Wanted};
-use crate::volume::repair::{self, Recovered};
+use crate::volume::fs::{Catalog, DumpRule, EntryId, Grade};
+use crate::volume::repair::Recovered;
 
 const CONFLICTS_SHOWN: usize = 20;
 
@@ -102,35 +103,31 @@ fn warn_of_contents(mounted: &Mounted) -> Result<(), Failure> {
 }
 
 fn salvage(args: &Args, out: &mut Output) -> Outcome {
-    let (_, image, mut policy) = args.mount.open(&args.image, Access::SALVAGE)?;
-    policy.reference = args.reference.load(std::slice::from_ref(&args.image), &args.mount)?;
-    let work = |copy: &mut Workspace<'_>| salvage_on(args, &image, &policy, copy, out);
-    image.mending(&policy.scan, work).about(&args.image)?
+    let (_, mut rescue) = args.mount.open(&args.image, Access::SALVAGE)?;
+    rescue.deleted = args.deleted;
+    rescue.policy.reference =
+        args.reference.load(std::slice::from_ref(&args.image), &args.mount)?;
+    let unpacked = rescue.recovering(&rescue.policy, |recovered, workspace| {
+        unpack_salvage(args, &rescue, &recovered, workspace, out)
+    });
+    unpacked.map_err(Failure::of_image).about(&args.image)?
 }
 
-fn salvage_on(
+fn unpack_salvage(
     args: &Args,
-    image: &Located,
-    policy: &Policy,
-    workspace: &mut Workspace<'_>,
+    Rescue { located: image, policy, .. }: &Rescue,
+    recovered: &Recovered,
+    workspace: &Workspace<'_>,
     out: &mut Output,
 ) -> Outcome {
-    let (start, wanted) =
-        (workspace.mark(), if args.deleted { Wanted::Deleted } else { Wanted::Lost });
-    let options = &policy.scan;
-    let recovered = image.reading(options, |options| {
-        workspace.roll_back(start);
-        let policy = Policy { scan: options.clone(), ..policy.clone() };
-        repair::recover(image.file_system(), workspace, &policy, wanted)
-    });
-    let recovered = recovered.about(&args.image)?.map_err(Failure::refused).about(&args.image)?;
-    let total = mounted::total_bytes(recovered.catalog(), workspace, options).about(&args.image)?;
+    let total =
+        mounted::total_bytes(recovered.catalog(), workspace, &policy.scan).about(&args.image)?;
     let extents = |entry| recovered.extents(workspace, entry);
-    let repaired = (workspace.mark() != start).then_some(&workspace[..]);
+    let repaired = workspace.is_changed().then_some(&workspace[..]);
     let status =
         unpack(args, &Files::new(image, recovered.catalog(), &extents, repaired, total), out)?;
     if status != Status::INTERRUPTED {
-        describe_salvage(args, &recovered, out)?;
+        describe_salvage(args, recovered, out)?;
     }
     Ok(status)
 }

@@ -13,17 +13,16 @@ use super::mounted::MountArgs;
 use super::options;
 use super::output::{BAD, BOLD, severity_style, shown};
 use super::{Outcome, Output, Status, doubts};
-use crate::base::patch::Workspace;
+use crate::base::patch::Patch;
 use crate::base::text::{Count, Escaped};
 use crate::base::tree::Kind;
 use crate::image::Rewrite;
 use crate::image::locate::Located;
 use crate::os::files::{Access, ImageFile};
 use crate::os::system::FileId;
-use crate::volume::check::{Finding, Policy, Report};
-use crate::volume::fs::{Grade, ScanOptions, Usage};
+use crate::volume::check::{Finding, Report};
+use crate::volume::fs::Usage;
 use crate::volume::inspect::{Cell, Inspection, Line, Target, Use};
-use crate::volume::repair;
 
 const MAP_COLUMNS: usize = 64;
 const MAP_ROWS: usize = 16;
@@ -99,8 +98,10 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
     }
     // The statuses of the reader's role do not apply here.
     let opened = args.mount.open(&args.image, Access::SALVAGE);
-    let (file, image, Policy { scan, .. }) = opened.map_err(|it| Failure::new(it.message()))?;
-    let inspected = image.mending(&scan, |copy| inspect(args, &file, &image, &scan, copy, out));
+    let (file, rescue) = opened.map_err(|it| Failure::new(it.message()))?;
+    let inspected = rescue.inspecting(args.at.or(args.block).is_none(), |inspection, plan| {
+        inspect(args, &file, &rescue.located, inspection, plan, out)
+    });
     inspected.about(&args.image)?.about(&args.image)?;
     Ok(Status::SUCCESS)
 }
@@ -116,49 +117,35 @@ fn inspect(
     args: &Args,
     file: &ImageFile,
     image: &Located,
-    scan: &ScanOptions,
-    repaired: &mut Workspace<'_>,
+    inspection: &Inspection<'_>,
+    plan: &Patch,
     out: &mut Output,
 ) -> Result<(), Failure> {
-    let (file_system, bytes) = (image.file_system(), image.bytes());
-    let start = repaired.mark();
-    let (scan, report) = image.reading(scan, |scan| {
-        let (apply, contents) = (Some(Grade::Lossy), args.at.or(args.block).is_none());
-        let policy = Policy { scan: scan.clone(), apply, contents, ..Policy::default() };
-        repaired.roll_back(start);
-        Ok::<_, Failure>((
-            file_system.scan(bytes, scan)?,
-            repair::repair(file_system, repaired, &policy)?,
-        ))
-    })??;
-    let inspection =
-        Inspection::new(file_system, bytes, &image.unknown(), &*scan, &report, repaired);
-    image.confirm()?;
-
+    let report = inspection.report;
     let (name, location) = (shown(&args.image).to_string(), image.location());
     if let Some(path) = &args.html {
-        let page = inspection.page(&name, location.as_deref(), &repaired.patch());
+        let page = inspection.page(&name, location.as_deref(), plan);
         if path.as_os_str() == "-" {
             out.write_all(page.as_bytes())?;
         } else {
             file.write_copy(&Rewrite::Whole(page.into_bytes()), path)?;
         }
     } else if let Some(target) = args.target() {
-        dump(&inspection, &target, args.dump_len(), out)?;
+        dump(inspection, &target, args.dump_len(), out)?;
         let is_shown = |(path, _): &&_| matches!(&target, Target::Path(shown) if shown == path);
         report.contents.iter().filter(is_shown).try_for_each(|it| doubts::verdict(out, it))?;
     } else {
-        geometry(&inspection, &name, location.as_deref(), out)?;
-        block_map(&inspection, out)?;
+        geometry(inspection, &name, location.as_deref(), out)?;
+        block_map(inspection, out)?;
         let most = if args.all { usize::MAX } else { MOST_RUNS };
         let runs = inspection.spans().iter().map(|it| (&it.range, inspection.describe_span(it)));
-        list(&inspection, "Layout", runs, most, out)?;
+        list(inspection, "Layout", runs, most, out)?;
         let unknown = inspection.unknown.iter().map(|(range, cause)| {
             (range, format!("{} at {:#x}: {cause}", Count(range.len() as u64, "byte"), range.start))
         });
-        list(&inspection, "Unknown", unknown, most, out)?;
-        contents(&report, args.all, out)?;
-        findings(&inspection, out)?;
+        list(inspection, "Unknown", unknown, most, out)?;
+        contents(report, args.all, out)?;
+        findings(inspection, out)?;
     }
     Ok(image.confirm()?)
 }

@@ -9,7 +9,7 @@ use super::output::{complain_about, shown, typed};
 use super::{Failure, Outcome, Output, Status, doubts, input};
 use crate::api::{Image, Opened};
 use crate::base::text::Count;
-use crate::image::merge::{Departure, MergeError, Merged, merge_reads};
+use crate::image::merge::{MergeError, Merged, merge_reads};
 use crate::image::{Mapfile, Rewrite};
 use crate::os::files::Access;
 use crate::os::system::FileId;
@@ -119,21 +119,8 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Outcome {
 }
 
 fn describe(args: &Args, merged: &Merged, out: &mut Output) -> std::io::Result<()> {
-    for (path, &Departure { bits, bytes, unknown }) in args.dumps.iter().zip(&merged.departures) {
-        write!(out, "{}: ", shown(path))?;
-        match bits {
-            0 => write!(out, "agrees with the result")?,
-            _ => write!(
-                out,
-                "differs from the result in {} of {}",
-                Count(bits, "bit"),
-                Count(bytes, "byte")
-            )?,
-        }
-        match unknown {
-            0 => writeln!(out, ".")?,
-            _ => writeln!(out, ", and lacks {}.", Count(unknown, "byte"))?,
-        }
+    for (path, departure) in args.dumps.iter().zip(&merged.departures) {
+        writeln!(out, "{}: {departure}.", shown(path))?;
     }
     if merged.ties > 0 {
         let places = Count(merged.ties as u64, "place");

@@ -7,12 +7,11 @@ use super::failure::About;
 use super::open::OpenArgs;
 use super::options::{DialectOptions, LimitOptions};
 use super::{Failure, Status, output};
-use crate::api::{Options, Volume};
+use crate::api::{Options, Rescue, Volume};
 use crate::base::patch::{Intent, Workspace};
 use crate::base::text::Count;
 use crate::image::locate::Located;
 use crate::os::files::{Access, ImageFile, Mode};
-use crate::volume::check::Policy;
 use crate::volume::fs::{Catalog, Editor, EntryId, Problem, ScanOptions, Severity, Unreadable};
 
 /// How to find the file system in an image, and how to read it.
@@ -63,22 +62,18 @@ impl MountArgs {
     }
 
     /// Finds the file system, which may be too damaged to scan.
-    pub fn open(
-        &self,
-        path: &Path,
-        access: Access<'_>,
-    ) -> Result<(ImageFile, Located, Policy), Failure> {
+    pub fn open(&self, path: &Path, access: Access<'_>) -> Result<(ImageFile, Rescue), Failure> {
         let policy = self.options()?.policy(None, None)?;
         let (file, located) = self.locate(path, access, &policy.scan).about(path)?;
         for note in located.notes() {
             output::complain_about(path, note);
         }
-        Ok((file, located, policy))
+        Ok((file, Rescue { located, policy, deleted: false }))
     }
 
     /// Opens and scans the image, which may have errors.
     pub fn mount(&self, path: &Path, access: Access<'_>) -> Result<Mounted, Failure> {
-        let (file, located, policy) = self.open(path, access)?;
+        let (file, Rescue { located, policy, .. }) = self.open(path, access)?;
         let volume = Volume::new(located, policy).map_err(Failure::of_image).about(path)?;
         Ok(Mounted { path: path.to_owned(), file, volume })
     }

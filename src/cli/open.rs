@@ -3,6 +3,7 @@
 use std::error::Error;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
@@ -13,7 +14,7 @@ use crate::api::{self, Image, Selection};
 use crate::base::limits::Limits;
 use crate::image::locate::Choice;
 use crate::image::partition::SECTOR_SIZES;
-use crate::image::{Hints, Mapfile, Transform};
+use crate::image::{Hints, Mapfile, NewGauge, Transform};
 use crate::os;
 use crate::os::files::{Access, ImageFile};
 use crate::os::system::FileId;
@@ -82,7 +83,7 @@ impl DumpArgs {
             member: self.member.clone().map(OsString::into_encoded_bytes),
             transforms: self.transform.clone().map(|Transforms(list)| list),
             mapfile: self.mapfile.last().map(|(_, mapfile)| mapfile.clone()),
-            new_gauge: Some(|| Progress::gauge("Mending")),
+            new_gauge: Some(NewGauge(Arc::new(|| Progress::gauge("Mending")))),
         };
         Image::on(file.medium(), hints, file.note.clone())
     }

@@ -12,9 +12,9 @@ use super::options::{DialectOptions, LimitOptions};
 use super::output::{complain_about, shown};
 use super::{Failure, Outcome, Output, Status, input};
 use crate::api::{ErrorCause, ErrorKind, Options, Summary, Survey};
-use crate::os;
 use crate::os::files::{Access, ImageFile};
 use crate::os::host::files_below;
+use crate::{image, os};
 
 /// List the file systems in a drive, a flash dump, an archive, any other file or a directory
 ///
@@ -89,7 +89,7 @@ fn scan_directory(args: &Args, options: &Options, out: &mut Output) -> Outcome {
 fn search(args: &Args, path: &Path, options: &Options) -> Result<Option<Survey>, Failure> {
     let file = match ImageFile::open(path, Access::READ, &options.limits) {
         // It was read with the first.
-        Err(os::Error::LaterPart(_)) => return Ok(None),
+        Err(os::Error::Image(image::Error::LaterPart(_))) => return Ok(None),
         opened => opened?,
     };
     let listed = args.dump.image(&file).list(options);

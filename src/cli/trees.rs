@@ -3,22 +3,19 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use foldhash::HashSet;
-
 use super::failure::About;
 use super::mounted::MountArgs;
 use super::output::{complain_about, shown};
 use super::{Failure, input};
 use crate::base::limits::Limits;
 use crate::base::text::Count;
-use crate::base::tree::{Kind, Node, Tree, TreePath};
+use crate::base::tree::{Kind, Node, Tree};
 use crate::os::files::Access;
 use crate::os::host::Source;
 use crate::os::system::FileId;
-use crate::volume::check::Policy;
 use crate::volume::contents::Reference;
-use crate::volume::fs::{Unreadable, Wanted};
-use crate::volume::{format, repair};
+use crate::volume::format;
+use crate::volume::fs::Unreadable;
 
 #[derive(clap::Args)]
 pub(super) struct ReferenceArgs {
@@ -85,26 +82,11 @@ pub(super) fn of_directory(
 
 /// The files of the image at `path` that are not in doubt, since a backup may be damaged too.
 fn sure_files(path: &Path, mount: &MountArgs) -> Result<Tree, Failure> {
-    let (_, image, policy) = mount.open(path, Access::SALVAGE)?;
-    let policy = Policy { scan: image.options(&policy.scan), ..policy };
-    let salvaged = image.mending(&policy.scan, |copy| {
-        let recovered = repair::recover(image.file_system(), copy, &policy, Wanted::Lost)?;
-        Ok::<_, Unreadable>((recovered.tree(copy, &policy.scan.limits)?, recovered.report))
-    });
-    let (tree, report) = salvaged.about(path)?.about(path)?;
-    image.confirm().about(path)?;
-    // Without any sign of damage, a file that looks damaged was most likely stored so.
-    let mut doubtful = HashSet::from_iter(&report.may_differ);
-    for (path, _) in report.looks_damaged().filter(|it| report.errors_found == 0 && !it.1.is_loss) {
-        doubtful.remove(path);
-    }
-    if !doubtful.is_empty() {
-        let count = Count(doubtful.len() as u64, "entry");
+    let (_, rescue) = mount.open(path, Access::SALVAGE)?;
+    let (tree, left_out) = rescue.salvage().about(path)?.into_sure_files();
+    if left_out > 0 {
+        let count = Count(left_out as u64, "file");
         complain_about(path, format!("it is damaged too; leaving out {count} in doubt"));
     }
-    let is_sure = |path: &TreePath| {
-        std::iter::successors(Some(path.clone()), TreePath::parent)
-            .all(|it| !doubtful.contains(&it))
-    };
-    Ok(tree.into_nodes().filter(|(path, _)| is_sure(path)).collect())
+    Ok(tree)
 }

@@ -2,8 +2,10 @@
 
 use std::fmt::Display;
 use std::io;
+use std::path::PathBuf;
 
 use super::Form;
+use crate::base::text::ShownPath;
 
 /// The messages do not name the image; the caller does.
 #[derive(Debug, thiserror::Error)]
@@ -44,6 +46,10 @@ pub(crate) enum Error {
          `fsck -y -o OUT` writes the joined image\n  if it is an image by itself, rename it"
     )]
     InParts,
+    #[error("it is a later part of an image in several files; name the first, {}", ShownPath(.0))]
+    LaterPart(PathBuf),
+    #[error("it is a part of an image in several files, and {} is missing", ShownPath(.0))]
+    MissingPart(PathBuf),
     #[error("the change reaches past the end of the image")]
     PastTheEnd,
     #[error("the change would overwrite data at offset {0:#x}, outside the file system")]

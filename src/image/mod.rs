@@ -7,6 +7,7 @@ mod mapfile;
 mod medium;
 pub(crate) mod merge;
 pub(crate) mod partition;
+pub(crate) mod parts;
 mod wrapper;
 
 pub(crate) use device::{Device, Rewrite};
@@ -14,7 +15,7 @@ pub(crate) use error::{Context, Error};
 pub(crate) use mapfile::Mapfile;
 pub(crate) use medium::{InMemory, Mapped, Medium, Visitor, visit_memory};
 pub(crate) use wrapper::{
-    Form, Gauge, Hints, Pages, Transform, has_only_crlf, is_text, member_path, restarts,
+    Form, Gauge, Hints, NewGauge, Pages, Transform, has_only_crlf, is_text, member_path, restarts,
 };
 
 /// Tells whether bytes that only start like a wrapper are an image as they stand.

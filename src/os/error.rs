@@ -19,10 +19,6 @@ pub(crate) enum Error {
     NotAnImage(&'static str),
     #[error("a stream cannot be changed in place; write a copy with `fsck -y -o`")]
     Stream,
-    #[error("it is a later part of an image in several files; name the first, {}", ShownPath(.0))]
-    LaterPart(PathBuf),
-    #[error("it is a part of an image in several files, and {} is missing", ShownPath(.0))]
-    MissingPart(PathBuf),
     #[error("its part {}: {}", ShownPath(.0), .1)]
     UnreadablePart(PathBuf, Box<Self>),
     #[error("it is open for reading only")]

@@ -3,11 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::Args;
-use crate::api::{Fsck, Volume};
+use crate::api::{Fsck, Packing, Volume};
 use crate::base::patch::{Intent, Patch};
 use crate::cli::options::Format;
 use crate::cli::{Failure, Status, output};
-use crate::image::Rewrite;
 use crate::image::locate::Located;
 use crate::os;
 use crate::os::files::{self, Access, ImageFile, Mode};
@@ -175,7 +174,11 @@ impl Job<'_> {
                 (report.clone(), Patch::default())
             };
             let copy = located.copy(patch).map_err(|error| failed(error.into()))?;
-            let kind = if located.copies_bare() { "a bare image" } else { wrapped(&copy, file) };
+            let kind = match Packing::of(located, &copy) {
+                Packing::Bare => "a bare image",
+                Packing::Gzip => "a gzipped image",
+                Packing::IntelHex => "an Intel HEX file",
+            };
             self.stored(file.write_copy(&copy, out)).map(|()| (report, kind)).map_err(failed)
         });
         let (report, kind) = copied.map_err(|error| failed(error.into()))??;
@@ -207,13 +210,6 @@ impl Job<'_> {
         self.notes.push(unsynced.to_string());
         Ok(())
     }
-}
-
-/// Which of the two forms that can be written a `copy` of `file` has.
-fn wrapped(copy: &Rewrite, file: &ImageFile) -> &'static str {
-    let medium = file.medium();
-    let bytes = if let Rewrite::Whole(bytes) = copy { bytes } else { medium.bytes() };
-    if bytes.starts_with(b"\x1f\x8b") { "a gzipped image" } else { "an Intel HEX file" }
 }
 
 fn checked(fsck: Fsck<'_>, report: Report, written: Written) -> Checked {

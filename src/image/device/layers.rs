@@ -92,6 +92,11 @@ impl Device {
         self.layers_of_copy() == 0
     }
 
+    /// Whether a copy has every layer.
+    pub fn copies_whole(&self) -> bool {
+        self.layers_of_copy() == self.depth()
+    }
+
     pub(super) fn layers_of_copy(&self) -> usize {
         if self.bare_copy { 0 } else { self.stack.repackable() }
     }

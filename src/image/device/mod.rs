@@ -68,6 +68,24 @@ impl Device {
         self.stack.unpacked().unwrap_or(self.source.bytes())
     }
 
+    /// The bytes of the medium, with their wrappers.
+    pub fn stored(&self) -> &[u8] {
+        self.source.bytes()
+    }
+
+    /// Those, as `rewrite` leaves them.
+    pub fn rewritten(&self, rewrite: Rewrite) -> Result<Vec<u8>, Error> {
+        match rewrite {
+            Rewrite::Whole(bytes) => Ok(bytes),
+            Rewrite::Patch { base, mut patch, .. } => {
+                let mut bytes = copy_of(self.stored())?;
+                patch.writes.iter_mut().for_each(|write| write.offset += base);
+                patch.apply(&mut bytes);
+                Ok(bytes)
+            }
+        }
+    }
+
     /// What the user should hear about, whatever the command.
     pub fn notes(&self) -> Vec<String> {
         self.stack.remarks().chain(&self.notes).cloned().collect()

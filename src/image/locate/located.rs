@@ -170,6 +170,11 @@ impl Located {
         self.device.copies_bare() || self.claims.container.is_some()
     }
 
+    /// Whether a copy has them all, and all that lies beside the file system.
+    pub fn copies_whole(&self) -> bool {
+        self.device.copies_whole() && self.claims.container.is_none()
+    }
+
     /// Goes through the whole file system, so that any bad sector in it comes to light.
     pub fn read_through(&self) -> Result<(), Error> {
         let Range { start, end } = self.found.region;

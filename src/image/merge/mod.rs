@@ -6,11 +6,13 @@
 mod kinship;
 mod ties;
 
+use std::fmt;
 use std::ops::Range;
 
 use self::ties::Tie;
 use super::{CHUNK, Error, is_blank};
 use crate::base::patch::merge;
+use crate::base::text::Count;
 use crate::volume::fs::{Cause, FileSystem, ScanOptions, Unknown};
 pub(crate) use kinship::Strangers;
 
@@ -41,6 +43,20 @@ pub(crate) struct Departure {
     pub bytes: u64,
     /// The bytes that it does not have.
     pub unknown: u64,
+}
+
+impl fmt::Display for Departure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (bits, bytes) = (Count(self.bits, "bit"), Count(self.bytes, "byte"));
+        match self.bits {
+            0 => write!(f, "agrees with the result")?,
+            _ => write!(f, "differs from the result in {bits} of {bytes}")?,
+        }
+        match self.unknown {
+            0 => Ok(()),
+            len => write!(f, ", and lacks {}", Count(len, "byte")),
+        }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -27,7 +27,7 @@ use std::fmt;
 use std::io::Read;
 
 use deflate::Effort;
-pub(crate) use deflate::Gauge;
+pub(crate) use deflate::{Gauge, NewGauge};
 use memory::{Memory, Window};
 pub(crate) use records::is_text;
 pub(crate) use stack::Stack;

@@ -9,10 +9,11 @@ use std::time::{Duration, Instant};
 
 use super::directory_of;
 use super::source::OpenFile;
+use crate::base::name_rules::NameRules;
 use crate::image::Context;
 use crate::os::Error;
 use crate::os::journal::{Slot, Storage};
-use crate::os::system::{NameRules, file};
+use crate::os::system::file;
 
 /// How long a writer waits for another to finish.
 const LOCK_PATIENCE: Duration = Duration::from_secs(3);

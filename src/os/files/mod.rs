@@ -14,7 +14,6 @@ use std::sync::Arc;
 use disk::{Disk, Paths};
 use output::Output;
 pub(crate) use output::{NewImage, create, padded};
-use parts::Parts;
 pub(crate) use source::is_block_device;
 use source::{OpenFile, Source};
 
@@ -22,6 +21,7 @@ use super::Error;
 use super::journal::{self, Recovery, Undone};
 use crate::base::limits::Limits;
 use crate::base::patch::Intent;
+use crate::image::parts::note_on_lone;
 use crate::image::{self, Medium, Rewrite, copy_of, is_zero};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,8 +66,8 @@ impl ImageFile {
     pub fn open(path: &Path, access: Access<'_>, limits: &Limits) -> Result<Self, Error> {
         if access.mode == Mode::Write {
             refuse_parts(path, limits)?;
-        } else if let Some(parts) = Parts::starting_at(path, limits)? {
-            let (source, note) = parts.join(limits)?;
+        } else if let Some(parts) = parts::starting_at(path, limits)? {
+            let (source, note) = parts::join(&parts, limits)?;
             return Ok(Self { source, disk: None, note: Some(note) });
         }
         let (note, opened, disk) = if access.mode == Mode::Write {
@@ -79,7 +79,8 @@ impl ImageFile {
             (is_pending.then(|| Recovery::AWAITED.to_owned()), opened, None)
         };
         let source = Arc::new(Source::load(opened, limits)?);
-        let note = note.or_else(|| parts::note_on_lone(path, &source, limits));
+        let note =
+            note.or_else(|| note_on_lone(&parts::Host(limits), path, source.clone(), limits));
         Ok(Self { source, disk, note })
     }
 
@@ -139,7 +140,7 @@ impl ImageFile {
 
 /// Fails if `path` is a part of an image. A journal covers only one file.
 pub(crate) fn refuse_parts(path: &Path, limits: &Limits) -> Result<(), Error> {
-    Parts::starting_at(path, limits)?.map_or(Ok(()), |_| Err(image::Error::InParts.into()))
+    parts::starting_at(path, limits)?.map_or(Ok(()), |_| Err(image::Error::InParts.into()))
 }
 
 /// Whether a write to the image at `path` has begun and not finished.

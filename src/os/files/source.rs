@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::unreadable::read_past_errors;
 use crate::base::limits::Limits;
+use crate::image::parts::room_for;
 use crate::image::{CHUNK, Context, Error, Mapped, Medium, Visitor, visit_memory};
 use crate::os;
 use crate::os::system::file::{self, SMALLEST_MAPPED};
@@ -146,13 +147,7 @@ impl Source {
 
     /// An empty one, to which parts of these lengths are appended.
     pub fn with_room(lengths: &[u64], limits: &Limits) -> Result<Self, Error> {
-        let total = lengths.iter().copied().fold(0, u64::saturating_add);
-        if total > limits.decompressed_bytes {
-            return Err(Error::TooLarge("the set of parts", limits.decompressed_bytes));
-        }
-        let (mut bytes, len) = (Vec::new(), usize::try_from(total).unwrap_or(usize::MAX));
-        bytes.try_reserve_exact(len).map_err(|_| Error::OutOfMemory(len))?;
-        let store = Store::Memory(bytes, Vec::new());
+        let store = Store::Memory(room_for(lengths, limits)?, Vec::new());
         Ok(Self { store, files: Vec::new(), sector_size: None, errors: Mutex::default() })
     }
 

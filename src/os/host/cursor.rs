@@ -3,9 +3,8 @@
 use std::collections::VecDeque;
 use std::io;
 
-use super::names::HostNames;
 use crate::os::system::directory::Directory;
-use crate::volume::fs::EntryId;
+use crate::volume::fs::{EntryId, HostNames};
 
 /// A tree may nest deeper than a process may have open files.
 const MOST_OPEN: usize = 32;

@@ -7,12 +7,12 @@ use std::path::Path;
 use foldhash::HashSet;
 
 use super::cursor::Cursor;
-use super::names::HostNames;
 use super::{PathError, Visit, Walk};
+use crate::base::name_rules::NameRules;
 use crate::base::tree::{Kind, TreePath};
 use crate::os::system::FileKind;
 use crate::os::system::directory::{self, Directory, HAS_LINKS_AND_MODES};
-use crate::volume::fs::{Catalog, EntryId};
+use crate::volume::fs::{Catalog, EntryId, HostNames};
 
 /// No host takes a link target as long as this.
 const TARGET_MAX: u64 = 64 << 10;
@@ -58,7 +58,7 @@ impl<'a> Extraction<'a> {
         std::fs::create_dir_all(directory)?;
         let mut extraction = Self {
             source,
-            names: HostNames::new(source.catalog()),
+            names: HostNames::new(source.catalog(), NameRules::HOST),
             cursor: Cursor::new(Directory::open(directory)?),
             places: vec![Place::Free; source.catalog().len()],
         };

@@ -4,7 +4,6 @@ mod cursor;
 mod exclusion;
 mod extract;
 mod files_below;
-mod names;
 mod read_ahead;
 mod source;
 mod walk;

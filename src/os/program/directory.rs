@@ -5,9 +5,10 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
+use crate::base::name_rules::NameRules;
 use crate::base::tree::{Kind, Node, Tree, TreePath};
 use crate::os::system::directory::{LONGEST_COMMON_PATH, create_link, link_target, open_to_owner};
-use crate::os::system::{NameRules, file};
+use crate::os::system::file;
 
 const OWNER_EXECUTE: u32 = 0o100;
 

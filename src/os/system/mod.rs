@@ -2,13 +2,11 @@
 //! rest of the library need not ask which system it runs on.
 
 mod mapping;
-mod names;
 #[cfg_attr(unix, path = "unix/mod.rs")]
 #[cfg_attr(windows, path = "windows/mod.rs")]
 mod native;
 
 pub(crate) use mapping::{FileMap, PrivateMap};
-pub(crate) use names::NameRules;
 pub(crate) use native::faults::FaultLog;
 pub(crate) use native::file;
 pub(crate) use native::{directory, process, shell};

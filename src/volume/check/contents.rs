@@ -111,6 +111,7 @@ impl Report {
             {
                 *judgement =
                     Judgement::new(Verdict::Damaged, "the repair cannot restore all of it");
+                judgement.is_loss = true;
             }
         }
         files.sort_by(|a, b| (a.1.verdict, &a.0).cmp(&(b.1.verdict, &b.0)));
@@ -122,7 +123,8 @@ impl Report {
                 doubtful.remove(path);
             }
         }
-        files.retain(|(_, judgement)| policy.contents || judgement.verdict == Verdict::Damaged);
+        let keeps_all = policy.contents || policy.keeps_verdicts;
+        files.retain(|(_, judgement)| keeps_all || judgement.verdict == Verdict::Damaged);
         (self.contents, self.is_sample, self.reference) = (files, is_sample, comparison);
         self.may_differ =
             self.looks_damaged().map(|(path, _)| path.clone()).chain(doubtful).collect();

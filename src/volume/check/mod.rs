@@ -43,6 +43,8 @@ pub(crate) struct Policy {
     pub grow_to: u64,
     /// Judge and list every file, and fail if one looks damaged.
     pub contents: bool,
+    /// List the verdict on every file that is judged.
+    pub keeps_verdicts: bool,
     pub reference: Option<Arc<Reference>>,
     /// Counts the bytes that are judged.
     pub meter: Option<Arc<Meter>>,

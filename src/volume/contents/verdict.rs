@@ -40,7 +40,7 @@ pub struct Judgement {
     subject: Option<&'static str>,
     clause: &'static str,
     /// Whether bytes are gone, as against garbled.
-    pub(crate) is_loss: bool,
+    pub is_loss: bool,
 }
 
 impl Judgement {

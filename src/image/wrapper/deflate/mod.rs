@@ -17,7 +17,7 @@ use std::io::{self, BufRead, Read};
 use std::ops::Range;
 
 pub(super) use effort::Effort;
-pub(crate) use effort::Gauge;
+pub(crate) use effort::{Gauge, NewGauge};
 use flate2::CrcReader;
 use flate2::bufread::DeflateDecoder;
 pub(super) use holes::Resumed;

@@ -11,7 +11,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::has_only_crlf;
-use super::{Contents, Effort, Form, Gauge, Packing, Pages, Payload, Tail, Transform};
+use super::{Contents, Effort, Form, NewGauge, Packing, Pages, Payload, Tail, Transform};
 use crate::base::limits::Limits;
 use crate::base::text::Escaped;
 use crate::image::{Error, IsImage, Mapfile};
@@ -31,8 +31,8 @@ pub(crate) struct Hints {
     /// The transforms to undo, in order. `None` leaves them to the evidence.
     pub transforms: Option<Vec<Transform>>,
     pub mapfile: Option<Mapfile>,
-    /// Is called if the mending of a compressed stream turns out to be long.
-    pub new_gauge: Option<fn() -> Gauge>,
+    /// For the mending of a compressed stream.
+    pub new_gauge: Option<NewGauge>,
 }
 
 /// One layer taken off.
@@ -238,7 +238,7 @@ impl Stack {
 
     /// What is left for mending.
     fn effort(&self) -> Effort {
-        Effort::new(self.spent.effort, self.limits.repair_effort, self.hints.new_gauge)
+        Effort::new(self.spent.effort, self.limits.repair_effort, self.hints.new_gauge.clone())
     }
 
     /// The transform that makes a whole wrapper of `packed`. Its own checks are the evidence.

@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 use windows_sys::Win32::Storage::FileSystem::FILE_FLAG_OPEN_REPARSE_POINT;
 
 use super::file::{os_str, status_with};
-use crate::os::system::{FileKind, FileStatus, NameRules};
+use crate::base::name_rules::NameRules;
+use crate::os::system::{FileKind, FileStatus};
 
 /// A link takes a privilege that few users have, and one to `//server/share` would make Explorer
 /// log in there.

@@ -3,6 +3,8 @@
 use std::iter::successors;
 use std::path::{Path, PathBuf};
 
+use super::Folder;
+
 /// After this many names in a row that no file has, a series is over.
 const LONGEST_GAP: usize = 16;
 
@@ -14,8 +16,8 @@ pub(super) struct Member {
 }
 
 /// The regular files that are named as `path` is, in order. It need not be among them.
-pub(super) fn series(path: &Path) -> impl Iterator<Item = Member> {
-    let is_there = |suffix: &str| path.with_extension(suffix).is_file();
+pub(super) fn series(folder: &dyn Folder, path: &Path) -> impl Iterator<Item = Member> {
+    let is_there = |suffix: &str| folder.has(&path.with_extension(suffix));
     let own = path.extension().and_then(|it| it.to_str()).filter(|it| it.len() > 1);
     let first = own.and_then(|own| {
         if own.bytes().all(|it| it.is_ascii_digit()) {
@@ -34,7 +36,7 @@ pub(super) fn series(path: &Path) -> impl Iterator<Item = Member> {
     std::iter::from_fn(move || {
         let mut missing = None;
         for path in names.by_ref().take(LONGEST_GAP) {
-            if path.is_file() {
+            if folder.has(&path) {
                 return Some(Member { path, missing });
             }
             missing.get_or_insert(path);
@@ -54,17 +56,28 @@ fn increment(suffix: &str) -> String {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::*;
+    use crate::image::{InMemory, Medium};
+
+    impl Folder for Vec<PathBuf> {
+        fn has(&self, path: &Path) -> bool {
+            self.iter().any(|it| it == path)
+        }
+
+        fn load(&self, _: &Path) -> Arc<dyn Medium> {
+            Arc::new(InMemory([]))
+        }
+    }
 
     #[test]
     fn a_series_goes_on_where_its_names_get_longer() {
         for (count, after) in [(90, ["9000", "9001"]), (100, ["100", "101"])] {
-            let directory = tempfile::tempdir().unwrap();
             let suffixes = (0..count).map(|n| format!("{n:02}")).chain(after.map(String::from));
-            let paths = Vec::from_iter(suffixes.map(|it| directory.path().join(format!("d.{it}"))));
-            paths.iter().for_each(|path| std::fs::write(path, "").unwrap());
-            assert!(series(&paths[0]).all(|member| member.missing.is_none()));
-            assert_eq!(Vec::from_iter(series(&paths[0]).map(|member| member.path)), paths);
+            let paths = Vec::from_iter(suffixes.map(|it| PathBuf::from(format!("d.{it}"))));
+            assert!(series(&paths, &paths[0]).all(|member| member.missing.is_none()));
+            assert_eq!(Vec::from_iter(series(&paths, &paths[0]).map(|it| it.path)), paths);
         }
     }
 }

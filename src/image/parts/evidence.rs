@@ -4,14 +4,12 @@
 //! or an image in each, decide. If none do, the files are parts when their lengths are those of a
 //! split and most of them hold no file system.
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::base::limits::Limits;
 use crate::image::locate::{self, Sighting};
 use crate::image::partition::{self, SECTOR};
-use crate::image::{Form, Hints, InMemory, Medium, is_blank};
-use crate::os::files::source::{OpenFile, Source};
+use crate::image::{Form, Hints, Medium, is_blank};
 use crate::volume::fs::ScanOptions;
 
 /// What some bytes hold if they are taken by themselves.
@@ -43,14 +41,6 @@ impl Alone {
         };
         alone.is_cut = is_broken || alone.volumes.iter().any(overruns);
         alone
-    }
-
-    /// A file that cannot be read shows nothing.
-    pub fn at(path: &Path, limits: &Limits) -> Self {
-        match OpenFile::open(path).ok().and_then(|opened| Source::load(opened, limits).ok()) {
-            Some(source) => Self::of(Arc::new(source), limits),
-            None => Self::of(Arc::new(InMemory([])), limits),
-        }
     }
 
     pub fn is_cut(&self) -> bool {
@@ -120,15 +110,11 @@ impl Alone {
     }
 }
 
-/// Whether `paths` are the parts of one image. `blank_counts` takes a blank file for the unused end
+/// Whether `files` are the parts of one image. `blank_counts` takes a blank file for the unused end
 /// of the volume before it, and not for a drive that is yet to be formatted.
-pub(super) fn are_parts(
-    paths: impl Iterator<Item = PathBuf>,
-    blank_counts: bool,
-    limits: &Limits,
-) -> bool {
+pub(super) fn are_parts(files: impl Iterator<Item = Alone>, blank_counts: bool) -> bool {
     let (mut previous, mut lengths, mut votes) = (None::<Alone>, Vec::new(), 0_isize);
-    for file in paths.map(|path| Alone::at(&path, limits)) {
+    for file in files {
         if let Some(verdict) = previous.and_then(|it| it.goes_on_in(&file, blank_counts)) {
             return verdict;
         }

@@ -1,5 +1,7 @@
 //! The names that a system lets a file have.
 
+use std::borrow::Cow;
+
 /// The longest name that hosts take, in bytes.
 const LONGEST: usize = 255;
 
@@ -16,6 +18,8 @@ pub(crate) enum NameRules {
     Bytes,
     Unicode,
     Windows,
+    /// For a volume that cannot be tried: names also have to differ in more than their case.
+    Portable,
 }
 
 impl NameRules {
@@ -34,9 +38,15 @@ impl NameRules {
             _ => &name[..len.min(name.len())],
         }
     }
-}
 
-impl NameRules {
+    /// What two names in a directory must not share.
+    pub fn identity(self, name: &[u8]) -> Cow<'_, [u8]> {
+        match self {
+            Self::Portable => String::from_utf8_lossy(name).to_uppercase().into_bytes().into(),
+            _ => name.into(),
+        }
+    }
+
     /// Whether `name` can be that of a file in a directory, and mean nothing else.
     pub fn accepts(self, name: &[u8]) -> bool {
         let is_plain = !matches!(name, b"" | b"." | b"..")
@@ -56,7 +66,7 @@ impl NameRules {
             stem.extend(invalid.map(|&it| if self >= Self::Unicode { b'_' } else { it }));
         }
         let suffix = format!("~{number}");
-        if self == Self::Windows && is_device(&[&stem, suffix.as_bytes()].concat()) {
+        if self >= Self::Windows && is_device(&[&stem, suffix.as_bytes()].concat()) {
             stem.insert(0, b'_');
         }
         [self.cut(&stem, LONGEST - suffix.len()), suffix.as_bytes()].concat()
@@ -64,7 +74,7 @@ impl NameRules {
 
     fn forbids(self, byte: u8) -> bool {
         matches!(byte, b'/' | 0)
-            || self == Self::Windows && (byte < b' ' || br#"\:*?"<>|"#.contains(&byte))
+            || self >= Self::Windows && (byte < b' ' || br#"\:*?"<>|"#.contains(&byte))
     }
 }
 
