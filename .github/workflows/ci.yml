@@ -20,7 +20,7 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - name: Install Rust
         run: |
           rustup toolchain install 1.95 --profile minimal --no-self-update --component clippy,rustfmt \
@@ -42,7 +42,7 @@ jobs:
     runs-on: ${{ matrix.runner }}
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - name: Install Rust
         run: |
           rustup toolchain install 1.95 --profile minimal --no-self-update --component clippy
@@ -50,5 +50,5 @@ jobs:
       - uses: Swatinem/rust-cache@v2
       - run: cargo clippy --locked --all-targets -- -D warnings
       - name: Test the modules that touch the system
-        run: 'cargo test --locked --lib -- system:: device:: host:: conform::program::'
+        run: 'cargo test --locked --lib -- os::system:: os::files:: os::host:: os::program::'
       - run: cargo test --locked --test cli

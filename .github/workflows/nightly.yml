@@ -17,7 +17,7 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 90
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - name: Install Rust
         run: |
           rustup toolchain install 1.95 --profile minimal --component clippy,rustfmt \
@@ -29,7 +29,7 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - name: Install Rust
         run: rustup toolchain install 1.95 --component clippy,rustfmt && rustup default 1.95
       - run: sudo apt-get update && sudo apt-get install --yes clang libclang-rt-dev afl++
@@ -57,7 +57,7 @@ jobs:
     env:
       JOB: ${{ matrix.group.name }}-${{ matrix.sanitizer }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - name: Install Rust
         run: rustup toolchain install 1.95 --profile minimal && rustup default 1.95
       - uses: Swatinem/rust-cache@v2
@@ -66,7 +66,7 @@ jobs:
           key: ${{ matrix.sanitizer }}
       - run: cargo install --locked cargo-fuzz
       # A cache cannot be replaced, so each run saves its own and restores the newest.
-      - uses: actions/cache/restore@v4
+      - uses: actions/cache/restore@v6
         with:
           path: fuzz/corpus
           key: corpus-${{ env.JOB }}-${{ github.run_id }}-${{ github.run_attempt }}
@@ -81,12 +81,12 @@ jobs:
           read -ra targets <<<"$TARGETS"
           fuzz/campaign.py --time "$BUDGET" --sanitizer "$SANITIZER" "${targets[@]}" |
             tee -a "$GITHUB_STEP_SUMMARY"
-      - uses: actions/cache/save@v4
+      - uses: actions/cache/save@v6
         if: ${{ !cancelled() }}
         with:
           path: fuzz/corpus
           key: corpus-${{ env.JOB }}-${{ github.run_id }}-${{ github.run_attempt }}
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         if: ${{ failure() }}
         with:
           name: finds-${{ env.JOB }}
