@@ -1,5 +1,5 @@
 #!/bin/bash
-# Lints what is not Rust: the scripts, the GitHub workflows and the names of files.
+# Lints what is not Rust: the scripts, the GitHub workflows, the action and the names of files.
 # needs: shellcheck python3-venv
 set -euo pipefail
 
@@ -26,6 +26,7 @@ if ! diff <(echo "$scripts") <(echo "$listed"); then
     exit 1
 fi
 
+check-jsonschema --builtin-schema vendor.github-actions action.yml
 check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml docs/*.yml
 check-jsonschema --builtin-schema custom.github-workflows-require-timeout .github/workflows/*.yml docs/*.yml
 
