@@ -145,10 +145,11 @@ step_run() {
     case $INPUT_RUN in
     conform) command=(fsvet conform) ;;
     fuzz) command+=(--time "$INPUT_SECONDS") ;;
+    replay) command+=("--replay=$INPUT_REGRESSIONS") ;;
     libfuzzer)
         [[ $INPUT_FUZZER == */* ]] || INPUT_FUZZER=./$INPUT_FUZZER
         mkdir -p fsvet-failures "$FSVET_CORPUS"
-        command=("$INPUT_FUZZER" "-max_total_time=$INPUT_SECONDS" "$FSVET_CORPUS")
+        command=("$INPUT_FUZZER" "-max_total_time=$INPUT_SECONDS" -artifact_prefix=fsvet-failures/ "$FSVET_CORPUS")
         ;;
     esac
     if [[ $INPUT_ARGS == *[![:space:]]* ]]; then
@@ -156,11 +157,6 @@ step_run() {
         xargs printf '%s\0' <<<"$INPUT_ARGS" >"$work/args" || die "args has a quote that is not closed"
         while IFS= read -r -d '' word; do command+=("$word"); done <"$work/args"
     fi
-    case $INPUT_RUN in
-    libfuzzer) command=(env FSVET_OUT=fsvet-failures "${command[@]}" -artifact_prefix=fsvet-failures/) ;;
-    replay) command+=(--out fsvet-failures "--replay=$INPUT_REGRESSIONS") ;;
-    *) command+=(--out fsvet-failures) ;;
-    esac
 
     # The runner would obey a line such as ::add-mask:: from an image or a program.
     token=$(random)

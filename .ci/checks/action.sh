@@ -100,7 +100,7 @@ INPUT_ARGS="--filter 'valid/byte-order/*' --reader './sound {image}' --junit \"\
 has "$summary" 'conform: passed'
 [[ -f "\$(touch ran) x" && ! -e ran ]] || fail "args was expanded"
 INPUT_ARGS="'" step 2 run
-INPUT_ARGS='--filter valid/byte-order/big-empty --out elsewhere' step 1 run
+INPUT_ARGS='--filter valid/byte-order/big-empty' step 1 run
 has "$summary" 'FAILED reader: refuses an image without errors'
 exits 0 tar -tf "$(output failures)" fsvet-failures/esromfs/reader/valid/byte-order/big-empty/image.img
 
@@ -111,7 +111,7 @@ mkdir regressions
 cp -r fsvet-failures/esromfs/reader/fuzz-* regressions
 INPUT_RUN=replay step 1 run
 cp sound reader
-INPUT_RUN=replay step 0 run
+INPUT_RUN=replay INPUT_ARGS=esromfs step 0 run
 has "$summary" 'passed'
 
 context=libFuzzer
