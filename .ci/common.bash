@@ -42,6 +42,12 @@ install_missing() {
     "${apt[@]}" install -y --no-install-recommends "${missing[@]}"
 }
 
+# Names Chrome or Chromium. Chrome comes first: Ubuntu 24.04 lets a browser make its sandbox only if it has an
+# AppArmor profile, and the Chromium on GitHub's runners has none. Ubuntu's own package is only a snap.
+browser() {
+    command -v "${CHROMIUM:-google-chrome}" || command -v chromium || { install_missing chromium >&2 && command -v chromium; }
+}
+
 cross_builds=${CARGO_TARGET_DIR:-$PWD/target}/cross
 
 # Whether the toolchain has a standard library for the target $1, as after `rustup target add`.

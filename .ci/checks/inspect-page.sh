@@ -3,14 +3,7 @@
 set -euo pipefail
 source "$(dirname "$0")/../common.bash"
 
-# Chrome comes first: Ubuntu 24.04 lets a browser make its sandbox only if it has an AppArmor
-# profile, and the Chromium on GitHub's runners has none. Ubuntu's own package is only a snap.
-browser=${CHROMIUM:-$(command -v google-chrome || command -v chromium || true)}
-if [ -z "$browser" ]; then
-  install_missing chromium
-  browser=chromium
-fi
-
+browser=$(browser)
 make_scratch
 mkdir "$scratch/tree"
 head -c 5000 /dev/zero >"$scratch/tree/looping"

@@ -1,6 +1,5 @@
 #!/bin/bash
-# Checks that the command compiles without warnings for Windows and macOS, and the library for
-# WebAssembly.
+# Checks that the command compiles without warnings for Windows and macOS.
 # needs: binutils-mingw-w64-x86-64
 set -euo pipefail
 source "$(dirname "$0")/../common.bash"
@@ -17,4 +16,3 @@ lint() {
 
 lint x86_64-pc-windows-gnu
 lint aarch64-apple-darwin
-lint wasm32-unknown-unknown --no-default-features

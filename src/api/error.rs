@@ -49,6 +49,8 @@ pub enum ErrorCause {
     NoFileSystem,
     /// It looks like the format of this name without its header. Select that format to open it.
     LostHeader(&'static str),
+    /// It is a container that has to be unpacked first, such as 7z. The message says how.
+    UnreadableContainer,
     /// It holds several file systems, which [`Image::list`](crate::Image::list) describes.
     SeveralFileSystems,
     /// Two partition tables disagree on the selected partition.
@@ -126,7 +128,9 @@ impl Error {
     pub fn kind(&self) -> ErrorKind {
         use ErrorCause as Cause;
         match self.cause {
-            Cause::NoFileSystem | Cause::LostHeader(_) => ErrorKind::NotFound,
+            Cause::NoFileSystem | Cause::LostHeader(_) | Cause::UnreadableContainer => {
+                ErrorKind::NotFound
+            }
             Cause::SeveralFileSystems | Cause::SeveralTables | Cause::UnknownSectorSize => {
                 ErrorKind::Ambiguous
             }
@@ -199,6 +203,7 @@ impl From<OpenError> for Error {
             Device(error) => return error.into(),
             Unreadable(error) => return error.into(),
             NotFound(_) | OtherFormat { .. } => ErrorCause::NoFileSystem,
+            Scattered(_) => ErrorCause::UnreadableContainer,
             LostHeader { name, .. } => ErrorCause::LostHeader(name),
             Several(_) | SeveralMembers(_) => ErrorCause::SeveralFileSystems,
             TwoTables(_) => ErrorCause::SeveralTables,

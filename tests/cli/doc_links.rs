@@ -11,7 +11,9 @@ fn pages_below(directory: &Path) -> Vec<PathBuf> {
     let mut pages = Vec::new();
     for entry in fs::read_dir(directory).unwrap().map(Result::unwrap) {
         let (name, path) = (entry.file_name(), entry.path());
-        if entry.file_type().unwrap().is_dir() && name != "target" && name != ".git" {
+        if entry.file_type().unwrap().is_dir()
+            && !["target", ".git", "node_modules"].iter().any(|it| name == *it)
+        {
             pages.extend(pages_below(&path));
         } else if path.extension().is_some_and(|extension| extension == "md") {
             pages.push(path);

@@ -4,8 +4,8 @@ use std::fs;
 use std::io::{Read, Seek, SeekFrom, Write};
 
 use fsvet::{
-    BuildOptions, Dialect, Error, ErrorCause, ErrorKind, Format, Image, Kind, Limit, Node, Options,
-    PathFault, Selection, Tree, Volume,
+    BuildOptions, Dialect, Error, ErrorCause, ErrorKind, Format, Image, Kind, Limit, Merge, Node,
+    Options, Packing, PathFault, Selection, Tree, Volume,
 };
 use serde_json::Value;
 
@@ -182,4 +182,89 @@ fn threads_can_share_a_volume() {
     let volume = open(build("nicefs", &file_of(9))).unwrap();
     let read = std::thread::scope(|scope| scope.spawn(|| volume.read("/f")).join().unwrap());
     assert_eq!(read.unwrap(), counting(9));
+}
+
+fn lines(name: &str) -> Node {
+    Node::file(1, String::from_iter((0..90).map(|line| format!("print('{name}', {line})\n"))))
+}
+
+fn position(image: &[u8], text: &str) -> usize {
+    image.windows(text.len()).position(|it| it == text.as_bytes()).unwrap()
+}
+
+#[test]
+fn a_rescue_gives_the_files_the_copy_and_the_page_of_the_command() {
+    let tree = Tree::from_iter([("/a.lua", lines("a")), ("/b.lua", lines("b"))]);
+    let mut drive = build("nicefs", &tree);
+    let sector = position(&drive, "'b', 45") / 512 * 512;
+    drive[sector..][..512].fill(0);
+    let world = zipped(&[("w/d.bin", gzipped(&drive))]);
+    let sandbox = Sandbox::new();
+    sandbox.write("w.zip", &world);
+    let rescue = Image::new(world).rescue(&Selection::default(), &Options::default()).unwrap();
+    assert_eq!(rescue.member().unwrap(), b"w/d.bin");
+
+    sandbox.fsvet("extract --salvage w.zip out").exits(0);
+    let salvage = rescue.salvage().unwrap();
+    let standings = salvage.entries.iter().map(|it| {
+        assert_eq!(it.data, sandbox.read(&format!("out/{}", it.portable_path)));
+        (&*it.portable_path, it.is_in_doubt, it.judgement.as_ref().unwrap().is_loss)
+    });
+    assert_eq!(Vec::from_iter(standings), [("a.lua", false, false), ("b.lua", true, true)]);
+    let (sure, left_out) = salvage.into_sure_files();
+    assert_eq!(
+        (sure.get(&"/a.lua".into()).map(|it| &it.data), left_out),
+        (Some(&lines("a").data), 1)
+    );
+
+    sandbox.fsvet("fsck -y w.zip -o copy").exits(1);
+    let copy = rescue.repair().unwrap();
+    assert_eq!((copy.packing, copy.is_same_form), (Packing::Gzip, false));
+    assert_eq!((copy.report.errors_left, copy.bytes), (0, sandbox.read("copy")));
+
+    sandbox.fsvet("inspect w.zip --html page.html").exits(0);
+    assert_eq!(rescue.inspect("w.zip").unwrap().into_bytes(), sandbox.read("page.html"));
+}
+
+#[test]
+fn a_salvage_has_paths_for_every_system_and_keeps_to_the_limit() {
+    let tree = Tree::from_iter([
+        ("/A", Node::directory(0)),
+        ("/A/c:", lines("c")),
+        ("/a", lines("a")),
+        ("/a~1", lines("b")),
+    ]);
+    let (image, mut options) = (Image::new(build("esromfs", &tree)), Options::default());
+    let salvage = |options: &Options| image.rescue(&Selection::default(), options)?.salvage();
+    let paths = salvage(&options).unwrap().entries.into_iter().map(|it| it.portable_path);
+    assert_eq!(Vec::from_iter(paths), ["A", "a~2", "a~1", "A/c_~1"]);
+    options.limits.extracted_bytes = 3000;
+    assert_eq!(salvage(&options).unwrap_err().reason(), &ErrorCause::Limit(Limit::ExtractedBytes));
+}
+
+#[test]
+fn reads_are_merged_and_parts_are_joined() {
+    let sound = build("esromfs", &Tree::from_iter([("/a", lines("a")), ("/b", lines("b"))]));
+    let (selection, options) = (&Selection::default(), &Options::default());
+    let reads = ["'a', 10", "'a', 70", "'b', 30"].map(|text| {
+        let mut read = sound.clone();
+        read[position(&sound, text)] ^= 1;
+        Image::new(read)
+    });
+    let merge = Merge::of(&reads, selection, options).unwrap();
+    assert_eq!(merge.image.open(selection, options).unwrap().bytes(), sound);
+    assert_eq!(merge.reads, ["differs from the result in 1 bit of 1 byte"; 3]);
+    let strangers = [reads[0].clone(), Image::new(build("nicefs", &file_of(9000)))];
+    let refusal = Merge::of(&strangers, selection, options).unwrap_err();
+    assert_eq!(refusal.reason(), &ErrorCause::DifferentContents);
+
+    let parts = Vec::from_iter(sound.chunks(1024).map(|it| Image::new(it.to_vec())));
+    let join = |name: &str, lacking: &str| {
+        let number = |name: &str| name.strip_prefix("d.")?.parse::<usize>().ok()?.checked_sub(1);
+        let beside = |name: &str| parts.get(number(name).filter(|_| name != lacking)?).cloned();
+        beside(name).unwrap().with_parts(name, beside, &options.limits)
+    };
+    assert_eq!(join("d.001", "").unwrap().open(selection, options).unwrap().bytes(), sound);
+    assert_eq!(join("d.002", "").unwrap_err().reason(), &ErrorCause::LaterPart);
+    assert_eq!(join("d.001", "d.002").unwrap_err().reason(), &ErrorCause::MissingPart);
 }

@@ -36,6 +36,9 @@ const button = (className, action, ...children) =>
 const list = (tag, items) =>
   element(tag, "", ...items.filter(Boolean).map((item) => element("li", "", ...[item].flat())));
 
+/** @param {string} text */
+const code = (text) => element("code", "", text);
+
 /** @param {string} text The heading of a view, which takes the focus when that is shown. */
 const title = (text) => element("h1", { tabIndex: -1 }, text);
 

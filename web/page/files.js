@@ -100,6 +100,7 @@ class FileTree {
     const { entry, tally } = row;
     const [isFolder, isFlat] = [entry.kind === "directory", Boolean(this.#matches)];
     const worst = tally.lost > 0 ? "lost" : "doubt";
+    const sumsUp = isFolder && !row.isOpen && tally[worst] > 0;
     const node = element("div", {
       id: `row-${row.index}`,
       role: "treeitem",
@@ -112,7 +113,7 @@ class FileTree {
     },
     element("span", "name", isFlat ? entry.path : row.name),
     element("span", "aside", isFolder ? count(tally.safe + tally.doubt + tally.lost, "file") : entry.kind !== "gone" && amount(entry.size)),
-    isFolder ? !row.isOpen && tally[worst] > 0 && element("span", `badge ${worst}`, `${tally[worst]} ${STANDINGS[worst]}`) : badge(entry.standing));
+    sumsUp ? element("span", `badge ${worst}`, `${tally[worst]} ${STANDINGS[worst]}`) : (!isFolder || entry.standing !== "safe") && badge(entry.standing));
     Object.assign(node.style, { top: `${position * ROW_HEIGHT}px`, height: `${ROW_HEIGHT}px` });
     node.style.setProperty("--depth", String(isFlat ? 0 : Math.min(row.depth, MOST_INDENTS)));
     return node;

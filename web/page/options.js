@@ -7,9 +7,9 @@ const FIELDS = [
   ["member", "File in the archive", "--member", "world/drive.bin"],
   ["partition", "Partition", "--partition", "1"],
   ["offset", "Starts at byte", "--offset", "0x1000"],
-  ["driveSectorSize", "Drive’s sector size", "--drive-sector-size", ["512", "1024", "2048", "4096"]],
-  ["transform", "Changes to undo", "--transform", "nand=2048+64,swap16"],
-  ["dialect", "Dialect", "--dialect", "endian=big sector-size=256"],
+  ["driveSectorSize", "Sector", "--drive-sector-size", ["512", "1024", "2048", "4096"]],
+  ["transform", "Changes to undo", "--transform", "nand=2048+64"],
+  ["dialect", "Dialect", "--dialect", "endian=big lba=48"],
 ];
 
 const SWITCHES = [

@@ -1,8 +1,5 @@
 // The repaired image, and how to put it back.
 
-/** @param {string} name */
-const code = (name) => element("code", "", name);
-
 /**
  * The game finds a drive by its name. Any other copy gets one that tells it from the original.
  * @param {Rescued} rescued
@@ -51,8 +48,9 @@ function stepsToPutBack(rescued, repaired) {
 function repairTab(engine, rescued, repaired) {
   const { errors_found: found, errors_left: left, findings, may_differ: doubts } = repaired.report;
   const name = nameOfCopy(rescued, repaired);
-  const save = !repaired.isUnchanged && element("p", "buttons",
-    button(left > 0 ? "" : "primary", () => downloadFrom(engine, { ask: "repaired" }, name), left > 0 ? "Download it all the same" : "Download the image"),
+  const isRepaired = found > 0 || Boolean(rescued.merge);
+  const save = element("p", "buttons",
+    button(left === 0 && isRepaired ? "primary" : "", () => downloadFrom(engine, { ask: "repaired" }, name), left > 0 ? "Download it all the same" : "Download the image"),
     element("span", "aside", `${name}, ${amount(repaired.size)}`));
   if (left > 0) {
     const obstacles = [...new Set(findings.flatMap(({ obstacle }) => obstacle ?? []))].map(sentence);
@@ -61,16 +59,15 @@ function repairTab(engine, rescued, repaired) {
       element("p", "notice lost", `A copy would still have ${count(left, "error")}. Download the files instead, and copy them to a fresh drive.`),
       list("ul", obstacles),
       element("p", "aside", "A backup, another read or one of the options under “Get more back” may help."),
-      save);
+      !repaired.isUnchanged && save);
   }
-  const isRepaired = found > 0 || Boolean(rescued.merge);
   return element("div", "card",
     element("h2", "", isRepaired ? "A repaired copy is ready" : "There is nothing to repair"),
     element("p", "", isRepaired ? "Its record of the files is in order again."
-      : `Its record of the files is in order.${save ? " You can still download the image as fsvet has read it." : ""}`),
+      : "Its record of the files is in order. You can still download the image as fsvet has read it."),
     doubts.length > 0 && element("p", "notice doubt",
       `${count(doubts.length, "file or folder", "files or folders")} in it may differ from what was stored. A repair cannot bring back what is gone.`),
     save,
-    save && element("h3", "", "To put it back"),
-    save && list("ol", stepsToPutBack(rescued, repaired)));
+    !repaired.isUnchanged && element("h3", "", "To put it back"),
+    !repaired.isUnchanged && list("ol", stepsToPutBack(rescued, repaired)));
 }

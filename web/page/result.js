@@ -91,7 +91,8 @@ function rescueView(engine, rescued, before) {
     tally.doubt + tally.lost > 0 || mayLackFiles(rescued)
       ? ["If you have a backup, the original files or the chip, ", button("link", () => reveal("more"), "get more back"), "."]
       : !job.choices.deleted && "If you miss a file, tick “Include deleted files” below.",
-    (rescued.report.errors_found > 0 || rescued.merge) && ["To use the drive again, ", button("link", () => reveal("repair"), "get a repaired image"), "."],
+    isPiecedTogether(rescued.report) ? "Too little is left to repair. Put the files on a fresh drive."
+      : (rescued.report.errors_found > 0 || rescued.merge) && ["To use the drive again, ", button("link", () => reveal("repair"), "get a repaired image"), "."],
   ];
   const change = before && (tallyText(before) === tallyText(tally) ? "The counts are as before." : `Before this change: ${tallyText(before)}.`);
   const news = [...whatHelped(rescued), change].filter(Boolean).join(" ");
@@ -99,7 +100,7 @@ function rescueView(engine, rescued, before) {
     element("section", "card",
       title(headline(rescued)),
       element("p", "aside", whatItIs(rescued), job.place && " ", job.place && button("link", () => run({ ...job, place: undefined }), "Choose another")),
-      element("div", "tiles", tile("safe", "no sign of damage"), tile("doubt", "check these yourself"), tile("lost", "in whole or in part")),
+      element("div", "tiles", tile("safe", "no sign of damage"), tile("doubt", "worth a look"), tile("lost", "in whole or in part")),
       news && element("p", "notice", news),
       element("div", "columns",
         element("div", "stack", element("h2", "", "What happened"), list("ul", [...whatHappened(rescued), ...rescued.report.remarks.map(sentence)])),
@@ -142,9 +143,10 @@ function choiceView(job, candidates) {
 const FAILURES = {
   notFound: ["No file system was found", "This may be another kind of file, or its start may be destroyed. If you know what it held, fsvet can search for what is left."],
   lostHeader: ["Its start is destroyed", "The rest looks like a file system. fsvet can search for what is left."],
+  packed: ["Unpack this first", "fsvet cannot read what is packed in this way. Unpack it with another program, and give the page what comes out."],
   revision: ["fsvet cannot tell which NiceFS this is", "NiceFS has three designs that look alike. Try each, and see which gives your files."],
   ambiguous: ["fsvet cannot decide how to read this", "The message names the option that settles it."],
-  limit: ["This is too large for the page", `The page takes up to ${amount(LIMIT)}, also when unpacked. Of a zipped world, unpack the zip and choose the folder. Otherwise use the fsvet command, which comes from the same place as this page: fsvet extract --salvage FILE rescued`],
+  limit: ["This is too large for the page", `The page takes up to ${amount(LIMIT)}, also when unpacked. Of a zipped world, unpack the zip and choose the folder. Otherwise use the fsvet command, which comes from the same place as this page.`],
   option: ["An option does not fit", "Change it below, or leave it empty."],
   other: ["This could not be opened", "Nothing has been changed."],
 };
@@ -164,6 +166,7 @@ function failureView(job, { failure, cause, format }) {
     element("section", "card", title(heading), element("p", "", advice),
       attempts.length > 0 && element("p", "buttons", ...attempts),
       cause === "notFound" && element("p", "aside", "For a drive from Minecraft, try NiceFS first. Trying changes nothing."),
+      cause === "limit" && element("p", "", code("fsvet extract --salvage FILE rescued")),
       element("pre", "quote", failure),
       job.place && element("p", "buttons", button("", () => run({ ...job, place: undefined }), "Choose another"))),
     job.files.length > 0 && cause !== "limit" && moreTab(job, cause === "ambiguous"),

@@ -30,7 +30,7 @@ interface Candidate {
 
 interface Failure {
   failure: string;
-  cause: "notFound" | "lostHeader" | "revision" | "ambiguous" | "limit" | "option" | "other";
+  cause: "notFound" | "lostHeader" | "packed" | "revision" | "ambiguous" | "limit" | "option" | "other";
   format?: string;
 }
 

@@ -97,7 +97,7 @@ function damageToRecords(report) {
 function whatHappened(rescued) {
   const { report, entries, merge } = rescued;
   const wrapper = report.findings.find(({ rule }) => rule.endsWith(".damaged-wrapper"));
-  const damaged = entries.filter(({ verdict }) => verdict === "damaged").length;
+  const [holed, garbled] = ["lost", "doubt"].map((wanted) => entries.filter(({ verdict, standing }) => verdict === "damaged" && standing === wanted).length);
   const nameless = filesAmong(entries).filter(({ path }) => path.startsWith("/lost+found/")).length;
   const facts = [
     wrapper && `The packing around it is damaged: ${wrapper.message}.${wrapper.grade === "exact" ? " That costs nothing." : ""}`,
@@ -105,7 +105,8 @@ function whatHappened(rescued) {
       ? "The reads disagree in some places. Another read may settle that."
       : CAUSES[cause] ?? "Some of its bytes are unknown."))),
     damageToRecords(report),
-    damaged > 0 && `${count(damaged, "file looks", "files look")} damaged inside. Others may have small changes that do not show.`,
+    holed > 0 && `${count(holed, "file has", "files have")} a piece that is wiped or missing.`,
+    garbled > 0 && `${count(garbled, "file looks", "files look")} garbled inside. Others may have small changes that do not show.`,
     nameless > 0 && `${count(nameless, "file was", "files were")} found outside any folder, and ${nameless === 1 ? "is" : "are"} in lost+found.`,
     mayLackFiles(rescued) && "Further files may be gone without a trace, and are not counted.",
   ].filter((fact) => typeof fact === "string");
@@ -128,8 +129,13 @@ function whatHelped({ report: { reference }, merge }) {
   const facts = merge?.reads.map(([name, agreement]) => `The read ${name} ${agreement}.`) ?? [];
   if (!reference) return facts;
   const [named, filled] = ["path", "bytes"].map((kind) => reference.borrowed.filter(({ loan }) => loan === kind).length);
-  return [...facts, `Your other copies confirm ${count(reference.found, "file")} and differ from ${reference.changed.length.toLocaleString("en")}. ` +
-    `They gave back ${count(named, "name")} and filled ${count(filled, "hole")}.`];
+  const gains = [
+    reference.found > 0 && `confirm ${count(reference.found, "file")}`,
+    named > 0 && `give back ${count(named, "name")}`,
+    filled > 0 && `fill ${count(filled, "hole")}`,
+    reference.changed.length > 0 && `have another version of ${count(reference.changed.length, "file")}`,
+  ].filter((gain) => typeof gain === "string");
+  return [...facts, `Your other copies ${new Intl.ListFormat("en-GB").format(gains) || "have nothing in common with it"}.`];
 }
 
 /** @param {Entry} entry */

@@ -192,15 +192,20 @@ impl Job {
             return Ok(None);
         }
         let mut reference = Reference::default();
-        for backup in namesakes(backups, image) {
+        let backups = namesakes(backups, image);
+        for backup in &backups {
             let path = &backup.file.path;
             show(&format!("Reading {}", last_name(path)), None);
             if backup.file.bytes == image.file.bytes {
                 return Err(
-                    format!("{path} has the same bytes as the image, so it is no help").into()
+                    format!("{path} has the same bytes as the image, so it is no help.").into()
                 );
             }
             let trees = sure_files(backup, &self.plain_options());
+            // A world often has drives that were never formatted.
+            if trees.is_err() && is_drive(path) && backups.len() > 1 {
+                continue;
+            }
             for tree in trees.map_err(|error| format!("{path}: {error}"))? {
                 reference.add(last_name(path), tree);
             }
@@ -285,6 +290,7 @@ pub fn explain(failure: &(dyn StdError + 'static)) -> Value {
         Some((_, ErrorCause::LostHeader(format))) => {
             return json!({ "failure": failure.to_string(), "cause": "lostHeader", "format": format });
         }
+        Some((_, ErrorCause::UnreadableContainer | ErrorCause::UnreadableMember)) => "packed",
         Some((ErrorKind::NotFound, _)) => "notFound",
         Some((_, ErrorCause::UnknownRevision)) => "revision",
         Some((ErrorKind::Ambiguous, _)) => "ambiguous",

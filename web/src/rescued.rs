@@ -56,7 +56,8 @@ impl Rescued {
                 _ => format!("It owes something to {original} in {source}."),
             });
         }
-        let (mut losses, mut is_list_cut) = (BTreeMap::new(), report.may_differ.contains(&TreePath::root()));
+        let (mut losses, mut is_list_cut) =
+            (BTreeMap::new(), report.may_differ.contains(&TreePath::root()));
         for finding in &report.findings {
             if let Some(repair) = finding.repair.as_ref().filter(|it| it.grade == Grade::Lossy) {
                 is_list_cut |= finding.path.as_ref().is_some_and(TreePath::is_root);

@@ -122,7 +122,7 @@ visitor("a lost start is searched for, and a backup or the originals give the na
   assert.ok(!("/shell.lua" in await assertSameFiles(page, rom, "-t", "esromfs")));
   for (const [name, reference] of [["Add a backup", backup], ["Add a folder", originals]]) {
     await openTab(page, "Get more back");
-    assert.match(await give(page, name, reference), /gave back [1-9] names.*Before this change: 0 files safe/);
+    assert.match(await give(page, name, reference), /give back [1-9] names.*Before this change: 0 files safe/);
     assert.equal((await assertSameFiles(page, rom, "-t", "esromfs", "--reference", reference))["/shell.lua"], FILES["shell.lua"]);
     if (reference === backup) await look(page, "helped");
     await openTab(page, "Get more back");

@@ -13,6 +13,9 @@ pub(crate) enum OpenError {
     /// Holds the whole explanation, which may run over several lines.
     #[error("{0}")]
     NotFound(String),
+    /// Holds what it is, with its article.
+    #[error("it is {0}, whose contents fsvet cannot read in place")]
+    Scattered(&'static str),
     /// Holds a line for each.
     #[error(
         "it holds {} file systems; choose one with --partition, --offset or -t:\n  {}",

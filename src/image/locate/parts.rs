@@ -65,7 +65,7 @@ impl<'a> PartWalk<'a> {
             }
             if let Some(packer) = packer(device, self.options) {
                 if self.route.is_empty() {
-                    return Err(refusal(packer));
+                    return Err(OpenError::Scattered(packer));
                 }
                 self.skip(&device.steps().join(", "), &format_args!("it is {packer}"));
                 return Ok(false);
@@ -199,10 +199,6 @@ fn packer(device: &Device, options: &ScanOptions) -> Option<&'static str> {
     foreign::packer(device.bytes()).filter(|_| convincing_head(device, options) != Some(true))
 }
 
-fn refusal(packer: &str) -> OpenError {
-    OpenError::NotFound(format!("it is {packer}, whose contents fsvet cannot read in place"))
-}
-
 /// Tells a file system from the rest of one that started in an earlier address range.
 #[derive(Default)]
 pub(super) struct Coverage {
@@ -234,7 +230,7 @@ pub(super) fn select(
     if device.fork().is_none() && device.hints().member.is_none() {
         return match packer(device, options) {
             None => Ok(Vec::new()),
-            Some(packer) if choice.offset.is_none() => Err(refusal(packer)),
+            Some(packer) if choice.offset.is_none() => Err(OpenError::Scattered(packer)),
             Some(packer) => {
                 Ok(vec![format!("it starts as {packer}; files inside that read wrong")])
             }
@@ -325,7 +321,7 @@ pub(super) fn choose(
     let is_open = choice.format.is_none() && choice.offset.is_none() && choice.partition.is_none();
     let found = match &first {
         Ok(chosen) if is_open => vec![chosen.found.clone()],
-        Err(OpenError::NotFound(_)) if is_open => Vec::new(),
+        Err(OpenError::NotFound(_) | OpenError::Scattered(_)) if is_open => Vec::new(),
         _ => Finder::new(device, options).search(&Area::whole(device))?,
     };
     if reconsider(device, options, &found)? { attempt(device) } else { first }

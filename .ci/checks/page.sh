@@ -1,0 +1,17 @@
+#!/bin/bash
+# Lints and builds the page, and drives it in Chromium. With a debug build; PROFILE=release takes the other.
+# needs: unzip zip
+set -euo pipefail
+source .ci/common.bash
+
+command -v npm >/dev/null || install_missing npm
+has_target wasm32-unknown-unknown || install_missing rustc-web cargo-web rust-web-src
+CHROMIUM=$(browser) FSVET=$(realpath "$FSVET") PAGE=$(realpath -m "${CARGO_TARGET_DIR:-target}/web/fsvet.html")
+export CHROMIUM FSVET PAGE
+
+PROFILE=${PROFILE:-dev} web/build.sh
+cd web
+cargo fmt --check
+npm ci --no-audit --no-fund --ignore-scripts
+npm run lint
+node --test tests/*.test.js
