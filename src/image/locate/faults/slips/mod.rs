@@ -22,6 +22,9 @@ use crate::volume::fs::{Bits, Cause, ScanOptions};
 const MOST_PROPOSALS: usize = 16;
 const MOST_PLACES: usize = 12;
 
+/// Each proposal takes some twenty scans. So those that come to nothing may cover this many bytes in all.
+const MOST_IN_VAIN: usize = 32 << 20;
+
 /// Its offsets are those of the dump, from the start of the file system.
 #[derive(Clone)]
 struct Slip {
@@ -105,7 +108,7 @@ impl Trial<'_> {
         let slip = |Proposal { between, by }| Slip { at: between.start, by: shortest(by), between };
         let proposals = self.expected.proposals(self.bytes).into_iter().take(MOST_PROPOSALS);
         let mut slips = Vec::from_iter(proposals.map(slip).filter(|it| it.by != 0));
-        let (mut likely, mut index) = (Vec::new(), 0);
+        let (mut likely, mut index, mut in_vain) = (Vec::new(), 0, 0);
         while index < slips.len() {
             // One that does not pay on its own may be part of the next.
             let mut without = slips.clone();
@@ -121,7 +124,10 @@ impl Trial<'_> {
             if gain >= SURE {
                 index += 1;
             } else {
-                slips = without;
+                (slips, in_vain) = (without, in_vain + self.bytes.len());
+                if in_vain + self.bytes.len() > MOST_IN_VAIN {
+                    slips.truncate(index);
+                }
             }
         }
         (slips, likely)

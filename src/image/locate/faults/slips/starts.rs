@@ -3,14 +3,17 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use foldhash::HashSet;
+
 use super::super::super::Found;
 use super::super::is_plain;
+use crate::base::order::Order;
 use crate::base::tree::Kind;
 use crate::image::is_blank;
 use crate::volume::contents::texture::SECTOR;
 use crate::volume::contents::types;
 use crate::volume::fs::weights::{FAULT, MOST, UNUSUAL};
-use crate::volume::fs::{Bits, Effort, Scan, ScanOptions};
+use crate::volume::fs::{Bits, Effort, Field, FieldKind, Scan, ScanOptions};
 
 /// How far things may have moved in all.
 pub(super) const REACH: usize = 4096;
@@ -26,6 +29,8 @@ const LEAST_SCAN: usize = 1 << 10;
 /// Where a file system says that things start.
 pub(super) struct Expected {
     starts: Vec<usize>,
+    /// What cannot have moved, in order.
+    anchored: Vec<Range<usize>>,
     /// The length of a sector, or 1.
     pub unit: usize,
 }
@@ -63,7 +68,8 @@ impl Expected {
         starts.sort_unstable();
         starts.dedup();
         let step = starts.len().div_ceil(MOST_STARTS).max(1);
-        Self { starts: starts.into_iter().step_by(step).collect(), unit }
+        let anchored = scan.filter(|_| unit > 1).map_or(Vec::new(), |it| anchored(&*it, bytes));
+        Self { starts: starts.into_iter().step_by(step).collect(), anchored, unit }
     }
 
     /// Where the file system ends, in a format without sectors.
@@ -79,7 +85,11 @@ impl Expected {
 
     pub fn proposals(&self, bytes: &[u8]) -> Vec<Proposal> {
         let reach = if self.unit > 1 { self.unit / 2 } else { REACH };
-        matched(&self.starts, reach, &Starts { bytes, are_aligned: self.unit > 1 })
+        let is_anchored = |at: usize| {
+            let next = self.anchored.partition_point(|it| it.end <= at);
+            self.anchored.get(next).is_some_and(|it| it.contains(&at))
+        };
+        matched(&self.starts, &is_anchored, reach, &Starts { bytes, are_aligned: self.unit > 1 })
     }
 
     /// From the last start before each of `places` that the `bytes` confirm, to the first after it.
@@ -100,6 +110,28 @@ impl Expected {
         };
         places.iter().filter_map(around).collect()
     }
+}
+
+/// A sound pointer to the very next sector is no chance, so its own sector lies where it should. So
+/// does all between two such, if there is no error in it.
+fn anchored(scan: &dyn Scan, bytes: &[u8]) -> Vec<Range<usize>> {
+    let (problems, usage) = (scan.problems(), scan.usage());
+    let faulty = HashSet::from_iter(problems.iter().filter_map(|it| it.entry));
+    let is_anchor = |field: &&Field| {
+        field.kind == FieldKind::Pointer
+            && field.owner.is_none_or(|id| !faulty.contains(&id))
+            && usage.address_of(field.offset + usage.unit_bytes) == Some(field.get(bytes))
+    };
+    let map = scan.map(bytes);
+    let anchors = map.fields.iter().filter(is_anchor).map(|field| (field.offset, true));
+    let mut places =
+        Vec::from_iter(problems.errors().map(|it| (it.range.start, false)).chain(anchors));
+    places.order_by_key(|&place| place);
+    places
+        .windows(2)
+        .filter(|pair| pair[0].1 && pair[1].1)
+        .map(|pair| pair[0].0..pair[1].0)
+        .collect()
 }
 
 /// The first `len` bytes, with each directory that has errors fetched from the nearest place where it
@@ -206,7 +238,12 @@ pub(super) struct Proposal {
 }
 
 /// The best way to match the `expected` starts, each up to `reach` bytes away.
-fn matched(expected: &[usize], reach: usize, shown: &Starts<'_>) -> Vec<Proposal> {
+fn matched(
+    expected: &[usize],
+    is_anchored: &dyn Fn(usize) -> bool,
+    reach: usize,
+    shown: &Starts<'_>,
+) -> Vec<Proposal> {
     /// One start that is matched, after those from `earlier` back.
     #[derive(Clone, Copy)]
     struct Match {
@@ -225,7 +262,11 @@ fn matched(expected: &[usize], reach: usize, shown: &Starts<'_>) -> Vec<Proposal
     let mut best = (0.0, 0, 0);
     for &place in expected {
         let (gain, run, last) = best;
-        let near = &starts[starts.partition_point(|it| it.0 + reach < place)..];
+        // Blank runs inside files look like starts too, and trying out each slip takes many scans.
+        let near = match is_anchored(place) {
+            true => &[(place, MOST.0)],
+            false => &starts[starts.partition_point(|it| it.0 + reach < place)..],
+        };
         for &(at, bits) in near.iter().take_while(|it| it.0 <= place + reach) {
             let (moved_by, path) = (at as isize - place as isize, &mut paths[at + reach - place]);
             let changed = gain
