@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::*;
-use crate::base::tree::Operation;
+use crate::base::tree::{Kind, Operation, TreePath};
 use crate::dev::{FormatParts, round_trips};
 use crate::volume::fs::Grade::{Exact, Inferred, Lossy};
 use crate::volume::fs::{Unreadable, Wanted};
@@ -202,4 +202,29 @@ fn a_volume_that_cannot_boot_keeps_its_revision() {
     let mut patient = volume(8 * 512, &[]);
     patient.policy.scan.boot = true;
     assert_eq!(patient.findings(), ["not-bootable"]);
+}
+
+/// So large that any two letters are the number of a block.
+fn full_of_text() -> Patient {
+    let text = Node::file(3, "some words ".repeat(95_000));
+    let files = (b'a'..=b'q').map(|name| (TreePath::new([b'/', name]), text.clone()));
+    Patient::new("nicefs revision=indexed", files.collect())
+}
+
+#[test]
+fn text_in_a_large_volume_is_not_read_as_entries() {
+    let mut patient = full_of_text();
+    patient.set("/a", "fileSize", 32).change("/a", "fileMode", |mode| mode | 0x80);
+    let scan = patient.file_system.scan(&patient.image, &Default::default()).unwrap();
+    assert_eq!((scan.catalog().count(Kind::Directory), scan.catalog().count(Kind::File)), (1, 16));
+}
+
+#[test]
+fn noise_in_an_index_takes_no_block_from_a_sound_file() {
+    let mut patient = roomy();
+    patient.list("/a", 0, 8).image[block(3)][100] = 7;
+    let scan = patient.file_system.scan(&patient.image, &Default::default()).unwrap();
+    let blamed =
+        scan.problems().errors().filter_map(|it| it.entry).map(|id| scan.catalog().path(id));
+    assert_eq!(Vec::from_iter(blamed), ["/a".into()]);
 }

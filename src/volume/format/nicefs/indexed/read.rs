@@ -52,7 +52,10 @@ impl Ownership for Indexes {
         let files: Vec<EntryId> =
             volume.catalog.ids().skip(start).filter(|&id| !volume.is_directory(id)).collect();
         files.iter().for_each(|&id| volume.claim_needed_indexes(bytes, id));
-        for id in files {
+        // In a large volume, noise in an index block names blocks of many other files.
+        let (noisy, tidy): (Vec<_>, Vec<_>) =
+            files.iter().partition(|&&id| volume.has_more_numbers(bytes, id));
+        for id in tidy.into_iter().chain(noisy) {
             let numbers = volume.numbers(bytes, id).take(volume.needed(id));
             let owned = numbers.filter(|&it| volume.claim(Owner::Entry(id), it, false)).count();
             volume.scheme.incomplete.extend((owned < volume.needed(id)).then_some(id));
@@ -93,7 +96,7 @@ impl Volume {
         {
             let named = || shapes.slots(number.target).take(left).filter(Slot::is_named);
             if self.is_unowned(number.target)
-                && !entries::cannot_be_entries(named(), |slot| shapes.is_absurd(slot))
+                && !entries::cannot_be_entries(named(), |slot| shapes.is_impossible(slot))
             {
                 owned += usize::from(self.claim(Owner::Entry(id), number, false));
                 self.read_slots(bytes, id, number.target, left);
@@ -137,7 +140,8 @@ impl Volume {
         *owner.entry().map_or(&mut self.free, |id| &mut self.records[id.index()].chain) = chain;
     }
 
-    fn claim_spare_data(&mut self, bytes: &[u8], id: EntryId) {
+    /// Whether its index blocks have numbers past those that `id` needs.
+    fn has_more_numbers(&self, bytes: &[u8], id: EntryId) -> bool {
         let (needed, per_index) = (self.needed(id), self.geometry.numbers_per_index());
         let mut indexes = self.linked(bytes, Owner::Entry(id)).enumerate().skip(needed / per_index);
         let has_more = |(place, index): (usize, Block)| {
@@ -145,7 +149,11 @@ impl Volume {
                 self.geometry.unused_numbers(index, needed.saturating_sub(place * per_index));
             !is_zero(unused.slice(bytes))
         };
-        if !indexes.any(has_more) {
+        indexes.any(has_more)
+    }
+
+    fn claim_spare_data(&mut self, bytes: &[u8], id: EntryId) {
+        if !self.has_more_numbers(bytes, id) {
             return;
         }
         self.scheme.overlong.push(id);
@@ -153,7 +161,7 @@ impl Volume {
             true => usize::MAX,
             false => self.geometry.ends_with_a_block(self.record(id).size).into(),
         };
-        let later = self.numbers(bytes, id).skip(needed).take(most);
+        let later = self.numbers(bytes, id).skip(self.needed(id)).take(most);
         for number in later.take_while(|number| !number.target.is_null()) {
             if self.claim(Owner::Entry(id), number, false) {
                 self.scheme.spares.push(number);

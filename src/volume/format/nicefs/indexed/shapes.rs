@@ -3,6 +3,8 @@
 //! A block does not say what it is. But an index block has a shape that data seldom has, a few legal
 //! numbers and then zeros, and an entry is borne out if its index block lists just what its size needs.
 
+use foldhash::HashSet;
+
 use super::layout::{FIRST, NEXT_INDEX, NUMBER, Pointer};
 use crate::volume::format::nicefs::layout::{Block, Geometry, Slot};
 use crate::volume::fs::bytes::is_zero;
@@ -110,6 +112,15 @@ impl<'a> Shapes<'a> {
         let needed = self.geometry.needed_by(slot).min(FAR_ENOUGH);
         let legal = self.list(slot.first()).take(needed).filter(|it| self.is_legal(it.target));
         !slot.first().is_null() && !self.is_legal(slot.first()) || legal.count() < needed
+    }
+
+    /// The same by a longer look. In a large volume any bytes are legal numbers, but they soon repeat.
+    pub fn is_impossible(self, slot: &Slot) -> bool {
+        let needed = self.geometry.needed_by(slot).min(2 * self.geometry.numbers_per_index());
+        let mut seen = HashSet::default();
+        let is_usable = |it: &Pointer| self.is_legal(it.target) && seen.insert(it.target);
+        self.is_absurd(slot)
+            || self.list(slot.first()).take(needed).take_while(is_usable).count() < needed
     }
 
     /// Whether the first index block of `slot` lists just what its size needs, or some spare blocks.
