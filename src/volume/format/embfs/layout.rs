@@ -241,9 +241,10 @@ impl Geometry {
         (len / self.sector_len) as u64
     }
 
+    /// On a 32-bit host, one that no image can have is empty.
     pub fn sector(self, lba: Lba) -> Range<usize> {
-        let start = lba.0 as usize * self.sector_len;
-        start..start + self.sector_len
+        let start = usize::try_from(lba.0).unwrap_or(usize::MAX).saturating_mul(self.sector_len);
+        start..start.saturating_add(self.sector_len)
     }
 
     /// The offsets of the 12 inodes.

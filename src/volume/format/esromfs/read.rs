@@ -155,7 +155,7 @@ impl Rom {
     ) -> Vec<(usize, RawEntry<'a>)> {
         let Record { extent, table_len, walk, .. } = *self.record(id);
         let (address, read) = (extent.start(), self.catalog.children(id).len());
-        let start = address + COUNT.width.max(table_len as usize);
+        let start = address.saturating_add(COUNT.width.max(table_len as usize));
         let has_own_size = |dialect: &DirSize| dialect.of(start - address, read) == extent.size;
         let is_inside_another = || {
             resync.tables.range(..address).next_back().is_some_and(|(_, &(end, _))| end > address)
@@ -174,15 +174,20 @@ impl Rom {
         }
         let (len, most) = match resync.dir_size {
             DirSize::Bytes => (extent.size as usize, usize::MAX),
-            DirSize::Body => (extent.size as usize + COUNT.width, usize::MAX),
+            DirSize::Body => ((extent.size as usize).saturating_add(COUNT.width), usize::MAX),
             DirSize::Entries => {
                 let longest = layout::NAME.offset + layout::MAX_NAME;
-                (extent.size as usize * longest, (extent.size as usize).saturating_sub(read + 1))
+                let count = extent.size as usize;
+                (count.saturating_mul(longest), count.saturating_sub(read + 1))
             }
         };
-        let next_table =
-            resync.tables.range(address + 1..).next().map_or(bytes.len(), |(&at, _)| at);
-        let end = next_table.min(address + len).min(start + resync.budget);
+        let next_table = resync
+            .tables
+            .range(address.saturating_add(1)..)
+            .next()
+            .map_or(bytes.len(), |(&at, _)| at);
+        let end =
+            next_table.min(address.saturating_add(len)).min(start.saturating_add(resync.budget));
         resync.budget -= end.saturating_sub(start);
         resync::entries_from(&bytes[..end.min(bytes.len())], start, self.style.order, bytes.len())
             .take(most)
@@ -201,7 +206,8 @@ impl Rom {
             .range(..=address)
             .next_back()
             .is_some_and(|(_, &(end, owner))| end > address && owner != Some(id));
-        let bound = tables.range(address + 1..).next().map_or(bytes.len(), |(&at, _)| at);
+        let bound =
+            tables.range(address.saturating_add(1)..).next().map_or(bytes.len(), |(&at, _)| at);
         for (offset, entry) in self
             .later_entries(bytes, id, resync)
             .into_iter()

@@ -86,10 +86,10 @@ impl Partition {
 
     /// Makes sure that the image has `sectors`, if it has or may grow.
     fn extend_to(&self, mender: &mut Mender<'_, '_>, sectors: u64) -> bool {
-        let len = sectors as usize * self.geometry.sector_len;
-        let possible = len <= mender.image.len().max(mender.leeway.grow_to);
+        let possible =
+            sectors <= self.geometry.sectors(mender.image.len().max(mender.leeway.grow_to));
         if possible {
-            mender.image.grow(len);
+            mender.image.grow(sectors as usize * self.geometry.sector_len);
         }
         possible
     }
@@ -225,7 +225,7 @@ impl Partition {
             };
             *lba = free.next().or_else(|| {
                 part_size += 1;
-                (part_size as usize * geometry.sector_len <= mender.leeway.grow_to
+                (part_size <= geometry.sectors(mender.leeway.grow_to)
                     && self.extend_to(mender, part_size))
                 .then_some(Lba(part_size - 1))
             })?;

@@ -97,7 +97,7 @@ impl TableProposer<'_> {
     fn at(&self, address: usize, may_be_damaged: bool) -> Vec<Hypothesis> {
         let room =
             &self.bytes()[..self.survey.table_room_end(address).min(self.survey.rom.image_len)];
-        if address + COUNT.width > room.len() {
+        if room.len().saturating_sub(address) < COUNT.width {
             return Vec::new();
         }
         let table = EntryTable { address, len: COUNT.width, entries: 0 };
@@ -226,7 +226,7 @@ impl TableProposer<'_> {
         let shows_loss = || survey.space.shows_loss(vec![table.range()]);
         // Any four zeros read as an empty directory, and a wiped one starts with them.
         let is_empty_root = self.id == EntryId::ROOT && table.address != self.stored.start();
-        let stated_end = table.address + self.stored.size as usize;
+        let stated_end = table.address.saturating_add(self.stored.size as usize);
         let may_be_wiped = is_shorter && survey.table_room_end(table.address) >= stated_end;
         if table.entries == 0 && (may_be_wiped || is_empty_root) && shows_loss() {
             return Vec::new();

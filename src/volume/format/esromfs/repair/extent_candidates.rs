@@ -82,7 +82,11 @@ fn others(survey: &ExtentSurvey<'_>, id: EntryId) -> Vec<Extent> {
         survey.lost_pieces().iter().filter(|piece| piece.start == start || piece.len() == len);
     extents.extend(pieces.cloned().map(Extent::of));
     let room_end = survey.room_end(start);
-    let later = survey.starts_from(start + 1).iter().take(2).filter(|_| start < rom.image_len);
+    let later = survey
+        .starts_from(start.saturating_add(1))
+        .iter()
+        .take(2)
+        .filter(|_| start < rom.image_len);
     let up_to_others = later.flat_map(|&next| {
         let end = next.min(room_end);
         let last = end.saturating_sub(BORDER_BYTES.max(alignment)).max(start);

@@ -47,7 +47,10 @@ pub(super) fn size(survey: &ExtentSurvey<'_>) -> Option<Suspect> {
     };
     let witnesses =
         rom.claims.iter().filter(|claim| !is_possible || claim.owner.is_none_or(is_witness));
-    let reach = witnesses.map(|claim| claim.extent.end() as usize).max().unwrap_or(0);
+    let reach = witnesses
+        .map(|claim| usize::try_from(claim.extent.end()).unwrap_or(usize::MAX))
+        .max()
+        .unwrap_or(0);
     let others = field.one_bit_away(bytes).map(|size| size as usize).chain([reach, rom.image_len]);
     let mut sizes: Vec<usize> =
         others.filter(|_| !is_possible || reach > stored).chain([stored]).collect();
