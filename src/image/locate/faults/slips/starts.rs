@@ -292,3 +292,29 @@ fn matched(
     proposals.reverse();
     proposals
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::tree::{Node, Tree};
+    use crate::image::Device;
+    use crate::image::locate::{Area, search::Finder};
+    use crate::volume::format;
+
+    #[test]
+    fn blank_runs_in_sound_files_suggest_no_slip() {
+        // Each block seems to start 100 bytes late.
+        let records = Node::file(3, [&[0; 100][..], &[b'x'; 380]].concat().repeat(20));
+        let text = Node::file(3, "line\n".repeat(400));
+        let tree = Tree::from_iter([("/a", text.clone()), ("/b", records), ("/c", text)]);
+        let nicefs = format::by_name("nicefs").unwrap();
+        let image = format::build(nicefs, &tree, &Default::default()).unwrap();
+        let options = ScanOptions::default();
+        let device =
+            Device::in_memory(image.clone(), &Default::default(), &options.limits).unwrap();
+        let found = Finder::new(&device, &options).header_at(0, &Area::whole(&device)).unwrap();
+        let expected = Expected::of(&found, &image, &options);
+        assert_eq!(expected.proposals(&image).len(), 0);
+        assert_ne!(Expected { anchored: Vec::new(), ..expected }.proposals(&image).len(), 0);
+    }
+}
