@@ -44,6 +44,7 @@ while IFS= read -r line; do
     *@STYLE@*) cat web/page/page.css ;;
     *@SCRIPT@*) script ;;
     *@WORKER@*) cat web/page/worker.js ;;
+    *@EXAMPLE@*) base64 <docs/example/drive.bin ;;
     *@ENGINE@*) gzip -9n <"$cross_builds/$wasm/${profile/dev/debug}/fsvet_web.wasm" | base64 ;;
     *) echo && continue ;;
     esac

@@ -10,7 +10,7 @@ for tool in ruff mypy check-jsonschema; do
 done
 PATH=$venv/bin:$PATH
 
-shellcheck --external-sources --source-path=SCRIPTDIR .ci/run .ci/*.bash .ci/*.sh .ci/checks/*.sh
+shellcheck --external-sources --source-path=SCRIPTDIR .ci/run .ci/*.bash .ci/*.sh .ci/checks/*.sh web/build.sh
 
 typed=(fuzz/*.py fuzz/c/planted/compare.py conformance/adapters/*.py tests/adapters/*.py)
 ruff check --no-cache --line-length 100 "${typed[@]}"
@@ -39,7 +39,7 @@ if grep -E 'rustup (toolchain install|default) [0-9]' .github/workflows/*.yml | 
 fi
 
 # Windows can hold every file name in the repository.
-names=$(find . -mindepth 1 \( -name .git -o -name target \) -prune -o -print)
+names=$(find . -mindepth 1 \( -name .git -o -name target -o -name node_modules \) -prune -o -print)
 device='/(con|prn|aux|nul|com[0-9]|lpt[0-9])(\.[^/]*)?$'
 if grep -iE -e "$device" -e '[<>:"|?*\\]|[. ]$' <<<"$names" || sort -f <<<"$names" | uniq -di | grep .; then
     echo "lint: Windows cannot check out the names above" >&2

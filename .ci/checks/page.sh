@@ -1,5 +1,5 @@
 #!/bin/bash
-# Lints and builds the page, and drives it in Chromium. With a debug build; PROFILE=release takes the other.
+# Lints and builds the page, and drives it in Chromium. With a debug build, unless PAGE_PROFILE=release.
 # needs: unzip zip
 set -euo pipefail
 source .ci/common.bash
@@ -9,7 +9,7 @@ has_target wasm32-unknown-unknown || install_missing rustc-web cargo-web rust-we
 CHROMIUM=$(browser) FSVET=$(realpath "$FSVET") PAGE=$(realpath -m "${CARGO_TARGET_DIR:-target}/web/fsvet.html")
 export CHROMIUM FSVET PAGE
 
-PROFILE=${PROFILE:-dev} web/build.sh
+PROFILE=${PAGE_PROFILE:-dev} web/build.sh
 cd web
 cargo fmt --check
 npm ci --no-audit --no-fund --ignore-scripts

@@ -6,11 +6,10 @@ source "$(dirname "$0")/../common.bash"
 
 lint() {
     local target=$1
-    shift
     if has_target "$target"; then
-        cargo_for "$target" clippy --lib "$@" -- -D warnings
+        cargo_for "$target" clippy --lib -- -D warnings
     else
-        cargo_for "$target" rustc --profile check --lib "$@" -- -D warnings
+        cargo_for "$target" rustc --profile check --lib -- -D warnings
     fi
 }
 

@@ -36,6 +36,9 @@ fn follow(page: &str, wanted: fn(&str) -> bool) {
     let markdown = fs::read_to_string(repository(page)).unwrap();
     let sandbox = Sandbox::new();
     symlink(repository("corpus"), sandbox.path("corpus")).unwrap();
+    if markdown.contains("docs/example") {
+        sandbox.shell(&format!("cp -R '{}'/* .", repository("docs/example").display())).exits(0);
+    }
     let mut has_run = false;
     for (language, block) in blocks(&markdown).filter(|(_, block)| wanted(block)) {
         match language {

@@ -11,10 +11,14 @@ const CANCELLED = new Error("cancelled");
 /** @type {Promise<ArrayBuffer> | undefined} */
 let engineCode;
 
+/** @param {string} id That of an element which holds a file in Base64. */
+function embedded(id) {
+  const text = atob(byId(id).textContent);
+  return new Blob([new Uint8Array(text.length).map((_, index) => text.charCodeAt(index))]);
+}
+
 async function unpackEngine() {
-  const text = atob(byId("engine").textContent);
-  const packed = new Uint8Array(text.length).map((_, index) => text.charCodeAt(index));
-  return new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"))).arrayBuffer();
+  return new Response(embedded("engine").stream().pipeThrough(new DecompressionStream("gzip"))).arrayBuffer();
 }
 
 const workerSource = URL.createObjectURL(new Blob([byId("worker").textContent], { type: "text/javascript" }));
@@ -40,14 +44,14 @@ class Engine {
   open() {
     const { files, place, choices } = this.job;
     const job = { files: files.map(({ role, path }) => [role, path]), place, settings: settingsOf(choices), limit: LIMIT };
-    this.#opened ??= this.post({ ask: "open", job }, files.map(({ file }) => file)).then((bytes) => JSON.parse(decoded(bytes)));
+    this.#opened ??= this.#post({ ask: "open", job }, files.map(({ file }) => file)).then((bytes) => JSON.parse(decoded(bytes)));
     return this.#opened;
   }
 
   /** @param {Question} question One about the open job. */
   async ask(question) {
     await this.open();
-    return this.post(question);
+    return this.#post(question);
   }
 
   /**
@@ -55,7 +59,7 @@ class Engine {
    * @param {File[]} files
    * @returns {Promise<Uint8Array<ArrayBuffer>>}
    */
-  post(question, files = []) {
+  #post(question, files = []) {
     engineCode ??= unpackEngine();
     const isNew = !this.#worker;
     const worker = (this.#worker ??= new Worker(workerSource));

@@ -101,15 +101,9 @@ async function downloadFrom(engine, question, name) {
 /** @type {Taker} */
 const begin = (picking) => add({ files: [], choices: {} }, "image", picking);
 
-async function example() {
-  const engine = new Engine({ files: [], choices: {} });
-  const file = new File([await engine.post({ ask: "example" }).finally(() => engine.stop())], "example.bin");
-  return [{ file, path: file.name }];
-}
-
 byId("limit").textContent = amount(LIMIT);
 byId("pick-files").onclick = () => pick("files", begin);
 byId("pick-folder").onclick = () => pick("folder", begin);
-byId("example").onclick = () => begin(example());
+byId("example").onclick = () => begin(Promise.resolve([{ file: new File([embedded("drive")], "example.bin"), path: "example.bin" }]));
 byId("restart").onclick = () => (forget(), show([]));
 takeDrops(document.documentElement, begin, document.body);

@@ -70,7 +70,7 @@ interface Rescued {
   report: FsckReport;
   /** A directory comes before what it holds. */
   entries: Entry[];
-  /** Whether the root may have lost entries. */
+  /** Whether entries may be lost that are not among these. */
   isListCut: boolean;
   merge: { reads: [name: string, agreement: string][]; bytesInDoubt: number } | null;
 }
@@ -86,7 +86,7 @@ interface Repaired {
 type Outcome = Rescued | Failure | { candidates: Candidate[] };
 
 type Question =
-  | { ask: "example" | "repair" | "repaired" | "inspect" }
+  | { ask: "repair" | "repaired" | "inspect" }
   | { ask: "open"; job: object }
   | { ask: "read"; entry: number; most: number }
   | { ask: "search"; text: string }

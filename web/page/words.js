@@ -97,7 +97,8 @@ function damageToRecords(report) {
 function whatHappened(rescued) {
   const { report, entries, merge } = rescued;
   const wrapper = report.findings.find(({ rule }) => rule.endsWith(".damaged-wrapper"));
-  const [holed, garbled] = ["lost", "doubt"].map((wanted) => entries.filter(({ verdict, standing }) => verdict === "damaged" && standing === wanted).length);
+  const [holed, garbled] = ["lost", "doubt"].map((wanted) => entries.filter(({ verdict, standing, loans }) =>
+    verdict === "damaged" && (loans ? "lost" : standing) === wanted).length);
   const nameless = filesAmong(entries).filter(({ path }) => path.startsWith("/lost+found/")).length;
   const facts = [
     wrapper && `The packing around it is damaged: ${wrapper.message}.${wrapper.grade === "exact" ? " That costs nothing." : ""}`,
@@ -146,11 +147,12 @@ function whyItStandsSo({ path, savedAs, kind, standing, verdict, reason, loss, l
     : "It, or its folder, lies near the damage or depends on a guess. Check it.";
   return [
     standing === "lost" && `Some or all of it is gone: ${reason}. What is left is here.`,
-    standing === "doubt" && (verdict === "damaged" ? `It looks damaged: ${reason}. It may also have been stored like that.` : !loans && guess),
+    standing === "doubt" && !loans && (verdict === "damaged" ? `It looks damaged: ${reason}. It may also have been stored like that.` : guess),
     standing === "safe" && "There is no sign of damage.",
     verdict && verdict !== "damaged" && `Contents: ${verdict} (${reason}).`,
     loss && `The repair: ${loss}.`,
     ...(loans ?? []),
+    standing === "doubt" && loans && (verdict === "damaged" ? `Check it: ${reason}.` : "Check it."),
     isChanged && "Your other copy of it differs, and may be older.",
     kind === "link" && "It is a link, and is saved as a file that holds its target.",
     path !== `/${savedAs}` && `It is saved as ${savedAs}.`,

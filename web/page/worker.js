@@ -4,6 +4,7 @@
 let instance;
 /** @type {Promise<void>} */
 let queue = Promise.resolve();
+let stage = "Starting";
 
 /** @param {FromWorker} message */
 const send = (message) => postMessage(message, "bytes" in message ? [message.bytes.buffer] : []);
@@ -19,7 +20,8 @@ async function instantiate(code) {
     progress(start, length, share) {
       if (share > 0 && performance.now() - shownAt < 50) return;
       shownAt = performance.now();
-      send({ stage: decoder.decode(copy(start, length)), share });
+      stage = decoder.decode(copy(start, length));
+      send({ stage, share });
     },
     /** @type {(start: number, length: number, isFailure: number) => void} */
     reply(start, length, isFailure) {
@@ -63,7 +65,7 @@ onmessage = ({ data }) => {
   }
   queue = queue.then(() => answer(data.question, data.files)).catch((error) => {
     const hasTrapped = error instanceof WebAssembly.RuntimeError || error instanceof RangeError;
-    const crash = "The work stopped, for lack of memory or through a fault in fsvet. The fsvet command may get further.";
+    const crash = `The work stopped, for lack of memory or through a fault in fsvet. The fsvet command may get further.\nLast: ${stage}`;
     send({ error: hasTrapped ? crash : error.message, isFatal: true });
   });
 };

@@ -27,6 +27,8 @@ extern "C" fn reserve(len: usize) -> *mut u8 {
 /// Takes the last buffer for a request, and replies to it.
 #[unsafe(no_mangle)]
 extern "C" fn ask() {
+    // The worker quotes the last stage if the engine stops.
+    std::panic::set_hook(Box::new(|panic| show(&panic.to_string(), None)));
     match ENGINE.with_borrow_mut(Engine::answer).map_err(|failure| failure.to_string()) {
         Ok(bytes) => reply(bytes.as_ptr(), bytes.len(), false),
         Err(message) => reply(message.as_ptr(), message.len(), true),

@@ -3,7 +3,6 @@
 //! An instance serves one [`Job`], and then answers questions about its result.
 
 mod boundary;
-mod example;
 mod inputs;
 mod job;
 mod rescued;
@@ -21,7 +20,6 @@ type Failure = Box<dyn std::error::Error>;
 #[derive(Deserialize)]
 #[serde(tag = "ask", rename_all = "camelCase")]
 enum Request {
-    Example,
     Open { job: Box<Job> },
     Read { entry: usize, most: usize },
     Search { text: String },
@@ -42,7 +40,6 @@ impl Engine {
     fn answer(&mut self) -> Result<Vec<u8>, Failure> {
         let request = serde_json::from_slice(&self.buffers.pop().unwrap_or_default())?;
         let json = match (request, &mut self.rescued) {
-            (Request::Example, _) => return example::drive(),
             (Request::Open { job }, rescued) => match job.run(&mut self.buffers) {
                 Ok(Outcome::Rescued(found)) => rescued.insert(*found).describe(),
                 Ok(Outcome::Choice(candidates)) => json!({ "candidates": candidates }),

@@ -38,7 +38,7 @@ impl Rescued {
     }
 
     pub fn describe(&self) -> Value {
-        let Salvage { entries, report, .. } = &self.salvage;
+        let Salvage { entries, gone, report, .. } = &self.salvage;
         let comparison = report.reference.iter();
         let changed = BTreeSet::from_iter(comparison.clone().flat_map(|it| &it.changed));
         let (mut loans, mut moved) = (BTreeMap::<_, Vec<String>>::new(), BTreeSet::new());
@@ -56,14 +56,10 @@ impl Rescued {
                 _ => format!("It owes something to {original} in {source}."),
             });
         }
-        let (mut losses, mut is_list_cut) =
-            (BTreeMap::new(), report.may_differ.contains(&TreePath::root()));
-        for finding in &report.findings {
-            if let Some(repair) = finding.repair.as_ref().filter(|it| it.grade == Grade::Lossy) {
-                is_list_cut |= finding.path.as_ref().is_some_and(TreePath::is_root);
-                losses.extend(finding.path.as_ref().map(|path| (path, &repair.action)));
-            }
-        }
+        let losses = BTreeMap::from_iter(report.findings.iter().filter_map(|finding| {
+            let repair = finding.repair.as_ref().filter(|it| it.grade == Grade::Lossy)?;
+            Some((finding.path.as_ref()?, &repair.action))
+        }));
         let entry = |it: &Salvaged| {
             json!({
                 "path": it.path.to_string(),
@@ -86,18 +82,18 @@ impl Rescued {
                 "isChanged": changed.contains(&it.path),
             })
         };
-        let present = BTreeSet::from_iter(entries.iter().map(|it| &it.path));
-        let gone = losses.iter().filter(|(path, _)| {
-            !path.is_root() && !present.contains(*path) && !moved.contains(*path)
-        });
-        let gone = gone.map(|(path, loss)| {
+        let present = BTreeSet::from_iter(entries.iter().map(|it| &it.path).chain(gone));
+        let is_list_cut = report.may_differ.contains(&TreePath::root())
+            || report.errors_found > 0 && !report.omitted.is_empty()
+            || losses.keys().any(|path| !present.contains(path) && !moved.contains(path));
+        let gone = gone.iter().filter(|path| !moved.contains(path)).map(|path| {
             json!({
                 "path": path.to_string(),
                 "savedAs": "",
                 "kind": "gone",
                 "size": 0,
                 "standing": "lost",
-                "loss": loss,
+                "loss": losses.get(path),
             })
         });
         json!({
@@ -153,7 +149,7 @@ impl Rescued {
     }
 }
 
-pub fn gzip(bytes: &[u8]) -> Result<Vec<u8>, Failure> {
+fn gzip(bytes: &[u8]) -> Result<Vec<u8>, Failure> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
     encoder.write_all(bytes)?;
     Ok(encoder.finish()?)

@@ -10,7 +10,7 @@ import { after, test } from "node:test";
 import { gunzipSync, gzipSync } from "node:zlib";
 import axe from "axe-core";
 import {
-  assertSameFiles, choose, downloaded, folder, fresh, fsvet, give, image, launch, openTab, outcomeOf, pageFile, press, saved, unzipped, visit,
+  assertSameFiles, choose, downloaded, folder, fresh, fsvet, give, image, launch, openTab, outcomeOf, pageFile, press, root, saved, treeOf, unzipped, visit,
 } from "./support.js";
 
 /** @typedef {import("./support.js").Page} Page */
@@ -72,7 +72,7 @@ visitor("the example is explained, browsed, searched, repaired and inspected", a
   await page.getByText("1 file matches.").waitFor();
   await page.getByRole("treeitem", { name: "/lost+found/" }).click();
   assert.match(await page.getByLabel("Contents", { exact: true }).innerText(), /^local component/);
-  assert.ok(fs.readFileSync(await downloaded(page, "Download")).equals(fs.readFileSync(`${import.meta.dirname}/../example/reactor.lua`)));
+  assert.ok(fs.readFileSync(await downloaded(page, "Download")).equals(fs.readFileSync(`${root}/docs/example/files/lib/reactor.lua`)));
   await page.getByRole("button", { name: "1 lost" }).click();
   await page.getByRole("treeitem", { name: "/home/heat.csv" }).click();
   await page.getByText("bytes that are no text]").waitFor();
@@ -91,6 +91,8 @@ visitor("the example is explained, browsed, searched, repaired and inspected", a
   await openTab(page, "Get more back");
   await page.getByText("Options for experts").click();
   await look(page, "more");
+  assert.match(await give(page, "Add a folder", `${root}/docs/example/files`), /4 safe.*2 in doubt.*0 lost.*give back 1 name and fill 1 hole/s);
+  assert.deepEqual((await unzipped(page)).files, treeOf(`${root}/docs/example/files`));
 });
 
 visitor("a world's drives are told apart, as a folder, a zip or a drop", async (page) => {

@@ -9,6 +9,8 @@ import { assertSameFiles, downloaded, fresh, fsvet, give, launch, openTab, outco
 const USUAL = [
   "wrappers/world.zip", "wrappers/esromfs.hex.gz", "wrappers/nand.bin", "wrappers/dump.xz", "wrappers/gpt.img", "wrappers/families.uf2",
   "nicefs/free-list-cycle.img", "nicefs/leaked-block.img", "esromfs/header-lost.img", "embfs/checksum-mismatch.img", "README.md",
+  // Their numbers overflow 32 bits if they are added up.
+  "esromfs/directory-size.img", "esromfs/regressions/byte-order-flipped-without-entries.img",
 ];
 
 const images = process.env.IMAGES?.split(path.delimiter).flatMap((top) => fs.readdirSync(top, { recursive: true }).map((name) => path.resolve(top, String(name))))

@@ -58,7 +58,8 @@ export const saved = (name, bytes) => path.join(folder({ [name]: bytes }), name)
 export function treeOf(top, below = "") {
   return Object.assign({}, ...fs.readdirSync(path.join(top, below), { withFileTypes: true }).map((entry) => {
     const [name, file] = [`${below}/${entry.name}`, path.join(top, below, entry.name)];
-    if (!entry.isSymbolicLink()) fs.chmodSync(file, 0o700);
+    // An image may have modes that keep even the owner out.
+    if (top.startsWith(scratch) && !entry.isSymbolicLink()) fs.chmodSync(file, 0o700);
     if (entry.isDirectory()) return { [`${name}/`]: "", ...treeOf(top, name) };
     return { [name]: entry.isSymbolicLink() ? fs.readlinkSync(file, "latin1") : fs.readFileSync(file, "latin1") };
   }));

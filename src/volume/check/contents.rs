@@ -104,14 +104,21 @@ impl Report {
             }
             doubtful.insert(path.clone());
         }
+        let loans = comparison.iter().flat_map(|it| &it.borrowed);
+        let filled = loans.filter(|it| matches!(it.loan, Loan::Bytes(_))).map(|it| &it.path);
+        let filled = BTreeSet::from_iter(filled);
         for (path, judgement) in &mut files {
             if judgement.verdict != Verdict::Damaged
                 && lossy.contains(path)
                 && doubtful.contains(path)
             {
-                *judgement =
-                    Judgement::new(Verdict::Damaged, "the repair cannot restore all of it");
-                judgement.is_loss = true;
+                let is_loss = !filled.contains(path);
+                let clause = match is_loss {
+                    true => "the repair cannot restore all of it",
+                    false => "the image has lost some of it, and a reference stands in",
+                };
+                *judgement = Judgement::new(Verdict::Damaged, clause);
+                judgement.is_loss = is_loss;
             }
         }
         files.sort_by(|a, b| (a.1.verdict, &a.0).cmp(&(b.1.verdict, &b.0)));
