@@ -10,6 +10,7 @@ const FIELDS = [
   ["driveSectorSize", "Sector", "--drive-sector-size", ["512", "1024", "2048", "4096"]],
   ["transform", "Changes to undo", "--transform", "nand=2048+64"],
   ["dialect", "Dialect", "--dialect", "endian=big lba=48"],
+  ["repairEffort", "Most effort", "--repair-effort", "4000000000"],
 ];
 
 const SWITCHES = [
@@ -21,16 +22,19 @@ const SWITCHES = [
 const NUMBER = String.raw`\s*(\d{1,9}|0[xX][\da-fA-F]{1,8})\s*`;
 
 /** @type {Record<string, string>} */
-const PATTERNS = { partition: NUMBER, offset: NUMBER, dialect: String.raw`[\s,]*([^\s,=]+=[^\s,=]+([\s,]+|$))*` };
+const PATTERNS = {
+  partition: NUMBER, offset: NUMBER, repairEffort: String.raw`\s*\d{1,15}\s*`,
+  dialect: String.raw`[\s,]*([^\s,=]+=[^\s,=]+([\s,]+|$))*`,
+};
 
 /** @param {Choices} choices */
-function settingsOf({ format, revision, member, partition, offset, driveSectorSize, transform, dialect, deleted, restamp, force }) {
+function settingsOf({ format, revision, member, partition, offset, driveSectorSize, transform, dialect, repairEffort, deleted, restamp, force }) {
   /** @param {string | undefined} text */
   const number = (text) => (text ? Number(text) : undefined);
   const pins = `${dialect ?? ""} ${revision ? `revision=${revision}` : ""}`.split(/[\s,]+/).filter(Boolean);
   return {
     format, member, transform,
-    partition: number(partition), offset: number(offset), driveSectorSize: number(driveSectorSize),
+    partition: number(partition), offset: number(offset), driveSectorSize: number(driveSectorSize), repairEffort: number(repairEffort),
     dialect: pins.map((pin) => pin.split("=")),
     deleted: Boolean(deleted), restamp: Boolean(restamp), force: Boolean(force),
   };

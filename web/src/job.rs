@@ -58,6 +58,7 @@ struct Settings {
     drive_sector_size: Option<usize>,
     transform: Option<String>,
     dialect: Vec<(String, String)>,
+    repair_effort: Option<u64>,
     deleted: bool,
     restamp: bool,
     force: bool,
@@ -139,6 +140,8 @@ impl Job {
     fn options(&self) -> Options {
         let (mut options, Settings { dialect, .. }) = (self.plain_options(), &self.settings);
         options.dialect = dialect.iter().fold(Dialect::new(), |all, (key, it)| all.with(key, it));
+        options.limits.repair_effort =
+            self.settings.repair_effort.unwrap_or(options.limits.repair_effort);
         Settings { deleted: options.deleted, restamp: options.restamp, force: options.force, .. } =
             self.settings;
         options

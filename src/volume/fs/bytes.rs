@@ -3,6 +3,12 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+/// A stored `place` as an offset. One that a 32-bit host cannot reach is still past the end of any
+/// image, and leaves room to add a length to it.
+pub(crate) fn to_offset(place: u64) -> usize {
+    place.min(isize::MAX as u64) as usize
+}
+
 /// Whether `bytes` are all zero, or all 0xFF as on erased flash.
 pub(crate) fn is_blank(bytes: &[u8]) -> bool {
     // Each byte equals the next.

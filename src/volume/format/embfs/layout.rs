@@ -9,6 +9,7 @@ use crate::volume::fs::Area::{Header, Table};
 use crate::volume::fs::FieldKind::{
     Checksum, Count, Flags, Magic, Name, Pointer, Reserved, Size, Tag,
 };
+use crate::volume::fs::bytes::to_offset;
 use crate::volume::fs::{Area, ByteOrder, Choice, Field, FieldKind};
 
 pub(super) const INODES: usize = 12;
@@ -241,10 +242,9 @@ impl Geometry {
         (len / self.sector_len) as u64
     }
 
-    /// On a 32-bit host, one that no image can have is empty.
     pub fn sector(self, lba: Lba) -> Range<usize> {
-        let start = usize::try_from(lba.0).unwrap_or(usize::MAX).saturating_mul(self.sector_len);
-        start..start.saturating_add(self.sector_len)
+        let start = to_offset(lba.0.saturating_mul(self.sector_len as u64));
+        start..start + self.sector_len
     }
 
     /// The offsets of the 12 inodes.

@@ -12,6 +12,7 @@ use crate::base::tree::Kind;
 use crate::image::is_blank;
 use crate::volume::contents::texture::SECTOR;
 use crate::volume::contents::types;
+use crate::volume::fs::bytes::to_offset;
 use crate::volume::fs::weights::{FAULT, MOST, UNUSUAL};
 use crate::volume::fs::{Bits, Effort, Field, FieldKind, Scan, ScanOptions};
 
@@ -63,7 +64,7 @@ impl Expected {
             let first = starts.first().copied().or_else(shown).unwrap_or(0) % unit;
             starts = (first..end.min(bytes.len())).step_by(unit).collect();
         } else {
-            starts.push(end);
+            starts.push(to_offset(end as u64));
         }
         starts.sort_unstable();
         starts.dedup();

@@ -5,7 +5,7 @@ use super::super::read::Rom;
 use super::super::{layout, rules};
 use super::directory_candidates::name_cost;
 use super::survey::ExtentSurvey;
-use crate::volume::fs::bytes::differing_bits;
+use crate::volume::fs::bytes::{differing_bits, to_offset};
 use crate::volume::fs::weights::{GONE, NEVER, SURE};
 use crate::volume::fs::{Bits, EntryId, Field, Hypothesis, Severity, Suspect};
 use crate::volume::repair::cost::Corruption;
@@ -47,10 +47,7 @@ pub(super) fn size(survey: &ExtentSurvey<'_>) -> Option<Suspect> {
     };
     let witnesses =
         rom.claims.iter().filter(|claim| !is_possible || claim.owner.is_none_or(is_witness));
-    let reach = witnesses
-        .map(|claim| usize::try_from(claim.extent.end()).unwrap_or(usize::MAX))
-        .max()
-        .unwrap_or(0);
+    let reach = witnesses.map(|claim| to_offset(claim.extent.end())).max().unwrap_or(0);
     let others = field.one_bit_away(bytes).map(|size| size as usize).chain([reach, rom.image_len]);
     let mut sizes: Vec<usize> =
         others.filter(|_| !is_possible || reach > stored).chain([stored]).collect();
