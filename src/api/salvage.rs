@@ -1,16 +1,14 @@
 //! The files that a salvage has taken out, in memory.
 
-use std::collections::BTreeSet;
-
 use foldhash::{HashMap, HashSet};
 
 use super::{Error, Fsck, Rescue};
 use crate::base::name_rules::NameRules;
 use crate::base::tree::{Kind, Node, Tree, TreePath};
-use crate::volume::check::{Finding, Policy, Report};
+use crate::volume::check::{Policy, Report};
 use crate::volume::contents::{Holdings, Judgement, Verdict};
 use crate::volume::fs::bytes::joined;
-use crate::volume::fs::{Grade, HostNames, Unreadable, names};
+use crate::volume::fs::{HostNames, Unreadable};
 use crate::volume::repair::Recovered;
 
 /// What [`Rescue::salvage`] gives.
@@ -19,8 +17,6 @@ use crate::volume::repair::Recovered;
 pub struct Salvage {
     /// Everything below the root. A directory comes before what it holds.
     pub entries: Vec<Salvaged>,
-    /// The files of which only the name is left. Others may have vanished with theirs.
-    pub gone: Vec<TreePath>,
     /// What was wrong, and what it took to reach the files.
     pub report: Report,
 }
@@ -86,14 +82,13 @@ impl Salvage {
                 judgement: judgement.map(|&it| it.clone()),
             });
         }
-        let gone = gone(rescue, report, &entries);
         located.confirm()?;
         // A salvage goes on where a repair would hold back.
         let policy = &Policy { force: true, ..policy.clone() };
         let mut report = Fsck { located, policy }.complete(recovered.report, true, false);
         report.remarks.splice(0..0, located.remarks());
         report.contents.retain(|(_, it)| policy.contents || it.verdict == Verdict::Damaged);
-        Ok(Self { entries, gone, report })
+        Ok(Self { entries, report })
     }
 
     /// The files that are fit for a [`Reference`](crate::Reference), since a backup may be damaged
@@ -108,23 +103,4 @@ impl Salvage {
             .partition(|it| !it.is_in_doubt || it.judgement.as_ref().is_some_and(is_as_stored));
         (sure.into_iter().map(|it| (it.path, Node::file(0, it.data))).collect(), doubtful.len())
     }
-}
-
-fn gone(
-    Rescue { located, policy, .. }: &Rescue,
-    report: &Report,
-    left: &[Salvaged],
-) -> Vec<TreePath> {
-    let is_lossy = |it: &&Finding| it.repair.as_ref().is_some_and(|it| it.grade == Grade::Lossy);
-    let lossy = report.findings.iter().filter(is_lossy);
-    let mut paths = BTreeSet::from_iter(lossy.filter_map(|it| it.path.as_ref()));
-    left.iter().for_each(|it| _ = paths.remove(&it.path));
-    // One with a flawed name may only have been renamed.
-    let is_text = |name| str::from_utf8(name).is_ok_and(|it| !it.contains(char::is_control));
-    paths.retain(|path| path.names().all(|name| names::flaw(name).is_none() && is_text(name)));
-    let stored = paths.first().and_then(|_| located.scan(&located.options(&policy.scan)).ok());
-    let Some(catalog) = stored.as_ref().map(|it| it.catalog()) else { return Vec::new() };
-    let is_file =
-        |path: &&TreePath| catalog.find(path).is_some_and(|id| catalog[id].kind == Kind::File);
-    paths.into_iter().filter(is_file).cloned().collect()
 }

@@ -243,16 +243,6 @@ fn a_salvage_has_paths_for_every_system_and_keeps_to_the_limit() {
 }
 
 #[test]
-fn a_salvage_names_the_files_that_are_gone() {
-    let mut rom = build("esromfs", &Tree::from_iter([("/a", lines("a")), ("/b", lines("b"))]));
-    rom.truncate(position(&rom, "'a', 80"));
-    let rescue = Image::new(rom).rescue(&Selection::default(), &Options::default()).unwrap();
-    let salvage = rescue.salvage().unwrap();
-    let paths = Vec::from_iter(salvage.entries.iter().map(|it| it.path.to_string()));
-    assert_eq!((paths, salvage.gone), (vec!["/a".into()], vec!["/b".into()]));
-}
-
-#[test]
 fn reads_are_merged_and_parts_are_joined() {
     let sound = build("esromfs", &Tree::from_iter([("/a", lines("a")), ("/b", lines("b"))]));
     let (selection, options) = (&Selection::default(), &Options::default());

@@ -112,7 +112,7 @@ class FileTree {
       onclick: () => this.#choose(row, !row.isOpen),
     },
     element("span", "name", isFlat ? entry.path : row.name),
-    element("span", "aside", isFolder ? count(tally.safe + tally.doubt + tally.lost, "file") : entry.kind !== "gone" && amount(entry.size)),
+    element("span", "aside", isFolder ? count(tally.safe + tally.doubt + tally.lost, "file") : amount(entry.size)),
     sumsUp ? element("span", `badge ${worst}`, `${tally[worst]} ${STANDINGS[worst]}`) : (!isFolder || entry.standing !== "safe") && badge(entry.standing));
     Object.assign(node.style, { top: `${position * ROW_HEIGHT}px`, height: `${ROW_HEIGHT}px` });
     node.style.setProperty("--depth", String(isFlat ? 0 : Math.min(row.depth, MOST_INDENTS)));

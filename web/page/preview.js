@@ -71,7 +71,7 @@ function contentsOf(bytes, { path, size }) {
  * @param {number} index
  */
 async function showPreview(panel, engine, entry, index) {
-  const hasContents = entry.kind === "file" || entry.kind === "link";
+  const hasContents = entry.kind !== "directory";
   const save = () => downloadFrom(engine, { ask: "read", entry: index, most: entry.size }, entry.savedAs.replace(/.*\//s, ""));
   const heading = element("div", "buttons", element("h2", "", entry.path), badge(entry.standing), hasContents && button("", save, "Download"));
   panel.replaceChildren(heading, element("p", "aside", whyItStandsSo(entry).join(" ")));

@@ -8,6 +8,12 @@ const TABS = { files: "Files", repair: "Repaired image", more: "Get more back", 
 const MOST_OTHERS = 200;
 
 /**
+ * Options, reads and a mapfile were meant for the one that was chosen before.
+ * @param {Job} job
+ */
+const chooseAnother = ({ files }) => run({ files: files.filter(({ role }) => role !== "read" && role !== "mapfile"), choices: {} });
+
+/**
  * Each panel is made when it is first shown, since some take work.
  * @param {Record<Tab, () => Promise<Node | undefined>>} makers They give nothing if they are cancelled.
  */
@@ -99,7 +105,7 @@ function rescueView(engine, rescued, before) {
   return [
     element("section", "card",
       title(headline(rescued)),
-      element("p", "aside", whatItIs(rescued), job.place && " ", job.place && button("link", () => run({ ...job, place: undefined }), "Choose another")),
+      element("p", "aside", whatItIs(rescued), job.place && " ", job.place && button("link", () => chooseAnother(job), "Choose another")),
       element("div", "tiles", tile("safe", "no sign of damage"), tile("doubt", "worth a look"), tile("lost", "in whole or in part")),
       news && element("p", "notice", news),
       element("div", "columns",
@@ -168,7 +174,7 @@ function failureView(job, { failure, cause, format }) {
       cause === "notFound" && element("p", "aside", "For a drive from Minecraft, try NiceFS first. Trying changes nothing."),
       cause === "limit" && element("p", "", code("fsvet extract --salvage FILE rescued")),
       element("pre", "quote", failure),
-      job.place && element("p", "buttons", button("", () => run({ ...job, place: undefined }), "Choose another"))),
+      job.place && element("p", "buttons", button("", () => chooseAnother(job), "Choose another"))),
     job.files.length > 0 && cause !== "limit" && moreTab(job, cause === "ambiguous"),
   ];
 }

@@ -51,17 +51,16 @@ interface FsckReport {
 interface Entry {
   path: string;
   savedAs: string;
-  /** A file is gone if only its name is left. */
-  kind: "directory" | "file" | "link" | "gone";
+  kind: "directory" | "file" | "link";
   size: number;
   standing: Standing;
-  verdict?: "damaged" | "unknown" | "plausible" | "verified" | null;
-  reason?: string | null;
+  verdict: "damaged" | "unknown" | "plausible" | "verified" | null;
+  reason: string | null;
   /** What a lossy repair did to it. */
-  loss?: string | null;
+  loss: string | null;
   /** What it has from a backup. */
-  loans?: string[] | null;
-  isChanged?: boolean;
+  loans: string[] | null;
+  isChanged: boolean;
 }
 
 interface Rescued {

@@ -141,7 +141,6 @@ function whatHelped({ report: { reference }, merge }) {
 
 /** @param {Entry} entry */
 function whyItStandsSo({ path, savedAs, kind, standing, verdict, reason, loss, loans, isChanged }) {
-  if (kind === "gone") return [`Only its name is left, and that may be garbled. The repair: ${loss}.`];
   const guess = path.startsWith("/lost+found") ? "It had lost its place, so its name and where it ends may be guesses."
     : kind === "directory" ? "It lies near the damage, so it may lack entries or have wrong ones."
     : "It, or its folder, lies near the damage or depends on a guess. Check it.";

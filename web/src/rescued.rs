@@ -38,7 +38,7 @@ impl Rescued {
     }
 
     pub fn describe(&self) -> Value {
-        let Salvage { entries, gone, report, .. } = &self.salvage;
+        let Salvage { entries, report, .. } = &self.salvage;
         let comparison = report.reference.iter();
         let changed = BTreeSet::from_iter(comparison.clone().flat_map(|it| &it.changed));
         let (mut loans, mut moved) = (BTreeMap::<_, Vec<String>>::new(), BTreeSet::new());
@@ -82,25 +82,15 @@ impl Rescued {
                 "isChanged": changed.contains(&it.path),
             })
         };
-        let present = BTreeSet::from_iter(entries.iter().map(|it| &it.path).chain(gone));
+        let present = BTreeSet::from_iter(entries.iter().map(|it| &it.path));
         let is_list_cut = report.may_differ.contains(&TreePath::root())
             || report.errors_found > 0 && !report.omitted.is_empty()
             || losses.keys().any(|path| !present.contains(path) && !moved.contains(path));
-        let gone = gone.iter().filter(|path| !moved.contains(path)).map(|path| {
-            json!({
-                "path": path.to_string(),
-                "savedAs": "",
-                "kind": "gone",
-                "size": 0,
-                "standing": "lost",
-                "loss": losses.get(path),
-            })
-        });
         json!({
             "name": self.name,
             "format": self.rescue.format().to_string(),
             "report": report,
-            "entries": Value::from_iter(entries.iter().map(entry).chain(gone)),
+            "entries": Value::from_iter(entries.iter().map(entry)),
             "isListCut": is_list_cut,
             "merge": self.merge.as_ref().map(|(merge, names)| json!({
                 "reads": Vec::from_iter([&self.name].into_iter().chain(names).zip(&merge.reads)),
