@@ -66,6 +66,6 @@ cargo_for() {
     else
         install_missing rustc-web cargo-web rust-web-src >&2
         RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1 \
-            /usr/bin/cargo "$command" -Zbuild-std --locked --target "$target" "$@"
+            /usr/bin/cargo "$command" -Zbuild-std=std,panic_abort --locked --target "$target" "$@"
     fi
 }

@@ -207,7 +207,7 @@ fn a_rescue_gives_the_files_the_copy_and_the_page_of_the_command() {
     sandbox.fsvet("extract --salvage w.zip out").exits(0);
     let salvage = rescue.salvage().unwrap();
     let standings = salvage.entries.iter().map(|it| {
-        assert_eq!(it.data, sandbox.read(&format!("out/{}", it.portable_path)));
+        assert_eq!(it.data, sandbox.read(format!("out/{}", it.portable_path)));
         (&*it.portable_path, it.is_in_doubt, it.judgement.as_ref().unwrap().is_loss)
     });
     assert_eq!(Vec::from_iter(standings), [("a.lua", false, false), ("b.lua", true, true)]);
