@@ -56,16 +56,19 @@ has_target() {
 }
 
 # cargo_for TARGET COMMAND [ARGUMENT]...
-# Where the toolchain lacks the target, Debian's own compiler builds the standard library for it.
+# Where the toolchain lacks the target, conda-forge's toolchain takes its place.
 cargo_for() {
-    local target=$1 command=$2
-    local -x CARGO_TARGET_DIR=$cross_builds
+    local target=$1 command=$2 toolchain=$cross_builds/toolchain
+    local -x CARGO_TARGET_DIR=$cross_builds PATH=$PATH
     shift 2
-    if has_target "$target"; then
-        cargo "$command" --locked --target "$target" "$@"
-    else
-        install_missing rustc-web cargo-web rust-web-src >&2
-        RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1 \
-            /usr/bin/cargo "$command" -Zbuild-std=std,panic_abort --locked --target "$target" "$@"
+    if ! has_target "$target"; then
+        if ! command -v micromamba >/dev/null; then
+            echo "${0##*/}: run \`rustup target add $target\`, or install micromamba" >&2
+            return 1
+        fi
+        [[ -x $toolchain/bin/cargo ]] || micromamba create --quiet --yes --prefix "$toolchain" --channel conda-forge --no-deps \
+            {rust,rust-std-{"$(rustc --print host-tuple)",wasm32-unknown-unknown,x86_64-pc-windows-msvc,aarch64-apple-darwin}}=1.96.0
+        PATH=$toolchain/bin:$PATH
     fi
+    cargo "$command" --locked --target "$target" "$@"
 }

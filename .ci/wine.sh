@@ -12,7 +12,14 @@ export WINEDLLOVERRIDES='mscoree,mshtml,winemenubuilder.exe='
 built=$cross_builds/$target/debug
 export FSVET_PLANTED=$built/examples/planted.exe
 
-tests=$(cargo_for "$target" build --test cli --example planted --message-format json-render-diagnostics |
+# conda-forge has no standard library for this target, but Debian's compiler can build one.
+cargo=(cargo)
+if ! has_target $target; then
+    install_missing rustc-web cargo-web rust-web-src
+    cargo=(env RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1 /usr/bin/cargo -Zbuild-std)
+fi
+tests=$("${cargo[@]}" build --locked --target $target --target-dir "$cross_builds" \
+    --test cli --example planted --message-format json-render-diagnostics |
     sed -n 's|.*"executable":"\([^"]*/cli-[^"]*\)".*|\1|p')
 # Wine maps a program whose sections are aligned to pages, and reads any other at each start.
 for program in "$built/fsvet.exe" "$FSVET_PLANTED"; do

@@ -5,16 +5,6 @@ cd "$(dirname "$0")/.."
 source .ci/common.bash
 
 wasm=wasm32-unknown-unknown profile=${PROFILE:-release} out=${CARGO_TARGET_DIR:-target}/web
-if ! has_target $wasm; then
-    if ! dpkg-query -W rust-web-src >/dev/null 2>&1; then
-        echo "build.sh: run \`rustup target add $wasm\`, or install Debian's rustc-web, cargo-web and rust-web-src" >&2
-        exit 1
-    fi
-    # Debian's compiler comes without a linker for WebAssembly.
-    linker=$(rustc --print target-libdir)/../bin/rust-lld
-    [[ -x $linker ]] || linker='wasm-ld'
-    export CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER=$linker
-fi
 cargo_for $wasm build --manifest-path web/Cargo.toml --profile "$profile"
 
 # The policy names each script and style by its hash, so that no other can run.

@@ -5,7 +5,6 @@ set -euo pipefail
 source .ci/common.bash
 
 command -v npm >/dev/null || install_missing npm
-has_target wasm32-unknown-unknown || install_missing rustc-web cargo-web rust-web-src
 CHROMIUM=$(browser) FSVET=$(realpath "$FSVET") PAGE=$(realpath -m "${CARGO_TARGET_DIR:-target}/web/fsvet.html")
 export CHROMIUM FSVET PAGE
 

@@ -24,7 +24,7 @@ jobs:
       - name: Install Rust
         run: |
           rustup toolchain install 1.95 --profile minimal --no-self-update --component clippy,rustfmt \
-            --target x86_64-pc-windows-gnu,aarch64-apple-darwin,wasm32-unknown-unknown
+            --target x86_64-pc-windows-msvc,aarch64-apple-darwin,wasm32-unknown-unknown
           rustup default 1.95
       - uses: Swatinem/rust-cache@v2
         with:
