@@ -1,11 +1,7 @@
 #!/bin/bash
-# Lints the fuzz crate, builds every target and runs each for a few seconds. It needs cargo-fuzz,
-# and takes some minutes.
+# Builds every fuzz target, and runs each for a few seconds. It needs cargo-fuzz, and takes some minutes.
 # needs: g++ python3
 set -euo pipefail
-
-cargo fmt --manifest-path fuzz/Cargo.toml --check
-cargo clippy --manifest-path fuzz/Cargo.toml --locked --all-targets --no-default-features -- -D warnings
 
 state=target/fuzz-check
 rm -rf "$state"

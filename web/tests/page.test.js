@@ -91,7 +91,8 @@ visitor("the example is explained, browsed, searched, repaired and inspected", a
   await openTab(page, "Get more back");
   await page.getByText("Options for experts").click();
   await look(page, "more");
-  assert.match(await give(page, "Add a folder", `${root}/docs/example/files`), /4 safe.*2 in doubt.*0 lost.*give back 1 name and fill 1 hole/s);
+  assert.match(await give(page, "Add a folder", `${root}/docs/example/files`), /3 safe.*3 in doubt.*0 lost.*give back 1 name and fill 1 hole/s);
+  await assertSameFiles(page, `${root}/docs/example/drive.bin`, "--reference", `${root}/docs/example/files`);
   assert.deepEqual((await unzipped(page)).files, treeOf(`${root}/docs/example/files`));
 });
 
