@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import path from "node:path";
 import { after, test } from "node:test";
+import { gunzipSync } from "node:zlib";
 import { assertSameFiles, downloaded, fresh, fsvet, give, launch, openTab, outcomeOf, press, root, visit } from "./support.js";
 
 const USUAL = [
@@ -28,7 +29,9 @@ async function assertSameRepair(words) {
   if (!fs.existsSync(copy)) return assert.match(text, /It cannot be repaired/);
   assert.equal(text.includes("cannot be fully repaired"), status === 4, text);
   const name = text.match(/Download (the image|it all the same)/)?.[0];
-  assert.ok(fs.readFileSync(name ? await downloaded(page, name) : words[0]).equals(fs.readFileSync(copy)));
+  const [given, written] = [name ? await downloaded(page, name) : words[0], copy].map((file) => fs.readFileSync(file));
+  // The page leaves a sound drive from a zip as it is, and the command packs it again.
+  assert.ok(given.equals(written) || gunzipSync(given).equals(gunzipSync(written)));
 }
 
 // A first part is picked with the later ones.
