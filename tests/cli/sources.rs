@@ -79,6 +79,17 @@ fn a_leftover_of_the_old_version_is_not_passed_off_as_the_stored_one() {
 }
 
 #[test]
+fn blank_bytes_do_not_part_a_file_from_what_was_added_to_it() {
+    let sandbox = built("esromfs");
+    let (old, added) = (sandbox.read("old/bin/sh.lua"), text("added", 9));
+    for (index, parts) in [[&old, added.as_bytes()], [added.as_bytes(), &old]].iter().enumerate() {
+        sandbox.write("a.img", [&[0xff; 4096], parts[0], &[0; 3], parts[1], &[0xff; 64]].concat());
+        let run = sandbox.fsvet(&format!("extract -t esromfs a.img out{index} --reference old"));
+        run.exits(0).prints("\n  /bin/sh.lua\n");
+    }
+}
+
+#[test]
 fn a_repair_puts_a_lost_directory_back_in_its_place() {
     let sandbox = built("nicefs --size 64K");
     let sector = offset_of(&sandbox, "a.img", "ls.lua") / 512 * 512;

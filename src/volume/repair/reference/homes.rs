@@ -4,7 +4,8 @@
 //! that it is most like, the best pairs first. Nothing that has its own name is ever displaced.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use foldhash::HashSet;
 
@@ -148,7 +149,7 @@ impl<'a> Finder<'a> {
     fn place_files(&mut self, files: &[EntryId]) {
         let extents = |id| self.holdings.extents(self.bytes, id);
         let (mut pairs, mut unexplained, mut starts) =
-            (Vec::new(), HashSet::default(), HashSet::default());
+            (Vec::new(), BTreeSet::new(), HashSet::default());
         let mut claims: BTreeMap<_, (usize, bool)> = BTreeMap::new();
         for &id in files {
             let (kin, extents) = (self.kin(id), extents(id));
@@ -164,16 +165,18 @@ impl<'a> Finder<'a> {
         }
         pairs.order_by_key(|(_, it)| Reverse((it.is_same, it.share)));
         let unit = self.holdings.unit();
-        // What lies right beside it may have been added to the stored version.
+        // What lies beside it may have been added to the stored version, along with blank bytes between them.
         let stands_alone = |id: EntryId| {
             let all = extents(id);
             let (start, end) = (all[0].start, all[all.len() - 1].end);
-            let is_apart = !unexplained.contains(&start) && !unexplained.contains(&end);
+            let before = unexplained.range(..=start).next_back().map(|&at| at..start);
+            let behind = unexplained.range(end..).next().map(|&at| end..at);
+            let is_apart = || before.into_iter().chain(behind).all(|gap| self.is_a_divide(gap));
             let after = |until: usize| &self.bytes[end..until.min(self.bytes.len())];
             match unit {
-                Some(1) => is_apart,
+                Some(1) => is_apart(),
                 Some(unit) => end % unit > 0 && is_blank(after(end.next_multiple_of(unit))),
-                None => is_apart && (starts.contains(&end) || is_blank(after(end + 1))),
+                None => is_apart() && (starts.contains(&end) || is_blank(after(end + 1))),
             }
         };
         // If another file is like it too, the one that is the same may be a leftover of the old version.
@@ -193,6 +196,12 @@ impl<'a> Finder<'a> {
                 placed.insert(id);
             }
         }
+    }
+
+    /// Whether `gap` holds more than blank bytes. Only its blank start costs effort.
+    fn is_a_divide(&self, gap: Range<usize>) -> bool {
+        let mut parts = self.bytes[gap].chunks(MANY).take_while(|it| self.room.spend(it.len()));
+        parts.any(|it| !is_blank(it))
     }
 
     fn relocate_file(&mut self, id: EntryId, place: &Place, is_sure: bool) -> bool {
