@@ -159,3 +159,15 @@ fn dropped_carriage_returns_are_told_from_a_cut() {
         }
     }
 }
+
+#[test]
+fn a_cut_rom_is_not_taken_for_a_swapped_one_whatever_its_files_hold() {
+    let entry =
+        |n: u8| [0, 0, 0, 0, 2, 0, 0, 0, 30 + 2 * n, 0, 3, b'f', b'0' + n / 10, b'0' + n % 10];
+    let table = Vec::from_iter([0, 0, 0, 40].into_iter().chain((0..40).flat_map(entry)));
+    let file = Node::file(0, encode::swapped(&table, 4).repeat(60));
+    let paths = Vec::from_iter((0..8).map(|file| format!("/file-{file:02}")));
+    let tree = Tree::from_iter(paths.iter().map(|path| (path.as_str(), file.clone())));
+    let image = build(format::by_name("esromfs").unwrap(), &tree);
+    assert_eq!(open(&image[..image.len() - 37]).location(), None);
+}

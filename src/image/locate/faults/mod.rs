@@ -35,6 +35,8 @@ struct Reading {
     last: Option<(Found, Score)>,
     /// How many partitions, or the whole, are something else that is known.
     foreigners: usize,
+    /// Whether the last one has its header where it is expected, and in the usual dialect.
+    is_usual: bool,
 }
 
 impl Reading {
@@ -49,7 +51,8 @@ impl Reading {
         let whole = Area::whole(finder.device);
         let areas = whole.subareas(finder.device).into_iter().chain([whole]);
         let foreigners = areas.filter_map(|it| foreign::identify(finder.bytes(&it.range))).count();
-        Ok(Self { cost, first, last, foreigners })
+        let is_usual = found.last().is_some_and(|it| it.starts_its_area() && finder.is_usual(it));
+        Ok(Self { cost, first, last, foreigners, is_usual })
     }
 
     fn by_search(device: &Device, options: &ScanOptions) -> Result<Self, Error> {
@@ -73,7 +76,9 @@ impl Reading {
                     && now.sound_files >= before.sound_files
             })
         };
-        self.foreigners >= earlier.foreigners
+        // Swapped words turn a usual header into a rare one, behind which data can pass for entries.
+        (self.is_usual >= earlier.is_usual || self.score().is_some_and(Score::is_clean))
+            && self.foreigners >= earlier.foreigners
             && earlier.last.iter().filter(|it| it.1.is_clean()).all(is_kept)
     }
 
