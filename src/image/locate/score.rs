@@ -38,6 +38,8 @@ const PADDING: usize = 64;
 #[derive(Clone, Debug, Default)]
 pub(in crate::image) struct Score {
     pub cost: Bits,
+    /// The part of it that comes from the verdicts on files.
+    pub contents: Bits,
     pub errors: usize,
     pub has_entries: bool,
     /// Of the files that were judged and have something to judge them by.
@@ -111,7 +113,7 @@ impl Score {
             score.garbled_files +=
                 usize::from(judgement.verdict == Verdict::Damaged && !judgement.is_loss);
             score.sound_files += usize::from(judgement.verdict > Verdict::Unknown);
-            score.cost += match judgement.verdict {
+            score.contents += match judgement.verdict {
                 Verdict::Damaged => DAMAGED_DATA,
                 Verdict::Unknown => Bits::ZERO,
                 Verdict::Plausible => -UNUSUAL - UNUSUAL.when(ends_a_line()),
@@ -126,7 +128,7 @@ impl Score {
         let (own, after) = bytes.split_at(score.used);
         let is_followed = !is_blank(&after[..after.len().min(PADDING)]);
         score.fits = !is_followed && own.last().is_some_and(|last| after.first() != Some(last));
-        score.cost += UNUSUAL.when(is_followed) + MAKES_SENSE.when(score.fits);
+        score.cost += score.contents + UNUSUAL.when(is_followed) + MAKES_SENSE.when(score.fits);
         let boot =
             map.regions.iter().find(|it| it.kind == RegionKind::Reserved && it.range.start == 0);
         let mut rows =

@@ -5,6 +5,7 @@ mod forms;
 mod losses;
 mod parts;
 mod properties;
+mod slips;
 
 use crate::base::tree::{Node, Tree};
 use crate::image::locate::{self, Choice, Located, OpenError};

@@ -6,6 +6,7 @@
 //! in turn is then moved to its best place, and stays if the score is worse without it.
 
 mod starts;
+mod tables;
 
 use std::ops::Range;
 
@@ -87,16 +88,19 @@ impl Trial<'_> {
         undone
     }
 
-    /// The score of `bytes`, with the marks of their starts in it.
     fn score(&self, bytes: &[u8]) -> Score {
         let score = score_of(self.found, bytes, self.options);
-        let score = score.unwrap_or_else(|| Score { errors: 1, ..Score::default() });
-        Score { cost: score.cost - self.expected.marks(bytes), ..score }
+        score.unwrap_or_else(|| Score { errors: 1, ..Score::default() })
+    }
+
+    /// The score of `bytes`, less the marks of their starts.
+    fn cost_of(&self, bytes: &[u8]) -> Bits {
+        self.score(bytes).cost - self.expected.marks(bytes)
     }
 
     fn cost(&self, slips: &[Slip]) -> Bits {
         let rarity = slips.iter().map(|it| UNUSUAL + Bits::one_of(it.by.unsigned_abs())).sum();
-        self.score(&self.undone(slips)).cost + rarity
+        self.cost_of(&self.undone(slips)) + rarity
     }
 
     /// The slips that each pay for themselves, and the places around which others may lie.
@@ -135,19 +139,34 @@ impl Trial<'_> {
 
     /// What undoing `slips` gains, if that is beyond doubt.
     fn sure_gain(&self, slips: &[Slip]) -> Option<Bits> {
-        let (first, now) = slips.first().map(|_| (self.score(self.bytes), self.cost(slips)))?;
+        let (first, now) = slips.first().map(|_| (self.cost_of(self.bytes), self.cost(slips)))?;
         // Bytes may instead be missing at the end.
         let missing = self.found.stated_end().saturating_sub(self.found.region.end).min(REACH);
-        let if_cut = self.score(&[self.bytes, &vec![0; missing]].concat());
-        // Damage can pass for a small gain, and a volume without errors needs files that are the better for it.
-        let after = self.score(&self.undone(slips));
-        let is_better = match first.is_clean() {
-            true => after.damaged_files < first.damaged_files,
-            false if after.errors > first.errors => after.sound_files > first.sound_files,
-            false => after.evidence() >= first.evidence() + SURE * 2,
+        let if_cut = self.cost_of(&[self.bytes, &vec![0; missing]].concat());
+        let is_sure = now + SURE * 2 <= first.min(if_cut) && self.are_borne_out(slips);
+        is_sure.then(|| first - now - FAULT)
+    }
+
+    /// Whether more than marks speaks for `slips`. Files of one kind may all bear the same false one.
+    fn are_borne_out(&self, slips: &[Slip]) -> bool {
+        let undone = self.undone(slips);
+        let (first, after) = (self.score(self.bytes), self.score(&undone));
+        let in_dump = |at: usize| {
+            let step =
+                |at: usize, it: &Slip| at.saturating_add_signed(it.by * isize::from(it.at <= at));
+            slips.iter().fold(at, step)
         };
-        let is_sure = is_better && now + SURE * 3 <= first.cost.min(if_cut.cost);
-        is_sure.then(|| first.cost - now - FAULT)
+        let echoes = UNUSUAL * self.expected.echoes(self.bytes, &undone, in_dump);
+        // Where no error is explained, the files must be the better for it.
+        let gain = match first.is_clean() || after.errors > first.errors {
+            true => {
+                first.contents - after.contents
+                    + SURE.when(after.damaged_files < first.damaged_files)
+            }
+            false => after.evidence() - first.evidence(),
+        };
+        // Damage can pass for a small gain.
+        after.has_entries && gain - echoes >= SURE * 2
     }
 
     /// Gives the slip at `index` its best length and place, and tells what all then cost.

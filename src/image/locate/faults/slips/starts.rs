@@ -1,20 +1,19 @@
 //! Matches where a file system says that things start with where the bytes show that they do.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::super::super::Found;
 use super::super::is_plain;
+use super::tables::Tables;
 use crate::base::order::Order;
-use crate::base::tree::Kind;
 use crate::image::is_blank;
 use crate::volume::contents::texture::SECTOR;
 use crate::volume::contents::types;
 use crate::volume::fs::bytes::to_offset;
-use crate::volume::fs::weights::{FAULT, MOST, UNUSUAL};
-use crate::volume::fs::{Bits, Effort, Field, FieldKind, Scan, ScanOptions};
+use crate::volume::fs::weights::{FAULT, MOST, UNUSUAL, VERIFIED};
+use crate::volume::fs::{Bits, Field, FieldKind, Scan, ScanOptions};
 
 /// How far things may have moved in all.
 pub(super) const REACH: usize = 4096;
@@ -23,15 +22,14 @@ pub(super) const BLANK_RUN: usize = 8;
 const WRITTEN_RUN: usize = 3;
 /// The starts that are matched. More are thinned out.
 const MOST_STARTS: usize = 1 << 14;
-/// What all scans of the directories may cost, and what one counts as at least, in entries.
-const MOST_ENTRIES_SCANNED: u64 = 1 << 19;
-const LEAST_SCAN: usize = 1 << 10;
 
 /// Where a file system says that things start.
 pub(super) struct Expected {
     starts: Vec<usize>,
     /// What cannot have moved, in order.
     anchored: Vec<Range<usize>>,
+    /// Where the directories that should lie at some of the starts have been read.
+    tables: HashMap<usize, usize>,
     /// The length of a sector, or 1.
     pub unit: usize,
 }
@@ -40,14 +38,14 @@ impl Expected {
     pub fn of(found: &Found, bytes: &[u8], options: &ScanOptions) -> Self {
         let scan_of =
             |bytes: &[u8]| found.file_system.scan(bytes, &ScanOptions::silent(&options.pins)).ok();
-        let (mut scan, mut bytes) = (scan_of(bytes), Cow::from(bytes));
+        let (mut scan, mut in_place) = (scan_of(bytes), Tables::as_they_lie(bytes));
         if scan.as_ref().is_some_and(|it| it.usage().unit_bytes == 1 && it.problems().has_errors())
         {
             let stated = found.stated_end() - found.region.start;
-            bytes = with_tables_in_place(&bytes, stated.min(bytes.len() + REACH), scan_of).into();
-            scan = scan_of(&bytes);
+            in_place = Tables::fetched(bytes, stated.min(bytes.len() + REACH), scan_of);
+            scan = scan_of(&in_place.image);
         }
-        let bytes = &*bytes;
+        let (bytes, mut tables) = (&*in_place.image, HashMap::default());
         let files = scan.iter().flat_map(|scan| {
             scan.catalog().ids().flat_map(|id| scan.extents(bytes, id).into_iter().next())
         });
@@ -64,13 +62,14 @@ impl Expected {
             let first = starts.first().copied().or_else(shown).unwrap_or(0) % unit;
             starts = (first..end.min(bytes.len())).step_by(unit).collect();
         } else {
-            starts.push(to_offset(end as u64));
+            tables.extend(scan.iter().flat_map(|scan| in_place.places(&**scan, end)));
+            starts.extend(tables.keys().copied().chain([to_offset(end as u64)]));
         }
         starts.sort_unstable();
         starts.dedup();
         let step = starts.len().div_ceil(MOST_STARTS).max(1);
         let anchored = scan.filter(|_| unit > 1).map_or(Vec::new(), |it| anchored(&*it, bytes));
-        Self { starts: starts.into_iter().step_by(step).collect(), anchored, unit }
+        Self { starts: starts.into_iter().step_by(step).collect(), anchored, tables, unit }
     }
 
     /// Where the file system ends, in a format without sectors.
@@ -78,19 +77,35 @@ impl Expected {
         self.starts.last().copied().filter(|_| self.unit == 1)
     }
 
-    /// What speaks for files starting where they should. The score has the sectors and the end.
+    /// The starts that are not those of sectors, nor the end. The score has those.
+    fn files(&self) -> impl Iterator<Item = usize> {
+        self.starts[..if self.unit > 1 { 0 } else { self.starts.len() - 1 }].iter().copied()
+    }
+
+    /// What speaks for files starting where they should.
     pub fn marks(&self, bytes: &[u8]) -> Bits {
-        let files = if self.unit > 1 { &[] } else { &self.starts[..self.starts.len() - 1] };
-        files.iter().map(|&at| Bits(Starts { bytes, are_aligned: false }.at(at))).sum()
+        self.files().map(|at| Bits(Starts { bytes, are_aligned: false }.at(at))).sum()
+    }
+
+    /// How many files come to end with a line once the `dump` is `undone`, by moving past the same
+    /// bytes as an earlier one. So do sound files that begin alike and lack a last line feed.
+    pub fn echoes(&self, dump: &[u8], undone: &[u8], in_dump: impl Fn(usize) -> usize) -> usize {
+        let ends_a_line = |bytes: &[u8], at| bytes.get(..at).is_some_and(|it| it.ends_with(b"\n"));
+        let passed = |at: usize| dump.get(at.min(in_dump(at))..at.max(in_dump(at)));
+        let mut seen = HashSet::default();
+        let mended = self.files().filter(|&at| ends_a_line(undone, at) && !ends_a_line(dump, at));
+        mended.filter(|&at| !seen.insert(passed(at))).count()
     }
 
     pub fn proposals(&self, bytes: &[u8]) -> Vec<Proposal> {
         let reach = if self.unit > 1 { self.unit / 2 } else { REACH };
-        let is_anchored = |at: usize| {
+        let known = |at: usize| {
             let next = self.anchored.partition_point(|it| it.end <= at);
-            self.anchored.get(next).is_some_and(|it| it.contains(&at))
+            let is_anchored = self.anchored.get(next).is_some_and(|it| it.contains(&at));
+            let table = self.tables.get(&at).map(|&lies_at| (lies_at, VERIFIED.0));
+            table.or(is_anchored.then_some((at, MOST.0)))
         };
-        matched(&self.starts, &is_anchored, reach, &Starts { bytes, are_aligned: self.unit > 1 })
+        matched(&self.starts, &known, reach, &Starts { bytes, are_aligned: self.unit > 1 })
     }
 
     /// From the last start before each of `places` that the `bytes` confirm, to the first after it.
@@ -135,62 +150,6 @@ fn anchored(scan: &dyn Scan, bytes: &[u8]) -> Vec<Range<usize>> {
         .collect()
 }
 
-/// The first `len` bytes, with each directory that has errors fetched from the nearest place where it
-/// has none. Only then do they tell where the later files should start.
-fn with_tables_in_place(
-    bytes: &[u8],
-    len: usize,
-    scan_of: impl Fn(&[u8]) -> Option<Box<dyn Scan>>,
-) -> Vec<u8> {
-    let mut image = bytes[..len.min(bytes.len())].to_vec();
-    image.resize(len, 0);
-    let (mut tried, mut known, effort) =
-        (Vec::new(), Vec::new(), Effort::new(MOST_ENTRIES_SCANNED));
-    while let Some(scan) =
-        scan_of(&image).filter(|it| effort.spend(it.catalog().len() + tried.len()))
-    {
-        let (count, is_directory) =
-            (scan.catalog().len(), |id| scan.catalog()[id].kind == Kind::Directory);
-        let faulty = scan.problems().errors().filter(|it| it.entry.is_none_or(is_directory));
-        let Some(start) =
-            faulty.map(|it| it.range.start).find(|it| *it < len && !tried.contains(it))
-        else {
-            break;
-        };
-        // How long it is shows only once it can be read.
-        let window = start
-            ..tried
-                .iter()
-                .copied()
-                .filter(|&it| it > start)
-                .fold(len.min(start + REACH), usize::min);
-        tried.push(start);
-        let nearest = (0..=REACH as isize / 4).flat_map(|by| [by, -by]);
-        let starts_with_a_count = |&by: &isize| {
-            let moved = start.checked_add_signed(by).and_then(|at| bytes.get(at..));
-            matches!(moved, Some([1..=0xff, _, 0, 0, ..] | [0, 0, _, 1..=0xff, ..]))
-        };
-        let distances = known.clone().into_iter().chain(nearest).filter(starts_with_a_count);
-        let distances =
-            distances.take_while(|_| effort.spend((count + len / SECTOR).max(LEAST_SCAN)));
-        let as_it_was = image[window.clone()].to_vec();
-        let mut fits = |&by: &isize| {
-            let moved =
-                start.checked_add_signed(by).and_then(|at| bytes.get(at..)).unwrap_or_default();
-            let moved = &moved[..moved.len().min(window.len())];
-            image[start..][..moved.len()].copy_from_slice(moved);
-            let scan = scan_of(&image)
-                .filter(|it| it.catalog().len() > count && effort.spend(it.catalog().len()));
-            scan.is_some_and(|it| it.problems().errors().all(|it| it.range.start != start))
-        };
-        match { distances }.find(&mut fits) {
-            Some(by) => known.insert(0, by),
-            None => image[window].copy_from_slice(&as_it_was),
-        }
-    }
-    image
-}
-
 /// Where the bytes show that things start.
 struct Starts<'a> {
     bytes: &'a [u8],
@@ -220,8 +179,11 @@ impl Starts<'_> {
         };
         let starts_text =
             || !is_plain(*last) && after.iter().take(BLANK_RUN).all(|&it| is_plain(it));
+        let follows_text =
+            || before.iter().rev().take(BLANK_RUN).all(|&it| is_plain(it) || !it.is_ascii());
         match (last, after) {
             _ if types::has_signature(after) || is_end() => MOST.0,
+            (b'\n', _) if !follows_text() => 0.0,
             (b'\n', [b' ' | b'\t' | b'\r' | b'\n', ..]) => 1.0,
             (b'\n', _) => UNUSUAL.0 + 1.0,
             _ if starts_text() => UNUSUAL.0,
@@ -238,10 +200,11 @@ pub(super) struct Proposal {
     pub by: isize,
 }
 
-/// The best way to match the `expected` starts, each up to `reach` bytes away.
+/// The best way to match the `expected` starts, each up to `reach` bytes away. Of some it is `known`
+/// where they lie, and how much speaks for that.
 fn matched(
     expected: &[usize],
-    is_anchored: &dyn Fn(usize) -> bool,
+    known: &dyn Fn(usize) -> Option<(usize, f32)>,
     reach: usize,
     shown: &Starts<'_>,
 ) -> Vec<Proposal> {
@@ -264,9 +227,9 @@ fn matched(
     for &place in expected {
         let (gain, run, last) = best;
         // Blank runs inside files look like starts too, and trying out each slip takes many scans.
-        let near = match is_anchored(place) {
-            true => &[(place, MOST.0)],
-            false => &starts[starts.partition_point(|it| it.0 + reach < place)..],
+        let near = match known(place) {
+            Some(start) => &[start],
+            None => &starts[starts.partition_point(|it| it.0 + reach < place)..],
         };
         for &(at, bits) in near.iter().take_while(|it| it.0 <= place + reach) {
             let (moved_by, path) = (at as isize - place as isize, &mut paths[at + reach - place]);
