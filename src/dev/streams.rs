@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::sample::Dice;
 use crate::base::limits::Limits;
-use crate::image::{Device, Hints, Mapfile};
+use crate::image::{Device, Form, Hints, Mapfile};
 use crate::volume::contents::texture::SECTOR;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -124,7 +124,9 @@ impl Packed {
         if device.depth() == 0 && !device.fork()?.names().is_empty() {
             device.enter(0, &|_| false).ok()?;
         }
-        Some(device).filter(|device| device.depth() == 1 && device.fork().is_none())
+        let is_packed =
+            matches!(Vec::from_iter(device.forms())[..], [Form::Gzip { .. } | Form::Zip]);
+        Some(device).filter(|device| is_packed && device.fork().is_none())
     }
 }
 

@@ -18,7 +18,7 @@ use crate::dev::campaign::Figures;
 use crate::dev::promises::{Undamaged, is_listed};
 use crate::dev::sample::{Dice, gzip};
 use crate::image::locate::{self, Choice, Located};
-use crate::image::{Hints, InMemory};
+use crate::image::{Hints, InMemory, is_blank};
 use crate::volume::check::{Policy, Report};
 use crate::volume::fs::{FileSystem, Grade, ScanOptions, Wanted};
 use crate::volume::{format, repair};
@@ -240,6 +240,9 @@ fn trial(files: &FilePool, column: &Column, fault: Fault, seed: u64) -> Option<T
     let start = if rng.u8(..4) == 0 { 4096 } else { 0 };
     let flash = [&vec![0xff; start][..], &image].concat();
     let Dump { bytes, lost } = fault.strike(&flash, start..start + used, rng);
+    // A stuck line that repeats only the erased flash before the volume looks like an erased end.
+    let repeats_data = lost.iter().any(|it| !is_blank(bytes.get(it.start..).unwrap_or_default()));
+    let must_show = fault == Fault::Periodic || fault == Fault::StuckLine && repeats_data;
     let located = opened(if rng.u8(..4) == 0 { gzip(&bytes) } else { bytes });
 
     let found = located
@@ -279,9 +282,7 @@ fn trial(files: &FilePool, column: &Column, fault: Fault, seed: u64) -> Option<T
     if unnamed > if fault == Fault::Slips { TOO_FEW_TO_SHOW_A_SLIP } else { 0 } {
         tally.broken.push(format!("{case}: {unnamed} wrong files are not named"));
     }
-    if tally.unwritten.part == 0
-        && (is_named || matches!(fault, Fault::Periodic | Fault::StuckLine))
-    {
+    if tally.unwritten.part == 0 && (is_named || must_show) {
         tally.broken.push(format!("{case}: it is repaired in place"));
     }
     Some(tally)
