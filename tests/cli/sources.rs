@@ -90,6 +90,19 @@ fn blank_bytes_do_not_part_a_file_from_what_was_added_to_it() {
 }
 
 #[test]
+fn a_checksum_does_not_confirm_a_guessed_name() {
+    let sandbox = Sandbox::new();
+    let new = gzipped(text("log", 600).as_bytes());
+    let mut old = new.clone();
+    old[new.len() - 300..][..100].iter_mut().for_each(|byte| *byte = !*byte);
+    sandbox.write("old/log.gz", old);
+    sandbox.write("a.img", [&[0xff; 4096], &new[..], &[0xff; 64]].concat());
+    let run = sandbox.fsvet("extract -t esromfs a.img out --reference old");
+    run.exits(0).prints("\n  /log.gz\n");
+    assert!(sandbox.read("out/log.gz") == new);
+}
+
+#[test]
 fn a_repair_puts_a_lost_directory_back_in_its_place() {
     let sandbox = built("nicefs --size 64K");
     let sector = offset_of(&sandbox, "a.img", "ls.lua") / 512 * 512;

@@ -105,7 +105,8 @@ impl Report {
             doubtful.insert(path.clone());
         }
         let loans = comparison.iter().flat_map(|it| &it.borrowed);
-        let filled = loans.filter(|it| matches!(it.loan, Loan::Bytes(_))).map(|it| &it.path);
+        let filled =
+            loans.clone().filter(|it| matches!(it.loan, Loan::Bytes(_))).map(|it| &it.path);
         let filled = BTreeSet::from_iter(filled);
         for (path, judgement) in &mut files {
             if judgement.verdict != Verdict::Damaged
@@ -123,9 +124,13 @@ impl Report {
         }
         files.sort_by(|a, b| (a.1.verdict, &a.0).cmp(&(b.1.verdict, &b.0)));
         doubtful.extend(exposed.into_iter().filter(|_| self.may_have_lost_sectors));
+        // Its own checksum vouches for the bytes of a file, and not for a name that is a guess.
+        let named = loans.filter(|it| matches!(it.loan, Loan::Path { is_sure: false, .. }));
+        let guessed = BTreeSet::from_iter(named.map(|it| &it.path));
         for (path, judgement) in &files {
-            let is_confirmed =
-                judgement.verdict == Verdict::Verified && !self.mistakable.contains(path);
+            let is_confirmed = judgement.verdict == Verdict::Verified
+                && !self.mistakable.contains(path)
+                && !guessed.contains(path);
             if is_confirmed || judgement.verdict == Verdict::Damaged {
                 doubtful.remove(path);
             }
